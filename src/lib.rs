@@ -1,0 +1,6 @@
+//! Collision-free, certified path planning for warehouse robot fleets.
+//!
+//! [`mapf`] is the library's supported interface: a grid, agents, and solvers that answer by a
+//! deadline. The other modules serve this package's own programs and may change in any release.
+
+pub mod mapf;

@@ -1,0 +1,1 @@
+//! The grid problem and its solvers.
