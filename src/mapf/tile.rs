@@ -1,0 +1,124 @@
+//! Sets of cells as bits: a tile is 8 × 8 cells, and bit `8 × row + column` is one of them.
+//!
+//! A [`Wave`] moves a whole set by one step. It is the inner loop of the distance tables and of
+//! every path search.
+
+use super::grid::Cell;
+
+const WEST_COLUMN: u64 = 0x0101_0101_0101_0101;
+const EAST_COLUMN: u64 = WEST_COLUMN << 7;
+
+/// East raises the column, and south raises the row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    East,
+    West,
+    South,
+    North,
+}
+
+impl Direction {
+    pub const ALL: [Self; 4] = [Self::East, Self::West, Self::South, Self::North];
+
+    #[inline]
+    pub fn opposite(self) -> Self {
+        Self::ALL[self as usize ^ 1]
+    }
+
+    /// The direction of a move between two adjacent cells.
+    #[inline]
+    pub fn between(from: Cell, to: Cell) -> Self {
+        let columns = to.index().wrapping_sub(from.index()) % 8;
+        let rows = (to.index() / 8).wrapping_sub(from.index() / 8) % 8;
+        // One of the two is 0, and the other is 1 or, going backwards, 7.
+        Self::ALL[((rows & 1) * 2 + (columns | rows) / 4) % 4]
+    }
+}
+
+/// 8 × 8 cells of a grid.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tile {
+    pub free: u64,
+    /// For each direction, the cells from which that move is open.
+    pub open: [u64; 4],
+    /// For each direction, the tile that moves over the edge lead to.
+    pub next: [u32; 4],
+}
+
+impl Tile {
+    /// The cell that an open move from a cell of this tile leads to.
+    #[inline]
+    pub fn beside(&self, cell: Cell, direction: Direction) -> Option<Cell> {
+        let (column, row) = (cell.index() as u32 % 8, cell.index() as u32 / 8 % 8);
+        let (columns, rows) = [(1, 0), (-1, 0), (0, 1), (0, -1)][direction as usize];
+        let (column, row) = (
+            column.wrapping_add_signed(columns),
+            row.wrapping_add_signed(rows),
+        );
+        let tile = if column | row < 8 {
+            cell.tile()
+        } else {
+            self.next[direction as usize] as usize
+        };
+        (self.open[direction as usize] & cell.bit() != 0)
+            .then(|| Cell::in_tile(tile, row % 8 * 8 + column % 8))
+    }
+}
+
+/// A set of cells that is being gathered for the next step of a search.
+#[derive(Default)]
+pub struct Wave {
+    cells: Vec<u64>,
+    /// The tiles with a cell in the set are `active[..count]`. There is always a spare slot.
+    active: Vec<u32>,
+    count: usize,
+}
+
+impl Wave {
+    pub fn new(tiles: usize) -> Self {
+        Self {
+            cells: vec![0; tiles],
+            active: vec![0; tiles + 1],
+            count: 0,
+        }
+    }
+
+    /// Adds some cells of one tile. It does not branch, because that branch cannot be predicted.
+    #[inline]
+    pub fn add(&mut self, tile: u32, cells: u64) {
+        let held = &mut self.cells[tile as usize];
+        self.active[self.count] = tile;
+        self.count += usize::from((*held == 0) & (cells != 0));
+        *held |= cells;
+    }
+
+    /// Adds the cells that `stay`, and those where the `movers` in each direction arrive.
+    #[inline]
+    pub fn spread(&mut self, index: u32, tile: &Tile, stay: u64, movers: [u64; 4]) {
+        let [east, west, south, north] = std::array::from_fn(|way| movers[way] & tile.open[way]);
+        let across = (east & !EAST_COLUMN) << 1 | (west & !WEST_COLUMN) >> 1;
+        self.add(index, stay | across | south << 8 | north >> 8);
+        self.add(tile.next[0], (east & EAST_COLUMN) >> 7);
+        self.add(tile.next[1], (west & WEST_COLUMN) << 7);
+        self.add(tile.next[2], south >> 56);
+        self.add(tile.next[3], north << 56);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// The cells of one tile that are in the set.
+    #[inline]
+    pub fn cells_of(&self, tile: u32) -> u64 {
+        self.cells[tile as usize]
+    }
+
+    /// Hands over the set, tile by tile, and leaves it empty.
+    #[inline]
+    pub fn drain(&mut self, mut visit: impl FnMut(u32, u64)) {
+        for &tile in &self.active[..std::mem::take(&mut self.count)] {
+            visit(tile, std::mem::take(&mut self.cells[tile as usize]));
+        }
+    }
+}

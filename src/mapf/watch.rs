@@ -1,0 +1,39 @@
+//! Following a solve from outside: cancelling it, and hearing about its conflicts.
+
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use super::report::Conflict;
+
+/// Who follows a solve. The default is nobody, which costs nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Watch<'a> {
+    pub(super) cancel: Option<&'a AtomicBool>,
+    pub(super) listener: Option<Listener<'a>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Listener<'a> {
+    pub period: Duration,
+    pub hear: &'a (dyn Fn(&[Conflict]) + Sync),
+}
+
+impl<'a> Watch<'a> {
+    /// Once `flag` is set, the solve ends as if its deadline had come.
+    #[must_use]
+    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
+        Self {
+            cancel: Some(flag),
+            ..self
+        }
+    }
+
+    /// Calls `hear`, at most once a `period`, with the conflicts that the search is working on.
+    #[must_use]
+    pub fn listen(self, period: Duration, hear: &'a (dyn Fn(&[Conflict]) + Sync)) -> Self {
+        Self {
+            listener: Some(Listener { period, hear }),
+            ..self
+        }
+    }
+}
