@@ -1,0 +1,9 @@
+# How far each robot may drive. Sent on every change, and repeated as the planner's heartbeat.
+
+std_msgs/Header header
+
+# The plan whose waypoints are meant. Until a follower has this plan or a later one, it keeps to
+# the release that it had before.
+uint64 plan_id
+
+RobotRelease[] releases
