@@ -4,3 +4,6 @@
 //! deadline. The other modules serve this package's own programs and may change in any release.
 
 pub mod mapf;
+
+#[doc(hidden)]
+pub mod follower;

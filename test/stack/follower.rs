@@ -1,0 +1,261 @@
+//! The follower, closed over a base that acts late, slips and has bounded acceleration.
+
+use std::collections::VecDeque;
+use std::f64::consts::FRAC_PI_2;
+
+use fleet_mapf::follower::{Follower, Halt, Limits, Release, Settings, Velocity, Waypoint};
+use nalgebra::{Isometry2, Point2, Vector2};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+const TICK: f64 = 0.05;
+const LIMITS: Limits = Limits {
+    speed: 1.0,
+    acceleration: 1.0,
+    turn_rate: 1.5,
+};
+const CORNER: [(f64, f64); 6] = [(0., 0.), (1., 0.), (2., 0.), (3., 0.), (3., 1.), (3., 2.)];
+
+fn numbered(first: u64, points: &[(f64, f64)]) -> Vec<Waypoint> {
+    let waypoint = |(sequence, &(x, y))| Waypoint {
+        sequence,
+        position: Point2::new(x, y),
+        yaw: FRAC_PI_2,
+    };
+    (first..).zip(points).map(waypoint).collect()
+}
+
+struct Robot {
+    follower: Follower,
+    now: f64,
+    pose: Isometry2<f64>,
+    speed: f64,
+    /// Commands on their way to the wheels.
+    delayed: VecDeque<Velocity>,
+    /// Radians by which the base veers for each metre.
+    veer: f64,
+    noise: f64,
+    random: SmallRng,
+    reports_pose: bool,
+    /// The plan and the waypoint that the planner keeps sending.
+    release: Option<(u64, u64)>,
+    stop: bool,
+    trail: Vec<Point2<f64>>,
+}
+
+impl Robot {
+    fn at(x: f64, y: f64, yaw: f64) -> Self {
+        Self {
+            follower: Follower::new(Settings {
+                limits: LIMITS,
+                pose_timeout: 0.5,
+                planner_timeout: 2.0,
+            }),
+            now: 0.0,
+            pose: Isometry2::new(Vector2::new(x, y), yaw),
+            speed: 0.0,
+            delayed: [Velocity::default(); 2].into(),
+            veer: 0.0,
+            noise: 0.0,
+            random: SmallRng::seed_from_u64(1),
+            reports_pose: true,
+            release: None,
+            stop: false,
+            trail: Vec::new(),
+        }
+    }
+
+    /// With waypoints 10 to 15 of plan 1 along [`CORNER`].
+    fn released_to(mut self, sequence: u64) -> Self {
+        self.follower.on_plan(1, numbered(10, &CORNER));
+        self.release = Some((1, sequence));
+        self
+    }
+
+    fn position(&self) -> Point2<f64> {
+        self.pose.translation.vector.into()
+    }
+
+    /// Runs for a while, and gives the last command.
+    fn run(&mut self, seconds: f64) -> Result<Velocity, Halt> {
+        let mut command = Ok(Velocity::default());
+        for _ in 0..(seconds / TICK).round() as usize {
+            self.now += TICK;
+            if self.reports_pose {
+                let [x, y, yaw] =
+                    [(); 3].map(|()| self.noise * self.random.random_range(-1.0..1.0));
+                self.follower.on_pose(
+                    self.now,
+                    self.pose * Isometry2::new(Vector2::new(x, y), yaw),
+                );
+            }
+            if let Some((plan, sequence)) = self.release {
+                self.follower.on_release(
+                    self.now,
+                    plan,
+                    Some(Release {
+                        sequence,
+                        stop: self.stop,
+                    }),
+                );
+            }
+            command = self.follower.command(self.now);
+            self.delayed.push_back(command.unwrap_or_default());
+            let Velocity { linear, angular } = self.delayed.pop_front().unwrap();
+            assert!((0.0..=LIMITS.speed).contains(&linear) && angular.abs() <= LIMITS.turn_rate);
+            let change = LIMITS.acceleration * TICK;
+            self.speed += (linear - self.speed).clamp(-change, change);
+            let turn = angular + self.veer * self.speed;
+            self.pose *= Isometry2::new(Vector2::x() * self.speed * TICK, turn * TICK);
+            self.trail.push(self.position());
+        }
+        command
+    }
+
+    #[track_caller]
+    fn assert_stands_at(&self, x: f64, y: f64) {
+        let miss = (self.position() - Point2::new(x, y)).norm();
+        assert!(miss < 0.03 && self.speed < 1e-9, "at {}", self.position());
+    }
+}
+
+#[test]
+fn it_drives_round_a_corner_and_ends_with_the_last_heading() {
+    let mut robot = Robot::at(0.0, 0.0, 3.0).released_to(15);
+    assert_eq!(robot.run(15.0), Ok(Velocity::default()));
+    robot.assert_stands_at(3.0, 2.0);
+    assert!((robot.pose.rotation.angle() - FRAC_PI_2).abs() < 0.1);
+}
+
+#[test]
+fn it_holds_the_line_and_its_release_despite_lag_veer_and_noise() {
+    for seed in 0..200 {
+        let mut random = SmallRng::seed_from_u64(seed);
+        let mut robot = Robot::at(0.0, 0.0, random.random_range(-3.0..3.0)).released_to(14);
+        robot
+            .delayed
+            .resize(random.random_range(0..=4), Velocity::default());
+        robot.veer = random.random_range(-0.05..0.05);
+        robot.noise = random.random_range(0.0..0.01);
+        robot.random = random;
+        robot.run(15.0).unwrap();
+        for point in &robot.trail {
+            let off_line = point.y.abs().min((point.x - 3.0).abs());
+            assert!(off_line < 0.05 && point.y < 1.03, "seed {seed}: {point}");
+        }
+        assert!(
+            (robot.position() - Point2::new(3.0, 1.0)).norm() < 0.05,
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn it_does_not_brake_for_waypoints_that_lie_straight_on() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
+    robot.run(1.3).unwrap();
+    while robot.position().x < 2.05 {
+        assert!(robot.run(TICK).unwrap().linear > 0.99);
+    }
+}
+
+#[test]
+fn it_waits_at_its_release_in_the_waypoints_heading_and_then_goes_on() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
+    robot.run(10.0).unwrap();
+    robot.assert_stands_at(3.0, 0.0);
+    assert!((robot.pose.rotation.angle() - FRAC_PI_2).abs() < 0.1);
+    robot.release = Some((1, 15));
+    robot.run(5.0).unwrap();
+    robot.assert_stands_at(3.0, 2.0);
+}
+
+#[test]
+fn a_release_waits_for_the_plan_that_it_names() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
+    robot.run(0.5).unwrap();
+    robot.release = Some((2, 12));
+    robot.run(6.0).unwrap();
+    robot.assert_stands_at(1.0, 0.0);
+    robot
+        .follower
+        .on_plan(2, numbered(11, &[(1., 0.), (1., -1.), (1., -2.)]));
+    robot.run(8.0).unwrap();
+    robot.assert_stands_at(1.0, -1.0);
+}
+
+#[test]
+fn a_replan_that_keeps_the_released_waypoints_does_not_slow_it() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
+    robot.run(1.8).unwrap();
+    robot
+        .follower
+        .on_plan(2, numbered(11, &[(1., 0.), (2., 0.), (3., 0.), (4., 0.)]));
+    assert!(robot.run(TICK).unwrap().linear > 0.99);
+}
+
+#[test]
+fn told_to_stop_it_stands_on_its_line_until_it_may_go_on() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
+    robot.run(1.8).unwrap();
+    robot.stop = true;
+    assert_eq!(robot.run(TICK), Err(Halt::ToldToStop));
+    assert_eq!(robot.run(5.0), Err(Halt::ToldToStop));
+    assert!((1.0..2.0).contains(&robot.position().x));
+    robot.stop = false;
+    robot.run(5.0).unwrap();
+    robot.assert_stands_at(3.0, 0.0);
+}
+
+#[test]
+fn it_stops_while_poses_or_the_planner_are_silent() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
+    robot.run(1.0).unwrap();
+    robot.reports_pose = false;
+    assert_eq!(robot.run(0.6), Err(Halt::PoseSilent));
+    robot.reports_pose = true;
+    assert!(robot.run(0.5).unwrap().linear > 0.0);
+    robot.release = None;
+    assert_eq!(robot.run(2.1), Err(Halt::PlannerSilent));
+    robot.release = Some((1, 15));
+    robot.run(10.0).unwrap();
+    robot.assert_stands_at(3.0, 2.0);
+}
+
+#[test]
+fn a_pose_from_before_the_clock_jumped_back_is_not_driven_by() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
+    robot.run(2.0).unwrap();
+    (robot.now, robot.reports_pose) = (0.0, false);
+    assert_eq!(robot.run(TICK), Err(Halt::PoseSilent));
+}
+
+#[test]
+fn started_in_the_middle_of_a_trajectory_it_goes_on_from_there() {
+    let mut robot = Robot::at(2.4, 0.02, 0.0).released_to(15);
+    robot.run(10.0).unwrap();
+    robot.assert_stands_at(3.0, 2.0);
+    assert!(robot.trail.iter().all(|point| point.x >= 2.4));
+}
+
+#[test]
+fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
+    let mut near = Robot::at(0.3, 0.3, 0.0).released_to(10);
+    near.run(8.0).unwrap();
+    near.assert_stands_at(0.0, 0.0);
+    let mut far = Robot::at(0.0, 5.0, 0.0).released_to(15);
+    assert_eq!(far.run(1.0), Err(Halt::OffTrajectory));
+}
+
+#[test]
+fn after_a_restart_of_the_planner_the_old_release_counts_for_nothing() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
+    robot.run(5.0).unwrap();
+    robot
+        .follower
+        .on_plan(900, numbered(9000, &[(1., 0.), (1., 1.), (1., 2.)]));
+    assert_eq!(robot.run(1.0), Err(Halt::NotReleased));
+    robot.release = Some((900, 9001));
+    robot.run(8.0).unwrap();
+    robot.assert_stands_at(1.0, 1.0);
+}

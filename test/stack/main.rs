@@ -1,0 +1,3 @@
+//! What joins the planner to a robot stack: the follower, Gazebo worlds and replays.
+
+mod follower;
