@@ -1,14 +1,23 @@
 //! The grid problem and its solvers. It knows cells and steps, never metres or seconds.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports, clippy::pedantic)]
 
+mod auto;
+mod board;
+mod budget;
+mod cache;
 mod distance;
+mod explain;
 mod grid;
+mod instance;
+mod low;
 mod options;
 mod planner;
 mod problem;
 mod report;
 mod suboptimality;
+mod threads;
 mod tile;
+mod tree;
 mod validate;
 mod watch;
 

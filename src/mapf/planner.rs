@@ -1,10 +1,19 @@
-//! The one way in.
+//! The one way in: check the problem, find the distances, run a solver, and validate its plan.
 
-use super::options::{BadOptions, Options};
-use super::problem::Problem;
-use super::report::{Outcome, Report};
-use super::validate::Violation;
+use std::sync::Mutex;
+
+use rustc_hash::FxHashMap;
+
+use super::board::{Board, Findings};
+use super::budget::{Budget, Halt};
+use super::cache::DistanceCache;
+use super::instance::{Instance, Task};
+use super::options::{BadOptions, Options, Solver};
+use super::problem::{Agent, Problem};
+use super::report::{Infeasibility, Outcome, Plan, Report};
+use super::validate::{Violation, validate};
 use super::watch::Watch;
+use super::{auto, explain, tree};
 
 /// Why a solve has no outcome.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,28 +28,145 @@ pub enum SolveError {
 }
 
 /// Solves problems, and keeps the distance tables from one solve to the next.
+///
+/// ```
+/// use fleet_mapf::mapf::{Agent, Grid, Options, Outcome, Planner, Position, Problem, Watch};
+///
+/// let grid = Grid::from_rows(&["...",
+///                              "#.#"]);
+/// let [left, right] = [0, 2].map(|x| grid.cell_at(Position::new(x, 0)).unwrap());
+/// let agents = vec![Agent { start: left, goal: right }, Agent { start: right, goal: left }];
+/// let problem = Problem::new(grid, agents);
+///
+/// let report = Planner::default().solve(&problem, &Options::default(), Watch::default())?;
+/// assert!(matches!(report.outcome, Outcome::Certified(plan) if plan.cost() <= 8));
+/// # Ok::<(), fleet_mapf::mapf::SolveError>(())
+/// ```
 #[derive(Default)]
-pub struct Planner {}
+pub struct Planner {
+    distances: DistanceCache,
+}
 
 impl Planner {
-    /// Solves `problem`.
+    /// Solves `problem`, and returns at the first certified plan or by the deadline.
     ///
     /// # Errors
     /// If the options cannot hold together, or the validator refuses the solver's plan.
     pub fn solve(
         &mut self,
-        _problem: &Problem,
+        problem: &Problem,
         options: &Options,
-        _watch: Watch<'_>,
+        watch: Watch<'_>,
     ) -> Result<Report, SolveError> {
         options.check()?;
+        let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel);
+        let findings = match find_obstacle(problem) {
+            Some(reason) => Findings {
+                infeasible: Some(reason),
+                ..Findings::default()
+            },
+            None => self
+                .search(problem, options, watch, &budget)
+                .unwrap_or_default(),
+        };
+        let outcome = match (findings.paths, findings.infeasible) {
+            // The certificate rests on the validator's cost, not on the solver's.
+            (Some(paths), _)
+                if validate(problem, &paths)? <= options.factor().times(findings.lower_bound) =>
+            {
+                Outcome::Certified(Plan { paths })
+            }
+            (Some(paths), _) => Outcome::Uncertified(Plan { paths }),
+            (None, Some(reason)) => Outcome::Infeasible(reason),
+            (None, None) => Outcome::Timeout,
+        };
         Ok(Report {
-            outcome: Outcome::Timeout,
-            lower_bound: 0,
-            conflicts: Vec::new(),
-            expanded: 0,
-            out_of_memory: false,
-            elapsed: std::time::Duration::ZERO,
+            outcome,
+            lower_bound: findings.lower_bound,
+            conflicts: findings.conflicts,
+            expanded: findings.expanded,
+            out_of_memory: budget.cap_reached(),
+            elapsed: budget.elapsed(),
         })
     }
+
+    fn search<'a>(
+        &mut self,
+        problem: &'a Problem,
+        options: &'a Options,
+        watch: Watch<'a>,
+        budget: &'a Budget<'a>,
+    ) -> Result<Findings, Halt> {
+        let grid = &*problem.grid;
+        let mut meter = budget.meter();
+        let tables = self
+            .distances
+            .tables(problem, options, budget, &mut meter)?;
+        let task = |(&Agent { start, goal }, distances): (
+            _,
+            std::sync::Arc<super::distance::Distances>,
+        )| {
+            budget.check()?;
+            Ok(Task {
+                start,
+                goal,
+                distance: distances.of(grid, start),
+                distances,
+            })
+        };
+        let tasks = problem
+            .agents
+            .iter()
+            .zip(tables)
+            .map(task)
+            .collect::<Result<_, Halt>>()?;
+        let instance = Instance {
+            problem,
+            grid,
+            tasks,
+            options,
+            budget,
+            listener: watch.listener,
+            last_told: Mutex::default(),
+        };
+        let board = Board::new(&instance);
+        match options.solver {
+            Solver::Auto => auto::solve(&instance, &board),
+            _ => tree::solve(&instance, &board),
+        }
+        let mut findings = board.into_findings();
+        if let Some(paths) = &findings.paths {
+            findings.conflicts = watch
+                .listener
+                .map(|_| explain::resolved(&instance, paths))
+                .unwrap_or_default();
+        }
+        Ok(findings)
+    }
+}
+
+/// What makes a problem unsolvable at a glance. A constraint tree would never end on these.
+fn find_obstacle(problem: &Problem) -> Option<Infeasibility> {
+    let grid = &problem.grid;
+    let (mut starts, mut goals) = (FxHashMap::default(), FxHashMap::default());
+    problem
+        .agents
+        .iter()
+        .enumerate()
+        .find_map(|(agent, &Agent { start, goal })| {
+            if !grid.contains(start) || !grid.contains(goal) {
+                Some(Infeasibility::Blocked(agent))
+            } else if let Some(other) = starts.insert(start, agent) {
+                Some(Infeasibility::SharedStart(
+                    other,
+                    agent,
+                    grid.position(start),
+                ))
+            } else if let Some(other) = goals.insert(goal, agent) {
+                Some(Infeasibility::SharedGoal(other, agent, grid.position(goal)))
+            } else {
+                (grid.component(start) != grid.component(goal))
+                    .then_some(Infeasibility::Unreachable(agent))
+            }
+        })
 }

@@ -114,6 +114,29 @@ impl Wave {
         self.cells[tile as usize]
     }
 
+    pub fn clear(&mut self) {
+        self.drain(|_, _| ());
+    }
+
+    /// Takes every other cell out of the set.
+    pub fn keep_only(&mut self, cell: Cell) {
+        let kept = self.cells[cell.tile()] & cell.bit();
+        self.clear();
+        self.add(cell.tile() as u32, kept);
+    }
+
+    /// Takes some cells out of each tile of the set.
+    #[inline]
+    pub fn remove(&mut self, mut cells_of: impl FnMut(u32) -> u64) {
+        for slot in 0..std::mem::take(&mut self.count) {
+            let tile = self.active[slot];
+            let held = &mut self.cells[tile as usize];
+            *held &= !cells_of(tile);
+            self.active[self.count] = tile;
+            self.count += usize::from(*held != 0);
+        }
+    }
+
     /// Hands over the set, tile by tile, and leaves it empty.
     #[inline]
     pub fn drain(&mut self, mut visit: impl FnMut(u32, u64)) {

@@ -1,0 +1,205 @@
+//! The questions that the solvers ask about one agent.
+//!
+//! A search costs more the looser its bound is, so each starts with a tight one and widens it.
+
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+use smallvec::SmallVec;
+
+use super::flood::{Ending, Flood, Trip};
+use super::mdd::Mdd;
+use super::rules::{FOREVER, Rule, Rules};
+use super::table::Table;
+use super::trace::{State, Taste, Tracer};
+use crate::mapf::budget::Halt;
+use crate::mapf::grid::Grid;
+use crate::mapf::instance::{Instance, Task};
+use crate::mapf::problem::{Path, Step};
+
+const FIRST_SLACK: Step = 2;
+const SLACK_GROWTH: Step = 4;
+/// Beyond this slack a bound prunes next to nothing, and hides that a search is stuck.
+const USEFUL_SLACK: Step = 512;
+
+pub struct Pathfinder<'a> {
+    pub taste: Taste,
+    pub rng: SmallRng,
+    grid: &'a Grid,
+    avoid_rings: bool,
+    flood: Flood<'a>,
+}
+
+impl<'a> Pathfinder<'a> {
+    /// Pathfinders with different `stream`s make different random choices.
+    pub fn new(instance: &Instance<'a>, stream: u64) -> Self {
+        Self {
+            taste: Taste::STRAIGHT,
+            rng: SmallRng::seed_from_u64(instance.options.seed ^ stream.rotate_right(16)),
+            grid: instance.grid,
+            avoid_rings: !instance.problem.rotations,
+            flood: Flood::new(instance.grid, instance.budget),
+        }
+    }
+
+    /// The effort so far, in a unit that takes a few nanoseconds.
+    pub fn work(&self) -> u64 {
+        self.flood.work
+    }
+
+    /// The earliest step, up to `latest`, at which the trip can end without a conflict.
+    pub fn earliest_arrival(
+        &mut self,
+        trip: &Trip<'_>,
+        latest: Step,
+    ) -> Result<Option<Step>, Halt> {
+        let grid = self.grid;
+        for bound in bounds(trip.earliest, latest) {
+            let ending = self.flood.fill(trip, 0, bound, |layers, time| {
+                Tracer { grid, trip, layers }.can_end(State {
+                    layer: 0,
+                    time,
+                    cell: trip.target,
+                })
+            })?;
+            match ending {
+                Ending::Accepted(time) => return Ok(Some(time)),
+                Ending::Exhausted => break,
+                Ending::Bounded => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// A shortest path that meets nobody in the table and costs at most `latest`.
+    pub fn clear_path(
+        &mut self,
+        task: &Task,
+        table: &Table,
+        latest: Step,
+    ) -> Result<Option<Path>, Halt> {
+        let goal_is_clear = table
+            .visits(task.goal, task.distance)
+            .next_back()
+            .map_or(0, |time| time + 1);
+        let mut ring_moves = Vec::new();
+        loop {
+            let rules = Rules::new(task.goal, ring_moves.iter().copied());
+            let trip = Trip {
+                earliest: task.distance.max(goal_is_clear),
+                ..Trip::whole(task, &rules).among(table)
+            };
+            let Some(time) = self.earliest_arrival(&trip, latest)? else {
+                return Ok(None);
+            };
+            let path = self.trace(
+                &trip,
+                State {
+                    layer: 0,
+                    time,
+                    cell: task.goal,
+                },
+            );
+            match self
+                .avoid_rings
+                .then(|| table.first_ring(self.grid, &path))
+                .flatten()
+            {
+                Some(time) => ring_moves.push(Rule::avoid_move(
+                    path[time as usize - 1],
+                    path[time as usize],
+                    time,
+                )),
+                None => return Ok(Some(path)),
+            }
+        }
+    }
+
+    /// Focal search: of the paths that end by `latest`, a shortest one with the fewest conflicts.
+    /// Agents that cross the goal after the path has ended count too.
+    ///
+    /// A path must exist if the traffic is ignored. `None` means that `effort` was not enough.
+    pub fn focal_path(
+        &mut self,
+        trip: &Trip<'_>,
+        latest: Step,
+        effort: u64,
+    ) -> Result<Option<Path>, Halt> {
+        let (grid, give_up) = (self.grid, self.work().saturating_add(effort));
+        let crossings: SmallVec<[Step; 16]> = match (trip.traffic, trip.beyond) {
+            (Some(table), None) => table
+                .visits(trip.target, trip.earliest)
+                .filter(|&time| !table.is_occupied(trip.target, time + 1))
+                .collect(),
+            _ => SmallVec::new(),
+        };
+        let crossings_after = |time: Step| {
+            crossings
+                .iter()
+                .filter(|&&crossing| crossing > time)
+                .count()
+        };
+        let unavoidable = crossings_after(latest);
+        let hoped_for = crossings
+            .iter()
+            .rev()
+            .find(|&&time| time <= latest)
+            .map_or(trip.earliest, |time| latest.min(time + 1));
+        let mut best: Option<(usize, State)> = None;
+        for layer in 0.. {
+            if best.is_some_and(|(conflicts, _)| conflicts <= layer + unavoidable) {
+                break;
+            }
+            if self.work() > give_up {
+                return Ok(None);
+            }
+            // A layer is built on the whole of the one below, so only the first can start tight.
+            for bound in bounds(if layer == 0 { hoped_for } else { latest }, latest) {
+                let ending = self.flood.fill(trip, layer, bound, |layers, time| {
+                    let (conflicts, end) = (
+                        layer + crossings_after(time),
+                        State {
+                            layer,
+                            time,
+                            cell: trip.target,
+                        },
+                    );
+                    let better = best.is_none_or(|(least, _)| conflicts < least)
+                        && Tracer { grid, trip, layers }.can_end(end);
+                    if better {
+                        best = Some((conflicts, end));
+                    }
+                    better && conflicts == layer + unavoidable
+                })?;
+                if ending != Ending::Bounded {
+                    break;
+                }
+            }
+        }
+        Ok(best.map(|(_, end)| self.trace(trip, end)))
+    }
+
+    /// All the shortest paths of a trip that ignores the traffic.
+    pub fn mdd(&mut self, trip: &Trip<'_>) -> Result<Option<Mdd>, Halt> {
+        let cost = self.earliest_arrival(trip, trip.rules.latest_finish)?;
+        Ok(cost.map(|cost| Mdd::new(self.grid, trip, cost, &mut self.flood)))
+    }
+
+    fn trace(&mut self, trip: &Trip<'_>, end: State) -> Path {
+        self.flood.work += 2 * u64::from(end.time - trip.departure);
+        Tracer {
+            grid: self.grid,
+            trip,
+            layers: &self.flood.layers,
+        }
+        .path_to(end, self.taste, self.avoid_rings, &mut self.rng)
+    }
+}
+
+/// Ever looser bounds on the arrival, the last of which is `latest`.
+fn bounds(earliest: Step, latest: Step) -> impl Iterator<Item = Step> {
+    let latest = latest.min(FOREVER);
+    let tight = std::iter::successors(Some(FIRST_SLACK), |slack| Some(slack * SLACK_GROWTH))
+        .take_while(move |&slack| slack <= USEFUL_SLACK && earliest + slack * 2 + 2 < latest)
+        .map(move |slack| earliest + slack);
+    tight.chain((earliest <= latest).then_some(latest))
+}

@@ -1,0 +1,195 @@
+//! The constraints on one agent, in the form that a search applies step by step.
+
+use crate::mapf::grid::Cell;
+use crate::mapf::problem::{Step, cell_at, cost};
+use crate::mapf::tile::{Direction, Tile};
+
+/// The end of a range of steps that has none.
+pub const FOREVER: Step = Step::MAX / 2;
+
+/// One constraint on one agent. Ranges include both their ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rule {
+    /// It is not in `cell` during these steps.
+    Avoid { cell: Cell, first: Step, last: Step },
+    /// It does not make this move so that it arrives during these steps.
+    AvoidMove {
+        from: Cell,
+        to: Cell,
+        first: Step,
+        last: Step,
+    },
+    /// It is in `cell` at `time`: a landmark.
+    Visit { time: Step, cell: Cell },
+    /// Its last arrival on its goal is at this step or later. Waiting there is no arrival.
+    FinishFrom(Step),
+    /// Its last arrival on its goal is at this step or earlier.
+    FinishBy(Step),
+}
+
+impl Rule {
+    pub fn avoid(cell: Cell, time: Step) -> Self {
+        Self::Avoid {
+            cell,
+            first: time,
+            last: time,
+        }
+    }
+
+    pub fn avoid_move(from: Cell, to: Cell, time: Step) -> Self {
+        Self::AvoidMove {
+            from,
+            to,
+            first: time,
+            last: time,
+        }
+    }
+
+    /// A step at which a path breaks this rule.
+    pub fn broken_by(self, path: &[Cell]) -> Option<Step> {
+        let end = cost(path);
+        match self {
+            Self::Avoid { cell, first, last } => {
+                (first..=last.min(end.max(first))).find(|&time| cell_at(path, time) == cell)
+            }
+            Self::AvoidMove {
+                from,
+                to,
+                first,
+                last,
+            } => (first.max(1)..=last.min(end))
+                .find(|&time| path[time as usize - 1..=time as usize] == [from, to]),
+            Self::Visit { time, cell } => (cell_at(path, time) != cell).then_some(time),
+            Self::FinishFrom(time) => (end < time).then_some(end),
+            Self::FinishBy(time) => (end > time).then_some(end),
+        }
+    }
+}
+
+/// A cell or a move that closes or opens again at some step.
+#[derive(Clone, Copy, Debug)]
+pub struct Toggle {
+    pub time: Step,
+    cell: Cell,
+    direction: Option<Direction>,
+}
+
+impl Toggle {
+    #[inline]
+    pub fn apply(self, tiles: &mut [Tile]) {
+        let tile = &mut tiles[self.cell.tile()];
+        *self
+            .direction
+            .map_or(&mut tile.free, |way| &mut tile.open[way as usize]) ^= self.cell.bit();
+    }
+}
+
+/// All the constraints on one agent.
+#[derive(Clone, Debug)]
+pub struct Rules {
+    /// In order of time. Those of one cell or move alternate between closing and opening.
+    pub toggles: Vec<Toggle>,
+    /// In order of time.
+    pub landmarks: Vec<(Step, Cell)>,
+    pub earliest_finish: Step,
+    pub latest_finish: Step,
+    /// Nothing changes after this step.
+    pub horizon: Step,
+    moves: Vec<Rule>,
+}
+
+impl Rules {
+    pub const NONE: &'static Self = &Self::empty();
+
+    const fn empty() -> Self {
+        Self {
+            toggles: Vec::new(),
+            landmarks: Vec::new(),
+            earliest_finish: 0,
+            latest_finish: FOREVER,
+            horizon: 0,
+            moves: Vec::new(),
+        }
+    }
+
+    /// The rules of an agent that is bound for `goal`. They name only free cells and open moves.
+    pub fn new(goal: Cell, rules: impl IntoIterator<Item = Rule>) -> Self {
+        let mut sorted: Vec<Rule> = rules.into_iter().collect();
+        sorted.sort_unstable();
+        let mut all = Self::empty();
+        for rule in sorted {
+            all.add(goal, rule);
+        }
+        all.toggles.retain(|toggle| toggle.time < FOREVER - 1);
+        all.toggles.sort_unstable_by_key(|toggle| toggle.time);
+        let last_toggle = all.toggles.last().map_or(0, |toggle| toggle.time);
+        all.horizon = last_toggle.max(all.landmarks.last().map_or(0, |&(time, _)| time));
+        all
+    }
+
+    /// Whether the move that ends at `time` is allowed.
+    #[inline]
+    pub fn allows_move(&self, start: Cell, end: Cell, time: Step) -> bool {
+        !self.moves.iter().any(|rule| {
+            matches!(*rule, Rule::AvoidMove { from, to, first, last } if (from, to) == (start, end) && (first..=last).contains(&time))
+        })
+    }
+
+    /// The cells from which some move that would end at `time` is not allowed.
+    pub fn cells_with_barred_moves(&self, time: Step) -> impl Iterator<Item = Cell> + '_ {
+        self.moves.iter().filter_map(move |rule| match *rule {
+            Rule::AvoidMove {
+                from, first, last, ..
+            } if (first..=last).contains(&time) => Some(from),
+            _ => None,
+        })
+    }
+
+    fn add(&mut self, goal: Cell, rule: Rule) {
+        let mut finish_from = 0;
+        match rule {
+            Rule::Avoid { cell, first, last } => {
+                self.close(cell, None, first, last + 1);
+                finish_from = if cell == goal { last + 1 } else { 0 };
+            }
+            Rule::AvoidMove {
+                from,
+                to,
+                first,
+                last,
+            } => {
+                self.close(
+                    from,
+                    Some(Direction::between(from, to)),
+                    first.saturating_sub(1),
+                    last,
+                );
+                self.moves.push(rule);
+            }
+            Rule::Visit { time, cell } => {
+                self.landmarks.push((time, cell));
+                // A landmark on the goal is also met by finishing earlier.
+                finish_from = if cell == goal { 0 } else { time + 1 };
+            }
+            Rule::FinishFrom(time) => finish_from = time,
+            Rule::FinishBy(time) => self.latest_finish = self.latest_finish.min(time),
+        }
+        self.earliest_finish = self.earliest_finish.max(finish_from);
+    }
+
+    /// Rules come sorted, so a range can overlap only the one before it.
+    fn close(&mut self, cell: Cell, direction: Option<Direction>, closes: Step, opens: Step) {
+        match self.toggles.last_mut() {
+            Some(open)
+                if (open.cell, open.direction) == (cell, direction) && closes <= open.time =>
+            {
+                open.time = open.time.max(opens);
+            }
+            _ => self.toggles.extend([closes, opens].map(|time| Toggle {
+                time,
+                cell,
+                direction,
+            })),
+        }
+    }
+}

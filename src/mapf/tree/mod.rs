@@ -1,0 +1,2 @@
+//! The tree solvers.
+pub use super::auto::solve;
