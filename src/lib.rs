@@ -6,4 +6,6 @@
 pub mod mapf;
 
 #[doc(hidden)]
+pub mod floor;
+#[doc(hidden)]
 pub mod follower;

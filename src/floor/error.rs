@@ -1,0 +1,49 @@
+//! Why a map or a setting cannot make a floor.
+
+use super::{MAX_CELLS, MAX_PIXELS, MAX_SIDE};
+
+/// Why a map or a setting cannot make a floor.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[expect(
+    missing_docs,
+    reason = "each message says what its variant and fields mean"
+)]
+pub enum FloorError {
+    #[error("the map is {width} x {height} pixels, so it is empty")]
+    Empty { width: usize, height: usize },
+    #[error(
+        "the map is {width} x {height} pixels; the limit is {MAX_PIXELS} pixels, and {MAX_SIDE} on a side"
+    )]
+    TooManyPixels { width: usize, height: usize },
+    #[error("the map is {width} x {height} pixels, but its data holds {values} values")]
+    DataMismatch {
+        width: usize,
+        height: usize,
+        values: usize,
+    },
+    #[error("the map's resolution is {0:?}; it must be from 0.0001 to 1000 metres a pixel")]
+    Resolution(f64),
+    #[error("the map's origin ({x:?}, {y:?}, yaw {yaw:?}) must be finite and within 1e8 m of zero")]
+    Origin { x: f64, y: f64, yaw: f64 },
+    #[error("the robot radius is {0:?}; it must be from 0.001 to 100 metres")]
+    Radius(f64),
+    #[error(
+        "a cell size of {cell_size:?} m does not suit a robot radius of {radius} m: robots in \
+         neighbouring cells touch unless it is above {} m, and it may be at most 1000 m",
+        2.0 * radius
+    )]
+    CellSize { cell_size: f64, radius: f64 },
+    #[error("the lattice's anchor must be finite and within 1e8 m of zero")]
+    Anchor,
+    #[error("the value from which a pixel is occupied is {0}; it must be from 1 to 100")]
+    OccupiedFrom(u8),
+    #[error(
+        "cells of {cell_size} m make a grid of {columns} x {rows} on this map; the limit is \
+         {MAX_CELLS} cells, and {MAX_SIDE} on a side. Check the map's resolution, or use larger cells"
+    )]
+    TooManyCells {
+        columns: usize,
+        rows: usize,
+        cell_size: f64,
+    },
+}

@@ -1,0 +1,24 @@
+//! Metres to cells and back: from a raw map and a robot's radius to the grid that the solvers use.
+//!
+//! A cell is free when the robot's disc fits at its centre, and a move is open when the disc can
+//! sweep along it. Both are decided exactly, against each obstacle pixel's whole square, so a robot
+//! that stays on the grid's lines touches nothing that the map shows.
+
+mod error;
+mod keepout;
+mod lattice;
+mod layout;
+mod obstacles;
+mod occupancy;
+mod placement;
+mod settings;
+mod snap;
+
+pub use error::FloorError;
+pub use layout::{Floor, MAX_CELLS};
+pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, PixelCounts, widen, yaw_of};
+pub use settings::Settings;
+pub use snap::{Cause, Place, Refusal};
+
+/// A place in the map's frame, in metres.
+pub type Point = nalgebra::Point2<f64>;

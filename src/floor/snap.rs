@@ -1,0 +1,234 @@
+//! From a pose to a cell, by a straight line that the robot can drive: never through a wall.
+//!
+//! A goal must be a place where the robot fits. A start is wherever the robot is, so it may already
+//! be too near a wall or inside a keep-out zone; its line must then lead away without first coming
+//! any nearer.
+
+use std::cmp::Reverse;
+use std::fmt;
+
+use super::obstacles::Kind;
+use super::{Floor, Point};
+use crate::mapf::{Cell, Position};
+
+/// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
+const REACH: f64 = 2.0;
+/// The pieces, of a line that begins too near an obstacle, over each of which it must not close in.
+const PIECES: u32 = 32;
+/// In pixels: a line along a wall keeps its distance only up to rounding.
+const ROUNDING: f64 = 1e-9;
+const KINDS: [Kind; 4] = [
+    Kind::Occupied,
+    Kind::Unknown,
+    Kind::KeptOut,
+    Kind::Inscribed,
+];
+
+/// What a pose is to the robot.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    /// Where it stands now.
+    Start,
+    /// Where it is asked to go.
+    Goal,
+}
+
+/// Why a pose has no cell. It reads as the rest of a sentence that begins by naming the pose.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Refusal {
+    /// What is wrong with the pose.
+    pub cause: Cause,
+    /// The metres to the nearest free cell, where that helps.
+    pub nearest: Option<f64>,
+}
+
+/// What is wrong with a pose.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[expect(
+    missing_docs,
+    reason = "each message says what its variant and fields mean"
+)]
+pub enum Cause {
+    #[error("is not a finite position")]
+    NotFinite,
+    #[error("is off the map")]
+    OffMap,
+    #[error("is inside an obstacle")]
+    InObstacle,
+    #[error("is in unknown space")]
+    InUnknown,
+    #[error("is inside a keep-out zone")]
+    KeptOut,
+    #[error("is where the costmap says that a robot would touch an obstacle")]
+    Inscribed,
+    #[error("is {clearance:.2} m from {what}, and a robot needs more than {radius} m")]
+    TooClose {
+        what: &'static str,
+        clearance: f64,
+        radius: f64,
+    },
+    #[error("has no clear straight line to a free cell nearby")]
+    NoClearLine,
+    #[error("is walled off from the robot: no way there is wide enough")]
+    WalledOff,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.nearest {
+            Some(metres) => write!(
+                f,
+                "{}; the nearest free cell is {metres:.1} m away",
+                self.cause
+            ),
+            None => self.cause.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+impl Floor {
+    /// The nearest cell that a clear line joins to `point`.
+    ///
+    /// Where lines lead to cells that the grid does not connect, the largest region wins, so that a
+    /// robot is not stranded on an island of the lattice.
+    ///
+    /// # Errors
+    /// With the reason, if there is no such cell.
+    pub fn snap(&self, point: Point, place: Place) -> Result<Cell, Refusal> {
+        self.snap_where(point, place, |_| true)
+    }
+
+    /// As [`Self::snap`], among the cells that are `wanted`.
+    ///
+    /// # Errors
+    /// With the reason, if there is no such cell.
+    pub fn snap_where(
+        &self,
+        point: Point,
+        place: Place,
+        mut wanted: impl FnMut(Cell) -> bool,
+    ) -> Result<Cell, Refusal> {
+        let refusal = |cause| Refusal {
+            cause,
+            nearest: self.nearest_cell(point),
+        };
+        self.check(point, place).map_err(refusal)?;
+        let distance = |cell: Cell| (self.centre(cell) - point).norm();
+        let mut cells: Vec<_> = self.cells_around(point, REACH).collect();
+        cells.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        cells.sort_by_key(|&cell| Reverse(self.region_size(cell)));
+        cells
+            .into_iter()
+            .find(|&cell| wanted(cell) && self.leads_clear(point, self.centre(cell)))
+            .ok_or_else(|| refusal(Cause::NoClearLine))
+    }
+
+    /// The cell of a goal, for a robot that stands on `start`.
+    ///
+    /// # Errors
+    /// With the reason, if the goal has no cell that the robot can reach.
+    pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, Refusal> {
+        self.snap(goal, Place::Goal)?;
+        self.snap_where(goal, Place::Goal, |cell| self.connected(start, cell))
+            .map_err(|_| Refusal {
+                cause: Cause::WalledOff,
+                nearest: None,
+            })
+    }
+
+    /// Whether a robot can drive straight from `a` to `b` and touch nothing.
+    pub fn is_clear(&self, a: Point, b: Point) -> bool {
+        let obstacles = &self.obstacles;
+        let ends = [a, b].map(|end| self.in_pixels(end));
+        let keeps = |clearance: f64, kind| clearance >= obstacles.reach(kind) - ROUNDING;
+        ends.iter()
+            .all(|&end| keeps(obstacles.margin(end), Kind::Occupied))
+            && KINDS
+                .iter()
+                .all(|&kind| keeps(obstacles.clearance(ends[0], ends[1], kind), kind))
+    }
+
+    /// Whether a robot can drive straight from `from` to `to` and never close in on anything that
+    /// it touches. From a place where the robot fits, this is [`Self::is_clear`].
+    pub fn leads_clear(&self, from: Point, to: Point) -> bool {
+        let obstacles = &self.obstacles;
+        let (from, to) = (self.in_pixels(from), self.in_pixels(to));
+        let never_closes_in = |kind| {
+            let along = |piece| from + (to - from) * (f64::from(piece) / f64::from(PIECES));
+            (0..PIECES)
+                .map(|piece| (along(piece), along(piece + 1)))
+                .all(|(a, b)| {
+                    obstacles.clearance(a, b, kind) >= obstacles.clearance(a, a, kind) - ROUNDING
+                })
+        };
+        let edge = obstacles.margin(from).min(obstacles.reach(Kind::Occupied));
+        obstacles.margin(to) >= edge - ROUNDING
+            && KINDS.into_iter().all(|kind| {
+                let clearance = obstacles.clearance(from, to, kind);
+                let crosses_wall = clearance == 0.0 && kind.is_solid();
+                clearance >= obstacles.reach(kind) || (!crosses_wall && never_closes_in(kind))
+            })
+    }
+
+    fn check(&self, point: Point, place: Place) -> Result<(), Cause> {
+        if !point.iter().all(|along| along.is_finite()) {
+            return Err(Cause::NotFinite);
+        }
+        let at = self.in_pixels(point);
+        let margin = self.obstacles.margin(at);
+        if margin < 0.0 {
+            return Err(Cause::OffMap);
+        }
+        let clearances = KINDS.map(|kind| (kind, self.obstacles.clearance(at, at, kind)));
+        for (kind, clearance) in clearances {
+            if clearance == 0.0 && (place == Place::Goal || kind.is_solid()) {
+                return Err(match kind {
+                    Kind::Occupied => Cause::InObstacle,
+                    Kind::Unknown => Cause::InUnknown,
+                    Kind::KeptOut => Cause::KeptOut,
+                    Kind::Inscribed => Cause::Inscribed,
+                });
+            }
+        }
+        let too_close = |what, pixels: f64, kind| {
+            let (clearance, radius) = (pixels * self.resolution(), self.radius());
+            (place == Place::Goal && pixels < self.obstacles.reach(kind) - ROUNDING).then_some(
+                Cause::TooClose {
+                    what,
+                    clearance,
+                    radius,
+                },
+            )
+        };
+        clearances
+            .into_iter()
+            .find_map(|(kind, clearance)| too_close(kind.name(), clearance, kind))
+            .or_else(|| too_close("the map's edge", margin, Kind::Occupied))
+            .map_or(Ok(()), Err)
+    }
+
+    /// The free cells within `reach` cells of a point.
+    fn cells_around(&self, point: Point, reach: f64) -> impl Iterator<Item = Cell> {
+        let at = self.in_cells(point);
+        let range = move |at: f64, count: u32| {
+            (at - reach).ceil() as u32..((at + reach + 1.0) as u32).min(count)
+        };
+        let grid = self.grid();
+        range(at.y, grid.height())
+            .flat_map(move |y| range(at.x, grid.width()).map(move |x| Position::new(x, y)))
+            .filter(move |cell| (Point::new(cell.x.into(), cell.y.into()) - at).norm() <= reach)
+            .filter_map(|position| grid.cell_at(position))
+    }
+
+    /// The metres to the nearest free cell, if one is near enough to be what the user meant.
+    fn nearest_cell(&self, point: Point) -> Option<f64> {
+        [REACH, 8.0, 64.0].into_iter().find_map(|reach| {
+            let cells = self.cells_around(point, reach);
+            cells
+                .map(|cell| (self.centre(cell) - point).norm())
+                .reduce(f64::min)
+        })
+    }
+}
