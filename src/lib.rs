@@ -9,3 +9,5 @@ pub mod mapf;
 pub mod floor;
 #[doc(hidden)]
 pub mod follower;
+#[doc(hidden)]
+pub mod formats;

@@ -9,12 +9,12 @@ use super::{Occupancy, Point};
 /// An overlap thinner than this many pixels is rounding, as where the two images share a border.
 const SLIVER: f64 = 1e-3;
 
-/// Calls `mark` with each row of `map`, and the columns in it, that the mask's zones overlap.
+/// Calls `keep_out` with each row of `map`, and the columns in it, that the mask's zones overlap.
 pub(super) fn overlay(
     map: &Occupancy,
     mask: &Occupancy,
-    is_zone: impl Fn(i8) -> bool,
-    mut mark: impl FnMut(usize, Range<usize>),
+    is_closed: impl Fn(i8) -> bool,
+    mut keep_out: impl FnMut(usize, Range<usize>),
 ) {
     let to_map = map.pose().inv_mul(&mask.pose());
     let corner = |x: usize, y: usize| {
@@ -22,10 +22,10 @@ pub(super) fn overlay(
     };
     for (y, row) in mask.data().chunks(mask.width()).enumerate() {
         let mut end = 0;
-        for run in row.chunk_by(|a, b| is_zone(*a) == is_zone(*b)) {
+        for run in row.chunk_by(|a, b| is_closed(*a) == is_closed(*b)) {
             let start = end;
             end += run.len();
-            if !is_zone(run[0]) {
+            if !is_closed(run[0]) {
                 continue;
             }
             let zone = [
@@ -35,7 +35,7 @@ pub(super) fn overlay(
                 corner(start, y + 1),
             ];
             for map_row in pixels_under(zone.iter().map(|point| point.y), map.height()) {
-                mark(
+                keep_out(
                     map_row,
                     pixels_under(crossings(&zone, map_row as f64), map.width()),
                 );

@@ -67,8 +67,8 @@ impl Obstacles {
         let kind = |value: i8| kinds[usize::from(value as u8)];
         let mut pixels: Vec<_> = map.data().iter().map(|&value| kind(value)).collect();
         if let Some(mask) = keepout {
-            let is_zone = |value| kind(value) == Some(Kind::Occupied);
-            keepout::overlay(map, mask, is_zone, |y, columns| {
+            let is_closed = |value| kind(value) == Some(Kind::Occupied);
+            keepout::overlay(map, mask, is_closed, |y, columns| {
                 for pixel in &mut pixels[y * width..][columns] {
                     if matches!(pixel, None | Some(Kind::Inscribed)) {
                         *pixel = Some(Kind::KeptOut);

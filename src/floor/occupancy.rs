@@ -23,6 +23,20 @@ pub struct Origin {
     pub yaw: f64,
 }
 
+impl Origin {
+    /// Checks an origin.
+    ///
+    /// # Errors
+    /// If it is not finite, or so far away that positions would lose their precision.
+    pub fn check(self) -> Result<(), FloorError> {
+        let Self { x, y, yaw } = self;
+        let sane = [x, y, yaw]
+            .iter()
+            .all(|number| number.abs() <= MAX_COORDINATE);
+        sane.then_some(()).ok_or(FloorError::Origin { x, y, yaw })
+    }
+}
+
 /// A checked occupancy map. Row 0 is the bottom one.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Occupancy {
@@ -74,16 +88,8 @@ impl Occupancy {
                 values: data.len(),
             });
         }
-        if !(1e-4..=1e3).contains(&resolution) {
-            return Err(FloorError::Resolution(resolution));
-        }
-        let Origin { x, y, yaw } = origin;
-        if ![x, y, yaw]
-            .iter()
-            .all(|number| number.abs() <= MAX_COORDINATE)
-        {
-            return Err(FloorError::Origin { x, y, yaw });
-        }
+        Self::check_resolution(resolution)?;
+        origin.check()?;
         Ok(Self {
             width,
             resolution,
@@ -104,6 +110,15 @@ impl Occupancy {
         } else {
             Ok(())
         }
+    }
+
+    /// Checks a resolution.
+    ///
+    /// # Errors
+    /// If it is not from 0.1 mm to 1 km.
+    pub fn check_resolution(resolution: f64) -> Result<(), FloorError> {
+        let sane = (1e-4..=1e3).contains(&resolution);
+        sane.then_some(()).ok_or(FloorError::Resolution(resolution))
     }
 
     /// A map drawn as text, top row first: `#` is occupied, `?` unknown and anything else free.

@@ -52,8 +52,9 @@ fn patches(mesh: &Mesh, side: usize) -> Vec<Patch> {
     for (y, spans) in mesh.rows.iter().enumerate() {
         for span in spans {
             let (start, end) = (span.start as usize, span.end as usize);
-            for square in start / side..end.div_ceil(side) {
-                if std::mem::replace(&mut last_band[square], y / side) != y / side {
+            let squares = start / side..end.div_ceil(side);
+            for (square, last) in squares.clone().zip(&mut last_band[squares]) {
+                if std::mem::replace(last, y / side) != y / side {
                     let crossing = [start.max(square * side), y];
                     patches.push(Patch {
                         cell: crossing.map(|at| (at / (2 * side)) as u16),

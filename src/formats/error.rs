@@ -1,0 +1,61 @@
+//! What is wrong with a file, and where.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// What is wrong with some text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Fault {
+    /// Counted from 1. `None` if no one line is to blame.
+    pub line: Option<usize>,
+    /// What is wrong, and what to do about it.
+    pub cause: String,
+}
+
+impl Fault {
+    /// A fault of the file as a whole.
+    pub fn new(cause: impl fmt::Display) -> Self {
+        Self {
+            line: None,
+            cause: cause.to_string(),
+        }
+    }
+
+    /// A fault on one line.
+    pub fn at(line: usize, cause: impl fmt::Display) -> Self {
+        Self {
+            line: Some(line),
+            ..Self::new(cause)
+        }
+    }
+
+    /// This fault, found in the file at `path`.
+    pub fn in_file(self, path: &Path) -> Error {
+        Error {
+            path: path.to_owned(),
+            fault: self,
+        }
+    }
+}
+
+/// What is wrong with a file. It always prints as one line.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Error {
+    /// The file.
+    pub path: PathBuf,
+    /// What is wrong with it.
+    pub fault: Fault,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self
+            .fault
+            .line
+            .map_or_else(String::new, |line| format!(", line {line}"));
+        let message = format!("{}{line}: {}", self.path.display(), self.fault.cause);
+        f.write_str(&super::text::printable(&message))
+    }
+}
+
+impl std::error::Error for Error {}

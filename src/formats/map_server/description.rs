@@ -1,0 +1,137 @@
+//! A map's YAML file: where the image lies, and what its greys mean.
+
+use std::str::FromStr;
+
+use crate::floor::{Occupancy, Origin};
+use crate::formats::Fault;
+use crate::formats::yaml::{self, Node};
+
+const KEYS: &[&str] = &[
+    "image",
+    "resolution",
+    "origin",
+    "negate",
+    "occupied_thresh",
+    "free_thresh",
+    "mode",
+];
+
+/// What becomes of the greys.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::EnumString)]
+#[strum(ascii_case_insensitive)]
+pub enum Mode {
+    /// Between the thresholds is unknown.
+    #[default]
+    Trinary,
+    /// Between the thresholds is a value from 0 to 100.
+    Scale,
+    /// The grey is the value, and above 100 it is unknown.
+    Raw,
+}
+
+/// The keys of a map's YAML file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Description {
+    /// The image's path, from the YAML file's folder.
+    pub image: String,
+    /// Metres to a pixel.
+    pub resolution: f64,
+    /// The image's bottom left corner.
+    pub origin: Origin,
+    /// Whether white is occupied.
+    pub negate: bool,
+    /// At or above this occupancy, a pixel is occupied.
+    pub occupied_thresh: f32,
+    /// At or below this occupancy, a pixel is free.
+    pub free_thresh: f32,
+    /// What becomes of the greys.
+    pub mode: Mode,
+}
+
+impl Description {
+    /// Reads the keys. As in Nav2, other keys are ignored.
+    ///
+    /// # Errors
+    /// If a key is missing, misspelt or out of range.
+    pub fn parse(text: &str, warnings: &mut Vec<Fault>) -> Result<Self, Fault> {
+        yaml::read(text, |root| {
+            let fields = root.fields(KEYS)?;
+            let mode = fields.get("mode").map(mode).transpose()?;
+            if mode.is_none() {
+                warnings.extend(fields.misspelling_of("mode"));
+            }
+            let description = Self {
+                image: fields.require("image")?.text()?,
+                resolution: resolution(fields.require("resolution")?)?,
+                origin: origin(fields.require("origin")?, warnings)?,
+                negate: fields.require("negate")?.flag()?,
+                occupied_thresh: threshold(fields.require("occupied_thresh")?)?,
+                free_thresh: threshold(fields.require("free_thresh")?)?,
+                mode: mode.unwrap_or_default(),
+            };
+            warnings.extend(description.doubt());
+            Ok(description)
+        })
+    }
+
+    /// The `OccupancyGrid` value of an opaque pixel. Nav2 computes it in `f32`, so this does too.
+    pub fn value_of(&self, grey: u8) -> i8 {
+        let shade = f32::from(grey) / 255.0;
+        let occupancy = if self.negate { shade } else { 1.0 - shade };
+        match self.mode {
+            Mode::Raw if grey <= 100 => grey as i8,
+            Mode::Raw => Occupancy::UNKNOWN,
+            _ if occupancy <= self.free_thresh => Occupancy::FREE,
+            _ if occupancy >= self.occupied_thresh => Occupancy::OCCUPIED,
+            Mode::Trinary => Occupancy::UNKNOWN,
+            Mode::Scale => {
+                let share =
+                    (occupancy - self.free_thresh) / (self.occupied_thresh - self.free_thresh);
+                (part * 100.0).round() as i8
+            }
+        }
+    }
+
+    fn doubt(&self) -> Option<Fault> {
+        let (free, occupied) = (self.free_thresh, self.occupied_thresh);
+        (self.mode != Mode::Raw && (free > occupied || occupied > 1.0 || free >= 1.0)).then(|| {
+            Fault::new(format!(
+                "with free_thresh {free} and occupied_thresh {occupied}, walls may not be read as \
+                 occupied; the usual values are 0.196 and 0.65"
+            ))
+        })
+    }
+}
+
+fn mode(node: Node) -> Result<Mode, Fault> {
+    Mode::from_str(node.text()?.trim()).map_err(|_| node.must_be("trinary, scale or raw"))
+}
+
+fn resolution(node: Node) -> Result<f64, Fault> {
+    let resolution = node.number()?;
+    Occupancy::check_resolution(resolution).map_err(|error| node.fault(error))?;
+    Ok(resolution)
+}
+
+fn threshold(node: Node) -> Result<f32, Fault> {
+    let threshold = node.number()? as f32;
+    if threshold.is_finite() {
+        Ok(threshold)
+    } else {
+        Err(node.must_be("from 0 to 1"))
+    }
+}
+
+fn origin(node: Node, warnings: &mut Vec<Fault>) -> Result<Origin, Fault> {
+    let [x, y, mut yaw] = node.numbers()?[..] else {
+        return Err(node.must_be("[x, y, yaw], with decimal points"));
+    };
+    // Map savers write this for a map whose quaternion was all zeros.
+    if yaw.is_nan() {
+        warnings.push(node.fault("the origin's yaw is not a number, and is read as 0"));
+        yaw = 0.0;
+    }
+    let origin = Origin { x, y, yaw };
+    origin.check().map_err(|error| node.fault(error))?;
+    Ok(origin)
+}

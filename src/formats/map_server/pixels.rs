@@ -1,0 +1,63 @@
+//! An image of any colour type and depth, as the 8-bit greys that Nav2 makes of it.
+
+use std::io::{BufRead, Seek};
+
+use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageError, ImageReader, Pixel};
+
+use crate::floor::Occupancy;
+use crate::formats::Fault;
+
+/// Decodes an image, once its header has shown it to be within the limits.
+pub(super) fn decode(bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
+    let reader = ImageReader::new(bytes)
+        .with_guessed_format()
+        .map_err(Fault::new)?;
+    if !reader
+        .format()
+        .is_some_and(|format| format.reading_enabled())
+    {
+        return Err(Fault::new(
+            "is not a PGM, PNG, BMP, JPEG or GIF image: convert it to one",
+        ));
+    }
+    let damaged = |error: ImageError| Fault::new(format!("is damaged or cut short: {error}"));
+    let decoder = reader.into_decoder().map_err(damaged)?;
+    let (width, height) = decoder.dimensions();
+    Occupancy::check_size(width as usize, height as usize).map_err(Fault::new)?;
+    DynamicImage::from_decoder(decoder).map_err(damaged)
+}
+
+/// The `value` of each pixel's grey and of whether it is opaque, with the image's last row first.
+pub(super) fn bottom_up(image: &DynamicImage, value: impl FnMut(u8, bool) -> i8) -> Vec<i8> {
+    match image {
+        DynamicImage::ImageLuma8(image) => convert(image, value),
+        DynamicImage::ImageLumaA8(image) => convert(image, value),
+        DynamicImage::ImageRgb8(image) => convert(image, value),
+        DynamicImage::ImageRgba8(image) => convert(image, value),
+        DynamicImage::ImageLuma16(image) => convert(image, value),
+        DynamicImage::ImageLumaA16(image) => convert(image, value),
+        DynamicImage::ImageRgb16(image) => convert(image, value),
+        DynamicImage::ImageRgba16(image) => convert(image, value),
+        other => convert(&other.to_rgba16(), value),
+    }
+}
+
+fn convert<P: Pixel<Subpixel: Into<u32>>>(
+    image: &ImageBuffer<P, Vec<P::Subpixel>>,
+    mut value: impl FnMut(u8, bool) -> i8,
+) -> Vec<i8> {
+    let full: u32 = <P::Subpixel as image::Primitive>::DEFAULT_MAX_VALUE.into();
+    let mut values = Vec::with_capacity(image.width() as usize * image.height() as usize);
+    for row in image.rows().rev() {
+        values.extend(row.map(|pixel| {
+            let [red, green, blue, alpha] = pixel
+                .to_rgba()
+                .0
+                .map(|level| level.into() * (0xffff / full));
+            // Rec. 601 luma, in 1024ths. A pixel that is already grey keeps its level.
+            let luma = (306 * red + 601 * green + 117 * blue) >> 10;
+            value((luma / 257) as u8, alpha == 0xffff)
+        }));
+    }
+    values
+}

@@ -1,0 +1,16 @@
+//! Files in and out.
+//!
+//! Every reader takes a file as people save it, checks its limits before it allocates, and names
+//! the file, the line and the cause when it refuses. Each has a `parse` that needs no file.
+
+mod error;
+pub mod map_server;
+pub mod movingai;
+mod output;
+pub mod picture;
+pub mod robots;
+pub mod text;
+pub mod yaml;
+
+pub use error::{Error, Fault};
+pub use output::write_atomically;

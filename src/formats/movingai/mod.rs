@@ -1,0 +1,55 @@
+//! The Moving AI Lab's benchmark maps and scenarios, and the field's usual list of paths.
+//!
+//! Row 0 is the file's first. An easy solve takes 2 ms in all, so these readers make one pass, and
+//! allocate nothing for a line.
+
+mod map;
+mod paths;
+mod scenario;
+
+use std::path::Path;
+
+use super::Error;
+use super::text::{self, MIB};
+use crate::mapf::{Agent, Grid, Position};
+pub use map::parse_map;
+pub use paths::{parse_paths, write_paths};
+pub use scenario::parse_scenario;
+
+/// The most agents in an instance.
+pub const MAX_AGENTS: usize = 100_000;
+
+/// Reads a `.map` file.
+///
+/// # Errors
+/// If the file is unreadable, malformed or past a limit.
+pub fn load_map(path: &Path) -> Result<Grid, Error> {
+    text::load(path, 32 * MIB, parse_map)
+}
+
+/// Reads the first `count` agents of a `.scen` file, or all of them.
+///
+/// # Errors
+/// If the file is unreadable, malformed, past a limit, too short, or not for this grid.
+pub fn load_scenario(path: &Path, grid: &Grid, count: Option<usize>) -> Result<Vec<Agent>, Error> {
+    text::load(path, 32 * MIB, |text| parse_scenario(text, grid, count))
+}
+
+/// Reads a file of paths.
+///
+/// # Errors
+/// If the file is unreadable, malformed or past a limit.
+pub fn load_paths(path: &Path) -> Result<Vec<Vec<Position>>, Error> {
+    text::load(path, 256 * MIB, parse_paths)
+}
+
+/// A whole number that is not negative. A spreadsheet may have quoted it, or given it decimals.
+fn whole(word: &str) -> Option<u32> {
+    word.parse().ok().or_else(|| {
+        let word = word.trim().trim_matches('"');
+        let (digits, decimals) = word.split_once(['.', ',']).unwrap_or((word, ""));
+        // Three zeros may as well be a thousands group.
+        let exact = decimals.bytes().all(|digit| digit == b'0') && decimals.len() != 3;
+        digits.parse().ok().filter(|_| exact)
+    })
+}

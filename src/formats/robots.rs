@@ -1,0 +1,111 @@
+//! The list of robots that `fleet-mapf plan` reads.
+//!
+//! ```yaml
+//! robots:
+//!   - {name: amr_1, start: [1.0, 2.0], goal: [8.5, 4.0, 1.57]}
+//!   - {name: amr_2, start: {x: 3, y: 2, yaw: 3.14}}
+//! ```
+
+use std::path::Path;
+
+use rustc_hash::FxHashSet;
+
+use super::yaml::{self, Node};
+use super::{Error, Fault, text};
+
+/// The most robots in a list.
+pub const MAX_ROBOTS: usize = 10_000;
+/// The longest name, in bytes.
+pub const LONGEST_NAME: usize = 128;
+
+/// One robot of the list.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Robot {
+    /// Not empty, unique, and free of control characters.
+    pub name: String,
+    /// Where it stands.
+    pub start: Pose,
+    /// Where it is to go. Without one it stays, but steps aside for others.
+    pub goal: Option<Pose>,
+}
+
+/// A finite pose in the map's frame.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Pose {
+    /// In metres.
+    pub x: f64,
+    /// In metres.
+    pub y: f64,
+    /// In radians.
+    pub yaw: Option<f64>,
+}
+
+/// Reads a list of robots.
+///
+/// # Errors
+/// If the file is unreadable, past a limit, or not such a list.
+pub fn load(path: &Path) -> Result<Vec<Robot>, Error> {
+    text::load(path, yaml::MAX_BYTES, parse)
+}
+
+/// As [`load`], from text. The list may stand alone or under `robots`.
+///
+/// # Errors
+/// If the text is past a limit, or not such a list.
+pub fn parse(text: &str) -> Result<Vec<Robot>, Fault> {
+    yaml::read(text, |root| {
+        let list = if root.is_mapping() {
+            root.fields(&["robots"])?.only_known()?.require("robots")?
+        } else {
+            root
+        };
+        let items = list.items()?;
+        if !(1..=MAX_ROBOTS).contains(&items.len()) {
+            return Err(list.must_be(&format!("a list of 1 to {MAX_ROBOTS} robots")));
+        }
+        let mut names = FxHashSet::default();
+        items.map(|item| robot(item, &mut names)).collect()
+    })
+}
+
+fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
+    let fields = item.fields(&["name", "start", "goal"])?.only_known()?;
+    let label = fields.require("name")?;
+    let name = label.text()?;
+    if name.trim().is_empty() || name.len() > LONGEST_NAME || name.contains(char::is_control) {
+        return Err(label.must_be(&format!("1 to {LONGEST_NAME} bytes of printable text")));
+    }
+    if !names.insert(name.clone()) {
+        return Err(label.fault(format!("two robots are named {name:?}")));
+    }
+    let start = pose(fields.require("start")?)?;
+    Ok(Robot {
+        name,
+        start,
+        goal: fields.get("goal").map(pose).transpose()?,
+    })
+}
+
+fn pose(node: Node) -> Result<Pose, Fault> {
+    let numbers = if node.is_mapping() {
+        let fields = node.fields(&["x", "y", "yaw"])?.only_known()?;
+        let given = [fields.require("x")?, fields.require("y")?]
+            .into_iter()
+            .chain(fields.get("yaw"));
+        given.map(Node::number).collect::<Result<_, _>>()?
+    } else {
+        node.numbers()?
+    };
+    match numbers[..] {
+        _ if !numbers.iter().all(|number| number.is_finite()) => {
+            Err(node.fault("a pose must be finite numbers"))
+        }
+        [x, y] => Ok(Pose { x, y, yaw: None }),
+        [x, y, yaw] => Ok(Pose {
+            x,
+            y,
+            yaw: Some(yaw),
+        }),
+        _ => Err(node.must_be("[x, y] or [x, y, yaw], with decimal points")),
+    }
+}

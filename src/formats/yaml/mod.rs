@@ -1,0 +1,113 @@
+//! YAML: the only module that names `serde_yaml`, which is no longer maintained.
+//!
+//! Every document is first read into a bounded tree. Readers of files that people write take their
+//! values from that tree through [`Node`], which is lenient about form and knows its line.
+
+mod node;
+mod tree;
+
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::text::{self, MIB};
+use super::{Error, Fault};
+pub use node::{Fields, Node};
+
+/// The largest YAML file, in bytes.
+pub const MAX_BYTES: u64 = 4 * MIB;
+/// How deeply lists and mappings may nest.
+pub const MAX_DEPTH: usize = 32;
+
+/// Reads a YAML file into any type.
+///
+/// # Errors
+/// If the file is unreadable, past a limit, not YAML, or not of the type's shape.
+pub fn load<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
+    text::load(path, MAX_BYTES, parse)
+}
+
+/// As [`load`], from text.
+///
+/// # Errors
+/// If the text is past a limit, not YAML, or not of the type's shape.
+pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
+    let source = prepare(text)?;
+    tree::build(&source)?;
+    T::deserialize(first_document(&source)).map_err(|error| fault(&error))
+}
+
+/// Hands the root of a document to `read`.
+///
+/// # Errors
+/// If the text is past a limit or not YAML, or with the fault that `read` finds.
+pub fn read<T>(text: &str, read: impl FnOnce(Node) -> Result<T, Fault>) -> Result<T, Fault> {
+    let source = prepare(text)?;
+    read(Node::root(&source, &tree::build(&source)?))
+}
+
+/// A value as YAML.
+///
+/// # Errors
+/// If the value has a shape that YAML cannot hold.
+pub fn to_string(value: &impl Serialize) -> std::io::Result<String> {
+    serde_yaml::to_string(value).map_err(std::io::Error::other)
+}
+
+/// Mends what the parser would refuse and checks what would make it slow. Lines keep their numbers.
+fn prepare(text: &str) -> Result<String, Fault> {
+    let mut source = String::with_capacity(text.len() + 1);
+    let mut depth = 0;
+    for (number, line) in (1..).zip(text.lines()) {
+        let code =
+            without_comment(line, &mut depth).ok_or_else(|| Fault::at(number, tree::too_deep()))?;
+        // OpenCV writes a directive that is not YAML.
+        if !code.trim().is_empty() && !code.starts_with("%YAML") {
+            source.push_str(line);
+        }
+        source.push('\n');
+    }
+    Ok(source)
+}
+
+/// A line up to its comment. Counts the open brackets, since the parser's time is quadratic in
+/// them, and gives `None` once there are too many.
+fn without_comment<'a>(line: &'a str, depth: &mut usize) -> Option<&'a str> {
+    let mut quote = None;
+    let mut before = b' ';
+    for (index, byte) in line.bytes().enumerate() {
+        match (quote, byte) {
+            (Some(open), _) if byte == open && before != b'\\' => quote = None,
+            (None, b'"' | b'\'') if b" \t[{,:".contains(&before) => quote = Some(byte),
+            (None, b'#') if before.is_ascii_whitespace() => return Some(&line[..index]),
+            (None, b'[' | b'{') if *depth == MAX_DEPTH => return None,
+            (None, b'[' | b'{') => *depth += 1,
+            (None, b']' | b'}') => *depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        before = byte;
+    }
+    Some(line)
+}
+
+fn first_document(source: &str) -> serde_yaml::Deserializer<'_> {
+    let first = serde_yaml::Deserializer::from_str(source).next();
+    first.unwrap_or_else(|| serde_yaml::Deserializer::from_str(""))
+}
+
+fn fault(error: &serde_yaml::Error) -> Fault {
+    const LONGEST: usize = 300;
+    let mut cause = error.to_string();
+    let place = error.location();
+    if let Some(place) = &place {
+        let repeated = format!(" at line {} column {}", place.line(), place.column());
+        cause = cause.replacen(&repeated, "", 1);
+    }
+    // The message begins with the path of keys, which is as long as the user made it.
+    let surplus = cause.chars().count().saturating_sub(LONGEST);
+    Fault {
+        line: place.map(|place| place.line()),
+        cause: cause.chars().skip(surplus).collect(),
+    }
+}
