@@ -1,0 +1,177 @@
+//! The arguments that several subcommands share.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fleet_mapf::floor::{Floor, Occupancy, Point, Settings};
+use fleet_mapf::formats::{map_server, movingai};
+use fleet_mapf::mapf::{DisjointSplitting, Options, Solver, Suboptimality, Technique};
+use strum::VariantNames;
+
+/// How a map becomes a grid.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Floor")]
+pub struct FloorArgs {
+    /// The radius of a disc that covers a robot, in metres
+    #[arg(long, value_name = "M", default_value_t = Settings::default().radius)]
+    radius: f64,
+    /// The distance between cell centres, in metres [default: 3 x radius]
+    #[arg(long, value_name = "M")]
+    cell_size: Option<f64>,
+    /// Pin the lattice so that a cell centre lies here [default: where it keeps the most floor]
+    #[arg(long, value_name = "X,Y", value_parser = point, allow_hyphen_values = true)]
+    anchor: Option<Point>,
+    /// A Nav2 keep-out mask
+    #[arg(long, value_name = "MASK.yaml")]
+    keepout: Option<PathBuf>,
+    /// Let robots drive where the map is unknown
+    #[arg(long)]
+    unknown_is_free: bool,
+    /// The least value that makes a pixel an obstacle
+    #[arg(long, value_name = "1-100", default_value_t = Settings::default().occupied_from)]
+    occupied_from: u8,
+}
+
+impl FloorArgs {
+    pub fn settings(&self) -> Settings {
+        Settings {
+            radius: self.radius,
+            cell_size: self.cell_size,
+            anchor: self.anchor,
+            unknown_is_free: self.unknown_is_free,
+            occupied_from: self.occupied_from,
+        }
+    }
+
+    /// Reads a `map_server` YAML file, or a Moving AI `.map` file, whose cells become the floor's.
+    pub fn load(&self, path: &Path) -> Result<(Occupancy, Floor)> {
+        let mut settings = self.settings();
+        settings.check()?;
+        let map = if path
+            .extension()
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("map"))
+        {
+            let cell_size = settings.cell_size();
+            settings
+                .anchor
+                .get_or_insert(Point::new(cell_size, cell_size) / 2.0);
+            Occupancy::from_grid(&movingai::load_map(path)?, cell_size)?
+        } else {
+            load_ros_map(path)?
+        };
+        let floor = self.lay(&map, &settings)?;
+        Ok((map, floor))
+    }
+
+    /// The floor of a map that is already in memory, with the keep-out mask.
+    pub fn lay(&self, map: &Occupancy, settings: &Settings) -> Result<Floor> {
+        let keepout = self.keepout.as_deref().map(load_ros_map).transpose()?;
+        let floor = Floor::new(map, keepout.as_ref(), settings)?;
+        if let Some(doubt) = map.doubt(settings) {
+            log::warn!("{doubt}");
+        }
+        if keepout.is_some() && floor.kept_out().next().is_none() {
+            log::warn!("the keep-out mask closes no open floor: check its origin and resolution");
+        }
+        Ok(floor)
+    }
+}
+
+/// Reads a `map_server` map, and logs its warnings.
+pub fn load_ros_map(path: &Path) -> Result<Occupancy> {
+    let loaded = map_server::load(path)?;
+    for warning in &loaded.warnings {
+        log::warn!("{warning}");
+    }
+    Ok(loaded.map)
+}
+
+/// How to solve.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverArgs {
+    /// Stop at a plan that is proven to cost at most this many times the optimum [default: 1.2]
+    #[arg(short = 'w', long, value_name = "W")]
+    suboptimality: Option<Suboptimality>,
+    /// The seconds that a solve may take
+    #[arg(short = 't', long, value_name = "SECONDS", value_parser = seconds)]
+    deadline: Option<Duration>,
+    /// Which solver runs
+    #[arg(long, value_name = "NAME", value_parser = one_of::<Solver>(), ignore_case = true, default_value_t)]
+    solver: Solver,
+    /// Techniques to turn off
+    #[arg(long, value_name = "NAME,...", value_parser = one_of::<Technique>(), ignore_case = true, value_delimiter = ',')]
+    without: Vec<Technique>,
+    /// Turn disjoint splitting on, with this choice of agent
+    #[arg(long, value_name = "CHOICE", value_parser = one_of::<DisjointSplitting>(), ignore_case = true)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "width")]
+    disjoint_splitting: Option<DisjointSplitting>,
+    /// How many threads may work [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The seed of everything random. On one thread, it makes a run repeatable
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// The megabytes that the searches and the distance tables may hold [default: 2000]
+    #[arg(long, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
+    memory_cap: Option<u32>,
+}
+
+impl SolverArgs {
+    /// The library's defaults, changed by what was given.
+    pub fn options(&self) -> Result<Options> {
+        self.over(Options::default())
+    }
+
+    /// `options`, changed by what was given.
+    pub fn over(&self, mut options: Options) -> Result<Options> {
+        options.suboptimality = self.suboptimality.unwrap_or(options.suboptimality);
+        options.deadline = self.deadline.unwrap_or(options.deadline);
+        options.solver = self.solver;
+        options.without.clone_from(&self.without);
+        options.disjoint_splitting = self.disjoint_splitting;
+        options.seed = self.seed;
+        options.threads = match self.threads {
+            Some(threads) => usize::from(threads).try_into()?,
+            None => std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
+        };
+        if let Some(megabytes) = self.memory_cap {
+            options.memory_cap = (megabytes as usize).saturating_mul(1_000_000);
+        }
+        options.check()?;
+        Ok(options)
+    }
+}
+
+/// Parses an enum by name, so that help, completions and errors list the names.
+fn one_of<T>() -> impl TypedValueParser<Value = T>
+where
+    T: VariantNames + FromStr<Err = strum::ParseError> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(T::VARIANTS).try_map(|name| name.parse())
+}
+
+/// Parses a positive duration of up to a year.
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text
+        .parse()
+        .ok()
+        .filter(|&seconds| seconds > 0.0 && seconds <= 3.2e7);
+    seconds
+        .map(Duration::from_secs_f64)
+        .ok_or("expected seconds, above 0 and up to a year")
+}
+
+fn point(text: &str) -> Result<Point, &'static str> {
+    let numbers = text
+        .split_once(',')
+        .map(|(x, y)| (x.trim().parse(), y.trim().parse()));
+    match numbers {
+        Some((Ok(x), Ok(y))) => Ok(Point::new(x, y)),
+        _ => Err("expected two numbers, as in 1.5,-2"),
+    }
+}

@@ -1,0 +1,27 @@
+//! `fleet-mapf completions`: tab completion for a shell.
+
+use anyhow::Result;
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use crate::{Cli, Exit, output};
+
+/// Print a shell's tab completions
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The shell
+    shell: Shell,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  source <(fleet-mapf completions bash)
+  fleet-mapf completions fish > ~/.config/fish/completions/fleet-mapf.fish";
+
+pub fn run(args: &Args) -> Result<Exit> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "fleet-mapf", &mut script);
+    output::line(String::from_utf8(script)?.trim_end())?;
+    Ok(Exit::Done)
+}

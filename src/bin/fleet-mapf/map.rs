@@ -1,0 +1,109 @@
+//! `fleet-mapf map`: the grid that a map and a radius make.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use fleet_mapf::floor::PixelCounts;
+use fleet_mapf::formats::picture;
+use serde::Serialize;
+
+use crate::args::FloorArgs;
+use crate::{Exit, output};
+
+/// Show the grid that robots of one size get on a map
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A Nav2 map, or a Moving AI .map file
+    #[arg(value_name = "MAP.yaml")]
+    map: PathBuf,
+    /// Draw the grid over the map: blue where it is connected, orange where it is cut off
+    #[arg(long, value_name = "FILE.png")]
+    picture: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    floor: FloorArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  fleet-mapf map warehouse.yaml --radius 0.3 --picture grid.png
+  fleet-mapf map depot.yaml --keepout depot_keepout.yaml --json";
+
+#[derive(Serialize)]
+struct Summary {
+    width: usize,
+    height: usize,
+    resolution: f64,
+    pixels: PixelCounts,
+    cell_size: f64,
+    anchor: [f64; 2],
+    free_cells: usize,
+    connected_cells: usize,
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    let (map, floor) = args.floor.load(&args.map)?;
+    let summary = Summary {
+        width: map.width(),
+        height: map.height(),
+        resolution: map.resolution(),
+        pixels: map.counts(),
+        cell_size: floor.cell_size(),
+        anchor: floor.anchor().into(),
+        free_cells: floor.grid().cell_count(),
+        connected_cells: floor.largest_region().len(),
+    };
+    if summary.free_cells == 0 {
+        log::warn!(
+            "a robot of radius {} m fits nowhere on this map",
+            floor.radius()
+        );
+    }
+    if let Some(path) = &args.picture {
+        picture::save(path, &map, &floor)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    if args.json {
+        output::json(&summary)?;
+    } else {
+        output::line(&summary)?;
+    }
+    Ok(Exit::Done)
+}
+
+impl std::fmt::Display for Summary {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self {
+            width,
+            height,
+            resolution,
+            pixels,
+            cell_size,
+            anchor: [x, y],
+            free_cells,
+            connected_cells,
+        } = self;
+        let PixelCounts {
+            free,
+            occupied,
+            unknown,
+            between,
+        } = pixels;
+        writeln!(f, "map:     {width} x {height} pixels of {resolution} m")?;
+        writeln!(
+            f,
+            "pixels:  {free} free, {occupied} occupied, {unknown} unknown, {between} between"
+        )?;
+        writeln!(
+            f,
+            "lattice: cells of {cell_size} m, anchored at {x:.6},{y:.6}"
+        )?;
+        write!(
+            f,
+            "cells:   {free_cells} free, {connected_cells} of them in the largest connected region"
+        )
+    }
+}
