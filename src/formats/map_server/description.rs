@@ -85,7 +85,7 @@ impl Description {
             _ if occupancy >= self.occupied_thresh => Occupancy::OCCUPIED,
             Mode::Trinary => Occupancy::UNKNOWN,
             Mode::Scale => {
-                let share =
+                let part =
                     (occupancy - self.free_thresh) / (self.occupied_thresh - self.free_thresh);
                 (part * 100.0).round() as i8
             }
