@@ -11,3 +11,6 @@ pub mod floor;
 pub mod follower;
 #[doc(hidden)]
 pub mod formats;
+#[cfg(feature = "ros")]
+#[doc(hidden)]
+pub mod ros;

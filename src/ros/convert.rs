@@ -1,0 +1,128 @@
+//! Between the standard messages and checked values. Nothing that is not finite gets past here.
+
+use anyhow::{Result, ensure};
+use nalgebra::{Isometry2, Isometry3, Quaternion, UnitQuaternion, Vector2, Vector3};
+use r2r::geometry_msgs::msg as geometry;
+use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
+use r2r::std_msgs::msg::Header;
+
+use crate::floor::{Occupancy, Origin, widen};
+use crate::formats::robots::LONGEST_NAME;
+
+/// The most metres from a frame's origin, which covers UTM coordinates.
+const FARTHEST: f64 = 1e8;
+
+/// The warning for a quaternion that [`rotation`] cannot read.
+pub const NO_ROTATION: &str = "is no rotation (all zero, or not a number), and is read as yaw 0";
+
+/// Checks a robot's name.
+pub fn check_name(name: &str) -> Result<()> {
+    ensure!(!name.is_empty(), "a robot's name is empty");
+    ensure!(
+        name.len() <= LONGEST_NAME,
+        "a robot's name has {} bytes; the limit is {LONGEST_NAME}",
+        name.len()
+    );
+    ensure!(
+        name.chars()
+            .all(|letter| letter.is_alphanumeric() || "_-./".contains(letter)),
+        "the name {name:?} may have only letters, digits and _-./"
+    );
+    Ok(())
+}
+
+/// The rotation that a quaternion of any length stands for. `None` if it is zero or not finite.
+pub fn rotation(
+    &geometry::Quaternion { x, y, z, w }: &geometry::Quaternion,
+) -> Option<UnitQuaternion<f64>> {
+    let quaternion = Quaternion::new(w, x, y, z);
+    UnitQuaternion::try_new(quaternion, 1e-6).filter(|_| quaternion.norm().is_finite())
+}
+
+/// A position and an orientation as a transform. An all-zero quaternion is read as no rotation.
+pub fn isometry([x, y, z]: [f64; 3], turn: &geometry::Quaternion) -> Result<Isometry3<f64>> {
+    ensure!(
+        [x, y, z].iter().all(|along| along.abs() <= FARTHEST),
+        "its position ({x:?}, {y:?}, {z:?}) must be finite and within 1e8 m of zero"
+    );
+    ensure!(
+        [turn.x, turn.y, turn.z, turn.w]
+            .iter()
+            .all(|part| part.abs() <= FARTHEST),
+        "its orientation is not a finite quaternion"
+    );
+    Ok(Isometry3::from_parts(
+        Vector3::new(x, y, z).into(),
+        rotation(turn).unwrap_or_default(),
+    ))
+}
+
+/// A pose as a transform.
+pub fn from_pose(pose: &geometry::Pose) -> Result<Isometry3<f64>> {
+    let geometry::Point { x, y, z } = pose.position;
+    isometry([x, y, z], &pose.orientation)
+}
+
+/// A pose in space as it is seen from above.
+pub fn flatten(pose: &Isometry3<f64>) -> Isometry2<f64> {
+    let ahead = pose.rotation * Vector3::x();
+    Isometry2::new(
+        Vector2::new(pose.translation.x, pose.translation.y),
+        ahead.y.atan2(ahead.x),
+    )
+}
+
+/// A pose on the floor as a message.
+pub fn to_pose(x: f64, y: f64, yaw: f64) -> geometry::Pose {
+    let (z, w) = (yaw / 2.0).sin_cos();
+    geometry::Pose {
+        position: geometry::Point { x, y, z: 0.0 },
+        orientation: geometry::Quaternion {
+            x: 0.0,
+            y: 0.0,
+            z,
+            w,
+        },
+    }
+}
+
+/// A checked map. An origin whose quaternion is no rotation is read as yaw 0.
+pub fn from_grid(grid: OccupancyGrid) -> Result<Occupancy> {
+    let MapMetaData {
+        width,
+        height,
+        resolution,
+        origin,
+        ..
+    } = grid.info;
+    let turn = rotation(&origin.orientation).unwrap_or_default();
+    let origin = Origin {
+        x: origin.position.x,
+        y: origin.position.y,
+        yaw: turn.euler_angles().2,
+    };
+    Ok(Occupancy::new(
+        width as usize,
+        height as usize,
+        widen(resolution),
+        origin,
+        grid.data,
+    )?)
+}
+
+/// A map as a message.
+pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
+    let Origin { x, y, yaw } = map.origin();
+    let info = MapMetaData {
+        map_load_time: header.stamp.clone(),
+        resolution: map.resolution() as f32,
+        width: map.width() as u32,
+        height: map.height() as u32,
+        origin: to_pose(x, y, yaw),
+    };
+    OccupancyGrid {
+        header,
+        info,
+        data: map.data().to_vec(),
+    }
+}

@@ -1,0 +1,14 @@
+//! The ROS 2 nodes, and the only code that names r2r.
+//!
+//! Each node is one loop on one thread: take what has arrived, hand it to a state machine that knows
+//! nothing of ROS, publish what comes back. Whatever takes long runs as a [`node::Task`].
+
+mod clock;
+mod complaints;
+mod convert;
+mod frames;
+mod logger;
+mod node;
+mod parameters;
+mod poses;
+mod topics;

@@ -1,0 +1,240 @@
+//! What every node needs round r2r: a clean start and end, spinning, time, and work in the background.
+
+use std::panic;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use futures::FutureExt;
+use r2r::qos::HistoryPolicy;
+use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
+use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use tokio::runtime::{self, Runtime};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::{JoinError, JoinHandle};
+
+use super::clock::Clock;
+use super::complaints::Complaints;
+use super::logger;
+use super::parameters::{self, Parameters};
+use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump};
+use crate::formats::text::printable;
+
+/// How far past its time [`Node::spin`] goes on taking messages that keep coming.
+const OVERTIME: Duration = Duration::from_millis(50);
+
+/// A ROS node that is driven by its owner's loop.
+pub struct Node {
+    /// The time at the end of the last spin.
+    pub clock: Clock,
+    /// Where to report bad input.
+    pub complaints: Complaints,
+    ros: r2r::Node,
+    pumps: Vec<Pump>,
+    simulated_time: Option<Inbox<ClockMessage>>,
+    spun: Instant,
+    stopped: Arc<AtomicBool>,
+    runtime: Runtime,
+}
+
+/// Runs `main` as the node `name`. An error is printed, and ends the process with status 2.
+pub fn run(name: &str, main: impl FnOnce(&mut Node, Parameters) -> Result<ExitCode>) -> ExitCode {
+    let outcome = Node::start(name).and_then(|(mut node, parameters)| {
+        let outcome = main(&mut node, parameters);
+        node.runtime.shutdown_background();
+        outcome
+    });
+    outcome.unwrap_or_else(|error| {
+        eprintln!("{name}: error: {}", printable(&format!("{error:#}")));
+        ExitCode::from(2)
+    })
+}
+
+impl Node {
+    fn start(name: &str) -> Result<(Self, Parameters)> {
+        let files = parameters::claim_files()?;
+        let runtime = runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()?;
+        let stopped = stop_on_signals(&runtime)?;
+        let ros = r2r::Node::create(context()?, name, "")?;
+        logger::install(ros.logger());
+
+        let mut parameters = Parameters::gather(&files, &ros)?;
+        let simulated = parameters.get("use_sim_time", false)?;
+        let mut node = Self {
+            clock: Clock::new(simulated),
+            complaints: Complaints::default(),
+            ros,
+            pumps: Vec::new(),
+            simulated_time: None,
+            spun: Instant::now(),
+            stopped,
+            runtime,
+        };
+        if simulated {
+            node.simulated_time = Some(node.subscribe("/clock", LATEST)?);
+        }
+        Ok((node, parameters))
+    }
+
+    /// The node's name, with its namespace.
+    pub fn name(&self) -> String {
+        self.ros.fully_qualified_name().unwrap_or_default()
+    }
+
+    /// Fills the inboxes until `period` has passed since the last spin ended, and updates the clock.
+    /// Returns false once the node has been told to stop.
+    pub fn spin(&mut self, period: Duration) -> bool {
+        let until = self.spun + period;
+        let latest = until.max(Instant::now()) + OVERTIME;
+        loop {
+            self.ros
+                .spin_once(until.saturating_duration_since(Instant::now()));
+            let mut arrived = false;
+            for pump in &mut self.pumps {
+                arrived |= pump(&mut self.complaints);
+            }
+            self.spun = Instant::now();
+            if self.spun >= if arrived { latest } else { until } {
+                break;
+            }
+        }
+        let heard = self.simulated_time.as_ref().and_then(Inbox::latest);
+        self.clock
+            .update(heard.map(|message| message.clock).as_ref());
+        !self.stopped.load(Ordering::Relaxed)
+    }
+
+    /// Subscribes to `topic`.
+    pub fn subscribe<T: WrappedTypesupport + 'static>(
+        &mut self,
+        topic: &str,
+        qos: QosProfile,
+    ) -> Result<Inbox<T>> {
+        let inbox = Inbox::new(topic);
+        self.feed(&inbox, qos)?;
+        Ok(inbox)
+    }
+
+    /// Subscribes to `topic` whether its publisher is latched or not, which takes two subscriptions.
+    /// A message may therefore come twice.
+    pub fn subscribe_latched_or_not<T: WrappedTypesupport + 'static>(
+        &mut self,
+        topic: &str,
+    ) -> Result<Inbox<T>> {
+        let inbox = self.subscribe(topic, LATCHED)?;
+        self.feed(&inbox, LATCHED.volatile())?;
+        Ok(inbox)
+    }
+
+    fn feed<T: WrappedTypesupport + 'static>(
+        &mut self,
+        inbox: &Inbox<T>,
+        qos: QosProfile,
+    ) -> Result<()> {
+        let depth = if qos.history == HistoryPolicy::KeepAll {
+            usize::MAX
+        } else {
+            qos.depth
+        };
+        let topic = inbox.topic();
+        let stream = self
+            .ros
+            .subscribe(topic, qos)
+            .with_context(|| format!("topic {topic:?}"))?;
+        self.pumps.push(inbox.pump(stream, depth));
+        Ok(())
+    }
+
+    /// Advertises `topic`.
+    pub fn publish<T: WrappedTypesupport>(
+        &mut self,
+        topic: &str,
+        qos: QosProfile,
+    ) -> Result<Outbox<T>> {
+        let publisher = self
+            .ros
+            .create_publisher(topic, qos)
+            .with_context(|| format!("topic {topic:?}"))?;
+        Ok(Outbox {
+            topic: topic.to_owned(),
+            publisher,
+        })
+    }
+
+    /// Offers the service `name`. Its requests are answered with [`Inbox::answer`].
+    pub fn serve<T: WrappedServiceTypeSupport + 'static>(
+        &mut self,
+        name: &str,
+    ) -> Result<Inbox<ServiceRequest<T>>> {
+        let requests = self
+            .ros
+            .create_service(name, QosProfile::services_default());
+        let inbox = Inbox::new(name);
+        self.pumps.push(inbox.pump(
+            requests.with_context(|| format!("service {name:?}"))?,
+            usize::MAX,
+        ));
+        Ok(inbox)
+    }
+
+    /// Starts `work` on another thread.
+    pub fn spawn<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Task<T> {
+        Task(self.runtime.spawn_blocking(work))
+    }
+}
+
+impl<T: WrappedServiceTypeSupport + 'static> Inbox<ServiceRequest<T>> {
+    /// Answers each request that has arrived.
+    pub fn answer(&self, mut respond: impl FnMut(&T::Request) -> T::Response) {
+        for request in self.take() {
+            let response = respond(&request.message);
+            if let Err(error) = request.respond(response) {
+                log::warn!("could not answer a request to {}: {error}", self.topic());
+            }
+        }
+    }
+}
+
+/// Work that runs in the background. A panic in it ends the task, and not the node.
+pub struct Task<T>(JoinHandle<T>);
+
+impl<T> Task<T> {
+    /// Empties `slot` and gives the result, if the task in it has ended.
+    pub fn finish(slot: &mut Option<Self>) -> Option<Result<T, JoinError>> {
+        let result = (&mut slot.as_mut()?.0).now_or_never()?;
+        *slot = None;
+        Some(result)
+    }
+}
+
+/// A flag that Ctrl-C or SIGTERM sets.
+fn stop_on_signals(runtime: &Runtime) -> Result<Arc<AtomicBool>> {
+    let _inside = runtime.enter();
+    let stopped = Arc::new(AtomicBool::new(false));
+    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
+        let (mut signals, stopped) = (signal(kind)?, Arc::clone(&stopped));
+        runtime.spawn(async move {
+            signals.recv().await;
+            stopped.store(true, Ordering::Relaxed);
+        });
+    }
+    Ok(stopped)
+}
+
+/// Starts ROS. r2r panics on bad ROS arguments, which here becomes an error.
+fn context() -> Result<r2r::Context> {
+    let hook = panic::take_hook();
+    panic::set_hook(Box::new(|_| {}));
+    let context = panic::catch_unwind(r2r::Context::create);
+    panic::set_hook(hook);
+    let context = context.map_err(|panic| {
+        let cause = panic.downcast_ref::<String>().map_or("", String::as_str);
+        anyhow!("ROS could not start: {cause}")
+    })?;
+    Ok(context?)
+}

@@ -1,0 +1,132 @@
+//! The services behind `ros2 param`.
+//!
+//! r2r's own would accept a change that the node never sees, and panic when a caller has gone.
+
+use anyhow::{Result, ensure};
+use r2r::ServiceRequest;
+use r2r::rcl_interfaces::msg::{
+    ListParametersResult, Parameter, ParameterDescriptor, SetParametersResult,
+};
+use r2r::rcl_interfaces::srv::{
+    DescribeParameters, GetParameterTypes, GetParameters, ListParameters, SetParameters,
+    SetParametersAtomically,
+};
+
+use super::{Parameters, value};
+use crate::formats::text::printable;
+use crate::ros::node::Node;
+use crate::ros::topics::Inbox;
+
+/// Shows a node's parameters, and lets some of them be changed.
+pub struct ParameterServer {
+    parameters: Parameters,
+    live: &'static [&'static str],
+    list: Inbox<ServiceRequest<ListParameters::Service>>,
+    describe: Inbox<ServiceRequest<DescribeParameters::Service>>,
+    get: Inbox<ServiceRequest<GetParameters::Service>>,
+    get_types: Inbox<ServiceRequest<GetParameterTypes::Service>>,
+    set: Inbox<ServiceRequest<SetParameters::Service>>,
+    set_together: Inbox<ServiceRequest<SetParametersAtomically::Service>>,
+}
+
+impl ParameterServer {
+    /// Serves `parameters`, which must all have been read by now. Only those in `live` may change.
+    /// Fails if one that was given looks misspelt.
+    pub fn new(
+        node: &mut Node,
+        parameters: Parameters,
+        live: &'static [&'static str],
+    ) -> Result<Self> {
+        parameters.check_unread()?;
+        Ok(Self {
+            parameters,
+            live,
+            list: node.serve("~/list_parameters")?,
+            describe: node.serve("~/describe_parameters")?,
+            get: node.serve("~/get_parameters")?,
+            get_types: node.serve("~/get_parameter_types")?,
+            set: node.serve("~/set_parameters")?,
+            set_together: node.serve("~/set_parameters_atomically")?,
+        })
+    }
+
+    /// Answers what has been asked. A change holds if `apply`, given the new parameters, succeeds.
+    pub fn answer(&mut self, mut apply: impl FnMut(&mut Parameters) -> Result<()>) {
+        let (parameters, live) = (&mut self.parameters, self.live);
+        let mut change = |changes: &[Parameter]| {
+            let changed = changed(parameters, live, changes).and_then(|mut changed| {
+                apply(&mut changed)?;
+                *parameters = changed;
+                Ok(())
+            });
+            SetParametersResult {
+                successful: changed.is_ok(),
+                reason: changed
+                    .err()
+                    .map(|error| printable(&format!("{error:#}")))
+                    .unwrap_or_default(),
+            }
+        };
+        self.set.answer(|request| SetParameters::Response {
+            results: request.parameters.chunks(1).map(&mut change).collect(),
+        });
+        self.set_together
+            .answer(|request| SetParametersAtomically::Response {
+                result: change(&request.parameters),
+            });
+
+        let in_use = &self.parameters.in_use;
+        let value_of = |name: &String| value::to_message(in_use.get(name.as_str()));
+        self.get.answer(|request| GetParameters::Response {
+            values: request.names.iter().map(value_of).collect(),
+        });
+        self.get_types
+            .answer(|request| GetParameterTypes::Response {
+                types: request
+                    .names
+                    .iter()
+                    .map(|name| value_of(name).type_)
+                    .collect(),
+            });
+        self.describe.answer(|request| {
+            let describe = |name: &String| ParameterDescriptor {
+                name: name.clone(),
+                type_: value_of(name).type_,
+                read_only: !live.contains(&name.as_str()),
+                ..Default::default()
+            };
+            DescribeParameters::Response {
+                descriptors: request.names.iter().map(describe).collect(),
+            }
+        });
+        self.list.answer(|request| {
+            let names = in_use.keys().map(ToString::to_string);
+            let names =
+                names.filter(|name| request.prefixes.is_empty() || request.prefixes.contains(name));
+            ListParameters::Response {
+                result: ListParametersResult {
+                    names: names.collect(),
+                    prefixes: Vec::new(),
+                },
+            }
+        });
+    }
+}
+
+fn changed(parameters: &Parameters, live: &[&str], changes: &[Parameter]) -> Result<Parameters> {
+    let mut result = parameters.clone();
+    for Parameter { name, value } in changes {
+        ensure!(
+            parameters.in_use.contains_key(name.as_str()),
+            "there is no parameter {name:?}"
+        );
+        ensure!(
+            live.contains(&name.as_str()),
+            "parameter {name} is read only at the start"
+        );
+        result
+            .given
+            .insert(name.clone(), value::from_message(value));
+    }
+    Ok(result)
+}

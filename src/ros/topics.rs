@@ -1,0 +1,116 @@
+//! The two ends of a topic, as a node's loop sees them.
+//!
+//! r2r keeps ten messages for each subscription and drops the rest, whatever the quality of
+//! service. So every subscription is emptied into an [`Inbox`] after each turn of the executor.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::time::Instant;
+
+use futures::{FutureExt, Stream, StreamExt};
+use r2r::{Publisher, QosProfile, WrappedTypesupport};
+
+use super::complaints::Complaints;
+
+/// The most messages that one topic may bring in a second. The rest are refused.
+pub const MAX_RATE: usize = 20_000;
+
+/// Reliable, and kept for those who subscribe later.
+pub const LATCHED: QosProfile = QosProfile::default().keep_last(1).transient_local();
+
+/// Reliable, and no message pushes out another.
+pub const LOSSLESS: QosProfile = QosProfile::default().keep_all();
+
+/// The latest message only. As a subscriber's, it matches every publisher.
+pub const LATEST: QosProfile = QosProfile::sensor_data().keep_last(1);
+
+/// Like [`LATEST`], for a topic on which many robots speak at once.
+pub const CROWDED: QosProfile = QosProfile::sensor_data().keep_last(2048);
+
+/// The messages of one topic that have arrived and have not been taken.
+pub struct Inbox<T> {
+    topic: String,
+    queue: Rc<RefCell<VecDeque<T>>>,
+}
+
+/// Moves what has arrived into an inbox, and says whether there was anything.
+pub(super) type Pump = Box<dyn FnMut(&mut Complaints) -> bool>;
+
+impl<T: 'static> Inbox<T> {
+    pub(super) fn new(topic: &str) -> Self {
+        Self {
+            topic: topic.to_owned(),
+            queue: Rc::default(),
+        }
+    }
+
+    /// The pump from `stream` to this inbox, which keeps the newest `depth` messages.
+    pub(super) fn pump(
+        &self,
+        mut stream: impl Stream<Item = T> + Unpin + 'static,
+        depth: usize,
+    ) -> Pump {
+        let (topic, queue) = (self.topic.clone(), Rc::clone(&self.queue));
+        let (mut second, mut count) = (Instant::now(), 0);
+        Box::new(move |complaints| {
+            let mut arrived = false;
+            while let Some(Some(message)) = stream.next().now_or_never() {
+                arrived = true;
+                if second.elapsed().as_secs() >= 1 {
+                    (second, count) = (Instant::now(), 0);
+                }
+                count += 1;
+                if count > MAX_RATE {
+                    let text = format_args!("refused a message: the limit is {MAX_RATE} a second");
+                    complaints.add(&topic, text);
+                    continue;
+                }
+                let mut queue = queue.borrow_mut();
+                if queue.len() == depth {
+                    queue.pop_front();
+                }
+                queue.push_back(message);
+            }
+            arrived
+        })
+    }
+
+    /// The name that it was subscribed by.
+    pub fn topic(&self) -> &str {
+        &self.topic
+    }
+
+    /// Takes every message, oldest first.
+    pub fn take(&self) -> VecDeque<T> {
+        self.queue.take()
+    }
+
+    /// Takes the newest message, and drops the others.
+    pub fn latest(&self) -> Option<T> {
+        self.take().pop_back()
+    }
+}
+
+/// A topic that a node publishes.
+#[derive(Clone)]
+pub struct Outbox<T: WrappedTypesupport> {
+    pub(super) topic: String,
+    pub(super) publisher: Publisher<T>,
+}
+
+impl<T: WrappedTypesupport + 'static> Outbox<T> {
+    /// Publishes `message`. A failure is logged: no node should stop for one message.
+    pub fn send(&self, message: &T) {
+        if let Err(error) = self.publisher.publish(message) {
+            log::error!("could not publish on {}: {error}", self.topic);
+        }
+    }
+
+    /// How many subscribers there are.
+    pub fn listeners(&self) -> usize {
+        self.publisher
+            .get_inter_process_subscription_count()
+            .unwrap_or(0)
+    }
+}
