@@ -8,8 +8,10 @@ pub mod map_server;
 pub mod movingai;
 mod output;
 pub mod picture;
+pub mod replay;
 pub mod robots;
 pub mod text;
+pub mod world;
 pub mod yaml;
 
 pub use error::{Error, Fault};

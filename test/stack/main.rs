@@ -1,3 +1,5 @@
 //! What joins the planner to a robot stack: the follower, Gazebo worlds and replays.
 
 mod follower;
+mod replay;
+mod world;

@@ -9,6 +9,7 @@ mod map;
 mod output;
 mod solve;
 mod validate;
+mod world;
 
 use std::io;
 use std::process::ExitCode;
@@ -40,6 +41,7 @@ enum Command {
     Map(map::Args),
     Solve(solve::Args),
     Validate(validate::Args),
+    World(world::Args),
     Completions(completions::Args),
 }
 
@@ -62,6 +64,7 @@ fn main() -> ExitCode {
         Command::Map(args) => map::run(args),
         Command::Solve(args) => solve::run(args),
         Command::Validate(args) => validate::run(args),
+        Command::World(args) => world::run(args),
         Command::Completions(args) => completions::run(args),
     };
     match result {

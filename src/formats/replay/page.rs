@@ -1,0 +1,103 @@
+//! The replay page: `page.html` and `page.js`, with the recording inside as JSON.
+//!
+//! The JSON holds no `<`, so no text in it can end its element or open another.
+
+use serde::Serialize;
+
+use super::track::Track;
+use super::{Recording, Robot, Shade};
+use crate::floor::{Occupancy, Origin};
+
+#[derive(Serialize)]
+struct Data<'a> {
+    title: &'a str,
+    radius: f64,
+    duration: f64,
+    map: MapData,
+    texts: Vec<&'a str>,
+    robots: Vec<RobotData<'a>>,
+}
+
+#[derive(Serialize)]
+struct MapData {
+    width: usize,
+    height: usize,
+    resolution: f64,
+    origin: [f64; 3],
+    /// A shade and a count in turn, row by row from the bottom.
+    runs: Vec<usize>,
+}
+
+#[derive(Serialize)]
+struct RobotData<'a> {
+    name: &'a str,
+    /// Time, x, y and yaw in turn, in hundredths, each as the difference from the sample before.
+    track: Vec<i64>,
+    notes: Vec<NoteData>,
+}
+
+/// The time, the index of the text, the goal, and the robot that is waited for.
+#[derive(Serialize)]
+struct NoteData(f64, usize, Option<[f64; 2]>, Option<usize>);
+
+pub(super) fn render(recording: &Recording) -> String {
+    let mut texts = vec![""; recording.texts.len()];
+    for (text, &index) in &recording.texts {
+        texts[index] = text;
+    }
+    let data = Data {
+        title: &recording.title,
+        radius: recording.radius,
+        duration: rounded(recording.duration),
+        map: map_data(&recording.map),
+        texts,
+        robots: recording.robots.iter().map(robot_data).collect(),
+    };
+    let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
+    // The user's text goes in last, so that none of it is taken for a placeholder.
+    include_str!("page.html")
+        .replacen("{{script}}", include_str!("page.js"), 1)
+        .replacen("{{recording}}", &json.replace('<', "\\u003c"), 1)
+}
+
+fn map_data(map: &Occupancy) -> MapData {
+    let Origin { x, y, yaw } = map.origin();
+    let runs = map.data().chunk_by(|a, b| Shade::of(*a) == Shade::of(*b));
+    MapData {
+        width: map.width(),
+        height: map.height(),
+        resolution: map.resolution(),
+        origin: [x, y, yaw],
+        runs: runs
+            .flat_map(|run| [Shade::of(run[0]) as usize, run.len()])
+            .collect(),
+    }
+}
+
+fn robot_data(robot: &Robot) -> RobotData<'_> {
+    let notes = robot.notes.iter().map(|note| {
+        let goal = note.goal.map(|goal| goal.map(rounded));
+        NoteData(rounded(note.time), note.text, goal, note.waits_for)
+    });
+    RobotData {
+        name: &robot.name,
+        track: differences(&robot.track),
+        notes: notes.collect(),
+    }
+}
+
+fn differences(track: &Track) -> Vec<i64> {
+    let mut before = [0; 4];
+    let mut differences = Vec::with_capacity(4 * track.samples().len());
+    for sample in track.samples() {
+        let [x, y, yaw] = sample.pose;
+        let row = [sample.time, x, y, yaw].map(|value| (value * 100.0).round() as i64);
+        differences.extend(row.iter().zip(before).map(|(now, before)| now - before));
+        before = row;
+    }
+    differences
+}
+
+fn rounded(value: f64) -> f64 {
+    (value * 100.0).round() / 100.0
+}

@@ -1,0 +1,136 @@
+//! A map as a Gazebo world: walls where the map has obstacles, and robots that a follower can drive.
+//!
+//! The world's frame is the map's, so a pose from Gazebo needs no transform. Each robot takes
+//! `<name>/cmd_vel` and reports its true pose on `<name>/odom`. A robot's name reaches the SDF only
+//! escaped, and reaches topics only as a valid ROS name.
+
+mod bridge;
+mod names;
+mod robot;
+mod walls;
+
+use std::collections::BTreeMap;
+
+use crate::floor::{Occupancy, Origin, Point, Settings};
+pub use names::{NameError, topic_name};
+use walls::Rectangle;
+
+/// In metres.
+const WALL_HEIGHT: f64 = 1.5;
+/// Boxes share a link with the others in a square of this many metres, so that the physics engine
+/// can rule out a whole square at a time.
+const TILE: f64 = 4.0;
+
+/// The two simulators that go by the name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Gazebo {
+    /// Gazebo Harmonic (gz sim 8), as ROS 2 Jazzy uses it.
+    #[default]
+    Harmonic,
+    /// Gazebo Classic 11, as ROS 2 Humble uses it.
+    Classic,
+}
+
+/// A robot to put into the world.
+#[derive(Clone, Debug)]
+pub struct Robot {
+    /// The name of its model.
+    pub name: String,
+    /// Where it stands, in the map's frame.
+    pub position: Point,
+    /// In radians.
+    pub yaw: f64,
+}
+
+/// A world that is ready to be written.
+#[derive(Debug)]
+pub struct World<'a> {
+    map: &'a Occupancy,
+    radius: f64,
+    walls: Vec<Rectangle>,
+    robots: &'a [Robot],
+    /// Empty, or the namespace of the robots' topics with a `/` before it.
+    namespace: String,
+}
+
+impl<'a> World<'a> {
+    /// The world of a map, with the robots' topics under the ROS namespace `namespace`.
+    ///
+    /// # Errors
+    /// If SDF cannot hold a robot's name, two robots would share topics, or the namespace is not one.
+    pub fn new(
+        map: &'a Occupancy,
+        settings: &Settings,
+        robots: &'a [Robot],
+        namespace: &str,
+    ) -> Result<Self, NameError> {
+        names::check(robots.iter().map(|robot| robot.name.as_str()))?;
+        Ok(Self {
+            map,
+            radius: settings.radius,
+            walls: walls::merge(map, settings.occupied_from),
+            robots,
+            namespace: names::namespace(namespace)?,
+        })
+    }
+
+    /// How many boxes the walls take.
+    pub fn boxes(&self) -> usize {
+        self.walls.len()
+    }
+
+    /// The SDF file.
+    pub fn sdf(&self, gazebo: Gazebo) -> String {
+        let systems = match gazebo {
+            Gazebo::Harmonic => include_str!("sdf/harmonic_systems.xml"),
+            Gazebo::Classic => "",
+        };
+        let model = |robot| robot::model(robot, self.radius, gazebo, &self.namespace);
+        let Origin { x, y, yaw } = self.map.origin();
+        let [width, depth] = [self.map.width(), self.map.height()].map(|side| self.metres(side));
+        format!(
+            include_str!("sdf/world.xml"),
+            systems = systems,
+            origin = format_args!("{x} {y} 0 0 0 {yaw}"),
+            centre = format_args!("{} {} 0 0 0 0", width / 2.0, depth / 2.0),
+            size = format_args!("{width} {depth}"),
+            walls = self.wall_links(),
+            robots = self.robots.iter().map(model).collect::<String>(),
+        )
+    }
+
+    /// The `ros_gz_bridge` configuration that goes with the Harmonic world.
+    pub fn bridge(&self) -> String {
+        bridge::configuration(self.robots, &self.namespace)
+    }
+
+    fn metres(&self, pixels: usize) -> f64 {
+        tidy(pixels as f64 * self.map.resolution())
+    }
+
+    /// At least one link, since a model without any is not valid.
+    fn wall_links(&self) -> String {
+        let mut tiles = BTreeMap::from([([0, 0], String::new())]);
+        for (index, Rectangle { columns, rows }) in self.walls.iter().enumerate() {
+            let [x, y] = [columns, rows].map(|range| self.metres(range.start + range.end) / 2.0);
+            let [width, depth] = [columns, rows].map(|range| self.metres(range.len()));
+            let shape = format!(
+                "<pose>{x} {y} {} 0 0 0</pose>\
+                 <geometry><box><size>{width} {depth} {WALL_HEIGHT}</size></box></geometry>",
+                WALL_HEIGHT / 2.0
+            );
+            let elements = format!(include_str!("sdf/wall.xml"), index = index, shape = shape);
+            let tile = [x, y].map(|along| (along / TILE) as usize);
+            tiles.entry(tile).or_default().push_str(&elements);
+        }
+        let link = |([x, y], boxes): ([usize; 2], String)| {
+            format!("      <link name=\"tile_{x}_{y}\">\n{boxes}      </link>\n")
+        };
+        tiles.into_iter().map(link).collect::<Vec<_>>().concat()
+    }
+}
+
+/// Rounds away the noise of binary fractions, so that a file reads 0.15 and not 0.15000000000000002.
+fn tidy(number: f64) -> f64 {
+    (number * 1e9).round() / 1e9
+}

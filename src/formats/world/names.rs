@@ -1,0 +1,83 @@
+//! A robot's name in the two places that are particular about it: SDF and topics.
+
+use rustc_hash::FxHashMap;
+
+/// The names that SDF or the rest of the world has taken.
+const TAKEN: [&str; 4] = ["world", "sun", "ground", "walls"];
+
+/// Why a world cannot be written with these names.
+#[derive(Debug, thiserror::Error)]
+pub enum NameError {
+    /// SDF gives the name a meaning of its own, or XML cannot hold it.
+    #[error(
+        "a Gazebo model cannot be named {0:?}; avoid \"::\", control characters, a name in double \
+         underscores, and {TAKEN:?}"
+    )]
+    Model(String),
+    /// Two names are the same as topic names.
+    #[error("robots {0:?} and {1:?} would both use the topics under {2:?}; rename one")]
+    SharedTopics(String, String, String),
+    /// ROS would refuse the namespace.
+    #[error("{0:?} is not a ROS namespace; use letters, digits and underscores, like site/floor_1")]
+    Namespace(String),
+}
+
+/// The name itself if ROS takes it in a topic, and otherwise its words with underscores between.
+pub fn topic_name(name: &str) -> String {
+    if is_token(name) {
+        return name.to_owned();
+    }
+    let words = name.split(|letter: char| !letter.is_ascii_alphanumeric());
+    let joined = words
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_");
+    if is_token(&joined) {
+        joined
+    } else {
+        format!("robot_{joined}")
+    }
+}
+
+fn is_token(text: &str) -> bool {
+    text.starts_with(|first: char| !first.is_ascii_digit())
+        && text
+            .chars()
+            .all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+}
+
+pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), NameError> {
+    let not_xml = |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
+    let mut owners = FxHashMap::default();
+    for name in names {
+        let reserved = TAKEN.contains(&name) || (name.starts_with("__") && name.ends_with("__"));
+        if reserved || name.is_empty() || name.contains("::") || name.contains(not_xml) {
+            return Err(NameError::Model(name.into()));
+        }
+        if let Some(other) = owners.insert(topic_name(name), name) {
+            return Err(NameError::SharedTopics(
+                other.into(),
+                name.into(),
+                topic_name(name),
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The namespace in the form that goes before `/topic`.
+pub(super) fn namespace(given: &str) -> Result<String, NameError> {
+    match given.trim_matches('/') {
+        "" => Ok(String::new()),
+        inner if inner.split('/').all(is_token) => Ok(format!("/{inner}")),
+        _ => Err(NameError::Namespace(given.into())),
+    }
+}
+
+/// Text for an XML attribute in double quotes.
+pub(super) fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}

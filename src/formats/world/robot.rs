@@ -1,0 +1,77 @@
+//! A round robot on two wheels and a caster, sized from the radius that the planner is given.
+//!
+//! The planner lets a disc of that radius graze a wall, so the body is smaller, and the difference
+//! is the follower's room for error.
+
+use super::names::{escape, topic_name};
+use super::{Gazebo, Robot, tidy};
+
+/// The body's radius, as a share of the planner's.
+const BODY: f64 = 0.8;
+/// In kilograms.
+const MASS: f64 = 20.0;
+const WHEEL_MASS: f64 = 2.0;
+/// What the drive can do, in metres a second squared.
+const ACCELERATION: f64 = 2.0;
+
+pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespace: &str) -> String {
+    let radius = BODY * planned_radius;
+    let radii = |share: f64| tidy(share * radius);
+    let (wheel_radius, track) = (radii(0.3), radii(1.3));
+
+    let wheel = |side: &str, offset: f64| {
+        format!(
+            include_str!("sdf/wheel.xml"),
+            side = side,
+            offset = offset,
+            radius = wheel_radius,
+            mass = WHEEL_MASS,
+            inertia = 0.4 * WHEEL_MASS * wheel_radius.powi(2),
+        )
+    };
+    let topic = topic_name(&robot.name);
+    let plugins = match gazebo {
+        Gazebo::Harmonic => format!(
+            include_str!("sdf/harmonic_drive.xml"),
+            topic = topic,
+            track = track,
+            wheel_radius = wheel_radius,
+            acceleration = ACCELERATION,
+        ),
+        Gazebo::Classic => format!(
+            include_str!("sdf/classic_drive.xml"),
+            namespace = namespace,
+            topic = topic,
+            track = track,
+            wheel_diameter = 2.0 * wheel_radius,
+            torque = tidy(2.0 * MASS * ACCELERATION * wheel_radius),
+            acceleration = ACCELERATION,
+        ),
+    };
+    format!(
+        include_str!("sdf/robot.xml"),
+        name = escape(&robot.name),
+        pose = format_args!(
+            "{} {} 0 0 0 {}",
+            tidy(robot.position.x),
+            tidy(robot.position.y),
+            robot.yaw
+        ),
+        // With its weight behind the axle, the robot stays on its caster when it brakes.
+        tail_weight = radii(0.2),
+        wheel_radius = wheel_radius,
+        mass = MASS,
+        inertia = 0.4 * MASS * radius.powi(2),
+        body = format_args!(
+            "<pose>0 0 {} 0 0 0</pose>\
+             <geometry><cylinder><radius>{}</radius><length>{}</length></cylinder></geometry>",
+            radii(0.55),
+            radii(1.0),
+            radii(0.8),
+        ),
+        caster_offset = radii(0.8),
+        caster_radius = radii(0.15),
+        wheels = wheel("left", track / 2.0) + &wheel("right", -track / 2.0),
+        plugins = plugins,
+    )
+}
