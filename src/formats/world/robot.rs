@@ -26,7 +26,8 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespac
             offset = offset,
             radius = wheel_radius,
             mass = WHEEL_MASS,
-            inertia = 0.4 * WHEEL_MASS * wheel_radius.powi(2),
+            // As with a geared motor behind it. On lighter wheels, a standing robot creeps.
+            inertia = 3.0 * WHEEL_MASS * wheel_radius.powi(2),
         )
     };
     let topic = topic_name(&robot.name);
