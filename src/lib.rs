@@ -6,6 +6,8 @@
 pub mod mapf;
 
 #[doc(hidden)]
+pub mod bench;
+#[doc(hidden)]
 pub mod floor;
 #[doc(hidden)]
 pub mod follower;

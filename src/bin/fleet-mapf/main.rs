@@ -3,6 +3,7 @@
 //! Results go to standard output, and progress and logs to standard error.
 
 mod args;
+mod bench;
 mod completions;
 mod instance;
 mod map;
@@ -42,6 +43,7 @@ enum Command {
     Solve(solve::Args),
     Validate(validate::Args),
     World(world::Args),
+    Bench(bench::Args),
     Completions(completions::Args),
 }
 
@@ -65,6 +67,7 @@ fn main() -> ExitCode {
         Command::Solve(args) => solve::run(args),
         Command::Validate(args) => validate::run(args),
         Command::World(args) => world::run(args),
+        Command::Bench(args) => bench::run(args),
         Command::Completions(args) => completions::run(args),
     };
     match result {

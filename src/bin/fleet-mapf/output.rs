@@ -24,7 +24,6 @@ pub fn error(text: impl Display) {
 }
 
 /// A bar on standard error, which is drawn only if that is a terminal.
-#[expect(dead_code)]
 pub fn progress_bar(length: u64) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed}, {eta} left {wide_msg}");

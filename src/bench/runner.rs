@@ -1,0 +1,161 @@
+//! Runs every contestant on every instance.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use super::contestant::{Answer, Contestant};
+use super::process::{self, Usage};
+use super::record::{Record, Status};
+use super::suite::Instance;
+use crate::formats::text::printable;
+
+/// How many bytes of each output are searched for the answer. Reading more would raise this
+/// process's peak memory, and with it the least that can be measured of a child.
+const SEARCHED: u64 = 64 * 1024;
+
+/// One run of a benchmark.
+#[derive(Debug, Clone)]
+pub struct Bench {
+    /// What is solved.
+    pub instances: Vec<Instance>,
+    /// The folder that holds `maps` and `scen`.
+    pub data: PathBuf,
+    /// Who solves it.
+    pub contestants: Vec<Contestant>,
+    /// The time that each is told it has.
+    pub limit: Duration,
+    /// How long after the limit it is killed.
+    pub grace: Duration,
+    /// How many processes run at once.
+    pub jobs: usize,
+}
+
+impl Bench {
+    /// How many processes will be run.
+    pub fn runs(&self) -> usize {
+        self.instances.len() * self.contestants.len()
+    }
+
+    /// Runs them all. Hands `report` each record as it comes, with the reason if the run failed.
+    ///
+    /// # Errors
+    /// If a program cannot be started, or `report` fails. No further process is started then.
+    pub fn run(
+        &self,
+        report: impl FnMut(Record, Option<String>) -> io::Result<()> + Send,
+    ) -> io::Result<()> {
+        let (next, report) = (AtomicUsize::new(0), Mutex::new(report));
+        let work = || {
+            while let Some((instance, contestant)) = self.turn(next.fetch_add(1, Ordering::Relaxed))
+            {
+                self.run_one(instance, contestant)
+                    .and_then(|(record, why)| report.lock().expect("no worker panics")(record, why))
+                    .inspect_err(|_| next.store(self.runs(), Ordering::Relaxed))?;
+            }
+            Ok(())
+        };
+        thread::scope(|scope| {
+            let workers: Vec<_> = (0..self.jobs).map(|_| scope.spawn(work)).collect();
+            workers
+                .into_iter()
+                .try_for_each(|worker| worker.join().expect("no worker panics"))
+        })
+    }
+
+    /// Who goes first changes with each instance, so that nobody always meets cold caches.
+    fn turn(&self, run: usize) -> Option<(&Instance, &Contestant)> {
+        let count = self.contestants.len();
+        let round = run.checked_div(count)?;
+        Some((
+            self.instances.get(round)?,
+            &self.contestants[(run + round) % count],
+        ))
+    }
+
+    fn run_one(
+        &self,
+        instance: &Instance,
+        contestant: &Contestant,
+    ) -> io::Result<(Record, Option<String>)> {
+        let scratch = tempfile::tempdir()?;
+        let [stdout, output, stderr] =
+            ["stdout", "output", "stderr"].map(|name| scratch.path().join(name));
+        let [map, scenario] = instance.files(&self.data).map(OsString::from);
+        let limit = self.limit.as_secs_f64();
+        let [agents, w, seconds] = [instance.agents.into(), instance.w.as_f64(), limit]
+            .map(|number| number.to_string().into());
+        let mut command =
+            contestant.command(&[map, scenario, agents, w, seconds, output.clone().into()]);
+        command.stdin(std::process::Stdio::null());
+        command
+            .stdout(File::create(&stdout)?)
+            .stderr(File::create(&stderr)?);
+        let program = command.get_program().display().to_string();
+        let usage = process::measure(command, self.limit + self.grace)
+            .map_err(|error| io::Error::other(format!("cannot run {program}: {error}")))?;
+
+        let written = [&stdout, &output, &stderr].map(|file| start_of(file));
+        let answer = contestant.answer(&written.join("\n"), instance.w);
+        let Answer {
+            status,
+            cost,
+            lower_bound,
+            expanded,
+        } = judge(contestant, &usage, answer);
+        let mut record = Record {
+            instance: instance.clone(),
+            limit,
+            contestant: contestant.label.clone(),
+            peer: contestant.is_peer(),
+            status,
+            cost,
+            lower_bound,
+            expanded,
+            seconds: usage.elapsed.as_secs_f64(),
+            peak_mb: usage.peak_bytes as f64 / 1e6,
+        };
+        let why = if record.contradicts_optimum() {
+            record.status = Status::Wrong;
+            Some(format!("its {status} answer contradicts the known optimum"))
+        } else {
+            let complaint = written[2]
+                .lines()
+                .find(|line| !line.is_empty())
+                .unwrap_or("no message");
+            let exit = usage.exit.filter(|_| status == Status::Failed);
+            exit.map(|exit| format!("{exit}: {}", printable(complaint)))
+        };
+        Ok((record, why))
+    }
+}
+
+/// A peer that ends by itself with no answer has timed out. Status 1 commonly says just that.
+fn judge(contestant: &Contestant, usage: &Usage, answer: Option<Answer>) -> Answer {
+    let status = match (usage.exit.map(|exit| exit.code()), answer) {
+        (None, _) => Status::Killed,
+        (Some(Some(0 | 1)), Some(answer)) => return answer,
+        (_, Some(answer)) if contestant.is_peer() => return answer,
+        (Some(Some(0 | 1)), None) if contestant.is_peer() => Status::Timeout,
+        _ => Status::Failed,
+    };
+    Answer {
+        status,
+        cost: None,
+        lower_bound: None,
+        expanded: None,
+    }
+}
+
+/// The start of a file, or nothing if the program did not write it.
+fn start_of(path: &Path) -> String {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(SEARCHED).read_to_end(&mut bytes));
+    read.map(|_| String::from_utf8_lossy(&bytes).into_owned())
+        .unwrap_or_default()
+}
