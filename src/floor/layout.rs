@@ -17,6 +17,7 @@ pub const MAX_CELLS: usize = 2048 * 2048;
 #[derive(Debug, Clone)]
 pub struct Floor {
     settings: Settings,
+    cell_size: f64,
     pose: Isometry2<f64>,
     resolution: f64,
     /// The centre of the grid's position (0, 0), in pixels.
@@ -50,11 +51,14 @@ impl Floor {
         }
 
         let obstacles = Obstacles::new(map, keepout, settings);
-        let first = match settings.anchor {
-            Some(anchor) => map.in_pixels(anchor).map(|along| along.rem_euclid(pitch)),
-            None => placement::choose(&obstacles, pitch),
+        let (first, cell_size) = match settings.anchor {
+            Some(anchor) => (
+                map.in_pixels(anchor).map(|along| along.rem_euclid(pitch)),
+                cell_size,
+            ),
+            None => placement::choose(&obstacles, map.resolution(), settings),
         };
-        let mesh = Mesh::new(&obstacles, first, pitch);
+        let mesh = Mesh::new(&obstacles, first, cell_size / map.resolution());
         let regions = Lattice::new(&mesh, [0, 0], 1);
         let grid = Grid::new(
             regions.width as u32,
@@ -70,6 +74,7 @@ impl Floor {
         );
         Ok(Self {
             settings: *settings,
+            cell_size,
             pose: map.pose(),
             resolution: map.resolution(),
             first,
@@ -91,16 +96,12 @@ impl Floor {
         map: &Occupancy,
         keepout: Option<&Occupancy>,
     ) -> Result<Self, FloorError> {
-        let kept = self.regions.largest_region().map(|_| self.anchor());
-        let anchor = self.settings.anchor.or(kept);
-        Self::new(
-            map,
-            keepout,
-            &Settings {
-                anchor,
-                ..self.settings
-            },
-        )
+        let mut settings = self.settings;
+        if self.regions.largest_region().is_some() {
+            settings.anchor.get_or_insert(self.anchor());
+            settings.cell_size = Some(self.cell_size);
+        }
+        Self::new(map, keepout, &settings)
     }
 
     /// The free cells and open moves.
@@ -115,10 +116,10 @@ impl Floor {
 
     /// The distance between cell centres, in metres.
     pub fn cell_size(&self) -> f64 {
-        self.settings.cell_size()
+        self.cell_size
     }
 
-    /// A point of the lattice. As [`Settings::anchor`], it gives this lattice again.
+    /// A point of the lattice. In the settings, it and the cell size give this lattice again.
     pub fn anchor(&self) -> Point {
         self.on_map(Point::origin())
     }

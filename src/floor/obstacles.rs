@@ -92,6 +92,11 @@ impl Obstacles {
         self.runs[1 - axis as usize].len() as f64
     }
 
+    /// How many runs there are, which is what the work on one set of lines grows with.
+    pub fn run_count(&self) -> usize {
+        self.runs.iter().flatten().map(Vec::len).sum()
+    }
+
     /// How far a robot's centre must stay from a pixel of this kind.
     pub fn reach(&self, kind: Kind) -> f64 {
         if kind == Kind::Inscribed {

@@ -46,19 +46,6 @@ pub struct Occupancy {
     data: Vec<i8>,
 }
 
-/// How many pixels of each kind a map has.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
-pub struct PixelCounts {
-    /// Value 0.
-    pub free: usize,
-    /// Value 100.
-    pub occupied: usize,
-    /// Any value outside 0 to 100.
-    pub unknown: usize,
-    /// Values 1 to 99.
-    pub between: usize,
-}
-
 impl Occupancy {
     /// The value of a pixel that nobody has seen.
     pub const UNKNOWN: i8 = -1;
@@ -223,19 +210,6 @@ impl Occupancy {
     /// If the pixel is off the map.
     pub fn value(&self, x: usize, y: usize) -> i8 {
         self.data[y * self.width..][..self.width][x]
-    }
-
-    /// Counts the pixels of each kind.
-    pub fn counts(&self) -> PixelCounts {
-        let free = self.count(Self::FREE, Self::FREE);
-        let occupied = self.count(Self::OCCUPIED, Self::OCCUPIED);
-        let between = self.count(1, Self::INSCRIBED);
-        PixelCounts {
-            free,
-            occupied,
-            between,
-            unknown: self.data.len() - free - occupied - between,
-        }
     }
 
     /// A warning if the map seems to hold probabilities that `settings` would read as open floor.

@@ -8,7 +8,7 @@ use super::{FloorError, Point};
 pub struct Settings {
     /// The radius of a disc that covers a robot, in metres.
     pub radius: f64,
-    /// The distance between cell centres, in metres. `None` derives it from the radius.
+    /// The distance between cell centres, in metres. `None` fits it to the radius and the map.
     pub cell_size: Option<f64>,
     /// A place where a cell centre must lie. `None` places the lattice to keep the most floor.
     pub anchor: Option<Point>,
@@ -31,13 +31,22 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The cell size that is in force.
+    /// The cell size that was given, or else the least that a floor will choose.
     ///
     /// Two robots that round a corner one cell apart come within `cell_size / √2` of each other, so
     /// they need 2.83 radii. The default of 3 leaves the rest for tracking error.
     pub fn cell_size(&self) -> f64 {
         self.cell_size
-            .unwrap_or_else(|| (3e6 * self.radius).round() / 1e6)
+            .unwrap_or_else(|| to_micrometres(3.0 * self.radius))
+    }
+
+    /// The round sizes, up to 4 radii, that a floor may choose if they keep more of the map's aisles.
+    pub(super) fn larger_cell_sizes(&self) -> Vec<f64> {
+        let least = self.cell_size();
+        let unit = 10_f64.powf((least / 30.0).log10().floor());
+        let sizes = (least / unit + 1.5) as u32..=(4.0 * self.radius / unit + 0.5) as u32;
+        let sizes = sizes.map(|units| to_micrometres(f64::from(units) * unit));
+        sizes.filter(|_| self.cell_size.is_none()).collect()
     }
 
     /// Checks the settings on their own, which needs no map.
@@ -65,4 +74,9 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// Keeps 3 × 0.1 from being 0.30000000000000004.
+fn to_micrometres(metres: f64) -> f64 {
+    (metres * 1e6).round() / 1e6
 }

@@ -8,7 +8,8 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fleet_mapf::floor::{Floor, Occupancy, Point, Settings};
-use fleet_mapf::formats::{map_server, movingai};
+use fleet_mapf::formats::map_server::{self, PixelCounts};
+use fleet_mapf::formats::movingai;
 use fleet_mapf::mapf::{DisjointSplitting, Options, Solver, Suboptimality, Technique};
 use strum::VariantNames;
 
@@ -19,7 +20,7 @@ pub struct FloorArgs {
     /// The radius of a disc that covers a robot, in metres
     #[arg(long, value_name = "M", default_value_t = Settings::default().radius)]
     radius: f64,
-    /// The distance between cell centres, in metres [default: 3 x radius]
+    /// The distance between cell centres, in metres [default: 3 to 4 radii, to suit the aisles]
     #[arg(long, value_name = "M")]
     cell_size: Option<f64>,
     /// Pin the lattice so that a cell centre lies here [default: where it keeps the most floor]
@@ -49,28 +50,42 @@ impl FloorArgs {
 
     /// Reads a `map_server` YAML file, or a Moving AI `.map` file, whose cells become the floor's.
     pub fn load(&self, path: &Path) -> Result<(Occupancy, Floor)> {
+        self.load_counted(path).map(|(map, floor, _)| (map, floor))
+    }
+
+    /// As [`Self::load`], with the number of pixels of each kind.
+    pub fn load_counted(&self, path: &Path) -> Result<(Occupancy, Floor, PixelCounts)> {
         let mut settings = self.settings();
         settings.check()?;
-        let map = if path
+        let (map, pixels) = if path
             .extension()
             .is_some_and(|ending| ending.eq_ignore_ascii_case("map"))
         {
-            let cell_size = settings.cell_size();
+            let (grid, cell_size) = (movingai::load_map(path)?, settings.cell_size());
             settings
                 .anchor
                 .get_or_insert(Point::new(cell_size, cell_size) / 2.0);
-            Occupancy::from_grid(&movingai::load_map(path)?, cell_size)?
+            let map = Occupancy::from_grid(&grid, cell_size)?;
+            let (free, occupied) = (grid.cell_count(), map.data().len() - grid.cell_count());
+            (
+                map,
+                PixelCounts {
+                    free,
+                    occupied,
+                    ..PixelCounts::default()
+                },
+            )
         } else {
             load_ros_map(path)?
         };
         let floor = self.lay(&map, &settings)?;
-        Ok((map, floor))
+        Ok((map, floor, pixels))
     }
 
     /// The floor of a map that is already in memory, with the keep-out mask.
     pub fn lay(&self, map: &Occupancy, settings: &Settings) -> Result<Floor> {
         let keepout = self.keepout.as_deref().map(load_ros_map).transpose()?;
-        let floor = Floor::new(map, keepout.as_ref(), settings)?;
+        let floor = Floor::new(map, keepout.as_ref().map(|(mask, _)| mask), settings)?;
         if let Some(doubt) = map.doubt(settings) {
             log::warn!("{doubt}");
         }
@@ -82,12 +97,12 @@ impl FloorArgs {
 }
 
 /// Reads a `map_server` map, and logs its warnings.
-pub fn load_ros_map(path: &Path) -> Result<Occupancy> {
+fn load_ros_map(path: &Path) -> Result<(Occupancy, PixelCounts)> {
     let loaded = map_server::load(path)?;
     for warning in &loaded.warnings {
         log::warn!("{warning}");
     }
-    Ok(loaded.map)
+    Ok((loaded.map, loaded.pixels))
 }
 
 /// How to solve.

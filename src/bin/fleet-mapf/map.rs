@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use fleet_mapf::floor::PixelCounts;
+use fleet_mapf::formats::map_server::PixelCounts;
 use fleet_mapf::formats::picture;
 use serde::Serialize;
 
@@ -45,12 +45,12 @@ struct Summary {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let (map, floor) = args.floor.load(&args.map)?;
+    let (map, floor, pixels) = args.floor.load_counted(&args.map)?;
     let summary = Summary {
         width: map.width(),
         height: map.height(),
         resolution: map.resolution(),
-        pixels: map.counts(),
+        pixels,
         cell_size: floor.cell_size(),
         anchor: floor.anchor().into(),
         free_cells: floor.grid().cell_count(),

@@ -29,6 +29,28 @@ pub enum Mode {
     Raw,
 }
 
+/// What one pixel means.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Meaning {
+    Free,
+    Occupied,
+    Unknown,
+    /// Between the thresholds. The value is rounded, so it may still be 0 or 100.
+    Between(i8),
+}
+
+impl Meaning {
+    /// The value in an `OccupancyGrid`.
+    pub fn value(self) -> i8 {
+        match self {
+            Self::Free => Occupancy::FREE,
+            Self::Occupied => Occupancy::OCCUPIED,
+            Self::Unknown => Occupancy::UNKNOWN,
+            Self::Between(value) => value,
+        }
+    }
+}
+
 /// The keys of a map's YAML file.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Description {
@@ -74,20 +96,22 @@ impl Description {
         })
     }
 
-    /// The `OccupancyGrid` value of an opaque pixel. Nav2 computes it in `f32`, so this does too.
-    pub fn value_of(&self, grey: u8) -> i8 {
+    /// What a pixel means. Nav2 compares with the thresholds in `f32`, so this does too.
+    pub(super) fn meaning_of(&self, grey: u8, opaque: bool) -> Meaning {
         let shade = f32::from(grey) / 255.0;
         let occupancy = if self.negate { shade } else { 1.0 - shade };
-        match self.mode {
-            Mode::Raw if grey <= 100 => grey as i8,
-            Mode::Raw => Occupancy::UNKNOWN,
-            _ if occupancy <= self.free_thresh => Occupancy::FREE,
-            _ if occupancy >= self.occupied_thresh => Occupancy::OCCUPIED,
-            Mode::Trinary => Occupancy::UNKNOWN,
-            Mode::Scale => {
-                let part =
-                    (occupancy - self.free_thresh) / (self.occupied_thresh - self.free_thresh);
-                (part * 100.0).round() as i8
+        let (free, occupied) = (self.free_thresh, self.occupied_thresh);
+        match (self.mode, grey) {
+            (Mode::Raw, 0) => Meaning::Free,
+            (Mode::Raw, 1..100) => Meaning::Between(grey as i8),
+            (Mode::Raw, 100) => Meaning::Occupied,
+            (Mode::Raw, _) => Meaning::Unknown,
+            _ if !opaque => Meaning::Unknown,
+            _ if occupancy <= free => Meaning::Free,
+            _ if occupancy >= occupied => Meaning::Occupied,
+            (Mode::Trinary, _) => Meaning::Unknown,
+            (Mode::Scale, _) => {
+                Meaning::Between(((occupancy - free) / (occupied - free) * 100.0).round() as i8)
             }
         }
     }

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, Fault, text, yaml};
 use crate::floor::Occupancy;
+use description::Meaning;
 pub use description::{Description, Mode};
 
 /// The grey that SLAM tools write where they have seen nothing.
@@ -19,8 +20,23 @@ const UNSEEN_GREY: u8 = 205;
 pub struct Loaded {
     /// The map.
     pub map: Occupancy,
+    /// How the image's pixels fell against the thresholds.
+    pub pixels: PixelCounts,
     /// Each is one line that names the file.
     pub warnings: Vec<String>,
+}
+
+/// How many pixels of each kind an image has.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+pub struct PixelCounts {
+    /// At or below `free_thresh`.
+    pub free: usize,
+    /// At or above `occupied_thresh`.
+    pub occupied: usize,
+    /// Not opaque, or with no value in this mode.
+    pub unknown: usize,
+    /// With a value between the two, in scale or raw mode.
+    pub between: usize,
 }
 
 /// Reads a map's YAML file and its image.
@@ -34,7 +50,7 @@ pub fn load(path: &Path) -> Result<Loaded, Error> {
     })?;
     let image =
         find_image(path, &description.image, &mut warnings).map_err(|fault| fault.in_file(path))?;
-    let map = File::open(&image)
+    let (map, pixels) = File::open(&image)
         .map_err(|error| Fault::new(format!("cannot be read: {error}")))
         .and_then(|file| decode(&description, BufReader::new(file), &mut warnings))
         .map_err(|fault| fault.in_file(&image))?;
@@ -42,7 +58,11 @@ pub fn load(path: &Path) -> Result<Loaded, Error> {
         .into_iter()
         .map(|fault| fault.in_file(path).to_string())
         .collect();
-    Ok(Loaded { map, warnings })
+    Ok(Loaded {
+        map,
+        pixels,
+        warnings,
+    })
 }
 
 /// The map that an image makes under a description. The image's content says what format it is.
@@ -53,20 +73,27 @@ pub fn decode(
     description: &Description,
     image: impl BufRead + Seek,
     warnings: &mut Vec<Fault>,
-) -> Result<Occupancy, Fault> {
+) -> Result<(Occupancy, PixelCounts), Fault> {
     let image = pixels::decode(image)?;
-    let values: [i8; 256] = std::array::from_fn(|grey| description.value_of(grey as u8));
-    let mut has_unseen = false;
+    let meanings: [[Meaning; 256]; 2] = [false, true]
+        .map(|opaque| std::array::from_fn(|grey| description.meaning_of(grey as u8, opaque)));
+    let values = meanings.map(|meanings| meanings.map(Meaning::value));
+    let mut histogram = [[0; 256]; 2];
     let data = pixels::bottom_up(&image, |grey, opaque| {
-        has_unseen |= grey == UNSEEN_GREY && opaque;
-        let hidden = !opaque && description.mode != Mode::Raw;
-        if hidden {
-            Occupancy::UNKNOWN
-        } else {
-            values[usize::from(grey)]
-        }
+        histogram[usize::from(opaque)][usize::from(grey)] += 1;
+        values[usize::from(opaque)][usize::from(grey)]
     });
-    if has_unseen && values[usize::from(UNSEEN_GREY)] == Occupancy::FREE {
+    let mut counts = PixelCounts::default();
+    for (meaning, count) in meanings.as_flattened().iter().zip(histogram.as_flattened()) {
+        match meaning {
+            Meaning::Free => counts.free += count,
+            Meaning::Occupied => counts.occupied += count,
+            Meaning::Unknown => counts.unknown += count,
+            Meaning::Between(_) => counts.between += count,
+        }
+    }
+    let unseen = usize::from(UNSEEN_GREY);
+    if histogram[1][unseen] > 0 && meanings[1][unseen] == Meaning::Free {
         warnings.push(Fault::new(format!(
             "grey {UNSEEN_GREY}, which SLAM tools write for unknown space, is free at free_thresh \
              {}, as it is in Nav2; set free_thresh to 0.196 to keep robots out of it",
@@ -74,14 +101,14 @@ pub fn decode(
         )));
     }
     let (width, height) = (image.width() as usize, image.height() as usize);
-    Occupancy::new(
+    let map = Occupancy::new(
         width,
         height,
         description.resolution,
         description.origin,
         data,
-    )
-    .map_err(Fault::new)
+    );
+    Ok((map.map_err(Fault::new)?, counts))
 }
 
 /// The image where the YAML file says that it is, or else the file of that name beside it.
