@@ -6,6 +6,7 @@
 mod clock;
 mod complaints;
 mod convert;
+pub mod follower;
 mod frames;
 mod logger;
 mod node;
