@@ -25,18 +25,20 @@ impl Distances {
         let mut nearest = vec![u16::MAX; tiles.len()];
         let mut seen = vec![0; tiles.len()];
         let (mut wave, mut next) = (&mut Wave::new(tiles.len()), &mut Wave::new(tiles.len()));
-        wave.add(goal.tile() as u32, goal.bit());
+        wave.insert(goal);
         let mut distance = 0_u32;
         while !wave.is_empty() {
             let two = if distance & 2 == 0 { 0 } else { u64::MAX };
             let saturated = u16::try_from(distance).unwrap_or(u16::MAX);
-            wave.drain(|index, cells| {
-                let tile = index as usize;
-                let new = cells & !seen[tile];
-                seen[tile] |= new;
-                twos[tile] |= new & two;
-                nearest[tile] = nearest[tile].min(saturated);
-                next.spread(index, &tiles[tile], 0, [new; 4]);
+            next.gather(|next| {
+                for (index, cells) in wave.drain() {
+                    let tile = index as usize;
+                    let new = cells & !seen[tile];
+                    seen[tile] |= new;
+                    twos[tile] |= new & two;
+                    nearest[tile] = nearest[tile].min(saturated);
+                    next.spread(index, &tiles[tile], 0, [new; 4]);
+                }
             });
             std::mem::swap(&mut wave, &mut next);
             distance += 1;

@@ -83,25 +83,20 @@ impl Wave {
         }
     }
 
-    /// Adds some cells of one tile. It does not branch, because that branch cannot be predicted.
+    /// Adds cells through a [`Gather`], whose state the compiler can keep in registers.
     #[inline]
-    pub fn add(&mut self, tile: u32, cells: u64) {
-        let held = &mut self.cells[tile as usize];
-        self.active[self.count] = tile;
-        self.count += usize::from((*held == 0) & (cells != 0));
-        *held |= cells;
+    pub fn gather(&mut self, fill: impl FnOnce(&mut Gather<'_>)) {
+        let mut gather = Gather {
+            cells: &mut self.cells,
+            active: &mut self.active,
+            count: self.count,
+        };
+        fill(&mut gather);
+        self.count = gather.count;
     }
 
-    /// Adds the cells that `stay`, and those where the `movers` in each direction arrive.
-    #[inline]
-    pub fn spread(&mut self, index: u32, tile: &Tile, stay: u64, movers: [u64; 4]) {
-        let [east, west, south, north] = std::array::from_fn(|way| movers[way] & tile.open[way]);
-        let across = (east & !EAST_COLUMN) << 1 | (west & !WEST_COLUMN) >> 1;
-        self.add(index, stay | across | south << 8 | north >> 8);
-        self.add(tile.next[0], (east & EAST_COLUMN) >> 7);
-        self.add(tile.next[1], (west & WEST_COLUMN) << 7);
-        self.add(tile.next[2], south >> 56);
-        self.add(tile.next[3], north << 56);
+    pub fn insert(&mut self, cell: Cell) {
+        self.gather(|wave| wave.add(cell.tile() as u32, cell.bit()));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -115,33 +110,73 @@ impl Wave {
     }
 
     pub fn clear(&mut self) {
-        self.drain(|_, _| ());
+        self.drain().for_each(drop);
     }
 
     /// Takes every other cell out of the set.
     pub fn keep_only(&mut self, cell: Cell) {
-        let kept = self.cells[cell.tile()] & cell.bit();
+        let kept = self.cells[cell.tile()] & cell.bit() != 0;
         self.clear();
-        self.add(cell.tile() as u32, kept);
+        if kept {
+            self.insert(cell);
+        }
     }
 
     /// Takes some cells out of each tile of the set.
     #[inline]
     pub fn remove(&mut self, mut cells_of: impl FnMut(u32) -> u64) {
-        for slot in 0..std::mem::take(&mut self.count) {
-            let tile = self.active[slot];
-            let held = &mut self.cells[tile as usize];
-            *held &= !cells_of(tile);
-            self.active[self.count] = tile;
-            self.count += usize::from(*held != 0);
+        let (cells, active) = (&mut self.cells[..], &mut self.active[..]);
+        let mut count = 0;
+        for slot in 0..self.count {
+            let tile = active[slot];
+            cells[tile as usize] &= !cells_of(tile);
+            active[count] = tile;
+            count += usize::from(cells[tile as usize] != 0);
         }
+        self.count = count;
     }
 
-    /// Hands over the set, tile by tile, and leaves it empty.
+    /// Hands over the set, tile by tile. It has to be read to its end, and is then empty.
     #[inline]
-    pub fn drain(&mut self, mut visit: impl FnMut(u32, u64)) {
-        for &tile in &self.active[..std::mem::take(&mut self.count)] {
-            visit(tile, std::mem::take(&mut self.cells[tile as usize]));
-        }
+    pub fn drain(&mut self) -> impl Iterator<Item = (u32, u64)> + '_ {
+        let cells = &mut self.cells[..];
+        self.active[..std::mem::take(&mut self.count)]
+            .iter()
+            .map(move |&tile| (tile, std::mem::take(&mut cells[tile as usize])))
+    }
+}
+
+/// The way into a [`Wave`].
+pub struct Gather<'a> {
+    cells: &'a mut [u64],
+    active: &'a mut [u32],
+    count: usize,
+}
+
+#[expect(
+    clippy::inline_always,
+    reason = "a call here doubles the time of every search"
+)]
+impl Gather<'_> {
+    /// Adds some cells of one tile. It does not branch, because that branch cannot be predicted.
+    #[inline(always)]
+    pub fn add(&mut self, tile: u32, cells: u64) {
+        let held = self.cells[tile as usize];
+        self.cells[tile as usize] = held | cells;
+        self.active[self.count] = tile;
+        self.count += usize::from((held == 0) & (cells != 0));
+    }
+
+    /// Adds the cells that `stay`, and those where the `movers` in each direction arrive.
+    #[inline(always)]
+    pub fn spread(&mut self, index: u32, tile: &Tile, stay: u64, movers: [u64; 4]) {
+        let (east, west) = (movers[0] & tile.open[0], movers[1] & tile.open[1]);
+        let (south, north) = (movers[2] & tile.open[2], movers[3] & tile.open[3]);
+        let across = (east & !EAST_COLUMN) << 1 | (west & !WEST_COLUMN) >> 1;
+        self.add(index, stay | across | south << 8 | north >> 8);
+        self.add(tile.next[0], (east & EAST_COLUMN) >> 7);
+        self.add(tile.next[1], (west & WEST_COLUMN) << 7);
+        self.add(tile.next[2], south >> 56);
+        self.add(tile.next[3], north << 56);
     }
 }

@@ -152,7 +152,7 @@ impl<'a> Flood<'a> {
             .peekable();
         let mut pruned = false;
         self.layers[layer].restart(trip.departure);
-        self.waves[trip.departure as usize % 2].add(trip.start.tile() as u32, trip.start.bit());
+        self.waves[trip.departure as usize % 2].insert(trip.start);
         for time in trip.departure..=bound {
             while let Some(toggle) = toggles.get(*toggled).filter(|toggle| toggle.time <= time) {
                 toggle.apply(&mut self.terrain);
@@ -207,25 +207,37 @@ impl<'a> Flood<'a> {
         let (levels, terrain, nearest) =
             (&mut levels[0], &self.terrain[..], trip.distances.nearest());
         let traffic = trip.traffic;
-        wave.drain(|index, cells| {
-            let tile = &terrain[index as usize];
-            if Step::from(nearest[index as usize]) > remaining {
-                *pruned = true;
-                return;
-            }
-            let cells = cells & tile.free;
-            if cells != 0 {
-                levels.push(index, cells);
-                let swaps = traffic.map_or([0; 4], |table| table.swaps(index as usize, time + 1));
-                next.spread(index, tile, cells, swaps.map(|swaps| cells & !swaps));
+        next.gather(|next| {
+            for (index, cells) in wave.drain() {
+                let tile = &terrain[index as usize];
+                let cells = cells & tile.free;
+                if Step::from(nearest[index as usize]) > remaining {
+                    *pruned = true;
+                } else if cells != 0 {
+                    levels.push(index, cells);
+                    let swaps =
+                        traffic.map_or([0; 4], |table| table.swaps(index as usize, time + 1));
+                    next.spread(index, tile, cells, swaps.map(|swaps| cells & !swaps));
+                }
             }
         });
         if let Some(table) = traffic {
-            next.remove(|index| table.slice(index as usize, time + 1).occupied);
+            next.remove(|index| {
+                if Step::from(nearest[index as usize]) >= remaining {
+                    *pruned = true;
+                    u64::MAX
+                } else {
+                    table.slice(index as usize, time + 1).occupied
+                }
+            });
         }
         // From the layer below, any move is allowed, at the price of one more conflict.
-        for (index, cells) in below.last().iter().flat_map(|below| below.level(time)) {
-            next.spread(index, &terrain[index as usize], cells, [cells; 4]);
+        if let Some(below) = below.last() {
+            next.gather(|next| {
+                for (index, cells) in below.level(time) {
+                    next.spread(index, &terrain[index as usize], cells, [cells; 4]);
+                }
+            });
         }
         levels.end_level()
     }

@@ -24,9 +24,11 @@ impl Mdd {
         let (reached, wave) = (&flood.layers[0], &mut flood.waves[0]);
         for time in (1..=cost).rev() {
             let stay = if time == cost { 0 } else { u64::MAX };
-            for (tile, cells) in levels.level(cost - time) {
-                wave.spread(tile, &grid.tiles()[tile as usize], cells & stay, [cells; 4]);
-            }
+            wave.gather(|wave| {
+                for (tile, cells) in levels.level(cost - time) {
+                    wave.spread(tile, &grid.tiles()[tile as usize], cells & stay, [cells; 4]);
+                }
+            });
             for from in trip.rules.cells_with_barred_moves(time) {
                 let leads_on = |to: Cell| {
                     levels.contains(cost - time, to) && trip.rules.allows_move(from, to, time)

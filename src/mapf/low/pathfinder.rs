@@ -149,11 +149,11 @@ impl<'a> Pathfinder<'a> {
             if best.is_some_and(|(conflicts, _)| conflicts <= layer + unavoidable) {
                 break;
             }
-            if self.work() > give_up {
-                return Ok(None);
-            }
             // A layer is built on the whole of the one below, so only the first can start tight.
             for bound in bounds(if layer == 0 { hoped_for } else { latest }, latest) {
+                if self.work() > give_up {
+                    return Ok(None);
+                }
                 let ending = self.flood.fill(trip, layer, bound, |layers, time| {
                     let (conflicts, end) = (
                         layer + crossings_after(time),

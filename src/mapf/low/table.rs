@@ -96,6 +96,15 @@ impl Table {
         self.slice(cell.tile(), time).occupied & cell.bit() != 0
     }
 
+    /// Takes everybody out, and makes room for this many agents.
+    pub fn reset(&mut self, agents: usize) {
+        for agent in 0..self.paths.len() {
+            self.remove(agent);
+        }
+        self.paths.resize(agents, Vec::new());
+        self.horizon = 0;
+    }
+
     /// Adds the path of an agent that is not in the table.
     pub fn insert(&mut self, agent: AgentId, path: Path) {
         let mut from = path[0];
@@ -155,8 +164,15 @@ impl Table {
     }
 
     /// For each direction, the empty cells from which the move that ends at `time` is a swap.
-    #[inline]
+    #[inline(always)]
+    #[allow(unsafe_code)]
     pub fn swaps(&self, tile: usize, time: Step) -> [u64; 4] {
+        let timeline = &self.timelines[tile];
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<3>(
+                timeline.as_ptr().wrapping_add(time as usize + 4).cast(),
+            )
+        };
         let empty = !self.slice(tile, time - 1).occupied;
         self.slice(tile, time)
             .entered_from()

@@ -1,0 +1,132 @@
+//! The edge-weighted minimum vertex cover, from below.
+//!
+//! Each agent is given a delay, so that the two delays at every edge add up to its weight. The least
+//! total is a lower bound only if it is never overestimated, so a search that runs out of effort
+//! reports what it has proven and not what it has found.
+
+use rustc_hash::FxHashMap;
+
+use crate::mapf::problem::AgentId;
+
+/// The most branches that are tried for one connected part of the graph.
+const EFFORT: u32 = 2000;
+
+/// Two agents that together must be delayed by `weight`.
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub agents: [AgentId; 2],
+    pub weight: u32,
+}
+
+/// At most the weight of the minimum cover, and exactly that for small graphs.
+pub fn lower_bound(edges: &[Edge]) -> u64 {
+    let mut neighbours: FxHashMap<AgentId, Vec<(AgentId, u32)>> = FxHashMap::default();
+    for &Edge {
+        agents: [a, b],
+        weight,
+    } in edges
+    {
+        neighbours.entry(a).or_default().push((b, weight));
+        neighbours.entry(b).or_default().push((a, weight));
+    }
+    let mut total = 0;
+    for edge in edges {
+        let mut part = Vec::new();
+        let mut stack = vec![edge.agents[0]];
+        while let Some(agent) = stack.pop() {
+            if let Some(others) = neighbours.remove(&agent) {
+                stack.extend(others.iter().map(|&(other, _)| other));
+                part.push((agent, others));
+            }
+        }
+        total += u64::from(Part::new(part).lower_bound());
+    }
+    total
+}
+
+/// A connected graph, whose vertices are given their delays in order.
+struct Part {
+    /// For each vertex, its edges to later ones.
+    later: Vec<Vec<(usize, u32)>>,
+    effort: u32,
+}
+
+impl Part {
+    fn new(mut part: Vec<(AgentId, Vec<(AgentId, u32)>)>) -> Self {
+        part.sort_by_key(|(_, others)| std::cmp::Reverse(others.len()));
+        let places: FxHashMap<AgentId, usize> = part
+            .iter()
+            .enumerate()
+            .map(|(place, &(agent, _))| (agent, place))
+            .collect();
+        let later_than = |place: usize| {
+            part[place]
+                .1
+                .iter()
+                .map(|(other, weight)| (places[other], *weight))
+                .filter(|&(other, _)| other > place)
+                .collect()
+        };
+        Self {
+            later: (0..part.len()).map(later_than).collect(),
+            effort: EFFORT,
+        }
+    }
+
+    /// Raises the bound for as long as it can prove that no cover fits in it.
+    fn lower_bound(mut self) -> u32 {
+        let nothing = vec![0; self.later.len()];
+        let mut bound = self.matching(0, &nothing);
+        while self.may_fit(0, &nothing, bound) == Some(false) {
+            bound += 1;
+        }
+        bound
+    }
+
+    /// Whether the vertices from `vertex` on, each with at least its `least`, need at most `room`.
+    fn may_fit(&mut self, vertex: usize, least: &[u32], room: u32) -> Option<bool> {
+        self.effort = self.effort.checked_sub(1 + self.later.len() as u32 / 16)?;
+        if vertex == self.later.len() {
+            return Some(true);
+        }
+        if self.matching(vertex, least) > room {
+            return Some(false);
+        }
+        let useful = self.later[vertex]
+            .iter()
+            .map(|&(other, weight)| weight.saturating_sub(least[other]))
+            .max()
+            .unwrap_or(0);
+        for delay in (least[vertex]..=useful.max(least[vertex]).min(room)).rev() {
+            let mut least = least.to_vec();
+            for &(other, weight) in &self.later[vertex] {
+                least[other] = least[other].max(weight.saturating_sub(delay));
+            }
+            if self.may_fit(vertex + 1, &least, room - delay)? {
+                return Some(true);
+            }
+        }
+        Some(false)
+    }
+
+    /// Edges that share no vertex have to be paid for separately.
+    fn matching(&self, first: usize, least: &[u32]) -> u32 {
+        let mut matched = vec![false; least.len()];
+        let mut total: u32 = least[first..].iter().sum();
+        for vertex in (first..least.len()).rev() {
+            let unpaid = |&(other, weight): &(usize, u32)| {
+                (weight.saturating_sub(least[vertex] + least[other]), other)
+            };
+            let best = self.later[vertex]
+                .iter()
+                .filter(|&&(other, _)| !matched[other])
+                .map(unpaid)
+                .max();
+            if let Some((weight @ 1.., other)) = best {
+                (matched[vertex], matched[other]) = (true, true);
+                total += weight;
+            }
+        }
+        total
+    }
+}

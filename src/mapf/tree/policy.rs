@@ -1,0 +1,114 @@
+//! What tells the tree solvers apart. They share everything else.
+
+use crate::mapf::options::{DisjointSplitting, Options, Solver, Technique};
+use crate::mapf::problem::Step;
+use crate::mapf::suboptimality::Suboptimality;
+
+/// Which node is expanded next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Selection {
+    /// The one with the least lower bound.
+    BestFirst,
+    /// Of those that cost at most w × the least lower bound, the one with the fewest conflicts.
+    Focal,
+    /// Explicit estimation search (Thayer and Ruml 2011).
+    Estimation,
+}
+
+/// How long a path may be, to avoid conflicts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Slack {
+    /// w × the agent's lower bound.
+    Own,
+    /// That, and what the other agents have left unused (Chan et al. 2022).
+    Flex,
+    /// A budget, which is renewed only when no path fits it (Lim and Tsiotras 2022).
+    Budget,
+}
+
+#[derive(Clone, Copy)]
+pub struct Policy<'a> {
+    pub w: Suboptimality,
+    pub selection: Selection,
+    pub slack: Slack,
+    pub disjoint: Option<DisjointSplitting>,
+    options: &'a Options,
+}
+
+/// The sums over all the agents of a node. Always, `cost <= w × bounds`.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    pub cost: u64,
+    pub bounds: u64,
+}
+
+/// What an agent is granted when it is planned again.
+pub struct Allowance {
+    /// Its new lower bound.
+    pub bound: Step,
+    /// The greatest cost of its new path.
+    pub limit: Step,
+}
+
+impl<'a> Policy<'a> {
+    pub fn new(solver: Solver, options: &'a Options) -> Self {
+        let (selection, slack) = match solver {
+            Solver::Auto | Solver::Eecbs => (Selection::Estimation, Slack::Own),
+            Solver::Feecbs => (Selection::Estimation, Slack::Flex),
+            Solver::Ecbs => (Selection::Focal, Slack::Own),
+            Solver::Cbsb => (Selection::Focal, Slack::Budget),
+            Solver::Cbs => (Selection::BestFirst, Slack::Own),
+        };
+        let w = if solver == Solver::Cbs {
+            Suboptimality::OPTIMAL
+        } else {
+            options.suboptimality
+        };
+        let by_default = (w == Suboptimality::OPTIMAL && options.uses(Technique::Disjoint))
+            .then(DisjointSplitting::default);
+        Self {
+            w,
+            selection,
+            slack,
+            disjoint: options.disjoint_splitting.or(by_default),
+            options,
+        }
+    }
+
+    pub fn uses(&self, technique: Technique) -> bool {
+        self.options.uses(technique)
+    }
+
+    /// The allowance of an agent whose bound was `old_bound`, and whose shortest path now costs
+    /// `optimum`. `others` leaves it out. It may take `share` of their spare flex.
+    pub fn allowance(
+        &self,
+        others: Totals,
+        old_bound: Step,
+        optimum: Step,
+        share: f64,
+    ) -> Allowance {
+        let own = |bound: Step| self.w.times(bound.into());
+        // What the others have overspent always counts, or the node could not be certified.
+        let most = |bound: Step| {
+            self.w
+                .times(others.bounds + u64::from(bound))
+                .saturating_sub(others.cost)
+        };
+        let (bound, limit) = match self.slack {
+            Slack::Own => (optimum, own(optimum)),
+            Slack::Flex => (
+                optimum,
+                own(optimum) + (most(optimum).saturating_sub(own(optimum)) as f64 * share) as u64,
+            ),
+            Slack::Budget if u64::from(optimum) <= own(old_bound).min(most(old_bound)) => {
+                (old_bound, own(old_bound))
+            }
+            Slack::Budget => (optimum, optimum.into()),
+        };
+        Allowance {
+            bound,
+            limit: limit.min(most(bound)).min(Step::MAX.into()) as Step,
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! The solvers, through their public interface.
+
+mod oracle;
+mod random;
+mod soundness;
+mod support;
