@@ -8,6 +8,8 @@ pub mod mapf;
 #[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
+pub mod fleet;
+#[doc(hidden)]
 pub mod floor;
 #[doc(hidden)]
 pub mod follower;
@@ -16,3 +18,6 @@ pub mod formats;
 #[cfg(feature = "ros")]
 #[doc(hidden)]
 pub mod ros;
+mod schedule;
+#[doc(hidden)]
+pub mod sim;

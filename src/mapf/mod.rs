@@ -21,6 +21,7 @@ mod tree;
 mod validate;
 mod watch;
 
+pub(crate) use distance::Distances;
 pub use grid::{Cell, Grid, Position};
 pub use options::{BadOptions, DisjointSplitting, Options, Solver, Technique};
 pub use planner::{Planner, SolveError};

@@ -1,0 +1,357 @@
+//! The coordinator's face to its host: events, the tick, and what there is to publish.
+
+use std::sync::Arc;
+
+use super::clock::Clock;
+use super::input::{BadInput, Goal, Pose, check_goal, check_numbers};
+use super::job::{Job, Solve, Solved};
+use super::joint::Solving;
+use super::obstacles::Obstacles;
+use super::releasing::Release;
+use super::robot::Roster;
+use super::settings::{BadSetting, Margins, Settings};
+use super::status::Status;
+use crate::floor::Floor;
+use crate::mapf::Options;
+use crate::schedule::{Flaw, RobotId, Route, Router, Schedule, Waypoint};
+
+/// Runs one fleet on one floor.
+pub struct Coordinator {
+    fleet: Fleet,
+    site: Option<Site>,
+    plan_id: u64,
+}
+
+/// What there is before the first map.
+#[derive(Default)]
+pub(super) struct Fleet {
+    pub settings: Settings,
+    pub clock: Clock,
+    pub robots: Roster,
+    pub paused: bool,
+    /// The robots that are [`Loose`](super::robot::Loose).
+    pub loose: Vec<RobotId>,
+    /// The robots that may be driving unseen, and when the first pose of any robot came.
+    pub expected: Vec<RobotId>,
+    pub first_pose: Option<f64>,
+    pub orders: u64,
+    pub solving: Option<Solving>,
+    pub last_solve: Option<Solve>,
+    pub changes: Changes,
+}
+
+/// What there is once there is a map.
+pub(super) struct Site {
+    pub schedule: Schedule,
+    pub margins: Margins,
+    pub router: Router,
+    pub obstacles: Obstacles,
+    /// When the schedule's times were last predicted.
+    pub timed: f64,
+}
+
+/// What a tick leaves for the host to do.
+#[derive(Default)]
+pub struct Changes {
+    /// There is a new plan. Publish it before the releases.
+    pub plan: bool,
+    /// The robots whose waypoints differ in it, in more than their times.
+    pub rerouted: Vec<RobotId>,
+    /// The robots whose release has changed.
+    pub releases: Vec<RobotId>,
+    /// A solve to run, and to hand back to [`Coordinator::solved`].
+    pub job: Option<Job>,
+}
+
+impl Coordinator {
+    /// A coordinator whose plans and waypoints are numbered above `numbered`. For followers to accept
+    /// them after a restart, that has to be above all earlier numbers: the wall clock's microseconds
+    /// will do.
+    ///
+    /// # Errors
+    /// If a setting is out of range.
+    pub fn new(settings: Settings, numbered: u64) -> Result<Self, BadSetting> {
+        settings.check()?;
+        Ok(Self {
+            fleet: Fleet {
+                settings,
+                robots: Roster::numbering_from(numbered),
+                ..Fleet::default()
+            },
+            site: None,
+            plan_id: numbered,
+        })
+    }
+
+    /// Takes the first floor, or a changed one. Routes go on wherever their cells are still there.
+    pub fn set_floor(&mut self, floor: Arc<Floor>) {
+        let margins = Margins::new(&floor, &self.fleet.settings);
+        let site = self.site.get_or_insert_with(|| Site {
+            schedule: Schedule::new(Arc::clone(&floor), self.fleet.settings.limits),
+            margins,
+            router: Router::default(),
+            obstacles: Obstacles::default(),
+            timed: f64::NEG_INFINITY,
+        });
+        site.margins = margins;
+        self.fleet.change_floor(site, floor);
+    }
+
+    /// Takes a robot's pose. A robot that is not yet known joins the fleet.
+    ///
+    /// # Errors
+    /// If the name or a number is bad, or the fleet is full.
+    pub fn set_pose(&mut self, name: &str, pose: Pose) -> Result<(), BadInput> {
+        check_numbers(name, "pose", pose.at, pose.yaw)?;
+        let id = self.fleet.robots.enrol(name)?;
+        self.fleet.track(self.site.as_mut(), id, pose);
+        Ok(())
+    }
+
+    /// Replaces a robot's goal. It waits for the map and the robot's pose, if need be. A goal that
+    /// cannot be reached is kept, and the robot's status says why.
+    ///
+    /// # Errors
+    /// If the name, the id or a number is bad, or the fleet is full.
+    pub fn set_goal(&mut self, name: &str, goal: Goal) -> Result<(), BadInput> {
+        check_goal(name, &goal)?;
+        let id = self.fleet.robots.enrol(name)?;
+        self.fleet.give_order(self.site.as_ref(), id, Some(goal));
+        Ok(())
+    }
+
+    /// Drops a robot's goal. It stops as soon as it can do so without holding anybody up.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn cancel(&mut self, name: &str) -> Result<(), BadInput> {
+        let id = self.known(name)?;
+        self.fleet.give_order(self.site.as_ref(), id, None);
+        Ok(())
+    }
+
+    /// Reports that the host could not read a robot's goal. The goal before it still holds.
+    ///
+    /// # Errors
+    /// If the name is bad, or the fleet is full.
+    pub fn refuse_goal(&mut self, name: &str, reason: String) -> Result<(), BadInput> {
+        let id = self.fleet.robots.enrol(name)?;
+        self.fleet.robots[id].refusal = Some(reason);
+        Ok(())
+    }
+
+    /// Names a robot that may be driving an earlier planner's release. Nobody is released until it
+    /// has been heard from, or `pose_timeout` has passed since the first pose of any robot.
+    ///
+    /// # Errors
+    /// If the name is bad, or the fleet is full.
+    pub fn expect(&mut self, name: &str) -> Result<(), BadInput> {
+        let id = self.fleet.robots.enrol(name)?;
+        self.fleet.expected.push(id);
+        Ok(())
+    }
+
+    /// Forgets a robot that has left the floor, and frees its cells. Its next pose makes it join again.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn remove(&mut self, name: &str) -> Result<(), BadInput> {
+        let id = self.known(name)?;
+        self.fleet.forget(self.site.as_mut(), id);
+        Ok(())
+    }
+
+    /// Tells every robot to stop, or lets them go on. Goals are still planned meanwhile.
+    pub fn set_paused(&mut self, paused: bool) {
+        if std::mem::replace(&mut self.fleet.paused, paused) && !paused {
+            self.repredict();
+        }
+    }
+
+    /// Changes the options of all later solves.
+    ///
+    /// # Errors
+    /// If they are out of range. The old ones then stay.
+    pub fn set_options(&mut self, options: Options) -> Result<(), BadSetting> {
+        let settings = Settings {
+            options,
+            ..self.fleet.settings.clone()
+        };
+        settings.check()?;
+        self.fleet.settings = settings;
+        self.fleet.retry_orders();
+        Ok(())
+    }
+
+    /// Takes the result of the job that is out. The next tick reports what it changed.
+    pub fn solved(&mut self, solved: &Solved) {
+        if let Some(site) = &mut self.site {
+            self.fleet.finish_solve(site, solved);
+        }
+    }
+
+    /// Acts on all events so far. Call it ten times a second or more, with the time in seconds. That
+    /// time may pause, and jump either way.
+    pub fn tick(&mut self, time: f64) -> Changes {
+        if self.fleet.clock.set(time) {
+            self.repredict();
+        }
+        let fleet = &mut self.fleet;
+        if let Some(site) = &mut self.site {
+            fleet.find_faults(site);
+            fleet.place_robots(site);
+            fleet.avoid_obstacles(site);
+            fleet.plan(site);
+            fleet.release(site);
+            fleet.changes.rerouted.extend(site.schedule.take_changed());
+        }
+        let mut changes = std::mem::take(&mut fleet.changes);
+        changes.plan |= !changes.rerouted.is_empty();
+        self.plan_id += u64::from(changes.plan);
+        changes
+            .rerouted
+            .retain(|&id| !fleet.robots[id].name.is_empty());
+        changes.rerouted.sort_unstable();
+        changes.rerouted.dedup();
+        if let Some(site) = self.site.as_mut().filter(|_| changes.plan) {
+            site.refresh_times(fleet.clock.now);
+            for &id in &changes.rerouted {
+                let robot = &mut fleet.robots[id];
+                let last = site.schedule.route(id).map_or(0, Route::last);
+                robot.numbered = robot.numbered.max(last);
+                robot.plan_id = self.plan_id;
+            }
+        }
+        changes
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.fleet.settings
+    }
+
+    /// The floor, once there is one.
+    pub fn floor(&self) -> Option<&Arc<Floor>> {
+        Some(self.site.as_ref()?.schedule.floor())
+    }
+
+    /// Whether the fleet is paused.
+    pub fn is_paused(&self) -> bool {
+        self.fleet.paused
+    }
+
+    /// Whether a job is out.
+    pub fn is_solving(&self) -> bool {
+        self.fleet.solving.is_some()
+    }
+
+    /// The running plan's number. It rises with every new plan.
+    pub fn plan_id(&self) -> u64 {
+        self.plan_id
+    }
+
+    /// The last time that routes were planned, with or without success.
+    pub fn last_solve(&self) -> Option<&Solve> {
+        self.fleet.last_solve.as_ref()
+    }
+
+    /// Every robot that has had a pose or a goal.
+    pub fn robots(&self) -> impl Iterator<Item = RobotId> + '_ {
+        self.fleet.robots.iter().map(|(id, _)| id)
+    }
+
+    /// The robot of this name.
+    pub fn find(&self, name: &str) -> Option<RobotId> {
+        self.fleet.robots.find(name)
+    }
+
+    /// A robot's name.
+    pub fn name(&self, robot: RobotId) -> &str {
+        &self.fleet.robots[robot].name
+    }
+
+    /// A robot's latest pose.
+    pub fn pose(&self, robot: RobotId) -> Option<Pose> {
+        Some(self.fleet.robots[robot].sighting?.pose)
+    }
+
+    /// A robot's goal, reached or not. To restore it, give it to another coordinator.
+    pub fn goal(&self, robot: RobotId) -> Option<&Goal> {
+        Some(&self.fleet.robots[robot].order.as_ref()?.goal)
+    }
+
+    /// Whether a robot's trajectory ends at its goal.
+    pub fn is_routed(&self, robot: RobotId) -> bool {
+        let route = self
+            .site
+            .as_ref()
+            .and_then(|site| site.schedule.route(robot));
+        route.is_some_and(|route| self.fleet.robots[robot].aim() == Some(route.end()))
+    }
+
+    /// A robot's waypoints from the last one that it reached, timed on the host's clock. There are
+    /// none while it is not on the grid: it then has to brake and stand.
+    pub fn waypoints(&self, robot: RobotId) -> Vec<Waypoint> {
+        let Some(Site { schedule, .. }) = &self.site else {
+            return Vec::new();
+        };
+        let clock = &self.fleet.clock;
+        let ends_at_goal = self.is_routed(robot);
+        let final_yaw = self.goal(robot).and_then(|goal| goal.yaw);
+        let mut waypoints =
+            schedule.waypoints(robot, final_yaw.filter(|_| ends_at_goal), clock.now);
+        for waypoint in &mut waypoints {
+            waypoint.arrive = clock.for_host(waypoint.arrive);
+            waypoint.depart = clock.for_host(waypoint.depart);
+        }
+        waypoints
+    }
+
+    /// How far a robot may drive.
+    pub fn release(&self, robot: RobotId) -> Release {
+        Release::of(&self.fleet.robots[robot])
+    }
+
+    /// What a robot is doing, and why.
+    pub fn status(&self, robot: RobotId) -> Status {
+        self.fleet.status(self.site.as_ref(), robot)
+    }
+
+    /// Validates the whole running plan. Each change to it has been validated already.
+    ///
+    /// # Errors
+    /// With the first flaw.
+    pub fn check(&self) -> Result<(), Flaw> {
+        let site = self.site.as_ref();
+        site.map_or(Ok(()), |site| site.schedule.check())
+    }
+
+    fn known(&self, name: &str) -> Result<RobotId, BadInput> {
+        super::check_name(name)?;
+        self.find(name)
+            .ok_or_else(|| BadInput::Unknown(name.into()))
+    }
+
+    /// The published times no longer mean anything, so they are published again.
+    fn repredict(&mut self) {
+        if let Some(site) = &mut self.site {
+            site.timed = f64::NEG_INFINITY;
+            self.fleet.changes.plan |= site.schedule.routes().any(|(_, it)| !it.is_over());
+        }
+    }
+}
+
+impl Site {
+    /// Predicts the times afresh, unless they are new enough for a graph of this size.
+    pub fn refresh_times(&mut self, now: f64) {
+        let age = now - self.timed;
+        if age >= 0.5 && age >= self.schedule.visit_count() as f64 * 2e-6 {
+            self.retime(now);
+        }
+    }
+
+    pub fn retime(&mut self, now: f64) {
+        self.schedule.retime(now);
+        self.timed = now;
+    }
+}

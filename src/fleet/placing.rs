@@ -1,0 +1,153 @@
+//! Putting loose robots on the grid: those that are new, have strayed or were told to stop.
+//!
+//! A robot gets a cell that nobody holds, by a straight line that touches no wall and no other
+//! robot's line. It is released only once it has been seen to stand, and until then the others keep
+//! clear of wherever it may still be driving.
+
+use super::coordinator::{Fleet, Site};
+use super::geometry::Segment;
+use super::robot::{Cause, Line, Robot, Unplaceable};
+use super::settings::Margins;
+use crate::floor::{Place, Point};
+use crate::mapf::Cell;
+use crate::schedule::{Approach, RobotId, Stance};
+
+/// The seconds between attempts to place a robot that has no room.
+const RETRY_TIME: f64 = 0.5;
+
+impl Fleet {
+    pub(super) fn place_robots(&mut self, site: &mut Site) {
+        if self.loose.is_empty() {
+            return;
+        }
+        let now = self.clock.now;
+        for id in self.loose.clone() {
+            let stands = self.robots[id].has_stood(self.settings.settle_time);
+            let Some(loose) = &mut self.robots[id].loose else {
+                continue;
+            };
+            if stands {
+                loose.line.clear();
+            }
+            let may_be_placed = (stands || !loose.moved) && now >= loose.next_attempt;
+            if may_be_placed && site.schedule.route(id).is_none() {
+                loose.next_attempt = now + RETRY_TIME;
+                let obstacle = self.place(site, id).err();
+                if let Some(loose) = &mut self.robots[id].loose {
+                    loose.obstacle = obstacle;
+                }
+            }
+            if stands && site.schedule.route(id).is_some() {
+                self.robots[id].loose = None;
+                site.obstacles.doubt();
+            }
+        }
+        self.loose.retain(|&id| self.robots[id].loose.is_some());
+        self.stop_before_intruders(site);
+    }
+
+    fn place(&mut self, site: &mut Site, id: RobotId) -> Result<(), Unplaceable> {
+        let Some(sighting) = self.robots[id].sighting else {
+            return Ok(());
+        };
+        let from = sighting.pose.at;
+        let cell = self.free_cell_near(site, id, from)?;
+        let floor = site.schedule.floor();
+        let way = Segment(from, floor.centre(cell));
+        let approach = (way.length() > site.margins.reached / 3.0).then(|| {
+            let mut shadow = Vec::new();
+            way.cells_under(site.margins.radius, floor, &mut shadow);
+            shadow.sort_unstable();
+            shadow.dedup();
+            Approach {
+                from,
+                shadow,
+                needed: false,
+                released: false,
+            }
+        });
+        let robot = &mut self.robots[id];
+        robot.line = Line::from_slice(&[if approach.is_some() { way.0 } else { way.1 }]);
+        robot.along = 0.0;
+        robot.misdirected = false;
+        site.schedule.place(id, cell, robot.numbered + 1, approach);
+        robot.numbered += 2;
+        let stance = Stance {
+            yaw: sighting.pose.yaw,
+            along: 0.0,
+            not_before: sighting.spot_time + self.settings.settle_time,
+        };
+        site.schedule.observe(id, stance);
+        site.obstacles.routes_are_barred();
+        self.find_goal_cell(site, id);
+        self.abandon_solve();
+        Ok(())
+    }
+
+    fn free_cell_near(&self, site: &Site, id: RobotId, from: Point) -> Result<Cell, Unplaceable> {
+        let (schedule, margins) = (&site.schedule, site.margins);
+        let near = |robot: &Robot| {
+            let range = 2.0 * margins.reach() + 4.0 * margins.cell;
+            let seen = robot.sighting;
+            seen.is_some_and(|it| (it.pose.at - from).norm_squared() < range * range)
+        };
+        let others = self
+            .robots
+            .iter()
+            .filter(|&(other, robot)| other != id && near(robot));
+        let others: Vec<_> = others
+            .map(|(other, robot)| (other, self.lines_of(site, other, robot)))
+            .collect();
+        let mut in_the_way = None;
+        let is_free = |cell| {
+            let way = Segment(from, schedule.floor().centre(cell));
+            let touches = |line: &Line| way.distance_to_line(line) < 2.0 * margins.radius;
+            let met = others.iter().find(|(_, lines)| lines.iter().any(touches));
+            let other = met.map(|(other, _)| *other).or(schedule.holder(cell));
+            in_the_way = in_the_way.or(other);
+            other.is_none()
+        };
+        let cell = schedule.floor().snap_where(from, Place::Start, is_free);
+        cell.map_err(
+            |refusal| match (schedule.floor().snap(from, Place::Start), in_the_way) {
+                (Ok(_), Some(other)) => Unplaceable::Near(other),
+                _ => Unplaceable::Floor(refusal.to_string()),
+            },
+        )
+    }
+
+    /// Everywhere that a robot is, or may drive without another word from us.
+    fn lines_of(&self, site: &Site, id: RobotId, robot: &Robot) -> [Line; 2] {
+        let mut line = robot.line_ahead();
+        match site.schedule.route(id) {
+            Some(route) if route.approach().is_some_and(|it| !it.released) => {
+                line.push(site.schedule.floor().centre(route.frontier()));
+            }
+            Some(_) => {}
+            None => line.extend(robot.sighting.map(|it| it.pose.at)),
+        }
+        let stands = robot.has_stood(self.settings.settle_time);
+        let old = robot.loose.as_ref().filter(|_| !stands);
+        [line, old.map(|it| it.line.clone()).unwrap_or_default()]
+    }
+
+    /// How far from its pose a loose robot's centre may yet get.
+    pub(super) fn berth(&self, robot: &Robot, margins: &Margins) -> f64 {
+        match robot.loose.as_ref().map(|loose| loose.cause) {
+            _ if robot.has_stood(self.settings.settle_time) => 0.0,
+            Some(Cause::New) => margins.reach(),
+            _ => margins.lookahead,
+        }
+    }
+
+    /// A loose robot that may be on or near a line.
+    pub(super) fn loose_robot_near(&self, way: Segment, margins: &Margins) -> Option<RobotId> {
+        let touch = 2.0 * margins.radius;
+        self.loose.iter().copied().find(|&id| {
+            let robot = &self.robots[id];
+            let near = |at| way.locate(at).1 < touch + self.berth(robot, margins);
+            let line = robot.loose.as_ref().map_or(&[][..], |loose| &loose.line);
+            robot.sighting.is_some_and(|it| near(it.pose.at)) || way.distance_to_line(line) < touch
+        })
+    }
+}

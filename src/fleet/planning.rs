@@ -1,0 +1,257 @@
+//! Deciding who needs a route, and how it is found.
+//!
+//! A robot needs one when its route does not end at its goal. Nothing is queued, so goals that come
+//! close together merge by themselves, and the oldest is served first. With the `auto` solver, a
+//! route is fitted in between the running ones within the tick. The whole fleet is solved when most
+//! of its plan is new anyway, when that fails, or when another solver is asked for.
+
+use super::coordinator::{Fleet, Site};
+use super::input::Goal;
+use super::job::{Solve, Verdict};
+use super::releasing::Hold;
+use super::robot::{Attempts, Order};
+use crate::floor::Place;
+use crate::mapf::{Cell, Solver};
+use crate::schedule::{Effort, RobotId, Route};
+
+/// The search states after which a tick takes up no further robot. That is some 30 ms.
+const WORK_PER_TICK: u64 = 200_000;
+/// While others drive, a route fails this often to fit in before the whole fleet is solved.
+const INSERTIONS_BEFORE_SOLVE: u32 = 3;
+/// A robot that has waited this many seconds looks for another way, which has to gain as much.
+const PATIENCE: f64 = 4.0;
+
+/// Why a robot cannot be routed to its goal for now.
+#[derive(Clone, Copy)]
+pub enum Hindrance {
+    /// It has no goal that is on the grid, or is itself not fit to drive.
+    Unfit,
+    /// This robot has the same goal, and was first.
+    Taken(RobotId),
+    /// Robots that cannot move bar every way.
+    Barred,
+}
+
+impl Fleet {
+    pub(super) fn give_order(&mut self, site: Option<&Site>, id: RobotId, goal: Option<Goal>) {
+        let robot = &mut self.robots[id];
+        robot.refusal = None;
+        if robot.order.as_ref().map(|order| &order.goal) == goal.as_ref() {
+            return;
+        }
+        let old_aim = robot.aim();
+        self.orders += 1;
+        let order = goal.map(|goal| Order {
+            goal,
+            cell: None,
+            number: self.orders,
+            insertions: Attempts::default(),
+            solves: Attempts::default(),
+        });
+        let old = std::mem::replace(&mut robot.order, order);
+        let Some(site) = site else {
+            return;
+        };
+        self.find_goal_cell(site, id);
+        let robot = &mut self.robots[id];
+        let aim = robot.aim();
+        robot.misdirected |= aim != old_aim;
+        let yaw = |order: Option<&Order>| order?.goal.yaw;
+        let ends_there = aim.is_some() && site.schedule.route(id).map(Route::end) == aim;
+        if ends_there && yaw(old.as_ref()) != yaw(robot.order.as_ref()) {
+            self.changes.rerouted.push(id);
+        }
+        if let (Some(old), Some(new)) = (old.filter(|_| aim == old_aim), &mut robot.order) {
+            (new.number, new.insertions, new.solves) = (old.number, old.insertions, old.solves);
+        }
+    }
+
+    pub(super) fn find_goal_cell(&mut self, site: &Site, id: RobotId) {
+        let robot = &mut self.robots[id];
+        if let Some(order) = &mut robot.order {
+            let (floor, at) = (site.schedule.floor(), order.goal.at);
+            let cell = match site.schedule.route(id) {
+                Some(route) => floor.goal_from(route.frontier(), at),
+                None => floor.snap(at, Place::Goal),
+            };
+            robot.misdirected |= cell.is_err();
+            order.cell = Some(cell.map_err(|refusal| {
+                format!(
+                    "goal of {:?} ({:.2}, {:.2}) {refusal}",
+                    robot.name, at.x, at.y
+                )
+            }));
+        }
+    }
+
+    /// Something has changed that may let the goals through that have failed so far.
+    pub(super) fn retry_orders(&mut self) {
+        for id in self.robots.places() {
+            if let Some(order) = &mut self.robots[id].order {
+                (order.insertions.next, order.solves.next) = (0.0, 0.0);
+            }
+        }
+    }
+
+    /// The cell that a robot can be routed to.
+    pub(super) fn destination(&self, site: &Site, id: RobotId) -> Result<Cell, Hindrance> {
+        let (robot, open) = (&self.robots[id], site.schedule.open());
+        let route = site.schedule.route(id).filter(|_| robot.fault.is_none());
+        let (route, goal) = route.zip(robot.aim()).ok_or(Hindrance::Unfit)?;
+        match site.schedule.resident(goal) {
+            Some(other) if other == id => Ok(goal),
+            Some(other) if self.robots[other].aim() == Some(goal) => Err(Hindrance::Taken(other)),
+            _ if open.contains(goal)
+                && open.component(goal) == open.component(route.frontier()) =>
+            {
+                Ok(goal)
+            }
+            _ => Err(Hindrance::Barred),
+        }
+    }
+
+    pub(super) fn plan(&mut self, site: &mut Site) {
+        if self.solving.is_none() {
+            let (pending, driving) = self.take_stock(site);
+            if self.settings.options.solver == Solver::Auto {
+                self.plan_adaptively(site, &pending, driving);
+            } else {
+                self.start_solve(site, &pending);
+            }
+        }
+        if site.schedule.has_approaches() {
+            for id in self.robots.places() {
+                let has_goal = self.destination(site, id).is_ok();
+                if site.schedule.route(id).is_some() {
+                    site.schedule.consider_approach(id, has_goal);
+                }
+            }
+            if site.schedule.has_changes() {
+                site.retime(self.clock.now);
+            }
+        }
+    }
+
+    /// Parks the robots that have nowhere to go. Returns those that need a route, oldest goal first,
+    /// and how many others are driving.
+    fn take_stock(&mut self, site: &mut Site) -> (Vec<RobotId>, usize) {
+        let (mut pending, mut driving) = (Vec::new(), 0);
+        for id in self.robots.places() {
+            let Some(route) = site.schedule.route(id) else {
+                continue;
+            };
+            let robot = &self.robots[id];
+            let is_bound = robot.aim() == Some(route.end());
+            if !is_bound && self.destination(site, id).is_ok() {
+                pending.push(id);
+                continue;
+            }
+            driving += usize::from(!route.is_over() && robot.fault.is_none());
+            if std::mem::take(&mut self.robots[id].misdirected)
+                && !is_bound
+                && route.beyond().is_some()
+            {
+                site.refresh_times(self.clock.now);
+                site.router.park(&mut site.schedule, id, self.clock.now);
+            }
+        }
+        pending.sort_by_key(|&id| self.robots[id].order.as_ref().map(|order| order.number));
+        (pending, driving)
+    }
+
+    fn plan_adaptively(&mut self, site: &mut Site, pending: &[RobotId], driving: usize) {
+        let having = |fleet: &Self, ids: &[RobotId], test: &dyn Fn(&Order) -> bool| {
+            let passes = |id: &RobotId| fleet.robots[*id].order.as_ref().is_some_and(test);
+            ids.iter().copied().filter(passes).collect::<Vec<_>>()
+        };
+        let fresh = having(self, pending, &|it| {
+            it.solves.failures + it.insertions.failures == 0
+        });
+        if fresh.len() > driving && self.start_solve(site, &fresh) {
+            return;
+        }
+        let limit = site.router.work() + WORK_PER_TICK;
+        let mut effort = Effort::default();
+        let mut left = Vec::new();
+        for &id in pending {
+            if site.router.work() < limit {
+                match self.insert(site, id) {
+                    Some(more) => effort += more,
+                    None => left.push(id),
+                }
+            }
+        }
+        for id in self.robots.places() {
+            if site.router.work() < limit && self.is_impatient(site, id) {
+                let now = self.clock.now;
+                site.refresh_times(now);
+                effort += site
+                    .router
+                    .hasten(&mut site.schedule, id, PATIENCE, now)
+                    .unwrap_or_default();
+            }
+        }
+        if effort.robots > 0 {
+            self.report_insertion(effort);
+        } else {
+            let needed = if driving == 0 {
+                1
+            } else {
+                INSERTIONS_BEFORE_SOLVE
+            };
+            let stuck = having(self, &left, &|order| order.insertions.failures >= needed);
+            self.start_solve(site, &stuck);
+        }
+    }
+
+    fn insert(&mut self, site: &mut Site, id: RobotId) -> Option<Effort> {
+        let now = self.clock.now;
+        let goal = self.destination(site, id).ok()?;
+        if now < self.robots[id].order.as_ref()?.insertions.next {
+            return None;
+        }
+        site.refresh_times(now);
+        let belongs = |other: RobotId, cell| self.robots[other].aim() == Some(cell);
+        let effort = site.router.send(&mut site.schedule, id, goal, now, belongs);
+        let order = self.robots[id].order.as_mut()?;
+        match effort {
+            Some(_) => (order.insertions, order.solves) = Default::default(),
+            None => order.insertions.fail(now),
+        }
+        effort
+    }
+
+    /// Whether a robot has stood waiting for another for long enough to look for a way round.
+    fn is_impatient(&mut self, site: &Site, id: RobotId) -> bool {
+        let (now, robot) = (self.clock.now, &self.robots[id]);
+        let waits = robot.line.len() == 1
+            && !robot.stopped
+            && matches!(self.next_release(site, id), Err(Hold::Order(_)));
+        let deadline = waits.then(|| robot.impatient_at.unwrap_or(now + PATIENCE));
+        let is_over = deadline.is_some_and(|deadline| now >= deadline);
+        self.robots[id].impatient_at = deadline.filter(|_| !is_over);
+        is_over
+    }
+
+    fn report_insertion(&mut self, effort: Effort) {
+        let options = &self.settings.options;
+        let is_proven = effort.cost <= options.suboptimality.times(effort.lower_bound);
+        self.last_solve = Some(Solve {
+            verdict: if is_proven {
+                Verdict::Certified
+            } else {
+                Verdict::Uncertified
+            },
+            solver: options.solver,
+            suboptimality: options.suboptimality,
+            cost: effort.cost,
+            lower_bound: effort.lower_bound,
+            robots: effort.robots,
+            seconds: None,
+            detail:
+                "covers only the routes that were fitted in between the running ones, from where \
+                     each leaves its old route; the bound is their length on an empty floor"
+                    .into(),
+        });
+    }
+}
