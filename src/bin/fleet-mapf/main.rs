@@ -5,9 +5,12 @@
 mod args;
 mod bench;
 mod completions;
+mod drive;
 mod instance;
 mod map;
 mod output;
+mod plan;
+mod simulate;
 mod solve;
 mod validate;
 mod world;
@@ -40,6 +43,8 @@ Exit status: 0 with a result, 1 with no plan, 2 for bad input.";
 #[derive(Subcommand)]
 enum Command {
     Map(map::Args),
+    Plan(plan::Args),
+    Simulate(simulate::Args),
     Solve(solve::Args),
     Validate(validate::Args),
     World(world::Args),
@@ -64,6 +69,8 @@ fn main() -> ExitCode {
     output::start_log();
     let result = match &cli.command {
         Command::Map(args) => map::run(args),
+        Command::Plan(args) => plan::run(args),
+        Command::Simulate(args) => simulate::run(args),
         Command::Solve(args) => solve::run(args),
         Command::Validate(args) => validate::run(args),
         Command::World(args) => world::run(args),
