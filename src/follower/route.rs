@@ -152,9 +152,11 @@ fn locate(released: &[Waypoint], position: Point2<f64>) -> Result<Leg, Halt> {
         let share = (span.dot(&(position - from)) / span.norm_squared()).clamp(0.0, 1.0);
         (from + span * share - position).norm() <= ON_LEG
     };
+    let gap = (first.position - position).norm();
     let (from, to) = match released.windows(2).rposition(is_on) {
         Some(index) => (released[index].position, index + 1),
-        None if (first.position - position).norm() <= LONGEST_APPROACH => (position, 0),
+        None if gap <= ON_LEG => (first.position, 0),
+        None if gap <= LONGEST_APPROACH => (position, 0),
         None => return Err(Halt::OffTrajectory),
     };
     Ok(Leg {

@@ -248,6 +248,15 @@ fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
 }
 
 #[test]
+fn a_robot_that_stands_at_its_only_waypoint_does_not_shuffle() {
+    let mut robot = Robot::at(0.05, 0.05, FRAC_PI_2).released_to(10);
+    robot.noise = 0.03;
+    for _ in 0..100 {
+        assert_eq!(robot.run(TICK), Ok(Velocity::default()));
+    }
+}
+
+#[test]
 fn after_a_restart_of_the_planner_the_old_release_counts_for_nothing() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
     robot.run(5.0).unwrap();

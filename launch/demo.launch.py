@@ -1,0 +1,64 @@
+"""The planner and a simulated fleet that is handed goals without end.
+
+The arguments of planner.launch.py apply too, such as namespace, rviz and log_level.
+"""
+
+from pathlib import Path
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    Shutdown,
+)
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+PLANNER = str(Path(__file__).with_name("planner.launch.py"))
+
+ARGUMENTS = {
+    "map": ("", "A map_server YAML file. Without one, the built-in warehouse"),
+    "robot_count": ("24", "The robots are robot_1 to robot_N"),
+    "duration": ("0", "The seconds after which the demo ends, or 0 to go on"),
+}
+
+
+def simulator(context: LaunchContext, map_file: str) -> list[Action]:
+    """Runs after the planner's file, which has given the other arguments their defaults."""
+    given = context.launch_configurations
+    parameters = {name: LaunchConfiguration(name) for name in ("robot_count", "duration")}
+    if given["use_sim_time"]:
+        parameters["use_sim_time"] = LaunchConfiguration("use_sim_time")
+    if map_file:
+        parameters["map_file"] = str(Path(map_file).expanduser().absolute())
+    return [
+        Node(
+            package="fleet_mapf",
+            executable="sim_node",
+            namespace=given["namespace"] or None,
+            parameters=[Path(given["params_file"]).expanduser(), parameters],
+            ros_arguments=["--log-level", given["log_level"]],
+            output="screen",
+            on_exit=Shutdown(),
+        )
+    ]
+
+
+def start(context: LaunchContext) -> list[Action]:
+    # The simulator publishes the map. robot_1 is listed so that RViz's goal tool can send it.
+    planner = {"map": "", "robots": "robot_1", "pose_source": "batch", "follower": "false"}
+    both = [
+        IncludeLaunchDescription(PLANNER, launch_arguments=planner.items()),
+        OpaqueFunction(function=simulator, args=[context.launch_configurations["map"]]),
+    ]
+    return [GroupAction(both)]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])

@@ -1,0 +1,94 @@
+"""The planner, and on request a follower and RViz. The other launch files include this one.
+
+An argument that is left empty leaves the setting to `params_file`.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+CONFIG = Path(get_package_share_directory("fleet_mapf")) / "config"
+
+ARGUMENTS = {
+    "namespace": ("", "Namespace of the nodes, and so of every topic"),
+    "params_file": (str(CONFIG / "planner.yaml"), "Parameters of the planner and the follower"),
+    "use_sim_time": ("", "true to follow /clock"),
+    "map": ("", "A map_server YAML file. Without one, the planner listens on the map topic"),
+    "keepout": ("", "A keep-out mask, as a map_server YAML file"),
+    "robots": ("", "The robots that have topics of their own, such as amr_1,amr_2"),
+    "pose_source": ("", "Where those robots' poses come from"),
+    "follower": ("false", "true to drive those robots through <robot>/cmd_vel"),
+    "rviz": ("false", "true to open RViz"),
+    "log_level": ("info", "debug, info, warn or error"),
+}
+
+
+def start(context: LaunchContext) -> list[Node]:
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    robots = given["robots"].replace(",", " ").split()
+
+    clock = {}
+    if given["use_sim_time"]:
+        clock["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
+    fleet = dict(clock)
+    if robots:
+        fleet["robots"] = ParameterValue(robots, value_type=list[str])
+    if given["pose_source"]:
+        fleet["pose_source"] = given["pose_source"]
+    files = {
+        f"{name}_file": ParameterValue(
+            str(Path(given[name]).expanduser().absolute()), value_type=str
+        )
+        for name in ("map", "keepout")
+        if given[name]
+    }
+
+    # A node that cannot read its file would start with the defaults, and the wrong robot radius.
+    params_file = Path(given["params_file"]).expanduser()
+    if not params_file.is_file():
+        raise FileNotFoundError(f"params_file {params_file} does not exist")
+
+    common: dict[str, Any] = {
+        "namespace": given["namespace"] or None,
+        "ros_arguments": ["--log-level", given["log_level"]],
+        "output": "screen",
+    }
+    return [
+        Node(
+            package="fleet_mapf",
+            executable="planner_node",
+            parameters=[params_file, fleet | files],
+            **common,
+        ),
+        Node(
+            package="fleet_mapf",
+            executable="follower_node",
+            parameters=[params_file, fleet],
+            condition=IfCondition(given["follower"]),
+            **common,
+        ),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            arguments=["--display-config", str(CONFIG / "fleet.rviz")],
+            parameters=[clock],
+            remappings=[("robot_1/fleet_goal", f"{robot}/fleet_goal") for robot in robots[:1]],
+            condition=IfCondition(given["rviz"]),
+            **common,
+        ),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
