@@ -91,10 +91,7 @@ impl Record {
             self.lower_bound,
             self.expanded,
         );
-        let usage = (
-            format!("{:.6}", self.seconds),
-            format!("{:.1}", self.peak_mb),
-        );
+        let usage = (self.seconds, self.peak_mb);
         csv.serialize((instance, &self.contestant, self.peer, answer, usage))?;
         csv.flush()
     }

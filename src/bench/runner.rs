@@ -117,8 +117,8 @@ impl Bench {
             cost,
             lower_bound,
             expanded,
-            seconds: usage.elapsed.as_secs_f64(),
-            peak_mb: usage.peak_bytes as f64 / 1e6,
+            seconds: usage.elapsed.as_micros() as f64 / 1e6,
+            peak_mb: (usage.peak_bytes / 1000) as f64 / 1e3,
         };
         let why = if record.contradicts_optimum() {
             record.status = Status::Wrong;

@@ -44,6 +44,10 @@ pub struct PixelCounts {
 /// # Errors
 /// If either is unreadable, malformed or past a limit.
 pub fn load(path: &Path) -> Result<Loaded, Error> {
+    if image::ImageFormat::from_path(path).is_ok() {
+        let cause = "is an image, which has no scale: name the map's YAML file instead";
+        return Err(Fault::new(cause).in_file(path));
+    }
     let mut warnings = Vec::new();
     let description = text::load(path, yaml::MAX_BYTES, |text| {
         Description::parse(text, &mut warnings)

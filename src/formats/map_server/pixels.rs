@@ -1,14 +1,22 @@
 //! An image of any colour type and depth, as the 8-bit greys that Nav2 makes of it.
 
-use std::io::{BufRead, Seek};
+use std::io::{self, BufRead, BufReader, Read, Seek};
 
-use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageError, ImageReader, Pixel};
+use image::codecs::pnm::PnmDecoder;
+use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageReader, ImageResult, Pixel};
 
 use crate::floor::Occupancy;
 use crate::formats::Fault;
 
 /// Decodes an image, once its header has shown it to be within the limits.
-pub(super) fn decode(bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
+pub(super) fn decode(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
+    if let [b'P', b'1'..=b'3', ..] = bytes.fill_buf().map_err(Fault::new)? {
+        let text = Uncommented {
+            text: bytes,
+            in_comment: false,
+        };
+        return within_limits(PnmDecoder::new(BufReader::new(text)));
+    }
     let reader = ImageReader::new(bytes)
         .with_guessed_format()
         .map_err(Fault::new)?;
@@ -20,11 +28,34 @@ pub(super) fn decode(bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> 
             "is not a PGM, PNG, BMP, JPEG or GIF image: convert it to one",
         ));
     }
-    let damaged = |error: ImageError| Fault::new(format!("is damaged or cut short: {error}"));
-    let decoder = reader.into_decoder().map_err(damaged)?;
+    within_limits(reader.into_decoder())
+}
+
+fn within_limits(decoder: ImageResult<impl ImageDecoder>) -> Result<DynamicImage, Fault> {
+    let damaged = |error| Fault::new(format!("is damaged or cut short: {error}"));
+    let decoder = decoder.map_err(damaged)?;
     let (width, height) = decoder.dimensions();
     Occupancy::check_size(width as usize, height as usize).map_err(Fault::new)?;
     DynamicImage::from_decoder(decoder).map_err(damaged)
+}
+
+/// A text PGM with its comments blanked. Nav2 allows them among the pixels, and `image` does not.
+struct Uncommented<R> {
+    text: R,
+    in_comment: bool,
+}
+
+impl<R: Read> Read for Uncommented<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.text.read(buffer)?;
+        for byte in &mut buffer[..length] {
+            self.in_comment = *byte == b'#' || (self.in_comment && !b"\r\n".contains(byte));
+            if self.in_comment {
+                *byte = b' ';
+            }
+        }
+        Ok(length)
+    }
 }
 
 /// The `value` of each pixel's grey and of whether it is opaque, with the image's last row first.

@@ -69,10 +69,7 @@ fn agent(line: &str, grid: &Grid) -> Result<Agent, String> {
 fn numbers(line: &str) -> Result<[u32; 6], String> {
     let parts = |separator: &u8| line.bytes().filter(|byte| byte == separator).count() >= 7;
     if let Some(separator) = b"\t;,|".iter().copied().find(parts) {
-        let words = line
-            .split(char::from(separator))
-            .filter(|word| !word.is_empty());
-        return columns(words.skip(2));
+        return columns(line.split(char::from(separator)).skip(2));
     }
     // Here the map's name may be several words.
     let name_goes_on = |word: &&str| word.contains(char::is_alphabetic);
