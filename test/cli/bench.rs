@@ -1,0 +1,92 @@
+//! `bench`, with small system programs as peers.
+
+use super::Desk;
+
+fn desk() -> Desk {
+    let desk = Desk::new();
+    desk.write("maps/hall.map", &desk.read("hall.map"));
+    desk.write("scen/hall-random-1.scen", &desk.read("hall.scen"));
+    desk.write("suite.csv", "map,scenario,agents,w\nhall,1,2,1.5\n");
+    desk
+}
+
+/// The status, cost, bound and nodes that a contestant's line of the results holds.
+fn answer(desk: &Desk, label: &str) -> String {
+    let results = desk.read("out.csv");
+    let mut lines = results
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    lines.find(|line| line[6] == label).unwrap()[8..12].join(",")
+}
+
+#[test]
+fn peers_are_run_read_and_summed_up_beside_our_own() {
+    let desk = desk();
+    let ran = desk.run(
+        r"bench suite.csv -t 60 -j 2 -o out.csv --plot out.svg --ours 'one=--threads 1'
+        --peer 'said=echo {agents}0 w={w}; t={seconds}' --pattern 'said=(?<cost>\d+) (?<certified>w=1.5; t=60)'
+        --peer 'wrote=cp {map} {output}' --pattern 'wrote=height (?<bound>\d)\nwidth (?<cost>\d)'
+        --peer 'loose=echo 7 4 9' --pattern 'loose=(?<cost>.) (?<bound>.) (?<expanded>.)'
+        --peer silent=false --pattern 'silent=(?<cost>\d)'
+        --peer 'crashed=sh -c exit\ 3' --pattern 'crashed=(?<cost>\d)'",
+    );
+    assert_eq!(ran.status, 0, "{}", ran.err);
+    assert!(answer(&desk, "one").starts_with("certified,"));
+    assert_eq!(answer(&desk, "said"), "certified,20,,");
+    assert_eq!(answer(&desk, "wrote"), "certified,6,4,");
+    assert_eq!(answer(&desk, "loose"), "uncertified,7,4,9");
+    assert_eq!(answer(&desk, "silent"), "timeout,,,");
+    assert_eq!(answer(&desk, "crashed"), "failed,,,");
+    assert!(
+        ran.err
+            .contains("crashed on hall, scenario 1, 2 agents, w 1.5: exit status: 3")
+    );
+    assert!(desk.read("out.svg").contains(">wrote</text>"));
+    assert_eq!(desk.run("bench --from out.csv").out, ran.out);
+}
+
+#[test]
+fn a_peer_that_does_not_stop_is_killed() {
+    let desk = desk();
+    desk.run(r"bench suite.csv -t 0.05 --grace 0.05 -o out.csv --peer 'slow=sleep 600' --pattern 'slow=(?<cost>\d)'");
+    assert_eq!(answer(&desk, "slow"), "killed,,,");
+}
+
+#[test]
+fn an_answer_that_contradicts_the_optimum_is_status_1() {
+    let desk = desk();
+    for (optimum, status, verdict) in [
+        (8, 0, "certified,8,8"),
+        (7, 1, "wrong,8,8"),
+        (9, 1, "wrong,8,8"),
+    ] {
+        desk.write(
+            "suite.csv",
+            &format!("map,scenario,agents,optimal_cost\nhall,1,1,{optimum}\n"),
+        );
+        assert_eq!(desk.run("bench suite.csv -t 60 -o out.csv").status, status);
+        assert!(answer(&desk, "auto").starts_with(verdict));
+    }
+}
+
+#[test]
+fn a_bad_set_up_is_status_2_and_names_the_cause() {
+    let desk = desk();
+    for (flags, cause) in [
+        ("--data elsewhere", "no elsewhere/maps/hall.map"),
+        ("-o suite.csv", "overwrite the suite"),
+        ("--ours a= --ours a=", "two contestants"),
+        ("--peer p=echo", "needs --pattern"),
+        ("--peer p=echo --pattern p=x", "(?<cost>"),
+        (
+            "--peer 'p=echo {scen}' --pattern 'p=(?<cost>1)'",
+            "{scen} is not one of",
+        ),
+        (
+            "--peer p=./missing --pattern 'p=(?<cost>1)'",
+            "cannot run ./missing",
+        ),
+    ] {
+        desk.refuses(&format!("bench suite.csv {flags}"), cause);
+    }
+}

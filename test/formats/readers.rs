@@ -1,0 +1,113 @@
+//! Each reader as a function of bytes, for the property tests and for the fuzzer.
+//!
+//! Whatever the bytes, a reader must return. What it accepts must also be usable.
+
+use std::io::Cursor;
+
+use fleet_mapf::bench::{self, Summary};
+use fleet_mapf::floor::{Floor, Occupancy, Settings};
+use fleet_mapf::formats::map_server::{self, Description};
+use fleet_mapf::formats::{Fault, movingai, robots, text, yaml};
+use fleet_mapf::mapf::Grid;
+
+type Verdict = Result<(), Fault>;
+pub type Reader = fn(&[u8]) -> Verdict;
+
+/// Each reader's name, the reader, and a file in `samples` that it accepts.
+pub const ALL: [(&str, Reader, &str); 8] = [
+    ("yaml", any_yaml, "robots.yaml"),
+    ("map-yaml", map_yaml, "room.yaml"),
+    ("map-image", map_image, "room.pgm"),
+    ("robots", robot_list, "robots.yaml"),
+    ("grid", grid_map, "hall.map"),
+    ("scenario", scenario, "hall.scen"),
+    ("paths", paths, "hall.paths"),
+    ("bench", bench_table, "results.csv"),
+];
+
+fn decoded(bytes: &[u8]) -> Result<String, Fault> {
+    let text = text::decode(bytes.to_vec())?;
+    assert!(!text.contains(['\r', '\0', '\u{feff}']));
+    Ok(text)
+}
+
+fn hall() -> Grid {
+    movingai::parse_map(include_str!("samples/hall.map")).unwrap()
+}
+
+fn room(description: &Description, image: &[u8]) -> Result<Occupancy, Fault> {
+    let (map, pixels) = map_server::decode(description, Cursor::new(image), &mut Vec::new())?;
+    assert_eq!(
+        pixels.free + pixels.occupied + pixels.unknown + pixels.between,
+        map.data().len()
+    );
+    Ok(map)
+}
+
+fn any_yaml(bytes: &[u8]) -> Verdict {
+    yaml::parse::<serde_json::Value>(&decoded(bytes)?).map(drop)
+}
+
+fn map_yaml(bytes: &[u8]) -> Verdict {
+    let description = Description::parse(&decoded(bytes)?, &mut Vec::new())?;
+    let map = room(&description, include_bytes!("samples/room.pgm"))?;
+    // A coarse enough resolution makes millions of cells, which is slow but not wrong.
+    if map.resolution() < 2.0 {
+        let floor = Floor::new(&map, Some(&map), &Settings::default()).map_err(Fault::new)?;
+        assert!(
+            floor
+                .grid()
+                .cells()
+                .all(|cell| floor.cell_at(floor.centre(cell)) == Some(cell))
+        );
+    }
+    Ok(())
+}
+
+fn map_image(bytes: &[u8]) -> Verdict {
+    room(
+        &Description::parse(include_str!("samples/room.yaml"), &mut Vec::new())?,
+        bytes,
+    )
+    .map(drop)
+}
+
+fn robot_list(bytes: &[u8]) -> Verdict {
+    for robot in robots::parse(&decoded(bytes)?)? {
+        assert!(!robot.name.is_empty() && robot.start.x.is_finite() && robot.start.y.is_finite());
+    }
+    Ok(())
+}
+
+fn grid_map(bytes: &[u8]) -> Verdict {
+    let grid = movingai::parse_map(&decoded(bytes)?)?;
+    assert!((1..=bytes.len()).contains(&(grid.width() as usize * grid.height() as usize)));
+    Ok(())
+}
+
+fn scenario(bytes: &[u8]) -> Verdict {
+    let grid = hall();
+    let agents = movingai::parse_scenario(&decoded(bytes)?, &grid, None)?;
+    assert!(
+        agents
+            .iter()
+            .all(|agent| grid.contains(agent.start) && grid.contains(agent.goal))
+    );
+    Ok(())
+}
+
+fn paths(bytes: &[u8]) -> Verdict {
+    movingai::parse_paths(&decoded(bytes)?).map(drop)
+}
+
+fn bench_table(bytes: &[u8]) -> Verdict {
+    let text = decoded(bytes)?;
+    let suite = bench::parse_suite(&text, 2).map(drop);
+    let Ok(records) = bench::parse_records(&text) else {
+        return suite;
+    };
+    let summary = Summary::new(&records);
+    assert!(summary.to_string().starts_with("| Contestant"));
+    assert!(bench::plot(&summary).ends_with("</svg>\n"));
+    Ok(())
+}
