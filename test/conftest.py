@@ -5,6 +5,7 @@ import os
 
 import pytest
 import rclpy
+
 from client import Client
 
 NUMBERS = itertools.count()

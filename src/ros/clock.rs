@@ -7,6 +7,7 @@ use std::time::{Instant, SystemTime};
 
 use anyhow::{Result, ensure};
 use r2r::builtin_interfaces::msg::Time;
+use r2r::std_msgs::msg::Header;
 
 /// A longer step, in seconds, is a jump of the clock or a stall of this node, and no robot's fault.
 const LONGEST_STEP: f64 = 0.5;
@@ -15,6 +16,7 @@ const LONGEST_STEP: f64 = 0.5;
 const SKEW: f64 = 2.0;
 
 /// The time, as it was when the node last finished spinning.
+#[derive(Clone)]
 pub struct Clock {
     simulated: bool,
     /// Seconds of ROS time. `None` until a simulation has been heard.
@@ -62,10 +64,14 @@ impl Clock {
 
     /// The ROS time at which [`Self::elapsed`] has the given value.
     pub fn stamp_at(&self, elapsed: f64) -> Time {
-        let seconds = (self.now.unwrap_or(0.0) + (elapsed - self.elapsed)).max(0.0);
-        Time {
-            sec: seconds as i32,
-            nanosec: (seconds.fract() * 1e9) as u32,
+        to_time(self.now.unwrap_or(0.0) + (elapsed - self.elapsed))
+    }
+
+    /// The header of a message in `frame` that is sent now.
+    pub fn header(&self, frame: &str) -> Header {
+        Header {
+            stamp: self.stamp(),
+            frame_id: frame.to_owned(),
         }
     }
 
@@ -111,4 +117,13 @@ pub fn wall_seconds() -> f64 {
 /// A stamp as seconds.
 pub fn seconds(time: &Time) -> f64 {
     f64::from(time.sec) + f64::from(time.nanosec) * 1e-9
+}
+
+/// Seconds as a stamp. No stamp is before zero.
+pub fn to_time(seconds: f64) -> Time {
+    let seconds = seconds.max(0.0);
+    Time {
+        sec: seconds as i32,
+        nanosec: (seconds.fract() * 1e9) as u32,
+    }
 }

@@ -7,29 +7,12 @@ use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
 
 use crate::floor::{Occupancy, Origin, widen};
-use crate::formats::robots::LONGEST_NAME;
 
 /// The most metres from a frame's origin, which covers UTM coordinates.
 const FARTHEST: f64 = 1e8;
 
 /// The warning for a quaternion that [`rotation`] cannot read.
 pub const NO_ROTATION: &str = "is no rotation (all zero, or not a number), and is read as yaw 0";
-
-/// Checks a robot's name.
-pub fn check_name(name: &str) -> Result<()> {
-    ensure!(!name.is_empty(), "a robot's name is empty");
-    ensure!(
-        name.len() <= LONGEST_NAME,
-        "a robot's name has {} bytes; the limit is {LONGEST_NAME}",
-        name.len()
-    );
-    ensure!(
-        name.chars()
-            .all(|letter| letter.is_alphanumeric() || "_-./".contains(letter)),
-        "the name {name:?} may have only letters, digits and _-./"
-    );
-    Ok(())
-}
 
 /// The rotation that a quaternion of any length stands for. `None` if it is zero or not finite.
 pub fn rotation(

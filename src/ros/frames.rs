@@ -109,19 +109,19 @@ impl Frames {
             frame.len() <= LONGEST_NAME,
             "its frame's name is over {LONGEST_NAME} bytes long"
         );
-        let (root, placed) = self.climb(robot, plain(frame), clock)?;
-        if root == self.map_frame {
-            return Ok(placed);
+        let (top, found) = self.climb(robot, plain(frame), clock)?;
+        if top == self.map_frame {
+            return Ok(found);
         }
-        let (other_root, from_map) = self.climb(robot, &self.map_frame, clock)?;
+        let (other_top, from_map) = self.climb(robot, &self.map_frame, clock)?;
         ensure!(
-            root == other_root,
+            top == other_top,
             "tf has no transform from {frame:?} to {:?}",
             self.map_frame
         );
         Ok(Placed {
-            transform: from_map.transform.inv_mul(&placed.transform),
-            ..placed
+            transform: from_map.transform.inv_mul(&found.transform),
+            ..found
         })
     }
 
@@ -132,7 +132,7 @@ impl Frames {
         start: &'a str,
         clock: &Clock,
     ) -> Result<(&'a str, Placed)> {
-        let (mut frame, mut placed) = (
+        let (mut frame, mut found) = (
             start,
             Placed {
                 transform: Isometry3::identity(),
@@ -144,7 +144,7 @@ impl Frames {
                 .own_link(robot, frame)
                 .or_else(|| self.shared.links.get(frame));
             let Some(link) = link.filter(|_| depth == 0 || frame != self.map_frame) else {
-                return Ok((frame, placed));
+                return Ok((frame, found));
             };
             let age = link.heard.map_or(0.0, |heard| clock.elapsed() - heard.at);
             ensure!(
@@ -152,8 +152,8 @@ impl Frames {
                 "tf has not repeated the transform from {frame:?} to {:?} for {EXPIRY} s",
                 link.parent
             );
-            placed.transform = link.transform * placed.transform;
-            placed.heard = placed.heard.or(link.heard);
+            found.transform = link.transform * found.transform;
+            found.heard = found.heard.or(link.heard);
             frame = &link.parent;
         }
         anyhow::bail!("the frames above {start:?} form a loop")

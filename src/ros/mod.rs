@@ -11,5 +11,7 @@ mod frames;
 mod logger;
 mod node;
 mod parameters;
+pub mod planner;
 mod poses;
+pub mod simulator;
 mod topics;

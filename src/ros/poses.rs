@@ -12,12 +12,12 @@ use r2r::std_msgs::msg::Header;
 use rustc_hash::FxHashMap;
 
 use super::clock::Clock;
-use super::convert::{NO_ROTATION, check_name, flatten, from_pose, rotation};
+use super::convert::{NO_ROTATION, flatten, from_pose, rotation};
 use super::frames::Frames;
 use super::node::Node;
 use super::parameters::Parameters;
 use super::topics::{CROWDED, Inbox, LATEST};
-use crate::formats::robots::MAX_ROBOTS;
+use crate::fleet::{MAX_ROBOTS, check_name};
 
 /// A pose that is more seconds old than this says little about where its robot is.
 const OLDEST: f64 = 2.0;
@@ -251,8 +251,8 @@ pub fn well_named<'a, T>(
         Ok(())
     };
     let mut complain = |error: &anyhow::Error| {
-        node.complaints;
-            .add(topic, format_args!("ignored an entry: {error}"))
+        node.complaints
+            .add(topic, format_args!("ignored an entry: {error}"));
     };
     entries
         .iter()

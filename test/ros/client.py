@@ -4,15 +4,15 @@ import math
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
-from floors import Floor
+from fleet_mapf.msg import FleetGoals, FleetPoses, FleetStatus, RobotGoal, RobotPose, RobotStatus
 from geometry_msgs.msg import Point, Pose, Quaternion
 from nav_msgs.msg import OccupancyGrid
-from programs import QUICK, Program
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile
 
-from fleet_mapf.msg import FleetGoals, FleetPoses, FleetStatus, RobotGoal, RobotPose, RobotStatus
+from floors import Floor
+from programs import QUICK, Program
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LOSSLESS = QoSProfile(history=HistoryPolicy.KEEP_ALL)

@@ -1,5 +1,6 @@
 """Maps for the tests, and distances to their obstacles, with none of the planner's code."""
 
+import itertools
 import math
 import random
 from pathlib import Path
@@ -33,6 +34,15 @@ class Floor:
         for x in (3.0, 12.0):
             for y in (2.5, 6.5, 10.5):
                 floor.fill(x, y, x + 6.0, y + 1.0)
+        return floor
+
+    @classmethod
+    def hall(cls, robots):
+        """A hall of racks with some thirty cells for each robot."""
+        blocks = math.ceil(math.sqrt(robots) / 1.7)
+        floor = cls.room(9.0 * blocks + 3.0, 6.75 * blocks + 3.0, resolution=0.25)
+        for x, y in itertools.product(range(blocks), range(3 * blocks)):
+            floor.fill(3.0 + 9.0 * x, 2.25 + 2.25 * y, 10.5 + 9.0 * x, 3.0 + 2.25 * y)
         return floor
 
     @classmethod

@@ -4,11 +4,11 @@ import math
 import random
 import time
 
+from fleet_mapf.msg import FleetPlan, FleetRelease, RobotStatus
+
 from client import LATCHED, poses_message
 from floors import least_separation
 from programs import QUICK
-
-from fleet_mapf.msg import FleetPlan, FleetRelease, RobotStatus
 
 PERIOD = 0.05
 

@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 # Robots this quick keep the tests short.
-QUICK = {"max_speed": 4.0, "max_acceleration": 20.0, "max_turn_rate": 20.0}
+QUICK = {"max_speed": 4.0, "max_acceleration": 20.0, "max_turn_rate": 20.0, "settle_time": 0.3}
+REAL = {"max_speed": 1.0, "max_acceleration": 1.0, "max_turn_rate": 1.5, "settle_time": 1.0}
 RADIUS = 0.25
 
 

@@ -6,6 +6,7 @@
 
 mod files;
 mod services;
+mod settings;
 mod value;
 
 use std::collections::BTreeMap;
@@ -22,7 +23,7 @@ pub(super) use files::claim_files;
 pub use services::ParameterServer;
 use value::Parameter;
 
-use super::convert::check_name;
+use crate::fleet::check_name;
 
 /// What the user gave, and what the node has made of it.
 #[derive(Clone, Default)]

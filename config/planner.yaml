@@ -1,0 +1,38 @@
+# Every parameter of planner_node, with its default. docs/node.md says more about each.
+# Under /** they also reach sim_node and follower_node, which must agree on the robots' limits.
+/**:
+  ros__parameters:
+    # The robots that have topics of their own. Any other joins by appearing on fleet/poses.
+    robots: []
+    robot_radius: 0.25      # m: a disc that covers the robot and its load
+    max_speed: 1.0          # m/s
+    max_acceleration: 1.0   # m/s^2, for braking too
+    max_turn_rate: 1.5      # rad/s
+
+    # Where those robots' poses come from: odom, pose, pose_with_covariance, tf or batch.
+    pose_source: odom
+    pose_topic: ""          # under each robot's name; empty is odom, pose or amcl_pose
+    map_frame: map
+    base_frame: base_link   # for tf; {robot} stands for the robot's name
+
+    # The floor.
+    map_file: ""            # a map_server YAML file, for a stack without a map server
+    keepout_file: ""
+    cell_size: 0.0          # m, above 2 x robot_radius; 0 picks 3 to 4 radii, to suit the aisles
+    lattice_anchor: []      # [x, y] of one cell centre; empty keeps the most floor connected
+    unknown_is_free: false
+    occupied_from: 100      # the least map value that is an obstacle
+
+    # The solver. The first three can be changed while the node runs.
+    solver: auto            # auto, eecbs, feecbs, ecbs, cbs or cbsb
+    suboptimality: 1.2
+    deadline: 1.0           # s of wall time for one solve
+    threads: 1
+    seed: 0
+
+    # Running the fleet.
+    pose_timeout: 3.0       # s without a pose until a robot is lost
+    stall_timeout: 10.0     # s without progress until the others go round a robot
+    settle_time: 1.0        # s for which a new or stray robot must be seen standing still
+    release_lead: 1.0       # s of driving that are released beyond the braking distance
+    state_file: ""          # where goals are kept across restarts

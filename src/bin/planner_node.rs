@@ -1,0 +1,5 @@
+//! The ROS 2 node that plans a fleet.
+
+fn main() -> std::process::ExitCode {
+    fleet_mapf::ros::planner::main()
+}

@@ -1,0 +1,98 @@
+//! The parameters that stand for the settings of the floor, the fleet and the solver.
+
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+
+use super::Parameters;
+use crate::fleet::{self, Limits};
+use crate::floor::{self, FloorError, Occupancy, Point};
+use crate::formats::map_server;
+use crate::mapf::{Options, Suboptimality};
+
+impl Parameters {
+    /// The map in the file that the parameter `name` names, if it names one.
+    pub fn map(&mut self, name: &'static str) -> Result<Option<Occupancy>> {
+        let Some(path) = self.path(name)? else {
+            return Ok(None);
+        };
+        let loaded = map_server::load(&path).with_context(|| format!("parameter {name}"))?;
+        for warning in &loaded.warnings {
+            log::warn!("{warning}");
+        }
+        Ok(Some(loaded.map))
+    }
+
+    /// How a map becomes a floor.
+    pub fn floor(&mut self) -> Result<floor::Settings> {
+        let default = floor::Settings::default();
+        let settings = floor::Settings {
+            radius: self.get("robot_radius", default.radius)?,
+            cell_size: Some(self.get("cell_size", 0.0)?).filter(|&size| size != 0.0),
+            anchor: match self.get("lattice_anchor", Vec::<f64>::new())?[..] {
+                [] => None,
+                [x, y] => Some(Point::new(x, y)),
+                _ => bail!("parameter lattice_anchor must be [x, y], or empty"),
+            },
+            unknown_is_free: self.get("unknown_is_free", default.unknown_is_free)?,
+            occupied_from: self.within(
+                "occupied_from",
+                u32::from(default.occupied_from),
+                1..=100,
+            )? as u8,
+        };
+        settings.check().map_err(|error| {
+            let name = match error {
+                FloorError::Radius(_) => "robot_radius",
+                FloorError::CellSize { .. } => "cell_size",
+                _ => "lattice_anchor",
+            };
+            anyhow::Error::new(error).context(format!("parameter {name}"))
+        })?;
+        Ok(settings)
+    }
+
+    /// How the fleet is run.
+    pub fn fleet(&mut self) -> Result<fleet::Settings> {
+        let default = fleet::Settings::default();
+        let settings = fleet::Settings {
+            limits: self.limits()?,
+            options: self.options()?,
+            pose_timeout: self.get("pose_timeout", default.pose_timeout)?,
+            stall_timeout: self.get("stall_timeout", default.stall_timeout)?,
+            settle_time: self.get("settle_time", default.settle_time)?,
+            release_lead: self.get("release_lead", default.release_lead)?,
+        };
+        settings.check().context("a parameter is out of range")?;
+        Ok(settings)
+    }
+
+    /// What every robot's drive can do.
+    pub fn limits(&mut self) -> Result<Limits> {
+        let default = Limits::default();
+        Ok(Limits {
+            max_speed: self.within("max_speed", default.max_speed, 0.01..=20.0)?,
+            max_acceleration: self.within(
+                "max_acceleration",
+                default.max_acceleration,
+                0.01..=1e3,
+            )?,
+            max_turn_rate: self.within("max_turn_rate", default.max_turn_rate, 0.01..=1e3)?,
+        })
+    }
+
+    /// How to solve.
+    pub fn options(&mut self) -> Result<Options> {
+        let mut options = fleet::Settings::default().options;
+        options.solver = self.choice("solver", &options.solver)?;
+        let factor = self.get("suboptimality", options.suboptimality.as_f64())?;
+        options.suboptimality = Suboptimality::new(factor).context("parameter suboptimality")?;
+        let deadline = self.within("deadline", options.deadline.as_secs_f64(), 1e-3..=3600.0)?;
+        options.deadline = Duration::from_secs_f64(deadline);
+        let threads = self.within("threads", 1_u32, 1..=1024)?;
+        options.threads = NonZeroUsize::new(threads as usize).unwrap_or(NonZeroUsize::MIN);
+        options.seed = self.get("seed", 0_u32)?.into();
+        Ok(options)
+    }
+}

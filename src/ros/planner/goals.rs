@@ -1,0 +1,102 @@
+//! Goals on their way to the coordinator. Every message is read, in the order in which it came.
+//!
+//! A goal that cannot be read is refused under its robot's name, and the goal before it still holds.
+
+use anyhow::Result;
+use r2r::fleet_mapf::msg::{FleetGoals, RobotGoal};
+use r2r::geometry_msgs::msg::PoseStamped;
+use r2r::std_msgs::msg::Header;
+
+use crate::fleet::{Coordinator, Goal};
+use crate::ros::convert::{NO_ROTATION, flatten, from_pose, rotation};
+use crate::ros::frames::Frames;
+use crate::ros::node::Node;
+use crate::ros::poses::well_named;
+use crate::ros::topics::{Inbox, LOSSLESS};
+
+/// A goal that is more seconds old than this is taken for a replay, or for another clock's.
+const OLDEST: f64 = 60.0;
+
+/// Listens for goals.
+pub struct Goals {
+    batch: Inbox<FleetGoals>,
+    single: Vec<(String, Inbox<PoseStamped>)>,
+}
+
+impl Goals {
+    pub fn new(node: &mut Node, robots: &[String]) -> Result<Self> {
+        let batch = node.subscribe("fleet/goals", LOSSLESS)?;
+        let subscribe = |robot: &String| {
+            Ok((
+                robot.clone(),
+                node.subscribe(&format!("{robot}/fleet_goal"), LOSSLESS)?,
+            ))
+        };
+        Ok(Self {
+            batch,
+            single: robots.iter().map(subscribe).collect::<Result<_>>()?,
+        })
+    }
+
+    /// Hands over the goals that have arrived.
+    pub fn update(&self, node: &mut Node, frames: &Frames, fleet: &mut Coordinator) {
+        let topic = self.batch.topic();
+        for message in self.batch.take() {
+            for entry in well_named(node, topic, &message.goals, |entry| &entry.robot) {
+                hand_over(node, frames, fleet, topic, &message.header, entry);
+            }
+        }
+        for (robot, inbox) in &self.single {
+            for PoseStamped { header, pose } in inbox.take() {
+                let entry = RobotGoal {
+                    robot: robot.clone(),
+                    pose,
+                    use_heading: true,
+                    ..RobotGoal::default()
+                };
+                hand_over(node, frames, fleet, inbox.topic(), &header, &entry);
+            }
+        }
+    }
+}
+
+fn hand_over(
+    node: &mut Node,
+    frames: &Frames,
+    fleet: &mut Coordinator,
+    topic: &str,
+    header: &Header,
+    entry: &RobotGoal,
+) {
+    let robot = &entry.robot;
+    let mut obey = || {
+        node.clock.age(&header.stamp, OLDEST)?;
+        if entry.cancel {
+            return anyhow::Ok(fleet.cancel(robot)?);
+        }
+        let frame = frames.place(robot, &header.frame_id, &node.clock)?;
+        let pose = flatten(&(frame.transform * from_pose(&entry.pose)?));
+        if entry.use_heading && rotation(&entry.pose.orientation).is_none() {
+            node.complaints.add(
+                &format!("{topic} orientation"),
+                format_args!("that of {robot:?} {NO_ROTATION}"),
+            );
+        }
+        let yaw = entry.use_heading.then(|| pose.rotation.angle());
+        Ok(fleet.set_goal(
+            robot,
+            Goal {
+                at: pose.translation.vector.into(),
+                yaw,
+                id: entry.id.clone(),
+            },
+        )?)
+    };
+    if let Err(error) = obey() {
+        let reason = format!("goal of {robot:?} is refused: {error:#}");
+        node.complaints.add(topic, &reason);
+        if fleet.find(robot).is_some() {
+            fleet.refuse_goal(robot, reason).ok();
+        }
+    }
+}

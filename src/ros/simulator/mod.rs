@@ -1,0 +1,175 @@
+//! `sim_node`: a warehouse, robots that drive in it, and endless work for them.
+//!
+//! It talks to the planner only through the public topics, and measures collisions itself. With
+//! `use_sim_time` it is the simulation, so it publishes `/clock`.
+
+mod dispatch;
+mod robots;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use r2r::QosProfile;
+use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
+use r2r::std_msgs::msg::Header;
+
+use self::dispatch::Dispatcher;
+use self::robots::Robots;
+use super::clock::to_time;
+use super::convert::to_grid;
+use super::node::{self, Node};
+use super::parameters::{ParameterServer, Parameters};
+use super::topics::{LATCHED, Outbox};
+use crate::fleet::MAX_ROBOTS;
+use crate::floor::Floor;
+use crate::sim::{Judge, Tasks, warehouse};
+
+const TURN: Duration = Duration::from_millis(20);
+
+/// The simulated seconds between two reports of the poses, and the most in one turn.
+const POSE_PERIOD: f64 = 0.1;
+const LONGEST_TURN: f64 = 0.25;
+
+/// The simulated seconds between two lines of progress.
+const PROGRESS_PERIOD: f64 = 20.0;
+
+/// Runs the node until its work is done or it is told to stop. Fails if robots have collided, or if
+/// `duration` ran out before `goals_each` was reached.
+pub fn main() -> ExitCode {
+    node::run("sim_node", |node, mut parameters| {
+        let duration = parameters.within("duration", 0.0, 0.0..=1e9)?;
+        let goals_each = parameters.get("goals_each", 0_u32)?;
+        let mut simulation = Simulation::new(node, &mut parameters)?;
+        let mut server = ParameterServer::new(node, parameters, &[])?;
+        let mut fell_short = false;
+        while node.spin(TURN) {
+            server.answer(|_| Ok(()));
+            simulation.turn(node);
+            if goals_each > 0 && simulation.dispatcher.fewest_reached() >= goals_each {
+                break;
+            }
+            if duration > 0.0 && simulation.now >= duration {
+                fell_short = goals_each > 0;
+                break;
+            }
+        }
+        simulation.summarise()?;
+        if fell_short {
+            log::error!("not every robot reached {goals_each} goals in {duration} s");
+        }
+        Ok(ExitCode::from(u8::from(
+            fell_short || simulation.judge.collisions() > 0,
+        )))
+    })
+}
+
+struct Simulation {
+    robots: Robots,
+    dispatcher: Dispatcher,
+    judge: Judge,
+    radius: f64,
+    frame: String,
+    clock: Option<Outbox<ClockMessage>>,
+    time_scale: f64,
+    turned: Instant,
+    /// Simulated seconds since the start.
+    now: f64,
+}
+
+impl Simulation {
+    fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
+        let count = parameters.within("robot_count", 24, 1..=MAX_ROBOTS as u32)? as usize;
+        let seed = parameters.get("seed", 0_u32)?.into();
+        let frame = parameters.get("map_frame", "map".to_owned())?;
+        let time_scale = parameters.within("time_scale", 1.0, 0.01..=10.0)?;
+        let has_own_clock = parameters.get("use_sim_time", false)?;
+        ensure!(
+            has_own_clock || (time_scale - 1.0).abs() < 1e-9,
+            "parameter time_scale needs use_sim_time"
+        );
+
+        let (file, keepout) = (parameters.map("map_file")?, parameters.map("keepout_file")?);
+        let map = file.unwrap_or_else(warehouse);
+        let floor = Floor::new(&map, keepout.as_ref(), &parameters.floor()?)?;
+        let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
+        node.publish("map", LATCHED)?
+            .send(&to_grid(node.clock.header(&frame), &map));
+
+        let names: Vec<String> = (1..=count)
+            .map(|number| format!("robot_{number}"))
+            .collect();
+        log::info!("{count} robots on {} cells", floor.largest_region().len());
+        Ok(Self {
+            robots: Robots::new(node, parameters, &names, &tasks, seed)?,
+            dispatcher: Dispatcher::new(node, parameters, &names, tasks)?,
+            judge: Judge::new(&map, floor.radius()),
+            radius: floor.radius(),
+            frame,
+            clock: has_own_clock
+                .then(|| node.publish("/clock", QosProfile::default()))
+                .transpose()?,
+            time_scale,
+            turned: Instant::now(),
+            now: 0.0,
+        })
+    }
+
+    fn turn(&mut self, node: &Node) {
+        let before = self.now;
+        let passed = std::mem::replace(&mut self.turned, Instant::now()).elapsed();
+        self.now += (passed.as_secs_f64() * self.time_scale).min(LONGEST_TURN);
+        let is_due = |period: f64| (self.now / period).floor() > (before / period).floor();
+
+        let mut header = node.clock.header(&self.frame);
+        if let Some(clock) = &self.clock {
+            header = Header {
+                stamp: to_time(self.now),
+                ..header
+            };
+            clock.send(&ClockMessage {
+                clock: header.stamp.clone(),
+            });
+        }
+        self.robots.drive(before, self.now, &mut self.judge);
+        self.robots.listen();
+        if is_due(POSE_PERIOD) {
+            self.robots.report(header);
+        }
+        self.dispatcher.update(&self.robots);
+        if is_due(PROGRESS_PERIOD) {
+            let (goals, separation) = (self.dispatcher.reached(), self.judge.min_separation());
+            log::info!(
+                "{:.0} s: {goals} goals reached, least separation {separation:.3} m",
+                self.now
+            );
+        }
+    }
+
+    fn summarise(&self) -> Result<()> {
+        let (separation, contact) = (self.judge.min_separation(), 2.0 * self.radius);
+        let lines = [
+            ("robots:", self.robots.count().to_string()),
+            ("simulated time:", format!("{:.0} s", self.now)),
+            ("goals reached:", self.dispatcher.reached().to_string()),
+            (
+                "fewest goals of one robot:",
+                self.dispatcher.fewest_reached().to_string(),
+            ),
+            (
+                "goals changed on the way:",
+                self.dispatcher.changed().to_string(),
+            ),
+            ("collisions:", self.judge.collisions().to_string()),
+            (
+                "least separation:",
+                format!("{separation:.3} m between centres (robots touch at {contact:.3} m)"),
+            ),
+        ];
+        for (name, value) in lines {
+            writeln!(std::io::stdout(), "{name:27}{value}")?;
+        }
+        Ok(())
+    }
+}

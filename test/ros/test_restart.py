@@ -1,0 +1,138 @@
+"""The planner is killed and started again.
+
+FLEET_MAPF_SOAK=ROBOTS,KILLS,SECONDS gives the soak's long form, such as 200,20,1800.
+"""
+
+import json
+import os
+import random
+import re
+import shutil
+import signal
+import statistics
+import time
+from pathlib import Path
+
+import pytest
+from fleet_mapf.msg import RobotStatus
+from nav_msgs.msg import OccupancyGrid
+from std_srvs.srv import Trigger
+
+from client import LATCHED
+from floors import Floor
+from followers import Followers
+from programs import QUICK, RADIUS, REAL
+
+SAMPLE = Path(__file__).with_name("state_version_1.json")
+
+
+def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
+    floor, state_file = Floor.room(20.0, 6.0), tmp_path / "state.json"
+    planner = client.start(floor, state_file=state_file)
+    fleet = Followers(client, {"east": (1.0, 3.0), "west": (19.0, 3.0)}, speed=2.0)
+    goals = {"east": (19.0, 3.0), "west": (1.0, 3.0)}
+    client.send_goals(goals, id="crossing")
+    client.until(lambda: fleet.places()["east"][0] > 5)
+    planner.stop(signal.SIGKILL)
+    client.start(state_file=state_file)
+    fleet.speed = 4.0
+    fleet.until_at(goals)
+    assert fleet.separation >= 2 * RADIUS
+    assert client.robot("west").goal_id == "crossing"
+
+
+def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
+    state_file = shutil.copy(SAMPLE, tmp_path)
+    client.start(Floor.room(), state_file=state_file)
+    client.until(lambda: len(client.robots) == 3)
+    assert client.status.paused
+    dock = client.robot("amr_1")
+    assert (dock.goal_id, dock.goal.position.x, dock.goal.position.y) == ("order 17", 9.0, 6.0)
+    assert not client.robot("amr_3").has_goal
+
+    client.call(Trigger, "fleet/resume")
+    client.until(lambda: not client.status.paused)
+    written, sample = (json.loads(Path(file).read_text()) for file in (state_file, SAMPLE))
+    assert written.pop("numbered") > sample.pop("numbered")
+    assert written == {**sample, "paused": False}
+
+
+@pytest.mark.parametrize("damage", ["cut short", "newer", "other frame"])
+def test_a_damaged_state_file_is_reported_and_kept(client, tmp_path, damage):
+    text = SAMPLE.read_text()
+    text = {
+        "cut short": text[:100],
+        "newer": text.replace('"version": 1', '"version": 2'),
+        "other frame": text.replace('"map"', '"floor_2"'),
+    }[damage]
+    state_file = tmp_path / "state.json"
+    state_file.write_text(text)
+    diagnostics = client.diagnostics()
+    client.start(Floor.room(), state_file=state_file)
+    client.send_goals({"new": (9.0, 6.0)})
+    client.until(lambda: list(client.robots) == ["new"])
+    client.until_logged("ERROR", "state.json")
+    client.until(lambda: "state file" in diagnostics())
+    assert "damaged" in diagnostics()["state file"].message
+    assert [file.read_text() for file in tmp_path.glob("state.json.damaged*")] == [text]
+    assert "new" in state_file.read_text()
+
+
+def test_a_fleet_that_loses_its_planner_again_and_again_keeps_apart_and_keeps_its_goals(
+    client, tmp_path
+):
+    long_form = os.environ.get("FLEET_MAPF_SOAK")
+    count, kills, duration = map(int, (long_form or "30,3,15").split(","))
+    limits = REAL if long_form else QUICK
+    settings = {**limits, "state_file": tmp_path / "state.json"}
+    grids = client.listen(OccupancyGrid, "fleet/grid", LATCHED)
+    hall = Floor.hall(count).save(tmp_path / "hall.yaml")
+    simulator = client.run(
+        "sim_node", robot_count=count, map_file=hall, hand_out_goals=False, **limits
+    )
+    planner = client.start(**settings)
+    client.until(lambda: grids and len(client.robots) == count)
+    places, draw = Floor.of(grids[-1]).places(None), random.Random(7)
+    # By robot: the goal that was sent last, as its id and place, and whether it was accepted.
+    sent, accepted, reached = {}, set(), 0
+
+    def dispatch():
+        nonlocal reached
+        for name, status in client.robots.items():
+            if name in accepted:
+                assert status.goal_id == sent[name][0], f"{name} lost an accepted goal"
+            if name in sent and status.goal_id == sent[name][0] and status.has_goal:
+                accepted.add(name)
+            if name not in sent or (name in accepted and status.state == RobotStatus.ARRIVED):
+                reached += name in sent
+                accepted.discard(name)
+                taken = {place for _, place in sent.values()}
+                place = draw.choice(
+                    [at for at in draw.sample(places, count + 1) if at not in taken]
+                )
+                sent[name] = (f"{name} {reached}", place)
+            if name not in accepted:
+                client.send_goals({name: sent[name][1]}, id=sent[name][0])
+
+    for life in range(kills + 1):
+        end = time.monotonic() + duration / (kills + 1) * draw.uniform(0.9, 1.1)
+        memory, before = [], reached
+        give_up = end + 60
+        while time.monotonic() < end or reached == before:
+            assert time.monotonic() < give_up, "no goal was reached after the restart"
+            dispatch()
+            client.spin(0.25)
+            memory.append(planner.megabytes)
+        third = max(len(memory) // 3, 1)
+        middle, last = statistics.median(memory[-2 * third :][:third]), max(memory[-third:])
+        print(f"life {life}: {reached - before} goals, {middle:.0f} MB, then at most {last:.0f} MB")
+        assert not long_form or last < 1.25 * middle + 10
+        if life < kills:
+            planner.stop(signal.SIGKILL)
+            client.spin(draw.uniform(0.0, 0.5))
+            planner = client.start(**settings)
+            assert len(client.robots) == count
+
+    assert simulator.stop() == 0
+    assert re.search(r"collisions: +0\n", simulator.log)
+    assert float(re.search(r"least separation: +([\d.]+)", simulator.log)[1]) >= 2 * RADIUS
