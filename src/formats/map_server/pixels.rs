@@ -85,8 +85,8 @@ fn convert<P: Pixel<Subpixel: Into<u32>>>(
                 .to_rgba()
                 .0
                 .map(|level| level.into() * (0xffff / full));
-            // Rec. 601 luma, in 1024ths. A pixel that is already grey keeps its level.
-            let luma = (306 * red + 601 * green + 117 * blue) >> 10;
+            // Rec. 601 luma. A pixel that is already grey keeps its level.
+            let luma = (299 * red + 587 * green + 114 * blue + 500) / 1000;
             value((luma / 257) as u8, alpha == 0xffff)
         }));
     }
