@@ -128,7 +128,11 @@ impl Record {
             instance: Instance::of(row, 1)?,
             limit: amount("limit")?,
             contestant: row.name("contestant")?,
-            peer: row.name("peer")?.eq_ignore_ascii_case("true"),
+            peer: row
+                .name("peer")?
+                .to_lowercase()
+                .parse()
+                .map_err(|_| row.fault("peer must be true or false"))?,
             status: row.require("status", "a status, such as certified")?,
             cost: whole("cost")?,
             lower_bound: whole("lower_bound")?,

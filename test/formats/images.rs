@@ -196,5 +196,6 @@ fn a_bad_image_is_refused_before_its_pixels_are_allocated() {
     );
     assert_refused(read(b"P5 3 2 255\n\0\0\0"), None, "cut short");
     assert_refused(read(b"version https://git-lfs"), None, "is not a PGM, PNG");
+    assert_refused(read(b"\xef\xbb\xbfP2 1 1 255 0"), None, "byte-order mark");
     assert_refused(read(b""), None, "is not a PGM, PNG");
 }

@@ -35,6 +35,15 @@ fn an_ambiguous_document_is_refused() {
 }
 
 #[test]
+fn a_common_slip_gets_advice() {
+    let parse = yaml::parse::<Value>;
+    assert_refused(parse("a:\n\tb: 1\n"), 2, "indent with spaces");
+    assert_refused(parse("a: 1\nb:2\nc: 3\n"), 2, "with a colon and a space");
+    assert_refused(parse("a = 1\nb: 2\n"), 1, "with a colon and a space");
+    assert_eq!(parse("a:\u{a0}1\n"), Ok(json!({"a": 1})));
+}
+
+#[test]
 fn nesting_past_the_limit_is_refused() {
     let parse = yaml::parse::<Value>;
     assert!(parse(&("[".repeat(32) + &"]".repeat(32))).is_ok());

@@ -18,7 +18,7 @@ use crate::{Exit, output};
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The instances: the columns are map, agents, w, and optionally scenario and `optimal_cost`
+    /// The instances: the columns are map, agents, w, and optionally scenario and an optimum
     #[arg(value_name = "SUITE.csv", required_unless_present = "from")]
     suite: Option<PathBuf>,
     /// The folder that holds maps/X.map and scen/X-random-N.scen [default: the suite's]

@@ -36,6 +36,7 @@ struct Cli {
 const AFTER_HELP: &str = "\
 Examples:
   fleet-mapf map warehouse.yaml --radius 0.3 --picture grid.png
+  fleet-mapf simulate --robots 40 --duration 600 --replay run.html
   fleet-mapf solve -m Paris_1_256.map -a Paris_1_256-random-1.scen -k 1000 -w 1.02
 
 Exit status: 0 with a result, 1 with no plan, 2 for bad input.";
@@ -45,9 +46,9 @@ enum Command {
     Map(map::Args),
     Plan(plan::Args),
     Simulate(simulate::Args),
+    World(world::Args),
     Solve(solve::Args),
     Validate(validate::Args),
-    World(world::Args),
     Bench(bench::Args),
     Completions(completions::Args),
 }

@@ -10,12 +10,20 @@ use crate::formats::Fault;
 
 /// Decodes an image, once its header has shown it to be within the limits.
 pub(super) fn decode(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
-    if let [b'P', b'1'..=b'3', ..] = bytes.fill_buf().map_err(Fault::new)? {
-        let text = Uncommented {
-            text: bytes,
-            in_comment: false,
-        };
-        return within_limits(PnmDecoder::new(BufReader::new(text)));
+    match bytes.fill_buf().map_err(Fault::new)? {
+        [b'P', b'1'..=b'3', ..] => {
+            let text = Uncommented {
+                text: bytes,
+                in_comment: false,
+            };
+            return within_limits(PnmDecoder::new(BufReader::new(text)));
+        }
+        [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+            return Err(Fault::new(
+                "begins with a byte-order mark: save a text PGM as plain ASCII",
+            ));
+        }
+        _ => {}
     }
     let reader = ImageReader::new(bytes)
         .with_guessed_format()

@@ -34,7 +34,7 @@ pub fn load<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
 /// If the text is past a limit, not YAML, or not of the type's shape.
 pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     let source = prepare(text)?;
-    tree::build(&source)?;
+    checked(&source)?;
     T::deserialize(first_document(&source)).map_err(|error| fault(&error))
 }
 
@@ -44,7 +44,7 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
 /// If the text is past a limit or not YAML, or with the fault that `read` finds.
 pub fn read<T>(text: &str, read: impl FnOnce(Node) -> Result<T, Fault>) -> Result<T, Fault> {
     let source = prepare(text)?;
-    read(Node::root(&source, &tree::build(&source)?))
+    read(Node::root(&source, &checked(&source)?))
 }
 
 /// A value as YAML.
@@ -57,6 +57,8 @@ pub fn to_string(value: &impl Serialize) -> std::io::Result<String> {
 
 /// Mends what the parser would refuse and checks what would make it slow. Lines keep their numbers.
 fn prepare(text: &str) -> Result<String, Fault> {
+    // Text that is pasted from a web page has no-break spaces.
+    let text = text.replace('\u{a0}', " ");
     let mut source = String::with_capacity(text.len() + 1);
     let mut depth = 0;
     for (number, line) in (1..).zip(text.lines()) {
@@ -69,6 +71,31 @@ fn prepare(text: &str) -> Result<String, Fault> {
         source.push('\n');
     }
     Ok(source)
+}
+
+/// The document's tree. The parser's own words for two common slips do not help, so they get advice.
+fn checked(source: &str) -> Result<tree::Tree, Fault> {
+    tree::build(source).map_err(|fault| {
+        let lines = (1..=fault.line.unwrap_or(0)).zip(source.lines());
+        let mut slips = lines.filter_map(|(number, line)| Some((number, slip(line)?)));
+        match slips.find(|(number, _)| Some(number + 1) >= fault.line) {
+            Some((number, advice)) => Fault::at(number, format!("{advice} ({})", fault.cause)),
+            None => fault,
+        }
+    })
+}
+
+fn slip(line: &str) -> Option<&'static str> {
+    let in_key = |letter: char| letter.is_alphabetic() || "_ ".contains(letter);
+    match line.trim_start_matches(in_key).as_bytes() {
+        [b'\t', ..] if line.trim_start_matches(' ').starts_with('\t') => {
+            Some("indent with spaces, not tabs")
+        }
+        [b'=', ..] | [b':', b'!'..=b'~', ..] => {
+            Some("write `key: value`, with a colon and a space")
+        }
+        _ => None,
+    }
 }
 
 /// A line up to its comment. Counts the open brackets, since the parser's time is quadratic in
