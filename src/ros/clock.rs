@@ -23,6 +23,7 @@ pub struct Clock {
     now: Option<f64>,
     elapsed: f64,
     advanced: Instant,
+    stands_still: bool,
 }
 
 impl Clock {
@@ -33,6 +34,7 @@ impl Clock {
             now,
             elapsed: 0.0,
             advanced: Instant::now(),
+            stands_still: false,
         }
     }
 
@@ -43,11 +45,12 @@ impl Clock {
         } else {
             Some(wall_seconds())
         };
-        let Some(now) = now else { return };
+        let Some(now) = now.or(self.now) else { return };
         let step = now - self.now.unwrap_or(now);
         if step != 0.0 {
             self.advanced = Instant::now();
         }
+        self.stands_still = self.advanced.elapsed().as_secs() >= 2;
         self.elapsed += step.clamp(0.0, LONGEST_STEP);
         self.now = Some(now);
     }
@@ -101,7 +104,7 @@ impl Clock {
         if self.now.is_none() {
             Some("use_sim_time is set, but nothing has come on /clock")
         } else {
-            (self.advanced.elapsed().as_secs() >= 2).then_some("/clock is standing still")
+            self.stands_still.then_some("/clock is standing still")
         }
     }
 }

@@ -23,7 +23,7 @@ use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump};
 use crate::formats::text::printable;
 
 /// How far past its time [`Node::spin`] goes on taking messages that keep coming.
-const OVERTIME: Duration = Duration::from_millis(50);
+const OVERTIME: Duration = Duration::from_millis(250);
 
 /// A ROS node that is driven by its owner's loop.
 pub struct Node {

@@ -9,7 +9,7 @@ use r2r::fleet_mapf::msg::FleetPoses;
 use r2r::geometry_msgs::msg::{Pose, PoseStamped, PoseWithCovarianceStamped};
 use r2r::nav_msgs::msg::Odometry;
 use r2r::std_msgs::msg::Header;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::clock::Clock;
 use super::convert::{NO_ROTATION, flatten, from_pose, rotation};
@@ -117,14 +117,20 @@ impl Poses {
         })
     }
 
-    /// What has arrived in the last spin, oldest first. Bad poses have been complained of.
+    /// What has arrived in the last spin. Bad poses have been complained of.
     pub fn take(&mut self, node: &mut Node) -> Vec<Sighting> {
         self.frames.update(node);
         let mut sightings = Vec::new();
-        for message in self.batch.take() {
+        // After a slow turn, many messages speak of the same robots. Only the newest pose counts.
+        let (messages, mut seen) = (self.batch.take(), FxHashSet::default());
+        for message in messages.iter().rev() {
             let topic = self.batch.topic();
             for entry in well_named(node, topic, &message.poses, |entry| &entry.robot) {
+                if seen.contains(&entry.robot) {
+                    continue;
+                }
                 let pose = self.read(node, topic, &entry.robot, &message.header, &entry.pose);
+                seen.extend(pose.is_ok().then_some(&entry.robot));
                 sightings.push(sighting(node, topic, &entry.robot, pose));
             }
         }

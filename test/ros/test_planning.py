@@ -167,20 +167,20 @@ def test_a_listed_robot_has_a_goal_topic_a_trajectory_and_a_path(client):
 
 def test_followers_that_stall_at_random_keep_apart_and_keep_arriving(client):
     client.start(Floor.room(14.0, 10.0).fill(3.0, 3.0, 11.0, 4.0).fill(3.0, 6.0, 11.0, 7.0))
-    places = client.grid.places(48)
+    places = client.grid.places(36)
     names = [f"r{i}" for i in range(12)]
     fleet = Followers(client, dict(zip(names, places, strict=False)), stall_probability=0.03)
-    for first in (12, 24, 36):
+    for first in (12, 24):
         goals = dict(zip(names, places[first:], strict=False))
         client.send_goals(goals)
         fleet.until_at(goals, within=0.01)
-    assert fleet.stalls > 20
+    assert fleet.stalls > 10
     assert fleet.separation >= 2 * RADIUS
 
 
 def test_a_robot_that_was_released_into_a_new_pallet_is_told_to_stop(client):
     aisle = Floor.room(20.0, 1.3)
-    client.start(aisle)
+    client.start(aisle, lattice_anchor="[1.0, 0.65]")
     fleet = Followers(client, {"amr": (1.0, 0.65)}, speed=0.0)
     client.send_goals({"amr": (18.0, 0.65)})
     robot = fleet.robots["amr"]

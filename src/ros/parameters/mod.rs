@@ -86,12 +86,14 @@ impl Parameters {
         default: &T,
     ) -> Result<T> {
         let text = self.get(name, default.to_string())?;
-        text.to_lowercase().parse().ok().with_context(|| {
+        let choice: T = text.to_lowercase().parse().ok().with_context(|| {
             format!(
                 "parameter {name} must be one of {}, not {text:?}",
                 T::VARIANTS.join(", ")
             )
-        })
+        })?;
+        self.in_use.insert(name, choice.to_string().into());
+        Ok(choice)
     }
 
     /// A file's path. `None` if it is empty, which is the default.
