@@ -9,10 +9,11 @@ mod steering;
 
 use nalgebra::{Isometry2, Vector2};
 
+use crate::schedule::Limits;
 use route::Route;
 pub use route::Waypoint;
 use steering::Steering;
-pub use steering::{Limits, Velocity};
+pub use steering::Velocity;
 
 /// How a follower drives, and how long it bears silence.
 #[derive(Clone, Copy, Debug)]

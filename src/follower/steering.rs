@@ -6,6 +6,7 @@
 use nalgebra::UnitComplex;
 
 use super::route::Task;
+use crate::schedule::Limits;
 
 /// Radians a second of turning, for each radian of heading error.
 const TURN_GAIN: f64 = 3.0;
@@ -21,17 +22,6 @@ const END_TURN: f64 = 0.03;
 const REACTION: f64 = 0.25;
 /// The share of the base's acceleration that braking counts on.
 const BRAKING: f64 = 0.8;
-
-/// What a base can do. All three are positive.
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    /// Metres a second.
-    pub speed: f64,
-    /// Metres a second squared, both ways.
-    pub acceleration: f64,
-    /// Radians a second.
-    pub turn_rate: f64,
-}
 
 /// A command for a differential base.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -90,19 +80,19 @@ impl Steering {
             };
 
         let Limits {
-            speed: top_speed,
-            acceleration,
-            turn_rate,
+            max_speed,
+            max_acceleration,
+            max_turn_rate,
         } = self.limits;
-        let angular = (TURN_GAIN * error).clamp(-turn_rate, turn_rate);
+        let angular = (TURN_GAIN * error).clamp(-max_turn_rate, max_turn_rate);
         self.velocity = if self.turning {
             Velocity {
                 linear: 0.0,
                 angular,
             }
         } else if distance > 0.0 {
-            let reachable = speed + acceleration * elapsed.min(REACTION);
-            let linear = reachable.min(top_speed).min(self.stopping_speed(distance));
+            let reachable = speed + max_acceleration * elapsed.min(REACTION);
+            let linear = reachable.min(max_speed).min(self.stopping_speed(distance));
             Velocity { linear, angular }
         } else {
             Velocity::default()
@@ -112,7 +102,7 @@ impl Steering {
 
     /// The speed v at which reacting and braking take `distance`: v t + v² / 2a = distance.
     fn stopping_speed(&self, distance: f64) -> f64 {
-        let braking = BRAKING * self.limits.acceleration;
+        let braking = BRAKING * self.limits.max_acceleration;
         let lost = braking * REACTION;
         (lost * lost + 2.0 * braking * distance).sqrt() - lost
     }

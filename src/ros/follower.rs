@@ -11,7 +11,6 @@ use anyhow::{Context, Result, ensure};
 use r2r::QosProfile;
 use r2r::fleet_mapf::msg::{FleetPlan, FleetRelease, Trajectory};
 use r2r::geometry_msgs::msg::{Twist, TwistStamped};
-use r2r::std_msgs::msg::Header;
 
 use super::clock::Clock;
 use super::node::{self, Node};
@@ -19,7 +18,7 @@ use super::parameters::{ParameterServer, Parameters};
 use super::poses::Poses;
 use super::topics::{Inbox, LATCHED, Outbox};
 use crate::floor::Point;
-use crate::follower::{Follower, Halt, Limits, Release, Settings, Velocity, Waypoint};
+use crate::follower::{Follower, Halt, Release, Settings, Velocity, Waypoint};
 
 /// How many times a stop is sent. Only those that a subscriber may hear are counted.
 const STOPS: u32 = 30;
@@ -150,11 +149,7 @@ impl Fleet {
 fn settings(parameters: &mut Parameters) -> Result<Settings> {
     let positive = 1e-3..=1e3;
     Ok(Settings {
-        limits: Limits {
-            speed: parameters.within("max_speed", 1.0, positive.clone())?,
-            acceleration: parameters.within("max_acceleration", 1.0, positive.clone())?,
-            turn_rate: parameters.within("max_turn_rate", 1.5, positive.clone())?,
-        },
+        limits: parameters.limits()?,
         pose_timeout: parameters.within("max_pose_age", 0.5, positive.clone())?,
         planner_timeout: parameters.within("planner_timeout", 2.0, positive)?,
     })
@@ -245,10 +240,7 @@ impl Base {
         match &self.topic {
             CommandTopic::Plain(outbox) => outbox.send(&twist),
             CommandTopic::Stamped { outbox, frame } => {
-                let header = Header {
-                    stamp: clock.stamp(),
-                    frame_id: frame.clone(),
-                };
+                let header = clock.header(frame);
                 outbox.send(&TwistStamped { header, twist });
             }
         }

@@ -3,16 +3,17 @@
 use std::collections::VecDeque;
 use std::f64::consts::FRAC_PI_2;
 
-use fleet_mapf::follower::{Follower, Halt, Limits, Release, Settings, Velocity, Waypoint};
+use fleet_mapf::fleet::Limits;
+use fleet_mapf::follower::{Follower, Halt, Release, Settings, Velocity, Waypoint};
 use nalgebra::{Isometry2, Point2, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 const TICK: f64 = 0.05;
 const LIMITS: Limits = Limits {
-    speed: 1.0,
-    acceleration: 1.0,
-    turn_rate: 1.5,
+    max_speed: 1.0,
+    max_acceleration: 1.0,
+    max_turn_rate: 1.5,
 };
 const CORNER: [(f64, f64); 6] = [(0., 0.), (1., 0.), (2., 0.), (3., 0.), (3., 1.), (3., 2.)];
 
@@ -102,8 +103,10 @@ impl Robot {
             command = self.follower.command(self.now);
             self.delayed.push_back(command.unwrap_or_default());
             let Velocity { linear, angular } = self.delayed.pop_front().unwrap();
-            assert!((0.0..=LIMITS.speed).contains(&linear) && angular.abs() <= LIMITS.turn_rate);
-            let change = LIMITS.acceleration * TICK;
+            assert!(
+                (0.0..=LIMITS.max_speed).contains(&linear) && angular.abs() <= LIMITS.max_turn_rate
+            );
+            let change = LIMITS.max_acceleration * TICK;
             self.speed += (linear - self.speed).clamp(-change, change);
             let turn = angular + self.veer * self.speed;
             self.pose *= Isometry2::new(Vector2::x() * self.speed * TICK, turn * TICK);

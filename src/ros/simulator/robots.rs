@@ -113,7 +113,7 @@ impl Robots {
             }
             judge.observe(
                 &self
-.members
+                    .members
                     .iter()
                     .map(|robot| robot.pose().at)
                     .collect::<Vec<_>>(),
