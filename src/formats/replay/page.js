@@ -1,16 +1,16 @@
 // Plays the recording that page.rs embeds. Text from the recording reaches the page only through
-// textContent, and a frame costs one binary search a robot and one fill a colour.
+// textContent, and a frame costs two binary searches and one disc for each robot.
 "use strict";
 
-const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#8793a0", selected: "#c2185b" };
-const SHADES = [[255, 255, 255], [52, 62, 72], [208, 214, 220]]; // free, wall, unknown
+const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#3e4c59", selected: "#c2185b", outside: "#eef1f4" };
+const SHADES = [[255, 255, 255], [150, 160, 171], [222, 226, 231]]; // free, wall, unknown
 const SMALLEST_ROBOT = 2.5; // pixels of radius, so that robots show on a large map
 const CLICK_REACH = 12; // pixels
 
 const element = (id) => document.getElementById(id);
 const recording = JSON.parse(element("recording").textContent);
 const canvas = element("floor");
-const pen = canvas.getContext("2d");
+const pen = canvas.getContext("2d", { alpha: false });
 
 // ---- The recording
 
@@ -124,10 +124,13 @@ function stroke(colour, pixels, trace) {
 function drawRobots(present, radius) {
   for (const kind of ["idle", "busy", "waiting"]) {
     const ofKind = present.filter((robot) => robot.kind === kind);
-    pen.beginPath();
-    for (const { x, y } of ofKind) disc(x, y, radius);
     pen.fillStyle = COLOURS[kind];
-    pen.fill();
+    for (const { x, y } of ofKind) {
+      // A lone circle is filled much faster than its share of a path with a thousand.
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.fill();
+    }
     show(kind, ofKind.length);
   }
   if (radius * view.scale < 5) return;
@@ -142,8 +145,15 @@ function drawRobots(present, radius) {
 function drawSelection(robot, radius) {
   const ring = radius + 3 / view.scale;
   const { goal, waitsFor } = robot.note;
+  const path = robot.pathAhead();
+  if (goal) {
+    // Where the recording ends before the robot arrives, this points the rest of the way.
+    pen.setLineDash([4 / view.scale]);
+    stroke(COLOURS.selected, 1, () => [path.at(-1), goal].forEach(([x, y]) => pen.lineTo(x, y)));
+    pen.setLineDash([]);
+  }
   stroke(COLOURS.selected, 2, () => {
-    for (const [x, y] of robot.pathAhead()) pen.lineTo(x, y);
+    for (const [x, y] of path) pen.lineTo(x, y);
     disc(robot.x, robot.y, ring);
     if (goal) pen.rect(goal[0] - radius, goal[1] - radius, 2 * radius, 2 * radius);
   });
@@ -159,7 +169,8 @@ function drawSelection(robot, radius) {
 function draw() {
   const device = new DOMMatrix().scale(devicePixelRatio);
   pen.resetTransform();
-  pen.clearRect(0, 0, canvas.width, canvas.height);
+  pen.fillStyle = COLOURS.outside;
+  pen.fillRect(0, 0, canvas.width, canvas.height);
   pen.setTransform(device.multiply(screenFromMap()));
   pen.imageSmoothingEnabled = view.scale * map.resolution < 1;
   pen.drawImage(mapPicture, 0, 0, map.width * map.resolution, map.height * map.resolution);

@@ -1,0 +1,135 @@
+"""The replay page, in headless Chromium."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=60_000)
+
+MARKUP = "</script><b>x"
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--disable-gpu",
+]
+
+# A crossing of one-cell aisles, with cells of 1 m. Both robots need its middle at the same time.
+CROSSING = ["@@@.@@@"] * 3 + ["......."] + ["@@@.@@@"] * 3
+ROBOTS = [
+    {"name": MARKUP, "start": [0.5, 3.5, 0], "goal": [6.5, 3.5]},
+    {"name": "{{script}}<!--", "start": [3.5, 0.5, 1.57], "goal": [3.5, 6.5]},
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not program:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
+
+
+@pytest.fixture
+def replay(browser, tmp_path):
+    """Opens the page that a command writes. It may log no error, and load nothing but itself."""
+    page = browser.new_page(viewport={"width": 1000, "height": 700}, offline=True)
+    errors, requests = [], []
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    page.on("request", lambda request: requests.append(request.url))
+    file = tmp_path / "replay.html"
+
+    def open_page(*command):
+        subprocess.run(["fleet-mapf", *command, "--replay", file], check=True, cwd=tmp_path)
+        page.goto(file.as_uri())
+        expect(page.locator("#clock")).to_contain_text("0:00.0 /")
+        return page
+
+    yield open_page
+    page.close()
+    assert errors == []
+    assert requests == [file.as_uri()]
+
+
+@pytest.fixture
+def crossing(replay, tmp_path):
+    (tmp_path / "crossing.map").write_text(
+        "type octile\nheight 7\nwidth 7\nmap\n" + "\n".join(CROSSING)
+    )
+    (tmp_path / "robots.yaml").write_text(json.dumps(ROBOTS))
+    return replay("plan", "crossing.map", "robots.yaml", "--cell-size", "1")
+
+
+def slide_to(page, seconds):
+    page.locator("#time").fill(f"{seconds:g}")
+    expect(page.locator("#clock")).to_contain_text(f"0:{seconds:04.1f} /")
+
+
+def click_on(page, x, y):
+    """Clicks a place of the crossing, which fills 96% of the canvas's height."""
+    box = page.locator("#floor").bounding_box()
+    metre = 0.96 * box["height"] / 7
+    centre_x, centre_y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.click(centre_x + (x - 3.5) * metre, centre_y - (y - 3.5) * metre)
+
+
+def picture(page):
+    return page.evaluate("document.getElementById('floor').toDataURL()")
+
+
+def test_it_plays_pauses_and_follows_the_slider(replay):
+    page = replay("simulate", "--robots", "20", "--duration", "50")
+    start = picture(page)
+    page.click("#play")
+    expect(page.locator("#clock")).not_to_contain_text("0:00.")
+    page.click("#play")
+    expect(page.locator("#play")).to_have_text("Play")
+    assert picture(page) != start
+
+    slide_to(page, 30)
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#clock")).to_contain_text("0:31.0 /")
+    slide_to(page, 0)
+    assert picture(page) == start
+
+    page.select_option("#speed", "64")
+    page.click("#play")
+    expect(page.locator("#clock")).to_have_text(re.compile(r"^(.+) / \1$"))
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_click_selects_a_robot_whose_name_stays_text(crossing):
+    plain = picture(crossing)
+    click_on(crossing, 0.5, 3.5)
+    expect(crossing.locator("#name")).to_have_text(MARKUP)
+    expect(crossing.locator("#position")).to_have_text("0.50, 3.50 m")
+    expect(crossing.locator("#goal")).to_have_text("6.50, 3.50 m")
+    expect(crossing.locator("b")).to_have_count(0)
+    assert picture(crossing) != plain, "its path is drawn"
+
+    crossing.locator("#time").press("End")
+    expect(crossing.locator("#position")).to_have_text("6.50, 3.50 m")
+    click_on(crossing, 1, 1)
+    expect(crossing.locator("#details")).to_be_hidden()
+
+
+def test_a_robot_that_waits_names_the_other(crossing):
+    for tenths in range(0, 60, 2):
+        slide_to(crossing, tenths / 10)
+        if crossing.inner_text("#waiting") == "1":
+            break
+    named = []
+    for robot in ROBOTS:
+        crossing.select_option("#robot", label=robot["name"])
+        expect(crossing.locator("#name")).to_have_text(robot["name"])
+        named.append(crossing.text_content("#blocker"))
+    assert named in ([ROBOTS[1]["name"], ""], ["", ROBOTS[0]["name"]])
