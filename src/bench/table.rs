@@ -25,32 +25,29 @@ pub(super) fn for_each_row(
         .peekable();
     // Excel reads the separator from a first line of this form.
     lines.next_if(|(_, line)| line.starts_with("sep="));
-    let (_, first) = lines.next().ok_or_else(|| Fault::new("is empty"))?;
+    let (numbers, lines): (Vec<_>, Vec<_>) = lines.unzip();
+    let first = lines.first().ok_or_else(|| Fault::new("is empty"))?;
     let separator = b"\t;|"
         .iter()
         .copied()
         .find(|byte| first.as_bytes().contains(byte))
         .unwrap_or(b',');
-    let split = |line: &str| {
-        let mut values = StringRecord::new();
-        let mut reader = csv::ReaderBuilder::new();
-        reader
-            .has_headers(false)
-            .delimiter(separator)
-            .trim(csv::Trim::All)
-            .buffer_capacity(256);
-        reader
-            .from_reader(line.as_bytes())
-            .read_record(&mut values)
-            .map_err(Fault::new)?;
-        Ok(values)
-    };
-    let header: Vec<_> = split(first)?
-        .iter()
+    let table = lines.join("\n");
+    let mut format = csv::ReaderBuilder::new();
+    format
+        .delimiter(separator)
+        .flexible(true)
+        .trim(csv::Trim::All);
+    let mut reader = format.from_reader(table.as_bytes());
+    let names = reader.headers().map_err(Fault::new)?.iter();
+    let header: Vec<_> = names
         .map(|name| name.to_lowercase().replace(' ', "_"))
         .collect();
-    for (line, text) in lines {
-        let values: StringRecord = split(text)?;
+    for values in reader.records() {
+        let values = values.map_err(Fault::new)?;
+        let line = values
+            .position()
+            .map_or(0, |position| numbers[position.line() as usize - 1]);
         if values
             .iter()
             .skip(header.len())

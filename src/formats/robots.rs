@@ -12,16 +12,12 @@ use rustc_hash::FxHashSet;
 
 use super::yaml::{self, Node};
 use super::{Error, Fault, text};
-
-/// The most robots in a list.
-pub const MAX_ROBOTS: usize = 10_000;
-/// The longest name, in bytes.
-pub const LONGEST_NAME: usize = 128;
+use crate::fleet::{MAX_ROBOTS, check_name};
 
 /// One robot of the list.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Robot {
-    /// Not empty, unique, and free of control characters.
+    /// Unique, and fit for a fleet.
     pub name: String,
     /// Where it stands.
     pub start: Pose,
@@ -72,9 +68,7 @@ fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
     let fields = item.fields(&["name", "start", "goal"])?.only_known()?;
     let label = fields.require("name")?;
     let name = label.text()?;
-    if name.trim().is_empty() || name.len() > LONGEST_NAME || name.contains(char::is_control) {
-        return Err(label.must_be(&format!("1 to {LONGEST_NAME} bytes of printable text")));
-    }
+    check_name(&name).map_err(|error| label.fault(error))?;
     if !names.insert(name.clone()) {
         return Err(label.fault(format!("two robots are named {name:?}")));
     }

@@ -14,7 +14,7 @@ use super::clock::Clock;
 use super::convert::isometry;
 use super::node::Node;
 use super::topics::{CROWDED, Inbox, LATCHED};
-use crate::formats::robots::LONGEST_NAME;
+use crate::fleet::MAX_NAME_BYTES;
 
 /// Seconds after which a transform that is not static no longer counts, as in tf2.
 const EXPIRY: f64 = 10.0;
@@ -106,8 +106,8 @@ impl Frames {
             });
         }
         ensure!(
-            frame.len() <= LONGEST_NAME,
-            "its frame's name is over {LONGEST_NAME} bytes long"
+            frame.len() <= MAX_NAME_BYTES,
+            "its frame's name is over {MAX_NAME_BYTES} bytes long"
         );
         let (top, found) = self.climb(robot, plain(frame), clock)?;
         if top == self.map_frame {
@@ -203,10 +203,10 @@ fn insert(
         plain(&message.header.frame_id),
         plain(&message.child_frame_id),
     );
-    let fits = |name: &str| (1..=LONGEST_NAME).contains(&name.len());
+    let fits = |name: &str| (1..=MAX_NAME_BYTES).contains(&name.len());
     ensure!(
         fits(parent) && fits(child),
-        "a frame's name must have 1 to {LONGEST_NAME} bytes"
+        "a frame's name must have 1 to {MAX_NAME_BYTES} bytes"
     );
     ensure!(
         links.len() < MAX_FRAMES || links.contains_key(child),

@@ -44,8 +44,8 @@ fn a_bad_list_is_refused_with_its_line() {
     );
     assert_refused(with("yaw", "theta"), 6, "the keys are x, y, yaw");
     assert_refused(with("amr_2", "amr_1"), 5, "two robots are named \"amr_1\"");
-    assert_refused(with("amr_2", "\"a\\nb\""), 5, "printable");
-    assert_refused(with("amr_2", &"a".repeat(129)), 5, "1 to 128 bytes");
+    assert_refused(with("amr_2", "\"a\\nb\""), 5, "control character");
+    assert_refused(with("amr_2", &"a".repeat(129)), 5, "longer than 128 bytes");
     assert_refused(with("amr_2", "1.10"), 5, "in quotes");
     assert_refused(with("2.5", ".nan"), 3, "finite");
     assert_refused(with("1.0, 2.5", "1,0, 2,5"), 3, "with decimal points");
@@ -55,6 +55,6 @@ fn a_bad_list_is_refused_with_its_line() {
         2,
         "\"start\" is missing",
     );
-    assert_refused(parse("robots: []"), 1, "1 to 10000 robots");
-    assert_refused(parse(&"- x\n".repeat(10_001)), 1, "1 to 10000 robots");
+    assert_refused(parse("robots: []"), 1, "1 to 50000 robots");
+    assert_refused(parse(&"- x\n".repeat(50_001)), 1, "1 to 50000 robots");
 }

@@ -3,6 +3,7 @@
 //! Every document is first read into a bounded tree. Readers of files that people write take their
 //! values from that tree through [`Node`], which is lenient about form and knows its line.
 
+mod bulk;
 mod node;
 mod tree;
 
@@ -13,12 +14,15 @@ use serde::de::DeserializeOwned;
 
 use super::text::{self, MIB};
 use super::{Error, Fault};
+use bulk::Bulk;
 pub use node::{Fields, Node};
 
 /// The largest YAML file, in bytes.
 pub const MAX_BYTES: u64 = 4 * MIB;
 /// How deeply lists and mappings may nest.
-pub const MAX_DEPTH: usize = 32;
+const MAX_DEPTH: usize = 32;
+/// The most values in a document, with its aliases written out. A robot takes up to 19.
+const MAX_VALUES: usize = 1_000_000;
 
 /// Reads a YAML file into any type.
 ///
@@ -60,10 +64,9 @@ fn prepare(text: &str) -> Result<String, Fault> {
     // Text that is pasted from a web page has no-break spaces.
     let text = text.replace('\u{a0}', " ");
     let mut source = String::with_capacity(text.len() + 1);
-    let mut depth = 0;
+    let mut bulk = Bulk::default();
     for (number, line) in (1..).zip(text.lines()) {
-        let code =
-            without_comment(line, &mut depth).ok_or_else(|| Fault::at(number, tree::too_deep()))?;
+        let code = bulk.add(line).map_err(|cause| Fault::at(number, cause))?;
         // OpenCV writes a directive that is not YAML.
         if !code.trim().is_empty() && !code.starts_with("%YAML") {
             source.push_str(line);
@@ -96,26 +99,6 @@ fn slip(line: &str) -> Option<&'static str> {
         }
         _ => None,
     }
-}
-
-/// A line up to its comment. Counts the open brackets, since the parser's time is quadratic in
-/// them, and gives `None` once there are too many.
-fn without_comment<'a>(line: &'a str, depth: &mut usize) -> Option<&'a str> {
-    let mut quote = None;
-    let mut before = b' ';
-    for (index, byte) in line.bytes().enumerate() {
-        match (quote, byte) {
-            (Some(open), _) if byte == open && before != b'\\' => quote = None,
-            (None, b'"' | b'\'') if b" \t[{,:".contains(&before) => quote = Some(byte),
-            (None, b'#') if before.is_ascii_whitespace() => return Some(&line[..index]),
-            (None, b'[' | b'{') if *depth == MAX_DEPTH => return None,
-            (None, b'[' | b'{') => *depth += 1,
-            (None, b']' | b'}') => *depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        before = byte;
-    }
-    Some(line)
 }
 
 fn first_document(source: &str) -> serde_yaml::Deserializer<'_> {

@@ -8,12 +8,10 @@ use std::fmt;
 use rustc_hash::FxHashSet;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
-use super::{MAX_BYTES, MAX_DEPTH, fault, first_document};
+use super::bulk::too_deep;
+use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, fault, first_document};
 use crate::formats::Fault;
 use crate::formats::text::quote;
-
-/// The most values in a document, with aliases written out. 10,000 robots need under 200,000.
-const MAX_VALUES: usize = 1_000_000;
 
 #[derive(Debug)]
 pub(super) struct Tree {
@@ -60,10 +58,6 @@ pub(super) fn line_of(source: &str, place: usize) -> Option<usize> {
         .deserialize(first_document(source))
         .err()?;
     Some(error.location()?.line())
-}
-
-pub(super) fn too_deep() -> String {
-    format!("lists and mappings nest deeper than the limit of {MAX_DEPTH}")
 }
 
 /// How much has been read, and how much may be.

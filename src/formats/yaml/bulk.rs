@@ -1,0 +1,50 @@
+//! A quick count of a document's nesting and values, before the parser sees it.
+//!
+//! The parser holds a whole document in memory before it yields a value, and its time is quadratic
+//! in the open brackets. This count is rough; the tree applies the same limits exactly.
+
+use super::{MAX_DEPTH, MAX_VALUES};
+
+#[derive(Default)]
+pub(super) struct Bulk {
+    brackets: usize,
+    values: usize,
+}
+
+impl Bulk {
+    /// Counts one more line, and returns it without its comment.
+    pub fn add<'a>(&mut self, line: &'a str) -> Result<&'a str, String> {
+        let dashes = line
+            .split_whitespace()
+            .take_while(|word| ["-", "?"].contains(word))
+            .count();
+        self.values += dashes;
+        let mut quote = None;
+        let mut before = b' ';
+        for (index, byte) in line.bytes().enumerate() {
+            match (quote, byte) {
+                (Some(open), _) if byte == open && before != b'\\' => quote = None,
+                (None, b'"' | b'\'') if b" \t[{,:".contains(&before) => quote = Some(byte),
+                (None, b'#') if before.is_ascii_whitespace() => return Ok(&line[..index]),
+                (None, b'[' | b'{') => self.brackets += 1,
+                (None, b']' | b'}') => self.brackets = self.brackets.saturating_sub(1),
+                (None, b',' | b':') => self.values += 1,
+                _ => {}
+            }
+            if dashes + self.brackets > MAX_DEPTH {
+                return Err(too_deep());
+            }
+            if self.values > MAX_VALUES {
+                return Err(format!(
+                    "the document has more values than the limit of {MAX_VALUES}"
+                ));
+            }
+            before = byte;
+        }
+        Ok(line)
+    }
+}
+
+pub(super) fn too_deep() -> String {
+    format!("lists and mappings nest deeper than the limit of {MAX_DEPTH}")
+}
