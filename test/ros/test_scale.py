@@ -6,6 +6,7 @@ import subprocess
 from fleet_mapf.msg import FleetStatus, RobotStatus
 
 from client import LATCHED
+from diagnostic_msgs.msg import DiagnosticArray
 from floors import ROOT, Floor
 from programs import RADIUS, REAL
 
@@ -38,8 +39,11 @@ def test_a_thousand_robots_that_report_at_10_hz_are_all_heard_and_all_drive(clie
             for name, robot in client.robots.items()
         )
 
+    diagnostics = client.listen(DiagnosticArray, "/diagnostics", 100)
     client.spin(8)
     client.until(all_have_driven)
+    turns = [pair.value for it in diagnostics for pair in it.status[0].values if "turn" in pair.key]
+    print("the longest turn of each second:", *(f"{float(turn):.3f}" for turn in turns))
     assert sum(robot.reached > first[name] + 1 for name, robot in client.robots.items()) > 700
     assert not [r for status in history for r in status.robots if r.state == RobotStatus.LOST]
     assert simulator.stop() == 0

@@ -50,11 +50,13 @@ pub fn main() -> ExitCode {
         planner.memory.recall(&mut planner.fleet)?;
         log::info!("ready");
         while node.spin(TURN) {
+            let began = Instant::now();
             server.answer(|parameters| Ok(planner.fleet.set_options(parameters.options()?)?));
             planner.obey();
             planner.listen(node);
             planner.act(node);
             planner.report(node);
+            planner.reporter.note_turn(began.elapsed());
         }
         planner.memory.save(node, &planner.fleet);
         Ok(ExitCode::SUCCESS)

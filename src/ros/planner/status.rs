@@ -38,6 +38,8 @@ pub struct Reporter {
     troubles: Complaints,
     next: Instant,
     next_repeat: Instant,
+    /// Since the last diagnostics.
+    longest_turn: Duration,
 }
 
 impl Reporter {
@@ -50,7 +52,13 @@ impl Reporter {
             troubles: Complaints::default(),
             next: Instant::now(),
             next_repeat: Instant::now(),
+            longest_turn: Duration::ZERO,
         })
+    }
+
+    /// Notes how long a turn kept the node from hearing poses and sending releases.
+    pub fn note_turn(&mut self, busy: Duration) {
+        self.longest_turn = self.longest_turn.max(busy);
     }
 
     pub fn is_due(&self) -> bool {
@@ -66,7 +74,12 @@ impl Reporter {
             let header = node.clock.header("");
             self.diagnostics.send(&DiagnosticArray {
                 header,
-                status: diagnose(node, &status, damage),
+                status: diagnose(
+                    node,
+                    &status,
+                    std::mem::take(&mut self.longest_turn),
+                    damage,
+                ),
             });
         } else if status == self.last {
             return;
@@ -174,7 +187,12 @@ fn troubled(status: &FleetStatus) -> impl Iterator<Item = &RobotStatus> {
     status.robots.iter().filter(|robot| is_troubled(robot))
 }
 
-fn diagnose(node: &Node, status: &FleetStatus, damage: Option<&str>) -> Vec<DiagnosticStatus> {
+fn diagnose(
+    node: &Node,
+    status: &FleetStatus,
+    longest_turn: Duration,
+    damage: Option<&str>,
+) -> Vec<DiagnosticStatus> {
     let pair = |key: &str, value: &dyn ToString| KeyValue {
         key: key.to_owned(),
         value: value.to_string(),
@@ -198,6 +216,7 @@ fn diagnose(node: &Node, status: &FleetStatus, damage: Option<&str>) -> Vec<Diag
         pair("cost", &status.cost),
         pair("lower bound", &status.lower_bound),
         pair("solve seconds", &status.solve_seconds),
+        pair("longest turn seconds", &longest_turn.as_secs_f64()),
     ];
     let count = troubled(status).count();
     let summary = format!("{count} of {} robots need attention", status.robots.len());
