@@ -114,3 +114,24 @@ impl<T: WrappedTypesupport + 'static> Outbox<T> {
             .unwrap_or(0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::stream;
+
+    use super::*;
+
+    #[test]
+    fn a_flood_is_cut_off_at_the_limit_and_reported() {
+        let (inbox, mut complaints) = (Inbox::new("flood"), Complaints::default());
+        inbox.pump(stream::iter(0..10 * MAX_RATE), usize::MAX)(&mut complaints);
+        let taken = inbox.take();
+        assert!(taken.iter().take(MAX_RATE).copied().eq(0..MAX_RATE));
+        assert!(taken.len() < 10 * MAX_RATE);
+        assert!(
+            complaints
+                .recent()
+                .any(|(topic, text)| topic == "flood" && text.contains("limit"))
+        );
+    }
+}

@@ -70,8 +70,10 @@ class Followers:
     def step(self):
         for release in self.release.releases if self.release.plan_id <= self.plan_id else []:
             if robot := self.robots.get(release.robot):
-                assert release.sequence >= robot.released or release.stop, "a release went back"
-                robot.released, robot.stop = max(robot.released, release.sequence), release.stop
+                assert release.sequence >= robot.released, "a release went back"
+                last = robot.waypoints[-1].sequence if robot.waypoints else math.inf
+                assert release.sequence <= last, "a release is ahead of its plan"
+                robot.released, robot.stop = release.sequence, release.stop
         now = time.monotonic()
         for robot in self.robots.values():
             if now < robot.stalled_until:

@@ -4,6 +4,7 @@ FLEET_MAPF_SOAK=ROBOTS,KILLS,SECONDS gives the soak's long form, such as 200,20,
 """
 
 import json
+import math
 import os
 import random
 import re
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import pytest
 from fleet_mapf.msg import RobotStatus
+from fleet_mapf.srv import RemoveRobot
 from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 
@@ -34,7 +36,10 @@ def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
     client.send_goals(goals, id="crossing")
     client.until(lambda: fleet.places()["east"][0] > 5)
     planner.stop(signal.SIGKILL)
+    client.node.destroy_publisher(client.publishers.pop("map"))
     client.start(state_file=state_file)
+    client.spin(1.5)
+    client.send("map", floor.message(), LATCHED)
     fleet.speed = 4.0
     fleet.until_at(goals)
     assert fleet.separation >= 2 * RADIUS
@@ -55,6 +60,23 @@ def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
     written, sample = (json.loads(Path(file).read_text()) for file in (state_file, SAMPLE))
     assert written.pop("numbered") > sample.pop("numbered")
     assert written == {**sample, "paused": False}
+
+
+def test_after_a_restart_nobody_drives_through_a_robot_that_has_not_reported(client, tmp_path):
+    state_file = shutil.copy(SAMPLE, tmp_path)
+    client.start(Floor.room(), state_file=state_file, lattice_anchor="[5.0, 4.0]")
+    client.call(Trigger, "fleet/resume")
+    fleet = Followers(client, {"amr_2": (8.0, 4.0)})
+    client.send_goals({"amr_2": (2.0, 4.0)})
+    client.until_state(RobotStatus.LOST, "amr_3")
+    assert '"amr_1"' in client.status.reason
+    assert fleet.places() == {"amr_2": (8.0, 4.0)}
+
+    assert client.call(RemoveRobot, "fleet/remove_robot", robot="amr_1").success
+    robot = fleet.robots["amr_2"]
+    client.until(lambda: robot.x < 8.0 or robot.y != 4.0)
+    assert min(math.dist((w.x, w.y), (5.0, 4.0)) for w in robot.waypoints) >= 2 * RADIUS
+    fleet.until_at({"amr_2": (2.0, 4.0)})
 
 
 @pytest.mark.parametrize("damage", ["cut short", "newer", "other frame"])

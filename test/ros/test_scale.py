@@ -3,10 +3,10 @@
 import re
 import subprocess
 
+from diagnostic_msgs.msg import DiagnosticArray
 from fleet_mapf.msg import FleetStatus, RobotStatus
 
 from client import LATCHED
-from diagnostic_msgs.msg import DiagnosticArray
 from floors import ROOT, Floor
 from programs import RADIUS, REAL
 

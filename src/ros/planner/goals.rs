@@ -95,7 +95,7 @@ fn hand_over(
     if let Err(error) = obey() {
         let reason = format!("goal of {robot:?} is refused: {error:#}");
         node.complaints.add(topic, &reason);
-        if fleet.find(robot).is_some() {
+        if !entry.cancel || fleet.find(robot).is_some() {
             fleet.refuse_goal(robot, reason).ok();
         }
     }

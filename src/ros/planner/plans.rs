@@ -2,7 +2,9 @@
 //!
 //! A large fleet's plan has megabytes, so it is sent from another thread, and no oftener than its
 //! size allows. A release never runs ahead of the plans that have been sent: a robot whose new
-//! waypoints are still waiting keeps its old release until they have gone out.
+//! waypoints are still waiting keeps its old release until they have gone out. A robot that has had
+//! none from this planner is left out: it may hold an earlier planner's trajectory, all of which lies
+//! below any number of ours.
 
 use std::time::{Duration, Instant};
 
@@ -99,7 +101,8 @@ impl Plans {
         let silence = waited
             .as_secs_f64()
             .max(node.clock.elapsed() - self.release_sent.1);
-        if silence >= HEARTBEAT || self.release_changed && waited >= PER_RELEASE * robots {
+        let is_due = silence >= HEARTBEAT || self.release_changed && waited >= PER_RELEASE * robots;
+        if is_due && self.published > 0 {
             self.send_release(&node.clock, fleet);
         }
     }
@@ -156,17 +159,17 @@ impl Plans {
     }
 
     fn send_release(&mut self, clock: &Clock, fleet: &Coordinator) {
-        let releases = fleet.robots().map(|id| {
+        let releases = fleet.robots().filter_map(|id| {
             let (robot, release) = (fleet.name(id).to_owned(), fleet.release(id));
-            let sent = self.released.entry(robot.clone()).or_default();
-            if release.plan_id <= self.published {
-                *sent = release.sequence;
+            if (1..=self.published).contains(&release.plan_id) {
+                self.released.insert(robot.clone(), release.sequence);
             }
-            RobotRelease {
+            let sequence = *self.released.get(&robot)?;
+            Some(RobotRelease {
                 robot,
-                sequence: *sent,
-                stop: release.stop || *sent == 0,
-            }
+                sequence,
+                stop: release.stop,
+            })
         });
         let (header, releases) = (clock.header(&self.frame), releases.collect());
         self.release.send(&FleetRelease {
