@@ -15,6 +15,9 @@ use crate::floor::Floor;
 use crate::mapf::Options;
 use crate::schedule::{Flaw, RobotId, Route, Router, Schedule, Waypoint};
 
+/// Predictions that are younger than this many seconds are never made again.
+const FRESH_TIME: f64 = 0.5;
+
 /// Runs one fleet on one floor.
 pub struct Coordinator {
     fleet: Fleet,
@@ -35,6 +38,8 @@ pub(super) struct Fleet {
     pub expected: Vec<RobotId>,
     pub first_pose: Option<f64>,
     pub orders: u64,
+    /// The robot whose route was last looked at for a better way.
+    pub reviewed: RobotId,
     pub solving: Option<Solving>,
     pub last_solve: Option<Solve>,
     pub changes: Changes,
@@ -89,7 +94,7 @@ impl Coordinator {
         let site = self.site.get_or_insert_with(|| Site {
             schedule: Schedule::new(Arc::clone(&floor), self.fleet.settings.limits),
             margins,
-            router: Router::default(),
+            router: Router::greedy(),
             obstacles: Obstacles::default(),
             timed: f64::NEG_INFINITY,
         });
@@ -204,6 +209,9 @@ impl Coordinator {
             fleet.plan(site);
             fleet.release(site);
             fleet.changes.rerouted.extend(site.schedule.take_changed());
+            if fleet.changes.rerouted.is_empty() {
+                site.refresh_times_early(fleet.clock.now);
+            }
         }
         let mut changes = std::mem::take(&mut fleet.changes);
         changes.plan |= !changes.rerouted.is_empty();
@@ -344,10 +352,21 @@ impl Coordinator {
 impl Site {
     /// Predicts the times afresh, unless they are new enough for a graph of this size.
     pub fn refresh_times(&mut self, now: f64) {
-        let age = now - self.timed;
-        if age >= 0.5 && age >= self.schedule.visit_count() as f64 * 2e-6 {
+        if now - self.timed >= (2.0 * self.timing_period()).max(FRESH_TIME) {
             self.retime(now);
         }
+    }
+
+    /// A large graph takes long to time, so that is best done in a tick for which no goal waits.
+    fn refresh_times_early(&mut self, now: f64) {
+        if (FRESH_TIME..now - self.timed).contains(&self.timing_period()) {
+            self.retime(now);
+        }
+    }
+
+    /// The seconds between predictions at which they take about a hundredth of the time.
+    fn timing_period(&self) -> f64 {
+        self.schedule.visit_count() as f64 * 2e-5
     }
 
     pub fn retime(&mut self, now: f64) {

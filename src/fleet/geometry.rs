@@ -3,9 +3,11 @@
 use std::f64::consts::TAU;
 
 use nalgebra::Vector2;
+use rustc_hash::FxHashMap;
 
 use crate::floor::{Floor, Point};
 use crate::mapf::Cell;
+use crate::schedule::RobotId;
 
 /// A straight line from one point to another, which may be the same.
 #[derive(Clone, Copy, Debug)]
@@ -78,4 +80,31 @@ pub fn segments(points: &[Point]) -> impl Iterator<Item = Segment> + '_ {
     let single = points.first().filter(|_| points.len() == 1);
     let pairs = points.windows(2).map(|pair| Segment(pair[0], pair[1]));
     pairs.chain(single.map(|&point| Segment(point, point)))
+}
+
+/// The robots' positions by square, to find those near a point without looking at them all.
+pub struct Neighbourhood {
+    range: f64,
+    squares: FxHashMap<[i64; 2], Vec<RobotId>>,
+}
+
+impl Neighbourhood {
+    pub fn new(robots: impl Iterator<Item = (RobotId, Point)>, range: f64) -> Self {
+        let mut squares = FxHashMap::<_, Vec<_>>::default();
+        for (id, at) in robots {
+            squares.entry(square(at, range)).or_default().push(id);
+        }
+        Self { range, squares }
+    }
+
+    /// Every robot within range of a point, and some that are further.
+    pub fn around(&self, at: Point) -> impl Iterator<Item = RobotId> + '_ {
+        let [x, y] = square(at, self.range);
+        let squares = (0..9).map(move |index| [x + index % 3 - 1, y + index / 3 - 1]);
+        squares.filter_map(|it| self.squares.get(&it)).flatten().copied()
+    }
+}
+
+fn square(at: Point, side: f64) -> [i64; 2] {
+    [at.x, at.y].map(|metres| (metres / side).floor() as i64)
 }

@@ -12,7 +12,7 @@ use crate::floor::Floor;
 use crate::mapf::Cell;
 use crate::schedule::RobotId;
 
-/// The seconds between surveys, while there are loose robots.
+/// The seconds between surveys, which follow the loose robots as they move.
 const SURVEY_PERIOD: f64 = 1.0;
 /// A robot that is loose for this many seconds longer than it takes to settle is an obstacle.
 const GRACE_TIME: f64 = 4.0;

@@ -5,7 +5,7 @@
 //! clear of wherever it may still be driving.
 
 use super::coordinator::{Fleet, Site};
-use super::geometry::Segment;
+use super::geometry::{Neighbourhood, Segment};
 use super::robot::{Cause, Line, Robot, Unplaceable};
 use super::settings::Margins;
 use crate::floor::{Place, Point};
@@ -21,7 +21,9 @@ impl Fleet {
             return;
         }
         let now = self.clock.now;
-        for id in self.loose.clone() {
+        let seen = self.robots.iter().filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
+let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
+for id in self.loose.clone() {
             let stands = self.robots[id].has_stood(self.settings.settle_time);
             let Some(loose) = &mut self.robots[id].loose else {
                 continue;
@@ -32,7 +34,7 @@ impl Fleet {
             let may_be_placed = (stands || !loose.moved) && now >= loose.next_attempt;
             if may_be_placed && site.schedule.route(id).is_none() {
                 loose.next_attempt = now + RETRY_TIME;
-                let obstacle = self.place(site, id).err();
+                let obstacle = self.place(site, id, &nearby).err();
                 if let Some(loose) = &mut self.robots[id].loose {
                     loose.obstacle = obstacle;
                 }
@@ -43,15 +45,15 @@ impl Fleet {
             }
         }
         self.loose.retain(|&id| self.robots[id].loose.is_some());
-        self.stop_before_intruders(site);
+        self.stop_before_intruders(site, &nearby);
     }
 
-    fn place(&mut self, site: &mut Site, id: RobotId) -> Result<(), Unplaceable> {
+    fn place(&mut self, site: &mut Site, id: RobotId, nearby: &Neighbourhood) -> Result<(), Unplaceable> {
         let Some(sighting) = self.robots[id].sighting else {
             return Ok(());
         };
         let from = sighting.pose.at;
-        let cell = self.free_cell_near(site, id, from)?;
+        let cell = self.free_cell_near(site, from, nearby.around(from).filter(|&other| other != id))?;
         let floor = site.schedule.floor();
         let way = Segment(from, floor.centre(cell));
         let approach = (way.length() > site.margins.reached / 3.0).then(|| {
@@ -84,20 +86,9 @@ impl Fleet {
         Ok(())
     }
 
-    fn free_cell_near(&self, site: &Site, id: RobotId, from: Point) -> Result<Cell, Unplaceable> {
+    fn free_cell_near(&self, site: &Site, from: Point, others: impl Iterator<Item = RobotId>) -> Result<Cell, Unplaceable> {
         let (schedule, margins) = (&site.schedule, site.margins);
-        let near = |robot: &Robot| {
-            let range = 2.0 * margins.reach() + 4.0 * margins.cell;
-            let seen = robot.sighting;
-            seen.is_some_and(|it| (it.pose.at - from).norm_squared() < range * range)
-        };
-        let others = self
-            .robots
-            .iter()
-            .filter(|&(other, robot)| other != id && near(robot));
-        let others: Vec<_> = others
-            .map(|(other, robot)| (other, self.lines_of(site, other, robot)))
-            .collect();
+let others: Vec<_> = others.map(|other| (other, self.lines_of(site, other))).collect();
         let mut in_the_way = None;
         let is_free = |cell| {
             let way = Segment(from, schedule.floor().centre(cell));
@@ -116,8 +107,18 @@ impl Fleet {
         )
     }
 
-    /// Everywhere that a robot is, or may drive without another word from us.
-    fn lines_of(&self, site: &Site, id: RobotId, robot: &Robot) -> [Line; 2] {
+    /// Stops the robots that are about to drive into one that is not on the grid.
+fn stop_before_intruders(&mut self, site: &mut Site, nearby: &Neighbourhood) {
+let unplaced = self.loose.iter().filter(|&&id| site.schedule.route(id).is_none());
+let mut endangered = Vec::new();
+for at in unplaced.filter_map(|&id| Some(self.robots[id].sighting?.pose.at)) {
+  endangered.extend(nearby.around(at).filter(|&id| { let robot = &self.robots[id];
+     robot.loose.is_none() && Segment(at, at).distance_to_line(&robot.line_ahead()) < 2.0 * site.margins.radius }));
+}
+for id in endangered { self.cut_loose(site, id, Cause::Intruder); } }
+
+/// Everywhere that a robot is, or may drive without another word from us.
+    fn lines_of(&self, site: &Site, id: RobotId) -> [Line; 2] { let robot = &self.robots[id];
         let mut line = robot.line_ahead();
         match site.schedule.route(id) {
             Some(route) if route.approach().is_some_and(|it| !it.released) => {

@@ -18,8 +18,10 @@ use crate::schedule::{Effort, RobotId, Route};
 const WORK_PER_TICK: u64 = 200_000;
 /// While others drive, a route fails this often to fit in before the whole fleet is solved.
 const INSERTIONS_BEFORE_SOLVE: u32 = 3;
-/// A robot that has waited this many seconds looks for another way, which has to gain as much.
+/// A robot that has waited this many seconds looks for another way.
 const PATIENCE: f64 = 4.0;
+/// The seconds that another way has to gain, so that no robot dithers.
+const GAIN: f64 = 2.0;
 
 /// Why a robot cannot be routed to its goal for now.
 #[derive(Clone, Copy)]
@@ -126,7 +128,7 @@ impl Fleet {
                     site.schedule.consider_approach(id, has_goal);
                 }
             }
-            if site.schedule.has_changes() {
+            if site.schedule.changes_meet_approaches() {
                 site.retime(self.clock.now);
             }
         }
@@ -181,16 +183,7 @@ impl Fleet {
                 }
             }
         }
-        for id in self.robots.places() {
-            if site.router.work() < limit && self.is_impatient(site, id) {
-                let now = self.clock.now;
-                site.refresh_times(now);
-                effort += site
-                    .router
-                    .hasten(&mut site.schedule, id, PATIENCE, now)
-                    .unwrap_or_default();
-            }
-        }
+        effort += self.improve(site, limit - WORK_PER_TICK * 3 / 4, effort.robots > 0);
         if effort.robots > 0 {
             self.report_insertion(effort);
         } else {
@@ -221,12 +214,43 @@ impl Fleet {
         effort
     }
 
+    /// Looks for quicker ways for the robots that have waited long. When there is a new plan anyway,
+/// it does so for one more robot, each in its turn.
+fn improve(&mut self, site: &mut Site, work_limit: u64, is_new_plan: bool) -> Effort {
+let mut effort = Effort::default();
+if is_new_plan { self.reviewed = (self.reviewed + 1) % self.robots.places().end; }
+for id in self.robots.places() {
+  let has_turn = is_new_plan && id == self.reviewed;
+  if site.router.work() < work_limit && (self.is_impatient(site, id) || has_turn) { effort += self.hasten(site, id); }
+}
+effort }
+
+fn hasten(&self, site: &mut Site, id: RobotId) -> Effort {
+        let (now, robot) = (self.clock.now, &self.robots[id]);
+        let route = site
+            .schedule
+            .route(id)
+            .filter(|route| route.beyond().is_some());
+        if route.is_none_or(|route| Some(route.end()) != robot.aim()) {
+            return Effort::default();
+        }
+        site.refresh_times(now);
+        let belongs = |other: RobotId, cell| self.robots[other].aim() == Some(cell);
+        let effort = site
+            .router
+            .hasten(&mut site.schedule, id, GAIN, now, belongs);
+        effort.unwrap_or_default()
+    }
+
     /// Whether a robot has stood waiting for another for long enough to look for a way round.
     fn is_impatient(&mut self, site: &Site, id: RobotId) -> bool {
         let (now, robot) = (self.clock.now, &self.robots[id]);
         let waits = robot.line.len() == 1
             && !robot.stopped
-            && matches!(self.next_release(site, id), Err(Hold::Order(_)));
+            && matches!(
+                self.next_release(site, id),
+                Err(Hold::Order(_) | Hold::Stay)
+            );
         let deadline = waits.then(|| robot.impatient_at.unwrap_or(now + PATIENCE));
         let is_over = deadline.is_some_and(|deadline| now >= deadline);
         self.robots[id].impatient_at = deadline.filter(|_| !is_over);
@@ -248,10 +272,9 @@ impl Fleet {
             lower_bound: effort.lower_bound,
             robots: effort.robots,
             seconds: None,
-            detail:
-                "covers only the routes that were fitted in between the running ones, from where \
-                     each leaves its old route; the bound is their length on an empty floor"
-                    .into(),
+            detail: "covers only the routes that were fitted in between the running ones, each from \
+                     where it leaves the old route to its first arrival; the bound is their length \
+                     on an empty floor".into(),
         });
     }
 }

@@ -3,7 +3,7 @@
 use super::coordinator::{Fleet, Site};
 use super::geometry::{Segment, segments};
 use super::robot::Robot;
-use crate::schedule::{RobotId, Route};
+use crate::schedule::{RobotId, Route, STAY_TIME};
 
 /// How far a robot may drive.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +35,8 @@ pub enum Hold {
     Order(RobotId),
     /// This loose robot is too near.
     Loose(RobotId),
+    /// It stays at its goal until it has to make room.
+    Stay,
     /// A solve will decide what comes next.
     Solve,
 }
@@ -95,6 +97,13 @@ impl Fleet {
                     return Err(Hold::Solve);
                 }
                 let next = route.beyond().ok_or(Hold::End)?;
+                let robot = &self.robots[id];
+                let has_stayed = |until| {
+                    robot.line.len() == 1 && robot.has_stood(STAY_TIME) && self.clock.now >= until
+                };
+                if !route.stays_until().is_none_or(has_stayed) {
+                    return Err(Hold::Stay);
+                }
                 if let Some(other) = schedule.blocker(id) {
                     return Err(Hold::Order(other));
                 }

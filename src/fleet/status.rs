@@ -129,12 +129,16 @@ impl Fleet {
 
     fn progress(&self, site: &Site, id: RobotId, route: &Route) -> Status {
         let robot = &self.robots[id];
-        let is_there = route.is_over() && route.approach().is_none_or(|it| !it.needed);
+        let is_staying = robot.line.len() == 1
+            && route.stays_until().is_some()
+            && route.frontier() == route.end();
+        let is_there =
+            (route.is_over() || is_staying) && route.approach().is_none_or(|it| !it.needed);
         match robot.aim() {
             None if is_there => State::Idle.because(""),
             None => State::Idle.because("it is making room"),
             Some(goal) if goal != route.end() => self.without_route(site, id, route),
-            Some(_) if is_there && faces_goal(robot) => State::Arrived.because(""),
+            Some(_) if is_there && faces_goal(robot) => State::Arrived.because(offset_from_goal(site, robot, route)),
             Some(_) if self.paused => State::Stopped.because("the fleet is paused"),
             Some(_) if robot.loose.is_some() => {
                 State::Pending.because("it has to be seen standing still")
@@ -205,6 +209,12 @@ fn rejection(robot: &Robot) -> Option<Status> {
     let reason = robot.refusal.as_ref().or_else(on_floor)?;
     Some(State::Rejected.because(reason))
 }
+
+fn offset_from_goal(site: &Site, robot: &Robot, route: &Route) -> String {
+let centre = site.schedule.floor().centre(route.end());
+match robot.order.as_ref().map(|order| (order.goal.at - centre).norm()) {
+Some(metres) if metres >= 0.01 => format!("at the nearest cell centre, {metres:.2} m from the goal"),
+_ => String::new(), } }
 
 fn faces_goal(robot: &Robot) -> bool {
     let wanted = robot.order.as_ref().and_then(|order| order.goal.yaw);

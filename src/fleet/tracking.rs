@@ -6,7 +6,7 @@
 use std::f64::consts::PI;
 
 use super::coordinator::{Fleet, Site};
-use super::geometry::{Segment, segments};
+use super::geometry::segments;
 use super::input::Pose;
 use super::robot::{Cause, Fault, Line, Loose, Robot, Sighting};
 use crate::schedule::{RobotId, Stance};
@@ -148,40 +148,5 @@ impl Fleet {
         let limits = self.settings.limits;
         let explained = PI / limits.max_turn_rate + limits.max_speed / limits.max_acceleration;
         self.clock.now - robot.headway.0 - explained
-    }
-
-    /// Stops the robots that are about to drive into a loose one.
-    pub(super) fn stop_before_intruders(&mut self, site: &mut Site) {
-        let (touch, reach) = (2.0 * site.margins.radius, site.margins.reach());
-        let is_unplaced = |id: &&RobotId| site.schedule.route(**id).is_none();
-        let sightings = self.loose.iter().filter(is_unplaced);
-        let sightings = sightings.filter_map(|&id| self.robots[id].sighting);
-        let mut endangered = Vec::new();
-        for at in sightings.map(|it| it.pose.at) {
-            let is_endangered = |robot: &Robot| {
-                robot
-                    .line
-                    .first()
-                    .is_some_and(|first| (first - at).norm() < 2.0 * reach + touch)
-                    && robot.loose.is_none()
-                    && Segment(at, at).distance_to_line(&robot.line_ahead()) < touch
-            };
-            let robots = self.robots.iter().filter(|(_, robot)| is_endangered(robot));
-            endangered.extend(robots.map(|(id, _)| id));
-        }
-        for id in endangered {
-            self.cut_loose(site, id, Cause::Intruder);
-        }
-    }
-}
-
-impl Robot {
-    /// The part of its line that it has yet to drive.
-    pub(super) fn line_ahead(&self) -> Line {
-        let mut line = self.line.clone();
-        if let (Some(first), Some(sighting)) = (line.first_mut(), self.sighting) {
-            *first = sighting.pose.at;
-        }
-        line
     }
 }

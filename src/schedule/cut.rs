@@ -90,6 +90,7 @@ impl Schedule {
             cell,
             heading: self.heading(self.routes[robot].end(), cell),
             pass: f64::NAN,
+            after_stay: None,
         };
         self.routes[robot].visits.push_back(visit);
         self.queues[cell.index()].push(Slot {

@@ -90,8 +90,13 @@ impl Schedule {
         (last.until == f64::INFINITY).then_some(last.robot)
     }
 
-    pub fn has_changes(&self) -> bool {
-        !self.changed.is_empty()
+    /// Whether a route that has changed has an approach, or crosses one.
+    pub fn changes_meet_approaches(&self) -> bool {
+        let mut visits = self
+            .changed
+            .iter()
+            .flat_map(|&robot| &self.routes[robot].visits);
+        visits.any(|visit| self.shadows.contains_key(&visit.cell))
     }
 
     /// The robots whose waypoints have changed since the last call.
@@ -109,6 +114,7 @@ impl Schedule {
             cell,
             heading: Heading::default(),
             pass: 0.0,
+            after_stay: None,
         };
         self.routes[robot] = Route {
             first,

@@ -5,11 +5,12 @@
 
 use super::graph::Schedule;
 use super::route::{RobotId, Visit};
-use super::search::{Query, Search, Target};
+use super::search::{Query, STAY_TIME, Search, Target};
 use crate::mapf::{Cell, Distances};
 
-/// The head starts, in moves, that robots get to make room. The next is tried if they cannot.
-const HEAD_STARTS: [f64; 3] = [0.0, 15.0, 90.0];
+/// What is tried in turn, until all who have to can make room: whether the robot may come to its goal
+/// before others have passed there, and the head start, in moves, that it gives those in its way.
+const ATTEMPTS: [(bool, f64); 4] = [(true, 0.0), (false, 0.0), (false, 15.0), (false, 90.0)];
 
 /// What new routes cost, in moves and waits, and what they would cost on an empty floor.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,14 +36,18 @@ struct Edit {
     effort: Effort,
 }
 
-/// Fits single routes into a schedule.
+/// Fits single routes into a schedule. The default one finds the quickest.
 #[derive(Default)]
 pub struct Router {
     search: Search,
 }
 
 impl Router {
-    /// The states that all searches so far have expanded.
+/// A router whose routes may be 5% slower than the quickest. An open floor has very many routes
+/// that are almost as quick, and this one need not look at them all.
+pub fn greedy() -> Self { let mut router = Self::default(); router.search.greed = 0.05; router }
+
+/// The states that all searches so far have expanded.
     pub fn work(&self) -> u64 {
         self.search.expanded
     }
@@ -59,17 +64,17 @@ impl Router {
     ) -> Option<Effort> {
         let distances = Distances::new(&schedule.open, goal);
         let query = plain(robot, Target::Cell(goal, &distances), now);
-        for head_start in HEAD_STARTS {
-            let pushing = Query {
+        for (borrows, head_start) in ATTEMPTS {
+            let bold = Query {
                 pushes: true,
+                borrows,
                 not_before: now + head_start * schedule.pace.step,
                 ..query
             };
-            let mut edits = vec![self.reroute(schedule, pushing)?];
+            let mut edits = vec![self.reroute(schedule, bold)?];
             if self.make_room(schedule, &mut edits, now, &belongs) {
-                let pushed = edits.len() > 1;
                 let effort = commit(schedule, edits);
-                if pushed {
+                if head_start > 0.0 {
                     schedule.retime(now);
                 }
                 return effort;
@@ -80,23 +85,33 @@ impl Router {
         commit(schedule, vec![edit])
     }
 
-    /// Gives a robot another way to the end of its route, if that gains at least `gain` seconds.
+    /// Gives a robot another way to its goal, at which its route ends, if that gains at least `gain` seconds.
     pub fn hasten(
         &mut self,
         schedule: &mut Schedule,
         robot: RobotId,
         gain: f64,
         now: f64,
+        belongs: impl Fn(RobotId, Cell) -> bool,
     ) -> Option<Effort> {
-        let arrival = |schedule: &Schedule| schedule.routes[robot].visits.back().map(|it| it.pass);
-        let (goal, to_beat) = (schedule.routes[robot].end(), arrival(schedule)? - gain);
+        let route = &schedule.routes[robot];
+        let (keep, goal) = (route.released, route.end());
+        let leaves_goal = |&index: &usize| route.visits[index].after_stay.is_some();
+        let leaves = (keep + 2..route.visits.len()).find(leaves_goal);
+        let arrival = route.visits[leaves.unwrap_or(route.visits.len()) - 1].pass;
+        let is_bold = route.stays_until().is_none();
         let distances = Distances::new(&schedule.open, goal);
-        let query = plain(robot, Target::Cell(goal, &distances), now);
-        let edit = self.reroute_after(schedule, schedule.routes[robot].released, query)?;
-        if arrival(schedule)? <= to_beat {
-            return commit(schedule, vec![edit]);
+        let query = Query {
+            pushes: is_bold,
+            borrows: is_bold,
+            latest: arrival - gain,
+            ..plain(robot, Target::Cell(goal, &distances), now)
+        };
+        let mut edits = vec![self.reroute_after(schedule, keep, query)?];
+        if self.make_room(schedule, &mut edits, now, belongs) {
+            return commit(schedule, edits);
         }
-        undo(schedule, vec![edit]);
+        undo(schedule, edits);
         None
     }
 
@@ -133,7 +148,8 @@ impl Router {
         }
     }
 
-    /// Reroutes the robots over whose resting places the first edit leads.
+    /// After the first edit, others may come to where its robot rests, and it may come to where others
+    /// rest. Whoever rests there has to make room.
     fn make_room(
         &mut self,
         schedule: &mut Schedule,
@@ -142,18 +158,45 @@ impl Router {
         belongs: impl Fn(RobotId, Cell) -> bool,
     ) -> bool {
         let mover = edits[0].robot;
-        while let Some((robot, cell)) = schedule.resident_in_way(mover) {
-            let distances = belongs(robot, cell).then(|| Distances::new(&schedule.open, cell));
-            let target = distances.as_ref().map(|it| Target::Cell(cell, it));
-            match self.reroute(
-                schedule,
-                plain(robot, target.unwrap_or(Target::Refuge), now),
-            ) {
-                Some(edit) => edits.push(edit),
-                None => return false,
-            }
+        let mut resident = schedule.next_comer(mover).map(|_| mover);
+        while let Some(robot) = resident.take().or_else(|| schedule.resident_in_way(mover)) {
+            let edit = if belongs(robot, schedule.routes[robot].end()) {
+                self.step_aside(schedule, robot, now)
+            } else {
+                self.reroute(schedule, plain(robot, Target::Refuge, now))
+            };
+            let Some(edit) = edit else {
+                return false;
+            };
+            edits.push(edit);
         }
         true
+    }
+
+    /// Lets a robot stay at its goal for as long as it can, then make room, and come back. If it
+    /// gets a new goal in the meantime, nobody has lost anything.
+    fn step_aside(&mut self, schedule: &mut Schedule, robot: RobotId, now: f64) -> Option<Edit> {
+        let route = &schedule.routes[robot];
+        let (keep, goal) = (route.end_index(), route.end());
+        let distances = Distances::new(&schedule.open, goal);
+        let query = plain(robot, Target::Cell(goal, &distances), now);
+        let soonest = now.max(schedule.arrival(robot) + STAY_TIME);
+        let (comes, getaway) = (schedule.next_comer(robot)?, schedule.pace.getaway());
+        for not_before in [comes - getaway, comes - 3.0 * getaway, soonest] {
+            let not_before = not_before.max(soonest);
+            if let Some(edit) = self.reroute_after(
+                schedule,
+                keep,
+                Query {
+                    not_before,
+                    ..query
+                },
+            ) {
+                schedule.routes[robot].visits[keep + 1].after_stay = Some(not_before);
+                return Some(edit);
+            }
+        }
+        None
     }
 
     /// Leaves the old route as early as the robots behind allow: at the release, or ever later.
@@ -208,6 +251,8 @@ fn plain(robot: RobotId, target: Target<'_>, now: f64) -> Query<'_> {
         now,
         not_before: now,
         pushes: false,
+        borrows: false,
+        latest: f64::INFINITY,
     }
 }
 
@@ -221,12 +266,8 @@ fn commit(schedule: &mut Schedule, edits: Vec<Edit>) -> Option<Effort> {
         undo(schedule, edits);
         return None;
     }
-    let mut effort = Effort::default();
-    for edit in edits {
-        schedule.changed.push(edit.robot);
-        effort += edit.effort;
-    }
-    Some(effort)
+    schedule.changed.extend(edits.iter().map(|edit| edit.robot));
+    Some(edits[0].effort)
 }
 
 fn undo(schedule: &mut Schedule, edits: Vec<Edit>) {
@@ -252,10 +293,15 @@ impl Schedule {
         })
     }
 
-    /// The first robot that rests on a robot's way, and where.
-    fn resident_in_way(&self, robot: RobotId) -> Option<(RobotId, Cell)> {
-        let visits = &self.routes[robot].visits;
-        (1..visits.len()).find_map(|at| Some((self.resident_ahead(robot, at)?, visits[at].cell)))
+    /// The first robot that rests on a robot's way.
+    fn resident_in_way(&self, robot: RobotId) -> Option<RobotId> {
+        (1..self.routes[robot].visits.len()).find_map(|index| self.resident_ahead(robot, index))
+    }
+
+    /// When somebody next needs the cell in which a robot's route ends.
+    fn next_comer(&self, robot: RobotId) -> Option<f64> {
+        let (queue, place) = self.locate(robot, self.routes[robot].end_index())?;
+        Some(queue.get(place + 1)?.from)
     }
 
     fn resident_ahead(&self, robot: RobotId, index: usize) -> Option<RobotId> {

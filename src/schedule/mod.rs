@@ -26,4 +26,5 @@ pub use motion::Limits;
 pub(crate) use motion::{angle_between, yaw_toward};
 pub use route::RobotId;
 pub(crate) use route::{Approach, Route, Stance};
+pub(crate) use search::STAY_TIME;
 pub use trajectory::Waypoint;

@@ -95,9 +95,9 @@ impl Pace {
         self.corners[(to.index() + 4 - from.index()) % 4]
     }
 
-    /// What the sharpest corner loses.
-    pub fn reversal(&self) -> f64 {
-        self.corners[2]
+    /// What is allowed for a robot at rest to get out of another's way.
+    pub fn getaway(&self) -> f64 {
+        2.0 * (self.corners[2] + self.step)
     }
 
     /// Turning on the spot from one yaw to another.
@@ -120,3 +120,4 @@ pub fn angle_between(from: f64, to: f64) -> f64 {
 pub fn yaw_toward(from: Point, to: Point) -> f64 {
     (to.y - from.y).atan2(to.x - from.x)
 }
+

@@ -17,6 +17,8 @@ pub struct Visit {
     pub heading: Heading,
     /// See [`super::motion`].
     pub pass: f64,
+    /// Set if the robot is at its goal before this visit. It stays there until this time, and then makes room.
+    pub after_stay: Option<f64>,
 }
 
 /// The straight line from where a robot was found to the centre of its first cell.
@@ -89,6 +91,11 @@ impl Route {
     /// The cell that is to be released next.
     pub fn beyond(&self) -> Option<Cell> {
         self.visits.get(self.released + 1).map(|visit| visit.cell)
+    }
+
+    /// If the release ends at the robot's goal, which it has to leave for a while: when it does.
+    pub fn stays_until(&self) -> Option<f64> {
+        self.visits.get(self.released + 1)?.after_stay
     }
 
     /// The cell in which the robot comes to rest.

@@ -12,7 +12,9 @@ use super::route::{RobotId, Visit};
 use crate::mapf::{Cell, Distances, Position};
 
 /// Sending a robot out of the way is worth a detour of this many cells.
-const PUSH_STEPS: f64 = 20.0;
+const PUSH_STEPS: f64 = 5.0;
+/// The seconds for which a robot stays at its goal at least, before it makes room.
+pub const STAY_TIME: f64 = 1.0;
 
 /// Where a route has to end.
 #[derive(Clone, Copy)]
@@ -33,6 +35,10 @@ pub struct Query<'a> {
     pub not_before: f64,
     /// Whether the way may lead over the ends of other routes, whose robots then have to make room.
     pub pushes: bool,
+    /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
+    pub borrows: bool,
+    /// A way that ends later than this is of no use.
+    pub latest: f64,
 }
 
 /// The visits that continue a route.
@@ -67,7 +73,9 @@ pub struct Search {
     offsets: Vec<u32>,
     touched: Vec<Cell>,
     best: Vec<f64>,
-    /// The states expanded so far, over all searches.
+    /// The share by which the estimate is raised. A way takes at most that much longer than the best.
+pub greed: f64,
+/// The states expanded so far, over all searches.
     pub expanded: u64,
 }
 
@@ -111,7 +119,10 @@ impl Search {
             *best = cost;
             let left = space.seconds_left(&node);
             let arrival = (node.visit.pass + left).max(space.earliest_end);
-            let estimate = (arrival + node.penalty - space.query.now) * 1e3;
+            let estimate = (arrival + self.greed * left + node.penalty - space.query.now) * 1e3;
+            if arrival > space.query.latest {
+                return;
+            }
             let entry = (
                 estimate as u64,
                 (left * 1e3) as u32,
@@ -159,6 +170,7 @@ struct Space<'a> {
     goal: Option<Position>,
     /// The target is not free for good before this.
     earliest_end: f64,
+    
 }
 
 impl<'a> Space<'a> {
@@ -179,6 +191,7 @@ impl<'a> Space<'a> {
             last: route.last(),
             goal: None,
             earliest_end: query.now,
+            
         };
         if let Target::Cell(goal, distances) = query.target {
             let open = &schedule.open;
@@ -187,16 +200,33 @@ impl<'a> Space<'a> {
             }
             space.start.distance = distances.of(open, route.end());
             space.goal = Some(open.position(goal));
-            if let Some(slot) = schedule.queues[goal.index()].last() {
-                space.earliest_end = space.opening(slot)? + schedule.pace.run_up();
+            let soonest = query.now + f64::from(space.start.distance) * schedule.pace.step;
+            let queue = &schedule.queues[goal.index()];
+            for gap in 1..=queue.len() {
+                if space.may_end_in(queue, gap - 1, space.earliest_end.max(soonest)) {
+                    break;
+                }
+                space.earliest_end = space.opening(&queue[gap - 1])? + schedule.pace.run_up();
             }
         }
         Some(space)
     }
 
     fn is_end(&self, node: &Node) -> bool {
-        let is_last = node.gap as usize == self.schedule.queues[node.visit.cell.index()].len();
-        is_last && node.distance == 0
+        let queue = &self.schedule.queues[node.visit.cell.index()];
+        node.distance == 0
+            && self.may_end_in(
+                queue,
+                node.gap as usize,
+                node.visit.pass.max(self.query.now),
+            )
+    }
+
+    fn may_end_in(&self, queue: &[Slot], gap: usize, pass: f64) -> bool {
+        let has_time = |next: &Slot| pass + STAY_TIME + self.schedule.pace.getaway() <= next.from;
+        queue.get(gap).is_none_or(|next| {
+            self.query.borrows && next.robot != self.query.robot && has_time(next)
+        })
     }
 
     /// When the gap after a slot begins, if it ever does.
@@ -206,15 +236,11 @@ impl<'a> Space<'a> {
         } else if (slot.robot, slot.sequence) == (self.query.robot, self.last) {
             Some(f64::NEG_INFINITY)
         } else {
-            let pace = &self.schedule.pace;
-            let to_get_away = 2.0 * (pace.reversal() + pace.step);
-            self.query.pushes.then(|| self.at_rest(slot) + to_get_away)
+            let at_rest = self.schedule.arrival(slot.robot).max(self.query.now);
+            self.query
+                .pushes
+                .then(|| at_rest + STAY_TIME + self.schedule.pace.getaway())
         }
-    }
-
-    /// When the robot of a slot that ends its route is there.
-    fn at_rest(&self, slot: &Slot) -> f64 {
-        (slot.from + self.schedule.pace.run_up()).max(self.query.now)
     }
 
     /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
@@ -249,7 +275,7 @@ impl<'a> Space<'a> {
                 };
                 pass = pass.max(opening + pace.run_up());
                 if slot.until == f64::INFINITY && slot.robot != query.robot {
-                    penalty += self.push_penalty(slot, pass);
+                    penalty += PUSH_STEPS * pace.step;
                 }
             }
             if pass > latest {
@@ -261,6 +287,7 @@ impl<'a> Space<'a> {
                         cell: next,
                         heading,
                         pass,
+                        after_stay: None,
                     },
                     gap: gap as u32,
                     parent: index,
@@ -270,17 +297,6 @@ impl<'a> Space<'a> {
                 });
             }
         }
-    }
-
-    /// A robot that is still on its way to the cell can now get there only after `pass`.
-    fn push_penalty(&self, slot: &Slot, pass: f64) -> f64 {
-        let on_its_way = slot.from > f64::NEG_INFINITY;
-        let delay = if on_its_way {
-            pass - self.at_rest(slot)
-        } else {
-            0.0
-        };
-        PUSH_STEPS * self.schedule.pace.step + delay
     }
 
     /// The moves that are left, and the corners that even an empty floor would need.

@@ -88,6 +88,12 @@ impl Schedule {
         (visit.pass + corner).max(now + self.pace.lag) + self.pace.step
     }
 
+    /// The pass of a route's last visit.
+    pub(super) fn arrival(&self, robot: RobotId) -> f64 {
+        let route = &self.routes[robot];
+        route.visits[route.end_index()].pass
+    }
+
     pub(super) fn heading(&self, from: Cell, to: Cell) -> Heading {
         let grid = self.floor.grid();
         Heading::of_move(grid.position(from), grid.position(to))
@@ -107,7 +113,9 @@ impl Schedule {
             };
         }
         let ahead = self.queues[visit.cell.index()][..step.enters].last();
-        let mut clear = ahead.map_or(now, |slot| slot.until);
+        let mut clear = ahead
+            .map_or(now, |slot| slot.until)
+            .max(visit.after_stay.unwrap_or(now));
         if self.has_approaches() {
             let cells = [before.cell, visit.cell];
             for &robot in cells.iter().filter_map(|it| self.shadows.get(it)).flatten() {

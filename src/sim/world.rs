@@ -45,6 +45,8 @@ pub struct World {
     pub judge: Judge,
     /// Reported positions are off by up to this many metres along each axis.
     pub noise: f64,
+    /// Each plan goes to every robot, with new times, and not only to those whose waypoints differ.
+    pub sends_whole_plans: bool,
     /// Makes every solve take this many seconds and every tick none, so that a run is repeatable.
     pub solve_time: Option<f64>,
     /// The result of the job that is out, and when it is handed in.
@@ -77,6 +79,7 @@ impl World {
             members: Vec::new(),
             judge,
             noise: 0.0,
+            sends_whole_plans: false,
             solve_time: None,
             solving: None,
             ticks: 0,
@@ -159,7 +162,13 @@ impl World {
         let changes = self.coordinator.tick(time);
         let waypoints = |&id| (id, Message::Trajectory(self.coordinator.waypoints(id)));
         let release = |&id| (id, Message::Release(self.coordinator.release(id)));
-        let mut messages: Vec<_> = changes.rerouted.iter().map(waypoints).collect();
+        let everybody =
+            (self.sends_whole_plans && changes.plan).then(|| self.coordinator.robots().collect());
+        let mut messages: Vec<_> = everybody
+            .unwrap_or(changes.rerouted)
+            .iter()
+            .map(waypoints)
+            .collect();
         messages.extend(changes.releases.iter().map(release));
         let took = self
             .solve_time

@@ -82,7 +82,8 @@ pub fn run(args: &Args) -> Result<Exit> {
     } else {
         Obeys::Releases
     };
-    let world = World::new(&map, Arc::clone(&floor), settings)?;
+    let mut world = World::new(&map, Arc::clone(&floor), settings)?;
+    world.sends_whole_plans = args.ignore_releases;
     let mut shift = Shift::new(world, tasks.clone(), |index, robot| {
         delay(index, robot).obeying(obeys)
     });

@@ -1,0 +1,96 @@
+//! `fleet-mapf plan` and `fleet-mapf simulate`, as a user runs them.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+const MAP: &str = "type octile\nheight 2\nwidth 5\nmap\n@@.@@\n.....\n";
+
+/// The exit status, standard output and standard error.
+fn run(folder: &Path, line: &str) -> (i32, String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fleet-mapf"));
+    let output = command
+        .current_dir(folder)
+        .args(line.split(' '))
+        .output()
+        .unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    (
+        output.status.code().unwrap(),
+        text(output.stdout),
+        text(output.stderr),
+    )
+}
+
+fn plan(robots: &str) -> (i32, Value, tempfile::TempDir) {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("t.map"), MAP).unwrap();
+    fs::write(folder.path().join("robots.yaml"), robots).unwrap();
+    let line = "plan t.map robots.yaml --cell-size 1 -t 60 --json --replay plan.html";
+    let (status, output, _) = run(folder.path(), line);
+    (status, serde_json::from_str(&output).unwrap(), folder)
+}
+
+#[test]
+fn plan_gives_timed_waypoints_and_a_replay() {
+    let (status, json, folder) = plan(
+        "- {name: a, start: [0.5, 0.5], goal: [4.5, 0.5, 1.0]}\n\
+         - {name: b, start: [4.3, 0.5], goal: [0.5, 0.5]}",
+    );
+    assert_eq!((status, json["status"].as_str()), (0, Some("certified")));
+    let waypoints = |robot: usize| json["robots"][robot]["waypoints"].as_array().unwrap();
+    let end = waypoints(0).last().unwrap();
+    assert_eq!([&end["x"], &end["y"], &end["yaw"]], [4.5, 0.5, 1.0]);
+    assert_eq!(waypoints(1)[0]["x"], 4.3);
+    assert!(waypoints(1).iter().any(|it| it["waits_for"] == "a"));
+    assert!(folder.path().join("plan.html").exists());
+}
+
+#[test]
+fn plan_names_a_robot_that_has_no_way_and_still_plans_the_others() {
+    let (status, json, _) = plan(
+        "- {name: a, start: [0.5, 0.5], goal: [0.5, 1.5]}\n\
+         - {name: b, start: [4.5, 0.5], goal: [2.5, 1.5]}",
+    );
+    assert_eq!(status, 1);
+    assert!(
+        json["robots"][0]["problem"]
+            .as_str()
+            .unwrap()
+            .contains("inside an obstacle")
+    );
+    assert_eq!(json["robots"][1]["waypoints"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn simulate_reports_its_figures() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = "simulate --robots 10 --duration 120 --delay-probability 0.1 --compare --json --replay run.html";
+    let (status, output, _) = run(folder.path(), line);
+    let json: Value = serde_json::from_str(&output).unwrap();
+    assert_eq!(
+        (status, &json["collisions"], &json["deadlocks"]),
+        (0, &0.into(), &0.into())
+    );
+    assert!(json["goals_reached"].as_u64() > Some(10));
+    assert!(json["goals_without_traffic"].as_u64() > Some(10));
+    assert!(json["min_separation"].as_f64() > Some(0.5) && json["replan_seconds_p95"].is_f64());
+    assert!(folder.path().join("run.html").exists());
+}
+
+#[test]
+fn simulate_refuses_bad_input_with_the_cause() {
+    for (arguments, cause) in [
+        ("--robots 5000 --duration 1", "5000 robots need more than"),
+        (
+            "--robots 1 --duration 1 --delay-probability 2",
+            "from 0 to 1",
+        ),
+        ("--robots 1 --duration 1 --max-speed 0", "max_speed"),
+    ] {
+        let (status, _, errors) = run(Path::new("."), &format!("simulate {arguments}"));
+        assert!(status == 2 && errors.contains(cause), "{errors}");
+    }
+}

@@ -1,0 +1,13 @@
+//! The coordinator, driven by simulated robots and watched from outside.
+
+mod chaos;
+mod commands;
+mod driving;
+mod goals;
+mod input;
+mod restart;
+mod scene;
+mod shifts;
+mod solves;
+mod trajectories;
+mod trouble;

@@ -1,0 +1,206 @@
+//! Jobs: what they cover, and what becomes of one that is slow, stale or fails.
+
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use fleet_mapf::fleet::{Coordinator, Job, Pose, Settings, Verdict};
+use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Watch};
+
+use crate::scene::{HALL, Scene, at, drawn, patient};
+
+fn with_solver(solver: Solver) -> Settings {
+    let mut settings = patient();
+    settings.options.solver = solver;
+    settings
+}
+
+/// A coordinator with two robots that meet head-on in an aisle with one siding, and the job for them.
+fn head_on(settings: Settings) -> (Coordinator, Job) {
+    let mut coordinator = Coordinator::new(settings, 0).unwrap();
+    coordinator.set_floor(drawn(&["##.######", ".........", "#########", "#########"]).1);
+    for (name, from, to) in [("a", at(0, 2), at(8, 2)), ("b", at(8, 2), at(0, 2))] {
+        coordinator
+            .set_pose(name, Pose { at: from, yaw: 0.0 })
+            .unwrap();
+        coordinator.set_goal(name, to.into()).unwrap();
+    }
+    let job = coordinator.tick(0.0).job.unwrap();
+    (coordinator, job)
+}
+
+#[test]
+fn the_same_input_and_seed_give_the_same_plan() {
+    let run = || {
+        let mut scene = Scene::new(&HALL);
+        for index in 0..12 {
+            scene.trip(
+                &format!("r{index}"),
+                at(index, index % 5),
+                at(11 - index, index * 2 % 5),
+            );
+        }
+        scene.run(3.0);
+        scene.send("r3", at(0, 4));
+        scene.run(3.0);
+        let coordinator = &scene.world.coordinator;
+        coordinator
+            .robots()
+            .map(|id| coordinator.waypoints(id))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(run(), run());
+}
+
+#[test]
+fn the_status_says_what_the_certificate_covers() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.add("b", at(0, 4));
+    scene.run(2.0);
+    let first = scene.world.coordinator.last_solve().unwrap().clone();
+    assert_eq!((first.verdict, first.robots), (Verdict::Certified, 2));
+    assert_eq!((first.cost, first.lower_bound), (11, 11));
+    assert!(first.detail.contains("every robot"));
+
+    scene.send("b", at(4, 4));
+    scene.step();
+    let second = scene.world.coordinator.last_solve().unwrap();
+    assert_eq!(
+        (second.verdict, second.robots, second.seconds),
+        (Verdict::Certified, 1, None)
+    );
+    assert_eq!((second.cost, second.lower_bound), (4, 4));
+    assert!(second.detail.contains("only"));
+}
+
+#[test]
+fn a_route_that_has_to_wait_long_is_not_certified() {
+    let mut scene = Scene::new(&["###########.#", "............."]);
+    scene.trip("a", at(0, 0), at(12, 0));
+    scene.add("b", at(11, 1));
+    scene.run(2.0);
+    scene.send("b", at(5, 0));
+    scene.step();
+    let solve = scene.world.coordinator.last_solve().unwrap();
+    assert_eq!(
+        (solve.verdict, solve.lower_bound),
+        (Verdict::Uncertified, 7)
+    );
+    assert!(solve.cost > 14);
+}
+
+#[test]
+fn options_can_be_changed_while_the_fleet_drives() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.add("b", at(0, 4));
+    scene.run(2.0);
+    let mut options = with_solver(Solver::Ecbs).options;
+    options.suboptimality = Suboptimality::new(1.5).unwrap();
+    scene
+        .world
+        .coordinator
+        .set_options(options.clone())
+        .unwrap();
+    options.deadline = Duration::ZERO;
+    let refusal = scene.world.coordinator.set_options(options).unwrap_err();
+    assert!(refusal.to_string().starts_with("deadline is 0"));
+
+    scene.send("b", at(4, 4));
+    scene.await_arrival(&["a", "b"], 20.0);
+    let solve = scene.world.coordinator.last_solve().unwrap();
+    assert_eq!(
+        (solve.solver, solve.suboptimality.as_f64()),
+        (Solver::Ecbs, 1.5)
+    );
+    assert!(solve.seconds.is_some());
+}
+
+#[test]
+fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
+    let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.run(2.0);
+    scene.send("a", at(0, 4));
+    while scene.world.now() < 20.0 {
+        scene.step();
+        if let Some((_, solved)) = &mut scene.world.solving {
+            solved.report = Err("out of order".into());
+        }
+    }
+    assert!(scene.robot("a").rests_on(at(11, 0)));
+    let solve = scene.world.coordinator.last_solve().unwrap();
+    assert_eq!(
+        (solve.verdict, solve.detail.as_str()),
+        (Verdict::Failed, "out of order")
+    );
+    scene.await_arrival(&["a"], 60.0);
+}
+
+#[test]
+fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
+    let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.add("b", at(11, 4));
+    scene.run(2.0);
+    scene.world.solve_time = Some(20.0);
+    scene.send("b", at(0, 0));
+    scene.run(15.0);
+    assert!(scene.place("a").x < 5.0 && scene.robot("a").speed() == 0.0);
+    scene.await_arrival(&["a", "b"], 60.0);
+}
+
+#[test]
+fn a_solve_that_has_gone_stale_is_cancelled_and_its_plan_is_not_used() {
+    let (mut coordinator, job) = head_on(patient());
+    let solved = job.run(&mut Planner::default(), Watch::default());
+    coordinator
+        .set_pose("newcomer", Pose::new(4.5, 2.5, 0.0))
+        .unwrap();
+    coordinator.tick(0.1);
+    assert!(job.cancel.load(Ordering::Relaxed));
+    coordinator.solved(&solved);
+    assert!(!coordinator.is_routed(0));
+    assert_eq!(coordinator.tick(0.2).job.unwrap().names.len(), 3);
+}
+
+#[test]
+fn a_panic_in_a_solve_fails_only_that_solve() {
+    let (mut coordinator, job) = head_on(with_solver(Solver::Eecbs));
+    let mut planner = Planner::default();
+    let explode = |_: &[_]| panic!("on purpose");
+    coordinator.solved(&job.run(
+        &mut planner,
+        Watch::default().listen(Duration::ZERO, &explode),
+    ));
+    let solve = coordinator.last_solve().unwrap();
+    assert_eq!(solve.verdict, Verdict::Failed);
+    assert_eq!(solve.detail, "the solver panicked: on purpose");
+
+    let job = coordinator.tick(0.9).job.unwrap();
+    coordinator.solved(&job.run(&mut planner, Watch::default()));
+    assert_eq!(
+        coordinator.last_solve().unwrap().verdict,
+        Verdict::Certified
+    );
+}
+
+#[test]
+fn a_plan_in_which_robots_collide_is_thrown_away() {
+    let (mut coordinator, job) = head_on(patient());
+    let mut solved = job.run(&mut Planner::default(), Watch::default());
+    let Ok(Outcome::Certified(plan) | Outcome::Uncertified(plan)) =
+        solved.report.as_mut().map(|it| &mut it.outcome)
+    else {
+        panic!("one robot can wait in the siding");
+    };
+    let cell = |x| job.floor.cell_at(at(x, 2)).unwrap();
+    plan.paths = vec![
+        (0..=8).map(cell).collect(),
+        (0..=8).rev().map(cell).collect(),
+    ];
+    coordinator.solved(&solved);
+    assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Failed);
+    assert_eq!(coordinator.waypoints(0).len(), 1);
+    coordinator.check().unwrap();
+}
