@@ -41,6 +41,9 @@ pub(super) struct Fleet {
     /// The robot whose route was last looked at for a better way.
     pub reviewed: RobotId,
     pub solving: Option<Solving>,
+    /// How long the last job took, and how many in a row were abandoned.
+    pub solve_seconds: f64,
+    pub stale_solves: u32,
     pub last_solve: Option<Solve>,
     pub changes: Changes,
 }

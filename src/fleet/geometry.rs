@@ -101,7 +101,10 @@ impl Neighbourhood {
     pub fn around(&self, at: Point) -> impl Iterator<Item = RobotId> + '_ {
         let [x, y] = square(at, self.range);
         let squares = (0..9).map(move |index| [x + index % 3 - 1, y + index / 3 - 1]);
-        squares.filter_map(|it| self.squares.get(&it)).flatten().copied()
+        squares
+            .filter_map(|it| self.squares.get(&it))
+            .flatten()
+            .copied()
     }
 }
 

@@ -57,8 +57,7 @@ impl Fleet {
         }
         let (now, options) = (self.clock.now, &self.settings.options);
         site.retime(now);
-        let last = self.last_solve.as_ref().and_then(|solve| solve.seconds);
-        let allowed = (2.0 * last.unwrap_or(0.0)).max(USUAL_SOLVE_TIME);
+        let allowed = (2.0 * self.solve_seconds).max(USUAL_SOLVE_TIME);
         let allowed = allowed.min(options.deadline.as_secs_f64());
         let cut = site
             .schedule
@@ -95,6 +94,8 @@ impl Fleet {
         true
     }
 
+    /// Whoever has been due for longest goes first.
+    ///
     /// A goal that cannot be solved must not hold up the others, so each failure halves the batch.
     /// Some goals can only be solved together, so every fourth attempt takes them all.
     fn choose_subjects(&self, pending: &[RobotId]) -> Vec<RobotId> {
@@ -104,12 +105,15 @@ impl Fleet {
         };
         let is_due = |id: &RobotId| attempts(*id).next <= self.clock.now;
         let mut due: Vec<RobotId> = pending.iter().copied().filter(is_due).collect();
-        due.sort_by_key(|&id| attempts(id).failures);
+        due.sort_by(|&a, &b| attempts(a).next.total_cmp(&attempts(b).next));
         match due.first().map(|&id| attempts(id).failures) {
             None => {}
             Some(0) => due.retain(|&id| attempts(id).failures == 0),
             Some(failures) if failures % 4 == 0 => return pending.to_vec(),
-            Some(failures) => due.truncate((due.len() >> (failures % 4)).max(1)),
+            Some(failures) => {
+                due.retain(|&id| attempts(id).failures > 0);
+                due.truncate((due.len() >> (failures % 4)).max(1));
+            }
         }
         due
     }
@@ -123,9 +127,12 @@ impl Fleet {
 
     pub(super) fn finish_solve(&mut self, site: &mut Site, solved: &Solved) {
         let Some(solving) = self.solving.take().filter(|solving| !solving.abandoned) else {
+            self.stale_solves += 1;
             return;
         };
         let report = solved.report.as_ref().ok();
+        let seconds = report.map(|report| report.elapsed.as_secs_f64());
+        (self.solve_seconds, self.stale_solves) = (seconds.unwrap_or(0.0), 0);
         let (verdict, detail) = match solved.report.as_ref().map(|report| &report.outcome) {
             Ok(Outcome::Certified(plan)) => self.adopt(site, &solving, plan, Verdict::Certified),
             Ok(Outcome::Uncertified(plan)) => {
@@ -157,7 +164,7 @@ impl Fleet {
             cost: plan.map_or(0, Plan::cost),
             lower_bound: report.map_or(0, |report| report.lower_bound),
             robots: solving.members.len(),
-            seconds: report.map(|report| report.elapsed.as_secs_f64()),
+            seconds,
             detail,
         });
     }

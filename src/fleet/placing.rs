@@ -21,9 +21,12 @@ impl Fleet {
             return;
         }
         let now = self.clock.now;
-        let seen = self.robots.iter().filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
-let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
-for id in self.loose.clone() {
+        let seen = self
+            .robots
+            .iter()
+            .filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
+        let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
+        for id in self.loose.clone() {
             let stands = self.robots[id].has_stood(self.settings.settle_time);
             let Some(loose) = &mut self.robots[id].loose else {
                 continue;
@@ -48,12 +51,18 @@ for id in self.loose.clone() {
         self.stop_before_intruders(site, &nearby);
     }
 
-    fn place(&mut self, site: &mut Site, id: RobotId, nearby: &Neighbourhood) -> Result<(), Unplaceable> {
+    fn place(
+        &mut self,
+        site: &mut Site,
+        id: RobotId,
+        nearby: &Neighbourhood,
+    ) -> Result<(), Unplaceable> {
         let Some(sighting) = self.robots[id].sighting else {
             return Ok(());
         };
         let from = sighting.pose.at;
-        let cell = self.free_cell_near(site, from, nearby.around(from).filter(|&other| other != id))?;
+        let cell =
+            self.free_cell_near(site, from, nearby.around(from).filter(|&other| other != id))?;
         let floor = site.schedule.floor();
         let way = Segment(from, floor.centre(cell));
         let approach = (way.length() > site.margins.reached / 3.0).then(|| {
@@ -86,9 +95,16 @@ for id in self.loose.clone() {
         Ok(())
     }
 
-    fn free_cell_near(&self, site: &Site, from: Point, others: impl Iterator<Item = RobotId>) -> Result<Cell, Unplaceable> {
+    fn free_cell_near(
+        &self,
+        site: &Site,
+        from: Point,
+        others: impl Iterator<Item = RobotId>,
+    ) -> Result<Cell, Unplaceable> {
         let (schedule, margins) = (&site.schedule, site.margins);
-let others: Vec<_> = others.map(|other| (other, self.lines_of(site, other))).collect();
+        let others: Vec<_> = others
+            .map(|other| (other, self.lines_of(site, other)))
+            .collect();
         let mut in_the_way = None;
         let is_free = |cell| {
             let way = Segment(from, schedule.floor().centre(cell));
@@ -108,17 +124,28 @@ let others: Vec<_> = others.map(|other| (other, self.lines_of(site, other))).col
     }
 
     /// Stops the robots that are about to drive into one that is not on the grid.
-fn stop_before_intruders(&mut self, site: &mut Site, nearby: &Neighbourhood) {
-let unplaced = self.loose.iter().filter(|&&id| site.schedule.route(id).is_none());
-let mut endangered = Vec::new();
-for at in unplaced.filter_map(|&id| Some(self.robots[id].sighting?.pose.at)) {
-  endangered.extend(nearby.around(at).filter(|&id| { let robot = &self.robots[id];
-     robot.loose.is_none() && Segment(at, at).distance_to_line(&robot.line_ahead()) < 2.0 * site.margins.radius }));
-}
-for id in endangered { self.cut_loose(site, id, Cause::Intruder); } }
+    fn stop_before_intruders(&mut self, site: &mut Site, nearby: &Neighbourhood) {
+        let unplaced = self
+            .loose
+            .iter()
+            .filter(|&&id| site.schedule.route(id).is_none());
+        let mut endangered = Vec::new();
+        for at in unplaced.filter_map(|&id| Some(self.robots[id].sighting?.pose.at)) {
+            endangered.extend(nearby.around(at).filter(|&id| {
+                let robot = &self.robots[id];
+                robot.loose.is_none()
+                    && Segment(at, at).distance_to_line(&robot.line_ahead())
+                        < 2.0 * site.margins.radius
+            }));
+        }
+        for id in endangered {
+            self.cut_loose(site, id, Cause::Intruder);
+        }
+    }
 
-/// Everywhere that a robot is, or may drive without another word from us.
-    fn lines_of(&self, site: &Site, id: RobotId) -> [Line; 2] { let robot = &self.robots[id];
+    /// Everywhere that a robot is, or may drive without another word from us.
+    fn lines_of(&self, site: &Site, id: RobotId) -> [Line; 2] {
+        let robot = &self.robots[id];
         let mut line = robot.line_ahead();
         match site.schedule.route(id) {
             Some(route) if route.approach().is_some_and(|it| !it.released) => {

@@ -18,6 +18,8 @@ use crate::schedule::{Effort, RobotId, Route};
 const WORK_PER_TICK: u64 = 200_000;
 /// While others drive, a route fails this often to fit in before the whole fleet is solved.
 const INSERTIONS_BEFORE_SOLVE: u32 = 3;
+/// After this many stale solves in a row, the floor changes too fast for them.
+const STALE_SOLVES: u32 = 3;
 /// A robot that has waited this many seconds looks for another way.
 const PATIENCE: f64 = 4.0;
 /// The seconds that another way has to gain, so that no robot dithers.
@@ -48,7 +50,10 @@ impl Fleet {
             cell: None,
             number: self.orders,
             insertions: Attempts::default(),
-            solves: Attempts::default(),
+            solves: Attempts {
+                failures: 0,
+                next: self.clock.now,
+            },
         });
         let old = std::mem::replace(&mut robot.order, order);
         let Some(site) = site else {
@@ -90,7 +95,9 @@ impl Fleet {
     pub(super) fn retry_orders(&mut self) {
         for id in self.robots.places() {
             if let Some(order) = &mut self.robots[id].order {
-                (order.insertions.next, order.solves.next) = (0.0, 0.0);
+                for attempts in [&mut order.insertions, &mut order.solves] {
+                    attempts.next = attempts.next.min(self.clock.now);
+                }
             }
         }
     }
@@ -162,39 +169,40 @@ impl Fleet {
     }
 
     fn plan_adaptively(&mut self, site: &mut Site, pending: &[RobotId], driving: usize) {
-        let having = |fleet: &Self, ids: &[RobotId], test: &dyn Fn(&Order) -> bool| {
-            let passes = |id: &RobotId| fleet.robots[*id].order.as_ref().is_some_and(test);
-            ids.iter().copied().filter(passes).collect::<Vec<_>>()
-        };
-        let fresh = having(self, pending, &|it| {
-            it.solves.failures + it.insertions.failures == 0
-        });
-        if fresh.len() > driving && self.start_solve(site, &fresh) {
+        let now = self.clock.now;
+        let is_fresh = |order: &Order| order.solves.failures + order.insertions.failures == 0;
+        let fresh = self.whose_order(pending, is_fresh);
+        let retries = self.whose_order(pending, |it| !is_fresh(it) && it.insertions.next <= now);
+        let is_calm = self.stale_solves < STALE_SOLVES;
+        if fresh.len() > driving && retries.is_empty() && is_calm && self.start_solve(site, &fresh)
+        {
             return;
         }
-        let limit = site.router.work() + WORK_PER_TICK;
+        let start = site.router.work();
         let mut effort = Effort::default();
         let mut left = Vec::new();
         for &id in pending {
-            if site.router.work() < limit {
+            if site.router.work() < start + WORK_PER_TICK {
                 match self.insert(site, id) {
                     Some(more) => effort += more,
                     None => left.push(id),
                 }
             }
         }
-        effort += self.improve(site, limit - WORK_PER_TICK * 3 / 4, effort.robots > 0);
+        effort += self.improve(site, start + WORK_PER_TICK / 4, effort.robots > 0);
         if effort.robots > 0 {
+            self.stale_solves = 0;
             self.report_insertion(effort);
-        } else {
-            let needed = if driving == 0 {
-                1
-            } else {
-                INSERTIONS_BEFORE_SOLVE
-            };
-            let stuck = having(self, &left, &|order| order.insertions.failures >= needed);
-            self.start_solve(site, &stuck);
         }
+        let is_still = driving + effort.robots == 0;
+        let needed = if is_still { 1 } else { INSERTIONS_BEFORE_SOLVE };
+        let stuck = self.whose_order(&left, |order| order.insertions.failures >= needed);
+        self.start_solve(site, &stuck);
+    }
+
+    fn whose_order(&self, robots: &[RobotId], test: impl Fn(&Order) -> bool) -> Vec<RobotId> {
+        let passes = |id: &RobotId| self.robots[*id].order.as_ref().is_some_and(&test);
+        robots.iter().copied().filter(passes).collect()
     }
 
     fn insert(&mut self, site: &mut Site, id: RobotId) -> Option<Effort> {
@@ -215,17 +223,22 @@ impl Fleet {
     }
 
     /// Looks for quicker ways for the robots that have waited long. When there is a new plan anyway,
-/// it does so for one more robot, each in its turn.
-fn improve(&mut self, site: &mut Site, work_limit: u64, is_new_plan: bool) -> Effort {
-let mut effort = Effort::default();
-if is_new_plan { self.reviewed = (self.reviewed + 1) % self.robots.places().end; }
-for id in self.robots.places() {
-  let has_turn = is_new_plan && id == self.reviewed;
-  if site.router.work() < work_limit && (self.is_impatient(site, id) || has_turn) { effort += self.hasten(site, id); }
-}
-effort }
+    /// it does so for one more robot, each in its turn.
+    fn improve(&mut self, site: &mut Site, work_limit: u64, is_new_plan: bool) -> Effort {
+        let mut effort = Effort::default();
+        if is_new_plan {
+            self.reviewed = (self.reviewed + 1) % self.robots.places().end;
+        }
+        for id in self.robots.places() {
+            let has_turn = is_new_plan && id == self.reviewed;
+            if site.router.work() < work_limit && (self.is_impatient(site, id) || has_turn) {
+                effort += self.hasten(site, id);
+            }
+        }
+        effort
+    }
 
-fn hasten(&self, site: &mut Site, id: RobotId) -> Effort {
+    fn hasten(&self, site: &mut Site, id: RobotId) -> Effort {
         let (now, robot) = (self.clock.now, &self.robots[id]);
         let route = site
             .schedule
@@ -272,9 +285,11 @@ fn hasten(&self, site: &mut Site, id: RobotId) -> Effort {
             lower_bound: effort.lower_bound,
             robots: effort.robots,
             seconds: None,
-            detail: "covers only the routes that were fitted in between the running ones, each from \
+            detail:
+                "covers only the routes that were fitted in between the running ones, each from \
                      where it leaves the old route to its first arrival; the bound is their length \
-                     on an empty floor".into(),
+                     on an empty floor"
+                    .into(),
         });
     }
 }

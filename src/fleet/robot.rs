@@ -138,11 +138,15 @@ impl Robot {
     }
 
     /// The part of its line that it has yet to drive.
-pub fn line_ahead(&self) -> Line { let mut line = self.line.clone();
-if let (Some(first), Some(sighting)) = (line.first_mut(), self.sighting) { *first = sighting.pose.at; }
-line }
+    pub fn line_ahead(&self) -> Line {
+        let mut line = self.line.clone();
+        if let (Some(first), Some(sighting)) = (line.first_mut(), self.sighting) {
+            *first = sighting.pose.at;
+        }
+        line
+    }
 
-/// Whether its poses show that it has stood for this long.
+    /// Whether its poses show that it has stood for this long.
     pub fn has_stood(&self, seconds: f64) -> bool {
         self.sighting
             .is_some_and(|seen| seen.time - seen.spot_time >= seconds)

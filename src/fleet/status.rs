@@ -138,7 +138,9 @@ impl Fleet {
             None if is_there => State::Idle.because(""),
             None => State::Idle.because("it is making room"),
             Some(goal) if goal != route.end() => self.without_route(site, id, route),
-            Some(_) if is_there && faces_goal(robot) => State::Arrived.because(offset_from_goal(site, robot, route)),
+            Some(_) if is_there && faces_goal(robot) => {
+                State::Arrived.because(offset_from_goal(site, robot, route))
+            }
             Some(_) if self.paused => State::Stopped.because("the fleet is paused"),
             Some(_) if robot.loose.is_some() => {
                 State::Pending.because("it has to be seen standing still")
@@ -211,10 +213,18 @@ fn rejection(robot: &Robot) -> Option<Status> {
 }
 
 fn offset_from_goal(site: &Site, robot: &Robot, route: &Route) -> String {
-let centre = site.schedule.floor().centre(route.end());
-match robot.order.as_ref().map(|order| (order.goal.at - centre).norm()) {
-Some(metres) if metres >= 0.01 => format!("at the nearest cell centre, {metres:.2} m from the goal"),
-_ => String::new(), } }
+    let centre = site.schedule.floor().centre(route.end());
+    match robot
+        .order
+        .as_ref()
+        .map(|order| (order.goal.at - centre).norm())
+    {
+        Some(metres) if metres >= 0.01 => {
+            format!("at the nearest cell centre, {metres:.2} m from the goal")
+        }
+        _ => String::new(),
+    }
+}
 
 fn faces_goal(robot: &Robot) -> bool {
     let wanted = robot.order.as_ref().and_then(|order| order.goal.yaw);

@@ -43,11 +43,15 @@ pub struct Router {
 }
 
 impl Router {
-/// A router whose routes may be 5% slower than the quickest. An open floor has very many routes
-/// that are almost as quick, and this one need not look at them all.
-pub fn greedy() -> Self { let mut router = Self::default(); router.search.greed = 0.05; router }
+    /// A router whose routes may be 5% slower than the quickest. An open floor has very many routes
+    /// that are almost as quick, and this one need not look at them all.
+    pub fn greedy() -> Self {
+        let mut router = Self::default();
+        router.search.greed = 0.05;
+        router
+    }
 
-/// The states that all searches so far have expanded.
+    /// The states that all searches so far have expanded.
     pub fn work(&self) -> u64 {
         self.search.expanded
     }

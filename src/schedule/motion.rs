@@ -120,4 +120,3 @@ pub fn angle_between(from: f64, to: f64) -> f64 {
 pub fn yaw_toward(from: Point, to: Point) -> f64 {
     (to.y - from.y).atan2(to.x - from.x)
 }
-

@@ -74,8 +74,8 @@ pub struct Search {
     touched: Vec<Cell>,
     best: Vec<f64>,
     /// The share by which the estimate is raised. A way takes at most that much longer than the best.
-pub greed: f64,
-/// The states expanded so far, over all searches.
+    pub greed: f64,
+    /// The states expanded so far, over all searches.
     pub expanded: u64,
 }
 
@@ -170,7 +170,6 @@ struct Space<'a> {
     goal: Option<Position>,
     /// The target is not free for good before this.
     earliest_end: f64,
-    
 }
 
 impl<'a> Space<'a> {
@@ -191,7 +190,6 @@ impl<'a> Space<'a> {
             last: route.last(),
             goal: None,
             earliest_end: query.now,
-            
         };
         if let Target::Cell(goal, distances) = query.target {
             let open = &schedule.open;

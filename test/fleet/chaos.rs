@@ -143,8 +143,12 @@ impl Chaos {
         scene.redraw(&self.rows);
         scene.world.coordinator.set_paused(false);
         // A tree solver may miss every deadline on a tight puzzle, which is trouble too.
-scene.world.coordinator.set_options(patient().options).unwrap();
-scene.world.solve_time = Some(0.05);
+        scene
+            .world
+            .coordinator
+            .set_options(patient().options)
+            .unwrap();
+        scene.world.solve_time = Some(0.05);
         let goal = |name| {
             scene
                 .world

@@ -28,7 +28,8 @@ fn plan(robots: &str) -> (i32, Value, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("t.map"), MAP).unwrap();
     fs::write(folder.path().join("robots.yaml"), robots).unwrap();
-    let line = "plan t.map robots.yaml --cell-size 1 -t 60 --json --replay plan.html";
+    let line =
+        "plan t.map robots.yaml --cell-size 1 --solver eecbs -t 60 --json --replay plan.html";
     let (status, output, _) = run(folder.path(), line);
     (status, serde_json::from_str(&output).unwrap(), folder)
 }

@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use fleet_mapf::fleet::{Coordinator, Job, Pose, Settings, Verdict};
-use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Watch};
+use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Technique, Watch};
+use strum::VariantArray;
 
 use crate::scene::{HALL, Scene, at, drawn, patient};
 
@@ -166,7 +167,10 @@ fn a_solve_that_has_gone_stale_is_cancelled_and_its_plan_is_not_used() {
 
 #[test]
 fn a_panic_in_a_solve_fails_only_that_solve() {
-    let (mut coordinator, job) = head_on(with_solver(Solver::Eecbs));
+    // Plain CBS takes many splits here, so it tells its listener about a conflict.
+    let mut settings = with_solver(Solver::Cbs);
+    settings.options.without = Technique::VARIANTS.to_vec();
+    let (mut coordinator, job) = head_on(settings);
     let mut planner = Planner::default();
     let explode = |_: &[_]| panic!("on purpose");
     coordinator.solved(&job.run(
@@ -203,4 +207,34 @@ fn a_plan_in_which_robots_collide_is_thrown_away() {
     assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Failed);
     assert_eq!(coordinator.waypoints(0).len(), 1);
     coordinator.check().unwrap();
+}
+
+#[test]
+fn a_goal_whose_solve_failed_is_not_starved_by_a_stream_of_others() {
+    for solver in [Solver::Auto, Solver::Eecbs] {
+        let mut scene = Scene::with(&HALL, with_solver(solver));
+        scene.trip("unlucky", at(0, 0), at(11, 0));
+        scene.add("restless", at(5, 3));
+        scene.step();
+        scene.world.solving.as_mut().unwrap().1.report = Err("out of order".into());
+        for tick in 0..200 {
+            scene.send("restless", at(3 + tick % 5, 3 + tick % 2));
+            scene.step();
+        }
+        assert!(scene.has_arrived("unlucky"), "{}", scene.report());
+    }
+}
+
+#[test]
+fn a_map_that_changes_faster_than_a_solve_starves_nobody() {
+    let mut scene = Scene::new(&HALL);
+    scene.world.solve_time = Some(0.5);
+    scene.trip("a", at(0, 0), at(11, 0));
+    for tick in 0..200 {
+        let mut rows = HALL;
+        rows[tick % 2] = "...#........";
+        scene.redraw(&rows);
+        scene.step();
+    }
+    assert!(scene.has_arrived("a"), "{}", scene.report());
 }
