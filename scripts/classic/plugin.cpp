@@ -28,36 +28,23 @@ class Drive {
       : model(model),
         half_track_(settings->Get<double>("wheel_separation") / 2),
         wheel_radius_(settings->Get<double>("wheel_diameter") / 2),
-        acceleration_(settings->Get<double>("max_wheel_acceleration")),
-        left_{model->GetJoint(settings->Get<std::string>("left_joint"))},
-        right_{model->GetJoint(settings->Get<std::string>("right_joint"))} {
-    for (Wheel* wheel : {&left_, &right_}) {
-      wheel->joint->SetParam("fmax", 0, settings->Get<double>("max_wheel_torque"));
+        left_(model->GetJoint(settings->Get<std::string>("left_joint"))),
+        right_(model->GetJoint(settings->Get<std::string>("right_joint"))) {
+    for (const auto& axle : {left_, right_}) {
+      axle->SetParam("fmax", 0, settings->Get<double>("max_wheel_torque"));
     }
   }
 
   void Command(double linear, double angular) {
-    left_.wanted = linear - angular * half_track_;
-    right_.wanted = linear + angular * half_track_;
-  }
-
-  void Step(double seconds) {
-    const double change = acceleration_ * seconds;
-    for (Wheel* wheel : {&left_, &right_}) {
-      wheel->speed += std::clamp(wheel->wanted - wheel->speed, -change, change);
-      wheel->joint->SetParam("vel", 0, wheel->speed / wheel_radius_);
-    }
+    left_->SetParam("vel", 0, (linear - angular * half_track_) / wheel_radius_);
+    right_->SetParam("vel", 0, (linear + angular * half_track_) / wheel_radius_);
   }
 
   const physics::ModelPtr model;
 
  private:
-  struct Wheel {
-    physics::JointPtr joint;
-    double wanted = 0, speed = 0;  // at the rim, in metres a second
-  };
-  const double half_track_, wheel_radius_, acceleration_;
-  Wheel left_, right_;
+  const double half_track_, wheel_radius_;
+  const physics::JointPtr left_, right_;
 };
 
 class Bridge : public SystemPlugin {
@@ -84,7 +71,6 @@ class Bridge : public SystemPlugin {
   void Step() {
     if (!world_) FindDrives();
     ReadCommands();
-    for (auto& [name, drive] : drives_) drive.Step(world_->Physics()->GetMaxStepSize());
     NoteContacts();
     if (world_->SimTime().Double() >= next_report_) Report();
   }

@@ -11,6 +11,8 @@ const BODY: f64 = 0.8;
 /// In kilograms.
 const MASS: f64 = 20.0;
 const WHEEL_MASS: f64 = 2.0;
+/// A wheel's inertia as a mass at its rim, with a geared motor's. With less, a standing robot creeps.
+const ROTOR_MASS: f64 = 6.0;
 /// What the drive can do, in metres a second squared.
 const ACCELERATION: f64 = 2.0;
 
@@ -26,8 +28,7 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespac
             offset = offset,
             radius = wheel_radius,
             mass = WHEEL_MASS,
-            // As with a geared motor behind it. On lighter wheels, a standing robot creeps.
-            inertia = 3.0 * WHEEL_MASS * wheel_radius.powi(2),
+            inertia = ROTOR_MASS * wheel_radius.powi(2),
         )
     };
     let topic = topic_name(&robot.name);
@@ -45,8 +46,8 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespac
             topic = topic,
             track = track,
             wheel_diameter = 2.0 * wheel_radius,
-            torque = tidy(2.0 * MASS * ACCELERATION * wheel_radius),
-            acceleration = ACCELERATION,
+            // The torque bounds the acceleration. The plugin's own limiter acts on a stale speed.
+            torque = tidy((MASS / 2.0 + WHEEL_MASS + ROTOR_MASS) * ACCELERATION * wheel_radius),
         ),
     };
     format!(

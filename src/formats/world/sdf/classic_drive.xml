@@ -6,7 +6,6 @@
         <wheel_separation>{track}</wheel_separation>
         <wheel_diameter>{wheel_diameter}</wheel_diameter>
         <max_wheel_torque>{torque}</max_wheel_torque>
-        <max_wheel_acceleration>{acceleration}</max_wheel_acceleration>
         <publish_odom>true</publish_odom>
         <odometry_source>1</odometry_source>
         <odometry_frame>map</odometry_frame>

@@ -6,7 +6,8 @@
       <max_step_size>0.004</max_step_size>
       <real_time_factor>1</real_time_factor>
       <real_time_update_rate>250</real_time_update_rate>
-      <ode><solver><type>quick</type><iters>100</iters></solver></ode>
+      <!-- With fewer iterations, or over-relaxed ones, a standing robot creeps in Classic. -->
+      <ode><solver><type>quick</type><iters>200</iters><sor>1</sor></solver></ode>
     </physics>
 {systems}    <scene>
       <ambient>0.6 0.6 0.6 1</ambient>
