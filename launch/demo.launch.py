@@ -11,6 +11,7 @@ from launch.actions import (
     GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
+    SetLaunchConfiguration,
     Shutdown,
 )
 from launch.substitutions import LaunchConfiguration
@@ -25,14 +26,14 @@ ARGUMENTS = {
 }
 
 
-def simulator(context: LaunchContext, map_file: str) -> list[Action]:
+def simulator(context: LaunchContext) -> list[Action]:
     """Runs after the planner's file, which has given the other arguments their defaults."""
     given = context.launch_configurations
     parameters = {name: LaunchConfiguration(name) for name in ("robot_count", "duration")}
     if given["use_sim_time"]:
         parameters["use_sim_time"] = LaunchConfiguration("use_sim_time")
-    if map_file:
-        parameters["map_file"] = str(Path(map_file).expanduser().absolute())
+    if given["demo_map"]:
+        parameters["map_file"] = str(Path(given["demo_map"]).expanduser().absolute())
     return [
         Node(
             package="fleet_mapf",
@@ -46,19 +47,16 @@ def simulator(context: LaunchContext, map_file: str) -> list[Action]:
     ]
 
 
-def start(context: LaunchContext) -> list[Action]:
-    # The simulator publishes the map. robot_1 is listed so that RViz's goal tool can send it.
-    planner = {"map": "", "robots": "robot_1", "pose_source": "batch", "follower": "false"}
-    both = [
-        IncludeLaunchDescription(PLANNER, launch_arguments=planner.items()),
-        OpaqueFunction(function=simulator, args=[context.launch_configurations["map"]]),
-    ]
-    return [GroupAction(both)]
-
-
 def generate_launch_description() -> LaunchDescription:
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    # The simulator publishes the map. robot_1 is listed so that RViz's goal tool can send it.
+    planner = {"map": "", "robots": "robot_1", "pose_source": "batch", "follower": "false"}
+    nodes = [
+        SetLaunchConfiguration("demo_map", LaunchConfiguration("map")),
+        IncludeLaunchDescription(PLANNER, launch_arguments=planner.items()),
+        OpaqueFunction(function=simulator),
+    ]
+    return LaunchDescription([*arguments, GroupAction(nodes)])

@@ -19,6 +19,7 @@ from launch.actions import (
     IncludeLaunchDescription,
     OpaqueFunction,
     RegisterEventHandler,
+    SetLaunchConfiguration,
     Shutdown,
 )
 from launch.conditions import IfCondition
@@ -62,7 +63,7 @@ def write_world(given: dict[str, str], world: Path) -> None:
         raise RuntimeError(written.stderr.strip())
 
 
-def start(context: LaunchContext) -> list[Action]:
+def simulator(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     folder = Path(tempfile.mkdtemp(prefix="fleet_mapf_"))
     world = folder / "world.sdf"
@@ -74,16 +75,15 @@ def start(context: LaunchContext) -> list[Action]:
 
     gui = IfCondition(LaunchConfiguration("gui")).evaluate(context)
     if given["gazebo"] == "harmonic":
-        simulator = ["gz", "sim", "-r", *([] if gui else ["-s"])]
+        command = ["gz", "sim", "-r", *([] if gui else ["-s"])]
     else:
-        simulator = ["gazebo" if gui else "gzserver", "-s", "libgazebo_ros_init.so"]
+        command = ["gazebo" if gui else "gzserver", "-s", "libgazebo_ros_init.so"]
     robots = ",".join(f"robot_{number + 1}" for number in range(int(given["robot_count"])))
-    planner = {"robots": robots, "pose_source": "odom", "follower": "true"}
     return [
         RegisterEventHandler(
             OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
         ),
-        ExecuteProcess(cmd=[*simulator, str(world)], output="screen", on_exit=Shutdown()),
+        ExecuteProcess(cmd=[*command, str(world)], output="screen", on_exit=Shutdown()),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
@@ -91,11 +91,16 @@ def start(context: LaunchContext) -> list[Action]:
             condition=IfCondition(str(given["gazebo"] == "harmonic")),
             output="screen",
         ),
-        GroupAction([IncludeLaunchDescription(PLANNER, launch_arguments=planner.items())]),
+        SetLaunchConfiguration("robots", robots),
     ]
 
 
 def generate_launch_description() -> LaunchDescription:
+    planner = {"pose_source": "odom", "follower": "true"}
+    nodes = [
+        OpaqueFunction(function=simulator),
+        IncludeLaunchDescription(PLANNER, launch_arguments=planner.items()),
+    ]
     return LaunchDescription(
         [
             DeclareLaunchArgument("map", description="A map_server YAML file"),
@@ -109,6 +114,6 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "use_sim_time", default_value="true", description="Follow /clock"
             ),
-            OpaqueFunction(function=start),
+            GroupAction(nodes),
         ]
     )
