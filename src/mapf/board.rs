@@ -4,6 +4,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::grid::Cell;
 use super::instance::Instance;
 use super::problem::{AgentId, Path, cost};
 use super::report::{Conflict, Infeasibility};
@@ -58,11 +59,11 @@ impl<'a> Board<'a> {
     }
 
     /// Replaces some paths of the plan that costs `before`. Returns whether that is still the best.
-    pub fn amend(
+    pub fn amend<'p>(
         &self,
         before: u64,
         after: u64,
-        changes: impl Iterator<Item = (AgentId, Path)>,
+        changes: impl Iterator<Item = (AgentId, &'p [Cell])>,
     ) -> bool {
         self.update(|findings| {
             let Some(paths) = findings
@@ -72,7 +73,7 @@ impl<'a> Board<'a> {
             else {
                 return false;
             };
-            changes.for_each(|(agent, path)| paths[agent] = path);
+            changes.for_each(|(agent, path)| path.clone_into(&mut paths[agent]));
             findings.cost = Some(after);
             true
         })

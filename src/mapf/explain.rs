@@ -1,5 +1,114 @@
-//! Conflicts for people.
-use super::{instance::Instance, problem::Path, report::Conflict};
-pub fn resolved(_: &Instance<'_>, _: &[Path]) -> Vec<Conflict> {
-    Vec::new()
+//! Conflicts for people: who is in whose way. Nothing here steers a search or proves anything.
+
+use rustc_hash::FxHashSet;
+
+use super::grid::Cell;
+use super::instance::Instance;
+use super::low::{Meeting, Table};
+use super::problem::{AgentId, Path, cost};
+use super::report::{Conflict, ConflictKind};
+use super::tree;
+
+/// More than this would be unreadable.
+const MOST_CONFLICTS: usize = 500;
+/// The steps that are looked at, so that explaining takes a few milliseconds at most.
+const MOST_STEPS: u64 = 100_000;
+
+/// The conflicts that the agents would have if each took a shortest path, one for each pair.
+/// Agents that `plan` delays are looked at first.
+pub fn unplanned(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict> {
+    let mut agents: Vec<AgentId> = instance.agents().collect();
+    if let Some(paths) = plan {
+        agents.sort_by_key(|&agent| {
+            std::cmp::Reverse(cost(&paths[agent]) - instance.tasks[agent].distance)
+        });
+    }
+    let mut table = Table::new(instance.grid, instance.tasks.len());
+    let mut conflicts = Vec::new();
+    for (agent, path) in shortest_paths(instance, agents) {
+        let mut met = FxHashSet::default();
+        table.meetings(&path, |meeting| {
+            if met.insert(meeting.other) {
+                conflicts.push(describe(instance, &table, agent, &path, meeting));
+            }
+        });
+        if conflicts.len() >= MOST_CONFLICTS {
+            break;
+        }
+        table.insert(agent, path);
+    }
+    conflicts
+}
+
+/// For each of some agents, the first agent of the table that stands in its shortest way.
+pub fn in_the_way(
+    instance: &Instance<'_>,
+    table: &Table,
+    agents: impl IntoIterator<Item = AgentId>,
+) -> Vec<Conflict> {
+    let first = |(agent, path): (AgentId, Path)| {
+        let mut first = None;
+        table.meetings(&path, |meeting| {
+            first = first.or((meeting.other != agent).then_some(meeting));
+        });
+        first.map(|meeting| describe(instance, table, agent, &path, meeting))
+    };
+    shortest_paths(instance, agents)
+        .take(MOST_CONFLICTS / 5)
+        .filter_map(first)
+        .collect()
+}
+
+fn shortest_paths(
+    instance: &Instance<'_>,
+    agents: impl IntoIterator<Item = AgentId>,
+) -> impl Iterator<Item = (AgentId, Path)> {
+    agents.into_iter().scan(0, |steps, agent| {
+        let task = &instance.tasks[agent];
+        *steps += u64::from(task.distance);
+        (*steps <= MOST_STEPS).then(|| {
+            (
+                agent,
+                task.distances.descent(instance.grid, task.start).collect(),
+            )
+        })
+    })
+}
+
+fn describe(
+    instance: &Instance<'_>,
+    table: &Table,
+    agent: AgentId,
+    path: &[Cell],
+    meeting: Meeting,
+) -> Conflict {
+    let mut conflict = tree::conflict(table, agent, path, meeting);
+    if conflict.kind != ConflictKind::Target
+        && tree::meet_head_on(instance.grid, &conflict, [path, table.path(meeting.other)])
+    {
+        conflict.kind = ConflictKind::Corridor;
+    } else if conflict.kind == ConflictKind::Vertex && cross_in_the_open(instance, conflict.agents)
+    {
+        conflict.kind = ConflictKind::Rectangle;
+    }
+    conflict
+}
+
+/// Whether two agents head the same diagonal way without a detour, and have to change sides.
+fn cross_in_the_open(instance: &Instance<'_>, agents: [AgentId; 2]) -> bool {
+    let offset = |from: Cell, to: Cell| {
+        let [from, to] = [from, to].map(|cell| instance.grid.position(cell));
+        [
+            i64::from(to.x) - i64::from(from.x),
+            i64::from(to.y) - i64::from(from.y),
+        ]
+    };
+    let [a, b] = agents.map(|agent| &instance.tasks[agent]);
+    let trips = [a, b].map(|task| (offset(task.start, task.goal), i64::from(task.distance)));
+    let (starts, goals) = (offset(a.start, b.start), offset(a.goal, b.goal));
+    trips
+        .iter()
+        .all(|([x, y], distance)| x.abs() + y.abs() == *distance)
+        && (0..2)
+            .all(|axis| trips[0].0[axis] * trips[1].0[axis] > 0 && starts[axis] * goals[axis] <= 0)
 }

@@ -1,5 +1,4 @@
 //! The grid problem and its solvers. It knows cells and steps, never metres or seconds.
-#![allow(dead_code, unused_imports, clippy::pedantic)]
 
 mod auto;
 mod board;

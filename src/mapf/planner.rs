@@ -1,12 +1,13 @@
 //! The one way in: check the problem, find the distances, run a solver, and validate its plan.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
 use super::board::{Board, Findings};
 use super::budget::{Budget, Halt};
 use super::cache::DistanceCache;
+use super::distance::Distances;
 use super::instance::{Instance, Task};
 use super::options::{BadOptions, Options, Solver};
 use super::problem::{Agent, Problem};
@@ -102,10 +103,7 @@ impl Planner {
         let tables = self
             .distances
             .tables(problem, options, budget, &mut meter)?;
-        let task = |(&Agent { start, goal }, distances): (
-            _,
-            std::sync::Arc<super::distance::Distances>,
-        )| {
+        let task = |(&Agent { start, goal }, distances): (_, Arc<Distances>)| {
             budget.check()?;
             Ok(Task {
                 start,
@@ -135,12 +133,12 @@ impl Planner {
             _ => tree::solve(&instance, &board),
         }
         let mut findings = board.into_findings();
-        if let Some(paths) = &findings.paths {
-            findings.conflicts = watch
-                .listener
-                .map(|_| explain::resolved(&instance, paths))
-                .unwrap_or_default();
-        }
+        findings.conflicts = match &findings.paths {
+            Some(paths) if watch.listener.is_some() => explain::unplanned(&instance, Some(paths)),
+            Some(_) => Vec::new(),
+            None if findings.conflicts.is_empty() => explain::unplanned(&instance, None),
+            None => findings.conflicts,
+        };
         Ok(findings)
     }
 }

@@ -46,11 +46,6 @@ impl Suboptimality {
         lower_bound / SCALE * self.millionths + lower_bound % SCALE * self.millionths / SCALE
     }
 
-    /// The least lower bound that certifies `cost`.
-    pub(super) fn bound_needed_for(self, cost: u64) -> u64 {
-        (cost * SCALE).div_ceil(self.millionths)
-    }
-
     /// The factor as a floating-point number, for display.
     pub fn as_f64(self) -> f64 {
         self.millionths as f64 / SCALE as f64

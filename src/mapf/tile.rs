@@ -164,7 +164,7 @@ impl Gather<'_> {
         let held = self.cells[tile as usize];
         self.cells[tile as usize] = held | cells;
         self.active[self.count] = tile;
-        self.count += usize::from((held == 0) & (cells != 0));
+        self.count += usize::from(held == 0) & usize::from(cells != 0);
     }
 
     /// Adds the cells that `stay`, and those where the `movers` in each direction arrive.

@@ -55,7 +55,7 @@ pub fn optimal_cost(problem: &Problem) -> Option<u64> {
             reach((cells.clone(), finished | 1 << agent), cost);
         }
         joint_moves(problem, &cells, finished, &mut Cells::new(), &mut |next| {
-            reach((next.clone(), finished), cost + unfinished)
+            reach((next.clone(), finished), cost + unfinished);
         });
     }
     None

@@ -11,7 +11,9 @@ use rand::rngs::SmallRng;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::pibt::Pibt;
+use crate::mapf::board::Board;
 use crate::mapf::budget::{Halt, Meter, bytes_of};
+use crate::mapf::explain;
 use crate::mapf::grid::Cell;
 use crate::mapf::instance::Instance;
 use crate::mapf::problem::{AgentId, Path, without_final_waits};
@@ -19,7 +21,10 @@ use crate::mapf::problem::{AgentId, Path, without_final_waits};
 /// The chance of going back to the start on meeting a known configuration, which ends livelocks.
 const RESTART_CHANCE: f64 = 0.001;
 /// The work of moving one agent, in the pathfinder's unit.
-const WORK_PER_AGENT: u64 = 8;
+const WORK_PER_AGENT: u64 = 3;
+/// Its plans differ widely in cost, so where it is quick it is run several times.
+const MOST_RUNS: u32 = 8;
+const MOST_WORK: u64 = 2_000_000;
 
 type NodeId = usize;
 
@@ -31,14 +36,10 @@ struct Node {
     visits: u64,
 }
 
-pub enum Progress {
-    Searching,
-    Solved(Vec<Path>),
-    Exhausted,
-}
-
 pub struct Lacam<'a> {
-    pub work: u64,
+    /// The work so far, over all runs.
+    work: u64,
+    runs: u32,
     instance: &'a Instance<'a>,
     pibt: Pibt<'a>,
     nodes: Vec<Node>,
@@ -57,11 +58,10 @@ impl<'a> Lacam<'a> {
         let cells: Vec<Cell> = instance.tasks.iter().map(|task| task.start).collect();
         let mut orders: Vec<u32> = (0..cells.len() as u32).collect();
         orders.sort_by_key(|&agent| std::cmp::Reverse(instance.tasks[agent as usize].distance));
-        if super::knob(1) == 1.0 {
-            orders.reverse();
-        }
+
         Self {
             work: 0,
+            runs: 0,
             instance,
             pibt: Pibt::new(instance, rng),
             nodes: vec![Node {
@@ -77,29 +77,55 @@ impl<'a> Lacam<'a> {
         }
     }
 
-    /// Tries one successor of the newest configuration.
-    pub fn advance(&mut self) -> Result<Progress, Halt> {
-        self.instance.budget.check()?;
+    pub fn work_per_step(&self) -> u64 {
+        WORK_PER_AGENT * (self.instance.tasks.len() as u64 + 2)
+    }
+
+    /// Tries one successor, and tells the board what comes of it. Returns whether to go on.
+    pub fn advance(&mut self, board: &Board<'_>) -> Result<bool, Halt> {
+        let instance = self.instance;
+        instance.budget.check()?;
+        instance.tell(|| explain::unplanned(instance, None));
         let index = bytes_of(&self.nodes) + bytes_of(&self.stack) + 48 * self.known.len();
         self.meter
             .set(index + bytes_of(&self.cells) + bytes_of(&self.orders))?;
-        self.work += WORK_PER_AGENT * (self.instance.tasks.len() as u64 + 2);
+        self.work += self.work_per_step();
         let Some(&node) = self.stack.last() else {
-            return Ok(Progress::Exhausted);
+            board.prove_infeasible();
+            return Ok(false);
         };
-        let span = self.span(node);
-        if self.cells[span.clone()]
+        if self.cells[self.span(node)]
             .iter()
-            .zip(&self.instance.tasks)
+            .zip(&instance.tasks)
             .all(|(&cell, task)| cell == task.goal)
         {
-            return Ok(Progress::Solved(self.paths_to(node)));
+            board.offer(self.paths_to(node)?);
+            self.runs += 1;
+            self.restart();
+            return Ok(self.runs < MOST_RUNS && self.work < MOST_WORK / 2);
         }
+        self.expand(node);
+        Ok(board.cost().is_none() || (self.runs > 0 && self.work < MOST_WORK))
+    }
+
+    /// Forgets the search, to run it again with other luck.
+    fn restart(&mut self) {
+        let agents = self.instance.tasks.len();
+        self.nodes.truncate(1);
+        self.nodes[0].visits = 0;
+        self.cells.truncate(agents);
+        self.orders.truncate(agents);
+        self.known.retain(|_, &mut node| node == 0);
+        self.stack = vec![0];
+    }
+
+    fn expand(&mut self, node: NodeId) {
         let Some(fixed) = self.fixed_moves(node) else {
             self.stack.pop();
-            return Ok(Progress::Searching);
+            return;
         };
         self.nodes[node].visits += 1;
+        let span = self.span(node);
         if let Some(next) = self
             .pibt
             .step(&self.cells[span.clone()], &self.orders[span], &fixed)
@@ -109,7 +135,6 @@ impl<'a> Lacam<'a> {
                 self.stack.push(next);
             }
         }
-        Ok(Progress::Searching)
     }
 
     fn span(&self, node: NodeId) -> std::ops::Range<usize> {
@@ -172,7 +197,7 @@ impl<'a> Lacam<'a> {
         self.nodes.len() - 1
     }
 
-    fn paths_to(&self, node: NodeId) -> Vec<Path> {
+    fn paths_to(&self, node: NodeId) -> Result<Vec<Path>, Halt> {
         let branch: Vec<NodeId> =
             std::iter::successors(Some(node), |&node| self.nodes[node].parent).collect();
         let path = |agent| {
@@ -181,7 +206,8 @@ impl<'a> Lacam<'a> {
                 .rev()
                 .map(|&node| self.cells[self.span(node).start + agent])
                 .collect();
-            without_final_waits(&cells).to_vec()
+            self.instance.budget.check()?;
+            Ok(without_final_waits(&cells).to_vec())
         };
         self.instance.agents().map(path).collect()
     }

@@ -1,230 +1,224 @@
-//! Large neighbourhood search (Li et al. 2021): replan a few agents, and keep the result if it is
-//! no worse. The plan is valid after every round.
+//! Large neighbourhood search (Li et al. 2021): plan a few agents again, round all the others.
+//!
+//! The result is kept if it is no worse. Later on it may be slightly worse, as in annealing, which
+//! leads out of local minima. The plan is valid after every round.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rand::Rng;
-use rand::seq::SliceRandom;
 use smallvec::SmallVec;
 
-use super::knob;
+use super::draft::Draft;
+use super::group::{self, Sizes};
+
 use crate::mapf::board::Board;
-use crate::mapf::budget::Halt;
+use crate::mapf::budget::{Halt, Meter};
+use crate::mapf::explain;
 use crate::mapf::instance::Instance;
-use crate::mapf::low::{Pathfinder, Rules, Table, Taste, Trip};
+use crate::mapf::low::{Pathfinder, Table, Taste};
 use crate::mapf::problem::{AgentId, Path, Step, cost};
 
-type Group = SmallVec<[AgentId; 16]>;
+/// The rounds of the first cooling, for each agent. Every later one is twice as long.
+const FIRST_COOLING: u64 = 16;
+/// The mean number of steps by which a round may make the plan worse, when a cooling starts.
+const HOTTEST: f64 = 4.0;
+/// Paths of equal cost are chosen by a random [`Taste`], with these chances.
+const TURNS: u8 = 64;
+const WAIT_EARLY: f64 = 0.3;
+/// The work of a round besides its searches, in the pathfinder's unit.
+const WORK_PER_ROUND: u64 = 50;
 
+type Paths = SmallVec<[Path; 16]>;
+
+/// One thread's share of the search.
 pub struct Lns<'a> {
     instance: &'a Instance<'a>,
+    draft: &'a Mutex<Draft>,
     table: Table,
-    pub cost: u64,
-    best: u64,
-    dirty: Vec<AgentId>,
-    cursor: usize,
-    pub rounds: u64,
-    pub temperature: f64,
+    /// The version of the draft that is in the table.
+    version: u64,
+    sizes: Sizes,
+    meter: Meter<'a>,
 }
 
 impl<'a> Lns<'a> {
-    pub fn new(instance: &'a Instance<'a>, table: Table) -> Self {
-        let cost = table.paths().iter().map(|path| u64::from(cost(path))).sum();
+    /// Whatever is in `table` is replaced by the draft, as far as it differs.
+    pub fn new(instance: &'a Instance<'a>, draft: &'a Mutex<Draft>, table: Table) -> Self {
         Self {
             instance,
+            draft,
             table,
-            cost,
-            best: cost,
-            dirty: Vec::new(),
-            cursor: 0,
-            rounds: 0,
-            temperature: knob(2),
+            version: 0,
+            sizes: Sizes::default(),
+            meter: instance.budget.meter(),
         }
     }
 
-    fn delay(&self, agent: AgentId) -> Step {
-        cost(self.table.path(agent)) - self.instance.tasks[agent].distance
-    }
-
-    fn pick(&mut self, pathfinder: &mut Pathfinder<'_>) -> AgentId {
-        let mut best = (0, 0);
-        let mut left = knob(3) as u32 + 1;
-        for _ in 0..1000 {
-            let agent = pathfinder.rng.random_range(self.instance.agents());
-            let delay = self.delay(agent);
-            best = best.max((delay, agent));
-            if delay > 0 {
-                left -= 1;
-            }
-            if left == 0 {
-                break;
-            }
-        }
-        let _ = self.cursor;
-        best.1
-    }
-
-    fn walk(
-        &self,
-        agent: AgentId,
-        group: &mut Group,
-        size: usize,
-        pathfinder: &mut Pathfinder<'_>,
-    ) {
-        let (task, path) = (&self.instance.tasks[agent], self.table.path(agent));
-        let rng = &mut pathfinder.rng;
-        let mut time = rng.random_range(0..path.len());
-        if rng.random_bool(knob(9)) {
-            time = 0;
-        }
-        let mut slack = self.delay(agent) as i32;
-        for step in path[..=time].windows(2) {
-            slack -= if step[0] == step[1] {
-                1
-            } else if task.distances.approaches(step[0], step[1]) {
-                0
-            } else {
-                2
-            };
-        }
-        let (mut cell, mut time) = (path[time], time as Step);
-        let mut add = |other: AgentId, group: &mut Group| {
-            if group.len() < size && !group.contains(&other) {
-                group.push(other)
-            }
-        };
-        while slack > 0 && group.len() < size {
-            let mut options: SmallVec<[_; 4]> = self
-                .instance
-                .grid
-                .neighbours(cell)
-                .iter()
-                .copied()
-                .filter(|&n| task.distances.approaches(cell, n))
-                .collect();
-            if options.is_empty() {
-                for t in self
-                    .table
-                    .visits(cell, time)
-                    .rev()
-                    .filter(|&t| t < cost(path))
-                    .take(3)
-                {
-                    self.table
-                        .occupants(cell, t)
-                        .for_each(|other| add(other, group));
-                }
-                break;
-            }
-            options.shuffle(rng);
-            time += 1;
-            let next = options[0];
-            self.table
-                .occupants(next, time)
-                .for_each(|other| add(other, group));
-            if self.table.swaps(cell.tile(), time)
-                [crate::mapf::tile::Direction::between(cell, next) as usize]
-                & cell.bit()
-                != 0
-            {
-                self.table
-                    .occupants(cell, time)
-                    .for_each(|other| add(other, group));
-            }
-            cell = next;
-        }
-    }
-
-    pub fn round(
+    /// Tries one group. The board must have a plan.
+    pub fn advance(
         &mut self,
         pathfinder: &mut Pathfinder<'_>,
         board: &Board<'_>,
     ) -> Result<(), Halt> {
-        self.rounds += 1;
-        let leader = self.pick(pathfinder);
-        if self.delay(leader) == 0 {
-            return Ok(());
-        }
-        pathfinder.taste = Taste {
-            wait_early: pathfinder.rng.random_bool(knob(4)),
-            turns: knob(5) as u8,
+        let instance = self.instance;
+        let round = {
+            let mut draft = self.lock();
+            if instance
+                .options
+                .patience
+                .is_some_and(|patience| draft.rounds >= patience.into())
+            {
+                instance.budget.finish();
+                return Err(Halt::Over);
+            }
+            draft.follow(board);
+            self.catch_up(&draft)?;
+            draft.rounds += 1;
+            draft.rounds
         };
-        let mut group = Group::from_slice(&[leader]);
-        let mut first = None;
-        let mut old: SmallVec<[Path; 16]> = SmallVec::new();
-        if pathfinder.rng.random_bool(knob(6)) {
-            let task = &self.instance.tasks[leader];
-            old.push(self.table.remove(leader));
-            let latest = pathfinder.rng.random_range(task.distance..cost(&old[0]));
-            let path = pathfinder
-                .focal_path(
-                    &Trip::whole(task, Rules::NONE).among(&self.table),
-                    latest,
-                    u64::MAX,
-                )?
-                .unwrap();
-            group.extend(super::blockers(self.instance, &self.table, &path));
-            first = Some(path);
-            group[1..].shuffle(&mut pathfinder.rng);
-        } else {
-            let size = pathfinder.rng.random_range(2..=(knob(7) as usize).max(2));
-            for _ in 0..2 * size {
-                let from = group[pathfinder.rng.random_range(0..group.len())];
-                self.walk(from, &mut group, size, pathfinder);
-            }
-            if pathfinder.rng.random_bool(knob(8)) {
-                group.shuffle(&mut pathfinder.rng);
-            } else {
-                group[1..].shuffle(&mut pathfinder.rng);
-            }
-        }
-        for &agent in &group[old.len()..] {
-            old.push(self.table.remove(agent));
-        }
-        let before: u64 = old.iter().map(|path| u64::from(cost(path))).sum();
-        let tolerance = (-self.temperature * (1.0 - pathfinder.rng.random::<f64>()).ln()) as u64;
-        let mut slack = (before + tolerance) as Step
-            - group
+        let (size, started) = (self.sizes.pick(&mut pathfinder.rng), pathfinder.work());
+        let group = group::choose(instance, &self.table, size, &mut pathfinder.rng);
+        let tolerance =
+            (-self.temperature(round) * (1.0 - pathfinder.rng.random::<f64>()).ln()) as Step;
+        // Real robots are slow to turn, so their paths stay straight at the price of some variety.
+        let turns = if instance.problem.rotations { TURNS } else { 0 };
+        pathfinder.taste = Taste {
+            turns,
+            wait_early: pathfinder.rng.random_bool(WAIT_EARLY),
+        };
+        let old = self.replace(&group, tolerance, |table, agent, old, latest| {
+            let task = &instance.tasks[agent];
+            pathfinder.clear_path(
+                task,
+                table,
+                task.distance + (old - task.distance) * 3 / 4,
+                latest,
+            )
+        })?;
+        pathfinder.charge(WORK_PER_ROUND * size as u64);
+        let saved = old.as_ref().map_or(0, |old| {
+            old.iter()
+                .map(|path| cost(path))
+                .sum::<Step>()
+                .saturating_sub(self.cost_of(&group))
+        });
+        self.sizes.learn(size, saved, pathfinder.work() - started);
+        if let Some(old) = old.filter(|old| {
+            group
                 .iter()
-                .map(|&agent| self.instance.tasks[agent].distance)
-                .sum::<Step>();
-        let mut after = 0;
-        let mut done = 0;
-        for &agent in &group {
-            let task = &self.instance.tasks[agent];
-            let path = match first.take() {
-                Some(path) => Some(path),
-                None => pathfinder.clear_path(task, &self.table, task.distance + slack)?,
+                .zip(old)
+                .any(|(&agent, path)| self.table.path(agent) != path)
+        }) {
+            self.commit(&group, old, tolerance, board)?;
+        }
+        instance.tell(|| {
+            let delayed = instance
+                .agents()
+                .filter(|&agent| group::delay(instance, &self.table, agent) > 0);
+            explain::in_the_way(instance, &self.table, delayed)
+        });
+        self.meter.set(self.table.bytes())
+    }
+
+    /// Zero at first, and then falling to zero over and over, ever more slowly.
+    fn temperature(&self, round: u64) -> f64 {
+        let first = FIRST_COOLING * self.instance.tasks.len() as u64;
+        (round / first).checked_ilog2().map_or(0.0, |cooling| {
+            HOTTEST * (2.0 - round as f64 / (first << cooling) as f64)
+        })
+    }
+
+    /// Gives each of a group the path that `find` comes up with, so that together they cost at most
+    /// `tolerance` more. Returns their old paths, or puts those back if one of them gets none.
+    ///
+    /// `find` is given an agent, its old cost, and the most that its new path may cost.
+    fn replace(
+        &mut self,
+        group: &[AgentId],
+        tolerance: Step,
+        mut find: impl FnMut(&Table, AgentId, Step, Step) -> Result<Option<Path>, Halt>,
+    ) -> Result<Option<Paths>, Halt> {
+        let distance = |agent: AgentId| self.instance.tasks[agent].distance;
+        let mut slack = self.cost_of(group) + tolerance
+            - group.iter().map(|&agent| distance(agent)).sum::<Step>();
+        let old: Paths = group
+            .iter()
+            .map(|&agent| self.table.remove(agent))
+            .collect();
+        for (place, &agent) in group.iter().enumerate() {
+            let Some(path) = find(
+                &self.table,
+                agent,
+                cost(&old[place]),
+                distance(agent) + slack,
+            )?
+            else {
+                self.exchange(group, old);
+                return Ok(None);
             };
-            let Some(path) = path else { break };
-            slack -= cost(&path) - task.distance;
-            after += u64::from(cost(&path));
+            slack -= cost(&path) - distance(agent);
             self.table.insert(agent, path);
-            done += 1;
         }
-        if done < group.len() {
-            for &agent in &group[..done] {
-                self.table.remove(agent);
+        Ok(Some(old))
+    }
+
+    /// Shares a group's new paths. If another thread was first, they must still fit.
+    fn commit(
+        &mut self,
+        group: &[AgentId],
+        old: Paths,
+        tolerance: Step,
+        board: &Board<'_>,
+    ) -> Result<(), Halt> {
+        let (instance, mut draft) = (self.instance, self.lock());
+        if draft.version() != self.version {
+            let mut new = self.exchange(group, old).into_iter();
+            self.catch_up(&draft)?;
+            let fits = |table: &Table, path: &Path, latest| {
+                cost(path) <= latest && table.blockers(instance.problem, path).is_empty()
+            };
+            if self
+                .replace(group, tolerance, |table, _, _, latest| {
+                    Ok(new.next().filter(|path| fits(table, path, latest)))
+                })?
+                .is_none()
+            {
+                return Ok(());
             }
-            for (&agent, path) in group.iter().zip(old) {
-                self.table.insert(agent, path);
-            }
-            return Ok(());
         }
-        self.cost = self.cost + after - before;
-        for agent in group {
-            if !self.dirty.contains(&agent) {
-                self.dirty.push(agent);
-            }
-        }
-        if self.cost < self.best {
-            board.amend(
-                self.best,
-                self.cost,
-                self.dirty
-                    .drain(..)
-                    .map(|agent| (agent, self.table.path(agent).to_vec())),
-            );
-            self.best = self.cost;
-        }
+        draft.commit(group, &self.table, board);
+        self.version = draft.version();
         Ok(())
+    }
+
+    fn exchange(&mut self, group: &[AgentId], paths: Paths) -> Paths {
+        let removed = group
+            .iter()
+            .map(|&agent| self.table.remove(agent))
+            .collect();
+        group
+            .iter()
+            .zip(paths)
+            .for_each(|(&agent, path)| self.table.insert(agent, path));
+        removed
+    }
+
+    fn catch_up(&mut self, draft: &Draft) -> Result<(), Halt> {
+        draft.update(
+            &mut self.table,
+            std::mem::replace(&mut self.version, draft.version()),
+            self.instance.budget,
+        )
+    }
+
+    fn cost_of(&self, group: &[AgentId]) -> Step {
+        group
+            .iter()
+            .map(|&agent| cost(self.table.path(agent)))
+            .sum()
+    }
+
+    fn lock(&self) -> MutexGuard<'a, Draft> {
+        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

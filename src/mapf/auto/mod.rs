@@ -1,116 +1,55 @@
-//! Plan first, prove second.
+//! Plan first, prove second: several searches that share one best plan and one best lower bound.
+//!
+//! Prioritised planning has a head start, because it mostly gives a plan that the sum of distances
+//! certifies at once. If it does not, `LaCAM` makes sure of some plan, neighbourhood search improves
+//! that, and two constraint trees raise the bound. Each thread shares its time among these.
 
+mod draft;
+mod group;
 mod lacam;
 mod lns;
 mod pibt;
 mod priority;
+mod share;
+mod worker;
 
-use rand::SeedableRng;
-use smallvec::SmallVec;
+use std::sync::Mutex;
 
+use self::priority::Priority;
+use self::worker::{Team, Worker};
 use super::board::Board;
 use super::budget::Halt;
-use super::grid::Cell;
 use super::instance::Instance;
-use super::low::{Pathfinder, Table};
-use super::problem::AgentId;
+use super::low::Pathfinder;
+use super::threads;
 
-pub fn knob(n: usize) -> f64 {
-    static K: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
-        let d = [
-            0., 0., 0., 0., 0., 16., 0., 8., 0.5, 0.3, 0., 0., 0., 0., 0., 0.,
-        ];
-        (0..16)
-            .map(|i| std::env::var(format!("K{i}")).map_or(d[i], |v| v.parse().unwrap()))
-            .collect()
-    });
-    K[n]
-}
+/// The head start, in work for each step of the shortest paths. A run of `LaCAM` takes about 10.
+const HEAD_START: u64 = 40;
 
-/// The agents of the table that a path runs into, or else one of the first ring that it closes.
-fn blockers(instance: &Instance<'_>, table: &Table, path: &[Cell]) -> SmallVec<[AgentId; 8]> {
-    let mut blockers = SmallVec::new();
-    table.meetings(path, |meeting| {
-        if !blockers.contains(&meeting.other) {
-            blockers.push(meeting.other);
-        }
-    });
-    if blockers.is_empty() && !instance.problem.rotations {
-        let ring = table.first_ring(instance.grid, path);
-        blockers.extend(
-            ring.into_iter()
-                .flat_map(|time| table.occupants(path[time as usize], time - 1)),
-        );
-    }
-    blockers
-}
-
-pub fn solve(instance: &Instance<'_>, board: &Board<'_>) {
-    let _ = run(instance, board);
-}
-
-fn run(instance: &Instance<'_>, board: &Board<'_>) -> Result<(), Halt> {
-    let v = std::env::var("V").is_ok();
-    let sum = instance.sum_of_distances() as f64;
-    let say = |what: &str| {
-        if v {
-            eprintln!(
-                "  {what} at {:?}: {:.4}",
-                instance.budget.elapsed(),
-                board.cost().unwrap_or(0) as f64 / sum
-            )
-        }
-    };
-    say("start");
-    let mut pathfinder = Pathfinder::new(instance, 0);
-    pathfinder.taste.turns = knob(11) as u8;
-    pathfinder.taste.wait_early = knob(12) == 1.;
-    let mut priority = priority::Priority::new(instance)?;
-    while priority.waiting().len() > 0 && !priority.is_thrashing() && knob(10) == 0. {
-        priority.advance(&mut pathfinder)?;
-    }
-    let table = if priority.waiting().len() == 0 {
-        board.offer(priority.table().paths().to_vec());
-        say(&format!("pp work {}", pathfinder.work()));
-        priority.into_table()
-    } else {
-        say(&format!("pp failed, left {}", priority.waiting().len()));
-        let mut lacam =
-            lacam::Lacam::new(instance, SeedableRng::seed_from_u64(instance.options.seed));
-        let paths = loop {
-            match lacam.advance()? {
-                lacam::Progress::Searching => {}
-                lacam::Progress::Solved(paths) => break paths,
-                lacam::Progress::Exhausted => {
-                    board.prove_infeasible();
-                    return Ok(());
-                }
-            }
+/// Runs until the board is settled, or the budget or the patience ends.
+pub fn solve<'a>(instance: &'a Instance<'a>, board: &'a Board<'a>) {
+    let priority = head_start(instance, board).ok();
+    if instance.budget.check().is_ok() {
+        let team = Team {
+            instance,
+            board,
+            priority: Mutex::new(priority),
+            draft: Mutex::default(),
         };
-        board.offer(paths.clone());
-        say("lacam");
-        let mut table = Table::new(instance.grid, paths.len());
-        paths
-            .into_iter()
-            .enumerate()
-            .for_each(|(agent, path)| table.insert(agent, path));
-        table
-    };
-    let mut lns = lns::Lns::new(instance, table);
-    while instance.budget.check().is_ok()
-        && instance
-            .options
-            .patience
-            .is_none_or(|p| lns.rounds < u64::from(p))
-    {
-        if lns.round(&mut pathfinder, board).is_err() {
-            break;
-        }
+        threads::on_each(instance.options.threads.get(), |thread| {
+            Worker::new(&team, thread).run()
+        });
     }
-    say(&format!(
-        "lns rounds {} work {}",
-        lns.rounds,
-        pathfinder.work()
-    ));
-    Ok(())
+}
+
+fn head_start<'a>(instance: &'a Instance<'a>, board: &Board<'_>) -> Result<Priority<'a>, Halt> {
+    let mut priority = Priority::new(instance)?;
+    let work = if priority.is_crowded() {
+        0
+    } else {
+        HEAD_START * (instance.sum_of_distances() + 1000)
+    };
+    let mut pathfinder = Pathfinder::new(instance, 0);
+    while priority.advance(&mut pathfinder, board)? && pathfinder.work() < work {}
+    Ok(priority)
 }

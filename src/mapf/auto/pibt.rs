@@ -47,6 +47,7 @@ pub struct Pibt<'a> {
     next: Vec<Option<Cell>>,
     occupant: Occupants,
     next_occupant: Occupants,
+
     /// Each of these pushes the one after it. A crowd would overflow the call stack.
     pushers: Vec<Choice>,
 }
@@ -86,14 +87,15 @@ impl<'a> Pibt<'a> {
         let next = possible.then(|| self.next.iter().flatten().copied().collect());
         for (&cell, next) in now.iter().zip(&mut self.next) {
             self.occupant.set(cell, None);
-            self.next_occupant.set(next.take().unwrap_or(cell), None);
+            let next = next.take().unwrap_or(cell);
+            self.next_occupant.set(next, None);
         }
         next
     }
 
     /// Finds a cell for an agent and for all that it pushes.
     fn place(&mut self, agent: AgentId) -> bool {
-        let mut choice = self.choice(agent, None);
+        let mut choice = self.choice(agent);
         loop {
             if let Some(&cell) = choice.candidates.get(choice.tried) {
                 choice.tried += 1;
@@ -107,7 +109,7 @@ impl<'a> Pibt<'a> {
                 else {
                     break;
                 };
-                let pushed = self.choice(pushed, Some(choice.agent));
+                let pushed = self.choice(pushed);
                 self.pushers.push(std::mem::replace(&mut choice, pushed));
             } else {
                 // It stays, and so takes its cell back from its pusher.
@@ -137,11 +139,11 @@ impl<'a> Pibt<'a> {
         true
     }
 
-    fn choice(&mut self, agent: AgentId, pusher: Option<AgentId>) -> Choice {
+    fn choice(&mut self, agent: AgentId) -> Choice {
         let (here, grid) = (self.now[agent], self.instance.grid);
         let mut luck = self.rng.random::<u64>();
         let mut ranked: SmallVec<[(u32, Cell); 5]> = SmallVec::new();
-        let _ = pusher;
+
         for &cell in grid.neighbours(here) {
             let distance = if self.approaches(agent, here, cell) {
                 0
@@ -158,12 +160,7 @@ impl<'a> Pibt<'a> {
                 .filter(|&other| self.approaches(other, here, cell))
                 .count() as u32;
             let taken = u32::from(self.occupant.get(cell).is_some());
-            let score = match super::knob(0) as u32 {
-                0 => hindrance << 9 | taken << 8,
-                1 => taken << 11 | hindrance << 8,
-                2 => hindrance << 8,
-                _ => 0,
-            };
+            let score = hindrance << 9 | taken << 8;
             ranked.push((distance << 12 | score | (luck & 0xff) as u32, cell));
             luck >>= 8;
         }

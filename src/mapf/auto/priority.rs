@@ -6,13 +6,21 @@
 
 use std::collections::VecDeque;
 
+use crate::mapf::board::Board;
 use crate::mapf::budget::{Halt, Meter};
+use crate::mapf::explain;
+use crate::mapf::grid::Cell;
 use crate::mapf::instance::Instance;
 use crate::mapf::low::{Pathfinder, Rules, Table, Trip};
-use crate::mapf::problem::{AgentId, Path, Step, cost};
+use crate::mapf::problem::{AgentId, Path, Step, cell_at, cost};
 
 /// The delay that an agent always accepts rather than put others out.
 const LEAST_SLACK: Step = 32;
+const MOST_SLACK: Step = 128;
+/// How far to look for each agent that is put out to make room.
+const CELLS_PER_EVICTION: usize = 8;
+/// Agents to plan for each free cell.
+const CROWDED: f64 = 0.2;
 
 pub struct Priority<'a> {
     instance: &'a Instance<'a>,
@@ -21,6 +29,7 @@ pub struct Priority<'a> {
     queue: VecDeque<AgentId>,
     evictions: Vec<u32>,
     total_evictions: usize,
+    crowded: bool,
     /// A moving average of the delays, times 16.
     recent_delay: Step,
     meter: Meter<'a>,
@@ -36,7 +45,7 @@ impl<'a> Priority<'a> {
             match instance
                 .problem
                 .hint(agent)
-                .filter(|hint| super::blockers(instance, &table, hint).is_empty())
+                .filter(|hint| table.blockers(instance.problem, hint).is_empty())
             {
                 Some(hint) => {
                     instance.budget.check()?;
@@ -47,7 +56,9 @@ impl<'a> Priority<'a> {
             }
         }
         queue.sort_by_key(|&agent| instance.tasks[agent].distance);
+        let crowded = queue.len() as f64 > CROWDED * instance.grid.cell_count() as f64;
         Ok(Self {
+            crowded,
             instance,
             table,
             queue: queue.into(),
@@ -58,39 +69,56 @@ impl<'a> Priority<'a> {
         })
     }
 
-    /// The agents that have no path yet.
-    pub fn waiting(&self) -> impl ExactSizeIterator<Item = AgentId> {
-        self.queue.iter().copied()
-    }
-
-    pub fn table(&self) -> &Table {
-        &self.table
-    }
-
     pub fn into_table(self) -> Table {
         self.table
     }
 
-    /// Whether agents only put each other out, over and over.
-    pub fn is_thrashing(&self) -> bool {
-        self.total_evictions > 2 * self.instance.tasks.len() + 20
+    /// Whether so much of the floor is taken that there is little hope.
+    pub fn is_crowded(&self) -> bool {
+        self.crowded
     }
 
-    /// Plans the next agent.
-    pub fn advance(&mut self, pathfinder: &mut Pathfinder<'_>) -> Result<(), Halt> {
-        let Some(&agent) = self.queue.front() else {
-            return Ok(());
-        };
+    /// False once all have paths, or agents only put each other out, over and over.
+    pub fn is_working(&self) -> bool {
+        let agents = self.instance.tasks.len();
+        !self.queue.is_empty()
+            && self.total_evictions <= 20 + if self.crowded { agents / 2 } else { agents * 2 }
+    }
+
+    /// Plans the next agent, and gives the board the plan when it is whole. Returns whether to go on.
+    pub fn advance(
+        &mut self,
+        pathfinder: &mut Pathfinder<'_>,
+        board: &Board<'_>,
+    ) -> Result<bool, Halt> {
+        if let Some(agent) = self.queue.pop_front() {
+            self.plan(agent, pathfinder)?;
+            self.instance.tell(|| {
+                explain::in_the_way(self.instance, &self.table, self.queue.iter().copied())
+            });
+        }
+        if self.queue.is_empty() {
+            board.offer(self.table.paths().to_vec());
+        }
+        Ok(self.is_working())
+    }
+
+    fn plan(&mut self, agent: AgentId, pathfinder: &mut Pathfinder<'_>) -> Result<(), Halt> {
         let task = &self.instance.tasks[agent];
-        let latest =
-            task.distance + ((LEAST_SLACK + self.recent_delay / 4) << self.evictions[agent].min(3));
-        let path = match pathfinder.clear_path(task, &self.table, latest)? {
+        let earliest = self.table.clear_from(task.goal, task.distance);
+        let slack =
+            (LEAST_SLACK + self.recent_delay / 4).min(MOST_SLACK) << self.evictions[agent].min(1);
+        let path = match pathfinder.clear_path(
+            task,
+            &self.table,
+            task.distance + self.recent_delay / 16,
+            earliest + slack,
+        )? {
             Some(path) => path,
-            None => self.make_way(agent, latest, pathfinder)?,
+            None => self.make_way(agent, earliest + LEAST_SLACK, pathfinder)?,
         };
-        self.queue.pop_front();
         self.recent_delay =
-            self.recent_delay - self.recent_delay / 16 + cost(&path) - task.distance;
+            self.recent_delay - self.recent_delay / 16 + cost(&path).saturating_sub(earliest);
         self.table.insert(agent, path);
         self.meter.set(self.table.bytes())
     }
@@ -105,17 +133,55 @@ impl<'a> Priority<'a> {
         let path = pathfinder
             .focal_path(&trip, latest, u64::MAX)?
             .expect("the goal can be reached by the latest step");
-        loop {
-            let blockers = super::blockers(self.instance, &self.table, &path);
-            if blockers.is_empty() {
-                return Ok(path);
-            }
-            for other in blockers {
-                self.table.remove(other);
-                self.evictions[other] += 1;
-                self.total_evictions += 1;
-                self.queue.insert(1, other);
+        let mut first = None;
+        self.table
+            .meetings(&path, |meeting| first = first.or(Some(meeting.time)));
+        while let blockers @ [_, ..] = &self.table.blockers(self.instance.problem, &path)[..] {
+            for &other in blockers {
+                self.evict(other);
             }
         }
+        // Two that keep putting each other out are hemmed in by others, who then have to go as well.
+        if let Some(time) = first {
+            self.clear_around(
+                cell_at(&path, time),
+                time,
+                self.evictions[agent].saturating_sub(1),
+            );
+        }
+        Ok(path)
+    }
+
+    /// Puts out the `count` agents that are nearest to a cell at about some time.
+    fn clear_around(&mut self, centre: Cell, time: Step, count: u32) {
+        let enough = self.queue.len() + count as usize;
+        let mut cells = vec![centre];
+        for nearest in 0..CELLS_PER_EVICTION * count as usize {
+            let Some(&cell) = cells.get(nearest) else {
+                return;
+            };
+            for time in time.saturating_sub(count)..=time + count {
+                let other = self
+                    .table
+                    .occupants(cell, time)
+                    .next()
+                    .filter(|_| self.queue.len() < enough);
+                if let Some(other) = other {
+                    self.evict(other);
+                }
+            }
+            for next in self.instance.grid.neighbours(cell) {
+                if !cells.contains(next) {
+                    cells.push(*next);
+                }
+            }
+        }
+    }
+
+    fn evict(&mut self, agent: AgentId) {
+        self.table.remove(agent);
+        self.evictions[agent] += 1;
+        self.total_evictions += 1;
+        self.queue.push_back(agent);
     }
 }

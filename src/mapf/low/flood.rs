@@ -25,6 +25,9 @@ pub struct Trip<'a> {
     pub target: Cell,
     /// No arrival before this step is possible, or counts.
     pub earliest: Step,
+    /// The arrival on an empty grid, and a guess at the real one. They only pace the search.
+    pub unhindered: Step,
+    pub expected: Step,
     /// How far the agent's goal is from the target, or `None` if the agent finishes there.
     pub beyond: Option<Step>,
     pub distances: &'a Distances,
@@ -41,6 +44,8 @@ impl<'a> Trip<'a> {
             departure: 0,
             target: task.goal,
             earliest: task.distance.max(rules.earliest_finish),
+            unhindered: task.distance,
+            expected: 0,
             beyond: None,
             distances: &task.distances,
             rules,
@@ -56,13 +61,16 @@ impl<'a> Trip<'a> {
         }
     }
 
-    /// The same trip, as far as `target`, which is reached at `earliest` or later.
+    /// The same whole trip, as far as `target`, which is reached at `earliest` or later.
     #[must_use]
     pub fn up_to(self, grid: &Grid, target: Cell, earliest: Step) -> Self {
+        let beyond = self.distances.of(grid, target);
+        let unhindered = self.unhindered.abs_diff(beyond);
         Self {
             target,
-            earliest,
-            beyond: Some(self.distances.of(grid, target)),
+            earliest: earliest.max(unhindered),
+            unhindered,
+            beyond: Some(beyond),
             ..self
         }
     }

@@ -46,6 +46,11 @@ impl<'a> Pathfinder<'a> {
         self.flood.work
     }
 
+    /// Counts work that was done outside the searches.
+    pub fn charge(&mut self, work: u64) {
+        self.flood.work += work;
+    }
+
     /// The earliest step, up to `latest`, at which the trip can end without a conflict.
     pub fn earliest_arrival(
         &mut self,
@@ -53,7 +58,7 @@ impl<'a> Pathfinder<'a> {
         latest: Step,
     ) -> Result<Option<Step>, Halt> {
         let grid = self.grid;
-        for bound in bounds(trip.earliest, latest) {
+        for bound in bounds(trip, trip.earliest, latest) {
             let ending = self.flood.fill(trip, 0, bound, |layers, time| {
                 Tracer { grid, trip, layers }.can_end(State {
                     layer: 0,
@@ -71,21 +76,21 @@ impl<'a> Pathfinder<'a> {
     }
 
     /// A shortest path that meets nobody in the table and costs at most `latest`.
+    /// It is found fastest if it costs about what is `expected`.
     pub fn clear_path(
         &mut self,
         task: &Task,
         table: &Table,
+        expected: Step,
         latest: Step,
     ) -> Result<Option<Path>, Halt> {
-        let goal_is_clear = table
-            .visits(task.goal, task.distance)
-            .next_back()
-            .map_or(0, |time| time + 1);
+        let earliest = table.clear_from(task.goal, task.distance);
         let mut ring_moves = Vec::new();
         loop {
             let rules = Rules::new(task.goal, ring_moves.iter().copied());
             let trip = Trip {
-                earliest: task.distance.max(goal_is_clear),
+                earliest,
+                expected,
                 ..Trip::whole(task, &rules).among(table)
             };
             let Some(time) = self.earliest_arrival(&trip, latest)? else {
@@ -150,7 +155,7 @@ impl<'a> Pathfinder<'a> {
                 break;
             }
             // A layer is built on the whole of the one below, so only the first can start tight.
-            for bound in bounds(if layer == 0 { hoped_for } else { latest }, latest) {
+            for bound in bounds(trip, if layer == 0 { hoped_for } else { latest }, latest) {
                 if self.work() > give_up {
                     return Ok(None);
                 }
@@ -195,11 +200,14 @@ impl<'a> Pathfinder<'a> {
     }
 }
 
-/// Ever looser bounds on the arrival, the last of which is `latest`.
-fn bounds(earliest: Step, latest: Step) -> impl Iterator<Item = Step> {
-    let latest = latest.min(FOREVER);
-    let tight = std::iter::successors(Some(FIRST_SLACK), |slack| Some(slack * SLACK_GROWTH))
-        .take_while(move |&slack| slack <= USEFUL_SLACK && earliest + slack * 2 + 2 < latest)
-        .map(move |slack| earliest + slack);
-    tight.chain((earliest <= latest).then_some(latest))
+/// Ever looser bounds on the arrival, from about `first` to `latest`.
+fn bounds(trip: &Trip<'_>, first: Step, latest: Step) -> impl Iterator<Item = Step> + use<> {
+    let (unhindered, latest) = (trip.unhindered, latest.min(FOREVER));
+    let first_slack = first.max(trip.expected).saturating_sub(unhindered);
+    let tight = std::iter::successors(Some(first_slack + first_slack / 4 + FIRST_SLACK), |slack| {
+        Some(slack * SLACK_GROWTH)
+    })
+    .take_while(move |&slack| slack <= USEFUL_SLACK && unhindered + slack * 2 + 2 < latest)
+    .map(move |slack| unhindered + slack);
+    tight.chain((trip.earliest <= latest).then_some(latest))
 }

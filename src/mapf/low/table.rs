@@ -3,8 +3,10 @@
 //! Paths are added and removed one at a time, and may overlap. Each tile has a timeline of bit
 //! sets, whose last slice holds only parked agents and stands for all later times.
 
+use smallvec::SmallVec;
+
 use crate::mapf::grid::{Cell, Grid};
-use crate::mapf::problem::{AgentId, Path, Step, cell_at, cost};
+use crate::mapf::problem::{AgentId, Path, Problem, Step, cell_at, cost};
 use crate::mapf::tile::Direction;
 
 /// One tile at one time.
@@ -163,16 +165,16 @@ impl Table {
             .filter(move |&time| timeline[time as usize].occupied & cell.bit() != 0)
     }
 
+    /// The first step, from `since` on, after which nobody comes to a cell on which nobody parks.
+    pub fn clear_from(&self, cell: Cell, since: Step) -> Step {
+        self.visits(cell, since)
+            .next_back()
+            .map_or(since, |time| time + 1)
+    }
+
     /// For each direction, the empty cells from which the move that ends at `time` is a swap.
-    #[inline(always)]
-    #[allow(unsafe_code)]
+    #[inline]
     pub fn swaps(&self, tile: usize, time: Step) -> [u64; 4] {
-        let timeline = &self.timelines[tile];
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<3>(
-                timeline.as_ptr().wrapping_add(time as usize + 4).cast(),
-            )
-        };
         let empty = !self.slice(tile, time - 1).occupied;
         self.slice(tile, time)
             .entered_from()
@@ -181,7 +183,7 @@ impl Table {
 
     /// Whether the move that ends at `time` may swap cells with somebody.
     #[inline]
-    fn may_swap(&self, from: Cell, to: Cell, time: Step) -> bool {
+    pub fn may_swap(&self, from: Cell, to: Cell, time: Step) -> bool {
         let slice = self.slice(from.tile(), time);
         (slice.entered_from()[Direction::between(from, to) as usize] | slice.crowded) & from.bit()
             != 0
@@ -199,7 +201,7 @@ impl Table {
                             other,
                             time,
                             swap: true,
-                        })
+                        });
                     });
             }
             if self.is_occupied(to, time) {
@@ -208,7 +210,7 @@ impl Table {
                         other,
                         time,
                         swap: false,
-                    })
+                    });
                 });
             }
         }
@@ -219,9 +221,27 @@ impl Table {
                     other,
                     time,
                     swap: false,
-                })
+                });
             });
         }
+    }
+
+    /// The agents that a path runs into, or else one of the first ring that it may not close.
+    pub fn blockers(&self, problem: &Problem, path: &[Cell]) -> SmallVec<[AgentId; 8]> {
+        let mut blockers = SmallVec::new();
+        self.meetings(path, |meeting| {
+            if !blockers.contains(&meeting.other) {
+                blockers.push(meeting.other);
+            }
+        });
+        if blockers.is_empty() && !problem.rotations {
+            let ring = self.first_ring(&problem.grid, path);
+            blockers.extend(
+                ring.into_iter()
+                    .flat_map(|time| self.occupants(path[time as usize], time - 1)),
+            );
+        }
+        blockers
     }
 
     /// Whether the move that ends at `time` is part of a ring. It is exact if no paths collide.

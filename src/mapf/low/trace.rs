@@ -47,11 +47,14 @@ impl Tracer<'_> {
     pub fn can_end(&self, end: State) -> bool {
         self.trip.beyond.is_some()
             || end.time == self.trip.departure
-            || self
-                .grid
-                .neighbours(end.cell)
-                .iter()
-                .any(|&from| self.layer_before(end, from).is_some())
+            || self.grid.neighbours(end.cell).iter().any(|&from| {
+                self.layer_before(
+                    end,
+                    from,
+                    self.layers[end.layer].cells_of(end.time - 1, end.cell.tile()),
+                )
+                .is_some()
+            })
     }
 
     /// The path to a state in which the trip can end. It avoids rings if asked to, where it can.
@@ -84,9 +87,10 @@ impl Tracer<'_> {
         avoid_rings: bool,
     ) -> State {
         let mut best = (u8::MAX, state);
+        let nearby = self.layers[state.layer].cells_of(state.time - 1, state.cell.tile());
         // Returns whether nothing that is tried later can be better.
         let mut consider = |cell: Cell, rank: u8| {
-            let Some(layer) = self.layer_before(state, cell) else {
+            let Some(layer) = self.layer_before(state, cell, nearby) else {
                 return false;
             };
             let ring = avoid_rings
@@ -130,12 +134,16 @@ impl Tracer<'_> {
     }
 
     /// The layer in which the agent can have been in `from`, one step before `state`.
+    /// `nearby` is what the layer held of the state's tile at that step.
     #[inline]
-    fn layer_before(&self, state: State, from: Cell) -> Option<usize> {
+    fn layer_before(&self, state: State, from: Cell, nearby: u64) -> Option<usize> {
         let State { layer, time, cell } = state;
-        if !self.layers[layer].contains(time - 1, from)
-            || !self.trip.rules.allows_move(from, cell, time)
-        {
+        let reached = if from.tile() == cell.tile() {
+            nearby & from.bit() != 0
+        } else {
+            self.layers[layer].contains(time - 1, from)
+        };
+        if !reached || !self.trip.rules.allows_move(from, cell, time) {
             return None;
         }
         let conflict = self.trip.traffic.is_some_and(|table| {

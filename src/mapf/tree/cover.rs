@@ -130,3 +130,52 @@ impl Part {
         total
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    fn random_edges(vertices: usize, chance: f64, rng: &mut SmallRng) -> Vec<Edge> {
+        let pairs = (0..vertices).flat_map(|a| (0..a).map(move |b| [a, b]));
+        pairs
+            .filter_map(|agents| {
+                rng.random_bool(chance).then(|| Edge {
+                    agents,
+                    weight: rng.random_range(1..4),
+                })
+            })
+            .collect()
+    }
+
+    #[test]
+    fn small_graphs_get_the_minimum_cover() {
+        for seed in 0..200 {
+            let edges = random_edges(6, 0.4, &mut SmallRng::seed_from_u64(seed));
+            let covers = (0..1 << 12).map(|digits: u32| -> [u32; 6] {
+                std::array::from_fn(|agent| digits >> (2 * agent) & 3)
+            });
+            let covers = covers.filter(|delays| {
+                edges
+                    .iter()
+                    .all(|edge| delays[edge.agents[0]] + delays[edge.agents[1]] >= edge.weight)
+            });
+            let minimum = covers.map(|delays| delays.iter().sum::<u32>()).min();
+            assert_eq!(
+                Some(lower_bound(&edges)),
+                minimum.map(u64::from),
+                "seed {seed}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_graph_too_large_to_search_errs_low() {
+        let mut edges = random_edges(80, 0.15, &mut SmallRng::seed_from_u64(0));
+        // The first 30 vertices cover what is left.
+        edges.retain(|edge| edge.agents[1] < 30);
+        assert!((45..=90).contains(&lower_bound(&edges)));
+    }
+}

@@ -118,7 +118,6 @@ impl<'a> Cursor<'a> {
         Rules::new(self.tasks[agent].goal, self.rules_at(agent, self.node))
     }
 
-    /// Whether all the agent's rules are met by every path that it had at its route's proof.
     pub fn is_unconstrained(&self, agent: AgentId) -> bool {
         self.own_rules[agent].is_empty() && self.common_rules.is_empty()
     }

@@ -25,6 +25,8 @@ use super::options::Technique;
 
 /// FEECBS starts again without flex after this many nodes in a row from CLEANUP.
 const RESTART_AFTER: u32 = 50;
+/// The work of a node besides its searches, in the pathfinder's unit.
+const WORK_PER_NODE: u64 = 100;
 
 /// Runs the instance's solver until the board is settled or the budget ends.
 pub fn solve<'a>(instance: &'a Instance<'a>, board: &Board<'_>) {
@@ -32,15 +34,7 @@ pub fn solve<'a>(instance: &'a Instance<'a>, board: &Board<'_>) {
     let mut pathfinder = Pathfinder::new(instance, 0);
     let mut run = || -> Result<(), Halt> {
         tree.plant_all(&mut pathfinder)?;
-        while advance(&mut tree, &mut pathfinder, instance, board)? == Progress::Searching {
-            if tree.policy.slack == Slack::Flex
-                && tree.policy.uses(Technique::Restart)
-                && tree.cleanup_run > RESTART_AFTER
-            {
-                tree.policy.slack = Slack::Own;
-                tree.plant_all(&mut pathfinder)?;
-            }
-        }
+        while advance(&mut tree, &mut pathfinder, instance, board)? == Progress::Searching {}
         Ok(())
     };
     if run().is_err() {
@@ -55,6 +49,14 @@ pub fn advance<'a>(
     instance: &Instance<'_>,
     board: &Board<'_>,
 ) -> Result<Progress, Halt> {
+    if tree.policy.slack == Slack::Flex
+        && tree.policy.uses(Technique::Restart)
+        && tree.cleanup_run > RESTART_AFTER
+    {
+        tree.policy.slack = Slack::Own;
+        tree.plant_all(pathfinder)?;
+    }
+    pathfinder.charge(WORK_PER_NODE);
     let before = tree.expanded();
     tree.learn_bound(board.lower_bound());
     let progress = tree.advance(pathfinder);

@@ -37,7 +37,7 @@ impl Replanner<'_, '_> {
                 .filter(|path| u64::from(cost(path)) <= self.policy.w.times(distance.into()));
             hint.map(|path| {
                 self.cursor
-                    .set_path(agent, path.to_vec(), distance, u32::MAX)
+                    .set_path(agent, path.to_vec(), distance, u32::MAX);
             })
             .is_none()
         });

@@ -57,9 +57,7 @@ impl<'a> Wdg<'a> {
         pathfinder: &mut Pathfinder<'a>,
     ) -> Result<Option<u64>, Halt> {
         let mut pairs = cursor.pairs();
-        if crate::mapf::auto::knob(14) == 0. {
-            pairs.extend(&self.dependent);
-        }
+        pairs.extend(&self.dependent);
         pairs.sort_unstable();
         pairs.dedup();
         let mut edges = Vec::new();

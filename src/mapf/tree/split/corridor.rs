@@ -235,8 +235,8 @@ impl Reasoner<'_, '_, '_> {
             task.goal,
             cursor.rules_at(agent, cursor.node()).chain(extra),
         );
-        let mut trip = Trip::whole(task, &rules).up_to(cursor.grid, self.corridor.cells[place], 0);
-        trip.earliest = task.distance.abs_diff(trip.beyond.unwrap_or(0));
+        let trip = Trip::whole(task, &rules).up_to(cursor.grid, self.corridor.cells[place], 0);
+
         Ok(self
             .pathfinder
             .earliest_arrival(&trip, latest)?

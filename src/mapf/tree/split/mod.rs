@@ -142,29 +142,20 @@ impl Splitter {
         pathfinder: &mut Pathfinder<'_>,
         policy: &Policy<'_>,
     ) -> Result<Split, Halt> {
-        let special = match conflict.kind {
-            ConflictKind::Target
-                if policy.uses(Technique::Corridor) && crate::mapf::auto::knob(13) == 1. =>
-            {
-                match corridor::split(&conflict, cursor, pathfinder)? {
-                    None => policy
-                        .uses(Technique::Target)
-                        .then(|| target::split(&conflict)),
-                    split => split,
-                }
-            }
-            ConflictKind::Target if policy.uses(Technique::Target) => {
-                Some(target::split(&conflict))
-            }
-            ConflictKind::Corridor => corridor::split(&conflict, cursor, pathfinder)?,
-            ConflictKind::Rectangle => rectangle::split(
-                &conflict,
-                cursor,
-                self.mdds.of(conflict.agents, cursor, pathfinder)?,
-            )
-            .map(|(split, _)| split),
-            _ => None,
-        };
+        let mut special = None;
+        // In a corridor, the parked agent may have to leave it and come back behind the other.
+        if matches!(conflict.kind, ConflictKind::Corridor | ConflictKind::Target)
+            && policy.uses(Technique::Corridor)
+        {
+            special = corridor::split(&conflict, cursor, pathfinder)?;
+        }
+        if conflict.kind == ConflictKind::Target && policy.uses(Technique::Target) {
+            special = special.or_else(|| Some(target::split(&conflict)));
+        }
+        if conflict.kind == ConflictKind::Rectangle {
+            let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
+            special = rectangle::split(&conflict, cursor, mdds).map(|(split, _)| split);
+        }
         match (special, policy.disjoint) {
             (Some(split), _) => Ok(split),
             (None, Some(choice)) => {
