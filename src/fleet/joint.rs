@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::coordinator::{Fleet, Site};
 use super::job::{Job, Solve, Solved, Verdict};
 use super::robot::Attempts;
+use super::state::{Fleet, Site};
 use crate::mapf::{
     Agent, Cell, Distances, Grid, Outcome, Path, Plan, Problem, Solver, Suboptimality,
 };

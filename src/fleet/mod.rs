@@ -18,6 +18,7 @@ mod planning;
 mod releasing;
 mod robot;
 mod settings;
+mod state;
 mod status;
 mod tracking;
 

@@ -5,9 +5,9 @@
 
 use std::sync::Arc;
 
-use super::coordinator::{Fleet, Site};
 use super::geometry::{Segment, segments};
 use super::robot::{Cause, Robot};
+use super::state::{Fleet, Site};
 use crate::floor::Floor;
 use crate::mapf::Cell;
 use crate::schedule::RobotId;

@@ -4,10 +4,10 @@
 //! robot's line. It is released only once it has been seen to stand, and until then the others keep
 //! clear of wherever it may still be driving.
 
-use super::coordinator::{Fleet, Site};
 use super::geometry::{Neighbourhood, Segment};
 use super::robot::{Cause, Line, Robot, Unplaceable};
 use super::settings::Margins;
+use super::state::{Fleet, Site};
 use crate::floor::{Place, Point};
 use crate::mapf::Cell;
 use crate::schedule::{Approach, RobotId, Stance};

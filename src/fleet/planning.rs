@@ -5,11 +5,11 @@
 //! route is fitted in between the running ones within the tick. The whole fleet is solved when most
 //! of its plan is new anyway, when that fails, or when another solver is asked for.
 
-use super::coordinator::{Fleet, Site};
 use super::input::Goal;
 use super::job::{Solve, Verdict};
 use super::releasing::Hold;
 use super::robot::{Attempts, Order};
+use super::state::{Fleet, Site};
 use crate::floor::Place;
 use crate::mapf::{Cell, Solver};
 use crate::schedule::{Effort, RobotId, Route};

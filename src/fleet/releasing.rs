@@ -1,8 +1,8 @@
 //! Releases: as far ahead as a robot needs to keep its speed, and as the order allows.
 
-use super::coordinator::{Fleet, Site};
 use super::geometry::{Segment, segments};
 use super::robot::Robot;
+use super::state::{Fleet, Site};
 use crate::schedule::{RobotId, Route, STAY_TIME};
 
 /// How far a robot may drive.

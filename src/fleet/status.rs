@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::coordinator::{Fleet, Site};
 use super::planning::Hindrance;
 use super::releasing::Hold;
 use super::robot::{Cause, Fault, Loose, Robot, Unplaceable};
+use super::state::{Fleet, Site};
 use crate::mapf::Distances;
 use crate::schedule::{RobotId, Route, angle_between};
 

@@ -5,10 +5,10 @@
 
 use std::f64::consts::PI;
 
-use super::coordinator::{Fleet, Site};
 use super::geometry::segments;
 use super::input::Pose;
 use super::robot::{Cause, Fault, Line, Loose, Robot, Sighting};
+use super::state::{Fleet, Site};
 use crate::schedule::{RobotId, Stance};
 
 /// Poses have to be off the line for this many seconds, so that one outlier changes nothing.

@@ -11,8 +11,10 @@ use crate::fleet::{Limits, Pose};
 use crate::floor::{Floor, Point};
 use crate::schedule::{Router, Schedule, Stance};
 
-/// A robot that has a goal, and does not move for this many seconds, counts as deadlocked.
+/// A robot that stands for this many seconds is deadlocked, unless it is in a queue that moves.
 const DEADLOCK_TIME: f64 = 300.0;
+/// A queue moves if one of its robots has done so within this many seconds.
+const QUEUE_TIME: f64 = 30.0;
 
 /// What a shift has achieved.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -21,7 +23,7 @@ pub struct Summary {
     pub goals_reached: u64,
     /// How often a robot has come to touch another, or a wall.
     pub collisions: u64,
-    /// How often a robot has stood for five minutes on end.
+    /// How often a robot has stood for five minutes on end, and not in a queue that moves.
     pub deadlocks: u64,
     /// The least distance between two robots' centres, in metres, if there are two.
     pub min_separation: Option<f64>,
@@ -37,11 +39,12 @@ struct Worker {
     /// When it got a goal that is not planned yet.
     asked: Option<f64>,
     moved: f64,
+    is_deadlocked: bool,
 }
 
 /// A [`World`] with endless goals.
 pub struct Shift {
-    /// Its members are the robots of the tasks.
+    /// A robot has the same number among its members, in its coordinator and in the tasks.
     pub world: World,
     tasks: Tasks,
     workers: Vec<Worker>,
@@ -87,14 +90,17 @@ impl Shift {
         for index in 0..self.workers.len() {
             let (robot, worker) = (&self.world.members[index].robot, &mut self.workers[index]);
             if robot.speed() > 0.0 {
-                worker.moved = now;
+                (worker.moved, worker.is_deadlocked) = (now, false);
             } else if robot.rests_on(self.tasks.goal(index)) {
                 self.goals_reached += 1;
                 self.assign(index);
             } else {
                 let stood = now - worker.moved;
                 self.longest_standstill = self.longest_standstill.max(stood);
-                self.deadlocks += u64::from((stood - DEADLOCK_TIME).abs() < TICK / 2.0);
+                if stood >= DEADLOCK_TIME && !worker.is_deadlocked && !self.queue_moves(index) {
+                    self.workers[index].is_deadlocked = true;
+                    self.deadlocks += 1;
+                }
             }
         }
     }
@@ -119,6 +125,14 @@ impl Shift {
     /// How often a robot has come to rest on its goal.
     pub fn goals_reached(&self) -> u64 {
         self.goals_reached
+    }
+
+    /// Whether somebody moves, among the robot that this one waits for, the one that that waits for,
+    /// and so on.
+    fn queue_moves(&self, index: usize) -> bool {
+        let waits_for = |&index: &usize| self.world.coordinator.status(index).waits_for;
+        let mut queue = std::iter::successors(Some(index), waits_for).take(self.workers.len());
+        queue.any(|index| self.world.now() - self.workers[index].moved < QUEUE_TIME)
     }
 
     fn assign(&mut self, index: usize) {

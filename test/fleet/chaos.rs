@@ -4,6 +4,7 @@
 
 use fleet_mapf::floor::Point;
 use fleet_mapf::mapf::Solver;
+use nalgebra::Vector2;
 use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
@@ -62,7 +63,8 @@ impl Chaos {
         let mut scene = Scene::with(&rows, settings);
         scene.world.noise = 0.03;
         for (index, name) in NAMES.into_iter().enumerate() {
-            scene.add(name, cells[index]);
+            let offset = Vector2::from_fn(|_, _| random.random_range(-0.15..0.15));
+            scene.add(name, cells[index] + offset);
             let robot = &mut scene.member(name).robot;
             *robot = robot.clone().delayed(0.2, seed + index as u64);
         }

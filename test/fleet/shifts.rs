@@ -7,7 +7,7 @@ use fleet_mapf::floor::{self, Floor, Occupancy, Point};
 use fleet_mapf::formats::map_server;
 use fleet_mapf::sim::{self, Judge, Obeys, Shift, Summary, Tasks, World};
 
-use crate::scene::patient;
+use crate::scene::{drawn, patient};
 
 fn work(map: &Occupancy, robots: usize, seconds: f64, obeys: Obeys) -> Summary {
     let floor = Floor::new(map, None, &floor::Settings::default()).unwrap();
@@ -77,4 +77,17 @@ fn the_judge_sees_contacts_between_observations_and_with_walls() {
     assert_eq!(judge.collisions(), 1, "0.28 m from the corner");
     judge.observe(&[Point::new(3.85, 0.85), Point::new(1.0, 0.9)]);
     assert_eq!(judge.collisions(), 2, "0.21 m from the corner");
+}
+
+#[test]
+fn robots_that_can_never_pass_each_other_count_as_deadlocked() {
+    let (map, floor) = drawn(&["....."]);
+    let tasks = Tasks::new(&floor, 3, 1).unwrap();
+    let mut world = World::new(&map, floor, patient()).unwrap();
+    world.solve_time = Some(0.05);
+    let mut shift = Shift::new(world, tasks, |_, robot| robot);
+    while shift.world.now() < 900.0 {
+        shift.step();
+    }
+    assert!(shift.summary().deadlocks > 0, "{:?}", shift.summary());
 }

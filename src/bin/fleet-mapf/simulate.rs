@@ -140,7 +140,6 @@ fn record(world: &World, recording: &mut Recording, with_notes: bool) {
         let pose = member.robot.pose();
         recording.pose(index, world.now(), [pose.at.x, pose.at.y, pose.yaw]);
         if with_notes {
-            // The robots joined in the members' order, and none leaves, so the numbers are the same.
             let status = coordinator.status(index);
             let note = Note {
                 text: &status.to_string(),
