@@ -64,19 +64,19 @@ def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
 
 def test_after_a_restart_nobody_drives_through_a_robot_that_has_not_reported(client, tmp_path):
     state_file = shutil.copy(SAMPLE, tmp_path)
-    client.start(Floor.room(), state_file=state_file, lattice_anchor="[5.0, 4.0]")
+    client.start(Floor.room(), state_file=state_file, lattice_anchor="[5.0, 4.0]", max_speed=1.0)
     client.call(Trigger, "fleet/resume")
-    fleet = Followers(client, {"amr_2": (8.0, 4.0)})
-    client.send_goals({"amr_2": (2.0, 4.0)})
+    fleet = Followers(client, {"amr_2": (9.5, 4.0)})
+    client.send_goals({"amr_2": (0.5, 4.0)})
     client.until_state(RobotStatus.LOST, "amr_3")
     assert '"amr_1"' in client.status.reason
-    assert fleet.places() == {"amr_2": (8.0, 4.0)}
+    assert fleet.places() == {"amr_2": (9.5, 4.0)}
 
     assert client.call(RemoveRobot, "fleet/remove_robot", robot="amr_1").success
     robot = fleet.robots["amr_2"]
-    client.until(lambda: robot.x < 8.0 or robot.y != 4.0)
+    client.until(lambda: robot.x < 9.5 or robot.y != 4.0)
     assert min(math.dist((w.x, w.y), (5.0, 4.0)) for w in robot.waypoints) >= 2 * RADIUS
-    fleet.until_at({"amr_2": (2.0, 4.0)})
+    fleet.until_at({"amr_2": (0.5, 4.0)})
 
 
 @pytest.mark.parametrize("damage", ["cut short", "newer", "other frame"])
