@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// What validating and freeing one cell of a plan takes, generously.
-const NANOS_PER_PLAN_CELL: u64 = 20;
+const NANOS_PER_PLAN_CELL: u64 = 70;
 /// What handing one byte back to the system takes, generously.
 const BYTES_PER_NANO: u64 = 12;
 

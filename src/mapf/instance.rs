@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use super::budget::Budget;
+use super::budget::{Budget, Halt};
 use super::distance::Distances;
 use super::grid::{Cell, Grid};
 use super::options::Options;
-use super::problem::{AgentId, Problem, Step};
+use super::problem::{Agent, AgentId, Problem, Step};
 use super::report::Conflict;
-use super::watch::Listener;
+use super::watch::{Listener, Watch};
 
 /// One agent's start and goal, which a path joins.
 #[derive(Clone)]
@@ -27,11 +27,41 @@ pub struct Instance<'a> {
     pub tasks: Vec<Task>,
     pub options: &'a Options,
     pub budget: &'a Budget<'a>,
-    pub listener: Option<Listener<'a>>,
-    pub last_told: Mutex<Duration>,
+    listener: Option<Listener<'a>>,
+    last_told: Mutex<Duration>,
 }
 
-impl Instance<'_> {
+impl<'a> Instance<'a> {
+    /// `tables` has the distances to each agent's goal, which must be within its reach.
+    pub fn new(
+        problem: &'a Problem,
+        options: &'a Options,
+        budget: &'a Budget<'a>,
+        watch: Watch<'a>,
+        tables: Vec<Arc<Distances>>,
+    ) -> Result<Self, Halt> {
+        let grid = &*problem.grid;
+        let mut tasks = Vec::with_capacity(tables.len());
+        for (&Agent { start, goal }, distances) in problem.agents.iter().zip(tables) {
+            budget.check()?;
+            tasks.push(Task {
+                start,
+                goal,
+                distance: distances.of(grid, start),
+                distances,
+            });
+        }
+        Ok(Self {
+            problem,
+            grid,
+            tasks,
+            options,
+            budget,
+            listener: watch.listener,
+            last_told: Mutex::default(),
+        })
+    }
+
     pub fn agents(&self) -> std::ops::Range<AgentId> {
         0..self.tasks.len()
     }

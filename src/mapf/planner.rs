@@ -1,14 +1,11 @@
 //! The one way in: check the problem, find the distances, run a solver, and validate its plan.
 
-use std::sync::{Arc, Mutex};
-
 use rustc_hash::FxHashMap;
 
 use super::board::{Board, Findings};
 use super::budget::{Budget, Halt};
 use super::cache::DistanceCache;
-use super::distance::Distances;
-use super::instance::{Instance, Task};
+use super::instance::Instance;
 use super::options::{BadOptions, Options, Solver};
 use super::problem::{Agent, Problem};
 use super::report::{Infeasibility, Outcome, Plan, Report};
@@ -98,35 +95,11 @@ impl Planner {
         watch: Watch<'a>,
         budget: &'a Budget<'a>,
     ) -> Result<Findings, Halt> {
-        let grid = &*problem.grid;
         let mut meter = budget.meter();
         let tables = self
             .distances
             .tables(problem, options, budget, &mut meter)?;
-        let task = |(&Agent { start, goal }, distances): (_, Arc<Distances>)| {
-            budget.check()?;
-            Ok(Task {
-                start,
-                goal,
-                distance: distances.of(grid, start),
-                distances,
-            })
-        };
-        let tasks = problem
-            .agents
-            .iter()
-            .zip(tables)
-            .map(task)
-            .collect::<Result<_, Halt>>()?;
-        let instance = Instance {
-            problem,
-            grid,
-            tasks,
-            options,
-            budget,
-            listener: watch.listener,
-            last_told: Mutex::default(),
-        };
+        let instance = Instance::new(problem, options, budget, watch, tables)?;
         let board = Board::new(&instance);
         match options.solver {
             Solver::Auto => auto::solve(&instance, &board),

@@ -190,6 +190,14 @@ fn rationing_and_focal_astar_each_change_the_search() {
 }
 
 #[test]
+fn replanning_between_landmarks_changes_the_search_but_not_the_cost() {
+    let [with, plain] = [&[Disjoint, Landmarks][..], &[Disjoint]]
+        .map(|techniques| solve(&rectangle(6), &only(Solver::Cbs, 1.0, techniques)));
+    assert_ne!(with.expanded, plain.expanded);
+    assert_eq!((with.lower_bound, plain.lower_bound), (25, 25));
+}
+
+#[test]
 fn the_bypass_of_cbsb_shrinks_its_tree() {
     let [with, plain] = [&[][..], &[Bypass]]
         .map(|techniques| nodes_on_floors(30, &without(Solver::Cbsb, 1.02, techniques)));

@@ -112,3 +112,38 @@ impl<'a> Policy<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The limit of an agent whose shortest path costs 100, at w = 1.2, beside others with bounds of 100.
+    fn limit(solver: Solver, cost_of_others: u64, share: f64) -> Step {
+        let others = Totals {
+            cost: cost_of_others,
+            bounds: 100,
+        };
+        Policy::new(solver, &Options::default())
+            .allowance(others, 100, 100, share)
+            .limit
+    }
+
+    #[test]
+    fn spare_flex_is_given_by_share() {
+        assert_eq!(
+            [0.0, 0.5, 1.0].map(|share| limit(Solver::Feecbs, 100, share)),
+            [120, 130, 140]
+        );
+        assert_eq!(limit(Solver::Eecbs, 100, 1.0), 120);
+    }
+
+    #[test]
+    fn what_others_have_overspent_always_counts() {
+        for solver in [Solver::Feecbs, Solver::Cbsb] {
+            assert_eq!(
+                [0.0, 1.0].map(|share| limit(solver, 135, share)),
+                [105, 105]
+            );
+        }
+    }
+}

@@ -264,6 +264,10 @@ impl<'a> Tree<'a> {
 
     fn push(&mut self, id: NodeId) {
         let node = self.cursor.store.node(id);
+        debug_assert!(
+            node.totals.cost <= self.policy.w.times(node.totals.bounds),
+            "a node must be able to certify itself"
+        );
         self.frontier
             .push(&self.policy, id, node, self.estimator.cost_to_go(node));
     }

@@ -129,3 +129,128 @@ impl View<'_> {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use rand::rngs::SmallRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::super::mdds::Mdds;
+    use super::*;
+    use crate::mapf::budget::Budget;
+    use crate::mapf::distance::Distances;
+    use crate::mapf::instance::Instance;
+    use crate::mapf::low::Pathfinder;
+    use crate::mapf::tree::policy::Policy;
+    use crate::mapf::tree::replan::Replanner;
+    use crate::mapf::{Agent, Options, Problem, Solver, Watch};
+
+    /// Two agents that set out toward the far corner of a cluttered square.
+    fn crossing(rng: &mut SmallRng) -> Option<Problem> {
+        let grid = Grid::new(9, 9, |_| !rng.random_bool(0.25), |_, _| true);
+        let mut agent = || {
+            let start = grid.cell_at(Position::new(
+                rng.random_range(0..5),
+                rng.random_range(0..5),
+            ))?;
+            let goal = grid.cell_at(Position::new(
+                rng.random_range(4..9),
+                rng.random_range(4..9),
+            ))?;
+            (grid.component(start) == grid.component(goal)).then_some(Agent { start, goal })
+        };
+        let (a, b) = (agent()?, agent()?);
+        (a.start != b.start && a.goal != b.goal).then(|| Problem::new(grid, vec![a, b]))
+    }
+
+    fn root_split(problem: &Problem) -> Option<Split> {
+        let (options, budget) = (
+            Options::default(),
+            Budget::new(Duration::MAX, usize::MAX, None),
+        );
+        let tables = problem
+            .agents
+            .iter()
+            .map(|agent| Arc::new(Distances::new(&problem.grid, agent.goal)))
+            .collect();
+        let instance = Instance::new(problem, &options, &budget, Watch::default(), tables).unwrap();
+        let (cursor, pathfinder) = (
+            &mut Cursor::new(instance.grid),
+            &mut Pathfinder::new(&instance, 0),
+        );
+        cursor.restart(instance.tasks.clone(), &[]);
+        let policy = &Policy::new(Solver::Cbs, &options);
+        Replanner {
+            cursor,
+            pathfinder,
+            policy,
+            spare_flex: false,
+        }
+        .plan_root(|_| None)
+        .unwrap();
+        let conflict = cursor.clashes.first()?.conflict;
+        let mut found = split(
+            &conflict,
+            cursor,
+            Mdds::default()
+                .of(conflict.agents, cursor, pathfinder)
+                .unwrap(),
+        )?
+        .0;
+        found.rotate_left(conflict.agents[0]);
+        Some(found)
+    }
+
+    /// Tries every way in which the two can move without meeting.
+    fn both_can_cross(problem: &Problem, barriers: &Split) -> bool {
+        let moves = |cell| problem.grid.neighbours(cell).iter().copied().chain([cell]);
+        let crosses = |side: usize, cell, time| {
+            barriers[side]
+                .iter()
+                .any(|barred| barred.rule == Rule::avoid(cell, time))
+        };
+        let mut states =
+            BTreeSet::from([([0, 1].map(|side| problem.agents[side].start), [false; 2])]);
+        let end = barriers
+            .iter()
+            .flatten()
+            .filter_map(|barred| match barred.rule {
+                Rule::Avoid { last, .. } => Some(last),
+                _ => None,
+            });
+        for time in 1..=end.max().unwrap() {
+            for ([a, b], crossed) in std::mem::take(&mut states) {
+                let pairs = moves(a).flat_map(|to_a| moves(b).map(move |to_b| [to_a, to_b]));
+                let clear = pairs.filter(|&to| to[0] != to[1] && to != [b, a]);
+                states.extend(clear.map(|to| {
+                    (
+                        to,
+                        [0, 1].map(|side| crossed[side] || crosses(side, to[side], time)),
+                    )
+                }));
+            }
+        }
+        states.iter().any(|&(_, crossed)| crossed == [true; 2])
+    }
+
+    #[test]
+    fn two_agents_that_both_cross_their_barriers_have_met() {
+        let mut splits = 0;
+        // With the last three, a barrier that held cells outside the MDD could be crossed.
+        for seed in (0..10_000).chain([43_811, 49_880, 97_969]) {
+            let Some(problem) = crossing(&mut SmallRng::seed_from_u64(seed)) else {
+                continue;
+            };
+            let Some(barriers) = root_split(&problem) else {
+                continue;
+            };
+            assert!(!both_can_cross(&problem, &barriers), "seed {seed}");
+            splits += 1;
+        }
+        assert!(splits > 50, "only {splits} rectangles");
+    }
+}
