@@ -124,6 +124,12 @@ fn packed_and_indexed_pngs_are_unpacked() {
 }
 
 #[test]
+fn a_palette_that_ends_within_a_colour_is_refused() {
+    let image = packed_png(png::BitDepth::Eight, Some((&[0; 4], &[255])), &[0; 3]);
+    assert_refused(counted(&trinary(), &image), None, "palette");
+}
+
+#[test]
 fn colour_is_read_by_its_luma_and_what_is_not_opaque_is_unknown() {
     let pixels = [
         [255, 0, 0, 255],

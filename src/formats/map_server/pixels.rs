@@ -1,6 +1,7 @@
 //! An image of any colour type and depth, as the 8-bit greys that Nav2 makes of it.
 
 use std::io::{self, BufRead, BufReader, Read, Seek};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use image::codecs::pnm::PnmDecoder;
 use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageReader, ImageResult, Pixel};
@@ -9,7 +10,14 @@ use crate::floor::Occupancy;
 use crate::formats::Fault;
 
 /// Decodes an image, once its header has shown it to be within the limits.
-pub(super) fn decode(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
+///
+/// A decoder that panics on a damaged file must not take the planner down with it.
+pub(super) fn decode(bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
+    catch_unwind(AssertUnwindSafe(|| by_content(bytes)))
+        .unwrap_or_else(|_| Err(Fault::new("is damaged: its decoder gave up")))
+}
+
+fn by_content(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
     match bytes.fill_buf().map_err(Fault::new)? {
         [b'P', b'1'..=b'3', ..] => {
             let text = Uncommented {
@@ -22,6 +30,12 @@ pub(super) fn decode(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fau
             return Err(Fault::new(
                 "begins with a byte-order mark: save a text PGM as plain ASCII",
             ));
+        }
+        [0x89, b'P', b'N', b'G', ..] => {
+            if palette_length(&mut bytes).is_ok_and(|length| length % 3 != 0) {
+                return Err(Fault::new("is damaged: its palette ends within a colour"));
+            }
+            bytes.rewind().map_err(Fault::new)?;
         }
         _ => {}
     }
@@ -37,6 +51,23 @@ pub(super) fn decode(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fau
         ));
     }
     within_limits(reader.into_decoder())
+}
+
+/// The bytes in a PNG's palette, or 0 if it has none. `png` panics unless they are whole colours.
+fn palette_length(png: &mut (impl Read + Seek)) -> io::Result<u32> {
+    const SIGNATURE: i64 = 8;
+    const CHECKSUM: i64 = 4;
+    png.seek_relative(SIGNATURE)?;
+    loop {
+        let mut header = [[0; 4]; 2];
+        png.read_exact(header.as_flattened_mut())?;
+        let length = u32::from_be_bytes(header[0]);
+        match &header[1] {
+            b"PLTE" => return Ok(length),
+            b"IDAT" => return Ok(0),
+            _ => png.seek_relative(i64::from(length) + CHECKSUM)?,
+        }
+    }
 }
 
 fn within_limits(decoder: ImageResult<impl ImageDecoder>) -> Result<DynamicImage, Fault> {
