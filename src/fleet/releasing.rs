@@ -13,6 +13,8 @@ pub struct Release {
     /// It has to brake and stand, even short of that waypoint. What was released stays its own.
     pub stop: bool,
     /// The plan in which its waypoints last changed. A follower needs that one, or a later one.
+    /// It is 0 until the robot is in a plan, and such a release must not be sent: its number lies
+    /// above all that the robot may still have from before a restart.
     pub plan_id: u64,
 }
 
@@ -46,9 +48,9 @@ impl Fleet {
         let is_open = self.has_heard_everybody() && !self.paused;
         for id in self.robots.places() {
             let robot = &self.robots[id];
-            let stopped = self.paused || robot.loose.is_some();
+            let stopped = self.paused || robot.loose.is_some() || site.schedule.route(id).is_none();
             let mut granted = robot.granted;
-            if !stopped && site.schedule.route(id).is_some() {
+            if !stopped {
                 if is_open && robot.fault.is_none() && robot.astray_since.is_none() {
                     self.extend_release(site, id);
                 }

@@ -191,6 +191,7 @@ impl Roster {
         self.robots[id] = Robot {
             name: name.into(),
             granted: self.numbered,
+            stopped: true,
             numbered: self.numbered,
             ..Robot::default()
         };

@@ -9,6 +9,9 @@ use super::motion::yaw_toward;
 use super::route::{Approach, RobotId, Route};
 use crate::floor::Point;
 
+/// The most passes over a trajectory that smoothing may take. Nearly all need only one.
+const SMOOTHING_SWEEPS: u32 = 200;
+
 /// A point that a robot drives to in a straight line from the waypoint before it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Waypoint {
@@ -75,7 +78,39 @@ impl Schedule {
                     .map(|slot| (slot.robot, slot.sequence + 1)),
             });
         }
+        let on_grid = waypoints.len() - route.visits.len();
+        self.smooth(route, &mut waypoints[on_grid..]);
         waypoints
+    }
+
+    /// A dip that falls where the robot is already braking or gaining speed leaves too sharp a change
+    /// of speed. This spreads it over the neighbouring moves, as far as the slots allow.
+    fn smooth(&self, route: &Route, waypoints: &mut [Waypoint]) {
+        let (cell, acceleration) = (self.floor.cell_size(), self.pace.limits.max_acceleration);
+        let from_rest = (2.0 * cell / acceleration).sqrt();
+        let shortest = |end| f64::from(self.stops_at(route, end)) * from_rest;
+        for _ in 0..SMOOTHING_SWEEPS {
+            let mut has_moved = false;
+            for index in 1..waypoints.len() - 1 {
+                let (start, end) = (waypoints[index - 1].depart, waypoints[index + 1].arrive);
+                let time = waypoints[index].arrive;
+                let change = (cell / (end - time) - cell / (time - start)).abs();
+                let is_gentle = change <= acceleration * (end - start) / 2.0 + 1e-9;
+                if is_gentle || self.stops_at(route, index) {
+                    continue;
+                }
+                let eased = (time + (f64::midpoint(start, end) - time) / 16.0)
+                    .max(start + shortest(index - 1))
+                    .min(end - shortest(index + 1))
+                    .max(route.visits[index + 1].pass - self.pace.run_up())
+                    .min(route.visits[index].pass + self.pace.lag);
+                has_moved |= (eased - time).abs() > 1e-9;
+                (waypoints[index].arrive, waypoints[index].depart) = (eased, eased);
+            }
+            if !has_moved {
+                return;
+            }
+        }
     }
 
     /// The waypoint at which an approach starts.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fleet_mapf::fleet::{Coordinator, State};
 
-use crate::scene::{HALL, Scene, at, patient};
+use crate::scene::{HALL, Scene, at, drawn, patient};
 
 /// Replaces the coordinator by one that knows only the floor and the goals.
 pub fn restart(scene: &mut Scene) {
@@ -67,4 +67,16 @@ fn nobody_is_released_into_the_reach_of_a_robot_that_has_not_been_seen_to_stand(
     scene.assert_status("settled", State::Waiting, "keeps clear of \"new\"");
     scene.member("new").silent = false;
     scene.await_arrival(&["settled"], 20.0);
+}
+
+#[test]
+fn a_robot_that_is_in_no_plan_yet_is_not_told_to_drive() {
+    let mut coordinator = Coordinator::new(patient(), 1_000_000).unwrap();
+    coordinator.expect("a").unwrap();
+    for _ in 0..2 {
+        coordinator.tick(0.0);
+        let release = coordinator.release(0);
+        assert!(release.stop && release.plan_id == 0, "{release:?}");
+        coordinator.set_floor(drawn(&HALL).1);
+    }
 }
