@@ -6,4 +6,5 @@ std_msgs/Header header
 # the release that it had before.
 uint64 plan_id
 
+# A robot that has had no trajectory from this planner is left out, and keeps the release it has.
 RobotRelease[] releases

@@ -5,4 +5,6 @@ std_msgs/Header header
 uint64 plan_id
 
 string robot
+
+# Empty while the robot is not on the grid: it then brakes and stands.
 Waypoint[] waypoints

@@ -18,6 +18,7 @@ import pytest
 from fleet_mapf.msg import RobotStatus
 from fleet_mapf.srv import RemoveRobot
 from nav_msgs.msg import OccupancyGrid
+from rclpy.utilities import get_rmw_implementation_identifier
 from std_srvs.srv import Trigger
 
 from client import LATCHED
@@ -26,6 +27,16 @@ from followers import Followers
 from programs import QUICK, RADIUS, REAL
 
 SAMPLE = Path(__file__).with_name("state_version_1.json")
+
+
+@pytest.fixture(autouse=True)
+def without_shared_memory(client, monkeypatch):
+    """Fast DDS's shared memory does not survive SIGKILL, so the nodes run as a site should."""
+    if "fastrtps" in get_rmw_implementation_identifier():
+        profile = Path(__file__).with_name("udp_loopback.xml")
+        monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(profile))
+        # LOCALHOST would add shared memory again. The profile keeps DDS on this machine.
+        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
 
 
 def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
