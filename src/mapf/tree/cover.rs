@@ -140,14 +140,13 @@ mod tests {
 
     fn random_edges(vertices: usize, chance: f64, rng: &mut SmallRng) -> Vec<Edge> {
         let pairs = (0..vertices).flat_map(|a| (0..a).map(move |b| [a, b]));
-        pairs
-            .filter_map(|agents| {
-                rng.random_bool(chance).then(|| Edge {
-                    agents,
-                    weight: rng.random_range(1..4),
-                })
-            })
-            .collect()
+        let mut edges = Vec::new();
+        for agents in pairs {
+            if rng.random_bool(chance) {
+                edges.push(Edge { agents, weight: rng.random_range(1..4) });
+            }
+        }
+        edges
     }
 
     #[test]
