@@ -11,14 +11,7 @@ use super::record::Status;
 use crate::formats::text::quote;
 use crate::mapf::Suboptimality;
 
-const PLACEHOLDERS: [&str; 6] = [
-    "{map}",
-    "{scenario}",
-    "{agents}",
-    "{w}",
-    "{seconds}",
-    "{output}",
-];
+const PLACEHOLDERS: [&str; 6] = ["{map}", "{scenario}", "{agents}", "{w}", "{seconds}", "{output}"];
 const GROUPS: [&str; 4] = ["cost", "certified", "bound", "expanded"];
 
 /// A program in a benchmark.
@@ -72,9 +65,7 @@ impl Contestant {
     /// If the label is not a plain name, or the command or the pattern is malformed.
     pub fn peer(label: &str, command: &str, pattern: &str) -> Result<Self, BadContestant> {
         let mut words = words(label, command)?.into_iter();
-        let program = words
-            .next()
-            .ok_or_else(|| bad(label, "the command is empty"))?;
+        let program = words.next().ok_or_else(|| bad(label, "the command is empty"))?;
         let pattern =
             Regex::new(pattern).map_err(|error| bad(label, format!("bad pattern: {error}")))?;
         let groups: Vec<_> = pattern.capture_names().flatten().collect();
@@ -135,18 +126,8 @@ fn our_answer(json: &str) -> Option<Answer> {
         lower_bound: Option<u64>,
         expanded: Option<u64>,
     }
-    let Printed {
-        status,
-        cost,
-        lower_bound,
-        expanded,
-    } = serde_json::from_str(json).ok()?;
-    Some(Answer {
-        status: status.parse().ok()?,
-        cost,
-        lower_bound,
-        expanded,
-    })
+    let Printed { status, cost, lower_bound, expanded } = serde_json::from_str(json).ok()?;
+    Some(Answer { status: status.parse().ok()?, cost, lower_bound, expanded })
 }
 
 fn peer_answer(found: &Captures, w: Suboptimality) -> Option<Answer> {
@@ -154,40 +135,22 @@ fn peer_answer(found: &Captures, w: Suboptimality) -> Option<Answer> {
     let (cost, lower_bound) = (number("cost")?, number("bound"));
     let within_w = lower_bound.is_some_and(|bound| cost <= bound || cost <= w.times(bound));
     let certified = within_w || found.name("certified").is_some();
-    let status = if certified {
-        Status::Certified
-    } else {
-        Status::Uncertified
-    };
-    Some(Answer {
-        status,
-        cost: Some(cost),
-        lower_bound,
-        expanded: number("expanded"),
-    })
+    let status = if certified { Status::Certified } else { Status::Uncertified };
+    Some(Answer { status, cost: Some(cost), lower_bound, expanded: number("expanded") })
 }
 
 fn words(label: &str, command: &str) -> Result<Vec<String>, BadContestant> {
     if !super::is_plain(label) {
-        return Err(bad(
-            label,
-            "a label must be short, and begin with a letter or a digit",
-        ));
+        return Err(bad(label, "a label must be short, and begin with a letter or a digit"));
     }
     let placeholder = Regex::new(r"\{[a-z]+\}").expect("the pattern is valid");
     let mut placeholders = placeholder.find_iter(command).map(|found| found.as_str());
     if let Some(unknown) = placeholders.find(|name| !PLACEHOLDERS.contains(name)) {
-        return Err(bad(
-            label,
-            format!("{unknown} is not one of {}", PLACEHOLDERS.join(" ")),
-        ));
+        return Err(bad(label, format!("{unknown} is not one of {}", PLACEHOLDERS.join(" "))));
     }
     shlex::split(command).ok_or_else(|| bad(label, "the command has a quote that is not closed"))
 }
 
 fn bad(label: &str, cause: impl Into<String>) -> BadContestant {
-    BadContestant {
-        label: label.to_owned(),
-        cause: cause.into(),
-    }
+    BadContestant { label: label.to_owned(), cause: cause.into() }
 }

@@ -6,9 +6,8 @@ use super::record::Record;
 use super::summary::{Column, Summary};
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
-const COLOURS: [&str; 7] = [
-    "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
-];
+const COLOURS: [&str; 7] =
+    ["#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const LEFT: f64 = 60.0;
 const RIGHT: f64 = 600.0;
 const TOP: f64 = 20.0;
@@ -34,25 +33,13 @@ struct Axes {
 impl Axes {
     fn around(columns: &[Column]) -> Self {
         let records = || columns.iter().flat_map(|column| column.records.values());
-        let least = records()
-            .map(|record| record.seconds)
-            .fold(1.0, f64::min)
-            .max(1e-4);
+        let least = records().map(|record| record.seconds).fold(1.0, f64::min).max(1e-4);
         let end = |record: &&Record| {
-            record
-                .planned_cost()
-                .map_or(0.0, |_| record.seconds)
-                .max(record.limit)
+            record.planned_cost().map_or(0.0, |_| record.seconds).max(record.limit)
         };
         let most = records().map(end).fold(10.0 * least, f64::max);
-        let instances = columns
-            .iter()
-            .map(|column| column.records.len())
-            .fold(1, usize::max);
-        Self {
-            decades: (least.log10().floor(), most.log10() + 0.05),
-            instances,
-        }
+        let instances = columns.iter().map(|column| column.records.len()).fold(1, usize::max);
+        Self { decades: (least.log10().floor(), most.log10() + 0.05), instances }
     }
 
     fn x(&self, seconds: f64) -> f64 {
@@ -65,10 +52,8 @@ impl Axes {
     }
 
     fn draw(&self, svg: &mut String, columns: &[Column]) -> fmt::Result {
-        let longest = columns
-            .iter()
-            .map(|column| column.label.chars().count())
-            .fold(12, usize::max);
+        let longest =
+            columns.iter().map(|column| column.label.chars().count()).fold(12, usize::max);
         let width = RIGHT + 60.0 + 8.0 * longest as f64;
         let height = (BOTTOM + 50.0).max(TOP + LEGEND_LINE * (columns.len() + 3) as f64);
         writeln!(
@@ -102,33 +87,15 @@ impl Axes {
         let mut rules = String::new();
         for decade in self.decades.0 as i32..=self.decades.1.floor() as i32 {
             let x = self.x(10_f64.powi(decade));
-            let (power, unit) = if decade < 0 {
-                (decade + 3, "ms")
-            } else {
-                (decade, "s")
-            };
+            let (power, unit) = if decade < 0 { (decade + 3, "ms") } else { (decade, "s") };
             write!(rules, "M{x:.1} {TOP}V{BOTTOM}")?;
-            label(
-                svg,
-                x,
-                BOTTOM + 18.0,
-                "middle",
-                &format!("{} {unit}", 10_f64.powi(power)),
-            )?;
+            label(svg, x, BOTTOM + 18.0, "middle", &format!("{} {unit}", 10_f64.powi(power)))?;
         }
         let round_steps = (0..7).flat_map(|power| [1, 2, 5].map(|step| step * 10_usize.pow(power)));
-        let step = round_steps
-            .into_iter()
-            .find(|step| self.instances / step <= 8);
+        let step = round_steps.into_iter().find(|step| self.instances / step <= 8);
         for solved in (0..=self.instances).step_by(step.unwrap_or(self.instances)) {
             write!(rules, "M{LEFT} {:.1}H{RIGHT}", self.y(solved))?;
-            label(
-                svg,
-                LEFT - 8.0,
-                self.y(solved) + 4.0,
-                "end",
-                &solved.to_string(),
-            )?;
+            label(svg, LEFT - 8.0, self.y(solved) + 4.0, "end", &solved.to_string())?;
         }
         writeln!(svg, r##"<path d="{rules}" stroke="#ddd"/>"##)?;
         label(
@@ -155,18 +122,12 @@ impl Axes {
             .iter()
             .zip(1..)
             .map(|(&time, solved)| format!("H{:.1}V{:.1}", self.x(time), self.y(solved)));
-        format!(
-            "M{LEFT} {BOTTOM}{}H{RIGHT}",
-            rises.collect::<Vec<_>>().concat()
-        )
+        format!("M{LEFT} {BOTTOM}{}H{RIGHT}", rises.collect::<Vec<_>>().concat())
     }
 }
 
 fn stroke(svg: &mut String, path: &str, colour: &str, dashes: &str) -> fmt::Result {
-    writeln!(
-        svg,
-        r#"<path d="{path}" fill="none" stroke="{colour}" stroke-width="2"{dashes}/>"#
-    )
+    writeln!(svg, r#"<path d="{path}" fill="none" stroke="{colour}" stroke-width="2"{dashes}/>"#)
 }
 
 fn key(svg: &mut String, line: usize, text: &str, colour: &str, dashes: &str) -> fmt::Result {
@@ -176,12 +137,6 @@ fn key(svg: &mut String, line: usize, text: &str, colour: &str, dashes: &str) ->
 }
 
 fn label(svg: &mut String, x: f64, y: f64, anchor: &str, text: &str) -> fmt::Result {
-    let text = text
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;");
-    writeln!(
-        svg,
-        r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{text}</text>"#
-    )
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    writeln!(svg, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{text}</text>"#)
 }

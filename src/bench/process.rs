@@ -44,11 +44,7 @@ pub(super) fn measure(mut command: Command, patience: Duration) -> io::Result<Us
     drop(running);
     let killed = watchdog.join().unwrap_or(false);
     let ended = child.wait4()?;
-    Ok(Usage {
-        elapsed,
-        peak_bytes: ended.rusage.maxrss,
-        exit: (!killed).then_some(ended.status),
-    })
+    Ok(Usage { elapsed, peak_bytes: ended.rusage.maxrss, exit: (!killed).then_some(ended.status) })
 }
 
 #[cfg(not(unix))]

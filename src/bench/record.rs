@@ -77,20 +77,9 @@ impl Record {
     /// # Errors
     /// If the writer fails.
     pub fn write(&self, csv: &mut csv::Writer<impl io::Write>) -> io::Result<()> {
-        let Instance {
-            map,
-            scenario,
-            agents,
-            w,
-            optimal_cost,
-        } = &self.instance;
+        let Instance { map, scenario, agents, w, optimal_cost } = &self.instance;
         let instance = (map, scenario, agents, w.as_f64(), optimal_cost, self.limit);
-        let answer = (
-            self.status.to_string(),
-            self.cost,
-            self.lower_bound,
-            self.expanded,
-        );
+        let answer = (self.status.to_string(), self.cost, self.lower_bound, self.expanded);
         let usage = (self.seconds, self.peak_mb);
         csv.serialize((instance, &self.contestant, self.peer, answer, usage))?;
         csv.flush()
@@ -98,8 +87,7 @@ impl Record {
 
     /// The cost of a plan that counts.
     pub(super) fn planned_cost(&self) -> Option<u64> {
-        self.cost
-            .filter(|_| matches!(self.status, Status::Certified | Status::Uncertified))
+        self.cost.filter(|_| matches!(self.status, Status::Certified | Status::Uncertified))
     }
 
     pub(super) fn is_certified(&self) -> bool {
@@ -112,9 +100,7 @@ impl Record {
             let too_dear = |cost| self.is_certified() && cost > self.instance.w.times(optimum);
             self.status == Status::Infeasible
                 || self.lower_bound.is_some_and(|bound| bound > optimum)
-                || self
-                    .planned_cost()
-                    .is_some_and(|cost| cost < optimum || too_dear(cost))
+                || self.planned_cost().is_some_and(|cost| cost < optimum || too_dear(cost))
         })
     }
 
@@ -157,8 +143,6 @@ pub fn load_records(path: &Path) -> Result<Vec<Record>, Error> {
 /// If the text is malformed.
 pub fn parse_records(text: &str) -> Result<Vec<Record>, Fault> {
     let mut records = Vec::new();
-    table::for_each_row(text, |row| {
-        Record::of(row).map(|record| records.push(record))
-    })?;
+    table::for_each_row(text, |row| Record::of(row).map(|record| records.push(record)))?;
     Ok(records)
 }

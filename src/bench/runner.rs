@@ -62,9 +62,7 @@ impl Bench {
         };
         thread::scope(|scope| {
             let workers: Vec<_> = (0..self.jobs).map(|_| scope.spawn(work)).collect();
-            workers
-                .into_iter()
-                .try_for_each(|worker| worker.join().expect("no worker panics"))
+            workers.into_iter().try_for_each(|worker| worker.join().expect("no worker panics"))
         })
     }
 
@@ -72,10 +70,7 @@ impl Bench {
     fn turn(&self, run: usize) -> Option<(&Instance, &Contestant)> {
         let count = self.contestants.len();
         let round = run.checked_div(count)?;
-        Some((
-            self.instances.get(round)?,
-            &self.contestants[(run + round) % count],
-        ))
+        Some((self.instances.get(round)?, &self.contestants[(run + round) % count]))
     }
 
     fn run_one(
@@ -93,21 +88,14 @@ impl Bench {
         let mut command =
             contestant.command(&[map, scenario, agents, w, seconds, output.clone().into()]);
         command.stdin(std::process::Stdio::null());
-        command
-            .stdout(File::create(&stdout)?)
-            .stderr(File::create(&stderr)?);
+        command.stdout(File::create(&stdout)?).stderr(File::create(&stderr)?);
         let program = command.get_program().display().to_string();
         let usage = process::measure(command, self.limit + self.grace)
             .map_err(|error| io::Error::other(format!("cannot run {program}: {error}")))?;
 
         let written = [&stdout, &output, &stderr].map(|file| start_of(file));
         let answer = contestant.answer(&written.join("\n"), instance.w);
-        let Answer {
-            status,
-            cost,
-            lower_bound,
-            expanded,
-        } = judge(contestant, &usage, answer);
+        let Answer { status, cost, lower_bound, expanded } = judge(contestant, &usage, answer);
         let mut record = Record {
             instance: instance.clone(),
             limit,
@@ -124,10 +112,8 @@ impl Bench {
             record.status = Status::Wrong;
             Some(format!("its {status} answer contradicts the known optimum"))
         } else {
-            let complaint = written[2]
-                .lines()
-                .find(|line| !line.is_empty())
-                .unwrap_or("no message");
+            let complaint =
+                written[2].lines().find(|line| !line.is_empty()).unwrap_or("no message");
             let exit = usage.exit.filter(|_| status == Status::Failed);
             exit.map(|exit| format!("{exit}: {}", printable(complaint)))
         };
@@ -144,18 +130,12 @@ fn judge(contestant: &Contestant, usage: &Usage, answer: Option<Answer>) -> Answ
         (Some(Some(0 | 1)), None) if contestant.is_peer() => Status::Timeout,
         _ => Status::Failed,
     };
-    Answer {
-        status,
-        cost: None,
-        lower_bound: None,
-        expanded: None,
-    }
+    Answer { status, cost: None, lower_bound: None, expanded: None }
 }
 
 /// The start of a file, or nothing if the program did not write it.
 fn start_of(path: &Path) -> String {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(SEARCHED).read_to_end(&mut bytes));
-    read.map(|_| String::from_utf8_lossy(&bytes).into_owned())
-        .unwrap_or_default()
+    read.map(|_| String::from_utf8_lossy(&bytes).into_owned()).unwrap_or_default()
 }

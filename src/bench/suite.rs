@@ -32,11 +32,8 @@ impl Instance {
     /// The map's file and the scenario's, under a folder laid out as the Moving AI benchmark is.
     pub fn files(&self, data: &Path) -> [PathBuf; 2] {
         let Self { map, scenario, .. } = self;
-        [
-            format!("maps/{map}.map"),
-            format!("scen/{map}-random-{scenario}.scen"),
-        ]
-        .map(|file| data.join(file))
+        [format!("maps/{map}.map"), format!("scen/{map}-random-{scenario}.scen")]
+            .map(|file| data.join(file))
     }
 
     /// The instance that a row names, on `scenario` if the row does not say.
@@ -46,9 +43,7 @@ impl Instance {
         let map = row.name("map")?;
         Ok(Self {
             map: map.strip_suffix(".map").unwrap_or(&map).to_owned(),
-            scenario: row
-                .get("scenario", COUNT)?
-                .map_or(scenario, NonZeroU32::get),
+            scenario: row.get("scenario", COUNT)?.map_or(scenario, NonZeroU32::get),
             agents: row.require::<NonZeroU32>("agents", COUNT)?.get(),
             w: match optimal_cost {
                 Some(_) => row.get("w", FACTOR)?.unwrap_or(Suboptimality::OPTIMAL),
@@ -61,13 +56,7 @@ impl Instance {
 
 impl std::fmt::Display for Instance {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self {
-            map,
-            scenario,
-            agents,
-            w,
-            ..
-        } = self;
+        let Self { map, scenario, agents, w, .. } = self;
         write!(f, "{map}, scenario {scenario}, {agents} agents, w {w}")
     }
 }
@@ -90,17 +79,12 @@ pub fn parse_suite(text: &str, scenarios: u32) -> Result<Vec<Instance>, Fault> {
         let named = row.get::<NonZeroU32>("scenario", COUNT)?.is_some();
         for scenario in 1..=if named { 1 } else { scenarios } {
             if instances.len() == MAX_INSTANCES {
-                return Err(row.fault(format!(
-                    "there are more instances than the limit of {MAX_INSTANCES}"
-                )));
+                return Err(row
+                    .fault(format!("there are more instances than the limit of {MAX_INSTANCES}")));
             }
             instances.push(Instance::of(row, scenario)?);
         }
         Ok(())
     })?;
-    if instances.is_empty() {
-        Err(Fault::new("has no instances"))
-    } else {
-        Ok(instances)
-    }
+    if instances.is_empty() { Err(Fault::new("has no instances")) } else { Ok(instances) }
 }

@@ -28,35 +28,22 @@ impl<'a> Summary<'a> {
         let mut columns = BTreeMap::new();
         for record in records {
             let (label, peer) = (record.contestant.as_str(), record.peer);
-            let empty = || Column {
-                label,
-                peer,
-                records: BTreeMap::new(),
-            };
+            let empty = || Column { label, peer, records: BTreeMap::new() };
             let column = columns.entry((peer, label)).or_insert_with(empty);
             column.records.insert(&record.instance, record);
         }
-        Self {
-            columns: columns.into_values().collect(),
-        }
+        Self { columns: columns.into_values().collect() }
     }
 
     /// Whether one of our own runs failed, was killed or gave a wrong answer.
     pub fn has_faults(&self) -> bool {
-        self.columns
-            .iter()
-            .any(|column| !column.peer && column.faults() > 0)
+        self.columns.iter().any(|column| !column.peer && column.faults() > 0)
     }
 
     fn comparisons(&self) -> Vec<[String; 8]> {
         let peers: Vec<_> = self.columns.iter().filter(|column| column.peer).collect();
         let mut rows = Vec::new();
-        for (index, ours) in self
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| !column.peer)
-        {
+        for (index, ours) in self.columns.iter().enumerate().filter(|(_, column)| !column.peer) {
             let others = self.columns[index + 1..].iter();
             rows.extend(others.map(|other| ours.against(other.label, &[other])));
             if peers.len() > 1 {
@@ -69,46 +56,30 @@ impl<'a> Summary<'a> {
 
 impl Column<'_> {
     fn count(&self, counts: impl Fn(&Record) -> bool) -> usize {
-        self.records
-            .values()
-            .filter(|record| counts(record))
-            .count()
+        self.records.values().filter(|record| counts(record)).count()
     }
 
     fn faults(&self) -> usize {
         self.count(|record| {
-            matches!(
-                record.status,
-                Status::Killed | Status::Failed | Status::Wrong
-            )
+            matches!(record.status, Status::Killed | Status::Failed | Status::Wrong)
         })
     }
 
     fn alone(&self) -> [String; 9] {
         let most = |of: fn(&Record) -> f64| {
-            self.records
-                .values()
-                .map(|record| of(record))
-                .fold(0.0, f64::max)
+            self.records.values().map(|record| of(record)).fold(0.0, f64::max)
         };
         let nodes = self.records.values().filter_map(|record| record.expanded);
         [
             self.label.replace('|', r"\|"),
             self.records.len().to_string(),
             self.count(Record::is_certified).to_string(),
-            self.count(|record| record.is_certified() && record.seconds <= 1.0)
-                .to_string(),
-            self.count(|record| record.planned_cost().is_some())
-                .to_string(),
+            self.count(|record| record.is_certified() && record.seconds <= 1.0).to_string(),
+            self.count(|record| record.planned_cost().is_some()).to_string(),
             self.faults().to_string(),
-            format!(
-                "{:.0} ms",
-                1e3 * most(|record| record.seconds - record.limit)
-            ),
+            format!("{:.0} ms", 1e3 * most(|record| record.seconds - record.limit)),
             format!("{:.1} MB", most(|record| record.peak_mb)),
-            shown(mean(nodes.map(|nodes| nodes as f64)), |nodes| {
-                format!("{nodes:.0}")
-            }),
+            shown(mean(nodes.map(|nodes| nodes as f64)), |nodes| format!("{nodes:.0}")),
         ]
     }
 
@@ -116,33 +87,21 @@ impl Column<'_> {
     fn against(&self, label: &str, rivals: &[&Self]) -> [String; 8] {
         let (mut certified, mut costs) = (Vec::new(), Vec::new());
         for (instance, ours) in &self.records {
-            let theirs = || {
-                rivals
-                    .iter()
-                    .filter_map(|rival| rival.records.get(instance))
-            };
+            let theirs = || rivals.iter().filter_map(|rival| rival.records.get(instance));
             let fastest = theirs()
                 .filter(|record| record.is_certified())
                 .min_by(|a, b| a.seconds.total_cmp(&b.seconds));
-            certified.extend(
-                fastest
-                    .filter(|_| ours.is_certified())
-                    .map(|theirs| (ours, theirs)),
-            );
+            certified.extend(fastest.filter(|_| ours.is_certified()).map(|theirs| (ours, theirs)));
             costs.extend(
-                ours.planned_cost()
-                    .zip(theirs().filter_map(|record| record.planned_cost()).min()),
+                ours.planned_cost().zip(theirs().filter_map(|record| record.planned_cost()).min()),
             );
         }
         let ratio = |of: fn(&Record) -> f64| {
-            let logs = certified
-                .iter()
-                .map(|(ours, theirs)| (of(theirs) / of(ours)).ln());
+            let logs = certified.iter().map(|(ours, theirs)| (of(theirs) / of(ours)).ln());
             shown(mean(logs), |log| format!("{:.2} x", log.exp()))
         };
-        let nodes = certified
-            .iter()
-            .filter_map(|(ours, theirs)| ours.expanded.zip(theirs.expanded));
+        let nodes =
+            certified.iter().filter_map(|(ours, theirs)| ours.expanded.zip(theirs.expanded));
         [
             self.label.replace('|', r"\|"),
             label.replace('|', r"\|"),
@@ -169,11 +128,7 @@ impl fmt::Display for Summary<'_> {
             "Peak memory",
             "Mean nodes",
         ];
-        table(
-            f,
-            header,
-            &self.columns.iter().map(Column::alone).collect::<Vec<_>>(),
-        )?;
+        table(f, header, &self.columns.iter().map(Column::alone).collect::<Vec<_>>())?;
         let comparisons = self.comparisons();
         if !comparisons.is_empty() {
             let header = [
@@ -201,9 +156,7 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
 fn means(pairs: &[(u64, u64)]) -> String {
     let ours = mean(pairs.iter().map(|pair| pair.0 as f64));
     let theirs = mean(pairs.iter().map(|pair| pair.1 as f64));
-    shown(ours.zip(theirs), |(ours, theirs)| {
-        format!("{ours:.1} vs {theirs:.1}")
-    })
+    shown(ours.zip(theirs), |(ours, theirs)| format!("{ours:.1} vs {theirs:.1}"))
 }
 
 fn shown<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
@@ -216,20 +169,13 @@ fn table<const N: usize>(
     rows: &[[String; N]],
 ) -> fmt::Result {
     let width = |column: usize| {
-        rows.iter()
-            .map(|row| row[column].chars().count())
-            .fold(header[column].len(), usize::max)
+        rows.iter().map(|row| row[column].chars().count()).fold(header[column].len(), usize::max)
     };
     let widths: [usize; N] = std::array::from_fn(width);
-    let top = [
-        header.map(str::to_owned),
-        widths.map(|width| "-".repeat(width)),
-    ];
+    let top = [header.map(str::to_owned), widths.map(|width| "-".repeat(width))];
     for (index, row) in top.iter().chain(rows).enumerate() {
         f.write_str(if index == 0 { "|" } else { "\n|" })?;
-        row.iter()
-            .zip(widths)
-            .try_for_each(|(cell, width)| write!(f, " {cell:width$} |"))?;
+        row.iter().zip(widths).try_for_each(|(cell, width)| write!(f, " {cell:width$} |"))?;
     }
     Ok(())
 }

@@ -44,11 +44,7 @@ impl Coordinator {
     pub fn new(settings: Settings, numbered: u64) -> Result<Self, BadSetting> {
         settings.check()?;
         Ok(Self {
-            fleet: Fleet {
-                settings,
-                robots: Roster::numbering_from(numbered),
-                ..Fleet::default()
-            },
+            fleet: Fleet { settings, robots: Roster::numbering_from(numbered), ..Fleet::default() },
             site: None,
             plan_id: numbered,
         })
@@ -144,10 +140,7 @@ impl Coordinator {
     /// # Errors
     /// If they are out of range. The old ones then stay.
     pub fn set_options(&mut self, options: Options) -> Result<(), BadSetting> {
-        let settings = Settings {
-            options,
-            ..self.fleet.settings.clone()
-        };
+        let settings = Settings { options, ..self.fleet.settings.clone() };
         settings.check()?;
         self.fleet.settings = settings;
         self.fleet.retry_orders();
@@ -182,9 +175,7 @@ impl Coordinator {
         let mut changes = std::mem::take(&mut fleet.changes);
         changes.plan |= !changes.rerouted.is_empty();
         self.plan_id += u64::from(changes.plan);
-        changes
-            .rerouted
-            .retain(|&id| !fleet.robots[id].name.is_empty());
+        changes.rerouted.retain(|&id| !fleet.robots[id].name.is_empty());
         changes.rerouted.sort_unstable();
         changes.rerouted.dedup();
         if let Some(site) = self.site.as_mut().filter(|_| changes.plan) {
@@ -256,10 +247,7 @@ impl Coordinator {
 
     /// Whether a robot's trajectory ends at its goal.
     pub fn is_routed(&self, robot: RobotId) -> bool {
-        let route = self
-            .site
-            .as_ref()
-            .and_then(|site| site.schedule.route(robot));
+        let route = self.site.as_ref().and_then(|site| site.schedule.route(robot));
         route.is_some_and(|route| self.fleet.robots[robot].aim() == Some(route.end()))
     }
 
@@ -302,8 +290,7 @@ impl Coordinator {
 
     fn known(&self, name: &str) -> Result<RobotId, BadInput> {
         super::check_name(name)?;
-        self.find(name)
-            .ok_or_else(|| BadInput::Unknown(name.into()))
+        self.find(name).ok_or_else(|| BadInput::Unknown(name.into()))
     }
 
     /// The published times no longer mean anything, so they are published again.

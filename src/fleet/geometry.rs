@@ -34,12 +34,7 @@ impl Segment {
         if self.separates(other) && other.separates(self) {
             return 0.0;
         }
-        let ends = [
-            (self, other.0),
-            (self, other.1),
-            (other, self.0),
-            (other, self.1),
-        ];
+        let ends = [(self, other.0), (self, other.1), (other, self.0), (other, self.1)];
         let distances = ends.into_iter().map(|(line, end)| line.locate(end).1);
         distances.fold(f64::INFINITY, f64::min)
     }
@@ -101,10 +96,7 @@ impl Neighbourhood {
     pub fn around(&self, at: Point) -> impl Iterator<Item = RobotId> + '_ {
         let [x, y] = square(at, self.range);
         let squares = (0..9).map(move |index| [x + index % 3 - 1, y + index / 3 - 1]);
-        squares
-            .filter_map(|it| self.squares.get(&it))
-            .flatten()
-            .copied()
+        squares.filter_map(|it| self.squares.get(&it)).flatten().copied()
     }
 }
 

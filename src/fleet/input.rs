@@ -39,11 +39,7 @@ pub struct Goal {
 
 impl From<Point> for Goal {
     fn from(at: Point) -> Self {
-        Self {
-            at,
-            yaw: None,
-            id: String::new(),
-        }
+        Self { at, yaw: None, id: String::new() }
     }
 }
 
@@ -97,10 +93,7 @@ pub(super) fn check_numbers(
     at: Point,
     yaw: f64,
 ) -> Result<(), BadInput> {
-    if [at.x, at.y, yaw]
-        .iter()
-        .all(|it| it.abs() <= MAX_COORDINATE)
-    {
+    if [at.x, at.y, yaw].iter().all(|it| it.abs() <= MAX_COORDINATE) {
         return Ok(());
     }
     check_name(name)?;

@@ -43,10 +43,7 @@ impl Job {
                 *planner = Planner::default();
                 let text = panic.downcast_ref::<String>().map(String::as_str);
                 let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
-                Err(format!(
-                    "the solver panicked: {}",
-                    text.unwrap_or("no message")
-                ))
+                Err(format!("the solver panicked: {}", text.unwrap_or("no message")))
             }
         };
         Solved { report }

@@ -59,9 +59,7 @@ impl Fleet {
         site.retime(now);
         let allowed = (2.0 * self.solve_seconds).max(USUAL_SOLVE_TIME);
         let allowed = allowed.min(options.deadline.as_secs_f64());
-        let cut = site
-            .schedule
-            .cut(now + self.settings.release_lead + allowed);
+        let cut = site.schedule.cut(now + self.settings.release_lead + allowed);
 
         let open = site.schedule.open();
         let paths = site.schedule.paths_after(&cut).into_iter().enumerate();
@@ -83,10 +81,7 @@ impl Fleet {
         self.changes.job = Some(Job {
             problem,
             options: options.clone(),
-            names: ids
-                .iter()
-                .map(|&id| Arc::clone(&self.robots[id].name))
-                .collect(),
+            names: ids.iter().map(|&id| Arc::clone(&self.robots[id].name)).collect(),
             floor: Arc::clone(site.schedule.floor()),
             step_seconds: site.margins.cell / self.settings.limits.max_speed,
             cancel,
@@ -144,19 +139,13 @@ impl Fleet {
         };
         let is_adopted = matches!(verdict, Verdict::Certified | Verdict::Uncertified);
         for &(id, number) in &solving.subjects {
-            match self.robots[id]
-                .order
-                .as_mut()
-                .filter(|it| it.number == number)
-            {
+            match self.robots[id].order.as_mut().filter(|it| it.number == number) {
                 Some(order) if is_adopted => (order.insertions, order.solves) = Default::default(),
                 Some(order) => order.solves.fail(self.clock.now),
                 None => {}
             }
         }
-        let plan = report
-            .and_then(|it| it.outcome.plan())
-            .filter(|_| is_adopted);
+        let plan = report.and_then(|it| it.outcome.plan()).filter(|_| is_adopted);
         self.last_solve = Some(Solve {
             verdict,
             solver: solving.solver,
@@ -215,9 +204,7 @@ fn pose_problem(
     for (agent, id) in robots.iter().enumerate() {
         let goal = agents[agent].goal;
         if let Some(owner) = goals.get(&goal).filter(|&owner| owner != id) {
-            let comer = robots
-                .binary_search(owner)
-                .map_or(goal, |it| agents[it].start);
+            let comer = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
             agents[agent].goal = place_aside(grid, goal, comer, &taken);
             taken.insert(agents[agent].goal);
         }
@@ -241,11 +228,7 @@ fn place_aside(grid: &Grid, cell: Cell, comer: Cell, taken: &FxHashSet<Cell>) ->
             }
             on_the_way.get_or_insert(near);
         }
-        frontier.extend(
-            grid.neighbours(near)
-                .iter()
-                .filter(|&&next| seen.insert(next)),
-        );
+        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
     }
     on_the_way.unwrap_or(cell)
 }

@@ -62,9 +62,8 @@ impl Fleet {
         }
         if std::mem::take(&mut site.obstacles.barred) {
             let routes = site.schedule.routes().map(|(id, _)| id);
-            let stuck: Vec<RobotId> = routes
-                .filter(|&id| self.robots[id].fault.is_some())
-                .collect();
+            let stuck: Vec<RobotId> =
+                routes.filter(|&id| self.robots[id].fault.is_some()).collect();
             site.router.mend(&mut site.schedule, &stuck, now);
             site.retime(now);
             debug_assert_eq!(site.schedule.check(), Ok(()));
@@ -73,11 +72,7 @@ impl Fleet {
 
     fn survey(&self, site: &Site) -> Vec<(Cell, RobotId)> {
         let mut closed = Vec::new();
-        for (id, robot) in self
-            .robots
-            .iter()
-            .filter(|(_, robot)| self.is_obstacle(robot))
-        {
+        for (id, robot) in self.robots.iter().filter(|(_, robot)| self.is_obstacle(robot)) {
             let is_usable = |other: RobotId| other != id && self.robots[other].fault.is_none();
             let cells = self.cells_of(site, id, robot).into_iter();
             let cells = cells.filter(|&cell| !site.schedule.holder(cell).is_some_and(is_usable));
@@ -113,9 +108,8 @@ impl Fleet {
 
     pub(super) fn change_floor(&mut self, site: &mut Site, floor: Arc<Floor>) {
         let routes = site.schedule.routes().map(|(id, _)| id);
-        let hit: Vec<RobotId> = routes
-            .filter(|&id| !site.schedule.survives_on(id, &floor))
-            .collect();
+        let hit: Vec<RobotId> =
+            routes.filter(|&id| !site.schedule.survives_on(id, &floor)).collect();
         for id in hit {
             self.cut_loose(site, id, Cause::Map);
         }

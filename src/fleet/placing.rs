@@ -21,10 +21,7 @@ impl Fleet {
             return;
         }
         let now = self.clock.now;
-        let seen = self
-            .robots
-            .iter()
-            .filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
+        let seen = self.robots.iter().filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
         let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
         for id in self.loose.clone() {
             let stands = self.robots[id].has_stood(self.settings.settle_time);
@@ -70,12 +67,7 @@ impl Fleet {
             way.cells_under(site.margins.radius, floor, &mut shadow);
             shadow.sort_unstable();
             shadow.dedup();
-            Approach {
-                from,
-                shadow,
-                needed: false,
-                released: false,
-            }
+            Approach { from, shadow, needed: false, released: false }
         });
         let robot = &mut self.robots[id];
         robot.line = Line::from_slice(&[if approach.is_some() { way.0 } else { way.1 }]);
@@ -102,9 +94,7 @@ impl Fleet {
         others: impl Iterator<Item = RobotId>,
     ) -> Result<Cell, Unplaceable> {
         let (schedule, margins) = (&site.schedule, site.margins);
-        let others: Vec<_> = others
-            .map(|other| (other, self.lines_of(site, other)))
-            .collect();
+        let others: Vec<_> = others.map(|other| (other, self.lines_of(site, other))).collect();
         let mut in_the_way = None;
         let is_free = |cell| {
             let way = Segment(from, schedule.floor().centre(cell));
@@ -115,20 +105,15 @@ impl Fleet {
             other.is_none()
         };
         let cell = schedule.floor().snap_where(from, Place::Start, is_free);
-        cell.map_err(
-            |refusal| match (schedule.floor().snap(from, Place::Start), in_the_way) {
-                (Ok(_), Some(other)) => Unplaceable::Near(other),
-                _ => Unplaceable::Floor(refusal.to_string()),
-            },
-        )
+        cell.map_err(|refusal| match (schedule.floor().snap(from, Place::Start), in_the_way) {
+            (Ok(_), Some(other)) => Unplaceable::Near(other),
+            _ => Unplaceable::Floor(refusal.to_string()),
+        })
     }
 
     /// Stops the robots that are about to drive into one that is not on the grid.
     fn stop_before_intruders(&mut self, site: &mut Site, nearby: &Neighbourhood) {
-        let unplaced = self
-            .loose
-            .iter()
-            .filter(|&&id| site.schedule.route(id).is_none());
+        let unplaced = self.loose.iter().filter(|&&id| site.schedule.route(id).is_none());
         let mut endangered = Vec::new();
         for at in unplaced.filter_map(|&id| Some(self.robots[id].sighting?.pose.at)) {
             endangered.extend(nearby.around(at).filter(|&id| {

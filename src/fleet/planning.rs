@@ -50,10 +50,7 @@ impl Fleet {
             cell: None,
             number: self.orders,
             insertions: Attempts::default(),
-            solves: Attempts {
-                failures: 0,
-                next: self.clock.now,
-            },
+            solves: Attempts { failures: 0, next: self.clock.now },
         });
         let old = std::mem::replace(&mut robot.order, order);
         let Some(site) = site else {
@@ -83,10 +80,7 @@ impl Fleet {
             };
             robot.misdirected |= cell.is_err();
             order.cell = Some(cell.map_err(|refusal| {
-                format!(
-                    "goal of {:?} ({:.2}, {:.2}) {refusal}",
-                    robot.name, at.x, at.y
-                )
+                format!("goal of {:?} ({:.2}, {:.2}) {refusal}", robot.name, at.x, at.y)
             }));
         }
     }
@@ -240,18 +234,13 @@ impl Fleet {
 
     fn hasten(&self, site: &mut Site, id: RobotId) -> Effort {
         let (now, robot) = (self.clock.now, &self.robots[id]);
-        let route = site
-            .schedule
-            .route(id)
-            .filter(|route| route.beyond().is_some());
+        let route = site.schedule.route(id).filter(|route| route.beyond().is_some());
         if route.is_none_or(|route| Some(route.end()) != robot.aim()) {
             return Effort::default();
         }
         site.refresh_times(now);
         let belongs = |other: RobotId, cell| self.robots[other].aim() == Some(cell);
-        let effort = site
-            .router
-            .hasten(&mut site.schedule, id, GAIN, now, belongs);
+        let effort = site.router.hasten(&mut site.schedule, id, GAIN, now, belongs);
         effort.unwrap_or_default()
     }
 
@@ -260,10 +249,7 @@ impl Fleet {
         let (now, robot) = (self.clock.now, &self.robots[id]);
         let waits = robot.line.len() == 1
             && !robot.stopped
-            && matches!(
-                self.next_release(site, id),
-                Err(Hold::Order(_) | Hold::Stay)
-            );
+            && matches!(self.next_release(site, id), Err(Hold::Order(_) | Hold::Stay));
         let deadline = waits.then(|| robot.impatient_at.unwrap_or(now + PATIENCE));
         let is_over = deadline.is_some_and(|deadline| now >= deadline);
         self.robots[id].impatient_at = deadline.filter(|_| !is_over);
@@ -274,11 +260,7 @@ impl Fleet {
         let options = &self.settings.options;
         let is_proven = effort.cost <= options.suboptimality.times(effort.lower_bound);
         self.last_solve = Some(Solve {
-            verdict: if is_proven {
-                Verdict::Certified
-            } else {
-                Verdict::Uncertified
-            },
+            verdict: if is_proven { Verdict::Certified } else { Verdict::Uncertified },
             solver: options.solver,
             suboptimality: options.suboptimality,
             cost: effort.cost,

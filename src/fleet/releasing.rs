@@ -20,11 +20,7 @@ pub struct Release {
 
 impl Release {
     pub(super) fn of(robot: &Robot) -> Self {
-        Self {
-            sequence: robot.granted,
-            stop: robot.stopped,
-            plan_id: robot.plan_id,
-        }
+        Self { sequence: robot.granted, stop: robot.stopped, plan_id: robot.plan_id }
     }
 }
 
@@ -91,11 +87,7 @@ impl Fleet {
             Some(approach) if !approach.needed => return Err(Hold::End),
             Some(approach) => Segment(approach.from, floor.centre(route.frontier())),
             None => {
-                if self
-                    .solving
-                    .as_ref()
-                    .is_some_and(|it| it.holds(id, route.release()))
-                {
+                if self.solving.as_ref().is_some_and(|it| it.holds(id, route.release())) {
                     return Err(Hold::Solve);
                 }
                 let next = route.beyond().ok_or(Hold::End)?;
@@ -122,8 +114,7 @@ impl Fleet {
     fn has_heard_everybody(&mut self) -> bool {
         let waited = self.first_pose.map_or(0.0, |first| self.clock.now - first);
         let is_in_time = waited <= self.settings.pose_timeout;
-        self.expected
-            .retain(|&id| is_in_time && self.robots[id].sighting.is_none());
+        self.expected.retain(|&id| is_in_time && self.robots[id].sighting.is_none());
         self.expected.is_empty()
     }
 }

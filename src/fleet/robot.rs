@@ -148,8 +148,7 @@ impl Robot {
 
     /// Whether its poses show that it has stood for this long.
     pub fn has_stood(&self, seconds: f64) -> bool {
-        self.sighting
-            .is_some_and(|seen| seen.time - seen.spot_time >= seconds)
+        self.sighting.is_some_and(|seen| seen.time - seen.spot_time >= seconds)
     }
 }
 
@@ -165,10 +164,7 @@ pub struct Roster {
 
 impl Roster {
     pub fn numbering_from(numbered: u64) -> Self {
-        Self {
-            numbered,
-            ..Self::default()
-        }
+        Self { numbered, ..Self::default() }
     }
 
     pub fn find(&self, name: &str) -> Option<RobotId> {

@@ -72,24 +72,14 @@ impl Settings {
             ("max_speed", limits.max_speed, 0.01, 20.0),
             ("max_acceleration", limits.max_acceleration, 0.01, 1e3),
             ("max_turn_rate", limits.max_turn_rate, 0.01, 1e3),
-            (
-                "deadline",
-                self.options.deadline.as_secs_f64(),
-                1e-6,
-                3600.0,
-            ),
+            ("deadline", self.options.deadline.as_secs_f64(), 1e-6, 3600.0),
             ("pose_timeout", self.pose_timeout, 0.1, 1e9),
             ("stall_timeout", self.stall_timeout, 0.1, 1e9),
             ("settle_time", self.settle_time, 0.0, 60.0),
             ("release_lead", self.release_lead, 0.0, 60.0),
         ] {
             if !(least..=most).contains(&value) {
-                return Err(BadSetting::OutOfRange {
-                    name,
-                    value,
-                    least,
-                    most,
-                });
+                return Err(BadSetting::OutOfRange { name, value, least, most });
             }
         }
         Ok(self.options.check()?)

@@ -66,12 +66,7 @@ impl fmt::Display for Status {
 
 impl State {
     fn because(self, reason: impl Into<String>) -> Status {
-        Status {
-            state: self,
-            reason: reason.into(),
-            waits_for: None,
-            reached: 0,
-        }
+        Status { state: self, reason: reason.into(), waits_for: None, reached: 0 }
     }
 }
 
@@ -79,9 +74,7 @@ impl Fleet {
     pub(super) fn status(&self, site: Option<&Site>, id: RobotId) -> Status {
         let robot = &self.robots[id];
         let route = site.and_then(|site| site.schedule.route(id));
-        let status = self
-            .trouble(robot, route.is_some())
-            .or_else(|| rejection(robot));
+        let status = self.trouble(robot, route.is_some()).or_else(|| rejection(robot));
         let unplaced = robot.order.as_ref().map_or(State::Idle, |_| State::Pending);
         let status = status.unwrap_or_else(|| match site.zip(route) {
             Some((site, route)) => self.progress(site, id, route),
@@ -89,10 +82,7 @@ impl Fleet {
             None if robot.sighting.is_none() => unplaced.because("no pose has come yet"),
             None => unplaced.because("it has to be seen standing still"),
         });
-        Status {
-            reached: route.map_or(0, Route::reached),
-            ..status
-        }
+        Status { reached: route.map_or(0, Route::reached), ..status }
     }
 
     fn trouble(&self, robot: &Robot, is_placed: bool) -> Option<Status> {
@@ -112,12 +102,9 @@ impl Fleet {
     fn looseness(&self, loose: &Loose) -> Option<Status> {
         Some(match (&loose.obstacle, loose.cause) {
             (Some(Unplaceable::Floor(why)), _) => State::OffPath.because(format!("its pose {why}")),
-            (Some(Unplaceable::Near(other)), _) => self.held_up(
-                State::OffPath,
-                "it is too close to",
-                *other,
-                " to move safely",
-            ),
+            (Some(Unplaceable::Near(other)), _) => {
+                self.held_up(State::OffPath, "it is too close to", *other, " to move safely")
+            }
             (None, Cause::New) => return None,
             (None, Cause::OffLine) => {
                 State::OffPath.because("it has left its line, and goes on once it stands still")
@@ -184,12 +171,7 @@ impl Fleet {
                     None => State::Blocked.because("its way is barred"),
                 }
             }
-            Ok(_)
-                if robot
-                    .order
-                    .as_ref()
-                    .is_some_and(|it| it.solves.failures > 0) =>
-            {
+            Ok(_) if robot.order.as_ref().is_some_and(|it| it.solves.failures > 0) => {
                 State::Blocked
                     .because("no way past the other robots has been found; it will be tried again")
             }
@@ -199,10 +181,7 @@ impl Fleet {
 
     fn held_up(&self, state: State, before: &str, other: RobotId, after: &str) -> Status {
         let name = &self.robots[other].name;
-        Status {
-            waits_for: Some(other),
-            ..state.because(format!("{before} {name:?}{after}"))
-        }
+        Status { waits_for: Some(other), ..state.because(format!("{before} {name:?}{after}")) }
     }
 }
 
@@ -214,11 +193,7 @@ fn rejection(robot: &Robot) -> Option<Status> {
 
 fn offset_from_goal(site: &Site, robot: &Robot, route: &Route) -> String {
     let centre = site.schedule.floor().centre(route.end());
-    match robot
-        .order
-        .as_ref()
-        .map(|order| (order.goal.at - centre).norm())
-    {
+    match robot.order.as_ref().map(|order| (order.goal.at - centre).norm()) {
         Some(metres) if metres >= 0.01 => {
             format!("at the nearest cell centre, {metres:.2} m from the goal")
         }

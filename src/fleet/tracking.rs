@@ -20,16 +20,9 @@ impl Fleet {
         self.first_pose.get_or_insert(now);
         let still = site.as_ref().map_or(0.1, |site| site.margins.still);
         let robot = &mut self.robots[id];
-        let stayed = robot
-            .sighting
-            .filter(|it| (pose.at - it.spot).norm() <= still);
+        let stayed = robot.sighting.filter(|it| (pose.at - it.spot).norm() <= still);
         let (spot, spot_time) = stayed.map_or((pose.at, now), |it| (it.spot, it.spot_time));
-        let sighting = Sighting {
-            pose,
-            time: now,
-            spot,
-            spot_time,
-        };
+        let sighting = Sighting { pose, time: now, spot, spot_time };
         let is_new = robot.sighting.replace(sighting).is_none();
         if is_new {
             robot.loose = Some(Loose::new(Cause::New, Line::new(), now));
@@ -78,11 +71,7 @@ impl Fleet {
             robot.headway = (now, along);
         }
         robot.along = along;
-        let stance = Stance {
-            yaw: pose.yaw,
-            along,
-            not_before: now,
-        };
+        let stance = Stance { yaw: pose.yaw, along, not_before: now };
         site.schedule.observe(id, stance);
     }
 
@@ -129,14 +118,12 @@ impl Fleet {
                 robot.headway = (now, robot.along);
             }
             let robot = &self.robots[id];
-            let fault = if robot
-                .sighting
-                .is_some_and(|it| now - it.time > self.settings.pose_timeout)
-            {
-                Some(Fault::Silent)
-            } else {
-                (self.overdue(robot) > self.settings.stall_timeout).then_some(Fault::Stalled)
-            };
+            let fault =
+                if robot.sighting.is_some_and(|it| now - it.time > self.settings.pose_timeout) {
+                    Some(Fault::Silent)
+                } else {
+                    (self.overdue(robot) > self.settings.stall_timeout).then_some(Fault::Stalled)
+                };
             if std::mem::replace(&mut self.robots[id].fault, fault) != fault {
                 site.obstacles.doubt();
             }

@@ -4,10 +4,7 @@ use super::{MAX_CELLS, MAX_PIXELS, MAX_SIDE};
 
 /// Why a map or a setting cannot make a floor.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[expect(
-    missing_docs,
-    reason = "each message says what its variant and fields mean"
-)]
+#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum FloorError {
     #[error("the map is {width} x {height} pixels, so it is empty")]
     Empty { width: usize, height: usize },
@@ -16,11 +13,7 @@ pub enum FloorError {
     )]
     TooManyPixels { width: usize, height: usize },
     #[error("the map is {width} x {height} pixels, but its data holds {values} values")]
-    DataMismatch {
-        width: usize,
-        height: usize,
-        values: usize,
-    },
+    DataMismatch { width: usize, height: usize, values: usize },
     #[error("the map's resolution is {0:?}; it must be from 0.0001 to 1000 metres a pixel")]
     Resolution(f64),
     #[error("the map's origin ({x:?}, {y:?}, yaw {yaw:?}) must be finite and within 1e8 m of zero")]
@@ -41,9 +34,5 @@ pub enum FloorError {
         "cells of {cell_size} m make a grid of {columns} x {rows} on this map; the limit is \
          {MAX_CELLS} cells, and {MAX_SIDE} on a side. Check the map's resolution, or use larger cells"
     )]
-    TooManyCells {
-        columns: usize,
-        rows: usize,
-        cell_size: f64,
-    },
+    TooManyCells { columns: usize, rows: usize, cell_size: f64 },
 }

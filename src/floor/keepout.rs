@@ -28,17 +28,9 @@ pub(super) fn overlay(
             if !is_closed(run[0]) {
                 continue;
             }
-            let zone = [
-                corner(start, y),
-                corner(end, y),
-                corner(end, y + 1),
-                corner(start, y + 1),
-            ];
+            let zone = [corner(start, y), corner(end, y), corner(end, y + 1), corner(start, y + 1)];
             for map_row in pixels_under(zone.iter().map(|point| point.y), map.height()) {
-                keep_out(
-                    map_row,
-                    pixels_under(crossings(&zone, map_row as f64), map.width()),
-                );
+                keep_out(map_row, pixels_under(crossings(&zone, map_row as f64), map.width()));
             }
         }
     }
@@ -59,9 +51,8 @@ fn crossings(zone: &[Point; 4], bottom: f64) -> impl Iterator<Item = f64> {
 
 /// The pixels, out of `count`, between the least and the greatest of some coordinates.
 fn pixels_under(coordinates: impl Iterator<Item = f64>, count: usize) -> Range<usize> {
-    let (low, high) = coordinates.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| {
-        (low.min(at), high.max(at))
-    });
+    let (low, high) = coordinates
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| (low.min(at), high.max(at)));
     let sliver = SLIVER.min((high - low).abs() / 4.0);
     let end = ((high - sliver).ceil() as usize).min(count);
     ((low + sliver) as usize).min(end)..end

@@ -32,14 +32,9 @@ impl Mesh {
                     .filter(|span| !span.is_empty())
                     .collect()
             };
-            (0..before(obstacles.extent(across), across).max(1))
-                .map(spans)
-                .collect()
+            (0..before(obstacles.extent(across), across).max(1)).map(spans).collect()
         };
-        Self {
-            rows: lines(Axis::X, Axis::Y),
-            columns: lines(Axis::Y, Axis::X),
-        }
+        Self { rows: lines(Axis::X, Axis::Y), columns: lines(Axis::Y, Axis::X) }
     }
 }
 
@@ -60,44 +55,25 @@ impl Lattice {
     /// The lattice whose first cell is the mesh's crossing `offset`.
     pub fn new(mesh: &Mesh, offset: [usize; 2], stride: usize) -> Self {
         let before = |crossing: usize, axis: Axis| {
-            crossing
-                .saturating_sub(offset[axis as usize])
-                .div_ceil(stride)
+            crossing.saturating_sub(offset[axis as usize]).div_ceil(stride)
         };
         let cells = |span: &Range<u32>, axis| {
             before(span.start as usize, axis)..before(span.end as usize, axis)
         };
-        let (width, height) = (
-            before(mesh.columns.len(), Axis::X),
-            before(mesh.rows.len(), Axis::Y),
-        );
-        let mut lattice = Self {
-            width,
-            height,
-            span: vec![0; width * height],
-            region: vec![0],
-            size: vec![0],
-        };
+        let (width, height) =
+            (before(mesh.columns.len(), Axis::X), before(mesh.rows.len(), Axis::Y));
+        let mut lattice =
+            Self { width, height, span: vec![0; width * height], region: vec![0], size: vec![0] };
 
         for (y, spans) in mesh.rows.iter().skip(offset[1]).step_by(stride).enumerate() {
-            for run in spans
-                .iter()
-                .map(|span| cells(span, Axis::X))
-                .filter(|run| !run.is_empty())
-            {
+            for run in spans.iter().map(|span| cells(span, Axis::X)).filter(|run| !run.is_empty()) {
                 let span = lattice.region.len() as u32;
                 lattice.region.push(span);
                 lattice.size.push(run.len() as u32);
                 lattice.span[y * width..][run].fill(span);
             }
         }
-        for (x, spans) in mesh
-            .columns
-            .iter()
-            .skip(offset[0])
-            .step_by(stride)
-            .enumerate()
-        {
+        for (x, spans) in mesh.columns.iter().skip(offset[0]).step_by(stride).enumerate() {
             for y in spans.iter().flat_map(|span| cells(span, Axis::Y).skip(1)) {
                 lattice.join(lattice.span_at(x, y - 1), lattice.span_at(x, y));
             }
@@ -120,10 +96,7 @@ impl Lattice {
 
     /// The region with the most cells, if any cell is free.
     pub fn largest_region(&self) -> Option<u32> {
-        self.region[1..]
-            .iter()
-            .copied()
-            .max_by_key(|&region| self.size(region))
+        self.region[1..].iter().copied().max_by_key(|&region| self.size(region))
     }
 
     fn span_at(&self, x: usize, y: usize) -> u32 {
@@ -142,11 +115,7 @@ impl Lattice {
     fn join(&mut self, a: u32, b: u32) {
         let (a, b) = (self.root(a), self.root(b));
         if a != b && a != 0 && b != 0 {
-            let (small, large) = if self.size(a) < self.size(b) {
-                (a, b)
-            } else {
-                (b, a)
-            };
+            let (small, large) = if self.size(a) < self.size(b) { (a, b) } else { (b, a) };
             self.region[small as usize] = large;
             self.size[large as usize] += self.size(small);
         }
@@ -156,7 +125,5 @@ impl Lattice {
 /// Whether one span of a line holds both crossing `a` and crossing `b`.
 pub(super) fn slides(spans: &[Range<u32>], a: u32, b: u32) -> bool {
     let first = spans.partition_point(|span| span.end <= a);
-    spans
-        .get(first)
-        .is_some_and(|span| span.contains(&a) && span.contains(&b))
+    spans.get(first).is_some_and(|span| span.contains(&a) && span.contains(&b))
 }

@@ -43,19 +43,12 @@ impl Floor {
         let [columns, rows] =
             [map.width(), map.height()].map(|pixels| (pixels as f64 / pitch).ceil() as usize);
         if columns.max(rows) > MAX_SIDE || columns * rows > MAX_CELLS {
-            return Err(FloorError::TooManyCells {
-                columns,
-                rows,
-                cell_size,
-            });
+            return Err(FloorError::TooManyCells { columns, rows, cell_size });
         }
 
         let obstacles = Obstacles::new(map, keepout, settings);
         let (first, cell_size) = match settings.anchor {
-            Some(anchor) => (
-                map.in_pixels(anchor).map(|along| along.rem_euclid(pitch)),
-                cell_size,
-            ),
+            Some(anchor) => (map.in_pixels(anchor).map(|along| along.rem_euclid(pitch)), cell_size),
             None => placement::choose(&obstacles, map.resolution(), settings),
         };
         let mesh = Mesh::new(&obstacles, first, cell_size / map.resolution());
@@ -146,10 +139,7 @@ impl Floor {
     /// The cells of the largest connected part of the floor.
     pub fn largest_region(&self) -> Vec<Cell> {
         let largest = self.regions.largest_region();
-        self.grid
-            .cells()
-            .filter(|&cell| Some(self.region(cell)) == largest)
-            .collect()
+        self.grid.cells().filter(|&cell| Some(self.region(cell)) == largest).collect()
     }
 
     /// The map's pixels that only the keep-out mask closes, as a row and the columns in it.
@@ -160,11 +150,7 @@ impl Floor {
     /// The grid as a map with one pixel for each cell, which is free where the cell is.
     pub fn to_occupancy(&self) -> Occupancy {
         let corner = self.on_map(Point::new(-0.5, -0.5));
-        let origin = Origin {
-            x: corner.x,
-            y: corner.y,
-            yaw: self.pose.rotation.angle(),
-        };
+        let origin = Origin { x: corner.x, y: corner.y, yaw: self.pose.rotation.angle() };
         Occupancy::of_cells(&self.grid, 0..self.grid.height(), self.cell_size(), origin)
     }
 

@@ -78,10 +78,7 @@ impl Obstacles {
         }
         let hair = HAIR / map.resolution();
         Self {
-            runs: [
-                pixels.chunks(width).map(row_runs).collect(),
-                column_runs(&pixels, width),
-            ],
+            runs: [pixels.chunks(width).map(row_runs).collect(), column_runs(&pixels, width)],
             radius: settings.radius / map.resolution() + hair,
             hair,
         }
@@ -99,11 +96,7 @@ impl Obstacles {
 
     /// How far a robot's centre must stay from a pixel of this kind.
     pub fn reach(&self, kind: Kind) -> f64 {
-        if kind == Kind::Inscribed {
-            self.hair
-        } else {
-            self.radius
-        }
+        if kind == Kind::Inscribed { self.hair } else { self.radius }
     }
 
     /// The stretches over which a robot can slide on the line that runs along `axis` at `across`.
@@ -116,10 +109,7 @@ impl Obstacles {
         for strip in within(across - self.radius, across + self.radius, strips.len()) {
             let gap = gap_to(across, strip as f64, strip as f64 + 1.0);
             let half_chord = (self.radius.powi(2) - gap.powi(2)).max(0.0).sqrt();
-            for run in strips[strip]
-                .iter()
-                .filter(|run| gap < self.reach(run.kind))
-            {
+            for run in strips[strip].iter().filter(|run| gap < self.reach(run.kind)) {
                 let grown = half_chord.min(self.reach(run.kind));
                 blocked.push(f64::from(run.start) - grown..f64::from(run.end) + grown);
             }
@@ -140,23 +130,16 @@ impl Obstacles {
 
     /// Each run of one kind, as its row and its columns.
     pub fn runs_of(&self, kind: Kind) -> impl Iterator<Item = (usize, Range<usize>)> {
-        self.runs[Axis::X as usize]
-            .iter()
-            .enumerate()
-            .flat_map(move |(y, runs)| {
-                let like = runs.iter().filter(move |run| run.kind == kind);
-                like.map(move |run| (y, run.start.into()..run.end.into()))
-            })
+        self.runs[Axis::X as usize].iter().enumerate().flat_map(move |(y, runs)| {
+            let like = runs.iter().filter(move |run| run.kind == kind);
+            like.map(move |run| (y, run.start.into()..run.end.into()))
+        })
     }
 
     /// The distance from a point to the map's edge, which is negative off the map.
     pub fn margin(&self, point: Point) -> f64 {
         let (width, height) = (self.extent(Axis::X), self.extent(Axis::Y));
-        point
-            .x
-            .min(point.y)
-            .min(width - point.x)
-            .min(height - point.y)
+        point.x.min(point.y).min(width - point.x).min(height - point.y)
     }
 
     /// How near the segment `a`–`b` comes to a pixel of one kind, or that kind's reach if less.
@@ -167,9 +150,8 @@ impl Obstacles {
         let mut nearest = reach;
         for y in within(low.y - reach, high.y + reach, rows.len()) {
             let first = rows[y].partition_point(|run| f64::from(run.end) < low.x - reach);
-            let near = rows[y][first..]
-                .iter()
-                .take_while(|run| f64::from(run.start) < high.x + reach);
+            let near =
+                rows[y][first..].iter().take_while(|run| f64::from(run.start) < high.x + reach);
             for run in near.filter(|run| run.kind == kind) {
                 let corner = Point::new(run.start.into(), y as f64);
                 let opposite = Point::new(run.end.into(), y as f64 + 1.0);
@@ -210,11 +192,7 @@ fn column_runs(pixels: &[Option<Kind>], width: usize) -> Vec<Vec<Run>> {
             if let Some(run) = columns[x].last_mut() {
                 run.end = run.end.min(y);
             }
-            columns[x].extend(row[x].map(|kind| Run {
-                start: y,
-                end: height,
-                kind,
-            }));
+            columns[x].extend(row[x].map(|kind| Run { start: y, end: height, kind }));
         }
         below = row;
     }
@@ -232,12 +210,7 @@ fn gap_to(at: f64, low: f64, high: f64) -> f64 {
 
 /// Two convex shapes that do not meet are nearest at a corner of one of them.
 fn segment_to_box(a: Point, b: Point, low: Point, high: Point) -> f64 {
-    let corners = [
-        low,
-        Point::new(high.x, low.y),
-        high,
-        Point::new(low.x, high.y),
-    ];
+    let corners = [low, Point::new(high.x, low.y), high, Point::new(low.x, high.y)];
     let along = b - a;
     let sides = corners.map(|corner| along.perp(&(corner - a)));
     let (first, last) = a.inf_sup(&b);
@@ -251,8 +224,5 @@ fn segment_to_box(a: Point, b: Point, low: Point, high: Point) -> f64 {
         let share = along.dot(&(corner - a)) / along.norm_squared().max(f64::MIN_POSITIVE);
         (a + along * share.clamp(0.0, 1.0) - corner).norm()
     };
-    corners
-        .into_iter()
-        .map(from_corner)
-        .fold(from_end(a).min(from_end(b)), f64::min)
+    corners.into_iter().map(from_corner).fold(from_end(a).min(from_end(b)), f64::min)
 }

@@ -30,9 +30,7 @@ impl Origin {
     /// If it is not finite, or so far away that positions would lose their precision.
     pub fn check(self) -> Result<(), FloorError> {
         let Self { x, y, yaw } = self;
-        let sane = [x, y, yaw]
-            .iter()
-            .all(|number| number.abs() <= MAX_COORDINATE);
+        let sane = [x, y, yaw].iter().all(|number| number.abs() <= MAX_COORDINATE);
         sane.then_some(()).ok_or(FloorError::Origin { x, y, yaw })
     }
 }
@@ -69,20 +67,11 @@ impl Occupancy {
     ) -> Result<Self, FloorError> {
         Self::check_size(width, height)?;
         if data.len() != width * height {
-            return Err(FloorError::DataMismatch {
-                width,
-                height,
-                values: data.len(),
-            });
+            return Err(FloorError::DataMismatch { width, height, values: data.len() });
         }
         Self::check_resolution(resolution)?;
         origin.check()?;
-        Ok(Self {
-            width,
-            resolution,
-            origin,
-            data,
-        })
+        Ok(Self { width, resolution, origin, data })
     }
 
     /// Checks a size before any pixels are allocated for it.
@@ -118,19 +107,9 @@ impl Occupancy {
             b'?' => Self::UNKNOWN,
             _ => Self::FREE,
         };
-        let data = rows
-            .iter()
-            .rev()
-            .flat_map(|row| row.as_ref().bytes().map(value))
-            .collect();
-        Self::new(
-            rows[0].as_ref().len(),
-            rows.len(),
-            resolution,
-            Origin::default(),
-            data,
-        )
-        .expect("the drawing is a rectangle")
+        let data = rows.iter().rev().flat_map(|row| row.as_ref().bytes().map(value)).collect();
+        Self::new(rows[0].as_ref().len(), rows.len(), resolution, Origin::default(), data)
+            .expect("the drawing is a rectangle")
     }
 
     /// A benchmark grid as a map, with one pixel for each cell and the grid's row 0 at the top.
@@ -138,12 +117,8 @@ impl Occupancy {
     /// # Errors
     /// If the grid is too large, or `cell_size` is out of range.
     pub fn from_grid(grid: &Grid, cell_size: f64) -> Result<Self, FloorError> {
-        let Self {
-            data,
-            width,
-            origin,
-            ..
-        } = Self::of_cells(grid, (0..grid.height()).rev(), cell_size, Origin::default());
+        let Self { data, width, origin, .. } =
+            Self::of_cells(grid, (0..grid.height()).rev(), cell_size, Origin::default());
         Self::new(width, grid.height() as usize, cell_size, origin, data)
     }
 
@@ -156,17 +131,9 @@ impl Occupancy {
     ) -> Self {
         let data = rows
             .flat_map(|y| (0..grid.width()).map(move |x| Position::new(x, y)))
-            .map(|position| {
-                grid.cell_at(position)
-                    .map_or(Self::OCCUPIED, |_| Self::FREE)
-            })
+            .map(|position| grid.cell_at(position).map_or(Self::OCCUPIED, |_| Self::FREE))
             .collect();
-        Self {
-            width: grid.width() as usize,
-            resolution,
-            origin,
-            data,
-        }
+        Self { width: grid.width() as usize, resolution, origin, data }
     }
 
     /// In pixels.
@@ -228,10 +195,7 @@ impl Occupancy {
     }
 
     fn count(&self, least: i8, most: i8) -> usize {
-        self.data
-            .iter()
-            .filter(|value| (least..=most).contains(value))
-            .count()
+        self.data.iter().filter(|value| (least..=most).contains(value)).count()
     }
 }
 

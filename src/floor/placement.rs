@@ -46,23 +46,13 @@ pub(super) fn choose(obstacles: &Obstacles, resolution: f64, settings: &Settings
         return (best.first, least);
     }
     let screen = |size: &f64| Candidates::new(obstacles, size / resolution, SCREENING_OFFSETS);
-    let served: Vec<_> = larger
-        .iter()
-        .map(|size| screen(size).best(&patches).served)
-        .collect();
+    let served: Vec<_> = larger.iter().map(|size| screen(size).best(&patches).served).collect();
     let most = served.iter().copied().max().unwrap_or(0);
     // Of the first stretch of sizes that are nearly the best, the middle one has the most room.
     let nearly_best = |served: &usize| *served >= most - most / 100;
     let stretch = served.iter().position(nearly_best);
     stretch
-        .map(|start| {
-            start
-                + served[start + 1..]
-                    .iter()
-                    .take_while(|s| nearly_best(s))
-                    .count()
-                    / 2
-        })
+        .map(|start| start + served[start + 1..].iter().take_while(|s| nearly_best(s)).count() / 2)
         .map(|index| (finely(larger[index]).best(&patches), larger[index]))
         .filter(|(rival, _)| enough(rival.served))
         .map_or((best.first, least), |(rival, size)| (rival.first, size))
@@ -93,11 +83,7 @@ type Patch = [f32; 2];
 impl Candidates {
     fn new(obstacles: &Obstacles, pitch: f64, offsets: usize) -> Self {
         let mesh = Mesh::new(obstacles, Point::origin(), pitch / offsets as f64);
-        Self {
-            mesh,
-            pitch,
-            offsets,
-        }
+        Self { mesh, pitch, offsets }
     }
 
     fn in_pixels(&self, steps: f64) -> f64 {
@@ -127,9 +113,8 @@ impl Candidates {
     fn best(&self, patches: &[Patch]) -> Placement {
         let count = self.offsets;
         let offset = |candidate: usize| [candidate % count, candidate / count];
-        let (placements, scores): (Vec<_>, Vec<_>) = (0..count * count)
-            .map(|candidate| self.score(offset(candidate), patches))
-            .unzip();
+        let (placements, scores): (Vec<_>, Vec<_>) =
+            (0..count * count).map(|candidate| self.score(offset(candidate), patches)).unzip();
         let merit =
             |&candidate: &usize| (scores[candidate], leeway(&scores, offset(candidate), count));
         placements[(0..scores.len()).max_by_key(merit).unwrap_or(0)]

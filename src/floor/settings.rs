@@ -36,8 +36,7 @@ impl Settings {
     /// Two robots that round a corner one cell apart come within `cell_size / √2` of each other, so
     /// they need 2.83 radii. The default of 3 leaves the rest for tracking error.
     pub fn cell_size(&self) -> f64 {
-        self.cell_size
-            .unwrap_or_else(|| to_micrometres(3.0 * self.radius))
+        self.cell_size.unwrap_or_else(|| to_micrometres(3.0 * self.radius))
     }
 
     /// The round sizes, up to 4 radii, that a floor may choose if they keep more of the map's aisles.
@@ -61,12 +60,7 @@ impl Settings {
         if !(cell_size > 2.0 * radius && cell_size <= 1e3) {
             return Err(FloorError::CellSize { cell_size, radius });
         }
-        if !self
-            .anchor
-            .iter()
-            .flat_map(Point::iter)
-            .all(|along| along.abs() <= MAX_COORDINATE)
-        {
+        if !self.anchor.iter().flat_map(Point::iter).all(|along| along.abs() <= MAX_COORDINATE) {
             return Err(FloorError::Anchor);
         }
         if !(1..=100).contains(&self.occupied_from) {

@@ -17,12 +17,7 @@ const REACH: f64 = 2.0;
 const PIECES: u32 = 32;
 /// In pixels: a line along a wall keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
-const KINDS: [Kind; 4] = [
-    Kind::Occupied,
-    Kind::Unknown,
-    Kind::KeptOut,
-    Kind::Inscribed,
-];
+const KINDS: [Kind; 4] = [Kind::Occupied, Kind::Unknown, Kind::KeptOut, Kind::Inscribed];
 
 /// What a pose is to the robot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,10 +39,7 @@ pub struct Refusal {
 
 /// What is wrong with a pose.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-#[expect(
-    missing_docs,
-    reason = "each message says what its variant and fields mean"
-)]
+#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum Cause {
     #[error("is not a finite position")]
     NotFinite,
@@ -62,11 +54,7 @@ pub enum Cause {
     #[error("is where the costmap says that a robot would touch an obstacle")]
     Inscribed,
     #[error("is {clearance:.2} m from {what}, and a robot needs more than {radius} m")]
-    TooClose {
-        what: &'static str,
-        clearance: f64,
-        radius: f64,
-    },
+    TooClose { what: &'static str, clearance: f64, radius: f64 },
     #[error("has no clear straight line to a free cell nearby")]
     NoClearLine,
     #[error("is walled off from the robot: no way there is wide enough")]
@@ -76,11 +64,9 @@ pub enum Cause {
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.nearest {
-            Some(metres) => write!(
-                f,
-                "{}; the nearest free cell is {metres:.1} m away",
-                self.cause
-            ),
+            Some(metres) => {
+                write!(f, "{}; the nearest free cell is {metres:.1} m away", self.cause)
+            }
             None => self.cause.fmt(f),
         }
     }
@@ -110,10 +96,7 @@ impl Floor {
         place: Place,
         mut wanted: impl FnMut(Cell) -> bool,
     ) -> Result<Cell, Refusal> {
-        let refusal = |cause| Refusal {
-            cause,
-            nearest: self.nearest_cell(point),
-        };
+        let refusal = |cause| Refusal { cause, nearest: self.nearest_cell(point) };
         self.check(point, place).map_err(refusal)?;
         let distance = |cell: Cell| (self.centre(cell) - point).norm();
         let mut cells: Vec<_> = self.cells_around(point, REACH).collect();
@@ -132,10 +115,7 @@ impl Floor {
     pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, Refusal> {
         self.snap(goal, Place::Goal)?;
         self.snap_where(goal, Place::Goal, |cell| self.connected(start, cell))
-            .map_err(|_| Refusal {
-                cause: Cause::WalledOff,
-                nearest: None,
-            })
+            .map_err(|_| Refusal { cause: Cause::WalledOff, nearest: None })
     }
 
     /// Whether a robot can drive straight from `a` to `b` and touch nothing.
@@ -143,11 +123,8 @@ impl Floor {
         let obstacles = &self.obstacles;
         let ends = [a, b].map(|end| self.in_pixels(end));
         let keeps = |clearance: f64, kind| clearance >= obstacles.reach(kind) - ROUNDING;
-        ends.iter()
-            .all(|&end| keeps(obstacles.margin(end), Kind::Occupied))
-            && KINDS
-                .iter()
-                .all(|&kind| keeps(obstacles.clearance(ends[0], ends[1], kind), kind))
+        ends.iter().all(|&end| keeps(obstacles.margin(end), Kind::Occupied))
+            && KINDS.iter().all(|&kind| keeps(obstacles.clearance(ends[0], ends[1], kind), kind))
     }
 
     /// Whether a robot can drive straight from `from` to `to` and never close in on anything that
@@ -157,11 +134,9 @@ impl Floor {
         let (from, to) = (self.in_pixels(from), self.in_pixels(to));
         let never_closes_in = |kind| {
             let along = |piece| from + (to - from) * (f64::from(piece) / f64::from(PIECES));
-            (0..PIECES)
-                .map(|piece| (along(piece), along(piece + 1)))
-                .all(|(a, b)| {
-                    obstacles.clearance(a, b, kind) >= obstacles.clearance(a, a, kind) - ROUNDING
-                })
+            (0..PIECES).map(|piece| (along(piece), along(piece + 1))).all(|(a, b)| {
+                obstacles.clearance(a, b, kind) >= obstacles.clearance(a, a, kind) - ROUNDING
+            })
         };
         let edge = obstacles.margin(from).min(obstacles.reach(Kind::Occupied));
         obstacles.margin(to) >= edge - ROUNDING
@@ -194,13 +169,8 @@ impl Floor {
         }
         let too_close = |what, pixels: f64, kind| {
             let (clearance, radius) = (pixels * self.resolution(), self.radius());
-            (place == Place::Goal && pixels < self.obstacles.reach(kind) - ROUNDING).then_some(
-                Cause::TooClose {
-                    what,
-                    clearance,
-                    radius,
-                },
-            )
+            (place == Place::Goal && pixels < self.obstacles.reach(kind) - ROUNDING)
+                .then_some(Cause::TooClose { what, clearance, radius })
         };
         clearances
             .into_iter()
@@ -226,9 +196,7 @@ impl Floor {
     fn nearest_cell(&self, point: Point) -> Option<f64> {
         [REACH, 8.0, 64.0].into_iter().find_map(|reach| {
             let cells = self.cells_around(point, reach);
-            cells
-                .map(|cell| (self.centre(cell) - point).norm())
-                .reduce(f64::min)
+            cells.map(|cell| (self.centre(cell) - point).norm()).reduce(f64::min)
         })
     }
 }

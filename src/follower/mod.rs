@@ -95,8 +95,7 @@ impl Follower {
     pub fn on_release(&mut self, now: f64, plan_id: u64, release: Option<Release>) {
         self.planner_heard = Some(now);
         self.told_to_stop = release.is_some_and(|release| release.stop);
-        self.route
-            .release(plan_id, release.map(|release| release.sequence));
+        self.route.release(plan_id, release.map(|release| release.sequence));
     }
 
     /// The velocity to command now.

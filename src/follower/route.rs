@@ -32,11 +32,7 @@ pub struct Waypoint {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
     /// Drive along a line, being `offset` to the left of it, and stop after `distance`.
-    Drive {
-        heading: UnitComplex<f64>,
-        offset: f64,
-        distance: f64,
-    },
+    Drive { heading: UnitComplex<f64>, offset: f64, distance: f64 },
     /// Stand, and turn to this heading.
     Face(UnitComplex<f64>),
 }
@@ -85,11 +81,7 @@ impl Route {
     /// A release that names a plan still to come can shorten the drive, but cannot lengthen it.
     fn accept_release(&mut self) {
         let (named, sequence) = self.offered;
-        self.released = if named <= self.plan_id {
-            sequence
-        } else {
-            self.released.min(sequence)
-        };
+        self.released = if named <= self.plan_id { sequence } else { self.released.min(sequence) };
     }
 
     fn released_waypoints(&self) -> &[Waypoint] {
@@ -113,11 +105,7 @@ impl Route {
             if leg.to + 1 == released.len() {
                 break Task::Face(UnitComplex::new(target.yaw));
             }
-            leg = Leg {
-                from: target.position,
-                to: leg.to + 1,
-                arrived: false,
-            };
+            leg = Leg { from: target.position, to: leg.to + 1, arrived: false };
         };
         self.leg = Some(leg);
         Ok(task)
@@ -159,9 +147,5 @@ fn locate(released: &[Waypoint], position: Point2<f64>) -> Result<Leg, Halt> {
         None if gap <= LONGEST_APPROACH => (position, 0),
         None => return Err(Halt::OffTrajectory),
     };
-    Ok(Leg {
-        from,
-        to,
-        arrived: false,
-    })
+    Ok(Leg { from, to, arrived: false })
 }

@@ -41,11 +41,7 @@ pub(super) struct Steering {
 
 impl Steering {
     pub fn new(limits: Limits) -> Self {
-        Self {
-            limits,
-            velocity: Velocity::default(),
-            turning: false,
-        }
+        Self { limits, velocity: Velocity::default(), turning: false }
     }
 
     /// The last command.
@@ -62,11 +58,7 @@ impl Steering {
         let speed = self.velocity.linear;
         let (aim, distance) = match *task {
             Task::Face(heading) => (heading, 0.0),
-            Task::Drive {
-                heading,
-                offset,
-                distance,
-            } => {
+            Task::Drive { heading, offset, distance } => {
                 let correction = (-offset).atan2(LOOKAHEAD.0 + LOOKAHEAD.1 * speed);
                 (heading * UnitComplex::new(correction), distance)
             }
@@ -79,17 +71,10 @@ impl Steering {
                 (false, true) => STOP_TO_TURN,
             };
 
-        let Limits {
-            max_speed,
-            max_acceleration,
-            max_turn_rate,
-        } = self.limits;
+        let Limits { max_speed, max_acceleration, max_turn_rate } = self.limits;
         let angular = (TURN_GAIN * error).clamp(-max_turn_rate, max_turn_rate);
         self.velocity = if self.turning {
-            Velocity {
-                linear: 0.0,
-                angular,
-            }
+            Velocity { linear: 0.0, angular }
         } else if distance > 0.0 {
             let reachable = speed + max_acceleration * elapsed.min(REACTION);
             let linear = reachable.min(max_speed).min(self.stopping_speed(distance));

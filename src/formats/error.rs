@@ -15,26 +15,17 @@ pub struct Fault {
 impl Fault {
     /// A fault of the file as a whole.
     pub fn new(cause: impl fmt::Display) -> Self {
-        Self {
-            line: None,
-            cause: cause.to_string(),
-        }
+        Self { line: None, cause: cause.to_string() }
     }
 
     /// A fault on one line.
     pub fn at(line: usize, cause: impl fmt::Display) -> Self {
-        Self {
-            line: Some(line),
-            ..Self::new(cause)
-        }
+        Self { line: Some(line), ..Self::new(cause) }
     }
 
     /// This fault, found in the file at `path`.
     pub fn in_file(self, path: &Path) -> Error {
-        Error {
-            path: path.to_owned(),
-            fault: self,
-        }
+        Error { path: path.to_owned(), fault: self }
     }
 }
 
@@ -49,10 +40,7 @@ pub struct Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let line = self
-            .fault
-            .line
-            .map_or_else(String::new, |line| format!(", line {line}"));
+        let line = self.fault.line.map_or_else(String::new, |line| format!(", line {line}"));
         let message = format!("{}{line}: {}", self.path.display(), self.fault.cause);
         f.write_str(&super::text::printable(&message))
     }

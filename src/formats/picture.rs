@@ -27,9 +27,7 @@ pub fn save(path: &Path, map: &Occupancy, floor: &Floor) -> io::Result<()> {
         .filter(ImageFormat::writing_enabled)
         .ok_or_else(|| io::Error::other("the name must end in .png, .bmp, .gif or .jpg"))?;
     let mut bytes = Cursor::new(Vec::new());
-    draw(map, floor)
-        .write_to(&mut bytes, format)
-        .map_err(io::Error::other)?;
+    draw(map, floor).write_to(&mut bytes, format).map_err(io::Error::other)?;
     super::write_atomically(path, bytes.get_ref())
 }
 
@@ -41,12 +39,7 @@ fn draw(map: &Occupancy, floor: &Floor) -> RgbImage {
     let mut canvas = Canvas::new(map, zoom as u32);
     for (y, columns) in floor.kept_out() {
         let (left, right) = (columns.start as f64, columns.end as f64);
-        canvas.fill(
-            Point::new(left, y as f64),
-            Point::new(right, y as f64 + 1.0),
-            0.0,
-            KEPT_OUT,
-        );
+        canvas.fill(Point::new(left, y as f64), Point::new(right, y as f64 + 1.0), 0.0, KEPT_OUT);
     }
 
     let grid = floor.grid();
@@ -59,12 +52,7 @@ fn draw(map: &Occupancy, floor: &Floor) -> RgbImage {
         if cell * zoom >= 10.0 {
             canvas.fill(centre(from), centre(from), 5.0 * stroke, colour);
         }
-        for &to in grid
-            .neighbours(from)
-            .iter()
-            .filter(|&&to| to > from)
-            .chain([&from])
-        {
+        for &to in grid.neighbours(from).iter().filter(|&&to| to > from).chain([&from]) {
             canvas.fill(centre(from), centre(to), stroke, colour);
         }
     }
@@ -85,10 +73,7 @@ impl Canvas {
                 _ => UNKNOWN,
             }
         });
-        Self {
-            image,
-            zoom: zoom.into(),
-        }
+        Self { image, zoom: zoom.into() }
     }
 
     /// Fills the box between two points of the map, grown by `border` pixels of the picture.

@@ -73,19 +73,14 @@ fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
         return Err(label.fault(format!("two robots are named {name:?}")));
     }
     let start = pose(fields.require("start")?)?;
-    Ok(Robot {
-        name,
-        start,
-        goal: fields.get("goal").map(pose).transpose()?,
-    })
+    Ok(Robot { name, start, goal: fields.get("goal").map(pose).transpose()? })
 }
 
 fn pose(node: Node) -> Result<Pose, Fault> {
     let numbers = if node.is_mapping() {
         let fields = node.fields(&["x", "y", "yaw"])?.only_known()?;
-        let given = [fields.require("x")?, fields.require("y")?]
-            .into_iter()
-            .chain(fields.get("yaw"));
+        let given =
+            [fields.require("x")?, fields.require("y")?].into_iter().chain(fields.get("yaw"));
         given.map(Node::number).collect::<Result<_, _>>()?
     } else {
         node.numbers()?
@@ -95,11 +90,7 @@ fn pose(node: Node) -> Result<Pose, Fault> {
             Err(node.fault("a pose must be finite numbers"))
         }
         [x, y] => Ok(Pose { x, y, yaw: None }),
-        [x, y, yaw] => Ok(Pose {
-            x,
-            y,
-            yaw: Some(yaw),
-        }),
+        [x, y, yaw] => Ok(Pose { x, y, yaw: Some(yaw) }),
         _ => Err(node.must_be("[x, y] or [x, y, yaw], with decimal points")),
     }
 }

@@ -22,8 +22,7 @@ pub fn load<T>(
     parse: impl FnOnce(&str) -> Result<T, Fault>,
 ) -> Result<T, Error> {
     let text = read(path, limit).and_then(decode);
-    text.and_then(|text| parse(&text))
-        .map_err(|fault| fault.in_file(path))
+    text.and_then(|text| parse(&text)).map_err(|fault| fault.in_file(path))
 }
 
 fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
@@ -36,14 +35,8 @@ fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
     }
     // A pipe does not know its size.
     let mut bytes = Vec::with_capacity(size as usize + 1);
-    file.take(limit + 1)
-        .read_to_end(&mut bytes)
-        .map_err(unreadable)?;
-    if bytes.len() as u64 > limit {
-        Err(too_large())
-    } else {
-        Ok(bytes)
-    }
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
 /// Decodes UTF-8, or UTF-16 of either byte order, with or without a byte-order mark. Every line
@@ -59,18 +52,13 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Fault> {
             .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()),
     };
     if text.contains('\0') {
-        return Err(Fault::new(
-            "is not text in UTF-8 or UTF-16: it holds NUL bytes",
-        ));
+        return Err(Fault::new("is not text in UTF-8 or UTF-16: it holds NUL bytes"));
     }
     if !text.is_ascii() {
         text = text.replace('\u{feff}', "");
     }
     if text.contains('\r') {
-        text = text
-            .replace("\r\r\n", "\n")
-            .replace("\r\n", "\n")
-            .replace('\r', "\n");
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     // DOS tools end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1a').len());
@@ -85,9 +73,7 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
 
 /// The lines that are not blank, trimmed, each with its number.
 pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    (1..)
-        .zip(text.lines().map(str::trim))
-        .filter(|(_, line)| !line.is_empty())
+    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
 /// The start of some text, quoted, for a message.
@@ -114,9 +100,7 @@ pub fn printable(text: &str) -> String {
 /// The one of `known` that `word` is most likely a misspelling or the start of.
 pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word: String = word.chars().take(64).flat_map(char::to_lowercase).collect();
-    let likeness = known
-        .into_iter()
-        .map(|name| (strsim::jaro_winkler(&word, name), name));
+    let likeness = known.into_iter().map(|name| (strsim::jaro_winkler(&word, name), name));
     let (likeness, name) = likeness.max_by(|a, b| a.0.total_cmp(&b.0))?;
     (likeness > 0.8).then_some(name)
 }

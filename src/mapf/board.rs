@@ -26,14 +26,8 @@ pub struct Board<'a> {
 
 impl<'a> Board<'a> {
     pub fn new(instance: &'a Instance<'a>) -> Self {
-        let findings = Findings {
-            lower_bound: instance.sum_of_distances(),
-            ..Findings::default()
-        };
-        Self {
-            instance,
-            findings: Mutex::new(findings),
-        }
+        let findings = Findings { lower_bound: instance.sum_of_distances(), ..Findings::default() };
+        Self { instance, findings: Mutex::new(findings) }
     }
 
     pub fn cost(&self) -> Option<u64> {
@@ -66,10 +60,7 @@ impl<'a> Board<'a> {
         changes: impl Iterator<Item = (AgentId, &'p [Cell])>,
     ) -> bool {
         self.update(|findings| {
-            let Some(paths) = findings
-                .paths
-                .as_mut()
-                .filter(|_| findings.cost == Some(before))
+            let Some(paths) = findings.paths.as_mut().filter(|_| findings.cost == Some(before))
             else {
                 return false;
             };
@@ -90,17 +81,13 @@ impl<'a> Board<'a> {
     }
 
     pub fn into_findings(self) -> Findings {
-        self.findings
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner)
+        self.findings.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn update<T>(&self, change: impl FnOnce(&mut Findings) -> T) -> T {
         let mut findings = self.read();
         let result = change(&mut findings);
-        let Instance {
-            budget, options, ..
-        } = self.instance;
+        let Instance { budget, options, .. } = self.instance;
         budget.expect_plan(findings.cost.unwrap_or(0));
         if findings.infeasible.is_some()
             || findings

@@ -75,10 +75,7 @@ impl<'a> Budget<'a> {
     }
 
     pub fn meter(&'a self) -> Meter<'a> {
-        Meter {
-            budget: self,
-            bytes: 0,
-        }
+        Meter { budget: self, bytes: 0 }
     }
 }
 
@@ -91,12 +88,7 @@ pub struct Meter<'a> {
 impl Meter<'_> {
     /// Records the structure's size, and halts if it has grown past what the cap leaves.
     pub fn set(&mut self, bytes: usize) -> Result<(), Halt> {
-        let Budget {
-            memory_used,
-            memory_cap,
-            cap_reached,
-            ..
-        } = self.budget;
+        let Budget { memory_used, memory_cap, cap_reached, .. } = self.budget;
         if bytes <= self.bytes {
             return Ok(());
         }

@@ -35,9 +35,7 @@ impl DistanceCache {
             self.tables.clear();
         }
         let goals = || problem.agents.iter().map(|agent| agent.goal);
-        let missing: Vec<Cell> = goals()
-            .filter(|goal| !self.tables.contains_key(goal))
-            .collect();
+        let missing: Vec<Cell> = goals().filter(|goal| !self.tables.contains_key(goal)).collect();
         let bytes = |cache: &Self| (cache.tables.len() + missing.len()) * Distances::bytes(grid);
         if bytes(self) > options.memory_cap / SHARE_OF_CAP {
             let needed: FxHashSet<Cell> = goals().collect();
@@ -45,27 +43,14 @@ impl DistanceCache {
         }
         meter.set(bytes(self))?;
 
-        let threads = options
-            .threads
-            .get()
-            .min(1 + missing.len() * grid.tiles().len() / WORTH_A_THREAD);
+        let threads =
+            options.threads.get().min(1 + missing.len() * grid.tiles().len() / WORTH_A_THREAD);
         let build = |thread: usize| -> Vec<_> {
-            let share = missing
-                .iter()
-                .skip(thread)
-                .step_by(threads)
-                .take_while(|_| budget.check().is_ok());
-            share
-                .map(|&goal| (goal, Arc::new(Distances::new(grid, goal))))
-                .collect()
+            let share =
+                missing.iter().skip(thread).step_by(threads).take_while(|_| budget.check().is_ok());
+            share.map(|&goal| (goal, Arc::new(Distances::new(grid, goal)))).collect()
         };
-        self.tables.extend(
-            super::threads::on_each(threads, build)
-                .into_iter()
-                .flatten(),
-        );
-        goals()
-            .map(|goal| self.tables.get(&goal).cloned().ok_or(Halt::Over))
-            .collect()
+        self.tables.extend(super::threads::on_each(threads, build).into_iter().flatten());
+        goals().map(|goal| self.tables.get(&goal).cloned().ok_or(Halt::Over)).collect()
     }
 }

@@ -43,11 +43,7 @@ impl Distances {
             std::mem::swap(&mut wave, &mut next);
             distance += 1;
         }
-        Self {
-            goal,
-            twos,
-            nearest,
-        }
+        Self { goal, twos, nearest }
     }
 
     /// The memory that one table of this grid takes.
@@ -70,10 +66,7 @@ impl Distances {
     /// A shortest path from a cell that is joined to the goal.
     pub fn descent<'a>(&'a self, grid: &'a Grid, from: Cell) -> impl Iterator<Item = Cell> + 'a {
         std::iter::successors(Some(from), move |&cell| {
-            grid.neighbours(cell)
-                .iter()
-                .copied()
-                .find(|&next| self.approaches(cell, next))
+            grid.neighbours(cell).iter().copied().find(|&next| self.approaches(cell, next))
         })
     }
 

@@ -53,10 +53,7 @@ pub fn in_the_way(
         });
         first.map(|meeting| describe(instance, table, agent, &path, meeting))
     };
-    shortest_paths(instance, agents)
-        .take(MOST_CONFLICTS / 5)
-        .filter_map(first)
-        .collect()
+    shortest_paths(instance, agents).take(MOST_CONFLICTS / 5).filter_map(first).collect()
 }
 
 fn shortest_paths(
@@ -66,12 +63,8 @@ fn shortest_paths(
     agents.into_iter().scan(0, |steps, agent| {
         let task = &instance.tasks[agent];
         *steps += u64::from(task.distance);
-        (*steps <= MOST_STEPS).then(|| {
-            (
-                agent,
-                task.distances.descent(instance.grid, task.start).collect(),
-            )
-        })
+        (*steps <= MOST_STEPS)
+            .then(|| (agent, task.distances.descent(instance.grid, task.start).collect()))
     })
 }
 
@@ -98,17 +91,12 @@ fn describe(
 fn cross_in_the_open(instance: &Instance<'_>, agents: [AgentId; 2]) -> bool {
     let offset = |from: Cell, to: Cell| {
         let [from, to] = [from, to].map(|cell| instance.grid.position(cell));
-        [
-            i64::from(to.x) - i64::from(from.x),
-            i64::from(to.y) - i64::from(from.y),
-        ]
+        [i64::from(to.x) - i64::from(from.x), i64::from(to.y) - i64::from(from.y)]
     };
     let [a, b] = agents.map(|agent| &instance.tasks[agent]);
     let trips = [a, b].map(|task| (offset(task.start, task.goal), i64::from(task.distance)));
     let (starts, goals) = (offset(a.start, b.start), offset(a.goal, b.goal));
-    trips
-        .iter()
-        .all(|([x, y], distance)| x.abs() + y.abs() == *distance)
+    trips.iter().all(|([x, y], distance)| x.abs() + y.abs() == *distance)
         && (0..2)
             .all(|axis| trips[0].0[axis] * trips[1].0[axis] > 0 && starts[axis] * goals[axis] <= 0)
 }

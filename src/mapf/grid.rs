@@ -109,10 +109,7 @@ impl Grid {
                 grid.add_block(Position::new(x, y), &mut free);
             }
         }
-        let none = Neighbours {
-            cells: [Cell(0); 4],
-            count: 0,
-        };
+        let none = Neighbours { cells: [Cell(0); 4], count: 0 };
         grid.neighbours = vec![none; grid.index_limit()];
         for from in grid.cells().collect::<Vec<_>>() {
             let here = grid.position(from);
@@ -139,22 +136,14 @@ impl Grid {
         let row = |y: u32| rows[y as usize].as_ref().as_bytes();
         let height = rows.len() as u32;
         let width = (0..height).map(|y| row(y).len()).max().unwrap_or(0) as u32;
-        let free = |at: Position| {
-            row(at.y)
-                .get(at.x as usize)
-                .is_some_and(|c| !b"#@".contains(c))
-        };
+        let free = |at: Position| row(at.y).get(at.x as usize).is_some_and(|c| !b"#@".contains(c));
         Self::new(width, height, free, |_, _| true)
     }
 
     /// This grid without some of its cells. The others keep their numbers.
     #[must_use]
     pub fn closing(&self, cells: impl IntoIterator<Item = Cell>) -> Self {
-        let mut grid = Self {
-            id: fresh_id(),
-            components: OnceLock::new(),
-            ..self.clone()
-        };
+        let mut grid = Self { id: fresh_id(), components: OnceLock::new(), ..self.clone() };
         for cell in cells {
             grid.tiles[cell.tile()].free &= !cell.bit();
             while let Some(&other) = grid.neighbours(cell).first() {
@@ -177,10 +166,7 @@ impl Grid {
 
     /// The number of free cells.
     pub fn cell_count(&self) -> usize {
-        self.tiles
-            .iter()
-            .map(|tile| tile.free.count_ones() as usize)
-            .sum()
+        self.tiles.iter().map(|tile| tile.free.count_ones() as usize).sum()
     }
 
     /// The length of a table that can be indexed by [`Cell::index`].
@@ -190,17 +176,13 @@ impl Grid {
 
     /// The free cells.
     pub fn cells(&self) -> impl Iterator<Item = Cell> + '_ {
-        (0..self.index_limit() as u32)
-            .map(Cell)
-            .filter(|&cell| self.contains(cell))
+        (0..self.index_limit() as u32).map(Cell).filter(|&cell| self.contains(cell))
     }
 
     /// Whether `cell` is a free cell of this grid.
     #[inline]
     pub fn contains(&self, cell: Cell) -> bool {
-        self.tiles
-            .get(cell.tile())
-            .is_some_and(|tile| tile.free & cell.bit() != 0)
+        self.tiles.get(cell.tile()).is_some_and(|tile| tile.free & cell.bit() != 0)
     }
 
     /// The free cell at a position, if there is one.
@@ -255,16 +237,9 @@ impl Grid {
                     u64::from(is_free(Position::new(corner.x + x, corner.y + y))) << (y * 8 + x);
             }
         }
-        self.blocks.push(if free == 0 {
-            0
-        } else {
-            self.tiles.len() as u32
-        });
+        self.blocks.push(if free == 0 { 0 } else { self.tiles.len() as u32 });
         if free != 0 {
-            self.tiles.push(Tile {
-                free,
-                ..Tile::default()
-            });
+            self.tiles.push(Tile { free, ..Tile::default() });
             self.corners.push(corner);
         }
     }

@@ -44,12 +44,7 @@ impl<'a> Instance<'a> {
         let mut tasks = Vec::with_capacity(tables.len());
         for (&Agent { start, goal }, distances) in problem.agents.iter().zip(tables) {
             budget.check()?;
-            tasks.push(Task {
-                start,
-                goal,
-                distance: distances.of(grid, start),
-                distances,
-            });
+            tasks.push(Task { start, goal, distance: distances.of(grid, start), distances });
         }
         Ok(Self {
             problem,
@@ -76,10 +71,7 @@ impl<'a> Instance<'a> {
         let Some(listener) = self.listener else {
             return;
         };
-        let mut last_told = self
-            .last_told
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut last_told = self.last_told.lock().unwrap_or_else(PoisonError::into_inner);
         if self.budget.elapsed() >= last_told.saturating_add(listener.period) {
             (listener.hear)(&conflicts());
             *last_told = self.budget.elapsed();

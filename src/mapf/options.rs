@@ -175,10 +175,6 @@ impl Options {
 
     /// The factor that a certificate has to meet.
     pub(super) fn factor(&self) -> Suboptimality {
-        if self.solver == Solver::Cbs {
-            Suboptimality::OPTIMAL
-        } else {
-            self.suboptimality
-        }
+        if self.solver == Solver::Cbs { Suboptimality::OPTIMAL } else { self.suboptimality }
     }
 }

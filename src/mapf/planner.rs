@@ -59,13 +59,8 @@ impl Planner {
         options.check()?;
         let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel);
         let findings = match find_obstacle(problem) {
-            Some(reason) => Findings {
-                infeasible: Some(reason),
-                ..Findings::default()
-            },
-            None => self
-                .search(problem, options, watch, &budget)
-                .unwrap_or_default(),
+            Some(reason) => Findings { infeasible: Some(reason), ..Findings::default() },
+            None => self.search(problem, options, watch, &budget).unwrap_or_default(),
         };
         let outcome = match (findings.paths, findings.infeasible) {
             // The certificate rests on the validator's cost, not on the solver's.
@@ -96,9 +91,7 @@ impl Planner {
         budget: &'a Budget<'a>,
     ) -> Result<Findings, Halt> {
         let mut meter = budget.meter();
-        let tables = self
-            .distances
-            .tables(problem, options, budget, &mut meter)?;
+        let tables = self.distances.tables(problem, options, budget, &mut meter)?;
         let instance = Instance::new(problem, options, budget, watch, tables)?;
         let board = Board::new(&instance);
         match options.solver {
@@ -120,24 +113,16 @@ impl Planner {
 fn find_obstacle(problem: &Problem) -> Option<Infeasibility> {
     let grid = &problem.grid;
     let (mut starts, mut goals) = (FxHashMap::default(), FxHashMap::default());
-    problem
-        .agents
-        .iter()
-        .enumerate()
-        .find_map(|(agent, &Agent { start, goal })| {
-            if !grid.contains(start) || !grid.contains(goal) {
-                Some(Infeasibility::Blocked(agent))
-            } else if let Some(other) = starts.insert(start, agent) {
-                Some(Infeasibility::SharedStart(
-                    other,
-                    agent,
-                    grid.position(start),
-                ))
-            } else if let Some(other) = goals.insert(goal, agent) {
-                Some(Infeasibility::SharedGoal(other, agent, grid.position(goal)))
-            } else {
-                (grid.component(start) != grid.component(goal))
-                    .then_some(Infeasibility::Unreachable(agent))
-            }
-        })
+    problem.agents.iter().enumerate().find_map(|(agent, &Agent { start, goal })| {
+        if !grid.contains(start) || !grid.contains(goal) {
+            Some(Infeasibility::Blocked(agent))
+        } else if let Some(other) = starts.insert(start, agent) {
+            Some(Infeasibility::SharedStart(other, agent, grid.position(start)))
+        } else if let Some(other) = goals.insert(goal, agent) {
+            Some(Infeasibility::SharedGoal(other, agent, grid.position(goal)))
+        } else {
+            (grid.component(start) != grid.component(goal))
+                .then_some(Infeasibility::Unreachable(agent))
+        }
+    })
 }

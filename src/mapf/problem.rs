@@ -46,12 +46,7 @@ pub struct Problem {
 impl Problem {
     /// A problem that allows rotations and has no hints.
     pub fn new(grid: impl Into<Arc<Grid>>, agents: Vec<Agent>) -> Self {
-        Self {
-            grid: grid.into(),
-            agents,
-            rotations: true,
-            hints: Vec::new(),
-        }
+        Self { grid: grid.into(), agents, rotations: true, hints: Vec::new() }
     }
 
     /// The agent's hint, if it leads from its start to its goal by open moves.

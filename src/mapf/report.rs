@@ -144,10 +144,6 @@ impl Report {
     /// The plan's cost over the lower bound: it is proven to be within this factor of the optimum.
     pub fn ratio(&self) -> Option<f64> {
         let cost = self.outcome.plan()?.cost();
-        Some(if cost == self.lower_bound {
-            1.0
-        } else {
-            cost as f64 / self.lower_bound as f64
-        })
+        Some(if cost == self.lower_bound { 1.0 } else { cost as f64 / self.lower_bound as f64 })
     }
 }

@@ -36,9 +36,7 @@ impl Suboptimality {
             return Err(BadSuboptimality(w.to_string()));
         }
         // The addition only undoes the error of writing a decimal fraction in binary.
-        Ok(Self {
-            millionths: (w * SCALE as f64 + 1e-6) as u64,
-        })
+        Ok(Self { millionths: (w * SCALE as f64 + 1e-6) as u64 })
     }
 
     /// The greatest cost that `lower_bound` certifies.
@@ -54,9 +52,7 @@ impl Suboptimality {
 
 impl Default for Suboptimality {
     fn default() -> Self {
-        Self {
-            millionths: SCALE * 6 / 5,
-        }
+        Self { millionths: SCALE * 6 / 5 }
     }
 }
 
@@ -64,11 +60,7 @@ impl FromStr for Suboptimality {
     type Err = BadSuboptimality;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Self::new(
-            text.trim()
-                .parse()
-                .map_err(|_| BadSuboptimality(text.to_owned()))?,
-        )
+        Self::new(text.trim().parse().map_err(|_| BadSuboptimality(text.to_owned()))?)
     }
 }
 

@@ -4,15 +4,11 @@
 pub fn on_each<T: Send>(threads: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
     std::thread::scope(|scope| {
         let job = &job;
-        let others: Vec<_> = (1..threads)
-            .map(|thread| scope.spawn(move || job(thread)))
-            .collect();
+        let others: Vec<_> = (1..threads).map(|thread| scope.spawn(move || job(thread))).collect();
         let first = job(0);
-        let others = others.into_iter().map(|other| {
-            other
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        });
+        let others = others
+            .into_iter()
+            .map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
         std::iter::once(first).chain(others).collect()
     })
 }

@@ -51,15 +51,9 @@ impl Tile {
     pub fn beside(&self, cell: Cell, direction: Direction) -> Option<Cell> {
         let (column, row) = (cell.index() as u32 % 8, cell.index() as u32 / 8 % 8);
         let (columns, rows) = [(1, 0), (-1, 0), (0, 1), (0, -1)][direction as usize];
-        let (column, row) = (
-            column.wrapping_add_signed(columns),
-            row.wrapping_add_signed(rows),
-        );
-        let tile = if column | row < 8 {
-            cell.tile()
-        } else {
-            self.next[direction as usize] as usize
-        };
+        let (column, row) = (column.wrapping_add_signed(columns), row.wrapping_add_signed(rows));
+        let tile =
+            if column | row < 8 { cell.tile() } else { self.next[direction as usize] as usize };
         (self.open[direction as usize] & cell.bit() != 0)
             .then(|| Cell::in_tile(tile, row % 8 * 8 + column % 8))
     }
@@ -76,21 +70,14 @@ pub struct Wave {
 
 impl Wave {
     pub fn new(tiles: usize) -> Self {
-        Self {
-            cells: vec![0; tiles],
-            active: vec![0; tiles + 1],
-            count: 0,
-        }
+        Self { cells: vec![0; tiles], active: vec![0; tiles + 1], count: 0 }
     }
 
     /// Adds cells through a [`Gather`], whose state the compiler can keep in registers.
     #[inline]
     pub fn gather(&mut self, fill: impl FnOnce(&mut Gather<'_>)) {
-        let mut gather = Gather {
-            cells: &mut self.cells,
-            active: &mut self.active,
-            count: self.count,
-        };
+        let mut gather =
+            Gather { cells: &mut self.cells, active: &mut self.active, count: self.count };
         fill(&mut gather);
         self.count = gather.count;
     }
@@ -153,10 +140,7 @@ pub struct Gather<'a> {
     count: usize,
 }
 
-#[expect(
-    clippy::inline_always,
-    reason = "a call here doubles the time of every search"
-)]
+#[expect(clippy::inline_always, reason = "a call here doubles the time of every search")]
 impl Gather<'_> {
     /// Adds some cells of one tile. It does not branch, because that branch cannot be predicted.
     #[inline(always)]

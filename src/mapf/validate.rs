@@ -9,10 +9,7 @@ use super::problem::{AgentId, Path, Problem};
 /// The first thing that is wrong with some paths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[expect(
-    missing_docs,
-    reason = "each message says what its variant and fields mean"
-)]
+#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum Violation {
     #[error("there are {paths} paths for {agents} agents")]
     Count { paths: usize, agents: usize },
@@ -23,25 +20,11 @@ pub enum Violation {
     #[error("agent {agent} is not on a free cell at step {time}")]
     Blocked { agent: AgentId, time: usize },
     #[error("agent {agent} goes from {from} to {to} at step {time}, which is not an open move")]
-    Move {
-        agent: AgentId,
-        time: usize,
-        from: Position,
-        to: Position,
-    },
+    Move { agent: AgentId, time: usize, from: Position, to: Position },
     #[error("agents {first} and {second} are both at {at} at step {time}")]
-    Collision {
-        first: AgentId,
-        second: AgentId,
-        time: usize,
-        at: Position,
-    },
+    Collision { first: AgentId, second: AgentId, time: usize, at: Position },
     #[error("agents {first} and {second} swap cells at step {time}")]
-    Swap {
-        first: AgentId,
-        second: AgentId,
-        time: usize,
-    },
+    Swap { first: AgentId, second: AgentId, time: usize },
     #[error("agent {agent} is in a ring of agents that all move at step {time}")]
     Ring { agent: AgentId, time: usize },
 }
@@ -52,19 +35,13 @@ pub enum Violation {
 /// With the first violation.
 pub fn validate(problem: &Problem, paths: &[Path]) -> Result<u64, Violation> {
     if paths.len() != problem.agents.len() {
-        return Err(Violation::Count {
-            paths: paths.len(),
-            agents: problem.agents.len(),
-        });
+        return Err(Violation::Count { paths: paths.len(), agents: problem.agents.len() });
     }
     let mut cost = 0;
     for (agent, path) in paths.iter().enumerate() {
         check_alone(problem, agent, path)?;
         let goal = problem.agents[agent].goal;
-        cost += path
-            .iter()
-            .rposition(|&cell| cell != goal)
-            .map_or(0, |time| time as u64 + 1);
+        cost += path.iter().rposition(|&cell| cell != goal).map_or(0, |time| time as u64 + 1);
     }
     check_together(problem, paths)?;
     Ok(cost)
@@ -105,9 +82,7 @@ fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
         if time > 0 {
             for &agent in &active {
                 let there = occupant[paths[agent][time].index()];
-                leader[agent] = there
-                    .map(|other| other as AgentId)
-                    .filter(|&other| other != agent);
+                leader[agent] = there.map(|other| other as AgentId).filter(|&other| other != agent);
             }
             for &agent in &active {
                 occupant[paths[agent][time - 1].index()] = None;
@@ -117,12 +92,7 @@ fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
             let cell = paths[second][time];
             if let Some(first) = occupant[cell.index()].replace(second as u32) {
                 let at = problem.grid.position(cell);
-                return Err(Violation::Collision {
-                    first: first as AgentId,
-                    second,
-                    time,
-                    at,
-                });
+                return Err(Violation::Collision { first: first as AgentId, second, time, at });
             }
         }
         // No cell is shared, so nobody has two followers: the leaders form chains and cycles.
@@ -131,11 +101,7 @@ fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
             while let Some(next) = leader[at].take() {
                 length += 1;
                 if next == agent && length == 2 {
-                    return Err(Violation::Swap {
-                        first: agent,
-                        second: at,
-                        time,
-                    });
+                    return Err(Violation::Swap { first: agent, second: at, time });
                 }
                 if next == agent && !problem.rotations {
                     return Err(Violation::Ring { agent, time });

@@ -22,18 +22,12 @@ impl<'a> Watch<'a> {
     /// Once `flag` is set, the solve ends as if its deadline had come.
     #[must_use]
     pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
-        Self {
-            cancel: Some(flag),
-            ..self
-        }
+        Self { cancel: Some(flag), ..self }
     }
 
     /// Calls `hear`, at most once a `period`, with the conflicts that the search is working on.
     #[must_use]
     pub fn listen(self, period: Duration, hear: &'a (dyn Fn(&[Conflict]) + Sync)) -> Self {
-        Self {
-            listener: Some(Listener { period, hear }),
-            ..self
-        }
+        Self { listener: Some(Listener { period, hear }), ..self }
     }
 }

@@ -29,22 +29,12 @@ pub struct Clock {
 impl Clock {
     pub(super) fn new(simulated: bool) -> Self {
         let now = (!simulated).then(wall_seconds);
-        Self {
-            simulated,
-            now,
-            elapsed: 0.0,
-            advanced: Instant::now(),
-            stands_still: false,
-        }
+        Self { simulated, now, elapsed: 0.0, advanced: Instant::now(), stands_still: false }
     }
 
     /// Moves on to the wall's time, or in a simulation to the latest message on `/clock`, if any.
     pub(super) fn update(&mut self, heard: Option<&Time>) {
-        let now = if self.simulated {
-            heard.map(seconds)
-        } else {
-            Some(wall_seconds())
-        };
+        let now = if self.simulated { heard.map(seconds) } else { Some(wall_seconds()) };
         let Some(now) = now.or(self.now) else { return };
         let step = now - self.now.unwrap_or(now);
         if step != 0.0 {
@@ -72,10 +62,7 @@ impl Clock {
 
     /// The header of a message in `frame` that is sent now.
     pub fn header(&self, frame: &str) -> Header {
-        Header {
-            stamp: self.stamp(),
-            frame_id: frame.to_owned(),
-        }
+        Header { stamp: self.stamp(), frame_id: frame.to_owned() }
     }
 
     /// How many seconds old `stamp` is. It may be neither older than `oldest` nor in the future.
@@ -86,16 +73,8 @@ impl Clock {
             return Ok(0.0);
         };
         let advice = "check that the clocks agree, and that use_sim_time is the same everywhere";
-        ensure!(
-            now - stamp <= oldest,
-            "its stamp is {:.1} s old; {advice}",
-            now - stamp
-        );
-        ensure!(
-            stamp - now <= SKEW,
-            "its stamp is {:.1} s in the future; {advice}",
-            stamp - now
-        );
+        ensure!(now - stamp <= oldest, "its stamp is {:.1} s old; {advice}", now - stamp);
+        ensure!(stamp - now <= SKEW, "its stamp is {:.1} s in the future; {advice}", stamp - now);
         Ok((now - stamp).max(0.0))
     }
 
@@ -111,10 +90,7 @@ impl Clock {
 
 /// Seconds since 1970 on the wall's clock.
 pub fn wall_seconds() -> f64 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .unwrap_or_default()
-        .as_secs_f64()
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 
 /// A stamp as seconds.
@@ -125,8 +101,5 @@ pub fn seconds(time: &Time) -> f64 {
 /// Seconds as a stamp. No stamp is before zero.
 pub fn to_time(seconds: f64) -> Time {
     let seconds = seconds.max(0.0);
-    Time {
-        sec: seconds as i32,
-        nanosec: (seconds.fract() * 1e9) as u32,
-    }
+    Time { sec: seconds as i32, nanosec: (seconds.fract() * 1e9) as u32 }
 }

@@ -39,11 +39,7 @@ impl Complaints {
         } else {
             log::warn!("{subject}: {text} (and {skipped} more since the last report)");
         }
-        let complaint = Complaint {
-            text,
-            logged: Instant::now(),
-            skipped: 0,
-        };
+        let complaint = Complaint { text, logged: Instant::now(), skipped: 0 };
         self.subjects.insert(subject.to_owned(), complaint);
     }
 

@@ -29,15 +29,10 @@ pub fn isometry([x, y, z]: [f64; 3], turn: &geometry::Quaternion) -> Result<Isom
         "its position ({x:?}, {y:?}, {z:?}) must be finite and within 1e8 m of zero"
     );
     ensure!(
-        [turn.x, turn.y, turn.z, turn.w]
-            .iter()
-            .all(|part| part.abs() <= FARTHEST),
+        [turn.x, turn.y, turn.z, turn.w].iter().all(|part| part.abs() <= FARTHEST),
         "its orientation is not a finite quaternion"
     );
-    Ok(Isometry3::from_parts(
-        Vector3::new(x, y, z).into(),
-        rotation(turn).unwrap_or_default(),
-    ))
+    Ok(Isometry3::from_parts(Vector3::new(x, y, z).into(), rotation(turn).unwrap_or_default()))
 }
 
 /// A pose as a transform.
@@ -49,10 +44,7 @@ pub fn from_pose(pose: &geometry::Pose) -> Result<Isometry3<f64>> {
 /// A pose in space as it is seen from above.
 pub fn flatten(pose: &Isometry3<f64>) -> Isometry2<f64> {
     let ahead = pose.rotation * Vector3::x();
-    Isometry2::new(
-        Vector2::new(pose.translation.x, pose.translation.y),
-        ahead.y.atan2(ahead.x),
-    )
+    Isometry2::new(Vector2::new(pose.translation.x, pose.translation.y), ahead.y.atan2(ahead.x))
 }
 
 /// A pose on the floor as a message.
@@ -60,37 +52,16 @@ pub fn to_pose(x: f64, y: f64, yaw: f64) -> geometry::Pose {
     let (z, w) = (yaw / 2.0).sin_cos();
     geometry::Pose {
         position: geometry::Point { x, y, z: 0.0 },
-        orientation: geometry::Quaternion {
-            x: 0.0,
-            y: 0.0,
-            z,
-            w,
-        },
+        orientation: geometry::Quaternion { x: 0.0, y: 0.0, z, w },
     }
 }
 
 /// A checked map. An origin whose quaternion is no rotation is read as yaw 0.
 pub fn from_grid(grid: OccupancyGrid) -> Result<Occupancy> {
-    let MapMetaData {
-        width,
-        height,
-        resolution,
-        origin,
-        ..
-    } = grid.info;
+    let MapMetaData { width, height, resolution, origin, .. } = grid.info;
     let turn = rotation(&origin.orientation).unwrap_or_default();
-    let origin = Origin {
-        x: origin.position.x,
-        y: origin.position.y,
-        yaw: turn.euler_angles().2,
-    };
-    Ok(Occupancy::new(
-        width as usize,
-        height as usize,
-        widen(resolution),
-        origin,
-        grid.data,
-    )?)
+    let origin = Origin { x: origin.position.x, y: origin.position.y, yaw: turn.euler_angles().2 };
+    Ok(Occupancy::new(width as usize, height as usize, widen(resolution), origin, grid.data)?)
 }
 
 /// A map as a message.
@@ -103,9 +74,5 @@ pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
         height: map.height() as u32,
         origin: to_pose(x, y, yaw),
     };
-    OccupancyGrid {
-        header,
-        info,
-        data: map.data().to_vec(),
-    }
+    OccupancyGrid { header, info, data: map.data().to_vec() }
 }

@@ -88,10 +88,7 @@ impl Fleet {
     fn listen(&mut self, node: &mut Node) {
         let now = node.clock.elapsed();
         for sighting in self.poses.take(node) {
-            let robot = self
-                .robots
-                .iter_mut()
-                .find(|robot| robot.name == sighting.robot);
+            let robot = self.robots.iter_mut().find(|robot| robot.name == sighting.robot);
             if let (Some(robot), Ok(pose)) = (robot, sighting.pose) {
                 robot.follower.on_pose(now - sighting.age, pose);
             }
@@ -109,14 +106,9 @@ impl Fleet {
         }
         if let Some(message) = self.releases.latest() {
             for robot in &mut self.robots {
-                let entry = message
-                    .releases
-                    .iter()
-                    .find(|entry| entry.robot == robot.name);
-                let release = entry.map(|entry| Release {
-                    sequence: entry.sequence,
-                    stop: entry.stop,
-                });
+                let entry = message.releases.iter().find(|entry| entry.robot == robot.name);
+                let release =
+                    entry.map(|entry| Release { sequence: entry.sequence, stop: entry.stop });
                 robot.follower.on_release(now, message.plan_id, release);
             }
         }
@@ -137,10 +129,7 @@ impl Fleet {
                     None => log::info!("{} follows its trajectory", robot.name),
                 }
             }
-            let velocity = command
-                .ok()
-                .filter(|_| trouble.is_none())
-                .unwrap_or_default();
+            let velocity = command.ok().filter(|_| trouble.is_none()).unwrap_or_default();
             robot.base.send(velocity, &node.clock);
         }
     }
@@ -171,9 +160,7 @@ fn waypoints(plan: &FleetPlan, robot: &str, map_frame: &str) -> Result<Vec<Waypo
         waypoints.is_sorted_by(|a, b| a.sequence < b.sequence),
         "its waypoints are out of order"
     );
-    let mut numbers = waypoints
-        .iter()
-        .flat_map(|waypoint| [waypoint.x, waypoint.y, waypoint.yaw]);
+    let mut numbers = waypoints.iter().flat_map(|waypoint| [waypoint.x, waypoint.y, waypoint.yaw]);
     ensure!(numbers.all(f64::is_finite), "a waypoint is not finite");
     let checked = waypoints.iter().map(|waypoint| Waypoint {
         sequence: waypoint.sequence,
@@ -191,33 +178,21 @@ struct Base {
 
 enum CommandTopic {
     Plain(Outbox<Twist>),
-    Stamped {
-        outbox: Outbox<TwistStamped>,
-        frame: String,
-    },
+    Stamped { outbox: Outbox<TwistStamped>, frame: String },
 }
 
 impl Base {
     fn new(node: &mut Node, parameters: &mut Parameters, robot: &str) -> Result<Self> {
-        let name = format!(
-            "{robot}/{}",
-            parameters.get("cmd_vel_topic", "cmd_vel".to_owned())?
-        );
-        let frame = parameters
-            .get("base_frame", "base_link".to_owned())?
-            .replace("{robot}", robot);
+        let name = format!("{robot}/{}", parameters.get("cmd_vel_topic", "cmd_vel".to_owned())?);
+        let frame = parameters.get("base_frame", "base_link".to_owned())?.replace("{robot}", robot);
         let qos = QosProfile::default().keep_last(1);
         let topic = if parameters.get("enable_stamped_cmd_vel", false)? {
-            node.publish(&name, qos)
-                .map(|outbox| CommandTopic::Stamped { outbox, frame })
+            node.publish(&name, qos).map(|outbox| CommandTopic::Stamped { outbox, frame })
         } else {
             node.publish(&name, qos).map(CommandTopic::Plain)
         };
         // A follower that was killed may have left the robot moving, so the first word is a stop.
-        Ok(Self {
-            topic: topic.context("parameter cmd_vel_topic")?,
-            stops_left: STOPS,
-        })
+        Ok(Self { topic: topic.context("parameter cmd_vel_topic")?, stops_left: STOPS })
     }
 
     fn listeners(&self) -> usize {

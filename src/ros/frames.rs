@@ -64,15 +64,9 @@ struct Link {
 impl Frames {
     /// Listens to the shared tree, and to the own tree of each of `robots`.
     pub fn new(node: &mut Node, map_frame: &str, robots: &[String]) -> Result<Self> {
-        let own = robots
-            .iter()
-            .map(|robot| Ok((robot.clone(), Tree::new(node, robot)?)));
+        let own = robots.iter().map(|robot| Ok((robot.clone(), Tree::new(node, robot)?)));
         let own = own.collect::<Result<_>>()?;
-        Ok(Self {
-            map_frame: plain(map_frame).to_owned(),
-            shared: Tree::new(node, "")?,
-            own,
-        })
+        Ok(Self { map_frame: plain(map_frame).to_owned(), shared: Tree::new(node, "")?, own })
     }
 
     /// Takes in the transforms that have arrived.
@@ -100,10 +94,7 @@ impl Frames {
     /// Where the frame that `robot` calls `frame` is.
     pub fn place(&self, robot: &str, frame: &str, clock: &Clock) -> Result<Placed> {
         if self.is_map(frame) {
-            return Ok(Placed {
-                transform: Isometry3::identity(),
-                heard: None,
-            });
+            return Ok(Placed { transform: Isometry3::identity(), heard: None });
         }
         ensure!(
             frame.len() <= MAX_NAME_BYTES,
@@ -114,15 +105,8 @@ impl Frames {
             return Ok(found);
         }
         let (other_top, from_map) = self.climb(robot, &self.map_frame, clock)?;
-        ensure!(
-            top == other_top,
-            "tf has no transform from {frame:?} to {:?}",
-            self.map_frame
-        );
-        Ok(Placed {
-            transform: from_map.transform.inv_mul(&found.transform),
-            ..found
-        })
+        ensure!(top == other_top, "tf has no transform from {frame:?} to {:?}", self.map_frame);
+        Ok(Placed { transform: from_map.transform.inv_mul(&found.transform), ..found })
     }
 
     /// Follows the links from `start` up to the map's frame or the root, whichever comes first.
@@ -132,17 +116,10 @@ impl Frames {
         start: &'a str,
         clock: &Clock,
     ) -> Result<(&'a str, Placed)> {
-        let (mut frame, mut found) = (
-            start,
-            Placed {
-                transform: Isometry3::identity(),
-                heard: None,
-            },
-        );
+        let (mut frame, mut found) =
+            (start, Placed { transform: Isometry3::identity(), heard: None });
         for depth in 0..MAX_DEPTH {
-            let link = self
-                .own_link(robot, frame)
-                .or_else(|| self.shared.links.get(frame));
+            let link = self.own_link(robot, frame).or_else(|| self.shared.links.get(frame));
             let Some(link) = link.filter(|_| depth == 0 || frame != self.map_frame) else {
                 return Ok((frame, found));
             };
@@ -176,17 +153,11 @@ impl Tree {
 
     fn update(&mut self, node: &mut Node) {
         for (inbox, moves) in [(&self.fixed, false), (&self.moving, true)] {
-            for message in inbox
-                .take()
-                .into_iter()
-                .flat_map(|message| message.transforms)
-            {
+            for message in inbox.take().into_iter().flat_map(|message| message.transforms) {
                 if let Err(error) = insert(&mut self.links, &message, moves.then_some(&node.clock))
                 {
-                    node.complaints.add(
-                        inbox.topic(),
-                        format_args!("ignored a transform: {error:#}"),
-                    );
+                    node.complaints
+                        .add(inbox.topic(), format_args!("ignored a transform: {error:#}"));
                 }
             }
         }
@@ -199,15 +170,9 @@ fn insert(
     message: &TransformStamped,
     clock: Option<&Clock>,
 ) -> Result<()> {
-    let (parent, child) = (
-        plain(&message.header.frame_id),
-        plain(&message.child_frame_id),
-    );
+    let (parent, child) = (plain(&message.header.frame_id), plain(&message.child_frame_id));
     let fits = |name: &str| (1..=MAX_NAME_BYTES).contains(&name.len());
-    ensure!(
-        fits(parent) && fits(child),
-        "a frame's name must have 1 to {MAX_NAME_BYTES} bytes"
-    );
+    ensure!(fits(parent) && fits(child), "a frame's name must have 1 to {MAX_NAME_BYTES} bytes");
     ensure!(
         links.len() < MAX_FRAMES || links.contains_key(child),
         "the limit is {MAX_FRAMES} frames"
@@ -217,23 +182,11 @@ fn insert(
     let Vector3 { x, y, z } = message.transform.translation;
     let transform = isometry([x, y, z], &message.transform.rotation).with_context(about)?;
     let listen = |clock: &Clock| {
-        let age = clock
-            .age(&message.header.stamp, EXPIRY)
-            .with_context(about)?;
-        anyhow::Ok(Heard {
-            at: clock.elapsed(),
-            age,
-        })
+        let age = clock.age(&message.header.stamp, EXPIRY).with_context(about)?;
+        anyhow::Ok(Heard { at: clock.elapsed(), age })
     };
     let heard = clock.map(listen).transpose()?;
-    links.insert(
-        child.to_owned(),
-        Link {
-            parent: parent.to_owned(),
-            transform,
-            heard,
-        },
-    );
+    links.insert(child.to_owned(), Link { parent: parent.to_owned(), transform, heard });
     Ok(())
 }
 

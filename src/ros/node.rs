@@ -55,10 +55,8 @@ pub fn run(name: &str, main: impl FnOnce(&mut Node, Parameters) -> Result<ExitCo
 impl Node {
     fn start(name: &str) -> Result<(Self, Parameters)> {
         let files = parameters::claim_files()?;
-        let runtime = runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .enable_all()
-            .build()?;
+        let runtime =
+            runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let stopped = stop_on_signals(&runtime)?;
         let ros = r2r::Node::create(context()?, name, "")?;
         logger::install(ros.logger());
@@ -92,8 +90,7 @@ impl Node {
         let until = self.spun + period;
         let latest = until.max(Instant::now()) + OVERTIME;
         loop {
-            self.ros
-                .spin_once(until.saturating_duration_since(Instant::now()));
+            self.ros.spin_once(until.saturating_duration_since(Instant::now()));
             let mut arrived = false;
             for pump in &mut self.pumps {
                 arrived |= pump(&mut self.complaints);
@@ -104,8 +101,7 @@ impl Node {
             }
         }
         let heard = self.simulated_time.as_ref().and_then(Inbox::latest);
-        self.clock
-            .update(heard.map(|message| message.clock).as_ref());
+        self.clock.update(heard.map(|message| message.clock).as_ref());
         !self.stopped.load(Ordering::Relaxed)
     }
 
@@ -136,16 +132,9 @@ impl Node {
         inbox: &Inbox<T>,
         qos: QosProfile,
     ) -> Result<()> {
-        let depth = if qos.history == HistoryPolicy::KeepAll {
-            usize::MAX
-        } else {
-            qos.depth
-        };
+        let depth = if qos.history == HistoryPolicy::KeepAll { usize::MAX } else { qos.depth };
         let topic = inbox.topic();
-        let stream = self
-            .ros
-            .subscribe(topic, qos)
-            .with_context(|| format!("topic {topic:?}"))?;
+        let stream = self.ros.subscribe(topic, qos).with_context(|| format!("topic {topic:?}"))?;
         self.pumps.push(inbox.pump(stream, depth));
         Ok(())
     }
@@ -156,14 +145,9 @@ impl Node {
         topic: &str,
         qos: QosProfile,
     ) -> Result<Outbox<T>> {
-        let publisher = self
-            .ros
-            .create_publisher(topic, qos)
-            .with_context(|| format!("topic {topic:?}"))?;
-        Ok(Outbox {
-            topic: topic.to_owned(),
-            publisher,
-        })
+        let publisher =
+            self.ros.create_publisher(topic, qos).with_context(|| format!("topic {topic:?}"))?;
+        Ok(Outbox { topic: topic.to_owned(), publisher })
     }
 
     /// Offers the service `name`. Its requests are answered with [`Inbox::answer`].
@@ -171,14 +155,10 @@ impl Node {
         &mut self,
         name: &str,
     ) -> Result<Inbox<ServiceRequest<T>>> {
-        let requests = self
-            .ros
-            .create_service(name, QosProfile::services_default());
+        let requests = self.ros.create_service(name, QosProfile::services_default());
         let inbox = Inbox::new(name);
-        self.pumps.push(inbox.pump(
-            requests.with_context(|| format!("service {name:?}"))?,
-            usize::MAX,
-        ));
+        self.pumps
+            .push(inbox.pump(requests.with_context(|| format!("service {name:?}"))?, usize::MAX));
         Ok(inbox)
     }
 

@@ -85,20 +85,16 @@ impl Poses {
             let topic = |usual| {
                 format!(
                     "{robot}/{}",
-                    if pose_topic.is_empty() {
-                        usual
-                    } else {
-                        pose_topic.as_str()
-                    }
+                    if pose_topic.is_empty() { usual } else { pose_topic.as_str() }
                 )
             };
             let feed = match source {
                 PoseSource::Batch => break,
                 PoseSource::Odom => node.subscribe(&topic("odom"), LATEST).map(Feed::Odom),
                 PoseSource::Pose => node.subscribe(&topic("pose"), LATEST).map(Feed::Pose),
-                PoseSource::PoseWithCovariance => node
-                    .subscribe_latched_or_not(&topic("amcl_pose"))
-                    .map(Feed::PoseWithCovariance),
+                PoseSource::PoseWithCovariance => {
+                    node.subscribe_latched_or_not(&topic("amcl_pose")).map(Feed::PoseWithCovariance)
+                }
                 PoseSource::Tf => Ok(Feed::Tf {
                     base_frame: base_frame.replace("{robot}", robot),
                     is_own: robots.len() == 1 || base_frame.contains("{robot}"),
@@ -108,13 +104,7 @@ impl Poses {
         }
         let frames = Frames::new(node, &map_frame, &robots)?;
         let batch = node.subscribe("fleet/poses", CROWDED)?;
-        Ok(Self {
-            robots,
-            source,
-            frames,
-            batch,
-            feeds,
-        })
+        Ok(Self { robots, source, frames, batch, feeds })
     }
 
     /// What has arrived in the last spin. Bad poses have been complained of.
@@ -136,22 +126,17 @@ impl Poses {
         }
         for (robot, feed) in self.robots.iter().zip(&self.feeds) {
             let (topic, message) = match feed {
-                Feed::Odom(inbox) => (
-                    inbox.topic(),
-                    inbox.latest().map(|odom| (odom.header, odom.pose.pose)),
-                ),
-                Feed::Pose(inbox) => (
-                    inbox.topic(),
-                    inbox.latest().map(|pose| (pose.header, pose.pose)),
-                ),
-                Feed::PoseWithCovariance(inbox) => (
-                    inbox.topic(),
-                    inbox.latest().map(|pose| (pose.header, pose.pose.pose)),
-                ),
+                Feed::Odom(inbox) => {
+                    (inbox.topic(), inbox.latest().map(|odom| (odom.header, odom.pose.pose)))
+                }
+                Feed::Pose(inbox) => {
+                    (inbox.topic(), inbox.latest().map(|pose| (pose.header, pose.pose)))
+                }
+                Feed::PoseWithCovariance(inbox) => {
+                    (inbox.topic(), inbox.latest().map(|pose| (pose.header, pose.pose.pose)))
+                }
                 Feed::Tf { base_frame, is_own } => {
-                    let pose = self
-                        .look_up(&node.clock, robot, base_frame, *is_own)
-                        .transpose();
+                    let pose = self.look_up(&node.clock, robot, base_frame, *is_own).transpose();
                     sightings.extend(pose.map(|pose| sighting(node, "tf", robot, pose)));
                     continue;
                 }
@@ -175,10 +160,7 @@ impl Poses {
         // AMCL's latched pose is as old as the robot's last move, and still true.
         let is_latched =
             self.source == PoseSource::PoseWithCovariance && topic != self.batch.topic();
-        let age = node.clock.age(
-            &header.stamp,
-            if is_latched { f64::INFINITY } else { OLDEST },
-        )?;
+        let age = node.clock.age(&header.stamp, if is_latched { f64::INFINITY } else { OLDEST })?;
         let frame = self.frames.place(robot, &header.frame_id, &node.clock)?;
         let placed = flatten(&(frame.transform * from_pose(pose)?));
         if rotation(&pose.orientation).is_none() {
@@ -209,24 +191,16 @@ impl Poses {
             }
             ensure!(heard.age <= OLDEST, "its stamp is {:.1} s old", heard.age);
         }
-        Ok(Some((
-            flatten(&placed.transform),
-            placed.heard.map_or(0.0, |heard| heard.age),
-        )))
+        Ok(Some((flatten(&placed.transform), placed.heard.map_or(0.0, |heard| heard.age))))
     }
 }
 
 fn sighting(node: &mut Node, topic: &str, robot: &str, pose: Result<Aged>) -> Sighting {
     if let Err(error) = &pose {
-        node.complaints
-            .add(topic, format_args!("no pose for {robot:?}: {error:#}"));
+        node.complaints.add(topic, format_args!("no pose for {robot:?}: {error:#}"));
     }
     let age = pose.as_ref().map_or(0.0, |(_, age)| *age);
-    Sighting {
-        robot: robot.to_owned(),
-        pose: pose.map(|(pose, _)| pose),
-        age,
-    }
+    Sighting { robot: robot.to_owned(), pose: pose.map(|(pose, _)| pose), age }
 }
 
 /// The entries of one message whose names are good and stand there once. The rest are complained of.
@@ -250,18 +224,11 @@ pub fn well_named<'a, T>(
     }
     let check = |name: &str| {
         check_name(name)?;
-        ensure!(
-            counts[name] == 1,
-            "{name:?} is named more than once in one message"
-        );
+        ensure!(counts[name] == 1, "{name:?} is named more than once in one message");
         Ok(())
     };
     let mut complain = |error: &anyhow::Error| {
-        node.complaints
-            .add(topic, format_args!("ignored an entry: {error}"));
+        node.complaints.add(topic, format_args!("ignored an entry: {error}"));
     };
-    entries
-        .iter()
-        .filter(|entry| check(name(entry)).inspect_err(&mut complain).is_ok())
-        .collect()
+    entries.iter().filter(|entry| check(name(entry)).inspect_err(&mut complain).is_ok()).collect()
 }

@@ -39,10 +39,7 @@ pub(super) type Pump = Box<dyn FnMut(&mut Complaints) -> bool>;
 
 impl<T: 'static> Inbox<T> {
     pub(super) fn new(topic: &str) -> Self {
-        Self {
-            topic: topic.to_owned(),
-            queue: Rc::default(),
-        }
+        Self { topic: topic.to_owned(), queue: Rc::default() }
     }
 
     /// The pump from `stream` to this inbox, which keeps the newest `depth` messages.
@@ -109,9 +106,7 @@ impl<T: WrappedTypesupport + 'static> Outbox<T> {
 
     /// How many subscribers there are.
     pub fn listeners(&self) -> usize {
-        self.publisher
-            .get_inter_process_subscription_count()
-            .unwrap_or(0)
+        self.publisher.get_inter_process_subscription_count().unwrap_or(0)
     }
 }
 
@@ -129,9 +124,7 @@ mod tests {
         assert!(taken.iter().take(MAX_RATE).copied().eq(0..MAX_RATE));
         assert!(taken.len() < 10 * MAX_RATE);
         assert!(
-            complaints
-                .recent()
-                .any(|(topic, text)| topic == "flood" && text.contains("limit"))
+            complaints.recent().any(|(topic, text)| topic == "flood" && text.contains("limit"))
         );
     }
 }

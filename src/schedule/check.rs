@@ -21,8 +21,7 @@ pub struct Flaw {
 impl Schedule {
     /// Checks every route.
     pub fn check(&self) -> Result<(), Flaw> {
-        self.routes()
-            .try_for_each(|(robot, _)| self.check_route(robot))
+        self.routes().try_for_each(|(robot, _)| self.check_route(robot))
     }
 
     /// Checks one route, against the floor and against its neighbours in every queue.
@@ -64,9 +63,8 @@ impl Schedule {
             Some(route.visits.get(index as usize)?.pass)
         };
         let gone = pass(first.robot, first.sequence + 1);
-        gone.zip(pass(second.robot, second.sequence))
-            .is_some_and(|(gone, comes)| {
-                gone + self.pace.lag <= comes - self.pace.run_up() + ROUNDING
-            })
+        gone.zip(pass(second.robot, second.sequence)).is_some_and(|(gone, comes)| {
+            gone + self.pace.lag <= comes - self.pace.run_up() + ROUNDING
+        })
     }
 }

@@ -92,10 +92,7 @@ impl Schedule {
 
     /// Whether a route that has changed has an approach, or crosses one.
     pub fn changes_meet_approaches(&self) -> bool {
-        let mut visits = self
-            .changed
-            .iter()
-            .flat_map(|&robot| &self.routes[robot].visits);
+        let mut visits = self.changed.iter().flat_map(|&robot| &self.routes[robot].visits);
         visits.any(|visit| self.shadows.contains_key(&visit.cell))
     }
 
@@ -110,24 +107,9 @@ impl Schedule {
             self.routes.resize_with(robot + 1, Route::default);
         }
         let first = number + u64::from(approach.is_some());
-        let visit = Visit {
-            cell,
-            heading: Heading::default(),
-            pass: 0.0,
-            after_stay: None,
-        };
-        self.routes[robot] = Route {
-            first,
-            visits: [visit].into(),
-            approach,
-            ..Route::default()
-        };
-        let slot = Slot {
-            robot,
-            sequence: first,
-            from: f64::NEG_INFINITY,
-            until: f64::INFINITY,
-        };
+        let visit = Visit { cell, heading: Heading::default(), pass: 0.0, after_stay: None };
+        self.routes[robot] = Route { first, visits: [visit].into(), approach, ..Route::default() };
+        let slot = Slot { robot, sequence: first, from: f64::NEG_INFINITY, until: f64::INFINITY };
         self.queues[cell.index()].insert(0, slot);
         self.cast_shadow(robot);
         self.changed.push(robot);
@@ -320,6 +302,5 @@ impl Schedule {
 fn same_cell(old: &Floor, new: &Floor, cell: Cell) -> Option<Cell> {
     let centre = old.centre(cell);
     let same_size = (old.cell_size() - new.cell_size()).abs() < 1e-9;
-    new.cell_at(centre)
-        .filter(|&cell| same_size && (new.centre(cell) - centre).norm() < 1e-6)
+    new.cell_at(centre).filter(|&cell| same_size && (new.centre(cell) - centre).norm() < 1e-6)
 }

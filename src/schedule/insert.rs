@@ -140,10 +140,7 @@ impl Router {
             if schedule.first_barred(robot).is_none() {
                 continue;
             }
-            if self
-                .reroute(schedule, plain(robot, Target::Refuge, now))
-                .is_none()
-            {
+            if self.reroute(schedule, plain(robot, Target::Refuge, now)).is_none() {
                 schedule.stop_at_release(robot);
                 let queue = &schedule.queues[schedule.routes[robot].end().index()];
                 suspects.extend(queue.iter().map(|slot| slot.robot));
@@ -188,14 +185,7 @@ impl Router {
         let (comes, getaway) = (schedule.next_comer(robot)?, schedule.pace.getaway());
         for not_before in [comes - getaway, comes - 3.0 * getaway, soonest] {
             let not_before = not_before.max(soonest);
-            if let Some(edit) = self.reroute_after(
-                schedule,
-                keep,
-                Query {
-                    not_before,
-                    ..query
-                },
-            ) {
+            if let Some(edit) = self.reroute_after(schedule, keep, Query { not_before, ..query }) {
                 schedule.routes[robot].visits[keep + 1].after_stay = Some(not_before);
                 return Some(edit);
             }
@@ -207,10 +197,7 @@ impl Router {
     fn reroute(&mut self, schedule: &mut Schedule, query: Query<'_>) -> Option<Edit> {
         let route = &schedule.routes[query.robot];
         let barred = schedule.first_barred(query.robot);
-        let (first, last) = (
-            route.released,
-            barred.map_or(route.end_index(), |at| at - 1),
-        );
+        let (first, last) = (route.released, barred.map_or(route.end_index(), |at| at - 1));
         let mut keep = first;
         loop {
             let edit = self.reroute_after(schedule, keep, query);
@@ -234,17 +221,8 @@ impl Router {
             return None;
         };
         schedule.replace_tail(robot, keep, &way.visits);
-        let effort = Effort {
-            robots: 1,
-            cost: way.cost,
-            lower_bound: way.lower_bound,
-        };
-        Some(Edit {
-            robot,
-            keep,
-            old,
-            effort,
-        })
+        let effort = Effort { robots: 1, cost: way.cost, lower_bound: way.lower_bound };
+        Some(Edit { robot, keep, old, effort })
     }
 }
 
@@ -261,10 +239,7 @@ fn plain(robot: RobotId, target: Target<'_>, now: f64) -> Query<'_> {
 }
 
 fn commit(schedule: &mut Schedule, edits: Vec<Edit>) -> Option<Effort> {
-    if let Err(flaw) = edits
-        .iter()
-        .try_for_each(|it| schedule.check_route(it.robot))
-    {
+    if let Err(flaw) = edits.iter().try_for_each(|it| schedule.check_route(it.robot)) {
         log::error!("a new route was thrown away, because {flaw}");
         debug_assert!(false, "{flaw}");
         undo(schedule, edits);

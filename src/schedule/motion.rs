@@ -22,11 +22,7 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self {
-            max_speed: 1.0,
-            max_acceleration: 1.0,
-            max_turn_rate: 1.5,
-        }
+        Self { max_speed: 1.0, max_acceleration: 1.0, max_turn_rate: 1.5 }
     }
 }
 

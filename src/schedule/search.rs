@@ -123,11 +123,7 @@ impl Search {
             if arrival > space.query.latest {
                 return;
             }
-            let entry = (
-                estimate as u64,
-                (left * 1e3) as u32,
-                self.nodes.len() as u32,
-            );
+            let entry = (estimate as u64, (left * 1e3) as u32, self.nodes.len() as u32);
             self.open.push(Reverse(entry));
             self.nodes.push(node);
         }
@@ -213,11 +209,7 @@ impl<'a> Space<'a> {
     fn is_end(&self, node: &Node) -> bool {
         let queue = &self.schedule.queues[node.visit.cell.index()];
         node.distance == 0
-            && self.may_end_in(
-                queue,
-                node.gap as usize,
-                node.visit.pass.max(self.query.now),
-            )
+            && self.may_end_in(queue, node.gap as usize, node.visit.pass.max(self.query.now))
     }
 
     fn may_end_in(&self, queue: &[Slot], gap: usize, pass: f64) -> bool {
@@ -235,17 +227,13 @@ impl<'a> Space<'a> {
             Some(f64::NEG_INFINITY)
         } else {
             let at_rest = self.schedule.arrival(slot.robot).max(self.query.now);
-            self.query
-                .pushes
-                .then(|| at_rest + STAY_TIME + self.schedule.pace.getaway())
+            self.query.pushes.then(|| at_rest + STAY_TIME + self.schedule.pace.getaway())
         }
     }
 
     /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
     fn successors(&self, node: &Node, index: u32, next: Cell, mut offer: impl FnMut(Node)) {
-        let Self {
-            schedule, query, ..
-        } = self;
+        let Self { schedule, query, .. } = self;
         let (pace, here) = (&schedule.pace, node.visit);
         let heading = schedule.heading(here.cell, next);
         let (unhindered, earliest) = if index == 0 {
@@ -281,12 +269,7 @@ impl<'a> Space<'a> {
             }
             if pass + pace.run_up() <= closing(queue, gap) {
                 offer(Node {
-                    visit: Visit {
-                        cell: next,
-                        heading,
-                        pass,
-                        after_stay: None,
-                    },
+                    visit: Visit { cell: next, heading, pass, after_stay: None },
                     gap: gap as u32,
                     parent: index,
                     distance,

@@ -29,12 +29,7 @@ impl Schedule {
                 if self.queues[to][enters].robot != robot {
                     break;
                 }
-                moves.push(Move {
-                    robot,
-                    index,
-                    leaves,
-                    enters,
-                });
+                moves.push(Move { robot, index, leaves, enters });
                 reached[robot] = index;
                 turns[from] += 1;
                 awake.extend(self.queues[from].get(leaves + 1).map(|slot| slot.robot));
@@ -82,9 +77,7 @@ impl Schedule {
             let turning = self.pace.turning(yaw, self.yaw_of_move(visit.cell, next));
             return ready + turning + self.pace.run_up();
         }
-        let corner = self
-            .pace
-            .corner(visit.heading, self.heading(visit.cell, next));
+        let corner = self.pace.corner(visit.heading, self.heading(visit.cell, next));
         (visit.pass + corner).max(now + self.pace.lag) + self.pace.step
     }
 
@@ -113,17 +106,14 @@ impl Schedule {
             };
         }
         let ahead = self.queues[visit.cell.index()][..step.enters].last();
-        let mut clear = ahead
-            .map_or(now, |slot| slot.until)
-            .max(visit.after_stay.unwrap_or(now));
+        let mut clear = ahead.map_or(now, |slot| slot.until).max(visit.after_stay.unwrap_or(now));
         if self.has_approaches() {
             let cells = [before.cell, visit.cell];
             for &robot in cells.iter().filter_map(|it| self.shadows.get(it)).flatten() {
                 clear = clear.max(self.routes[robot].visits[0].pass + self.pace.lag);
             }
         }
-        self.unhindered_pass(route, step.index - 1, visit.cell, now)
-            .max(clear + self.pace.run_up())
+        self.unhindered_pass(route, step.index - 1, visit.cell, now).max(clear + self.pace.run_up())
     }
 
     /// When a robot stands in its first cell, free to leave, and with which yaw.

@@ -57,9 +57,8 @@ impl Schedule {
                 _ => visit.pass + offsets.arrive,
             };
             let facing = yaw;
-            yaw = next.map_or(final_yaw.unwrap_or(yaw), |next| {
-                self.yaw_of_move(visit.cell, next.cell)
-            });
+            yaw = next
+                .map_or(final_yaw.unwrap_or(yaw), |next| self.yaw_of_move(visit.cell, next.cell));
             let mut depart = leave.unwrap_or(arrive + self.pace.turning(facing, yaw));
             if let Some(next) = next.filter(|_| index > 0 && !self.stops_at(route, index)) {
                 arrive = arrive.max(next.pass - self.pace.run_up());

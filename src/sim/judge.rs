@@ -142,19 +142,12 @@ impl Walls {
                 sums[(y + 1) * stride + x + 1] = sums[y * stride + x + 1] + in_row;
             }
         }
-        Self {
-            map: map.clone(),
-            to_map: map.pose().inverse(),
-            sums,
-        }
+        Self { map: map.clone(), to_map: map.pose().inverse(), sums }
     }
 
     fn touch(&self, at: Point, radius: f64) -> bool {
         let map = &self.map;
-        let (at, radius) = (
-            self.to_map * at / map.resolution(),
-            radius / map.resolution(),
-        );
+        let (at, radius) = (self.to_map * at / map.resolution(), radius / map.resolution());
         let span = |centre: f64, size: usize| {
             ((centre - radius) as usize).min(size)..((centre + radius + 1.0) as usize).min(size)
         };

@@ -77,11 +77,7 @@ impl Robot {
     /// At each waypoint, with this probability, the robot brakes for up to two seconds.
     #[must_use]
     pub fn delayed(self, probability: f64, seed: u64) -> Self {
-        Self {
-            delay_probability: probability,
-            random: SmallRng::seed_from_u64(seed),
-            ..self
-        }
+        Self { delay_probability: probability, random: SmallRng::seed_from_u64(seed), ..self }
     }
 
     /// Changes what the robot goes by.
@@ -95,22 +91,11 @@ impl Robot {
         let braking = self.limits.max_speed / self.limits.max_acceleration;
         let mut due = f64::NEG_INFINITY;
         self.targets.clear();
-        for &Waypoint {
-            sequence,
-            at,
-            arrive,
-            depart,
-            ..
-        } in waypoints
-        {
+        for &Waypoint { sequence, at, arrive, depart, .. } in waypoints {
             if sequence > self.reached {
                 self.targets.push_back(Target { sequence, at, due });
             }
-            due = if depart > arrive {
-                depart
-            } else {
-                depart - braking
-            };
+            due = if depart > arrive { depart } else { depart - braking };
         }
         self.final_yaw = waypoints.last().map(|last| last.yaw);
     }
@@ -219,19 +204,11 @@ impl Robot {
         let spare = room - speed * seconds / 2.0;
         let distance = if speed <= change && spare <= change * seconds / 8.0 {
             self.speed = 0.0;
-            if room + SAME_PLACE >= shortest_stop {
-                room
-            } else {
-                shortest_stop
-            }
+            if room + SAME_PLACE >= shortest_stop { room } else { shortest_stop }
         } else {
-            let safe = (change * change / 4.0 + 2.0 * acceleration * spare)
-                .max(0.0)
-                .sqrt()
-                - change / 2.0;
-            self.speed = safe
-                .min(self.limits.max_speed)
-                .clamp(speed - change, speed + change);
+            let safe =
+                (change * change / 4.0 + 2.0 * acceleration * spare).max(0.0).sqrt() - change / 2.0;
+            self.speed = safe.min(self.limits.max_speed).clamp(speed - change, speed + change);
             f64::midpoint(speed, self.speed) * seconds
         };
         self.advance(distance, now);
@@ -240,9 +217,7 @@ impl Robot {
     /// Moves straight on, past any waypoints on the way.
     fn advance(&mut self, distance: f64, now: f64) {
         while let Some(&target) = self.targets.front()
-            && self
-                .ahead(target.at)
-                .is_some_and(|it| it <= distance + SAME_PLACE)
+            && self.ahead(target.at).is_some_and(|it| it <= distance + SAME_PLACE)
             && self.may_drive_to(&target, now)
         {
             self.reached = target.sequence;

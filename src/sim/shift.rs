@@ -165,13 +165,7 @@ pub fn goals_without_traffic(
         let Pose { at, yaw } = robot.pose();
         if let Some((start, goal)) = cell(at).zip(cell(goal)) {
             schedule.place(0, start, number + 1, None);
-            schedule.observe(
-                0,
-                Stance {
-                    yaw,
-                    ..Stance::default()
-                },
-            );
+            schedule.observe(0, Stance { yaw, ..Stance::default() });
             router.send(&mut schedule, 0, goal, 0.0, |_, _| true);
             let waypoints = schedule.waypoints(0, None, 0.0);
             number += waypoints.len() as u64;

@@ -43,9 +43,7 @@ impl Tasks {
         places.shuffle(&mut random);
         Ok(Self {
             taken: (0..places.len()).map(|place| place < robots).collect(),
-            robots: (0..robots)
-                .map(|it| (it, SmallRng::from_rng(&mut random)))
-                .collect(),
+            robots: (0..robots).map(|it| (it, SmallRng::from_rng(&mut random))).collect(),
             places,
         })
     }

@@ -95,11 +95,7 @@ impl World {
 
     /// Puts a robot on the floor. It joins the fleet with its first pose.
     pub fn add(&mut self, name: impl Into<String>, robot: Robot) {
-        self.members.push(Member {
-            name: name.into(),
-            robot,
-            silent: false,
-        });
+        self.members.push(Member { name: name.into(), robot, silent: false });
     }
 
     /// The seconds since the start.
@@ -164,15 +160,10 @@ impl World {
         let release = |&id| (id, Message::Release(self.coordinator.release(id)));
         let everybody =
             (self.sends_whole_plans && changes.plan).then(|| self.coordinator.robots().collect());
-        let mut messages: Vec<_> = everybody
-            .unwrap_or(changes.rerouted)
-            .iter()
-            .map(waypoints)
-            .collect();
+        let mut messages: Vec<_> =
+            everybody.unwrap_or(changes.rerouted).iter().map(waypoints).collect();
         messages.extend(changes.releases.iter().map(release));
-        let took = self
-            .solve_time
-            .map_or_else(|| began.elapsed().as_secs_f64(), |_| 0.0);
+        let took = self.solve_time.map_or_else(|| began.elapsed().as_secs_f64(), |_| 0.0);
         self.busy_until = self.busy_until.max(time) + took;
 
         for (id, message) in messages {
@@ -181,17 +172,14 @@ impl World {
             };
             if let Message::Trajectory(waypoints) = &message {
                 let end = waypoints.last();
-                self.published
-                    .extend(end.map(|end| (member, end.at, self.busy_until)));
+                self.published.extend(end.map(|end| (member, end.at, self.busy_until)));
             }
             self.messages.push_back((self.busy_until, member, message));
         }
         if let Some(job) = changes.job {
             let began = Instant::now();
             let mut solved = job.run(&mut self.planner, Watch::default());
-            let took = self
-                .solve_time
-                .unwrap_or_else(|| began.elapsed().as_secs_f64());
+            let took = self.solve_time.unwrap_or_else(|| began.elapsed().as_secs_f64());
             if let Ok(report) = &mut solved.report {
                 report.elapsed = std::time::Duration::from_secs_f64(took);
             }

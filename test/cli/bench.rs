@@ -13,9 +13,7 @@ fn desk() -> Desk {
 /// The status, cost, bound and nodes that a contestant's line of the results holds.
 fn answer(desk: &Desk, label: &str) -> String {
     let results = desk.read("out.csv");
-    let mut lines = results
-        .lines()
-        .map(|line| line.split(',').collect::<Vec<_>>());
+    let mut lines = results.lines().map(|line| line.split(',').collect::<Vec<_>>());
     lines.find(|line| line[6] == label).unwrap()[8..12].join(",")
 }
 
@@ -37,10 +35,7 @@ fn peers_are_run_read_and_summed_up_beside_our_own() {
     assert_eq!(answer(&desk, "loose"), "uncertified,7,4,9");
     assert_eq!(answer(&desk, "silent"), "timeout,,,");
     assert_eq!(answer(&desk, "crashed"), "failed,,,");
-    assert!(
-        ran.err
-            .contains("crashed on hall, scenario 1, 2 agents, w 1.5: exit status: 3")
-    );
+    assert!(ran.err.contains("crashed on hall, scenario 1, 2 agents, w 1.5: exit status: 3"));
     assert!(desk.read("out.svg").contains(">wrote</text>"));
     assert_eq!(desk.run("bench --from out.csv").out, ran.out);
 }
@@ -55,15 +50,10 @@ fn a_peer_that_does_not_stop_is_killed() {
 #[test]
 fn an_answer_that_contradicts_the_optimum_is_status_1() {
     let desk = desk();
-    for (optimum, status, verdict) in [
-        (8, 0, "certified,8,8"),
-        (7, 1, "wrong,8,8"),
-        (9, 1, "wrong,8,8"),
-    ] {
-        desk.write(
-            "suite.csv",
-            &format!("map,scenario,agents,optimal_cost\nhall,1,1,{optimum}\n"),
-        );
+    for (optimum, status, verdict) in
+        [(8, 0, "certified,8,8"), (7, 1, "wrong,8,8"), (9, 1, "wrong,8,8")]
+    {
+        desk.write("suite.csv", &format!("map,scenario,agents,optimal_cost\nhall,1,1,{optimum}\n"));
         assert_eq!(desk.run("bench suite.csv -t 60 -o out.csv").status, status);
         assert!(answer(&desk, "auto").starts_with(verdict));
     }
@@ -78,14 +68,8 @@ fn a_bad_set_up_is_status_2_and_names_the_cause() {
         ("--ours a= --ours a=", "two contestants"),
         ("--peer p=echo", "needs --pattern"),
         ("--peer p=echo --pattern p=x", "(?<cost>"),
-        (
-            "--peer 'p=echo {scen}' --pattern 'p=(?<cost>1)'",
-            "{scen} is not one of",
-        ),
-        (
-            "--peer p=./missing --pattern 'p=(?<cost>1)'",
-            "cannot run ./missing",
-        ),
+        ("--peer 'p=echo {scen}' --pattern 'p=(?<cost>1)'", "{scen} is not one of"),
+        ("--peer p=./missing --pattern 'p=(?<cost>1)'", "cannot run ./missing"),
     ] {
         desk.refuses(&format!("bench suite.csv {flags}"), cause);
     }

@@ -42,18 +42,11 @@ impl Desk {
 
     fn run(&self, arguments: &str) -> Ran {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fleet-mapf"));
-        command
-            .args(shlex::split(arguments).unwrap())
-            .current_dir(&self.0)
-            .env_remove("RUST_LOG");
+        command.args(shlex::split(arguments).unwrap()).current_dir(&self.0).env_remove("RUST_LOG");
         let output = command.output().unwrap();
         let [out, err] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran {
-            status: output.status.code().unwrap(),
-            out,
-            err,
-        }
+        Ran { status: output.status.code().unwrap(), out, err }
     }
 
     #[track_caller]
@@ -66,10 +59,7 @@ impl Desk {
     #[track_caller]
     fn refuses(&self, arguments: &str, cause: &str) {
         let Ran { status, out, err } = self.run(arguments);
-        assert!(
-            status == 2 && out.is_empty() && err.contains(cause),
-            "{status}: {out}{err}"
-        );
+        assert!(status == 2 && out.is_empty() && err.contains(cause), "{status}: {out}{err}");
     }
 }
 
@@ -84,11 +74,7 @@ fn every_subcommand_has_an_example_and_completions() {
     let completions = desk.run("completions bash").out;
     for name in names {
         let help = desk.run(&format!("{name} --help")).out;
-        assert!(
-            help.split_once("Example")
-                .is_some_and(|(_, rest)| rest.contains(name)),
-            "{help}"
-        );
+        assert!(help.split_once("Example").is_some_and(|(_, rest)| rest.contains(name)), "{help}");
         assert!(completions.contains(&format!(",{name})")), "{name}");
     }
     assert!(completions.contains("feecbs"));

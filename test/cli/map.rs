@@ -7,34 +7,19 @@ use super::Desk;
 #[test]
 fn a_map_is_counted_and_drawn() {
     let desk = Desk::new();
-    let result = desk.json(
-        "map room.yaml --radius 0.2 --cell-size 0.5 --picture grid.png",
-        0,
-    );
-    assert_eq!(
-        result["pixels"],
-        json!({"free": 20, "occupied": 3, "unknown": 1, "between": 0})
-    );
-    assert_eq!(
-        [&result["free_cells"], &result["cell_size"]],
-        [&json!(20), &json!(0.5)]
-    );
+    let result = desk.json("map room.yaml --radius 0.2 --cell-size 0.5 --picture grid.png", 0);
+    assert_eq!(result["pixels"], json!({"free": 20, "occupied": 3, "unknown": 1, "between": 0}));
+    assert_eq!([&result["free_cells"], &result["cell_size"]], [&json!(20), &json!(0.5)]);
     assert!(image::open(desk.0.path().join("grid.png")).is_ok());
 }
 
 #[test]
 fn the_floor_flags_change_the_grid() {
     let desk = Desk::new();
-    desk.write(
-        "mask.yaml",
-        &desk.read("room.yaml").replace("room.pgm", "mask.png"),
-    );
+    desk.write("mask.yaml", &desk.read("room.yaml").replace("room.pgm", "mask.png"));
     desk.write("mask.png", "P2 2 2 255 0 0 255 255");
     let cells = |flags| {
-        desk.json(
-            &format!("map room.yaml --radius 0.2 --cell-size 0.5 {flags}"),
-            0,
-        )["free_cells"]
+        desk.json(&format!("map room.yaml --radius 0.2 --cell-size 0.5 {flags}"), 0)["free_cells"]
             .clone()
     };
     assert_eq!(cells("--unknown-is-free"), 21);
@@ -63,14 +48,8 @@ fn warnings_go_to_standard_error() {
 #[test]
 fn bad_input_is_status_2_and_names_the_cause() {
     let desk = Desk::new();
-    desk.refuses(
-        "map room.yaml --radius 0.4 --cell-size 0.5",
-        "unless it is above 0.8 m",
-    );
+    desk.refuses("map room.yaml --radius 0.4 --cell-size 0.5", "unless it is above 0.8 m");
     desk.refuses("map room.yaml --picture grid.svg", "must end in .png");
-    desk.refuses(
-        "map robots.yaml",
-        "robots.yaml, line 1: the key \"image\" is missing",
-    );
+    desk.refuses("map robots.yaml", "robots.yaml, line 1: the key \"image\" is missing");
     desk.refuses("map room.pgm", "name the map's YAML file");
 }

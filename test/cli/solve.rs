@@ -7,36 +7,19 @@ const HALL: &str = "-m hall.map -a hall.scen";
 #[test]
 fn a_solved_instance_validates_at_the_cost_that_was_printed() {
     let desk = Desk::new();
-    for solver in [
-        "auto",
-        "eecbs",
-        "FEECBS",
-        "ecbs",
-        "cbs",
-        "cbsb --without bypass,wdg --disjoint-splitting",
-    ] {
-        let solved = desk.json(
-            &format!("solve {HALL} -k 3 -w 1.5 -t 60 --paths out --solver {solver}"),
-            0,
-        );
+    for solver in
+        ["auto", "eecbs", "FEECBS", "ecbs", "cbs", "cbsb --without bypass,wdg --disjoint-splitting"]
+    {
+        let solved =
+            desk.json(&format!("solve {HALL} -k 3 -w 1.5 -t 60 --paths out --solver {solver}"), 0);
         assert_eq!(solved["status"], "certified");
-        assert!(
-            solver
-                .to_lowercase()
-                .starts_with(solved["solver"].as_str().unwrap())
-        );
+        assert!(solver.to_lowercase().starts_with(solved["solver"].as_str().unwrap()));
         let [cost, bound, makespan, _] = ["cost", "lower_bound", "makespan", "expanded"]
             .map(|key| solved[key].as_u64().unwrap());
-        assert!(
-            bound <= cost && 2 * cost <= 3 * bound && makespan >= 8,
-            "{solved}"
-        );
+        assert!(bound <= cost && 2 * cost <= 3 * bound && makespan >= 8, "{solved}");
         assert!(solved["seconds"].as_f64().unwrap() > 0.0);
         assert!(desk.read("out").contains("Agent 1: (0,5)->"));
-        assert_eq!(
-            desk.json(&format!("validate {HALL} --paths out"), 0)["cost"],
-            cost
-        );
+        assert_eq!(desk.json(&format!("validate {HALL} --paths out"), 0)["cost"], cost);
     }
 }
 
@@ -48,10 +31,7 @@ fn random_agents_and_their_plan_follow_from_the_seed() {
             &format!("solve -m hall.map -k 5 -w 2 -t 60 --threads 1 --seed {seed} --paths out"),
             0,
         );
-        desk.json(
-            &format!("validate -m hall.map -k 5 --seed {seed} --paths out"),
-            0,
-        );
+        desk.json(&format!("validate -m hall.map -k 5 --seed {seed} --paths out"), 0);
         desk.read("out")
     };
     assert_eq!(plan(1), plan(1));
@@ -65,12 +45,7 @@ fn no_plan_is_status_1_with_a_reason() {
     let result = desk.json("solve -m hall.map -a shared.scen", 1);
     assert_eq!(result["status"], "infeasible");
     assert!(result["cost"].is_null());
-    assert!(
-        result["reason"]
-            .as_str()
-            .unwrap()
-            .contains("agents 0 and 1")
-    );
+    assert!(result["reason"].as_str().unwrap().contains("agents 0 and 1"));
 }
 
 #[test]
@@ -82,10 +57,7 @@ fn a_ring_is_valid_only_where_rotations_are() {
     );
     let ring = "-m hall.map -a ring.scen --paths out";
     assert_eq!(desk.json(&format!("solve {ring} -w 1 -t 60"), 0)["cost"], 4);
-    assert_eq!(
-        desk.json(&format!("validate {ring} --no-rotations"), 1)["valid"],
-        false
-    );
+    assert_eq!(desk.json(&format!("validate {ring} --no-rotations"), 1)["valid"], false);
     desk.json(&format!("solve {ring} -w 5 -t 60 --no-rotations"), 0);
     desk.json(&format!("validate {ring} --no-rotations"), 0);
 }
@@ -104,10 +76,7 @@ fn invalid_paths_are_status_1_with_the_first_violation() {
 fn bad_input_is_status_2_and_names_the_cause() {
     let desk = Desk::new();
     desk.refuses("solve -m missing.map -k 1", "missing.map: cannot be read");
-    desk.refuses(
-        "solve -m hall.scen -k 1",
-        "hall.scen, line 1: unknown header",
-    );
+    desk.refuses("solve -m hall.scen -k 1", "hall.scen, line 1: unknown header");
     desk.refuses("solve -m hall.map -k 21", "21 agents do not fit on 20");
     for (flags, cause) in [
         ("-k 4", "hall.scen: has 3 agents"),
@@ -116,10 +85,7 @@ fn bad_input_is_status_2_and_names_the_cause() {
         ("-t nan", "expected seconds"),
         ("--threads 0", "--threads"),
         ("--solver eecsb", "eecbs"),
-        (
-            "--without disjoint --disjoint-splitting=random",
-            "both on and off",
-        ),
+        ("--without disjoint --disjoint-splitting=random", "both on and off"),
         ("--paths nowhere/out", "no folder nowhere"),
     ] {
         desk.refuses(&format!("solve {HALL} {flags}"), cause);

@@ -14,27 +14,9 @@ use crate::scene::{RADIUS, Scene, at, patient};
 use crate::trajectories::least_separation;
 
 const MAPS: [[&str; 5]; 3] = [
-    [
-        "...........",
-        ".###.#.###.",
-        "...........",
-        ".###.#.###.",
-        "...........",
-    ],
-    [
-        "....#...#..",
-        "....#......",
-        "........#..",
-        "##.###.####",
-        "...........",
-    ],
-    [
-        "...........",
-        "...........",
-        "....###....",
-        "...........",
-        "...........",
-    ],
+    ["...........", ".###.#.###.", "...........", ".###.#.###.", "..........."],
+    ["....#...#..", "....#......", "........#..", "##.###.####", "..........."],
+    ["...........", "...........", "....###....", "...........", "..........."],
 ];
 const NAMES: [&str; 7] = ["a", "b", "c", "d", "e", "f", "g"];
 
@@ -50,9 +32,7 @@ impl Chaos {
         let mut random = SmallRng::seed_from_u64(seed);
         let rows = *MAPS.choose(&mut random).unwrap();
         let is_free = |&(x, y): &(u32, u32)| rows[4 - y as usize].as_bytes()[x as usize] == b'.';
-        let cells = (0..55)
-            .map(|index| (index % 11, index / 11))
-            .filter(is_free);
+        let cells = (0..55).map(|index| (index % 11, index / 11)).filter(is_free);
         let mut cells: Vec<Point> = cells.map(|(x, y)| at(x, y)).collect();
         cells.shuffle(&mut random);
         let mut settings = patient();
@@ -69,12 +49,7 @@ impl Chaos {
             *robot = robot.clone().delayed(0.2, seed + index as u64);
         }
         scene.step();
-        Self {
-            scene,
-            rows,
-            cells,
-            random,
-        }
+        Self { scene, rows, cells, random }
     }
 
     fn make_trouble(&mut self) {
@@ -84,19 +59,11 @@ impl Chaos {
         let now = scene.world.now();
         match random.random_range(0..40) {
             0..16 => scene.send(name, cell),
-            16 => scene.send(
-                name,
-                at(random.random_range(0..12), random.random_range(0..6)),
-            ),
+            16 => scene.send(name, at(random.random_range(0..12), random.random_range(0..6))),
             17..19 => scene.world.coordinator.cancel(name).unwrap(),
-            19..21 => scene
-                .member(name)
-                .robot
-                .stall_until(now + random.random_range(1.0..30.0)),
+            19..21 => scene.member(name).robot.stall_until(now + random.random_range(1.0..30.0)),
             21..23 => scene.member(name).silent = true,
-            23..29 => NAMES
-                .iter()
-                .for_each(|name| scene.member(name).silent = false),
+            23..29 => NAMES.iter().for_each(|name| scene.member(name).silent = false),
             29..32 => self.drop_pallet(cell),
             32 => scene.world.solve_time = Some(random.random_range(0.0..3.0)),
             33 => scene.world.coordinator.set_paused(true),
@@ -124,10 +91,8 @@ impl Chaos {
             }
             self.scene.step();
             let world = &mut self.scene.world;
-            if let Some((_, solved)) = world
-                .solving
-                .as_mut()
-                .filter(|_| self.random.random_bool(0.1))
+            if let Some((_, solved)) =
+                world.solving.as_mut().filter(|_| self.random.random_bool(0.1))
             {
                 solved.report = Err("injected".into());
             }
@@ -145,24 +110,11 @@ impl Chaos {
         scene.redraw(&self.rows);
         scene.world.coordinator.set_paused(false);
         // A tree solver may miss every deadline on a tight puzzle, which is trouble too.
-        scene
-            .world
-            .coordinator
-            .set_options(patient().options)
-            .unwrap();
+        scene.world.coordinator.set_options(patient().options).unwrap();
         scene.world.solve_time = Some(0.05);
-        let goal = |name| {
-            scene
-                .world
-                .coordinator
-                .goal(scene.id(name))
-                .map(|goal| goal.at)
-        };
+        let goal = |name| scene.world.coordinator.goal(scene.id(name)).map(|goal| goal.at);
         let goals = NAMES.map(goal);
-        let mut spare = self
-            .cells
-            .iter()
-            .filter(|&&cell| !goals.contains(&Some(cell)));
+        let mut spare = self.cells.iter().filter(|&&cell| !goals.contains(&Some(cell)));
         for (index, name) in NAMES.into_iter().enumerate() {
             scene.member(name).silent = false;
             let is_good = goals[index].is_some_and(|goal| self.cells.contains(&goal));

@@ -11,17 +11,9 @@ const MAP: &str = "type octile\nheight 2\nwidth 5\nmap\n@@.@@\n.....\n";
 /// The exit status, standard output and standard error.
 fn run(folder: &Path, line: &str) -> (i32, String, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_fleet-mapf"));
-    let output = command
-        .current_dir(folder)
-        .args(line.split(' '))
-        .output()
-        .unwrap();
+    let output = command.current_dir(folder).args(line.split(' ')).output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    (
-        output.status.code().unwrap(),
-        text(output.stdout),
-        text(output.stderr),
-    )
+    (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
 }
 
 fn plan(robots: &str) -> (i32, Value, tempfile::TempDir) {
@@ -56,12 +48,7 @@ fn plan_names_a_robot_that_has_no_way_and_still_plans_the_others() {
          - {name: b, start: [4.5, 0.5], goal: [2.5, 1.5]}",
     );
     assert_eq!(status, 1);
-    assert!(
-        json["robots"][0]["problem"]
-            .as_str()
-            .unwrap()
-            .contains("inside an obstacle")
-    );
+    assert!(json["robots"][0]["problem"].as_str().unwrap().contains("inside an obstacle"));
     assert_eq!(json["robots"][1]["waypoints"].as_array().unwrap().len(), 4);
 }
 
@@ -71,10 +58,7 @@ fn simulate_reports_its_figures() {
     let line = "simulate --robots 10 --duration 120 --delay-probability 0.1 --compare --json --replay run.html";
     let (status, output, _) = run(folder.path(), line);
     let json: Value = serde_json::from_str(&output).unwrap();
-    assert_eq!(
-        (status, &json["collisions"], &json["deadlocks"]),
-        (0, &0.into(), &0.into())
-    );
+    assert_eq!((status, &json["collisions"], &json["deadlocks"]), (0, &0.into(), &0.into()));
     assert!(json["goals_reached"].as_u64() > Some(10));
     assert!(json["goals_without_traffic"].as_u64() > Some(10));
     assert!(json["min_separation"].as_f64() > Some(0.5) && json["replan_seconds_p95"].is_f64());
@@ -85,10 +69,7 @@ fn simulate_reports_its_figures() {
 fn simulate_refuses_bad_input_with_the_cause() {
     for (arguments, cause) in [
         ("--robots 5000 --duration 1", "5000 robots need more than"),
-        (
-            "--robots 1 --duration 1 --delay-probability 2",
-            "from 0 to 1",
-        ),
+        ("--robots 1 --duration 1 --delay-probability 2", "from 0 to 1"),
         ("--robots 1 --duration 1 --max-speed 0", "max_speed"),
     ] {
         let (status, _, errors) = run(Path::new("."), &format!("simulate {arguments}"));

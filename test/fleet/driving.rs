@@ -11,18 +11,8 @@ const AISLE: [&str; 1] = ["........................................"];
 #[test]
 fn an_unhindered_robot_never_brakes_before_its_goal() {
     for (max_speed, max_acceleration) in [(1.0, 1.0), (2.0, 0.5)] {
-        let limits = Limits {
-            max_speed,
-            max_acceleration,
-            ..Limits::default()
-        };
-        let mut scene = Scene::with(
-            &AISLE,
-            Settings {
-                limits,
-                ..patient()
-            },
-        );
+        let limits = Limits { max_speed, max_acceleration, ..Limits::default() };
+        let mut scene = Scene::with(&AISLE, Settings { limits, ..patient() });
         scene.world.noise = 0.04;
         scene.trip("a", at(0, 0), at(39, 0));
         scene.run_until(15.0, |scene| scene.robot("a").speed() >= max_speed);
@@ -136,9 +126,5 @@ fn a_robot_close_to_a_wall_leaves_by_a_clear_line() {
         assert!(scene.world.now() < 20.0, "{}", scene.report());
     }
     assert!(highest <= 0.85);
-    assert_eq!(
-        scene.world.judge.collisions(),
-        1,
-        "it touched the wall only at the start"
-    );
+    assert_eq!(scene.world.judge.collisions(), 1, "it touched the wall only at the start");
 }

@@ -17,10 +17,7 @@ fn a_short_trip_is_planned_on_a_raw_five_centimetre_map() {
     let mut scene = Scene::on(&map, Arc::new(floor), patient());
     scene.trip("a", Point::new(5.13, 4.71), Point::new(9.4, 3.9));
     scene.await_arrival(&["a"], 30.0);
-    assert_eq!(
-        scene.world.coordinator.last_solve().unwrap().verdict,
-        Verdict::Certified
-    );
+    assert_eq!(scene.world.coordinator.last_solve().unwrap().verdict, Verdict::Certified);
 }
 
 #[test]
@@ -34,21 +31,9 @@ fn a_bad_goal_is_rejected_at_once_by_name_and_the_others_go_on() {
     scene.trip("outside", at(0, 2), at(40, 1));
     scene.trip("fine", at(2, 0), at(5, 2));
     scene.step();
-    scene.assert_status(
-        "walled",
-        State::Rejected,
-        "\"walled\" (7.50, 1.50) is walled off",
-    );
-    scene.assert_status(
-        "shelf",
-        State::Rejected,
-        "\"shelf\" (1.50, 1.50) is inside an obstacle",
-    );
-    scene.assert_status(
-        "outside",
-        State::Rejected,
-        "\"outside\" (40.50, 1.50) is off the map",
-    );
+    scene.assert_status("walled", State::Rejected, "\"walled\" (7.50, 1.50) is walled off");
+    scene.assert_status("shelf", State::Rejected, "\"shelf\" (1.50, 1.50) is inside an obstacle");
+    scene.assert_status("outside", State::Rejected, "\"outside\" (40.50, 1.50) is off the map");
     scene.await_arrival(&["fine"], 20.0);
     assert_eq!(scene.place("walled"), at(0, 0));
 
@@ -65,10 +50,7 @@ fn a_swap_with_no_room_is_answered_and_holds_up_nobody_else() {
     scene.trip("c", at(5, 0), at(9, 0));
     scene.await_arrival(&["c"], 20.0);
     scene.run(30.0);
-    assert_eq!(
-        scene.world.coordinator.last_solve().unwrap().verdict,
-        Verdict::Infeasible
-    );
+    assert_eq!(scene.world.coordinator.last_solve().unwrap().verdict, Verdict::Infeasible);
     scene.assert_status("a", State::Blocked, "no way past");
     scene.assert_status("b", State::Blocked, "no way past");
 }
@@ -83,9 +65,7 @@ fn a_parked_robot_steps_aside_and_returns() {
         scene.add("passer", at(0, 0));
         scene.await_arrival(&["parked"], 20.0);
         scene.send("passer", at(7, 0));
-        scene.run_until(20.0, |scene| {
-            (scene.place("parked") - at(4, 1)).norm() < 0.2
-        });
+        scene.run_until(20.0, |scene| (scene.place("parked") - at(4, 1)).norm() < 0.2);
         scene.await_arrival(&["parked", "passer"], 40.0);
     }
 }
@@ -154,10 +134,7 @@ fn goals_wait_for_the_map_and_the_pose() {
     let mut coordinator = Coordinator::new(patient(), 0).unwrap();
     coordinator.set_goal("a", at(5, 2).into()).unwrap();
     assert!(coordinator.tick(0.0).job.is_none());
-    assert_eq!(
-        coordinator.status(0).to_string(),
-        "pending: there is no map yet"
-    );
+    assert_eq!(coordinator.status(0).to_string(), "pending: there is no map yet");
     coordinator.set_pose("b", Pose::new(0.5, 4.5, 0.0)).unwrap();
     coordinator.set_goal("b", at(9, 4).into()).unwrap();
 
@@ -182,10 +159,7 @@ fn of_a_burst_of_goals_during_a_solve_each_robots_last_one_wins() {
     scene.step();
     assert!(scene.world.coordinator.is_solving());
     for message in 0..500 {
-        scene.send(
-            names[message as usize % 5],
-            at(message % 11, message * 3 % 5),
-        );
+        scene.send(names[message as usize % 5], at(message % 11, message * 3 % 5));
     }
     scene.await_arrival(&names, 60.0);
     for message in 495..500 {
@@ -233,10 +207,7 @@ fn a_robot_has_arrived_only_once_it_faces_the_goals_heading() {
     let mut scene = Scene::new(&HALL);
     scene.add("a", at(0, 0));
     for yaw in [FRAC_PI_2, -2.0] {
-        let goal = Goal {
-            yaw: Some(yaw),
-            ..at(3, 0).into()
-        };
+        let goal = Goal { yaw: Some(yaw), ..at(3, 0).into() };
         scene.world.coordinator.set_goal("a", goal).unwrap();
         scene.await_arrival(&["a"], 20.0);
         assert!((scene.robot("a").pose().yaw - yaw).abs() <= 0.2);

@@ -12,58 +12,26 @@ fn bad_numbers_and_names_are_refused_and_change_nothing() {
     scene.trip("a", at(0, 0), at(11, 0));
     scene.run(3.0);
     let coordinator = &mut scene.world.coordinator;
-    let before = (
-        coordinator.plan_id(),
-        coordinator.pose(0),
-        coordinator.goal(0).cloned(),
-    );
+    let before = (coordinator.plan_id(), coordinator.pose(0), coordinator.goal(0).cloned());
     for bad in [f64::NAN, f64::INFINITY, -1e300] {
         for name in ["a", "new"] {
-            assert!(
-                coordinator
-                    .set_pose(name, Pose::new(bad, 0.5, 0.0))
-                    .is_err()
-            );
-            assert!(
-                coordinator
-                    .set_pose(name, Pose::new(0.5, 0.5, bad))
-                    .is_err()
-            );
-            assert!(
-                coordinator
-                    .set_goal(name, Point::new(0.5, bad).into())
-                    .is_err()
-            );
-            let goal = Goal {
-                yaw: Some(bad),
-                ..at(1, 1).into()
-            };
+            assert!(coordinator.set_pose(name, Pose::new(bad, 0.5, 0.0)).is_err());
+            assert!(coordinator.set_pose(name, Pose::new(0.5, 0.5, bad)).is_err());
+            assert!(coordinator.set_goal(name, Point::new(0.5, bad).into()).is_err());
+            let goal = Goal { yaw: Some(bad), ..at(1, 1).into() };
             assert!(coordinator.set_goal(name, goal).is_err());
         }
     }
     for name in ["", " a", "a\n", "a\0b", &"é".repeat(100_000)] {
-        let error = coordinator
-            .set_pose(name, Pose::new(5.5, 3.5, 0.0))
-            .unwrap_err()
-            .to_string();
-        assert!(
-            error.len() < 200 && !error.contains(char::is_control),
-            "{error}"
-        );
+        let error = coordinator.set_pose(name, Pose::new(5.5, 3.5, 0.0)).unwrap_err().to_string();
+        assert!(error.len() < 200 && !error.contains(char::is_control), "{error}");
         assert!(coordinator.set_goal(name, at(1, 1).into()).is_err());
         assert!(coordinator.cancel(name).is_err() && coordinator.remove(name).is_err());
     }
     assert_eq!(coordinator.cancel("b"), Err(BadInput::Unknown("b".into())));
     assert!(!coordinator.tick(f64::NAN).plan);
     assert_eq!(coordinator.robots().count(), 1);
-    assert_eq!(
-        (
-            coordinator.plan_id(),
-            coordinator.pose(0),
-            coordinator.goal(0).cloned()
-        ),
-        before
-    );
+    assert_eq!((coordinator.plan_id(), coordinator.pose(0), coordinator.goal(0).cloned()), before);
     scene.await_arrival(&["a"], 15.0);
 }
 
@@ -71,11 +39,7 @@ fn bad_numbers_and_names_are_refused_and_change_nothing() {
 fn a_goal_that_the_host_refuses_is_reported_and_the_old_one_holds() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(5, 0));
-    scene
-        .world
-        .coordinator
-        .refuse_goal("a", "unknown frame".into())
-        .unwrap();
+    scene.world.coordinator.refuse_goal("a", "unknown frame".into()).unwrap();
     scene.run(10.0);
     scene.assert_status("a", State::Rejected, "unknown frame");
     assert!(scene.robot("a").rests_on(at(5, 0)));
@@ -87,16 +51,12 @@ fn a_goal_that_the_host_refuses_is_reported_and_the_old_one_holds() {
 fn a_full_fleet_refuses_one_more() {
     let mut coordinator = Coordinator::new(patient(), 0).unwrap();
     for index in 0..MAX_ROBOTS {
-        coordinator
-            .set_goal(&index.to_string(), at(0, 0).into())
-            .unwrap();
+        coordinator.set_goal(&index.to_string(), at(0, 0).into()).unwrap();
     }
     let refusal = coordinator.set_pose("more", Pose::new(0.0, 0.0, 0.0));
     assert_eq!(refusal, Err(BadInput::TooManyRobots("more".into())));
     coordinator.remove("7").unwrap();
-    coordinator
-        .set_pose("more", Pose::new(0.0, 0.0, 0.0))
-        .unwrap();
+    coordinator.set_pose("more", Pose::new(0.0, 0.0, 0.0)).unwrap();
 }
 
 #[test]
@@ -123,16 +83,10 @@ fn a_clock_that_is_absent_pauses_or_jumps_loses_no_robot() {
     for time in [0.0, 1.7e9, 1.7e9, 5.0, 5.1, 9e3] {
         coordinator.set_pose("a", Pose::new(0.5, 0.5, 0.0)).unwrap();
         let changes = coordinator.tick(time);
-        assert!(
-            changes.plan || (time - last).abs() < 1.0,
-            "the times are published again"
-        );
+        assert!(changes.plan || (time - last).abs() < 1.0, "the times are published again");
         (0..100).for_each(|_| drop(coordinator.tick(time)));
         let state = coordinator.status(0).state;
-        assert!(
-            matches!(state, State::Pending | State::Moving),
-            "{state} at {time}"
-        );
+        assert!(matches!(state, State::Pending | State::Moving), "{state} at {time}");
         let arrival = coordinator.waypoints(0).last().unwrap().arrive - time;
         assert!((4.0..8.0).contains(&arrival), "{arrival} at {time}");
         last = time;

@@ -69,8 +69,7 @@ impl Scene {
 
     pub fn add(&mut self, name: &str, at: Point) {
         let limits = self.world.coordinator.settings().limits;
-        self.world
-            .add(name, Robot::new(Pose { at, yaw: 0.0 }, limits));
+        self.world.add(name, Robot::new(Pose { at, yaw: 0.0 }, limits));
     }
 
     pub fn send(&mut self, name: &str, goal: Point) {
@@ -158,18 +157,14 @@ impl Scene {
     /// Runs until the coordinator says that a robot has arrived, and it really rests on its goal.
     #[track_caller]
     pub fn await_arrival(&mut self, names: &[&str], seconds: f64) {
-        self.run_until(seconds, |scene| {
-            names.iter().all(|name| scene.has_arrived(name))
-        });
+        self.run_until(seconds, |scene| names.iter().all(|name| scene.has_arrived(name)));
     }
 
     pub fn has_arrived(&self, name: &str) -> bool {
         let coordinator = &self.world.coordinator;
         let floor = coordinator.floor().unwrap();
         let goal = coordinator.goal(self.id(name)).unwrap().at;
-        let centre = floor
-            .snap(goal, floor::Place::Goal)
-            .map(|cell| floor.centre(cell));
+        let centre = floor.snap(goal, floor::Place::Goal).map(|cell| floor.centre(cell));
         centre.is_ok_and(|centre| self.robot(name).rests_on(centre))
             && self.status(name).state == State::Arrived
     }
@@ -177,10 +172,7 @@ impl Scene {
     #[track_caller]
     pub fn assert_status(&self, name: &str, state: State, words: &str) {
         let status = self.status(name);
-        assert!(
-            status.state == state && status.reason.contains(words),
-            "{name} is {status}"
-        );
+        assert!(status.state == state && status.reason.contains(words), "{name} is {status}");
     }
 
     pub fn report(&self) -> String {
@@ -193,11 +185,7 @@ impl Scene {
         };
         let lines: Vec<String> = coordinator.robots().map(line).collect();
         let solve = coordinator.last_solve();
-        format!(
-            "at {:.1} s, after {solve:?}\n{}",
-            self.world.now(),
-            lines.join("\n")
-        )
+        format!("at {:.1} s, after {solve:?}\n{}", self.world.now(), lines.join("\n"))
     }
 
     fn check_promises(&mut self) {

@@ -16,9 +16,8 @@ fn work(map: &Occupancy, robots: usize, seconds: f64, obeys: Obeys) -> Summary {
     let mut world = World::new(map, Arc::new(floor), patient()).unwrap();
     world.solve_time = Some(0.05);
     world.sends_whole_plans = obeys == Obeys::Times;
-    let mut shift = Shift::new(world, tasks, |index, robot| {
-        robot.delayed(0.3, index as u64).obeying(obeys)
-    });
+    let mut shift =
+        Shift::new(world, tasks, |index, robot| robot.delayed(0.3, index as u64).obeying(obeys));
     while shift.world.now() < seconds {
         shift.step();
     }
@@ -29,10 +28,7 @@ fn work(map: &Occupancy, robots: usize, seconds: f64, obeys: Obeys) -> Summary {
 fn late_robots_that_obey_their_releases_never_collide() {
     let summary = work(&sim::warehouse(), 40, 600.0, Obeys::Releases);
     assert_eq!((summary.collisions, summary.deadlocks), (0, 0));
-    assert!(
-        summary.goals_reached > 300 && summary.min_separation > Some(0.55),
-        "{summary:?}"
-    );
+    assert!(summary.goals_reached > 300 && summary.min_separation > Some(0.55), "{summary:?}");
 }
 
 #[test]

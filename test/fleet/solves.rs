@@ -20,9 +20,7 @@ fn head_on(settings: Settings) -> (Coordinator, Job) {
     let mut coordinator = Coordinator::new(settings, 0).unwrap();
     coordinator.set_floor(drawn(&["##.######", ".........", "#########", "#########"]).1);
     for (name, from, to) in [("a", at(0, 2), at(8, 2)), ("b", at(8, 2), at(0, 2))] {
-        coordinator
-            .set_pose(name, Pose { at: from, yaw: 0.0 })
-            .unwrap();
+        coordinator.set_pose(name, Pose { at: from, yaw: 0.0 }).unwrap();
         coordinator.set_goal(name, to.into()).unwrap();
     }
     let job = coordinator.tick(0.0).job.unwrap();
@@ -34,20 +32,13 @@ fn the_same_input_and_seed_give_the_same_plan() {
     let run = || {
         let mut scene = Scene::new(&HALL);
         for index in 0..12 {
-            scene.trip(
-                &format!("r{index}"),
-                at(index, index % 5),
-                at(11 - index, index * 2 % 5),
-            );
+            scene.trip(&format!("r{index}"), at(index, index % 5), at(11 - index, index * 2 % 5));
         }
         scene.run(3.0);
         scene.send("r3", at(0, 4));
         scene.run(3.0);
         let coordinator = &scene.world.coordinator;
-        coordinator
-            .robots()
-            .map(|id| coordinator.waypoints(id))
-            .collect::<Vec<_>>()
+        coordinator.robots().map(|id| coordinator.waypoints(id)).collect::<Vec<_>>()
     };
     assert_eq!(run(), run());
 }
@@ -66,10 +57,7 @@ fn the_status_says_what_the_certificate_covers() {
     scene.send("b", at(4, 4));
     scene.step();
     let second = scene.world.coordinator.last_solve().unwrap();
-    assert_eq!(
-        (second.verdict, second.robots, second.seconds),
-        (Verdict::Certified, 1, None)
-    );
+    assert_eq!((second.verdict, second.robots, second.seconds), (Verdict::Certified, 1, None));
     assert_eq!((second.cost, second.lower_bound), (4, 4));
     assert!(second.detail.contains("only"));
 }
@@ -83,10 +71,7 @@ fn a_route_that_has_to_wait_long_is_not_certified() {
     scene.send("b", at(5, 0));
     scene.step();
     let solve = scene.world.coordinator.last_solve().unwrap();
-    assert_eq!(
-        (solve.verdict, solve.lower_bound),
-        (Verdict::Uncertified, 7)
-    );
+    assert_eq!((solve.verdict, solve.lower_bound), (Verdict::Uncertified, 7));
     assert!(solve.cost > 14);
 }
 
@@ -98,11 +83,7 @@ fn options_can_be_changed_while_the_fleet_drives() {
     scene.run(2.0);
     let mut options = with_solver(Solver::Ecbs).options;
     options.suboptimality = Suboptimality::new(1.5).unwrap();
-    scene
-        .world
-        .coordinator
-        .set_options(options.clone())
-        .unwrap();
+    scene.world.coordinator.set_options(options.clone()).unwrap();
     options.deadline = Duration::ZERO;
     let refusal = scene.world.coordinator.set_options(options).unwrap_err();
     assert!(refusal.to_string().starts_with("deadline is 0"));
@@ -110,10 +91,7 @@ fn options_can_be_changed_while_the_fleet_drives() {
     scene.send("b", at(4, 4));
     scene.await_arrival(&["a", "b"], 20.0);
     let solve = scene.world.coordinator.last_solve().unwrap();
-    assert_eq!(
-        (solve.solver, solve.suboptimality.as_f64()),
-        (Solver::Ecbs, 1.5)
-    );
+    assert_eq!((solve.solver, solve.suboptimality.as_f64()), (Solver::Ecbs, 1.5));
     assert!(solve.seconds.is_some());
 }
 
@@ -131,10 +109,7 @@ fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
     }
     assert!(scene.robot("a").rests_on(at(11, 0)));
     let solve = scene.world.coordinator.last_solve().unwrap();
-    assert_eq!(
-        (solve.verdict, solve.detail.as_str()),
-        (Verdict::Failed, "out of order")
-    );
+    assert_eq!((solve.verdict, solve.detail.as_str()), (Verdict::Failed, "out of order"));
     scene.await_arrival(&["a"], 60.0);
 }
 
@@ -155,9 +130,7 @@ fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
 fn a_solve_that_has_gone_stale_is_cancelled_and_its_plan_is_not_used() {
     let (mut coordinator, job) = head_on(patient());
     let solved = job.run(&mut Planner::default(), Watch::default());
-    coordinator
-        .set_pose("newcomer", Pose::new(4.5, 2.5, 0.0))
-        .unwrap();
+    coordinator.set_pose("newcomer", Pose::new(4.5, 2.5, 0.0)).unwrap();
     coordinator.tick(0.1);
     assert!(job.cancel.load(Ordering::Relaxed));
     coordinator.solved(&solved);
@@ -173,20 +146,14 @@ fn a_panic_in_a_solve_fails_only_that_solve() {
     let (mut coordinator, job) = head_on(settings);
     let mut planner = Planner::default();
     let explode = |_: &[_]| panic!("on purpose");
-    coordinator.solved(&job.run(
-        &mut planner,
-        Watch::default().listen(Duration::ZERO, &explode),
-    ));
+    coordinator.solved(&job.run(&mut planner, Watch::default().listen(Duration::ZERO, &explode)));
     let solve = coordinator.last_solve().unwrap();
     assert_eq!(solve.verdict, Verdict::Failed);
     assert_eq!(solve.detail, "the solver panicked: on purpose");
 
     let job = coordinator.tick(0.9).job.unwrap();
     coordinator.solved(&job.run(&mut planner, Watch::default()));
-    assert_eq!(
-        coordinator.last_solve().unwrap().verdict,
-        Verdict::Certified
-    );
+    assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Certified);
 }
 
 #[test]
@@ -199,10 +166,7 @@ fn a_plan_in_which_robots_collide_is_thrown_away() {
         panic!("one robot can wait in the siding");
     };
     let cell = |x| job.floor.cell_at(at(x, 2)).unwrap();
-    plan.paths = vec![
-        (0..=8).map(cell).collect(),
-        (0..=8).rev().map(cell).collect(),
-    ];
+    plan.paths = vec![(0..=8).map(cell).collect(), (0..=8).rev().map(cell).collect()];
     coordinator.solved(&solved);
     assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Failed);
     assert_eq!(coordinator.waypoints(0).len(), 1);

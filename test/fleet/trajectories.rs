@@ -32,10 +32,7 @@ pub fn least_separation(coordinator: &Coordinator, now: f64) -> f64 {
         let time = now + f64::from(sample) / 10.0;
         let places: Vec<Point> = all.iter().map(|it| place_at(it, time)).collect();
         for (index, a) in places.iter().enumerate() {
-            least = places[..index]
-                .iter()
-                .map(|b| (a - b).norm())
-                .fold(least, f64::min);
+            least = places[..index].iter().map(|b| (a - b).norm()).fold(least, f64::min);
         }
     }
     least
@@ -46,62 +43,33 @@ fn assert_drivable(waypoints: &[Waypoint], limits: Limits) {
         |pair: &[Waypoint]| (pair[1].at - pair[0].at).norm() / (pair[1].arrive - pair[0].depart);
     for pair in waypoints.windows(2) {
         assert_eq!(pair[1].sequence, pair[0].sequence + 1);
-        assert!(
-            speed(pair) > 0.0 && speed(pair) <= limits.max_speed + ROUNDING,
-            "{pair:?}"
-        );
+        assert!(speed(pair) > 0.0 && speed(pair) <= limits.max_speed + ROUNDING, "{pair:?}");
         let angle = ((pair[1].yaw - pair[0].yaw + PI).rem_euclid(TAU) - PI).abs();
         let standing = pair[1].depart - pair[1].arrive;
-        assert!(
-            standing + ROUNDING >= angle / limits.max_turn_rate,
-            "{pair:?}"
-        );
+        assert!(standing + ROUNDING >= angle / limits.max_turn_rate, "{pair:?}");
     }
     for three in waypoints.windows(3) {
         let (before, after) = (speed(&three[..2]), speed(&three[1..]));
-        let seconds = [
-            three[1].arrive - three[0].depart,
-            three[2].arrive - three[1].depart,
-        ];
+        let seconds = [three[1].arrive - three[0].depart, three[2].arrive - three[1].depart];
         let most = |seconds: f64| limits.max_acceleration * seconds / 2.0 + ROUNDING;
         if three[1].depart > three[1].arrive {
-            assert!(
-                before <= most(seconds[0]) && after <= most(seconds[1]),
-                "{three:?}"
-            );
+            assert!(before <= most(seconds[0]) && after <= most(seconds[1]), "{three:?}");
         } else {
-            assert!(
-                (after - before).abs() <= most(seconds[0] + seconds[1]),
-                "{three:?}"
-            );
+            assert!((after - before).abs() <= most(seconds[0] + seconds[1]), "{three:?}");
         }
     }
 }
 
 #[test]
 fn a_straight_run_takes_the_time_of_a_trapezoid() {
-    let limits = Limits {
-        max_speed: 2.0,
-        max_acceleration: 0.5,
-        ..Limits::default()
-    };
-    let mut scene = Scene::with(
-        &["....................."],
-        Settings {
-            limits,
-            ..patient()
-        },
-    );
+    let limits = Limits { max_speed: 2.0, max_acceleration: 0.5, ..Limits::default() };
+    let mut scene = Scene::with(&["....................."], Settings { limits, ..patient() });
     scene.trip("a", at(0, 0), at(20, 0));
     scene.run(0.2);
     let waypoints = scene.waypoints("a");
     let after = |metres: usize| waypoints[metres].arrive - waypoints[0].depart;
     for (metres, seconds) in [(1, 2.0), (4, 4.0), (10, 7.0), (19, 12.0), (20, 14.0)] {
-        assert!(
-            (after(metres) - seconds).abs() < ROUNDING,
-            "{metres} m take {}",
-            after(metres)
-        );
+        assert!((after(metres) - seconds).abs() < ROUNDING, "{metres} m take {}", after(metres));
     }
     scene.await_arrival(&["a"], 20.0);
     assert!((scene.world.now() - waypoints[20].arrive).abs() < 0.5);
@@ -114,36 +82,17 @@ fn a_waypoint_names_whom_it_waits_for() {
     scene.trip("front", at(1, 0), at(3, 0));
     scene.run(0.2);
     let (behind, front) = (scene.waypoints("behind"), scene.waypoints("front"));
-    assert_eq!(
-        behind[1].waits_for,
-        Some((scene.id("front"), front[1].sequence))
-    );
+    assert_eq!(behind[1].waits_for, Some((scene.id("front"), front[1].sequence)));
     assert!(behind[0].depart + ROUNDING >= front[1].arrive);
     assert!(front.iter().all(|it| it.waits_for.is_none()));
 }
 
 #[test]
 fn trajectories_keep_apart_and_within_the_limits_while_goals_change() {
-    let rows = [
-        "..........",
-        ".##.##.##.",
-        "..........",
-        ".##.##.##.",
-        "..........",
-    ];
+    let rows = ["..........", ".##.##.##.", "..........", ".##.##.##.", ".........."];
     for (seed, (max_speed, max_acceleration)) in (0..).zip([(1.0, 1.0), (2.0, 0.5), (0.5, 3.0)]) {
-        let limits = Limits {
-            max_speed,
-            max_acceleration,
-            ..Limits::default()
-        };
-        let mut scene = Scene::with(
-            &rows,
-            Settings {
-                limits,
-                ..patient()
-            },
-        );
+        let limits = Limits { max_speed, max_acceleration, ..Limits::default() };
+        let mut scene = Scene::with(&rows, Settings { limits, ..patient() });
         let mut random = SmallRng::seed_from_u64(seed);
         for index in 0..8 {
             let mut start = at(index, index % 3 * 2);

@@ -125,11 +125,7 @@ fn two_robots_that_seem_to_overlap_are_reported_until_they_do_not() {
         scene.world.step();
     }
     assert!(scene.has_arrived("a") && scene.has_arrived("b"));
-    assert_eq!(
-        scene.world.judge.collisions(),
-        1,
-        "only the overlap at the start"
-    );
+    assert_eq!(scene.world.judge.collisions(), 1, "only the overlap at the start");
 }
 
 #[test]

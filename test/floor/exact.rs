@@ -19,26 +19,16 @@ fn random_map(random: &mut SmallRng, density: f64) -> Occupancy {
         }
     }
     let [x, y, yaw] = [1.0, 1.0, 3.2].map(|most| random.random_range(-most..most));
-    Occupancy::new(
-        width,
-        height,
-        random.random_range(0.03..0.2),
-        Origin { x, y, yaw },
-        data,
-    )
-    .unwrap()
+    Occupancy::new(width, height, random.random_range(0.03..0.2), Origin { x, y, yaw }, data)
+        .unwrap()
 }
 
 fn random_settings(random: &mut SmallRng) -> Settings {
     let radius = random.random_range(0.05..0.3);
     Settings {
         radius,
-        cell_size: random
-            .random_bool(0.7)
-            .then(|| radius * random.random_range(2.01..5.0)),
-        anchor: random
-            .random_bool(0.7)
-            .then(|| Point::new(random.random(), random.random())),
+        cell_size: random.random_bool(0.7).then(|| radius * random.random_range(2.01..5.0)),
+        anchor: random.random_bool(0.7).then(|| Point::new(random.random(), random.random())),
         ..Settings::default()
     }
 }
@@ -49,11 +39,7 @@ fn distance(map: &Occupancy, a: Point, b: Point, blocks: fn(i8) -> bool) -> f64 
     let gap = |pixel: usize, low: f64, high: f64| {
         (pixel as f64 - high).max(low - pixel as f64 - 1.0).max(0.0)
     };
-    let blocked = map
-        .data()
-        .iter()
-        .enumerate()
-        .filter(|(_, value)| blocks(**value));
+    let blocked = map.data().iter().enumerate().filter(|(_, value)| blocks(**value));
     let gaps = blocked.map(|(at, _)| {
         gap(at % map.width(), low.x, high.x).hypot(gap(at / map.width(), low.y, high.y))
     });
@@ -63,14 +49,10 @@ fn distance(map: &Occupancy, a: Point, b: Point, blocks: fn(i8) -> bool) -> f64 
 fn room(map: &Occupancy, a: Point, b: Point) -> f64 {
     let to_edge = |point: Point| {
         let at = map.in_pixels(point);
-        at.x.min(at.y)
-            .min(map.width() as f64 - at.x)
-            .min(map.height() as f64 - at.y)
+        at.x.min(at.y).min(map.width() as f64 - at.x).min(map.height() as f64 - at.y)
             * map.resolution()
     };
-    distance(map, a, b, |value| value != 0)
-        .min(to_edge(a))
-        .min(to_edge(b))
+    distance(map, a, b, |value| value != 0).min(to_edge(a)).min(to_edge(b))
 }
 
 #[test]
@@ -90,10 +72,7 @@ fn a_cell_or_a_move_is_open_exactly_when_the_disc_fits() {
         };
         for (x, y) in (0..=grid.height()).flat_map(|y| (0..=grid.width()).map(move |x| (x, y))) {
             let cell = grid.cell_at(Position::new(x, y));
-            assert!(
-                agrees(cell.is_some(), room(&map, centre(x, y), centre(x, y))),
-                "seed {seed}"
-            );
+            assert!(agrees(cell.is_some(), room(&map, centre(x, y), centre(x, y))), "seed {seed}");
             for (next_x, next_y) in [(x + 1, y), (x, y + 1)] {
                 let ends = cell.zip(grid.cell_at(Position::new(next_x, next_y)));
                 let open = ends.is_some_and(|(from, to)| grid.neighbours(from).contains(&to));
@@ -136,44 +115,26 @@ fn the_line_from_a_pose_to_its_cell_never_closes_in_on_a_wall() {
             );
             for step in 0..=40 {
                 let at = pose + (floor.centre(cell) - pose) * f64::from(step) / 40.0;
-                assert!(
-                    room(&map, at, at) >= at_first.min(settings.radius) - TIE,
-                    "seed {seed}"
-                );
+                assert!(room(&map, at, at) >= at_first.min(settings.radius) - TIE, "seed {seed}");
             }
             snapped += 1;
             from_too_close += usize::from(at_first < settings.radius);
         }
     }
-    assert!(
-        snapped > 500 && from_too_close > 50,
-        "{snapped} and {from_too_close}"
-    );
+    assert!(snapped > 500 && from_too_close > 50, "{snapped} and {from_too_close}");
 }
 
 #[test]
 fn a_mask_with_any_origin_and_resolution_keeps_the_whole_disc_out_and_little_else() {
     let map = super::walled([6.0, 6.0], |_, _| false);
-    let map = super::moved(
-        &map,
-        Origin {
-            x: -3.0,
-            y: -3.0,
-            yaw: 0.1,
-        },
-    );
+    let map = super::moved(&map, Origin { x: -3.0, y: -3.0, yaw: 0.1 });
     let mut closed = 0;
     for seed in 0..40 {
         let random = &mut SmallRng::seed_from_u64(seed);
         let mask = random_map(random, 0.02);
-        let settings = Settings {
-            anchor: Some(Point::origin()),
-            ..super::radius(0.15)
-        };
-        let (open, masked) = (
-            super::floor(&map, settings),
-            Floor::new(&map, Some(&mask), &settings).unwrap(),
-        );
+        let settings = Settings { anchor: Some(Point::origin()), ..super::radius(0.15) };
+        let (open, masked) =
+            (super::floor(&map, settings), Floor::new(&map, Some(&mask), &settings).unwrap());
         for centre in open.grid().cells().map(|cell| open.centre(cell)) {
             let to_zone = distance(&mask, centre, centre, |value| value == 100);
             if masked.cell_at(centre).is_some() {

@@ -7,25 +7,18 @@ use super::{assert_near, floor, metre_cells, moved, radius, walled};
 
 /// A hall along the bottom, and aisles of 0.8 m that lead up from it, `pitch` metres apart.
 fn comb(pitch: f64) -> Occupancy {
-    walled([8.0 * pitch, 10.0], |x, y| {
-        y > 2.0 && !(0.3..1.1).contains(&(x % pitch))
-    })
+    walled([8.0 * pitch, 10.0], |x, y| y > 2.0 && !(0.3..1.1).contains(&(x % pitch)))
 }
 
 fn aisles_reached(floor: &Floor, pitch: f64) -> usize {
     let hall = floor.snap(Point::new(1.0, 1.0), Place::Start).unwrap();
     let end = |aisle: u32| Point::new(0.7 + f64::from(aisle) * pitch, 9.0);
-    (0..8)
-        .filter(|&aisle| floor.goal_from(hall, end(aisle)).is_ok())
-        .count()
+    (0..8).filter(|&aisle| floor.goal_from(hall, end(aisle)).is_ok()).count()
 }
 
 #[test]
 fn the_lattice_is_placed_to_keep_the_aisles() {
-    let pinned = Settings {
-        anchor: Some(Point::new(0.3, 0.5)),
-        ..radius(0.25)
-    };
+    let pinned = Settings { anchor: Some(Point::new(0.3, 0.5)), ..radius(0.25) };
     assert_eq!(aisles_reached(&floor(&comb(2.25), pinned), 2.25), 0);
     let chosen = floor(&comb(2.25), radius(0.25));
     assert_eq!(aisles_reached(&chosen, 2.25), 8);
@@ -34,55 +27,26 @@ fn the_lattice_is_placed_to_keep_the_aisles() {
 
 #[test]
 fn a_lane_runs_down_the_middle_of_its_aisle() {
-    let floor = floor(
-        &walled([9.0, 3.0], |_, y| !(1.1..2.0).contains(&y)),
-        radius(0.25),
-    );
+    let floor = floor(&walled([9.0, 3.0], |_, y| !(1.1..2.0).contains(&y)), radius(0.25));
     assert!(floor.grid().cell_count() > 10);
-    assert!(
-        floor
-            .grid()
-            .cells()
-            .all(|cell| (floor.centre(cell).y - 1.55).abs() < 0.03)
-    );
+    assert!(floor.grid().cells().all(|cell| (floor.centre(cell).y - 1.55).abs() < 0.03));
 }
 
 #[test]
 fn an_open_cell_size_grows_to_fit_the_distance_between_aisles() {
-    let fixed = floor(
-        &comb(2.5),
-        Settings {
-            cell_size: Some(0.75),
-            ..radius(0.25)
-        },
-    );
+    let fixed = floor(&comb(2.5), Settings { cell_size: Some(0.75), ..radius(0.25) });
     assert!(aisles_reached(&fixed, 2.5) < 8);
     assert!((fixed.cell_size() - 0.75).abs() < 1e-9);
     let fitted = floor(&comb(2.5), radius(0.25));
     assert_eq!(aisles_reached(&fitted, 2.5), 8);
-    assert!(
-        (fitted.cell_size() - 2.5 / 3.0).abs() < 0.011,
-        "{}",
-        fitted.cell_size()
-    );
+    assert!((fitted.cell_size() - 2.5 / 3.0).abs() < 0.011, "{}", fitted.cell_size());
 }
 
 #[test]
 fn the_lattice_stays_put_when_the_map_changes_or_grows() {
     let old = floor(&comb(2.5), radius(0.25));
-    let grown = moved(
-        &walled([30.0, 20.0], |_, _| false),
-        Origin {
-            x: -3.37,
-            y: -1.11,
-            yaw: 0.0,
-        },
-    );
-    let new = old
-        .updated(&grown, None)
-        .unwrap()
-        .updated(&grown, None)
-        .unwrap();
+    let grown = moved(&walled([30.0, 20.0], |_, _| false), Origin { x: -3.37, y: -1.11, yaw: 0.0 });
+    let new = old.updated(&grown, None).unwrap().updated(&grown, None).unwrap();
     for centre in old.grid().cells().map(|cell| old.centre(cell)) {
         assert_near(new.centre(new.cell_at(centre).unwrap()), centre.x, centre.y);
     }
@@ -91,10 +55,7 @@ fn the_lattice_stays_put_when_the_map_changes_or_grows() {
 #[test]
 fn a_first_map_with_no_floor_does_not_fix_the_lattice() {
     let unseen = floor(&Occupancy::drawn(&["??", "??"], 0.05), radius(0.25));
-    assert_eq!(
-        aisles_reached(&unseen.updated(&comb(2.5), None).unwrap(), 2.5),
-        8
-    );
+    assert_eq!(aisles_reached(&unseen.updated(&comb(2.5), None).unwrap(), 2.5), 8);
 }
 
 #[test]
@@ -107,52 +68,22 @@ fn the_anchor_and_the_cell_size_give_the_same_floor_again() {
     };
     let again = floor(&comb(2.5), pinned);
     assert_eq!(again.grid().cell_count(), chosen.grid().cell_count());
-    assert!(
-        chosen
-            .grid()
-            .cells()
-            .all(|cell| again.cell_at(chosen.centre(cell)).is_some())
-    );
+    assert!(chosen.grid().cells().all(|cell| again.cell_at(chosen.centre(cell)).is_some()));
 }
 
 #[test]
 fn poses_round_trip_on_a_turned_map_that_is_not_square() {
-    let origin = Origin {
-        x: 10.0,
-        y: 20.0,
-        yaw: std::f64::consts::FRAC_PI_2,
-    };
+    let origin = Origin { x: 10.0, y: 20.0, yaw: std::f64::consts::FRAC_PI_2 };
     let map = moved(&Occupancy::drawn(&["#...", "...#"], 1.0), origin);
     let floor = floor(&map, metre_cells());
     // The map's rows now run along y, and its columns against x.
-    let free = [
-        (9.5, 20.5),
-        (9.5, 21.5),
-        (9.5, 22.5),
-        (8.5, 21.5),
-        (8.5, 22.5),
-        (8.5, 23.5),
-    ];
+    let free = [(9.5, 20.5), (9.5, 21.5), (9.5, 22.5), (8.5, 21.5), (8.5, 22.5), (8.5, 23.5)];
     assert_eq!(floor.grid().cell_count(), free.len());
     for (x, y) in free {
-        assert_near(
-            floor.centre(floor.cell_at(Point::new(x + 0.4, y - 0.4)).unwrap()),
-            x,
-            y,
-        );
-        assert_near(
-            floor.centre(floor.snap(Point::new(x + 0.1, y), Place::Goal).unwrap()),
-            x,
-            y,
-        );
+        assert_near(floor.centre(floor.cell_at(Point::new(x + 0.4, y - 0.4)).unwrap()), x, y);
+        assert_near(floor.centre(floor.snap(Point::new(x + 0.1, y), Place::Goal).unwrap()), x, y);
     }
-    for (x, y) in [
-        (9.5, 23.5),
-        (8.5, 20.5),
-        (10.5, 20.5),
-        (f64::NAN, 20.5),
-        (9.5, 1e30),
-    ] {
+    for (x, y) in [(9.5, 23.5), (8.5, 20.5), (10.5, 20.5), (f64::NAN, 20.5), (9.5, 1e30)] {
         assert_eq!(floor.cell_at(Point::new(x, y)), None);
     }
     let published = floor.to_occupancy();

@@ -20,30 +20,17 @@ fn walled(size: [f64; 2], is_wall: impl Fn(f64, f64) -> bool) -> Occupancy {
 }
 
 fn moved(map: &Occupancy, origin: Origin) -> Occupancy {
-    Occupancy::new(
-        map.width(),
-        map.height(),
-        map.resolution(),
-        origin,
-        map.data().to_vec(),
-    )
-    .unwrap()
+    Occupancy::new(map.width(), map.height(), map.resolution(), origin, map.data().to_vec())
+        .unwrap()
 }
 
 fn radius(radius: f64) -> Settings {
-    Settings {
-        radius,
-        ..Settings::default()
-    }
+    Settings { radius, ..Settings::default() }
 }
 
 /// Cells of 1 m, with their centres at 0.5, 1.5 and so on.
 fn metre_cells() -> Settings {
-    Settings {
-        cell_size: Some(1.0),
-        anchor: Some(Point::new(0.5, 0.5)),
-        ..Settings::default()
-    }
+    Settings { cell_size: Some(1.0), anchor: Some(Point::new(0.5, 0.5)), ..Settings::default() }
 }
 
 fn floor(map: &Occupancy, settings: Settings) -> Floor {
@@ -52,8 +39,5 @@ fn floor(map: &Occupancy, settings: Settings) -> Floor {
 
 #[track_caller]
 fn assert_near(found: Point, x: f64, y: f64) {
-    assert!(
-        (found - Point::new(x, y)).norm() < 1e-9,
-        "{found} is not ({x}, {y})"
-    );
+    assert!((found - Point::new(x, y)).norm() < 1e-9, "{found} is not ({x}, {y})");
 }

@@ -6,9 +6,7 @@ use super::{assert_near, floor, metre_cells, painted, radius, walled};
 
 #[test]
 fn a_short_trip_on_a_raw_map_has_a_start_and_a_goal() {
-    let speckled = walled([5.0, 4.0], |x, y| {
-        x < 0.1 || y < 0.1 || (x - 3.5).hypot(y - 3.0) < 0.04
-    });
+    let speckled = walled([5.0, 4.0], |x, y| x < 0.1 || y < 0.1 || (x - 3.5).hypot(y - 3.0) < 0.04);
     let floor = floor(&speckled, radius(0.25));
     let start = floor.snap(Point::new(1.0, 1.0), Place::Start).unwrap();
     let goal = floor.goal_from(start, Point::new(2.0, 1.3)).unwrap();
@@ -18,17 +16,10 @@ fn a_short_trip_on_a_raw_map_has_a_start_and_a_goal() {
 
 #[test]
 fn a_robot_against_a_wall_leaves_on_its_own_side() {
-    let floor = floor(
-        &walled([4.0, 1.0], |x, _| (1.8..1.85).contains(&x)),
-        metre_cells(),
-    );
+    let floor = floor(&walled([4.0, 1.0], |x, _| (1.8..1.85).contains(&x)), metre_cells());
     let pose = Point::new(1.95, 0.5);
     assert_near(floor.centre(floor.cell_at(pose).unwrap()), 1.5, 0.5);
-    assert_near(
-        floor.centre(floor.snap(pose, Place::Start).unwrap()),
-        2.5,
-        0.5,
-    );
+    assert_near(floor.centre(floor.snap(pose, Place::Start).unwrap()), 2.5, 0.5);
 }
 
 #[test]
@@ -43,22 +34,10 @@ fn a_robot_that_touches_a_wall_does_not_leave_through_a_crack() {
 #[test]
 fn a_robot_drives_out_of_a_keep_out_zone_but_is_not_sent_into_one() {
     let zone = walled([3.0, 1.0], |x, _| x < 1.0);
-    let floor = Floor::new(
-        &walled([3.0, 1.0], |_, _| false),
-        Some(&zone),
-        &metre_cells(),
-    )
-    .unwrap();
+    let floor = Floor::new(&walled([3.0, 1.0], |_, _| false), Some(&zone), &metre_cells()).unwrap();
     let inside = Point::new(0.6, 0.5);
-    assert_near(
-        floor.centre(floor.snap(inside, Place::Start).unwrap()),
-        1.5,
-        0.5,
-    );
-    assert_eq!(
-        floor.snap(inside, Place::Goal).unwrap_err().cause,
-        Cause::KeptOut
-    );
+    assert_near(floor.centre(floor.snap(inside, Place::Start).unwrap()), 1.5, 0.5);
+    assert_eq!(floor.snap(inside, Place::Goal).unwrap_err().cause, Cause::KeptOut);
 }
 
 #[test]
@@ -66,9 +45,7 @@ fn a_taken_cell_is_passed_over() {
     let floor = floor(&Occupancy::drawn(&["..."], 1.0), metre_cells());
     let pose = Point::new(1.6, 0.5);
     let taken = floor.snap(pose, Place::Start).unwrap();
-    let next = floor
-        .snap_where(pose, Place::Start, |cell| cell != taken)
-        .unwrap();
+    let next = floor.snap_where(pose, Place::Start, |cell| cell != taken).unwrap();
     assert_near(floor.centre(next), 2.5, 0.5);
 }
 
@@ -76,30 +53,13 @@ fn a_taken_cell_is_passed_over() {
 fn a_refused_goal_is_told_why() {
     let floor = floor(&Occupancy::drawn(&["..##?", "...#."], 1.0), metre_cells());
     let start = floor.cell_at(Point::new(0.5, 0.5)).unwrap();
-    let why = |x, y| {
-        floor
-            .goal_from(start, Point::new(x, y))
-            .unwrap_err()
-            .to_string()
-    };
-    assert_eq!(
-        why(2.5, 1.7),
-        "is inside an obstacle; the nearest free cell is 1.0 m away"
-    );
-    assert_eq!(
-        why(4.5, 1.5),
-        "is in unknown space; the nearest free cell is 1.0 m away"
-    );
-    assert_eq!(
-        why(-5.0, 0.5),
-        "is off the map; the nearest free cell is 5.5 m away"
-    );
+    let why = |x, y| floor.goal_from(start, Point::new(x, y)).unwrap_err().to_string();
+    assert_eq!(why(2.5, 1.7), "is inside an obstacle; the nearest free cell is 1.0 m away");
+    assert_eq!(why(4.5, 1.5), "is in unknown space; the nearest free cell is 1.0 m away");
+    assert_eq!(why(-5.0, 0.5), "is off the map; the nearest free cell is 5.5 m away");
     assert_eq!(why(1e300, -1e300), "is off the map");
     assert_eq!(why(f64::NAN, 0.5), "is not a finite position");
-    assert_eq!(
-        why(4.5, 0.5),
-        "is walled off from the robot: no way there is wide enough"
-    );
+    assert_eq!(why(4.5, 0.5), "is walled off from the robot: no way there is wide enough");
     assert!(
         why(2.9, 0.5).starts_with("is 0.10 m from an obstacle, and a robot needs more than 0.25 m")
     );
@@ -114,11 +74,7 @@ fn a_start_inside_a_wall_is_refused_and_one_on_the_inscribed_band_is_not() {
         _ => 0,
     });
     let floor = floor(&costmap, metre_cells());
-    let snap = |x, place| {
-        floor
-            .snap(Point::new(x, 0.5), place)
-            .map_err(|refusal| refusal.cause)
-    };
+    let snap = |x, place| floor.snap(Point::new(x, 0.5), place).map_err(|refusal| refusal.cause);
     assert_eq!(snap(0.2, Place::Start), Err(Cause::InObstacle));
     assert_eq!(snap(0.58, Place::Goal), Err(Cause::Inscribed));
     assert_near(floor.centre(snap(0.58, Place::Start).unwrap()), 1.5, 0.5);

@@ -41,11 +41,7 @@ fn packed_png(depth: png::BitDepth, palette: Option<(&[u8], &[u8])>, row: &[u8])
         encoder.set_palette(colours);
         encoder.set_trns(alphas);
     }
-    encoder
-        .write_header()
-        .unwrap()
-        .write_image_data(row)
-        .unwrap();
+    encoder.write_header().unwrap().write_image_data(row).unwrap();
     bytes
 }
 
@@ -61,12 +57,7 @@ fn every_form_of_pgm_gives_the_same_map() {
         b"P2 3 1 255\n0 # wall\n205 254\n",
     ];
     for form in forms {
-        assert_eq!(
-            values(&trinary(), form),
-            [100, -1, 0],
-            "{}",
-            form.escape_ascii()
-        );
+        assert_eq!(values(&trinary(), form), [100, -1, 0], "{}", form.escape_ascii());
     }
 }
 
@@ -97,11 +88,7 @@ fn every_format_colour_type_and_depth_gives_the_same_map() {
     }
     for format in [ImageFormat::Bmp, ImageFormat::Jpeg, ImageFormat::Pnm] {
         for image in [&pngs[0], &pngs[4]] {
-            assert_eq!(
-                values(&trinary(), &encoded(image, format)),
-                expected,
-                "{format:?}"
-            );
+            assert_eq!(values(&trinary(), &encoded(image, format)), expected, "{format:?}");
         }
     }
 }
@@ -114,11 +101,7 @@ fn packed_and_indexed_pngs_are_unpacked() {
     assert_eq!(read(png::BitDepth::Four, None, &[0x0c, 0xf0]), [100, -1, 0]);
     let palette = ([[255; 3], [0; 3], [255; 3]].concat(), [255, 255, 0]);
     assert_eq!(
-        read(
-            png::BitDepth::Eight,
-            Some((&palette.0, &palette.1)),
-            &[1, 2, 0]
-        ),
+        read(png::BitDepth::Eight, Some((&palette.0, &palette.1)), &[1, 2, 0]),
         [100, -1, 0]
     );
 }
@@ -131,75 +114,36 @@ fn a_palette_that_ends_within_a_colour_is_refused() {
 
 #[test]
 fn colour_is_read_by_its_luma_and_what_is_not_opaque_is_unknown() {
-    let pixels = [
-        [255, 0, 0, 255],
-        [255, 255, 0, 255],
-        [255, 255, 255, 254],
-        [0, 0, 0, 0],
-    ];
+    let pixels = [[255, 0, 0, 255], [255, 255, 0, 255], [255, 255, 255, 254], [0, 0, 0, 0]];
     let image = RgbaImage::from_raw(4, 1, pixels.concat()).unwrap().into();
-    assert_eq!(
-        values(&trinary(), &encoded(&image, ImageFormat::Png)),
-        [100, 0, -1, -1]
-    );
+    assert_eq!(values(&trinary(), &encoded(&image, ImageFormat::Png)), [100, 0, -1, -1]);
 }
 
 #[test]
 fn a_threshold_itself_counts_and_negate_turns_the_greys_round() {
-    let negated = Description {
-        negate: true,
-        free_thresh: 0.2,
-        occupied_thresh: 0.6,
-        ..trinary()
-    };
-    assert_eq!(
-        values(&negated, &pgm(&[51, 52, 152, 153])),
-        [0, -1, -1, 100]
-    );
+    let negated = Description { negate: true, free_thresh: 0.2, occupied_thresh: 0.6, ..trinary() };
+    assert_eq!(values(&negated, &pgm(&[51, 52, 152, 153])), [0, -1, -1, 100]);
 }
 
 #[test]
 fn scale_mode_spreads_the_greys_between_the_thresholds() {
-    let scale = Description {
-        mode: Mode::Scale,
-        free_thresh: 0.0,
-        occupied_thresh: 0.8,
-        ..trinary()
-    };
+    let scale =
+        Description { mode: Mode::Scale, free_thresh: 0.0, occupied_thresh: 0.8, ..trinary() };
     let (values, pixels) = counted(&scale, &pgm(&[255, 254, 153, 0])).unwrap();
     assert_eq!(values, [0, 0, 50, 100]);
-    assert_eq!(
-        pixels,
-        PixelCounts {
-            free: 1,
-            occupied: 1,
-            unknown: 0,
-            between: 2
-        }
-    );
+    assert_eq!(pixels, PixelCounts { free: 1, occupied: 1, unknown: 0, between: 2 });
 }
 
 #[test]
 fn raw_mode_keeps_0_to_100() {
-    let raw = Description {
-        mode: Mode::Raw,
-        negate: true,
-        ..trinary()
-    };
-    assert_eq!(
-        values(&raw, &pgm(&[0, 42, 100, 101, 255])),
-        [0, 42, 100, -1, -1]
-    );
+    let raw = Description { mode: Mode::Raw, negate: true, ..trinary() };
+    assert_eq!(values(&raw, &pgm(&[0, 42, 100, 101, 255])), [0, 42, 100, -1, -1]);
 }
 
 #[test]
 fn a_bad_image_is_refused_before_its_pixels_are_allocated() {
     let read = |image| counted(&trinary(), image);
-    assert_refused(
-        read(b"P5 30000 30000 65535\n"),
-        None,
-        "the limit is 100000000 pixels",
-    );
+    assert_refused(read(b"P5 30000 30000 65535\n"), None, "the limit is 100000000 pixels");
     assert_refused(read(b"P5 3 2 255\n\0\0\0"), None, "cut short");
     assert_refused(read(b"version https://git-lfs"), None, "is not a PGM, PNG");
     assert_refused(read(b"\xef\xbb\xbfP2 1 1 255 0"), None, "byte-order mark");

@@ -30,19 +30,11 @@ fn as_saved(clean: &str) -> Vec<String> {
         utf16(clean, u16::to_le_bytes),
         marked.into(),
     ];
-    files
-        .into_iter()
-        .map(|bytes| text::decode(bytes).unwrap())
-        .collect()
+    files.into_iter().map(|bytes| text::decode(bytes).unwrap()).collect()
 }
 
 #[track_caller]
 fn assert_refused<T>(result: Result<T, Fault>, line: impl Into<Option<usize>>, cause: &str) {
-    let Err(fault) = result else {
-        panic!("accepted, but should say {cause:?}")
-    };
-    assert!(
-        fault.cause.contains(cause) && fault.line == line.into(),
-        "{fault:?}"
-    );
+    let Err(fault) = result else { panic!("accepted, but should say {cause:?}") };
+    assert!(fault.cause.contains(cause) && fault.line == line.into(), "{fault:?}");
 }

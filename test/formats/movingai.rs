@@ -52,15 +52,10 @@ fn a_scenario_reads_the_same_however_it_is_saved() {
     let typed = [
         SCENARIO.to_uppercase(),
         SCENARIO.replace('\t', "   "),
-        SCENARIO
-            .replace('\t', " ")
-            .replace("hall", "main hall")
-            .replace('.', ","),
+        SCENARIO.replace('\t', " ").replace("hall", "main hall").replace('.', ","),
         SCENARIO.replace('\t', ", "),
         SCENARIO.replace('\t', ";").replace(".0", ",0") + ";;;;;;;;\n",
-        SCENARIO
-            .replace("version 1\n", "")
-            .replace("\t5\t", "\t5.0\t"),
+        SCENARIO.replace("version 1\n", "").replace("\t5\t", "\t5.0\t"),
         SCENARIO.replace("version 1", "bucket\tmap\twidth"),
     ];
     let grid = hall();
@@ -70,16 +65,8 @@ fn a_scenario_reads_the_same_however_it_is_saved() {
             [agents[index].start, agents[index].goal].map(|cell| grid.position(cell))
         };
         assert_eq!(agents.len(), 3, "{text}");
-        assert_eq!(
-            ends(0),
-            [Position::new(0, 0), Position::new(5, 3)],
-            "{text}"
-        );
-        assert_eq!(
-            ends(2),
-            [Position::new(3, 1), Position::new(0, 1)],
-            "{text}"
-        );
+        assert_eq!(ends(0), [Position::new(0, 0), Position::new(5, 3)], "{text}");
+        assert_eq!(ends(2), [Position::new(3, 1), Position::new(0, 1)], "{text}");
     }
     assert_eq!(parse_scenario(SCENARIO, &grid, Some(2)).unwrap().len(), 2);
 }
@@ -87,35 +74,15 @@ fn a_scenario_reads_the_same_however_it_is_saved() {
 #[test]
 fn a_bad_scenario_is_refused_with_its_line() {
     let with = |old, new| parse_scenario(&SCENARIO.replace(old, new), &hall(), None);
-    assert_refused(
-        with("3\t1\t0", "2\t1\t0"),
-        4,
-        "the start (x 2, y 1) is inside an obstacle",
-    );
-    assert_refused(
-        with("5\t3", "6\t3"),
-        2,
-        "the goal (x 6, y 3) is off the map",
-    );
+    assert_refused(with("3\t1\t0", "2\t1\t0"), 4, "the start (x 2, y 1) is inside an obstacle");
+    assert_refused(with("5\t3", "6\t3"), 2, "the goal (x 6, y 3) is off the map");
     assert_refused(with("5\t3", "-5\t3"), 2, "goal x must be a whole number");
     assert_refused(with("6\t4", "4\t6"), 2, "for a map of 4 x 6");
     assert_refused(with("\t0\t1\t4.41421356", ""), 4, "goal x is missing");
-    assert_refused(
-        with("\t3\t1\t0\t1\t4.41421356", "\t\t1\t0\t1\t2"),
-        4,
-        "start x must be",
-    );
-    assert_refused(
-        parse_scenario(SCENARIO, &hall(), Some(4)),
-        None,
-        "has 3 agents, but 4",
-    );
+    assert_refused(with("\t3\t1\t0\t1\t4.41421356", "\t\t1\t0\t1\t2"), 4, "start x must be");
+    assert_refused(parse_scenario(SCENARIO, &hall(), Some(4)), None, "has 3 agents, but 4");
     let crowd = "0 m 6 4 0 0 0 0 0\n".repeat(100_001);
-    assert_refused(
-        parse_scenario(&crowd, &hall(), None),
-        None,
-        "the limit of 100000",
-    );
+    assert_refused(parse_scenario(&crowd, &hall(), None), None, "the limit of 100000");
 }
 
 #[test]
@@ -139,10 +106,8 @@ fn paths_are_written_row_first_and_read_back() {
         let positions = |path: &Path| path.iter().map(|&cell| grid.position(cell)).collect();
         let expected: Vec<Vec<_>> = paths.iter().map(positions).collect();
         let text = written(&paths);
-        let typed = [
-            text.to_uppercase().replace(',', ", "),
-            text.replace("->\n", "\n").replace("->", " "),
-        ];
+        let typed =
+            [text.to_uppercase().replace(',', ", "), text.replace("->\n", "\n").replace("->", " ")];
         for text in as_saved(&text).iter().chain(&typed) {
             assert_eq!(parse_paths(text).unwrap(), expected, "{text}");
         }
@@ -151,14 +116,6 @@ fn paths_are_written_row_first_and_read_back() {
 
 #[test]
 fn bad_paths_are_refused_with_their_line() {
-    assert_refused(
-        parse_paths("Agent 0: (1,1)->\nAgent 2: (0,0)->"),
-        2,
-        "expected \"Agent 1:\"",
-    );
-    assert_refused(
-        parse_paths("Agent 0: (1,1)->(1,"),
-        1,
-        "\"(1,\" is not (row,col)",
-    );
+    assert_refused(parse_paths("Agent 0: (1,1)->\nAgent 2: (0,0)->"), 2, "expected \"Agent 1:\"");
+    assert_refused(parse_paths("Agent 0: (1,1)->(1,"), 1, "\"(1,\" is not (row,col)");
 }

@@ -55,10 +55,7 @@ fn a_damaged_file_is_read_or_refused_in_one_short_line() {
             let (mut bytes, random) = (clean.clone(), &mut SmallRng::seed_from_u64(seed));
             (0..random.random_range(1..4)).for_each(|_| damage(&mut bytes, random));
             let Err(fault) = read(&bytes) else { continue };
-            assert!(
-                fault.line.is_none_or(|line| line >= 1),
-                "{name}, seed {seed}"
-            );
+            assert!(fault.line.is_none_or(|line| line >= 1), "{name}, seed {seed}");
             let message = fault.in_file(Path::new("file")).to_string();
             assert!(
                 !message.contains(char::is_control) && message.len() < 600,
@@ -66,9 +63,6 @@ fn a_damaged_file_is_read_or_refused_in_one_short_line() {
             );
             refused += 1;
         }
-        assert!(
-            (100..1000).contains(&refused),
-            "{name} refused {refused} of 1000"
-        );
+        assert!((100..1000).contains(&refused), "{name} refused {refused} of 1000");
     }
 }

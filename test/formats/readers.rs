@@ -37,10 +37,7 @@ fn hall() -> Grid {
 
 fn room(description: &Description, image: &[u8]) -> Result<Occupancy, Fault> {
     let (map, pixels) = map_server::decode(description, Cursor::new(image), &mut Vec::new())?;
-    assert_eq!(
-        pixels.free + pixels.occupied + pixels.unknown + pixels.between,
-        map.data().len()
-    );
+    assert_eq!(pixels.free + pixels.occupied + pixels.unknown + pixels.between, map.data().len());
     Ok(map)
 }
 
@@ -54,22 +51,13 @@ fn map_yaml(bytes: &[u8]) -> Verdict {
     // A coarse enough resolution makes millions of cells, which is slow but not wrong.
     if map.resolution() < 2.0 {
         let floor = Floor::new(&map, Some(&map), &Settings::default()).map_err(Fault::new)?;
-        assert!(
-            floor
-                .grid()
-                .cells()
-                .all(|cell| floor.cell_at(floor.centre(cell)) == Some(cell))
-        );
+        assert!(floor.grid().cells().all(|cell| floor.cell_at(floor.centre(cell)) == Some(cell)));
     }
     Ok(())
 }
 
 fn map_image(bytes: &[u8]) -> Verdict {
-    room(
-        &Description::parse(include_str!("samples/room.yaml"), &mut Vec::new())?,
-        bytes,
-    )
-    .map(drop)
+    room(&Description::parse(include_str!("samples/room.yaml"), &mut Vec::new())?, bytes).map(drop)
 }
 
 fn robot_list(bytes: &[u8]) -> Verdict {
@@ -88,11 +76,7 @@ fn grid_map(bytes: &[u8]) -> Verdict {
 fn scenario(bytes: &[u8]) -> Verdict {
     let grid = hall();
     let agents = movingai::parse_scenario(&decoded(bytes)?, &grid, None)?;
-    assert!(
-        agents
-            .iter()
-            .all(|agent| grid.contains(agent.start) && grid.contains(agent.goal))
-    );
+    assert!(agents.iter().all(|agent| grid.contains(agent.start) && grid.contains(agent.goal)));
     Ok(())
 }
 

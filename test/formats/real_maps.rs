@@ -17,23 +17,8 @@ fn real_maps_give_nav2s_pixel_counts_and_a_floor_that_is_nearly_all_connected() 
         let loaded = map_server::load(&folder.join(&row[0])).unwrap();
         let [width, height, free, occupied, unknown, between] =
             std::array::from_fn(|column| row[column + 1].parse::<usize>().unwrap());
-        assert_eq!(
-            (loaded.map.width(), loaded.map.height()),
-            (width, height),
-            "{}",
-            &row[0]
-        );
-        assert_eq!(
-            loaded.pixels,
-            PixelCounts {
-                free,
-                occupied,
-                unknown,
-                between
-            },
-            "{}",
-            &row[0]
-        );
+        assert_eq!((loaded.map.width(), loaded.map.height()), (width, height), "{}", &row[0]);
+        assert_eq!(loaded.pixels, PixelCounts { free, occupied, unknown, between }, "{}", &row[0]);
 
         let floor = Floor::new(&loaded.map, None, &Settings::default()).unwrap();
         assert!(

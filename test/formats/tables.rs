@@ -12,17 +12,11 @@ fn a_suite_reads_the_same_however_it_is_saved() {
     let typed = [
         SUITE.replace("map,agents,w", "\"Map\", Agents ,W") + ",,\n",
         format!("sep=;\n{}", SUITE.replace(',', ";").replace('.', ",")),
-        SUITE
-            .replace(',', "\t")
-            .replace("hall", "hall.map")
-            .replace("\t2", "\t2.0"),
+        SUITE.replace(',', "\t").replace("hall", "hall.map").replace("\t2", "\t2.0"),
     ];
     for text in as_saved(SUITE).iter().chain(&typed) {
-        let instances: Vec<_> = parse_suite(text, 2)
-            .unwrap()
-            .iter()
-            .map(ToString::to_string)
-            .collect();
+        let instances: Vec<_> =
+            parse_suite(text, 2).unwrap().iter().map(ToString::to_string).collect();
         assert_eq!(instances.len(), 4, "{text}");
         assert_eq!(instances[1], "hall, scenario 2, 2 agents, w 1.5", "{text}");
         assert_eq!(instances[2], "hall, scenario 1, 3 agents, w 1.05", "{text}");
@@ -52,10 +46,7 @@ fn results_are_read_back_as_they_were_written() {
     let records = parse_records(RESULTS).unwrap();
     let mut csv = csv::Writer::from_writer(Vec::new());
     csv.write_record(Record::HEADER).unwrap();
-    records
-        .iter()
-        .try_for_each(|record| record.write(&mut csv))
-        .unwrap();
+    records.iter().try_for_each(|record| record.write(&mut csv)).unwrap();
     let written = String::from_utf8(csv.into_inner().unwrap()).unwrap();
     assert_eq!(parse_records(&written).unwrap(), records);
 }
@@ -72,10 +63,7 @@ fn a_comparison_uses_only_the_instances_that_both_sides_solve() {
         "|ours|right|2|20.00 x|8.00 x|3.0 vs 8.0|2|150.0 vs 162.0|",
         "|ours|the best peer on each|2|4.00 x|4.00 x|3.0 vs 9.0|3|200.0 vs 218.0|",
     ] {
-        assert!(
-            rows.iter().any(|row| row == expected),
-            "{expected} is not in\n{summary}"
-        );
+        assert!(rows.iter().any(|row| row == expected), "{expected} is not in\n{summary}");
     }
 }
 

@@ -10,10 +10,7 @@ use super::{as_saved, assert_refused};
 #[test]
 fn a_document_reads_the_same_however_it_is_saved() {
     let clean = "/**:\n  a: [1, 2.5]\n  b: \"x # [y\"\n";
-    let typed = [
-        format!("%YAML:1.0\n---\n{clean}"),
-        format!("%YAML:1.0\n{clean}---\n\t\n"),
-    ];
+    let typed = [format!("%YAML:1.0\n---\n{clean}"), format!("%YAML:1.0\n{clean}---\n\t\n")];
     for text in as_saved(clean).iter().chain(&typed) {
         let expected = json!({"/**": {"a": [1, 2.5], "b": "x # [y"}});
         assert_eq!(yaml::parse::<Value>(text), Ok(expected), "{text}");
@@ -24,11 +21,7 @@ fn a_document_reads_the_same_however_it_is_saved() {
 fn an_ambiguous_document_is_refused() {
     let parse = yaml::parse::<Value>;
     assert_refused(parse("a: 1\nb: 2\nA: 3\n"), 3, "given twice");
-    assert_refused(
-        parse("a: 1\n---\na: 2\n"),
-        None,
-        "more than one YAML document",
-    );
+    assert_refused(parse("a: 1\n---\na: 2\n"), None, "more than one YAML document");
     assert_refused(parse("a: 1\nb: [2\nc: 3\n"), 3, "expected ',' or ']'");
     let legacy = text::decode(b"a: 1\nname: Ger\xe4t\n".to_vec()).unwrap();
     assert_refused(parse(&legacy), 2, "save the file as UTF-8");
@@ -58,12 +51,7 @@ fn aliases_cannot_multiply_a_document_past_the_limit() {
     for level in 1..30 {
         writeln!(doubling, "k{level}: &k{level} [*k{0}, *k{0}]", level - 1).unwrap();
     }
-    assert!(
-        yaml::parse::<Value>(&doubling)
-            .unwrap_err()
-            .cause
-            .contains("limit")
-    );
+    assert!(yaml::parse::<Value>(&doubling).unwrap_err().cause.contains("limit"));
     let repeated = format!("a: &a {}\nb: [{}]", "x".repeat(100_000), "*a,".repeat(1000));
     assert_refused(yaml::parse::<Value>(&repeated), 1, "past the size limit");
 }
@@ -76,8 +64,5 @@ fn a_file_that_is_too_large_or_not_text_is_refused_by_name() {
     file.as_file().set_len(100).unwrap();
     assert!(message().starts_with(&format!("{name}: is not text")));
     file.as_file().set_len(yaml::MAX_BYTES + 1).unwrap();
-    assert_eq!(
-        message(),
-        format!("{name}: is larger than the limit of 4 MiB")
-    );
+    assert_eq!(message(), format!("{name}: is larger than the limit of 4 MiB"));
 }

@@ -52,10 +52,7 @@ fn w_is_exact_where_floating_point_is_not() {
 fn a_w_that_certifies_nothing_is_refused() {
     for text in ["0.99", "nan", "inf", "-1", "1,2", ""] {
         assert!(
-            text.parse::<Suboptimality>()
-                .unwrap_err()
-                .to_string()
-                .contains("from 1 to 1000"),
+            text.parse::<Suboptimality>().unwrap_err().to_string().contains("from 1 to 1000"),
             "{text}"
         );
     }

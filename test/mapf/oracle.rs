@@ -18,16 +18,10 @@ type State = (Cells, u32);
 /// `None` if there is no plan.
 pub fn optimal_cost(problem: &Problem) -> Option<u64> {
     let agents = &problem.agents;
-    let distances: Vec<_> = agents
-        .iter()
-        .map(|agent| distances_to(&problem.grid, agent.goal))
-        .collect();
+    let distances: Vec<_> =
+        agents.iter().map(|agent| distances_to(&problem.grid, agent.goal)).collect();
     let to_go = |cells: &Cells| {
-        cells
-            .iter()
-            .zip(&distances)
-            .map(|(cell, table)| table[cell.index()])
-            .sum::<Option<u64>>()
+        cells.iter().zip(&distances).map(|(cell, table)| table[cell.index()]).sum::<Option<u64>>()
     };
     let start: State = (agents.iter().map(|agent| agent.start).collect(), 0);
     let mut open = BinaryHeap::from([(Reverse(to_go(&start.0)?), 0, start.clone())]);
@@ -43,11 +37,7 @@ pub fn optimal_cost(problem: &Problem) -> Option<u64> {
         }
         let mut reach = |state: State, cost: u64| {
             if best.get(&state).is_none_or(|&known| cost < known) {
-                open.push((
-                    Reverse(cost + to_go(&state.0).unwrap()),
-                    cost,
-                    state.clone(),
-                ));
+                open.push((Reverse(cost + to_go(&state.0).unwrap()), cost, state.clone()));
                 best.insert(state, cost);
             }
         };
@@ -75,11 +65,7 @@ fn joint_moves(
         }
         return;
     }
-    let moves = if finished >> agent & 1 == 1 {
-        &[]
-    } else {
-        problem.grid.neighbours(now[agent])
-    };
+    let moves = if finished >> agent & 1 == 1 { &[] } else { problem.grid.neighbours(now[agent]) };
     for &cell in moves.iter().chain([&now[agent]]) {
         if !(0..agent)
             .any(|other| next[other] == cell || (next[other], now[other]) == (now[agent], cell))
@@ -106,11 +92,7 @@ fn distances_to(grid: &Grid, goal: Cell) -> Vec<Option<u64>> {
     while let Some((cell, distance)) = queue.pop_front() {
         if distances[cell.index()].is_none() {
             distances[cell.index()] = Some(distance);
-            queue.extend(
-                grid.neighbours(cell)
-                    .iter()
-                    .map(|&next| (next, distance + 1)),
-            );
+            queue.extend(grid.neighbours(cell).iter().map(|&next| (next, distance + 1)));
         }
     }
     distances

@@ -30,22 +30,13 @@ fn plain_impossibilities_are_named_at_once() {
     let mut blocked = drawn(&["a.A"]);
     blocked.grid = blocked.grid.closing([blocked.agents[0].goal]).into();
     for (problem, reason) in [
-        (
-            shared_goal,
-            Infeasibility::SharedGoal(0, 1, Position::new(2, 0)),
-        ),
-        (
-            shared_start,
-            Infeasibility::SharedStart(0, 1, Position::new(0, 0)),
-        ),
+        (shared_goal, Infeasibility::SharedGoal(0, 1, Position::new(2, 0))),
+        (shared_start, Infeasibility::SharedStart(0, 1, Position::new(0, 0))),
         (blocked, Infeasibility::Blocked(0)),
         (drawn(&["a#A"]), Infeasibility::Unreachable(0)),
     ] {
         for &solver in Solver::VARIANTS {
-            assert_eq!(
-                solve(&problem, &options(solver, 1.2)).outcome,
-                Outcome::Infeasible(reason)
-            );
+            assert_eq!(solve(&problem, &options(solver, 1.2)).outcome, Outcome::Infeasible(reason));
         }
     }
 }
@@ -72,10 +63,7 @@ fn the_same_input_and_seed_give_the_same_plan() {
         let mut planner = Planner::default();
         let mut run = |seed| {
             options.seed = seed;
-            planner
-                .solve(&problem, &options, Watch::default())
-                .unwrap()
-                .outcome
+            planner.solve(&problem, &options, Watch::default()).unwrap().outcome
         };
         let first = run(7);
         assert_ne!(run(8), first, "{solver}");
@@ -88,16 +76,10 @@ fn distance_tables_are_not_carried_over_to_another_grid() {
     let mut problem = drawn(&["a.A", "..."]);
     let mut planner = Planner::default();
     let mut bound = |problem: &Problem| {
-        planner
-            .solve(problem, &options(Solver::Auto, 1.0), Watch::default())
-            .unwrap()
-            .lower_bound
+        planner.solve(problem, &options(Solver::Auto, 1.0), Watch::default()).unwrap().lower_bound
     };
     assert_eq!(bound(&problem), 2);
-    problem.grid = problem
-        .grid
-        .closing(problem.grid.cell_at(Position::new(1, 0)))
-        .into();
+    problem.grid = problem.grid.closing(problem.grid.cell_at(Position::new(1, 0))).into();
     assert_eq!(bound(&problem), 4);
 }
 
@@ -112,10 +94,7 @@ fn hints_are_kept_where_they_fit_and_replaced_where_they_do_not() {
     problem.hints[2] = Some(vec![problem.agents[2].start, problem.agents[2].goal]);
     problem.hints[3] = Some(Vec::new());
     options.seed = 99;
-    assert_eq!(
-        solve(&problem, &options).outcome.plan().unwrap().paths[4..],
-        first.paths[4..]
-    );
+    assert_eq!(solve(&problem, &options).outcome.plan().unwrap().paths[4..], first.paths[4..]);
 }
 
 #[test]
@@ -136,12 +115,9 @@ fn a_cancelled_solve_and_one_without_time_or_memory_time_out() {
             .solve(&problem, &options, Watch::default().cancel_on(&cancelled))
             .unwrap();
         assert_eq!(report.outcome, Outcome::Timeout);
-        for (deadline, memory_cap, threads) in [
-            (0, usize::MAX, 1),
-            (300, 0, 1),
-            (300, 9000, 1),
-            (300, 9000, 3),
-        ] {
+        for (deadline, memory_cap, threads) in
+            [(0, usize::MAX, 1), (300, 0, 1), (300, 9000, 1), (300, 9000, 3)]
+        {
             (options.deadline, options.memory_cap) = (Duration::from_secs(deadline), memory_cap);
             options.threads = threads.try_into().unwrap();
             let report = solve(&problem, &options);
@@ -159,9 +135,7 @@ fn contradictory_options_are_refused_with_the_reason() {
     let mut options = options(Solver::Cbs, 1.0);
     (options.disjoint_splitting, options.without) =
         (Some(DisjointSplitting::Width), vec![Technique::Disjoint]);
-    let error = Planner::default()
-        .solve(&drawn(&["aA"]), &options, Watch::default())
-        .unwrap_err();
+    let error = Planner::default().solve(&drawn(&["aA"]), &options, Watch::default()).unwrap_err();
     assert_eq!(error, SolveError::Options(BadOptions::DisjointOnAndOff));
 }
 
@@ -170,33 +144,18 @@ fn a_listener_is_told_which_kind_of_conflict_the_plan_resolved() {
     for (problem, kind) in [
         (drawn(&["b.a.B", "##.##"]), ConflictKind::Target),
         (drawn(&["a###b", ".....", "B###A"]), ConflictKind::Corridor),
-        (
-            drawn(&["#b##", "a..#", "#..A", "##B#"]),
-            ConflictKind::Rectangle,
-        ),
+        (drawn(&["#b##", "a..#", "#..A", "##B#"]), ConflictKind::Rectangle),
         (drawn(&["#b#", "a.A", "#B#"]), ConflictKind::Vertex),
-        (
-            drawn_apart(&["....", ".ab.", "...."], &["....", ".BA.", "...."]),
-            ConflictKind::Edge,
-        ),
+        (drawn_apart(&["....", ".ab.", "...."], &["....", ".BA.", "...."]), ConflictKind::Edge),
     ] {
         let watch = Watch::default().listen(Duration::MAX, &|_| ());
-        let report = Planner::default()
-            .solve(&problem, &options(Solver::Auto, 1.5), watch)
-            .unwrap();
+        let report =
+            Planner::default().solve(&problem, &options(Solver::Auto, 1.5), watch).unwrap();
         assert_eq!(
-            report
-                .conflicts
-                .iter()
-                .map(|conflict| conflict.kind)
-                .collect::<Vec<_>>(),
+            report.conflicts.iter().map(|conflict| conflict.kind).collect::<Vec<_>>(),
             [kind]
         );
-        assert!(
-            solve(&problem, &options(Solver::Auto, 1.5))
-                .conflicts
-                .is_empty()
-        );
+        assert!(solve(&problem, &options(Solver::Auto, 1.5)).conflicts.is_empty());
     }
 }
 
@@ -206,22 +165,12 @@ fn a_listener_hears_of_conflicts_during_the_search_and_does_not_change_it() {
     for solver in [Solver::Auto, Solver::Eecbs] {
         let kinds = Mutex::new(BTreeSet::new());
         let hear = |conflicts: &[Conflict]| {
-            kinds
-                .lock()
-                .unwrap()
-                .extend(conflicts.iter().map(|conflict| conflict.kind));
+            kinds.lock().unwrap().extend(conflicts.iter().map(|conflict| conflict.kind));
         };
         let heard = Planner::default()
-            .solve(
-                &problem,
-                &options(solver, 1.06),
-                Watch::default().listen(Duration::ZERO, &hear),
-            )
+            .solve(&problem, &options(solver, 1.06), Watch::default().listen(Duration::ZERO, &hear))
             .unwrap();
         assert!(kinds.lock().unwrap().len() >= 2, "{solver}");
-        assert_eq!(
-            heard.outcome,
-            solve(&problem, &options(solver, 1.06)).outcome
-        );
+        assert_eq!(heard.outcome, solve(&problem, &options(solver, 1.06)).outcome);
     }
 }

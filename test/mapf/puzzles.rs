@@ -23,9 +23,7 @@ fn a_parked_robot_steps_aside_and_returns() {
     let problem = drawn(&["b.a.B", "##.##"]);
     for &solver in Solver::VARIANTS {
         let report = solve(&problem, &options(solver, 1.0));
-        let Outcome::Certified(plan) = report.outcome else {
-            panic!("{solver}: {report:?}")
-        };
+        let Outcome::Certified(plan) = report.outcome else { panic!("{solver}: {report:?}") };
         assert_eq!(plan.cost(), 7, "{solver}");
         assert_eq!(plan.paths[0].len(), 4, "{solver}");
     }
@@ -33,10 +31,7 @@ fn a_parked_robot_steps_aside_and_returns() {
 
 #[test]
 fn three_robots_change_places_at_a_t_junction() {
-    auto_solves(&drawn_apart(
-        &["abc..", "#.###", "#.###"],
-        &["CBA..", "#.###", "#.###"],
-    ));
+    auto_solves(&drawn_apart(&["abc..", "#.###", "#.###"], &["CBA..", "#.###", "#.###"]));
 }
 
 #[test]
@@ -54,14 +49,7 @@ fn three_robots_and_one_free_cell_get_the_oracle_s_answer() {
         let outcome = solve(&problem, &options(Solver::Auto, 1.0)).outcome;
         let optimum = oracle::optimal_cost(&problem);
         assert_eq!(outcome.plan().map(fleet_mapf::mapf::Plan::cost), optimum);
-        assert_eq!(
-            outcome.name(),
-            if optimum.is_some() {
-                "certified"
-            } else {
-                "infeasible"
-            }
-        );
+        assert_eq!(outcome.name(), if optimum.is_some() { "certified" } else { "infeasible" });
         solved += usize::from(optimum.is_some());
     }
     assert_eq!(solved, 4);
@@ -97,10 +85,7 @@ fn a_swap_in_a_dead_end_ends_a_tree_at_its_deadline_or_its_memory_cap() {
     let mut full = options(Solver::Eecbs, 1.2);
     full.memory_cap = 100_000;
     let report = solve(&problem, &full);
-    assert_eq!(
-        (report.outcome, report.out_of_memory),
-        (Outcome::Timeout, true)
-    );
+    assert_eq!((report.outcome, report.out_of_memory), (Outcome::Timeout, true));
     assert!(!report.conflicts.is_empty());
 }
 

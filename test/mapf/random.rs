@@ -30,11 +30,7 @@ pub fn problem(rng: &mut SmallRng) -> Problem {
     let (width, height, walls) = match kind {
         0..4 => (shape[0].len() as u32, shape.len() as u32, 0.0),
         4..7 => (rng.random_range(2..6), rng.random_range(2..5), 0.2),
-        _ => (
-            rng.random_range(4..9),
-            rng.random_range(4..9),
-            rng.random_range(0.0..0.2),
-        ),
+        _ => (rng.random_range(4..9), rng.random_range(4..9), rng.random_range(0.0..0.2)),
     };
     let free: Vec<bool> = (0..width * height)
         .map(|at| {
@@ -51,9 +47,7 @@ pub fn problem(rng: &mut SmallRng) -> Problem {
     let is_free = |at: Position| {
         at.x >= left && at.y >= top && free[((at.y - top) * width + at.x - left) as usize]
     };
-    let grid = Grid::new(left + width, top + height, is_free, |_, _| {
-        !rng.random_bool(thin_walls)
-    });
+    let grid = Grid::new(left + width, top + height, is_free, |_, _| !rng.random_bool(thin_walls));
 
     let mut cells: Vec<Cell> = grid.cells().collect();
     if let Some(&anchor) = cells.choose(rng).filter(|_| rng.random_bool(0.98)) {
@@ -69,11 +63,8 @@ pub fn problem(rng: &mut SmallRng) -> Problem {
         cells.shuffle(rng);
         cells[..count].to_vec()
     };
-    let agents = draw()
-        .into_iter()
-        .zip(draw())
-        .map(|(start, goal)| Agent { start, goal })
-        .collect();
+    let agents =
+        draw().into_iter().zip(draw()).map(|(start, goal)| Agent { start, goal }).collect();
     let mut problem = Problem::new(grid, agents);
     problem.rotations = rng.random_bool(0.6);
     problem
@@ -84,10 +75,7 @@ pub fn scattered(rows: &[String], count: usize, rng: &mut SmallRng) -> Problem {
     let grid = Grid::from_rows(rows);
     let all: Vec<Cell> = grid.cells().collect();
     let region = |label| {
-        all.iter()
-            .copied()
-            .filter(|&cell| grid.component(cell) == label)
-            .collect::<Vec<_>>()
+        all.iter().copied().filter(|&cell| grid.component(cell) == label).collect::<Vec<_>>()
     };
     let mut starts = (1..=3)
         .map(|third| region(grid.component(all[all.len() * third / 4])))
@@ -98,38 +86,24 @@ pub fn scattered(rows: &[String], count: usize, rng: &mut SmallRng) -> Problem {
     goals.shuffle(rng);
     Problem::new(
         grid,
-        (0..count)
-            .map(|agent| Agent {
-                start: starts[agent],
-                goal: goals[agent],
-            })
-            .collect(),
+        (0..count).map(|agent| Agent { start: starts[agent], goal: goals[agent] }).collect(),
     )
 }
 
 /// A square in which a share of the cells are walls.
 pub fn cluttered(size: usize, walls: f64, rng: &mut SmallRng) -> Vec<String> {
     (0..size)
-        .map(|_| {
-            (0..size)
-                .map(|_| if rng.random_bool(walls) { '#' } else { '.' })
-                .collect()
-        })
+        .map(|_| (0..size).map(|_| if rng.random_bool(walls) { '#' } else { '.' }).collect())
         .collect()
 }
 
 pub fn options(solver: Solver, rng: &mut SmallRng) -> Options {
-    let mut options = support::options(
-        solver,
-        *[1.0, 1.0, 1.05, 1.15, 1.3, 1.5, 3.0].choose(rng).unwrap(),
-    );
+    let mut options =
+        support::options(solver, *[1.0, 1.0, 1.05, 1.15, 1.3, 1.5, 3.0].choose(rng).unwrap());
     options.seed = rng.random();
     let off = *[0.0, 0.2, 0.5].choose(rng).unwrap();
-    options.without = Technique::VARIANTS
-        .iter()
-        .copied()
-        .filter(|_| rng.random_bool(off))
-        .collect();
+    options.without =
+        Technique::VARIANTS.iter().copied().filter(|_| rng.random_bool(off)).collect();
     if !options.without.contains(&Technique::Disjoint) && rng.random_bool(0.5) {
         options.disjoint_splitting = DisjointSplitting::VARIANTS.choose(rng).copied();
     }

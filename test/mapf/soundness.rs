@@ -12,13 +12,8 @@ use rand::{Rng, SeedableRng};
 
 use crate::{oracle, random};
 
-const TREE_SOLVERS: [Solver; 5] = [
-    Solver::Eecbs,
-    Solver::Feecbs,
-    Solver::Ecbs,
-    Solver::Cbs,
-    Solver::Cbsb,
-];
+const TREE_SOLVERS: [Solver; 5] =
+    [Solver::Eecbs, Solver::Feecbs, Solver::Ecbs, Solver::Cbs, Solver::Cbsb];
 
 fn instances(quick: u64) -> u64 {
     std::env::var("FLEET_MAPF_INSTANCES").map_or(quick, |count| count.parse().unwrap())
@@ -30,36 +25,15 @@ fn check(problem: &Problem, options: &Options, optimum: Option<u64>, seed: u64) 
     let report = report.unwrap_or_else(|error| panic!("seed {seed}: {error} with {options:?}"));
     let context =
         || format!("seed {seed}: the optimum is {optimum:?}, but {options:?} gave {report:?}");
-    let w = if options.solver == Solver::Cbs {
-        Suboptimality::OPTIMAL
-    } else {
-        options.suboptimality
-    };
-    assert!(
-        optimum.is_none_or(|optimum| report.lower_bound <= optimum),
-        "{}",
-        context()
-    );
+    let w =
+        if options.solver == Solver::Cbs { Suboptimality::OPTIMAL } else { options.suboptimality };
+    assert!(optimum.is_none_or(|optimum| report.lower_bound <= optimum), "{}", context());
     match &report.outcome {
         Outcome::Certified(plan) | Outcome::Uncertified(plan) => {
-            assert_eq!(
-                validate(problem, &plan.paths),
-                Ok(plan.cost()),
-                "{}",
-                context()
-            );
-            assert!(
-                optimum.is_some_and(|optimum| optimum <= plan.cost()),
-                "{}",
-                context()
-            );
+            assert_eq!(validate(problem, &plan.paths), Ok(plan.cost()), "{}", context());
+            assert!(optimum.is_some_and(|optimum| optimum <= plan.cost()), "{}", context());
             let certified = matches!(report.outcome, Outcome::Certified(_));
-            assert_eq!(
-                certified,
-                plan.cost() <= w.times(report.lower_bound),
-                "{}",
-                context()
-            );
+            assert_eq!(certified, plan.cost() <= w.times(report.lower_bound), "{}", context());
         }
         Outcome::Infeasible(_) => assert_eq!(optimum, None, "{}", context()),
         Outcome::Timeout => assert!(report.out_of_memory, "{}", context()),
@@ -84,11 +58,8 @@ fn the_tree_solvers_agree_with_the_oracle() {
         }
     }
     println!("(solvable, outcome): {outcomes:?}");
-    let solvable: u32 = outcomes
-        .iter()
-        .filter(|((solvable, _), _)| *solvable)
-        .map(|(_, count)| count)
-        .sum();
+    let solvable: u32 =
+        outcomes.iter().filter(|((solvable, _), _)| *solvable).map(|(_, count)| count).sum();
     assert!(
         outcomes[&(true, "certified")] * 10 >= solvable * 8,
         "too few answers to show anything: {outcomes:?}"
@@ -132,16 +103,8 @@ fn no_solver_proves_a_bound_above_another_s_plan() {
             (options.memory_cap, options.patience) = (400_000, Some(2000));
             let report = crate::support::solve(&problem, &options);
             bound = bound.max(report.lower_bound);
-            cost = cost.min(
-                report
-                    .outcome
-                    .plan()
-                    .map_or(u64::MAX, fleet_mapf::mapf::Plan::cost),
-            );
+            cost = cost.min(report.outcome.plan().map_or(u64::MAX, fleet_mapf::mapf::Plan::cost));
         }
-        assert!(
-            bound <= cost,
-            "seed {seed}: a bound of {bound}, but a plan of {cost}"
-        );
+        assert!(bound <= cost, "seed {seed}: a bound of {bound}, but a plan of {cost}");
     }
 }

@@ -14,18 +14,12 @@ pub fn drawn(rows: &[&str]) -> Problem {
 pub fn drawn_apart(starts: &[&str], goals: &[&str]) -> Problem {
     let grid = Grid::from_rows(starts);
     let find = |rows: &[&str], letter: char| {
-        let (y, x) = rows
-            .iter()
-            .enumerate()
-            .find_map(|(y, row)| Some((y, row.find(letter)?)))?;
+        let (y, x) = rows.iter().enumerate().find_map(|(y, row)| Some((y, row.find(letter)?)))?;
         grid.cell_at(Position::new(x as u32, y as u32))
     };
     let agent = |letter: char| {
         let start = find(starts, letter)?;
-        Some(Agent {
-            start,
-            goal: find(goals, letter.to_ascii_uppercase()).unwrap_or(start),
-        })
+        Some(Agent { start, goal: find(goals, letter.to_ascii_uppercase()).unwrap_or(start) })
     };
     let agents = ('a'..='z').map_while(agent).collect();
     Problem::new(grid, agents)
@@ -41,7 +35,5 @@ pub fn options(solver: Solver, w: f64) -> Options {
 }
 
 pub fn solve(problem: &Problem, options: &Options) -> Report {
-    Planner::default()
-        .solve(problem, options, Watch::default())
-        .unwrap()
+    Planner::default().solve(problem, options, Watch::default()).unwrap()
 }

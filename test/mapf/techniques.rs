@@ -43,30 +43,21 @@ fn nodes_on_floors(agents: usize, options: &Options) -> u64 {
         let rng = &mut SmallRng::seed_from_u64(seed);
         random::scattered(&random::cluttered(20, 0.15, rng), agents, rng)
     };
-    (0..8)
-        .map(|seed| solve(&floor(seed), &options).expanded)
-        .sum()
+    (0..8).map(|seed| solve(&floor(seed), &options).expanded).sum()
 }
 
 /// Two agents that go through a corridor of this length in opposite directions.
 fn corridor(length: usize) -> Problem {
     let wall = "#".repeat(length - 1);
-    drawn(&[
-        &format!("a{wall}b"),
-        &".".repeat(length + 1),
-        &format!("B{wall}A"),
-    ])
+    drawn(&[&format!("a{wall}b"), &".".repeat(length + 1), &format!("B{wall}A")])
 }
 
 /// Two agents whose shortest paths all cross in a square of this size.
 fn rectangle(size: usize) -> Problem {
     let mut rows = vec![".".repeat(size + 2); size + 2];
-    for (row, column, letter) in [
-        (1, 0, "a"),
-        (0, 1, "b"),
-        (size, size + 1, "A"),
-        (size + 1, size, "B"),
-    ] {
+    for (row, column, letter) in
+        [(1, 0, "a"), (0, 1, "b"), (size, size + 1, "A"), (size + 1, size, "B")]
+    {
         rows[row].replace_range(column..=column, letter);
     }
     support::drawn(&rows.iter().map(String::as_str).collect::<Vec<_>>())
@@ -89,10 +80,7 @@ fn corridor_reasoning_covers_a_goal_inside_the_corridor() {
 
 #[test]
 fn rectangle_reasoning_makes_one_split_of_exponentially_many() {
-    assert_eq!(
-        nodes(&rectangle(5), &only(Solver::Cbs, 1.0, &[Rectangle])),
-        1
-    );
+    assert_eq!(nodes(&rectangle(5), &only(Solver::Cbs, 1.0, &[Rectangle])), 1);
     assert!(nodes(&rectangle(5), &only(Solver::Cbs, 1.0, &[])) > 100);
 }
 
@@ -105,10 +93,7 @@ fn target_reasoning_makes_one_split_for_a_parked_agent() {
 
 #[test]
 fn disjoint_splitting_shrinks_the_tree_under_every_solver_and_choice() {
-    for &solver in Solver::VARIANTS
-        .iter()
-        .filter(|&&solver| solver != Solver::Auto)
-    {
+    for &solver in Solver::VARIANTS.iter().filter(|&&solver| solver != Solver::Auto) {
         for problem in [corridor(9), rectangle(5)] {
             let plain = nodes(&problem, &only(solver, 1.0, &[]));
             for &choice in DisjointSplitting::VARIANTS {
@@ -124,21 +109,15 @@ fn disjoint_splitting_shrinks_the_tree_under_every_solver_and_choice() {
 fn bypassing_prioritising_and_wdg_each_shrink_the_optimal_tree() {
     let plain = nodes_on_floors(22, &only(Solver::Cbs, 1.0, &[Target, Rectangle, Corridor]));
     for technique in [Bypass, Prioritize, Wdg] {
-        let with = nodes_on_floors(
-            22,
-            &only(Solver::Cbs, 1.0, &[Target, Rectangle, Corridor, technique]),
-        );
+        let with =
+            nodes_on_floors(22, &only(Solver::Cbs, 1.0, &[Target, Rectangle, Corridor, technique]));
         assert!(with < plain, "{technique}: {with} against {plain}");
     }
 }
 
 #[test]
 fn wdg_adds_up_what_separate_pairs_must_cost() {
-    let problem = drawn(&[
-        "a###b#c###d#e###f",
-        ".....#.....#.....",
-        "B###A#D###C#F###E",
-    ]);
+    let problem = drawn(&["a###b#c###d#e###f", ".....#.....#.....", "B###A#D###C#F###E"]);
     let [with, plain] = [&[Corridor, Wdg][..], &[Corridor]]
         .map(|techniques| nodes(&problem, &only(Solver::Cbs, 1.0, techniques)));
     assert_eq!((with, plain), (3, 7));
@@ -155,13 +134,7 @@ fn explicit_estimation_needs_fewer_nodes_than_focal_search_at_a_tight_w() {
 #[test]
 fn flex_lets_an_agent_use_the_slack_of_others() {
     let long_trip = format!("c{}C", ".".repeat(300));
-    let problem = drawn(&[
-        "a#######b",
-        ".........",
-        "B#######A",
-        "#########",
-        &long_trip,
-    ]);
+    let problem = drawn(&["a#######b", ".........", "B#######A", "#########", &long_trip]);
     let [flex, plain] =
         [Solver::Feecbs, Solver::Eecbs].map(|solver| nodes(&problem, &only(solver, 1.04, &[])));
     assert!(flex == 1 && plain > 50, "{flex} against {plain}");
@@ -179,14 +152,8 @@ fn the_restart_begins_a_second_tree_when_only_the_bound_is_worked_on() {
 #[test]
 fn rationing_and_focal_astar_each_change_the_search() {
     let all = nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[Rationing]));
-    assert_ne!(
-        nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[])),
-        all
-    );
-    assert_ne!(
-        nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[Rationing, FocalAstar])),
-        all
-    );
+    assert_ne!(nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[])), all);
+    assert_ne!(nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[Rationing, FocalAstar])), all);
 }
 
 #[test]

@@ -8,18 +8,11 @@ use crate::support::drawn_apart;
 /// Validates paths, given as (column, row), for agents that start and end where they do.
 fn judge(grid: Grid, rotations: bool, paths: &[&[(u32, u32)]]) -> Result<u64, Violation> {
     let path = |path: &&[(u32, u32)]| {
-        path.iter()
-            .map(|&(x, y)| grid.cell_at(Position::new(x, y)).unwrap())
-            .collect()
+        path.iter().map(|&(x, y)| grid.cell_at(Position::new(x, y)).unwrap()).collect()
     };
     let paths: Vec<Path> = paths.iter().map(path).collect();
-    let agents = paths
-        .iter()
-        .map(|path| Agent {
-            start: path[0],
-            goal: path[path.len() - 1],
-        })
-        .collect();
+    let agents =
+        paths.iter().map(|path| Agent { start: path[0], goal: path[path.len() - 1] }).collect();
     let mut problem = Problem::new(grid, agents);
     problem.rotations = rotations;
     validate(&problem, &paths)
@@ -32,59 +25,32 @@ fn open() -> Grid {
 #[test]
 fn following_is_allowed_and_final_waits_are_free() {
     assert_eq!(
-        judge(
-            open(),
-            false,
-            &[&[(0, 0), (1, 0), (1, 0), (1, 0)], &[(1, 0), (2, 0), (3, 0)]]
-        ),
+        judge(open(), false, &[&[(0, 0), (1, 0), (1, 0), (1, 0)], &[(1, 0), (2, 0), (3, 0)]]),
         Ok(3)
     );
 }
 
 #[test]
 fn driving_into_a_parked_agent_is_a_collision() {
-    let verdict = judge(
-        open(),
-        true,
-        &[&[(2, 0)], &[(0, 0), (1, 0), (2, 0), (3, 0)]],
-    );
+    let verdict = judge(open(), true, &[&[(2, 0)], &[(0, 0), (1, 0), (2, 0), (3, 0)]]);
     assert_eq!(
         verdict,
-        Err(Violation::Collision {
-            first: 0,
-            second: 1,
-            time: 2,
-            at: Position::new(2, 0)
-        })
+        Err(Violation::Collision { first: 0, second: 1, time: 2, at: Position::new(2, 0) })
     );
 }
 
 #[test]
 fn swapping_cells_is_refused() {
     let verdict = judge(open(), true, &[&[(0, 0), (1, 0)], &[(1, 0), (0, 0)]]);
-    assert_eq!(
-        verdict,
-        Err(Violation::Swap {
-            first: 0,
-            second: 1,
-            time: 1
-        })
-    );
+    assert_eq!(verdict, Err(Violation::Swap { first: 0, second: 1, time: 1 }));
 }
 
 #[test]
 fn a_ring_is_refused_only_without_rotations() {
-    let ring: &[&[_]] = &[
-        &[(0, 0), (1, 0)],
-        &[(1, 0), (1, 1)],
-        &[(1, 1), (0, 1)],
-        &[(0, 1), (0, 0)],
-    ];
+    let ring: &[&[_]] =
+        &[&[(0, 0), (1, 0)], &[(1, 0), (1, 1)], &[(1, 1), (0, 1)], &[(0, 1), (0, 0)]];
     assert_eq!(judge(open(), true, ring), Ok(4));
-    assert_eq!(
-        judge(open(), false, ring),
-        Err(Violation::Ring { agent: 0, time: 1 })
-    );
+    assert_eq!(judge(open(), false, ring), Err(Violation::Ring { agent: 0, time: 1 }));
 }
 
 #[test]
@@ -104,33 +70,15 @@ fn a_jump_and_a_move_through_a_thin_wall_are_refused() {
 fn paths_must_be_those_of_the_agents() {
     let problem = drawn_apart(&["a."], &[".A"]);
     let Agent { start, goal } = problem.agents[0];
-    assert_eq!(
-        validate(&problem, &[]),
-        Err(Violation::Count {
-            paths: 0,
-            agents: 1
-        })
-    );
-    assert_eq!(
-        validate(&problem, &[vec![]]),
-        Err(Violation::Start { agent: 0 })
-    );
-    assert_eq!(
-        validate(&problem, &[vec![goal]]),
-        Err(Violation::Start { agent: 0 })
-    );
-    assert_eq!(
-        validate(&problem, &[vec![start]]),
-        Err(Violation::Goal { agent: 0 })
-    );
+    assert_eq!(validate(&problem, &[]), Err(Violation::Count { paths: 0, agents: 1 }));
+    assert_eq!(validate(&problem, &[vec![]]), Err(Violation::Start { agent: 0 }));
+    assert_eq!(validate(&problem, &[vec![goal]]), Err(Violation::Start { agent: 0 }));
+    assert_eq!(validate(&problem, &[vec![start]]), Err(Violation::Goal { agent: 0 }));
 }
 
 #[test]
 fn the_oracle_knows_what_was_worked_out_on_paper() {
-    assert_eq!(
-        optimal_cost(&drawn_apart(&["a.b", "#.#"], &["B.A", "#.#"])),
-        Some(7)
-    );
+    assert_eq!(optimal_cost(&drawn_apart(&["a.b", "#.#"], &["B.A", "#.#"])), Some(7));
     assert_eq!(optimal_cost(&drawn_apart(&["a.b"], &["B.A"])), None);
     let mut ring = drawn_apart(&["ab", "dc"], &["DA", "CB"]);
     assert_eq!(optimal_cost(&ring), Some(4));

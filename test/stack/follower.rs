@@ -10,19 +10,12 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 const TICK: f64 = 0.05;
-const LIMITS: Limits = Limits {
-    max_speed: 1.0,
-    max_acceleration: 1.0,
-    max_turn_rate: 1.5,
-};
+const LIMITS: Limits = Limits { max_speed: 1.0, max_acceleration: 1.0, max_turn_rate: 1.5 };
 const CORNER: [(f64, f64); 6] = [(0., 0.), (1., 0.), (2., 0.), (3., 0.), (3., 1.), (3., 2.)];
 
 fn numbered(first: u64, points: &[(f64, f64)]) -> Vec<Waypoint> {
-    let waypoint = |(sequence, &(x, y))| Waypoint {
-        sequence,
-        position: Point2::new(x, y),
-        yaw: FRAC_PI_2,
-    };
+    let waypoint =
+        |(sequence, &(x, y))| Waypoint { sequence, position: Point2::new(x, y), yaw: FRAC_PI_2 };
     (first..).zip(points).map(waypoint).collect()
 }
 
@@ -85,19 +78,14 @@ impl Robot {
             if self.reports_pose {
                 let [x, y, yaw] =
                     [(); 3].map(|()| self.noise * self.random.random_range(-1.0..1.0));
-                self.follower.on_pose(
-                    self.now,
-                    self.pose * Isometry2::new(Vector2::new(x, y), yaw),
-                );
+                self.follower
+                    .on_pose(self.now, self.pose * Isometry2::new(Vector2::new(x, y), yaw));
             }
             if let Some((plan, sequence)) = self.release {
                 self.follower.on_release(
                     self.now,
                     plan,
-                    Some(Release {
-                        sequence,
-                        stop: self.stop,
-                    }),
+                    Some(Release { sequence, stop: self.stop }),
                 );
             }
             command = self.follower.command(self.now);
@@ -135,9 +123,7 @@ fn it_holds_the_line_and_its_release_despite_lag_veer_and_noise() {
     for seed in 0..200 {
         let mut random = SmallRng::seed_from_u64(seed);
         let mut robot = Robot::at(0.0, 0.0, random.random_range(-3.0..3.0)).released_to(14);
-        robot
-            .delayed
-            .resize(random.random_range(0..=4), Velocity::default());
+        robot.delayed.resize(random.random_range(0..=4), Velocity::default());
         robot.veer = random.random_range(-0.05..0.05);
         robot.noise = random.random_range(0.0..0.01);
         robot.random = random;
@@ -146,10 +132,7 @@ fn it_holds_the_line_and_its_release_despite_lag_veer_and_noise() {
             let off_line = point.y.abs().min((point.x - 3.0).abs());
             assert!(off_line < 0.05 && point.y < 1.03, "seed {seed}: {point}");
         }
-        assert!(
-            (robot.position() - Point2::new(3.0, 1.0)).norm() < 0.05,
-            "seed {seed}"
-        );
+        assert!((robot.position() - Point2::new(3.0, 1.0)).norm() < 0.05, "seed {seed}");
     }
 }
 
@@ -180,9 +163,7 @@ fn a_release_waits_for_the_plan_that_it_names() {
     robot.release = Some((2, 12));
     robot.run(6.0).unwrap();
     robot.assert_stands_at(1.0, 0.0);
-    robot
-        .follower
-        .on_plan(2, numbered(11, &[(1., 0.), (1., -1.), (1., -2.)]));
+    robot.follower.on_plan(2, numbered(11, &[(1., 0.), (1., -1.), (1., -2.)]));
     robot.run(8.0).unwrap();
     robot.assert_stands_at(1.0, -1.0);
 }
@@ -191,9 +172,7 @@ fn a_release_waits_for_the_plan_that_it_names() {
 fn a_replan_that_keeps_the_released_waypoints_does_not_slow_it() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
     robot.run(1.8).unwrap();
-    robot
-        .follower
-        .on_plan(2, numbered(11, &[(1., 0.), (2., 0.), (3., 0.), (4., 0.)]));
+    robot.follower.on_plan(2, numbered(11, &[(1., 0.), (2., 0.), (3., 0.), (4., 0.)]));
     assert!(robot.run(TICK).unwrap().linear > 0.99);
 }
 
@@ -263,9 +242,7 @@ fn a_robot_that_stands_at_its_only_waypoint_does_not_shuffle() {
 fn after_a_restart_of_the_planner_the_old_release_counts_for_nothing() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
     robot.run(5.0).unwrap();
-    robot
-        .follower
-        .on_plan(900, numbered(9000, &[(1., 0.), (1., 1.), (1., 2.)]));
+    robot.follower.on_plan(900, numbered(9000, &[(1., 0.), (1., 1.), (1., 2.)]));
     assert_eq!(robot.run(1.0), Err(Halt::NotReleased));
     robot.release = Some((900, 9001));
     robot.run(8.0).unwrap();

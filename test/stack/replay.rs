@@ -20,15 +20,7 @@ fn saved_as(name: &str) -> Vec<u8> {
         let time = f64::from(tick) / 100.0;
         recording.pose(robot, time, [1.0 + time, 1.0, 0.0]);
         let goal = (tick < 600).then_some([7.0, 1.0]);
-        recording.note(
-            robot,
-            time,
-            Note {
-                text: MARKUP,
-                goal,
-                waits_for: None,
-            },
-        );
+        recording.note(robot, time, Note { text: MARKUP, goal, waits_for: None });
     }
     let folder = tempfile::tempdir().unwrap();
     recording.save(&folder.path().join(name)).unwrap();
@@ -59,8 +51,5 @@ fn the_animation_shows_the_robot_crossing_the_map() {
     let (white, robot) = ([255; 4], [0x20, 0x70, 0xc8, 255]);
     assert_eq!([first[(100, 180)].0, first[(700, 180)].0], [robot, white]);
     assert_eq!([last[(100, 180)].0, last[(700, 180)].0], [white, robot]);
-    assert!(
-        last[(200, 50)].0 < last[(600, 50)].0,
-        "walls are at the top, darker than the unknown"
-    );
+    assert!(last[(200, 50)].0 < last[(600, 50)].0, "walls are at the top, darker than the unknown");
 }

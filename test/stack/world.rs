@@ -12,8 +12,7 @@ use roxmltree::{Document, Node};
 use tempfile::TempDir;
 
 fn all<'a>(root: Node<'a, 'a>, tag: &'a str) -> impl Iterator<Item = Node<'a, 'a>> {
-    root.descendants()
-        .filter(move |node| node.has_tag_name(tag))
+    root.descendants().filter(move |node| node.has_tag_name(tag))
 }
 
 fn text<'a>(root: Node<'a, 'a>, tag: &'a str) -> &'a str {
@@ -21,23 +20,16 @@ fn text<'a>(root: Node<'a, 'a>, tag: &'a str) -> &'a str {
 }
 
 fn numbers(root: Node, tag: &str) -> Vec<f64> {
-    text(root, tag)
-        .split(' ')
-        .map(|word| word.parse().unwrap())
-        .collect()
+    text(root, tag).split(' ').map(|word| word.parse().unwrap()).collect()
 }
 
 fn model<'a>(sdf: &'a Document, name: &str) -> Node<'a, 'a> {
-    all(sdf.root(), "model")
-        .find(|model| model.attribute("name") == Some(name))
-        .unwrap()
+    all(sdf.root(), "model").find(|model| model.attribute("name") == Some(name)).unwrap()
 }
 
 /// The centre and the size of each box of the walls.
 fn boxes(map: &Occupancy) -> Vec<(Vec<f64>, Vec<f64>)> {
-    let sdf = World::new(map, &Settings::default(), &[], "")
-        .unwrap()
-        .sdf(Gazebo::Harmonic);
+    let sdf = World::new(map, &Settings::default(), &[], "").unwrap().sdf(Gazebo::Harmonic);
     let sdf = Document::parse(&sdf).unwrap();
     let shape = |collision| (numbers(collision, "pose"), numbers(collision, "size"));
     all(model(&sdf, "walls"), "collision").map(shape).collect()
@@ -65,11 +57,7 @@ fn world(folder: &TempDir, flags: &str) -> Output {
 
 fn written(folder: &TempDir, flags: &str) -> String {
     let output = world(folder, flags);
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     fs::read_to_string(folder.path().join("room.sdf")).unwrap()
 }
 
@@ -79,11 +67,7 @@ fn the_boxes_cover_exactly_the_obstacle_pixels() {
         let mut random = SmallRng::seed_from_u64(seed);
         let density = f64::from(random.random_range(0..=10)) / 10.0;
         let mut pixel = |x: usize| {
-            if random.random_bool(density) {
-                '#'
-            } else {
-                ['.', '?'][x % 2]
-            }
+            if random.random_bool(density) { '#' } else { ['.', '?'][x % 2] }
         };
         let rows: Vec<String> = (0..9).map(|_| (0..13).map(&mut pixel).collect()).collect();
         let map = Occupancy::drawn(&rows, 0.5);
@@ -96,21 +80,14 @@ fn the_boxes_cover_exactly_the_obstacle_pixels() {
             let covered = boxes.iter().any(|(centre, size)| {
                 (x - centre[0]).abs() < size[0] / 2.0 && (y - centre[1]).abs() < size[1] / 2.0
             });
-            assert_eq!(
-                covered,
-                map.value(column, row) == Occupancy::OCCUPIED,
-                "seed {seed}"
-            );
+            assert_eq!(covered, map.value(column, row) == Occupancy::OCCUPIED, "seed {seed}");
         }
     }
 }
 
 #[test]
 fn each_straight_wall_is_one_box_even_where_walls_cross() {
-    let map = Occupancy::drawn(
-        &["#######", "#..#..#", "#######", "#..#..#", "#######"],
-        0.1,
-    );
+    let map = Occupancy::drawn(&["#######", "#..#..#", "#######", "#..#..#", "#######"], 0.1);
     assert_eq!(boxes(&map).len(), 6);
 }
 
@@ -124,10 +101,7 @@ fn walls_and_robots_stand_in_the_frame_of_a_turned_map() {
     for number in 1..=12 {
         let pose = numbers(model(&sdf, &format!("robot_{number}")), "pose");
         let place = origin.inverse_transform_point(&Point::new(pose[0], pose[1]));
-        assert!(
-            (0.34..7.66).contains(&place.x) && (0.34..5.66).contains(&place.y),
-            "{place}"
-        );
+        assert!((0.34..7.66).contains(&place.x) && (0.34..5.66).contains(&place.y), "{place}");
         assert!(places.iter().all(|other| (other - place).norm() > 0.7));
         places.push(place);
     }
@@ -147,38 +121,15 @@ fn the_bridge_names_the_topics_of_the_harmonic_plugins_and_the_clock_once() {
     let entries: Vec<Entry> = yaml::load(&folder.path().join("room.bridge.yaml")).unwrap();
     let bridged: Vec<[&str; 3]> = entries
         .iter()
-        .map(|entry| {
-            [
-                &*entry.ros_topic_name,
-                &entry.gz_topic_name,
-                &entry.direction,
-            ]
-        })
+        .map(|entry| [&*entry.ros_topic_name, &entry.gz_topic_name, &entry.direction])
         .collect();
 
     let plugins: Vec<_> = all(model(&sdf, "robot_2"), "plugin").collect();
     assert_eq!(bridged.len(), 5);
     assert_eq!(bridged[0], ["/clock", "/clock", "GZ_TO_ROS"]);
-    assert_eq!(
-        bridged[3],
-        [
-            "/site/a/robot_2/cmd_vel",
-            text(plugins[0], "topic"),
-            "ROS_TO_GZ"
-        ]
-    );
-    assert_eq!(
-        bridged[4],
-        [
-            "/site/a/robot_2/odom",
-            text(plugins[1], "odom_topic"),
-            "GZ_TO_ROS"
-        ]
-    );
-    assert_ne!(
-        text(plugins[0], "odom_topic"),
-        text(plugins[1], "odom_topic")
-    );
+    assert_eq!(bridged[3], ["/site/a/robot_2/cmd_vel", text(plugins[0], "topic"), "ROS_TO_GZ"]);
+    assert_eq!(bridged[4], ["/site/a/robot_2/odom", text(plugins[1], "odom_topic"), "GZ_TO_ROS"]);
+    assert_ne!(text(plugins[0], "odom_topic"), text(plugins[1], "odom_topic"));
 }
 
 #[test]
@@ -186,9 +137,8 @@ fn a_classic_world_uses_gazebo_ros_and_needs_no_bridge() {
     let folder = room();
     let sdf = written(&folder, "--robots 1 --gazebo classic --namespace site");
     let sdf = Document::parse(&sdf).unwrap();
-    let plugins: Vec<_> = all(sdf.root(), "plugin")
-        .map(|node| node.attribute("filename"))
-        .collect();
+    let plugins: Vec<_> =
+        all(sdf.root(), "plugin").map(|node| node.attribute("filename")).collect();
     assert_eq!(plugins, [Some("libgazebo_ros_diff_drive.so")]);
     assert_eq!(text(sdf.root(), "namespace"), "/site/robot_1");
     assert!(!folder.path().join("room.bridge.yaml").exists());
@@ -200,10 +150,7 @@ fn a_name_that_looks_like_markup_stays_text() {
     let list = "- {name: '</script><b>x', start: [3, 6]}\n- {name: 'a\"&é', start: [4, 6]}\n";
     fs::write(folder.path().join("robots.yaml"), list).unwrap();
     for gazebo in ["harmonic", "classic"] {
-        let sdf = written(
-            &folder,
-            &format!("--robot-list robots.yaml --gazebo {gazebo}"),
-        );
+        let sdf = written(&folder, &format!("--robot-list robots.yaml --gazebo {gazebo}"));
         let sdf = Document::parse(&sdf).unwrap();
         assert_eq!(text(model(&sdf, "</script><b>x"), "pose"), "3 6 0 0 0 0");
         assert_eq!(text(model(&sdf, "a\"&é"), "pose"), "4 6 0 0 0 0");
@@ -216,34 +163,18 @@ fn a_name_that_looks_like_markup_stays_text() {
 #[test]
 fn names_that_gazebo_would_misread_are_refused() {
     let map = Occupancy::drawn(&["."], 1.0);
-    for names in [
-        ["a", "walls"],
-        ["a", "b::c"],
-        ["a", "__b__"],
-        ["a", "b\n"],
-        ["a b", "a-b"],
-    ] {
-        let robots = names.map(|name| Robot {
-            name: name.into(),
-            position: Point::origin(),
-            yaw: 0.0,
-        });
+    for names in [["a", "walls"], ["a", "b::c"], ["a", "__b__"], ["a", "b\n"], ["a b", "a-b"]] {
+        let robots =
+            names.map(|name| Robot { name: name.into(), position: Point::origin(), yaw: 0.0 });
         let error = World::new(&map, &Settings::default(), &robots, "").unwrap_err();
-        assert!(
-            error.to_string().contains(&format!("{:?}", names[1])),
-            "{error}"
-        );
+        assert!(error.to_string().contains(&format!("{:?}", names[1])), "{error}");
     }
 }
 
 #[test]
 fn a_request_that_cannot_be_met_says_why_and_writes_nothing() {
     let folder = room();
-    fs::write(
-        folder.path().join("wall.yaml"),
-        "- {name: a, start: [1.1, 2.1]}",
-    )
-    .unwrap();
+    fs::write(folder.path().join("wall.yaml"), "- {name: a, start: [1.1, 2.1]}").unwrap();
     let heap = "- {name: a, start: [3, 6]}\n- {name: b, start: [3.1, 6]}";
     fs::write(folder.path().join("heap.yaml"), heap).unwrap();
     for (flags, cause) in [

@@ -57,27 +57,16 @@ impl FloorArgs {
     pub fn load_counted(&self, path: &Path) -> Result<(Occupancy, Floor, PixelCounts)> {
         let mut settings = self.settings();
         settings.check()?;
-        let (map, pixels) = if path
-            .extension()
-            .is_some_and(|ending| ending.eq_ignore_ascii_case("map"))
-        {
-            let (grid, cell_size) = (movingai::load_map(path)?, settings.cell_size());
-            settings
-                .anchor
-                .get_or_insert(Point::new(cell_size, cell_size) / 2.0);
-            let map = Occupancy::from_grid(&grid, cell_size)?;
-            let (free, occupied) = (grid.cell_count(), map.data().len() - grid.cell_count());
-            (
-                map,
-                PixelCounts {
-                    free,
-                    occupied,
-                    ..PixelCounts::default()
-                },
-            )
-        } else {
-            load_ros_map(path)?
-        };
+        let (map, pixels) =
+            if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("map")) {
+                let (grid, cell_size) = (movingai::load_map(path)?, settings.cell_size());
+                settings.anchor.get_or_insert(Point::new(cell_size, cell_size) / 2.0);
+                let map = Occupancy::from_grid(&grid, cell_size)?;
+                let (free, occupied) = (grid.cell_count(), map.data().len() - grid.cell_count());
+                (map, PixelCounts { free, occupied, ..PixelCounts::default() })
+            } else {
+                load_ros_map(path)?
+            };
         let floor = self.lay(&map, &settings)?;
         Ok((map, floor, pixels))
     }
@@ -172,19 +161,12 @@ where
 
 /// Parses a positive duration of up to a year.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text
-        .parse()
-        .ok()
-        .filter(|&seconds| seconds > 0.0 && seconds <= 3.2e7);
-    seconds
-        .map(Duration::from_secs_f64)
-        .ok_or("expected seconds, above 0 and up to a year")
+    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds <= 3.2e7);
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, above 0 and up to a year")
 }
 
 fn point(text: &str) -> Result<Point, &'static str> {
-    let numbers = text
-        .split_once(',')
-        .map(|(x, y)| (x.trim().parse(), y.trim().parse()));
+    let numbers = text.split_once(',').map(|(x, y)| (x.trim().parse(), y.trim().parse()));
     match numbers {
         Some((Ok(x), Ok(y))) => Ok(Point::new(x, y)),
         _ => Err("expected two numbers, as in 1.5,-2"),

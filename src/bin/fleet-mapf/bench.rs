@@ -78,31 +78,16 @@ pub fn run(args: &Args) -> Result<Exit> {
         write_atomically(path, bench::plot(&summary).as_bytes())
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    Ok(if summary.has_faults() {
-        Exit::NoPlan
-    } else {
-        Exit::Done
-    })
+    Ok(if summary.has_faults() { Exit::NoPlan } else { Exit::Done })
 }
 
 fn set_up(args: &Args, suite: &Path) -> Result<Bench> {
     let instances = bench::load_suite(suite, args.scenarios)?;
-    let data = args
-        .data
-        .as_deref()
-        .or(suite.parent())
-        .unwrap_or(Path::new(""));
+    let data = args.data.as_deref().or(suite.parent()).unwrap_or(Path::new(""));
     for file in instances.iter().flat_map(|instance| instance.files(data)) {
-        ensure!(
-            file.is_file(),
-            "there is no {}; --data names the folder",
-            file.display()
-        );
+        ensure!(file.is_file(), "there is no {}; --data names the folder", file.display());
     }
-    let results = args
-        .output
-        .as_ref()
-        .and_then(|path| fs::canonicalize(path).ok());
+    let results = args.output.as_ref().and_then(|path| fs::canonicalize(path).ok());
     ensure!(
         results.is_none() || results != fs::canonicalize(suite).ok(),
         "--output would overwrite the suite"
@@ -133,9 +118,7 @@ fn contestants(args: &Args) -> Result<Vec<Contestant>> {
         contestants.push(Contestant::peer(label, command, pattern)?);
     }
     for (index, label) in contestants.iter().map(Contestant::label).enumerate() {
-        let repeated = contestants[..index]
-            .iter()
-            .any(|other| other.label() == label);
+        let repeated = contestants[..index].iter().any(|other| other.label() == label);
         ensure!(!repeated, "two contestants are labelled {label:?}");
     }
     Ok(contestants)
@@ -145,22 +128,14 @@ fn measure(bench: &Bench, results: Option<&Path>) -> Result<Vec<Record>> {
     let create = |path: &Path| {
         File::create(path).with_context(|| format!("cannot write {}", path.display()))
     };
-    let mut csv = results
-        .map(create)
-        .transpose()?
-        .map(csv::Writer::from_writer);
+    let mut csv = results.map(create).transpose()?.map(csv::Writer::from_writer);
     if let Some(csv) = &mut csv {
         csv.write_record(Record::HEADER)?;
     }
     let mut records = Vec::new();
     let bar = output::progress_bar(bench.runs() as u64);
     let ran = bench.run(|record, failure| {
-        let Record {
-            contestant,
-            instance,
-            status,
-            ..
-        } = &record;
+        let Record { contestant, instance, status, .. } = &record;
         if let Some(why) = failure {
             bar.suspend(|| log::warn!("{contestant} on {instance}: {why}"));
         }

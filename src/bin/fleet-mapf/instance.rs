@@ -19,12 +19,7 @@ pub struct InstanceArgs {
     #[arg(short = 'a', long, value_name = "X.scen")]
     scenario: Option<PathBuf>,
     /// How many agents, from the top of the scenario [default: all]
-    #[arg(
-        short = 'k',
-        long,
-        value_name = "N",
-        required_unless_present = "scenario"
-    )]
+    #[arg(short = 'k', long, value_name = "N", required_unless_present = "scenario")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_AGENTS as u64))]
     agents: Option<usize>,
     /// Forbid a ring of agents that all move in one step, which real robots cannot drive
@@ -50,21 +45,11 @@ fn random_agents(grid: &Grid, count: usize, seed: u64) -> Result<Vec<Agent>> {
     let mut cells: Vec<Cell> = grid.cells().collect();
     cells.sort_by_key(|&cell| grid.component(cell));
     let components = cells.chunk_by_mut(|&a, &b| grid.component(a) == grid.component(b));
-    let cells = components
-        .max_by_key(|cells| cells.len())
-        .unwrap_or_default();
-    ensure!(
-        count <= cells.len(),
-        "{count} agents do not fit on {} connected cells",
-        cells.len()
-    );
+    let cells = components.max_by_key(|cells| cells.len()).unwrap_or_default();
+    ensure!(count <= cells.len(), "{count} agents do not fit on {} connected cells", cells.len());
 
     let mut random = SmallRng::seed_from_u64(seed);
     let mut draw = || cells.partial_shuffle(&mut random, count).0.to_vec();
     let (starts, goals) = (draw(), draw());
-    Ok(starts
-        .into_iter()
-        .zip(goals)
-        .map(|(start, goal)| Agent { start, goal })
-        .collect())
+    Ok(starts.into_iter().zip(goals).map(|(start, goal)| Agent { start, goal }).collect())
 }

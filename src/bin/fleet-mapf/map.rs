@@ -57,10 +57,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         connected_cells: floor.largest_region().len(),
     };
     if summary.free_cells == 0 {
-        log::warn!(
-            "a robot of radius {} m fits nowhere on this map",
-            floor.radius()
-        );
+        log::warn!("a robot of radius {} m fits nowhere on this map", floor.radius());
     }
     if let Some(path) = &args.picture {
         picture::save(path, &map, &floor)
@@ -86,21 +83,13 @@ impl std::fmt::Display for Summary {
             free_cells,
             connected_cells,
         } = self;
-        let PixelCounts {
-            free,
-            occupied,
-            unknown,
-            between,
-        } = pixels;
+        let PixelCounts { free, occupied, unknown, between } = pixels;
         writeln!(f, "map:     {width} x {height} pixels of {resolution} m")?;
         writeln!(
             f,
             "pixels:  {free} free, {occupied} occupied, {unknown} unknown, {between} between"
         )?;
-        writeln!(
-            f,
-            "lattice: cells of {cell_size} m, anchored at {x:.6},{y:.6}"
-        )?;
+        writeln!(f, "lattice: cells of {cell_size} m, anchored at {x:.6},{y:.6}")?;
         write!(
             f,
             "cells:   {free_cells} free, {connected_cells} of them in the largest connected region"

@@ -78,10 +78,7 @@ struct Stop<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let settings = Settings {
-        settle_time: 0.0,
-        ..args.drive.settings(&args.solver)?
-    };
+    let settings = Settings { settle_time: 0.0, ..args.drive.settings(&args.solver)? };
     let (map, floor) = args.floor.load(&args.map)?;
     let radius = floor.radius();
     let mut coordinator = Coordinator::new(settings, 0)?;
@@ -89,29 +86,18 @@ pub fn run(args: &Args) -> Result<Exit> {
     for robots::Robot { name, start, goal } in robots::load(&args.robots)? {
         coordinator.set_pose(&name, Pose::new(start.x, start.y, start.yaw.unwrap_or(0.0)))?;
         if let Some(robots::Pose { x, y, yaw }) = goal {
-            coordinator.set_goal(
-                &name,
-                Goal {
-                    yaw,
-                    ..Point::new(x, y).into()
-                },
-            )?;
+            coordinator.set_goal(&name, Goal { yaw, ..Point::new(x, y).into() })?;
         }
     }
     let solve = solve(&mut coordinator);
 
     let solve = solve.as_ref();
     let planned = Planned {
-        status: solve
-            .map_or(Verdict::Certified, |it| it.verdict)
-            .to_string(),
+        status: solve.map_or(Verdict::Certified, |it| it.verdict).to_string(),
         cost: solve.map_or(0, |it| it.cost),
         lower_bound: solve.map_or(0, |it| it.lower_bound),
         seconds: solve.and_then(|it| it.seconds).unwrap_or(0.0),
-        robots: coordinator
-            .robots()
-            .map(|id| trajectory(&coordinator, id))
-            .collect(),
+        robots: coordinator.robots().map(|id| trajectory(&coordinator, id)).collect(),
     };
     if args.json {
         output::json(&planned)?;
@@ -120,19 +106,11 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     if let Some(path) = &args.output.replay {
         let mut recording = Recording::new("A plan", &map, radius);
-        coordinator
-            .robots()
-            .for_each(|id| record(&coordinator, id, &mut recording));
-        recording
-            .save(path)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        coordinator.robots().for_each(|id| record(&coordinator, id, &mut recording));
+        recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let is_complete = planned.robots.iter().all(|robot| robot.problem.is_none());
-    Ok(if is_complete {
-        Exit::Done
-    } else {
-        Exit::NoPlan
-    })
+    Ok(if is_complete { Exit::Done } else { Exit::NoPlan })
 }
 
 /// Ticks, with the time standing still, until nothing more comes of it. Returns the first solve,
@@ -175,29 +153,15 @@ fn trajectory(coordinator: &Coordinator, id: RobotId) -> Trajectory<'_> {
 }
 
 fn describe(planned: &Planned<'_>) -> Result<()> {
-    let Planned {
-        status,
-        cost,
-        lower_bound,
-        seconds,
-        ..
-    } = planned;
+    let Planned { status, cost, lower_bound, seconds, .. } = planned;
     output::line(format_args!(
         "{status}: cost {cost}, lower bound {lower_bound}, in {seconds:.3} s"
     ))?;
-    for Trajectory {
-        name,
-        problem,
-        waypoints,
-    } in &planned.robots
-    {
+    for Trajectory { name, problem, waypoints } in &planned.robots {
         let text = match (problem, waypoints.as_slice()) {
             (Some(problem), _) => problem.clone(),
             (None, [_, .., Stop { x, y, arrive, .. }]) => {
-                format!(
-                    "{} waypoints, at ({x:.2}, {y:.2}) after {arrive:.1} s",
-                    waypoints.len()
-                )
+                format!("{} waypoints, at ({x:.2}, {y:.2}) after {arrive:.1} s", waypoints.len())
             }
             (None, _) => "stays where it is".into(),
         };
@@ -214,29 +178,13 @@ fn record(coordinator: &Coordinator, id: RobotId, recording: &mut Recording) {
     };
     recording.pose(index, 0.0, [at.x, at.y, yaw]);
     let goal = coordinator.goal(id).map(|goal| goal.at.into());
-    let note = |text, waits_for| Note {
-        text,
-        goal,
-        waits_for,
-    };
+    let note = |text, waits_for| Note { text, goal, waits_for };
     let waypoints = coordinator.waypoints(id);
-    for (waypoint, next) in waypoints
-        .iter()
-        .zip(waypoints.iter().skip(1).map(Some).chain([None]))
-    {
-        let Waypoint {
-            at, arrive, depart, ..
-        } = *waypoint;
-        let turning = coordinator
-            .settings()
-            .limits
-            .turning_time(yaw, waypoint.yaw);
+    for (waypoint, next) in waypoints.iter().zip(waypoints.iter().skip(1).map(Some).chain([None])) {
+        let Waypoint { at, arrive, depart, .. } = *waypoint;
+        let turning = coordinator.settings().limits.turning_time(yaw, waypoint.yaw);
         let turned = (arrive + turning).min(depart);
-        for (time, yaw) in [
-            (arrive, yaw),
-            (turned, waypoint.yaw),
-            (depart, waypoint.yaw),
-        ] {
+        for (time, yaw) in [(arrive, yaw), (turned, waypoint.yaw), (depart, waypoint.yaw)] {
             recording.pose(index, time, [at.x, at.y, yaw]);
         }
         yaw = waypoint.yaw;
@@ -249,11 +197,7 @@ fn record(coordinator: &Coordinator, id: RobotId, recording: &mut Recording) {
             recording.note(index, depart, note("moving", None));
         }
     }
-    let fine = if goal.is_some() {
-        State::Arrived
-    } else {
-        State::Idle
-    };
+    let fine = if goal.is_some() { State::Arrived } else { State::Idle };
     let text = problem(coordinator, id).unwrap_or_else(|| fine.to_string());
     let end = waypoints.last().map_or(0.0, |last| last.depart);
     recording.note(index, end, note(&text, None));

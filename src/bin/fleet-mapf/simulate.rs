@@ -77,16 +77,11 @@ pub fn run(args: &Args) -> Result<Exit> {
     let delay = |index: usize, robot: Robot| {
         robot.delayed(args.delay_probability, seed.rotate_left(32) ^ index as u64)
     };
-    let obeys = if args.ignore_releases {
-        Obeys::Times
-    } else {
-        Obeys::Releases
-    };
+    let obeys = if args.ignore_releases { Obeys::Times } else { Obeys::Releases };
     let mut world = World::new(&map, Arc::clone(&floor), settings)?;
     world.sends_whole_plans = args.ignore_releases;
-    let mut shift = Shift::new(world, tasks.clone(), |index, robot| {
-        delay(index, robot).obeying(obeys)
-    });
+    let mut shift =
+        Shift::new(world, tasks.clone(), |index, robot| delay(index, robot).obeying(obeys));
 
     let mut recording = args.output.replay.as_ref().map(|path| {
         let title = format!("{} robots with endless goals", args.robots);
@@ -111,9 +106,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         describe(&figures)?;
     }
     if let Some((path, recording)) = recording {
-        recording
-            .save(path)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let is_sound = figures.summary.collisions + figures.summary.deadlocks == 0;
     Ok(if is_sound { Exit::Done } else { Exit::NoPlan })
@@ -157,20 +150,14 @@ fn describe(figures: &Figures) -> Result<()> {
     row("goals reached", summary.goals_reached.to_string())?;
     if let Some(ideal) = figures.goals_without_traffic {
         let share = 100.0 * summary.goals_reached as f64 / ideal.max(1) as f64;
-        row(
-            "without traffic",
-            format!("{ideal}, of which that is {share:.1}%"),
-        )?;
+        row("without traffic", format!("{ideal}, of which that is {share:.1}%"))?;
     }
     row("collisions", summary.collisions.to_string())?;
     row("deadlocks", summary.deadlocks.to_string())?;
     if let Some(metres) = summary.min_separation {
         row("least separation", format!("{metres:.3} m"))?;
     }
-    row(
-        "longest standstill",
-        format!("{:.1} s", summary.longest_standstill),
-    )?;
+    row("longest standstill", format!("{:.1} s", summary.longest_standstill))?;
     let milliseconds = 1e3 * summary.replan_seconds_p95;
     Ok(row("goal to plan, p95", format!("{milliseconds:.2} ms"))?)
 }

@@ -57,11 +57,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     let mut options = args.solver.options()?;
     if let Some(folder) = args.paths.as_deref().and_then(Path::parent) {
         let exists = folder.as_os_str().is_empty() || folder.is_dir();
-        ensure!(
-            exists,
-            "the paths cannot be written: there is no folder {}",
-            folder.display()
-        );
+        ensure!(exists, "the paths cannot be written: there is no folder {}", folder.display());
     }
     // The system takes memory back at exit much faster than it can be freed piece by piece.
     let problem = ManuallyDrop::new(args.instance.load(options.seed)?);
@@ -98,11 +94,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         output::line(&summary)?;
     }
     written.transpose()?;
-    Ok(if plan.is_some() {
-        Exit::Done
-    } else {
-        Exit::NoPlan
-    })
+    Ok(if plan.is_some() { Exit::Done } else { Exit::NoPlan })
 }
 
 fn write_paths(path: &Path, grid: &Grid, plan: &Plan) -> io::Result<()> {
@@ -112,11 +104,7 @@ fn write_paths(path: &Path, grid: &Grid, plan: &Plan) -> io::Result<()> {
 
 /// Why there is no certified plan.
 fn reason(report: &Report, grid: &Grid) -> Option<String> {
-    let limit = if report.out_of_memory {
-        "the memory cap"
-    } else {
-        "the deadline"
-    };
+    let limit = if report.out_of_memory { "the memory cap" } else { "the deadline" };
     Some(match (&report.outcome, report.conflicts.first()) {
         (Outcome::Certified(_), _) => return None,
         (Outcome::Infeasible(why), _) => why.to_string(),
@@ -136,25 +124,12 @@ fn reason(report: &Report, grid: &Grid) -> Option<String> {
 
 impl std::fmt::Display for Summary {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self {
-            status,
-            lower_bound,
-            seconds,
-            solver,
-            expanded,
-            agents,
-            ..
-        } = self;
+        let Self { status, lower_bound, seconds, solver, expanded, agents, .. } = self;
         write!(f, "{status}: {agents} agents, ")?;
         if let (Some(cost), Some(ratio), Some(makespan)) = (self.cost, self.ratio, self.makespan) {
             write!(f, "cost {cost}, ratio {ratio:.4}, makespan {makespan}, ")?;
         }
-        write!(
-            f,
-            "lower bound {lower_bound} ({solver}, {expanded} nodes, {seconds:.3} s)"
-        )?;
-        self.reason
-            .iter()
-            .try_for_each(|reason| write!(f, "\n{reason}"))
+        write!(f, "lower bound {lower_bound} ({solver}, {expanded} nodes, {seconds:.3} s)")?;
+        self.reason.iter().try_for_each(|reason| write!(f, "\n{reason}"))
     }
 }

@@ -45,27 +45,14 @@ pub fn run(args: &Args) -> Result<Exit> {
             Err(violation) => format!("invalid: {violation}"),
         })?;
     }
-    Ok(if verdict.is_ok() {
-        Exit::Done
-    } else {
-        Exit::NoPlan
-    })
+    Ok(if verdict.is_ok() { Exit::Done } else { Exit::NoPlan })
 }
 
 fn check(problem: &Problem, paths: &[Vec<Position>]) -> Result<u64, Violation> {
     let cells = |(agent, path): (usize, &Vec<Position>)| {
-        let cell = |(time, &at)| {
-            problem
-                .grid
-                .cell_at(at)
-                .ok_or(Violation::Blocked { agent, time })
-        };
+        let cell = |(time, &at)| problem.grid.cell_at(at).ok_or(Violation::Blocked { agent, time });
         path.iter().enumerate().map(cell).collect()
     };
-    let paths: Vec<_> = paths
-        .iter()
-        .enumerate()
-        .map(cells)
-        .collect::<Result<_, _>>()?;
+    let paths: Vec<_> = paths.iter().enumerate().map(cells).collect::<Result<_, _>>()?;
     mapf::validate(problem, &paths)
 }

@@ -31,12 +31,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value_t)]
     gazebo: Gazebo,
     /// Spread this many robots over the floor, named `robot_1`, `robot_2` and so on
-    #[arg(
-        long,
-        value_name = "N",
-        default_value_t = 0,
-        conflicts_with = "robot_list"
-    )]
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "robot_list")]
     robots: usize,
     /// Put the robots of a list, as `plan` reads it, at their starts
     #[arg(long, value_name = "FILE.yaml")]
@@ -55,21 +50,11 @@ pub fn run(args: &Args) -> Result<Exit> {
         None => spread(args.robots, &floor)?,
     };
     let world = World::new(&map, &args.floor.settings(), &robots, &args.namespace)?;
-    for Robot { name, .. } in robots
-        .iter()
-        .filter(|robot| topic_name(&robot.name) != robot.name)
-    {
-        log::warn!(
-            "{name:?} cannot be part of a topic's name; to ROS it is {}",
-            topic_name(name)
-        );
+    for Robot { name, .. } in robots.iter().filter(|robot| topic_name(&robot.name) != robot.name) {
+        log::warn!("{name:?} cannot be part of a topic's name; to ROS it is {}", topic_name(name));
     }
 
-    let contents = format!(
-        "{} boxes of wall and {} robots",
-        world.boxes(),
-        robots.len()
-    );
+    let contents = format!("{} boxes of wall and {} robots", world.boxes(), robots.len());
     write(&args.output, &world.sdf(args.gazebo), &contents)?;
     if args.gazebo == Gazebo::Harmonic {
         let path = args.output.with_extension("bridge.yaml");
@@ -87,11 +72,7 @@ fn write(path: &Path, text: &str, contents: &str) -> Result<()> {
 /// Robots at even intervals through the cells of the largest region, so all can reach one another.
 fn spread(count: usize, floor: &Floor) -> Result<Vec<Robot>> {
     let cells = floor.largest_region();
-    ensure!(
-        count <= cells.len(),
-        "the floor has room for {} robots, not {count}",
-        cells.len()
-    );
+    ensure!(count <= cells.len(), "the floor has room for {} robots, not {count}", cells.len());
     let robot = |index: usize| Robot {
         name: format!("robot_{}", index + 1),
         position: floor.centre(cells[(2 * index + 1) * cells.len() / (2 * count)]),
@@ -114,11 +95,7 @@ fn listed(list: &Path, floor: &Floor) -> Result<Vec<Robot>> {
             let apart = (other.position - position).norm() >= 2.0 * floor.radius();
             ensure!(apart, "the starts of {:?} and {name:?} overlap", other.name);
         }
-        placed.push(Robot {
-            name,
-            position,
-            yaw: start.yaw.unwrap_or(0.0),
-        });
+        placed.push(Robot { name, position, yaw: start.yaw.unwrap_or(0.0) });
     }
     Ok(placed)
 }

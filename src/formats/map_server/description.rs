@@ -6,15 +6,8 @@ use crate::floor::{Occupancy, Origin};
 use crate::formats::Fault;
 use crate::formats::yaml::{self, Node};
 
-const KEYS: &[&str] = &[
-    "image",
-    "resolution",
-    "origin",
-    "negate",
-    "occupied_thresh",
-    "free_thresh",
-    "mode",
-];
+const KEYS: &[&str] =
+    &["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
 
 /// What becomes of the greys.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::EnumString)]
@@ -139,11 +132,7 @@ fn resolution(node: Node) -> Result<f64, Fault> {
 
 fn threshold(node: Node) -> Result<f32, Fault> {
     let threshold = node.number()? as f32;
-    if threshold.is_finite() {
-        Ok(threshold)
-    } else {
-        Err(node.must_be("from 0 to 1"))
-    }
+    if threshold.is_finite() { Ok(threshold) } else { Err(node.must_be("from 0 to 1")) }
 }
 
 fn origin(node: Node, warnings: &mut Vec<Fault>) -> Result<Origin, Fault> {

@@ -49,24 +49,16 @@ pub fn load(path: &Path) -> Result<Loaded, Error> {
         return Err(Fault::new(cause).in_file(path));
     }
     let mut warnings = Vec::new();
-    let description = text::load(path, yaml::MAX_BYTES, |text| {
-        Description::parse(text, &mut warnings)
-    })?;
+    let description =
+        text::load(path, yaml::MAX_BYTES, |text| Description::parse(text, &mut warnings))?;
     let image =
         find_image(path, &description.image, &mut warnings).map_err(|fault| fault.in_file(path))?;
     let (map, pixels) = File::open(&image)
         .map_err(|error| Fault::new(format!("cannot be read: {error}")))
         .and_then(|file| decode(&description, BufReader::new(file), &mut warnings))
         .map_err(|fault| fault.in_file(&image))?;
-    let warnings = warnings
-        .into_iter()
-        .map(|fault| fault.in_file(path).to_string())
-        .collect();
-    Ok(Loaded {
-        map,
-        pixels,
-        warnings,
-    })
+    let warnings = warnings.into_iter().map(|fault| fault.in_file(path).to_string()).collect();
+    Ok(Loaded { map, pixels, warnings })
 }
 
 /// The map that an image makes under a description. The image's content says what format it is.
@@ -105,13 +97,7 @@ pub fn decode(
         )));
     }
     let (width, height) = (image.width() as usize, image.height() as usize);
-    let map = Occupancy::new(
-        width,
-        height,
-        description.resolution,
-        description.origin,
-        data,
-    );
+    let map = Occupancy::new(width, height, description.resolution, description.origin, data);
     Ok((map.map_err(Fault::new)?, counts))
 }
 
@@ -127,9 +113,6 @@ fn find_image(yaml: &Path, image: &str, warnings: &mut Vec<Fault>) -> Result<Pat
     let missing = format!("there is no image at {}", named.display());
     let found = [relative, beside].into_iter().find(|path| path.is_file());
     let found = found.ok_or_else(|| Fault::new(format!("{missing}; mend the `image` key")))?;
-    warnings.push(Fault::new(format!(
-        "{missing}, so {} is used",
-        found.display()
-    )));
+    warnings.push(Fault::new(format!("{missing}, so {} is used", found.display())));
     Ok(found)
 }

@@ -20,10 +20,7 @@ pub(super) fn decode(bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> 
 fn by_content(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
     match bytes.fill_buf().map_err(Fault::new)? {
         [b'P', b'1'..=b'3', ..] => {
-            let text = Uncommented {
-                text: bytes,
-                in_comment: false,
-            };
+            let text = Uncommented { text: bytes, in_comment: false };
             return within_limits(PnmDecoder::new(BufReader::new(text)));
         }
         [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
@@ -39,16 +36,9 @@ fn by_content(mut bytes: impl BufRead + Seek) -> Result<DynamicImage, Fault> {
         }
         _ => {}
     }
-    let reader = ImageReader::new(bytes)
-        .with_guessed_format()
-        .map_err(Fault::new)?;
-    if !reader
-        .format()
-        .is_some_and(|format| format.reading_enabled())
-    {
-        return Err(Fault::new(
-            "is not a PGM, PNG, BMP, JPEG or GIF image: convert it to one",
-        ));
+    let reader = ImageReader::new(bytes).with_guessed_format().map_err(Fault::new)?;
+    if !reader.format().is_some_and(|format| format.reading_enabled()) {
+        return Err(Fault::new("is not a PGM, PNG, BMP, JPEG or GIF image: convert it to one"));
     }
     within_limits(reader.into_decoder())
 }
@@ -120,10 +110,8 @@ fn convert<P: Pixel<Subpixel: Into<u32>>>(
     let mut values = Vec::with_capacity(image.width() as usize * image.height() as usize);
     for row in image.rows().rev() {
         values.extend(row.map(|pixel| {
-            let [red, green, blue, alpha] = pixel
-                .to_rgba()
-                .0
-                .map(|level| level.into() * (0xffff / full));
+            let [red, green, blue, alpha] =
+                pixel.to_rgba().0.map(|level| level.into() * (0xffff / full));
             // Rec. 601 luma. A pixel that is already grey keeps its level.
             let luma = (299 * red + 587 * green + 114 * blue + 500) / 1000;
             value((luma / 257) as u8, alpha == 0xffff)

@@ -86,24 +86,17 @@ fn header<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> Result<(usize, u
             }
         };
         let Some(cells) = whole(value.trim_matches(separator)).filter(|&cells| cells > 0) else {
-            return fault(format!(
-                "{word} must be a whole number above 0, not {}",
-                quote(value)
-            ));
+            return fault(format!("{word} must be a whole number above 0, not {}", quote(value)));
         };
         if side.replace(cells as usize).is_some() {
             return fault(format!("{word} is given twice: keep one"));
         }
     }
-    Err(Fault::new(
-        "has no `map` line, so it is not a Moving AI map",
-    ))
+    Err(Fault::new("has no `map` line, so it is not a Moving AI map"))
 }
 
 fn size(width: Option<usize>, height: Option<usize>) -> Result<(usize, usize), String> {
-    let (width, height) = width
-        .zip(height)
-        .ok_or("height and width must come before `map`")?;
+    let (width, height) = width.zip(height).ok_or("height and width must come before `map`")?;
     if width.max(height) > MAX_SIDE || width * height > MAX_CELLS {
         return Err(format!(
             "the map is {width} x {height} cells; the limit is {MAX_CELLS} cells, and {MAX_SIDE} on a side"
@@ -113,20 +106,14 @@ fn size(width: Option<usize>, height: Option<usize>) -> Result<(usize, usize), S
 }
 
 fn check_row(row: &str, width: usize) -> Result<(), String> {
-    if let Some(column) = row
-        .bytes()
-        .position(|letter| terrain(letter) == Terrain::Unknown)
-    {
+    if let Some(column) = row.bytes().position(|letter| terrain(letter) == Terrain::Unknown) {
         let letter = row[column..].chars().next().unwrap_or_default();
         return Err(format!(
             "{letter:?} in column {column} is neither free (.GS) nor blocked (@OTW)"
         ));
     }
     if row.len() != width {
-        return Err(format!(
-            "the row has {} cells, but the width is {width}",
-            row.len()
-        ));
+        return Err(format!("the row has {} cells, but the width is {width}", row.len()));
     }
     Ok(())
 }

@@ -13,21 +13,13 @@ use crate::mapf::{Grid, Path, Position};
 /// If `out` fails.
 pub fn write_paths(mut out: impl Write, grid: &Grid, paths: &[Path]) -> io::Result<()> {
     // A large plan has millions of steps and is written after the deadline, so `write!` is too slow.
-    let numerals: Vec<_> = (0..grid.width().max(grid.height()))
-        .map(|n| n.to_string())
-        .collect();
+    let numerals: Vec<_> = (0..grid.width().max(grid.height())).map(|n| n.to_string()).collect();
     let mut line = String::new();
     for (agent, path) in paths.iter().enumerate() {
         line.clear();
         for &cell in path {
             let Position { x, y } = grid.position(cell);
-            line.extend([
-                "(",
-                &numerals[y as usize],
-                ",",
-                &numerals[x as usize],
-                ")->",
-            ]);
+            line.extend(["(", &numerals[y as usize], ",", &numerals[x as usize], ")->"]);
         }
         writeln!(out, "Agent {agent}: {line}")?;
     }
@@ -47,9 +39,7 @@ pub fn parse_paths(text: &str) -> Result<Vec<Vec<Position>>, Fault> {
 
 fn path(agent: usize, line: &str) -> Result<Vec<Position>, String> {
     if agent == MAX_AGENTS {
-        return Err(format!(
-            "there are more paths than the limit of {MAX_AGENTS}"
-        ));
+        return Err(format!("there are more paths than the limit of {MAX_AGENTS}"));
     }
     let is_label = |label: &str| {
         let number = label.to_lowercase().strip_prefix("agent").and_then(whole);
@@ -60,9 +50,7 @@ fn path(agent: usize, line: &str) -> Result<Vec<Position>, String> {
         .filter(|(label, _)| is_label(label))
         .ok_or_else(|| format!("expected \"Agent {agent}:\", not {}", quote(line)))?;
     let between = |letter: char| letter.is_whitespace() || "->,;".contains(letter);
-    let steps = steps
-        .split_inclusive(')')
-        .map(|step| step.trim_start_matches(between));
+    let steps = steps.split_inclusive(')').map(|step| step.trim_start_matches(between));
     steps
         .filter(|step| !step.is_empty())
         .map(|step| position(step).ok_or_else(|| format!("{} is not (row,col)", quote(step))))
@@ -70,12 +58,6 @@ fn path(agent: usize, line: &str) -> Result<Vec<Position>, String> {
 }
 
 fn position(step: &str) -> Option<Position> {
-    let (row, column) = step
-        .strip_prefix('(')?
-        .strip_suffix(')')?
-        .split_once([',', ';'])?;
-    Some(Position::new(
-        column.trim().parse().ok()?,
-        row.trim().parse().ok()?,
-    ))
+    let (row, column) = step.strip_prefix('(')?.strip_suffix(')')?.split_once([',', ';'])?;
+    Some(Position::new(column.trim().parse().ok()?, row.trim().parse().ok()?))
 }

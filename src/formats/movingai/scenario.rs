@@ -22,12 +22,12 @@ pub fn parse_scenario(text: &str, grid: &Grid, count: Option<usize>) -> Result<V
         .collect::<Result<_, _>>()?;
     match (agents.len(), count) {
         (0, _) => Err(Fault::new("has no agents")),
-        (found, _) if found > MAX_AGENTS => Err(Fault::new(format!(
-            "has more agents than the limit of {MAX_AGENTS}"
-        ))),
-        (found, Some(count)) if found < count => Err(Fault::new(format!(
-            "has {found} agents, but {count} were asked for"
-        ))),
+        (found, _) if found > MAX_AGENTS => {
+            Err(Fault::new(format!("has more agents than the limit of {MAX_AGENTS}")))
+        }
+        (found, Some(count)) if found < count => {
+            Err(Fault::new(format!("has {found} agents, but {count} were asked for")))
+        }
         _ => Ok(agents),
     }
 }
@@ -51,18 +51,11 @@ fn agent(line: &str, grid: &Grid) -> Result<Agent, String> {
     let cell = |what: &str, x: u32, y: u32| {
         grid.cell_at(Position::new(x, y)).ok_or_else(|| {
             let off = x >= grid.width() || y >= grid.height();
-            let cause = if off {
-                "off the map"
-            } else {
-                "inside an obstacle"
-            };
+            let cause = if off { "off the map" } else { "inside an obstacle" };
             format!("the {what} (x {x}, y {y}) is {cause}")
         })
     };
-    Ok(Agent {
-        start: cell("start", start_x, start_y)?,
-        goal: cell("goal", goal_x, goal_y)?,
-    })
+    Ok(Agent { start: cell("start", start_x, start_y)?, goal: cell("goal", goal_x, goal_y)? })
 }
 
 /// The six numbers after the map's name. The separator is the first that makes enough columns.
@@ -80,10 +73,7 @@ fn columns<'a>(mut words: impl Iterator<Item = &'a str>) -> Result<[u32; 6], Str
     let mut numbers = [0; 6];
     for (number, column) in numbers.iter_mut().zip(COLUMNS) {
         let word = words.next().ok_or_else(|| {
-            format!(
-                "the {column} is missing; the columns are bucket, map, {}",
-                COLUMNS.join(", ")
-            )
+            format!("the {column} is missing; the columns are bucket, map, {}", COLUMNS.join(", "))
         })?;
         *number = whole(word)
             .ok_or_else(|| format!("the {column} must be a whole number, not {}", quote(word)))?;

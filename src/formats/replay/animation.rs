@@ -73,13 +73,7 @@ fn draw(recording: &Recording, mut canvas: Canvas, time: f64) -> Vec<u8> {
         for leg in way.windows(2) {
             canvas.stroke(canvas.place(leg[0]), canvas.place(leg[1]), 0.75, ink, 0.3);
         }
-        canvas.stroke(
-            canvas.place(goal),
-            canvas.place(goal),
-            0.5 * radius,
-            ink,
-            0.5,
-        );
+        canvas.stroke(canvas.place(goal), canvas.place(goal), 0.5 * radius, ink, 0.5);
     }
     for (robot, ink) in robots() {
         let Some([x, y, yaw]) = robot.track.at(time) else {
@@ -89,40 +83,20 @@ fn draw(recording: &Recording, mut canvas: Canvas, time: f64) -> Vec<u8> {
         let centre = canvas.place(position);
         canvas.stroke(centre, centre, radius, ink, 1.0);
         let ahead = position + Vector2::new(yaw.cos(), yaw.sin()) * 0.55 * recording.radius;
-        canvas.stroke(
-            canvas.place(ahead),
-            canvas.place(ahead),
-            0.22 * radius,
-            ink,
-            0.0,
-        );
+        canvas.stroke(canvas.place(ahead), canvas.place(ahead), 0.22 * radius, ink, 0.0);
     }
     canvas.pixels
 }
 
 /// A robot's goal at `time`, and the points that it will drive through until that goal changes.
 fn errand(robot: &Robot, time: f64) -> Option<(Point, Vec<Point>)> {
-    let (past, future) = robot
-        .notes
-        .split_at(robot.notes.partition_point(|note| note.time <= time));
+    let (past, future) =
+        robot.notes.split_at(robot.notes.partition_point(|note| note.time <= time));
     let goal = past.last()?.goal?;
-    let end = future
-        .iter()
-        .find(|note| note.goal != Some(goal))
-        .map_or(f64::MAX, |note| note.time);
-    let between = robot
-        .track
-        .samples()
-        .iter()
-        .filter(|sample| (time..end).contains(&sample.time));
-    let poses = robot
-        .track
-        .at(time)
-        .into_iter()
-        .chain(between.map(|sample| sample.pose));
-    let way = poses
-        .chain(robot.track.at(end))
-        .map(|[x, y, _]| Point::new(x, y));
+    let end = future.iter().find(|note| note.goal != Some(goal)).map_or(f64::MAX, |note| note.time);
+    let between = robot.track.samples().iter().filter(|sample| (time..end).contains(&sample.time));
+    let poses = robot.track.at(time).into_iter().chain(between.map(|sample| sample.pose));
+    let way = poses.chain(robot.track.at(end)).map(|[x, y, _]| Point::new(x, y));
     Some((goal.into(), way.collect()))
 }
 
@@ -155,20 +129,11 @@ impl<'a> Canvas<'a> {
             Shade::Wall => STRENGTHS as u8 - 2,
         };
         let darkest = |column, row| {
-            under(row)
-                .flat_map(|y| under(column).map(move |x| strength(x, y)))
-                .max()
-                .unwrap_or(0)
+            under(row).flat_map(|y| under(column).map(move |x| strength(x, y))).max().unwrap_or(0)
         };
         let rows = (0..height).rev();
         let pixels = rows.flat_map(|row| (0..width).map(move |column| darkest(column, row)));
-        Self {
-            map,
-            scale,
-            width,
-            height,
-            pixels: pixels.collect(),
-        }
+        Self { map, scale, width, height, pixels: pixels.collect() }
     }
 
     /// Where a place in the map's frame is on the canvas.

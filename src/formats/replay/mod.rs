@@ -86,10 +86,7 @@ impl Recording {
 
     /// Adds a robot, which appears with its first pose.
     pub fn add_robot(&mut self, name: &str) -> usize {
-        self.robots.push(Robot {
-            name: name.to_owned(),
-            ..Robot::default()
-        });
+        self.robots.push(Robot { name: name.to_owned(), ..Robot::default() });
         self.robots.len() - 1
     }
 
@@ -105,19 +102,9 @@ impl Recording {
             self.texts.insert(note.text.to_owned(), self.texts.len());
             self.texts.len() - 1
         });
-        let entry = Entry {
-            time: seconds,
-            text,
-            goal: note.goal,
-            waits_for: note.waits_for,
-        };
+        let entry = Entry { time: seconds, text, goal: note.goal, waits_for: note.waits_for };
         let notes = &mut self.robots[robot].notes;
-        if notes.last().is_none_or(|last| {
-            Entry {
-                time: seconds,
-                ..*last
-            } != entry
-        }) {
+        if notes.last().is_none_or(|last| Entry { time: seconds, ..*last } != entry) {
             notes.push(entry);
         }
     }
@@ -127,14 +114,9 @@ impl Recording {
     /// # Errors
     /// If the file cannot be written.
     pub fn save(&self, path: &Path) -> io::Result<()> {
-        let is_gif = path
-            .extension()
-            .is_some_and(|extension| extension.eq_ignore_ascii_case("gif"));
-        let bytes = if is_gif {
-            animation::encode(self)
-        } else {
-            page::render(self).into_bytes()
-        };
+        let is_gif =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gif"));
+        let bytes = if is_gif { animation::encode(self) } else { page::render(self).into_bytes() };
         super::write_atomically(path, &bytes)
     }
 }

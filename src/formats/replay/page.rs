@@ -55,9 +55,11 @@ pub(super) fn render(recording: &Recording) -> String {
     };
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
     // The user's text goes in last, so that none of it is taken for a placeholder.
-    include_str!("page.html")
-        .replacen("{{script}}", include_str!("page.js"), 1)
-        .replacen("{{recording}}", &json.replace('<', "\\u003c"), 1)
+    include_str!("page.html").replacen("{{script}}", include_str!("page.js"), 1).replacen(
+        "{{recording}}",
+        &json.replace('<', "\\u003c"),
+        1,
+    )
 }
 
 fn map_data(map: &Occupancy) -> MapData {
@@ -68,9 +70,7 @@ fn map_data(map: &Occupancy) -> MapData {
         height: map.height(),
         resolution: map.resolution(),
         origin: [x, y, yaw],
-        runs: runs
-            .flat_map(|run| [Shade::of(run[0]) as usize, run.len()])
-            .collect(),
+        runs: runs.flat_map(|run| [Shade::of(run[0]) as usize, run.len()]).collect(),
     }
 }
 
@@ -79,11 +79,7 @@ fn robot_data(robot: &Robot) -> RobotData<'_> {
         let goal = note.goal.map(|goal| goal.map(rounded));
         NoteData(rounded(note.time), note.text, goal, note.waits_for)
     });
-    RobotData {
-        name: &robot.name,
-        track: differences(&robot.track),
-        notes: notes.collect(),
-    }
+    RobotData { name: &robot.name, track: differences(&robot.track), notes: notes.collect() }
 }
 
 fn differences(track: &Track) -> Vec<i64> {

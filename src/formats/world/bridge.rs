@@ -12,20 +12,8 @@ pub(super) fn configuration(robots: &[Robot], namespace: &str) -> String {
         let name = topic_name(&robot.name);
         let (ros, gazebo) = (format!("{namespace}/{name}"), format!("/model/{name}"));
         let (commands, poses) = (format!("{gazebo}/cmd_vel"), format!("{gazebo}/odometry"));
-        text += &entry(
-            &format!("{ros}/cmd_vel"),
-            &commands,
-            "geometry_msgs",
-            "Twist",
-            "ROS_TO_GZ",
-        );
-        text += &entry(
-            &format!("{ros}/odom"),
-            &poses,
-            "nav_msgs",
-            "Odometry",
-            "GZ_TO_ROS",
-        );
+        text += &entry(&format!("{ros}/cmd_vel"), &commands, "geometry_msgs", "Twist", "ROS_TO_GZ");
+        text += &entry(&format!("{ros}/odom"), &poses, "nav_msgs", "Odometry", "GZ_TO_ROS");
     }
     text
 }

@@ -28,22 +28,13 @@ pub fn topic_name(name: &str) -> String {
         return name.to_owned();
     }
     let words = name.split(|letter: char| !letter.is_ascii_alphanumeric());
-    let joined = words
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("_");
-    if is_token(&joined) {
-        joined
-    } else {
-        format!("robot_{joined}")
-    }
+    let joined = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
+    if is_token(&joined) { joined } else { format!("robot_{joined}") }
 }
 
 fn is_token(text: &str) -> bool {
     text.starts_with(|first: char| !first.is_ascii_digit())
-        && text
-            .chars()
-            .all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
 }
 
 pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), NameError> {
@@ -55,11 +46,7 @@ pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Name
             return Err(NameError::Model(name.into()));
         }
         if let Some(other) = owners.insert(topic_name(name), name) {
-            return Err(NameError::SharedTopics(
-                other.into(),
-                name.into(),
-                topic_name(name),
-            ));
+            return Err(NameError::SharedTopics(other.into(), name.into(), topic_name(name)));
         }
     }
     Ok(())
@@ -76,8 +63,5 @@ pub(super) fn namespace(given: &str) -> Result<String, NameError> {
 
 /// Text for an XML attribute in double quotes.
 pub(super) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -34,18 +34,9 @@ pub(super) fn merge(map: &Occupancy, occupied_from: u8) -> Vec<Rectangle> {
 
             let gain = |rectangle: &Rectangle| {
                 let row = |y| &covered[y * width..][rectangle.columns.clone()];
-                rectangle
-                    .rows
-                    .clone()
-                    .flat_map(row)
-                    .filter(|covered| !**covered)
-                    .count()
+                rectangle.rows.clone().flat_map(row).filter(|covered| !**covered).count()
             };
-            let best = if gain(&wide) >= gain(&tall) {
-                wide
-            } else {
-                tall
-            };
+            let best = if gain(&wide) >= gain(&tall) { wide } else { tall };
             for y in best.rows.clone() {
                 covered[y * width..][best.columns.clone()].fill(true);
             }
@@ -57,12 +48,7 @@ pub(super) fn merge(map: &Occupancy, occupied_from: u8) -> Vec<Rectangle> {
 
 /// The longest range around `seed`, and below `limit`, throughout which `holds` is true.
 fn grow(seed: usize, limit: usize, holds: impl Fn(usize) -> bool) -> Range<usize> {
-    let start = (0..seed)
-        .rev()
-        .find(|&index| !holds(index))
-        .map_or(0, |index| index + 1);
-    let end = (seed + 1..limit)
-        .find(|&index| !holds(index))
-        .unwrap_or(limit);
+    let start = (0..seed).rev().find(|&index| !holds(index)).map_or(0, |index| index + 1);
+    let end = (seed + 1..limit).find(|&index| !holds(index)).unwrap_or(limit);
     start..end
 }

@@ -14,10 +14,7 @@ pub(super) struct Bulk {
 impl Bulk {
     /// Counts one more line, and returns it without its comment.
     pub fn add<'a>(&mut self, line: &'a str) -> Result<&'a str, String> {
-        let dashes = line
-            .split_whitespace()
-            .take_while(|word| ["-", "?"].contains(word))
-            .count();
+        let dashes = line.split_whitespace().take_while(|word| ["-", "?"].contains(word)).count();
         self.values += dashes;
         let mut quote = None;
         let mut before = b' ';
@@ -35,9 +32,7 @@ impl Bulk {
                 return Err(too_deep());
             }
             if self.values > MAX_VALUES {
-                return Err(format!(
-                    "the document has more values than the limit of {MAX_VALUES}"
-                ));
+                return Err(format!("the document has more values than the limit of {MAX_VALUES}"));
             }
             before = byte;
         }

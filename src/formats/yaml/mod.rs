@@ -116,8 +116,5 @@ fn fault(error: &serde_yaml::Error) -> Fault {
     }
     // The message begins with the path of keys, which is as long as the user made it.
     let surplus = cause.chars().count().saturating_sub(LONGEST);
-    Fault {
-        line: place.map(|place| place.line()),
-        cause: cause.chars().skip(surplus).collect(),
-    }
+    Fault { line: place.map(|place| place.line()), cause: cause.chars().skip(surplus).collect() }
 }

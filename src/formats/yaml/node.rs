@@ -27,19 +27,12 @@ pub struct Fields<'a> {
 
 impl<'a> Node<'a> {
     pub(super) fn root(source: &'a str, tree: &'a Tree) -> Self {
-        Self {
-            source,
-            name: "the file",
-            tree,
-        }
+        Self { source, name: "the file", tree }
     }
 
     /// A fault on this value's line.
     pub fn fault(self, cause: impl Display) -> Fault {
-        Fault {
-            line: tree::line_of(self.source, self.tree.place),
-            ..Fault::new(cause)
-        }
+        Fault { line: tree::line_of(self.source, self.tree.place), ..Fault::new(cause) }
     }
 
     /// A fault that says what this value must be, and what it is.
@@ -95,30 +88,17 @@ impl<'a> Node<'a> {
         let text = match &self.tree.value {
             Value::Text(text) => text,
             Value::List(items) => match &items[..] {
-                [
-                    Tree {
-                        value: Value::Text(text),
-                        ..
-                    },
-                ] => text,
+                [Tree { value: Value::Text(text), .. }] => text,
                 _ => return self.items()?.map(Self::number).collect(),
             },
             _ => return Err(self.must_be("a list of numbers, such as [1.5, 2, 0]")),
         };
         // A comma with no space after it may be a decimal one, so it is refused.
-        let words = text
-            .trim_matches(['(', ')'])
-            .split([';', ' ', '\t'])
-            .filter(|word| !word.is_empty());
-        let numbers: Result<_, _> = words
-            .map(|word| word.trim_end_matches(',').parse())
-            .collect();
+        let words =
+            text.trim_matches(['(', ')']).split([';', ' ', '\t']).filter(|word| !word.is_empty());
+        let numbers: Result<_, _> = words.map(|word| word.trim_end_matches(',').parse()).collect();
         numbers.map_err(|_| {
-            self.fault(format!(
-                "{} must be like [1.5, 2, 0], not {}",
-                self.name,
-                quote(text)
-            ))
+            self.fault(format!("{} must be like [1.5, 2, 0], not {}", self.name, quote(text)))
         })
     }
 
@@ -160,21 +140,12 @@ impl<'a> Node<'a> {
         let Value::Mapping(entries) = &self.tree.value else {
             return Err(self.must_be(&format!("`key: value` lines ({})", keys.join(", "))));
         };
-        let mut fields = Fields {
-            mapping: self,
-            keys,
-            known: Vec::new(),
-            unknown: Vec::new(),
-        };
+        let mut fields = Fields { mapping: self, keys, known: Vec::new(), unknown: Vec::new() };
         for (key, tree) in entries {
             let Value::Text(name) = &key.value else {
                 continue;
             };
-            let key = Self {
-                name,
-                tree: key,
-                ..self
-            };
+            let key = Self { name, tree: key, ..self };
             let plain = name.trim().to_lowercase().replace(['-', ' '], "_");
             match keys.iter().find(|known| **known == plain) {
                 Some(name) if fields.known.iter().any(|field| field.name == *name) => {
@@ -202,18 +173,14 @@ impl<'a> Fields<'a> {
     pub fn require(&self, key: &'static str) -> Result<Node<'a>, Fault> {
         self.get(key).ok_or_else(|| {
             self.misspelling_of(key).unwrap_or_else(|| {
-                self.mapping
-                    .fault(format!("the key {key:?} is missing or empty"))
+                self.mapping.fault(format!("the key {key:?} is missing or empty"))
             })
         })
     }
 
     /// The fault of an unknown key that was probably meant to be `key`, if there is one.
     pub fn misspelling_of(&self, key: &str) -> Option<Fault> {
-        let misspelt = self
-            .unknown
-            .iter()
-            .find(|unknown| self.meant_by(unknown) == Some(key))?;
+        let misspelt = self.unknown.iter().find(|unknown| self.meant_by(unknown) == Some(key))?;
         Some(self.unknown_key(misspelt))
     }
 

@@ -32,15 +32,9 @@ pub(super) enum Value {
 
 pub(super) fn build(source: &str) -> Result<Tree, Fault> {
     let mut allowance = Allowance::new(MAX_VALUES);
-    let mut root = Tree {
-        place: 0,
-        value: Value::Nothing,
-    };
+    let mut root = Tree { place: 0, value: Value::Nothing };
     for (index, document) in serde_yaml::Deserializer::from_str(source).enumerate() {
-        let tree = allowance
-            .builder()
-            .deserialize(document)
-            .map_err(|error| fault(&error))?;
+        let tree = allowance.builder().deserialize(document).map_err(|error| fault(&error))?;
         if index == 0 {
             root = tree;
         } else if !matches!(tree.value, Value::Nothing) {
@@ -53,10 +47,7 @@ pub(super) fn build(source: &str) -> Result<Tree, Fault> {
 }
 
 pub(super) fn line_of(source: &str, place: usize) -> Option<usize> {
-    let error = Allowance::new(place)
-        .builder()
-        .deserialize(first_document(source))
-        .err()?;
+    let error = Allowance::new(place).builder().deserialize(first_document(source)).err()?;
     Some(error.location()?.line())
 }
 
@@ -69,18 +60,11 @@ struct Allowance {
 
 impl Allowance {
     fn new(most_values: usize) -> Self {
-        Self {
-            values: 0,
-            most_values,
-            bytes: 0,
-        }
+        Self { values: 0, most_values, bytes: 0 }
     }
 
     fn builder(&mut self) -> Builder<'_> {
-        Builder {
-            allowance: self,
-            depth: 0,
-        }
+        Builder { allowance: self, depth: 0 }
     }
 }
 
@@ -91,11 +75,7 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn next_place<E: de::Error>(&mut self) -> Result<usize, E> {
-        let Allowance {
-            values,
-            most_values,
-            bytes,
-        } = *self.allowance;
+        let Allowance { values, most_values, bytes } = *self.allowance;
         if self.depth > MAX_DEPTH {
             return Err(E::custom(too_deep()));
         }
@@ -109,17 +89,11 @@ impl Builder<'_> {
     }
 
     fn leaf<E: de::Error>(mut self, value: Value) -> Result<Tree, E> {
-        Ok(Tree {
-            place: self.next_place()?,
-            value,
-        })
+        Ok(Tree { place: self.next_place()?, value })
     }
 
     fn child(&mut self) -> Builder<'_> {
-        Builder {
-            allowance: self.allowance,
-            depth: self.depth + 1,
-        }
+        Builder { allowance: self.allowance, depth: self.depth + 1 }
     }
 }
 
@@ -179,26 +153,19 @@ impl<'de> Visitor<'de> for Builder<'_> {
         while let Some(item) = list.next_element_seed(self.child())? {
             items.push(item);
         }
-        Ok(Tree {
-            place,
-            value: Value::List(items),
-        })
+        Ok(Tree { place, value: Value::List(items) })
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut mapping: A) -> Result<Tree, A::Error> {
         let place = self.next_place()?;
         let mut entries = Vec::new();
         let mut seen = FxHashSet::default();
-        while let Some(key) = mapping.next_key_seed(Key {
-            builder: self.child(),
-            seen: &mut seen,
-        })? {
+        while let Some(key) =
+            mapping.next_key_seed(Key { builder: self.child(), seen: &mut seen })?
+        {
             entries.push((key, mapping.next_value_seed(self.child())?));
         }
-        Ok(Tree {
-            place,
-            value: Value::Mapping(entries),
-        })
+        Ok(Tree { place, value: Value::Mapping(entries) })
     }
 }
 
@@ -225,10 +192,7 @@ impl Visitor<'_> for Key<'_> {
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<Tree, E> {
         if !self.seen.insert(key.to_lowercase()) {
-            return Err(E::custom(format!(
-                "the key {} is given twice: keep one",
-                quote(key)
-            )));
+            return Err(E::custom(format!("the key {} is given twice: keep one", quote(key))));
         }
         self.builder.visit_str(key)
     }

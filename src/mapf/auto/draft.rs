@@ -45,10 +45,8 @@ impl Draft {
         if since == self.version {
             return Ok(());
         }
-        let changed: Vec<AgentId> = self
-            .changed(since)
-            .filter(|&agent| table.path(agent) != self.paths[agent])
-            .collect();
+        let changed: Vec<AgentId> =
+            self.changed(since).filter(|&agent| table.path(agent) != self.paths[agent]).collect();
         for &agent in &changed {
             budget.check()?;
             table.remove(agent);
@@ -73,8 +71,7 @@ impl Draft {
             && board.amend(
                 saved,
                 self.cost,
-                self.changed(version)
-                    .map(|agent| (agent, &self.paths[agent][..])),
+                self.changed(version).map(|agent| (agent, &self.paths[agent][..])),
             )
         {
             self.saved = Some((self.version, self.cost));

@@ -56,15 +56,8 @@ pub fn choose(instance: &Instance<'_>, table: &Table, size: usize, rng: &mut Sma
     let first = rng.random_range(instance.agents());
     let mut draws =
         std::iter::repeat_with(|| rng.random_range(instance.agents())).take(instance.tasks.len());
-    let leader = draws
-        .find(|&agent| delay(instance, table, agent) > 0)
-        .unwrap_or(first);
-    let mut chooser = Chooser {
-        instance,
-        table,
-        group: smallvec![leader],
-        size,
-    };
+    let leader = draws.find(|&agent| delay(instance, table, agent) > 0).unwrap_or(first);
+    let mut chooser = Chooser { instance, table, group: smallvec![leader], size };
     for _ in 0..2 * size {
         let member = chooser.group[rng.random_range(0..chooser.group.len())];
         chooser.walk(member, rng);
@@ -92,24 +85,16 @@ impl Chooser<'_> {
         let Some(last_loss) = path.windows(2).rposition(|step| !advances(step)) else {
             return;
         };
-        let mut time = if rng.random_bool(0.3) {
-            0
-        } else {
-            rng.random_range(0..=last_loss as Step)
-        };
+        let mut time =
+            if rng.random_bool(0.3) { 0 } else { rng.random_range(0..=last_loss as Step) };
         let mut cell = path[time as usize];
         while self.group.len() < self.size {
             let neighbours = self.instance.grid.neighbours(cell).iter().copied();
-            let onward: SmallVec<[Cell; 4]> = neighbours
-                .filter(|&next| task.distances.approaches(cell, next))
-                .collect();
+            let onward: SmallVec<[Cell; 4]> =
+                neighbours.filter(|&next| task.distances.approaches(cell, next)).collect();
             let Some(&next) = onward.choose(rng) else {
                 // On the goal, in the way are those that come by later.
-                for time in table
-                    .visits(cell, time)
-                    .rev()
-                    .filter(|&time| time < cost(path))
-                    .take(3)
+                for time in table.visits(cell, time).rev().filter(|&time| time < cost(path)).take(3)
                 {
                     self.add(cell, time);
                 }
@@ -128,10 +113,7 @@ impl Chooser<'_> {
 
     fn add(&mut self, cell: Cell, time: Step) {
         if self.group.len() < self.size && self.table.is_occupied(cell, time) {
-            let other = self
-                .table
-                .occupants(cell, time)
-                .find(|other| !self.group.contains(other));
+            let other = self.table.occupants(cell, time).find(|other| !self.group.contains(other));
             self.group.extend(other);
         }
     }

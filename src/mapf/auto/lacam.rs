@@ -64,11 +64,7 @@ impl<'a> Lacam<'a> {
             runs: 0,
             instance,
             pibt: Pibt::new(instance, rng),
-            nodes: vec![Node {
-                parent: None,
-                twin: None,
-                visits: 0,
-            }],
+            nodes: vec![Node { parent: None, twin: None, visits: 0 }],
             known: FxHashMap::from_iter([(FxBuildHasher.hash_one(&cells), 0)]),
             cells,
             orders,
@@ -87,8 +83,7 @@ impl<'a> Lacam<'a> {
         instance.budget.check()?;
         instance.tell(|| explain::unplanned(instance, None));
         let index = bytes_of(&self.nodes) + bytes_of(&self.stack) + 48 * self.known.len();
-        self.meter
-            .set(index + bytes_of(&self.cells) + bytes_of(&self.orders))?;
+        self.meter.set(index + bytes_of(&self.cells) + bytes_of(&self.orders))?;
         self.work += self.work_per_step();
         let Some(&node) = self.stack.last() else {
             board.prove_infeasible();
@@ -126,10 +121,7 @@ impl<'a> Lacam<'a> {
         };
         self.nodes[node].visits += 1;
         let span = self.span(node);
-        if let Some(next) = self
-            .pibt
-            .step(&self.cells[span.clone()], &self.orders[span], &fixed)
-        {
+        if let Some(next) = self.pibt.step(&self.cells[span.clone()], &self.orders[span], &fixed) {
             let next = self.find_or_add(node, &next);
             if next != node {
                 self.stack.push(next);
@@ -157,10 +149,7 @@ impl<'a> Lacam<'a> {
             number /= base;
             (
                 agent as AgentId,
-                neighbours(agent)
-                    .get(choice as usize)
-                    .copied()
-                    .unwrap_or(cells[agent as usize]),
+                neighbours(agent).get(choice as usize).copied().unwrap_or(cells[agent as usize]),
             )
         };
         Some(order[..depth].iter().map(digit).collect())
@@ -172,11 +161,7 @@ impl<'a> Lacam<'a> {
         if let Some(known) = std::iter::successors(twin, |&node| self.nodes[node].twin)
             .find(|&node| self.cells[self.span(node)] == *cells)
         {
-            return if self.pibt.rng.random_bool(RESTART_CHANCE) {
-                0
-            } else {
-                known
-            };
+            return if self.pibt.rng.random_bool(RESTART_CHANCE) { 0 } else { known };
         }
         // An agent keeps its rank until it is on its goal, and then goes to the back.
         for arrived in [false, true] {
@@ -189,11 +174,7 @@ impl<'a> Lacam<'a> {
         }
         self.cells.extend_from_slice(cells);
         self.known.insert(hash, self.nodes.len());
-        self.nodes.push(Node {
-            parent: Some(parent),
-            twin,
-            visits: 0,
-        });
+        self.nodes.push(Node { parent: Some(parent), twin, visits: 0 });
         self.nodes.len() - 1
     }
 

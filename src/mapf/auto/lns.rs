@@ -63,11 +63,7 @@ impl<'a> Lns<'a> {
         let instance = self.instance;
         let round = {
             let mut draft = self.lock();
-            if instance
-                .options
-                .patience
-                .is_some_and(|patience| draft.rounds >= patience.into())
-            {
+            if instance.options.patience.is_some_and(|patience| draft.rounds >= patience.into()) {
                 instance.budget.finish();
                 return Err(Halt::Over);
             }
@@ -82,10 +78,7 @@ impl<'a> Lns<'a> {
             (-self.temperature(round) * (1.0 - pathfinder.rng.random::<f64>()).ln()) as Step;
         // Real robots are slow to turn, so their paths stay straight at the price of some variety.
         let turns = if instance.problem.rotations { TURNS } else { 0 };
-        pathfinder.taste = Taste {
-            turns,
-            wait_early: pathfinder.rng.random_bool(WAIT_EARLY),
-        };
+        pathfinder.taste = Taste { turns, wait_early: pathfinder.rng.random_bool(WAIT_EARLY) };
         let old = self.replace(&group, tolerance, |table, agent, old, latest| {
             let task = &instance.tasks[agent];
             pathfinder.clear_path(
@@ -97,24 +90,17 @@ impl<'a> Lns<'a> {
         })?;
         pathfinder.charge(WORK_PER_ROUND * size as u64);
         let saved = old.as_ref().map_or(0, |old| {
-            old.iter()
-                .map(|path| cost(path))
-                .sum::<Step>()
-                .saturating_sub(self.cost_of(&group))
+            old.iter().map(|path| cost(path)).sum::<Step>().saturating_sub(self.cost_of(&group))
         });
         self.sizes.learn(size, saved, pathfinder.work() - started);
         if let Some(old) = old.filter(|old| {
-            group
-                .iter()
-                .zip(old)
-                .any(|(&agent, path)| self.table.path(agent) != path)
+            group.iter().zip(old).any(|(&agent, path)| self.table.path(agent) != path)
         }) {
             self.commit(&group, old, tolerance, board)?;
         }
         instance.tell(|| {
-            let delayed = instance
-                .agents()
-                .filter(|&agent| group::delay(instance, &self.table, agent) > 0);
+            let delayed =
+                instance.agents().filter(|&agent| group::delay(instance, &self.table, agent) > 0);
             explain::in_the_way(instance, &self.table, delayed)
         });
         self.meter.set(self.table.bytes())
@@ -123,9 +109,9 @@ impl<'a> Lns<'a> {
     /// Zero at first, and then falling to zero over and over, ever more slowly.
     fn temperature(&self, round: u64) -> f64 {
         let first = FIRST_COOLING * self.instance.tasks.len() as u64;
-        (round / first).checked_ilog2().map_or(0.0, |cooling| {
-            HOTTEST * (2.0 - round as f64 / (first << cooling) as f64)
-        })
+        (round / first)
+            .checked_ilog2()
+            .map_or(0.0, |cooling| HOTTEST * (2.0 - round as f64 / (first << cooling) as f64))
     }
 
     /// Gives each of a group the path that `find` comes up with, so that together they cost at most
@@ -141,17 +127,9 @@ impl<'a> Lns<'a> {
         let distance = |agent: AgentId| self.instance.tasks[agent].distance;
         let mut slack = self.cost_of(group) + tolerance
             - group.iter().map(|&agent| distance(agent)).sum::<Step>();
-        let old: Paths = group
-            .iter()
-            .map(|&agent| self.table.remove(agent))
-            .collect();
+        let old: Paths = group.iter().map(|&agent| self.table.remove(agent)).collect();
         for (place, &agent) in group.iter().enumerate() {
-            let Some(path) = find(
-                &self.table,
-                agent,
-                cost(&old[place]),
-                distance(agent) + slack,
-            )?
+            let Some(path) = find(&self.table, agent, cost(&old[place]), distance(agent) + slack)?
             else {
                 self.exchange(group, old);
                 return Ok(None);
@@ -192,14 +170,8 @@ impl<'a> Lns<'a> {
     }
 
     fn exchange(&mut self, group: &[AgentId], paths: Paths) -> Paths {
-        let removed = group
-            .iter()
-            .map(|&agent| self.table.remove(agent))
-            .collect();
-        group
-            .iter()
-            .zip(paths)
-            .for_each(|(&agent, path)| self.table.insert(agent, path));
+        let removed = group.iter().map(|&agent| self.table.remove(agent)).collect();
+        group.iter().zip(paths).for_each(|(&agent, path)| self.table.insert(agent, path));
         removed
     }
 
@@ -212,10 +184,7 @@ impl<'a> Lns<'a> {
     }
 
     fn cost_of(&self, group: &[AgentId]) -> Step {
-        group
-            .iter()
-            .map(|&agent| cost(self.table.path(agent)))
-            .sum()
+        group.iter().map(|&agent| cost(self.table.path(agent))).sum()
     }
 
     fn lock(&self) -> MutexGuard<'a, Draft> {

@@ -30,25 +30,16 @@ const HEAD_START: u64 = 40;
 pub fn solve<'a>(instance: &'a Instance<'a>, board: &'a Board<'a>) {
     let priority = head_start(instance, board).ok();
     if instance.budget.check().is_ok() {
-        let team = Team {
-            instance,
-            board,
-            priority: Mutex::new(priority),
-            draft: Mutex::default(),
-        };
-        threads::on_each(instance.options.threads.get(), |thread| {
-            Worker::new(&team, thread).run()
-        });
+        let team =
+            Team { instance, board, priority: Mutex::new(priority), draft: Mutex::default() };
+        threads::on_each(instance.options.threads.get(), |thread| Worker::new(&team, thread).run());
     }
 }
 
 fn head_start<'a>(instance: &'a Instance<'a>, board: &Board<'_>) -> Result<Priority<'a>, Halt> {
     let mut priority = Priority::new(instance)?;
-    let work = if priority.is_crowded() {
-        0
-    } else {
-        HEAD_START * (instance.sum_of_distances() + 1000)
-    };
+    let work =
+        if priority.is_crowded() { 0 } else { HEAD_START * (instance.sum_of_distances() + 1000) };
     let mut pathfinder = Pathfinder::new(instance, 0);
     while priority.advance(&mut pathfinder, board)? && pathfinder.work() < work {}
     Ok(priority)

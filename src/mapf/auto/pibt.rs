@@ -75,12 +75,8 @@ impl<'a> Pibt<'a> {
         fixed: &[(AgentId, Cell)],
     ) -> Option<Vec<Cell>> {
         now.clone_into(&mut self.now);
-        now.iter()
-            .enumerate()
-            .for_each(|(agent, &cell)| self.occupant.set(cell, Some(agent)));
-        let possible = fixed
-            .iter()
-            .all(|&(agent, cell)| self.try_claim(agent, cell))
+        now.iter().enumerate().for_each(|(agent, &cell)| self.occupant.set(cell, Some(agent)));
+        let possible = fixed.iter().all(|&(agent, cell)| self.try_claim(agent, cell))
             && order
                 .iter()
                 .all(|&agent| self.next[agent as usize].is_some() || self.place(agent as AgentId));
@@ -102,10 +98,8 @@ impl<'a> Pibt<'a> {
                 if !self.try_claim(choice.agent, cell) {
                     continue;
                 }
-                let Some(pushed) = self
-                    .occupant
-                    .get(cell)
-                    .filter(|&other| self.next[other].is_none())
+                let Some(pushed) =
+                    self.occupant.get(cell).filter(|&other| self.next[other].is_none())
                 else {
                     break;
                 };
@@ -122,13 +116,7 @@ impl<'a> Pibt<'a> {
             }
         }
         let mut placed = Some(choice);
-        while let Some(Choice {
-            agent,
-            tried,
-            partner,
-            ..
-        }) = placed
-        {
+        while let Some(Choice { agent, tried, partner, .. }) = placed {
             if let Some(partner) =
                 partner.filter(|&partner| tried == 1 && self.next[partner].is_none())
             {
@@ -145,20 +133,15 @@ impl<'a> Pibt<'a> {
         let mut ranked: SmallVec<[(u32, Cell); 5]> = SmallVec::new();
 
         for &cell in grid.neighbours(here) {
-            let distance = if self.approaches(agent, here, cell) {
-                0
-            } else {
-                2
-            };
+            let distance = if self.approaches(agent, here, cell) { 0 } else { 2 };
             // Of two equally good cells, the better is the one in the way of fewer neighbours.
             let others = grid
                 .neighbours(here)
                 .iter()
                 .filter(|&&from| from != cell)
                 .filter_map(|&from| self.occupant.get(from));
-            let hindrance = others
-                .filter(|&other| self.approaches(other, here, cell))
-                .count() as u32;
+            let hindrance =
+                others.filter(|&other| self.approaches(other, here, cell)).count() as u32;
             let taken = u32::from(self.occupant.get(cell).is_some());
             let score = hindrance << 9 | taken << 8;
             ranked.push((distance << 12 | score | (luck & 0xff) as u32, cell));
@@ -171,12 +154,7 @@ impl<'a> Pibt<'a> {
         if partner.is_some() {
             candidates.reverse();
         }
-        Choice {
-            agent,
-            candidates,
-            tried: 0,
-            partner,
-        }
+        Choice { agent, candidates, tried: 0, partner }
     }
 
     #[inline]
@@ -202,15 +180,9 @@ impl<'a> Pibt<'a> {
         let here = self.now[agent];
         let onward =
             |&cell: &Cell| self.next[self.occupant.get(cell)?].filter(|&next| next != cell);
-        let longest = if self.instance.problem.rotations {
-            2
-        } else {
-            self.now.len()
-        };
+        let longest = if self.instance.problem.rotations { 2 } else { self.now.len() };
         cell != here
-            && std::iter::successors(Some(cell), onward)
-                .take(longest)
-                .any(|cell| cell == here)
+            && std::iter::successors(Some(cell), onward).take(longest).any(|cell| cell == here)
     }
 
     /// Who has to change places with an agent that wants to go to `ahead`.
@@ -223,19 +195,12 @@ impl<'a> Pibt<'a> {
             self.next[other].is_none() && self.must_swap(agent, other, here, ahead)
         });
         let behind = || {
-            let others = self
-                .instance
-                .grid
-                .neighbours(here)
-                .iter()
-                .filter(|&&cell| cell != ahead);
+            let others = self.instance.grid.neighbours(here).iter().filter(|&&cell| cell != ahead);
             others
                 .filter_map(|&cell| self.occupant.get(cell))
                 .find(|&other| self.must_swap(other, agent, here, ahead))
         };
-        in_front
-            .or_else(behind)
-            .filter(|_| self.leads_to_junction(ahead, here))
+        in_front.or_else(behind).filter(|_| self.leads_to_junction(ahead, here))
     }
 
     /// Whether a pusher in `back` would drive an agent in `front` to where it cannot step aside.
@@ -267,15 +232,9 @@ impl<'a> Pibt<'a> {
         let Instance { grid, tasks, .. } = self.instance;
         let filled = |cell| {
             grid.neighbours(cell).len() == 1
-                && self
-                    .occupant
-                    .get(cell)
-                    .is_some_and(|agent| tasks[agent].goal == cell)
+                && self.occupant.get(cell).is_some_and(|agent| tasks[agent].goal == cell)
         };
-        let exits = grid
-            .neighbours(front)
-            .iter()
-            .filter(|&&cell| cell != back && !filled(cell));
+        let exits = grid.neighbours(front).iter().filter(|&&cell| cell != back && !filled(cell));
         exits.fold((0, front), |(count, _), &cell| (count + 1, cell))
     }
 }

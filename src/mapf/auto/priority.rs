@@ -134,8 +134,7 @@ impl<'a> Priority<'a> {
             .focal_path(&trip, latest, u64::MAX)?
             .expect("the goal can be reached by the latest step");
         let mut first = None;
-        self.table
-            .meetings(&path, |meeting| first = first.or(Some(meeting.time)));
+        self.table.meetings(&path, |meeting| first = first.or(Some(meeting.time)));
         while let blockers @ [_, ..] = &self.table.blockers(self.instance.problem, &path)[..] {
             for &other in blockers {
                 self.evict(other);
@@ -143,11 +142,7 @@ impl<'a> Priority<'a> {
         }
         // Two that keep putting each other out are hemmed in by others, who then have to go as well.
         if let Some(time) = first {
-            self.clear_around(
-                cell_at(&path, time),
-                time,
-                self.evictions[agent].saturating_sub(1),
-            );
+            self.clear_around(cell_at(&path, time), time, self.evictions[agent].saturating_sub(1));
         }
         Ok(path)
     }
@@ -161,11 +156,8 @@ impl<'a> Priority<'a> {
                 return;
             };
             for time in time.saturating_sub(count)..=time + count {
-                let other = self
-                    .table
-                    .occupants(cell, time)
-                    .next()
-                    .filter(|_| self.queue.len() < enough);
+                let other =
+                    self.table.occupants(cell, time).next().filter(|_| self.queue.len() < enough);
                 if let Some(other) = other {
                     self.evict(other);
                 }

@@ -20,10 +20,7 @@ pub struct Account {
 impl Account {
     /// The account of a search whose turn comes when the others have this debt.
     pub fn starting_at(debt: f64) -> Self {
-        Self {
-            debt,
-            ..Self::default()
-        }
+        Self { debt, ..Self::default() }
     }
 
     /// Steps of the gap closed for each unit of work.
@@ -33,11 +30,7 @@ impl Account {
 
     /// Its share beside a search that has the best rate.
     pub fn share(&self, best_rate: f64) -> f64 {
-        if self.rate() >= best_rate {
-            1.0
-        } else {
-            (self.rate() / best_rate).max(LEAST_SHARE)
-        }
+        if self.rate() >= best_rate { 1.0 } else { (self.rate() / best_rate).max(LEAST_SHARE) }
     }
 
     pub fn record(&mut self, work: f64, gain: u64) {

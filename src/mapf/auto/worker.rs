@@ -62,12 +62,7 @@ impl<'t, 'a> Worker<'t, 'a> {
             spare_table: None,
         };
         if thread == 0 {
-            match team
-                .priority
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .take()
-            {
+            match team.priority.lock().unwrap_or_else(PoisonError::into_inner).take() {
                 Some(priority) if priority.is_working() => {
                     worker.add(Search::Priority(Box::new(priority)), 0.0);
                 }
@@ -79,12 +74,7 @@ impl<'t, 'a> Worker<'t, 'a> {
 
     /// Runs until the solve is over, or memory has stopped all its searches.
     pub fn run(mut self) -> Result<(), Halt> {
-        let Team {
-            instance,
-            board,
-            draft,
-            ..
-        } = self.team;
+        let Team { instance, board, draft, .. } = self.team;
         let mut has_lacam = false;
         while board.cost().is_none() {
             if !has_lacam && (self.is_last || self.searches.is_empty()) {
@@ -94,9 +84,7 @@ impl<'t, 'a> Worker<'t, 'a> {
             }
             self.take_turn()?;
         }
-        self.searches
-            .iter_mut()
-            .for_each(|(_, account)| account.debt = 0.0);
+        self.searches.iter_mut().for_each(|(_, account)| account.debt = 0.0);
         let table = self
             .spare_table
             .take()
@@ -117,9 +105,7 @@ impl<'t, 'a> Worker<'t, 'a> {
     }
 
     fn take_turn(&mut self) -> Result<(), Halt> {
-        let Team {
-            instance, board, ..
-        } = self.team;
+        let Team { instance, board, .. } = self.team;
         instance.budget.check()?;
         let debt = |place: &usize| self.searches[*place].1.debt;
         let place = (0..self.searches.len())
@@ -136,9 +122,7 @@ impl<'t, 'a> Worker<'t, 'a> {
         }
         let gain = match search {
             Search::Tree(..) => board.lower_bound() - bound,
-            Search::Lns(_) => cost
-                .zip(board.cost())
-                .map_or(0, |(before, after)| before - after),
+            Search::Lns(_) => cost.zip(board.cost()).map_or(0, |(before, after)| before - after),
             Search::Priority(_) | Search::Lacam(_) => 0,
         };
         let work = (self.pathfinder.work() - started) as f64;
@@ -156,32 +140,18 @@ impl<'t, 'a> Worker<'t, 'a> {
             Search::Lacam(_) | Search::Priority(_) => 1,
             Search::Lns(_) | Search::Tree(..) => 0,
         };
-        if self
-            .searches
-            .iter()
-            .any(|(other, _)| urgency(other) > urgency(search))
-        {
+        if self.searches.iter().any(|(other, _)| urgency(other) > urgency(search)) {
             LEAST_SHARE
         } else if urgency(search) > 0 {
             1.0
         } else {
-            account.share(
-                self.searches
-                    .iter()
-                    .map(|(_, other)| other.rate())
-                    .fold(0.0, f64::max),
-            )
+            account.share(self.searches.iter().map(|(_, other)| other.rate()).fold(0.0, f64::max))
         }
     }
 
     /// Returns whether the search has more to do.
     fn advance(&mut self, search: &mut Search<'t, 'a>) -> Result<bool, Halt> {
-        let (
-            Team {
-                instance, board, ..
-            },
-            pathfinder,
-        ) = (self.team, &mut self.pathfinder);
+        let (Team { instance, board, .. }, pathfinder) = (self.team, &mut self.pathfinder);
         pathfinder.taste = Taste::STRAIGHT;
         match search {
             Search::Priority(priority) => priority.advance(pathfinder, board),

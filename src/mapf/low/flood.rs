@@ -55,10 +55,7 @@ impl<'a> Trip<'a> {
 
     #[must_use]
     pub fn among(self, traffic: &'a Table) -> Self {
-        Self {
-            traffic: Some(traffic),
-            ..self
-        }
+        Self { traffic: Some(traffic), ..self }
     }
 
     /// The same whole trip, as far as `target`, which is reached at `earliest` or later.
@@ -128,9 +125,7 @@ impl<'a> Flood<'a> {
         }
         let mut toggled = 0;
         let ending = self.run(trip, layer, bound, &mut toggled, accept);
-        trip.rules.toggles[..toggled]
-            .iter()
-            .for_each(|toggle| toggle.apply(&mut self.terrain));
+        trip.rules.toggles[..toggled].iter().for_each(|toggle| toggle.apply(&mut self.terrain));
         self.waves.iter_mut().for_each(Wave::clear);
         ending
     }
@@ -143,21 +138,10 @@ impl<'a> Flood<'a> {
         toggled: &mut usize,
         mut accept: impl FnMut(&[Levels], Step) -> bool,
     ) -> Result<Ending, Halt> {
-        let Rules {
-            toggles,
-            landmarks,
-            horizon,
-            ..
-        } = trip.rules;
-        let settled = trip
-            .traffic
-            .map_or(0, Table::horizon)
-            .max(*horizon)
-            .max(trip.earliest);
-        let mut landmarks = landmarks
-            .iter()
-            .skip_while(|&&(time, _)| time < trip.departure)
-            .peekable();
+        let Rules { toggles, landmarks, horizon, .. } = trip.rules;
+        let settled = trip.traffic.map_or(0, Table::horizon).max(*horizon).max(trip.earliest);
+        let mut landmarks =
+            landmarks.iter().skip_while(|&&(time, _)| time < trip.departure).peekable();
         let mut pruned = false;
         self.layers[layer].restart(trip.departure);
         self.waves[trip.departure as usize % 2].insert(trip.start);
@@ -185,11 +169,7 @@ impl<'a> Flood<'a> {
                 && time > settled + 1
                 && levels.width(time) == levels.width(time - 1);
             if tiles == 0 || stuck {
-                return Ok(if pruned {
-                    Ending::Bounded
-                } else {
-                    Ending::Exhausted
-                });
+                return Ok(if pruned { Ending::Bounded } else { Ending::Exhausted });
             }
         }
         Ok(Ending::Bounded)
@@ -206,11 +186,7 @@ impl<'a> Flood<'a> {
         pruned: &mut bool,
     ) -> usize {
         let [even, odd] = &mut self.waves;
-        let (wave, next) = if time.is_multiple_of(2) {
-            (even, odd)
-        } else {
-            (odd, even)
-        };
+        let (wave, next) = if time.is_multiple_of(2) { (even, odd) } else { (odd, even) };
         let (below, levels) = self.layers[..=layer].split_at_mut(layer);
         let (levels, terrain, nearest) =
             (&mut levels[0], &self.terrain[..], trip.distances.nearest());
@@ -254,8 +230,7 @@ impl<'a> Flood<'a> {
         self.work += tiles as u64 + 1;
         if self.work >= self.next_check {
             self.next_check = self.work + WORK_PER_CHECK;
-            self.meter
-                .set(self.layers.iter().map(Levels::bytes).sum())?;
+            self.meter.set(self.layers.iter().map(Levels::bytes).sum())?;
             self.budget.check()?;
         }
         Ok(())

@@ -53,17 +53,12 @@ impl Levels {
     #[inline]
     pub fn level(&self, time: Step) -> impl Iterator<Item = (u32, u64)> + '_ {
         let range = self.range(time);
-        self.tiles[range.clone()]
-            .iter()
-            .copied()
-            .zip(self.cells[range].iter().copied())
+        self.tiles[range.clone()].iter().copied().zip(self.cells[range].iter().copied())
     }
 
     #[inline]
     pub fn cells_of(&self, time: Step, tile: usize) -> u64 {
-        self.level(time)
-            .find(|&(index, _)| index as usize == tile)
-            .map_or(0, |(_, cells)| cells)
+        self.level(time).find(|&(index, _)| index as usize == tile).map_or(0, |(_, cells)| cells)
     }
 
     #[inline]

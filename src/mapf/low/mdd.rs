@@ -36,13 +36,7 @@ impl Mdd {
                 if !(grid.neighbours(from).iter().any(|&to| leads_on(to))
                     || time < cost && leads_on(from))
                 {
-                    wave.remove(|tile| {
-                        if tile as usize == from.tile() {
-                            from.bit()
-                        } else {
-                            0
-                        }
-                    });
+                    wave.remove(|tile| if tile as usize == from.tile() { from.bit() } else { 0 });
                 }
             }
             for (tile, cells) in reached.level(time - 1) {

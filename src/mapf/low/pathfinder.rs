@@ -60,11 +60,7 @@ impl<'a> Pathfinder<'a> {
         let grid = self.grid;
         for bound in bounds(trip, trip.earliest, latest) {
             let ending = self.flood.fill(trip, 0, bound, |layers, time| {
-                Tracer { grid, trip, layers }.can_end(State {
-                    layer: 0,
-                    time,
-                    cell: trip.target,
-                })
+                Tracer { grid, trip, layers }.can_end(State { layer: 0, time, cell: trip.target })
             })?;
             match ending {
                 Ending::Accepted(time) => return Ok(Some(time)),
@@ -88,27 +84,12 @@ impl<'a> Pathfinder<'a> {
         let mut ring_moves = Vec::new();
         loop {
             let rules = Rules::new(task.goal, ring_moves.iter().copied());
-            let trip = Trip {
-                earliest,
-                expected,
-                ..Trip::whole(task, &rules).among(table)
-            };
+            let trip = Trip { earliest, expected, ..Trip::whole(task, &rules).among(table) };
             let Some(time) = self.earliest_arrival(&trip, latest)? else {
                 return Ok(None);
             };
-            let path = self.trace(
-                &trip,
-                State {
-                    layer: 0,
-                    time,
-                    cell: task.goal,
-                },
-            );
-            match self
-                .avoid_rings
-                .then(|| table.first_ring(self.grid, &path))
-                .flatten()
-            {
+            let path = self.trace(&trip, State { layer: 0, time, cell: task.goal });
+            match self.avoid_rings.then(|| table.first_ring(self.grid, &path)).flatten() {
                 Some(time) => ring_moves.push(Rule::avoid_move(
                     path[time as usize - 1],
                     path[time as usize],
@@ -137,12 +118,8 @@ impl<'a> Pathfinder<'a> {
                 .collect(),
             _ => SmallVec::new(),
         };
-        let crossings_after = |time: Step| {
-            crossings
-                .iter()
-                .filter(|&&crossing| crossing > time)
-                .count()
-        };
+        let crossings_after =
+            |time: Step| crossings.iter().filter(|&&crossing| crossing > time).count();
         let unavoidable = crossings_after(latest);
         let hoped_for = crossings
             .iter()
@@ -160,14 +137,8 @@ impl<'a> Pathfinder<'a> {
                     return Ok(None);
                 }
                 let ending = self.flood.fill(trip, layer, bound, |layers, time| {
-                    let (conflicts, end) = (
-                        layer + crossings_after(time),
-                        State {
-                            layer,
-                            time,
-                            cell: trip.target,
-                        },
-                    );
+                    let (conflicts, end) =
+                        (layer + crossings_after(time), State { layer, time, cell: trip.target });
                     let better = best.is_none_or(|(least, _)| conflicts < least)
                         && Tracer { grid, trip, layers }.can_end(end);
                     if better {
@@ -191,12 +162,12 @@ impl<'a> Pathfinder<'a> {
 
     fn trace(&mut self, trip: &Trip<'_>, end: State) -> Path {
         self.flood.work += 2 * u64::from(end.time - trip.departure);
-        Tracer {
-            grid: self.grid,
-            trip,
-            layers: &self.flood.layers,
-        }
-        .path_to(end, self.taste, self.avoid_rings, &mut self.rng)
+        Tracer { grid: self.grid, trip, layers: &self.flood.layers }.path_to(
+            end,
+            self.taste,
+            self.avoid_rings,
+            &mut self.rng,
+        )
     }
 }
 

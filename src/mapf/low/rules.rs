@@ -13,12 +13,7 @@ pub enum Rule {
     /// It is not in `cell` during these steps.
     Avoid { cell: Cell, first: Step, last: Step },
     /// It does not make this move so that it arrives during these steps.
-    AvoidMove {
-        from: Cell,
-        to: Cell,
-        first: Step,
-        last: Step,
-    },
+    AvoidMove { from: Cell, to: Cell, first: Step, last: Step },
     /// It is in `cell` at `time`: a landmark.
     Visit { time: Step, cell: Cell },
     /// Its last arrival on its goal is at this step or later. Waiting there is no arrival.
@@ -29,20 +24,11 @@ pub enum Rule {
 
 impl Rule {
     pub fn avoid(cell: Cell, time: Step) -> Self {
-        Self::Avoid {
-            cell,
-            first: time,
-            last: time,
-        }
+        Self::Avoid { cell, first: time, last: time }
     }
 
     pub fn avoid_move(from: Cell, to: Cell, time: Step) -> Self {
-        Self::AvoidMove {
-            from,
-            to,
-            first: time,
-            last: time,
-        }
+        Self::AvoidMove { from, to, first: time, last: time }
     }
 
     /// A step at which a path breaks this rule.
@@ -52,12 +38,7 @@ impl Rule {
             Self::Avoid { cell, first, last } => {
                 (first..=last.min(end.max(first))).find(|&time| cell_at(path, time) == cell)
             }
-            Self::AvoidMove {
-                from,
-                to,
-                first,
-                last,
-            } => (first.max(1)..=last.min(end))
+            Self::AvoidMove { from, to, first, last } => (first.max(1)..=last.min(end))
                 .find(|&time| path[time as usize - 1..=time as usize] == [from, to]),
             Self::Visit { time, cell } => (cell_at(path, time) != cell).then_some(time),
             Self::FinishFrom(time) => (end < time).then_some(end),
@@ -78,9 +59,8 @@ impl Toggle {
     #[inline]
     pub fn apply(self, tiles: &mut [Tile]) {
         let tile = &mut tiles[self.cell.tile()];
-        *self
-            .direction
-            .map_or(&mut tile.free, |way| &mut tile.open[way as usize]) ^= self.cell.bit();
+        *self.direction.map_or(&mut tile.free, |way| &mut tile.open[way as usize]) ^=
+            self.cell.bit();
     }
 }
 
@@ -138,9 +118,9 @@ impl Rules {
     /// The cells from which some move that would end at `time` is not allowed.
     pub fn cells_with_barred_moves(&self, time: Step) -> impl Iterator<Item = Cell> + '_ {
         self.moves.iter().filter_map(move |rule| match *rule {
-            Rule::AvoidMove {
-                from, first, last, ..
-            } if (first..=last).contains(&time) => Some(from),
+            Rule::AvoidMove { from, first, last, .. } if (first..=last).contains(&time) => {
+                Some(from)
+            }
             _ => None,
         })
     }
@@ -152,18 +132,8 @@ impl Rules {
                 self.close(cell, None, first, last + 1);
                 finish_from = if cell == goal { last + 1 } else { 0 };
             }
-            Rule::AvoidMove {
-                from,
-                to,
-                first,
-                last,
-            } => {
-                self.close(
-                    from,
-                    Some(Direction::between(from, to)),
-                    first.saturating_sub(1),
-                    last,
-                );
+            Rule::AvoidMove { from, to, first, last } => {
+                self.close(from, Some(Direction::between(from, to)), first.saturating_sub(1), last);
                 self.moves.push(rule);
             }
             Rule::Visit { time, cell } => {
@@ -185,11 +155,7 @@ impl Rules {
             {
                 open.time = open.time.max(opens);
             }
-            _ => self.toggles.extend([closes, opens].map(|time| Toggle {
-                time,
-                cell,
-                direction,
-            })),
+            _ => self.toggles.extend([closes, opens].map(|time| Toggle { time, cell, direction })),
         }
     }
 }

@@ -128,9 +128,7 @@ impl Table {
     /// Takes an agent out, and returns its path. That is empty if the agent was not in the table.
     pub fn remove(&mut self, agent: AgentId) -> Path {
         let path = std::mem::take(&mut self.paths[agent]);
-        let end = path
-            .last()
-            .map_or(0, |goal| self.timelines[goal.tile()].len());
+        let end = path.last().map_or(0, |goal| self.timelines[goal.tile()].len());
         for time in 0..end as Step {
             let cell = cell_at(&path, time);
             let slice = &mut self.timelines[cell.tile()][time as usize];
@@ -153,9 +151,7 @@ impl Table {
         } else {
             usize::MAX
         };
-        visitors(&self.paths, cell, time)
-            .map(|(agent, _)| agent)
-            .take(most)
+        visitors(&self.paths, cell, time).map(|(agent, _)| agent).take(most)
     }
 
     /// The steps from `since` on at which a cell is occupied, up to the one that stands for the rest.
@@ -167,18 +163,14 @@ impl Table {
 
     /// The first step, from `since` on, after which nobody comes to a cell on which nobody parks.
     pub fn clear_from(&self, cell: Cell, since: Step) -> Step {
-        self.visits(cell, since)
-            .next_back()
-            .map_or(since, |time| time + 1)
+        self.visits(cell, since).next_back().map_or(since, |time| time + 1)
     }
 
     /// For each direction, the empty cells from which the move that ends at `time` is a swap.
     #[inline]
     pub fn swaps(&self, tile: usize, time: Step) -> [u64; 4] {
         let empty = !self.slice(tile, time - 1).occupied;
-        self.slice(tile, time)
-            .entered_from()
-            .map(|cells| cells & empty)
+        self.slice(tile, time).entered_from().map(|cells| cells & empty)
     }
 
     /// Whether the move that ends at `time` may swap cells with somebody.
@@ -197,31 +189,19 @@ impl Table {
                 self.occupants(from, time)
                     .filter(|&other| cell_at(&self.paths[other], time - 1) == to)
                     .for_each(|other| {
-                        meet(Meeting {
-                            other,
-                            time,
-                            swap: true,
-                        });
+                        meet(Meeting { other, time, swap: true });
                     });
             }
             if self.is_occupied(to, time) {
                 self.occupants(to, time).for_each(|other| {
-                    meet(Meeting {
-                        other,
-                        time,
-                        swap: false,
-                    });
+                    meet(Meeting { other, time, swap: false });
                 });
             }
         }
         let goal = path[path.len() - 1];
         for time in self.visits(goal, cost(path) + 1) {
             self.occupants(goal, time).for_each(|other| {
-                meet(Meeting {
-                    other,
-                    time,
-                    swap: false,
-                });
+                meet(Meeting { other, time, swap: false });
             });
         }
     }
@@ -237,8 +217,7 @@ impl Table {
         if blockers.is_empty() && !problem.rotations {
             let ring = self.first_ring(&problem.grid, path);
             blockers.extend(
-                ring.into_iter()
-                    .flat_map(|time| self.occupants(path[time as usize], time - 1)),
+                ring.into_iter().flat_map(|time| self.occupants(path[time as usize], time - 1)),
             );
         }
         blockers

@@ -22,10 +22,7 @@ pub struct Taste {
 }
 
 impl Taste {
-    pub const STRAIGHT: Self = Self {
-        wait_early: false,
-        turns: 0,
-    };
+    pub const STRAIGHT: Self = Self { wait_early: false, turns: 0 };
 }
 
 /// One state of the search.
@@ -99,14 +96,7 @@ impl Tracer<'_> {
                 });
             let rank = rank + 4 * u8::from(ring) + 8 * u8::from(layer < state.layer);
             if rank < best.0 {
-                best = (
-                    rank,
-                    State {
-                        layer,
-                        time: state.time - 1,
-                        cell,
-                    },
-                );
+                best = (rank, State { layer, time: state.time - 1, cell });
             }
             rank == 0
         };
@@ -118,18 +108,11 @@ impl Tracer<'_> {
             if let Some(from) = self.grid.beside(state.cell, Direction::ALL[heading ^ turn]) {
                 done = consider(
                     from,
-                    if self.trip.distances.approaches(from, state.cell) {
-                        0
-                    } else {
-                        2
-                    },
+                    if self.trip.distances.approaches(from, state.cell) { 0 } else { 2 },
                 );
             }
         }
-        assert!(
-            best.0 < u8::MAX,
-            "every state of a layer was reached from another"
-        );
+        assert!(best.0 < u8::MAX, "every state of a layer was reached from another");
         best.1
     }
 
@@ -152,9 +135,7 @@ impl Tracer<'_> {
                 || (from != cell && swaps() & from.bit() != 0)
         });
         if conflict {
-            layer
-                .checked_sub(1)
-                .filter(|&below| self.layers[below].contains(time - 1, from))
+            layer.checked_sub(1).filter(|&below| self.layers[below].contains(time - 1, from))
         } else {
             Some(layer)
         }

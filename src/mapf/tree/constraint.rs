@@ -22,17 +22,11 @@ pub struct Constraint {
 
 impl Constraint {
     pub fn on(agent: AgentId, rule: Rule) -> Self {
-        Self {
-            who: Who::Only(agent as u32),
-            rule,
-        }
+        Self { who: Who::Only(agent as u32), rule }
     }
 
     pub fn on_all_but(agent: AgentId, rule: Rule) -> Self {
-        Self {
-            who: Who::AllBut(agent as u32),
-            rule,
-        }
+        Self { who: Who::AllBut(agent as u32), rule }
     }
 }
 
@@ -44,8 +38,5 @@ pub type Split = SmallVec<[Branch; 2]>;
 
 /// The split in which each branch puts one rule on one agent.
 pub fn one_rule_each(rules: impl IntoIterator<Item = (AgentId, Rule)>) -> Split {
-    rules
-        .into_iter()
-        .map(|(agent, rule)| smallvec![Constraint::on(agent, rule)])
-        .collect()
+    rules.into_iter().map(|(agent, rule)| smallvec![Constraint::on(agent, rule)]).collect()
 }

@@ -21,11 +21,7 @@ pub struct Edge {
 /// At most the weight of the minimum cover, and exactly that for small graphs.
 pub fn lower_bound(edges: &[Edge]) -> u64 {
     let mut neighbours: FxHashMap<AgentId, Vec<(AgentId, u32)>> = FxHashMap::default();
-    for &Edge {
-        agents: [a, b],
-        weight,
-    } in edges
-    {
+    for &Edge { agents: [a, b], weight } in edges {
         neighbours.entry(a).or_default().push((b, weight));
         neighbours.entry(b).or_default().push((a, weight));
     }
@@ -54,11 +50,8 @@ struct Part {
 impl Part {
     fn new(mut part: Vec<(AgentId, Vec<(AgentId, u32)>)>) -> Self {
         part.sort_by_key(|(_, others)| std::cmp::Reverse(others.len()));
-        let places: FxHashMap<AgentId, usize> = part
-            .iter()
-            .enumerate()
-            .map(|(place, &(agent, _))| (agent, place))
-            .collect();
+        let places: FxHashMap<AgentId, usize> =
+            part.iter().enumerate().map(|(place, &(agent, _))| (agent, place)).collect();
         let later_than = |place: usize| {
             part[place]
                 .1
@@ -67,10 +60,7 @@ impl Part {
                 .filter(|&(other, _)| other > place)
                 .collect()
         };
-        Self {
-            later: (0..part.len()).map(later_than).collect(),
-            effort: EFFORT,
-        }
+        Self { later: (0..part.len()).map(later_than).collect(), effort: EFFORT }
     }
 
     /// Raises the bound for as long as it can prove that no cover fits in it.
@@ -117,11 +107,8 @@ impl Part {
             let unpaid = |&(other, weight): &(usize, u32)| {
                 (weight.saturating_sub(least[vertex] + least[other]), other)
             };
-            let best = self.later[vertex]
-                .iter()
-                .filter(|&&(other, _)| !matched[other])
-                .map(unpaid)
-                .max();
+            let best =
+                self.later[vertex].iter().filter(|&&(other, _)| !matched[other]).map(unpaid).max();
             if let Some((weight @ 1.., other)) = best {
                 (matched[vertex], matched[other]) = (true, true);
                 total += weight;
@@ -162,11 +149,7 @@ mod tests {
                     .all(|edge| delays[edge.agents[0]] + delays[edge.agents[1]] >= edge.weight)
             });
             let minimum = covers.map(|delays| delays.iter().sum::<u32>()).min();
-            assert_eq!(
-                Some(lower_bound(&edges)),
-                minimum.map(u64::from),
-                "seed {seed}"
-            );
+            assert_eq!(Some(lower_bound(&edges)), minimum.map(u64::from), "seed {seed}");
         }
     }
 

@@ -102,16 +102,13 @@ impl<'a> Cursor<'a> {
 
     /// An agent's rules as they were at a node on the way to this one.
     pub fn rules_at(&self, agent: AgentId, node: NodeId) -> impl Iterator<Item = Rule> + '_ {
-        let common = self
-            .common_rules
-            .iter()
-            .filter(move |&&(_, exempt, _)| exempt as AgentId != agent);
+        let common =
+            self.common_rules.iter().filter(move |&&(_, exempt, _)| exempt as AgentId != agent);
         let all = self.own_rules[agent]
             .iter()
             .copied()
             .chain(common.map(|&(made, _, rule)| (made, rule)));
-        all.filter(move |&(made, _)| made <= node)
-            .map(|(_, rule)| rule)
+        all.filter(move |&(made, _)| made <= node).map(|(_, rule)| rule)
     }
 
     pub fn rules(&self, agent: AgentId) -> Rules {
@@ -139,8 +136,7 @@ impl<'a> Cursor<'a> {
                 self.lift(agent);
                 self.load(
                     agent,
-                    self.store
-                        .path(self.routes[agent], self.grid, self.tasks[agent].start),
+                    self.store.path(self.routes[agent], self.grid, self.tasks[agent].start),
                 );
             }
         }
@@ -162,8 +158,7 @@ impl<'a> Cursor<'a> {
 
     /// Takes an agent out of the table, to be planned again, and returns its path.
     pub fn lift(&mut self, agent: AgentId) -> Path {
-        self.clashes
-            .retain(|clash| !clash.conflict.agents.contains(&agent));
+        self.clashes.retain(|clash| !clash.conflict.agents.contains(&agent));
         self.loaded[agent] = NO_ROUTE;
         self.stale.push(agent);
         self.table.remove(agent)
@@ -171,9 +166,7 @@ impl<'a> Cursor<'a> {
 
     /// Gives a lifted agent its path in this node, which must be the newest.
     pub fn set_path(&mut self, agent: AgentId, path: Path, bound: Step, effort: u32) {
-        self.routes[agent] = self
-            .store
-            .add_route(agent, self.routes[agent], &path, bound, effort);
+        self.routes[agent] = self.store.add_route(agent, self.routes[agent], &path, bound, effort);
         self.load(agent, path);
     }
 
@@ -228,9 +221,7 @@ impl<'a> Cursor<'a> {
             }
         }
         for id in self.store.node(self.node).routes.clone().rev() {
-            let Route {
-                agent, replaces, ..
-            } = *self.store.route(id);
+            let Route { agent, replaces, .. } = *self.store.route(id);
             self.routes[agent as AgentId] = replaces;
             self.stale.push(agent as AgentId);
         }
@@ -245,10 +236,8 @@ pub fn conflict(
     path: &[Cell],
     Meeting { other, time, swap }: Meeting,
 ) -> Conflict {
-    let (mut agents, cells) = (
-        [agent, other],
-        [path, table.path(other)].map(|path| cell_at(path, time)),
-    );
+    let (mut agents, cells) =
+        ([agent, other], [path, table.path(other)].map(|path| cell_at(path, time)));
     let kind = match [path, table.path(other)].map(|path| cost(path) <= time) {
         _ if swap => ConflictKind::Edge,
         [true, _] => ConflictKind::Target,
@@ -258,10 +247,5 @@ pub fn conflict(
         }
         _ => ConflictKind::Vertex,
     };
-    Conflict {
-        kind,
-        agents,
-        cells,
-        time,
-    }
+    Conflict { kind, agents, cells, time }
 }

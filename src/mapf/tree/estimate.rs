@@ -17,10 +17,8 @@ pub struct Estimator {
 impl Estimator {
     /// What resolving all the conflicts of a node is expected to add to its cost.
     pub fn cost_to_go(&self, node: &Node) -> u64 {
-        let progress = self
-            .conflicts_removed
-            .max(LEAST_PROGRESS * self.expansions)
-            .max(LEAST_PROGRESS);
+        let progress =
+            self.conflicts_removed.max(LEAST_PROGRESS * self.expansions).max(LEAST_PROGRESS);
         (f64::from(node.conflicts) * self.cost_added.max(0.0) / progress) as u64
     }
 

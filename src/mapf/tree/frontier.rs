@@ -97,29 +97,22 @@ impl Frontier {
         let focal =
             self.best_of_focal(open.map_or(limit, |(estimate, _)| policy.w.times(estimate)));
         let affordable = |&place: &usize| self.entries[place].price <= limit;
-        let (place, list) = match (
-            focal.filter(affordable),
-            open.map(|(_, place)| place).filter(affordable),
-        ) {
-            (Some(place), _) => (place, List::Focal),
-            (None, Some(place)) => (place, List::Open),
-            (None, None) => (self.cleanup.best(&self.entries)?.1, List::Cleanup),
-        };
+        let (place, list) =
+            match (focal.filter(affordable), open.map(|(_, place)| place).filter(affordable)) {
+                (Some(place), _) => (place, List::Focal),
+                (None, Some(place)) => (place, List::Open),
+                (None, None) => (self.cleanup.best(&self.entries)?.1, List::Cleanup),
+            };
         self.entries[place].taken = true;
         Some((self.entries[place].node, list))
     }
 
     fn best_of_focal(&mut self, threshold: u64) -> Option<usize> {
-        while let Some((estimate, place)) = self
-            .outside
-            .best(&self.entries)
-            .filter(|&(estimate, _)| estimate <= threshold)
+        while let Some((estimate, place)) =
+            self.outside.best(&self.entries).filter(|&(estimate, _)| estimate <= threshold)
         {
             self.outside.0.pop();
-            self.focal.push(
-                (self.entries[place].conflicts.into(), estimate as u32),
-                place,
-            );
+            self.focal.push((self.entries[place].conflicts.into(), estimate as u32), place);
         }
         loop {
             let (_, place) = self.focal.best(&self.entries)?;
@@ -134,9 +127,6 @@ impl Frontier {
     pub fn bytes(&self) -> usize {
         let queues = [&self.cleanup, &self.open, &self.focal, &self.outside];
         bytes_of(&self.entries)
-            + queues
-                .iter()
-                .map(|queue| bytes_of(queue.0.as_slice()))
-                .sum::<usize>()
+            + queues.iter().map(|queue| bytes_of(queue.0.as_slice())).sum::<usize>()
     }
 }

@@ -59,20 +59,10 @@ impl<'a> Policy<'a> {
             Solver::Cbsb => (Selection::Focal, Slack::Budget),
             Solver::Cbs => (Selection::BestFirst, Slack::Own),
         };
-        let w = if solver == Solver::Cbs {
-            Suboptimality::OPTIMAL
-        } else {
-            options.suboptimality
-        };
+        let w = if solver == Solver::Cbs { Suboptimality::OPTIMAL } else { options.suboptimality };
         let by_default = (w == Suboptimality::OPTIMAL && options.uses(Technique::Disjoint))
             .then(DisjointSplitting::default);
-        Self {
-            w,
-            selection,
-            slack,
-            disjoint: options.disjoint_splitting.or(by_default),
-            options,
-        }
+        Self { w, selection, slack, disjoint: options.disjoint_splitting.or(by_default), options }
     }
 
     pub fn uses(&self, technique: Technique) -> bool {
@@ -91,9 +81,7 @@ impl<'a> Policy<'a> {
         let own = |bound: Step| self.w.times(bound.into());
         // What the others have overspent always counts, or the node could not be certified.
         let most = |bound: Step| {
-            self.w
-                .times(others.bounds + u64::from(bound))
-                .saturating_sub(others.cost)
+            self.w.times(others.bounds + u64::from(bound)).saturating_sub(others.cost)
         };
         let (bound, limit) = match self.slack {
             Slack::Own => (optimum, own(optimum)),
@@ -106,10 +94,7 @@ impl<'a> Policy<'a> {
             }
             Slack::Budget => (optimum, optimum.into()),
         };
-        Allowance {
-            bound,
-            limit: limit.min(most(bound)).min(Step::MAX.into()) as Step,
-        }
+        Allowance { bound, limit: limit.min(most(bound)).min(Step::MAX.into()) as Step }
     }
 }
 
@@ -119,31 +104,20 @@ mod tests {
 
     /// The limit of an agent whose shortest path costs 100, at w = 1.2, beside others with bounds of 100.
     fn limit(solver: Solver, cost_of_others: u64, share: f64) -> Step {
-        let others = Totals {
-            cost: cost_of_others,
-            bounds: 100,
-        };
-        Policy::new(solver, &Options::default())
-            .allowance(others, 100, 100, share)
-            .limit
+        let others = Totals { cost: cost_of_others, bounds: 100 };
+        Policy::new(solver, &Options::default()).allowance(others, 100, 100, share).limit
     }
 
     #[test]
     fn spare_flex_is_given_by_share() {
-        assert_eq!(
-            [0.0, 0.5, 1.0].map(|share| limit(Solver::Feecbs, 100, share)),
-            [120, 130, 140]
-        );
+        assert_eq!([0.0, 0.5, 1.0].map(|share| limit(Solver::Feecbs, 100, share)), [120, 130, 140]);
         assert_eq!(limit(Solver::Eecbs, 100, 1.0), 120);
     }
 
     #[test]
     fn what_others_have_overspent_always_counts() {
         for solver in [Solver::Feecbs, Solver::Cbsb] {
-            assert_eq!(
-                [0.0, 1.0].map(|share| limit(solver, 135, share)),
-                [105, 105]
-            );
+            assert_eq!([0.0, 1.0].map(|share| limit(solver, 135, share)), [105, 105]);
         }
     }
 }

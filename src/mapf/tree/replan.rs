@@ -36,8 +36,7 @@ impl Replanner<'_, '_> {
             let hint = hint(agent)
                 .filter(|path| u64::from(cost(path)) <= self.policy.w.times(distance.into()));
             hint.map(|path| {
-                self.cursor
-                    .set_path(agent, path.to_vec(), distance, u32::MAX);
+                self.cursor.set_path(agent, path.to_vec(), distance, u32::MAX);
             })
             .is_none()
         });
@@ -47,10 +46,7 @@ impl Replanner<'_, '_> {
     /// Makes a child of the cursor's node, and goes there. Returns false if it has no paths.
     pub fn plan_child(&mut self, branch: &[Constraint]) -> Result<bool, Halt> {
         let offenders = self.offenders(branch);
-        debug_assert!(
-            !offenders.is_empty(),
-            "a branch rules out its parent's paths"
-        );
+        debug_assert!(!offenders.is_empty(), "a branch rules out its parent's paths");
         self.cursor.branch(branch);
         // An agent that is only pinned keeps its path, but what is known of it has to be found anew.
         for constraint in branch {
@@ -94,17 +90,10 @@ impl Replanner<'_, '_> {
                 (
                     _,
                     Rule::Avoid { cell, first, last }
-                    | Rule::AvoidMove {
-                        to: cell,
-                        first,
-                        last,
-                        ..
-                    },
+                    | Rule::AvoidMove { to: cell, first, last, .. },
                 ) => {
                     let times = table.visits(cell, first).take_while(|&time| time <= last);
-                    times
-                        .flat_map(|time| table.occupants(cell, time))
-                        .for_each(check);
+                    times.flat_map(|time| table.occupants(cell, time)).for_each(check);
                 }
                 _ => (0..self.cursor.tasks.len()).for_each(check),
             }
@@ -123,12 +112,7 @@ impl Replanner<'_, '_> {
         let Some((path, bound)) = found else {
             return Ok(false);
         };
-        self.cursor.set_path(
-            agent,
-            path,
-            bound,
-            (self.pathfinder.work() - started) as u32,
-        );
+        self.cursor.set_path(agent, path, bound, (self.pathfinder.work() - started) as u32);
         Ok(true)
     }
 
@@ -145,20 +129,15 @@ impl Replanner<'_, '_> {
         let mut trip = Trip::whole(task, rules);
         trip.earliest = trip.earliest.max(old_bound);
         if !cursor.is_unconstrained(agent) {
-            let Some(optimum) = self
-                .pathfinder
-                .earliest_arrival(&trip, rules.latest_finish)?
+            let Some(optimum) = self.pathfinder.earliest_arrival(&trip, rules.latest_finish)?
             else {
                 return Ok(None);
             };
             trip.earliest = optimum;
         }
-        let others = cursor
-            .store
-            .totals_without(cursor.node(), cursor.route_id(agent));
+        let others = cursor.store.totals_without(cursor.node(), cursor.route_id(agent));
         let Allowance { bound, limit } =
-            self.policy
-                .allowance(others, old_bound, trip.earliest, share);
+            self.policy.allowance(others, old_bound, trip.earliest, share);
         let effort = match old {
             Some(route)
                 if self.policy.slack == Slack::Flex && self.policy.uses(Technique::FocalAstar) =>
@@ -169,10 +148,7 @@ impl Replanner<'_, '_> {
         };
         let trip = trip.among(&cursor.table);
         let path =
-            match self
-                .pathfinder
-                .focal_path(&trip, limit.min(rules.latest_finish), effort)?
-            {
+            match self.pathfinder.focal_path(&trip, limit.min(rules.latest_finish), effort)? {
                 None => self.pathfinder.focal_path(&trip, trip.earliest, u64::MAX)?,
                 path => path,
             };
@@ -207,10 +183,7 @@ impl Replanner<'_, '_> {
         }
         let ([first, last], times) = (span?, rules.landmarks.iter().map(|&(time, _)| time));
         // A landmark on the goal does not say when the agent finishes, so the last move must stay.
-        let after = times
-            .clone()
-            .find(|&time| time >= last)
-            .filter(|&time| time < cost(path))?;
+        let after = times.clone().find(|&time| time >= last).filter(|&time| time < cost(path))?;
         Some([times.rev().find(|&time| time < first).unwrap_or(0), after])
     }
 
@@ -232,9 +205,7 @@ impl Replanner<'_, '_> {
         if self.pathfinder.earliest_arrival(&trip, to)?.is_none() {
             return Ok(None);
         }
-        let segment = self
-            .pathfinder
-            .focal_path(&trip.among(&cursor.table), to, u64::MAX)?;
+        let segment = self.pathfinder.focal_path(&trip.among(&cursor.table), to, u64::MAX)?;
         Ok(segment.map(|segment| {
             path[from as usize..=to as usize].copy_from_slice(&segment);
             (path, cursor.route(agent).bound)
@@ -246,10 +217,7 @@ impl Replanner<'_, '_> {
         if !self.spare_flex {
             0.0
         } else if self.policy.uses(Technique::Rationing) && !clashes.is_empty() {
-            clashes
-                .iter()
-                .filter(|clash| clash.conflict.agents.contains(&agent))
-                .count() as f64
+            clashes.iter().filter(|clash| clash.conflict.agents.contains(&agent)).count() as f64
                 / clashes.len() as f64
         } else {
             1.0

@@ -49,15 +49,8 @@ pub struct Tree<'a> {
 impl<'a> Tree<'a> {
     /// A search with no nodes. It can be planted any number of times.
     pub fn new(instance: &'a Instance<'a>, solver: Solver) -> Self {
-        let wdg = instance
-            .options
-            .uses(Technique::Wdg)
-            .then(|| Box::new(Wdg::new(instance)));
-        Self {
-            policy: Policy::new(solver, instance.options),
-            wdg,
-            ..Self::for_pairs(instance)
-        }
+        let wdg = instance.options.uses(Technique::Wdg).then(|| Box::new(Wdg::new(instance)));
+        Self { policy: Policy::new(solver, instance.options), wdg, ..Self::for_pairs(instance) }
     }
 
     /// The optimal search without WDG, with which WDG solves its pairs.
@@ -83,9 +76,8 @@ impl<'a> Tree<'a> {
     pub fn plant_all(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Halt> {
         let instance = self.instance;
         self.clear(instance.tasks.clone(), &[]);
-        let feasible = self
-            .replanner(pathfinder, false)
-            .plan_root(|agent| instance.problem.hint(agent))?;
+        let feasible =
+            self.replanner(pathfinder, false).plan_root(|agent| instance.problem.hint(agent))?;
         self.admit_root(feasible, pathfinder)
     }
 
@@ -110,11 +102,7 @@ impl<'a> Tree<'a> {
             return Ok(Progress::Exhausted);
         };
         self.cursor.go_to(node);
-        self.cleanup_run = if list == List::Cleanup {
-            self.cleanup_run + 1
-        } else {
-            0
-        };
+        self.cleanup_run = if list == List::Cleanup { self.cleanup_run + 1 } else { 0 };
         if list == List::Cleanup && self.wdg.is_some() && !self.cursor.store.node(node).has_wdg {
             self.push_with_wdg(pathfinder)?;
         } else {
@@ -123,11 +111,7 @@ impl<'a> Tree<'a> {
         self.raise_bound();
         self.meter.set(self.bytes())?;
         self.instance.budget.check()?;
-        Ok(if self.is_solved() {
-            Progress::Solved
-        } else {
-            Progress::Searching
-        })
+        Ok(if self.is_solved() { Progress::Solved } else { Progress::Searching })
     }
 
     /// No plan of the planted agents costs less.
@@ -182,10 +166,7 @@ impl<'a> Tree<'a> {
         }
         children.iter().for_each(|&child| self.push(child));
         let store = &self.cursor.store;
-        self.estimator.learn(
-            store.node(parent),
-            children.iter().map(|&child| store.node(child)),
-        );
+        self.estimator.learn(store.node(parent), children.iter().map(|&child| store.node(child)));
         Ok(Expansion::Done)
     }
 
@@ -198,12 +179,7 @@ impl<'a> Tree<'a> {
             return Ok(self.ring().map(|split| (split, Cardinality::Unknown)));
         }
         self.splitter
-            .choose(
-                &mut self.cursor,
-                pathfinder,
-                &self.policy,
-                list == List::Cleanup,
-            )
+            .choose(&mut self.cursor, pathfinder, &self.policy, list == List::Cleanup)
             .map(Some)
     }
 
@@ -214,9 +190,7 @@ impl<'a> Tree<'a> {
         let parent = store.node(child.parent);
         let fits_old_bound = |id| {
             u64::from(store.route(id).cost)
-                <= policy
-                    .w
-                    .times(store.route(store.route(id).replaces).bound.into())
+                <= policy.w.times(store.route(store.route(id).replaces).bound.into())
         };
         policy.uses(Technique::Bypass)
             && (list != List::Cleanup || policy.selection == Selection::BestFirst)
@@ -230,13 +204,8 @@ impl<'a> Tree<'a> {
         self.splitter.clear();
         self.wdg.iter_mut().for_each(|wdg| wdg.clear());
         (self.frontier, self.estimator) = Default::default();
-        (
-            self.lower_bound,
-            self.best_cost,
-            self.new_plan,
-            self.expanded,
-            self.cleanup_run,
-        ) = Default::default();
+        (self.lower_bound, self.best_cost, self.new_plan, self.expanded, self.cleanup_run) =
+            Default::default();
     }
 
     fn admit_root(&mut self, feasible: bool, pathfinder: &mut Pathfinder<'a>) -> Result<(), Halt> {
@@ -268,16 +237,13 @@ impl<'a> Tree<'a> {
             node.totals.cost <= self.policy.w.times(node.totals.bounds),
             "a node must be able to certify itself"
         );
-        self.frontier
-            .push(&self.policy, id, node, self.estimator.cost_to_go(node));
+        self.frontier.push(&self.policy, id, node, self.estimator.cost_to_go(node));
     }
 
     /// Called only between expansions, when no node is missing from the frontier.
     fn raise_bound(&mut self) {
         if !self.is_solved() {
-            self.lower_bound = self
-                .lower_bound
-                .max(self.frontier.least_bound().unwrap_or(0));
+            self.lower_bound = self.lower_bound.max(self.frontier.least_bound().unwrap_or(0));
         }
     }
 
@@ -294,16 +260,11 @@ impl<'a> Tree<'a> {
     }
 
     fn is_solved(&self) -> bool {
-        self.best_cost
-            .is_some_and(|cost| cost <= self.policy.w.times(self.lower_bound))
+        self.best_cost.is_some_and(|cost| cost <= self.policy.w.times(self.lower_bound))
     }
 
     fn ring(&self) -> Option<Split> {
-        if self.instance.problem.rotations {
-            None
-        } else {
-            split::ring(&self.cursor)
-        }
+        if self.instance.problem.rotations { None } else { split::ring(&self.cursor) }
     }
 
     fn replanner<'r>(
@@ -311,12 +272,7 @@ impl<'a> Tree<'a> {
         pathfinder: &'r mut Pathfinder<'a>,
         spare_flex: bool,
     ) -> Replanner<'r, 'a> {
-        Replanner {
-            cursor: &mut self.cursor,
-            pathfinder,
-            policy: &self.policy,
-            spare_flex,
-        }
+        Replanner { cursor: &mut self.cursor, pathfinder, policy: &self.policy, spare_flex }
     }
 
     fn bytes(&self) -> usize {

@@ -105,11 +105,7 @@ impl Store {
             first_move: self.moves.len(),
         });
         let code = |step: &[Cell]| {
-            if step[0] == step[1] {
-                WAIT
-            } else {
-                Direction::between(step[0], step[1]) as u8
-            }
+            if step[0] == step[1] { WAIT } else { Direction::between(step[0], step[1]) as u8 }
         };
         self.moves.extend(path.windows(2).map(code));
         let node = &mut self.nodes[proven_at as usize];
@@ -130,14 +126,9 @@ impl Store {
         (node.totals.bounds, node.lower_bound, node.has_wdg) =
             (parent.totals.bounds, parent.lower_bound, parent.has_wdg);
         for id in node.routes.clone() {
-            let Route {
-                bound, proven_at, ..
-            } = self.routes[self.routes[id as usize].replaces as usize];
-            self.routes[id as usize] = Route {
-                bound,
-                proven_at,
-                ..self.routes[id as usize]
-            };
+            let Route { bound, proven_at, .. } =
+                self.routes[self.routes[id as usize].replaces as usize];
+            self.routes[id as usize] = Route { bound, proven_at, ..self.routes[id as usize] };
         }
     }
 
@@ -158,30 +149,21 @@ impl Store {
 
     pub fn totals_without(&self, node: NodeId, route: RouteId) -> Totals {
         let Totals { cost, bounds } = self.node(node).totals;
-        let (own_cost, own_bound) = self
-            .routes
-            .get(route as usize)
-            .map_or((0, 0), |route| (route.cost, route.bound));
-        Totals {
-            cost: cost - u64::from(own_cost),
-            bounds: bounds - u64::from(own_bound),
-        }
+        let (own_cost, own_bound) =
+            self.routes.get(route as usize).map_or((0, 0), |route| (route.cost, route.bound));
+        Totals { cost: cost - u64::from(own_cost), bounds: bounds - u64::from(own_bound) }
     }
 
     pub fn path(&self, id: RouteId, grid: &Grid, start: Cell) -> Path {
-        let Route {
-            first_move, cost, ..
-        } = *self.route(id);
+        let Route { first_move, cost, .. } = *self.route(id);
         let mut cell = start;
-        let rest = self.moves[first_move..][..cost as usize]
-            .iter()
-            .map(|&code| {
-                cell = Direction::ALL
-                    .get(code as usize)
-                    .and_then(|&way| grid.beside(cell, way))
-                    .unwrap_or(cell);
-                cell
-            });
+        let rest = self.moves[first_move..][..cost as usize].iter().map(|&code| {
+            cell = Direction::ALL
+                .get(code as usize)
+                .and_then(|&way| grid.beside(cell, way))
+                .unwrap_or(cell);
+            cell
+        });
         std::iter::once(start).chain(rest).collect()
     }
 

@@ -72,9 +72,7 @@ impl<'a> Wdg<'a> {
                 self.dependent.insert(agents);
             }
         }
-        Ok(Some(
-            cursor.store.node(cursor.node()).totals.bounds + cover::lower_bound(&edges),
-        ))
+        Ok(Some(cursor.store.node(cursor.node()).totals.bounds + cover::lower_bound(&edges)))
     }
 
     fn cost_together(
@@ -88,9 +86,7 @@ impl<'a> Wdg<'a> {
             return Ok(cost);
         }
         let rules = |side: usize| {
-            cursor
-                .rules_at(agents[side], key[side].1)
-                .map(move |rule| Constraint::on(side, rule))
+            cursor.rules_at(agents[side], key[side].1).map(move |rule| Constraint::on(side, rule))
         };
         let constraints: Vec<Constraint> = rules(0).chain(rules(1)).collect();
         self.pair.plant(

@@ -27,12 +27,7 @@ pub fn claim_files() -> Result<Vec<PathBuf>> {
     let mut arguments = env::args_os().skip(1);
     while let Some(argument) = arguments.next() {
         if argument == FLAG {
-            files.push(
-                arguments
-                    .next()
-                    .context("--params-file needs a file")?
-                    .into(),
-            );
+            files.push(arguments.next().context("--params-file needs a file")?.into());
             moved |= for_rcl;
             continue;
         }
@@ -47,10 +42,7 @@ pub fn claim_files() -> Result<Vec<PathBuf>> {
     }
     if moved {
         let files = files.iter().flat_map(|file| [Path::new(FLAG), file]);
-        let error = Command::new(env::current_exe()?)
-            .args(files)
-            .args(others)
-            .exec();
+        let error = Command::new(env::current_exe()?).args(files).args(others).exec();
         bail!("could not start again with the parameter files: {error}");
     }
     Ok(files)
@@ -73,10 +65,7 @@ pub fn read(file: &Path, node: &str) -> Result<Vec<(String, Value)>> {
     if sections.is_empty() {
         log::warn!("{} has no section for /{}", file.display(), node.join("/"));
     }
-    Ok(sections
-        .into_iter()
-        .flat_map(|(_, section)| section.clone())
-        .collect())
+    Ok(sections.into_iter().flat_map(|(_, section)| section.clone()).collect())
 }
 
 /// Finds every section of parameters below the name `path`.

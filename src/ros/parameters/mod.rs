@@ -46,10 +46,7 @@ impl Parameters {
             .into_iter()
             .map(|(name, value)| (name.to_lowercase().replace('-', "_"), value))
             .collect();
-        Ok(Self {
-            given,
-            in_use: BTreeMap::new(),
-        })
+        Ok(Self { given, in_use: BTreeMap::new() })
     }
 
     /// The parameter `name`, or `default` if it was not given.
@@ -87,10 +84,7 @@ impl Parameters {
     ) -> Result<T> {
         let text = self.get(name, default.to_string())?;
         let choice: T = text.to_lowercase().parse().ok().with_context(|| {
-            format!(
-                "parameter {name} must be one of {}, not {text:?}",
-                T::VARIANTS.join(", ")
-            )
+            format!("parameter {name} must be one of {}, not {text:?}", T::VARIANTS.join(", "))
         })?;
         self.in_use.insert(name, choice.to_string().into());
         Ok(choice)
@@ -109,19 +103,14 @@ impl Parameters {
             check_name(robot).context("parameter robots")?;
             let is_token = |token: &str| {
                 token.starts_with(|first: char| !first.is_ascii_digit())
-                    && token
-                        .chars()
-                        .all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+                    && token.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
             };
             ensure!(
                 robot.split('/').all(is_token),
                 "parameter robots: {robot:?} cannot be part of a topic's name; use letters, digits \
                  and _, and start with a letter"
             );
-            ensure!(
-                !robots[..index].contains(robot),
-                "parameter robots names {robot:?} twice"
-            );
+            ensure!(!robots[..index].contains(robot), "parameter robots names {robot:?} twice");
         }
         Ok(robots)
     }
@@ -129,11 +118,8 @@ impl Parameters {
     /// Looks at what was given and never read. A near miss of a real name is an error, since the
     /// default would silently stand in. The rest is taken to be for other nodes.
     fn check_unread(&self) -> Result<()> {
-        let unread = self
-            .given
-            .keys()
-            .map(String::as_str)
-            .filter(|name| !self.in_use.contains_key(name));
+        let unread =
+            self.given.keys().map(String::as_str).filter(|name| !self.in_use.contains_key(name));
         let unread: Vec<&str> = unread.collect();
         for name in &unread {
             let is_near =
@@ -143,10 +129,7 @@ impl Parameters {
             }
         }
         if !unread.is_empty() {
-            log::info!(
-                "ignoring parameters that this node does not have: {}",
-                unread.join(", ")
-            );
+            log::info!("ignoring parameters that this node does not have: {}", unread.join(", "));
         }
         Ok(())
     }

@@ -70,24 +70,18 @@ impl ParameterServer {
         self.set.answer(|request| SetParameters::Response {
             results: request.parameters.chunks(1).map(&mut change).collect(),
         });
-        self.set_together
-            .answer(|request| SetParametersAtomically::Response {
-                result: change(&request.parameters),
-            });
+        self.set_together.answer(|request| SetParametersAtomically::Response {
+            result: change(&request.parameters),
+        });
 
         let in_use = &self.parameters.in_use;
         let value_of = |name: &String| value::to_message(in_use.get(name.as_str()));
         self.get.answer(|request| GetParameters::Response {
             values: request.names.iter().map(value_of).collect(),
         });
-        self.get_types
-            .answer(|request| GetParameterTypes::Response {
-                types: request
-                    .names
-                    .iter()
-                    .map(|name| value_of(name).type_)
-                    .collect(),
-            });
+        self.get_types.answer(|request| GetParameterTypes::Response {
+            types: request.names.iter().map(|name| value_of(name).type_).collect(),
+        });
         self.describe.answer(|request| {
             let describe = |name: &String| ParameterDescriptor {
                 name: name.clone(),
@@ -104,10 +98,7 @@ impl ParameterServer {
             let names =
                 names.filter(|name| request.prefixes.is_empty() || request.prefixes.contains(name));
             ListParameters::Response {
-                result: ListParametersResult {
-                    names: names.collect(),
-                    prefixes: Vec::new(),
-                },
+                result: ListParametersResult { names: names.collect(), prefixes: Vec::new() },
             }
         });
     }
@@ -116,17 +107,9 @@ impl ParameterServer {
 fn changed(parameters: &Parameters, live: &[&str], changes: &[Parameter]) -> Result<Parameters> {
     let mut result = parameters.clone();
     for Parameter { name, value } in changes {
-        ensure!(
-            parameters.in_use.contains_key(name.as_str()),
-            "there is no parameter {name:?}"
-        );
-        ensure!(
-            live.contains(&name.as_str()),
-            "parameter {name} is read only at the start"
-        );
-        result
-            .given
-            .insert(name.clone(), value::from_message(value));
+        ensure!(parameters.in_use.contains_key(name.as_str()), "there is no parameter {name:?}");
+        ensure!(live.contains(&name.as_str()), "parameter {name} is read only at the start");
+        result.given.insert(name.clone(), value::from_message(value));
     }
     Ok(result)
 }

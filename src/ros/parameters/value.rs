@@ -17,9 +17,7 @@ impl Parameter for f64 {
     const KIND: &str = "a finite number, such as 0.5";
 
     fn read(given: &Value) -> Option<Self> {
-        let number = given
-            .as_f64()
-            .or_else(|| given.as_str()?.trim().parse().ok())?;
+        let number = given.as_f64().or_else(|| given.as_str()?.trim().parse().ok())?;
         number.is_finite().then_some(number)
     }
 }
@@ -38,11 +36,7 @@ impl Parameter for bool {
     const KIND: &str = "true or false";
 
     fn read(given: &Value) -> Option<Self> {
-        match given
-            .as_str()
-            .map_or_else(|| given.to_string(), str::to_lowercase)
-            .trim()
-        {
+        match given.as_str().map_or_else(|| given.to_string(), str::to_lowercase).trim() {
             "true" | "yes" | "on" | "1" => Some(true),
             "false" | "no" | "off" | "0" => Some(false),
             _ => None,
@@ -54,11 +48,7 @@ impl Parameter for String {
     const KIND: &str = "one line of text";
 
     fn read(given: &Value) -> Option<Self> {
-        let text = if given.is_null() {
-            ""
-        } else {
-            given.as_str()?.trim()
-        };
+        let text = if given.is_null() { "" } else { given.as_str()?.trim() };
         (!text.contains(char::is_control)).then(|| text.to_owned())
     }
 }
@@ -96,11 +86,7 @@ impl Parameter for Vec<f64> {
 
 /// JSON has no NaN or infinity, and an error should still show them.
 fn number(number: f64) -> Value {
-    if number.is_finite() {
-        number.into()
-    } else {
-        number.to_string().into()
-    }
+    if number.is_finite() { number.into() } else { number.to_string().into() }
 }
 
 /// A value that was given with `-p`.
@@ -154,11 +140,7 @@ pub fn to_message(value: Option<&Value>) -> Message {
         Some(Value::Array(items)) => {
             message.double_array_value = items.iter().filter_map(Value::as_f64).collect();
             message.string_array_value = items.iter().filter_map(String::read).collect();
-            message.type_ = if message.double_array_value.is_empty() {
-                STRINGS
-            } else {
-                DOUBLES
-            };
+            message.type_ = if message.double_array_value.is_empty() { STRINGS } else { DOUBLES };
         }
         _ => {}
     }

@@ -80,18 +80,17 @@ impl ConflictView {
         }
         let mut conflicts = conflicts.to_vec();
         conflicts.sort_by_key(|conflict| conflict.time);
-        self.spots
-            .extend(conflicts.iter().take(MOST_SHOWN).map(|conflict| {
-                let [a, b] = conflict.agents.map(|agent| &job.names[agent]);
-                let [from, to] = conflict.cells.map(|cell| job.floor.centre(cell));
-                let seconds = f64::from(conflict.time) * job.step_seconds;
-                Spot {
-                    kind: conflict.kind,
-                    at: nalgebra::center(&from, &to),
-                    label: format!("{}: {a}, {b}\nat +{seconds:.1} s", conflict.kind),
-                    until: clock.elapsed() + seconds + LINGER,
-                }
-            }));
+        self.spots.extend(conflicts.iter().take(MOST_SHOWN).map(|conflict| {
+            let [a, b] = conflict.agents.map(|agent| &job.names[agent]);
+            let [from, to] = conflict.cells.map(|cell| job.floor.centre(cell));
+            let seconds = f64::from(conflict.time) * job.step_seconds;
+            Spot {
+                kind: conflict.kind,
+                at: nalgebra::center(&from, &to),
+                label: format!("{}: {a}, {b}\nat +{seconds:.1} s", conflict.kind),
+                until: clock.elapsed() + seconds + LINGER,
+            }
+        }));
         (self.stage, self.cell_size) = (stage, job.floor.cell_size());
         self.draw(clock);
     }
@@ -112,23 +111,14 @@ impl ConflictView {
         let (stage, mut drawing) = (self.stage, Drawing::new(clock.header(&self.frame)));
         let mut by_kind = BTreeMap::<ConflictKind, Vec<_>>::new();
         for spot in &self.spots {
-            by_kind
-                .entry(spot.kind)
-                .or_default()
-                .push((spot.at, colour(spot.kind, stage)));
+            by_kind.entry(spot.kind).or_default().push((spot.at, colour(spot.kind, stage)));
         }
         for (kind, balls) in by_kind {
             drawing.balls(&format!("{stage}/{kind}"), 0.6 * self.cell_size, balls);
         }
         for spot in self.spots.iter().take(MOST_LABELS) {
             let (size, colour) = (0.3 * self.cell_size, colour(spot.kind, Stage::Remaining));
-            drawing.label(
-                &format!("{stage}/labels"),
-                size,
-                spot.at,
-                spot.label.clone(),
-                colour,
-            );
+            drawing.label(&format!("{stage}/labels"), size, spot.at, spot.label.clone(), colour);
         }
         self.outbox.send(&drawing.finish());
         self.drawn = Instant::now();

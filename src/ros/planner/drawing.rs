@@ -27,10 +27,7 @@ impl Drawing {
             action: Marker::DELETEALL as i32,
             ..Marker::default()
         };
-        Self {
-            header,
-            markers: vec![wipe],
-        }
+        Self { header, markers: vec![wipe] }
     }
 
     /// Balls of one size.
@@ -40,11 +37,7 @@ impl Drawing {
         diameter: f64,
         balls: impl IntoIterator<Item = (Point, Colour)>,
     ) {
-        let scale = Vector3 {
-            x: diameter,
-            y: diameter,
-            z: diameter,
-        };
+        let scale = Vector3 { x: diameter, y: diameter, z: diameter };
         self.list(layer, Marker::SPHERE_LIST as i32, scale, 0.0, balls);
     }
 
@@ -56,24 +49,14 @@ impl Drawing {
         height: f64,
         lines: impl IntoIterator<Item = ([Point; 2], Colour)>,
     ) {
-        let ends = lines
-            .into_iter()
-            .flat_map(|(ends, colour)| ends.map(|end| (end, colour)));
-        let scale = Vector3 {
-            x: width,
-            y: 0.0,
-            z: 0.0,
-        };
+        let ends = lines.into_iter().flat_map(|(ends, colour)| ends.map(|end| (end, colour)));
+        let scale = Vector3 { x: width, y: 0.0, z: 0.0 };
         self.list(layer, Marker::LINE_LIST as i32, scale, height, ends);
     }
 
     /// Text with letters that are `size` high.
     pub fn label(&mut self, layer: &str, size: f64, at: Point, text: String, colour: Colour) {
-        let scale = Vector3 {
-            x: 0.0,
-            y: 0.0,
-            z: size,
-        };
+        let scale = Vector3 { x: 0.0, y: 0.0, z: size };
         let mut marker = self.marker(layer, Marker::TEXT_VIEW_FACING as i32, scale);
         (marker.pose, marker.text, marker.color) = (to_pose(at.x, at.y, 0.0), text, rgba(colour));
         marker.pose.position.z = 2.0 * size;
@@ -82,9 +65,7 @@ impl Drawing {
 
     /// The message.
     pub fn finish(self) -> MarkerArray {
-        MarkerArray {
-            markers: self.markers,
-        }
+        MarkerArray { markers: self.markers }
     }
 
     fn list(
@@ -98,16 +79,7 @@ impl Drawing {
         let mut marker = self.marker(layer, shape, scale);
         (marker.points, marker.colors) = points
             .into_iter()
-            .map(|(at, colour)| {
-                (
-                    Point3 {
-                        x: at.x,
-                        y: at.y,
-                        z,
-                    },
-                    rgba(colour),
-                )
-            })
+            .map(|(at, colour)| (Point3 { x: at.x, y: at.y, z }, rgba(colour)))
             .unzip();
         if !marker.points.is_empty() {
             self.markers.push(marker);

@@ -27,15 +27,9 @@ impl Goals {
     pub fn new(node: &mut Node, robots: &[String]) -> Result<Self> {
         let batch = node.subscribe("fleet/goals", LOSSLESS)?;
         let subscribe = |robot: &String| {
-            Ok((
-                robot.clone(),
-                node.subscribe(&format!("{robot}/fleet_goal"), LOSSLESS)?,
-            ))
+            Ok((robot.clone(), node.subscribe(&format!("{robot}/fleet_goal"), LOSSLESS)?))
         };
-        Ok(Self {
-            batch,
-            single: robots.iter().map(subscribe).collect::<Result<_>>()?,
-        })
+        Ok(Self { batch, single: robots.iter().map(subscribe).collect::<Result<_>>()? })
     }
 
     /// Hands over the goals that have arrived.
@@ -85,11 +79,7 @@ fn hand_over(
         let yaw = entry.use_heading.then(|| pose.rotation.angle());
         Ok(fleet.set_goal(
             robot,
-            Goal {
-                at: pose.translation.vector.into(),
-                yaw,
-                id: entry.id.clone(),
-            },
+            Goal { at: pose.translation.vector.into(), yaw, id: entry.id.clone() },
         )?)
     };
     if let Err(error) = obey() {

@@ -41,10 +41,8 @@ impl Maps {
     pub fn new(node: &mut Node, parameters: &mut Parameters, frames: &Frames) -> Result<Self> {
         let settings = parameters.floor()?;
         let mut layer = |topic, file| Layer::new(node, frames, topic, parameters.map(file)?);
-        let (map, keepout) = (
-            layer("map", "map_file")?,
-            layer("keepout_filter_mask", "keepout_file")?,
-        );
+        let (map, keepout) =
+            (layer("map", "map_file")?, layer("keepout_filter_mask", "keepout_file")?);
         Ok(Self {
             settings,
             changed: true,
@@ -63,16 +61,13 @@ impl Maps {
             match layer.update(node, frames) {
                 Ok(changed) => self.changed |= changed,
                 Err(error) => {
-                    node.complaints
-                        .add(layer.inbox.topic(), format_args!("ignored: {error:#}"));
+                    node.complaints.add(layer.inbox.topic(), format_args!("ignored: {error:#}"));
                     self.refusal = Some(format!("{error:#}"));
                 }
             }
         }
         let laid = Task::finish(&mut self.laying).and_then(|laid| {
-            let laid = laid
-                .context("laying the grid failed")
-                .and_then(|floor| Ok(floor?));
+            let laid = laid.context("laying the grid failed").and_then(|floor| Ok(floor?));
             self.adopt(node, frames, laid)
         });
         if self.changed && self.laying.is_none() {
@@ -93,11 +88,8 @@ impl Maps {
         let Some(map) = self.map.latest.clone() else {
             return;
         };
-        let (keepout, old, settings) = (
-            self.keepout.latest.clone(),
-            self.floor.clone(),
-            self.settings,
-        );
+        let (keepout, old, settings) =
+            (self.keepout.latest.clone(), self.floor.clone(), self.settings);
         self.changed = false;
         self.laying = Some(node.spawn(move || {
             if let Some(old) = old {
@@ -119,8 +111,7 @@ impl Maps {
         let floor = match laid {
             Ok(floor) => Arc::new(floor),
             Err(error) => {
-                node.complaints
-                    .add("map", format_args!("ignored: {error:#}"));
+                node.complaints.add("map", format_args!("ignored: {error:#}"));
                 self.refusal = Some(format!("{error:#}"));
                 return None;
             }
@@ -133,8 +124,7 @@ impl Maps {
                 floor.cell_size()
             );
         }
-        self.grid
-            .send(&to_grid(node.clock.header(frames.map_frame()), &grid));
+        self.grid.send(&to_grid(node.clock.header(frames.map_frame()), &grid));
         self.floor = Some(Arc::clone(&floor));
         Some(floor)
     }
@@ -143,10 +133,7 @@ impl Maps {
 impl Layer {
     /// A map from a file is also published, for RViz and whatever else needs it.
     fn new(node: &mut Node, frames: &Frames, topic: &str, file: Option<Occupancy>) -> Result<Self> {
-        let mut layer = Self {
-            inbox: node.subscribe_latched_or_not(topic)?,
-            latest: None,
-        };
+        let mut layer = Self { inbox: node.subscribe_latched_or_not(topic)?, latest: None };
         if let Some(map) = file {
             let message = to_grid(node.clock.header(frames.map_frame()), &map);
             node.publish(topic, LATCHED)?.send(&message);

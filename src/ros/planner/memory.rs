@@ -37,10 +37,7 @@ impl Memory {
         let (mut saved, mut damage) = (Saved::new(map_frame), None);
         if let Some(path) = path.as_deref().filter(|path| path.exists()) {
             let shown = path.display();
-            ensure!(
-                path.is_file(),
-                "parameter state_file: {shown} is not a file"
-            );
+            ensure!(path.is_file(), "parameter state_file: {shown} is not a file");
             File::open(path)
                 .with_context(|| format!("parameter state_file: cannot read {shown}"))?;
             match Saved::load(path, map_frame) {
@@ -56,19 +53,9 @@ impl Memory {
                 }
             }
         }
-        let unheard = saved
-            .robots
-            .iter()
-            .map(|robot| (robot.name.clone(), robot.whereabouts))
-            .collect();
-        Ok(Self {
-            paused: saved.paused,
-            path,
-            saved,
-            unheard,
-            wrecks_restored: false,
-            damage,
-        })
+        let unheard =
+            saved.robots.iter().map(|robot| (robot.name.clone(), robot.whereabouts)).collect();
+        Ok(Self { paused: saved.paused, path, saved, unheard, wrecks_restored: false, damage })
     }
 
     /// A number above all that earlier planners have used. The file covers a clock that was set back.
@@ -102,10 +89,7 @@ impl Memory {
 
     /// Why the fleet has to stand, if it has to.
     pub fn trouble(&self) -> Option<String> {
-        let (robot, _) = self
-            .unheard
-            .iter()
-            .find(|(_, it)| **it == Whereabouts::Reporting)?;
+        let (robot, _) = self.unheard.iter().find(|(_, it)| **it == Whereabouts::Reporting)?;
         Some(format!(
             "{robot:?} was on the floor before the restart, and must report or be removed"
         ))
@@ -119,10 +103,8 @@ impl Memory {
     /// Brings the file up to date. After a failure, the next call tries again.
     pub fn save(&mut self, node: &mut Node, fleet: &Coordinator) {
         if let Err(error) = self.write(fleet) {
-            node.complaints.add(
-                "state_file",
-                format_args!("goals will not survive a restart: {error:#}"),
-            );
+            node.complaints
+                .add("state_file", format_args!("goals will not survive a restart: {error:#}"));
         }
     }
 
@@ -130,10 +112,8 @@ impl Memory {
         let Some(path) = &self.path else {
             return Ok(());
         };
-        let highest = fleet
-            .robots()
-            .map(|id| fleet.release(id).sequence)
-            .fold(fleet.plan_id(), u64::max);
+        let highest =
+            fleet.robots().map(|id| fleet.release(id).sequence).fold(fleet.plan_id(), u64::max);
         let mut now = self.saved.clone();
         now.numbered = (highest / NUMBERS_AHEAD + 2) * NUMBERS_AHEAD;
         now.paused = self.paused;
@@ -147,21 +127,13 @@ impl Memory {
 
     fn describe(&self, fleet: &Coordinator, id: RobotId) -> SavedRobot {
         let name = fleet.name(id);
-        let whereabouts = self
-            .unheard
-            .get(name)
-            .copied()
-            .unwrap_or_else(|| match fleet.pose(id) {
-                None => Whereabouts::NeverSeen,
-                Some(Pose { at, .. }) if fleet.status(id).state == State::Lost => {
-                    Whereabouts::LostAt { x: at.x, y: at.y }
-                }
-                Some(_) => Whereabouts::Reporting,
-            });
-        SavedRobot {
-            name: name.to_owned(),
-            whereabouts,
-            goal: fleet.goal(id).map(Into::into),
-        }
+        let whereabouts = self.unheard.get(name).copied().unwrap_or_else(|| match fleet.pose(id) {
+            None => Whereabouts::NeverSeen,
+            Some(Pose { at, .. }) if fleet.status(id).state == State::Lost => {
+                Whereabouts::LostAt { x: at.x, y: at.y }
+            }
+            Some(_) => Whereabouts::Reporting,
+        });
+        SavedRobot { name: name.to_owned(), whereabouts, goal: fleet.goal(id).map(Into::into) }
     }
 }

@@ -111,40 +111,29 @@ impl Planner {
 
     /// Does what the operator asks.
     fn obey(&mut self) {
-        for (inbox, paused, message) in [
-            (&self.resume, false, "resumed"),
-            (&self.pause, true, "paused"),
-        ] {
+        for (inbox, paused, message) in
+            [(&self.resume, false, "resumed"), (&self.pause, true, "paused")]
+        {
             inbox.answer(|_| {
                 log::info!("the fleet is {message}");
                 self.memory.paused = paused;
-                Trigger::Response {
-                    success: true,
-                    message: message.to_owned(),
-                }
+                Trigger::Response { success: true, message: message.to_owned() }
             });
         }
         self.remove.answer(|RemoveRobot::Request { robot }| {
             if let Err(error) = self.fleet.remove(robot) {
-                return RemoveRobot::Response {
-                    success: false,
-                    message: error.to_string(),
-                };
+                return RemoveRobot::Response { success: false, message: error.to_string() };
             }
             log::info!("removed {robot:?}");
             self.tracking.forget(robot);
             self.memory.account_for(robot);
             self.plans.withdraw(robot);
-            RemoveRobot::Response {
-                success: true,
-                message: "removed".to_owned(),
-            }
+            RemoveRobot::Response { success: true, message: "removed".to_owned() }
         });
     }
 
     fn listen(&mut self, node: &mut Node) {
-        self.tracking
-            .update(node, &mut self.fleet, &mut self.memory);
+        self.tracking.update(node, &mut self.fleet, &mut self.memory);
         let frames = &self.tracking.poses.frames;
         if let Some(floor) = self.maps.update(node, frames) {
             self.fleet.set_floor(floor);
@@ -156,8 +145,7 @@ impl Planner {
     }
 
     fn act(&mut self, node: &mut Node) {
-        self.fleet
-            .set_paused(self.memory.paused || self.memory.trouble().is_some());
+        self.fleet.set_paused(self.memory.paused || self.memory.trouble().is_some());
         let (began, before) = (Instant::now(), self.fleet.last_solve().cloned());
         let mut changes = self.fleet.tick(node.clock.elapsed());
         if self.fleet.last_solve() != before.as_ref() {
@@ -181,11 +169,7 @@ impl Planner {
             self.memory.paused.then(|| "the fleet is paused".to_owned()),
             self.memory.trouble(),
         ];
-        let reason = troubles
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join("; ");
+        let reason = troubles.into_iter().flatten().collect::<Vec<_>>().join("; ");
         let mut status = status::describe(&self.fleet, reason, self.routing_time);
         (status.plan_id, status.paused) = (self.plans.published(), self.memory.paused);
         self.tracking.explain(&mut status.robots);

@@ -98,9 +98,7 @@ impl Plans {
             self.send_plan(node, fleet);
         }
         let (waited, robots) = (self.release_sent.0.elapsed(), self.released.len() as u32);
-        let silence = waited
-            .as_secs_f64()
-            .max(node.clock.elapsed() - self.release_sent.1);
+        let silence = waited.as_secs_f64().max(node.clock.elapsed() - self.release_sent.1);
         let is_due = silence >= HEARTBEAT || self.release_changed && waited >= PER_RELEASE * robots;
         if is_due && self.published > 0 {
             self.send_release(&node.clock, fleet);
@@ -109,39 +107,23 @@ impl Plans {
 
     fn send_plan(&mut self, node: &Node, fleet: &Coordinator) {
         self.plan_changed = false;
-        let names: FxHashMap<_, _> = fleet
-            .robots()
-            .map(|id| (id, fleet.name(id).to_owned()))
-            .collect();
+        let names: FxHashMap<_, _> =
+            fleet.robots().map(|id| (id, fleet.name(id).to_owned())).collect();
         let routes: Vec<_> = fleet.robots().map(|id| (id, fleet.waypoints(id))).collect();
         let waypoints: usize = routes.iter().map(|(_, waypoints)| waypoints.len()).sum();
         self.next_plan = Instant::now() + PER_WAYPOINT * waypoints as u32;
 
-        let (clock, header, plan_id) = (
-            node.clock.clone(),
-            node.clock.header(&self.frame),
-            fleet.plan_id(),
-        );
+        let (clock, header, plan_id) =
+            (node.clock.clone(), node.clock.header(&self.frame), fleet.plan_id());
         let (outbox, mut own_topics) = (self.plan.clone(), self.own_topics.clone());
         self.sending = Some(node.spawn(move || {
-            let empty = Trajectory {
-                header: header.clone(),
-                plan_id,
-                ..Trajectory::default()
-            };
+            let empty = Trajectory { header: header.clone(), plan_id, ..Trajectory::default() };
             let trajectories = routes.into_iter().map(|(id, waypoints)| Trajectory {
                 robot: names[&id].clone(),
-                waypoints: waypoints
-                    .iter()
-                    .map(|it| to_waypoint(it, &clock, &names))
-                    .collect(),
+                waypoints: waypoints.iter().map(|it| to_waypoint(it, &clock, &names)).collect(),
                 ..empty.clone()
             });
-            let plan = FleetPlan {
-                header,
-                plan_id,
-                trajectories: trajectories.collect(),
-            };
+            let plan = FleetPlan { header, plan_id, trajectories: trajectories.collect() };
             outbox.send(&plan);
             for trajectory in &plan.trajectories {
                 if let Some(topics) = own_topics.remove(&trajectory.robot) {
@@ -149,10 +131,7 @@ impl Plans {
                 }
             }
             for (robot, topics) in own_topics {
-                topics.send(&Trajectory {
-                    robot,
-                    ..empty.clone()
-                });
+                topics.send(&Trajectory { robot, ..empty.clone() });
             }
             plan_id
         }));
@@ -165,18 +144,10 @@ impl Plans {
                 self.released.insert(robot.clone(), release.sequence);
             }
             let sequence = *self.released.get(&robot)?;
-            Some(RobotRelease {
-                robot,
-                sequence,
-                stop: release.stop,
-            })
+            Some(RobotRelease { robot, sequence, stop: release.stop })
         });
         let (header, releases) = (clock.header(&self.frame), releases.collect());
-        self.release.send(&FleetRelease {
-            header,
-            plan_id: self.published,
-            releases,
-        });
+        self.release.send(&FleetRelease { header, plan_id: self.published, releases });
         self.release_changed = false;
         self.release_sent = (Instant::now(), clock.elapsed());
     }
@@ -186,10 +157,7 @@ impl OwnTopics {
     fn send(&self, trajectory: &Trajectory) {
         let header = trajectory.header.clone();
         let poses = trajectory.waypoints.iter().map(|waypoint| PoseStamped {
-            header: Header {
-                stamp: waypoint.arrive.clone(),
-                frame_id: header.frame_id.clone(),
-            },
+            header: Header { stamp: waypoint.arrive.clone(), frame_id: header.frame_id.clone() },
             pose: to_pose(waypoint.x, waypoint.y, waypoint.yaw),
         });
         let poses = poses.collect();
@@ -203,9 +171,8 @@ fn to_waypoint(
     clock: &Clock,
     names: &FxHashMap<RobotId, String>,
 ) -> msg::Waypoint {
-    let waits_for = waypoint
-        .waits_for
-        .and_then(|(id, sequence)| Some((names.get(&id)?.clone(), sequence)));
+    let waits_for =
+        waypoint.waits_for.and_then(|(id, sequence)| Some((names.get(&id)?.clone(), sequence)));
     let (waits_for, waits_for_sequence) = waits_for.unwrap_or_default();
     msg::Waypoint {
         sequence: waypoint.sequence,

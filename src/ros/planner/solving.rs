@@ -40,11 +40,8 @@ impl Solving {
         let (mut planner, is_watched) = (std::mem::take(&mut self.planner), self.view.is_watched());
         self.task = Some(node.spawn(move || {
             let hear = |conflicts: &[Conflict]| drop(sender.try_send(conflicts.to_vec()));
-            let watch = if is_watched {
-                Watch::default().listen(GLIMPSE, &hear)
-            } else {
-                Watch::default()
-            };
+            let watch =
+                if is_watched { Watch::default().listen(GLIMPSE, &hear) } else { Watch::default() };
             let solved = job.run(&mut planner, watch);
             (planner, solved)
         }));
@@ -55,17 +52,14 @@ impl Solving {
         self.view.refresh(&node.clock);
         let (job, glimpses) = self.running.as_ref()?;
         if let Ok(conflicts) = glimpses.try_recv() {
-            self.view
-                .show(&node.clock, job, Stage::Searching, &conflicts);
+            self.view.show(&node.clock, job, Stage::Searching, &conflicts);
         }
         let solved = match Task::finish(&mut self.task)? {
             Ok((planner, solved)) => {
                 self.planner = planner;
                 solved
             }
-            Err(error) => Solved {
-                report: Err(error.to_string()),
-            },
+            Err(error) => Solved { report: Err(error.to_string()) },
         };
         match &solved.report {
             Ok(report) => {

@@ -56,22 +56,13 @@ pub struct SavedGoal {
 
 impl From<&Goal> for SavedGoal {
     fn from(Goal { at, yaw, id }: &Goal) -> Self {
-        Self {
-            x: at.x,
-            y: at.y,
-            yaw: *yaw,
-            id: id.clone(),
-        }
+        Self { x: at.x, y: at.y, yaw: *yaw, id: id.clone() }
     }
 }
 
 impl From<&SavedGoal> for Goal {
     fn from(SavedGoal { x, y, yaw, id }: &SavedGoal) -> Self {
-        Self {
-            at: Point::new(*x, *y),
-            yaw: *yaw,
-            id: id.clone(),
-        }
+        Self { at: Point::new(*x, *y), yaw: *yaw, id: id.clone() }
     }
 }
 
@@ -95,10 +86,7 @@ impl Saved {
         }
         let text = text::load(path, LARGEST, |text| Ok(text.to_owned()))?;
         let Versioned { version } = serde_json::from_str(&text)?;
-        ensure!(
-            version == VERSION,
-            "it has version {version}, and this planner reads {VERSION}"
-        );
+        ensure!(version == VERSION, "it has version {version}, and this planner reads {VERSION}");
         let saved: Self = serde_json::from_str(&text)?;
         ensure!(
             saved.map_frame == map_frame,
@@ -143,10 +131,7 @@ pub fn set_aside(path: &Path) -> Result<PathBuf> {
         name.push(format!(".damaged-{number}"));
         PathBuf::from(name)
     };
-    let kept = (1..u32::MAX)
-        .map(name)
-        .find(|name| !name.exists())
-        .context("no name is free")?;
+    let kept = (1..u32::MAX).map(name).find(|name| !name.exists()).context("no name is free")?;
     fs::rename(path, &kept).with_context(|| format!("cannot move {} aside", path.display()))?;
     Ok(kept)
 }

@@ -74,12 +74,7 @@ impl Reporter {
             let header = node.clock.header("");
             self.diagnostics.send(&DiagnosticArray {
                 header,
-                status: diagnose(
-                    node,
-                    &status,
-                    std::mem::take(&mut self.longest_turn),
-                    damage,
-                ),
+                status: diagnose(node, &status, std::mem::take(&mut self.longest_turn), damage),
             });
         } else if status == self.last {
             return;
@@ -94,12 +89,9 @@ impl Reporter {
         if status.reason != self.last.reason && !status.reason.is_empty() {
             log::info!("{}", status.reason);
         }
-        let known: FxHashSet<_> = troubled(&self.last)
-            .map(|it| (&it.robot, it.state))
-            .collect();
+        let known: FxHashSet<_> = troubled(&self.last).map(|it| (&it.robot, it.state)).collect();
         for news in troubled(status).filter(|it| !known.contains(&(&it.robot, it.state))) {
-            self.troubles
-                .add("robots", format_args!("{:?}: {}", news.robot, news.reason));
+            self.troubles.add("robots", format_args!("{:?}: {}", news.robot, news.reason));
         }
     }
 }
@@ -107,11 +99,7 @@ impl Reporter {
 /// The fleet as the coordinator sees it.
 pub fn describe(fleet: &Coordinator, reason: String, routing_time: Duration) -> FleetStatus {
     let robots = fleet.robots().map(|id| describe_robot(fleet, id)).collect();
-    let status = FleetStatus {
-        reason,
-        robots,
-        ..FleetStatus::default()
-    };
+    let status = FleetStatus { reason, robots, ..FleetStatus::default() };
     let Some(solve) = fleet.last_solve() else {
         return status;
     };
@@ -142,10 +130,7 @@ fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
         robot: fleet.name(id).to_owned(),
         state: code(status.state),
         reason: status.reason,
-        waiting_for: status
-            .waits_for
-            .map_or("", |other| fleet.name(other))
-            .to_owned(),
+        waiting_for: status.waits_for.map_or("", |other| fleet.name(other)).to_owned(),
         has_goal: goal.is_some(),
         goal: to_pose(at.x, at.y, yaw.unwrap_or(0.0)),
         goal_id: goal.map(|goal| goal.id.clone()).unwrap_or_default(),
@@ -172,15 +157,9 @@ pub fn code(state: State) -> u8 {
 
 /// Whether somebody should look at this robot.
 pub fn is_troubled(robot: &RobotStatus) -> bool {
-    [
-        State::Rejected,
-        State::Blocked,
-        State::Stalled,
-        State::Lost,
-        State::OffPath,
-    ]
-    .map(code)
-    .contains(&robot.state)
+    [State::Rejected, State::Blocked, State::Stalled, State::Lost, State::OffPath]
+        .map(code)
+        .contains(&robot.state)
 }
 
 fn troubled(status: &FleetStatus) -> impl Iterator<Item = &RobotStatus> {
@@ -220,21 +199,10 @@ fn diagnose(
     ];
     let count = troubled(status).count();
     let summary = format!("{count} of {} robots need attention", status.robots.len());
-    let robots = troubled(status)
-        .take(MOST_NAMED)
-        .map(|robot| pair(&robot.robot, &robot.reason));
-    let input: Vec<_> = node
-        .complaints
-        .recent()
-        .map(|(topic, text)| pair(topic, &text))
-        .collect();
+    let robots = troubled(status).take(MOST_NAMED).map(|robot| pair(&robot.robot, &robot.reason));
+    let input: Vec<_> = node.complaints.recent().map(|(topic, text)| pair(topic, &text)).collect();
     let mut entries = vec![
-        entry(
-            "planner",
-            warn_if(has_no_plan || !status.reason.is_empty()),
-            message,
-            solve,
-        ),
+        entry("planner", warn_if(has_no_plan || !status.reason.is_empty()), message, solve),
         entry("robots", warn_if(count > 0), &summary, robots.collect()),
         entry(
             "input",

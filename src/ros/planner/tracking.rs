@@ -32,11 +32,9 @@ impl Tracking {
     pub fn update(&mut self, node: &mut Node, fleet: &mut Coordinator, memory: &mut Memory) {
         for Sighting { robot, pose, .. } in self.poses.take(node) {
             let pose = match pose {
-                Ok(pose) => Pose::new(
-                    pose.translation.x,
-                    pose.translation.y,
-                    pose.rotation.angle(),
-                ),
+                Ok(pose) => {
+                    Pose::new(pose.translation.x, pose.translation.y, pose.rotation.angle())
+                }
                 Err(error) => {
                     if fleet.find(&robot).is_some() {
                         self.standing.remove(&robot);

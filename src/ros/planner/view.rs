@@ -42,11 +42,7 @@ pub struct View {
 impl View {
     pub fn new(node: &mut Node, frame: &str) -> Result<Self> {
         let outbox = node.publish("fleet/markers", QosProfile::default().keep_last(1))?;
-        Ok(Self {
-            outbox,
-            frame: frame.to_owned(),
-            next: Instant::now(),
-        })
+        Ok(Self { outbox, frame: frame.to_owned(), next: Instant::now() })
     }
 
     /// Publishes a drawing, if one is due. `statuses` are in the order of the fleet's robots.
@@ -65,23 +61,14 @@ impl View {
         let mut names = 0..MOST_NAMES;
         for (id, status) in fleet.robots().zip(statuses) {
             let Some(pose) = fleet.pose(id) else { continue };
-            let colour = if is_troubled(status) {
-                TROUBLE
-            } else {
-                PALETTE[id % PALETTE.len()]
-            };
+            let colour = if is_troubled(status) { TROUBLE } else { PALETTE[id % PALETTE.len()] };
             robots.push((pose.at, colour));
             headings.push((
-                [
-                    pose.at,
-                    pose.at + radius * Vector2::new(pose.yaw.cos(), pose.yaw.sin()),
-                ],
+                [pose.at, pose.at + radius * Vector2::new(pose.yaw.cos(), pose.yaw.sin())],
                 INK,
             ));
             goals.extend(fleet.goal(id).map(|goal| (goal.at, colour)));
-            let other = fleet
-                .find(&status.waiting_for)
-                .and_then(|other| fleet.pose(other));
+            let other = fleet.find(&status.waiting_for).and_then(|other| fleet.pose(other));
             waits.extend(other.map(|other| ([pose.at, other.at], TROUBLE)));
 
             let (waypoints, release) = (fleet.waypoints(id), fleet.release(id).sequence);
@@ -106,11 +93,9 @@ impl View {
 fn legs(waypoints: &[Waypoint]) -> impl Iterator<Item = [Point; 2]> {
     let moves = &waypoints[..waypoints.len().saturating_sub(1)];
     let mut first = 0;
-    moves
-        .chunk_by(|a, b| (a.yaw - b.yaw).abs() < 1e-6)
-        .map(move |leg| {
-            let from = waypoints[first].at;
-            first += leg.len();
-            [from, waypoints[first].at]
-        })
+    moves.chunk_by(|a, b| (a.yaw - b.yaw).abs() < 1e-6).map(move |leg| {
+        let from = waypoints[first].at;
+        first += leg.len();
+        [from, waypoints[first].at]
+    })
 }

@@ -59,19 +59,10 @@ impl Dispatcher {
             ));
         }
         let orders = names.iter().map(|name| Order {
-            goal: RobotGoal {
-                robot: name.clone(),
-                ..RobotGoal::default()
-            },
+            goal: RobotGoal { robot: name.clone(), ..RobotGoal::default() },
             ..Order::default()
         });
-        Ok(Self {
-            tasks,
-            orders: orders.collect(),
-            issued: 0,
-            changed: 0,
-            topics,
-        })
+        Ok(Self { tasks, orders: orders.collect(), issued: 0, changed: 0, topics })
     }
 
     /// Answers the latest status with the goals that are due.
@@ -79,16 +70,10 @@ impl Dispatcher {
         let Some(status) = self.topics.as_ref().and_then(|(inbox, _)| inbox.latest()) else {
             return;
         };
-        let goals: Vec<RobotGoal> = status
-            .robots
-            .iter()
-            .filter_map(|it| self.due(it, robots))
-            .collect();
+        let goals: Vec<RobotGoal> =
+            status.robots.iter().filter_map(|it| self.due(it, robots)).collect();
         if let Some((_, outbox)) = self.topics.as_ref().filter(|_| !goals.is_empty()) {
-            outbox.send(&FleetGoals {
-                goals,
-                ..FleetGoals::default()
-            });
+            outbox.send(&FleetGoals { goals, ..FleetGoals::default() });
         }
     }
 
@@ -99,11 +84,7 @@ impl Dispatcher {
 
     /// The goals of the robot that has reached the fewest.
     pub fn fewest_reached(&self) -> u32 {
-        self.orders
-            .iter()
-            .map(|order| order.reached)
-            .min()
-            .unwrap_or(0)
+        self.orders.iter().map(|order| order.reached).min().unwrap_or(0)
     }
 
     /// The goals that were changed on the way.
@@ -126,10 +107,7 @@ impl Dispatcher {
                 return Some(order.goal.clone());
             } else if has_arrived && (at - self.tasks.goal(number)).norm() <= THERE {
                 order.reached += 1;
-            } else if order
-                .change_from
-                .is_some_and(|from| (at - from).norm() >= CHANGE_AFTER)
-            {
+            } else if order.change_from.is_some_and(|from| (at - from).norm() >= CHANGE_AFTER) {
                 self.changed += 1;
             } else {
                 return None;

@@ -59,9 +59,7 @@ pub fn main() -> ExitCode {
         if fell_short {
             log::error!("not every robot reached {goals_each} goals in {duration} s");
         }
-        Ok(ExitCode::from(u8::from(
-            fell_short || simulation.judge.collisions() > 0,
-        )))
+        Ok(ExitCode::from(u8::from(fell_short || simulation.judge.collisions() > 0)))
     })
 }
 
@@ -94,12 +92,9 @@ impl Simulation {
         let map = file.unwrap_or_else(warehouse);
         let floor = Floor::new(&map, keepout.as_ref(), &parameters.floor()?)?;
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
-        node.publish("map", LATCHED)?
-            .send(&to_grid(node.clock.header(&frame), &map));
+        node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 
-        let names: Vec<String> = (1..=count)
-            .map(|number| format!("robot_{number}"))
-            .collect();
+        let names: Vec<String> = (1..=count).map(|number| format!("robot_{number}")).collect();
         log::info!("{count} robots on {} cells", floor.largest_region().len());
         Ok(Self {
             robots: Robots::new(node, parameters, &names, &tasks, seed)?,
@@ -124,13 +119,8 @@ impl Simulation {
 
         let mut header = node.clock.header(&self.frame);
         if let Some(clock) = &self.clock {
-            header = Header {
-                stamp: to_time(self.now),
-                ..header
-            };
-            clock.send(&ClockMessage {
-                clock: header.stamp.clone(),
-            });
+            header = Header { stamp: to_time(self.now), ..header };
+            clock.send(&ClockMessage { clock: header.stamp.clone() });
         }
         self.robots.drive(before, self.now, &mut self.judge);
         self.robots.listen();
@@ -153,14 +143,8 @@ impl Simulation {
             ("robots:", self.robots.count().to_string()),
             ("simulated time:", format!("{:.0} s", self.now)),
             ("goals reached:", self.dispatcher.reached().to_string()),
-            (
-                "fewest goals of one robot:",
-                self.dispatcher.fewest_reached().to_string(),
-            ),
-            (
-                "goals changed on the way:",
-                self.dispatcher.changed().to_string(),
-            ),
+            ("fewest goals of one robot:", self.dispatcher.fewest_reached().to_string()),
+            ("goals changed on the way:", self.dispatcher.changed().to_string()),
             ("collisions:", self.judge.collisions().to_string()),
             (
                 "least separation:",

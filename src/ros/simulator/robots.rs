@@ -43,16 +43,10 @@ impl Robots {
         let limits = parameters.limits()?;
         let delays = parameters.within("delay_probability", 0.0, 0.0..=1.0)?;
         let robot = |number| {
-            let pose = Pose {
-                at: tasks.start(number),
-                yaw: 0.0,
-            };
+            let pose = Pose { at: tasks.start(number), yaw: 0.0 };
             Robot::new(pose, limits).delayed(delays, seed << 32 | number as u64)
         };
-        let entry = |name: &String| RobotPose {
-            robot: name.clone(),
-            ..RobotPose::default()
-        };
+        let entry = |name: &String| RobotPose { robot: name.clone(), ..RobotPose::default() };
         Ok(Self {
             members: (0..names.len()).map(robot).collect(),
             numbers: names.iter().cloned().zip(0..).collect(),
@@ -90,10 +84,7 @@ impl Robots {
             }
         }
         self.early.extend(self.releases.latest());
-        let usable = self
-            .early
-            .iter()
-            .rposition(|release| release.plan_id <= self.plan_id);
+        let usable = self.early.iter().rposition(|release| release.plan_id <= self.plan_id);
         let latest = usable.and_then(|index| self.early.drain(..=index).next_back());
         self.early.truncate(MOST_EARLY);
         for release in latest.iter().flat_map(|message| &message.releases) {
@@ -111,13 +102,7 @@ impl Robots {
             for robot in &mut self.members {
                 robot.step(start + f64::from(step) * length, length);
             }
-            judge.observe(
-                &self
-                    .members
-                    .iter()
-                    .map(|robot| robot.pose().at)
-                    .collect::<Vec<_>>(),
-            );
+            judge.observe(&self.members.iter().map(|robot| robot.pose().at).collect::<Vec<_>>());
         }
     }
 
@@ -134,15 +119,12 @@ impl Robots {
 
 /// `None` if it is not finite.
 fn from_waypoint(waypoint: &msg::Waypoint) -> Option<Waypoint> {
-    [waypoint.x, waypoint.y, waypoint.yaw]
-        .iter()
-        .all(|it| it.is_finite())
-        .then(|| Waypoint {
-            sequence: waypoint.sequence,
-            at: Point::new(waypoint.x, waypoint.y),
-            yaw: waypoint.yaw,
-            arrive: seconds(&waypoint.arrive),
-            depart: seconds(&waypoint.depart),
-            waits_for: None,
-        })
+    [waypoint.x, waypoint.y, waypoint.yaw].iter().all(|it| it.is_finite()).then(|| Waypoint {
+        sequence: waypoint.sequence,
+        at: Point::new(waypoint.x, waypoint.y),
+        yaw: waypoint.yaw,
+        arrive: seconds(&waypoint.arrive),
+        depart: seconds(&waypoint.depart),
+        waits_for: None,
+    })
 }

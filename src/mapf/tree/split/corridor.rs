@@ -30,10 +30,7 @@ struct Passage {
 
 impl Corridor {
     fn around(grid: &Grid, conflict: &Conflict) -> Option<Self> {
-        let seed = conflict
-            .cells
-            .into_iter()
-            .find(|&cell| grid.neighbours(cell).len() == 2)?;
+        let seed = conflict.cells.into_iter().find(|&cell| grid.neighbours(cell).len() == 2)?;
         let mut cells = vec![seed];
         for &first in grid.neighbours(seed) {
             cells.reverse();
@@ -53,10 +50,7 @@ impl Corridor {
 
     /// The place of a cell that is between the two ends.
     fn inside(&self, cell: Cell) -> Option<usize> {
-        self.cells[1..self.length()]
-            .iter()
-            .position(|&inner| inner == cell)
-            .map(|place| place + 1)
+        self.cells[1..self.length()].iter().position(|&inner| inner == cell).map(|place| place + 1)
     }
 
     fn is_end(&self, place: usize) -> bool {
@@ -74,12 +68,7 @@ impl Corridor {
         let from = place(path[..time].iter().rfind(is_end).unwrap_or(&path[0]))?;
         Some(Passage {
             from,
-            to: place(
-                path[time..]
-                    .iter()
-                    .find(is_end)
-                    .unwrap_or(&path[path.len() - 1]),
-            )?,
+            to: place(path[time..].iter().find(is_end).unwrap_or(&path[path.len() - 1]))?,
         })
     }
 
@@ -104,23 +93,15 @@ pub fn split(
     let Some(corridor) = Corridor::around(cursor.grid, conflict) else {
         return Ok(None);
     };
-    let Some(passages) = corridor.crossing(
-        conflict.agents.map(|agent| cursor.path(agent)),
-        conflict.time,
-    ) else {
+    let Some(passages) =
+        corridor.crossing(conflict.agents.map(|agent| cursor.path(agent)), conflict.time)
+    else {
         return Ok(None);
     };
     let horizon = conflict.time + 2 * corridor.length() as Step + LOOKAHEAD;
-    let mut reasoner = Reasoner {
-        corridor: &corridor,
-        cursor,
-        pathfinder,
-        horizon,
-    };
+    let mut reasoner = Reasoner { corridor: &corridor, cursor, pathfinder, horizon };
     let sides = [0, 1].map(|side| (conflict.agents[side], passages[side].to));
-    let starts = conflict
-        .agents
-        .map(|agent| corridor.inside(cursor.tasks[agent].start));
+    let starts = conflict.agents.map(|agent| corridor.inside(cursor.tasks[agent].start));
     // With a goal inside, the argument needs the other agent to come in by an end.
     let comes_in = |side: usize| starts[side].is_none() && corridor.is_end(passages[side].from);
     let split = match (sides.map(|(_, to)| corridor.is_end(to)), starts) {
@@ -158,33 +139,26 @@ impl Reasoner<'_, '_, '_> {
 
     /// If the passer goes through at all, the parker comes in behind it, by one end or the other.
     fn one_stays(&mut self, parker: Bound, passer: Bound) -> Result<Split, Halt> {
-        let finish = self
-            .finish_behind(parker, passer.0, 0)?
-            .min(self.finish_behind(parker, passer.0, self.corridor.length())?);
+        let finish = self.finish_behind(parker, passer.0, 0)?.min(self.finish_behind(
+            parker,
+            passer.0,
+            self.corridor.length(),
+        )?);
         let goes_round = Constraint::on(passer.0, self.only_by_detour(passer, self.horizon)?);
         Ok(smallvec![
-            smallvec![
-                Constraint::on(parker.0, Rule::FinishBy(finish - 1)),
-                goes_round
-            ],
+            smallvec![Constraint::on(parker.0, Rule::FinishBy(finish - 1)), goes_round],
             smallvec![Constraint::on(parker.0, Rule::FinishFrom(finish))],
         ])
     }
 
     /// The far agent comes in past the near one's goal, ahead of it, or by the other end.
     fn both_stay(&mut self, near: Bound, far: Bound) -> Result<Split, Halt> {
-        let (near_end, far_end) = if near.1 < far.1 {
-            (0, self.corridor.length())
-        } else {
-            (self.corridor.length(), 0)
-        };
+        let (near_end, far_end) =
+            if near.1 < far.1 { (0, self.corridor.length()) } else { (self.corridor.length(), 0) };
         let behind = self.finish_behind(near, far.0, near_end)?;
         let round =
             self.arrival((far.0, far_end), None, self.horizon)? + far.1.abs_diff(far_end) as Step;
-        Ok(one_rule_each([
-            (near.0, Rule::FinishFrom(behind)),
-            (far.0, Rule::FinishFrom(round)),
-        ]))
+        Ok(one_rule_each([(near.0, Rule::FinishFrom(behind)), (far.0, Rule::FinishFrom(round))]))
     }
 
     /// When an agent can finish if it comes in by `end`, after `leader` has been there.
@@ -202,24 +176,12 @@ impl Reasoner<'_, '_, '_> {
 
     /// Bars an agent from its exit until `last`, or until a detour can bring it there.
     fn only_by_detour(&mut self, (agent, exit): Bound, last: Step) -> Result<Rule, Halt> {
-        let (cell, inner) = (
-            self.corridor.cells[exit],
-            self.corridor.cells[exit.abs_diff(1)],
-        );
-        let shut = Rule::AvoidMove {
-            from: inner,
-            to: cell,
-            first: 0,
-            last: FOREVER,
-        };
+        let (cell, inner) = (self.corridor.cells[exit], self.corridor.cells[exit.abs_diff(1)]);
+        let shut = Rule::AvoidMove { from: inner, to: cell, first: 0, last: FOREVER };
         Ok(match self.arrival((agent, exit), Some(shut), last)? {
             // It starts there, so nothing can be barred: no path breaks this.
             0 => Rule::FinishFrom(0),
-            detour => Rule::Avoid {
-                cell,
-                first: 0,
-                last: detour - 1,
-            },
+            detour => Rule::Avoid { cell, first: 0, last: detour - 1 },
         })
     }
 
@@ -231,15 +193,9 @@ impl Reasoner<'_, '_, '_> {
         latest: Step,
     ) -> Result<Step, Halt> {
         let (cursor, task) = (self.cursor, &self.cursor.tasks[agent]);
-        let rules = Rules::new(
-            task.goal,
-            cursor.rules_at(agent, cursor.node()).chain(extra),
-        );
+        let rules = Rules::new(task.goal, cursor.rules_at(agent, cursor.node()).chain(extra));
         let trip = Trip::whole(task, &rules).up_to(cursor.grid, self.corridor.cells[place], 0);
 
-        Ok(self
-            .pathfinder
-            .earliest_arrival(&trip, latest)?
-            .unwrap_or(latest + 1))
+        Ok(self.pathfinder.earliest_arrival(&trip, latest)?.unwrap_or(latest + 1))
     }
 }

@@ -46,9 +46,7 @@ impl Mdds {
                 let rules = Rules::new(task.goal, cursor.rules_at(agent, node));
                 let mut trip = Trip::whole(task, &rules);
                 trip.earliest = trip.earliest.max(cursor.route(agent).bound);
-                let mdd = pathfinder
-                    .mdd(&trip)?
-                    .expect("the agent's own path meets its rules");
+                let mdd = pathfinder.mdd(&trip)?.expect("the agent's own path meets its rules");
                 self.bytes += mdd.bytes();
                 self.built.insert((agent, node), mdd);
             }

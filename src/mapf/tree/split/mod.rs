@@ -46,10 +46,7 @@ impl Splitter {
         for_the_bound: bool,
     ) -> Result<(Split, Cardinality), Halt> {
         for place in 0..cursor.clashes.len() {
-            let Clash {
-                conflict,
-                cardinality,
-            } = cursor.clashes[place];
+            let Clash { conflict, cardinality } = cursor.clashes[place];
             if cardinality.is_none() || (for_the_bound && cardinality == Some(Cardinality::Unknown))
             {
                 cursor.clashes[place] =
@@ -57,29 +54,16 @@ impl Splitter {
             }
         }
         let rank = |clash: &&Clash| {
-            let Conflict {
-                kind, time, agents, ..
-            } = clash.conflict;
+            let Conflict { kind, time, agents, .. } = clash.conflict;
             let kind = if kind == ConflictKind::Target && !policy.uses(Technique::Target) {
                 ConflictKind::Vertex
             } else {
                 kind
             };
-            (
-                clash.cardinality,
-                kind.min(ConflictKind::Vertex),
-                time,
-                agents,
-            )
+            (clash.cardinality, kind.min(ConflictKind::Vertex), time, agents)
         };
-        let Clash {
-            conflict,
-            cardinality,
-        } = *cursor
-            .clashes
-            .iter()
-            .min_by_key(rank)
-            .expect("the node has a conflict");
+        let Clash { conflict, cardinality } =
+            *cursor.clashes.iter().min_by_key(rank).expect("the node has a conflict");
         Ok((
             self.split(conflict, cursor, pathfinder, policy)?,
             cardinality.unwrap_or(Cardinality::Unknown),
@@ -94,9 +78,8 @@ impl Splitter {
         policy: &Policy<'_>,
         for_the_bound: bool,
     ) -> Result<Clash, Halt> {
-        let shortest = conflict
-            .agents
-            .map(|agent| cursor.route(agent).cost == cursor.route(agent).bound);
+        let shortest =
+            conflict.agents.map(|agent| cursor.route(agent).cost == cursor.route(agent).bound);
         let prioritize =
             policy.uses(Technique::Prioritize) && (for_the_bound || shortest.contains(&true));
         let mut cardinality = Cardinality::Unknown;
@@ -107,11 +90,7 @@ impl Splitter {
         }
         if conflict.kind != ConflictKind::Target
             && policy.uses(Technique::Corridor)
-            && meet_head_on(
-                cursor.grid,
-                &conflict,
-                conflict.agents.map(|agent| cursor.path(agent)),
-            )
+            && meet_head_on(cursor.grid, &conflict, conflict.agents.map(|agent| cursor.path(agent)))
         {
             conflict.kind = ConflictKind::Corridor;
         } else if conflict.kind == ConflictKind::Vertex
@@ -122,17 +101,10 @@ impl Splitter {
             let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
             if let Some((_, of_rectangle)) = rectangle::split(&conflict, cursor, mdds) {
                 conflict.kind = ConflictKind::Rectangle;
-                cardinality = if prioritize {
-                    cardinality.min(of_rectangle)
-                } else {
-                    cardinality
-                };
+                cardinality = if prioritize { cardinality.min(of_rectangle) } else { cardinality };
             }
         }
-        Ok(Clash {
-            conflict,
-            cardinality: Some(cardinality),
-        })
+        Ok(Clash { conflict, cardinality: Some(cardinality) })
     }
 
     fn split(

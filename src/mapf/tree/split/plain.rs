@@ -29,15 +29,9 @@ pub fn disjoint(conflict: &Conflict, side: usize) -> Split {
     let mut pinned = Branch::from_slice(&pin(to, time));
     if from != to {
         pinned.extend(pin(from, time - 1));
-        pinned.push(Constraint::on_all_but(
-            agent,
-            Rule::avoid_move(to, from, time),
-        ));
+        pinned.push(Constraint::on_all_but(agent, Rule::avoid_move(to, from, time)));
     }
-    smallvec![
-        smallvec![Constraint::on(agent, give_way(conflict, side))],
-        pinned
-    ]
+    smallvec![smallvec![Constraint::on(agent, give_way(conflict, side))], pinned]
 }
 
 /// Which of a conflict's two agents disjoint splitting pins.
@@ -53,11 +47,9 @@ pub fn side_to_pin(
         DisjointSplitting::Width => mdds
             .of(conflict.agents, cursor, pathfinder)?
             .map(|mdd| mdd.width(conflict.time) as usize),
-        DisjointSplitting::Singletons => mdds.of(conflict.agents, cursor, pathfinder)?.map(|mdd| {
-            (1..=conflict.time)
-                .filter(|&time| mdd.singleton(time).is_none())
-                .count()
-        }),
+        DisjointSplitting::Singletons => mdds
+            .of(conflict.agents, cursor, pathfinder)?
+            .map(|mdd| (1..=conflict.time).filter(|&time| mdd.singleton(time).is_none()).count()),
     };
     Ok(usize::from(freedom[1] < freedom[0]))
 }
@@ -68,19 +60,12 @@ pub fn ring(cursor: &Cursor<'_>) -> Option<Split> {
     let (first, time) = (0..cursor.tasks.len())
         .find_map(|agent| Some((agent, table.first_ring(cursor.grid, table.path(agent))?)))?;
     let step = |agent| [time - 1, time].map(|time| table.path(agent)[time as usize]);
-    let ahead = |&agent: &_| {
-        table
-            .occupants(step(agent)[1], time - 1)
-            .next()
-            .filter(|&next| next != first)
-    };
+    let ahead =
+        |&agent: &_| table.occupants(step(agent)[1], time - 1).next().filter(|&next| next != first);
     let members = std::iter::successors(Some(first), ahead);
-    Some(one_rule_each(members.map(|agent| {
-        (
-            agent,
-            Rule::avoid_move(step(agent)[0], step(agent)[1], time),
-        )
-    })))
+    Some(one_rule_each(
+        members.map(|agent| (agent, Rule::avoid_move(step(agent)[0], step(agent)[1], time))),
+    ))
 }
 
 fn give_way(conflict: &Conflict, side: usize) -> Rule {

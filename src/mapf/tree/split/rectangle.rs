@@ -33,22 +33,14 @@ pub fn split(
     let (grid, time) = (cursor.grid, conflict.time);
     let centre = grid.position(conflict.cells[0]);
     // Agents that enter the cell from the same side have met before, and head-on ones do not cross.
-    let [first, second] = conflict.agents.map(|agent| {
-        cursor
-            .path(agent)
-            .get(time as usize - 1)
-            .map(|&cell| grid.position(cell))
-    });
+    let [first, second] = conflict
+        .agents
+        .map(|agent| cursor.path(agent).get(time as usize - 1).map(|&cell| grid.position(cell)));
     let (first, second) = (first?, second?);
     let sign = |at: fn(Position) -> u32| {
         2 * i64::from(at(centre)) - i64::from(at(first)) - i64::from(at(second))
     };
-    let view = View {
-        grid,
-        centre,
-        time,
-        signs: [sign(|at| at.x), sign(|at| at.y)],
-    };
+    let view = View { grid, centre, time, signs: [sign(|at| at.x), sign(|at| at.y)] };
     if view.signs.map(i64::abs) != [1, 1] {
         return None;
     }
@@ -59,30 +51,21 @@ pub fn split(
     ];
     let far = [0, 1].map(|axis| ends[0][axis].min(ends[1][axis]));
     // `across` is the agent that comes from the left.
-    let options = starts[0]
-        .iter()
-        .rev()
-        .flat_map(|&a| starts[1].iter().rev().map(move |&b| [a, b]));
+    let options =
+        starts[0].iter().rev().flat_map(|&a| starts[1].iter().rev().map(move |&b| [a, b]));
     let (across, near) =
-        options
-            .flat_map(|pair| [(0, pair), (1, pair)])
-            .find_map(|(across, pair)| {
-                let (left, top) = (pair[across], pair[1 - across]);
-                (left[0] <= top[0] && left[1] >= top[1]).then_some((across, [top[0], left[1]]))
-            })?;
+        options.flat_map(|pair| [(0, pair), (1, pair)]).find_map(|(across, pair)| {
+            let (left, top) = (pair[across], pair[1 - across]);
+            (left[0] <= top[0] && left[1] >= top[1]).then_some((across, [top[0], left[1]]))
+        })?;
     if near == far {
         return None;
     }
     let axis = |side: usize| usize::from(side == across);
     let barrier = |side: usize| -> Option<Branch> {
         let (along, agent) = (axis(side), conflict.agents[side]);
-        let cells = (near[along]..=far[along]).filter_map(|at| {
-            view.state(if along == 0 {
-                [at, far[1]]
-            } else {
-                [far[0], at]
-            })
-        });
+        let cells = (near[along]..=far[along])
+            .filter_map(|at| view.state(if along == 0 { [at, far[1]] } else { [far[0], at] }));
         let rules = cells
             .filter(|&(time, cell)| mdds[side].contains(time, cell))
             .map(|(time, cell)| Rule::avoid(cell, time));
@@ -153,14 +136,10 @@ mod tests {
     fn crossing(rng: &mut SmallRng) -> Option<Problem> {
         let grid = Grid::new(9, 9, |_| !rng.random_bool(0.25), |_, _| true);
         let mut agent = || {
-            let start = grid.cell_at(Position::new(
-                rng.random_range(0..5),
-                rng.random_range(0..5),
-            ))?;
-            let goal = grid.cell_at(Position::new(
-                rng.random_range(4..9),
-                rng.random_range(4..9),
-            ))?;
+            let start =
+                grid.cell_at(Position::new(rng.random_range(0..5), rng.random_range(0..5)))?;
+            let goal =
+                grid.cell_at(Position::new(rng.random_range(4..9), rng.random_range(4..9)))?;
             (grid.component(start) == grid.component(goal)).then_some(Agent { start, goal })
         };
         let (a, b) = (agent()?, agent()?);
@@ -168,37 +147,23 @@ mod tests {
     }
 
     fn root_split(problem: &Problem) -> Option<Split> {
-        let (options, budget) = (
-            Options::default(),
-            Budget::new(Duration::MAX, usize::MAX, None),
-        );
+        let (options, budget) = (Options::default(), Budget::new(Duration::MAX, usize::MAX, None));
         let tables = problem
             .agents
             .iter()
             .map(|agent| Arc::new(Distances::new(&problem.grid, agent.goal)))
             .collect();
         let instance = Instance::new(problem, &options, &budget, Watch::default(), tables).unwrap();
-        let (cursor, pathfinder) = (
-            &mut Cursor::new(instance.grid),
-            &mut Pathfinder::new(&instance, 0),
-        );
+        let (cursor, pathfinder) =
+            (&mut Cursor::new(instance.grid), &mut Pathfinder::new(&instance, 0));
         cursor.restart(instance.tasks.clone(), &[]);
         let policy = &Policy::new(Solver::Cbs, &options);
-        Replanner {
-            cursor,
-            pathfinder,
-            policy,
-            spare_flex: false,
-        }
-        .plan_root(|_| None)
-        .unwrap();
+        Replanner { cursor, pathfinder, policy, spare_flex: false }.plan_root(|_| None).unwrap();
         let conflict = cursor.clashes.first()?.conflict;
         let mut found = split(
             &conflict,
             cursor,
-            Mdds::default()
-                .of(conflict.agents, cursor, pathfinder)
-                .unwrap(),
+            Mdds::default().of(conflict.agents, cursor, pathfinder).unwrap(),
         )?
         .0;
         found.rotate_left(conflict.agents[0]);
@@ -209,28 +174,20 @@ mod tests {
     fn both_can_cross(problem: &Problem, barriers: &Split) -> bool {
         let moves = |cell| problem.grid.neighbours(cell).iter().copied().chain([cell]);
         let crosses = |side: usize, cell, time| {
-            barriers[side]
-                .iter()
-                .any(|barred| barred.rule == Rule::avoid(cell, time))
+            barriers[side].iter().any(|barred| barred.rule == Rule::avoid(cell, time))
         };
         let mut states =
             BTreeSet::from([([0, 1].map(|side| problem.agents[side].start), [false; 2])]);
-        let end = barriers
-            .iter()
-            .flatten()
-            .filter_map(|barred| match barred.rule {
-                Rule::Avoid { last, .. } => Some(last),
-                _ => None,
-            });
+        let end = barriers.iter().flatten().filter_map(|barred| match barred.rule {
+            Rule::Avoid { last, .. } => Some(last),
+            _ => None,
+        });
         for time in 1..=end.max().unwrap() {
             for ([a, b], crossed) in std::mem::take(&mut states) {
                 let pairs = moves(a).flat_map(|to_a| moves(b).map(move |to_b| [to_a, to_b]));
                 let clear = pairs.filter(|&to| to[0] != to[1] && to != [b, a]);
                 states.extend(clear.map(|to| {
-                    (
-                        to,
-                        [0, 1].map(|side| crossed[side] || crosses(side, to[side], time)),
-                    )
+                    (to, [0, 1].map(|side| crossed[side] || crosses(side, to[side], time)))
                 }));
             }
         }

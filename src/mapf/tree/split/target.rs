@@ -9,19 +9,8 @@ use crate::mapf::low::{FOREVER, Rule};
 use crate::mapf::report::Conflict;
 use crate::mapf::tree::constraint::{Constraint, Split};
 
-pub fn split(
-    &Conflict {
-        agents: [parked, _],
-        cells: [goal, _],
-        time,
-        ..
-    }: &Conflict,
-) -> Split {
-    let keep_off = Rule::Avoid {
-        cell: goal,
-        first: time,
-        last: FOREVER,
-    };
+pub fn split(&Conflict { agents: [parked, _], cells: [goal, _], time, .. }: &Conflict) -> Split {
+    let keep_off = Rule::Avoid { cell: goal, first: time, last: FOREVER };
     smallvec![
         smallvec![
             Constraint::on(parked, Rule::FinishBy(time)),
