@@ -7,6 +7,8 @@ mod goals;
 mod input;
 mod restart;
 mod scene;
+#[path = "../shared.rs"]
+mod shared;
 mod shifts;
 mod solves;
 mod trajectories;

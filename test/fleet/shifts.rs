@@ -1,6 +1,5 @@
 //! Whole fleets with endless goals, and the judge that watches them.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use fleet_mapf::floor::{self, Floor, Occupancy, Point};
@@ -38,11 +37,7 @@ fn late_robots_that_only_keep_the_times_do_collide() {
 
 #[test]
 fn every_real_floor_carries_a_fleet() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/rosmaps");
-    if !folder.exists() {
-        eprintln!("skipped: there is no {}", folder.display());
-        return;
-    }
+    let Some(folder) = crate::shared::folder("rosmaps") else { return };
     for file in [
         "depot/depot.yaml",
         "nav2_warehouse/warehouse.yaml",

@@ -8,6 +8,8 @@ mod output;
 mod readers;
 mod real_maps;
 mod robots;
+#[path = "../shared.rs"]
+mod shared;
 mod tables;
 mod yaml;
 

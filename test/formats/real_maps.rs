@@ -1,17 +1,12 @@
 //! Maps from real robot stacks, where `../shared/rosmaps` holds them.
 
-use std::path::Path;
-
 use fleet_mapf::floor::{Floor, Settings};
 use fleet_mapf::formats::map_server::{self, PixelCounts};
 
 #[test]
 fn real_maps_give_nav2s_pixel_counts_and_a_floor_that_is_nearly_all_connected() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/rosmaps");
-    let Ok(mut expected) = csv::Reader::from_path(folder.join("expected.csv")) else {
-        eprintln!("skipped: there is no {}", folder.display());
-        return;
-    };
+    let Some(folder) = crate::shared::folder("rosmaps") else { return };
+    let mut expected = csv::Reader::from_path(folder.join("expected.csv")).unwrap();
     let mut maps = 0;
     for row in expected.records().map(Result::unwrap) {
         let loaded = map_server::load(&folder.join(&row[0])).unwrap();

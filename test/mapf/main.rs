@@ -6,6 +6,8 @@ mod outcomes;
 mod published;
 mod puzzles;
 mod random;
+#[path = "../shared.rs"]
+mod shared;
 mod soundness;
 mod support;
 mod techniques;

@@ -1,7 +1,5 @@
 //! The optimal costs that another solver found on the field's benchmark, where that is at hand.
 
-use std::path::Path;
-
 use fleet_mapf::formats::movingai::{load_map, load_scenario};
 use fleet_mapf::mapf::{Outcome, Problem, Solver};
 
@@ -9,11 +7,8 @@ use crate::support::{options, solve};
 
 #[test]
 fn optimal_costs_match_the_published_ones() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/benchmarks");
-    let Ok(mut rows) = csv::Reader::from_path(folder.join("optimal.csv")) else {
-        eprintln!("skipped: there is no {}", folder.display());
-        return;
-    };
+    let Some(folder) = crate::shared::folder("benchmarks") else { return };
+    let mut rows = csv::Reader::from_path(folder.join("optimal.csv")).unwrap();
     for row in rows.deserialize() {
         let (map, scenario, agents, optimum): (String, u32, usize, u64) = row.unwrap();
         let grid = load_map(&folder.join(format!("maps/{map}.map"))).unwrap();
