@@ -17,32 +17,40 @@ pub struct Distances {
     nearest: Vec<u16>,
 }
 
+/// What the search knows of one tile.
+#[derive(Clone, Copy)]
+struct Found {
+    seen: u64,
+    twos: u64,
+    nearest: Step,
+}
+
 impl Distances {
     /// Searches breadth first from `goal`, a tile at a time.
     pub fn new(grid: &Grid, goal: Cell) -> Self {
         let tiles = grid.tiles();
-        let mut twos = vec![0; tiles.len()];
-        let mut nearest = vec![u16::MAX; tiles.len()];
-        let mut seen = vec![0; tiles.len()];
+        let mut found = vec![Found { seen: 0, twos: 0, nearest: Step::MAX }; tiles.len()];
         let (mut wave, mut next) = (&mut Wave::new(tiles.len()), &mut Wave::new(tiles.len()));
         wave.insert(goal);
-        let mut distance = 0_u32;
+        let mut distance = 0;
         while !wave.is_empty() {
             let two = if distance & 2 == 0 { 0 } else { u64::MAX };
-            let saturated = u16::try_from(distance).unwrap_or(u16::MAX);
             next.gather(|next| {
                 for (index, cells) in wave.drain() {
-                    let tile = index as usize;
-                    let new = cells & !seen[tile];
-                    seen[tile] |= new;
-                    twos[tile] |= new & two;
-                    nearest[tile] = nearest[tile].min(saturated);
-                    next.spread(index, &tiles[tile], 0, [new; 4]);
+                    let found = &mut found[index as usize];
+                    let new = cells & !found.seen;
+                    found.seen |= new;
+                    found.twos |= new & two;
+                    found.nearest = found.nearest.min(distance);
+                    next.spread(index, &tiles[index as usize], 0, [new; 4]);
                 }
             });
             std::mem::swap(&mut wave, &mut next);
             distance += 1;
         }
+        let twos = found.iter().map(|found| found.twos).collect();
+        let nearest =
+            found.iter().map(|found| u16::try_from(found.nearest).unwrap_or(u16::MAX)).collect();
         Self { goal, twos, nearest }
     }
 

@@ -7,6 +7,8 @@ use super::grid::Cell;
 
 const WEST_COLUMN: u64 = 0x0101_0101_0101_0101;
 const EAST_COLUMN: u64 = WEST_COLUMN << 7;
+/// One step from a tile reaches five: itself and its neighbours.
+const SPARE_SLOTS: usize = 5;
 
 /// East raises the column, and south raises the row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,14 +65,14 @@ impl Tile {
 #[derive(Default)]
 pub struct Wave {
     cells: Vec<u64>,
-    /// The tiles with a cell in the set are `active[..count]`. There is always a spare slot.
+    /// The tiles with a cell in the set are `active[..count]`.
     active: Vec<u32>,
     count: usize,
 }
 
 impl Wave {
     pub fn new(tiles: usize) -> Self {
-        Self { cells: vec![0; tiles], active: vec![0; tiles + 1], count: 0 }
+        Self { cells: vec![0; tiles], active: vec![0; tiles + SPARE_SLOTS], count: 0 }
     }
 
     /// Adds cells through a [`Gather`], whose state the compiler can keep in registers.
@@ -83,7 +85,7 @@ impl Wave {
     }
 
     pub fn insert(&mut self, cell: Cell) {
-        self.gather(|wave| wave.add(cell.tile() as u32, cell.bit()));
+        self.gather(|wave| wave.add([(cell.tile() as u32, cell.bit())]));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -140,27 +142,35 @@ pub struct Gather<'a> {
     count: usize,
 }
 
-#[expect(clippy::inline_always, reason = "a call here doubles the time of every search")]
+#[expect(clippy::inline_always, reason = "these are the inner loop of every search")]
 impl Gather<'_> {
-    /// Adds some cells of one tile. It does not branch, because that branch cannot be predicted.
-    #[inline(always)]
-    pub fn add(&mut self, tile: u32, cells: u64) {
-        let held = self.cells[tile as usize];
-        self.cells[tile as usize] = held | cells;
-        self.active[self.count] = tile;
-        self.count += usize::from(held == 0) & usize::from(cells != 0);
-    }
-
     /// Adds the cells that `stay`, and those where the `movers` in each direction arrive.
     #[inline(always)]
     pub fn spread(&mut self, index: u32, tile: &Tile, stay: u64, movers: [u64; 4]) {
         let (east, west) = (movers[0] & tile.open[0], movers[1] & tile.open[1]);
         let (south, north) = (movers[2] & tile.open[2], movers[3] & tile.open[3]);
-        let across = (east & !EAST_COLUMN) << 1 | (west & !WEST_COLUMN) >> 1;
-        self.add(index, stay | across | south << 8 | north >> 8);
-        self.add(tile.next[0], (east & EAST_COLUMN) >> 7);
-        self.add(tile.next[1], (west & WEST_COLUMN) << 7);
-        self.add(tile.next[2], south >> 56);
-        self.add(tile.next[3], north << 56);
+        let (out_east, out_west) = (east & EAST_COLUMN, west & WEST_COLUMN);
+        let across = (east ^ out_east) << 1 | (west ^ out_west) >> 1;
+        self.add([
+            (index, stay | across | south << 8 | north >> 8),
+            (tile.next[0], out_east >> 7),
+            (tile.next[1], out_west << 7),
+            (tile.next[2], south >> 56),
+            (tile.next[3], north << 56),
+        ]);
+    }
+
+    /// It does not branch on whether a tile is new to the set, because that cannot be predicted.
+    #[inline(always)]
+    fn add<const N: usize>(&mut self, arrivals: [(u32, u64); N]) {
+        let slots = &mut self.active[self.count..][..SPARE_SLOTS];
+        let mut added = 0;
+        for (tile, cells) in arrivals {
+            let held = self.cells[tile as usize];
+            self.cells[tile as usize] = held | cells;
+            slots[added] = tile;
+            added += usize::from(held == 0) & usize::from(cells != 0);
+        }
+        self.count += added;
     }
 }

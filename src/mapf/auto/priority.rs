@@ -92,6 +92,7 @@ impl<'a> Priority<'a> {
         board: &Board<'_>,
     ) -> Result<bool, Halt> {
         if let Some(agent) = self.queue.pop_front() {
+            self.instance.budget.check()?;
             self.plan(agent, pathfinder)?;
             self.instance.tell(|| {
                 explain::in_the_way(self.instance, &self.table, self.queue.iter().copied())
@@ -108,14 +109,15 @@ impl<'a> Priority<'a> {
         let earliest = self.table.clear_from(task.goal, task.distance);
         let slack =
             (LEAST_SLACK + self.recent_delay / 4).min(MOST_SLACK) << self.evictions[agent].min(1);
-        let path = match pathfinder.clear_path(
-            task,
-            &self.table,
-            task.distance + self.recent_delay / 16,
-            earliest + slack,
-        )? {
-            Some(path) => path,
-            None => self.make_way(agent, earliest + LEAST_SLACK, pathfinder)?,
+        let expected = task.distance + self.recent_delay / 16;
+        let path = if let Some(path) = pathfinder.direct_path(task, &self.table) {
+            path
+        } else if let Some(path) =
+            pathfinder.clear_path(task, &self.table, expected, earliest + slack)?
+        {
+            path
+        } else {
+            self.make_way(agent, earliest + LEAST_SLACK, pathfinder)?
         };
         self.recent_delay =
             self.recent_delay - self.recent_delay / 16 + cost(&path).saturating_sub(earliest);

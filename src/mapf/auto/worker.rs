@@ -24,7 +24,7 @@ use crate::mapf::tree::{self, Progress, Tree};
 const TURN: u64 = 4000;
 /// The work of a tree's root, for each step of the shortest paths. It is all done in one turn, so
 /// the neighbourhood search is first given as much.
-const ROOT_WORK: f64 = 100.0;
+const ROOT_WORK: f64 = 25.0;
 
 /// What the threads share.
 pub struct Team<'a> {
@@ -92,8 +92,9 @@ impl<'t, 'a> Worker<'t, 'a> {
         self.add(Search::Lns(Box::new(Lns::new(instance, draft, table))), 0.0);
         if self.is_last {
             let root = ROOT_WORK * instance.sum_of_distances() as f64;
-            self.add(Search::Tree(Solver::Cbs, None), root);
-            self.add(Search::Tree(Solver::Feecbs, None), 3.0 * root);
+            self.add(Search::Tree(Solver::Feecbs, None), root);
+            // Shortest paths have far more conflicts, and the root's WDG solves a pair for each.
+            self.add(Search::Tree(Solver::Cbs, None), 6.0 * root);
         }
         loop {
             self.take_turn()?;

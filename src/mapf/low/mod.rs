@@ -3,6 +3,7 @@
 //! It searches sets of states at once. A step of the search takes every cell that the agent can be
 //! in at one time, as bits, to every cell that it can be in at the next.
 
+mod direct;
 mod flood;
 mod levels;
 mod mdd;

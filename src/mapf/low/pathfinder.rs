@@ -2,10 +2,11 @@
 //!
 //! A search costs more the looser its bound is, so each starts with a tight one and widens it.
 
-use rand::SeedableRng;
 use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 use smallvec::SmallVec;
 
+use super::direct;
 use super::flood::{Ending, Flood, Trip};
 use super::mdd::Mdd;
 use super::rules::{FOREVER, Rule, Rules};
@@ -69,6 +70,18 @@ impl<'a> Pathfinder<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// A path without any delay that meets nobody in the table, if one is quickly found.
+    pub fn direct_path(&mut self, task: &Task, table: &Table) -> Option<Path> {
+        if table.clear_from(task.goal, task.distance) > task.distance {
+            return None;
+        }
+        self.charge(task.distance.into());
+        let dead_ends = &mut self.flood.waves[0];
+        let path = direct::path(self.grid, task, table, self.rng.random_range(0..4), dead_ends);
+        dead_ends.clear();
+        path.filter(|path| !self.avoid_rings || table.first_ring(self.grid, path).is_none())
     }
 
     /// A shortest path that meets nobody in the table and costs at most `latest`.

@@ -169,8 +169,13 @@ impl Table {
     /// For each direction, the empty cells from which the move that ends at `time` is a swap.
     #[inline]
     pub fn swaps(&self, tile: usize, time: Step) -> [u64; 4] {
-        let empty = !self.slice(tile, time - 1).occupied;
-        self.slice(tile, time).entered_from().map(|cells| cells & empty)
+        match self.timelines[tile].get(time as usize - 1..=time as usize) {
+            Some([before, now]) => {
+                Slice { occupied: now.occupied & !before.occupied, ..*now }.entered_from()
+            }
+            // Nobody moves in the last slice.
+            _ => [0; 4],
+        }
     }
 
     /// Whether the move that ends at `time` may swap cells with somebody.
