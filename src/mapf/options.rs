@@ -77,8 +77,6 @@ pub enum Technique {
     Restart,
     /// FEECBS: settle for a shortest path when avoiding conflicts takes too long.
     FocalAstar,
-    /// FEECBS: give an agent only its share of the flex.
-    Rationing,
 }
 
 /// How disjoint splitting picks the agent that it pins to a conflict's cell.

@@ -1,7 +1,7 @@
 //! Each technique changes the search as its paper says, by the count of expanded nodes.
 
 use fleet_mapf::mapf::Technique::{
-    Bypass, Corridor, Disjoint, FocalAstar, Landmarks, Prioritize, Rationing, Rectangle, Restart,
+    Bypass, Corridor, Disjoint, FocalAstar, Landmarks, Prioritize, Rectangle, Restart,
     Restrictions, Target, Wdg,
 };
 use fleet_mapf::mapf::{DisjointSplitting, Options, Problem, Solver, Technique};
@@ -150,10 +150,10 @@ fn the_restart_begins_a_second_tree_when_only_the_bound_is_worked_on() {
 }
 
 #[test]
-fn rationing_and_focal_astar_each_change_the_search() {
-    let all = nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[Rationing]));
-    assert_ne!(nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[])), all);
-    assert_ne!(nodes_on_floors(110, &without(Solver::Feecbs, 1.6, &[Rationing, FocalAstar])), all);
+fn focal_astar_changes_the_search_when_conflicts_are_hard_to_avoid() {
+    let [with, plain] = [&[][..], &[FocalAstar]]
+        .map(|off| nodes_on_floors(110, &without(Solver::Feecbs, 1.6, off)));
+    assert_ne!(with, plain);
 }
 
 #[test]

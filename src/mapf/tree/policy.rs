@@ -70,13 +70,13 @@ impl<'a> Policy<'a> {
     }
 
     /// The allowance of an agent whose bound was `old_bound`, and whose shortest path now costs
-    /// `optimum`. `others` leaves it out. It may take `share` of their spare flex.
+    /// `optimum`. `others` leaves it out. `spare_flex` lets it take what they have left.
     pub fn allowance(
         &self,
         others: Totals,
         old_bound: Step,
         optimum: Step,
-        share: f64,
+        spare_flex: bool,
     ) -> Allowance {
         let own = |bound: Step| self.w.times(bound.into());
         // What the others have overspent always counts, or the node could not be certified.
@@ -84,11 +84,8 @@ impl<'a> Policy<'a> {
             self.w.times(others.bounds + u64::from(bound)).saturating_sub(others.cost)
         };
         let (bound, limit) = match self.slack {
-            Slack::Own => (optimum, own(optimum)),
-            Slack::Flex => (
-                optimum,
-                own(optimum) + (most(optimum).saturating_sub(own(optimum)) as f64 * share) as u64,
-            ),
+            Slack::Flex if spare_flex => (optimum, most(optimum)),
+            Slack::Own | Slack::Flex => (optimum, own(optimum)),
             Slack::Budget if u64::from(optimum) <= own(old_bound).min(most(old_bound)) => {
                 (old_bound, own(old_bound))
             }
@@ -103,21 +100,21 @@ mod tests {
     use super::*;
 
     /// The limit of an agent whose shortest path costs 100, at w = 1.2, beside others with bounds of 100.
-    fn limit(solver: Solver, cost_of_others: u64, share: f64) -> Step {
+    fn limit(solver: Solver, cost_of_others: u64, spare_flex: bool) -> Step {
         let others = Totals { cost: cost_of_others, bounds: 100 };
-        Policy::new(solver, &Options::default()).allowance(others, 100, 100, share).limit
+        Policy::new(solver, &Options::default()).allowance(others, 100, 100, spare_flex).limit
     }
 
     #[test]
-    fn spare_flex_is_given_by_share() {
-        assert_eq!([0.0, 0.5, 1.0].map(|share| limit(Solver::Feecbs, 100, share)), [120, 130, 140]);
-        assert_eq!(limit(Solver::Eecbs, 100, 1.0), 120);
+    fn spare_flex_is_for_feecbs_alone() {
+        assert_eq!([false, true].map(|spare| limit(Solver::Feecbs, 100, spare)), [120, 140]);
+        assert_eq!(limit(Solver::Eecbs, 100, true), 120);
     }
 
     #[test]
     fn what_others_have_overspent_always_counts() {
         for solver in [Solver::Feecbs, Solver::Cbsb] {
-            assert_eq!([0.0, 1.0].map(|share| limit(solver, 135, share)), [105, 105]);
+            assert_eq!([false, true].map(|spare| limit(solver, 135, spare)), [105, 105]);
         }
     }
 }

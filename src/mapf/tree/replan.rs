@@ -102,12 +102,12 @@ impl Replanner<'_, '_> {
     }
 
     fn plan(&mut self, agent: AgentId, branch: &[Constraint]) -> Result<bool, Halt> {
-        let (share, started) = (self.share_of_flex(agent), self.pathfinder.work());
+        let started = self.pathfinder.work();
         let old_path = self.cursor.lift(agent);
         let rules = self.cursor.rules(agent);
         let found = match self.landmarks_around(agent, &old_path, &rules, branch) {
             Some(landmarks) => self.mend(agent, old_path, &rules, landmarks)?,
-            None => self.search(agent, &rules, share)?,
+            None => self.search(agent, &rules)?,
         };
         let Some((path, bound)) = found else {
             return Ok(false);
@@ -117,12 +117,7 @@ impl Replanner<'_, '_> {
     }
 
     /// A path with the fewest conflicts that the policy allows, and the agent's new lower bound.
-    fn search(
-        &mut self,
-        agent: AgentId,
-        rules: &Rules,
-        share: f64,
-    ) -> Result<Option<(Path, Step)>, Halt> {
+    fn search(&mut self, agent: AgentId, rules: &Rules) -> Result<Option<(Path, Step)>, Halt> {
         let (cursor, task) = (&*self.cursor, &self.cursor.tasks[agent]);
         let old = (cursor.route_id(agent) != NO_ROUTE).then(|| cursor.route(agent));
         let old_bound = old.map_or(task.distance, |route| route.bound);
@@ -137,7 +132,7 @@ impl Replanner<'_, '_> {
         }
         let others = cursor.store.totals_without(cursor.node(), cursor.route_id(agent));
         let Allowance { bound, limit } =
-            self.policy.allowance(others, old_bound, trip.earliest, share);
+            self.policy.allowance(others, old_bound, trip.earliest, self.spare_flex);
         let effort = match old {
             Some(route)
                 if self.policy.slack == Slack::Flex && self.policy.uses(Technique::FocalAstar) =>
@@ -210,17 +205,5 @@ impl Replanner<'_, '_> {
             path[from as usize..=to as usize].copy_from_slice(&segment);
             (path, cursor.route(agent).bound)
         }))
-    }
-
-    fn share_of_flex(&self, agent: AgentId) -> f64 {
-        let clashes = &self.cursor.clashes;
-        if !self.spare_flex {
-            0.0
-        } else if self.policy.uses(Technique::Rationing) && !clashes.is_empty() {
-            clashes.iter().filter(|clash| clash.conflict.agents.contains(&agent)).count() as f64
-                / clashes.len() as f64
-        } else {
-            1.0
-        }
     }
 }
