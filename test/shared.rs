@@ -8,7 +8,8 @@ pub fn folder(name: &str) -> Option<PathBuf> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(name);
     if !folder.exists() {
         // The test harness would hide what `eprintln!` prints in a test that passes.
-        writeln!(std::io::stderr(), "skipped: there is no {}", folder.display()).unwrap();
+        let notice = format!("skipped: there is no {}\n", folder.display());
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
         return None;
     }
     Some(folder)
