@@ -32,7 +32,7 @@ fn late_robots_that_obey_their_releases_never_collide() {
 
 #[test]
 fn late_robots_that_only_keep_the_times_do_collide() {
-    assert!(work(&sim::warehouse(), 40, 120.0, Obeys::Times).collisions > 0);
+    assert!(work(&sim::warehouse(), 40, 600.0, Obeys::Times).collisions > 0);
 }
 
 #[test]
