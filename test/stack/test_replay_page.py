@@ -90,7 +90,8 @@ def test_it_plays_pauses_and_follows_the_slider(replay):
     page = replay("simulate", "--robots", "20", "--duration", "50")
     start = picture(page)
     page.click("#play")
-    expect(page.locator("#clock")).not_to_contain_text("0:00.")
+    # The robots stand for the first seconds, until the planner has seen that they do.
+    expect(page.locator("#clock")).not_to_have_text(re.compile(r"^0:0[0-5]\."))
     page.click("#play")
     expect(page.locator("#play")).to_have_text("Play")
     assert picture(page) != start
