@@ -5,7 +5,7 @@ use std::str::FromStr;
 use csv::StringRecord;
 
 use crate::formats::Fault;
-use crate::formats::text::{lines, quote, suggest};
+use crate::formats::text::{lines, plain_key, quote, suggest};
 
 /// One row, whose values are found by their column's name.
 pub(super) struct Row<'a> {
@@ -32,7 +32,7 @@ pub(super) fn for_each_row(
     format.delimiter(separator).flexible(true).trim(csv::Trim::All);
     let mut reader = format.from_reader(table.as_bytes());
     let names = reader.headers().map_err(Fault::new)?.iter();
-    let header: Vec<_> = names.map(|name| name.to_lowercase().replace(' ', "_")).collect();
+    let header: Vec<_> = names.map(plain_key).collect();
     for values in reader.records() {
         let values = values.map_err(Fault::new)?;
         let line = values.position().map_or(0, |position| numbers[position.line() as usize - 1]);

@@ -200,11 +200,6 @@ impl Coordinator {
         Some(self.site.as_ref()?.schedule.floor())
     }
 
-    /// Whether the fleet is paused.
-    pub fn is_paused(&self) -> bool {
-        self.fleet.paused
-    }
-
     /// Whether a job is out.
     pub fn is_solving(&self) -> bool {
         self.fleet.solving.is_some()

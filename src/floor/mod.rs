@@ -16,7 +16,7 @@ mod snap;
 
 pub use error::FloorError;
 pub use layout::{Floor, MAX_CELLS};
-pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen, yaw_of};
+pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
 pub use settings::Settings;
 pub use snap::{Cause, Place, Refusal};
 

@@ -203,10 +203,3 @@ impl Occupancy {
 pub fn widen(number: f32) -> f64 {
     number.to_string().parse().unwrap_or(f64::from(number))
 }
-
-/// The yaw of the quaternion `[x, y, z, w]`, of any length. `None` if it is zero or not finite.
-pub fn yaw_of([x, y, z, w]: [f64; 4]) -> Option<f64> {
-    let length_squared = x * x + y * y + z * z + w * w;
-    (length_squared.is_finite() && length_squared > 1e-12)
-        .then(|| f64::atan2(2.0 * (w * z + x * y), w * w + x * x - y * y - z * z))
-}

@@ -23,5 +23,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     draft.write_all(bytes)?;
     draft.as_file().sync_all()?;
     draft.persist(&path)?;
+    // This makes the new name survive a power cut, on the systems that can sync a folder.
+    fs::File::open(folder).and_then(|folder| folder.sync_all()).ok();
     Ok(())
 }

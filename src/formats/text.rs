@@ -84,6 +84,14 @@ pub fn quote(text: &str) -> String {
     }
 }
 
+/// The first `most` characters of some text, for a message.
+pub fn shorten(text: &str, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
 /// `text` with its control characters escaped, so that it cannot forge a log line.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
@@ -95,6 +103,17 @@ pub fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+/// A key in lower case, with `_` between its words.
+pub fn plain_key(key: &str) -> String {
+    key.trim().to_lowercase().replace(['-', ' '], "_")
+}
+
+/// Whether ROS takes this between two slashes of a topic's name.
+pub fn is_ros_token(text: &str) -> bool {
+    text.starts_with(|first: char| !first.is_ascii_digit())
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
 }
 
 /// The one of `known` that `word` is most likely a misspelling or the start of.

@@ -76,3 +76,15 @@ pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
     };
     OccupancyGrid { header, info, data: map.data().to_vec() }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_all_zero_quaternion_is_no_rotation_and_any_other_length_will_do() {
+        let yaw = |z, w| Some(rotation(&geometry::Quaternion { x: 0.0, y: 0.0, z, w })?.angle());
+        assert_eq!((yaw(0.0, 0.0), yaw(f64::NAN, 1.0)), (None, None));
+        assert!((yaw(3.0 * 1.25_f64.sin(), 3.0 * 1.25_f64.cos()).unwrap() - 2.5).abs() < 1e-12);
+    }
+}

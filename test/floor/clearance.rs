@@ -1,6 +1,6 @@
 //! What closes a cell or a move, and which maps and settings are refused.
 
-use fleet_mapf::floor::{Floor, FloorError, Occupancy, Origin, Point, Settings, widen, yaw_of};
+use fleet_mapf::floor::{Floor, FloorError, Occupancy, Origin, Point, Settings, widen};
 
 use super::{floor, metre_cells, painted, radius, walled};
 
@@ -112,14 +112,6 @@ fn a_map_smaller_than_a_robot_has_no_cells() {
     let floor = floor(&Occupancy::drawn(&["."], 0.0001), radius(100.0));
     assert!(floor.largest_region().is_empty());
     assert_eq!(floor.to_occupancy().data(), [100]);
-}
-
-#[test]
-fn an_all_zero_quaternion_has_no_yaw_and_any_other_length_will_do() {
-    assert_eq!(yaw_of([0.0; 4]), None);
-    assert_eq!(yaw_of([0.0, 0.0, f64::NAN, 1.0]), None);
-    let yaw = yaw_of([0.0, 0.0, 3.0 * 1.25_f64.sin(), 3.0 * 1.25_f64.cos()]).unwrap();
-    assert!((yaw - 2.5).abs() < 1e-12);
 }
 
 #[test]

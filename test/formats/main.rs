@@ -5,15 +5,23 @@ mod map_yaml;
 mod movingai;
 mod mutations;
 mod output;
+mod parameters;
 mod readers;
 mod real_maps;
 mod robots;
 #[path = "../shared.rs"]
 mod shared;
+mod state;
 mod tables;
 mod yaml;
 
 use fleet_mapf::formats::{Fault, text};
+use proptest::test_runner::{Config, RngSeed};
+
+/// The same few cases on every run.
+fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
 
 /// The text as different editors and systems would save it, each decoded again.
 fn as_saved(clean: &str) -> Vec<String> {

@@ -7,6 +7,8 @@ use std::io::Cursor;
 use fleet_mapf::bench::{self, Summary};
 use fleet_mapf::floor::{Floor, Occupancy, Settings};
 use fleet_mapf::formats::map_server::{self, Description};
+use fleet_mapf::formats::parameters::{self, Parameter, Setting};
+use fleet_mapf::formats::state::Saved;
 use fleet_mapf::formats::{Fault, movingai, robots, text, yaml};
 use fleet_mapf::mapf::Grid;
 
@@ -14,11 +16,13 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 8] = [
+pub const ALL: [(&str, Reader, &str); 10] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
     ("robots", robot_list, "robots.yaml"),
+    ("parameters", parameter_file, "parameters.yaml"),
+    ("state", state_file, "state_version_1.json"),
     ("grid", grid_map, "hall.map"),
     ("scenario", scenario, "hall.scen"),
     ("paths", paths, "hall.paths"),
@@ -42,7 +46,25 @@ fn room(description: &Description, image: &[u8]) -> Result<Occupancy, Fault> {
 }
 
 fn any_yaml(bytes: &[u8]) -> Verdict {
-    yaml::parse::<serde_json::Value>(&decoded(bytes)?).map(drop)
+    yaml::read(&decoded(bytes)?, |root| Ok(root.to_json())).map(drop)
+}
+
+fn parameter_file(bytes: &[u8]) -> Verdict {
+    for Setting { value, .. } in parameters::parse(&decoded(bytes)?, "/site/a/planner_node")? {
+        assert!(f64::read(&value).is_none_or(f64::is_finite));
+        assert!(Vec::<f64>::read(&value).into_iter().flatten().all(f64::is_finite));
+        assert!(Vec::<String>::read(&value).into_iter().flatten().all(|name| !name.is_empty()));
+        assert!(String::read(&value).is_none_or(|text| !text.contains(char::is_control)));
+        assert!(u32::read(&value).is_none_or(|whole| f64::read(&value) == Some(whole.into())));
+        assert!(bool::read(&value).is_none() || !value.is_array());
+    }
+    Ok(())
+}
+
+fn state_file(bytes: &[u8]) -> Verdict {
+    let saved = Saved::parse(&decoded(bytes)?, "map")?;
+    assert_eq!(Saved::parse(&decoded(saved.to_text().as_bytes())?, "map"), Ok(saved));
+    Ok(())
 }
 
 fn map_yaml(bytes: &[u8]) -> Verdict {

@@ -2,10 +2,14 @@
 
 use std::fmt::Write;
 
-use fleet_mapf::formats::{text, yaml};
+use fleet_mapf::formats::{Fault, text, yaml};
 use serde_json::{Value, json};
 
 use super::{as_saved, assert_refused};
+
+fn parse(text: &str) -> Result<Value, Fault> {
+    yaml::read(text, |root| Ok(root.to_json()))
+}
 
 #[test]
 fn a_document_reads_the_same_however_it_is_saved() {
@@ -13,13 +17,12 @@ fn a_document_reads_the_same_however_it_is_saved() {
     let typed = [format!("%YAML:1.0\n---\n{clean}"), format!("%YAML:1.0\n{clean}---\n\t\n")];
     for text in as_saved(clean).iter().chain(&typed) {
         let expected = json!({"/**": {"a": [1, 2.5], "b": "x # [y"}});
-        assert_eq!(yaml::parse::<Value>(text), Ok(expected), "{text}");
+        assert_eq!(parse(text), Ok(expected), "{text}");
     }
 }
 
 #[test]
 fn an_ambiguous_document_is_refused() {
-    let parse = yaml::parse::<Value>;
     assert_refused(parse("a: 1\nb: 2\nA: 3\n"), 3, "given twice");
     assert_refused(parse("a: 1\n---\na: 2\n"), None, "more than one YAML document");
     assert_refused(parse("a: 1\nb: [2\nc: 3\n"), 3, "expected ',' or ']'");
@@ -29,7 +32,6 @@ fn an_ambiguous_document_is_refused() {
 
 #[test]
 fn a_common_slip_gets_advice() {
-    let parse = yaml::parse::<Value>;
     assert_refused(parse("a:\n\tb: 1\n"), 2, "indent with spaces");
     assert_refused(parse("a: 1\nb:2\nc: 3\n"), 2, "with a colon and a space");
     assert_refused(parse("a = 1\nb: 2\n"), 1, "with a colon and a space");
@@ -38,7 +40,6 @@ fn a_common_slip_gets_advice() {
 
 #[test]
 fn nesting_past_the_limit_is_refused() {
-    let parse = yaml::parse::<Value>;
     assert!(parse(&("[".repeat(32) + &"]".repeat(32))).is_ok());
     assert_refused(parse(&"[".repeat(1_000_000)), 1, "the limit of 32");
     assert_refused(parse(&("- ".repeat(1000) + "x")), 1, "the limit of 32");
@@ -51,15 +52,15 @@ fn aliases_cannot_multiply_a_document_past_the_limit() {
     for level in 1..30 {
         writeln!(doubling, "k{level}: &k{level} [*k{0}, *k{0}]", level - 1).unwrap();
     }
-    assert!(yaml::parse::<Value>(&doubling).unwrap_err().cause.contains("limit"));
+    assert!(parse(&doubling).unwrap_err().cause.contains("limit"));
     let repeated = format!("a: &a {}\nb: [{}]", "x".repeat(100_000), "*a,".repeat(1000));
-    assert_refused(yaml::parse::<Value>(&repeated), 1, "past the size limit");
+    assert_refused(parse(&repeated), 1, "past the size limit");
 }
 
 #[test]
 fn a_file_that_is_too_large_or_not_text_is_refused_by_name() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let message = || yaml::load::<Value>(file.path()).unwrap_err().to_string();
+    let message = || text::load(file.path(), yaml::MAX_BYTES, parse).unwrap_err().to_string();
     let name = file.path().display();
     file.as_file().set_len(100).unwrap();
     assert!(message().starts_with(&format!("{name}: is not text")));

@@ -22,11 +22,11 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from std_srvs.srv import Trigger
 
 from client import LATCHED
-from floors import Floor
+from floors import ROOT, Floor
 from followers import Followers
 from programs import QUICK, RADIUS, REAL
 
-SAMPLE = Path(__file__).with_name("state_version_1.json")
+SAMPLE = ROOT / "test/formats/samples/state_version_1.json"
 
 
 @pytest.fixture(autouse=True)

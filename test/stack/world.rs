@@ -118,7 +118,8 @@ fn the_bridge_names_the_topics_of_the_harmonic_plugins_and_the_clock_once() {
     let folder = room();
     let sdf = written(&folder, "--robots 2 --namespace site/a");
     let sdf = Document::parse(&sdf).unwrap();
-    let entries: Vec<Entry> = yaml::load(&folder.path().join("room.bridge.yaml")).unwrap();
+    let bridge = std::fs::read_to_string(folder.path().join("room.bridge.yaml")).unwrap();
+    let entries: Vec<Entry> = serde_yaml::from_str(&bridge).unwrap();
     let bridged: Vec<[&str; 3]> = entries
         .iter()
         .map(|entry| [&*entry.ros_topic_name, &entry.gz_topic_name, &entry.direction])

@@ -2,6 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::formats::text::is_ros_token;
+
 /// The names that SDF or the rest of the world has taken.
 const TAKEN: [&str; 4] = ["world", "sun", "ground", "walls"];
 
@@ -24,17 +26,12 @@ pub enum NameError {
 
 /// The name itself if ROS takes it in a topic, and otherwise its words with underscores between.
 pub fn topic_name(name: &str) -> String {
-    if is_token(name) {
+    if is_ros_token(name) {
         return name.to_owned();
     }
     let words = name.split(|letter: char| !letter.is_ascii_alphanumeric());
     let joined = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
-    if is_token(&joined) { joined } else { format!("robot_{joined}") }
-}
-
-fn is_token(text: &str) -> bool {
-    text.starts_with(|first: char| !first.is_ascii_digit())
-        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
+    if is_ros_token(&joined) { joined } else { format!("robot_{joined}") }
 }
 
 pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), NameError> {
@@ -56,7 +53,7 @@ pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Name
 pub(super) fn namespace(given: &str) -> Result<String, NameError> {
     match given.trim_matches('/') {
         "" => Ok(String::new()),
-        inner if inner.split('/').all(is_token) => Ok(format!("/{inner}")),
+        inner if inner.split('/').all(is_ros_token) => Ok(format!("/{inner}")),
         _ => Err(NameError::Namespace(given.into())),
     }
 }

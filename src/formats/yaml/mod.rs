@@ -1,21 +1,18 @@
 //! YAML: the only module that names `serde_yaml`, which is no longer maintained.
 //!
-//! Every document is first read into a bounded tree. Readers of files that people write take their
-//! values from that tree through [`Node`], which is lenient about form and knows its line.
+//! Every document is first read into a bounded tree. Readers take their values from that tree
+//! through [`Node`], which is lenient about form and knows its line.
 
 mod bulk;
+mod fields;
 mod node;
 mod tree;
 
-use std::path::Path;
-
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
-use super::text::{self, MIB};
-use super::{Error, Fault};
+use super::Fault;
+use super::text::{MIB, quote};
 use bulk::Bulk;
-pub use node::{Fields, Node};
+pub use fields::Fields;
+pub use node::{Mark, Node};
 
 /// The largest YAML file, in bytes.
 pub const MAX_BYTES: u64 = 4 * MIB;
@@ -24,39 +21,13 @@ const MAX_DEPTH: usize = 32;
 /// The most values in a document, with its aliases written out. A robot takes up to 19.
 const MAX_VALUES: usize = 1_000_000;
 
-/// Reads a YAML file into any type.
-///
-/// # Errors
-/// If the file is unreadable, past a limit, not YAML, or not of the type's shape.
-pub fn load<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
-    text::load(path, MAX_BYTES, parse)
-}
-
-/// As [`load`], from text.
-///
-/// # Errors
-/// If the text is past a limit, not YAML, or not of the type's shape.
-pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
-    let source = prepare(text)?;
-    checked(&source)?;
-    T::deserialize(first_document(&source)).map_err(|error| fault(&error))
-}
-
 /// Hands the root of a document to `read`.
 ///
 /// # Errors
 /// If the text is past a limit or not YAML, or with the fault that `read` finds.
 pub fn read<T>(text: &str, read: impl FnOnce(Node) -> Result<T, Fault>) -> Result<T, Fault> {
-    let source = prepare(text)?;
+    let source = prepare(text)?.into();
     read(Node::root(&source, &checked(&source)?))
-}
-
-/// A value as YAML.
-///
-/// # Errors
-/// If the value has a shape that YAML cannot hold.
-pub fn to_string(value: &impl Serialize) -> std::io::Result<String> {
-    serde_yaml::to_string(value).map_err(std::io::Error::other)
 }
 
 /// Mends what the parser would refuse and checks what would make it slow. Lines keep their numbers.
@@ -99,6 +70,10 @@ fn slip(line: &str) -> Option<&'static str> {
         }
         _ => None,
     }
+}
+
+pub(super) fn given_twice(key: &str) -> String {
+    format!("the key {} is given twice: keep one", quote(key))
 }
 
 fn first_document(source: &str) -> serde_yaml::Deserializer<'_> {

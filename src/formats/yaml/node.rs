@@ -1,38 +1,53 @@
-//! Values as people write them: keys in any letter case, and numbers in any form.
+//! Values as people write them: numbers, flags and lists in any form.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
+use super::fields::Fields;
 use super::tree::{self, Tree, Value};
 use crate::formats::Fault;
-use crate::formats::text::{quote, suggest};
+use crate::formats::text::quote;
 
 /// One value of a document.
 #[derive(Debug, Clone, Copy)]
 pub struct Node<'a> {
-    source: &'a str,
-    /// What a message calls it: its key, or that of the list which holds it.
-    name: &'a str,
+    source: &'a Arc<str>,
+    pub(super) name: &'a str,
     tree: &'a Tree,
 }
 
-/// The entries of a mapping, matched to the keys that a reader knows.
-#[derive(Debug)]
-pub struct Fields<'a> {
-    mapping: Node<'a>,
-    keys: &'static [&'static str],
-    known: Vec<Node<'a>>,
-    /// The keys themselves, each named by its own text.
-    unknown: Vec<Node<'a>>,
+/// Where a value stood, for a message about it once the document has gone.
+#[derive(Debug, Clone)]
+pub struct Mark {
+    source: Arc<str>,
+    place: usize,
+}
+
+impl Mark {
+    /// A fault on the value's line.
+    pub fn fault(&self, cause: impl Display) -> Fault {
+        Fault { line: tree::line_of(&self.source, self.place), ..Fault::new(cause) }
+    }
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn root(source: &'a str, tree: &'a Tree) -> Self {
+    pub(super) fn root(source: &'a Arc<str>, tree: &'a Tree) -> Self {
         Self { source, name: "the file", tree }
+    }
+
+    /// What a message calls it: its key, or that of the list which holds it.
+    pub fn name(self) -> &'a str {
+        self.name
+    }
+
+    /// Where it stands.
+    pub fn mark(self) -> Mark {
+        Mark { source: Arc::clone(self.source), place: self.tree.place }
     }
 
     /// A fault on this value's line.
     pub fn fault(self, cause: impl Display) -> Fault {
-        Fault { line: tree::line_of(self.source, self.tree.place), ..Fault::new(cause) }
+        self.mark().fault(cause)
     }
 
     /// A fault that says what this value must be, and what it is.
@@ -52,6 +67,11 @@ impl<'a> Node<'a> {
     /// Whether this is a mapping.
     pub fn is_mapping(self) -> bool {
         matches!(self.tree.value, Value::Mapping(_))
+    }
+
+    /// Whether no value is written.
+    pub fn is_empty(self) -> bool {
+        matches!(self.tree.value, Value::Nothing)
     }
 
     /// The value as text. A whole number counts, as a name may be one.
@@ -132,78 +152,46 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// The keys of a mapping, with their values. A message calls both by the key's text.
+    ///
+    /// # Errors
+    /// If this is not a mapping.
+    pub fn entries(self) -> Result<impl Iterator<Item = (Self, Self)>, Fault> {
+        let Value::Mapping(entries) = &self.tree.value else {
+            return Err(self.must_be("`key: value` lines"));
+        };
+        Ok(entries.iter().filter_map(move |(key, value)| match &key.value {
+            Value::Text(name) => {
+                Some((Self { name, tree: key, ..self }, Self { name, tree: value, ..self }))
+            }
+            _ => None,
+        }))
+    }
+
     /// The entries of a mapping. They match `keys` in any letter case, and with `-` or a space for `_`.
     ///
     /// # Errors
     /// If this is not a mapping, or two entries match one key.
     pub fn fields(self, keys: &'static [&'static str]) -> Result<Fields<'a>, Fault> {
-        let Value::Mapping(entries) = &self.tree.value else {
-            return Err(self.must_be(&format!("`key: value` lines ({})", keys.join(", "))));
-        };
-        let mut fields = Fields { mapping: self, keys, known: Vec::new(), unknown: Vec::new() };
-        for (key, tree) in entries {
-            let Value::Text(name) = &key.value else {
-                continue;
-            };
-            let key = Self { name, tree: key, ..self };
-            let plain = name.trim().to_lowercase().replace(['-', ' '], "_");
-            match keys.iter().find(|known| **known == plain) {
-                Some(name) if fields.known.iter().any(|field| field.name == *name) => {
-                    return Err(key.fault(format!("the key {name:?} is given twice: keep one")));
-                }
-                Some(name) => fields.known.push(Self { name, tree, ..self }),
-                None => fields.unknown.push(key),
+        Fields::new(self, keys)
+    }
+
+    /// The value as it is written. JSON has no NaN or infinity, so those become text.
+    pub fn to_json(self) -> serde_json::Value {
+        match &self.tree.value {
+            Value::Nothing => serde_json::Value::Null,
+            Value::Flag(flag) => (*flag).into(),
+            Value::Integer(number) => {
+                i64::try_from(*number).map_or_else(|_| (*number as f64).into(), Into::into)
+            }
+            Value::Decimal(number) if number.is_finite() => (*number).into(),
+            Value::Decimal(number) => number.to_string().into(),
+            Value::Text(text) => text.as_str().into(),
+            Value::List(_) => self.items().into_iter().flatten().map(Self::to_json).collect(),
+            Value::Mapping(_) => {
+                let entries = self.entries().into_iter().flatten();
+                entries.map(|(key, value)| (key.name, value.to_json())).collect()
             }
         }
-        Ok(fields)
-    }
-}
-
-impl<'a> Fields<'a> {
-    /// The value of a key, unless it is absent or empty.
-    pub fn get(&self, key: &str) -> Option<Node<'a>> {
-        let field = self.known.iter().find(|field| field.name == key)?;
-        (!matches!(field.tree.value, Value::Nothing)).then_some(*field)
-    }
-
-    /// The value of a key that must be there.
-    ///
-    /// # Errors
-    /// If it is absent or empty. The fault points at a misspelling of it, if there is one.
-    pub fn require(&self, key: &'static str) -> Result<Node<'a>, Fault> {
-        self.get(key).ok_or_else(|| {
-            self.misspelling_of(key).unwrap_or_else(|| {
-                self.mapping.fault(format!("the key {key:?} is missing or empty"))
-            })
-        })
-    }
-
-    /// The fault of an unknown key that was probably meant to be `key`, if there is one.
-    pub fn misspelling_of(&self, key: &str) -> Option<Fault> {
-        let misspelt = self.unknown.iter().find(|unknown| self.meant_by(unknown) == Some(key))?;
-        Some(self.unknown_key(misspelt))
-    }
-
-    /// Refuses keys that the reader does not know.
-    ///
-    /// # Errors
-    /// With the first of them, and what it may have been meant to be.
-    pub fn only_known(self) -> Result<Self, Fault> {
-        match self.unknown.first() {
-            Some(unknown) => Err(self.unknown_key(unknown)),
-            None => Ok(self),
-        }
-    }
-
-    fn meant_by(&self, unknown: &Node) -> Option<&'static str> {
-        suggest(unknown.name, self.keys.iter().copied())
-    }
-
-    fn unknown_key(&self, unknown: &Node) -> Fault {
-        let advice = match self.meant_by(unknown) {
-            Some(key) => format!("did you mean {key:?}?"),
-            None => format!("the keys are {}", self.keys.join(", ")),
-        };
-        unknown.fault(format!("unknown key {}; {advice}", quote(unknown.name)))
     }
 }

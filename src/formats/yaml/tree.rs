@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::bulk::too_deep;
-use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, fault, first_document};
+use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, fault, first_document, given_twice};
 use crate::formats::Fault;
 use crate::formats::text::quote;
 
@@ -192,7 +192,7 @@ impl Visitor<'_> for Key<'_> {
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<Tree, E> {
         if !self.seen.insert(key.to_lowercase()) {
-            return Err(E::custom(format!("the key {} is given twice: keep one", quote(key))));
+            return Err(E::custom(given_twice(key)));
         }
         self.builder.visit_str(key)
     }

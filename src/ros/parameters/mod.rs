@@ -5,56 +5,85 @@
 //! the node with a message that names the parameter.
 
 mod files;
+mod messages;
 mod services;
 mod settings;
-mod value;
+mod unread;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::str::FromStr;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, anyhow, ensure};
 use serde_json::Value;
 use strum::VariantNames;
 
 pub(super) use files::claim_files;
 pub use services::ParameterServer;
-use value::Parameter;
 
-use crate::fleet::check_name;
+use crate::fleet::{MAX_ROBOTS, check_name};
+use crate::formats::parameters::{self, Parameter, Setting};
+use crate::formats::text::{is_ros_token, plain_key, quote, shorten};
+use crate::formats::yaml::Mark;
 
 /// What the user gave, and what the node has made of it.
 #[derive(Clone, Default)]
 pub struct Parameters {
-    given: BTreeMap<String, Value>,
+    given: BTreeMap<String, Given>,
     in_use: BTreeMap<&'static str, Value>,
+}
+
+#[derive(Clone)]
+struct Given {
+    value: Value,
+    /// Where it is written, if that is in a file.
+    source: Option<(Rc<Path>, Mark)>,
 }
 
 impl Parameters {
     /// The parameters for `node` in `files`, in that order, and then those given with `-p`.
     pub(super) fn gather(files: &[PathBuf], node: &r2r::Node) -> Result<Self> {
-        let mut given = Vec::new();
+        let (mut parameters, full_name) = (Self::default(), node.fully_qualified_name()?);
         for file in files {
-            given.extend(files::read(file, &node.fully_qualified_name()?)?);
+            let (settings, file) = (parameters::load(file, &full_name)?, Rc::<Path>::from(&**file));
+            if settings.is_empty() {
+                log::warn!("{} sets nothing for {full_name}", file.display());
+            }
+            for Setting { name, value, mark } in settings {
+                let source = Some((Rc::clone(&file), mark));
+                parameters.given.insert(name, Given { value, source });
+            }
         }
         for (name, parameter) in node.params.lock().iter().flat_map(|all| all.iter()) {
-            given.push((name.clone(), value::from_argument(&parameter.value)));
+            parameters.give(name, messages::from_argument(&parameter.value));
         }
-        let given = given
-            .into_iter()
-            .map(|(name, value)| (name.to_lowercase().replace('-', "_"), value))
-            .collect();
-        Ok(Self { given, in_use: BTreeMap::new() })
+        Ok(parameters)
+    }
+
+    fn give(&mut self, name: &str, value: Value) {
+        self.given.insert(plain_key(name), Given { value, source: None });
+    }
+
+    /// The error for a bad parameter, with the file and the line that it is from.
+    pub fn refuse(&self, name: &str, cause: impl Display) -> anyhow::Error {
+        let cause = format!("parameter {}: {cause}", shorten(name, 40));
+        match self.given.get(name).and_then(|given| given.source.as_ref()) {
+            Some((file, mark)) => mark.fault(cause).in_file(file).into(),
+            None => anyhow!(cause),
+        }
     }
 
     /// The parameter `name`, or `default` if it was not given.
     pub fn get<T: Parameter>(&mut self, name: &'static str, default: T) -> Result<T> {
         let value = match self.given.get(name) {
             None => default,
-            Some(given) => T::read(given)
-                .with_context(|| format!("parameter {name} must be {}, not {given}", T::KIND))?,
+            Some(Given { value, .. }) => T::read(value).ok_or_else(|| {
+                let value = shorten(&value.to_string(), 60);
+                self.refuse(name, format_args!("it must be {}, not {value}", T::KIND))
+            })?,
         };
         self.in_use.insert(name, value.clone().into());
         Ok(value)
@@ -68,11 +97,12 @@ impl Parameters {
         range: RangeInclusive<T>,
     ) -> Result<T> {
         let value = self.get(name, default)?;
-        let (least, most) = (range.start(), range.end());
-        ensure!(
-            range.contains(&value),
-            "parameter {name} must be from {least} to {most}, not {value}"
-        );
+        if !range.contains(&value) {
+            let (least, most) = (range.start(), range.end());
+            return Err(
+                self.refuse(name, format!("it must be from {least} to {most}, not {value}"))
+            );
+        }
         Ok(value)
     }
 
@@ -83,8 +113,9 @@ impl Parameters {
         default: &T,
     ) -> Result<T> {
         let text = self.get(name, default.to_string())?;
-        let choice: T = text.to_lowercase().parse().ok().with_context(|| {
-            format!("parameter {name} must be one of {}, not {text:?}", T::VARIANTS.join(", "))
+        let choice: T = text.to_lowercase().parse().map_err(|_| {
+            let names = T::VARIANTS.join(", ");
+            self.refuse(name, format!("it must be one of {names}, not {}", quote(&text)))
         })?;
         self.in_use.insert(name, choice.to_string().into());
         Ok(choice)
@@ -99,38 +130,22 @@ impl Parameters {
     /// `robots`: the robots that have topics of their own, so each name must suit a topic.
     pub fn robots(&mut self) -> Result<Vec<String>> {
         let robots: Vec<String> = self.get("robots", Vec::new())?;
-        for (index, robot) in robots.iter().enumerate() {
-            check_name(robot).context("parameter robots")?;
-            let is_token = |token: &str| {
-                token.starts_with(|first: char| !first.is_ascii_digit())
-                    && token.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
-            };
-            ensure!(
-                robot.split('/').all(is_token),
-                "parameter robots: {robot:?} cannot be part of a topic's name; use letters, digits \
-                 and _, and start with a letter"
-            );
-            ensure!(!robots[..index].contains(robot), "parameter robots names {robot:?} twice");
-        }
+        check_robots(&robots).map_err(|cause| self.refuse("robots", cause))?;
         Ok(robots)
     }
+}
 
-    /// Looks at what was given and never read. A near miss of a real name is an error, since the
-    /// default would silently stand in. The rest is taken to be for other nodes.
-    fn check_unread(&self) -> Result<()> {
-        let unread =
-            self.given.keys().map(String::as_str).filter(|name| !self.in_use.contains_key(name));
-        let unread: Vec<&str> = unread.collect();
-        for name in &unread {
-            let is_near =
-                |known: &&&str| strsim::damerau_levenshtein(name, known) <= known.len() / 6;
-            if let Some(known) = self.in_use.keys().find(is_near) {
-                bail!("there is no parameter {name:?}; did you mean {known}?");
-            }
-        }
-        if !unread.is_empty() {
-            log::info!("ignoring parameters that this node does not have: {}", unread.join(", "));
-        }
-        Ok(())
+fn check_robots(robots: &[String]) -> Result<()> {
+    ensure!(robots.len() <= MAX_ROBOTS, "the limit is {MAX_ROBOTS} robots");
+    let mut seen = BTreeSet::new();
+    for robot in robots {
+        check_name(robot)?;
+        ensure!(
+            robot.split('/').all(is_ros_token),
+            "{robot:?} cannot be part of a topic's name; use letters, digits and _, and start with \
+             a letter"
+        );
+        ensure!(seen.insert(robot), "it names {robot:?} twice");
     }
+    Ok(())
 }

@@ -12,7 +12,7 @@ use r2r::rcl_interfaces::srv::{
     SetParametersAtomically,
 };
 
-use super::{Parameters, value};
+use super::{Parameters, messages};
 use crate::formats::text::printable;
 use crate::ros::node::Node;
 use crate::ros::topics::Inbox;
@@ -75,7 +75,7 @@ impl ParameterServer {
         });
 
         let in_use = &self.parameters.in_use;
-        let value_of = |name: &String| value::to_message(in_use.get(name.as_str()));
+        let value_of = |name: &String| messages::to_message(in_use.get(name.as_str()));
         self.get.answer(|request| GetParameters::Response {
             values: request.names.iter().map(value_of).collect(),
         });
@@ -109,7 +109,7 @@ fn changed(parameters: &Parameters, live: &[&str], changes: &[Parameter]) -> Res
     for Parameter { name, value } in changes {
         ensure!(parameters.in_use.contains_key(name.as_str()), "there is no parameter {name:?}");
         ensure!(live.contains(&name.as_str()), "parameter {name} is read only at the start");
-        result.given.insert(name.clone(), value::from_message(value));
+        result.give(name, messages::from_message(value));
     }
     Ok(result)
 }

@@ -3,10 +3,10 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 
 use super::Parameters;
-use crate::fleet::{self, Limits};
+use crate::fleet::{self, BadSetting, Limits};
 use crate::floor::{self, FloorError, Occupancy, Point};
 use crate::formats::map_server;
 use crate::mapf::{Options, Suboptimality};
@@ -17,7 +17,7 @@ impl Parameters {
         let Some(path) = self.path(name)? else {
             return Ok(None);
         };
-        let loaded = map_server::load(&path).with_context(|| format!("parameter {name}"))?;
+        let loaded = map_server::load(&path).map_err(|error| self.refuse(name, error))?;
         for warning in &loaded.warnings {
             log::warn!("{warning}");
         }
@@ -33,7 +33,7 @@ impl Parameters {
             anchor: match self.get("lattice_anchor", Vec::<f64>::new())?[..] {
                 [] => None,
                 [x, y] => Some(Point::new(x, y)),
-                _ => bail!("parameter lattice_anchor must be [x, y], or empty"),
+                _ => return Err(self.refuse("lattice_anchor", "it must be [x, y], or empty")),
             },
             unknown_is_free: self.get("unknown_is_free", default.unknown_is_free)?,
             occupied_from: self.within(
@@ -48,7 +48,7 @@ impl Parameters {
                 FloorError::CellSize { .. } => "cell_size",
                 _ => "lattice_anchor",
             };
-            anyhow::Error::new(error).context(format!("parameter {name}"))
+            self.refuse(name, error)
         })?;
         Ok(settings)
     }
@@ -64,22 +64,20 @@ impl Parameters {
             settle_time: self.get("settle_time", default.settle_time)?,
             release_lead: self.get("release_lead", default.release_lead)?,
         };
-        settings.check().context("a parameter is out of range")?;
+        self.check(&settings)?;
         Ok(settings)
     }
 
     /// What every robot's drive can do.
     pub fn limits(&mut self) -> Result<Limits> {
         let default = Limits::default();
-        Ok(Limits {
-            max_speed: self.within("max_speed", default.max_speed, 0.01..=20.0)?,
-            max_acceleration: self.within(
-                "max_acceleration",
-                default.max_acceleration,
-                0.01..=1e3,
-            )?,
-            max_turn_rate: self.within("max_turn_rate", default.max_turn_rate, 0.01..=1e3)?,
-        })
+        let limits = Limits {
+            max_speed: self.get("max_speed", default.max_speed)?,
+            max_acceleration: self.get("max_acceleration", default.max_acceleration)?,
+            max_turn_rate: self.get("max_turn_rate", default.max_turn_rate)?,
+        };
+        self.check(&fleet::Settings { limits, ..fleet::Settings::default() })?;
+        Ok(limits)
     }
 
     /// How to solve.
@@ -87,12 +85,20 @@ impl Parameters {
         let mut options = fleet::Settings::default().options;
         options.solver = self.choice("solver", &options.solver)?;
         let factor = self.get("suboptimality", options.suboptimality.as_f64())?;
-        options.suboptimality = Suboptimality::new(factor).context("parameter suboptimality")?;
+        options.suboptimality =
+            Suboptimality::new(factor).map_err(|error| self.refuse("suboptimality", error))?;
         let deadline = self.within("deadline", options.deadline.as_secs_f64(), 1e-3..=3600.0)?;
         options.deadline = Duration::from_secs_f64(deadline);
         let threads = self.within("threads", 1_u32, 1..=1024)?;
         options.threads = NonZeroUsize::new(threads as usize).unwrap_or(NonZeroUsize::MIN);
         options.seed = self.get("seed", 0_u32)?.into();
         Ok(options)
+    }
+
+    fn check(&self, settings: &fleet::Settings) -> Result<()> {
+        settings.check().map_err(|error| match error {
+            BadSetting::OutOfRange { name, .. } => self.refuse(name, error),
+            BadSetting::Options(_) => error.into(),
+        })
     }
 }

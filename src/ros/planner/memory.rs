@@ -9,8 +9,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use super::state_file::{Saved, SavedRobot, Whereabouts, set_aside};
 use crate::fleet::{Coordinator, Pose, RobotId, State};
+use crate::formats::state::{Saved, SavedRobot, Whereabouts, set_aside};
 use crate::ros::clock::wall_seconds;
 use crate::ros::node::Node;
 use crate::ros::parameters::Parameters;
@@ -43,9 +43,10 @@ impl Memory {
             match Saved::load(path, map_frame) {
                 Ok(loaded) => saved = loaded,
                 Err(error) => {
-                    let kept = set_aside(path).context("parameter state_file")?;
+                    let kept = set_aside(path)
+                        .with_context(|| format!("parameter state_file: cannot move {shown}"))?;
                     let text = format!(
-                        "{shown} is damaged, so its goals must be sent again: {error:#}. It is kept as {}",
+                        "the state file is damaged, so its goals must be sent again: {error}. It is kept as {}",
                         kept.display()
                     );
                     log::error!("{text}");
@@ -119,7 +120,7 @@ impl Memory {
         now.paused = self.paused;
         now.robots = fleet.robots().map(|id| self.describe(fleet, id)).collect();
         if now != self.saved {
-            now.write(path)?;
+            now.write(path).with_context(|| format!("cannot write {}", path.display()))?;
             self.saved = now;
         }
         Ok(())

@@ -10,7 +10,6 @@ mod maps;
 mod memory;
 mod plans;
 mod solving;
-mod state_file;
 mod status;
 mod tracking;
 mod view;

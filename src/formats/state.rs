@@ -1,0 +1,186 @@
+//! The planner's `state_file`: JSON, with a version that changes whenever an older reader would
+//! misread it.
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::text::{self, MIB, quote};
+use super::{Error, Fault, write_atomically};
+use crate::fleet::{BadInput, Coordinator, Goal, MAX_ROBOTS, Pose, Settings};
+use crate::floor::Point;
+
+const VERSION: u32 = 1;
+
+/// The most bytes that are read. The largest fleet with the longest names needs less.
+const LARGEST: u64 = 64 * MIB;
+
+/// What outlives the planner.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Saved {
+    version: u32,
+    map_frame: String,
+    /// Above every number of a plan or a waypoint that has been used.
+    pub numbered: u64,
+    /// Whether the operator has paused the fleet.
+    pub paused: bool,
+    /// Every robot that has had a pose or a goal.
+    pub robots: Vec<SavedRobot>,
+}
+
+/// One robot of the fleet.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SavedRobot {
+    /// Its name.
+    pub name: String,
+    /// Where it may be.
+    pub whereabouts: Whereabouts,
+    /// Its goal, reached or not.
+    pub goal: Option<SavedGoal>,
+}
+
+/// What is known of where a robot is.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Whereabouts {
+    /// It has never sent a pose.
+    NeverSeen,
+    /// It is on the floor. Its pose is not kept, because that would be stale.
+    Reporting,
+    /// It fell silent here.
+    LostAt {
+        /// In metres.
+        x: f64,
+        /// In metres.
+        y: f64,
+    },
+}
+
+/// A [`Goal`] as the file has it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SavedGoal {
+    x: f64,
+    y: f64,
+    yaw: Option<f64>,
+    id: String,
+}
+
+impl From<&Goal> for SavedGoal {
+    fn from(Goal { at, yaw, id }: &Goal) -> Self {
+        Self { x: at.x, y: at.y, yaw: *yaw, id: id.clone() }
+    }
+}
+
+impl From<&SavedGoal> for Goal {
+    fn from(SavedGoal { x, y, yaw, id }: &SavedGoal) -> Self {
+        Self { at: Point::new(*x, *y), yaw: *yaw, id: id.clone() }
+    }
+}
+
+impl Saved {
+    /// An empty fleet.
+    pub fn new(map_frame: &str) -> Self {
+        let map_frame = map_frame.to_owned();
+        Self { version: VERSION, map_frame, numbered: 0, paused: false, robots: Vec::new() }
+    }
+
+    /// Reads a file.
+    ///
+    /// # Errors
+    /// If it is damaged, of another version, for another frame, or holds what no coordinator takes.
+    pub fn load(path: &Path, map_frame: &str) -> Result<Self, Error> {
+        text::load(path, LARGEST, |text| Self::parse(text, map_frame))
+    }
+
+    /// As [`Self::load`], from text.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn parse(text: &str, map_frame: &str) -> Result<Self, Fault> {
+        #[derive(Deserialize)]
+        struct Outline {
+            version: u32,
+            #[serde(default)]
+            robots: Vec<serde::de::IgnoredAny>,
+        }
+        let require = |holds: bool, cause: String| holds.then_some(()).ok_or(Fault::new(cause));
+        let Outline { version, robots } = from_json(text)?;
+        require(version == VERSION, format!("has version {version}, and {VERSION} is read"))?;
+        require(robots.len() <= MAX_ROBOTS, format!("is past the limit of {MAX_ROBOTS} robots"))?;
+        require(!text.contains(char::REPLACEMENT_CHARACTER), "is not UTF-8".into())?;
+
+        let saved: Self = from_json(text)?;
+        let frame = quote(&saved.map_frame);
+        require(saved.map_frame == map_frame, format!("is for the frame {frame}"))?;
+        require(saved.numbered < 1 << 62, "has a numbering that is out of range".into())?;
+        let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
+        saved.restore(&mut trial).map_err(Fault::new)?;
+        for SavedRobot { name, whereabouts, .. } in &saved.robots {
+            if let Whereabouts::LostAt { x, y } = *whereabouts {
+                trial.set_pose(name, Pose::new(x, y, 0.0)).map_err(Fault::new)?;
+            }
+        }
+        require(trial.robots().count() == robots.len(), "names a robot twice".into())?;
+        Ok(saved)
+    }
+
+    /// Gives `fleet` the robots and their goals.
+    ///
+    /// # Errors
+    /// If they do not all fit into it.
+    pub fn restore(&self, fleet: &mut Coordinator) -> Result<(), BadInput> {
+        for robot in &self.robots {
+            fleet.expect(&robot.name)?;
+            if let Some(goal) = &robot.goal {
+                fleet.set_goal(&robot.name, goal.into())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The file's text. The two characters that mean something else to a reader of text are escaped.
+    ///
+    /// # Panics
+    /// Never: every key is text.
+    pub fn to_text(&self) -> String {
+        let json = serde_json::to_string_pretty(self).expect("every key is text") + "\n";
+        json.replace('\u{feff}', r"\ufeff").replace(char::REPLACEMENT_CHARACTER, r"\ufffd")
+    }
+
+    /// Replaces the file in one step.
+    ///
+    /// # Errors
+    /// With the system's reason. The file is then as it was.
+    pub fn write(&self, path: &Path) -> io::Result<()> {
+        write_atomically(path, self.to_text().as_bytes())
+    }
+}
+
+fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
+    serde_json::from_str(text).map_err(|error| {
+        let cause = error.to_string();
+        let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
+        Fault::at(error.line().max(1), text::shorten(cause, 200))
+    })
+}
+
+/// Moves a damaged file to a name that nothing has, and returns that name.
+///
+/// # Errors
+/// With the system's reason.
+pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
+    let name = |number| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(format!(".damaged-{number}"));
+        PathBuf::from(name)
+    };
+    let kept = (1..u32::MAX).map(name).find(|name| !name.exists());
+    let kept = kept.ok_or(io::ErrorKind::AlreadyExists)?;
+    fs::rename(path, &kept)?;
+    Ok(kept)
+}

@@ -1,0 +1,85 @@
+//! Keys as people write them: in any letter case, and now and then misspelt.
+
+use super::{Node, given_twice};
+use crate::formats::Fault;
+use crate::formats::text::{plain_key, quote, suggest};
+
+/// The entries of a mapping, matched to the keys that a reader knows.
+#[derive(Debug)]
+pub struct Fields<'a> {
+    mapping: Node<'a>,
+    keys: &'static [&'static str],
+    known: Vec<Node<'a>>,
+    /// The keys themselves, each named by its own text.
+    unknown: Vec<Node<'a>>,
+}
+
+impl<'a> Fields<'a> {
+    pub(super) fn new(mapping: Node<'a>, keys: &'static [&'static str]) -> Result<Self, Fault> {
+        if !mapping.is_mapping() {
+            return Err(mapping.must_be(&format!("`key: value` lines ({})", keys.join(", "))));
+        }
+        let mut fields = Self { mapping, keys, known: Vec::new(), unknown: Vec::new() };
+        for (key, mut value) in mapping.entries()? {
+            let plain = plain_key(key.name);
+            match keys.iter().find(|known| **known == plain) {
+                Some(name) if fields.known.iter().any(|field| field.name == *name) => {
+                    return Err(key.fault(given_twice(name)));
+                }
+                Some(name) => {
+                    value.name = name;
+                    fields.known.push(value);
+                }
+                None => fields.unknown.push(key),
+            }
+        }
+        Ok(fields)
+    }
+
+    /// The value of a key, unless it is absent or empty.
+    pub fn get(&self, key: &str) -> Option<Node<'a>> {
+        let field = self.known.iter().find(|field| field.name == key)?;
+        (!field.is_empty()).then_some(*field)
+    }
+
+    /// The value of a key that must be there.
+    ///
+    /// # Errors
+    /// If it is absent or empty. The fault points at a misspelling of it, if there is one.
+    pub fn require(&self, key: &'static str) -> Result<Node<'a>, Fault> {
+        self.get(key).ok_or_else(|| {
+            self.misspelling_of(key).unwrap_or_else(|| {
+                self.mapping.fault(format!("the key {key:?} is missing or empty"))
+            })
+        })
+    }
+
+    /// The fault of an unknown key that was probably meant to be `key`, if there is one.
+    pub fn misspelling_of(&self, key: &str) -> Option<Fault> {
+        let misspelt = self.unknown.iter().find(|unknown| self.meant_by(unknown) == Some(key))?;
+        Some(self.unknown_key(misspelt))
+    }
+
+    /// Refuses keys that the reader does not know.
+    ///
+    /// # Errors
+    /// With the first of them, and what it may have been meant to be.
+    pub fn only_known(self) -> Result<Self, Fault> {
+        match self.unknown.first() {
+            Some(unknown) => Err(self.unknown_key(unknown)),
+            None => Ok(self),
+        }
+    }
+
+    fn meant_by(&self, unknown: &Node) -> Option<&'static str> {
+        suggest(unknown.name, self.keys.iter().copied())
+    }
+
+    fn unknown_key(&self, unknown: &Node) -> Fault {
+        let advice = match self.meant_by(unknown) {
+            Some(key) => format!("did you mean {key:?}?"),
+            None => format!("the keys are {}", self.keys.join(", ")),
+        };
+        unknown.fault(format!("unknown key {}; {advice}", quote(unknown.name)))
+    }
+}

@@ -1,0 +1,50 @@
+//! The planner's state file.
+
+use fleet_mapf::fleet::{Goal, MAX_ROBOTS};
+use fleet_mapf::floor::Point;
+use fleet_mapf::formats::state::{Saved, SavedRobot, Whereabouts};
+use fleet_mapf::formats::text;
+use proptest::prelude::*;
+
+use super::{assert_refused, seeded};
+
+const SAMPLE: &str = include_str!("samples/state_version_1.json");
+
+#[test]
+fn version_1_is_read_whole_and_written_alike() {
+    let saved = Saved::parse(SAMPLE, "map").unwrap();
+    assert_eq!(saved.robots[2].whereabouts, Whereabouts::LostAt { x: 5.0, y: 4.0 });
+    assert_eq!(saved.to_text(), SAMPLE);
+}
+
+#[test]
+fn damage_is_refused_with_its_cause() {
+    let changed = |from, to| Saved::parse(&SAMPLE.replace(from, to), "map");
+    assert_refused(Saved::parse(&SAMPLE[..100], "map"), 6, "EOF");
+    assert_refused(changed("\"version\": 1", "\"version\": 2"), None, "version 2");
+    assert_refused(changed("\"map\"", "\"floor_2\""), None, "floor_2");
+    assert_refused(changed("\"paused\"", "\"posed\""), 5, "posed");
+    assert_refused(changed("amr_2", "amr_1"), None, "twice");
+    assert_refused(changed("amr_2", "amr\u{fffd}2"), None, "UTF-8");
+    assert_refused(changed("9.0", "9e99"), None, "amr_1");
+    assert_refused(changed("5.0", "5e99"), None, "amr_3");
+    let crowd = format!("{{\"version\": 1, \"robots\": [{}0]}}", "0,".repeat(MAX_ROBOTS));
+    assert_refused(Saved::parse(&crowd, "map"), None, "limit");
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn whatever_a_coordinator_takes_comes_back_exactly(
+        name in "a[\\PC\"\\\\\u{feff}\u{fffd}]{0,20}[\u{feff}\u{fffd}z]",
+        [x, y, yaw] in [-1e8..1e8, -100.0..100.0, -4.0..4.0_f64],
+    ) {
+        let goal = Goal { at: Point::new(x, y), yaw: Some(yaw), id: name.clone() };
+        let whereabouts = Whereabouts::LostAt { x: y, y: x };
+        let mut saved = Saved::new("map");
+        saved.robots.push(SavedRobot { name, whereabouts, goal: Some((&goal).into()) });
+        let text = text::decode(saved.to_text().into_bytes()).unwrap();
+        prop_assert_eq!(Saved::parse(&text, "map"), Ok(saved));
+    }
+}
