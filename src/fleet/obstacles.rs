@@ -72,7 +72,7 @@ impl Fleet {
 
     fn survey(&self, site: &Site) -> Vec<(Cell, RobotId)> {
         let mut closed = Vec::new();
-        for (id, robot) in self.robots.iter().filter(|(_, robot)| self.is_obstacle(robot)) {
+        for (id, robot) in self.robots.iter().filter(|(_, robot)| self.is_obstacle(site, robot)) {
             let is_usable = |other: RobotId| other != id && self.robots[other].fault.is_none();
             let cells = self.cells_of(site, id, robot).into_iter();
             let cells = cells.filter(|&cell| !site.schedule.holder(cell).is_some_and(is_usable));
@@ -83,8 +83,8 @@ impl Fleet {
         closed
     }
 
-    fn is_obstacle(&self, robot: &Robot) -> bool {
-        let patience = self.settings.settle_time + GRACE_TIME;
+    fn is_obstacle(&self, site: &Site, robot: &Robot) -> bool {
+        let patience = site.margins.settle_time + GRACE_TIME;
         let loose = robot.loose.as_ref();
         robot.fault.is_some()
             || loose.is_some_and(|it| it.obstacle.is_some() || self.clock.now - it.since > patience)
@@ -100,7 +100,7 @@ impl Fleet {
         }
         if let (Some(loose), Some(sighting)) = (&robot.loose, robot.sighting) {
             let spot = Segment(sighting.pose.at, sighting.pose.at);
-            spot.cells_under(radius + self.berth(robot, &site.margins), floor, &mut cells);
+            spot.cells_under(radius + robot.berth(&site.margins), floor, &mut cells);
             segments(&loose.line).for_each(|it| it.cells_under(radius, floor, &mut cells));
         }
         cells

@@ -1,8 +1,8 @@
 //! Putting loose robots on the grid: those that are new, have strayed or were told to stop.
 //!
 //! A robot gets a cell that nobody holds, by a straight line that touches no wall and no other
-//! robot's line. It is released only once it has been seen to stand, and until then the others keep
-//! clear of wherever it may still be driving.
+//! robot's line. It is released only once it has been told to stop and then seen to stand, and
+//! until then the others keep clear of wherever it may still be driving.
 
 use super::geometry::{Neighbourhood, Segment};
 use super::robot::{Cause, Line, Robot, Unplaceable};
@@ -10,7 +10,7 @@ use super::settings::Margins;
 use super::state::{Fleet, Site};
 use crate::floor::{Place, Point};
 use crate::mapf::Cell;
-use crate::schedule::{Approach, RobotId, Stance};
+use crate::schedule::{Approach, RobotId, Route, Stance};
 
 /// The seconds between attempts to place a robot that has no room.
 const RETRY_TIME: f64 = 0.5;
@@ -20,32 +20,60 @@ impl Fleet {
         if self.loose.is_empty() {
             return;
         }
-        let now = self.clock.now;
         let seen = self.robots.iter().filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
         let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
-        for id in self.loose.clone() {
-            let stands = self.robots[id].has_stood(self.settings.settle_time);
-            let Some(loose) = &mut self.robots[id].loose else {
-                continue;
-            };
-            if stands {
-                loose.line.clear();
-            }
-            let may_be_placed = (stands || !loose.moved) && now >= loose.next_attempt;
-            if may_be_placed && site.schedule.route(id).is_none() {
-                loose.next_attempt = now + RETRY_TIME;
-                let obstacle = self.place(site, id, &nearby).err();
-                if let Some(loose) = &mut self.robots[id].loose {
-                    loose.obstacle = obstacle;
-                }
-            }
-            if stands && site.schedule.route(id).is_some() {
-                self.robots[id].loose = None;
-                site.obstacles.doubt();
-            }
-        }
+        let loose = self.loose.clone();
+        loose.iter().for_each(|&id| self.halt(id));
+        loose.iter().for_each(|&id| self.settle(site, id, &nearby));
         self.loose.retain(|&id| self.robots[id].loose.is_some());
         self.stop_before_intruders(site, &nearby);
+    }
+
+    /// Sends a new robot a trajectory, which ends any that it has. Its standing counts from now.
+    fn halt(&mut self, id: RobotId) {
+        if let Robot { loose: Some(loose), sighting: Some(sighting), .. } = &mut self.robots[id]
+            && !std::mem::replace(&mut loose.halted, true)
+        {
+            sighting.spot_time = sighting.time;
+            self.changes.rerouted.push(id);
+        }
+    }
+
+    /// A robot that has not been seen to move is placed at once, so that its route is planned while
+    /// it settles. If it has then crept away from where it was placed, it is placed again.
+    fn settle(&mut self, site: &mut Site, id: RobotId, nearby: &Neighbourhood) {
+        let (now, robot) = (self.clock.now, &self.robots[id]);
+        let stands = robot.has_stood(site.margins.settle_time);
+        let has_crept = stands && self.has_crept(site, id);
+        if has_crept {
+            self.take_off_grid(site, id);
+        }
+        let Some(loose) = &mut self.robots[id].loose else {
+            return;
+        };
+        if stands {
+            loose.line.clear();
+        }
+        let is_due = has_crept || (stands || !loose.moved) && now >= loose.next_attempt;
+        if is_due && site.schedule.route(id).is_none() {
+            loose.next_attempt = now + RETRY_TIME;
+            let obstacle = self.place(site, id, nearby).err();
+            if let Some(loose) = &mut self.robots[id].loose {
+                loose.obstacle = obstacle;
+            }
+        }
+        if stands && site.schedule.route(id).is_some() {
+            self.robots[id].loose = None;
+            site.obstacles.doubt();
+        }
+    }
+
+    /// An approach has to start exactly at its robot, which might otherwise back up to it.
+    fn has_crept(&self, site: &Site, id: RobotId) -> bool {
+        let (robot, route) = (&self.robots[id], site.schedule.route(id));
+        let allowed = route.and_then(Route::approach).map_or(site.margins.exact, |_| 0.0);
+        let placed = robot.line.first().zip(robot.sighting);
+        placed.is_some_and(|(at, seen)| (seen.pose.at - at).norm() > allowed)
     }
 
     fn place(
@@ -62,7 +90,7 @@ impl Fleet {
             self.free_cell_near(site, from, nearby.around(from).filter(|&other| other != id))?;
         let floor = site.schedule.floor();
         let way = Segment(from, floor.centre(cell));
-        let approach = (way.length() > site.margins.reached / 3.0).then(|| {
+        let approach = (way.length() > site.margins.exact).then(|| {
             let mut shadow = Vec::new();
             way.cells_under(site.margins.radius, floor, &mut shadow);
             shadow.sort_unstable();
@@ -78,7 +106,7 @@ impl Fleet {
         let stance = Stance {
             yaw: sighting.pose.yaw,
             along: 0.0,
-            not_before: sighting.spot_time + self.settings.settle_time,
+            not_before: sighting.spot_time + site.margins.settle_time,
         };
         site.schedule.observe(id, stance);
         site.obstacles.routes_are_barred();
@@ -139,18 +167,9 @@ impl Fleet {
             Some(_) => {}
             None => line.extend(robot.sighting.map(|it| it.pose.at)),
         }
-        let stands = robot.has_stood(self.settings.settle_time);
+        let stands = robot.has_stood(site.margins.settle_time);
         let old = robot.loose.as_ref().filter(|_| !stands);
         [line, old.map(|it| it.line.clone()).unwrap_or_default()]
-    }
-
-    /// How far from its pose a loose robot's centre may yet get.
-    pub(super) fn berth(&self, robot: &Robot, margins: &Margins) -> f64 {
-        match robot.loose.as_ref().map(|loose| loose.cause) {
-            _ if robot.has_stood(self.settings.settle_time) => 0.0,
-            Some(Cause::New) => margins.reach(),
-            _ => margins.lookahead,
-        }
     }
 
     /// A loose robot that may be on or near a line.
@@ -158,7 +177,7 @@ impl Fleet {
         let touch = 2.0 * margins.radius;
         self.loose.iter().copied().find(|&id| {
             let robot = &self.robots[id];
-            let near = |at| way.locate(at).1 < touch + self.berth(robot, margins);
+            let near = |at| way.locate(at).1 < touch + robot.berth(margins);
             let line = robot.loose.as_ref().map_or(&[][..], |loose| &loose.line);
             robot.sighting.is_some_and(|it| near(it.pose.at)) || way.distance_to_line(line) < touch
         })

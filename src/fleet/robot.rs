@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::input::{BadInput, Goal, MAX_ROBOTS, Pose, check_name};
+use super::settings::Margins;
 use crate::floor::Point;
 use crate::mapf::Cell;
 use crate::schedule::RobotId;
@@ -90,6 +91,8 @@ pub struct Loose {
     pub line: Line,
     /// Whether it has been seen to move, or told to stop. Then it is placed only once it stands.
     pub moved: bool,
+    /// Whether a plan has told it to stop. Until then it may stand only to turn, and then drive on.
+    pub halted: bool,
     /// Why it cannot be put on the grid where it stands.
     pub obstacle: Option<Unplaceable>,
     pub next_attempt: f64,
@@ -102,6 +105,7 @@ impl Loose {
             since: now,
             line,
             moved: cause != Cause::New,
+            halted: cause != Cause::New,
             obstacle: None,
             next_attempt: now,
         }
@@ -144,6 +148,15 @@ impl Robot {
             *first = sighting.pose.at;
         }
         line
+    }
+
+    /// How far from its pose its centre may yet get, if it is loose.
+    pub fn berth(&self, margins: &Margins) -> f64 {
+        match self.loose.as_ref().map(|loose| loose.cause) {
+            _ if self.has_stood(margins.settle_time) => 0.0,
+            Some(Cause::New) => margins.reach(),
+            _ => margins.lookahead,
+        }
     }
 
     /// Whether its poses show that it has stood for this long.

@@ -18,6 +18,7 @@ pub struct Settings {
     /// The seconds without progress toward its release after which a robot has stalled.
     pub stall_timeout: f64,
     /// The seconds for which a new or stray robot must be seen standing still before it is released.
+    /// With 0, every robot is trusted to stand.
     pub settle_time: f64,
     /// How many seconds of driving a release lies ahead of the point where a robot would have to
     /// brake. It has to cover the delay from a pose to the release that answers it.
@@ -86,7 +87,7 @@ impl Settings {
     }
 }
 
-/// Distances on one floor, in metres.
+/// The margins of safety on one floor. Distances are in metres.
 #[derive(Clone, Copy, Debug)]
 pub struct Margins {
     pub radius: f64,
@@ -98,6 +99,10 @@ pub struct Margins {
     pub astray: f64,
     /// A robot that stays within this of one spot stands still.
     pub still: f64,
+    /// The seconds for which it has to. A robot that still brakes cannot stay there for so long.
+    pub settle_time: f64,
+    /// A robot that stands this near to a point needs no way there.
+    pub exact: f64,
     /// A robot gets its next cell once it is this near to its last one.
     pub lookahead: f64,
 }
@@ -107,13 +112,20 @@ impl Margins {
         let (radius, cell) = (floor.radius(), floor.cell_size());
         let room = cell - 2.0 * radius;
         let reached = (0.75 * room).min(cell / 4.0);
-        let limits = settings.limits;
+        let (limits, still) = (settings.limits, reached.max(0.05));
+        let braking = (2.0 * still / limits.max_acceleration).sqrt();
         Self {
             radius,
             cell,
             reached,
             astray: room.max(0.1).min(0.45 * cell),
-            still: reached.max(0.05),
+            still,
+            settle_time: if settings.settle_time > 0.0 {
+                settings.settle_time.max(braking)
+            } else {
+                0.0
+            },
+            exact: reached / 3.0,
             lookahead: (limits.braking_distance() + limits.max_speed * settings.release_lead)
                 .max(cell),
         }

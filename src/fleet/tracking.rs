@@ -89,7 +89,7 @@ impl Fleet {
         self.take_off_grid(site, id);
     }
 
-    fn take_off_grid(&mut self, site: &mut Site, id: RobotId) {
+    pub(super) fn take_off_grid(&mut self, site: &mut Site, id: RobotId) {
         if site.schedule.route(id).is_some() {
             site.schedule.remove(id);
             self.robots[id].line.clear();

@@ -1,25 +1,67 @@
 //! A new coordinator takes over robots that are still driving the old one's releases.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use fleet_mapf::fleet::{Coordinator, State};
+use fleet_mapf::floor::{self, Floor, Occupancy};
+use fleet_mapf::sim::{Shift, Tasks, World};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
 use crate::scene::{HALL, Scene, at, drawn, patient};
 
 /// Replaces the coordinator by one that knows only the floor and the goals.
 pub fn restart(scene: &mut Scene) {
-    let old = &scene.world.coordinator;
-    let microseconds = (scene.world.now() * 1e6) as u64;
+    let floor = Arc::clone(scene.world.coordinator.floor().unwrap());
+    restart_without_floor(&mut scene.world);
+    scene.world.coordinator.set_floor(floor);
+}
+
+fn restart_without_floor(world: &mut World) {
+    let old = &world.coordinator;
+    let microseconds = (world.now() * 1e6) as u64;
     let mut new = Coordinator::new(old.settings().clone(), microseconds).unwrap();
-    new.set_floor(Arc::clone(old.floor().unwrap()));
     for id in old.robots() {
         new.expect(old.name(id)).unwrap();
         if let Some(goal) = old.goal(id) {
             new.set_goal(old.name(id), goal.clone()).unwrap();
         }
     }
-    scene.world.coordinator = new;
-    scene.world.solving = None;
+    (world.coordinator, world.solving) = (new, None);
+}
+
+/// The least separation in a crowd whose planner restarts every few seconds, and may get its map late.
+fn separation_through_restarts(seed: u64) -> f64 {
+    let map = Occupancy::drawn(&["......"; 6], 1.0);
+    let floor = Arc::new(Floor::new(&map, None, &floor::Settings::default()).unwrap());
+    let mut settings = patient();
+    // Robots that count as obstacles can wall others in, and no solve of that ends by itself.
+    (settings.options.patience, settings.options.deadline) = (Some(0), Duration::from_millis(200));
+    settings.limits.max_acceleration = [1.0, 1.0, 0.2, 3.0][seed as usize % 4];
+    let mut world = World::new(&map, Arc::clone(&floor), settings).unwrap();
+    (world.solve_time, world.sends_whole_plans) = (Some(0.05), seed.is_multiple_of(2));
+    let tasks = Tasks::new(&floor, 16, seed).unwrap();
+    let mut shift = Shift::new(world, tasks, |index, robot| robot.delayed(0.2, index as u64));
+    let mut random = SmallRng::seed_from_u64(seed);
+    for _ in 0..40 {
+        (0..random.random_range(20..120)).for_each(|_| shift.step());
+        restart_without_floor(&mut shift.world);
+        (0..random.random_range(-25..25)).for_each(|_| shift.step());
+        shift.world.coordinator.set_floor(Arc::clone(&floor));
+    }
+    let summary = shift.summary();
+    assert!(summary.goals_reached > 16 && summary.collisions == 0, "seed {seed}: {summary:?}");
+    summary.min_separation.unwrap()
+}
+
+/// Without restarts, the cell behind a robot is freed when it is ¾ of a cell away: 0.5625 m.
+#[test]
+fn restarts_bring_robots_no_closer_than_they_come_anyway() {
+    let seeds = std::env::var("FLEET_CHAOS_SEEDS").map_or(40, |it| it.parse().unwrap());
+    let separations = (0..seeds).map(|seed| (seed, separation_through_restarts(seed)));
+    let close: Vec<_> = separations.filter(|&(_, metres)| metres < 0.5625).collect();
+    assert!(close.is_empty(), "{close:.3?}");
 }
 
 #[test]
