@@ -47,11 +47,7 @@ pub fn in_the_way(
     agents: impl IntoIterator<Item = AgentId>,
 ) -> Vec<Conflict> {
     let first = |(agent, path): (AgentId, Path)| {
-        let mut first = None;
-        table.meetings(&path, |meeting| {
-            first = first.or((meeting.other != agent).then_some(meeting));
-        });
-        first.map(|meeting| describe(instance, table, agent, &path, meeting))
+        Some(describe(instance, table, agent, &path, table.first_meeting(agent, &path)?))
     };
     shortest_paths(instance, agents).take(MOST_CONFLICTS / 5).filter_map(first).collect()
 }

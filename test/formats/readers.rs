@@ -8,7 +8,7 @@ use fleet_mapf::bench::{self, Summary};
 use fleet_mapf::floor::{Floor, Occupancy, Settings};
 use fleet_mapf::formats::map_server::{self, Description};
 use fleet_mapf::formats::parameters::{self, Parameter, Setting};
-use fleet_mapf::formats::state::Saved;
+use fleet_mapf::formats::state::{self, Saved};
 use fleet_mapf::formats::{Fault, movingai, robots, text, yaml};
 use fleet_mapf::mapf::Grid;
 
@@ -16,13 +16,14 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 10] = [
+pub const ALL: [(&str, Reader, &str); 11] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
     ("robots", robot_list, "robots.yaml"),
     ("parameters", parameter_file, "parameters.yaml"),
     ("state", state_file, "state_version_1.json"),
+    ("state-map", state_map, "map_version_1.json"),
     ("grid", grid_map, "hall.map"),
     ("scenario", scenario, "hall.scen"),
     ("paths", paths, "hall.paths"),
@@ -64,6 +65,12 @@ fn parameter_file(bytes: &[u8]) -> Verdict {
 fn state_file(bytes: &[u8]) -> Verdict {
     let saved = Saved::parse(&decoded(bytes)?, "map")?;
     assert_eq!(Saved::parse(&decoded(saved.to_text().as_bytes())?, "map"), Ok(saved));
+    Ok(())
+}
+
+fn state_map(bytes: &[u8]) -> Verdict {
+    let map = state::map::parse(&decoded(bytes)?, "map")?;
+    assert_eq!(map.data().len(), map.width() * map.height());
     Ok(())
 }
 

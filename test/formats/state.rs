@@ -1,8 +1,8 @@
 //! The planner's state file.
 
 use fleet_mapf::fleet::{Goal, MAX_ROBOTS};
-use fleet_mapf::floor::Point;
-use fleet_mapf::formats::state::{Saved, SavedRobot, Whereabouts};
+use fleet_mapf::floor::{Occupancy, Origin, Point};
+use fleet_mapf::formats::state::{self, Saved, SavedRobot, Whereabouts};
 use fleet_mapf::formats::text;
 use proptest::prelude::*;
 
@@ -28,8 +28,23 @@ fn damage_is_refused_with_its_cause() {
     assert_refused(changed("amr_2", "amr\u{fffd}2"), None, "UTF-8");
     assert_refused(changed("9.0", "9e99"), None, "amr_1");
     assert_refused(changed("5.0", "5e99"), None, "amr_3");
-    let crowd = format!("{{\"version\": 1, \"robots\": [{}0]}}", "0,".repeat(MAX_ROBOTS));
+    let crowd = SAMPLE.replace('[', &format!("[{}", "0,".repeat(MAX_ROBOTS)));
     assert_refused(Saved::parse(&crowd, "map"), None, "limit");
+}
+
+#[test]
+fn a_map_of_version_1_is_read_whole_and_written_alike() {
+    let sample = include_str!("samples/map_version_1.json");
+    let data = vec![100, 100, 100, 100, 100, 0, 0, 100, -1, -1, -1, -1];
+    let map = Occupancy::new(4, 3, 0.5, Origin { x: -1.0, y: 2.0, yaw: 0.25 }, data).unwrap();
+    assert_eq!(state::map::parse(sample, "map").as_ref(), Ok(&map));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    state::map::write(file.path(), "map", &map).unwrap();
+    assert_eq!(std::fs::read_to_string(file.path()).unwrap(), sample);
+
+    let changed = |from, to| state::map::parse(&sample.replace(from, to), "map");
+    assert_refused(changed("-1,4", "-1,4000000000"), None, "of 4 x 3 pixels");
+    assert_refused(changed(":4,", ":40000,"), None, "limit");
 }
 
 proptest! {

@@ -113,6 +113,41 @@ def test_a_file_without_its_section_says_what_is_missing(client, tmp_path):
     assert "ros__parameters" in planner.log
 
 
+@pytest.mark.parametrize(
+    ("slip", "line", "advice"),
+    [
+        (("0.3", "0,3"), 4, "0.5"),
+        (("0.3", "-1"), 4, "0.001"),
+        (("deadline", "deadlin"), 5, "did you mean deadline?"),
+        (("deadline: 2.0", "max_speed: 99"), 5, "20"),
+        (("eecbs", "astar"), 6, "eecbs"),
+        (("a, b", ",".join(f"r{i}" for i in range(50_001))), 7, "limit"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_parameter_in_a_file_is_named_with_its_line(client, tmp_path, slip, line, advice):
+    (tmp_path / "site.yaml").write_text(CLEAN.replace(*slip))
+    planner = client.run("planner_node", "--params-file", tmp_path / "site.yaml")
+    assert planner.wait() == 2
+    assert f"site.yaml, line {line}: parameter " in planner.log
+    assert advice in planner.log
+
+
+def test_only_a_parameter_that_none_of_the_nodes_has_is_warned_of(client):
+    names = set()
+    for node in ("planner_node", "sim_node", "follower_node"):
+        program = client.run(node, robots="[amr]")
+        names |= set(client.call(ListParameters, f"{node}/list_parameters").result.names)
+        if node == "planner_node":
+            own = set(names)
+        assert program.stop() == 0
+        assert "ignoring" not in program.log
+    client.start(radius=0.4, **dict.fromkeys(names - own, 1))
+    [warning] = client.until_logged("ignoring")
+    assert '"radius"' in warning
+    assert "did you mean robot_radius?" in warning
+
+
 def test_the_solver_can_be_changed_while_it_runs(client):
     client.start(Floor.room())
     client.stand({"amr": (2.0, 2.0)})

@@ -14,11 +14,12 @@ import statistics
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus as Entry
 from fleet_mapf.msg import RobotStatus
 from fleet_mapf.srv import RemoveRobot
 from nav_msgs.msg import OccupancyGrid
-from rclpy.utilities import get_rmw_implementation_identifier
 from std_srvs.srv import Trigger
 
 from client import LATCHED
@@ -27,16 +28,6 @@ from followers import Followers
 from programs import QUICK, RADIUS, REAL
 
 SAMPLE = ROOT / "test/formats/samples/state_version_1.json"
-
-
-@pytest.fixture(autouse=True)
-def without_shared_memory(client, monkeypatch):
-    """Fast DDS's shared memory does not survive SIGKILL, so the nodes run as a site should."""
-    if "fastrtps" in get_rmw_implementation_identifier():
-        profile = Path(__file__).with_name("udp_loopback.xml")
-        monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(profile))
-        # LOCALHOST would add shared memory again. The profile keeps DDS on this machine.
-        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
 
 
 def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
@@ -55,6 +46,43 @@ def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
     fleet.until_at(goals)
     assert fleet.separation >= 2 * RADIUS
     assert client.robot("west").goal_id == "crossing"
+
+
+def test_a_map_and_a_mask_that_do_not_come_again_are_remembered(client, tmp_path):
+    diagnostics = client.diagnostics()
+    grids = client.listen(OccupancyGrid, "fleet/grid", LATCHED)
+    state_file = tmp_path / "state.json"
+    mask = Floor(np.zeros((90, 120)), 0.1).fill(5.0, 0.0, 7.0, 6.5)
+    planner = client.start(state_file=state_file)
+    client.send("keepout_filter_mask", mask.message())
+    client.spin(0.2)
+    client.send("map", Floor.room().message())
+    before = client.until(lambda: [it for it in grids if Floor.of(it).clearance(6.0, 3.0) == 0])[0]
+    planner.stop(signal.SIGKILL)
+    grids.clear()
+
+    client.start(state_file=state_file)
+    assert not grids
+    client.until(lambda: grids)
+    assert grids[0].data == before.data
+    client.until(lambda: "state.json.map" in diagnostics().get("spare map", Entry()).message)
+    assert "state.json.keepout" in diagnostics()["spare map"].message
+
+    # A map that changes could have changed again by the next restart.
+    client.send("map", Floor.room().fill(1.0, 1.0, 2.0, 2.0).message())
+    client.until(lambda: len(grids) == 2)
+    assert sorted(file.name for file in tmp_path.glob("state*")) == [
+        "state.json",
+        "state.json.keepout",
+    ]
+
+
+def test_a_damaged_spare_map_is_reported_and_kept(client, tmp_path):
+    (tmp_path / "state.json.map").write_text("{")
+    client.start(Floor.room(), state_file=tmp_path / "state.json")
+    client.until_logged("ERROR", "state.json.map")
+    assert (tmp_path / "state.json.map.damaged-1").read_text() == "{"
+    assert json.loads((tmp_path / "state.json.map").read_text())["width"] == 240
 
 
 def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
@@ -158,7 +186,8 @@ def test_a_fleet_that_loses_its_planner_again_and_again_keeps_apart_and_keeps_it
             memory.append(planner.megabytes)
         third = max(len(memory) // 3, 1)
         middle, last = statistics.median(memory[-2 * third :][:third]), max(memory[-third:])
-        print(f"life {life}: {reached - before} goals, {middle:.0f} MB, then at most {last:.0f} MB")
+        spare = ", on the spare map" * ("stands in" in planner.log)
+        print(f"life {life}: {reached - before} goals, {middle:.0f} MB, then {last:.0f} MB{spare}")
         assert not long_form or last < 1.25 * middle + 10
         if life < kills:
             planner.stop(signal.SIGKILL)

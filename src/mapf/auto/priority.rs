@@ -135,8 +135,7 @@ impl<'a> Priority<'a> {
         let path = pathfinder
             .focal_path(&trip, latest, u64::MAX)?
             .expect("the goal can be reached by the latest step");
-        let mut first = None;
-        self.table.meetings(&path, |meeting| first = first.or(Some(meeting.time)));
+        let first = self.table.first_meeting(agent, &path).map(|meeting| meeting.time);
         while let blockers @ [_, ..] = &self.table.blockers(self.instance.problem, &path)[..] {
             for &other in blockers {
                 self.evict(other);

@@ -29,7 +29,7 @@ impl Mdd {
                     wave.spread(tile, &grid.tiles()[tile as usize], cells & stay, [cells; 4]);
                 }
             });
-            for from in trip.rules.cells_with_barred_moves(time) {
+            for (from, _) in trip.rules.barred_moves(time) {
                 let leads_on = |to: Cell| {
                     levels.contains(cost - time, to) && trip.rules.allows_move(from, to, time)
                 };

@@ -110,16 +110,15 @@ impl Rules {
     /// Whether the move that ends at `time` is allowed.
     #[inline]
     pub fn allows_move(&self, start: Cell, end: Cell, time: Step) -> bool {
-        !self.moves.iter().any(|rule| {
-            matches!(*rule, Rule::AvoidMove { from, to, first, last } if (from, to) == (start, end) && (first..=last).contains(&time))
-        })
+        !self.barred_moves(time).any(|barred| barred == (start, end))
     }
 
-    /// The cells from which some move that would end at `time` is not allowed.
-    pub fn cells_with_barred_moves(&self, time: Step) -> impl Iterator<Item = Cell> + '_ {
+    /// The moves, from one cell to another, that may not end at `time`.
+    #[inline]
+    pub fn barred_moves(&self, time: Step) -> impl Iterator<Item = (Cell, Cell)> + '_ {
         self.moves.iter().filter_map(move |rule| match *rule {
-            Rule::AvoidMove { from, first, last, .. } if (first..=last).contains(&time) => {
-                Some(from)
+            Rule::AvoidMove { from, to, first, last } if (first..=last).contains(&time) => {
+                Some((from, to))
             }
             _ => None,
         })

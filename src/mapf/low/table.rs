@@ -211,6 +211,15 @@ impl Table {
         }
     }
 
+    /// The earliest conflict between an agent's path and the others in the table.
+    pub fn first_meeting(&self, agent: AgentId, path: &[Cell]) -> Option<Meeting> {
+        let mut first = None;
+        self.meetings(path, |meeting| {
+            first = first.or((meeting.other != agent).then_some(meeting))
+        });
+        first
+    }
+
     /// The agents that a path runs into, or else one of the first ring that it may not close.
     pub fn blockers(&self, problem: &Problem, path: &[Cell]) -> SmallVec<[AgentId; 8]> {
         let mut blockers = SmallVec::new();

@@ -5,16 +5,16 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use r2r::nav_msgs::msg::OccupancyGrid;
 
-use crate::floor::{Floor, FloorError, Occupancy, Settings};
-use crate::formats::text::quote;
-use crate::ros::convert::{NO_ROTATION, from_grid, rotation, to_grid};
+use super::layer::{Layer, Role};
+use crate::floor::{Floor, FloorError, Settings};
+use crate::ros::convert::to_grid;
 use crate::ros::frames::Frames;
 use crate::ros::node::{Node, Task};
 use crate::ros::parameters::Parameters;
-use crate::ros::topics::{Inbox, LATCHED, Outbox};
+use crate::ros::topics::{LATCHED, Outbox};
 
 /// The map, the mask, and the floor that they make.
 pub struct Maps {
@@ -30,19 +30,15 @@ pub struct Maps {
     grid: Outbox<OccupancyGrid>,
 }
 
-/// One topic of maps, and the latest good one.
-struct Layer {
-    inbox: Inbox<OccupancyGrid>,
-    latest: Option<Arc<Occupancy>>,
-}
-
 impl Maps {
     /// Subscribes, and loads `map_file` and `keepout_file`.
     pub fn new(node: &mut Node, parameters: &mut Parameters, frames: &Frames) -> Result<Self> {
         let settings = parameters.floor()?;
-        let mut layer = |topic, file| Layer::new(node, frames, topic, parameters.map(file)?);
-        let (map, keepout) =
-            (layer("map", "map_file")?, layer("keepout_filter_mask", "keepout_file")?);
+        let state_file = parameters.path("state_file")?;
+        let mut layer = |role, file| {
+            Layer::new(node, frames, role, parameters.map(file)?, state_file.as_deref())
+        };
+        let (map, keepout) = (layer(Role::Map, "map_file")?, layer(Role::Keepout, "keepout_file")?);
         Ok(Self {
             settings,
             changed: true,
@@ -61,7 +57,7 @@ impl Maps {
             match layer.update(node, frames) {
                 Ok(changed) => self.changed |= changed,
                 Err(error) => {
-                    node.complaints.add(layer.inbox.topic(), format_args!("ignored: {error:#}"));
+                    node.complaints.add(layer.topic(), format_args!("ignored: {error:#}"));
                     self.refusal = Some(format!("{error:#}"));
                 }
             }
@@ -71,7 +67,7 @@ impl Maps {
             self.adopt(node, frames, laid)
         });
         if self.changed && self.laying.is_none() {
-            self.begin(node);
+            self.begin(node, frames);
         }
         laid
     }
@@ -79,19 +75,27 @@ impl Maps {
     /// Why there is no floor, if there is none.
     pub fn trouble(&self) -> Option<String> {
         self.floor.is_none().then(|| match &self.refusal {
+            _ if self.laying.is_some() => "the map is being made into a grid".to_owned(),
             Some(refusal) => format!("there is no usable map: {refusal}"),
             None => "there is no map yet: publish one on `map`, or set map_file".to_owned(),
         })
     }
 
-    fn begin(&mut self, node: &mut Node) {
+    /// The spares that stand in for a map or a mask.
+    pub fn notices(&self) -> impl Iterator<Item = String> {
+        [&self.map, &self.keepout].into_iter().filter_map(Layer::notice)
+    }
+
+    fn begin(&mut self, node: &Node, frames: &Frames) {
         let Some(map) = self.map.latest.clone() else {
             return;
         };
         let (keepout, old, settings) =
             (self.keepout.latest.clone(), self.floor.clone(), self.settings);
         self.changed = false;
+        let saves = [&mut self.map, &mut self.keepout].map(|layer| layer.save(frames));
         self.laying = Some(node.spawn(move || {
+            saves.into_iter().flatten().for_each(|save| save());
             if let Some(old) = old {
                 return old.updated(&map, keepout.as_deref());
             }
@@ -127,44 +131,5 @@ impl Maps {
         self.grid.send(&to_grid(node.clock.header(frames.map_frame()), &grid));
         self.floor = Some(Arc::clone(&floor));
         Some(floor)
-    }
-}
-
-impl Layer {
-    /// A map from a file is also published, for RViz and whatever else needs it.
-    fn new(node: &mut Node, frames: &Frames, topic: &str, file: Option<Occupancy>) -> Result<Self> {
-        let mut layer = Self { inbox: node.subscribe_latched_or_not(topic)?, latest: None };
-        if let Some(map) = file {
-            let message = to_grid(node.clock.header(frames.map_frame()), &map);
-            node.publish(topic, LATCHED)?.send(&message);
-            // As it will come back on the topic, so that it is not taken for a change.
-            layer.latest = Some(Arc::new(from_grid(message)?));
-        }
-        Ok(layer)
-    }
-
-    /// Whether a different map has come.
-    fn update(&mut self, node: &mut Node, frames: &Frames) -> Result<bool> {
-        let Some(message) = self.inbox.latest() else {
-            return Ok(false);
-        };
-        ensure!(
-            frames.is_map(&message.header.frame_id),
-            "its frame is {}, and the parameter map_frame is {:?}",
-            quote(&message.header.frame_id),
-            frames.map_frame()
-        );
-        if rotation(&message.info.origin.orientation).is_none() {
-            node.complaints.add(
-                &format!("{} origin", self.inbox.topic()),
-                format_args!("its orientation {NO_ROTATION}"),
-            );
-        }
-        let map = from_grid(message)?;
-        let changed = self.latest.as_deref() != Some(&map);
-        if changed {
-            self.latest = Some(Arc::new(map));
-        }
-        Ok(changed)
     }
 }

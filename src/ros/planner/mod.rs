@@ -4,11 +4,14 @@
 //! floors and large plans are made on other threads, so a turn stays short and releases keep coming.
 
 mod conflicts;
+mod diagnostics;
 mod drawing;
 mod goals;
+mod layer;
 mod maps;
 mod memory;
 mod plans;
+mod reporter;
 mod solving;
 mod status;
 mod tracking;
@@ -22,12 +25,13 @@ use r2r::ServiceRequest;
 use r2r::fleet_mapf::srv::RemoveRobot;
 use r2r::std_srvs::srv::Trigger;
 
+use self::diagnostics::Stored;
 use self::goals::Goals;
 use self::maps::Maps;
 use self::memory::Memory;
 use self::plans::Plans;
+use self::reporter::Reporter;
 use self::solving::Solving;
-use self::status::Reporter;
 use self::tracking::Tracking;
 use self::view::View;
 use super::node::{self, Node};
@@ -173,6 +177,7 @@ impl Planner {
         (status.plan_id, status.paused) = (self.plans.published(), self.memory.paused);
         self.tracking.explain(&mut status.robots);
         self.view.update(node, &self.fleet, &status.robots);
-        self.reporter.publish(node, status, self.memory.damage());
+        let stored = Stored { damage: self.memory.damage(), spares: self.maps.notices().collect() };
+        self.reporter.publish(node, status, &stored);
     }
 }

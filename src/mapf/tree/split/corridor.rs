@@ -113,7 +113,10 @@ pub fn split(
         ([false, false], _) if comes_in(0) => Some(reasoner.both_stay(sides[1], sides[0])?),
         _ => None,
     };
-    let breaks = |constraint: &Constraint| matches!(constraint.who, Who::Only(agent) if constraint.rule.broken_by(cursor.path(agent as AgentId)).is_some());
+    let breaks = |constraint: &Constraint| match constraint.who {
+        Who::Only(agent) => constraint.rule.broken_by(cursor.path(agent as AgentId)).is_some(),
+        Who::AllBut(_) => false,
+    };
     Ok(split.filter(|split| split.iter().all(|branch| branch.iter().any(breaks))))
 }
 

@@ -93,7 +93,8 @@ impl View<'_> {
             if x * side < 0 || y * side < 0 || x + y != i64::from(time) - i64::from(self.time) {
                 break;
             }
-            if matches!(found[..], [.., before, last] if (before[0], last[0]) == (x, x) || (before[1], last[1]) == (y, y))
+            if let [.., before, last] = found[..]
+                && ((before[0], last[0]) == (x, x) || (before[1], last[1]) == (y, y))
             {
                 found.pop();
             }

@@ -1,18 +1,15 @@
-//! The planner's `state_file`: JSON, with a version that changes whenever an older reader would
-//! misread it.
+//! The state file itself: the robots and their goals.
 
-use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::io;
+use std::path::Path;
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::text::{self, MIB, quote};
-use super::{Error, Fault, write_atomically};
+use super::{VERSION, check_heading, from_json, require};
 use crate::fleet::{BadInput, Coordinator, Goal, MAX_ROBOTS, Pose, Settings};
 use crate::floor::Point;
-
-const VERSION: u32 = 1;
+use crate::formats::text::{self, MIB};
+use crate::formats::{Error, Fault, write_atomically};
 
 /// The most bytes that are read. The largest fleet with the longest names needs less.
 const LARGEST: u64 = 64 * MIB;
@@ -103,21 +100,15 @@ impl Saved {
     /// As there.
     pub fn parse(text: &str, map_frame: &str) -> Result<Self, Fault> {
         #[derive(Deserialize)]
-        struct Outline {
-            version: u32,
-            #[serde(default)]
+        struct Roll {
             robots: Vec<serde::de::IgnoredAny>,
         }
-        let require = |holds: bool, cause: String| holds.then_some(()).ok_or(Fault::new(cause));
-        let Outline { version, robots } = from_json(text)?;
-        require(version == VERSION, format!("has version {version}, and {VERSION} is read"))?;
+        check_heading(text, map_frame)?;
+        let Roll { robots } = from_json(text)?;
         require(robots.len() <= MAX_ROBOTS, format!("is past the limit of {MAX_ROBOTS} robots"))?;
-        require(!text.contains(char::REPLACEMENT_CHARACTER), "is not UTF-8".into())?;
-
         let saved: Self = from_json(text)?;
-        let frame = quote(&saved.map_frame);
-        require(saved.map_frame == map_frame, format!("is for the frame {frame}"))?;
-        require(saved.numbered < 1 << 62, "has a numbering that is out of range".into())?;
+        require(saved.numbered < 1 << 62, "has a numbering that is out of range")?;
+
         let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
         saved.restore(&mut trial).map_err(Fault::new)?;
         for SavedRobot { name, whereabouts, .. } in &saved.robots {
@@ -125,7 +116,7 @@ impl Saved {
                 trial.set_pose(name, Pose::new(x, y, 0.0)).map_err(Fault::new)?;
             }
         }
-        require(trial.robots().count() == robots.len(), "names a robot twice".into())?;
+        require(trial.robots().count() == robots.len(), "names a robot twice")?;
         Ok(saved)
     }
 
@@ -159,28 +150,4 @@ impl Saved {
     pub fn write(&self, path: &Path) -> io::Result<()> {
         write_atomically(path, self.to_text().as_bytes())
     }
-}
-
-fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
-    serde_json::from_str(text).map_err(|error| {
-        let cause = error.to_string();
-        let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
-        Fault::at(error.line().max(1), text::shorten(cause, 200))
-    })
-}
-
-/// Moves a damaged file to a name that nothing has, and returns that name.
-///
-/// # Errors
-/// With the system's reason.
-pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
-    let name = |number| {
-        let mut name = path.as_os_str().to_owned();
-        name.push(format!(".damaged-{number}"));
-        PathBuf::from(name)
-    };
-    let kept = (1..u32::MAX).map(name).find(|name| !name.exists());
-    let kept = kept.ok_or(io::ErrorKind::AlreadyExists)?;
-    fs::rename(path, &kept)?;
-    Ok(kept)
 }

@@ -1,0 +1,65 @@
+//! What a planner keeps for its next life: the `state_file`, and the maps beside it.
+//!
+//! Each is JSON, with a version that changes whenever an older reader would misread it.
+
+mod fleet;
+pub mod map;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::{Fault, text};
+pub use fleet::{Saved, SavedGoal, SavedRobot, Whereabouts};
+
+const VERSION: u32 = 1;
+
+/// Checks the version before anything that may mean something else in another, and then the frame.
+fn check_heading(text: &str, frame: &str) -> Result<(), Fault> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    #[derive(Deserialize)]
+    struct Framed {
+        map_frame: String,
+    }
+    let Versioned { version } = from_json(text)?;
+    require(version == VERSION, format!("has version {version}, and {VERSION} is read"))?;
+    require(!text.contains(char::REPLACEMENT_CHARACTER), "is not UTF-8")?;
+    let Framed { map_frame } = from_json(text)?;
+    require(map_frame == frame, format!("is for the frame {}", text::quote(&map_frame)))
+}
+
+fn require(holds: bool, otherwise: impl Display) -> Result<(), Fault> {
+    if holds { Ok(()) } else { Err(Fault::new(otherwise)) }
+}
+
+fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
+    serde_json::from_str(text).map_err(|error| {
+        let cause = error.to_string();
+        let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
+        Fault::at(error.line().max(1), text::shorten(cause, 200))
+    })
+}
+
+/// `path` with more at the end of its name.
+pub fn beside(path: &Path, ending: impl Display) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(format!(".{ending}"));
+    name.into()
+}
+
+/// Moves a damaged file to a name that nothing has, and returns that name.
+///
+/// # Errors
+/// With the system's reason.
+pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
+    let mut names = (1..u32::MAX).map(|number| beside(path, format!("damaged-{number}")));
+    let kept = names.find(|name| !name.exists()).ok_or(io::ErrorKind::AlreadyExists)?;
+    fs::rename(path, &kept)?;
+    Ok(kept)
+}

@@ -1,0 +1,176 @@
+//! One topic of maps: the latest good one, and the spare that stands in for it after a restart.
+//!
+//! A map may never come again: its publisher may be volatile or down, and after a SIGKILL, Fast
+//! DDS's shared memory may lose a latched one for good. So a copy is kept beside the state file.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use r2r::nav_msgs::msg::OccupancyGrid;
+
+use crate::floor::Occupancy;
+use crate::formats::state;
+use crate::formats::text::quote;
+use crate::ros::convert::{NO_ROTATION, from_grid, rotation, to_grid};
+use crate::ros::frames::Frames;
+use crate::ros::node::Node;
+use crate::ros::topics::{Inbox, LATCHED};
+
+/// How long the map has to come before its spare stands in.
+const PATIENCE: Duration = Duration::from_secs(8);
+
+/// What a layer is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// A stale map could hide a pallet. So its spare waits, and one that has changed has none.
+    Map,
+    /// A stale mask is safer than none. So its spare holds from the start.
+    Keepout,
+}
+
+pub struct Layer {
+    pub latest: Option<Arc<Occupancy>>,
+    role: Role,
+    inbox: Inbox<OccupancyGrid>,
+    spare: Option<Spare>,
+}
+
+struct Spare {
+    path: PathBuf,
+    /// What the file held at the start, and when it stands in.
+    waiting: Option<(Occupancy, Instant)>,
+    is_in_use: bool,
+    /// Whether the map has changed in this life, and whether the file has yet to follow `latest`.
+    is_unsteady: bool,
+    is_outdated: bool,
+}
+
+impl Layer {
+    /// A map from a file needs no spare. It is also published, for RViz and whatever else needs it.
+    pub fn new(
+        node: &mut Node,
+        frames: &Frames,
+        role: Role,
+        file: Option<Occupancy>,
+        state_file: Option<&Path>,
+    ) -> Result<Self> {
+        let (topic, ending, patience) = match role {
+            Role::Map => ("map", "map", PATIENCE),
+            Role::Keepout => ("keepout_filter_mask", "keepout", Duration::ZERO),
+        };
+        let inbox = node.subscribe_latched_or_not(topic)?;
+        let mut layer = Self { latest: None, role, inbox, spare: None };
+        if let Some(map) = file {
+            let message = to_grid(node.clock.header(frames.map_frame()), &map);
+            node.publish(topic, LATCHED)?.send(&message);
+            // As it will come back on the topic, so that it is not taken for a change.
+            layer.latest = Some(Arc::new(from_grid(message)?));
+        } else if let Some(state_file) = state_file {
+            let path = state::beside(state_file, ending);
+            let waiting = load(&path, frames)?.map(|map| (map, Instant::now() + patience));
+            layer.spare = Some(Spare {
+                path,
+                waiting,
+                is_in_use: false,
+                is_unsteady: false,
+                is_outdated: false,
+            });
+        }
+        Ok(layer)
+    }
+
+    pub fn topic(&self) -> &str {
+        self.inbox.topic()
+    }
+
+    /// Whether there is a different map now.
+    pub fn update(&mut self, node: &mut Node, frames: &Frames) -> Result<bool> {
+        let Some(message) = self.inbox.latest() else {
+            return Ok(self.fall_back());
+        };
+        if let Some(spare) = self.spare.as_mut().filter(|_| self.role == Role::Map) {
+            // Even a map that is refused says that the spare is out of date.
+            spare.waiting = None;
+        }
+        let map = self.read(node, frames, message)?;
+        let changed = self.latest.as_deref() != Some(&map);
+        if let Some(spare) = &mut self.spare {
+            spare.is_unsteady |= changed && self.latest.is_some();
+            spare.is_outdated |= changed;
+            (spare.waiting, spare.is_in_use) = (None, false);
+        }
+        if changed {
+            self.latest = Some(Arc::new(map));
+        }
+        Ok(changed)
+    }
+
+    /// Says so while the spare stands in.
+    pub fn notice(&self) -> Option<String> {
+        let path = self.spare.as_ref().filter(|spare| spare.is_in_use)?.path.display();
+        Some(format!("{path} stands in until something comes on {}", self.topic()))
+    }
+
+    /// The work that brings the spare up to date, if it is not.
+    pub fn save(&mut self, frames: &Frames) -> Option<impl FnOnce() + use<>> {
+        let spare = self.spare.as_mut().filter(|spare| spare.is_outdated)?;
+        spare.is_outdated = false;
+        let map = self.latest.clone().filter(|_| self.role == Role::Keepout || !spare.is_unsteady);
+        let (path, frame) = (spare.path.clone(), frames.map_frame().to_owned());
+        Some(move || {
+            let written = map.map(|map| state::map::write(&path, &frame, &map));
+            if let Some(Err(error)) = &written {
+                log::warn!("cannot write {}: {error}", path.display());
+            }
+            if !matches!(written, Some(Ok(()))) {
+                fs::remove_file(&path).ok();
+            }
+        })
+    }
+
+    fn read(&self, node: &mut Node, frames: &Frames, message: OccupancyGrid) -> Result<Occupancy> {
+        ensure!(
+            frames.is_map(&message.header.frame_id),
+            "its frame is {}, and the parameter map_frame is {:?}",
+            quote(&message.header.frame_id),
+            frames.map_frame()
+        );
+        if rotation(&message.info.origin.orientation).is_none() {
+            let subject = format!("{} origin", self.topic());
+            node.complaints.add(&subject, format_args!("its orientation {NO_ROTATION}"));
+        }
+        from_grid(message)
+    }
+
+    /// Lets the spare stand in once it is due, and says whether it has just done so.
+    fn fall_back(&mut self) -> bool {
+        let Some(spare) = &mut self.spare else {
+            return false;
+        };
+        let due = spare.waiting.take_if(|(_, due)| Instant::now() >= *due);
+        let is_new = due.is_some();
+        if let Some((map, _)) = due {
+            (self.latest, spare.is_in_use) = (Some(Arc::new(map)), true);
+        }
+        if let Some(notice) = self.notice().filter(|_| is_new) {
+            log::warn!("{notice}");
+        }
+        is_new
+    }
+}
+
+/// The spare, if there is one. A damaged one is reported and set aside.
+fn load(path: &Path, frames: &Frames) -> Result<Option<Occupancy>> {
+    if !path.exists() {
+        return Ok(None);
+    }
+    state::map::load(path, frames.map_frame()).map(Some).or_else(|error| {
+        let kept =
+            state::set_aside(path).with_context(|| format!("{error}, and cannot be moved"))?;
+        log::error!("{error}. It is kept as {}", kept.display());
+        Ok(None)
+    })
+}
