@@ -13,6 +13,7 @@ mod input;
 mod job;
 mod joint;
 mod obstacles;
+mod orders;
 mod placing;
 mod planning;
 mod releasing;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::planning::Hindrance;
+use super::orders::Hindrance;
 use super::releasing::Hold;
 use super::robot::{Cause, Fault, Loose, Robot, Unplaceable};
 use super::state::{Fleet, Site};

@@ -1,21 +1,34 @@
 //! Between the standard messages and checked values. Nothing that is not finite gets past here.
 
+use std::fmt::Display;
+
 use anyhow::{Result, ensure};
 use nalgebra::{Isometry2, Isometry3, Quaternion, UnitQuaternion, Vector2, Vector3};
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
 
+use super::complaints::Complaints;
 use crate::floor::{Occupancy, Origin, widen};
 
 /// The most metres from a frame's origin, which covers UTM coordinates.
 const FARTHEST: f64 = 1e8;
 
-/// The warning for a quaternion that [`rotation`] cannot read.
-pub const NO_ROTATION: &str = "is no rotation (all zero, or not a number), and is read as yaw 0";
+/// Warns of a quaternion on `topic` that is no [`rotation`]. `whose` names what it belongs to.
+pub fn check_rotation(
+    complaints: &mut Complaints,
+    topic: &str,
+    whose: impl Display,
+    turn: &geometry::Quaternion,
+) {
+    if rotation(turn).is_none() {
+        let text = "is no rotation (all zero, or not a number), and is read as yaw 0";
+        complaints.add(&format!("{topic} orientation"), format_args!("that of {whose} {text}"));
+    }
+}
 
 /// The rotation that a quaternion of any length stands for. `None` if it is zero or not finite.
-pub fn rotation(
+fn rotation(
     &geometry::Quaternion { x, y, z, w }: &geometry::Quaternion,
 ) -> Option<UnitQuaternion<f64>> {
     let quaternion = Quaternion::new(w, x, y, z);

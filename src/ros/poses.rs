@@ -12,7 +12,7 @@ use r2r::std_msgs::msg::Header;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::clock::Clock;
-use super::convert::{NO_ROTATION, flatten, from_pose, rotation};
+use super::convert::{check_rotation, flatten, from_pose};
 use super::frames::Frames;
 use super::node::Node;
 use super::parameters::Parameters;
@@ -163,12 +163,7 @@ impl Poses {
         let age = node.clock.age(&header.stamp, if is_latched { f64::INFINITY } else { OLDEST })?;
         let frame = self.frames.place(robot, &header.frame_id, &node.clock)?;
         let placed = flatten(&(frame.transform * from_pose(pose)?));
-        if rotation(&pose.orientation).is_none() {
-            node.complaints.add(
-                &format!("{topic} orientation"),
-                format_args!("that of {robot:?} {NO_ROTATION}"),
-            );
-        }
+        check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), &pose.orientation);
         Ok((placed, age))
     }
 

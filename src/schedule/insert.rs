@@ -5,7 +5,8 @@
 
 use super::graph::Schedule;
 use super::route::{RobotId, Visit};
-use super::search::{Query, STAY_TIME, Search, Target};
+use super::search::Search;
+use super::space::{Query, STAY_TIME, Target};
 use crate::mapf::{Cell, Distances};
 
 /// What is tried in turn, until all who have to can make room: whether the robot may come to its goal
@@ -43,11 +44,10 @@ pub struct Router {
 }
 
 impl Router {
-    /// A router whose routes may be 5% slower than the quickest. An open floor has very many routes
-    /// that are almost as quick, and this one need not look at them all.
+    /// A router that gives up a little of a route's speed for much of the search's.
     pub fn greedy() -> Self {
         let mut router = Self::default();
-        router.search.greed = 0.05;
+        router.search.is_greedy = true;
         router
     }
 

@@ -8,6 +8,7 @@
 //! it in the queue has ended. So the order has no cycle, no ring of robots can wait for each other,
 //! and a new route can be fitted into the gaps of the running ones.
 
+mod carry;
 mod check;
 mod cut;
 mod graph;
@@ -15,6 +16,7 @@ mod insert;
 mod motion;
 mod route;
 mod search;
+mod space;
 mod timing;
 mod trajectory;
 
@@ -26,5 +28,5 @@ pub use motion::Limits;
 pub(crate) use motion::{angle_between, yaw_toward};
 pub use route::RobotId;
 pub(crate) use route::{Approach, Route, Stance};
-pub(crate) use search::STAY_TIME;
+pub(crate) use space::STAY_TIME;
 pub use trajectory::Waypoint;

@@ -1,45 +1,26 @@
-//! The quickest way for one robot through the gaps that the other routes leave, turns included.
+//! A quick way for one robot through the gaps that the other routes leave: A* over a [`Space`].
 //!
-//! This is A* over safe intervals (Phillips and Likhachev 2011), in seconds. A state is a cell, a
-//! gap in its queue and a heading. A robot may wait in a gap, so the earliest pass is the best one.
+//! Very many ways are almost as quick as the best, and more so the thicker the traffic. A greedy
+//! search raises its estimates so that it need not look at them all, and raises them further when
+//! it takes long. So its work follows the length of the way, and hardly the size of the fleet.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Schedule, Slot};
-use super::motion::Heading;
-use super::route::{RobotId, Visit};
-use crate::mapf::{Cell, Distances, Position};
+use super::graph::Schedule;
+use super::route::Visit;
+use super::space::{Node, Query, Space};
+use crate::mapf::Cell;
 
-/// Sending a robot out of the way is worth a detour of this many cells.
-const PUSH_STEPS: f64 = 5.0;
-/// The seconds for which a robot stays at its goal at least, before it makes room.
-pub const STAY_TIME: f64 = 1.0;
+/// The share by which a greedy search raises its estimates, at first and at most. A way takes at
+/// most that much longer than the best.
+const FIRST_GREED: f64 = 0.05;
+const MOST_GREED: f64 = 0.4;
 
-/// Where a route has to end.
-#[derive(Clone, Copy)]
-pub enum Target<'a> {
-    /// In this cell, to which these are the distances.
-    Cell(Cell, &'a Distances),
-    /// In any cell that nobody needs afterwards.
-    Refuge,
-}
-
-/// What to look for.
-#[derive(Clone, Copy)]
-pub struct Query<'a> {
-    pub robot: RobotId,
-    pub target: Target<'a>,
-    pub now: f64,
-    /// The robot leaves the end of its route no sooner than this.
-    pub not_before: f64,
-    /// Whether the way may lead over the ends of other routes, whose robots then have to make room.
-    pub pushes: bool,
-    /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
-    pub borrows: bool,
-    /// A way that ends later than this is of no use.
-    pub latest: f64,
-}
+/// The greed doubles after this many states for each move of the way, and whenever those double.
+const STATES_PER_MOVE: u64 = 2;
+/// Even the shortest way is allowed the states of this many moves.
+const SPARE_MOVES: u64 = 20;
 
 /// The visits that continue a route.
 pub struct Way {
@@ -50,31 +31,20 @@ pub struct Way {
     pub lower_bound: u64,
 }
 
-#[derive(Clone, Copy)]
-struct Node {
-    visit: Visit,
-    /// The gap is the one before this place in the cell's queue.
-    gap: u32,
-    parent: u32,
-    /// Moves to the target.
-    distance: u32,
-    /// The seconds that it costs the robots that have to make room.
-    penalty: f64,
-    waited: f64,
-}
+/// The estimate and what is left of it, in milliseconds, and the node.
+type Entry = Reverse<(u64, u32, u32)>;
 
 /// Memory that is reused from one search to the next.
 #[derive(Default)]
 pub struct Search {
     nodes: Vec<Node>,
-    /// The estimate and what is left of it, in milliseconds, and the node.
-    open: BinaryHeap<Reverse<(u64, u32, u32)>>,
+    open: BinaryHeap<Entry>,
     /// For each cell, one more than where its states start in `best`, or 0.
     offsets: Vec<u32>,
     touched: Vec<Cell>,
     best: Vec<f64>,
-    /// The share by which the estimate is raised. A way takes at most that much longer than the best.
-    pub greed: f64,
+    pub is_greedy: bool,
+    greed: f64,
     /// The states expanded so far, over all searches.
     pub expanded: u64,
 }
@@ -86,6 +56,9 @@ impl Search {
         self.reset(schedule.queues.len());
         self.nodes.push(space.start);
         self.open.push(Reverse((0, 0, 0)));
+        self.greed = if self.is_greedy { FIRST_GREED } else { 0.0 };
+        let began = self.expanded;
+        let mut patience = STATES_PER_MOVE * (u64::from(space.start.distance) + SPARE_MOVES);
         while let Some(Reverse((_, _, index))) = self.open.pop() {
             let node = self.nodes[index as usize];
             if index > 0 && *self.best_of(schedule, &node) < node.visit.pass + node.penalty {
@@ -97,6 +70,10 @@ impl Search {
             self.expanded += 1;
             for &next in schedule.open.neighbours(node.visit.cell) {
                 space.successors(&node, index, next, |child| self.offer(&space, child));
+            }
+            if self.is_greedy && self.greed < MOST_GREED && self.expanded - began > patience {
+                patience *= 2;
+                self.double_greed(&space);
             }
         }
         None
@@ -117,16 +94,27 @@ impl Search {
         let best = self.best_of(space.schedule, &node);
         if cost < *best - 1e-4 {
             *best = cost;
-            let left = space.seconds_left(&node);
-            let arrival = (node.visit.pass + left).max(space.earliest_end);
-            let estimate = (arrival + self.greed * left + node.penalty - space.query.now) * 1e3;
-            if arrival > space.query.latest {
-                return;
+            if let Some(entry) = self.entry(space, &node, self.nodes.len() as u32) {
+                self.open.push(entry);
+                self.nodes.push(node);
             }
-            let entry = (estimate as u64, (left * 1e3) as u32, self.nodes.len() as u32);
-            self.open.push(Reverse(entry));
-            self.nodes.push(node);
         }
+    }
+
+    /// A node's place in the open list, unless it is too late to be of use.
+    fn entry(&self, space: &Space<'_>, node: &Node, index: u32) -> Option<Entry> {
+        let left = space.seconds_left(node);
+        let arrival = (node.visit.pass + left).max(space.earliest_end);
+        let estimate = arrival + self.greed * left + node.penalty - space.query.now;
+        let entry = Reverse(((estimate * 1e3) as u64, (left * 1e3) as u32, index));
+        (arrival <= space.query.latest).then_some(entry)
+    }
+
+    fn double_greed(&mut self, space: &Space<'_>) {
+        self.greed *= 2.0;
+        let open = std::mem::take(&mut self.open).into_iter();
+        let again = |Reverse((_, _, index))| self.entry(space, &self.nodes[index as usize], index);
+        self.open = open.filter_map(again).collect();
     }
 
     fn best_of(&mut self, schedule: &Schedule, node: &Node) -> &mut f64 {
@@ -153,147 +141,5 @@ impl Search {
             lower_bound: self.nodes[0].distance.into(),
             visits,
         }
-    }
-}
-
-/// The states of one query.
-struct Space<'a> {
-    schedule: &'a Schedule,
-    query: Query<'a>,
-    start: Node,
-    /// The number of the robot's last waypoint, whose slot ends when this search says.
-    last: u64,
-    goal: Option<Position>,
-    /// The target is not free for good before this.
-    earliest_end: f64,
-}
-
-impl<'a> Space<'a> {
-    fn new(schedule: &'a Schedule, query: Query<'a>) -> Option<Self> {
-        let route = &schedule.routes[query.robot];
-        let (_, place) = schedule.locate(query.robot, route.end_index())?;
-        let mut space = Self {
-            schedule,
-            query,
-            start: Node {
-                visit: route.visits[route.end_index()],
-                gap: place as u32 + 1,
-                parent: 0,
-                distance: 0,
-                penalty: 0.0,
-                waited: 0.0,
-            },
-            last: route.last(),
-            goal: None,
-            earliest_end: query.now,
-        };
-        if let Target::Cell(goal, distances) = query.target {
-            let open = &schedule.open;
-            if !open.contains(goal) || open.component(goal) != open.component(route.end()) {
-                return None;
-            }
-            space.start.distance = distances.of(open, route.end());
-            space.goal = Some(open.position(goal));
-            let soonest = query.now + f64::from(space.start.distance) * schedule.pace.step;
-            let queue = &schedule.queues[goal.index()];
-            for gap in 1..=queue.len() {
-                if space.may_end_in(queue, gap - 1, space.earliest_end.max(soonest)) {
-                    break;
-                }
-                space.earliest_end = space.opening(&queue[gap - 1])? + schedule.pace.run_up();
-            }
-        }
-        Some(space)
-    }
-
-    fn is_end(&self, node: &Node) -> bool {
-        let queue = &self.schedule.queues[node.visit.cell.index()];
-        node.distance == 0
-            && self.may_end_in(queue, node.gap as usize, node.visit.pass.max(self.query.now))
-    }
-
-    fn may_end_in(&self, queue: &[Slot], gap: usize, pass: f64) -> bool {
-        let has_time = |next: &Slot| pass + STAY_TIME + self.schedule.pace.getaway() <= next.from;
-        queue.get(gap).is_none_or(|next| {
-            self.query.borrows && next.robot != self.query.robot && has_time(next)
-        })
-    }
-
-    /// When the gap after a slot begins, if it ever does.
-    fn opening(&self, slot: &Slot) -> Option<f64> {
-        if slot.until < f64::INFINITY {
-            Some(slot.until)
-        } else if (slot.robot, slot.sequence) == (self.query.robot, self.last) {
-            Some(f64::NEG_INFINITY)
-        } else {
-            let at_rest = self.schedule.arrival(slot.robot).max(self.query.now);
-            self.query.pushes.then(|| at_rest + STAY_TIME + self.schedule.pace.getaway())
-        }
-    }
-
-    /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
-    fn successors(&self, node: &Node, index: u32, next: Cell, mut offer: impl FnMut(Node)) {
-        let Self { schedule, query, .. } = self;
-        let (pace, here) = (&schedule.pace, node.visit);
-        let heading = schedule.heading(here.cell, next);
-        let (unhindered, earliest) = if index == 0 {
-            let route = &schedule.routes[query.robot];
-            let pass = schedule.unhindered_pass(route, route.end_index(), next, query.now);
-            (pass, pass.max(query.not_before + pace.run_up()))
-        } else {
-            let pass = here.pass + pace.corner(here.heading, heading) + pace.step;
-            (pass, pass)
-        };
-        let closing =
-            |queue: &[Slot], gap| queue.get(gap).map_or(f64::INFINITY, |it: &Slot| it.from);
-        let latest = closing(&schedule.queues[here.cell.index()], node.gap as usize) - pace.lag;
-        let distance = match query.target {
-            Target::Cell(_, to) if to.approaches(here.cell, next) => node.distance - 1,
-            Target::Cell(..) => node.distance + 1,
-            Target::Refuge => 0,
-        };
-        let queue = &schedule.queues[next.index()];
-        for gap in 0..=queue.len() {
-            let (mut pass, mut penalty) = (earliest, node.penalty);
-            if let Some(slot) = queue[..gap].last() {
-                let Some(opening) = self.opening(slot) else {
-                    return;
-                };
-                pass = pass.max(opening + pace.run_up());
-                if slot.until == f64::INFINITY && slot.robot != query.robot {
-                    penalty += PUSH_STEPS * pace.step;
-                }
-            }
-            if pass > latest {
-                return;
-            }
-            if pass + pace.run_up() <= closing(queue, gap) {
-                offer(Node {
-                    visit: Visit { cell: next, heading, pass, after_stay: None },
-                    gap: gap as u32,
-                    parent: index,
-                    distance,
-                    penalty,
-                    waited: node.waited + (pass - unhindered),
-                });
-            }
-        }
-    }
-
-    /// The moves that are left, and the corners that even an empty floor would need.
-    fn seconds_left(&self, node: &Node) -> f64 {
-        let Some(goal) = self.goal else {
-            return 0.0;
-        };
-        let pace = &self.schedule.pace;
-        let turn_to = |to| pace.corner(node.visit.heading, to);
-        let corners = match Heading::toward(self.schedule.open.position(node.visit.cell), goal) {
-            [Some(row), Some(column)] => {
-                turn_to(row).min(turn_to(column)) + pace.corner(row, column)
-            }
-            [Some(only), None] | [None, Some(only)] => turn_to(only),
-            [None, None] => 0.0,
-        };
-        f64::from(node.distance) * pace.step + corners
     }
 }

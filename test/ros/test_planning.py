@@ -6,8 +6,10 @@ import math
 import numpy as np
 import pytest
 from fleet_mapf.msg import FleetGoals, FleetPlan, FleetStatus, RobotGoal, RobotStatus, Trajectory
+from fleet_mapf.srv import RemoveRobot
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Path
+from visualization_msgs.msg import MarkerArray
 
 from client import LATCHED, LOSSLESS, goals_message, pose, poses_message, seconds
 from floors import Floor, least_separation
@@ -126,22 +128,33 @@ def test_a_goal_in_a_shelf_or_off_the_map_is_rejected_and_the_others_go_on(clien
     assert "map" in client.robot("off").reason
 
 
-def test_no_goal_is_lost_in_a_burst_and_each_robots_last_one_wins(client):
+def test_no_goal_is_lost_in_a_burst_during_a_solve_and_each_robots_last_one_wins(client):
     plans = client.listen(FleetPlan, "fleet/plan", LATCHED)
-    client.start(Floor.room(30.0, 30.0, resolution=0.1))
+    conflicts = client.listen(MarkerArray, "fleet/conflicts")
+    # In the aisle at the bottom, two robots must swap and cannot. That solve ends with its deadline.
+    floor = Floor.room(30.0, 30.0, resolution=0.1).fill(0.0, 1.2, 30.0, 2.0)
+    client.start(
+        floor, solver="eecbs", suboptimality=1.5, deadline=600, lattice_anchor="[1.0, 0.65]"
+    )
     places = client.grid.places(600)
     names = [f"r{i}" for i in range(100)]
     client.stand(dict(zip(names, places, strict=False)))
-    client.send("fleet/goals", FleetGoals())
-    last = {}
-    burst = []
-    for number, at in enumerate(places[100:]):
-        last[names[number // 5]] = at
-        burst.append(goals_message({names[number // 5]: at}, id=str(number)))
+    pair = client.stand({"east": (1.0, 0.65), "west": (7.0, 0.65)})
+    client.spin(0.5)
+    client.send_goals({"east": (7.0, 0.65), "west": (1.0, 0.65)})
+    client.until(lambda: any("searching" in m.ns for array in conflicts for m in array.markers))
+
+    last = {names[number // 5]: at for number, at in enumerate(places[100:])}
+    burst = [goals_message({names[i // 5]: at}, id=str(i)) for i, at in enumerate(places[100:])]
     for message in burst:
         client.publishers["fleet/goals"].publish(message)
     wanted = [str(5 * i + 4) for i in range(100)]
     client.until(lambda: [client.robot(name).goal_id for name in names] == wanted)
+    assert client.status.outcome == FleetStatus.NONE, "the solve is still running"
+
+    pair.cancel()
+    client.spin(0.3)
+    assert client.call(RemoveRobot, "fleet/remove_robot", robot="east").success
     client.until(lambda: plans and ends_at(plans[-1], last))
 
 

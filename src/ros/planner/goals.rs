@@ -8,7 +8,7 @@ use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::std_msgs::msg::Header;
 
 use crate::fleet::{Coordinator, Goal};
-use crate::ros::convert::{NO_ROTATION, flatten, from_pose, rotation};
+use crate::ros::convert::{check_rotation, flatten, from_pose};
 use crate::ros::frames::Frames;
 use crate::ros::node::Node;
 use crate::ros::poses::well_named;
@@ -70,11 +70,9 @@ fn hand_over(
         }
         let frame = frames.place(robot, &header.frame_id, &node.clock)?;
         let pose = flatten(&(frame.transform * from_pose(&entry.pose)?));
-        if entry.use_heading && rotation(&entry.pose.orientation).is_none() {
-            node.complaints.add(
-                &format!("{topic} orientation"),
-                format_args!("that of {robot:?} {NO_ROTATION}"),
-            );
+        if entry.use_heading {
+            let turn = &entry.pose.orientation;
+            check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), turn);
         }
         let yaw = entry.use_heading.then(|| pose.rotation.angle());
         Ok(fleet.set_goal(

@@ -14,7 +14,7 @@ use r2r::nav_msgs::msg::OccupancyGrid;
 use crate::floor::Occupancy;
 use crate::formats::state;
 use crate::formats::text::quote;
-use crate::ros::convert::{NO_ROTATION, from_grid, rotation, to_grid};
+use crate::ros::convert::{check_rotation, from_grid, to_grid};
 use crate::ros::frames::Frames;
 use crate::ros::node::Node;
 use crate::ros::topics::{Inbox, LATCHED};
@@ -138,10 +138,8 @@ impl Layer {
             quote(&message.header.frame_id),
             frames.map_frame()
         );
-        if rotation(&message.info.origin.orientation).is_none() {
-            let subject = format!("{} origin", self.topic());
-            node.complaints.add(&subject, format_args!("its orientation {NO_ROTATION}"));
-        }
+        let turn = &message.info.origin.orientation;
+        check_rotation(&mut node.complaints, self.topic(), "its origin", turn);
         from_grid(message)
     }
 
