@@ -1,24 +1,25 @@
-//! The coordinator's face to its host: events, the tick, and what there is to publish.
+//! The coordinator's face to its host: events, and the tick that acts on them.
 
 use std::sync::Arc;
 
 use super::input::{BadInput, Goal, Pose, check_goal, check_numbers};
-use super::job::{Job, Solve, Solved};
+use super::job::{Job, Solved};
 use super::obstacles::Obstacles;
-use super::releasing::Release;
 use super::robot::Roster;
 use super::settings::{BadSetting, Margins, Settings};
 use super::state::{Fleet, Site};
-use super::status::Status;
 use crate::floor::Floor;
 use crate::mapf::Options;
-use crate::schedule::{Flaw, RobotId, Route, Router, Schedule, Waypoint};
+use crate::schedule::{RobotId, Route, Router, Schedule};
+
+/// The seconds in which a follower gives up on a silent planner, and its robot stops.
+const HANDOVER_TIME: f64 = 3.0;
 
 /// Runs one fleet on one floor.
 pub struct Coordinator {
-    fleet: Fleet,
-    site: Option<Site>,
-    plan_id: u64,
+    pub(super) fleet: Fleet,
+    pub(super) site: Option<Site>,
+    pub(super) plan_id: u64,
 }
 
 /// What a tick leaves for the host to do.
@@ -118,6 +119,12 @@ impl Coordinator {
         Ok(())
     }
 
+    /// Says that an earlier planner has just ended. A robot that has not yet heard from this one
+    /// stops only when its follower gives up on the old, so nobody is released before that.
+    pub fn take_over(&mut self) {
+        self.fleet.handover = self.fleet.clock.now + HANDOVER_TIME;
+    }
+
     /// Forgets a robot that has left the floor, and frees its cells. Its next pose makes it join again.
     ///
     /// # Errors
@@ -188,99 +195,6 @@ impl Coordinator {
             }
         }
         changes
-    }
-
-    /// The settings in force.
-    pub fn settings(&self) -> &Settings {
-        &self.fleet.settings
-    }
-
-    /// The floor, once there is one.
-    pub fn floor(&self) -> Option<&Arc<Floor>> {
-        Some(self.site.as_ref()?.schedule.floor())
-    }
-
-    /// Whether a job is out.
-    pub fn is_solving(&self) -> bool {
-        self.fleet.solving.is_some()
-    }
-
-    /// The running plan's number. It rises with every new plan.
-    pub fn plan_id(&self) -> u64 {
-        self.plan_id
-    }
-
-    /// The last time that routes were planned, with or without success.
-    pub fn last_solve(&self) -> Option<&Solve> {
-        self.fleet.last_solve.as_ref()
-    }
-
-    /// Every robot that has had a pose or a goal.
-    pub fn robots(&self) -> impl Iterator<Item = RobotId> + '_ {
-        self.fleet.robots.iter().map(|(id, _)| id)
-    }
-
-    /// The robot of this name.
-    pub fn find(&self, name: &str) -> Option<RobotId> {
-        self.fleet.robots.find(name)
-    }
-
-    /// A robot's name.
-    pub fn name(&self, robot: RobotId) -> &str {
-        &self.fleet.robots[robot].name
-    }
-
-    /// A robot's latest pose.
-    pub fn pose(&self, robot: RobotId) -> Option<Pose> {
-        Some(self.fleet.robots[robot].sighting?.pose)
-    }
-
-    /// A robot's goal, reached or not. To restore it, give it to another coordinator.
-    pub fn goal(&self, robot: RobotId) -> Option<&Goal> {
-        Some(&self.fleet.robots[robot].order.as_ref()?.goal)
-    }
-
-    /// Whether a robot's trajectory ends at its goal.
-    pub fn is_routed(&self, robot: RobotId) -> bool {
-        let route = self.site.as_ref().and_then(|site| site.schedule.route(robot));
-        route.is_some_and(|route| self.fleet.robots[robot].aim() == Some(route.end()))
-    }
-
-    /// A robot's waypoints from the last one that it reached, timed on the host's clock. There are
-    /// none while it is not on the grid: it then has to brake and stand.
-    pub fn waypoints(&self, robot: RobotId) -> Vec<Waypoint> {
-        let Some(Site { schedule, .. }) = &self.site else {
-            return Vec::new();
-        };
-        let clock = &self.fleet.clock;
-        let ends_at_goal = self.is_routed(robot);
-        let final_yaw = self.goal(robot).and_then(|goal| goal.yaw);
-        let mut waypoints =
-            schedule.waypoints(robot, final_yaw.filter(|_| ends_at_goal), clock.now);
-        for waypoint in &mut waypoints {
-            waypoint.arrive = clock.for_host(waypoint.arrive);
-            waypoint.depart = clock.for_host(waypoint.depart);
-        }
-        waypoints
-    }
-
-    /// How far a robot may drive.
-    pub fn release(&self, robot: RobotId) -> Release {
-        Release::of(&self.fleet.robots[robot])
-    }
-
-    /// What a robot is doing, and why.
-    pub fn status(&self, robot: RobotId) -> Status {
-        self.fleet.status(self.site.as_ref(), robot)
-    }
-
-    /// Validates the whole running plan. Each change to it has been validated already.
-    ///
-    /// # Errors
-    /// With the first flaw.
-    pub fn check(&self) -> Result<(), Flaw> {
-        let site = self.site.as_ref();
-        site.map_or(Ok(()), |site| site.schedule.check())
     }
 
     fn known(&self, name: &str) -> Result<RobotId, BadInput> {

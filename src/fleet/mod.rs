@@ -16,6 +16,7 @@ mod obstacles;
 mod orders;
 mod placing;
 mod planning;
+mod queries;
 mod releasing;
 mod robot;
 mod settings;

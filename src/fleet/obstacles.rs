@@ -74,7 +74,7 @@ impl Fleet {
         let mut closed = Vec::new();
         for (id, robot) in self.robots.iter().filter(|(_, robot)| self.is_obstacle(site, robot)) {
             let is_usable = |other: RobotId| other != id && self.robots[other].fault.is_none();
-            let cells = self.cells_of(site, id, robot).into_iter();
+            let cells = cells_of(site, id, robot).into_iter();
             let cells = cells.filter(|&cell| !site.schedule.holder(cell).is_some_and(is_usable));
             closed.extend(cells.map(|cell| (cell, id)));
         }
@@ -88,22 +88,6 @@ impl Fleet {
         let loose = robot.loose.as_ref();
         robot.fault.is_some()
             || loose.is_some_and(|it| it.obstacle.is_some() || self.clock.now - it.since > patience)
-    }
-
-    /// The cells that a robot may be in.
-    fn cells_of(&self, site: &Site, id: RobotId, robot: &Robot) -> Vec<Cell> {
-        let (floor, radius) = (site.schedule.floor(), site.margins.radius);
-        let mut cells = Vec::new();
-        if let Some(route) = site.schedule.route(id) {
-            cells.extend(route.held());
-            cells.extend(route.approach().iter().flat_map(|it| &it.shadow));
-        }
-        if let (Some(loose), Some(sighting)) = (&robot.loose, robot.sighting) {
-            let spot = Segment(sighting.pose.at, sighting.pose.at);
-            spot.cells_under(radius + robot.berth(&site.margins), floor, &mut cells);
-            segments(&loose.line).for_each(|it| it.cells_under(radius, floor, &mut cells));
-        }
-        cells
     }
 
     pub(super) fn change_floor(&mut self, site: &mut Site, floor: Arc<Floor>) {
@@ -123,4 +107,20 @@ impl Fleet {
         self.retry_orders();
         self.avoid_obstacles(site);
     }
+}
+
+/// The cells that a robot may be in.
+fn cells_of(site: &Site, id: RobotId, robot: &Robot) -> Vec<Cell> {
+    let (floor, radius) = (site.schedule.floor(), site.margins.radius);
+    let mut cells = Vec::new();
+    if let Some(route) = site.schedule.route(id) {
+        cells.extend(route.held());
+        cells.extend(route.approach().iter().flat_map(|it| &it.shadow));
+    }
+    if let (Some(loose), Some(sighting)) = (&robot.loose, robot.sighting) {
+        let spot = Segment(sighting.pose.at, sighting.pose.at);
+        spot.cells_under(radius + robot.berth(&site.margins), floor, &mut cells);
+        segments(&loose.line).for_each(|it| it.cells_under(radius, floor, &mut cells));
+    }
+    cells
 }

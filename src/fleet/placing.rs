@@ -22,9 +22,10 @@ impl Fleet {
         }
         let seen = self.robots.iter().filter_map(|(id, robot)| Some((id, robot.sighting?.pose.at)));
         let nearby = Neighbourhood::new(seen, site.margins.reach() + 4.0 * site.margins.cell);
-        let loose = self.loose.clone();
-        loose.iter().for_each(|&id| self.halt(id));
-        loose.iter().for_each(|&id| self.settle(site, id, &nearby));
+        for id in self.loose.clone() {
+            self.halt(id);
+            self.settle(site, id, &nearby);
+        }
         self.loose.retain(|&id| self.robots[id].loose.is_some());
         self.stop_before_intruders(site, &nearby);
     }
@@ -43,7 +44,7 @@ impl Fleet {
     /// it settles. If it has then crept away from where it was placed, it is placed again.
     fn settle(&mut self, site: &mut Site, id: RobotId, nearby: &Neighbourhood) {
         let (now, robot) = (self.clock.now, &self.robots[id]);
-        let stands = robot.has_stood(site.margins.settle_time);
+        let stands = robot.has_stood(site.margins.settle_time) && now >= self.handover;
         let has_crept = stands && self.has_crept(site, id);
         if has_crept {
             self.take_off_grid(site, id);
@@ -106,7 +107,7 @@ impl Fleet {
         let stance = Stance {
             yaw: sighting.pose.yaw,
             along: 0.0,
-            not_before: sighting.spot_time + site.margins.settle_time,
+            not_before: self.handover.max(sighting.spot_time + site.margins.settle_time),
         };
         site.schedule.observe(id, stance);
         site.obstacles.routes_are_barred();

@@ -24,6 +24,8 @@ pub struct Fleet {
     /// The robots that may be driving unseen, and when the first pose of any robot came.
     pub expected: Vec<RobotId>,
     pub first_pose: Option<f64>,
+    /// Until this time, a robot that stands may yet drive on under an earlier planner's release.
+    pub handover: f64,
     /// How many goals have been given.
     pub orders: u64,
     /// The robot whose route was last looked at for a better way.

@@ -64,6 +64,9 @@ pub struct Follower {
     pose: Option<(f64, Isometry2<f64>)>,
     planner_heard: Option<f64>,
     told_to_stop: bool,
+    /// A robot that has been stopped may have been planned afresh, and its old release given to
+    /// others. So it goes on only under a release whose plan it has.
+    is_held: bool,
     last_command: f64,
 }
 
@@ -77,6 +80,7 @@ impl Follower {
             pose: None,
             planner_heard: None,
             told_to_stop: false,
+            is_held: false,
             last_command: f64::INFINITY,
         }
     }
@@ -116,15 +120,15 @@ impl Follower {
     fn steer(&mut self, now: f64, elapsed: f64) -> Result<Velocity, Halt> {
         // After the clock has jumped back, what was heard lies in the future and is just as stale.
         let within = |time: f64, timeout: f64| (now - time).abs() <= timeout;
-        let (seen, pose) = self
-            .pose
-            .filter(|(seen, _)| within(*seen, self.settings.pose_timeout))
-            .ok_or(Halt::PoseSilent)?;
-        self.planner_heard
-            .filter(|heard| within(*heard, self.settings.planner_timeout))
-            .ok_or(Halt::PlannerSilent)?;
-        if self.told_to_stop {
-            return Err(Halt::ToldToStop);
+        let hears = self.planner_heard.is_some_and(|at| within(at, self.settings.planner_timeout));
+        self.is_held = !hears || self.told_to_stop || (self.is_held && self.route.lacks_plan());
+        let pose = self.pose.filter(|(seen, _)| within(*seen, self.settings.pose_timeout));
+        let (seen, pose) = pose.ok_or(Halt::PoseSilent)?;
+        match (hears, self.told_to_stop, self.is_held) {
+            (false, ..) => return Err(Halt::PlannerSilent),
+            (_, true, _) => return Err(Halt::ToldToStop),
+            (.., true) => return Err(Halt::NotReleased),
+            _ => {}
         }
 
         let Velocity { linear, angular } = self.steering.velocity();

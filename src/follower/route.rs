@@ -78,10 +78,15 @@ impl Route {
         self.accept_release();
     }
 
+    /// Whether the newest release names a plan that is still to come.
+    pub fn lacks_plan(&self) -> bool {
+        self.offered.0 > self.plan_id
+    }
+
     /// A release that names a plan still to come can shorten the drive, but cannot lengthen it.
     fn accept_release(&mut self) {
-        let (named, sequence) = self.offered;
-        self.released = if named <= self.plan_id { sequence } else { self.released.min(sequence) };
+        let (_, sequence) = self.offered;
+        self.released = if self.lacks_plan() { self.released.min(sequence) } else { sequence };
     }
 
     fn released_waypoints(&self) -> &[Waypoint] {

@@ -105,6 +105,11 @@ impl Robot {
         (self.released, self.stop) = (sequence, stop);
     }
 
+    /// The robot brakes, and stands until its next release.
+    pub fn stop(&mut self) {
+        self.stop = true;
+    }
+
     /// The robot brakes, and stands until this time.
     pub fn stall_until(&mut self, time: f64) {
         self.stalled_until = time;

@@ -122,3 +122,15 @@ fn a_robot_that_is_in_no_plan_yet_is_not_told_to_drive() {
         coordinator.set_floor(drawn(&HALL).1);
     }
 }
+
+#[test]
+fn after_taking_over_nobody_is_released_until_followers_have_given_up_on_the_old_planner() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 2), at(11, 2));
+    scene.world.coordinator.take_over();
+    scene.run(2.9);
+    assert!(scene.world.coordinator.release(scene.id("a")).stop);
+    assert_eq!(scene.waypoints("a").last().unwrap().at, at(11, 2), "it is planned meanwhile");
+    scene.run(0.5);
+    assert!(scene.robot("a").speed() > 0.0);
+}

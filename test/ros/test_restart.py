@@ -196,5 +196,6 @@ def test_a_fleet_that_loses_its_planner_again_and_again_keeps_apart_and_keeps_it
             assert len(client.robots) == count
 
     assert simulator.stop() == 0
+    print(f"{reached} goals reached")
     assert re.search(r"collisions: +0\n", simulator.log)
     assert float(re.search(r"least separation: +([\d.]+)", simulator.log)[1]) >= 2 * RADIUS

@@ -190,6 +190,23 @@ fn told_to_stop_it_stands_on_its_line_until_it_may_go_on() {
 }
 
 #[test]
+fn once_stopped_it_does_not_go_back_to_its_old_release_while_the_new_plan_is_missing() {
+    for is_told in [true, false] {
+        let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
+        robot.run(TICK).unwrap();
+        (robot.release, robot.stop) = (is_told.then_some((7, 70)), true);
+        robot.run(3.5).unwrap_err();
+        let (x, y) = (robot.position().x, robot.position().y);
+        (robot.release, robot.stop) = (Some((7, 71)), false);
+        assert_eq!(robot.run(3.0), Err(Halt::NotReleased));
+        robot.assert_stands_at(x, y);
+        robot.follower.on_plan(7, numbered(70, &[(x, y), (x, -1.0)]));
+        robot.run(8.0).unwrap();
+        robot.assert_stands_at(x, -1.0);
+    }
+}
+
+#[test]
 fn it_stops_while_poses_or_the_planner_are_silent() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
     robot.run(1.0).unwrap();

@@ -5,7 +5,6 @@ use std::process::{Command, Output};
 
 use fleet_mapf::floor::{Occupancy, Point, Settings};
 use fleet_mapf::formats::world::{Gazebo, Robot, World};
-use fleet_mapf::formats::yaml;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use roxmltree::{Document, Node};

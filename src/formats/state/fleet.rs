@@ -125,6 +125,9 @@ impl Saved {
     /// # Errors
     /// If they do not all fit into it.
     pub fn restore(&self, fleet: &mut Coordinator) -> Result<(), BadInput> {
+        if self.robots.iter().any(|robot| robot.whereabouts != Whereabouts::NeverSeen) {
+            fleet.take_over();
+        }
         for robot in &self.robots {
             fleet.expect(&robot.name)?;
             if let Some(goal) = &robot.goal {

@@ -215,7 +215,7 @@ impl Table {
     pub fn first_meeting(&self, agent: AgentId, path: &[Cell]) -> Option<Meeting> {
         let mut first = None;
         self.meetings(path, |meeting| {
-            first = first.or((meeting.other != agent).then_some(meeting))
+            first = first.or((meeting.other != agent).then_some(meeting));
         });
         first
     }

@@ -72,7 +72,7 @@ impl Robots {
         Some((number, self.members[number].pose().at))
     }
 
-    /// Takes the latest plan, and the latest release whose plan has come.
+    /// Takes the latest plan, and the latest release whose plan has come. A stop needs no plan.
     pub fn listen(&mut self) {
         if let Some(plan) = self.plans.latest() {
             self.plan_id = plan.plan_id;
@@ -91,6 +91,10 @@ impl Robots {
             if let Some(&number) = self.numbers.get(&release.robot) {
                 self.members[number].release(release.sequence, release.stop);
             }
+        }
+        let early = self.early.iter().flat_map(|message| &message.releases);
+        for &number in early.filter(|it| it.stop).filter_map(|it| self.numbers.get(&it.robot)) {
+            self.members[number].stop();
         }
     }
 
