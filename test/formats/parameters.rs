@@ -1,6 +1,6 @@
 //! ROS parameter files.
 
-use fleet_mapf::formats::parameters::{Parameter, parse};
+use fleet_mapf::formats::parameters::{Parameter, load, parse};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -51,6 +51,12 @@ fn an_ambiguous_file_is_refused_with_its_line() {
     refused("robot_radius: 0.3\n", 1, "must stand under a node's name");
     refused(&SAMPLE.replace("solver: eecbs", "robot-radius: 1"), 4, "given twice");
     refused(&format!("? {}\n: {{a: }}", "n/".repeat(600)), 1, "the limit of 1024 bytes");
+}
+
+#[test]
+fn an_empty_file_is_refused() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    assert_eq!(load(file.path(), NODE).unwrap_err().fault.cause, "is empty");
 }
 
 #[test]

@@ -35,9 +35,13 @@ pub struct Setting {
 /// holds: those under a wildcard come before those under the node's own name.
 ///
 /// # Errors
-/// If the file is unreadable, past a limit, or not laid out as ROS asks.
+/// If the file is unreadable, empty, past a limit, or not laid out as ROS asks.
 pub fn load(path: &Path, node: &str) -> Result<Vec<Setting>, Error> {
-    text::load(path, yaml::MAX_BYTES, |text| parse(text, node))
+    text::load(path, yaml::MAX_BYTES, |text| match text.trim() {
+        // After a failed copy, the defaults would stand in, with the wrong radius.
+        "" => Err(Fault::new("is empty")),
+        _ => parse(text, node),
+    })
 }
 
 /// As [`load`], from text.
