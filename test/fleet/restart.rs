@@ -134,3 +134,16 @@ fn after_taking_over_nobody_is_released_until_followers_have_given_up_on_the_old
     scene.run(0.5);
     assert!(scene.robot("a").speed() > 0.0);
 }
+
+#[test]
+fn a_robot_that_brakes_gently_is_not_taken_to_stand_while_it_still_rolls() {
+    let mut settings = patient();
+    settings.limits.max_acceleration = 0.1;
+    let mut scene = Scene::with(&HALL, settings);
+    scene.trip("a", at(0, 2), at(11, 2));
+    scene.run_until(20.0, |scene| scene.robot("a").speed() > 0.5);
+    restart(&mut scene);
+    scene.run_until(20.0, |scene| !scene.world.coordinator.release(scene.id("a")).stop);
+    assert!(scene.robot("a").speed() < 1e-9, "at {} m/s", scene.robot("a").speed());
+    scene.await_arrival(&["a"], 60.0);
+}
