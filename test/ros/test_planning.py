@@ -131,7 +131,7 @@ def test_a_goal_in_a_shelf_or_off_the_map_is_rejected_and_the_others_go_on(clien
 def test_no_goal_is_lost_in_a_burst_during_a_solve_and_each_robots_last_one_wins(client):
     plans = client.listen(FleetPlan, "fleet/plan", LATCHED)
     conflicts = client.listen(MarkerArray, "fleet/conflicts")
-    # In the aisle at the bottom, two robots must swap and cannot. That solve ends with its deadline.
+    # In the aisle at the bottom, two robots must swap and cannot, so their solve goes on.
     floor = Floor.room(30.0, 30.0, resolution=0.1).fill(0.0, 1.2, 30.0, 2.0)
     client.start(
         floor, solver="eecbs", suboptimality=1.5, deadline=600, lattice_anchor="[1.0, 0.65]"
