@@ -35,7 +35,7 @@ impl Fleet {
         if let Robot { loose: Some(loose), sighting: Some(sighting), .. } = &mut self.robots[id]
             && !std::mem::replace(&mut loose.halted, true)
         {
-            sighting.spot_time = sighting.time;
+            (loose.since, sighting.spot_time) = (self.clock.now, sighting.time);
             self.changes.rerouted.push(id);
         }
     }

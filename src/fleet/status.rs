@@ -14,6 +14,8 @@ const HEADING_TOLERANCE: f64 = 0.2;
 /// A robot that is this many seconds overdue is reported as late.
 const LATE_TIME: f64 = 1.0;
 
+const UNSETTLED: &str = "it has to be seen standing still";
+
 /// What a robot is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::Display)]
 #[strum(serialize_all = "snake_case")]
@@ -80,7 +82,7 @@ impl Fleet {
             Some((site, route)) => self.progress(site, id, route),
             None if site.is_none() => unplaced.because("there is no map yet"),
             None if robot.sighting.is_none() => unplaced.because("no pose has come yet"),
-            None => unplaced.because("it has to be seen standing still"),
+            None => unplaced.because(UNSETTLED),
         });
         Status { reached: route.map_or(0, Route::reached), ..status }
     }
@@ -129,9 +131,7 @@ impl Fleet {
                 State::Arrived.because(offset_from_goal(site, robot, route))
             }
             Some(_) if self.paused => State::Stopped.because("the fleet is paused"),
-            Some(_) if robot.loose.is_some() => {
-                State::Pending.because("it has to be seen standing still")
-            }
+            Some(_) if robot.loose.is_some() => State::Pending.because(UNSETTLED),
             Some(_) if is_there => {
                 State::Moving.because("it has yet to turn to the goal's heading")
             }
@@ -159,6 +159,7 @@ impl Fleet {
             Err(Hindrance::Taken(other)) => {
                 self.held_up(State::Waiting, "its goal is also the goal of", other, "")
             }
+            Err(_) if robot.loose.is_some() => State::Pending.because(UNSETTLED),
             Err(_) => {
                 let grid = site.schedule.floor().grid();
                 let culprit = robot.aim().and_then(|goal| {

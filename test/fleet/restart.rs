@@ -147,3 +147,15 @@ fn a_robot_that_brakes_gently_is_not_taken_to_stand_while_it_still_rolls() {
     assert!(scene.robot("a").speed() < 1e-9, "at {} m/s", scene.robot("a").speed());
     scene.await_arrival(&["a"], 60.0);
 }
+
+#[test]
+fn robots_that_have_waited_long_for_the_map_are_planned_as_soon_as_it_comes() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 2), at(11, 2));
+    restart_without_floor(&mut scene.world);
+    (0..100).for_each(|_| scene.world.step());
+    scene.redraw(&HALL);
+    scene.run(0.5);
+    assert_eq!(scene.waypoints("a").last().unwrap().at, at(11, 2));
+    scene.assert_status("a", State::Pending, "standing still");
+}
