@@ -2,7 +2,7 @@
 //!
 //! Very many ways are almost as quick as the best, and more so the thicker the traffic. A greedy
 //! search raises its estimates so that it need not look at them all, and raises them further when
-//! it takes long. So its work follows the length of the way, and hardly the size of the fleet.
+//! it takes long.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
