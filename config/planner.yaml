@@ -13,7 +13,8 @@
     pose_source: odom
     pose_topic: ""          # under each robot's name; empty is odom, pose or amcl_pose
     map_frame: map
-    base_frame: base_link   # for tf; {robot} stands for the robot's name
+    base_frame: base_link   # the robot's centre; {robot} stands for the robot's name
+    max_pose_age: 0.5       # s: a follower does not drive by an older pose
 
     # The floor.
     map_file: ""            # a map_server YAML file, for a stack without a map server
@@ -34,5 +35,6 @@
     pose_timeout: 3.0       # s without a pose until a robot is lost
     stall_timeout: 10.0     # s without progress until the others go round a robot
     settle_time: 1.0        # s for which a new or stray robot must be seen standing still
+    planner_timeout: 2.0    # s of silence after which a follower stops, and the planner counts on it
     release_lead: 1.0       # s of driving that are released beyond the braking distance
     state_file: ""          # where goals are kept across restarts

@@ -15,9 +15,16 @@ pub mod floor;
 pub mod follower;
 #[doc(hidden)]
 pub mod formats;
+mod guard;
+#[doc(hidden)]
+pub mod locate;
+#[doc(hidden)]
+pub mod robot;
 #[cfg(feature = "ros")]
 #[doc(hidden)]
 pub mod ros;
+#[doc(hidden)]
+pub mod routing;
 mod schedule;
 #[doc(hidden)]
 pub mod sim;

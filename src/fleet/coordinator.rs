@@ -1,38 +1,50 @@
-//! The coordinator's face to its host: events, and the tick that acts on them.
+//! The coordinator's face to its host: events, the tick that acts on them, and what can be asked.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
-use super::input::{BadInput, Goal, Pose, check_goal, check_numbers};
-use super::job::{Job, Solved};
-use super::obstacles::Obstacles;
-use super::robot::Roster;
+use super::desk::Desk;
+use super::drive::{self, Drive, Release};
+use super::evidence::{Evidence, Pair};
+use super::forecast::{Forecast, Trajectory};
+use super::goals::Errand;
+use super::input::{BadInput, Cadence, Fix, Goal, check_goal, check_name, check_numbers};
+use super::life::{Awaited, Event, Life};
+use super::roster::Roster;
 use super::settings::{BadSetting, Margins, Settings};
-use super::state::{Fleet, Site};
-use crate::floor::Floor;
+use super::status::{Status, View};
+use super::traffic::Traffic;
+use crate::floor::{self, Floor, Point};
 use crate::mapf::Options;
-use crate::schedule::{RobotId, Route, Router, Schedule};
-
-/// The seconds in which a follower gives up on a silent planner, and its robot stops.
-const HANDOVER_TIME: f64 = 3.0;
+use crate::robot::{Pose, RobotId};
+use crate::routing::{Report, Search, Searched, Solve, Solved};
 
 /// Runs one fleet on one floor.
 pub struct Coordinator {
-    pub(super) fleet: Fleet,
-    pub(super) site: Option<Site>,
-    pub(super) plan_id: u64,
+    settings: Settings,
+    now: f64,
+    roster: Roster,
+    /// `None` until there is a map.
+    traffic: Option<Traffic>,
+    desk: Desk,
+    is_paused: bool,
+    /// When the first pose of any robot came.
+    first_pose: Option<f64>,
+    /// A robot that the whole fleet waits to hear from, as of the last tick.
+    awaited: Option<RobotId>,
+    /// How many goals have been given.
+    goals: u64,
 }
 
-/// What a tick leaves for the host to do.
+/// What a tick leaves for the host to run, each on any thread.
 #[derive(Default)]
-pub struct Changes {
-    /// There is a new plan. Publish it before the releases.
-    pub plan: bool,
-    /// The robots whose waypoints differ in it, in more than their times.
-    pub rerouted: Vec<RobotId>,
-    /// The robots whose release has changed.
-    pub releases: Vec<RobotId>,
-    /// A solve to run, and to hand back to [`Coordinator::solved`].
-    pub job: Option<Job>,
+pub struct Jobs {
+    /// Its result goes to [`Coordinator::finish_search`].
+    pub search: Option<Search>,
+    /// Its result goes to [`Coordinator::finish_solve`].
+    pub solve: Option<Solve>,
+    /// More robots wait to be put on the grid than one tick has time for. Searches wait for them.
+    pub is_placing: bool,
 }
 
 impl Coordinator {
@@ -45,35 +57,69 @@ impl Coordinator {
     pub fn new(settings: Settings, numbered: u64) -> Result<Self, BadSetting> {
         settings.check()?;
         Ok(Self {
-            fleet: Fleet { settings, robots: Roster::numbering_from(numbered), ..Fleet::default() },
-            site: None,
-            plan_id: numbered,
+            settings,
+            now: 0.0,
+            roster: Roster::numbering_from(numbered),
+            traffic: None,
+            desk: Desk::default(),
+            is_paused: false,
+            first_pose: None,
+            awaited: None,
+            goals: 0,
         })
     }
 
-    /// Takes the first floor, or a changed one. Routes go on wherever their cells are still there.
+    /// Takes the time of the events that follow, in seconds. It may stand still, but never goes back.
+    pub fn set_time(&mut self, now: f64) {
+        self.now = self.now.max(now);
+    }
+
+    /// Takes the first floor, or a changed one.
     pub fn set_floor(&mut self, floor: Arc<Floor>) {
-        let margins = Margins::new(&floor, &self.fleet.settings);
-        let site = self.site.get_or_insert_with(|| Site {
-            schedule: Schedule::new(Arc::clone(&floor), self.fleet.settings.limits),
-            margins,
-            router: Router::greedy(),
-            obstacles: Obstacles::default(),
-            timed: f64::NEG_INFINITY,
-        });
-        site.margins = margins;
-        self.fleet.change_floor(site, floor);
+        let Self { settings, roster, now, .. } = self;
+        match &mut self.traffic {
+            Some(traffic) => traffic.change_floor(floor, settings, roster, *now),
+            None => self.traffic = Some(Traffic::new(floor, settings, roster, *now)),
+        }
     }
 
     /// Takes a robot's pose. A robot that is not yet known joins the fleet.
     ///
     /// # Errors
     /// If the name or a number is bad, or the fleet is full.
-    pub fn set_pose(&mut self, name: &str, pose: Pose) -> Result<(), BadInput> {
-        check_numbers(name, "pose", pose.at, pose.yaw)?;
-        let id = self.fleet.robots.enrol(name)?;
-        self.fleet.track(self.site.as_mut(), id, pose);
+    pub fn set_pose(&mut self, name: &str, fix: Fix) -> Result<(), BadInput> {
+        check_numbers(name, "pose", fix.pose.at, fix.pose.yaw)?;
+        let (id, now, margins) = (self.roster.enrol(name)?, self.now, self.margins());
+        let (robot, fix) = (&mut self.roster[id], Fix { time: fix.time.min(now), ..fix });
+        robot.bad_pose = None;
+        self.first_pose.get_or_insert(now);
+        match robot.evidence.as_mut().map(|evidence| evidence.take(fix, now, &margins)) {
+            None => self.admit(id, Evidence::new(fix, now), Event::Heard),
+            Some(Some(pair)) => self.track(id, pair),
+            Some(None) => {}
+        }
         Ok(())
+    }
+
+    /// Takes what the host has made of a robot's message: a pose, nothing new, or why it is of no use.
+    ///
+    /// # Errors
+    /// As [`Self::set_pose`].
+    pub fn offer_pose(
+        &mut self,
+        name: &str,
+        fix: Result<Option<Fix>, impl Display>,
+    ) -> Result<(), BadInput> {
+        match fix {
+            Ok(fix) => fix.map_or(Ok(()), |fix| self.set_pose(name, fix)),
+            Err(reason) => {
+                if let Some(id) = self.roster.find(name) {
+                    self.roster[id].bad_pose = Some(format!("{reason:#}"));
+                    self.roster[id].evidence.iter_mut().for_each(Evidence::distrust_silence);
+                }
+                Ok(())
+            }
+        }
     }
 
     /// Replaces a robot's goal. It waits for the map and the robot's pose, if need be. A goal that
@@ -83,8 +129,8 @@ impl Coordinator {
     /// If the name, the id or a number is bad, or the fleet is full.
     pub fn set_goal(&mut self, name: &str, goal: Goal) -> Result<(), BadInput> {
         check_goal(name, &goal)?;
-        let id = self.fleet.robots.enrol(name)?;
-        self.fleet.give_order(self.site.as_ref(), id, Some(goal));
+        let id = self.roster.enrol(name)?;
+        self.replace_goal(id, Some(goal));
         Ok(())
     }
 
@@ -93,8 +139,7 @@ impl Coordinator {
     /// # Errors
     /// If there is no such robot.
     pub fn cancel(&mut self, name: &str) -> Result<(), BadInput> {
-        let id = self.known(name)?;
-        self.fleet.give_order(self.site.as_ref(), id, None);
+        self.replace_goal(self.known(name)?, None);
         Ok(())
     }
 
@@ -103,43 +148,57 @@ impl Coordinator {
     /// # Errors
     /// If the name is bad, or the fleet is full.
     pub fn refuse_goal(&mut self, name: &str, reason: String) -> Result<(), BadInput> {
-        let id = self.fleet.robots.enrol(name)?;
-        self.fleet.robots[id].refusal = Some(reason);
+        let id = self.roster.enrol(name)?;
+        self.roster[id].bad_goal = Some(reason);
         Ok(())
     }
 
-    /// Names a robot that may be driving an earlier planner's release. Nobody is released until it
-    /// has been heard from, or `pose_timeout` has passed since the first pose of any robot.
+    /// Names a robot that may be driving an earlier planner's release. Nobody is released while it is
+    /// awaited.
     ///
     /// # Errors
     /// If the name is bad, or the fleet is full.
-    pub fn expect(&mut self, name: &str) -> Result<(), BadInput> {
-        let id = self.fleet.robots.enrol(name)?;
-        self.fleet.expected.push(id);
+    pub fn expect(&mut self, name: &str, awaited: Awaited) -> Result<(), BadInput> {
+        let id = self.roster.enrol(name)?;
+        self.roster[id].life = self.roster[id].life.after(Event::Expected(awaited), self.now);
         Ok(())
     }
 
-    /// Says that an earlier planner has just ended. A robot that has not yet heard from this one
-    /// stops only when its follower gives up on the old, so nobody is released before that.
-    pub fn take_over(&mut self) {
-        self.fleet.handover = self.fleet.clock.now + HANDOVER_TIME;
+    /// Names a robot that an earlier planner lost at `at`. It may have driven on to its release.
+    ///
+    /// # Errors
+    /// If the name or a number is bad, or the fleet is full.
+    pub fn expect_lost(&mut self, name: &str, at: Point) -> Result<(), BadInput> {
+        check_numbers(name, "pose", at, 0.0)?;
+        let (id, long_ago) = (self.roster.enrol(name)?, f64::MIN);
+        let fix = Fix { pose: Pose { at, yaw: 0.0 }, time: long_ago, cadence: Cadence::Steady };
+        self.admit(id, Evidence::new(fix, long_ago), Event::FellSilent);
+        Ok(())
     }
 
-    /// Forgets a robot that has left the floor, and frees its cells. Its next pose makes it join again.
+    /// Forgets a robot that has left the floor, and its claim. Its next pose makes it join again.
     ///
     /// # Errors
     /// If there is no such robot.
     pub fn remove(&mut self, name: &str) -> Result<(), BadInput> {
         let id = self.known(name)?;
-        self.fleet.forget(self.site.as_mut(), id);
+        self.traffic.iter_mut().for_each(|traffic| traffic.remove(id));
+        self.roster.remove(id);
+        self.awaited.take_if(|awaited| *awaited == id);
+        self.desk.hurry();
         Ok(())
     }
 
     /// Tells every robot to stop, or lets them go on. Goals are still planned meanwhile.
-    pub fn set_paused(&mut self, paused: bool) {
-        if std::mem::replace(&mut self.fleet.paused, paused) && !paused {
-            self.repredict();
+    pub fn set_paused(&mut self, is_paused: bool) {
+        if std::mem::replace(&mut self.is_paused, is_paused) && !is_paused {
+            self.renew_plan();
         }
+    }
+
+    /// The times that have been published no longer mean anything, so there is a new plan.
+    pub fn renew_plan(&mut self) {
+        self.roster.renew_plan();
     }
 
     /// Changes the options of all later solves.
@@ -147,66 +206,234 @@ impl Coordinator {
     /// # Errors
     /// If they are out of range. The old ones then stay.
     pub fn set_options(&mut self, options: Options) -> Result<(), BadSetting> {
-        let settings = Settings { options, ..self.fleet.settings.clone() };
+        let settings = Settings { options, ..self.settings.clone() };
         settings.check()?;
-        self.fleet.settings = settings;
-        self.fleet.retry_orders();
+        self.settings = settings;
+        self.desk.hurry();
         Ok(())
     }
 
-    /// Takes the result of the job that is out. The next tick reports what it changed.
-    pub fn solved(&mut self, solved: &Solved) {
-        if let Some(site) = &mut self.site {
-            self.fleet.finish_solve(site, solved);
+    /// Takes the result of the search that is out.
+    pub fn finish_search(&mut self, searched: Searched) {
+        if let Some(traffic) = &mut self.traffic {
+            self.desk.finish_search(searched, &mut self.roster, traffic);
         }
     }
 
-    /// Acts on all events so far. Call it ten times a second or more, with the time in seconds. That
-    /// time may pause, and jump either way.
-    pub fn tick(&mut self, time: f64) -> Changes {
-        if self.fleet.clock.set(time) {
-            self.repredict();
-        }
-        let fleet = &mut self.fleet;
-        if let Some(site) = &mut self.site {
-            fleet.find_faults(site);
-            fleet.place_robots(site);
-            fleet.avoid_obstacles(site);
-            fleet.plan(site);
-            fleet.release(site);
-            fleet.changes.rerouted.extend(site.schedule.take_changed());
-            if fleet.changes.rerouted.is_empty() {
-                site.refresh_times_early(fleet.clock.now);
+    /// Takes the result of the solve that is out.
+    pub fn finish_solve(&mut self, solved: Solved) {
+        self.desk.finish_solve(solved);
+    }
+
+    /// Acts on all events so far. Call it ten times a second or more, and after each job.
+    pub fn tick(&mut self) -> Jobs {
+        let (now, margins) = (self.now, self.margins());
+        for id in self.roster.numbers() {
+            let evidence = self.roster.get_mut(id).and_then(|robot| robot.evidence.as_mut());
+            if let Some(pair) = evidence.and_then(|evidence| evidence.infer(now, &margins)) {
+                self.track(id, pair);
             }
         }
-        let mut changes = std::mem::take(&mut fleet.changes);
-        changes.plan |= !changes.rerouted.is_empty();
-        self.plan_id += u64::from(changes.plan);
-        changes.rerouted.retain(|&id| !fleet.robots[id].name.is_empty());
-        changes.rerouted.sort_unstable();
-        changes.rerouted.dedup();
-        if let Some(site) = self.site.as_mut().filter(|_| changes.plan) {
-            site.refresh_times(fleet.clock.now);
-            for &id in &changes.rerouted {
-                let robot = &mut fleet.robots[id];
-                let last = site.schedule.route(id).map_or(0, Route::last);
-                robot.numbered = robot.numbered.max(last);
-                robot.plan_id = self.plan_id;
-            }
+        let is_early =
+            self.first_pose.is_none_or(|first| now - first <= self.settings.pose_timeout);
+        let least = if is_early { Awaited::Briefly } else { Awaited::UntilHeard };
+        let is_awaited = |life| matches!(life, Life::Unseen(awaited) if awaited >= least);
+        self.awaited = self.roster.iter().find(|(_, it)| is_awaited(it.life)).map(|(id, _)| id);
+
+        let Self { settings, roster, desk, traffic: Some(traffic), .. } = self else {
+            return Jobs::default();
+        };
+        traffic.find_faults(roster, settings, self.is_paused, now);
+        let is_placing = traffic.place_robots(roster, now);
+        let fence = desk.fence(&traffic.order);
+        if !self.is_paused && self.awaited.is_none() {
+            traffic.release(roster, fence, now);
         }
-        changes
+        let search = (!is_placing).then(|| desk.start_search(roster, traffic, settings, now));
+        Jobs { search: search.flatten(), solve: desk.start_solve(), is_placing }
+    }
+
+    /// The time, as it was last set.
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The floor, once there is one.
+    pub fn floor(&self) -> Option<&Arc<Floor>> {
+        Some(self.traffic.as_ref()?.order.floor())
+    }
+
+    /// Whether the operator has paused the fleet.
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
+    }
+
+    /// What keeps the whole fleet from moving, in words.
+    pub fn troubles(&self) -> impl Iterator<Item = String> {
+        let unheard = self.robots().find(|&id| self.awaits(id) == Awaited::UntilHeard);
+        let unheard = unheard.map(|id| self.name(id)).map(|robot| {
+            format!("{robot:?} was on the floor before the restart, and must report or be removed")
+        });
+        self.is_paused.then(|| "the fleet is paused".to_owned()).into_iter().chain(unheard)
+    }
+
+    /// Whether a solve has been given out, and has yet to be adopted or dropped.
+    pub fn is_solving(&self) -> bool {
+        self.desk.is_solving()
+    }
+
+    /// The running plan's number. It rises whenever some robot's waypoints change.
+    pub fn plan_id(&self) -> u64 {
+        self.roster.plan_id()
+    }
+
+    /// The last time that routes were planned, with or without success.
+    pub fn last_report(&self) -> Option<&Report> {
+        self.desk.report.as_ref()
+    }
+
+    /// How often the guard has refused a waypoint that the order allowed.
+    pub fn refusals(&self) -> u64 {
+        self.traffic.as_ref().map_or(0, |traffic| traffic.refusals)
+    }
+
+    /// Every robot that has had a pose or a goal.
+    pub fn robots(&self) -> impl Iterator<Item = RobotId> + '_ {
+        self.roster.iter().map(|(id, _)| id)
+    }
+
+    /// The robot of this name.
+    pub fn find(&self, name: &str) -> Option<RobotId> {
+        self.roster.find(name)
+    }
+
+    /// A robot's name.
+    pub fn name(&self, robot: RobotId) -> &Arc<str> {
+        &self.roster[robot].name
+    }
+
+    /// A robot's latest pose that could be believed.
+    pub fn pose(&self, robot: RobotId) -> Option<Pose> {
+        Some(self.roster[robot].evidence.as_ref()?.pose())
+    }
+
+    /// Whether the fleet waits for a robot's first pose.
+    pub fn awaits(&self, robot: RobotId) -> Awaited {
+        if let Life::Unseen(awaited) = self.roster[robot].life { awaited } else { Awaited::No }
+    }
+
+    /// Whether a robot's poses have stopped.
+    pub fn is_lost(&self, robot: RobotId) -> bool {
+        matches!(self.roster[robot].life, Life::Lost(_))
+    }
+
+    /// A robot's goal, reached or not. To restore it, give it to another coordinator.
+    pub fn goal(&self, robot: RobotId) -> Option<&Goal> {
+        Some(&self.roster[robot].errand.as_ref()?.goal)
+    }
+
+    /// Whether a robot's route ends at its goal.
+    pub fn is_routed(&self, robot: RobotId) -> bool {
+        let route = self.traffic.as_ref().and_then(|traffic| traffic.order.route(robot));
+        route.is_some_and(|route| self.roster[robot].aim() == Some(route.end()))
+    }
+
+    /// How far a robot may drive.
+    pub fn release(&self, id: RobotId) -> Release {
+        let (robot, claim) =
+            (&self.roster[id], self.traffic.as_ref().and_then(|it| it.guard.claim(id)));
+        Release {
+            sequence: claim.map_or(robot.numbered, |claim| claim.end().sequence),
+            stop: self.is_paused || !robot.life.may_drive(),
+            revised: robot.revised,
+            restarted: robot.restarted,
+        }
+    }
+
+    /// What a robot is told.
+    pub fn drive(&self, id: RobotId) -> Drive {
+        let (robot, max_speed) = (&self.roster[id], self.settings.limits.max_speed);
+        let traffic = self.traffic.as_ref().filter(|_| robot.life.may_drive());
+        let drive = traffic.and_then(|traffic| drive::drive(traffic, id, robot, max_speed));
+        drive.map_or_else(Drive::stop, |drive| Drive { stop: self.is_paused, ..drive })
+    }
+
+    /// What the trajectories of the whole fleet are made from, once there is a map.
+    pub fn forecast(&self) -> Option<Forecast> {
+        let order = &self.traffic.as_ref()?.order;
+        let robots = self.roster.iter().map(|(id, robot)| {
+            let (name, released) = (Arc::clone(&robot.name), self.release(id).sequence);
+            let final_yaw =
+                order.route(id).map_or(0.0, |route| drive::final_yaw(order, robot, route));
+            (Trajectory { robot: id, name, released, waypoints: Vec::new() }, final_yaw)
+        });
+        Some(Forecast {
+            plan_id: self.plan_id(),
+            order: order.clone(),
+            limits: self.settings.limits,
+            now: self.now,
+            robots: robots.collect(),
+        })
+    }
+
+    /// What a robot is doing, and why.
+    pub fn status(&self, robot: RobotId) -> Status {
+        let Self { settings, roster, is_paused, awaited, now, .. } = self;
+        let traffic = self.traffic.as_ref();
+        View { settings, roster, traffic, is_paused: *is_paused, awaited: *awaited, now: *now }
+            .status(robot)
     }
 
     fn known(&self, name: &str) -> Result<RobotId, BadInput> {
-        super::check_name(name)?;
+        check_name(name)?;
         self.find(name).ok_or_else(|| BadInput::Unknown(name.into()))
     }
 
-    /// The published times no longer mean anything, so they are published again.
-    fn repredict(&mut self) {
-        if let Some(site) = &mut self.site {
-            site.timed = f64::NEG_INFINITY;
-            self.fleet.changes.plan |= site.schedule.routes().any(|(_, it)| !it.is_over());
+    /// Until there is a map, those of the default robots.
+    fn margins(&self) -> Margins {
+        self.traffic.as_ref().map(|traffic| traffic.margins).unwrap_or_else(|| {
+            let usual = floor::Settings::default();
+            Margins::new(usual.radius, usual.cell_size(), &self.settings)
+        })
+    }
+
+    fn admit(&mut self, id: RobotId, evidence: Evidence, event: Event) {
+        let robot = &mut self.roster[id];
+        (robot.evidence, robot.life) = (Some(evidence), robot.life.after(event, self.now));
+        if let Some(traffic) = &mut self.traffic {
+            traffic.admit(&mut self.roster, id, self.now);
         }
+    }
+
+    fn track(&mut self, id: RobotId, pair: Pair) {
+        match &mut self.traffic {
+            Some(traffic) => traffic.track(&mut self.roster, id, pair, self.now),
+            None => self.roster[id].life = self.roster[id].life.after(Event::Heard, self.now),
+        }
+    }
+
+    fn replace_goal(&mut self, id: RobotId, goal: Option<Goal>) {
+        let robot = &mut self.roster[id];
+        robot.bad_goal = None;
+        if robot.errand.as_ref().map(|errand| &errand.goal) == goal.as_ref() {
+            return;
+        }
+        self.goals += 1;
+        let yaw = goal.as_ref().and_then(|goal| goal.yaw);
+        let old =
+            std::mem::replace(&mut robot.errand, goal.map(|goal| Errand::new(goal, self.goals)));
+        self.traffic.iter().for_each(|traffic| traffic.locate_goal(&mut self.roster, id));
+        if self.is_routed(id) && yaw != old.as_ref().and_then(|old| old.goal.yaw) {
+            self.roster.revise(id);
+        }
+        if let Some((new, old)) = self.roster[id].errand.as_mut().zip(old) {
+            new.succeed(old);
+        }
+        self.desk.hurry();
     }
 }

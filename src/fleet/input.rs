@@ -1,6 +1,7 @@
 //! Poses, goals and names as they come in. What is refused here changes nothing.
 
 use crate::floor::Point;
+use crate::robot::Pose;
 
 /// The most robots in one fleet.
 pub const MAX_ROBOTS: usize = 50_000;
@@ -9,21 +10,24 @@ pub const MAX_NAME_BYTES: usize = 128;
 /// No map lies further from its frame's origin, in metres.
 const MAX_COORDINATE: f64 = 1e9;
 
-/// Where a robot's centre is in the map's frame, and where it faces.
+/// A pose as it was measured.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Pose {
-    /// In metres.
-    pub at: Point,
-    /// In radians, anticlockwise.
-    pub yaw: f64,
+pub struct Fix {
+    /// In the map's frame.
+    pub pose: Pose,
+    /// When it was measured, on the coordinator's clock.
+    pub time: f64,
+    /// When its source speaks.
+    pub cadence: Cadence,
 }
 
-impl Pose {
-    /// The pose at (`x`, `y`).
-    pub fn new(x: f64, y: f64, yaw: f64) -> Self {
-        let at = Point::new(x, y);
-        Self { at, yaw }
-    }
+/// When a source of poses speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cadence {
+    /// Several times a second, so silence means that the robot is lost.
+    Steady,
+    /// Only when the robot has moved, as AMCL does.
+    OnMove,
 }
 
 /// Where a robot should go.

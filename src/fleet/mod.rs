@@ -1,33 +1,35 @@
-//! The coordinator: events in, plans and releases out. It has no I/O, no clock and no threads.
+//! The coordinator: events in, releases out. It has no I/O, no clock and no threads.
 //!
-//! Whoever hosts a [`Coordinator`] tells it about maps, poses and goals, calls
-//! [`Coordinator::tick`] with the time, publishes what changed, and runs the [`Job`]s that it hands
-//! out. So the node, the command line and the tests all run the same logic.
+//! Whoever hosts a [`Coordinator`] tells it the time, and about maps, poses and goals, calls
+//! [`Coordinator::tick`], and runs the [`Jobs`] that it hands out. A [`DriveFeed`] and a [`PlanFeed`]
+//! say what to publish, and when. So the node, the command line and the tests all run the same logic.
 //!
-//! No cell is ever released to two robots, and a robot's release never goes down.
+//! A tick never searches: its time grows with the number of robots, and with little else.
 
-mod clock;
 mod coordinator;
-mod geometry;
+mod desk;
+mod drive;
+mod evidence;
+mod feeds;
+mod forecast;
+mod goals;
 mod input;
-mod job;
-mod joint;
-mod obstacles;
-mod orders;
+mod life;
 mod placing;
-mod planning;
-mod queries;
 mod releasing;
-mod robot;
+mod roster;
 mod settings;
-mod state;
+mod snags;
 mod status;
 mod tracking;
+mod traffic;
 
-pub use crate::schedule::{Flaw, Limits, RobotId, Waypoint};
-pub use coordinator::{Changes, Coordinator};
-pub use input::{BadInput, Goal, MAX_NAME_BYTES, MAX_ROBOTS, Pose, check_name};
-pub use job::{Job, Solve, Solved, Verdict};
-pub use releasing::Release;
-pub use settings::{BadSetting, Settings};
+pub use crate::schedule::Waypoint;
+pub use coordinator::{Coordinator, Jobs};
+pub use drive::{Drive, DrivePoint, Release};
+pub use feeds::{DriveFeed, PlanFeed, Releases};
+pub use forecast::{Forecast, Plan, Trajectory};
+pub use input::{BadInput, Cadence, Fix, Goal, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
+pub use life::Awaited;
+pub use settings::{BadSetting, LATENESS, Settings};
 pub use status::{State, Status};

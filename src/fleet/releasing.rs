@@ -1,120 +1,110 @@
-//! Releases: as far ahead as a robot needs to keep its speed, and as the order allows.
+//! Releases: as far ahead as a robot needs to keep its speed, if the order and then the guard allow.
 
-use super::geometry::{Segment, segments};
-use super::robot::Robot;
-use super::state::{Fleet, Site};
-use crate::schedule::{RobotId, Route, STAY_TIME};
-
-/// How far a robot may drive.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Release {
-    /// The last waypoint that it may drive to. It never goes down.
-    pub sequence: u64,
-    /// It has to brake and stand, even short of that waypoint. What was released stays its own.
-    pub stop: bool,
-    /// The plan in which its waypoints last changed. A follower needs that one, or a later one.
-    /// It is 0 until the robot is in a plan, and such a release must not be sent: its number lies
-    /// above all that the robot may still have from before a restart.
-    pub plan_id: u64,
-}
-
-impl Release {
-    pub(super) fn of(robot: &Robot) -> Self {
-        Self { sequence: robot.granted, stop: robot.stopped, plan_id: robot.plan_id }
-    }
-}
+use super::settings::Margins;
+use crate::floor::Segment;
+use crate::guard::{Guard, Mark, Refusal};
+use crate::robot::RobotId;
+use crate::schedule::{Cut, Order, Route, Stage};
 
 /// Why a robot's release does not grow.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Hold {
-    /// Its route has no more waypoints.
-    End,
+    /// It is long enough, or the route has no more waypoints.
+    #[default]
+    Nothing,
     /// This robot has to pass first.
     Order(RobotId),
-    /// This loose robot is too near.
-    Loose(RobotId),
+    /// The order allows it, and the guard does not.
+    Guard(Refusal),
     /// It stays at its goal until it has to make room.
     Stay,
     /// A solve will decide what comes next.
     Solve,
 }
 
-impl Fleet {
-    pub(super) fn release(&mut self, site: &mut Site) {
-        let is_open = self.has_heard_everybody() && !self.paused;
-        for id in self.robots.places() {
-            let robot = &self.robots[id];
-            let stopped = self.paused || robot.loose.is_some() || site.schedule.route(id).is_none();
-            let mut granted = robot.granted;
-            if !stopped {
-                if is_open && robot.fault.is_none() && robot.astray_since.is_none() {
-                    self.extend_release(site, id);
-                }
-                granted = site.schedule.route(id).map_or(granted, Route::release);
-            }
-            let robot = &mut self.robots[id];
-            if (robot.granted, robot.stopped) != (granted, stopped) && !robot.name.is_empty() {
-                (robot.granted, robot.stopped) = (granted, stopped);
-                self.changes.releases.push(id);
-            }
-        }
+/// What a robot waits for.
+#[derive(Clone, Copy, Default)]
+pub struct Wait {
+    pub hold: Hold,
+    /// When it came to the end of its release, if it is there and held.
+    since: Option<f64>,
+}
+
+impl Wait {
+    /// Takes what holds the robot now.
+    pub fn update(&mut self, hold: Hold, is_at_release: bool, now: f64) {
+        let waits = is_at_release && !matches!(hold, Hold::Nothing | Hold::Solve);
+        *self = Self { hold, since: waits.then(|| self.since.unwrap_or(now)) };
     }
 
-    fn extend_release(&mut self, site: &mut Site, id: RobotId) {
-        let robot = &self.robots[id];
-        let mut ahead = segments(&robot.line).map(Segment::length).sum::<f64>() - robot.along;
-        while ahead < site.margins.lookahead {
-            let Ok(way) = self.next_release(site, id) else {
-                return;
-            };
-            if site.schedule.route(id).and_then(Route::approach).is_some() {
-                site.schedule.release_approach(id);
-            } else {
-                site.schedule.release_next(id);
-            }
-            self.robots[id].line.push(way.1);
-            ahead += way.length();
-        }
+    /// For how long it has stood waiting.
+    pub fn seconds(&self, now: f64) -> f64 {
+        self.since.map_or(0.0, |since| now - since)
     }
+}
 
-    /// The line that can be added to a robot's release.
-    pub(super) fn next_release(&self, site: &Site, id: RobotId) -> Result<Segment, Hold> {
-        let (schedule, floor) = (&site.schedule, site.schedule.floor());
-        let route = schedule.route(id).ok_or(Hold::End)?;
-        let way = match route.approach() {
-            // The next move may lead back along an approach, and poses could not tell the two apart.
-            Some(approach) if approach.released => return Err(Hold::Order(id)),
-            Some(approach) if !approach.needed => return Err(Hold::End),
-            Some(approach) => Segment(approach.from, floor.centre(route.frontier())),
-            None => {
-                if self.solving.as_ref().is_some_and(|it| it.holds(id, route.release())) {
-                    return Err(Hold::Solve);
-                }
-                let next = route.beyond().ok_or(Hold::End)?;
-                let robot = &self.robots[id];
-                let has_stayed = |until| {
-                    robot.line.len() == 1 && robot.has_stood(STAY_TIME) && self.clock.now >= until
-                };
-                if !route.stays_until().is_none_or(has_stayed) {
-                    return Err(Hold::Stay);
-                }
-                if let Some(other) = schedule.blocker(id) {
-                    return Err(Hold::Order(other));
-                }
-                Segment(floor.centre(route.frontier()), floor.centre(next))
-            }
+/// What a robot's release depends on, beside the order and the guard.
+pub struct Terms<'a> {
+    /// The cut of a solve that is running.
+    pub fence: Option<&'a Cut>,
+    /// Whether it has stood at the end of its release for long enough to count as having been there.
+    pub has_stayed: bool,
+    pub now: f64,
+}
+
+/// Lengthens a robot's release, and says why not further.
+pub fn extend(
+    robot: RobotId,
+    (guard, order): (&mut Guard, &mut Order),
+    margins: &Margins,
+    terms: &Terms<'_>,
+) -> Hold {
+    let mut ahead: f64 = guard.claim(robot).map_or(0.0, |it| it.legs().map(Segment::length).sum());
+    while ahead < margins.lookahead {
+        let mark = match next_mark(robot, order, terms) {
+            Ok(mark) => mark,
+            Err(hold) => return hold,
         };
-        match self.loose_robot_near(way, &site.margins) {
-            Some(other) => Err(Hold::Loose(other)),
-            None => Ok(way),
+        // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
+        let is_on_grid = order.route(robot).is_some_and(|it| it.progress.lead_in.is_none());
+        let wished = if is_on_grid { order.floor().spacing() } else { margins.least_gap() };
+        if let Err(refusal) = guard.extend(robot, mark, wished) {
+            return Hold::Guard(refusal);
         }
+        if !order.promote(robot, Stage::Wanted, Stage::Released) {
+            order.hold_next(robot);
+        }
+        ahead += margins.cell;
     }
+    Hold::Nothing
+}
 
-    /// Whether the robots that were expected have reported, or have had their time.
-    fn has_heard_everybody(&mut self) -> bool {
-        let waited = self.first_pose.map_or(0.0, |first| self.clock.now - first);
-        let is_in_time = waited <= self.settings.pose_timeout;
-        self.expected.retain(|&id| is_in_time && self.robots[id].sighting.is_none());
-        self.expected.is_empty()
+/// Whether a robot has reached the last waypoint that it was released.
+pub fn is_at_release(route: &Route) -> bool {
+    match route.progress.lead_in {
+        Some(lead_in) => lead_in.stage != Stage::Released,
+        None => route.progress.reached() == route.progress.held_to(),
     }
+}
+
+/// The waypoint that the order would release next.
+fn next_mark(robot: RobotId, order: &Order, terms: &Terms<'_>) -> Result<Mark, Hold> {
+    let route = order.route(robot).ok_or(Hold::Nothing)?;
+    let mark = |(sequence, cell)| Mark { sequence, at: order.floor().centre(cell) };
+    let held_to = route.progress.held_to();
+    match route.progress.lead_in.map(|it| it.stage) {
+        Some(Stage::Wanted) => return Ok(mark((held_to, route.frontier()))),
+        // The next move may lead back along a lead-in, and poses could not tell the two apart.
+        Some(Stage::Spare | Stage::Released) => return Err(Hold::Nothing),
+        None => {}
+    }
+    if terms.fence.is_some_and(|cut| held_to >= cut.of(robot)) {
+        return Err(Hold::Solve);
+    }
+    let next = route.beyond().ok_or(Hold::Nothing)?;
+    let may_leave = |until| is_at_release(route) && terms.has_stayed && terms.now >= until;
+    if !route.stays_until().is_none_or(may_leave) {
+        return Err(Hold::Stay);
+    }
+    order.blocker(robot).map_or_else(|| Ok(mark(next)), |other| Err(Hold::Order(other)))
 }

@@ -1,10 +1,18 @@
 //! What a user can set, and the distances that follow from it.
 
+use std::f64::consts::PI;
 use std::time::Duration;
 
-use crate::floor::Floor;
+use crate::floor;
 use crate::mapf::Options;
-use crate::schedule::Limits;
+use crate::robot::Limits;
+
+/// The most seconds that a message may take to its robot, if it gets there at all.
+pub const LATENESS: f64 = 1.0;
+/// The seconds of silence after which the manual has every follower stop.
+const PLANNER_TIMEOUT: f64 = 2.0;
+/// The seconds that a robot gets to stand, beyond the least that it needs.
+const GRACE_TIME: f64 = 4.0;
 
 /// How a fleet is run. The robots' radius and the cell size belong to the floor.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,6 +28,8 @@ pub struct Settings {
     /// The seconds for which a new or stray robot must be seen standing still before it is released.
     /// With 0, every robot is trusted to stand.
     pub settle_time: f64,
+    /// The seconds for which a follower drives on without hearing from the planner.
+    pub planner_timeout: f64,
     /// How many seconds of driving a release lies ahead of the point where a robot would have to
     /// brake. It has to cover the delay from a pose to the release that answers it.
     pub release_lead: f64,
@@ -37,6 +47,7 @@ impl Default for Settings {
             pose_timeout: 3.0,
             stall_timeout: 10.0,
             settle_time: 1.0,
+            planner_timeout: PLANNER_TIMEOUT,
             release_lead: 1.0,
         }
     }
@@ -77,6 +88,7 @@ impl Settings {
             ("pose_timeout", self.pose_timeout, 0.1, 1e9),
             ("stall_timeout", self.stall_timeout, 0.1, 1e9),
             ("settle_time", self.settle_time, 0.0, 60.0),
+            ("planner_timeout", self.planner_timeout, 1e-3, 1e3),
             ("release_lead", self.release_lead, 0.0, 60.0),
         ] {
             if !(least..=most).contains(&value) {
@@ -87,7 +99,7 @@ impl Settings {
     }
 }
 
-/// The margins of safety on one floor. Distances are in metres.
+/// The margins of safety on one floor. Distances are in metres, and times in seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct Margins {
     pub radius: f64,
@@ -99,40 +111,71 @@ pub struct Margins {
     pub astray: f64,
     /// A robot that stays within this of one spot stands still.
     pub still: f64,
-    /// The seconds for which it has to. A robot that still brakes cannot stay there for so long.
-    pub settle_time: f64,
-    /// A robot that stands this near to a point needs no way there.
+    /// A robot that stands this near to a point is at it.
     pub exact: f64,
     /// A robot gets its next cell once it is this near to its last one.
     pub lookahead: f64,
+    /// What a turn and a start can take.
+    pub setting_off: f64,
+    max_speed: f64,
+    /// After this long, a robot that is told to stop has either heard, or given up on the planner.
+    deaf_time: f64,
+    /// For how long it then has to stand. A robot that still brakes cannot stay on one spot so long.
+    settle_time: f64,
 }
 
 impl Margins {
-    pub fn new(floor: &Floor, settings: &Settings) -> Self {
-        let (radius, cell) = (floor.radius(), floor.cell_size());
-        let room = cell - 2.0 * radius;
-        let reached = (0.75 * room).min(cell / 4.0);
-        let (limits, still) = (settings.limits, reached.max(0.05));
+    pub fn new(radius: f64, cell: f64, settings: &Settings) -> Self {
+        let (limits, room) = (settings.limits, cell - 2.0 * radius);
+        let reached = cell - floor::spacing(radius, cell);
+        let still = reached.max(0.05);
         let braking = (2.0 * still / limits.max_acceleration).sqrt();
+        let deaf_time = settings.planner_timeout.max(PLANNER_TIMEOUT) + LATENESS;
+        let unless_trusted = |seconds| if settings.settle_time > 0.0 { seconds } else { 0.0 };
         Self {
             radius,
             cell,
             reached,
             astray: room.max(0.1).min(0.45 * cell),
             still,
-            settle_time: if settings.settle_time > 0.0 {
-                settings.settle_time.max(braking)
-            } else {
-                0.0
-            },
-            exact: reached / 3.0,
+            exact: (reached / 3.0).min(radius / 10.0),
             lookahead: (limits.braking_distance() + limits.max_speed * settings.release_lead)
                 .max(cell),
+            setting_off: PI / limits.max_turn_rate + limits.max_speed / limits.max_acceleration,
+            max_speed: limits.max_speed,
+            deaf_time: unless_trusted(deaf_time),
+            settle_time: unless_trusted(settings.settle_time.max(braking)),
         }
+    }
+
+    /// How near a line may come to a claim, which may be [`Self::exact`] from where its robot is.
+    pub fn least_gap(&self) -> f64 {
+        2.0 * self.radius + self.exact
     }
 
     /// The furthest that a release can lie from its robot.
     pub fn reach(&self) -> f64 {
         self.lookahead + self.cell
+    }
+
+    /// The furthest apart that two poses of one robot can be, with this many seconds between them.
+    pub fn drivable(&self, seconds: f64) -> f64 {
+        1.25 * self.max_speed * seconds + self.still
+    }
+
+    /// The least time from telling a robot to stop to knowing that it has.
+    pub fn stopping_time(&self) -> f64 {
+        self.deaf_time + self.settle_time
+    }
+
+    /// Whether a robot that has been told to stop `since` some time will drive no further, given for
+    /// how long it has `stood` from any time on.
+    pub fn has_stopped(&self, since: f64, stood: impl FnOnce(f64) -> f64) -> bool {
+        self.settle_time == 0.0 || stood(since + self.deaf_time) >= self.settle_time
+    }
+
+    /// A robot that has not stopped after this long is an obstacle.
+    pub fn patience(&self) -> f64 {
+        self.stopping_time() + GRACE_TIME
     }
 }

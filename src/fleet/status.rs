@@ -2,12 +2,16 @@
 
 use std::fmt;
 
-use super::orders::Hindrance;
-use super::releasing::Hold;
-use super::robot::{Cause, Fault, Loose, Robot, Unplaceable};
-use super::state::{Fleet, Site};
-use crate::mapf::Distances;
-use crate::schedule::{RobotId, Route, angle_between};
+use super::evidence::Evidence;
+use super::life::{Cause, Life, NoPlace};
+use super::releasing::{Hold, is_at_release};
+use super::roster::{Robot, Roster};
+use super::settings::Settings;
+use super::traffic::Traffic;
+use crate::guard::Refusal;
+use crate::robot::{RobotId, angle_between};
+use crate::routing::{Blame, Hindrance};
+use crate::schedule::{Miss, Route};
 
 /// A robot within this many radians of its goal's heading has arrived.
 const HEADING_TOLERANCE: f64 = 0.2;
@@ -72,129 +76,154 @@ impl State {
     }
 }
 
-impl Fleet {
-    pub(super) fn status(&self, site: Option<&Site>, id: RobotId) -> Status {
-        let robot = &self.robots[id];
-        let route = site.and_then(|site| site.schedule.route(id));
-        let status = self.trouble(robot, route.is_some()).or_else(|| rejection(robot));
-        let unplaced = robot.order.as_ref().map_or(State::Idle, |_| State::Pending);
-        let status = status.unwrap_or_else(|| match site.zip(route) {
-            Some((site, route)) => self.progress(site, id, route),
-            None if site.is_none() => unplaced.because("there is no map yet"),
-            None if robot.sighting.is_none() => unplaced.because("no pose has come yet"),
+/// What a status is worked out from.
+pub struct View<'a> {
+    pub settings: &'a Settings,
+    pub roster: &'a Roster,
+    pub traffic: Option<&'a Traffic>,
+    pub is_paused: bool,
+    pub awaited: Option<RobotId>,
+    pub now: f64,
+}
+
+impl View<'_> {
+    pub fn status(&self, id: RobotId) -> Status {
+        let robot = &self.roster[id];
+        let route = self.traffic.and_then(|traffic| traffic.order.route(id));
+        let unplaced = robot.errand.as_ref().map_or(State::Idle, |_| State::Pending);
+        let status = self.trouble(robot).or_else(|| rejection(robot));
+        let mut status = status.unwrap_or_else(|| match self.traffic.zip(route) {
+            Some((traffic, route)) => self.progress(traffic, robot, route),
+            None if self.traffic.is_none() => unplaced.because("there is no map yet"),
+            None if robot.evidence.is_none() => unplaced.because("no pose has come yet"),
             None => unplaced.because(UNSETTLED),
         });
-        Status { reached: route.map_or(0, Route::reached), ..status }
+        if let Some(fault) = robot.bad_pose.as_ref().filter(|_| !status.reason.is_empty()) {
+            status.reason = format!("{}; its pose cannot be used: {fault}", status.reason);
+        }
+        Status { reached: route.map_or(0, |route| route.progress.reached()), ..status }
     }
 
-    fn trouble(&self, robot: &Robot, is_placed: bool) -> Option<Status> {
-        Some(match robot.fault {
-            Some(Fault::Silent) => {
-                let seconds = self.settings.pose_timeout;
-                State::Lost.because(format!("no pose for more than {seconds} s"))
+    fn trouble(&self, robot: &Robot) -> Option<Status> {
+        let Settings { pose_timeout, stall_timeout, .. } = self.settings;
+        Some(match (robot.life, robot.life.cause()) {
+            (Life::Lost(_), _) if robot.evidence.as_ref().is_some_and(Evidence::is_erratic) => {
+                State::Lost.because("its poses jump further than it can drive")
             }
-            Some(Fault::Stalled) => {
-                let seconds = self.settings.stall_timeout;
-                State::Stalled.because(format!("no progress toward its release for {seconds} s"))
+            (Life::Lost(_), _) => {
+                State::Lost.because(format!("no pose for more than {pose_timeout} s"))
             }
-            None => return self.looseness(robot.loose.as_ref().filter(|_| !is_placed)?),
-        })
-    }
-
-    fn looseness(&self, loose: &Loose) -> Option<Status> {
-        Some(match (&loose.obstacle, loose.cause) {
-            (Some(Unplaceable::Floor(why)), _) => State::OffPath.because(format!("its pose {why}")),
-            (Some(Unplaceable::Near(other)), _) => {
-                self.held_up(State::OffPath, "it is too close to", *other, " to move safely")
+            (_, Some(Cause::Stalled(_))) => State::Stalled
+                .because(format!("no progress toward its release for {stall_timeout} s")),
+            (Life::Stranded { why: NoPlace::Floor(why), .. }, _) => {
+                State::OffPath.because(format!("its pose {why}"))
             }
-            (None, Cause::New) => return None,
-            (None, Cause::OffLine) => {
+            (Life::Stranded { why: NoPlace::Near(other), .. }, _) => {
+                self.held_up(State::OffPath, "it is too close to", other, " to move safely")
+            }
+            (Life::OnTrial(_), _) => {
+                State::Moving.because("it drives a short leg, to show where it is")
+            }
+            (_, Some(Cause::Joined) | None) => return None,
+            (_, Some(Cause::OffLine)) => {
                 State::OffPath.because("it has left its line, and goes on once it stands still")
             }
-            (None, Cause::Map) => State::Stopped.because("the map shows an obstacle on its way"),
-            (None, Cause::Intruder) => State::Stopped.because("a stray robot is on its way"),
+            (_, Some(Cause::Map)) => State::Stopped.because("the map shows an obstacle on its way"),
+            (_, Some(Cause::Intruder)) => State::Stopped.because("a stray robot is on its way"),
         })
     }
 
-    fn progress(&self, site: &Site, id: RobotId, route: &Route) -> Status {
-        let robot = &self.robots[id];
-        let is_staying = robot.line.len() == 1
-            && route.stays_until().is_some()
-            && route.frontier() == route.end();
-        let is_there =
-            (route.is_over() || is_staying) && route.approach().is_none_or(|it| !it.needed);
+    fn progress(&self, traffic: &Traffic, robot: &Robot, route: &Route) -> Status {
+        let stands = is_at_release(route);
+        let is_staying = stands && route.stays_until().is_some() && route.frontier() == route.end();
+        let is_there = (route.is_over() || is_staying)
+            && (route.progress.lead_in.is_none()
+                || route.progress.is_spare() && robot.aim().is_none());
+        let is_late = robot.headway.overdue(self.now, &traffic.margins) > LATE_TIME;
         match robot.aim() {
             None if is_there => State::Idle.because(""),
             None => State::Idle.because("it is making room"),
-            Some(goal) if goal != route.end() => self.without_route(site, id, route),
+            Some(goal) if goal != route.end() => self.without_route(robot),
             Some(_) if is_there && faces_goal(robot) => {
-                State::Arrived.because(offset_from_goal(site, robot, route))
+                State::Arrived.because(offset_from_goal(traffic, robot, route))
             }
-            Some(_) if self.paused => State::Stopped.because("the fleet is paused"),
-            Some(_) if robot.loose.is_some() => State::Pending.because(UNSETTLED),
+            Some(_) if self.is_paused => State::Stopped.because("the fleet is paused"),
+            Some(_) if robot.life != Life::Routed => State::Pending.because(UNSETTLED),
             Some(_) if is_there => {
                 State::Moving.because("it has yet to turn to the goal's heading")
             }
-            Some(_) if self.overdue(robot) > LATE_TIME => State::Moving.because("it is late"),
-            Some(_) if robot.line.len() > 1 => State::Moving.because(""),
-            Some(_) => match (self.next_release(site, id), self.expected.first()) {
-                (_, Some(&other)) => {
+            Some(_) if is_late => State::Moving.because("it is late"),
+            Some(_) if !stands => State::Moving.because(""),
+            Some(_) => match (self.awaited, robot.wait.hold) {
+                (Some(other), _) => {
                     self.held_up(State::Waiting, "no pose has come from", other, "")
                 }
-                (Err(Hold::Order(other)), _) => {
+                (_, Hold::Order(other)) => {
                     self.held_up(State::Waiting, "it waits for", other, " to pass")
                 }
-                (Err(Hold::Loose(other)), _) => {
+                (_, Hold::Guard(Refusal::Robot(other))) => {
                     self.held_up(State::Waiting, "it keeps clear of", other, "")
                 }
-                (Err(Hold::Solve), _) => State::Pending.because("a solve is running"),
-                _ => State::Moving.because(""),
+                (_, Hold::Guard(Refusal::Map)) => {
+                    State::Waiting.because("it keeps clear of the map")
+                }
+                (_, Hold::Solve) => State::Pending.because("a solve is running"),
+                (_, Hold::Nothing | Hold::Stay) => State::Moving.because(""),
             },
         }
     }
 
-    fn without_route(&self, site: &Site, id: RobotId, route: &Route) -> Status {
-        let robot = &self.robots[id];
-        match self.destination(site, id) {
-            Err(Hindrance::Taken(other)) => {
+    fn without_route(&self, robot: &Robot) -> Status {
+        let again = "no way past the other robots has been found; it will be tried again";
+        match robot.errand.as_ref().and_then(|errand| errand.hindrance.as_ref()) {
+            Some(&Hindrance::Taken(other)) => {
                 self.held_up(State::Waiting, "its goal is also the goal of", other, "")
             }
-            Err(_) if robot.loose.is_some() => State::Pending.because(UNSETTLED),
-            Err(_) => {
-                let grid = site.schedule.floor().grid();
-                let culprit = robot.aim().and_then(|goal| {
-                    let distances = Distances::new(grid, goal);
-                    let mut way = distances.descent(grid, route.frontier());
-                    way.find_map(|cell| site.obstacles.in_cell(cell))
-                });
-                match culprit {
-                    Some(other) => self.held_up(State::Blocked, "its way is barred by", other, ""),
-                    None => State::Blocked.because("its way is barred"),
-                }
+            Some(Hindrance::Barred(_)) | None if robot.life != Life::Routed => {
+                State::Pending.because(UNSETTLED)
             }
-            Ok(_) if robot.order.as_ref().is_some_and(|it| it.solves.failures > 0) => {
-                State::Blocked
-                    .because("no way past the other robots has been found; it will be tried again")
+            Some(&Hindrance::Barred(Some(Blame::Robot(other)))) => {
+                self.held_up(State::Blocked, "its way is barred by", other, "")
             }
-            Ok(_) => State::Pending.because("its route is being planned"),
+            Some(Hindrance::Barred(_)) => State::Blocked.because("its way is barred"),
+            Some(&Hindrance::Crowded(Some(Miss::NoRoom(other)))) => self.held_up(
+                State::Blocked,
+                &format!("{again}. There is no room for"),
+                other,
+                " to give way",
+            ),
+            Some(Hindrance::Crowded(_)) => State::Blocked.because(again),
+            Some(Hindrance::Panicked(message)) => State::Blocked.because(format!(
+                "the search for its route panicked with {message:?}; it will be tried again"
+            )),
+            None => State::Pending.because("its route is being planned"),
         }
     }
 
+    /// The other robot may have been removed since it was found in the way.
     fn held_up(&self, state: State, before: &str, other: RobotId, after: &str) -> Status {
-        let name = &self.robots[other].name;
-        Status { waits_for: Some(other), ..state.because(format!("{before} {name:?}{after}")) }
+        match self.roster.get(other) {
+            Some(Robot { name, .. }) => Status {
+                waits_for: Some(other),
+                ..state.because(format!("{before} {name:?}{after}"))
+            },
+            None => state.because(format!("{before} a robot that has left{after}")),
+        }
     }
 }
 
 fn rejection(robot: &Robot) -> Option<Status> {
-    let on_floor = || robot.order.as_ref()?.cell.as_ref()?.as_ref().err();
-    let reason = robot.refusal.as_ref().or_else(on_floor)?;
-    Some(State::Rejected.because(reason))
+    let on_floor = || {
+        let errand = robot.errand.as_ref()?;
+        let (name, at) = (&robot.name, errand.goal.at);
+        Some(format!("goal of {name:?} ({:.2}, {:.2}) {}", at.x, at.y, errand.refusal()?))
+    };
+    Some(State::Rejected.because(robot.bad_goal.clone().or_else(on_floor)?))
 }
 
-fn offset_from_goal(site: &Site, robot: &Robot, route: &Route) -> String {
-    let centre = site.schedule.floor().centre(route.end());
-    match robot.order.as_ref().map(|order| (order.goal.at - centre).norm()) {
+fn offset_from_goal(traffic: &Traffic, robot: &Robot, route: &Route) -> String {
+    let centre = traffic.order.floor().centre(route.end());
+    match robot.errand.as_ref().map(|errand| (errand.goal.at - centre).norm()) {
         Some(metres) if metres >= 0.01 => {
             format!("at the nearest cell centre, {metres:.2} m from the goal")
         }
@@ -203,9 +232,8 @@ fn offset_from_goal(site: &Site, robot: &Robot, route: &Route) -> String {
 }
 
 fn faces_goal(robot: &Robot) -> bool {
-    let wanted = robot.order.as_ref().and_then(|order| order.goal.yaw);
-    let yaws = wanted.zip(robot.sighting);
-    yaws.is_none_or(|(wanted, seen)| {
-        angle_between(seen.pose.yaw, wanted).abs() <= HEADING_TOLERANCE
+    let wanted = robot.errand.as_ref().and_then(|errand| errand.goal.yaw);
+    wanted.zip(robot.evidence.as_ref()).is_none_or(|(wanted, evidence)| {
+        angle_between(evidence.pose().yaw, wanted).abs() <= HEADING_TOLERANCE
     })
 }

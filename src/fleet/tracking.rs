@@ -1,139 +1,132 @@
-//! Following each robot along its released line, from poses that are noisy and may be sparse.
+//! Following a robot along its claim, from poses that are noisy, late and may be sparse.
 //!
-//! Progress only goes forward, and never past the release. A robot whose poses leave the line is cut
-//! loose: it is told to stop, and keeps its line until it is seen to stand.
+//! The claim shrinks to the earlier of two poses that bear each other out, and only if the robot could
+//! have driven there along its line. So one wild pose frees nothing, wherever it lies.
 
-use std::f64::consts::PI;
+use super::evidence::Pair;
+use super::life::Stall;
+use super::settings::Margins;
+use crate::floor::Point;
+use crate::guard::{Claim, Guard};
+use crate::robot::RobotId;
+use crate::schedule::{Order, Stance};
 
-use super::geometry::segments;
-use super::input::Pose;
-use super::robot::{Cause, Fault, Line, Loose, Robot, Sighting};
-use super::state::{Fleet, Site};
-use crate::schedule::{RobotId, Stance};
-
-/// Poses have to be off the line for this many seconds, so that one outlier changes nothing.
+/// Poses have to be off the line for this many seconds before the robot is.
 const ASTRAY_TIME: f64 = 0.25;
 
-impl Fleet {
-    pub(super) fn track(&mut self, site: Option<&mut Site>, id: RobotId, pose: Pose) {
-        let now = self.clock.now;
-        self.first_pose.get_or_insert(now);
-        let still = site.as_ref().map_or(0.1, |site| site.margins.still);
-        let robot = &mut self.robots[id];
-        let stayed = robot.sighting.filter(|it| (pose.at - it.spot).norm() <= still);
-        let (spot, spot_time) = stayed.map_or((pose.at, now), |it| (it.spot, it.spot_time));
-        let sighting = Sighting { pose, time: now, spot, spot_time };
-        let is_new = robot.sighting.replace(sighting).is_none();
-        if is_new {
-            robot.loose = Some(Loose::new(Cause::New, Line::new(), now));
-            self.loose.push(id);
-        }
-        match (&mut robot.loose, site) {
-            (Some(loose), site) if !is_new && stayed.is_none() => {
-                loose.moved = true;
-                loose.obstacle = None;
-                if let Some(site) = site {
-                    self.take_off_grid(site, id);
-                }
-            }
-            (None, Some(site)) => self.follow(site, id, pose),
-            _ => {}
-        }
+/// How a robot gets on along its line.
+#[derive(Default)]
+pub struct Headway {
+    /// When it was at the start of its claim.
+    proven: f64,
+    /// When it last got nearer to its release, or had no reason to, and where it was then.
+    last: (f64, Point),
+    /// Since when its poses have been off its line.
+    astray_since: Option<f64>,
+}
+
+/// A place on a claim's line.
+#[derive(Clone, Copy)]
+struct Spot {
+    /// The legs before it.
+    legs: usize,
+    at: Point,
+    /// The metres from the start of the claim.
+    along: f64,
+}
+
+impl Headway {
+    /// For a robot that stands at `at`.
+    pub fn new(at: Point, now: f64) -> Self {
+        Self { proven: now, last: (now, at), astray_since: None }
     }
 
-    fn follow(&mut self, site: &mut Site, id: RobotId, pose: Pose) {
-        let (now, margins) = (self.clock.now, site.margins);
-        let robot = &mut self.robots[id];
-        let mut nearest = (0, 0.0, f64::INFINITY, 0.0);
-        for (index, segment) in segments(&robot.line).enumerate() {
-            let (along, distance) = segment.locate(pose.at);
-            if distance < nearest.2 {
-                nearest = (index, along, distance, segment.length());
-            }
+    /// Shrinks a robot's claim, and frees its cells, as far as the evidence allows. Says whether the
+    /// robot is still on its line.
+    pub fn follow(
+        &mut self,
+        robot: RobotId,
+        pair: Pair,
+        (guard, order): (&mut Guard, &mut Order),
+        margins: &Margins,
+        now: f64,
+    ) -> bool {
+        let Some(claim) = guard.claim(robot) else {
+            return true;
+        };
+        let spots = [pair.earlier, pair.later].map(|fix| locate(claim, fix.pose.at, margins));
+        if spots.iter().all(Option::is_none) {
+            return pair.later.time - *self.astray_since.get_or_insert(pair.earlier.time)
+                < ASTRAY_TIME;
         }
-        let (mut passed, mut along, distance, length) = nearest;
-        if distance > margins.astray {
-            if now - *robot.astray_since.get_or_insert(now) >= ASTRAY_TIME {
-                self.cut_loose(site, id, Cause::OffLine);
-            }
-            return;
+        self.astray_since = None;
+        let [Some(earlier), Some(later)] = spots else {
+            return true;
+        };
+        let sure = if later.along < earlier.along { later } else { earlier };
+        if sure.along > margins.drivable(pair.later.time - self.proven) {
+            return true;
         }
-        robot.astray_since = None;
-        if robot.line.len() > 1 && along >= length - margins.reached {
-            passed += 1;
-            along -= length;
+        self.proven = pair.earlier.time;
+
+        let marks = claim.marks();
+        let (next, left) = marks
+            .get(sure.legs + 1)
+            .map_or((sure.legs, 0.0), |next| (sure.legs + 1, (next.at - sure.at).norm()));
+        let (reached, along) = if left <= margins.reached {
+            (marks[next], -left)
+        } else {
+            (marks[sure.legs], (sure.at - marks[sure.legs].at).norm())
+        };
+        let is_new = order.route(robot).is_some_and(|it| it.progress.reached() < reached.sequence);
+        if is_new || (sure.at - self.last.1).norm() >= margins.still {
+            self.last = (now, sure.at);
         }
-        for _ in 0..passed {
-            site.schedule.advance(id);
-            robot.line.remove(0);
+        match marks[next].at {
+            at if left <= margins.exact => guard.shrink(robot, next, at),
+            _ => guard.shrink(robot, sure.legs, sure.at),
         }
-        if passed > 0 || along >= robot.headway.1 + margins.still {
-            robot.headway = (now, along);
-        }
-        robot.along = along;
-        let stance = Stance { yaw: pose.yaw, along, not_before: now };
-        site.schedule.observe(id, stance);
+        order.reach(robot, reached.sequence);
+        let (yaw, along) = (pair.later.pose.yaw, along + later.along - sure.along);
+        order.observe(robot, Stance { yaw, along, speed: pair.speed(), not_before: now });
+        true
     }
 
-    /// Tells a robot to stop. It is placed again once it stands.
-    pub(super) fn cut_loose(&mut self, site: &mut Site, id: RobotId, cause: Cause) {
-        let now = self.clock.now;
-        let robot = &mut self.robots[id];
-        if robot.loose.is_none() {
-            robot.loose = Some(Loose::new(cause, robot.line.clone(), now));
-            if let Some(sighting) = &mut robot.sighting {
-                sighting.spot_time = now;
-            }
-            self.loose.push(id);
-        }
-        self.take_off_grid(site, id);
+    /// The robot has no reason to move.
+    pub fn excuse(&mut self, now: f64) {
+        self.last.0 = now;
     }
 
-    pub(super) fn take_off_grid(&mut self, site: &mut Site, id: RobotId) {
-        if site.schedule.route(id).is_some() {
-            site.schedule.remove(id);
-            self.robots[id].line.clear();
-            self.robots[id].astray_since = None;
-            self.abandon_solve();
-        }
+    /// For how many seconds it has made no progress, beyond what a turn and a start explain.
+    pub fn overdue(&self, now: f64, margins: &Margins) -> f64 {
+        now - self.last.0 - margins.setting_off
     }
+}
 
-    pub(super) fn forget(&mut self, site: Option<&mut Site>, id: RobotId) {
-        if let Some(site) = site {
-            self.take_off_grid(site, id);
-            site.obstacles.doubt();
-        }
-        self.loose.retain(|&other| other != id);
-        self.expected.retain(|&other| other != id);
-        self.robots.remove(id);
-        self.retry_orders();
-    }
+/// Whether a pose is on what remains of a claim's line.
+pub fn is_on_line(claim: &Claim, at: Point, margins: &Margins) -> bool {
+    locate(claim, at, margins).is_some()
+}
 
-    /// Notices the robots that have gone silent or stalled, and those that have recovered.
-    pub(super) fn find_faults(&mut self, site: &mut Site) {
-        let now = self.clock.now;
-        for id in self.robots.places() {
-            let robot = &mut self.robots[id];
-            if robot.line.len() < 2 || robot.stopped {
-                robot.headway = (now, robot.along);
-            }
-            let robot = &self.robots[id];
-            let fault =
-                if robot.sighting.is_some_and(|it| now - it.time > self.settings.pose_timeout) {
-                    Some(Fault::Silent)
-                } else {
-                    (self.overdue(robot) > self.settings.stall_timeout).then_some(Fault::Stalled)
-                };
-            if std::mem::replace(&mut self.robots[id].fault, fault) != fault {
-                site.obstacles.doubt();
-            }
-        }
-    }
+/// Where a robot that has reached the waypoint `reached` fails to drive on, if it has anything to drive.
+pub fn stall_on(claim: &Claim, reached: u64) -> Option<Stall> {
+    let leg = claim.marks().windows(2).find(|leg| leg[1].sequence > reached)?;
+    let heading = (leg[1].at - leg[0].at).try_normalize(0.0)?;
+    Some(Stall { at: claim.start(), heading, is_repeated: false })
+}
 
-    /// For how many seconds a robot has made no progress, beyond what a turn and a start explain.
-    pub(super) fn overdue(&self, robot: &Robot) -> f64 {
-        let limits = self.settings.limits;
-        let explained = PI / limits.max_turn_rate + limits.max_speed / limits.max_acceleration;
-        self.clock.now - robot.headway.0 - explained
+/// The place on a claim's line that a pose stands for. A line may double back, so a later leg has to
+/// be clearly nearer than an earlier one.
+fn locate(claim: &Claim, at: Point, margins: &Margins) -> Option<Spot> {
+    let (mut found, mut within, mut before) = (None, margins.astray, 0.0);
+    for (legs, leg) in claim.legs().enumerate() {
+        let nearest = leg.nearest(at);
+        let distance = (nearest - at).norm();
+        if distance <= within {
+            found = Some(Spot { legs, at: nearest, along: before + (nearest - leg.0).norm() });
+            within = distance - 2.0 * margins.exact;
+        }
+        before += leg.length();
     }
+    found
 }

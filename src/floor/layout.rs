@@ -112,6 +112,11 @@ impl Floor {
         self.cell_size
     }
 
+    /// See [`spacing`].
+    pub fn spacing(&self) -> f64 {
+        spacing(self.radius(), self.cell_size)
+    }
+
     /// A point of the lattice. In the settings, it and the cell size give this lattice again.
     pub fn anchor(&self) -> Point {
         self.on_map(Point::origin())
@@ -181,4 +186,10 @@ impl Floor {
         let Position { x, y } = self.grid.position(cell);
         self.regions.region(x as usize, y as usize)
     }
+}
+
+/// How near robots' centres come on a grid: two radii and a quarter of the room that is left between
+/// robots in neighbouring cells, or three quarters of a cell if that is more.
+pub fn spacing(radius: f64, cell_size: f64) -> f64 {
+    cell_size - (0.75 * (cell_size - 2.0 * radius)).min(cell_size / 4.0)
 }

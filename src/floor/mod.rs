@@ -11,12 +11,14 @@ mod layout;
 mod obstacles;
 mod occupancy;
 mod placement;
+mod segment;
 mod settings;
 mod snap;
 
 pub use error::FloorError;
-pub use layout::{Floor, MAX_CELLS};
+pub use layout::{Floor, MAX_CELLS, spacing};
 pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
+pub use segment::Segment;
 pub use settings::Settings;
 pub use snap::{Cause, Place, Refusal};
 

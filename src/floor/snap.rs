@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::fmt;
 
 use super::obstacles::Kind;
-use super::{Floor, Point};
+use super::{Floor, Point, Segment};
 use crate::mapf::{Cell, Position};
 
 /// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
@@ -113,9 +113,10 @@ impl Floor {
     /// # Errors
     /// With the reason, if the goal has no cell that the robot can reach.
     pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, Refusal> {
-        self.snap(goal, Place::Goal)?;
-        self.snap_where(goal, Place::Goal, |cell| self.connected(start, cell))
-            .map_err(|_| Refusal { cause: Cause::WalledOff, nearest: None })
+        self.snap_where(goal, Place::Goal, |cell| self.connected(start, cell)).or_else(|_| {
+            self.snap(goal, Place::Goal)?;
+            Err(Refusal { cause: Cause::WalledOff, nearest: None })
+        })
     }
 
     /// Whether a robot can drive straight from `a` to `b` and touch nothing.
@@ -145,6 +146,19 @@ impl Floor {
                 let crosses_wall = clearance == 0.0 && kind.is_solid();
                 clearance >= obstacles.reach(kind) || (!crosses_wall && never_closes_in(kind))
             })
+    }
+
+    /// The open moves that come within `range` metres of a line, each with its nearer end first.
+    pub fn moves_near(&self, line: Segment, range: f64) -> impl Iterator<Item = [Cell; 2]> {
+        let reach = (line.length() / 2.0 + range) / self.cell_size() + 1.0;
+        let rank = move |cell: Cell| (line.distance_to(self.centre(cell)), cell);
+        let is_near = move |&[from, to]: &[Cell; 2]| {
+            rank(from) < rank(to)
+                && line.distance(Segment(self.centre(from), self.centre(to))) < range
+        };
+        let cells = self.cells_around(nalgebra::center(&line.0, &line.1), reach);
+        let moves = |from| self.grid().neighbours(from).iter().map(move |&to| [from, to]);
+        cells.flat_map(moves).filter(is_near)
     }
 
     fn check(&self, point: Point, place: Place) -> Result<(), Cause> {

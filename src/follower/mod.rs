@@ -1,19 +1,22 @@
-//! Drives one differential base along its trajectory, with no I/O and no clock of its own.
+//! Drives one differential base along what it is released, with no I/O and no clock of its own.
 //!
-//! The follower keeps the robot's side of the safety contract: it stays on the straight line
-//! between waypoints, turns only on the spot, and can always stop at its release. It ignores the
-//! waypoints' times. Without a fresh pose and a live planner it does not move.
+//! The follower keeps the robot's side of the guarantee: it stays on the straight line between
+//! points, turns only on the spot, and can always stop at its release. Without a fresh pose and a live
+//! planner it does not move.
 
-mod route;
+mod course;
+mod joiner;
+mod reckoning;
 mod steering;
 
-use nalgebra::{Isometry2, Vector2};
-
-use crate::schedule::Limits;
-use route::Route;
-pub use route::Waypoint;
+use course::Course;
+use joiner::Joiner;
+use reckoning::Reckoning;
 use steering::Steering;
 pub use steering::Velocity;
+
+use crate::fleet::{Drive, DrivePoint, LATENESS};
+use crate::robot::{Limits, Pose};
 
 /// How a follower drives, and how long it bears silence.
 #[derive(Clone, Copy, Debug)]
@@ -21,18 +24,24 @@ pub struct Settings {
     /// What the base can do.
     pub limits: Limits,
     /// The age in seconds at which a pose is too old to drive by.
-    pub pose_timeout: f64,
-    /// The seconds without a release after which the planner counts as gone.
+    pub max_pose_age: f64,
+    /// The seconds without a word after which the planner counts as gone.
     pub planner_timeout: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { limits: Limits::default(), max_pose_age: 0.5, planner_timeout: 2.0 }
+    }
 }
 
 /// Why a follower holds its robot still, other than that it has arrived at its release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Halt {
-    /// There is no pose, or the last one is too old.
+    /// There are too few poses, or the last one is too old.
     #[error("it has no fresh pose")]
     PoseSilent,
-    /// There is no release message, or the last one is too old.
+    /// There is no word from the planner, or the last one is too old.
     #[error("the planner is silent")]
     PlannerSilent,
     /// The planner is alive, but lets this robot go nowhere.
@@ -46,28 +55,24 @@ pub enum Halt {
     OffTrajectory,
 }
 
-/// How far a robot may drive.
-#[derive(Clone, Copy, Debug)]
-pub struct Release {
-    /// The last waypoint that it may drive to.
-    pub sequence: u64,
-    /// Whether it must stand still, wherever it is.
-    pub stop: bool,
-}
-
-/// One robot's follower. Times are seconds on any one clock.
+/// One robot's follower. Times are seconds on any one clock that never goes back.
 #[derive(Debug)]
 pub struct Follower {
     settings: Settings,
-    route: Route,
+    reckoning: Reckoning,
+    course: Course,
     steering: Steering,
-    pose: Option<(f64, Isometry2<f64>)>,
-    planner_heard: Option<f64>,
-    told_to_stop: bool,
-    /// A robot that has been stopped may have been planned afresh, and its old release given to
-    /// others. So it goes on only under a release whose plan it has.
-    is_held: bool,
-    last_command: f64,
+    joiner: Joiner,
+    word: Option<Word>,
+}
+
+/// The planner's last word.
+#[derive(Clone, Copy, Debug)]
+struct Word {
+    /// When it was sent, by its stamp, and when it counts as heard.
+    sent: f64,
+    heard: f64,
+    stop: bool,
 }
 
 impl Follower {
@@ -75,31 +80,51 @@ impl Follower {
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
-            route: Route::default(),
+            reckoning: Reckoning::new(settings.limits, settings.max_pose_age),
+            course: Course::default(),
             steering: Steering::new(settings.limits),
-            pose: None,
-            planner_heard: None,
-            told_to_stop: false,
-            is_held: false,
-            last_command: f64::INFINITY,
+            joiner: Joiner::default(),
+            word: None,
         }
     }
 
     /// Takes the robot's pose in the map frame, as it was at `time`.
-    pub fn on_pose(&mut self, time: f64, pose: Isometry2<f64>) {
-        self.pose = Some((time, pose));
+    pub fn on_pose(&mut self, time: f64, pose: Pose) {
+        self.reckoning.take(time, pose);
     }
 
-    /// Takes the robot's waypoints in a plan, which are none if the plan leaves it out.
-    pub fn on_plan(&mut self, plan_id: u64, waypoints: Vec<Waypoint>) {
-        self.route.replace(plan_id, waypoints);
+    /// Takes a drive whose stamp is the time `sent`. One that has been overtaken on the way is ignored,
+    /// and one that comes very late runs out early.
+    pub fn on_drive(&mut self, now: f64, sent: f64, drive: &Drive) {
+        if self.live_word(now).is_none_or(|last| sent + 1e-4 >= last.sent) {
+            self.word = Some(Word { sent, heard: now.min(sent + LATENESS), stop: drive.stop });
+            self.course.replace(&drive.released);
+        }
     }
 
-    /// Takes a release message, with what it says of this robot, if anything.
-    pub fn on_release(&mut self, now: f64, plan_id: u64, release: Option<Release>) {
-        self.planner_heard = Some(now);
-        self.told_to_stop = release.is_some_and(|release| release.stop);
-        self.route.release(plan_id, release.map(|release| release.sequence));
+    /// Takes the robot's waypoints in a plan of the whole fleet, which are none if that leaves it out.
+    pub fn on_plan(&mut self, plan_id: u64, waypoints: Vec<DrivePoint>) {
+        self.course.join(self.joiner.take_plan(plan_id, waypoints));
+    }
+
+    /// Takes the whole fleet's releases, with this robot's last waypoint and its stop flag, if any.
+    pub fn on_release(&mut self, now: f64, plan_id: u64, entry: Option<(u64, bool)>) {
+        let stop = entry.is_some_and(|(_, stop)| stop);
+        let has_stopped = stop || self.live_word(now).is_none_or(|last| last.stop);
+        self.word = Some(Word { sent: f64::MIN, heard: now, stop });
+        let sequence = entry.map(|(sequence, _)| sequence);
+        self.course.join(self.joiner.take_release(plan_id, sequence, has_stopped));
+    }
+
+    /// The clock has jumped, so nobody knows how old anything is.
+    pub fn forget(&mut self) {
+        self.word = None;
+        self.reckoning = Reckoning::new(self.settings.limits, self.settings.max_pose_age);
+    }
+
+    /// The line that it takes itself to be released.
+    pub fn released(&self) -> &[DrivePoint] {
+        self.course.points()
     }
 
     /// The velocity to command now.
@@ -108,33 +133,20 @@ impl Follower {
     ///
     /// The reason why the robot must stand still.
     pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
-        let elapsed = (now - self.last_command).max(0.0);
-        self.last_command = now;
-        let command = self.steer(now, elapsed);
-        if command.is_err() {
-            self.steering.stop();
-        }
-        command
+        let elapsed = self.reckoning.advance(now, self.steering.velocity());
+        self.steer(now, elapsed).inspect_err(|_| self.steering.stop())
+    }
+
+    fn live_word(&self, now: f64) -> Option<Word> {
+        self.word.filter(|word| now - word.heard <= self.settings.planner_timeout)
     }
 
     fn steer(&mut self, now: f64, elapsed: f64) -> Result<Velocity, Halt> {
-        // After the clock has jumped back, what was heard lies in the future and is just as stale.
-        let within = |time: f64, timeout: f64| (now - time).abs() <= timeout;
-        let hears = self.planner_heard.is_some_and(|at| within(at, self.settings.planner_timeout));
-        self.is_held = !hears || self.told_to_stop || (self.is_held && self.route.lacks_plan());
-        let pose = self.pose.filter(|(seen, _)| within(*seen, self.settings.pose_timeout));
-        let (seen, pose) = pose.ok_or(Halt::PoseSilent)?;
-        match (hears, self.told_to_stop, self.is_held) {
-            (false, ..) => return Err(Halt::PlannerSilent),
-            (_, true, _) => return Err(Halt::ToldToStop),
-            (.., true) => return Err(Halt::NotReleased),
-            _ => {}
+        let estimate = self.reckoning.estimate().ok_or(Halt::PoseSilent)?;
+        if self.live_word(now).ok_or(Halt::PlannerSilent)?.stop {
+            return Err(Halt::ToldToStop);
         }
-
-        let Velocity { linear, angular } = self.steering.velocity();
-        let age = (now - seen).max(0.0);
-        let pose = pose * Isometry2::new(Vector2::x() * linear * age, angular * age);
-        let task = self.route.task(pose.translation.vector.into())?;
-        Ok(self.steering.steer(&task, pose.rotation, elapsed))
+        let task = self.course.task(&estimate, self.steering.braking())?;
+        Ok(self.steering.steer(&task, &estimate, elapsed))
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Running out of either is a [`Halt`]. It proves nothing, so it is an error and never a `None`.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// What validating and freeing one cell of a plan takes, generously.
@@ -22,6 +22,8 @@ pub enum Halt {
 pub struct Budget<'a> {
     started: Instant,
     deadline: Duration,
+    /// What one check counts for, and their sum, where that stands in for the clock.
+    counted: Option<(Duration, AtomicU32)>,
     cancel: Option<&'a AtomicBool>,
     finished: AtomicBool,
     plan_cells: AtomicU64,
@@ -35,6 +37,7 @@ impl<'a> Budget<'a> {
         Self {
             started: Instant::now(),
             deadline,
+            counted: None,
             cancel,
             finished: AtomicBool::new(false),
             plan_cells: AtomicU64::new(0),
@@ -44,8 +47,16 @@ impl<'a> Budget<'a> {
         }
     }
 
+    /// With a time, each check counts for that long and the clock for nothing.
+    pub fn counting(self, per_check: Option<Duration>) -> Self {
+        Self { counted: per_check.map(|time| (time, AtomicU32::new(0))), ..self }
+    }
+
     /// Halts early enough that the plan can be validated and the memory freed by the deadline.
     pub fn check(&self) -> Result<(), Halt> {
+        if let Some((_, checks)) = &self.counted {
+            checks.fetch_add(1, Relaxed);
+        }
         let clean_up = Duration::from_nanos(
             self.plan_cells.load(Relaxed) * NANOS_PER_PLAN_CELL
                 + self.memory_used.load(Relaxed) as u64 / BYTES_PER_NANO,
@@ -67,7 +78,10 @@ impl<'a> Budget<'a> {
     }
 
     pub fn elapsed(&self) -> Duration {
-        self.started.elapsed()
+        match &self.counted {
+            Some((per_check, checks)) => *per_check * checks.load(Relaxed),
+            None => self.started.elapsed(),
+        }
     }
 
     pub fn cap_reached(&self) -> bool {

@@ -57,7 +57,8 @@ impl Planner {
         watch: Watch<'_>,
     ) -> Result<Report, SolveError> {
         options.check()?;
-        let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel);
+        let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel)
+            .counting(watch.per_check);
         let findings = match find_obstacle(problem) {
             Some(reason) => Findings { infeasible: Some(reason), ..Findings::default() },
             None => self.search(problem, options, watch, &budget).unwrap_or_default(),

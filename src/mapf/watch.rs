@@ -10,6 +10,7 @@ use super::report::Conflict;
 pub struct Watch<'a> {
     pub(super) cancel: Option<&'a AtomicBool>,
     pub(super) listener: Option<Listener<'a>>,
+    pub(super) per_check: Option<Duration>,
 }
 
 #[derive(Clone, Copy)]
@@ -23,6 +24,13 @@ impl<'a> Watch<'a> {
     #[must_use]
     pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
         Self { cancel: Some(flag), ..self }
+    }
+
+    /// Measures the solve's time by its work: each look at the deadline counts for `per_check`. On one
+    /// thread, even a solve that runs into its deadline then repeats exactly.
+    #[must_use]
+    pub(crate) fn counting(self, per_check: Duration) -> Self {
+        Self { per_check: Some(per_check), ..self }
     }
 
     /// Calls `hear`, at most once a `period`, with the conflicts that the search is working on.

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use anyhow::{Result, ensure};
-use nalgebra::{Isometry2, Isometry3, Quaternion, UnitQuaternion, Vector2, Vector3};
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
@@ -52,12 +52,6 @@ pub fn isometry([x, y, z]: [f64; 3], turn: &geometry::Quaternion) -> Result<Isom
 pub fn from_pose(pose: &geometry::Pose) -> Result<Isometry3<f64>> {
     let geometry::Point { x, y, z } = pose.position;
     isometry([x, y, z], &pose.orientation)
-}
-
-/// A pose in space as it is seen from above.
-pub fn flatten(pose: &Isometry3<f64>) -> Isometry2<f64> {
-    let ahead = pose.rotation * Vector3::x();
-    Isometry2::new(Vector2::new(pose.translation.x, pose.translation.y), ahead.y.atan2(ahead.x))
 }
 
 /// A pose on the floor as a message.

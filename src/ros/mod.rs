@@ -6,12 +6,13 @@
 mod clock;
 mod complaints;
 mod convert;
+mod drives;
 pub mod follower;
-mod frames;
 mod logger;
 mod node;
 mod parameters;
 pub mod planner;
 mod poses;
 pub mod simulator;
+mod tf;
 mod topics;

@@ -92,9 +92,8 @@ impl Node {
         loop {
             self.ros.spin_once(until.saturating_duration_since(Instant::now()));
             let mut arrived = false;
-            for pump in &mut self.pumps {
-                arrived |= pump(&mut self.complaints);
-            }
+            self.pumps
+                .retain_mut(|pump| pump(&mut self.complaints).map(|any| arrived |= any).is_some());
             self.spun = Instant::now();
             if self.spun >= if arrived { latest } else { until } {
                 break;
@@ -150,6 +149,24 @@ impl Node {
         Ok(Outbox { topic: topic.to_owned(), publisher })
     }
 
+    /// Replaces a publisher by one that has sent nothing.
+    pub fn publish_afresh<T: WrappedTypesupport>(
+        &mut self,
+        outbox: &mut Outbox<T>,
+        qos: QosProfile,
+    ) -> Result<()> {
+        let fresh = self.publish(&outbox.topic, qos)?;
+        self.ros.destroy_publisher(std::mem::replace(outbox, fresh).publisher);
+        Ok(())
+    }
+
+    /// Whether somebody advertises a topic in the node's namespace.
+    pub fn is_published(&self, topic: &str) -> bool {
+        let space = self.ros.namespace().unwrap_or_default();
+        let name = format!("{}/{topic}", space.trim_end_matches('/'));
+        self.ros.get_publishers_info_by_topic(&name, false).is_ok_and(|all| !all.is_empty())
+    }
+
     /// Offers the service `name`. Its requests are answered with [`Inbox::answer`].
     pub fn serve<T: WrappedServiceTypeSupport + 'static>(
         &mut self,
@@ -189,6 +206,11 @@ impl<T> Task<T> {
         let result = (&mut slot.as_mut()?.0).now_or_never()?;
         *slot = None;
         Some(result)
+    }
+
+    /// Waits for its end.
+    pub fn wait(self) {
+        futures::executor::block_on(self.0).ok();
     }
 }
 

@@ -1,64 +1,37 @@
-//! Robots' poses, from wherever a stack publishes them, checked and brought into the map's frame.
+//! Robots' poses, from wherever a stack publishes them, on their way through the [`Locator`].
 //!
 //! `fleet/poses` is always heard. The robots in the `robots` parameter are also heard on the source
-//! that `pose_source` names. A pose that cannot be placed on the map is never passed on.
+//! that `pose_source` names.
 
 use anyhow::{Context, Result, ensure};
-use nalgebra::Isometry2;
 use r2r::fleet_mapf::msg::FleetPoses;
 use r2r::geometry_msgs::msg::{Pose, PoseStamped, PoseWithCovarianceStamped};
 use r2r::nav_msgs::msg::Odometry;
 use r2r::std_msgs::msg::Header;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::clock::Clock;
-use super::convert::{check_rotation, flatten, from_pose};
-use super::frames::Frames;
+use super::clock::seconds;
+use super::convert::{check_rotation, from_pose};
 use super::node::Node;
 use super::parameters::Parameters;
+use super::tf::Tree;
 use super::topics::{CROWDED, Inbox, LATEST};
-use crate::fleet::{MAX_ROBOTS, check_name};
+use crate::fleet::{Fix, MAX_ROBOTS, check_name};
+use crate::follower;
+use crate::locate::{Frames, Locator, PoseSource, Report, Settings};
 
-/// A pose that is more seconds old than this says little about where its robot is.
-const OLDEST: f64 = 2.0;
-
-/// Where the listed robots publish their poses.
-#[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "snake_case")]
-pub enum PoseSource {
-    /// `fleet/poses` alone.
-    Batch,
-    /// `nav_msgs/Odometry`.
-    Odom,
-    /// `geometry_msgs/PoseStamped`.
-    Pose,
-    /// `geometry_msgs/PoseWithCovarianceStamped`, which AMCL sends only while the robot moves.
-    PoseWithCovariance,
-    /// The transform from `base_frame` to `map_frame`.
-    Tf,
-}
-
-/// One robot's pose in the map's frame, or the reason why the one that it sent cannot be used.
+/// One robot's pose in the map's frame, if it is new, or why the one that it sent cannot be used.
 pub struct Sighting {
     pub robot: String,
-    pub pose: Result<Isometry2<f64>>,
-    /// How many seconds ago it was measured.
-    pub age: f64,
+    pub fix: Result<Option<Fix>>,
 }
-
-/// A pose, and its age in seconds.
-type Aged = (Isometry2<f64>, f64);
 
 /// Listens for poses.
 pub struct Poses {
-    /// The robots that have topics of their own.
-    pub robots: Vec<String>,
-    /// Where those publish their poses.
-    pub source: PoseSource,
-    /// The transforms as of the last [`Self::take`].
-    pub frames: Frames,
+    pub locator: Locator,
+    trees: Vec<Tree>,
     batch: Inbox<FleetPoses>,
-    /// One for each of `robots`.
+    /// One for each listed robot.
     feeds: Vec<Feed>,
 }
 
@@ -66,136 +39,126 @@ enum Feed {
     Odom(Inbox<Odometry>),
     Pose(Inbox<PoseStamped>),
     PoseWithCovariance(Inbox<PoseWithCovarianceStamped>),
-    Tf { base_frame: String, is_own: bool },
+    Tf,
 }
 
 impl Poses {
     /// Subscribes as `robots`, `pose_source`, `pose_topic`, `map_frame` and `base_frame` say.
     pub fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
-        let robots = parameters.robots()?;
-        let source = parameters.choice("pose_source", &PoseSource::Odom)?;
+        let usual_age = follower::Settings::default().max_pose_age;
+        let settings = Settings {
+            robots: parameters.robots()?,
+            source: parameters.choice("pose_source", &PoseSource::Odom)?,
+            base_frame: parameters.get("base_frame", "base_link".to_owned())?,
+            map_frame: parameters.get("map_frame", "map".to_owned())?,
+            max_pose_age: parameters.within("max_pose_age", usual_age, 1e-3..=1e3)?,
+        };
         let pose_topic = parameters.get("pose_topic", String::new())?;
-        let base_frame = parameters.get("base_frame", "base_link".to_owned())?;
-        let map_frame = parameters.get("map_frame", "map".to_owned())?;
-        ensure!(!map_frame.is_empty(), "parameter map_frame is empty");
-        ensure!(!base_frame.is_empty(), "parameter base_frame is empty");
+        ensure!(!settings.map_frame.is_empty(), "parameter map_frame is empty");
+        ensure!(!settings.base_frame.is_empty(), "parameter base_frame is empty");
 
-        let mut feeds = Vec::new();
-        for robot in &robots {
+        let (mut trees, mut feeds) = (vec![Tree::new(node, None)?], Vec::new());
+        for robot in &settings.robots {
+            trees.push(Tree::new(node, Some(robot))?);
             let topic = |usual| {
-                format!(
-                    "{robot}/{}",
-                    if pose_topic.is_empty() { usual } else { pose_topic.as_str() }
-                )
+                format!("{robot}/{}", if pose_topic.is_empty() { usual } else { &*pose_topic })
             };
-            let feed = match source {
-                PoseSource::Batch => break,
+            let feed = match settings.source {
+                PoseSource::Batch => continue,
                 PoseSource::Odom => node.subscribe(&topic("odom"), LATEST).map(Feed::Odom),
                 PoseSource::Pose => node.subscribe(&topic("pose"), LATEST).map(Feed::Pose),
                 PoseSource::PoseWithCovariance => {
                     node.subscribe_latched_or_not(&topic("amcl_pose")).map(Feed::PoseWithCovariance)
                 }
-                PoseSource::Tf => Ok(Feed::Tf {
-                    base_frame: base_frame.replace("{robot}", robot),
-                    is_own: robots.len() == 1 || base_frame.contains("{robot}"),
-                }),
+                PoseSource::Tf => Ok(Feed::Tf),
             };
             feeds.push(feed.context("parameter pose_topic")?);
         }
-        let frames = Frames::new(node, &map_frame, &robots)?;
         let batch = node.subscribe("fleet/poses", CROWDED)?;
-        Ok(Self { robots, source, frames, batch, feeds })
+        Ok(Self { locator: Locator::new(settings), trees, batch, feeds })
+    }
+
+    /// The robots that have topics of their own.
+    pub fn robots(&self) -> &[String] {
+        &self.locator.settings().robots
+    }
+
+    /// The transforms as of the last [`Self::take`].
+    pub fn frames(&self) -> &Frames {
+        &self.locator.frames
     }
 
     /// What has arrived in the last spin. Bad poses have been complained of.
     pub fn take(&mut self, node: &mut Node) -> Vec<Sighting> {
-        self.frames.update(node);
-        let mut sightings = Vec::new();
-        // After a slow turn, many messages speak of the same robots. Only the newest pose counts.
-        let (messages, mut seen) = (self.batch.take(), FxHashSet::default());
-        for message in messages.iter().rev() {
-            let topic = self.batch.topic();
-            for entry in well_named(node, topic, &message.poses, |entry| &entry.robot) {
-                if seen.contains(&entry.robot) {
-                    continue;
-                }
-                let pose = self.read(node, topic, &entry.robot, &message.header, &entry.pose);
-                seen.extend(pose.is_ok().then_some(&entry.robot));
-                sightings.push(sighting(node, topic, &entry.robot, pose));
-            }
+        for tree in &self.trees {
+            tree.update(node, &mut self.locator.frames);
         }
-        for (robot, feed) in self.robots.iter().zip(&self.feeds) {
+        let mut sightings = self.take_batches(node);
+        for (index, feed) in self.feeds.iter().enumerate() {
             let (topic, message) = match feed {
                 Feed::Odom(inbox) => {
-                    (inbox.topic(), inbox.latest().map(|odom| (odom.header, odom.pose.pose)))
+                    let parts = |it: Odometry| (it.header, it.child_frame_id, it.pose.pose);
+                    (inbox.topic(), inbox.latest().map(parts))
                 }
                 Feed::Pose(inbox) => {
-                    (inbox.topic(), inbox.latest().map(|pose| (pose.header, pose.pose)))
+                    (inbox.topic(), inbox.latest().map(|it| (it.header, String::new(), it.pose)))
                 }
                 Feed::PoseWithCovariance(inbox) => {
-                    (inbox.topic(), inbox.latest().map(|pose| (pose.header, pose.pose.pose)))
+                    let latest = inbox.latest();
+                    (inbox.topic(), latest.map(|it| (it.header, String::new(), it.pose.pose)))
                 }
-                Feed::Tf { base_frame, is_own } => {
-                    let pose = self.look_up(&node.clock, robot, base_frame, *is_own).transpose();
-                    sightings.extend(pose.map(|pose| sighting(node, "tf", robot, pose)));
-                    continue;
-                }
+                Feed::Tf => ("tf", None),
             };
-            if let Some((header, pose)) = message {
-                let pose = self.read(node, topic, robot, &header, &pose);
-                sightings.push(sighting(node, topic, robot, pose));
-            }
+            let fix = if let Some((header, child, pose)) = message {
+                let report = report(node, (topic, &self.robots()[index]), &header, &child, &pose);
+                report.and_then(|it| Ok(self.locator.read(index, &it, &node.clock)?))
+            } else if matches!(feed, Feed::Tf) {
+                self.locator.look_up(index, &node.clock).map_err(Into::into)
+            } else {
+                continue;
+            };
+            sightings.push(sighting(node, topic, &self.robots()[index], fix));
         }
         sightings
     }
 
-    fn read(
-        &self,
-        node: &mut Node,
-        topic: &str,
-        robot: &str,
-        header: &Header,
-        pose: &Pose,
-    ) -> Result<Aged> {
-        // AMCL's latched pose is as old as the robot's last move, and still true.
-        let is_latched =
-            self.source == PoseSource::PoseWithCovariance && topic != self.batch.topic();
-        let age = node.clock.age(&header.stamp, if is_latched { f64::INFINITY } else { OLDEST })?;
-        let frame = self.frames.place(robot, &header.frame_id, &node.clock)?;
-        let placed = flatten(&(frame.transform * from_pose(pose)?));
-        check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), &pose.orientation);
-        Ok((placed, age))
-    }
-
-    /// The pose from tf, if it is new.
-    fn look_up(
-        &self,
-        clock: &Clock,
-        robot: &str,
-        base_frame: &str,
-        is_own: bool,
-    ) -> Result<Option<Aged>> {
-        ensure!(
-            is_own || self.frames.is_own(robot, base_frame),
-            "{robot}/tf has no frame {base_frame:?}, and /tf has no \"{robot}/{base_frame}\""
-        );
-        let placed = self.frames.place(robot, base_frame, clock)?;
-        if let Some(heard) = placed.heard {
-            if heard.at < clock.elapsed() {
-                return Ok(None);
+    /// After a slow turn, many messages speak of the same robots. Only the newest pose counts.
+    fn take_batches(&mut self, node: &mut Node) -> Vec<Sighting> {
+        let (topic, messages) = (self.batch.topic(), self.batch.take());
+        let (mut sightings, mut seen) = (Vec::new(), FxHashSet::default());
+        for message in messages.iter().rev() {
+            for entry in well_named(node, topic, &message.poses, |entry| &entry.robot) {
+                let robot = &entry.robot;
+                if !seen.contains(robot) {
+                    let fix = report(node, (topic, robot), &message.header, "", &entry.pose)
+                        .and_then(|it| Ok(self.locator.read_batch(robot, &it, &node.clock)?));
+                    seen.extend(fix.is_ok().then_some(robot));
+                    sightings.push(sighting(node, topic, robot, fix));
+                }
             }
-            ensure!(heard.age <= OLDEST, "its stamp is {:.1} s old", heard.age);
         }
-        Ok(Some((flatten(&placed.transform), placed.heard.map_or(0.0, |heard| heard.age))))
+        sightings
     }
 }
 
-fn sighting(node: &mut Node, topic: &str, robot: &str, pose: Result<Aged>) -> Sighting {
-    if let Err(error) = &pose {
+fn report<'a>(
+    node: &mut Node,
+    (topic, robot): (&str, &str),
+    header: &'a Header,
+    child: &'a str,
+    pose: &Pose,
+) -> Result<Report<'a>> {
+    let (stamp, frame) = (seconds(&header.stamp), &header.frame_id);
+    let report = Report { stamp, frame, child, pose: from_pose(pose)? };
+    check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), &pose.orientation);
+    Ok(report)
+}
+
+fn sighting(node: &mut Node, topic: &str, robot: &str, fix: Result<Option<Fix>>) -> Sighting {
+    if let Err(error) = &fix {
         node.complaints.add(topic, format_args!("no pose for {robot:?}: {error:#}"));
     }
-    let age = pose.as_ref().map_or(0.0, |(_, age)| *age);
-    Sighting { robot: robot.to_owned(), pose: pose.map(|(pose, _)| pose), age }
+    Sighting { robot: robot.to_owned(), fix }
 }
 
 /// The entries of one message whose names are good and stand there once. The rest are complained of.

@@ -34,8 +34,9 @@ pub struct Inbox<T> {
     queue: Rc<RefCell<VecDeque<T>>>,
 }
 
-/// Moves what has arrived into an inbox, and says whether there was anything.
-pub(super) type Pump = Box<dyn FnMut(&mut Complaints) -> bool>;
+/// Moves what has arrived into an inbox, and says whether there was anything. `None` once the inbox has
+/// been dropped, which ends the subscription at its next message.
+pub(super) type Pump = Box<dyn FnMut(&mut Complaints) -> Option<bool>>;
 
 impl<T: 'static> Inbox<T> {
     pub(super) fn new(topic: &str) -> Self {
@@ -48,10 +49,10 @@ impl<T: 'static> Inbox<T> {
         mut stream: impl Stream<Item = T> + Unpin + 'static,
         depth: usize,
     ) -> Pump {
-        let (topic, queue) = (self.topic.clone(), Rc::clone(&self.queue));
+        let (topic, queue) = (self.topic.clone(), Rc::downgrade(&self.queue));
         let (mut second, mut count) = (Instant::now(), 0);
         Box::new(move |complaints| {
-            let mut arrived = false;
+            let (queue, mut arrived) = (queue.upgrade()?, false);
             while let Some(Some(message)) = stream.next().now_or_never() {
                 arrived = true;
                 if second.elapsed().as_secs() >= 1 {
@@ -69,7 +70,7 @@ impl<T: 'static> Inbox<T> {
                 }
                 queue.push_back(message);
             }
-            arrived
+            Some(arrived)
         })
     }
 

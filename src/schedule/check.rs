@@ -1,10 +1,11 @@
-//! The validator of the schedule. It trusts no search, and reads times from the routes themselves.
+//! The validator of the timetable. It trusts no search, and reads times from the routes themselves.
 //!
 //! If each move comes strictly after the robot's previous move, and after the move by which the
 //! cell's previous visitor leaves, then the order has no cycle and every route can be driven.
 
-use super::graph::{Schedule, Slot};
-use super::route::RobotId;
+use super::order::Turn;
+use super::timetable::Timetable;
+use crate::robot::RobotId;
 
 /// Rounding may put a time this many seconds early.
 const ROUNDING: f64 = 1e-6;
@@ -18,53 +19,46 @@ pub struct Flaw {
     what: &'static str,
 }
 
-impl Schedule {
-    /// Checks every route.
-    pub fn check(&self) -> Result<(), Flaw> {
-        self.routes().try_for_each(|(robot, _)| self.check_route(robot))
-    }
+/// Checks every route.
+pub fn check(timetable: &Timetable) -> Result<(), Flaw> {
+    timetable.routes().try_for_each(|(robot, _)| check_route(timetable, robot))
+}
 
-    /// Checks one route, against the floor and against its neighbours in every queue.
-    pub(super) fn check_route(&self, robot: RobotId) -> Result<(), Flaw> {
-        let route = &self.routes[robot];
-        (0..route.visits.len()).try_for_each(|index| {
-            self.check_visit(robot, index).map_err(|what| Flaw {
-                robot,
-                sequence: route.sequence(index),
-                what,
-            })
-        })
-    }
+/// Checks one route, against the floor and against its neighbours in every queue.
+pub fn check_route(timetable: &Timetable, robot: RobotId) -> Result<(), Flaw> {
+    let run = &timetable.runs()[robot];
+    (0..run.visits.len()).try_for_each(|index| {
+        let flaw = |what| Flaw { robot, sequence: run.progress.sequence(index), what };
+        check_visit(timetable, robot, index).map_err(flaw)
+    })
+}
 
-    fn check_visit(&self, robot: RobotId, index: usize) -> Result<(), &'static str> {
-        let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
-        let route = &self.routes[robot];
-        let visit = route.visits[index];
-        let (queue, place) = self.locate(robot, index).ok_or("is in no queue")?;
-        if index <= route.released {
-            require(place == 0, "is released, but another visit comes first")?;
-        }
-        if index > 0 {
-            let before = route.visits[index - 1];
-            let moves = self.floor.grid().neighbours(before.cell);
-            require(moves.contains(&visit.cell), "is not one open move away")?;
-            let in_time = index == 1 || visit.pass + ROUNDING >= before.pass + self.pace.step;
-            require(in_time, "comes too soon after the one before")?;
-        }
-        let mut pairs = queue[place.saturating_sub(1)..].windows(2).take(2);
-        let apart = pairs.all(|pair| self.leaves_in_time(pair[0], pair[1]));
-        require(apart, "is in a cell at the same time as another robot")
+fn check_visit(timetable: &Timetable, robot: RobotId, index: usize) -> Result<(), &'static str> {
+    let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
+    let run = &timetable.runs()[robot];
+    let visit = run.visits[index];
+    let (queue, place) = timetable.locate(robot, index).ok_or("is in no queue")?;
+    if index <= run.progress.released {
+        require(place == 0, "is released, but another visit comes first")?;
     }
+    if index > 0 {
+        let before = run.visits[index - 1];
+        let moves = timetable.floor().grid().neighbours(before.cell);
+        require(moves.contains(&visit.cell), "is not one open move away")?;
+        let in_time = index == 1 || visit.pass + ROUNDING >= before.pass + timetable.pace().step;
+        require(in_time, "comes too soon after the one before")?;
+    }
+    let mut pairs = queue[place.saturating_sub(1)..].windows(2).take(2);
+    let apart = pairs.all(|pair| leaves_in_time(timetable, pair[0].turn, pair[1].turn));
+    require(apart, "is in a cell at the same time as another robot")
+}
 
-    fn leaves_in_time(&self, first: Slot, second: Slot) -> bool {
-        let pass = |robot: RobotId, sequence: u64| {
-            let route = &self.routes[robot];
-            let index = sequence.checked_sub(route.first)?;
-            Some(route.visits.get(index as usize)?.pass)
-        };
-        let gone = pass(first.robot, first.sequence + 1);
-        gone.zip(pass(second.robot, second.sequence)).is_some_and(|(gone, comes)| {
-            gone + self.pace.lag <= comes - self.pace.run_up() + ROUNDING
-        })
-    }
+fn leaves_in_time(timetable: &Timetable, first: Turn, second: Turn) -> bool {
+    let pass = |turn: Turn, later: usize| {
+        let run = &timetable.runs()[turn.robot];
+        Some(run.visits.get(run.progress.index(turn.sequence)? + later)?.pass)
+    };
+    let pace = timetable.pace();
+    let times = pass(first, 1).zip(pass(second, 0));
+    times.is_some_and(|(gone, comes)| gone + pace.lag <= comes - pace.run_up() + ROUNDING)
 }

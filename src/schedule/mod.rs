@@ -1,32 +1,30 @@
-//! Who passes each cell before whom, and when.
+//! Who passes each cell before whom, and when. This gives progress; safety is the guard's job.
 //!
-//! Every robot has a [`Route`], and every cell a queue of the visits that routes will pay it. A
-//! visit is released only at the head of its queue, and leaves the queue when its robot reaches the
-//! next cell. That order alone keeps robots apart.
+//! The [`Order`] has every robot's route, and for every cell a queue of the robots that will visit it.
+//! It is what the tick works with. A [`Timetable`] is a copy of it with predicted times, in which
+//! searches look for gaps on another thread. What they change comes back as a [`Patch`].
 //!
-//! Times only predict, but they always agree with the order: each visit begins after the one before
-//! it in the queue has ended. So the order has no cycle, no ring of robots can wait for each other,
-//! and a new route can be fitted into the gaps of the running ones.
+//! Times always agree with the order: each visit begins after the one before it in the queue has
+//! ended. So the order has no cycle, and no ring of robots can wait for each other.
 
-mod carry;
 mod check;
 mod cut;
-mod graph;
-mod insert;
-mod motion;
+mod fit;
+mod order;
+mod pace;
 mod route;
 mod search;
 mod space;
+mod timetable;
 mod timing;
 mod trajectory;
 
-pub use check::Flaw;
-pub(crate) use cut::Cut;
-pub(crate) use graph::Schedule;
-pub(crate) use insert::{Effort, Router};
-pub use motion::Limits;
-pub(crate) use motion::{angle_between, yaw_toward};
-pub use route::RobotId;
-pub(crate) use route::{Approach, Route, Stance};
-pub(crate) use space::STAY_TIME;
-pub use trajectory::Waypoint;
+pub use check::{Flaw, check};
+pub use cut::Cut;
+pub use fit::{Change, Cost, Fitter, cut_barred_routes};
+pub use order::{Order, Patch};
+pub use route::{Progress, Route, Stage, Stance};
+pub use space::{Miss, STAY_TIME};
+pub use timetable::Timetable;
+pub use timing::retime;
+pub use trajectory::{Waypoint, waypoints};

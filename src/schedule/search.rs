@@ -7,9 +7,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::Schedule;
-use super::route::Visit;
-use super::space::{Node, Query, Space};
+use super::space::{Miss, Node, Query, Space};
+use super::timetable::{Timetable, Visit};
 use crate::mapf::Cell;
 
 /// The share by which a greedy search raises its estimates, at first and at most. A way takes at
@@ -26,7 +25,7 @@ const SPARE_MOVES: u64 = 20;
 pub struct Way {
     pub visits: Vec<Visit>,
     /// Its moves and its waits, counted in moves.
-    pub cost: u64,
+    pub steps: u64,
     /// The moves of a shortest path.
     pub lower_bound: u64,
 }
@@ -43,40 +42,48 @@ pub struct Search {
     offsets: Vec<u32>,
     touched: Vec<Cell>,
     best: Vec<f64>,
-    pub is_greedy: bool,
+    is_exact: bool,
     greed: f64,
-    /// The states expanded so far, over all searches.
-    pub expanded: u64,
+    expanded: u64,
 }
 
 impl Search {
+    pub fn exact() -> Self {
+        Self { is_exact: true, ..Self::default() }
+    }
+
+    /// The states expanded so far, over all searches.
+    pub fn expanded(&self) -> u64 {
+        self.expanded
+    }
+
     /// Continues the robot's route from its end.
-    pub fn run(&mut self, schedule: &Schedule, query: Query<'_>) -> Option<Way> {
-        let space = Space::new(schedule, query)?;
-        self.reset(schedule.queues.len());
+    pub fn run(&mut self, timetable: &Timetable, query: Query<'_>) -> Result<Way, Miss> {
+        let space = Space::new(timetable, query)?;
+        self.reset(timetable.open().index_limit());
         self.nodes.push(space.start);
         self.open.push(Reverse((0, 0, 0)));
-        self.greed = if self.is_greedy { FIRST_GREED } else { 0.0 };
+        self.greed = if self.is_exact { 0.0 } else { FIRST_GREED };
         let began = self.expanded;
         let mut patience = STATES_PER_MOVE * (u64::from(space.start.distance) + SPARE_MOVES);
         while let Some(Reverse((_, _, index))) = self.open.pop() {
             let node = self.nodes[index as usize];
-            if index > 0 && *self.best_of(schedule, &node) < node.visit.pass + node.penalty {
+            if index > 0 && *self.best_of(timetable, &node) < node.visit.pass + node.penalty {
                 continue;
             }
             if space.is_end(&node) {
-                return Some(self.way_to(index, schedule.pace.step));
+                return Ok(self.way_to(index, &space));
             }
             self.expanded += 1;
-            for &next in schedule.open.neighbours(node.visit.cell) {
+            for &next in timetable.open().neighbours(node.visit.cell) {
                 space.successors(&node, index, next, |child| self.offer(&space, child));
             }
-            if self.is_greedy && self.greed < MOST_GREED && self.expanded - began > patience {
+            if !self.is_exact && self.greed < MOST_GREED && self.expanded - began > patience {
                 patience *= 2;
                 self.double_greed(&space);
             }
         }
-        None
+        Err(Miss::NoGap)
     }
 
     fn reset(&mut self, cells: usize) {
@@ -91,7 +98,7 @@ impl Search {
 
     fn offer(&mut self, space: &Space<'_>, node: Node) {
         let cost = node.visit.pass + node.penalty;
-        let best = self.best_of(space.schedule, &node);
+        let best = self.best_of(space.timetable, &node);
         if cost < *best - 1e-4 {
             *best = cost;
             if let Some(entry) = self.entry(space, &node, self.nodes.len() as u32) {
@@ -117,27 +124,31 @@ impl Search {
         self.open = open.filter_map(again).collect();
     }
 
-    fn best_of(&mut self, schedule: &Schedule, node: &Node) -> &mut f64 {
+    fn best_of(&mut self, timetable: &Timetable, node: &Node) -> &mut f64 {
         let cell = node.visit.cell;
         if self.offsets[cell.index()] == 0 {
             self.offsets[cell.index()] = self.best.len() as u32 + 1;
             self.touched.push(cell);
-            let states = 4 * (schedule.queues[cell.index()].len() + 1);
+            let states = 4 * (timetable.queue(cell).len() + 1);
             self.best.resize(self.best.len() + states, f64::INFINITY);
         }
         let gap = self.offsets[cell.index()] - 1 + 4 * node.gap;
         &mut self.best[gap as usize + node.visit.heading.index()]
     }
 
-    fn way_to(&self, end: u32, step: f64) -> Way {
+    fn way_to(&self, end: u32, space: &Space<'_>) -> Way {
         let parent = |&index: &u32| Some(self.nodes[index as usize].parent);
         let mut visits: Vec<Visit> = std::iter::successors(Some(end), parent)
             .take_while(|&index| index > 0)
             .map(|index| self.nodes[index as usize].visit)
             .collect();
         visits.reverse();
+        if let Some(first) = visits.first_mut().filter(|_| space.query.stays) {
+            first.after_stay = Some(space.query.not_before);
+        }
+        let step = space.timetable.pace().step;
         Way {
-            cost: visits.len() as u64 + (self.nodes[end as usize].waited / step).ceil() as u64,
+            steps: visits.len() as u64 + (self.nodes[end as usize].waited / step).ceil() as u64,
             lower_bound: self.nodes[0].distance.into(),
             visits,
         }

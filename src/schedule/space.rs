@@ -3,23 +3,39 @@
 //! These are safe intervals (Phillips and Likhachev 2011), in seconds. A state is a cell, a gap in
 //! its queue and a heading. A robot may wait in a gap, so the earliest pass is the best one.
 
-use super::graph::{Schedule, Slot};
-use super::motion::Heading;
-use super::route::{RobotId, Visit};
+use super::check::Flaw;
+use super::order::Turn;
+use super::pace::Heading;
+use super::timetable::{Slot, Timetable, Visit};
+use super::timing::unhindered_pass;
 use crate::mapf::{Cell, Distances, Position};
+use crate::robot::RobotId;
 
 /// Sending a robot out of the way is worth a detour of this many cells.
 const PUSH_STEPS: f64 = 5.0;
 /// The seconds for which a robot stays at its goal at least, before it makes room.
 pub const STAY_TIME: f64 = 1.0;
 
+/// Why a search found no way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Miss {
+    /// No open cells lead to the goal.
+    Closed,
+    /// The gaps between the other routes do not lead there, or not in time.
+    NoGap,
+    /// This robot rests in the way, and has nowhere to go.
+    NoRoom(RobotId),
+    /// The validator refused the way that was found.
+    Flawed(Flaw),
+}
+
 /// Where a route has to end.
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     /// In this cell, to which these are the distances.
     Cell(Cell, &'a Distances),
-    /// In any cell that nobody needs afterwards.
-    Refuge,
+    /// In any cell that nobody needs afterwards, but for these.
+    Refuge(&'a [Cell]),
 }
 
 /// What to look for.
@@ -30,12 +46,30 @@ pub struct Query<'a> {
     pub now: f64,
     /// The robot leaves the end of its route no sooner than this.
     pub not_before: f64,
+    /// Whether it is at its goal there, and has to be held until that time.
+    pub stays: bool,
     /// Whether the way may lead over the ends of other routes, whose robots then have to make room.
     pub pushes: bool,
     /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
     pub borrows: bool,
     /// A way that ends later than this is of no use.
     pub latest: f64,
+}
+
+impl<'a> Query<'a> {
+    /// For a way that may start at once, and that asks nothing of the others.
+    pub fn plain(robot: RobotId, target: Target<'a>, now: f64) -> Self {
+        Self {
+            robot,
+            target,
+            now,
+            not_before: now,
+            stays: false,
+            pushes: false,
+            borrows: false,
+            latest: f64::INFINITY,
+        }
+    }
 }
 
 /// One state, and how the search got there.
@@ -54,22 +88,23 @@ pub struct Node {
 
 /// The states of one query.
 pub struct Space<'a> {
-    pub schedule: &'a Schedule,
+    pub timetable: &'a Timetable,
     pub query: Query<'a>,
     pub start: Node,
-    /// The number of the robot's last waypoint, whose slot ends when this search says.
-    last: u64,
+    /// The robot's last turn, whose slot ends when this search says.
+    last: Turn,
     goal: Option<Position>,
     /// The target is not free for good before this.
     pub earliest_end: f64,
 }
 
 impl<'a> Space<'a> {
-    pub fn new(schedule: &'a Schedule, query: Query<'a>) -> Option<Self> {
-        let route = &schedule.routes[query.robot];
-        let (_, place) = schedule.locate(query.robot, route.end_index())?;
+    pub fn new(timetable: &'a Timetable, query: Query<'a>) -> Result<Self, Miss> {
+        let route = &timetable.runs()[query.robot];
+        let (queue, place) =
+            timetable.locate(query.robot, route.end_index()).ok_or(Miss::Closed)?;
         let mut space = Self {
-            schedule,
+            timetable,
             query,
             start: Node {
                 visit: route.visits[route.end_index()],
@@ -79,39 +114,43 @@ impl<'a> Space<'a> {
                 penalty: 0.0,
                 waited: 0.0,
             },
-            last: route.last(),
+            last: queue[place].turn,
             goal: None,
             earliest_end: query.now,
         };
         if let Target::Cell(goal, distances) = query.target {
-            let open = &schedule.open;
+            let open = timetable.open();
             if !open.contains(goal) || open.component(goal) != open.component(route.end()) {
-                return None;
+                return Err(Miss::Closed);
             }
             space.start.distance = distances.of(open, route.end());
             space.goal = Some(open.position(goal));
-            let soonest = query.now + f64::from(space.start.distance) * schedule.pace.step;
-            let queue = &schedule.queues[goal.index()];
+            let soonest = query.now + f64::from(space.start.distance) * timetable.pace().step;
+            let queue = timetable.queue(goal);
             for gap in 1..=queue.len() {
                 if space.may_end_in(queue, gap - 1, space.earliest_end.max(soonest)) {
                     break;
                 }
-                space.earliest_end = space.opening(&queue[gap - 1])? + schedule.pace.run_up();
+                let slot = &queue[gap - 1];
+                let opening = space.opening(slot).ok_or(Miss::NoRoom(slot.turn.robot))?;
+                space.earliest_end = opening + timetable.pace().run_up();
             }
         }
-        Some(space)
+        Ok(space)
     }
 
     pub fn is_end(&self, node: &Node) -> bool {
-        let queue = &self.schedule.queues[node.visit.cell.index()];
+        let queue = self.timetable.queue(node.visit.cell);
         node.distance == 0
+            && !matches!(self.query.target, Target::Refuge(shunned) if shunned.contains(&node.visit.cell))
             && self.may_end_in(queue, node.gap as usize, node.visit.pass.max(self.query.now))
     }
 
     fn may_end_in(&self, queue: &[Slot], gap: usize, pass: f64) -> bool {
-        let has_time = |next: &Slot| pass + STAY_TIME + self.schedule.pace.getaway() <= next.from;
+        let has_time =
+            |next: &Slot| pass + STAY_TIME + self.timetable.pace().getaway() <= next.from;
         queue.get(gap).is_none_or(|next| {
-            self.query.borrows && next.robot != self.query.robot && has_time(next)
+            self.query.borrows && next.turn.robot != self.query.robot && has_time(next)
         })
     }
 
@@ -119,22 +158,22 @@ impl<'a> Space<'a> {
     fn opening(&self, slot: &Slot) -> Option<f64> {
         if slot.until < f64::INFINITY {
             Some(slot.until)
-        } else if (slot.robot, slot.sequence) == (self.query.robot, self.last) {
+        } else if slot.turn == self.last {
             Some(f64::NEG_INFINITY)
         } else {
-            let at_rest = self.schedule.arrival(slot.robot).max(self.query.now);
-            self.query.pushes.then(|| at_rest + STAY_TIME + self.schedule.pace.getaway())
+            let at_rest = self.timetable.runs()[slot.turn.robot].arrival().max(self.query.now);
+            self.query.pushes.then(|| at_rest + STAY_TIME + self.timetable.pace().getaway())
         }
     }
 
     /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
     pub fn successors(&self, node: &Node, index: u32, next: Cell, mut offer: impl FnMut(Node)) {
-        let Self { schedule, query, .. } = self;
-        let (pace, here) = (&schedule.pace, node.visit);
-        let heading = schedule.heading(here.cell, next);
+        let Self { timetable, query, .. } = self;
+        let (pace, here) = (timetable.pace(), node.visit);
+        let heading = timetable.heading(here.cell, next);
         let (unhindered, earliest) = if index == 0 {
-            let route = &schedule.routes[query.robot];
-            let pass = schedule.unhindered_pass(route, route.end_index(), next, query.now);
+            let route = &timetable.runs()[query.robot];
+            let pass = unhindered_pass(timetable, route, route.end_index(), next, query.now);
             (pass, pass.max(query.not_before + pace.run_up()))
         } else {
             let pass = here.pass + pace.corner(here.heading, heading) + pace.step;
@@ -142,13 +181,13 @@ impl<'a> Space<'a> {
         };
         let closing =
             |queue: &[Slot], gap| queue.get(gap).map_or(f64::INFINITY, |it: &Slot| it.from);
-        let latest = closing(&schedule.queues[here.cell.index()], node.gap as usize) - pace.lag;
+        let latest = closing(timetable.queue(here.cell), node.gap as usize) - pace.lag;
         let distance = match query.target {
             Target::Cell(_, to) if to.approaches(here.cell, next) => node.distance - 1,
             Target::Cell(..) => node.distance + 1,
-            Target::Refuge => 0,
+            Target::Refuge(_) => 0,
         };
-        let queue = &schedule.queues[next.index()];
+        let queue = timetable.queue(next);
         for gap in 0..=queue.len() {
             let (mut pass, mut penalty) = (earliest, node.penalty);
             if let Some(slot) = queue[..gap].last() {
@@ -156,7 +195,7 @@ impl<'a> Space<'a> {
                     return;
                 };
                 pass = pass.max(opening + pace.run_up());
-                if slot.until == f64::INFINITY && slot.robot != query.robot {
+                if slot.until == f64::INFINITY && slot.turn.robot != query.robot {
                     penalty += PUSH_STEPS * pace.step;
                 }
             }
@@ -181,9 +220,9 @@ impl<'a> Space<'a> {
         let Some(goal) = self.goal else {
             return 0.0;
         };
-        let pace = &self.schedule.pace;
+        let pace = self.timetable.pace();
         let turn_to = |to| pace.corner(node.visit.heading, to);
-        let corners = match Heading::toward(self.schedule.open.position(node.visit.cell), goal) {
+        let corners = match Heading::toward(self.timetable.open().position(node.visit.cell), goal) {
             [Some(row), Some(column)] => {
                 turn_to(row).min(turn_to(column)) + pace.corner(row, column)
             }

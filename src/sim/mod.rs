@@ -1,17 +1,36 @@
-//! Simulated robots, endless goals and a judge, for tests, the demo and throughput figures.
+//! Simulated robots, endless goals, trouble and a judge: for tests, the demo and the fleet's figures.
 //!
-//! The robots know only their trajectories and releases, and the judge only positions and pixels.
+//! The robots know only what the planner's topics carry, and the judge only positions, pixels and goals.
 
+mod base;
+mod block;
+mod brakes;
+mod clutter;
+mod conditions;
+mod crew;
+mod host;
+mod ideal;
 mod judge;
-mod robot;
+mod link;
+mod localiser;
+mod real;
 mod shift;
 mod tasks;
+mod trouble;
+mod unhindered;
 mod warehouse;
 mod world;
 
-pub use judge::Judge;
-pub use robot::{Obeys, Robot};
-pub use shift::{Shift, Summary, goals_without_traffic};
+pub use block::Block;
+pub use brakes::Brakes;
+pub use conditions::Conditions;
+pub use crew::Setup;
+pub use host::{Host, Timing};
+pub use ideal::IdealRobot;
+pub use judge::{Contacts, Judge};
+pub use real::{Protocol, RealRobot};
+pub use shift::{Shift, Summary};
 pub use tasks::{NoRoom, Tasks};
+pub use unhindered::goals_without_traffic;
 pub use warehouse::warehouse;
-pub use world::{Member, TICK, World};
+pub use world::{Body, Member, TICK, World};

@@ -53,6 +53,11 @@ impl Tasks {
         self.robots.len()
     }
 
+    /// Every place that can be a start or a goal.
+    pub fn places(&self) -> &[Point] {
+        &self.places
+    }
+
     /// Where a robot starts.
     pub fn start(&self, robot: usize) -> Point {
         self.places[robot]

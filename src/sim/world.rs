@@ -1,67 +1,93 @@
-//! A coordinator, simulated robots and a judge, joined as the node joins them over ROS 2.
+//! A planner, simulated robots and a judge, joined as ROS 2 joins them.
 //!
-//! Robots report ten times a second, and hear the answer a tick later. The wall time of planning
-//! passes on the floor too: robots go on driving their old releases until it is over.
+//! Robots report ten times a second. An ideal one hears the answer a tick later, and a real one when
+//! its link delivers it.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Instant;
 
-use nalgebra::Vector2;
-use rand::rngs::SmallRng;
-use rand::{Rng, SeedableRng};
+use nalgebra::{Isometry2, Vector2};
+use rustc_hash::FxHashMap;
 
+use super::block::Block;
+use super::brakes::Brakes;
+use super::conditions::Conditions;
+use super::host::{Host, Message, Sent, Timing};
+use super::ideal::IdealRobot;
 use super::judge::Judge;
-use super::robot::Robot;
-use crate::fleet::{BadSetting, Coordinator, Release, Settings, Solved, Waypoint};
-use crate::floor::{Floor, Occupancy, Point};
-use crate::mapf::{Planner, Watch};
+use super::localiser::Reading;
+use super::real::{Protocol, RealRobot, locating};
+use crate::fleet::{Awaited, BadSetting, Cadence, Coordinator, Fix, LATENESS, Settings};
+use crate::floor::{Floor, Occupancy};
+use crate::formats::state::Saved;
+use crate::locate::PoseSource;
+use crate::robot::Pose;
 
 /// The seconds from one tick to the next.
 pub const TICK: f64 = 0.1;
+/// What the stamps say at the start. A stamp of zero would mean "now".
+pub(super) const EPOCH: f64 = 1000.0;
 
-/// A robot and its link to the coordinator.
-pub struct Member {
-    /// How the coordinator knows it.
-    pub name: String,
-    /// The robot itself.
-    pub robot: Robot,
-    /// Its poses get lost.
-    pub silent: bool,
+/// A robot of one of the kinds.
+pub enum Body {
+    /// It drives what it is released, exactly.
+    Ideal(IdealRobot),
+    /// It keeps the times of `fleet/plan`, and ignores the releases. That is not safe.
+    Punctual(IdealRobot),
+    /// It is driven by the follower.
+    Real(Box<RealRobot>),
+    /// It has been taken off the floor.
+    Absent,
 }
 
-enum Message {
-    Trajectory(Vec<Waypoint>),
-    Release(Release),
+impl Body {
+    /// Where it truly is, and its speed.
+    pub fn motion(&self) -> Option<(Pose, f64)> {
+        match self {
+            Self::Ideal(robot) | Self::Punctual(robot) => Some((robot.pose(), robot.speed())),
+            Self::Real(robot) => Some((robot.pose(), robot.base.speed())),
+            Self::Absent => None,
+        }
+    }
+
+    /// What holds it back.
+    pub fn brakes(&mut self) -> Option<&mut Brakes> {
+        match self {
+            Self::Ideal(robot) | Self::Punctual(robot) => Some(&mut robot.brakes),
+            Self::Real(robot) => Some(&mut robot.base.brakes),
+            Self::Absent => None,
+        }
+    }
+}
+
+/// A robot and its name.
+pub struct Member {
+    /// How the planner knows it.
+    pub name: Arc<str>,
+    /// The robot itself.
+    pub body: Body,
+    /// What is added to the position that an ideal robot reports. With `None` it reports none.
+    pub error: Option<Vector2<f64>>,
+    /// Whether an ideal robot hears the planner.
+    pub hears: bool,
 }
 
 /// A floor with robots on it.
 pub struct World {
-    /// Goals and commands go straight to it. It may be replaced, as by a restart.
-    pub coordinator: Coordinator,
+    /// The planner.
+    pub host: Host,
     /// The robots, in the order in which they were added.
     pub members: Vec<Member>,
     /// It has seen every step.
     pub judge: Judge,
-    /// Reported positions are off by up to this many metres along each axis.
-    pub noise: f64,
-    /// Each plan goes to every robot, with new times, and not only to those whose waypoints differ.
-    pub sends_whole_plans: bool,
-    /// Makes every solve take this many seconds and every tick none, so that a run is repeatable.
-    pub solve_time: Option<f64>,
-    /// The result of the job that is out, and when it is handed in.
-    pub solving: Option<(f64, Solved)>,
+    /// What the real robots' own safety stops see.
+    pub in_sight: Vec<Block>,
+    numbers: FxHashMap<Arc<str>, usize>,
+    /// The floor as it is, and when the planner gets it if it has yet to.
+    floor: (Arc<Floor>, Option<f64>),
+    /// What is on its way to ideal robots.
+    in_flight: VecDeque<Sent>,
     ticks: u64,
-    planner: Planner,
-    /// Each message has the time of its arrival and the member that it is for.
-    messages: VecDeque<(f64, usize, Message)>,
-    /// By the coordinator's number for a robot, the member that had it last.
-    member_of: Vec<usize>,
-    /// When the coordinator is through with its last tick.
-    busy_until: f64,
-    published: Vec<(usize, Point, f64)>,
-    positions: Vec<Point>,
-    random: SmallRng,
 }
 
 impl World {
@@ -69,33 +95,56 @@ impl World {
     ///
     /// # Errors
     /// If a setting is out of range.
-    pub fn new(map: &Occupancy, floor: Arc<Floor>, settings: Settings) -> Result<Self, BadSetting> {
-        let judge = Judge::new(map, floor.radius());
-        let random = SmallRng::seed_from_u64(settings.options.seed);
-        let mut coordinator = Coordinator::new(settings, 0)?;
-        coordinator.set_floor(floor);
+    pub fn new(
+        map: &Occupancy,
+        floor: Arc<Floor>,
+        settings: Settings,
+        conditions: Conditions,
+    ) -> Result<Self, BadSetting> {
+        let judge = Judge::new(map, conditions.body_radius(floor.radius()), settings.limits);
+        let timing = match conditions {
+            Conditions::Ideal => Timing::Wall,
+            _ => Timing::Counted { search: 0.0, solve: 0.0 },
+        };
+        let mut fleet = Coordinator::new(settings, 0)?;
+        fleet.set_floor(Arc::clone(&floor));
         Ok(Self {
-            coordinator,
+            host: Host::new(fleet, locating(Vec::new(), PoseSource::Batch), timing, 0.0),
             members: Vec::new(),
             judge,
-            noise: 0.0,
-            sends_whole_plans: false,
-            solve_time: None,
-            solving: None,
+            in_sight: Vec::new(),
+            numbers: FxHashMap::default(),
+            floor: (floor, None),
+            in_flight: VecDeque::new(),
             ticks: 0,
-            planner: Planner::default(),
-            messages: VecDeque::new(),
-            member_of: Vec::new(),
-            busy_until: 0.0,
-            published: Vec::new(),
-            positions: Vec::new(),
-            random,
         })
     }
 
     /// Puts a robot on the floor. It joins the fleet with its first pose.
-    pub fn add(&mut self, name: impl Into<String>, robot: Robot) {
-        self.members.push(Member { name: name.into(), robot, silent: false });
+    pub fn add(&mut self, name: &str, body: Body) {
+        self.host.sends_plans |= match &body {
+            Body::Real(robot) => robot.protocol == Protocol::Plans,
+            _ => matches!(body, Body::Punctual(_)),
+        };
+        self.numbers.insert(name.into(), self.members.len());
+        self.members.push(Member {
+            name: name.into(),
+            body,
+            error: Some(Vector2::zeros()),
+            hears: true,
+        });
+    }
+
+    /// Lists all the robots in the planner's `robots`, with this `pose_source`. Do so before the start.
+    pub fn list_robots(&mut self, source: PoseSource) {
+        let robots = self.members.iter().map(|member| member.name.to_string()).collect();
+        self.host.locate_by(locating(robots, source));
+        self.expect_listed();
+    }
+
+    /// The member with this name.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.numbers.get(name).copied()
     }
 
     /// The seconds since the start.
@@ -103,100 +152,158 @@ impl World {
         self.ticks as f64 * TICK
     }
 
-    /// The trajectories that the last step published: for whom, where they end, and when.
-    pub fn published(&self) -> &[(usize, Point, f64)] {
-        &self.published
+    /// The floor as it is now.
+    pub fn floor(&self) -> &Arc<Floor> {
+        &self.floor.0
+    }
+
+    /// The floor has changed. The planner gets it within `delay` seconds, if it is running.
+    pub fn change_floor(&mut self, floor: Arc<Floor>, delay: f64) {
+        self.floor = (floor, self.floor.1.or(Some(self.now() + delay)));
+    }
+
+    /// Kills the planner. The next starts from its state file after `downtime` seconds, and gets the map
+    /// `map_delay` seconds after that.
+    ///
+    /// # Panics
+    /// Never: one coordinator takes whatever another has.
+    pub fn restart(&mut self, downtime: f64, map_delay: f64) {
+        let (now, old) = (self.now(), &self.host);
+        let saved = Saved::of(&old.fleet, "map");
+        let numbered = saved.numbered.max(((EPOCH + now) * 1e6) as u64);
+        let mut fleet =
+            Coordinator::new(old.fleet.settings().clone(), numbered).expect("it had them");
+        saved.restore(&mut fleet).expect("it had them");
+        let mut host = Host::new(fleet, old.locating().clone(), old.timing, now + downtime);
+        host.sends_plans = old.sends_plans;
+        (self.host, self.floor.1) = (host, Some(now + downtime + map_delay));
+        self.expect_listed();
+        for member in &mut self.members {
+            if let Body::Real(robot) = &mut member.body {
+                robot.lose_planner(now);
+            }
+        }
+    }
+
+    /// Whether the planner has run for long enough that no robot drives what an earlier one has sent.
+    pub(super) fn is_planner_settled(&self) -> bool {
+        self.host.uptime() > self.host.fleet.settings().planner_timeout + 2.0 * LATENESS
+    }
+
+    /// Puts a member that has been absent back on the floor. Its first pose gets through at once.
+    pub(super) fn rejoin(&mut self, robot: usize, body: Body) {
+        let (time, Member { name, .. }) = (self.host.uptime(), &self.members[robot]);
+        if let Some((pose, _)) = body.motion() {
+            self.host.fleet.set_pose(name, Fix { pose, time, cadence: Cadence::Steady }).ok();
+        }
+        self.members[robot].body = body;
     }
 
     /// Lets one tick pass.
     pub fn step(&mut self) {
         let now = self.now();
-        self.published.clear();
-        while let Some((due, solved)) = self.solving.take_if(|(due, _)| *due <= now) {
-            self.tick(due, Some(&solved));
+        self.host.routed.clear();
+        let is_ready = self.host.busy_until <= now + TICK;
+        if is_ready {
+            self.host.catch_up(now);
+            self.distribute(now);
+            if self.floor.1.take_if(|due| *due <= now).is_some() {
+                self.host.fleet.set_floor(Arc::clone(&self.floor.0));
+            }
+            self.report_poses(now);
+            self.host.tick(now);
         }
-        while self.messages.front().is_some_and(|it| it.0 <= now)
-            && let Some((_, member, message)) = self.messages.pop_front()
-        {
-            let robot = &mut self.members[member].robot;
-            match message {
-                Message::Trajectory(waypoints) => robot.follow(&waypoints),
-                Message::Release(release) => robot.release(release.sequence, release.stop),
+        self.distribute(now - TICK / 2.0);
+        for member in &mut self.members {
+            match &mut member.body {
+                Body::Ideal(robot) | Body::Punctual(robot) => robot.step(now, TICK),
+                Body::Real(robot) => robot.step(now, &self.in_sight),
+                Body::Absent => {}
             }
         }
-        if self.busy_until <= now + TICK {
-            self.report_poses();
-            self.tick(now, None);
-        }
-        self.positions.clear();
-        for Member { robot, .. } in &mut self.members {
-            robot.step(now, TICK);
-            self.positions.push(robot.pose().at);
-        }
-        self.judge.observe(&self.positions);
         self.ticks += 1;
-    }
-
-    fn report_poses(&mut self) {
-        for member in self.members.iter().filter(|member| !member.silent) {
-            let mut pose = member.robot.pose();
-            if self.noise > 0.0 {
-                pose.at +=
-                    Vector2::from_fn(|_, _| self.random.random_range(-self.noise..self.noise));
-            }
-            if let Err(error) = self.coordinator.set_pose(&member.name, pose) {
-                log::warn!("{error}");
-            }
+        let poses = self.members.iter().map(|member| member.body.motion().map(|(pose, _)| pose));
+        self.judge.observe(poses, now + TICK);
+        if log::log_enabled!(log::Level::Trace) {
+            self.members.iter().for_each(|member| self.trace(member));
         }
     }
 
-    fn tick(&mut self, time: f64, solved: Option<&Solved>) {
-        let began = Instant::now();
-        if let Some(solved) = solved {
-            self.coordinator.solved(solved);
-        }
-        let changes = self.coordinator.tick(time);
-        let waypoints = |&id| (id, Message::Trajectory(self.coordinator.waypoints(id)));
-        let release = |&id| (id, Message::Release(self.coordinator.release(id)));
-        let everybody =
-            (self.sends_whole_plans && changes.plan).then(|| self.coordinator.robots().collect());
-        let mut messages: Vec<_> =
-            everybody.unwrap_or(changes.rerouted).iter().map(waypoints).collect();
-        messages.extend(changes.releases.iter().map(release));
-        let took = self.solve_time.map_or_else(|| began.elapsed().as_secs_f64(), |_| 0.0);
-        self.busy_until = self.busy_until.max(time) + took;
+    /// Logs where a robot is, and what the planner makes of it.
+    fn trace(&self, Member { name, body, .. }: &Member) {
+        let fleet = &self.host.fleet;
+        let Some((id, (Pose { at, yaw }, speed))) = fleet.find(name).zip(body.motion()) else {
+            return;
+        };
+        let line: Vec<_> = fleet.drive(id).released.iter().map(|it| it.at).collect();
+        let (now, goal, status) = (self.now(), fleet.goal(id).map(|it| it.at), fleet.status(id));
+        log::trace!(
+            "at {now:.1} s, {name} is at {at:.2} facing {yaw:.2} at {speed:.2} m/s, released \
+             {line:.2?} for {goal:.2?}, and is {status}"
+        );
+    }
 
-        for (id, message) in messages {
-            let Some(member) = self.member(id) else {
-                continue;
-            };
-            if let Message::Trajectory(waypoints) = &message {
-                let end = waypoints.last();
-                self.published.extend(end.map(|end| (member, end.at, self.busy_until)));
-            }
-            self.messages.push_back((self.busy_until, member, message));
-        }
-        if let Some(job) = changes.job {
-            let began = Instant::now();
-            let mut solved = job.run(&mut self.planner, Watch::default());
-            let took = self.solve_time.unwrap_or_else(|| began.elapsed().as_secs_f64());
-            if let Ok(report) = &mut solved.report {
-                report.elapsed = std::time::Duration::from_secs_f64(took);
-            }
-            self.solving = Some((self.busy_until + took.max(1e-6), solved));
+    fn expect_listed(&mut self) {
+        for name in self.host.locating().robots.clone() {
+            self.host.fleet.expect(&name, Awaited::Briefly).ok();
         }
     }
 
-    /// The member that the coordinator knows by a number.
-    fn member(&mut self, id: usize) -> Option<usize> {
-        let name = self.coordinator.name(id);
-        if self.member_of.len() <= id {
-            self.member_of.extend(self.member_of.len()..=id);
+    fn report_poses(&mut self, now: f64) {
+        for (index, Member { name, body, error, .. }) in self.members.iter_mut().enumerate() {
+            match body {
+                Body::Ideal(robot) | Body::Punctual(robot) => {
+                    let Pose { at, yaw } = robot.pose();
+                    let reading = |error| {
+                        Reading::on_map(EPOCH + now, Isometry2::new(at.coords + error, yaw))
+                    };
+                    self.host.take_poses((name, index), error.map(reading).into_iter());
+                }
+                Body::Real(robot) => {
+                    self.host.take_poses((name, index), std::iter::from_fn(|| robot.report(now)));
+                }
+                Body::Absent => {}
+            }
         }
-        let is_it = |member: &Member| member.name == name;
-        if !self.members.get(self.member_of[id]).is_some_and(is_it) {
-            self.member_of[id] = self.members.iter().position(is_it)?;
+    }
+
+    /// Puts what has been published on the real robots' links, and gives the ideal ones all that was
+    /// published by the time `until`.
+    fn distribute(&mut self, until: f64) {
+        for sent in self.host.outbox.drain(..) {
+            let mut is_wanted = false;
+            for member in readers(&mut self.members, &self.numbers, &sent) {
+                match &mut member.body {
+                    Body::Real(robot) => robot.hear(&sent),
+                    _ => is_wanted |= member.hears,
+                }
+            }
+            self.in_flight.extend(is_wanted.then_some(sent));
         }
-        Some(self.member_of[id])
+        let due = self.in_flight.partition_point(|sent| sent.time <= until);
+        for sent in self.in_flight.drain(..due) {
+            for Member { name, body, .. } in readers(&mut self.members, &self.numbers, &sent) {
+                match (body, &sent.message) {
+                    (Body::Ideal(robot), Message::Drive(_, drive)) => robot.follow(drive),
+                    (Body::Punctual(robot), Message::Plan(plan)) => {
+                        let own = plan.trajectories.iter().find(|it| it.name == *name);
+                        robot.keep_times(own.map_or(&[], |it| &it.waypoints));
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}
+
+/// The members that a message is for.
+fn readers<'a>(
+    members: &'a mut [Member],
+    numbers: &FxHashMap<Arc<str>, usize>,
+    sent: &Sent,
+) -> &'a mut [Member] {
+    match &sent.message {
+        Message::Drive(name, _) => numbers.get(name).map_or(&mut [], |&it| &mut members[it..=it]),
+        _ => members,
     }
 }

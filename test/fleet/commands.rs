@@ -66,11 +66,22 @@ fn simulate_reports_its_figures() {
 }
 
 #[test]
+fn simulate_repeats_a_hostile_run_exactly_and_says_how_old_and_how_far_goals_got() {
+    let line = "simulate --robots 6 --duration 100 --conditions hostile --seed 3 --json";
+    let (status, output, _) = run(Path::new("."), line);
+    assert_eq!((status, &output), (0, &run(Path::new("."), line).1));
+    let json: Value = serde_json::from_str(&output).unwrap();
+    assert!((10.0..600.0).contains(&json["oldest_goal_seconds"].as_f64().unwrap()));
+    assert!((1e-3..0.1).contains(&json["worst_miss"].as_f64().unwrap()));
+}
+
+#[test]
 fn simulate_refuses_bad_input_with_the_cause() {
     for (arguments, cause) in [
         ("--robots 5000 --duration 1", "5000 robots need more than"),
         ("--robots 1 --duration 1 --delay-probability 2", "from 0 to 1"),
         ("--robots 1 --duration 1 --max-speed 0", "max_speed"),
+        ("--robots 1 --duration 1 --conditions rough", "hostile"),
     ] {
         let (status, _, errors) = run(Path::new("."), &format!("simulate {arguments}"));
         assert!(status == 2 && errors.contains(cause), "{errors}");

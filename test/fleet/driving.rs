@@ -1,10 +1,14 @@
 //! Releases, and how robots get on under them.
 
-use fleet_mapf::fleet::{Limits, Settings, State};
+use fleet_mapf::fleet::{Settings, State};
 use fleet_mapf::floor::Point;
 use fleet_mapf::mapf::Solver;
+use fleet_mapf::robot::Limits;
+use nalgebra::Vector2;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
-use crate::scene::{HALL, Scene, at, patient};
+use crate::scene::{HALL, SETTLING, Scene, at, patient};
 
 const AISLE: [&str; 1] = ["........................................"];
 
@@ -13,10 +17,14 @@ fn an_unhindered_robot_never_brakes_before_its_goal() {
     for (max_speed, max_acceleration) in [(1.0, 1.0), (2.0, 0.5)] {
         let limits = Limits { max_speed, max_acceleration, ..Limits::default() };
         let mut scene = Scene::with(&AISLE, Settings { limits, ..patient() });
-        scene.world.noise = 0.04;
         scene.trip("a", at(0, 0), at(39, 0));
         scene.run_until(15.0, |scene| scene.robot("a").speed() >= max_speed);
-        scene.run_until(60.0, |scene| scene.robot("a").speed() < max_speed);
+        let mut random = SmallRng::seed_from_u64(0);
+        while scene.robot("a").speed() >= max_speed {
+            scene.member("a").error =
+                Some(Vector2::from_fn(|_, _| random.random_range(-0.04..0.04)));
+            scene.step();
+        }
         assert!(scene.place("a").x > 39.4 - limits.braking_distance());
     }
 }
@@ -27,11 +35,11 @@ fn a_robot_keeps_its_speed_and_both_its_cells_through_a_replan() {
         let mut settings = patient();
         settings.options.solver = solver;
         let mut scene = Scene::with(&AISLE, settings);
-        scene.world.solve_time = Some(0.2);
+        scene.solve_in(0.2);
         scene.trip("a", at(0, 0), at(20, 0));
         scene.run_until(15.0, |scene| scene.place("a").x > 4.7);
         scene.send("a", at(39, 0));
-        scene.run(0.3);
+        scene.run(0.4);
         assert_eq!(scene.waypoints("a").last().unwrap().at, at(39, 0));
         assert_eq!(scene.released("a")[..2], [at(4, 0), at(5, 0)]);
         scene.run_until(60.0, |scene| scene.robot("a").speed() < 1.0);
@@ -55,7 +63,7 @@ fn two_robots_swap_places_a_thousand_times() {
             assert!(scene.world.now() < end, "{}", scene.report());
         }
     }
-    assert_eq!(scene.world.judge.collisions(), 0);
+    assert_eq!(scene.world.judge.contacts.collisions(), 0);
 }
 
 #[test]
@@ -65,7 +73,7 @@ fn a_convoy_flows() {
     for (place, name) in (0..).zip(names) {
         scene.trip(name, at(place, 0), at(35 + place, 0));
     }
-    scene.run(1.5);
+    scene.run(SETTLING + 0.5);
     scene.assert_status("a", State::Waiting, "waits for \"b\"");
     assert_eq!(scene.status("a").waits_for, Some(scene.id("b")));
     scene.run(20.0);
@@ -90,20 +98,20 @@ fn the_release_alone_keeps_a_punctual_robot_from_a_late_one() {
     scene.trip("late", at(1, 2), at(4, 2));
     scene.trip("hasty", at(2, 0), at(2, 4));
     scene.run_until(10.0, |scene| scene.place("late").x > 1.8);
-    scene.member("late").robot.stall_until(9.0);
+    scene.hold("late", SETTLING + 8.0);
     scene.run(5.5);
     scene.assert_status("late", State::Moving, "late");
     scene.assert_status("hasty", State::Waiting, "\"late\"");
     scene.await_arrival(&["late", "hasty"], 20.0);
-    assert!(scene.world.judge.min_separation() > 0.75);
+    assert!(scene.world.judge.contacts.min_separation() > 0.75);
 }
 
 #[test]
 fn a_pause_stops_everybody_and_is_no_stall() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
-    scene.run(4.0);
-    scene.world.coordinator.set_paused(true);
+    scene.run(SETTLING + 3.0);
+    scene.world.host.fleet.set_paused(true);
     scene.run(1.5);
     let (stopped, release) = (scene.place("a"), scene.release("a"));
     scene.trip("b", at(0, 4), at(11, 4));
@@ -111,7 +119,7 @@ fn a_pause_stops_everybody_and_is_no_stall() {
     assert_eq!((scene.place("a"), scene.release("a")), (stopped, release));
     assert_eq!(scene.place("b"), at(0, 4));
     scene.assert_status("a", State::Stopped, "paused");
-    scene.world.coordinator.set_paused(false);
+    scene.world.host.fleet.set_paused(false);
     scene.await_arrival(&["a", "b"], 20.0);
 }
 
@@ -126,5 +134,5 @@ fn a_robot_close_to_a_wall_leaves_by_a_clear_line() {
         assert!(scene.world.now() < 20.0, "{}", scene.report());
     }
     assert!(highest <= 0.85);
-    assert_eq!(scene.world.judge.collisions(), 1, "it touched the wall only at the start");
+    assert_eq!(scene.world.judge.contacts.collisions(), 1, "it touched the wall only at the start");
 }

@@ -3,12 +3,13 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Coordinator, Goal, Pose, State, Verdict};
+use fleet_mapf::fleet::{Coordinator, Goal, State};
 use fleet_mapf::floor::{self, Floor, Point};
 use fleet_mapf::mapf::Solver;
+use fleet_mapf::routing::Verdict;
 use fleet_mapf::sim;
 
-use crate::scene::{HALL, LOOP, Scene, at, drawn, patient};
+use crate::scene::{HALL, LOOP, SETTLING, Scene, at, drawn, fresh, patient};
 
 #[test]
 fn a_short_trip_is_planned_on_a_raw_five_centimetre_map() {
@@ -17,7 +18,7 @@ fn a_short_trip_is_planned_on_a_raw_five_centimetre_map() {
     let mut scene = Scene::on(&map, Arc::new(floor), patient());
     scene.trip("a", Point::new(5.13, 4.71), Point::new(9.4, 3.9));
     scene.await_arrival(&["a"], 30.0);
-    assert_eq!(scene.world.coordinator.last_solve().unwrap().verdict, Verdict::Certified);
+    assert_eq!(scene.world.host.fleet.last_report().unwrap().verdict, Verdict::Certified);
 }
 
 #[test]
@@ -50,7 +51,7 @@ fn a_swap_with_no_room_is_answered_and_holds_up_nobody_else() {
     scene.trip("c", at(5, 0), at(9, 0));
     scene.await_arrival(&["c"], 20.0);
     scene.run(30.0);
-    assert_eq!(scene.world.coordinator.last_solve().unwrap().verdict, Verdict::Infeasible);
+    assert_eq!(scene.world.host.fleet.last_report().unwrap().verdict, Verdict::Infeasible);
     scene.assert_status("a", State::Blocked, "no way past");
     scene.assert_status("b", State::Blocked, "no way past");
 }
@@ -110,7 +111,7 @@ fn the_second_robot_with_a_goal_waits_says_why_and_goes_when_it_is_free() {
     scene.await_arrival(&["first"], 30.0);
     scene.assert_status("second", State::Waiting, "also the goal of \"first\"");
     assert_eq!(scene.status("second").waits_for, Some(scene.id("first")));
-    scene.world.coordinator.cancel("first").unwrap();
+    scene.world.host.fleet.cancel("first").unwrap();
     scene.await_arrival(&["second"], 30.0);
 }
 
@@ -118,14 +119,14 @@ fn the_second_robot_with_a_goal_waits_says_why_and_goes_when_it_is_free() {
 fn the_same_goal_ten_times_a_second_changes_nothing() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 4));
-    scene.run(2.0);
-    let plan = scene.world.coordinator.plan_id();
+    scene.run(SETTLING + 1.0);
+    let plan = scene.world.host.fleet.plan_id();
     for tick in 0..200 {
         let jitter = 0.01 * f64::from(tick % 3);
         scene.send("a", Point::new(11.5 + jitter, 4.5));
         scene.step();
     }
-    assert_eq!(scene.world.coordinator.plan_id(), plan);
+    assert_eq!(scene.world.host.fleet.plan_id(), plan);
     assert!(scene.has_arrived("a"));
 }
 
@@ -133,14 +134,14 @@ fn the_same_goal_ten_times_a_second_changes_nothing() {
 fn goals_wait_for_the_map_and_the_pose() {
     let mut coordinator = Coordinator::new(patient(), 0).unwrap();
     coordinator.set_goal("a", at(5, 2).into()).unwrap();
-    assert!(coordinator.tick(0.0).job.is_none());
+    assert!(coordinator.tick().search.is_none());
     assert_eq!(coordinator.status(0).to_string(), "pending: there is no map yet");
-    coordinator.set_pose("b", Pose::new(0.5, 4.5, 0.0)).unwrap();
+    coordinator.set_pose("b", fresh(0.5, 4.5, 0.0)).unwrap();
     coordinator.set_goal("b", at(9, 4).into()).unwrap();
 
     let mut scene = Scene::new(&HALL);
-    scene.world.coordinator = coordinator;
-    scene.world.coordinator.set_floor(drawn(&HALL).1);
+    scene.world.host.fleet = coordinator;
+    scene.world.host.fleet.set_floor(drawn(&HALL).1);
     scene.add("b", at(0, 4));
     scene.await_arrival(&["b"], 20.0);
     scene.assert_status("a", State::Pending, "no pose");
@@ -152,12 +153,12 @@ fn goals_wait_for_the_map_and_the_pose() {
 fn of_a_burst_of_goals_during_a_solve_each_robots_last_one_wins() {
     let names = ["a", "b", "c", "d", "e"];
     let mut scene = Scene::new(&HALL);
-    scene.world.solve_time = Some(0.8);
+    scene.solve_in(0.8);
     for (row, name) in (0..).zip(names) {
         scene.trip(name, at(0, row), at(3, row));
     }
-    scene.step();
-    assert!(scene.world.coordinator.is_solving());
+    scene.run(0.2);
+    assert!(scene.world.host.fleet.is_solving());
     for message in 0..500 {
         scene.send(names[message as usize % 5], at(message % 11, message * 3 % 5));
     }
@@ -174,7 +175,7 @@ fn a_steady_stream_of_goals_for_one_robot_starves_no_other() {
         let mut settings = patient();
         settings.options.solver = solver;
         let mut scene = Scene::with(&HALL, settings);
-        scene.world.solve_time = Some(0.15);
+        scene.solve_in(0.15);
         scene.add("restless", at(5, 2));
         scene.add("steady", at(0, 0));
         for tick in 0..300 {
@@ -195,8 +196,8 @@ fn a_cancelled_robot_stops_soon_and_the_one_behind_it_gets_through() {
     scene.trip("behind", at(0, 0), at(12, 0));
     scene.trip("alone", at(0, 2), at(13, 2));
     scene.run(4.0);
-    scene.world.coordinator.cancel("alone").unwrap();
-    scene.world.coordinator.cancel("front").unwrap();
+    scene.world.host.fleet.cancel("alone").unwrap();
+    scene.world.host.fleet.cancel("front").unwrap();
     scene.await_arrival(&["behind"], 40.0);
     scene.assert_status("front", State::Idle, "");
     assert!(scene.place("alone").x < 6.6);
@@ -208,7 +209,7 @@ fn a_robot_has_arrived_only_once_it_faces_the_goals_heading() {
     scene.add("a", at(0, 0));
     for yaw in [FRAC_PI_2, -2.0] {
         let goal = Goal { yaw: Some(yaw), ..at(3, 0).into() };
-        scene.world.coordinator.set_goal("a", goal).unwrap();
+        scene.world.host.fleet.set_goal("a", goal).unwrap();
         scene.await_arrival(&["a"], 20.0);
         assert!((scene.robot("a").pose().yaw - yaw).abs() <= 0.2);
     }

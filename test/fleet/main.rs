@@ -1,10 +1,12 @@
 //! The coordinator, driven by simulated robots and watched from outside.
 
-mod chaos;
 mod commands;
 mod driving;
 mod goals;
+mod guarantee;
+mod hostile;
 mod input;
+mod promises;
 mod restart;
 mod scene;
 #[path = "../shared.rs"]

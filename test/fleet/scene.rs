@@ -1,12 +1,18 @@
 //! A world on a drawn map, in which every promise to the robots is checked after every tick.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Pose, RobotId, Settings, State, Status, Waypoint};
+use fleet_mapf::fleet::{Cadence, Coordinator, Fix, Settings, State, Status, Waypoint};
 use fleet_mapf::floor::{self, Floor, Occupancy, Point};
-use fleet_mapf::sim::{Member, Robot, TICK, World};
+use fleet_mapf::robot::{Pose, RobotId};
+use fleet_mapf::sim::{Body, Conditions, IdealRobot, Member, TICK, Timing, World};
+use nalgebra::Vector2;
+
+use crate::promises::Promises;
+
+/// The seconds for which a new robot is watched before it is released.
+pub const SETTLING: f64 = 4.0;
 
 pub const RADIUS: f64 = 0.3;
 
@@ -44,10 +50,20 @@ pub fn patient() -> Settings {
     settings
 }
 
+/// A pose that is measured at the coordinator's present time.
+pub fn fresh(x: f64, y: f64, yaw: f64) -> Fix {
+    Fix { pose: Pose::new(x, y, yaw), time: f64::MAX, cadence: Cadence::Steady }
+}
+
+/// Every robot's waypoints, in the order of their numbers.
+pub fn all_waypoints(fleet: &Coordinator) -> Vec<Vec<Waypoint>> {
+    let trajectories = fleet.forecast().into_iter().flat_map(|it| it.plan().trajectories);
+    trajectories.map(|it| it.waypoints).collect()
+}
+
 pub struct Scene {
     pub world: World,
-    /// For each robot, its release and the places of the released waypoints.
-    promised: HashMap<String, (u64, HashMap<u64, Point>)>,
+    promises: Promises,
 }
 
 impl Scene {
@@ -61,19 +77,24 @@ impl Scene {
     }
 
     pub fn on(map: &Occupancy, floor: Arc<Floor>, settings: Settings) -> Self {
-        let mut world = World::new(map, floor, settings).unwrap();
-        world.solve_time = Some(0.05);
-        let promised = HashMap::new();
-        Self { world, promised }
+        let world = World::new(map, floor, settings, Conditions::Ideal).unwrap();
+        let mut scene = Self { world, promises: Promises::default() };
+        scene.solve_in(0.05);
+        scene
+    }
+
+    /// Each solve takes this many seconds more than its work.
+    pub fn solve_in(&mut self, solve: f64) {
+        self.world.host.timing = Timing::Counted { search: 0.0, solve };
     }
 
     pub fn add(&mut self, name: &str, at: Point) {
-        let limits = self.world.coordinator.settings().limits;
-        self.world.add(name, Robot::new(Pose { at, yaw: 0.0 }, limits));
+        let limits = self.world.host.fleet.settings().limits;
+        self.world.add(name, Body::Ideal(IdealRobot::new(Pose { at, yaw: 0.0 }, limits)));
     }
 
     pub fn send(&mut self, name: &str, goal: Point) {
-        self.world.coordinator.set_goal(name, goal.into()).unwrap();
+        self.world.host.fleet.set_goal(name, goal.into()).unwrap();
     }
 
     /// Adds a robot with a goal.
@@ -84,43 +105,59 @@ impl Scene {
 
     pub fn redraw(&mut self, rows: &[impl AsRef<str>]) {
         let (map, floor) = drawn(rows);
-        self.world.judge.set_map(&map);
-        self.world.coordinator.set_floor(floor);
+        self.world.judge.contacts.set_map(&map);
+        self.world.change_floor(floor, 0.0);
     }
 
     pub fn member(&mut self, name: &str) -> &mut Member {
-        let mut members = self.world.members.iter_mut();
-        members.find(|member| member.name == name).unwrap()
+        let index = self.world.find(name).unwrap();
+        &mut self.world.members[index]
     }
 
-    pub fn robot(&self, name: &str) -> &Robot {
-        let mut members = self.world.members.iter();
-        &members.find(|member| member.name == name).unwrap().robot
+    fn body(&self, name: &str) -> &Body {
+        &self.world.members[self.world.find(name).unwrap()].body
+    }
+
+    pub fn robot(&self, name: &str) -> &IdealRobot {
+        let Body::Ideal(robot) = self.body(name) else { panic!("{name} is not ideal") };
+        robot
+    }
+
+    /// The robot stands until this time, whatever it is told.
+    pub fn hold(&mut self, name: &str, until: f64) {
+        self.member(name).body.brakes().unwrap().hold_until(until);
+    }
+
+    /// The robot reports no pose, or its true one.
+    pub fn silence(&mut self, name: &str, is_silent: bool) {
+        self.member(name).error = (!is_silent).then(Vector2::zeros);
     }
 
     pub fn carry(&mut self, name: &str, to: Point) {
-        self.member(name).robot.carry_to(Pose { at: to, yaw: 0.0 });
-        self.world.judge.forget_positions();
+        let Body::Ideal(robot) = &mut self.member(name).body else { panic!("{name} is not ideal") };
+        robot.carry_to(Pose { at: to, yaw: 0.0 });
+        self.world.judge.forget(self.world.find(name).unwrap());
     }
 
     pub fn place(&self, name: &str) -> Point {
-        self.robot(name).pose().at
+        self.body(name).motion().unwrap().0.at
     }
 
     pub fn id(&self, name: &str) -> RobotId {
-        self.world.coordinator.find(name).unwrap()
+        self.world.host.fleet.find(name).unwrap()
     }
 
     pub fn status(&self, name: &str) -> Status {
-        self.world.coordinator.status(self.id(name))
+        self.world.host.fleet.status(self.id(name))
     }
 
     pub fn waypoints(&self, name: &str) -> Vec<Waypoint> {
-        self.world.coordinator.waypoints(self.id(name))
+        let plan = self.world.host.fleet.forecast().unwrap().plan();
+        plan.of(self.id(name)).unwrap().waypoints.clone()
     }
 
     pub fn release(&self, name: &str) -> u64 {
-        self.world.coordinator.release(self.id(name)).sequence
+        self.world.host.fleet.release(self.id(name)).sequence
     }
 
     /// The places of the waypoints that a robot has been released and has not left behind.
@@ -132,8 +169,8 @@ impl Scene {
 
     pub fn step(&mut self) {
         self.world.step();
-        self.check_promises();
-        assert_eq!(self.world.judge.collisions(), 0, "{}", self.report());
+        self.promises.check(&self.world.host.fleet);
+        assert_eq!(self.world.judge.contacts.collisions(), 0, "{}", self.report());
     }
 
     pub fn run(&mut self, seconds: f64) {
@@ -161,7 +198,7 @@ impl Scene {
     }
 
     pub fn has_arrived(&self, name: &str) -> bool {
-        let coordinator = &self.world.coordinator;
+        let coordinator = &self.world.host.fleet;
         let floor = coordinator.floor().unwrap();
         let goal = coordinator.goal(self.id(name)).unwrap().at;
         let centre = floor.snap(goal, floor::Place::Goal).map(|cell| floor.centre(cell));
@@ -176,7 +213,7 @@ impl Scene {
     }
 
     pub fn report(&self) -> String {
-        let coordinator = &self.world.coordinator;
+        let coordinator = &self.world.host.fleet;
         let line = |id| {
             let at = coordinator.pose(id).map(|pose| pose.at);
             let goal = coordinator.goal(id).map(|goal| goal.at);
@@ -184,33 +221,7 @@ impl Scene {
             format!("{name} at {at:.2?} for {goal:.2?} is {status}")
         };
         let lines: Vec<String> = coordinator.robots().map(line).collect();
-        let solve = coordinator.last_solve();
+        let solve = coordinator.last_report();
         format!("at {:.1} s, after {solve:?}\n{}", self.world.now(), lines.join("\n"))
-    }
-
-    fn check_promises(&mut self) {
-        let coordinator = &self.world.coordinator;
-        coordinator.check().unwrap();
-        let floor = coordinator.floor().unwrap();
-        let mut holders = HashMap::new();
-        for id in coordinator.robots() {
-            let (name, release) = (coordinator.name(id), coordinator.release(id).sequence);
-            let (before, places) = self.promised.entry(name.into()).or_default();
-            assert!(release >= *before, "the release of {name} was taken back");
-            *before = release;
-            let waypoints = coordinator.waypoints(id);
-            for waypoint in waypoints.iter().filter(|it| it.sequence <= release) {
-                let place = places.entry(waypoint.sequence).or_insert(waypoint.at);
-                assert!(
-                    (*place - waypoint.at).norm() < 1e-9,
-                    "a released waypoint of {name} moved"
-                );
-                let is_centre = |&cell: &_| (floor.centre(cell) - waypoint.at).norm() < 1e-9;
-                if let Some(cell) = floor.cell_at(waypoint.at).filter(is_centre) {
-                    let holder = *holders.entry(cell).or_insert(name);
-                    assert_eq!(holder, name, "two robots hold {}", waypoint.at);
-                }
-            }
-        }
     }
 }

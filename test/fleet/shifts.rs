@@ -2,21 +2,37 @@
 
 use std::sync::Arc;
 
+use fleet_mapf::fleet::Settings;
 use fleet_mapf::floor::{self, Floor, Occupancy, Point};
 use fleet_mapf::formats::map_server;
-use fleet_mapf::sim::{self, Judge, Obeys, Shift, Summary, Tasks, World};
+use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::sim::{self, Conditions, Contacts, Judge, Setup, Shift, Summary, Tasks, Timing};
 
 use crate::scene::{drawn, patient};
 
-fn work(map: &Occupancy, robots: usize, seconds: f64, obeys: Obeys) -> Summary {
+const LATE: Setup = Setup {
+    conditions: Conditions::Ideal,
+    delay_probability: 0.3,
+    ignores_releases: false,
+    seed: 1,
+};
+
+fn work(map: &Occupancy, robots: usize, seconds: f64, setup: Setup) -> Summary {
     let floor = Floor::new(map, None, &floor::Settings::default()).unwrap();
     let robots = robots.min(floor.largest_region().len() / 8);
+    work_on((map, floor.into()), robots, seconds, setup, Limits::default())
+}
+
+fn work_on(
+    (map, floor): (&Occupancy, Arc<Floor>),
+    robots: usize,
+    seconds: f64,
+    setup: Setup,
+    limits: Limits,
+) -> Summary {
     let tasks = Tasks::new(&floor, robots, 1).unwrap();
-    let mut world = World::new(map, Arc::new(floor), patient()).unwrap();
-    world.solve_time = Some(0.05);
-    world.sends_whole_plans = obeys == Obeys::Times;
-    let mut shift =
-        Shift::new(world, tasks, |index, robot| robot.delayed(0.3, index as u64).obeying(obeys));
+    let mut shift = Shift::new(map, floor, Settings { limits, ..patient() }, tasks, setup).unwrap();
+    shift.world.host.timing = Timing::Counted { search: 0.0, solve: 0.05 };
     while shift.world.now() < seconds {
         shift.step();
     }
@@ -25,14 +41,16 @@ fn work(map: &Occupancy, robots: usize, seconds: f64, obeys: Obeys) -> Summary {
 
 #[test]
 fn late_robots_that_obey_their_releases_never_collide() {
-    let summary = work(&sim::warehouse(), 40, 600.0, Obeys::Releases);
+    let summary = work(&sim::warehouse(), 40, 600.0, LATE);
     assert_eq!((summary.collisions, summary.deadlocks), (0, 0));
     assert!(summary.goals_reached > 300 && summary.min_separation > Some(0.55), "{summary:?}");
 }
 
 #[test]
 fn late_robots_that_only_keep_the_times_do_collide() {
-    assert!(work(&sim::warehouse(), 40, 600.0, Obeys::Times).collisions > 0);
+    assert!(
+        work(&sim::warehouse(), 40, 600.0, Setup { ignores_releases: true, ..LATE }).collisions > 0
+    );
 }
 
 #[test]
@@ -50,35 +68,60 @@ fn every_real_floor_carries_a_fleet() {
         "carpark/map.yaml",
     ] {
         let map = map_server::load(&folder.join(file)).unwrap().map;
-        let summary = work(&map, 10, 400.0, Obeys::Releases);
+        let summary = work(&map, 10, 400.0, LATE);
         assert_eq!((summary.collisions, summary.deadlocks), (0, 0), "{file}");
         assert!(summary.goals_reached >= 10, "{file}: {summary:?}");
     }
 }
 
 #[test]
+fn robots_keep_their_limits_however_odd_those_are() {
+    let (map, floor) = drawn(&["........"; 6]);
+    for conditions in [Conditions::Ideal, Conditions::Real] {
+        for [max_speed, max_acceleration, max_turn_rate] in
+            [[1.0, 1000.0, 1.5], [0.3, 50.0, 1000.0], [3.0, 0.3, 0.5]]
+        {
+            let limits = Limits { max_speed, max_acceleration, max_turn_rate };
+            let setup = Setup { conditions, ..LATE };
+            let summary = work_on((&map, Arc::clone(&floor)), 5, 200.0, setup, limits);
+            assert_eq!((summary.limits_exceeded, summary.collisions), (0, 0), "{limits:?}");
+            assert!(summary.goals_reached >= 10, "{limits:?}: {summary:?}");
+        }
+    }
+}
+
+#[test]
 fn the_judge_sees_contacts_between_observations_and_with_walls() {
-    let mut judge = Judge::new(&Occupancy::drawn(&["....#", "....."], 1.0), 0.25);
-    judge.observe(&[Point::new(1.0, 0.5), Point::new(1.6, 0.9)]);
-    assert_eq!(judge.collisions(), 0);
-    judge.observe(&[Point::new(1.6, 0.5), Point::new(1.0, 0.9)]);
-    assert_eq!(judge.collisions(), 1);
-    assert!((judge.min_separation() - 0.4).abs() < 1e-9);
-    judge.observe(&[Point::new(3.8, 0.8), Point::new(1.0, 0.9)]);
-    assert_eq!(judge.collisions(), 1, "0.28 m from the corner");
-    judge.observe(&[Point::new(3.85, 0.85), Point::new(1.0, 0.9)]);
-    assert_eq!(judge.collisions(), 2, "0.21 m from the corner");
+    let mut judge = Contacts::new(&Occupancy::drawn(&["....#", "....."], 1.0), 0.25);
+    let mut observe = |places: [(f64, f64); 2]| {
+        judge.observe(&places.map(|(x, y)| Some(Point::new(x, y))), 0.0);
+        (judge.collisions(), judge.min_separation())
+    };
+    assert_eq!(observe([(1.0, 0.5), (1.6, 0.9)]).0, 0);
+    let (collisions, separation) = observe([(1.6, 0.5), (1.0, 0.9)]);
+    assert!(collisions == 1 && (separation - 0.4).abs() < 1e-9);
+    assert_eq!(observe([(3.8, 0.8), (1.0, 0.9)]).0, 1, "0.28 m from the corner");
+    assert_eq!(observe([(3.85, 0.85), (1.0, 0.9)]).0, 2, "0.21 m from the corner");
+}
+
+#[test]
+fn the_judge_sees_each_limit_exceeded() {
+    let excesses = |poses: [(f64, f64); 3]| {
+        let mut judge = Judge::new(&Occupancy::drawn(&["....."], 1.0), 0.25, Limits::default());
+        for (tick, (x, yaw)) in (0..).zip(poses) {
+            judge.observe([Some(Pose::new(x, 0.5, yaw))].into_iter(), 0.1 * f64::from(tick));
+        }
+        judge.excesses()
+    };
+    assert_eq!(excesses([(1.0, 0.0), (1.1, 0.15), (1.19, 0.3)]), 0);
+    assert_eq!(excesses([(1.0, 0.0), (1.11, 0.0), (1.22, 0.0)]), 1, "too fast");
+    assert_eq!(excesses([(1.0, 0.0), (1.1, 0.0), (1.18, 0.0)]), 1, "too sharp a stop");
+    assert_eq!(excesses([(1.0, 0.0), (1.0, 0.0), (1.0, 0.16)]), 1, "too quick a turn");
 }
 
 #[test]
 fn robots_that_can_never_pass_each_other_count_as_deadlocked() {
     let (map, floor) = drawn(&["....."]);
-    let tasks = Tasks::new(&floor, 3, 1).unwrap();
-    let mut world = World::new(&map, floor, patient()).unwrap();
-    world.solve_time = Some(0.05);
-    let mut shift = Shift::new(world, tasks, |_, robot| robot);
-    while shift.world.now() < 900.0 {
-        shift.step();
-    }
-    assert!(shift.summary().deadlocks > 0, "{:?}", shift.summary());
+    let summary = work_on((&map, floor), 3, 900.0, Setup::default(), Limits::default());
+    assert!(summary.deadlocks > 0, "{summary:?}");
 }

@@ -3,11 +3,13 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Coordinator, Job, Pose, Settings, Verdict};
+use fleet_mapf::fleet::{Coordinator, Settings, State};
 use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Technique, Watch};
+use fleet_mapf::routing::{Solve, Solved, Verdict};
+use fleet_mapf::sim::Timing;
 use strum::VariantArray;
 
-use crate::scene::{HALL, Scene, at, drawn, patient};
+use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn, fresh, patient};
 
 fn with_solver(solver: Solver) -> Settings {
     let mut settings = patient();
@@ -15,15 +17,34 @@ fn with_solver(solver: Solver) -> Settings {
     settings
 }
 
+/// Ticks at this time, and runs the searches, until there is a solve or nothing more to do.
+fn next_solve(coordinator: &mut Coordinator, time: f64) -> Option<Solve> {
+    coordinator.set_time(time);
+    loop {
+        let jobs = coordinator.tick();
+        if jobs.solve.is_some() {
+            return jobs.solve;
+        }
+        coordinator.finish_search(jobs.search?.run());
+    }
+}
+
+/// Hands in a solve, and lets the search that takes it up run.
+fn hand_in(coordinator: &mut Coordinator, solved: Solved) {
+    coordinator.finish_solve(solved);
+    let search = coordinator.tick().search.unwrap();
+    coordinator.finish_search(search.run());
+}
+
 /// A coordinator with two robots that meet head-on in an aisle with one siding, and the job for them.
-fn head_on(settings: Settings) -> (Coordinator, Job) {
+fn head_on(settings: Settings) -> (Coordinator, Solve) {
     let mut coordinator = Coordinator::new(settings, 0).unwrap();
     coordinator.set_floor(drawn(&["##.######", ".........", "#########", "#########"]).1);
     for (name, from, to) in [("a", at(0, 2), at(8, 2)), ("b", at(8, 2), at(0, 2))] {
-        coordinator.set_pose(name, Pose { at: from, yaw: 0.0 }).unwrap();
+        coordinator.set_pose(name, fresh(from.x, from.y, 0.0)).unwrap();
         coordinator.set_goal(name, to.into()).unwrap();
     }
-    let job = coordinator.tick(0.0).job.unwrap();
+    let job = next_solve(&mut coordinator, 0.0).unwrap();
     (coordinator, job)
 }
 
@@ -34,11 +55,10 @@ fn the_same_input_and_seed_give_the_same_plan() {
         for index in 0..12 {
             scene.trip(&format!("r{index}"), at(index, index % 5), at(11 - index, index * 2 % 5));
         }
-        scene.run(3.0);
+        scene.run(SETTLING + 2.0);
         scene.send("r3", at(0, 4));
         scene.run(3.0);
-        let coordinator = &scene.world.coordinator;
-        coordinator.robots().map(|id| coordinator.waypoints(id)).collect::<Vec<_>>()
+        all_waypoints(&scene.world.host.fleet)
     };
     assert_eq!(run(), run());
 }
@@ -48,16 +68,16 @@ fn the_status_says_what_the_certificate_covers() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.add("b", at(0, 4));
-    scene.run(2.0);
-    let first = scene.world.coordinator.last_solve().unwrap().clone();
+    scene.run(SETTLING + 1.0);
+    let first = scene.world.host.fleet.last_report().unwrap().clone();
     assert_eq!((first.verdict, first.robots), (Verdict::Certified, 2));
     assert_eq!((first.cost, first.lower_bound), (11, 11));
     assert!(first.detail.contains("every robot"));
 
     scene.send("b", at(4, 4));
-    scene.step();
-    let second = scene.world.coordinator.last_solve().unwrap();
-    assert_eq!((second.verdict, second.robots, second.seconds), (Verdict::Certified, 1, None));
+    scene.run(0.2);
+    let second = scene.world.host.fleet.last_report().unwrap();
+    assert_eq!((second.verdict, second.robots), (Verdict::Certified, 1));
     assert_eq!((second.cost, second.lower_bound), (4, 4));
     assert!(second.detail.contains("only"));
 }
@@ -67,12 +87,76 @@ fn a_route_that_has_to_wait_long_is_not_certified() {
     let mut scene = Scene::new(&["###########.#", "............."]);
     scene.trip("a", at(0, 0), at(12, 0));
     scene.add("b", at(11, 1));
-    scene.run(2.0);
+    scene.run(SETTLING + 1.0);
     scene.send("b", at(5, 0));
-    scene.step();
-    let solve = scene.world.coordinator.last_solve().unwrap();
+    scene.run(0.2);
+    let solve = scene.world.host.fleet.last_report().unwrap();
     assert_eq!((solve.verdict, solve.lower_bound), (Verdict::Uncertified, 7));
     assert!(solve.cost > 14);
+}
+
+#[test]
+fn a_fitted_routes_certificate_counts_the_robots_that_make_room() {
+    let mut scene = Scene::new(&["####.#####", "..........", "##########", ".........."]);
+    scene.trip("busy", at(0, 0), at(9, 0));
+    scene.trip("parked", at(3, 2), at(3, 2));
+    scene.add("passer", at(0, 2));
+    scene.run(SETTLING + 1.0);
+    scene.send("passer", at(9, 2));
+    scene.run(0.2);
+    let report = scene.world.host.fleet.last_report().unwrap();
+    let moves = |name| scene.waypoints(name).len() as u64 - 1;
+    assert!(moves("parked") > 0 && report.cost >= moves("passer") + moves("parked"), "{report:?}");
+    assert_eq!((report.verdict, report.robots, report.lower_bound), (Verdict::Uncertified, 2, 9));
+}
+
+#[test]
+fn a_failed_solve_stays_in_the_status_while_other_routes_are_fitted() {
+    let mut scene = Scene::new(&[format!("....#.....#{}", ".".repeat(80))]);
+    scene.trip("busy", at(11, 0), at(90, 0));
+    scene.trip("a", at(0, 0), at(3, 0));
+    scene.trip("b", at(3, 0), at(0, 0));
+    scene.add("c", at(5, 0));
+    scene.run(20.0);
+    for goal in [at(9, 0), at(5, 0), at(8, 0)] {
+        scene.send("c", goal);
+        scene.run_until(20.0, |scene| {
+            let verdict = scene.world.host.fleet.last_report().unwrap().verdict;
+            assert_eq!(verdict, Verdict::Infeasible);
+            scene.has_arrived("c")
+        });
+    }
+}
+
+#[test]
+fn a_panic_in_one_robots_search_delays_only_that_robot() {
+    let mut scene = Scene::new(&HALL);
+    for (row, name) in (0..).zip(["a", "b", "c"]) {
+        scene.trip(name, at(0, row), at(11, row));
+    }
+    scene.add("unlucky", at(0, 3));
+    scene.add("lucky", at(0, 4));
+    scene.run(SETTLING + 1.0);
+    scene.run_until(1.0, |scene| scene.world.host.search.is_none());
+    scene.send("unlucky", at(5, 3));
+    scene.send("lucky", at(5, 4));
+    let (unlucky, lucky) = (scene.id("unlucky"), scene.id("lucky"));
+    let fleet = &mut scene.world.host.fleet;
+    while let Some(search) = fleet.tick().search {
+        fleet.finish_search(search.run_watched(|robot| assert!(robot != unlucky, "on purpose")));
+    }
+    assert!(fleet.is_routed(lucky));
+    scene.assert_status("unlucky", State::Blocked, "panicked with \"on purpose\"");
+    scene.await_arrival(&["a", "b", "c", "lucky", "unlucky"], 20.0);
+}
+
+#[test]
+fn robots_drive_on_while_a_search_takes_long() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.run(SETTLING + 1.0);
+    scene.world.host.timing = Timing::Counted { search: 100.0, solve: 0.0 };
+    scene.await_arrival(&["a"], 12.0);
 }
 
 #[test]
@@ -80,35 +164,36 @@ fn options_can_be_changed_while_the_fleet_drives() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.add("b", at(0, 4));
-    scene.run(2.0);
+    scene.run(SETTLING + 1.0);
     let mut options = with_solver(Solver::Ecbs).options;
     options.suboptimality = Suboptimality::new(1.5).unwrap();
-    scene.world.coordinator.set_options(options.clone()).unwrap();
+    scene.world.host.fleet.set_options(options.clone()).unwrap();
     options.deadline = Duration::ZERO;
-    let refusal = scene.world.coordinator.set_options(options).unwrap_err();
+    let refusal = scene.world.host.fleet.set_options(options).unwrap_err();
     assert!(refusal.to_string().starts_with("deadline is 0"));
 
     scene.send("b", at(4, 4));
     scene.await_arrival(&["a", "b"], 20.0);
-    let solve = scene.world.coordinator.last_solve().unwrap();
+    let solve = scene.world.host.fleet.last_report().unwrap();
     assert_eq!((solve.solver, solve.suboptimality.as_f64()), (Solver::Ecbs, 1.5));
-    assert!(solve.seconds.is_some());
+    assert!(solve.detail.contains("every robot"));
 }
 
 #[test]
 fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
     let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
     scene.trip("a", at(0, 0), at(11, 0));
-    scene.run(2.0);
+    scene.run(SETTLING + 1.0);
+    scene.solve_in(0.15);
     scene.send("a", at(0, 4));
-    while scene.world.now() < 20.0 {
+    while scene.world.now() < SETTLING + 19.0 {
         scene.step();
-        if let Some((_, solved)) = &mut scene.world.solving {
+        if let Some((_, solved)) = &mut scene.world.host.solve {
             solved.report = Err("out of order".into());
         }
     }
     assert!(scene.robot("a").rests_on(at(11, 0)));
-    let solve = scene.world.coordinator.last_solve().unwrap();
+    let solve = scene.world.host.fleet.last_report().unwrap();
     assert_eq!((solve.verdict, solve.detail.as_str()), (Verdict::Failed, "out of order"));
     scene.await_arrival(&["a"], 60.0);
 }
@@ -118,8 +203,8 @@ fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
     let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
     scene.trip("a", at(0, 0), at(11, 0));
     scene.add("b", at(11, 4));
-    scene.run(2.0);
-    scene.world.solve_time = Some(20.0);
+    scene.run(SETTLING + 1.0);
+    scene.solve_in(20.0);
     scene.send("b", at(0, 0));
     scene.run(15.0);
     assert!(scene.place("a").x < 5.0 && scene.robot("a").speed() == 0.0);
@@ -130,12 +215,12 @@ fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
 fn a_solve_that_has_gone_stale_is_cancelled_and_its_plan_is_not_used() {
     let (mut coordinator, job) = head_on(patient());
     let solved = job.run(&mut Planner::default(), Watch::default());
-    coordinator.set_pose("newcomer", Pose::new(4.5, 2.5, 0.0)).unwrap();
-    coordinator.tick(0.1);
+    coordinator.set_pose("newcomer", fresh(4.5, 2.5, 0.0)).unwrap();
+    assert!(next_solve(&mut coordinator, 0.1).is_none());
     assert!(job.cancel.load(Ordering::Relaxed));
-    coordinator.solved(&solved);
+    hand_in(&mut coordinator, solved);
     assert!(!coordinator.is_routed(0));
-    assert_eq!(coordinator.tick(0.2).job.unwrap().names.len(), 3);
+    assert_eq!(next_solve(&mut coordinator, 0.4).unwrap().robots.len(), 3);
 }
 
 #[test]
@@ -146,14 +231,15 @@ fn a_panic_in_a_solve_fails_only_that_solve() {
     let (mut coordinator, job) = head_on(settings);
     let mut planner = Planner::default();
     let explode = |_: &[_]| panic!("on purpose");
-    coordinator.solved(&job.run(&mut planner, Watch::default().listen(Duration::ZERO, &explode)));
-    let solve = coordinator.last_solve().unwrap();
+    let watch = Watch::default().listen(Duration::ZERO, &explode);
+    hand_in(&mut coordinator, job.run(&mut planner, watch));
+    let solve = coordinator.last_report().unwrap();
     assert_eq!(solve.verdict, Verdict::Failed);
     assert_eq!(solve.detail, "the solver panicked: on purpose");
 
-    let job = coordinator.tick(0.9).job.unwrap();
-    coordinator.solved(&job.run(&mut planner, Watch::default()));
-    assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Certified);
+    let job = next_solve(&mut coordinator, 0.9).unwrap();
+    hand_in(&mut coordinator, job.run(&mut planner, Watch::default()));
+    assert_eq!(coordinator.last_report().unwrap().verdict, Verdict::Certified);
 }
 
 #[test]
@@ -167,10 +253,10 @@ fn a_plan_in_which_robots_collide_is_thrown_away() {
     };
     let cell = |x| job.floor.cell_at(at(x, 2)).unwrap();
     plan.paths = vec![(0..=8).map(cell).collect(), (0..=8).rev().map(cell).collect()];
-    coordinator.solved(&solved);
-    assert_eq!(coordinator.last_solve().unwrap().verdict, Verdict::Failed);
-    assert_eq!(coordinator.waypoints(0).len(), 1);
-    coordinator.check().unwrap();
+    hand_in(&mut coordinator, solved);
+    assert_eq!(coordinator.last_report().unwrap().verdict, Verdict::Failed);
+    assert_eq!(all_waypoints(&coordinator)[0].len(), 1);
+    coordinator.forecast().unwrap().check().unwrap();
 }
 
 #[test]
@@ -179,8 +265,9 @@ fn a_goal_whose_solve_failed_is_not_starved_by_a_stream_of_others() {
         let mut scene = Scene::with(&HALL, with_solver(solver));
         scene.trip("unlucky", at(0, 0), at(11, 0));
         scene.add("restless", at(5, 3));
-        scene.step();
-        scene.world.solving.as_mut().unwrap().1.report = Err("out of order".into());
+        scene.solve_in(0.15);
+        scene.run_until(1.0, |scene| scene.world.host.solve.is_some());
+        scene.world.host.solve.as_mut().unwrap().1.report = Err("out of order".into());
         for tick in 0..200 {
             scene.send("restless", at(3 + tick % 5, 3 + tick % 2));
             scene.step();
@@ -192,7 +279,7 @@ fn a_goal_whose_solve_failed_is_not_starved_by_a_stream_of_others() {
 #[test]
 fn a_map_that_changes_faster_than_a_solve_starves_nobody() {
     let mut scene = Scene::new(&HALL);
-    scene.world.solve_time = Some(0.5);
+    scene.solve_in(0.5);
     scene.trip("a", at(0, 0), at(11, 0));
     for tick in 0..200 {
         let mut rows = HALL;

@@ -2,12 +2,13 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fleet_mapf::fleet::{Coordinator, Limits, Settings, Waypoint};
+use fleet_mapf::fleet::{Coordinator, Settings, Waypoint};
 use fleet_mapf::floor::Point;
+use fleet_mapf::robot::Limits;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::scene::{RADIUS, Scene, at, patient};
+use crate::scene::{RADIUS, Scene, all_waypoints, at, patient};
 
 const ROUNDING: f64 = 1e-6;
 
@@ -22,9 +23,9 @@ fn place_at(waypoints: &[Waypoint], time: f64) -> Point {
     }
 }
 
-/// The least distance, from `now` on, between any two robots that keep their times.
-pub fn least_separation(coordinator: &Coordinator, now: f64) -> f64 {
-    let all = coordinator.robots().map(|id| coordinator.waypoints(id));
+/// The least distance, from now on, between any two robots that keep their times.
+pub fn least_separation(fleet: &Coordinator) -> f64 {
+    let (all, now) = (all_waypoints(fleet).into_iter(), fleet.now());
     let all: Vec<_> = all.filter(|waypoints| !waypoints.is_empty()).collect();
     let end = all.iter().flatten().map(|it| it.depart).fold(now, f64::max);
     let mut least = f64::INFINITY;
@@ -103,11 +104,11 @@ fn trajectories_keep_apart_and_within_the_limits_while_goals_change() {
         scene.step();
         for _ in 0..40 {
             scene.step();
-            let coordinator = &scene.world.coordinator;
-            assert!(least_separation(coordinator, scene.world.now()) >= 2.0 * RADIUS);
-            for id in coordinator.robots() {
+            let coordinator = &scene.world.host.fleet;
+            assert!(least_separation(coordinator) >= 2.0 * RADIUS);
+            for waypoints in all_waypoints(coordinator) {
                 // The robot is part of the way through its first move, so that one's times are past.
-                assert_drivable(&coordinator.waypoints(id)[1..], limits);
+                assert_drivable(&waypoints[1..], limits);
             }
             scene.run(2.0);
             let goal = at(random.random_range(0..10), random.random_range(0..3) * 2);

@@ -2,39 +2,41 @@
 
 use fleet_mapf::fleet::State;
 use fleet_mapf::floor::Point;
+use fleet_mapf::sim::Body;
+use nalgebra::Vector2;
 
-use crate::scene::{HALL, LOOP, Scene, at};
+use crate::scene::{HALL, LOOP, SETTLING, Scene, at};
 
 /// One robot follows another along the lower aisle.
 fn pair_in_aisle() -> Scene {
     let mut scene = Scene::new(&LOOP);
     scene.trip("front", at(3, 0), at(13, 0));
     scene.trip("behind", at(0, 0), at(12, 0));
-    scene.run(4.0);
+    scene.run(SETTLING + 3.0);
     scene
 }
 
 #[test]
 fn the_others_go_round_a_robot_that_breaks_down_and_it_rejoins() {
     let mut scene = pair_in_aisle();
-    scene.member("front").robot.stall_until(f64::INFINITY);
+    scene.hold("front", f64::INFINITY);
     scene.await_arrival(&["behind"], 60.0);
     scene.assert_status("front", State::Stalled, "no progress");
-    scene.member("front").robot.stall_until(0.0);
+    scene.hold("front", 0.0);
     scene.await_arrival(&["front", "behind"], 60.0);
 }
 
 #[test]
 fn a_silent_robot_keeps_what_it_was_released_and_gets_no_more() {
     let mut scene = pair_in_aisle();
-    scene.member("front").silent = true;
+    scene.silence("front", true);
     scene.run(0.2);
     let released = scene.released("front");
     scene.await_arrival(&["behind"], 60.0);
     scene.assert_status("front", State::Lost, "no pose for more than 3 s");
     assert_eq!(scene.released("front"), released);
     assert!(scene.robot("front").rests_on(*released.last().unwrap()));
-    scene.member("front").silent = false;
+    scene.silence("front", false);
     scene.await_arrival(&["front", "behind"], 60.0);
 }
 
@@ -43,16 +45,16 @@ fn a_robot_that_bars_the_only_way_is_named_and_can_be_removed() {
     let mut scene = Scene::new(&["........"]);
     scene.add("other", at(0, 0));
     scene.add("dead", at(4, 0));
-    scene.run(2.0);
-    scene.member("dead").silent = true;
+    scene.run(SETTLING + 1.0);
+    scene.silence("dead", true);
     scene.run(4.0);
     scene.send("other", at(7, 0));
     scene.run(5.0);
     scene.assert_status("other", State::Blocked, "barred by \"dead\"");
-    scene.world.members.pop();
-    scene.world.coordinator.remove("dead").unwrap();
+    scene.member("dead").body = Body::Absent;
+    scene.world.host.fleet.remove("dead").unwrap();
     scene.await_arrival(&["other"], 15.0);
-    assert_eq!(scene.world.coordinator.robots().count(), 1);
+    assert_eq!(scene.world.host.fleet.robots().count(), 1);
 }
 
 #[test]
@@ -60,7 +62,7 @@ fn a_robot_that_is_removed_and_reports_again_joins_with_higher_numbers() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(5, 0));
     scene.await_arrival(&["a"], 15.0);
-    scene.world.coordinator.remove("a").unwrap();
+    scene.world.host.fleet.remove("a").unwrap();
     scene.step();
     scene.send("a", at(0, 0));
     scene.await_arrival(&["a"], 15.0);
@@ -78,26 +80,26 @@ fn a_robot_that_is_pushed_off_its_line_is_reported_and_goes_on() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.trip("b", at(11, 2), at(0, 2));
-    scene.run(4.0);
+    scene.run(SETTLING + 3.0);
     scene.carry("a", Point::new(4.2, 2.3));
-    scene.member("a").robot.stall_until(4.5);
+    scene.hold("a", SETTLING + 3.5);
     scene.run(0.6);
     scene.assert_status("a", State::OffPath, "left its line");
-    assert!(scene.world.coordinator.release(scene.id("a")).stop);
+    assert!(scene.world.host.fleet.release(scene.id("a")).stop);
     scene.await_arrival(&["a", "b"], 60.0);
 }
 
 #[test]
-fn one_wild_pose_changes_nothing() {
+fn one_pose_far_off_the_line_changes_nothing() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
-    scene.run(4.0);
-    let plan = scene.world.coordinator.plan_id();
-    scene.world.noise = 50.0;
+    scene.run(SETTLING + 3.0);
+    let plan = scene.world.host.fleet.plan_id();
+    scene.member("a").error = Some(Vector2::new(30.0, -20.0));
     scene.step();
-    scene.world.noise = 0.0;
+    scene.silence("a", false);
     scene.await_arrival(&["a"], 15.0);
-    assert_eq!(scene.world.coordinator.plan_id(), plan);
+    assert_eq!(scene.world.host.fleet.plan_id(), plan);
 }
 
 #[test]
@@ -125,7 +127,7 @@ fn two_robots_that_seem_to_overlap_are_reported_until_they_do_not() {
         scene.world.step();
     }
     assert!(scene.has_arrived("a") && scene.has_arrived("b"));
-    assert_eq!(scene.world.judge.collisions(), 1, "only the overlap at the start");
+    assert_eq!(scene.world.judge.contacts.collisions(), 1, "only the overlap at the start");
 }
 
 #[test]
@@ -135,7 +137,7 @@ fn a_pallet_across_planned_ways_is_driven_round() {
     scene.step();
     for name in ["front", "behind"] {
         assert!(scene.waypoints(name).iter().all(|it| it.at != at(11, 0)));
-        assert!(!scene.world.coordinator.release(scene.id(name)).stop);
+        assert!(!scene.world.host.fleet.release(scene.id(name)).stop);
     }
     scene.await_arrival(&["front", "behind"], 90.0);
 }
@@ -147,7 +149,7 @@ fn a_robot_that_is_already_released_into_a_pallet_is_told_to_stop() {
     scene.run_until(20.0, |scene| scene.released("a").contains(&at(7, 0)));
     scene.redraw(&[LOOP[0], LOOP[1], ".......#......"]);
     scene.step();
-    assert!(scene.world.coordinator.release(scene.id("a")).stop);
+    assert!(scene.world.host.fleet.release(scene.id("a")).stop);
     scene.assert_status("a", State::Stopped, "obstacle");
     scene.await_arrival(&["a"], 60.0);
 }
@@ -155,8 +157,8 @@ fn a_robot_that_is_already_released_into_a_pallet_is_told_to_stop() {
 #[test]
 fn the_same_map_again_changes_nothing() {
     let mut scene = pair_in_aisle();
-    let plan = scene.world.coordinator.plan_id();
+    let plan = scene.world.host.fleet.plan_id();
     scene.redraw(&LOOP);
     scene.await_arrival(&["front", "behind"], 15.0);
-    assert_eq!(scene.world.coordinator.plan_id(), plan);
+    assert_eq!(scene.world.host.fleet.plan_id(), plan);
 }

@@ -5,7 +5,7 @@ import time
 
 from diagnostic_msgs.msg import DiagnosticArray
 from fleet_mapf.msg import FleetGoals, FleetPoses, FleetStatus, RobotGoal, RobotPose, RobotStatus
-from geometry_msgs.msg import Point, Pose, Quaternion
+from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -24,6 +24,14 @@ PATIENCE = 60
 def pose(x, y, yaw=0.0):
     turn = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
     return Pose(position=Point(x=float(x), y=float(y)), orientation=turn)
+
+
+def transform(client, parent, child, at):
+    message, placed = TransformStamped(child_frame_id=child), pose(*at)
+    message.header.frame_id, message.header.stamp = parent, client.now()
+    message.transform.translation.x, message.transform.translation.y = at[:2]
+    message.transform.rotation = placed.orientation
+    return message
 
 
 def seconds(stamp):
@@ -52,7 +60,9 @@ class Client:
         self.publishers = {}
         self.status = FleetStatus()
         self.robots = {}
-        self.node.create_subscription(FleetStatus, "fleet/status", self.hear_status, LATCHED)
+        self.status_subscription = self.node.create_subscription(
+            FleetStatus, "fleet/status", self.hear_status, LATCHED
+        )
 
     def close(self):
         for program in self.programs:

@@ -4,25 +4,17 @@ import math
 
 import pytest
 from fleet_mapf.msg import FleetPlan, RobotStatus
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
-from client import LATCHED, pose
+from client import LATCHED, pose, transform
 from floors import Floor
 
 # Each robot's odom frame on the map, the robot in that frame, and so the robot on the map.
 ODOM = {"a": (4.0, 1.0, math.pi / 2), "b": (8.0, 2.0, 0.0)}
 IN_ODOM = (2.0, 1.0)
 ON_MAP = {"a": (3.0, 3.0), "b": (10.0, 3.0)}
-
-
-def transform(client, parent, child, at):
-    message, placed = TransformStamped(child_frame_id=child), pose(*at)
-    message.header.frame_id, message.header.stamp = parent, client.now()
-    message.transform.translation.x, message.transform.translation.y = at[:2]
-    message.transform.rotation = placed.orientation
-    return message
 
 
 def stamped(client, kind, frame, at):

@@ -79,8 +79,10 @@ def test_a_map_and_a_mask_that_do_not_come_again_are_remembered(client, tmp_path
 
 def test_a_damaged_spare_map_is_reported_and_kept(client, tmp_path):
     (tmp_path / "state.json.map").write_text("{")
+    diagnostics = client.diagnostics()
     client.start(Floor.room(), state_file=tmp_path / "state.json")
     client.until_logged("ERROR", "state.json.map")
+    client.until(lambda: "damaged-1" in diagnostics().get("damaged spare map", Entry()).message)
     assert (tmp_path / "state.json.map.damaged-1").read_text() == "{"
     assert json.loads((tmp_path / "state.json.map").read_text())["width"] == 240
 

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::f64::consts::FRAC_PI_2;
 
-use fleet_mapf::fleet::Limits;
-use fleet_mapf::follower::{Follower, Halt, Release, Settings, Velocity, Waypoint};
+use fleet_mapf::fleet::{Drive, DrivePoint};
+use fleet_mapf::follower::{Follower, Halt, Settings, Velocity};
+use fleet_mapf::robot::{Limits, Pose};
 use nalgebra::{Isometry2, Point2, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -13,9 +14,13 @@ const TICK: f64 = 0.05;
 const LIMITS: Limits = Limits { max_speed: 1.0, max_acceleration: 1.0, max_turn_rate: 1.5 };
 const CORNER: [(f64, f64); 6] = [(0., 0.), (1., 0.), (2., 0.), (3., 0.), (3., 1.), (3., 2.)];
 
-fn numbered(first: u64, points: &[(f64, f64)]) -> Vec<Waypoint> {
-    let waypoint =
-        |(sequence, &(x, y))| Waypoint { sequence, position: Point2::new(x, y), yaw: FRAC_PI_2 };
+fn numbered(first: u64, points: &[(f64, f64)]) -> Vec<DrivePoint> {
+    let waypoint = |(sequence, &(x, y))| DrivePoint {
+        sequence,
+        at: Point2::new(x, y),
+        yaw: FRAC_PI_2,
+        max_speed: f64::INFINITY,
+    };
     (first..).zip(points).map(waypoint).collect()
 }
 
@@ -31,6 +36,11 @@ struct Robot {
     noise: f64,
     random: SmallRng,
     reports_pose: bool,
+    /// The seconds that poses take to come, and those that are on their way.
+    pose_age: f64,
+    measured: VecDeque<(f64, Pose)>,
+    /// What the planner keeps sending, if it sends drives.
+    drive: Option<Drive>,
     /// The plan and the waypoint that the planner keeps sending.
     release: Option<(u64, u64)>,
     stop: bool,
@@ -42,7 +52,7 @@ impl Robot {
         Self {
             follower: Follower::new(Settings {
                 limits: LIMITS,
-                pose_timeout: 0.5,
+                max_pose_age: 0.5,
                 planner_timeout: 2.0,
             }),
             now: 0.0,
@@ -53,6 +63,9 @@ impl Robot {
             noise: 0.0,
             random: SmallRng::seed_from_u64(1),
             reports_pose: true,
+            pose_age: 0.0,
+            measured: VecDeque::new(),
+            drive: None,
             release: None,
             stop: false,
             trail: Vec::new(),
@@ -63,6 +76,12 @@ impl Robot {
     fn released_to(mut self, sequence: u64) -> Self {
         self.follower.on_plan(1, numbered(10, &CORNER));
         self.release = Some((1, sequence));
+        self
+    }
+
+    /// With a drive along the first points of [`CORNER`].
+    fn driven(mut self, points: usize) -> Self {
+        self.drive = Some(Drive { released: numbered(10, &CORNER[..points]), ..Drive::default() });
         self
     }
 
@@ -78,15 +97,17 @@ impl Robot {
             if self.reports_pose {
                 let [x, y, yaw] =
                     [(); 3].map(|()| self.noise * self.random.random_range(-1.0..1.0));
-                self.follower
-                    .on_pose(self.now, self.pose * Isometry2::new(Vector2::new(x, y), yaw));
+                let seen = self.pose * Isometry2::new(Vector2::new(x, y), yaw);
+                let at = seen.translation.vector.into();
+                self.measured.push_back((self.now, Pose { at, yaw: seen.rotation.angle() }));
+            }
+            let due = self.measured.partition_point(|it| it.0 + self.pose_age <= self.now + 1e-9);
+            self.measured.drain(..due).for_each(|(time, pose)| self.follower.on_pose(time, pose));
+            if let Some(drive) = &self.drive {
+                self.follower.on_drive(self.now, self.now, drive);
             }
             if let Some((plan, sequence)) = self.release {
-                self.follower.on_release(
-                    self.now,
-                    plan,
-                    Some(Release { sequence, stop: self.stop }),
-                );
+                self.follower.on_release(self.now, plan, Some((sequence, self.stop)));
             }
             command = self.follower.command(self.now);
             self.delayed.push_back(command.unwrap_or_default());
@@ -193,7 +214,7 @@ fn told_to_stop_it_stands_on_its_line_until_it_may_go_on() {
 fn once_stopped_it_does_not_go_back_to_its_old_release_while_the_new_plan_is_missing() {
     for is_told in [true, false] {
         let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
-        robot.run(TICK).unwrap();
+        robot.run(3.0 * TICK).unwrap();
         (robot.release, robot.stop) = (is_told.then_some((7, 70)), true);
         robot.run(3.5).unwrap_err();
         let (x, y) = (robot.position().x, robot.position().y);
@@ -222,10 +243,11 @@ fn it_stops_while_poses_or_the_planner_are_silent() {
 }
 
 #[test]
-fn a_pose_from_before_the_clock_jumped_back_is_not_driven_by() {
+fn a_pose_from_before_the_clock_jumped_is_not_driven_by() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
     robot.run(2.0).unwrap();
-    (robot.now, robot.reports_pose) = (0.0, false);
+    robot.follower.forget();
+    robot.reports_pose = false;
     assert_eq!(robot.run(TICK), Err(Halt::PoseSilent));
 }
 
@@ -250,6 +272,7 @@ fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
 fn a_robot_that_stands_at_its_only_waypoint_does_not_shuffle() {
     let mut robot = Robot::at(0.05, 0.05, FRAC_PI_2).released_to(10);
     robot.noise = 0.03;
+    robot.run(3.0 * TICK).unwrap();
     for _ in 0..100 {
         assert_eq!(robot.run(TICK), Ok(Velocity::default()));
     }
@@ -264,4 +287,46 @@ fn after_a_restart_of_the_planner_the_old_release_counts_for_nothing() {
     robot.release = Some((900, 9001));
     robot.run(8.0).unwrap();
     robot.assert_stands_at(1.0, 1.0);
+}
+
+#[test]
+fn it_is_steady_and_arrives_at_every_pose_age_that_it_accepts() {
+    for (max_pose_age, pose_age) in [(0.5, 0.15), (0.5, 0.3), (0.5, 0.45), (1.5, 1.4), (4.0, 3.0)] {
+        for lag in [0, 2, 4] {
+            let mut robot = Robot::at(0.0, 0.0, 2.0).driven(6);
+            robot.follower = Follower::new(Settings { max_pose_age, ..Settings::default() });
+            (robot.pose_age, robot.veer, robot.noise) = (pose_age, 0.03, 0.003);
+            robot.delayed.resize(lag, Velocity::default());
+            assert_eq!(robot.run(20.0 + 20.0 * pose_age), Ok(Velocity::default()));
+            let miss = (robot.position() - Point2::new(3.0, 2.0)).norm();
+            let off_line = |at: &Point2<f64>| at.y.abs().min((at.x - 3.0).abs());
+            let worst = robot.trail.iter().map(off_line).fold(miss, f64::max);
+            assert!(worst < 0.05, "{worst} m at {pose_age} s and a lag of {lag}");
+        }
+    }
+}
+
+#[test]
+fn it_drives_what_is_released_no_faster_than_it_is_told_and_never_the_horizon() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).driven(4);
+    let drive = robot.drive.as_mut().unwrap();
+    (drive.released[3].max_speed, drive.horizon) = (0.3, numbered(14, &CORNER[4..]));
+    for _ in 0..300 {
+        let speed = robot.run(TICK).unwrap_or_default().linear;
+        assert!(robot.position().x < 2.0 || speed <= 0.3, "{speed} at {}", robot.position());
+    }
+    robot.assert_stands_at(3.0, 0.0);
+}
+
+#[test]
+fn a_drive_that_has_been_overtaken_or_comes_very_late_moves_nothing() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).driven(4);
+    let old = robot.drive.replace(Drive::stop()).unwrap();
+    robot.run(5.0).unwrap_err();
+    robot.drive = None;
+    robot.follower.on_drive(robot.now, robot.now - 0.5, &old);
+    assert_eq!(robot.run(TICK), Err(Halt::ToldToStop));
+    robot.run(5.0).unwrap_err();
+    robot.follower.on_drive(robot.now, robot.now - 3.0, &old);
+    assert_eq!(robot.run(TICK), Err(Halt::PlannerSilent));
 }

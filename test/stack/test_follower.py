@@ -1,50 +1,24 @@
 """follower_node over ROS 2, with the test as its base and, in most cases, as its planner."""
 
 import math
-import time
 
 import pytest
-from fleet_mapf.msg import FleetPlan, FleetRelease, RobotRelease, Trajectory, Waypoint
+from fleet_mapf.msg import (
+    Drive,
+    DrivePoint,
+    FleetDrives,
+    FleetPlan,
+    FleetRelease,
+    RobotRelease,
+    Trajectory,
+    Waypoint,
+)
 from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
 
-from client import LATCHED, pose
+from bases import Base
+from client import LATCHED
 
 BRISK = {"max_acceleration": 4.0, "max_turn_rate": 3.0}
-
-
-class Base:
-    """A differential base that keeps to its last command until it gets another."""
-
-    def __init__(self, client, name, x=0.0, y=0.0, kind=Twist):
-        self.client = client
-        self.x, self.y, self.yaw = x, y, 0.0
-        self.commands = client.listen(kind, f"{name}/cmd_vel")
-        self.moved = time.monotonic()
-        self.reporting = client.repeat(f"{name}/odom", self.report, period=0.03)
-
-    @property
-    def twist(self):
-        last = self.commands[-1] if self.commands else Twist()
-        return getattr(last, "twist", last)
-
-    @property
-    def stands(self):
-        return self.twist == Twist()
-
-    def report(self):
-        # Time that a busy machine takes away from the test does not pass for the base.
-        step, self.moved = min(time.monotonic() - self.moved, 0.05), time.monotonic()
-        self.yaw += self.twist.angular.z * step
-        self.x += self.twist.linear.x * math.cos(self.yaw) * step
-        self.y += self.twist.linear.x * math.sin(self.yaw) * step
-        odometry = Odometry()
-        odometry.header.frame_id = "map"
-        odometry.pose.pose = pose(self.x, self.y, self.yaw)
-        return odometry
-
-    def stands_at(self, x, y):
-        return self.stands and math.dist((self.x, self.y), (x, y)) < 0.15
 
 
 def follow(client, points, released, frame="map", **parameters):
@@ -75,6 +49,22 @@ def test_it_drives_to_its_release_and_no_further(client, kind):
     if stamped:
         assert base.commands[-1].header.frame_id == "base_link"
         assert base.commands[-1].header.stamp.sec > 0
+
+
+@pytest.mark.parametrize("topic", ["a/drive", "fleet/drives"])
+def test_it_drives_the_last_drive_and_stands_for_one_that_it_cannot_trust(client, topic):
+    base = Base(client, "a")
+    follower = client.run("follower_node", robots=["a"], **BRISK)
+    points = [DrivePoint(sequence=10 * i, x=x) for i, x in enumerate([0.0, 0.5, 500.0])]
+    drive = Drive(robot="a", released=points[:2], horizon=points[2:])
+    drive.header.frame_id = "map"
+    client.repeat(topic, lambda: drive if topic == "a/drive" else FleetDrives(drives=[drive]))
+    client.until(lambda: base.stands_at(0.5, 0))
+    drive.released = points
+    client.until(lambda: not base.stands)
+    points[2].max_speed = math.nan
+    client.until(lambda: base.stands and "cannot follow it" in follower.log)
+    assert client.node.count_subscribers("fleet/plan") == 0
 
 
 def test_it_stops_for_silence_for_the_planner_and_for_ctrl_c(client):

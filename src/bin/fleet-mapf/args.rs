@@ -152,7 +152,7 @@ impl SolverArgs {
 }
 
 /// Parses an enum by name, so that help, completions and errors list the names.
-fn one_of<T>() -> impl TypedValueParser<Value = T>
+pub fn one_of<T>() -> impl TypedValueParser<Value = T>
 where
     T: VariantNames + FromStr<Err = strum::ParseError> + Clone + Send + Sync + 'static,
 {

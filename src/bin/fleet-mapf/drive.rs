@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use fleet_mapf::fleet::{Limits, Settings};
+use fleet_mapf::fleet::Settings;
+use fleet_mapf::robot::Limits;
 
 use crate::args::SolverArgs;
 

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use fleet_mapf::fleet::{
-    Coordinator, Goal, Pose, RobotId, Settings, Solve, State, Verdict, Waypoint,
-};
+use fleet_mapf::fleet::{self, Cadence, Coordinator, Fix, Goal, Jobs, Settings, State, Waypoint};
 use fleet_mapf::floor::Point;
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::robots;
 use fleet_mapf::mapf::{Planner, Watch};
+use fleet_mapf::robot::{Pose, RobotId};
+use fleet_mapf::routing::{Report, Verdict};
 use serde::Serialize;
 
 use crate::args::{FloorArgs, SolverArgs};
@@ -84,20 +84,22 @@ pub fn run(args: &Args) -> Result<Exit> {
     let mut coordinator = Coordinator::new(settings, 0)?;
     coordinator.set_floor(Arc::new(floor));
     for robots::Robot { name, start, goal } in robots::load(&args.robots)? {
-        coordinator.set_pose(&name, Pose::new(start.x, start.y, start.yaw.unwrap_or(0.0)))?;
+        let pose = Pose::new(start.x, start.y, start.yaw.unwrap_or(0.0));
+        coordinator.set_pose(&name, Fix { pose, time: 0.0, cadence: Cadence::Steady })?;
         if let Some(robots::Pose { x, y, yaw }) = goal {
             coordinator.set_goal(&name, Goal { yaw, ..Point::new(x, y).into() })?;
         }
     }
     let solve = solve(&mut coordinator);
+    let trajectories = coordinator.forecast().map(|it| it.plan().trajectories).unwrap_or_default();
 
     let solve = solve.as_ref();
     let planned = Planned {
         status: solve.map_or(Verdict::Certified, |it| it.verdict).to_string(),
         cost: solve.map_or(0, |it| it.cost),
         lower_bound: solve.map_or(0, |it| it.lower_bound),
-        seconds: solve.and_then(|it| it.seconds).unwrap_or(0.0),
-        robots: coordinator.robots().map(|id| trajectory(&coordinator, id)).collect(),
+        seconds: solve.map_or(0.0, |it| it.seconds),
+        robots: trajectories.iter().map(|it| trajectory(&coordinator, it)).collect(),
     };
     if args.json {
         output::json(&planned)?;
@@ -106,25 +108,27 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     if let Some(path) = &args.output.replay {
         let mut recording = Recording::new("A plan", &map, radius);
-        coordinator.robots().for_each(|id| record(&coordinator, id, &mut recording));
+        trajectories.iter().for_each(|it| record(&coordinator, it, &mut recording));
         recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let is_complete = planned.robots.iter().all(|robot| robot.problem.is_none());
     Ok(if is_complete { Exit::Done } else { Exit::NoPlan })
 }
 
-/// Ticks, with the time standing still, until nothing more comes of it. Returns the first solve,
+/// Ticks, with the time standing still, until nothing more comes of it. Returns the first report,
 /// which is that of the whole list: after a failure, later ones only rescue part of it.
-fn solve(coordinator: &mut Coordinator) -> Option<Solve> {
+fn solve(coordinator: &mut Coordinator) -> Option<Report> {
     let (mut planner, mut first) = (Planner::default(), None);
     loop {
-        let changes = coordinator.tick(0.0);
-        match changes.job {
-            Some(job) => coordinator.solved(&job.run(&mut planner, Watch::default())),
-            None if changes.plan => {}
-            None => return first,
+        match coordinator.tick() {
+            Jobs { search: None, solve: None, is_placing: false } => return first,
+            Jobs { search, solve, .. } => {
+                search.into_iter().for_each(|search| coordinator.finish_search(search.run()));
+                let solved = solve.map(|solve| solve.run(&mut planner, Watch::default()));
+                solved.into_iter().for_each(|solved| coordinator.finish_solve(solved));
+            }
         }
-        first = first.or_else(|| coordinator.last_solve().cloned());
+        first = first.or_else(|| coordinator.last_report().cloned());
     }
 }
 
@@ -134,21 +138,21 @@ fn problem(coordinator: &Coordinator, id: RobotId) -> Option<String> {
     (is_trouble && !coordinator.is_routed(id)).then_some(status.reason)
 }
 
-fn trajectory(coordinator: &Coordinator, id: RobotId) -> Trajectory<'_> {
-    let stop = |waypoint: Waypoint| Stop {
+fn trajectory<'a>(coordinator: &'a Coordinator, planned: &'a fleet::Trajectory) -> Trajectory<'a> {
+    let stop = |waypoint: &Waypoint| Stop {
         sequence: waypoint.sequence,
         x: waypoint.at.x,
         y: waypoint.at.y,
         yaw: waypoint.yaw,
         arrive: waypoint.arrive,
         depart: waypoint.depart,
-        waits_for: waypoint.waits_for.map(|(other, _)| coordinator.name(other)),
+        waits_for: waypoint.waits_for.map(|(other, _)| &**coordinator.name(other)),
         waits_for_sequence: waypoint.waits_for.map(|(_, sequence)| sequence),
     };
     Trajectory {
-        name: coordinator.name(id),
-        problem: problem(coordinator, id),
-        waypoints: coordinator.waypoints(id).into_iter().map(stop).collect(),
+        name: &planned.name,
+        problem: problem(coordinator, planned.robot),
+        waypoints: planned.waypoints.iter().map(stop).collect(),
     }
 }
 
@@ -171,7 +175,8 @@ fn describe(planned: &Planned<'_>) -> Result<()> {
 }
 
 /// Adds a robot that keeps its times exactly.
-fn record(coordinator: &Coordinator, id: RobotId, recording: &mut Recording) {
+fn record(coordinator: &Coordinator, planned: &fleet::Trajectory, recording: &mut Recording) {
+    let (id, waypoints) = (planned.robot, &planned.waypoints);
     let index = recording.add_robot(coordinator.name(id));
     let Some(Pose { at, mut yaw }) = coordinator.pose(id) else {
         return;
@@ -179,7 +184,6 @@ fn record(coordinator: &Coordinator, id: RobotId, recording: &mut Recording) {
     recording.pose(index, 0.0, [at.x, at.y, yaw]);
     let goal = coordinator.goal(id).map(|goal| goal.at.into());
     let note = |text, waits_for| Note { text, goal, waits_for };
-    let waypoints = coordinator.waypoints(id);
     for (waypoint, next) in waypoints.iter().zip(waypoints.iter().skip(1).map(Some).chain([None])) {
         let Waypoint { at, arrive, depart, .. } = *waypoint;
         let turning = coordinator.settings().limits.turning_time(yaw, waypoint.yaw);

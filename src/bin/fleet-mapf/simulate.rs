@@ -1,12 +1,13 @@
 //! `fleet-mapf simulate`: a fleet with endless goals, judged in metres.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use fleet_mapf::fleet::MAX_ROBOTS;
 use fleet_mapf::formats::replay::{Note, Recording};
-use fleet_mapf::sim::{self, Obeys, Robot, Shift, Summary, TICK, Tasks, World};
+use fleet_mapf::sim::{self, Conditions, Setup, Shift, Summary, TICK, Tasks, World};
 use serde::Serialize;
 
 use crate::args::{self, FloorArgs, SolverArgs};
@@ -17,8 +18,10 @@ const EXAMPLES: &str = "\
 Examples:
   fleet-mapf simulate --robots 40 --duration 600 --replay run.html
   fleet-mapf simulate --map depot.yaml --robots 20 --duration 3600 --delay-probability 0.3
+  fleet-mapf simulate --map depot.yaml --robots 12 --duration 3600 --conditions hostile --seed 7
 
-Exit status: 1 if there was a collision or a deadlock.";
+Exit status: 1 if there was a collision or a deadlock, or a robot exceeded its limits. Under hostile
+conditions, also if a goal was not reached once the trouble had ended.";
 
 /// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
 #[derive(clap::Args)]
@@ -33,6 +36,9 @@ pub struct Args {
     /// How long they work, in simulated seconds
     #[arg(long, value_name = "SIM_SECONDS", value_parser = args::seconds)]
     duration: std::time::Duration,
+    /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
+    #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
+    conditions: Conditions,
     /// The chance, at each waypoint, that a robot brakes for up to 2 s
     #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
     delay_probability: f64,
@@ -64,7 +70,12 @@ struct Figures {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let settings = args.drive.settings(&args.solver)?;
+    let mut settings = args.drive.settings(&args.solver)?;
+    if args.conditions != Conditions::Ideal {
+        ensure!(!args.ignore_releases, "--ignore-releases needs --conditions ideal");
+        // A solve on several threads would not repeat.
+        settings.options.threads = NonZeroUsize::MIN;
+    }
     let (map, floor) = if let Some(path) = &args.map {
         args.floor.load(path)?
     } else {
@@ -72,16 +83,15 @@ pub fn run(args: &Args) -> Result<Exit> {
         let floor = args.floor.lay(&map, &args.floor.settings())?;
         (map, floor)
     };
-    let (floor, limits, seed) = (Arc::new(floor), settings.limits, args.solver.seed);
-    let tasks = Tasks::new(&floor, args.robots as usize, seed)?;
-    let delay = |index: usize, robot: Robot| {
-        robot.delayed(args.delay_probability, seed.rotate_left(32) ^ index as u64)
+    let (floor, limits) = (Arc::new(floor), settings.limits);
+    let setup = Setup {
+        conditions: args.conditions,
+        delay_probability: args.delay_probability,
+        ignores_releases: args.ignore_releases,
+        seed: args.solver.seed,
     };
-    let obeys = if args.ignore_releases { Obeys::Times } else { Obeys::Releases };
-    let mut world = World::new(&map, Arc::clone(&floor), settings)?;
-    world.sends_whole_plans = args.ignore_releases;
-    let mut shift =
-        Shift::new(world, tasks.clone(), |index, robot| delay(index, robot).obeying(obeys));
+    let tasks = Tasks::new(&floor, args.robots as usize, setup.seed)?;
+    let mut shift = Shift::new(&map, Arc::clone(&floor), settings, tasks.clone(), setup)?;
 
     let mut recording = args.output.replay.as_ref().map(|path| {
         let title = format!("{} robots with endless goals", args.robots);
@@ -96,9 +106,9 @@ pub fn run(args: &Args) -> Result<Exit> {
 
     let figures = Figures {
         summary: shift.summary(),
-        goals_without_traffic: args
-            .compare
-            .then(|| sim::goals_without_traffic(floor, limits, tasks, delay, seconds)),
+        goals_without_traffic: args.compare.then(|| {
+            sim::goals_without_traffic(floor, limits, tasks, |it| setup.brakes(it), seconds)
+        }),
     };
     if args.json {
         output::json(&figures)?;
@@ -108,7 +118,11 @@ pub fn run(args: &Args) -> Result<Exit> {
     if let Some((path, recording)) = recording {
         recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
-    let is_sound = figures.summary.collisions + figures.summary.deadlocks == 0;
+    let Summary { collisions, deadlocks, livelocks, starvations, limits_exceeded, .. } =
+        figures.summary;
+    let unreached =
+        if args.conditions == Conditions::Hostile { livelocks + starvations } else { 0 };
+    let is_sound = collisions + deadlocks + limits_exceeded + unreached == 0;
     Ok(if is_sound { Exit::Done } else { Exit::NoPlan })
 }
 
@@ -124,20 +138,21 @@ fn work(shift: &mut Shift, seconds: f64, mut recording: Option<&mut Recording>) 
             bar.set_message(format!("{} goals", shift.goals_reached()));
         }
     }
+    shift.wind_down();
     bar.finish_and_clear();
 }
 
 fn record(world: &World, recording: &mut Recording, with_notes: bool) {
-    let coordinator = &world.coordinator;
+    let fleet = &world.host.fleet;
     for (index, member) in world.members.iter().enumerate() {
-        let pose = member.robot.pose();
+        let Some((pose, _)) = member.body.motion() else { continue };
         recording.pose(index, world.now(), [pose.at.x, pose.at.y, pose.yaw]);
-        if with_notes {
-            let status = coordinator.status(index);
+        if let Some(id) = fleet.find(&member.name).filter(|_| with_notes) {
+            let status = fleet.status(id);
             let note = Note {
                 text: &status.to_string(),
-                goal: coordinator.goal(index).map(|goal| goal.at.into()),
-                waits_for: status.waits_for,
+                goal: fleet.goal(id).map(|goal| goal.at.into()),
+                waits_for: status.waits_for.and_then(|other| world.find(fleet.name(other))),
             };
             recording.note(index, world.now(), note);
         }
@@ -154,10 +169,15 @@ fn describe(figures: &Figures) -> Result<()> {
     }
     row("collisions", summary.collisions.to_string())?;
     row("deadlocks", summary.deadlocks.to_string())?;
+    row("livelocks", summary.livelocks.to_string())?;
+    row("starvations", summary.starvations.to_string())?;
+    row("limits exceeded", summary.limits_exceeded.to_string())?;
     if let Some(metres) = summary.min_separation {
         row("least separation", format!("{metres:.3} m"))?;
     }
     row("longest standstill", format!("{:.1} s", summary.longest_standstill))?;
+    row("oldest goal", format!("{:.1} s", summary.oldest_goal_seconds))?;
+    row("worst miss", format!("{:.3} m", summary.worst_miss))?;
     let milliseconds = 1e3 * summary.replan_seconds_p95;
     Ok(row("goal to plan, p95", format!("{milliseconds:.2} ms"))?)
 }

@@ -6,13 +6,16 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{VERSION, check_heading, from_json, require};
-use crate::fleet::{BadInput, Coordinator, Goal, MAX_ROBOTS, Pose, Settings};
+use crate::fleet::{Awaited, BadInput, Coordinator, Goal, MAX_ROBOTS, Settings};
 use crate::floor::Point;
 use crate::formats::text::{self, MIB};
 use crate::formats::{Error, Fault, write_atomically};
 
 /// The most bytes that are read. The largest fleet with the longest names needs less.
 const LARGEST: u64 = 64 * MIB;
+
+/// The file's numbering runs ahead in steps of this, so that it seldom has to be written for that.
+const NUMBERS_AHEAD: u64 = 1_000_000;
 
 /// What outlives the planner.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +89,27 @@ impl Saved {
         Self { version: VERSION, map_frame, numbered: 0, paused: false, robots: Vec::new() }
     }
 
+    /// What has to be kept of `fleet`.
+    pub fn of(fleet: &Coordinator, map_frame: &str) -> Self {
+        let describe = |id| SavedRobot {
+            name: fleet.name(id).to_string(),
+            whereabouts: match fleet.pose(id).map(|pose| pose.at) {
+                Some(at) if fleet.is_lost(id) => Whereabouts::LostAt { x: at.x, y: at.y },
+                None if fleet.awaits(id) != Awaited::UntilHeard => Whereabouts::NeverSeen,
+                _ => Whereabouts::Reporting,
+            },
+            goal: fleet.goal(id).map(Into::into),
+        };
+        let highest =
+            fleet.robots().map(|id| fleet.release(id).sequence).fold(fleet.plan_id(), u64::max);
+        Self {
+            numbered: (highest / NUMBERS_AHEAD + 2) * NUMBERS_AHEAD,
+            paused: fleet.is_paused(),
+            robots: fleet.robots().map(describe).collect(),
+            ..Self::new(map_frame)
+        }
+    }
+
     /// Reads a file.
     ///
     /// # Errors
@@ -111,25 +135,25 @@ impl Saved {
 
         let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
         saved.restore(&mut trial).map_err(Fault::new)?;
-        for SavedRobot { name, whereabouts, .. } in &saved.robots {
-            if let Whereabouts::LostAt { x, y } = *whereabouts {
-                trial.set_pose(name, Pose::new(x, y, 0.0)).map_err(Fault::new)?;
-            }
-        }
         require(trial.robots().count() == robots.len(), "names a robot twice")?;
         Ok(saved)
     }
 
     /// Gives `fleet` the robots and their goals.
     ///
+    /// A robot that was on the floor is still there. One that was lost is put back where it was last
+    /// seen. Any other could be anywhere, so the fleet stands until it has reported or been removed.
+    ///
     /// # Errors
     /// If they do not all fit into it.
     pub fn restore(&self, fleet: &mut Coordinator) -> Result<(), BadInput> {
-        if self.robots.iter().any(|robot| robot.whereabouts != Whereabouts::NeverSeen) {
-            fleet.take_over();
-        }
+        fleet.set_paused(self.paused);
         for robot in &self.robots {
-            fleet.expect(&robot.name)?;
+            match robot.whereabouts {
+                Whereabouts::NeverSeen => fleet.expect(&robot.name, Awaited::Briefly)?,
+                Whereabouts::Reporting => fleet.expect(&robot.name, Awaited::UntilHeard)?,
+                Whereabouts::LostAt { x, y } => fleet.expect_lost(&robot.name, Point::new(x, y))?,
+            }
             if let Some(goal) = &robot.goal {
                 fleet.set_goal(&robot.name, goal.into())?;
             }

@@ -12,7 +12,7 @@ use std::{fs, io};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{Fault, text};
+use super::{Error, Fault, text};
 pub use fleet::{Saved, SavedGoal, SavedRobot, Whereabouts};
 
 const VERSION: u32 = 1;
@@ -53,13 +53,22 @@ pub fn beside(path: &Path, ending: impl Display) -> PathBuf {
     name.into()
 }
 
-/// Moves a damaged file to a name that nothing has, and returns that name.
+/// Loads a file. A damaged one is moved to a name that nothing has, and gives what is wrong with it
+/// and where it is kept.
 ///
 /// # Errors
-/// With the system's reason.
-pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
+/// If it is damaged, and cannot be moved.
+pub fn recover<T>(
+    path: &Path,
+    load: impl FnOnce(&Path) -> Result<T, Error>,
+) -> io::Result<Result<T, String>> {
+    let damage = match load(path) {
+        Ok(loaded) => return Ok(Ok(loaded)),
+        Err(damage) => damage,
+    };
     let mut names = (1..u32::MAX).map(|number| beside(path, format!("damaged-{number}")));
     let kept = names.find(|name| !name.exists()).ok_or(io::ErrorKind::AlreadyExists)?;
-    fs::rename(path, &kept)?;
-    Ok(kept)
+    fs::rename(path, &kept)
+        .map_err(|cause| io::Error::other(format!("{damage}, and cannot be moved: {cause}")))?;
+    Ok(Err(format!("{damage}. It is kept as {}", kept.display())))
 }

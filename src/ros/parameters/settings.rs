@@ -6,10 +6,11 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::Parameters;
-use crate::fleet::{self, BadSetting, Limits};
+use crate::fleet::{self, BadSetting};
 use crate::floor::{self, FloorError, Occupancy, Point};
 use crate::formats::map_server;
 use crate::mapf::{Options, Suboptimality};
+use crate::robot::Limits;
 
 impl Parameters {
     /// The map in the file that the parameter `name` names, if it names one.
@@ -62,6 +63,7 @@ impl Parameters {
             pose_timeout: self.get("pose_timeout", default.pose_timeout)?,
             stall_timeout: self.get("stall_timeout", default.stall_timeout)?,
             settle_time: self.get("settle_time", default.settle_time)?,
+            planner_timeout: self.planner_timeout()?,
             release_lead: self.get("release_lead", default.release_lead)?,
         };
         self.check(&settings)?;
@@ -78,6 +80,11 @@ impl Parameters {
         };
         self.check(&fleet::Settings { limits, ..fleet::Settings::default() })?;
         Ok(limits)
+    }
+
+    /// The seconds for which a follower drives on without hearing from the planner.
+    pub fn planner_timeout(&mut self) -> Result<f64> {
+        self.within("planner_timeout", fleet::Settings::default().planner_timeout, 1e-3..=1e3)
     }
 
     /// How to solve.

@@ -4,6 +4,7 @@
 //! hide any of them. A conflict goes when the next solve speaks, or soon after its own time.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -11,12 +12,12 @@ use r2r::QosProfile;
 use r2r::visualization_msgs::msg::MarkerArray;
 
 use super::drawing::{Colour, Drawing};
-use crate::fleet::Job;
 use crate::floor::Point;
 use crate::mapf::{Conflict, ConflictKind};
 use crate::ros::clock::Clock;
 use crate::ros::node::Node;
 use crate::ros::topics::Outbox;
+use crate::routing::Solve;
 
 /// The earliest conflicts are shown, and the first of those have labels, which are dear in RViz.
 const MOST_SHOWN: usize = 5000;
@@ -37,6 +38,12 @@ pub enum Stage {
     Resolved,
     /// The search ended with them.
     Remaining,
+}
+
+/// A solve, and the names of its agents.
+pub struct Subject {
+    pub solve: Solve,
+    pub names: Vec<Arc<str>>,
 }
 
 /// The conflicts on show.
@@ -73,7 +80,8 @@ impl ConflictView {
     }
 
     /// Replaces what is on show.
-    pub fn show(&mut self, clock: &Clock, job: &Job, stage: Stage, conflicts: &[Conflict]) {
+    pub fn show(&mut self, clock: &Clock, subject: &Subject, stage: Stage, conflicts: &[Conflict]) {
+        let Subject { solve, names } = subject;
         self.spots.clear();
         if !self.is_watched() {
             return;
@@ -81,9 +89,9 @@ impl ConflictView {
         let mut conflicts = conflicts.to_vec();
         conflicts.sort_by_key(|conflict| conflict.time);
         self.spots.extend(conflicts.iter().take(MOST_SHOWN).map(|conflict| {
-            let [a, b] = conflict.agents.map(|agent| &job.names[agent]);
-            let [from, to] = conflict.cells.map(|cell| job.floor.centre(cell));
-            let seconds = f64::from(conflict.time) * job.step_seconds;
+            let [a, b] = conflict.agents.map(|agent| &names[agent]);
+            let [from, to] = conflict.cells.map(|cell| solve.floor.centre(cell));
+            let seconds = f64::from(conflict.time) * solve.step_seconds;
             Spot {
                 kind: conflict.kind,
                 at: nalgebra::center(&from, &to),
@@ -91,7 +99,7 @@ impl ConflictView {
                 until: clock.elapsed() + seconds + LINGER,
             }
         }));
-        (self.stage, self.cell_size) = (stage, job.floor.cell_size());
+        (self.stage, self.cell_size) = (stage, solve.floor.cell_size());
         self.draw(clock);
     }
 

@@ -15,11 +15,14 @@ const OK: u8 = DiagnosticStatus::OK as u8;
 const WARN: u8 = DiagnosticStatus::WARN as u8;
 const ERROR: u8 = DiagnosticStatus::ERROR as u8;
 
-/// What there is to say about the state file.
-pub struct Stored<'a> {
-    /// What was wrong with it at the start.
+/// What diagnostics say that the status does not.
+pub struct Notes<'a> {
+    /// How often the guard has refused what the order allowed.
+    pub refusals: u64,
+    /// What was wrong at the start with the state file, and with the spare maps beside it.
     pub damage: Option<&'a str>,
-    /// The spare maps from beside it that are in use.
+    pub damaged_spares: Vec<&'a str>,
+    /// The spare maps that are in use.
     pub spares: Vec<String>,
 }
 
@@ -28,7 +31,7 @@ pub fn diagnose(
     node: &Node,
     status: &FleetStatus,
     longest_turn: Duration,
-    Stored { damage, spares }: &Stored,
+    Notes { refusals, damage, damaged_spares, spares }: &Notes,
 ) -> Vec<DiagnosticStatus> {
     let pair = |key: &str, value: &dyn ToString| KeyValue {
         key: key.to_owned(),
@@ -54,6 +57,7 @@ pub fn diagnose(
         pair("lower bound", &status.lower_bound),
         pair("solve seconds", &status.solve_seconds),
         pair("longest turn seconds", &longest_turn.as_secs_f64()),
+        pair("guard refusals", refusals),
     ];
     let count = troubled(status).count();
     let summary = format!("{count} of {} robots need attention", status.robots.len());
@@ -70,6 +74,9 @@ pub fn diagnose(
         ),
     ];
     entries.extend(damage.map(|damage| entry("state file", ERROR, damage, Vec::new())));
+    if !damaged_spares.is_empty() {
+        entries.push(entry("damaged spare map", ERROR, &damaged_spares.join("; "), Vec::new()));
+    }
     if !spares.is_empty() {
         entries.push(entry("spare map", WARN, &spares.join("; "), Vec::new()));
     }

@@ -8,8 +8,9 @@ use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::std_msgs::msg::Header;
 
 use crate::fleet::{Coordinator, Goal};
-use crate::ros::convert::{check_rotation, flatten, from_pose};
-use crate::ros::frames::Frames;
+use crate::locate::{Frames, flatten};
+use crate::ros::clock::seconds;
+use crate::ros::convert::{check_rotation, from_pose};
 use crate::ros::node::Node;
 use crate::ros::poses::well_named;
 use crate::ros::topics::{Inbox, LOSSLESS};
@@ -64,21 +65,18 @@ fn hand_over(
 ) {
     let robot = &entry.robot;
     let mut obey = || {
-        node.clock.age(&header.stamp, OLDEST)?;
+        node.clock.checked_age(seconds(&header.stamp), OLDEST)?;
         if entry.cancel {
             return anyhow::Ok(fleet.cancel(robot)?);
         }
         let frame = frames.place(robot, &header.frame_id, &node.clock)?;
-        let pose = flatten(&(frame.transform * from_pose(&entry.pose)?));
+        let pose = flatten(&(frame * from_pose(&entry.pose)?));
         if entry.use_heading {
             let turn = &entry.pose.orientation;
             check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), turn);
         }
-        let yaw = entry.use_heading.then(|| pose.rotation.angle());
-        Ok(fleet.set_goal(
-            robot,
-            Goal { at: pose.translation.vector.into(), yaw, id: entry.id.clone() },
-        )?)
+        let yaw = entry.use_heading.then_some(pose.yaw);
+        Ok(fleet.set_goal(robot, Goal { at: pose.at, yaw, id: entry.id.clone() })?)
     };
     if let Err(error) = obey() {
         let reason = format!("goal of {robot:?} is refused: {error:#}");

@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use r2r::nav_msgs::msg::OccupancyGrid;
 
 use crate::floor::Occupancy;
 use crate::formats::state;
 use crate::formats::text::quote;
+use crate::locate::Frames;
 use crate::ros::convert::{check_rotation, from_grid, to_grid};
-use crate::ros::frames::Frames;
 use crate::ros::node::Node;
 use crate::ros::topics::{Inbox, LATCHED};
 
@@ -33,6 +33,8 @@ pub enum Role {
 
 pub struct Layer {
     pub latest: Option<Arc<Occupancy>>,
+    /// What was wrong with the spare at the start.
+    pub damage: Option<String>,
     role: Role,
     inbox: Inbox<OccupancyGrid>,
     spare: Option<Spare>,
@@ -62,7 +64,7 @@ impl Layer {
             Role::Keepout => ("keepout_filter_mask", "keepout", Duration::ZERO),
         };
         let inbox = node.subscribe_latched_or_not(topic)?;
-        let mut layer = Self { latest: None, role, inbox, spare: None };
+        let mut layer = Self { latest: None, damage: None, role, inbox, spare: None };
         if let Some(map) = file {
             let message = to_grid(node.clock.header(frames.map_frame()), &map);
             node.publish(topic, LATCHED)?.send(&message);
@@ -70,7 +72,13 @@ impl Layer {
             layer.latest = Some(Arc::new(from_grid(message)?));
         } else if let Some(state_file) = state_file {
             let path = state::beside(state_file, ending);
-            let waiting = load(&path, frames)?.map(|map| (map, Instant::now() + patience));
+            let load = |path: &Path| state::map::load(path, frames.map_frame());
+            let mut waiting = None;
+            match path.exists().then(|| state::recover(&path, load)).transpose()? {
+                Some(Ok(map)) => waiting = Some((map, Instant::now() + patience)),
+                Some(Err(damage)) => log::error!("{}", layer.damage.insert(damage)),
+                None => {}
+            }
             layer.spare = Some(Spare {
                 path,
                 waiting,
@@ -158,17 +166,4 @@ impl Layer {
         }
         is_new
     }
-}
-
-/// The spare, if there is one. A damaged one is reported and set aside.
-fn load(path: &Path, frames: &Frames) -> Result<Option<Occupancy>> {
-    if !path.exists() {
-        return Ok(None);
-    }
-    state::map::load(path, frames.map_frame()).map(Some).or_else(|error| {
-        let kept =
-            state::set_aside(path).with_context(|| format!("{error}, and cannot be moved"))?;
-        log::error!("{error}. It is kept as {}", kept.display());
-        Ok(None)
-    })
 }

@@ -10,8 +10,8 @@ use r2r::nav_msgs::msg::OccupancyGrid;
 
 use super::layer::{Layer, Role};
 use crate::floor::{Floor, FloorError, Settings};
+use crate::locate::Frames;
 use crate::ros::convert::to_grid;
-use crate::ros::frames::Frames;
 use crate::ros::node::{Node, Task};
 use crate::ros::parameters::Parameters;
 use crate::ros::topics::{LATCHED, Outbox};
@@ -84,6 +84,11 @@ impl Maps {
     /// The spares that stand in for a map or a mask.
     pub fn notices(&self) -> impl Iterator<Item = String> {
         [&self.map, &self.keepout].into_iter().filter_map(Layer::notice)
+    }
+
+    /// What was wrong with the spares at the start.
+    pub fn damage(&self) -> impl Iterator<Item = &str> {
+        [&self.map, &self.keepout].into_iter().filter_map(|layer| layer.damage.as_deref())
     }
 
     fn begin(&mut self, node: &Node, frames: &Frames) {

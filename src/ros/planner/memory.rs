@@ -1,140 +1,68 @@
-//! What a planner knows from its last life, and keeps for the next.
-//!
-//! A robot that was on the floor is still there. One that was lost is put back where it was last
-//! seen. Any other could be anywhere, so the fleet stands until it has reported or been removed.
+//! The state file: what a planner knows from its last life, and keeps for the next.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::fleet::{Coordinator, Pose, RobotId, State};
-use crate::formats::state::{Saved, SavedRobot, Whereabouts, set_aside};
+use crate::fleet::{Coordinator, Settings};
+use crate::formats::state::{Saved, recover};
 use crate::ros::clock::wall_seconds;
-use crate::ros::node::Node;
 use crate::ros::parameters::Parameters;
 
-/// The file's numbering runs ahead in steps of this, so that it seldom has to be written for that.
-const NUMBERS_AHEAD: u64 = 1_000_000;
-
-/// The state file, if there is one, and what came from it.
+/// The state file, if there is one.
 pub struct Memory {
-    /// Whether the operator has paused the fleet.
-    pub paused: bool,
+    /// What was wrong with it at the start.
+    pub damage: Option<String>,
     path: Option<PathBuf>,
-    saved: Saved,
-    /// The robots from the file that have not been heard from since.
-    unheard: BTreeMap<String, Whereabouts>,
-    wrecks_restored: bool,
-    damage: Option<String>,
+    frame: String,
+    on_disk: Arc<Mutex<Saved>>,
 }
 
 impl Memory {
-    /// Reads `state_file`. A damaged one is set aside, and the planner starts with nothing.
-    pub fn open(parameters: &mut Parameters, map_frame: &str) -> Result<Self> {
+    /// Reads `state_file`, and gives the fleet that it holds. After damage, that is empty.
+    pub fn open(
+        parameters: &mut Parameters,
+        frame: &str,
+        settings: Settings,
+    ) -> Result<(Self, Coordinator)> {
         let path = parameters.path("state_file")?;
-        let (mut saved, mut damage) = (Saved::new(map_frame), None);
+        let (mut saved, mut damage) = (None, None);
         if let Some(path) = path.as_deref().filter(|path| path.exists()) {
             let shown = path.display();
             ensure!(path.is_file(), "parameter state_file: {shown} is not a file");
             File::open(path)
                 .with_context(|| format!("parameter state_file: cannot read {shown}"))?;
-            match Saved::load(path, map_frame) {
-                Ok(loaded) => saved = loaded,
-                Err(error) => {
-                    let kept = set_aside(path)
-                        .with_context(|| format!("parameter state_file: cannot move {shown}"))?;
-                    let text = format!(
-                        "the state file is damaged, so its goals must be sent again: {error}. It is kept as {}",
-                        kept.display()
-                    );
-                    log::error!("{text}");
-                    damage = Some(text);
+            let loaded = recover(path, |path| Saved::load(path, frame));
+            match loaded.context("parameter state_file")? {
+                Ok(loaded) => saved = Some(loaded),
+                Err(cause) => {
+                    let text = "the state file is damaged, so its goals must be sent again";
+                    log::error!("{}", damage.insert(format!("{text}: {cause}")));
                 }
             }
         }
-        let unheard =
-            saved.robots.iter().map(|robot| (robot.name.clone(), robot.whereabouts)).collect();
-        Ok(Self { paused: saved.paused, path, saved, unheard, wrecks_restored: false, damage })
+        let saved = saved.unwrap_or_else(|| Saved::new(frame));
+        // Above all that earlier planners have used. The file covers a clock that was set back.
+        let numbered = saved.numbered.max((wall_seconds() * 1e6) as u64);
+        let mut fleet = Coordinator::new(settings, numbered)?;
+        saved.restore(&mut fleet)?;
+        let on_disk = Arc::new(Mutex::new(saved));
+        Ok((Self { damage, path, frame: frame.to_owned(), on_disk }, fleet))
     }
 
-    /// A number above all that earlier planners have used. The file covers a clock that was set back.
-    pub fn numbered(&self) -> u64 {
-        self.saved.numbered.max((wall_seconds() * 1e6) as u64)
-    }
-
-    /// Gives `fleet` the saved robots and goals, and makes sure that the file can be written.
-    pub fn recall(&mut self, fleet: &mut Coordinator) -> Result<()> {
-        self.saved.restore(fleet)?;
-        self.write(fleet).context("parameter state_file")
-    }
-
-    /// Puts the lost robots back, once. It is called when poses begin to come, since the first pose
-    /// starts the time that the others have to report.
-    pub fn restore_wrecks(&mut self, fleet: &mut Coordinator) {
-        if std::mem::replace(&mut self.wrecks_restored, true) {
-            return;
-        }
-        for (name, whereabouts) in &self.unheard {
-            if let Whereabouts::LostAt { x, y } = *whereabouts {
-                fleet.set_pose(name, Pose::new(x, y, 0.0)).ok();
+    /// The work that brings the file up to date. After a failure, the next tries again.
+    pub fn save(&self, fleet: &Coordinator) -> impl FnOnce() -> Result<()> + use<> {
+        let wanted = self.path.clone().map(|path| (path, Saved::of(fleet, &self.frame)));
+        let on_disk = Arc::clone(&self.on_disk);
+        move || {
+            let mut on_disk = on_disk.lock().unwrap_or_else(PoisonError::into_inner);
+            if let Some((path, now)) = wanted.filter(|(_, now)| *now != *on_disk) {
+                now.write(&path).with_context(|| format!("cannot write {}", path.display()))?;
+                *on_disk = now;
             }
+            Ok(())
         }
-    }
-
-    /// Notes that a robot has reported, or has been removed.
-    pub fn account_for(&mut self, robot: &str) {
-        self.unheard.remove(robot);
-    }
-
-    /// Why the fleet has to stand, if it has to.
-    pub fn trouble(&self) -> Option<String> {
-        let (robot, _) = self.unheard.iter().find(|(_, it)| **it == Whereabouts::Reporting)?;
-        Some(format!(
-            "{robot:?} was on the floor before the restart, and must report or be removed"
-        ))
-    }
-
-    /// What was wrong with the file at the start.
-    pub fn damage(&self) -> Option<&str> {
-        self.damage.as_deref()
-    }
-
-    /// Brings the file up to date. After a failure, the next call tries again.
-    pub fn save(&mut self, node: &mut Node, fleet: &Coordinator) {
-        if let Err(error) = self.write(fleet) {
-            node.complaints
-                .add("state_file", format_args!("goals will not survive a restart: {error:#}"));
-        }
-    }
-
-    fn write(&mut self, fleet: &Coordinator) -> Result<()> {
-        let Some(path) = &self.path else {
-            return Ok(());
-        };
-        let highest =
-            fleet.robots().map(|id| fleet.release(id).sequence).fold(fleet.plan_id(), u64::max);
-        let mut now = self.saved.clone();
-        now.numbered = (highest / NUMBERS_AHEAD + 2) * NUMBERS_AHEAD;
-        now.paused = self.paused;
-        now.robots = fleet.robots().map(|id| self.describe(fleet, id)).collect();
-        if now != self.saved {
-            now.write(path).with_context(|| format!("cannot write {}", path.display()))?;
-            self.saved = now;
-        }
-        Ok(())
-    }
-
-    fn describe(&self, fleet: &Coordinator, id: RobotId) -> SavedRobot {
-        let name = fleet.name(id);
-        let whereabouts = self.unheard.get(name).copied().unwrap_or_else(|| match fleet.pose(id) {
-            None => Whereabouts::NeverSeen,
-            Some(Pose { at, .. }) if fleet.status(id).state == State::Lost => {
-                Whereabouts::LostAt { x: at.x, y: at.y }
-            }
-            Some(_) => Whereabouts::Reporting,
-        });
-        SavedRobot { name: name.to_owned(), whereabouts, goal: fleet.goal(id).map(Into::into) }
     }
 }

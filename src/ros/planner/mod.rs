@@ -1,67 +1,74 @@
 //! `planner_node`: the coordinator, wired to topics.
 //!
-//! Each turn hands the coordinator what has arrived, ticks it, and publishes what changed. Solves,
-//! floors and large plans are made on other threads, so a turn stays short and releases keep coming.
+//! Each turn hands the coordinator what has arrived, ticks it, and publishes what is due. Searches,
+//! solves, floors, plans and the state file are seen to on other threads, so a turn stays short.
 
 mod conflicts;
 mod diagnostics;
 mod drawing;
+mod drives;
 mod goals;
+mod jobs;
+mod latch;
 mod layer;
 mod maps;
 mod memory;
 mod plans;
 mod reporter;
-mod solving;
 mod status;
-mod tracking;
 mod view;
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use r2r::ServiceRequest;
 use r2r::fleet_mapf::srv::RemoveRobot;
 use r2r::std_srvs::srv::Trigger;
 
-use self::diagnostics::Stored;
+use self::diagnostics::Notes;
+use self::drives::Drives;
 use self::goals::Goals;
+use self::jobs::Workers;
 use self::maps::Maps;
 use self::memory::Memory;
 use self::plans::Plans;
 use self::reporter::Reporter;
-use self::solving::Solving;
-use self::tracking::Tracking;
 use self::view::View;
 use super::node::{self, Node};
 use super::parameters::{ParameterServer, Parameters};
+use super::poses::{Poses, Sighting};
 use super::topics::Inbox;
-use crate::fleet::Coordinator;
+use crate::fleet::{Awaited, Coordinator};
 
 /// The parameters that may be changed while the node runs.
 const LIVE: &[&str] = &["deadline", "solver", "suboptimality"];
 
-/// The length of a turn.
+/// The length of a turn, and of one while a search is out.
 const TURN: Duration = Duration::from_millis(20);
+const SHORT_TURN: Duration = Duration::from_millis(4);
 
 /// Runs the node until it is told to stop.
 pub fn main() -> ExitCode {
     node::run("planner_node", |node, mut parameters| {
         let mut planner = Planner::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, LIVE)?;
-        planner.memory.recall(&mut planner.fleet)?;
+        planner.memory.save(&planner.fleet)().context("parameter state_file")?;
         log::info!("ready");
-        while node.spin(TURN) {
+        while node.spin(if planner.workers.is_searching() { SHORT_TURN } else { TURN }) {
             let began = Instant::now();
+            planner.fleet.set_time(node.clock.elapsed());
             server.answer(|parameters| Ok(planner.fleet.set_options(parameters.options()?)?));
-            planner.obey();
+            planner.obey(node);
             planner.listen(node);
             planner.act(node);
             planner.report(node);
             planner.reporter.note_turn(began.elapsed());
         }
-        planner.memory.save(node, &planner.fleet);
+        planner.reporter.finish();
+        if let Err(error) = planner.memory.save(&planner.fleet)() {
+            log::warn!("state_file: goals will not survive a restart: {error:#}");
+        }
         Ok(ExitCode::SUCCESS)
     })
 }
@@ -69,15 +76,14 @@ pub fn main() -> ExitCode {
 struct Planner {
     fleet: Coordinator,
     maps: Maps,
-    tracking: Tracking,
+    poses: Poses,
     goals: Goals,
     memory: Memory,
-    solving: Solving,
+    workers: Workers,
+    drives: Drives,
     plans: Plans,
     reporter: Reporter,
     view: View,
-    /// How long the last tick took that made routes by itself, without a job.
-    routing_time: Duration,
     pause: Inbox<ServiceRequest<Trigger::Service>>,
     resume: Inbox<ServiceRequest<Trigger::Service>>,
     remove: Inbox<ServiceRequest<RemoveRobot::Service>>,
@@ -86,40 +92,38 @@ struct Planner {
 impl Planner {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
         let settings = parameters.fleet()?;
-        let tracking = Tracking::new(node, parameters)?;
-        let (robots, frames) = (&tracking.poses.robots, &tracking.poses.frames);
-        let frame = frames.map_frame();
-        let maps = Maps::new(node, parameters, frames)?;
-        let memory = Memory::open(parameters, frame)?;
-        let mut fleet = Coordinator::new(settings, memory.numbered())?;
+        let poses = Poses::new(node, parameters)?;
+        let (robots, frame) = (poses.robots(), poses.frames().map_frame());
+        let maps = Maps::new(node, parameters, poses.frames())?;
+        let (memory, mut fleet) = Memory::open(parameters, frame, settings)?;
         for robot in robots {
-            fleet.expect(robot)?;
+            fleet.expect(robot, Awaited::Briefly)?;
         }
         Ok(Self {
             fleet,
             maps,
             goals: Goals::new(node, robots)?,
             memory,
-            solving: Solving::new(node, frame)?,
+            workers: Workers::new(node, frame)?,
+            drives: Drives::new(node, frame, robots)?,
             plans: Plans::new(node, frame, robots)?,
             reporter: Reporter::new(node, frame)?,
             view: View::new(node, frame)?,
-            routing_time: Duration::ZERO,
             pause: node.serve("fleet/pause")?,
             resume: node.serve("fleet/resume")?,
             remove: node.serve("fleet/remove_robot")?,
-            tracking,
+            poses,
         })
     }
 
     /// Does what the operator asks.
-    fn obey(&mut self) {
+    fn obey(&mut self, node: &Node) {
         for (inbox, paused, message) in
             [(&self.resume, false, "resumed"), (&self.pause, true, "paused")]
         {
             inbox.answer(|_| {
                 log::info!("the fleet is {message}");
-                self.memory.paused = paused;
+                self.fleet.set_paused(paused);
                 Trigger::Response { success: true, message: message.to_owned() }
             });
         }
@@ -128,56 +132,48 @@ impl Planner {
                 return RemoveRobot::Response { success: false, message: error.to_string() };
             }
             log::info!("removed {robot:?}");
-            self.tracking.forget(robot);
-            self.memory.account_for(robot);
-            self.plans.withdraw(robot);
+            self.drives.withdraw(&node.clock, robot);
             RemoveRobot::Response { success: true, message: "removed".to_owned() }
         });
     }
 
     fn listen(&mut self, node: &mut Node) {
-        self.tracking.update(node, &mut self.fleet, &mut self.memory);
-        let frames = &self.tracking.poses.frames;
-        if let Some(floor) = self.maps.update(node, frames) {
+        if node.clock.has_jumped() {
+            self.fleet.renew_plan();
+        }
+        for Sighting { robot, fix } in self.poses.take(node) {
+            if let Err(error) = self.fleet.offer_pose(&robot, fix) {
+                node.complaints.add("poses", error);
+            }
+        }
+        if let Some(floor) = self.maps.update(node, self.poses.frames()) {
             self.fleet.set_floor(floor);
         }
-        self.goals.update(node, frames, &mut self.fleet);
-        if let Some(solved) = self.solving.update(node) {
-            self.fleet.solved(&solved);
-        }
+        self.goals.update(node, self.poses.frames(), &mut self.fleet);
+        self.workers.finish(node, &mut self.fleet);
     }
 
     fn act(&mut self, node: &mut Node) {
-        self.fleet.set_paused(self.memory.paused || self.memory.trouble().is_some());
-        let (began, before) = (Instant::now(), self.fleet.last_solve().cloned());
-        let mut changes = self.fleet.tick(node.clock.elapsed());
-        if self.fleet.last_solve() != before.as_ref() {
-            self.routing_time = began.elapsed();
-        }
-        if let Some(job) = changes.job.take() {
-            self.solving.start(node, job);
-        }
-        self.plans.update(node, &self.fleet, &changes);
+        let jobs = self.fleet.tick();
+        self.workers.start(node, &self.fleet, jobs);
+        self.drives.update(&node.clock, &self.fleet);
+        self.plans.update(node, &self.fleet);
     }
 
     fn report(&mut self, node: &mut Node) {
-        if !self.reporter.is_due() {
+        if !self.reporter.is_due(node) {
             return;
         }
-        // A goal counts as accepted once a status shows it, so it is on disk before that.
-        self.memory.save(node, &self.fleet);
-        let troubles = [
-            node.clock.trouble().map(str::to_owned),
-            self.maps.trouble(),
-            self.memory.paused.then(|| "the fleet is paused".to_owned()),
-            self.memory.trouble(),
-        ];
-        let reason = troubles.into_iter().flatten().collect::<Vec<_>>().join("; ");
-        let mut status = status::describe(&self.fleet, reason, self.routing_time);
-        (status.plan_id, status.paused) = (self.plans.published(), self.memory.paused);
-        self.tracking.explain(&mut status.robots);
+        let troubles = node.clock.trouble().map(str::to_owned).into_iter();
+        let mut status = status::describe(&self.fleet, troubles.chain(self.maps.trouble()));
+        status.plan_id = self.plans.running;
         self.view.update(node, &self.fleet, &status.robots);
-        let stored = Stored { damage: self.memory.damage(), spares: self.maps.notices().collect() };
-        self.reporter.publish(node, status, &stored);
+        let notes = Notes {
+            refusals: self.fleet.refusals(),
+            damage: self.memory.damage.as_deref(),
+            damaged_spares: self.maps.damage().collect(),
+            spares: self.maps.notices().collect(),
+        };
+        self.reporter.publish(node, status, &notes, self.memory.save(&self.fleet));
     }
 }

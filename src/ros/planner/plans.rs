@@ -1,186 +1,165 @@
-//! Plans and releases on their way out.
+//! The whole fleet's plans and releases on their way out, for those who listen.
 //!
-//! A large fleet's plan has megabytes, so it is sent from another thread, and no oftener than its
-//! size allows. A release never runs ahead of the plans that have been sent: a robot whose new
-//! waypoints are still waiting keeps its old release until they have gone out. A robot that has had
-//! none from this planner is left out: it may hold an earlier planner's trajectory, all of which lies
-//! below any number of ours.
+//! A large fleet's plan has megabytes, so it is worked out and sent on another thread.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::Result;
 use r2r::fleet_mapf::msg::{self, FleetPlan, FleetRelease, RobotRelease, Trajectory};
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::nav_msgs::msg::Path;
 use r2r::std_msgs::msg::Header;
-use rustc_hash::FxHashMap;
 
-use crate::fleet::{Changes, Coordinator, RobotId, Waypoint};
+use super::latch::Latch;
+use crate::fleet::{self, Coordinator, Forecast, Plan, PlanFeed, Waypoint};
 use crate::ros::clock::Clock;
 use crate::ros::convert::to_pose;
 use crate::ros::node::{Node, Task};
-use crate::ros::topics::{LATCHED, Outbox};
-
-/// The time that a subscriber gets to read each waypoint of a plan, and each robot's release.
-const PER_WAYPOINT: Duration = Duration::from_micros(5);
-const PER_RELEASE: Duration = Duration::from_micros(50);
-
-/// The most seconds between two releases, on either clock.
-const HEARTBEAT: f64 = 0.2;
+use crate::ros::topics::Outbox;
 
 /// Publishes plans and releases.
 pub struct Plans {
     frame: String,
-    plan: Outbox<FleetPlan>,
-    own_topics: FxHashMap<String, OwnTopics>,
-    plan_changed: bool,
-    sending: Option<Task<u64>>,
-    next_plan: Instant,
-    published: u64,
-    release: Outbox<FleetRelease>,
-    /// The sequence that each robot was sent last.
-    released: FxHashMap<String, u64>,
-    release_changed: bool,
-    /// When the last release went out, on the wall's clock and on the node's.
-    release_sent: (Instant, f64),
+    feed: PlanFeed,
+    plan: Latch<FleetPlan>,
+    release: Latch<FleetRelease>,
+    own: Vec<(String, Latch<Trajectory>, Latch<Path>)>,
+    sending: Option<Task<Plan>>,
+    /// Plans are paced by the wall's clock, from this moment.
+    began: Instant,
+    /// The number of the last plan that has gone out, or that would have if anybody had listened.
+    pub running: u64,
 }
 
-#[derive(Clone)]
-struct OwnTopics {
-    trajectory: Outbox<Trajectory>,
-    path: Outbox<Path>,
+/// One robot's topics, where somebody listens.
+struct Own {
+    robot: String,
+    trajectory: Option<Outbox<Trajectory>>,
+    path: Option<Outbox<Path>>,
 }
 
 impl Plans {
     pub fn new(node: &mut Node, frame: &str, robots: &[String]) -> Result<Self> {
-        let mut own_topics = FxHashMap::default();
+        let mut own = Vec::new();
         for robot in robots {
-            let trajectory = node.publish(&format!("{robot}/trajectory"), LATCHED)?;
-            let path = node.publish(&format!("{robot}/path"), LATCHED)?;
-            own_topics.insert(robot.clone(), OwnTopics { trajectory, path });
+            let trajectory = Latch::new(node, &format!("{robot}/trajectory"))?;
+            own.push((robot.clone(), trajectory, Latch::new(node, &format!("{robot}/path"))?));
         }
         Ok(Self {
             frame: frame.to_owned(),
-            plan: node.publish("fleet/plan", LATCHED)?,
-            own_topics,
-            plan_changed: false,
+            feed: PlanFeed::default(),
+            plan: Latch::new(node, "fleet/plan")?,
+            release: Latch::new(node, "fleet/release")?,
+            own,
             sending: None,
-            next_plan: Instant::now(),
-            published: 0,
-            release: node.publish("fleet/release", LATCHED)?,
-            released: FxHashMap::default(),
-            release_changed: false,
-            release_sent: (Instant::now(), 0.0),
+            began: Instant::now(),
+            running: 0,
         })
     }
 
-    /// The number of the last plan that has gone out, or 0.
-    pub fn published(&self) -> u64 {
-        self.published
-    }
-
-    /// Forgets a robot that has been removed. The next plan empties its own topics.
-    pub fn withdraw(&mut self, robot: &str) {
-        self.released.remove(robot);
-        self.plan_changed = true;
-    }
-
     /// Publishes what is due.
-    pub fn update(&mut self, node: &Node, fleet: &Coordinator, changes: &Changes) {
-        self.plan_changed |= changes.plan;
-        self.release_changed |= !changes.releases.is_empty();
-        match Task::finish(&mut self.sending) {
-            Some(Ok(plan_id)) => (self.published, self.release_changed) = (plan_id, true),
-            Some(Err(error)) => log::error!("a plan could not be sent: {error}"),
-            None => {}
+    pub fn update(&mut self, node: &mut Node, fleet: &Coordinator) {
+        let now = self.began.elapsed().as_secs_f64();
+        if let Some(plan) = Task::finish(&mut self.sending) {
+            let plan = plan.inspect_err(|error| log::error!("a plan could not be sent: {error}"));
+            self.feed.sent(plan.as_ref().ok(), now);
+            self.running = self.running.max(self.feed.published());
         }
-        if self.plan_changed && self.sending.is_none() && Instant::now() >= self.next_plan {
-            self.send_plan(node, fleet);
+        if self.sending.is_none() {
+            if !self.poll(node) {
+                (self.feed, self.running) =
+                    (PlanFeed::default(), fleet.floor().map_or(0, |_| fleet.plan_id()));
+            } else if let Some(forecast) = self.feed.start_plan(fleet, now) {
+                self.send_plan(node, forecast);
+            }
         }
-        let (waited, robots) = (self.release_sent.0.elapsed(), self.released.len() as u32);
-        let silence = waited.as_secs_f64().max(node.clock.elapsed() - self.release_sent.1);
-        let is_due = silence >= HEARTBEAT || self.release_changed && waited >= PER_RELEASE * robots;
-        if is_due && self.published > 0 {
-            self.send_release(&node.clock, fleet);
-        }
-    }
-
-    fn send_plan(&mut self, node: &Node, fleet: &Coordinator) {
-        self.plan_changed = false;
-        let names: FxHashMap<_, _> =
-            fleet.robots().map(|id| (id, fleet.name(id).to_owned())).collect();
-        let routes: Vec<_> = fleet.robots().map(|id| (id, fleet.waypoints(id))).collect();
-        let waypoints: usize = routes.iter().map(|(_, waypoints)| waypoints.len()).sum();
-        self.next_plan = Instant::now() + PER_WAYPOINT * waypoints as u32;
-
-        let (clock, header, plan_id) =
-            (node.clock.clone(), node.clock.header(&self.frame), fleet.plan_id());
-        let (outbox, mut own_topics) = (self.plan.clone(), self.own_topics.clone());
-        self.sending = Some(node.spawn(move || {
-            let empty = Trajectory { header: header.clone(), plan_id, ..Trajectory::default() };
-            let trajectories = routes.into_iter().map(|(id, waypoints)| Trajectory {
-                robot: names[&id].clone(),
-                waypoints: waypoints.iter().map(|it| to_waypoint(it, &clock, &names)).collect(),
-                ..empty.clone()
+        if let Some(outbox) = self.release.heard()
+            && let Some(due) = self.feed.releases(fleet, node.clock.pulse())
+        {
+            let releases = due.robots.iter().map(|&(ref robot, sequence, stop)| RobotRelease {
+                robot: robot.to_string(),
+                sequence,
+                stop,
             });
-            let plan = FleetPlan { header, plan_id, trajectories: trajectories.collect() };
-            outbox.send(&plan);
-            for trajectory in &plan.trajectories {
-                if let Some(topics) = own_topics.remove(&trajectory.robot) {
-                    topics.send(trajectory);
-                }
-            }
-            for (robot, topics) in own_topics {
-                topics.send(&Trajectory { robot, ..empty.clone() });
-            }
-            plan_id
-        }));
+            let (header, releases) = (node.clock.header(&self.frame), releases.collect());
+            outbox.send(&FleetRelease { header, plan_id: due.plan_id, releases });
+        }
     }
 
-    fn send_release(&mut self, clock: &Clock, fleet: &Coordinator) {
-        let releases = fleet.robots().filter_map(|id| {
-            let (robot, release) = (fleet.name(id).to_owned(), fleet.release(id));
-            if (1..=self.published).contains(&release.plan_id) {
-                self.released.insert(robot.clone(), release.sequence);
+    /// Says whether anybody listens.
+    fn poll(&mut self, node: &mut Node) -> bool {
+        self.release.poll(node);
+        let mut has_newcomer = self.plan.poll(node);
+        for (_, trajectory, path) in &mut self.own {
+            has_newcomer |= trajectory.poll(node) | path.poll(node);
+        }
+        if has_newcomer {
+            self.feed.repeat_plan();
+        }
+        self.plan.heard().is_some() || self.release.heard().is_some() || self.own().next().is_some()
+    }
+
+    fn own(&self) -> impl Iterator<Item = Own> {
+        self.own.iter().filter_map(|(robot, trajectory, path)| {
+            let (trajectory, path) = (trajectory.heard().cloned(), path.heard().cloned());
+            let is_heard = trajectory.is_some() || path.is_some();
+            is_heard.then(|| Own { robot: robot.clone(), trajectory, path })
+        })
+    }
+
+    fn send_plan(&mut self, node: &Node, forecast: Forecast) {
+        let (clock, header) = (node.clock.clone(), node.clock.header(&self.frame));
+        let (whole, own) = (self.plan.heard().cloned(), self.own().collect::<Vec<_>>());
+        self.sending = Some(node.spawn(move || {
+            let plan = forecast.plan();
+            let message = |robot: &str, own: Option<&fleet::Trajectory>| {
+                let waypoints = own.into_iter().flat_map(|own| &own.waypoints);
+                Trajectory {
+                    header: header.clone(),
+                    plan_id: plan.plan_id,
+                    robot: robot.to_owned(),
+                    waypoints: waypoints.map(|it| to_waypoint(it, &clock, &plan)).collect(),
+                }
+            };
+            if let Some(outbox) = whole {
+                let trajectories = plan.trajectories.iter().map(|it| message(&it.name, Some(it)));
+                let (header, trajectories) = (header.clone(), trajectories.collect());
+                outbox.send(&FleetPlan { header, plan_id: plan.plan_id, trajectories });
             }
-            let sequence = *self.released.get(&robot)?;
-            Some(RobotRelease { robot, sequence, stop: release.stop })
-        });
-        let (header, releases) = (clock.header(&self.frame), releases.collect());
-        self.release.send(&FleetRelease { header, plan_id: self.published, releases });
-        self.release_changed = false;
-        self.release_sent = (Instant::now(), clock.elapsed());
+            for topics in own {
+                let found = plan.trajectories.iter().find(|it| *it.name == topics.robot);
+                topics.send(&message(&topics.robot, found));
+            }
+            plan
+        }));
     }
 }
 
-impl OwnTopics {
+impl Own {
     fn send(&self, trajectory: &Trajectory) {
+        self.trajectory.iter().for_each(|outbox| outbox.send(trajectory));
+        let Some(outbox) = &self.path else { return };
         let header = trajectory.header.clone();
         let poses = trajectory.waypoints.iter().map(|waypoint| PoseStamped {
             header: Header { stamp: waypoint.arrive.clone(), frame_id: header.frame_id.clone() },
             pose: to_pose(waypoint.x, waypoint.y, waypoint.yaw),
         });
         let poses = poses.collect();
-        self.trajectory.send(trajectory);
-        self.path.send(&Path { header, poses });
+        outbox.send(&Path { header, poses });
     }
 }
 
-fn to_waypoint(
-    waypoint: &Waypoint,
-    clock: &Clock,
-    names: &FxHashMap<RobotId, String>,
-) -> msg::Waypoint {
-    let waits_for =
-        waypoint.waits_for.and_then(|(id, sequence)| Some((names.get(&id)?.clone(), sequence)));
+fn to_waypoint(waypoint: &Waypoint, clock: &Clock, plan: &Plan) -> msg::Waypoint {
+    let named = |(robot, sequence)| Some((plan.of(robot)?.name.to_string(), sequence));
+    let waits_for = waypoint.waits_for.and_then(named);
     let (waits_for, waits_for_sequence) = waits_for.unwrap_or_default();
     msg::Waypoint {
         sequence: waypoint.sequence,
         x: waypoint.at.x,
         y: waypoint.at.y,
         yaw: waypoint.yaw,
-        arrive: clock.stamp_at(waypoint.arrive),
-        depart: clock.stamp_at(waypoint.depart),
+        arrive: clock.time_at(waypoint.arrive),
+        depart: clock.time_at(waypoint.depart),
         waits_for,
         waits_for_sequence,
     }

@@ -8,10 +8,10 @@ use r2r::diagnostic_msgs::msg::DiagnosticArray;
 use r2r::fleet_mapf::msg::FleetStatus;
 use rustc_hash::FxHashSet;
 
-use super::diagnostics::{Stored, diagnose};
+use super::diagnostics::{Notes, diagnose};
 use super::status::troubled;
 use crate::ros::complaints::Complaints;
-use crate::ros::node::Node;
+use crate::ros::node::{Node, Task};
 use crate::ros::topics::{LATCHED, Outbox};
 
 /// The least time between two statuses, and the time that a subscriber gets for each robot in one.
@@ -27,6 +27,7 @@ pub struct Reporter {
     status: Outbox<FleetStatus>,
     diagnostics: Outbox<DiagnosticArray>,
     last: FleetStatus,
+    sending: Option<Task<Result<()>>>,
     troubles: Complaints,
     next: Instant,
     next_repeat: Instant,
@@ -41,6 +42,7 @@ impl Reporter {
             status: node.publish("fleet/status", LATCHED)?,
             diagnostics: node.publish("/diagnostics", QosProfile::default())?,
             last: FleetStatus::default(),
+            sending: None,
             troubles: Complaints::default(),
             next: Instant::now(),
             next_repeat: Instant::now(),
@@ -53,28 +55,50 @@ impl Reporter {
         self.longest_turn = self.longest_turn.max(busy);
     }
 
-    pub fn is_due(&self) -> bool {
-        Instant::now() >= self.next
+    /// Whether the last report is out, and it is time for the next.
+    pub fn is_due(&mut self, node: &mut Node) -> bool {
+        if let Some(Ok(Err(error))) = Task::finish(&mut self.sending) {
+            let text = format_args!("goals will not survive a restart: {error:#}");
+            node.complaints.add("state_file", text);
+        }
+        self.sending.is_none() && Instant::now() >= self.next
     }
 
     /// Publishes `status` if it is new, and everything once in a while.
-    pub fn publish(&mut self, node: &Node, mut status: FleetStatus, stored: &Stored) {
+    ///
+    /// A goal counts as accepted once a status shows it, so `save` puts it on disk before that. A disk
+    /// can be slow, so both happen on another thread.
+    pub fn publish(
+        &mut self,
+        node: &Node,
+        status: FleetStatus,
+        notes: &Notes,
+        save: impl FnOnce() -> Result<()> + Send + 'static,
+    ) {
         let now = Instant::now();
         self.next = now + (PER_ROBOT * status.robots.len() as u32).clamp(SHORTEST, 2 * REPEAT);
-        if now >= self.next_repeat {
+        let is_repeated = now >= self.next_repeat;
+        if is_repeated {
             self.next_repeat = now + REPEAT;
-            let header = node.clock.header("");
-            self.diagnostics.send(&DiagnosticArray {
-                header,
-                status: diagnose(node, &status, std::mem::take(&mut self.longest_turn), stored),
-            });
-        } else if status == self.last {
-            return;
+            let status = diagnose(node, &status, std::mem::take(&mut self.longest_turn), notes);
+            self.diagnostics.send(&DiagnosticArray { header: node.clock.header(""), status });
         }
-        self.log_news(&status);
-        self.last = status.clone();
-        status.header = node.clock.header(&self.frame);
-        self.status.send(&status);
+        let message = (is_repeated || status != self.last).then(|| {
+            self.log_news(&status);
+            self.last = status.clone();
+            FleetStatus { header: node.clock.header(&self.frame), ..status }
+        });
+        let outbox = self.status.clone();
+        self.sending = Some(node.spawn(move || {
+            let saved = save();
+            message.inspect(|message| outbox.send(message));
+            saved
+        }));
+    }
+
+    /// Waits until the last report is out.
+    pub fn finish(self) {
+        self.sending.into_iter().for_each(Task::wait);
     }
 
     fn log_news(&mut self, status: &FleetStatus) {

@@ -1,18 +1,20 @@
 //! The coordinator's state as a `FleetStatus`.
 
-use std::time::Duration;
-
 use r2r::fleet_mapf::msg::{FleetStatus, RobotStatus};
 
-use crate::fleet::{Coordinator, RobotId, State, Verdict};
+use crate::fleet::{Coordinator, State};
 use crate::formats::text::printable;
+use crate::robot::RobotId;
 use crate::ros::convert::to_pose;
+use crate::routing::Verdict;
 
-/// The fleet as the coordinator sees it.
-pub fn describe(fleet: &Coordinator, reason: String, routing_time: Duration) -> FleetStatus {
+/// The fleet as the coordinator sees it. `troubles` are what else keeps it from moving.
+pub fn describe(fleet: &Coordinator, troubles: impl Iterator<Item = String>) -> FleetStatus {
+    let reason = troubles.chain(fleet.troubles()).collect::<Vec<_>>().join("; ");
     let robots = fleet.robots().map(|id| describe_robot(fleet, id)).collect();
-    let status = FleetStatus { reason, robots, ..FleetStatus::default() };
-    let Some(solve) = fleet.last_solve() else {
+    let status =
+        FleetStatus { reason, robots, paused: fleet.is_paused(), ..FleetStatus::default() };
+    let Some(solve) = fleet.last_report() else {
         return status;
     };
     let outcome = match solve.verdict {
@@ -29,7 +31,7 @@ pub fn describe(fleet: &Coordinator, reason: String, routing_time: Duration) -> 
         cost: solve.cost,
         lower_bound: solve.lower_bound,
         planned_robots: solve.robots as u32,
-        solve_seconds: solve.seconds.unwrap_or(routing_time.as_secs_f64()),
+        solve_seconds: solve.seconds,
         detail: printable(&solve.detail),
         ..status
     }
@@ -39,7 +41,7 @@ fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
     let (status, goal) = (fleet.status(id), fleet.goal(id));
     let (at, yaw) = goal.map(|goal| (goal.at, goal.yaw)).unwrap_or_default();
     RobotStatus {
-        robot: fleet.name(id).to_owned(),
+        robot: fleet.name(id).to_string(),
         state: code(status.state),
         reason: status.reason,
         waiting_for: status.waits_for.map_or("", |other| fleet.name(other)).to_owned(),

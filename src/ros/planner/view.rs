@@ -10,7 +10,7 @@ use r2r::visualization_msgs::msg::MarkerArray;
 
 use super::drawing::{Colour, Drawing};
 use super::status::is_troubled;
-use crate::fleet::{Coordinator, Waypoint};
+use crate::fleet::{Coordinator, Drive, DrivePoint};
 use crate::floor::Point;
 use crate::ros::node::Node;
 use crate::ros::topics::Outbox;
@@ -71,10 +71,10 @@ impl View {
             let other = fleet.find(&status.waiting_for).and_then(|other| fleet.pose(other));
             waits.extend(other.map(|other| ([pose.at, other.at], TROUBLE)));
 
-            let (waypoints, release) = (fleet.waypoints(id), fleet.release(id).sequence);
-            let granted = waypoints.partition_point(|waypoint| waypoint.sequence <= release);
-            paths.extend(legs(&waypoints).map(|leg| (leg, colour)));
-            released.extend(legs(&waypoints[..granted]).map(|leg| (leg, colour)));
+            let Drive { released: mut way, horizon, .. } = fleet.drive(id);
+            released.extend(legs(&way).map(|leg| (leg, colour)));
+            way.extend(horizon);
+            paths.extend(legs(&way).map(|leg| (leg, colour)));
             if (statuses.len() <= MOST_NAMES || is_troubled(status)) && names.next().is_some() {
                 drawing.label("names", 1.2 * radius, pose.at, status.robot.clone(), INK);
             }
@@ -89,13 +89,6 @@ impl View {
     }
 }
 
-/// The straight stretches of a way, each as its two ends.
-fn legs(waypoints: &[Waypoint]) -> impl Iterator<Item = [Point; 2]> {
-    let moves = &waypoints[..waypoints.len().saturating_sub(1)];
-    let mut first = 0;
-    moves.chunk_by(|a, b| (a.yaw - b.yaw).abs() < 1e-6).map(move |leg| {
-        let from = waypoints[first].at;
-        first += leg.len();
-        [from, waypoints[first].at]
-    })
+fn legs(points: &[DrivePoint]) -> impl Iterator<Item = [Point; 2]> {
+    points.windows(2).map(|leg| [leg[0].at, leg[1].at])
 }

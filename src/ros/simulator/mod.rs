@@ -24,7 +24,7 @@ use super::parameters::{ParameterServer, Parameters};
 use super::topics::{LATCHED, Outbox};
 use crate::fleet::MAX_ROBOTS;
 use crate::floor::Floor;
-use crate::sim::{Judge, Tasks, warehouse};
+use crate::sim::{Contacts, Tasks, warehouse};
 
 const TURN: Duration = Duration::from_millis(20);
 
@@ -66,7 +66,7 @@ pub fn main() -> ExitCode {
 struct Simulation {
     robots: Robots,
     dispatcher: Dispatcher,
-    judge: Judge,
+    judge: Contacts,
     radius: f64,
     frame: String,
     clock: Option<Outbox<ClockMessage>>,
@@ -99,7 +99,7 @@ impl Simulation {
         Ok(Self {
             robots: Robots::new(node, parameters, &names, &tasks, seed)?,
             dispatcher: Dispatcher::new(node, parameters, &names, tasks)?,
-            judge: Judge::new(&map, floor.radius()),
+            judge: Contacts::new(&map, floor.radius()),
             radius: floor.radius(),
             frame,
             clock: has_own_clock
@@ -123,7 +123,7 @@ impl Simulation {
             clock.send(&ClockMessage { clock: header.stamp.clone() });
         }
         self.robots.drive(before, self.now, &mut self.judge);
-        self.robots.listen();
+        self.robots.listen(&self.frame, self.now);
         if is_due(POSE_PERIOD) {
             self.robots.report(header);
         }

@@ -1,0 +1,99 @@
+#!/usr/bin/env python3
+"""Runs `fleet-mapf simulate --conditions hostile` over many seeds, and adds up what it finds.
+
+Each seed has one floor and one fleet, so that the line printed for a failure repeats it exactly.
+"""
+
+import argparse
+import json
+import os
+import shlex
+import subprocess
+import sys
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded")
+
+
+class Floor(NamedTuple):
+    """A map, the fleets that work on it, the seconds of a run, and its share of the seeds."""
+
+    map: str
+    robots: range
+    seconds: int
+    share: int
+
+
+# Robots meet most often, and reach goals soonest, on small floors. Those that are not in
+# test/floors are public maps, named as docs/benchmarks.md lays them out.
+FLOORS = [
+    Floor("test/floors/aisles.map", range(4, 9), 4000, 5),
+    Floor("test/floors/rooms.map", range(4, 8), 4000, 4),
+    Floor("test/floors/hall.map", range(4, 12), 4000, 6),
+    Floor("", range(12, 60), 500, 1),
+    Floor("benchmarks/maps/room-32-32-4.map", range(10, 40), 500, 1),
+    Floor("rosmaps/tb3_sandbox/tb3_sandbox.yaml", range(3, 6), 2500, 2),
+    Floor("rosmaps/tuw_test04/map.yaml", range(3, 6), 1500, 1),
+    Floor("rosmaps/neonavigation_demo/demo_map.yaml", range(6, 14), 1000, 1),
+    Floor("rosmaps/small_warehouse/map.yaml", range(8, 24), 1000, 1),
+    Floor("rosmaps/depot/depot.yaml", range(10, 30), 750, 1),
+    Floor("rosmaps/tuw_warehouse032/map.yaml", range(10, 24), 500, 1),
+]
+LIMITS = [
+    "",
+    "",
+    "--max-speed 1.5 --max-acceleration 1.5 --max-turn-rate 2",
+    "--max-speed 0.8 --max-acceleration 0.5",
+    "--max-acceleration 3 --max-turn-rate 3",
+]
+
+
+def arguments(seed: int, floor: Floor, data: Path) -> list[str]:
+    """What makes this seed's run."""
+    folder = ROOT if floor.map.startswith("test/") else data
+    robots = floor.robots[seed // 7 % len(floor.robots)]
+    line = f"simulate --conditions hostile --seed {seed} --robots {robots}"
+    line += f" --duration {floor.seconds} {LIMITS[seed % len(LIMITS)]}"
+    return line.split() + (["--map", os.path.relpath(folder / floor.map)] if floor.map else [])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with benchmarks/ and rosmaps/")
+    parser.add_argument("--seeds", type=int, default=1200)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--program", default="fleet-mapf")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    args = parser.parse_args()
+    turns = [floor for floor in FLOORS for _ in range(floor.share)]
+
+    def run(seed: int) -> tuple[Floor, Counter[str]]:
+        floor = turns[seed % len(turns)]
+        command = [args.program, *arguments(seed, floor, args.data)]
+        done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
+        figures = json.loads(done.stdout or "{}")
+        counts = Counter({key: figures.get(key, 0) for key in ("goals_reached", *FAULTS)})
+        counts.update(seeds=1, failed=int(done.returncode != 0))
+        if done.returncode != 0:
+            said = [line for line in done.stderr.splitlines() if "grey 205" not in line]
+            print(shlex.join(command), *said[:3], sep="\n    ", flush=True)
+        return floor, counts
+
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    with ThreadPoolExecutor(args.jobs) as pool:
+        for floor, counts in pool.map(run, range(args.first, args.first + args.seeds)):
+            totals[floor.map or "the built-in warehouse"].update(counts)
+    totals["all"] = sum(totals.values(), Counter())
+    columns = ("seeds", "failed", "goals_reached", *FAULTS)
+    print(f"{'':42}", *columns)
+    for name, counts in totals.items():
+        print(f"{name:42}", *(f"{counts[key]:{len(key)}}" for key in columns))
+    return int(totals["all"]["failed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,240 @@
+//! Where searches and solves go out, and what they propose is checked against the live order.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::life::{Life, NoPlace};
+use super::roster::{Robot, Roster};
+use super::settings::Settings;
+use super::traffic::Traffic;
+use crate::floor::Point;
+use crate::robot::RobotId;
+use crate::routing::{
+    Blame, Brief, Hindrance, Member, Obstacle, Proposal, Report, Router, Search, Searched, Solve,
+    Solved, Solving, Update,
+};
+use crate::schedule::{Cut, Order, Route};
+
+/// The most seconds between two searches, when nothing asks for one.
+const PERIOD: f64 = 0.25;
+/// A robot that has been stranded for this many seconds has those that crowd it sent away.
+const CROWDED_TIME: f64 = 3.0;
+
+pub struct Desk {
+    /// `None` while a search is out.
+    router: Option<Box<Router>>,
+    /// The order's edition when the last search began, and how many of its patches were taken.
+    edition: Option<u64>,
+    taken: usize,
+    due: f64,
+    solve: Stage,
+    /// The solve that the next tick hands out.
+    to_start: Option<Solve>,
+    pub report: Option<Report>,
+}
+
+/// Where the solve of the whole fleet stands.
+enum Stage {
+    Idle,
+    Running(Cut, Arc<AtomicBool>),
+    Cancelled,
+    Done(Cut, Box<Solved>),
+    /// The search that is out has the result.
+    Adopting(Cut),
+}
+
+impl Default for Desk {
+    fn default() -> Self {
+        Self {
+            router: Some(Box::default()),
+            edition: None,
+            taken: 0,
+            due: f64::NEG_INFINITY,
+            solve: Stage::Idle,
+            to_start: None,
+            report: None,
+        }
+    }
+}
+
+impl Desk {
+    /// Something has changed that the router should hear of at once.
+    pub fn hurry(&mut self) {
+        self.due = f64::NEG_INFINITY;
+    }
+
+    pub fn is_solving(&self) -> bool {
+        !matches!(self.solve, Stage::Idle)
+    }
+
+    /// The cut that nobody may be released past. A solve that no longer fits the order is cancelled.
+    pub fn fence(&mut self, order: &Order) -> Option<&Cut> {
+        if self.edition != Some(order.edition()) {
+            self.cancel_solve();
+            self.hurry();
+        }
+        match &self.solve {
+            Stage::Running(cut, _) | Stage::Done(cut, _) | Stage::Adopting(cut) => Some(cut),
+            Stage::Idle | Stage::Cancelled => None,
+        }
+    }
+
+    /// The solve that has to be started, if there is one.
+    pub fn start_solve(&mut self) -> Option<Solve> {
+        self.to_start.take()
+    }
+
+    pub fn finish_solve(&mut self, solved: Solved) {
+        self.solve = match std::mem::replace(&mut self.solve, Stage::Idle) {
+            Stage::Running(cut, _) => Stage::Done(cut, solved.into()),
+            _ => Stage::Idle,
+        };
+        self.hurry();
+    }
+
+    /// The next search, if one is due and none is out.
+    pub fn start_search(
+        &mut self,
+        roster: &Roster,
+        traffic: &mut Traffic,
+        settings: &Settings,
+        now: f64,
+    ) -> Option<Search> {
+        let router = self.router.take_if(|_| now >= self.due)?;
+        let edition = Some(traffic.order.edition());
+        let is_current =
+            std::mem::replace(&mut self.edition, edition) == edition && !router.needs_copy();
+        let solving = match std::mem::replace(&mut self.solve, Stage::Idle) {
+            Stage::Done(cut, solved) => {
+                self.solve = Stage::Adopting(cut);
+                Solving::Done(solved)
+            }
+            stage => {
+                self.solve = stage;
+                match self.solve {
+                    Stage::Running(..) => Solving::Running,
+                    Stage::Cancelled => Solving::Cancelled,
+                    _ => Solving::Idle,
+                }
+            }
+        };
+        self.due = now + PERIOD;
+        let brief = Brief {
+            now,
+            limits: settings.limits,
+            release_lead: settings.release_lead,
+            options: settings.options.clone(),
+            update: if is_current {
+                Update::Taken(self.taken)
+            } else {
+                Update::Copy(traffic.order.clone())
+            },
+            members: roster.numbers().map(|id| member(roster, traffic, id, now)).collect(),
+            obstacles: obstacles(roster, traffic, now),
+            crowders: crowders(roster, traffic, now),
+            solving,
+        };
+        Some(Search { router, brief })
+    }
+
+    /// Takes as much of a proposal as still fits.
+    pub fn finish_search(
+        &mut self,
+        searched: Searched,
+        roster: &mut Roster,
+        traffic: &mut Traffic,
+    ) {
+        let Proposal { patches, solve, is_mended, lead_ins, hindrances, has_more } =
+            searched.proposal;
+        (self.router, self.taken) = (Some(searched.router), 0);
+        if is_mended || matches!(self.solve, Stage::Adopting(_)) {
+            self.cancel_solve();
+        }
+        if self.edition != Some(traffic.order.edition()) {
+            return self.hurry();
+        }
+        let proposed = patches.len();
+        for (patch, report) in patches {
+            let Some(changed) = traffic.order.apply(&patch) else { break };
+            for id in changed {
+                let last = traffic.order.route(id).map_or(0, Route::last);
+                roster[id].numbered = roster[id].numbered.max(last);
+                roster.revise(id);
+            }
+            (self.taken, self.report) = (self.taken + 1, report.or(self.report.take()));
+        }
+        for id in lead_ins {
+            traffic.want_lead_in(roster, id);
+        }
+        explain(hindrances, roster, traffic);
+
+        let is_outrun = |solve: &Solve| {
+            traffic.order.routes().any(|(id, route)| route.progress.held_to() > solve.cut.of(id))
+        };
+        if has_more || self.taken < proposed || solve.as_ref().is_some_and(is_outrun) {
+            self.hurry();
+        }
+        if let Some(solve) = solve.filter(|solve| self.taken == proposed && !is_outrun(solve)) {
+            self.solve = Stage::Running(solve.cut.clone(), Arc::clone(&solve.cancel));
+            self.to_start = Some(solve);
+        }
+    }
+
+    fn cancel_solve(&mut self) {
+        self.solve = match &self.solve {
+            Stage::Running(_, cancel) => {
+                cancel.store(true, Ordering::Relaxed);
+                Stage::Cancelled
+            }
+            Stage::Cancelled => Stage::Cancelled,
+            Stage::Idle | Stage::Done(..) | Stage::Adopting(_) => Stage::Idle,
+        };
+    }
+}
+
+fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
+    roster.get(id).map_or_else(Member::default, |robot| Member {
+        progress: traffic.order.route(id).map(|route| route.progress),
+        aim: robot.errand.as_ref().and_then(|errand| errand.aim()),
+        is_stuck: robot.life.is_obstacle(now, traffic.margins.patience()),
+        waited: robot.wait.seconds(now),
+    })
+}
+
+fn obstacles(roster: &Roster, traffic: &mut Traffic, now: f64) -> Vec<Obstacle> {
+    let mut obstacles: Vec<Obstacle> = traffic.snags.obstacles(now).collect();
+    for (id, _) in
+        roster.iter().filter(|(_, it)| it.life.is_obstacle(now, traffic.margins.patience()))
+    {
+        let areas = traffic.guard.claim(id).into_iter().flat_map(|claim| claim.areas());
+        obstacles.extend(areas.map(|area| Obstacle { blame: Blame::Robot(id), area }));
+    }
+    obstacles
+}
+
+fn crowders(roster: &Roster, traffic: &Traffic, now: f64) -> Vec<(RobotId, Point)> {
+    let crowder = |(id, robot): (RobotId, &Robot)| match robot.life {
+        Life::Stranded { why: NoPlace::Near(other), since, .. } if now - since >= CROWDED_TIME => {
+            Some((other, traffic.guard.claim(id)?.start()))
+        }
+        _ => None,
+    };
+    roster.iter().filter_map(crowder).collect()
+}
+
+/// Hands each goal its hindrance. A snag that bars the only way is forgotten, so that it is tried.
+fn explain(hindrances: Vec<(RobotId, u64, Hindrance)>, roster: &mut Roster, traffic: &mut Traffic) {
+    for errand in roster.iter_mut().filter_map(|(_, robot)| robot.errand.as_mut()) {
+        errand.hindrance = None;
+    }
+    for (id, number, hindrance) in hindrances {
+        let errand = roster.get_mut(id).and_then(|robot| robot.errand.as_mut());
+        if let Hindrance::Barred(Some(Blame::Snag(at))) = hindrance {
+            traffic.snags.dismiss(at);
+        } else if let Some(errand) =
+            errand.filter(|it| it.aim().is_some_and(|it| it.number == number))
+        {
+            errand.hindrance = Some(hindrance);
+        }
+    }
+}

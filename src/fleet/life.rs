@@ -1,0 +1,145 @@
+//! A robot's life: its states, and every way from one to another. `docs/architecture.md` draws it.
+
+use nalgebra::Vector2;
+
+use crate::floor::{Point, Refusal};
+use crate::robot::RobotId;
+
+/// What the planner may take for granted about a robot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Life {
+    /// It has a name, but has sent no pose. It has no claim.
+    Unseen(Awaited),
+    /// It has been told to stop since this time, and may not have heard.
+    Stopping { cause: Cause, since: f64 },
+    /// It stands, but has had no way onto the grid since this time.
+    Stranded { cause: Cause, why: NoPlace, since: f64 },
+    /// It is an obstacle until it has driven one short leg.
+    OnTrial(Cause),
+    /// It is on its line, and is released as the order and the guard allow.
+    Routed,
+    /// Its poses have stopped, so it keeps its claim. With a cause, it is also told to stop.
+    Lost(Option<Cause>),
+}
+
+/// Whether the fleet waits for a robot's first pose. It may be driving an earlier planner's release.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Awaited {
+    /// Nobody waits.
+    No,
+    /// Until `pose_timeout` after the first pose of any robot.
+    Briefly,
+    /// Until it reports or is removed, because it is known to be on the floor.
+    UntilHeard,
+}
+
+/// Why a robot has to start afresh.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    /// It may still be driving what a planner before this one released.
+    Joined,
+    OffLine,
+    /// The map has changed under its release.
+    Map,
+    /// A robot that is not on the grid is on its line.
+    Intruder,
+    Stalled(Stall),
+}
+
+/// Where a robot failed to drive on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Stall {
+    pub at: Point,
+    /// A unit vector.
+    pub heading: Vector2<f64>,
+    /// Whether it had failed in another direction just before. Then the fault is its own.
+    pub is_repeated: bool,
+}
+
+/// Why a robot cannot be put on the grid where it stands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NoPlace {
+    Floor(Refusal),
+    Near(RobotId),
+}
+
+/// What can happen to a robot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event {
+    /// The host knows that it may be on the floor.
+    Expected(Awaited),
+    /// A pose has come that can be believed.
+    Heard,
+    /// None has for `pose_timeout`.
+    FellSilent,
+    /// It cannot be left to drive on, or has moved while it should stand.
+    Halted(Cause),
+    /// It stands, and has been given a cell.
+    Placed,
+    /// It stands, and has been given a leg by which to show that it drives, and where it is.
+    Tried,
+    /// It stands, and has no way to a cell.
+    Unplaced(NoPlace),
+    /// It has driven its lead-in.
+    Proved,
+}
+
+impl Life {
+    /// The state after an event. One that means nothing in this state changes nothing.
+    pub fn after(self, event: Event, now: f64) -> Self {
+        use {Event as E, Life as L};
+        let stopping = |cause| L::Stopping { cause, since: now };
+        match (self, event) {
+            (L::Unseen(old), E::Expected(new)) => L::Unseen(old.max(new)),
+            (L::Unseen(_), E::Heard) => stopping(Cause::Joined),
+
+            (L::Lost(None), E::Heard) | (L::OnTrial(_), E::Proved) => L::Routed,
+            (L::Lost(Some(cause)), E::Heard) => stopping(cause),
+            (L::Lost(None), E::Halted(cause)) => L::Lost(Some(cause)),
+            (L::Lost(_), _) => self,
+            (_, E::FellSilent) => L::Lost(self.cause()),
+
+            (L::OnTrial(Cause::Stalled(_)), E::Halted(Cause::Stalled(stall))) => {
+                stopping(Cause::Stalled(Stall { is_repeated: true, ..stall }))
+            }
+            (L::Routed | L::OnTrial(_) | L::Stranded { .. }, E::Halted(cause)) => stopping(cause),
+
+            (L::Stopping { .. } | L::Stranded { .. }, E::Placed) => L::Routed,
+            (L::Stopping { cause, .. } | L::Stranded { cause, .. }, E::Tried) => L::OnTrial(cause),
+            (L::Stranded { cause, since, .. }, E::Unplaced(why)) => {
+                L::Stranded { cause, why, since }
+            }
+            (L::Stopping { .. } | L::OnTrial(_) | L::Routed, E::Unplaced(why)) => {
+                L::Stranded { cause: self.cause().unwrap_or(Cause::Intruder), why, since: now }
+            }
+            _ => self,
+        }
+    }
+
+    /// Why it has had to start afresh, until it is routed again.
+    pub fn cause(self) -> Option<Cause> {
+        match self {
+            Self::Unseen(_) => Some(Cause::Joined),
+            Self::Stopping { cause, .. } | Self::Stranded { cause, .. } | Self::OnTrial(cause) => {
+                Some(cause)
+            }
+            Self::Routed => None,
+            Self::Lost(cause) => cause,
+        }
+    }
+
+    /// Whether it may drive what it has been released. If not, it is told to stop.
+    pub fn may_drive(self) -> bool {
+        matches!(self, Self::Routed | Self::OnTrial(_) | Self::Lost(None))
+    }
+
+    /// Whether routes have to go round it. One that is stopping gets `patience` seconds to rejoin.
+    pub fn is_obstacle(self, now: f64, patience: f64) -> bool {
+        match self {
+            Self::Unseen(_) | Self::Routed => false,
+            Self::Stopping { cause: Cause::Stalled(_), .. } => true,
+            Self::Stopping { since, .. } => now - since > patience,
+            Self::Stranded { .. } | Self::OnTrial(_) | Self::Lost(_) => true,
+        }
+    }
+}

@@ -1,0 +1,375 @@
+//! What there is once there is a map: the guard and the order, kept in step with each robot's life.
+
+use std::sync::Arc;
+
+use super::evidence::{Evidence, Pair};
+use super::life::{Cause, Event, Life, NoPlace};
+use super::placing::{Placing, Wanted};
+use super::releasing::{self, Hold, Terms, Wait, is_at_release};
+use super::roster::Roster;
+use super::settings::{Margins, Settings};
+use super::snags::Snags;
+use super::tracking::{Headway, is_on_line, stall_on};
+use crate::floor::{Floor, Point, Segment};
+use crate::guard::{Area, Guard, Mark, Refusal};
+use crate::robot::{RobotId, yaw_toward};
+use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
+
+/// The seconds between attempts to place a robot that has no room.
+const RETRY_TIME: f64 = 0.5;
+/// A robot whose lead-in the guard has refused for this many seconds looks for another.
+const REFUSED_TIME: f64 = 5.0;
+/// The most robots that one tick tries to place. That takes a few milliseconds.
+const PLACINGS_PER_TICK: usize = 250;
+
+pub struct Traffic {
+    pub guard: Guard,
+    pub order: Order,
+    pub margins: Margins,
+    pub snags: Snags,
+    /// How often the guard has refused a waypoint that the order allowed.
+    pub refusals: u64,
+}
+
+impl Traffic {
+    /// Gives the robots that have been seen so far their claims.
+    pub fn new(floor: Arc<Floor>, settings: &Settings, roster: &mut Roster, now: f64) -> Self {
+        let mut traffic = Self {
+            margins: Margins::new(floor.radius(), floor.cell_size(), settings),
+            guard: Guard::new(Arc::clone(&floor)),
+            order: Order::new(floor),
+            snags: Snags::default(),
+            refusals: 0,
+        };
+        roster.numbers().for_each(|id| traffic.admit(roster, id, now));
+        traffic
+    }
+
+    /// Takes a changed floor. Routes go on wherever their cells are still there.
+    pub fn change_floor(
+        &mut self,
+        floor: Arc<Floor>,
+        settings: &Settings,
+        roster: &mut Roster,
+        now: f64,
+    ) {
+        self.margins = Margins::new(floor.radius(), floor.cell_size(), settings);
+        let mut hit = self.guard.set_floor(Arc::clone(&floor));
+        let routes = self.order.routes();
+        hit.extend(routes.filter(|(_, it)| !self.order.survives_on(it, &floor)).map(|(id, _)| id));
+        for id in hit {
+            self.pass(roster, id, Event::Halted(Cause::Map), now);
+            self.lift(roster, id);
+        }
+        for id in self.order.move_to(floor) {
+            roster.revise(id);
+        }
+        roster.numbers().for_each(|id| self.locate_goal(roster, id));
+    }
+
+    /// Gives a robot that has sent its first pose a claim: all that an earlier release may reach.
+    pub fn admit(&mut self, roster: &mut Roster, id: RobotId, now: f64) {
+        let Some(robot) = roster.get(id) else { return };
+        if let Some(at) = robot.evidence.as_ref().map(|it| it.pose().at) {
+            self.guard.settle(id, Mark { sequence: robot.numbered, at });
+            self.surround(roster, id, at, now);
+        }
+        self.locate_goal(roster, id);
+    }
+
+    pub fn remove(&mut self, id: RobotId) {
+        self.order.lift(id);
+        self.guard.remove(id);
+    }
+
+    /// Finds the cell of a robot's goal.
+    pub fn locate_goal(&self, roster: &mut Roster, id: RobotId) {
+        if let Some(errand) = roster.get_mut(id).and_then(|robot| robot.errand.as_mut()) {
+            errand.locate(self.order.floor(), self.order.route(id).map(Route::frontier));
+        }
+    }
+
+    /// Acts on new evidence of where a robot is.
+    pub fn track(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
+        self.pass(roster, id, Event::Heard, now);
+        let (robot, at, mut margins) = (&mut roster[id], pair.later.pose.at, self.margins);
+        if robot.evidence.as_ref().is_some_and(Evidence::is_inferred) && self.has_lead_in(id) {
+            // That line starts where the robot was only presumed to be, and has no room beside it.
+            margins.astray = margins.astray.min(margins.still / 2.0).max(0.05);
+        }
+        if robot.life.may_drive() {
+            let parts = (&mut self.guard, &mut self.order);
+            if !robot.headway.follow(id, pair, parts, &margins, now) {
+                self.pass(roster, id, Event::Halted(Cause::OffLine), now);
+            } else if let Life::OnTrial(cause) = robot.life {
+                self.judge_trial(roster, id, cause, now);
+            }
+        }
+        let Some(claim) = self.guard.claim(id) else { return };
+        let has_moved = (at - claim.start()).norm() > margins.still;
+        match roster[id].life {
+            Life::Stranded { .. } if has_moved => {
+                self.pass(roster, id, Event::Halted(Cause::OffLine), now);
+            }
+            Life::Stopping { cause: Cause::Joined, .. } if has_moved => {
+                self.lift(roster, id);
+                roster[id].next_placing = f64::INFINITY;
+            }
+            Life::Stopping { .. } if !is_on_line(claim, at, &margins) => {}
+            _ => return,
+        }
+        self.surround(roster, id, at, now);
+    }
+
+    /// Notices the robots that have gone silent or stalled.
+    pub fn find_faults(
+        &mut self,
+        roster: &mut Roster,
+        settings: &Settings,
+        is_paused: bool,
+        now: f64,
+    ) {
+        for id in roster.numbers() {
+            let Some(robot) = roster.get_mut(id) else { continue };
+            let route = self.order.route(id).filter(|route| !is_paused && !is_at_release(route));
+            if route.is_none() || matches!(robot.life, Life::Lost(_)) {
+                robot.headway.excuse(now);
+            }
+            if robot.evidence.as_ref().is_some_and(|it| it.is_silent(now, settings.pose_timeout)) {
+                self.pass(roster, id, Event::FellSilent, now);
+            } else if robot.headway.overdue(now, &self.margins) > settings.stall_timeout
+                && let Some((route, claim)) = route.zip(self.guard.claim(id))
+                && let Some(stall) = stall_on(claim, route.progress.reached())
+            {
+                self.pass(roster, id, Event::Halted(Cause::Stalled(stall)), now);
+            }
+        }
+    }
+
+    /// Puts the robots that stand on the grid. Says whether some have been left for the next tick.
+    ///
+    /// A new robot that has not been seen to move is given a cell at once, so that its route is planned
+    /// while it settles. It keeps that cell if it has not crept away meanwhile.
+    pub fn place_robots(&mut self, roster: &mut Roster, now: f64) -> bool {
+        let mut attempts = 0..PLACINGS_PER_TICK;
+        for id in roster.numbers() {
+            let Some(robot) = roster.get(id) else { continue };
+            let Some(evidence) = &robot.evidence else { continue };
+            let stands = match robot.life {
+                Life::Stopping { since, .. }
+                    if self.margins.has_stopped(since, |it| evidence.stood(it)) =>
+                {
+                    true
+                }
+                Life::Stopping { cause: Cause::Joined, .. } if now >= robot.next_placing => false,
+                Life::Stranded { .. } if now >= robot.next_placing => true,
+                _ => continue,
+            };
+            if attempts.next().is_none() {
+                return true;
+            }
+            if stands {
+                let event = self.land(roster, id, now);
+                self.pass(roster, id, event, now);
+                roster[id].next_placing = now + RETRY_TIME;
+            } else {
+                self.place(roster, id, &[Wanted::ANY], now).ok();
+                roster[id].next_placing = f64::INFINITY;
+            }
+        }
+        false
+    }
+
+    /// Lengthens the releases. Nobody is released past the `fence`.
+    pub fn release(&mut self, roster: &mut Roster, fence: Option<&Cut>, now: f64) {
+        for id in roster.numbers() {
+            let Some(robot) = roster.get_mut(id) else { continue };
+            if !matches!(robot.life, Life::Routed | Life::OnTrial(_)) {
+                robot.wait = Wait::default();
+                continue;
+            }
+            let stood = robot.evidence.as_ref().map_or(0.0, |it| it.stood(f64::NEG_INFINITY));
+            let terms = Terms { fence, has_stayed: stood >= STAY_TIME, now };
+            let before = self.guard.claim(id).map(|claim| claim.end().sequence);
+            let hold =
+                releasing::extend(id, (&mut self.guard, &mut self.order), &self.margins, &terms);
+            let Some((route, claim)) = self.order.route(id).zip(self.guard.claim(id)) else {
+                continue;
+            };
+            let has_grown = before != Some(claim.end().sequence);
+            if let (true, [.., from, to]) = (has_grown, claim.marks()) {
+                robot.facing = yaw_toward(from.at, to.at);
+            }
+            if route.beyond().is_none() && robot.aim() == Some(route.end()) {
+                robot.facing =
+                    robot.errand.as_ref().and_then(|it| it.goal.yaw).unwrap_or(robot.facing);
+            }
+            let is_new = has_grown || !matches!(robot.wait.hold, Hold::Guard(_));
+            robot.wait.update(hold, is_at_release(route), now);
+            if let Hold::Guard(refusal) = hold {
+                self.refusals += u64::from(is_new);
+                self.clear_the_way(roster, id, refusal, now);
+            }
+        }
+    }
+
+    /// Has a robot drive its lead-in, if it has been spared that so far.
+    pub fn want_lead_in(&mut self, roster: &mut Roster, id: RobotId) {
+        if self.order.promote(id, Stage::Spare, Stage::Wanted) {
+            roster.revise(id);
+        }
+    }
+
+    /// Moves a robot's life on. One that may no longer drive leaves the order, and keeps its claim.
+    fn pass(&mut self, roster: &mut Roster, id: RobotId, event: Event, now: f64) {
+        let life = roster[id].life.after(event, now);
+        if std::mem::replace(&mut roster[id].life, life) != life && !life.may_drive() {
+            self.lift(roster, id);
+        }
+    }
+
+    fn lift(&mut self, roster: &mut Roster, id: RobotId) {
+        if self.order.route(id).is_some() {
+            self.order.lift(id);
+            roster.restart(id);
+        }
+    }
+
+    /// A robot is near `at`, and on no line that is known. Whoever is released into it has to stop.
+    fn surround(&mut self, roster: &mut Roster, id: RobotId, at: Point, now: f64) {
+        self.guard.surround(id, at, self.margins.reach());
+        let (body, apart) = (Area::from(Segment::at(at)), 2.0 * self.margins.radius);
+        let near = self.guard.near(body.line, apart).filter(|&(other, claim)| {
+            other != id
+                && roster[other].life.may_drive()
+                && !claim.legs().all(|it| body.admits(it, apart))
+        });
+        for other in near.map(|(other, _)| other).collect::<Vec<_>>() {
+            self.pass(roster, other, Event::Halted(Cause::Intruder), now);
+        }
+    }
+
+    /// Shrinks the claim of a robot that stands to where it does, and finds it a cell.
+    fn land(&mut self, roster: &mut Roster, id: RobotId, now: f64) -> Event {
+        let robot = &roster[id];
+        let (Some(evidence), Some(claim)) = (&robot.evidence, self.guard.claim(id)) else {
+            return Event::FellSilent;
+        };
+        let (at, is_inferred) = (evidence.resting_pose().at, evidence.is_inferred());
+        let settle = if is_inferred { Guard::presume } else { Guard::settle };
+        let is_there = |origin: &Mark| (origin.at - at).norm() <= self.margins.exact;
+        let mut event = Event::Placed;
+        if !self.origin(id).as_ref().is_some_and(is_there) {
+            let mark = Mark { sequence: claim.end().sequence, at };
+            settle(&mut self.guard, id, mark);
+            self.lift(roster, id);
+            let has_remnants = self.guard.claim(id).is_some_and(|claim| claim.has_remnants());
+            let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
+            match self.place(roster, id, &kinds, now) {
+                Err(why) => return Event::Unplaced(why),
+                Ok(length) if kinds[0].length > 0.0 && length >= kinds[0].length => {
+                    self.want_lead_in(roster, id);
+                    event = Event::Tried;
+                }
+                Ok(_) => self.suspect(roster[id].life.cause(), id, now),
+            }
+        }
+        if let Some(origin) = self.origin(id) {
+            settle(&mut self.guard, id, origin);
+            roster[id].headway = Headway::new(origin.at, now);
+        }
+        event
+    }
+
+    /// Gives a robot a cell, and returns the length of the line there.
+    fn place(
+        &mut self,
+        roster: &mut Roster,
+        id: RobotId,
+        kinds: &[Wanted],
+        now: f64,
+    ) -> Result<f64, NoPlace> {
+        let pose = roster[id].evidence.as_ref().map(Evidence::resting_pose);
+        let pose = pose.ok_or(NoPlace::Near(id))?;
+        let is_obstacle =
+            |other: RobotId| roster[other].life.is_obstacle(now, self.margins.patience());
+        let placing =
+            Placing::new((id, pose.at), (&self.guard, &self.order), &self.margins, is_obstacle);
+        let cell = placing.choose(kinds)?;
+
+        let (robot, length) = (&mut roster[id], (self.order.floor().centre(cell) - pose.at).norm());
+        self.order.place(
+            id,
+            cell,
+            robot.numbered + 1,
+            (length > self.margins.exact).then_some(pose.at),
+        );
+        let not_before = match robot.life {
+            Life::Stopping { since, .. } => since + self.margins.stopping_time(),
+            _ => now,
+        };
+        self.order.observe(id, Stance { yaw: pose.yaw, not_before, ..Stance::default() });
+        (robot.numbered, robot.facing) = (self.order.route(id).map_or(0, Route::last), pose.yaw);
+        roster.restart(id);
+        self.locate_goal(roster, id);
+        Ok(length)
+    }
+
+    fn has_lead_in(&self, id: RobotId) -> bool {
+        self.order.route(id).is_some_and(|route| route.progress.lead_in.is_some())
+    }
+
+    /// The first waypoint of a robot that has just been given a cell.
+    fn origin(&self, id: RobotId) -> Option<Mark> {
+        let route = self.order.route(id)?;
+        let centre = self.order.floor().centre(route.frontier());
+        let at = route.progress.lead_in.map_or(centre, |lead_in| lead_in.from);
+        Some(Mark { sequence: route.progress.reached(), at })
+    }
+
+    /// A robot that has driven its trial leg has shown that it can, and where it is.
+    fn judge_trial(&mut self, roster: &mut Roster, id: RobotId, cause: Cause, now: f64) {
+        if self.order.route(id).is_some_and(|route| route.progress.lead_in.is_none()) {
+            self.guard.confirm(id);
+            self.suspect(Some(cause), id, now);
+            self.pass(roster, id, Event::Proved, now);
+        }
+    }
+
+    /// A robot that has stalled in one direction only may have met something.
+    fn suspect(&mut self, cause: Option<Cause>, id: RobotId, now: f64) {
+        if let Some(Cause::Stalled(stall)) = cause
+            && !stall.is_repeated
+        {
+            self.snags.add(id, stall, self.order.floor(), now);
+        }
+    }
+
+    /// The guard has refused a robot. Whoever is in its way and off the grid has to get onto it. If it
+    /// is the robot's own lead-in that is refused, and for long, it has to find another.
+    fn clear_the_way(&mut self, roster: &mut Roster, id: RobotId, refusal: Refusal, now: f64) {
+        let Refusal::Robot(other) = refusal else { return };
+        self.want_lead_in(roster, other);
+        if self.has_lead_in(id) && roster[id].wait.seconds(now) > REFUSED_TIME {
+            self.pass(roster, id, Event::Unplaced(NoPlace::Near(other)), now);
+        }
+    }
+}
+
+/// The kinds of line that a robot may take to its cell, the best first.
+///
+/// One that has stalled, or whose place is only presumed, has to drive far enough to be seen to. After
+/// a stall it goes back the way it came, or else to one side, so that each try is in a new direction.
+fn trial_legs(cause: Option<Cause>, has_remnants: bool, margins: &Margins) -> Vec<Wanted> {
+    let long = Wanted { length: 2.0 * margins.still, ..Wanted::ANY };
+    let Some(Cause::Stalled(stall)) = cause else {
+        return vec![if has_remnants { long } else { Wanted::ANY }];
+    };
+    let away = |cosine, kind| Wanted { away_from: (stall.heading, cosine), ..kind };
+    let mut kinds = vec![away(-0.9, long), away(0.3, long), long];
+    if !has_remnants {
+        kinds.insert(2, Wanted { length: 0.0, ..away(0.3, long) });
+        kinds.push(Wanted::ANY);
+    }
+    kinds
+}

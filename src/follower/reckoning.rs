@@ -1,0 +1,117 @@
+//! Where a robot is now, from poses that are old and may be wild, and the commands sent since.
+//!
+//! Steering by an old pose would answer each error again and again until the pose showed the cure, and
+//! so shake the robot. Adding what has been commanded since takes that delay out of the loop, however
+//! long it is. This is a Smith predictor.
+
+use std::collections::VecDeque;
+
+use nalgebra::{Isometry2, Vector2};
+
+use super::steering::Velocity;
+use crate::robot::{Limits, Pose};
+
+/// The seconds that a base is taken to need to act on a command. Steering is stable up to 0.3 s off.
+const LAG: f64 = 0.1;
+/// The metres that count as much as a radian, when poses are compared.
+const LEVER: f64 = 0.3;
+
+/// Where the robot will be once the commands so far have acted.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Estimate {
+    pub pose: Isometry2<f64>,
+    /// The metres and radians of that which no pose has shown yet.
+    pub unseen: (f64, f64),
+    /// The seconds that poses have lately taken to come.
+    pub delay: f64,
+}
+
+/// A pose, and where the commands had led by then.
+#[derive(Clone, Copy, Debug)]
+struct Sample {
+    time: f64,
+    delay: f64,
+    pose: Isometry2<f64>,
+    reckoned: Isometry2<f64>,
+}
+
+#[derive(Debug)]
+pub(super) struct Reckoning {
+    acceleration: f64,
+    max_age: f64,
+    /// Where the commands alone lead, from any start, at each of the last moments.
+    trail: VecDeque<(f64, Isometry2<f64>)>,
+    speed: f64,
+    /// The last three, the newest last.
+    samples: VecDeque<Sample>,
+}
+
+impl Reckoning {
+    pub fn new(limits: Limits, max_age: f64) -> Self {
+        let (trail, samples) = Default::default();
+        Self { acceleration: limits.max_acceleration, max_age, trail, speed: 0.0, samples }
+    }
+
+    /// Takes a pose that was measured at `time`, unless a later one has been had.
+    pub fn take(&mut self, time: f64, Pose { at, yaw }: Pose) {
+        if self.samples.back().is_some_and(|last| time < last.time + 1e-4) {
+            return;
+        }
+        if self.samples.len() == 3 {
+            self.samples.pop_front();
+        }
+        let delay = self.trail.back().map_or(0.0, |&(now, _)| (now - time).max(0.0));
+        let (pose, reckoned) = (Isometry2::new(at.coords, yaw), self.reckoned_at(time - LAG));
+        self.samples.push_back(Sample { time, delay, pose, reckoned });
+    }
+
+    /// Moves on to `now`, under the command that has been in force. Returns the seconds that that took.
+    pub fn advance(&mut self, now: f64, command: Velocity) -> f64 {
+        let (before, pose) = self.trail.back().copied().unwrap_or((now, Isometry2::identity()));
+        let elapsed = (now - before).max(0.0);
+        let change = self.acceleration * elapsed;
+        self.speed += (command.linear - self.speed).clamp(-change, change);
+        let step = Isometry2::new(Vector2::x() * self.speed * elapsed, command.angular * elapsed);
+        if elapsed > 0.0 || self.trail.is_empty() {
+            self.trail.push_back((now, pose * step));
+        }
+        while self.trail.get(1).is_some_and(|&(time, _)| time < now - self.max_age - LAG) {
+            self.trail.pop_front();
+        }
+        elapsed
+    }
+
+    /// By the middle one of the last three poses, so that no single one can mislead. `None` if there are
+    /// not so many, or the newest is too old.
+    pub fn estimate(&self) -> Option<Estimate> {
+        let &(now, reckoned) = self.trail.back()?;
+        self.samples.get(2).filter(|newest| now - newest.time <= self.max_age)?;
+        let unseen =
+            [2, 1, 0].map(|index| (index, self.samples[index].reckoned.inv_mul(&reckoned)));
+        let poses = unseen.map(|(index, unseen)| (self.samples[index].pose * unseen, unseen));
+        let apart = |a: &Isometry2<f64>, b: &Isometry2<f64>| {
+            let turn = (a.rotation.complex() - b.rotation.complex()).norm_sqr().sqrt();
+            (a.translation.vector - b.translation.vector).norm() + LEVER * turn
+        };
+        let spread =
+            |it: &Isometry2<f64>| poses.iter().map(|other| apart(it, &other.0)).sum::<f64>();
+        let (pose, unseen) =
+            poses.into_iter().min_by(|a, b| spread(&a.0).total_cmp(&spread(&b.0)))?;
+        Some(Estimate {
+            pose,
+            unseen: (unseen.translation.vector.norm(), unseen.rotation.angle().abs()),
+            delay: self.samples.iter().map(|sample| sample.delay).fold(f64::INFINITY, f64::min),
+        })
+    }
+
+    fn reckoned_at(&self, time: f64) -> Isometry2<f64> {
+        let next = self.trail.partition_point(|&(at, _)| at < time);
+        match (self.trail.get(next.wrapping_sub(1)), self.trail.get(next)) {
+            (Some(&(start, from)), Some((end, to))) => {
+                from.lerp_slerp(to, (time - start) / (end - start))
+            }
+            (Some(&(_, pose)), None) | (None, Some(&(_, pose))) => pose,
+            (None, None) => Isometry2::identity(),
+        }
+    }
+}

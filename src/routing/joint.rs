@@ -1,0 +1,242 @@
+//! Solving for the whole fleet, from a cut that the robots drive toward meanwhile.
+//!
+//! While the solve runs, nobody is released past the cut and no route is changed, so its plan still
+//! fits when it comes. Whatever has to change a route first cancels the solve.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::brief::{Aim, Brief};
+use super::report::{Report, Verdict};
+use super::solve::{Solve, Solved};
+use super::wishes::Wishes;
+use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
+use crate::robot::RobotId;
+use crate::schedule::{Cut, Patch, Timetable};
+
+/// The cut allows this many seconds for a solve, unless the last one took longer.
+const USUAL_SOLVE_TIME: f64 = 0.25;
+/// After this many cancelled solves in a row, the floor changes too fast for them.
+const MOST_CANCELLED: u32 = 3;
+
+const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends";
+
+/// The solve that is out, and how the last ones went.
+#[derive(Default)]
+pub struct Joint {
+    terms: Option<Terms>,
+    seconds: f64,
+    cancelled: u32,
+}
+
+struct Terms {
+    cut: Cut,
+    /// The robots, by agent, with their cells at the cut.
+    members: Vec<(RobotId, Cell)>,
+    /// The robots that it was started for.
+    subjects: Vec<(RobotId, Option<Aim>)>,
+    options: Options,
+}
+
+/// What has come of a solve.
+pub struct Ending {
+    pub report: Report,
+    /// `None` if the plan had a flaw, which has spoilt the timetable.
+    pub patch: Option<Patch>,
+}
+
+impl Joint {
+    /// Whether solves have lately been left to finish.
+    pub fn is_calm(&self) -> bool {
+        self.cancelled < MOST_CANCELLED
+    }
+
+    /// Routes have been found in another way, so solves get a new chance.
+    pub fn calm_down(&mut self) {
+        self.cancelled = 0;
+    }
+
+    /// The solve that is out, if there is one, will not be used.
+    pub fn cancel(&mut self) {
+        self.cancelled += u32::from(self.terms.take().is_some());
+    }
+
+    /// A solve for some of the `pending` robots, if it is their time.
+    pub fn start(
+        &mut self,
+        timetable: &Timetable,
+        wishes: &Wishes,
+        brief: &Brief,
+        pending: &[RobotId],
+    ) -> Option<Solve> {
+        let (mut goals, mut subjects) = (FxHashMap::default(), Vec::new());
+        for robot in choose_subjects(wishes, pending, brief.now) {
+            if let Ok(goal) = wishes.destination(timetable, robot)
+                && *goals.entry(goal).or_insert(robot) == robot
+            {
+                subjects.push((robot, wishes[robot].aim));
+            }
+        }
+        if subjects.is_empty() {
+            return None;
+        }
+        let allowed = (2.0 * self.seconds).max(USUAL_SOLVE_TIME);
+        let allowed = allowed.min(brief.options.deadline.as_secs_f64());
+        let allowed = allowed + USUAL_SOLVE_TIME * f64::from(self.cancelled.min(MOST_CANCELLED));
+        let cut = Cut::new(timetable, brief.now + brief.release_lead + allowed);
+
+        let (open, floor) = (timetable.open(), timetable.floor());
+        let paths = cut.remainder(timetable).into_iter().enumerate();
+        let (robots, paths): (Vec<RobotId>, Vec<Path>) = paths
+            .filter(|(_, path)| path.first().is_some_and(|&start| open.contains(start)))
+            .unzip();
+        let problem = pose_problem(open, &robots, paths, &goals);
+        let members =
+            robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
+        let options = brief.options.clone();
+        self.terms = Some(Terms { cut: cut.clone(), members, subjects, options: options.clone() });
+        Some(Solve {
+            problem,
+            options,
+            robots,
+            floor: Arc::clone(floor),
+            step_seconds: floor.cell_size() / brief.limits.max_speed,
+            cancel: Arc::default(),
+            cut,
+        })
+    }
+
+    /// Takes the result of the solve that is out, unless that has been cancelled.
+    pub fn finish(
+        &mut self,
+        timetable: &mut Timetable,
+        wishes: &mut Wishes,
+        solved: &Solved,
+        now: f64,
+    ) -> Option<Ending> {
+        let terms = self.terms.take()?;
+        let answer = solved.report.as_ref();
+        (self.seconds, self.cancelled) = (answer.map_or(0.0, |it| it.elapsed.as_secs_f64()), 0);
+        let mut patch = Some(Patch::default());
+        let mut adopt = |plan: &Plan, verdict| {
+            let adopted = terms.adopt(timetable, plan, now);
+            let ending = match &adopted {
+                Ok(_) => (verdict, COVERS.to_owned(), plan.cost()),
+                Err(cause) => (Verdict::Failed, format!("the plan was thrown away: {cause}"), 0),
+            };
+            patch = adopted.ok();
+            ending
+        };
+        let (verdict, detail, cost) = match answer.map(|report| &report.outcome) {
+            Ok(Outcome::Certified(plan)) => adopt(plan, Verdict::Certified),
+            Ok(Outcome::Uncertified(plan)) => adopt(plan, Verdict::Uncertified),
+            Ok(Outcome::Infeasible(reason)) => (Verdict::Infeasible, reason.to_string(), 0),
+            Ok(Outcome::Timeout) => {
+                (Verdict::Timeout, "no plan was found by the deadline".into(), 0)
+            }
+            Err(reason) => (Verdict::Failed, reason.clone(), 0),
+        };
+        for &(robot, aim) in &terms.subjects {
+            match verdict {
+                _ if wishes[robot].aim != aim => {}
+                Verdict::Certified | Verdict::Uncertified => wishes.grant(robot),
+                _ => wishes[robot].solves.fail(now),
+            }
+        }
+        let report = Report {
+            verdict,
+            solver: terms.options.solver,
+            suboptimality: terms.options.suboptimality,
+            cost,
+            lower_bound: answer.map_or(0, |report| report.lower_bound),
+            robots: terms.members.len(),
+            seconds: self.seconds,
+            detail,
+        };
+        Some(Ending { report, patch })
+    }
+}
+
+impl Terms {
+    fn adopt(&self, timetable: &mut Timetable, plan: &Plan, now: f64) -> Result<Patch, String> {
+        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.members, &plan.paths)
+            .filter(|((_, start), path)| path.first() == Some(start))
+            .map(|(&(robot, _), path)| (robot, path))
+            .collect();
+        if paths.len() != self.members.len() {
+            return Err("it is for another problem".into());
+        }
+        self.cut.adopt(timetable, &paths, now).map_err(|flaw| flaw.to_string())
+    }
+}
+
+/// Whoever has been due for longest goes first.
+///
+/// A goal that cannot be solved must not hold up the others, so each failure halves the batch.
+/// Some goals can only be solved together, so every fourth attempt takes them all.
+fn choose_subjects(wishes: &Wishes, pending: &[RobotId], now: f64) -> Vec<RobotId> {
+    let attempts = |robot: RobotId| wishes[robot].solves;
+    let mut due: Vec<RobotId> =
+        pending.iter().copied().filter(|&it| attempts(it).next <= now).collect();
+    due.sort_by(|&a, &b| attempts(a).next.total_cmp(&attempts(b).next));
+    match due.first().map(|&robot| attempts(robot).failures) {
+        None => {}
+        Some(0) => due.retain(|&robot| attempts(robot).failures == 0),
+        Some(failures) if failures % 4 == 0 => return pending.to_vec(),
+        Some(failures) => {
+            due.retain(|&robot| attempts(robot).failures > 0);
+            due.truncate((due.len() >> (failures % 4)).max(1));
+        }
+    }
+    due
+}
+
+/// The robots with new `goals` go there. The others keep the ends of their paths, unless those are
+/// now somebody's goal.
+fn pose_problem(
+    grid: &Arc<Grid>,
+    robots: &[RobotId],
+    paths: Vec<Path>,
+    goals: &FxHashMap<Cell, RobotId>,
+) -> Problem {
+    let goal_of: FxHashMap<RobotId, Cell> = goals.iter().map(|(&cell, &id)| (id, cell)).collect();
+    let mut agents: Vec<Agent> = std::iter::zip(robots, &paths)
+        .map(|(id, path)| Agent {
+            start: path[0],
+            goal: goal_of.get(id).copied().unwrap_or(path[path.len() - 1]),
+        })
+        .collect();
+    let mut taken: FxHashSet<Cell> = agents.iter().map(|agent| agent.goal).collect();
+    for (agent, id) in robots.iter().enumerate() {
+        let goal = agents[agent].goal;
+        if let Some(owner) = goals.get(&goal).filter(|&owner| owner != id) {
+            let comer = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
+            agents[agent].goal = place_aside(grid, goal, comer, &taken);
+            taken.insert(agents[agent].goal);
+        }
+    }
+    let mut problem = Problem::new(Arc::clone(grid), agents);
+    problem.rotations = false;
+    problem.hints = paths.into_iter().map(Some).collect();
+    problem
+}
+
+/// The nearest cell to `cell` that is not taken, and if possible not on the way from `comer`.
+fn place_aside(grid: &Grid, cell: Cell, comer: Cell, taken: &FxHashSet<Cell>) -> Cell {
+    let way: FxHashSet<Cell> = Distances::new(grid, cell).descent(grid, comer).collect();
+    let mut seen = FxHashSet::from_iter([cell]);
+    let mut frontier = VecDeque::from([cell]);
+    let mut on_the_way = None;
+    while let Some(near) = frontier.pop_front() {
+        if !taken.contains(&near) {
+            if !way.contains(&near) {
+                return near;
+            }
+            on_the_way.get_or_insert(near);
+        }
+        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
+    }
+    on_the_way.unwrap_or(cell)
+}

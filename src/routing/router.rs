@@ -1,0 +1,297 @@
+//! Deciding who needs a route, and how it is found.
+//!
+//! A robot needs one when its route does not end at its goal. Nothing is queued, so goals that come
+//! close together merge by themselves, and the oldest is served first. With the `auto` solver, a
+//! route is fitted in between the running ones. The whole fleet is solved when most of its plan is new
+//! anyway, when that fails, or when another solver is asked for.
+
+use super::brief::{Brief, Proposal, Solving, Update};
+use super::closures::Closures;
+use super::draft::Draft;
+use super::joint::{Ending, Joint};
+use super::wishes::{Wish, Wishes};
+use crate::floor::Segment;
+use crate::mapf::{Cell, Options, Solver};
+use crate::robot::RobotId;
+use crate::schedule::{Fitter, Patch, Timetable, check};
+
+/// The search states after which a round takes up no further robot. That is some 30 ms.
+const WORK_PER_ROUND: u64 = 200_000;
+/// While others drive, a route fails this often to fit in before the whole fleet is solved.
+const FITS_BEFORE_SOLVE: u32 = 3;
+/// A robot that has waited this many seconds looks for another way.
+const PATIENCE: f64 = 4.0;
+/// The seconds that another way has to gain, so that no robot dithers.
+const GAIN: f64 = 2.0;
+/// The seconds for which a robot that has made room for a stranded one stays away.
+const STAY_AWAY: f64 = 10.0;
+
+/// What is kept from one search to the next. It travels with each.
+#[derive(Default)]
+pub struct Router {
+    /// `None` if it has to be copied from the order.
+    draft: Option<Draft>,
+    policy: Policy,
+}
+
+#[derive(Default)]
+struct Policy {
+    fitter: Fitter,
+    wishes: Wishes,
+    closures: Closures,
+    joint: Joint,
+    options: Options,
+    /// The robot whose route is being looked for.
+    subject: Option<RobotId>,
+    /// The robot whose route was last looked at for a better way.
+    reviewed: RobotId,
+}
+
+impl Router {
+    /// Whether the next brief has to bring a copy of the order.
+    pub fn needs_copy(&self) -> bool {
+        self.draft.is_none()
+    }
+
+    pub(super) fn work(&self) -> u64 {
+        self.policy.fitter.work()
+    }
+
+    pub(super) fn run(&mut self, brief: Brief, watch: &dyn Fn(RobotId)) -> Proposal {
+        let (policy, now) = (&mut self.policy, brief.now);
+        let mut draft = match (&brief.update, self.draft.take()) {
+            (Update::Copy(order), _) => Draft::new(order, brief.limits),
+            (&Update::Taken(taken), Some(draft)) => draft.caught_up(taken, &brief.members),
+            (Update::Taken(_), None) => return Proposal { has_more: true, ..Proposal::default() },
+        };
+        policy.wishes.update(&brief.members, &draft.timetable, now);
+        if policy.options != brief.options {
+            policy.options = brief.options.clone();
+            policy.wishes.retry(now);
+        }
+        policy.mend(&mut draft, &brief);
+        match &brief.solving {
+            Solving::Running if !draft.proposal.is_mended => {}
+            Solving::Done(solved) if !draft.proposal.is_mended => {
+                let ending =
+                    policy.joint.finish(&mut draft.timetable, &mut policy.wishes, solved, now);
+                if let Some(Ending { report, patch }) = ending {
+                    let is_spoilt = patch.is_none();
+                    draft.adopt(patch.unwrap_or_else(Patch::default), report);
+                    if is_spoilt {
+                        return draft.proposal;
+                    }
+                }
+                draft.proposal.has_more = true;
+            }
+            _ => policy.plan(&mut draft, &brief, watch),
+        }
+        policy.explain(&mut draft);
+        let proposal = std::mem::take(&mut draft.proposal);
+        self.draft = Some(draft);
+        proposal
+    }
+
+    /// After a panic, which has cost the timetable and all that was found in it.
+    pub(super) fn recover(&mut self, message: String, now: f64) -> Proposal {
+        let subject = self.policy.subject.take();
+        if let Some(wish) = subject.map(|robot| &mut self.policy.wishes[robot]) {
+            wish.fits.fail(now);
+            (wish.panic, wish.looked) = (Some(message), wish.fits.next);
+        }
+        self.policy.fitter = Fitter::default();
+        Proposal { has_more: subject.is_some(), ..Proposal::default() }
+    }
+}
+
+impl Policy {
+    /// Makes every route drivable, if robots have been placed or obstacles have moved.
+    fn mend(&mut self, draft: &mut Draft, brief: &Brief) {
+        let closures = Closures::survey(&draft.timetable, brief);
+        if closures == self.closures && !draft.is_barred() {
+            return;
+        }
+        draft.timetable.close(&closures.cells());
+        self.closures = closures;
+        self.wishes.retry(brief.now);
+        self.joint.cancel();
+        draft.refresh_times(brief.now, true);
+        draft.mend(&mut self.fitter, &self.closures.stuck, brief.now);
+        if let Err(flaw) = check(&draft.timetable) {
+            log::error!("every robot stops at its release, because after mending {flaw}");
+            debug_assert!(false, "{flaw}");
+            let everybody: Vec<RobotId> =
+                draft.timetable.routes().map(|(robot, _)| robot).collect();
+            draft.mend(&mut self.fitter, &everybody, brief.now);
+        }
+    }
+
+    fn plan(&mut self, draft: &mut Draft, brief: &Brief, watch: &dyn Fn(RobotId)) {
+        self.joint.cancel();
+        let (timetable, wishes) = (&draft.timetable, &self.wishes);
+        let is_pending = |&it: &RobotId| {
+            !wishes.is_served(timetable, it) && wishes.destination(timetable, it).is_ok()
+        };
+        let (mut pending, others): (Vec<_>, Vec<_>) =
+            timetable.routes().map(|(robot, _)| robot).partition(is_pending);
+        pending.sort_by_key(|&robot| wishes[robot].aim.map(|aim| aim.number));
+        let is_driving = |&&robot: &&RobotId| {
+            !brief.members[robot].is_stuck && timetable.route(robot).is_some_and(|it| !it.is_over())
+        };
+        let driving = others.iter().filter(is_driving).count();
+
+        draft.refresh_times(brief.now, !pending.is_empty());
+        self.park(draft, brief, &others);
+        if brief.options.solver == Solver::Auto {
+            self.plan_adaptively(draft, brief, &pending, driving, watch);
+        } else {
+            self.start_solve(draft, brief, &pending);
+        }
+    }
+
+    /// Ends the routes of the robots that have nowhere to go, and moves those that crowd a stranded one.
+    fn park(&mut self, draft: &mut Draft, brief: &Brief, aimless: &[RobotId]) {
+        let now = brief.now;
+        for &robot in aimless {
+            if self.wishes.is_misdirected(&draft.timetable, robot) {
+                let parked = self.fitter.park(&mut draft.timetable, robot, &[], now);
+                parked.into_iter().for_each(|change| draft.propose(change));
+            }
+        }
+        for &(robot, stranded) in &brief.crowders {
+            let floor = draft.timetable.floor();
+            let near = floor.moves_near(Segment::at(stranded), floor.cell_size() + floor.spacing());
+            let shunned: Vec<Cell> = near.map(|[cell, _]| cell).collect();
+            let run = draft.timetable.route(robot).filter(|_| !brief.members[robot].is_stuck);
+            if run.is_some_and(|run| shunned.contains(&run.end()))
+                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &shunned, now)
+            {
+                draft.propose(change);
+                let Wish { fits, solves, .. } = &mut self.wishes[robot];
+                (fits.next, solves.next) = (now + STAY_AWAY, now + STAY_AWAY);
+            }
+        }
+    }
+
+    fn plan_adaptively(
+        &mut self,
+        draft: &mut Draft,
+        brief: &Brief,
+        pending: &[RobotId],
+        driving: usize,
+        watch: &dyn Fn(RobotId),
+    ) {
+        let now = brief.now;
+        let is_fresh = |wish: &Wish| wish.solves.failures + wish.fits.failures == 0;
+        let fresh = self.those(pending, is_fresh);
+        let retries = self.those(pending, |wish| !is_fresh(wish) && wish.fits.next <= now);
+        if fresh.len() > driving && retries.is_empty() && self.joint.is_calm() {
+            self.start_solve(draft, brief, &fresh);
+            if draft.proposal.solve.is_some() {
+                return;
+            }
+        }
+        let (start, mut fitted) = (self.fitter.work(), 0);
+        for robot in self.those(pending, |wish| wish.fits.next <= now) {
+            if self.fitter.work() >= start + WORK_PER_ROUND {
+                draft.proposal.has_more = true;
+                break;
+            }
+            self.subject = Some(robot);
+            watch(robot);
+            fitted += usize::from(self.fit(draft, robot, now));
+        }
+        self.improve(draft, brief, start + WORK_PER_ROUND / 4, fitted > 0);
+        self.subject = None;
+
+        let unserved = |&robot: &RobotId| !self.wishes.is_served(&draft.timetable, robot);
+        let left: Vec<RobotId> = pending.iter().copied().filter(unserved).collect();
+        // A failed solve stays in the status for as long as the robots that it was for have no route.
+        if self.those(&left, |wish| wish.solves.failures > 0).is_empty() {
+            draft.certify(&brief.options);
+        }
+        let needed = if driving + fitted == 0 { 1 } else { FITS_BEFORE_SOLVE };
+        self.start_solve(draft, brief, &self.those(&left, |wish| wish.fits.failures >= needed));
+    }
+
+    fn those(&self, robots: &[RobotId], test: impl Fn(&Wish) -> bool) -> Vec<RobotId> {
+        robots.iter().copied().filter(|&robot| test(&self.wishes[robot])).collect()
+    }
+
+    fn start_solve(&mut self, draft: &mut Draft, brief: &Brief, robots: &[RobotId]) {
+        if matches!(brief.solving, Solving::Idle) {
+            draft.proposal.solve = self.joint.start(&draft.timetable, &self.wishes, brief, robots);
+        }
+    }
+
+    /// Fits a robot's route in between the others, and says whether it could.
+    fn fit(&mut self, draft: &mut Draft, robot: RobotId, now: f64) -> bool {
+        let Ok(goal) = self.wishes.destination(&draft.timetable, robot) else {
+            return false;
+        };
+        let goal_of = |other| self.wishes.goal(other);
+        match self.fitter.send(&mut draft.timetable, robot, goal, now, goal_of) {
+            Ok(change) => {
+                draft.propose_route(change);
+                self.wishes.grant(robot);
+                self.joint.calm_down();
+                true
+            }
+            Err(miss) => {
+                let wish = &mut self.wishes[robot];
+                wish.fits.fail(now);
+                (wish.miss, wish.panic) = (Some(miss), None);
+                false
+            }
+        }
+    }
+
+    /// Looks for quicker ways for the robots that have waited long. When there is a new plan anyway,
+    /// it does so for one more robot, each in its turn.
+    fn improve(&mut self, draft: &mut Draft, brief: &Brief, work_limit: u64, is_new_plan: bool) {
+        if is_new_plan {
+            self.reviewed = (self.reviewed + 1) % brief.members.len();
+        }
+        for (robot, member) in brief.members.iter().enumerate() {
+            let is_impatient = member.waited.min(brief.now - self.wishes[robot].looked) >= PATIENCE;
+            if (is_impatient || is_new_plan && robot == self.reviewed)
+                && self.fitter.work() < work_limit
+                && self.wishes.is_served(&draft.timetable, robot)
+                && draft.timetable.route(robot).is_some_and(|run| run.goes_on())
+            {
+                (self.subject, self.wishes[robot].looked) = (Some(robot), brief.now);
+                let goal_of = |other| self.wishes.goal(other);
+                let found =
+                    self.fitter.hasten(&mut draft.timetable, robot, GAIN, brief.now, goal_of);
+                found.into_iter().for_each(|change| draft.propose_route(change));
+            }
+        }
+    }
+
+    /// Says who has to leave the place where it was found, and why robots have no route.
+    fn explain(&mut self, draft: &mut Draft) {
+        let Draft { timetable, proposal, .. } = draft;
+        for (robot, run) in timetable.routes() {
+            if run.progress.is_spare()
+                && (!run.is_over()
+                    || self.wishes.destination(timetable, robot).is_ok()
+                    || overhangs_a_route(timetable, robot))
+            {
+                proposal.lead_ins.push(robot);
+            }
+            let hindrance = self.wishes.hindrance(timetable, &self.closures, robot);
+            let aim = self.wishes[robot].aim;
+            proposal.hindrances.extend(aim.zip(hindrance).map(|(aim, it)| (robot, aim.number, it)));
+        }
+    }
+}
+
+/// Whether others are to pass near a robot's lead-in.
+fn overhangs_a_route(timetable: &Timetable, robot: RobotId) -> bool {
+    let floor = timetable.floor();
+    let line = timetable.route(robot).and_then(|run| {
+        run.progress.lead_in.map(|lead_in| Segment(lead_in.from, floor.centre(run.frontier())))
+    });
+    let mut near = line.into_iter().flat_map(|line| floor.moves_near(line, floor.spacing()));
+    near.any(|[cell, _]| timetable.visitors(cell).any(|other| other != robot))
+}

@@ -1,0 +1,158 @@
+//! Where each robot wants to go, whether it can be routed there, and how the attempts have gone.
+
+use std::ops::{Index, IndexMut};
+
+use super::brief::{Aim, Blame, Hindrance, Member};
+use super::closures::{Closures, leads};
+use crate::floor::Point;
+use crate::mapf::Cell;
+use crate::robot::RobotId;
+use crate::schedule::{Miss, Timetable};
+
+/// Failed attempts of one kind, and when the next is due.
+#[derive(Clone, Copy, Default)]
+pub struct Attempts {
+    pub failures: u32,
+    pub next: f64,
+}
+
+impl Attempts {
+    /// Counts a failure. The pause before the next attempt doubles, up to half a minute.
+    pub fn fail(&mut self, now: f64) {
+        self.next = now + (0.5 * f64::from(1 << self.failures.min(6))).min(30.0);
+        self.failures += 1;
+    }
+}
+
+/// One robot's goal, and how planning for it goes.
+#[derive(Default)]
+pub struct Wish {
+    pub aim: Option<Aim>,
+    is_stuck: bool,
+    /// To fit a route in between the others.
+    pub fits: Attempts,
+    /// To solve for the whole fleet.
+    pub solves: Attempts,
+    /// Why the last fit failed.
+    pub miss: Option<Miss>,
+    pub panic: Option<String>,
+    /// What bars its way, once that has been looked for.
+    culprit: Option<Culprit>,
+    /// The last goal that its route led to.
+    bound_for: Option<Point>,
+    /// When it last looked for a way round a robot that it waits for.
+    pub looked: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Culprit(Option<Blame>);
+
+/// Why a robot cannot be routed to its goal for now.
+#[derive(Clone, Copy)]
+pub enum Bar {
+    /// It has no goal that is on the grid, or is itself not fit to drive.
+    Unfit,
+    Taken(RobotId),
+    Closed,
+}
+
+/// By robot.
+#[derive(Default)]
+pub struct Wishes(Vec<Wish>);
+
+impl Wishes {
+    /// Takes the goals as they are now.
+    pub fn update(&mut self, members: &[Member], timetable: &Timetable, now: f64) {
+        self.0.resize_with(members.len(), Wish::default);
+        for (robot, (wish, member)) in self.0.iter_mut().zip(members).enumerate() {
+            let end = timetable.route(robot).map(|run| run.end());
+            let served = wish.aim.map(|aim| aim.cell).filter(|&cell| Some(cell) == end);
+            let bound_for = served.map(|cell| timetable.floor().centre(cell)).or(wish.bound_for);
+            if wish.aim.map(|aim| aim.number) != member.aim.map(|aim| aim.number) {
+                *wish = Wish { solves: Attempts { failures: 0, next: now }, ..Wish::default() };
+            }
+            (wish.aim, wish.is_stuck, wish.bound_for) = (member.aim, member.is_stuck, bound_for);
+        }
+    }
+
+    /// Something has changed that may let the goals through that have failed so far.
+    pub fn retry(&mut self, now: f64) {
+        for wish in self.0.iter_mut().filter(|wish| wish.panic.is_none()) {
+            wish.culprit = None;
+            for attempts in [&mut wish.fits, &mut wish.solves] {
+                attempts.next = attempts.next.min(now);
+            }
+        }
+    }
+
+    /// A robot has been given a route to its goal.
+    pub fn grant(&mut self, robot: RobotId) {
+        let wish = &mut self.0[robot];
+        (wish.fits, wish.solves, wish.miss, wish.panic) = Default::default();
+    }
+
+    pub fn goal(&self, robot: RobotId) -> Option<Cell> {
+        self.0[robot].aim.map(|aim| aim.cell)
+    }
+
+    /// Whether a robot's route ends at its goal.
+    pub fn is_served(&self, timetable: &Timetable, robot: RobotId) -> bool {
+        timetable.route(robot).is_some_and(|run| Some(run.end()) == self.goal(robot))
+    }
+
+    /// Whether a robot is still on its way to a goal that it no longer has.
+    pub fn is_misdirected(&self, timetable: &Timetable, robot: RobotId) -> bool {
+        let run = timetable.route(robot).filter(|run| run.goes_on());
+        let end = run.map(|run| timetable.floor().centre(run.end()));
+        let is_there = |(end, goal): (Point, Point)| (end - goal).norm() < 1e-6;
+        end.zip(self.0[robot].bound_for).is_some_and(is_there) && !self.is_served(timetable, robot)
+    }
+
+    /// The cell that a robot can be routed to.
+    pub fn destination(&self, timetable: &Timetable, robot: RobotId) -> Result<Cell, Bar> {
+        let run = timetable.route(robot).filter(|_| !self.0[robot].is_stuck);
+        let (run, goal) = run.zip(self.goal(robot)).ok_or(Bar::Unfit)?;
+        match timetable.resident(goal) {
+            Some(other) if other == robot => Ok(goal),
+            Some(other) if self.goal(other) == Some(goal) => Err(Bar::Taken(other)),
+            _ if leads(timetable.open(), run.frontier(), goal) => Ok(goal),
+            _ => Err(Bar::Closed),
+        }
+    }
+
+    /// Why a robot has no route to its goal, unless it has one or just has to wait for its turn.
+    pub fn hindrance(
+        &mut self,
+        timetable: &Timetable,
+        closures: &Closures,
+        robot: RobotId,
+    ) -> Option<Hindrance> {
+        let (run, goal) = timetable.route(robot).zip(self.goal(robot))?;
+        let destination = (run.end() != goal).then(|| self.destination(timetable, robot))?;
+        let wish = &mut self.0[robot];
+        match destination {
+            Err(Bar::Unfit) => None,
+            Err(Bar::Taken(other)) => Some(Hindrance::Taken(other)),
+            Err(Bar::Closed) => {
+                let find = || Culprit(closures.culprit(timetable, run.frontier(), goal));
+                Some(Hindrance::Barred(wish.culprit.get_or_insert_with(find).0))
+            }
+            Ok(_) => (wish.panic.clone().map(Hindrance::Panicked))
+                .or((wish.solves.failures > 0).then_some(Hindrance::Crowded(wish.miss))),
+        }
+    }
+}
+
+impl Index<RobotId> for Wishes {
+    type Output = Wish;
+
+    fn index(&self, robot: RobotId) -> &Wish {
+        &self.0[robot]
+    }
+}
+
+impl IndexMut<RobotId> for Wishes {
+    fn index_mut(&mut self, robot: RobotId) -> &mut Wish {
+        &mut self.0[robot]
+    }
+}

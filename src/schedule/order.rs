@@ -1,0 +1,243 @@
+//! The running plan: every robot's route, and each cell's queue of visitors.
+//!
+//! A cell becomes a robot's own only at the head of its queue, and stays so until the robot has
+//! reached its next cell. Nothing here takes longer than the routes that it touches, but a new floor.
+
+use std::sync::Arc;
+
+use super::route::{LeadIn, Progress, Route, Stage, Stance};
+use crate::floor::{Floor, Point};
+use crate::mapf::Cell;
+use crate::robot::RobotId;
+
+/// One robot's place in a cell's queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Turn {
+    pub robot: RobotId,
+    /// The number of its waypoint there.
+    pub sequence: u64,
+}
+
+/// New ends for some routes. They are taken together or not at all.
+#[derive(Debug, Default)]
+pub struct Patch {
+    pub(super) tails: Vec<Tail>,
+    /// The turns that come straight after the new ones.
+    pub(super) delayed: Vec<Turn>,
+}
+
+/// What replaces a route after the waypoint `keep`.
+#[derive(Debug)]
+pub(super) struct Tail {
+    pub robot: RobotId,
+    pub keep: u64,
+    /// Each with the number of turns that are behind it in its queue.
+    pub cells: Vec<(Cell, usize)>,
+    pub stays: Vec<(u64, f64)>,
+}
+
+/// Who passes each cell before whom.
+#[derive(Clone)]
+pub struct Order {
+    floor: Arc<Floor>,
+    /// By robot. One that is not on the grid has none.
+    routes: Vec<Option<Route>>,
+    queues: Vec<Vec<Turn>>,
+    edition: u64,
+}
+
+impl Order {
+    pub fn new(floor: Arc<Floor>) -> Self {
+        let queues = vec![Vec::new(); floor.grid().index_limit()];
+        Self { floor, routes: Vec::new(), queues, edition: 0 }
+    }
+
+    pub fn floor(&self) -> &Arc<Floor> {
+        &self.floor
+    }
+
+    /// Rises when a robot is placed or lifted, or the floor changes. Older copies are then of no use.
+    pub fn edition(&self) -> u64 {
+        self.edition
+    }
+
+    pub fn route(&self, robot: RobotId) -> Option<&Route> {
+        self.routes.get(robot)?.as_ref()
+    }
+
+    pub fn routes(&self) -> impl Iterator<Item = (RobotId, &Route)> {
+        self.routes.iter().enumerate().filter_map(|(robot, route)| Some((robot, route.as_ref()?)))
+    }
+
+    pub(super) fn queues(&self) -> &[Vec<Turn>] {
+        &self.queues
+    }
+
+    /// The robot whose own a cell is.
+    pub fn holder(&self, cell: Cell) -> Option<RobotId> {
+        let head = self.queues[cell.index()].first()?;
+        self.is_held(*head).then_some(head.robot)
+    }
+
+    /// Who has to move on before the robot's next cell can be its own. It may be the robot itself.
+    pub fn blocker(&self, robot: RobotId) -> Option<RobotId> {
+        let (sequence, cell) = self.route(robot)?.beyond()?;
+        let head = self.queues[cell.index()][0];
+        (head != Turn { robot, sequence }).then_some(head.robot)
+    }
+
+    /// Gives a robot a cell that nobody holds, and a lead-in if it is found elsewhere. Its waypoints
+    /// are numbered from `number`. Routes through that cell then have to be mended.
+    pub fn place(&mut self, robot: RobotId, cell: Cell, number: u64, found: Option<Point>) {
+        let lead_in = found.map(|from| LeadIn { from, stage: Stage::Spare });
+        let mut progress = Progress { first: number, lead_in, ..Progress::default() };
+        progress.first = progress.sequence(lead_in.iter().len());
+        self.queues[cell.index()].insert(0, Turn { robot, sequence: progress.first });
+        self.routes.resize_with(self.routes.len().max(robot + 1), || None);
+        self.routes[robot] = Some(Route { progress, cells: [cell].into(), stays: Vec::new() });
+        self.edition += 1;
+    }
+
+    /// Takes a robot off the grid, with all that it holds.
+    pub fn lift(&mut self, robot: RobotId) {
+        if let Some(route) = self.routes.get_mut(robot).and_then(Option::take) {
+            for cell in route.cells {
+                self.queues[cell.index()].retain(|turn| turn.robot != robot);
+            }
+            self.edition += 1;
+        }
+    }
+
+    pub fn observe(&mut self, robot: RobotId, stance: Stance) {
+        if let Some(route) = &mut self.routes[robot] {
+            route.progress.stance = stance;
+        }
+    }
+
+    /// The robot has reached a waypoint that it was released, which frees the cells before it.
+    pub fn reach(&mut self, robot: RobotId, sequence: u64) {
+        let Some(Route { progress, cells, .. }) = &mut self.routes[robot] else {
+            return;
+        };
+        if let Some(passed) = progress.index(sequence) {
+            for left in cells.drain(..passed) {
+                self.queues[left.index()].remove(0);
+            }
+            (progress.first, progress.lead_in) = (sequence, None);
+            progress.released -= passed;
+        }
+    }
+
+    /// Makes the robot's next cell its own. It must have no [`Self::blocker`].
+    pub fn hold_next(&mut self, robot: RobotId) {
+        if let Some(route) = &mut self.routes[robot] {
+            route.progress.released += 1;
+        }
+    }
+
+    /// Moves a robot's lead-in on from one stage to another, and says whether it was at the first.
+    pub fn promote(&mut self, robot: RobotId, from: Stage, to: Stage) -> bool {
+        let route = self.routes.get_mut(robot).and_then(Option::as_mut);
+        let lead_in = route.and_then(|route| route.progress.lead_in.as_mut());
+        lead_in.filter(|it| it.stage == from).map(|it| it.stage = to).is_some()
+    }
+
+    /// Takes a patch that was made from this edition, and returns the robots whose cells it changes.
+    /// Returns `None`, and changes nothing, if somebody has since been released into its way.
+    pub fn apply(&mut self, patch: &Patch) -> Option<Vec<RobotId>> {
+        let is_outrun = |tail: &Tail| {
+            self.route(tail.robot).is_none_or(|route| route.progress.held_to() > tail.keep)
+        };
+        if patch.tails.iter().any(is_outrun) || patch.delayed.iter().any(|&it| self.is_held(it)) {
+            return None;
+        }
+        let (mut changed, mut turns) = (Vec::new(), Vec::new());
+        for &Tail { robot, keep, ref cells, ref stays } in &patch.tails {
+            let new = || cells.iter().map(|&(cell, _)| cell);
+            if !self.truncate(robot, keep).into_iter().eq(new()) {
+                changed.push(robot);
+            }
+            let route = self.routes[robot].as_mut()?;
+            route.cells.extend(new());
+            route.stays.extend(stays);
+            let numbered = route.after(keep).zip(cells);
+            turns.extend(
+                numbered.map(|((sequence, cell), it)| (it.1, cell, Turn { robot, sequence })),
+            );
+        }
+        turns.sort_unstable_by_key(|&(behind, ..)| behind);
+        for (behind, cell, turn) in turns {
+            let queue = &mut self.queues[cell.index()];
+            queue.insert(queue.len() - behind, turn);
+        }
+        Some(changed)
+    }
+
+    /// Whether a robot's own cells and its lead-in can still be driven on another floor.
+    pub fn survives_on(&self, route: &Route, floor: &Floor) -> bool {
+        let stays_clear =
+            |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.cells[0]));
+        self.cells_on(route, floor).nth(route.progress.released).is_some()
+            && route.progress.lead_in.is_none_or(stays_clear)
+    }
+
+    /// Carries the routes over to another floor, on which all of them must survive. Each ends before
+    /// its first move that is closed there, and then has to be mended. Returns the robots cut short.
+    pub fn move_to(&mut self, floor: Arc<Floor>) -> Vec<RobotId> {
+        let mut cut_short = Vec::new();
+        for robot in 0..self.routes.len() {
+            let Some(route) = self.route(robot) else { continue };
+            let cells: Vec<Cell> = self.cells_on(route, &floor).collect();
+            if !self.truncate(robot, route.progress.sequence(cells.len() - 1)).is_empty() {
+                cut_short.push(robot);
+            }
+            if let Some(route) = &mut self.routes[robot] {
+                route.cells = cells.into();
+            }
+        }
+        let mut queues = vec![Vec::new(); floor.grid().index_limit()];
+        for old in self.floor.grid().cells() {
+            let queue = std::mem::take(&mut self.queues[old.index()]);
+            if let Some(new) = queue.first().and_then(|_| same_cell(&self.floor, &floor, old)) {
+                queues[new.index()] = queue;
+            }
+        }
+        (self.queues, self.floor) = (queues, floor);
+        self.edition += 1;
+        cut_short
+    }
+
+    pub(super) fn is_held(&self, turn: Turn) -> bool {
+        self.route(turn.robot).is_some_and(|route| turn.sequence <= route.progress.held_to())
+    }
+
+    /// Ends a route at the waypoint `keep`, and returns the cells that came after it.
+    fn truncate(&mut self, robot: RobotId, keep: u64) -> Vec<Cell> {
+        let Some(route) = &mut self.routes[robot] else {
+            return Vec::new();
+        };
+        let old: Vec<Cell> = route.after(keep).map(|(_, cell)| cell).collect();
+        route.cells.truncate(route.cells.len() - old.len());
+        route.stays.retain(|stay| (route.progress.first..=keep).contains(&stay.0));
+        for cell in &old {
+            self.queues[cell.index()].retain(|turn| turn.robot != robot || turn.sequence <= keep);
+        }
+        old
+    }
+
+    /// A route's cells on another floor, as far as it can be driven there.
+    fn cells_on(&self, route: &Route, floor: &Floor) -> impl Iterator<Item = Cell> {
+        route.cells.iter().scan(None, move |last: &mut Option<Cell>, &old| {
+            let cell = same_cell(&self.floor, floor, old)?;
+            let is_open = |before| floor.grid().neighbours(before).contains(&cell);
+            last.replace(cell).is_none_or(is_open).then_some(cell)
+        })
+    }
+}
+
+/// The cell of `new` that has the same square as a cell of `old`.
+fn same_cell(old: &Floor, new: &Floor, cell: Cell) -> Option<Cell> {
+    let centre = old.centre(cell);
+    let same_size = (old.cell_size() - new.cell_size()).abs() < 1e-9;
+    new.cell_at(centre).filter(|&cell| same_size && (new.centre(cell) - centre).norm() < 1e-6)
+}

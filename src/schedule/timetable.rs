@@ -1,0 +1,288 @@
+//! A copy of the order with a time for every visit, which is what searches read and change.
+//!
+//! Every visit of a route has one slot in its cell's queue. A released visit is at the head.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::order::{Order, Patch, Tail, Turn};
+use super::pace::{Heading, Pace};
+use super::route::Progress;
+use crate::floor::Floor;
+use crate::mapf::{Cell, Grid};
+use crate::robot::{Limits, RobotId, yaw_toward};
+
+/// One stay in one cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Visit {
+    pub cell: Cell,
+    /// Of the move that leads here.
+    pub heading: Heading,
+    /// See [`super::pace`].
+    pub pass: f64,
+    /// Set if the robot is at its goal before this visit. It stays there until this time, and then
+    /// makes room.
+    pub after_stay: Option<f64>,
+}
+
+/// A visit, as its cell sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Slot {
+    pub turn: Turn,
+    /// When the robot needs the cell. Minus infinity once it is released: nobody can go first.
+    pub from: f64,
+    /// When the robot has reached its next cell. Infinity at the end of a route.
+    pub until: f64,
+}
+
+/// A route with times.
+#[derive(Clone, Debug, Default)]
+pub struct Run {
+    pub progress: Progress,
+    pub(super) visits: VecDeque<Visit>,
+}
+
+impl Run {
+    /// The cells that are the robot's own.
+    pub fn held(&self) -> impl Iterator<Item = Cell> + '_ {
+        self.visits.range(..=self.progress.released).map(|visit| visit.cell)
+    }
+
+    /// The last cell that is the robot's own.
+    pub fn frontier(&self) -> Cell {
+        self.visits[self.progress.released].cell
+    }
+
+    /// The cell in which the robot comes to rest.
+    pub fn end(&self) -> Cell {
+        self.visits[self.end_index()].cell
+    }
+
+    /// Whether the robot has no move left on the grid.
+    pub fn is_over(&self) -> bool {
+        self.visits.len() == 1
+    }
+
+    /// Whether some of the route is not yet released, and so can be changed.
+    pub fn goes_on(&self) -> bool {
+        self.progress.released < self.end_index()
+    }
+
+    pub(super) fn end_index(&self) -> usize {
+        self.visits.len() - 1
+    }
+
+    /// The pass of the last visit.
+    pub(super) fn arrival(&self) -> f64 {
+        self.visits[self.end_index()].pass
+    }
+}
+
+/// The routes and the queues, with times.
+pub struct Timetable {
+    floor: Arc<Floor>,
+    open: Arc<Grid>,
+    pace: Pace,
+    /// By robot. One that is not on the grid has no visits.
+    runs: Vec<Run>,
+    queues: Vec<Vec<Slot>>,
+}
+
+impl Timetable {
+    /// A copy of `order`. Until [`super::retime`] is called, its times only tell what is released,
+    /// and where routes end.
+    pub fn new(order: &Order, limits: Limits) -> Self {
+        let floor = Arc::clone(order.floor());
+        let slot = |&turn: &Turn| {
+            let is_last = order.route(turn.robot).is_some_and(|it| it.last() == turn.sequence);
+            let from = if order.is_held(turn) { f64::NEG_INFINITY } else { f64::MIN };
+            Slot { turn, from, until: if is_last { f64::INFINITY } else { f64::MIN } }
+        };
+        let mut timetable = Self {
+            open: Arc::clone(floor.grid()),
+            pace: Pace::new(limits, floor.cell_size()),
+            runs: Vec::new(),
+            queues: order.queues().iter().map(|it| it.iter().map(slot).collect()).collect(),
+            floor,
+        };
+        for (robot, route) in order.routes() {
+            let visit = |(index, &cell): (usize, &Cell)| Visit {
+                cell,
+                heading: timetable.heading(route.cells[index.saturating_sub(1)], cell),
+                pass: f64::NEG_INFINITY,
+                after_stay: route.stay_before(route.progress.sequence(index)),
+            };
+            let visits = route.cells.iter().enumerate().map(visit).collect();
+            timetable.runs.resize_with(robot, Run::default);
+            timetable.runs.push(Run { progress: route.progress, visits });
+        }
+        timetable
+    }
+
+    pub fn floor(&self) -> &Arc<Floor> {
+        &self.floor
+    }
+
+    /// Where routes may lead: the floor's grid without the cells that are closed.
+    pub fn open(&self) -> &Arc<Grid> {
+        &self.open
+    }
+
+    pub(super) fn pace(&self) -> &Pace {
+        &self.pace
+    }
+
+    pub fn route(&self, robot: RobotId) -> Option<&Run> {
+        self.runs.get(robot).filter(|run| !run.visits.is_empty())
+    }
+
+    pub fn routes(&self) -> impl Iterator<Item = (RobotId, &Run)> {
+        self.runs.iter().enumerate().filter(|(_, run)| !run.visits.is_empty())
+    }
+
+    /// By robot. One that is not on the grid has no visits.
+    pub(super) fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub(super) fn queue(&self, cell: Cell) -> &[Slot] {
+        &self.queues[cell.index()]
+    }
+
+    /// The number of visits in all.
+    pub fn size(&self) -> usize {
+        self.runs.iter().map(|run| run.visits.len()).sum()
+    }
+
+    /// The robots that hold a cell or are yet to come there.
+    pub fn visitors(&self, cell: Cell) -> impl Iterator<Item = RobotId> {
+        self.queue(cell).iter().map(|slot| slot.turn.robot)
+    }
+
+    /// The robot whose own a cell is.
+    pub fn holder(&self, cell: Cell) -> Option<RobotId> {
+        let head = self.queue(cell).first()?;
+        (head.from == f64::NEG_INFINITY).then_some(head.turn.robot)
+    }
+
+    /// The robot whose route ends in a cell.
+    pub fn resident(&self, cell: Cell) -> Option<RobotId> {
+        let last = self.queue(cell).last()?;
+        (last.until == f64::INFINITY).then_some(last.turn.robot)
+    }
+
+    /// The queue of a visit's cell, and the visit's place in it.
+    pub(super) fn locate(&self, robot: RobotId, index: usize) -> Option<(&[Slot], usize)> {
+        let run = &self.runs[robot];
+        let queue = self.queue(run.visits[index].cell);
+        let turn = Turn { robot, sequence: run.progress.sequence(index) };
+        Some((queue, queue.iter().position(|slot| slot.turn == turn)?))
+    }
+
+    pub(super) fn heading(&self, from: Cell, to: Cell) -> Heading {
+        let grid = self.floor.grid();
+        Heading::of_move(grid.position(from), grid.position(to))
+    }
+
+    pub(super) fn yaw_of_move(&self, from: Cell, to: Cell) -> f64 {
+        yaw_toward(self.floor.centre(from), self.floor.centre(to))
+    }
+
+    /// Keeps routes out of these cells, and no others. Those that use them have to be mended.
+    pub fn close(&mut self, cells: &[Cell]) {
+        self.open = match cells {
+            [] => Arc::clone(self.floor.grid()),
+            _ => Arc::new(self.floor.grid().closing(cells.iter().copied())),
+        };
+    }
+
+    /// Takes how far a robot has got in the order, where it has the same route as here.
+    pub fn catch_up(&mut self, robot: RobotId, progress: Progress) {
+        let run = &mut self.runs[robot];
+        for left in run.visits.drain(..run.progress.index(progress.first).unwrap_or(0)) {
+            self.queues[left.cell.index()]
+                .retain(|slot| slot.turn.robot != robot || slot.turn.sequence >= progress.first);
+        }
+        let held = progress.index(run.progress.held_to()).map_or(0, |index| index + 1);
+        run.progress = progress;
+        for index in held..=progress.released {
+            self.set_slot(robot, index, |slot| slot.from = f64::NEG_INFINITY);
+        }
+    }
+
+    /// Sets a visit's pass, and with it the slots of that visit and of the one before, whose places in
+    /// their queues are given.
+    pub(super) fn set_pass(&mut self, robot: RobotId, index: usize, places: [usize; 2], pass: f64) {
+        let run = &mut self.runs[robot];
+        run.visits[index].pass = pass;
+        if index > 0 {
+            self.queues[run.visits[index - 1].cell.index()][places[0]].until = pass + self.pace.lag;
+        }
+        if index > run.progress.released {
+            self.queues[run.visits[index].cell.index()][places[1]].from = pass - self.pace.run_up();
+        }
+    }
+
+    /// Replaces the visits after `keep`, which are not released, and returns them. Each new visit
+    /// takes its place in its queue by its time.
+    pub(super) fn replace_tail(
+        &mut self,
+        robot: RobotId,
+        keep: usize,
+        tail: &[Visit],
+    ) -> Vec<Visit> {
+        let Pace { lag, .. } = self.pace;
+        let until = |next: Option<&Visit>| next.map_or(f64::INFINITY, |it| it.pass + lag);
+        self.set_slot(robot, keep, |slot| slot.until = until(tail.first()));
+        let run = &mut self.runs[robot];
+        let kept = run.progress.sequence(keep);
+        let old: Vec<Visit> = run.visits.drain(keep + 1..).collect();
+        for visit in &old {
+            let queue = &mut self.queues[visit.cell.index()];
+            queue.retain(|slot| slot.turn.robot != robot || slot.turn.sequence <= kept);
+        }
+        for (index, visit) in tail.iter().enumerate() {
+            let slot = Slot {
+                turn: Turn { robot, sequence: run.progress.sequence(keep + 1 + index) },
+                from: visit.pass - self.pace.run_up(),
+                until: until(tail.get(index + 1)),
+            };
+            let queue = &mut self.queues[visit.cell.index()];
+            queue.insert(queue.partition_point(|it| it.from < slot.from), slot);
+        }
+        run.visits.extend(tail);
+        old
+    }
+
+    /// Adds a visit to the end of a route and of its queue. It has no times yet.
+    pub(super) fn append(&mut self, robot: RobotId, cell: Cell) {
+        let heading = self.heading(self.runs[robot].end(), cell);
+        let run = &mut self.runs[robot];
+        run.visits.push_back(Visit { cell, heading, pass: f64::NAN, after_stay: None });
+        let turn = Turn { robot, sequence: run.progress.sequence(run.end_index()) };
+        self.queues[cell.index()].push(Slot { turn, from: f64::INFINITY, until: f64::INFINITY });
+    }
+
+    /// What makes the order like this timetable, if they differ only after these robots' visits.
+    pub(super) fn patch(&self, kept: impl IntoIterator<Item = (RobotId, usize)>) -> Patch {
+        let mut patch = Patch::default();
+        for (robot, keep) in kept {
+            let Run { progress, visits } = &self.runs[robot];
+            let (mut cells, mut stays) = (Vec::new(), Vec::new());
+            for (index, visit) in visits.iter().enumerate().skip(keep + 1) {
+                let behind = self.locate(robot, index).map_or(&[][..], |(all, at)| &all[at + 1..]);
+                patch.delayed.extend(behind.first().map(|slot| slot.turn));
+                cells.push((visit.cell, behind.len()));
+                stays.extend(visit.after_stay.map(|until| (progress.sequence(index), until)));
+            }
+            patch.tails.push(Tail { robot, keep: progress.sequence(keep), cells, stays });
+        }
+        patch
+    }
+
+    fn set_slot(&mut self, robot: RobotId, index: usize, set: impl FnOnce(&mut Slot)) {
+        if let Some((_, place)) = self.locate(robot, index) {
+            set(&mut self.queues[self.runs[robot].visits[index].cell.index()][place]);
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! The planner's process, as the simulator runs it: the same parts as `planner_node`, joined in the same
+//! way, with messages in place of topics.
+//!
+//! Jobs are run on the spot, and their results are handed in once their time has passed on the floor.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::localiser::Reading;
+use super::world::EPOCH;
+use crate::fleet::{Coordinator, Drive, DriveFeed, Jobs, Plan, PlanFeed, Releases};
+use crate::locate::{self, Clock, Locator, PoseSource};
+use crate::mapf::{Planner, Watch};
+use crate::routing::{Search, Searched, Solve, Solved};
+
+/// What one state of a search, and one look of a solver at its deadline, are counted as.
+const PER_STATE: f64 = 150e-9;
+const PER_CHECK: Duration = Duration::from_micros(50);
+
+/// How long the planner's work takes on the floor.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Timing {
+    /// As long as it takes on this machine.
+    Wall,
+    /// As long as its steps would on a usual machine, and each job this many seconds more. On one thread,
+    /// a run then repeats exactly.
+    Counted {
+        /// Added to each search.
+        search: f64,
+        /// Added to each solve.
+        solve: f64,
+    },
+}
+
+/// What the planner publishes.
+pub(super) enum Message {
+    Drive(Arc<str>, Drive),
+    Plan(Arc<Plan>),
+    Releases(Releases),
+}
+
+pub(super) struct Sent {
+    pub time: f64,
+    pub message: Message,
+}
+
+/// One life of the planner. Times are those of the floor.
+pub struct Host {
+    /// Goals and commands go straight to it.
+    pub fleet: Coordinator,
+    /// How long its work takes.
+    pub timing: Timing,
+    /// The result of the search that is out, and when it is handed in.
+    pub search: Option<(f64, Searched)>,
+    /// The same for the solve.
+    pub solve: Option<(f64, Solved)>,
+    /// Whether anybody reads `fleet/plan` and `fleet/release`.
+    pub(super) sends_plans: bool,
+    /// What has been published and not yet been put on its way.
+    pub(super) outbox: Vec<Sent>,
+    /// The robots that have been sent a drive to their goals, and when.
+    pub(super) routed: Vec<(Arc<str>, f64)>,
+    /// When it is through with its start, or with its last tick.
+    pub(super) busy_until: f64,
+    clock: Clock,
+    locator: Locator,
+    drives: DriveFeed,
+    plans: PlanFeed,
+    planner: Planner,
+}
+
+impl Host {
+    /// A planner that is ready at the time `start`.
+    pub(super) fn new(
+        fleet: Coordinator,
+        locating: locate::Settings,
+        timing: Timing,
+        start: f64,
+    ) -> Self {
+        Self {
+            fleet,
+            timing,
+            search: None,
+            solve: None,
+            sends_plans: false,
+            outbox: Vec::new(),
+            routed: Vec::new(),
+            busy_until: start,
+            clock: Clock::default(),
+            locator: Locator::new(locating),
+            drives: DriveFeed::default(),
+            plans: PlanFeed::default(),
+            planner: Planner::default(),
+        }
+    }
+
+    /// The seconds for which it has run.
+    pub(super) fn uptime(&self) -> f64 {
+        self.clock.elapsed()
+    }
+
+    pub(super) fn locate_by(&mut self, locating: locate::Settings) {
+        self.locator = Locator::new(locating);
+    }
+
+    pub(super) fn locating(&self) -> &locate::Settings {
+        self.locator.settings()
+    }
+
+    /// Hands in each job that has ended by `now`, with a tick at its time, and moves on to `now`.
+    pub(super) fn catch_up(&mut self, now: f64) {
+        loop {
+            let solved = self.solve.as_ref().map_or(f64::INFINITY, |it| it.0);
+            let time =
+                if let Some((time, searched)) = self.search.take_if(|it| it.0 <= now.min(solved)) {
+                    self.fleet.finish_search(searched);
+                    time
+                } else if let Some((time, solved)) = self.solve.take_if(|it| it.0 <= now) {
+                    self.fleet.finish_solve(solved);
+                    time
+                } else {
+                    return self.set_time(now);
+                };
+            self.set_time(time);
+            self.tick(time);
+        }
+    }
+
+    /// Takes what has come from the robot with this name and this place among the listed ones.
+    pub(super) fn take_poses(
+        &mut self,
+        robot: (&str, usize),
+        readings: impl Iterator<Item = Reading>,
+    ) {
+        let mut has_news = false;
+        for reading in readings {
+            has_news = true;
+            let fix = reading.deliver(&mut self.locator, robot, &self.clock);
+            self.fleet.offer_pose(robot.0, fix).ok();
+        }
+        if has_news && self.locator.settings().source == PoseSource::Tf {
+            self.fleet.offer_pose(robot.0, self.locator.look_up(robot.1, &self.clock)).ok();
+        }
+    }
+
+    /// Ticks the coordinator, publishes what is due, and runs the jobs.
+    pub(super) fn tick(&mut self, now: f64) {
+        let (began, elapsed) = (Instant::now(), self.clock.elapsed());
+        let Jobs { search, solve, .. } = self.fleet.tick();
+        let due = self.drives.due(&self.fleet, elapsed);
+        let drive = |&id| Message::Drive(Arc::clone(self.fleet.name(id)), self.fleet.drive(id));
+        let mut messages: Vec<Message> = due.iter().map(drive).collect();
+        let took = if self.timing == Timing::Wall { began.elapsed().as_secs_f64() } else { 0.0 };
+        let time = self.busy_until.max(now) + took;
+
+        if self.sends_plans {
+            if let Some(forecast) = self.plans.start_plan(&self.fleet, elapsed) {
+                let mut plan = forecast.plan();
+                for waypoint in plan.trajectories.iter_mut().flat_map(|it| &mut it.waypoints) {
+                    (waypoint.arrive, waypoint.depart) =
+                        (waypoint.arrive + now - elapsed, waypoint.depart + now - elapsed);
+                }
+                self.plans.sent(Some(&plan), elapsed);
+                messages.push(Message::Plan(plan.into()));
+            }
+            messages
+                .extend(self.plans.releases(&self.fleet, elapsed).cloned().map(Message::Releases));
+        }
+        let routed = due.into_iter().filter(|&id| self.fleet.is_routed(id));
+        self.routed.extend(routed.map(|id| (Arc::clone(self.fleet.name(id)), time)));
+        self.outbox.extend(messages.into_iter().map(|message| Sent { time, message }));
+        self.busy_until = time;
+        search.into_iter().for_each(|search| self.run_search(search));
+        solve.into_iter().for_each(|solve| self.run_solve(&solve));
+    }
+
+    fn set_time(&mut self, now: f64) {
+        self.clock.set(self.clock.now().unwrap_or(0.0).max(EPOCH + now));
+        self.fleet.set_time(self.clock.elapsed());
+    }
+
+    fn run_search(&mut self, search: Search) {
+        let began = Instant::now();
+        let searched = search.run();
+        let took = match self.timing {
+            Timing::Wall => began.elapsed().as_secs_f64(),
+            Timing::Counted { search, .. } => search + 1e-4 + PER_STATE * searched.work as f64,
+        };
+        self.search = Some((self.busy_until + took, searched));
+    }
+
+    fn run_solve(&mut self, solve: &Solve) {
+        let (watch, more) = match self.timing {
+            Timing::Wall => (Watch::default(), 0.0),
+            Timing::Counted { solve, .. } => (Watch::default().counting(PER_CHECK), solve),
+        };
+        let mut solved = solve.run(&mut self.planner, watch);
+        let took = solved.report.as_mut().map_or(more, |report| {
+            report.elapsed += Duration::from_secs_f64(more);
+            report.elapsed.as_secs_f64()
+        });
+        self.solve = Some((self.busy_until + took.max(1e-4), solved));
+    }
+}

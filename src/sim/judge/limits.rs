@@ -1,0 +1,52 @@
+//! Whether robots keep their limits. One that does not would make every other figure too good.
+
+use crate::robot::{Limits, Pose, angle_between};
+
+/// The share by which rounding, and a chord in place of an arc, may exceed a limit.
+const SLACK: f64 = 0.01;
+
+#[derive(Clone, Copy)]
+struct Last {
+    pose: Pose,
+    time: f64,
+    /// Its mean speed since the observation before.
+    speed: Option<f64>,
+    is_beyond: bool,
+}
+
+pub struct Excesses {
+    pub count: u64,
+    limits: Limits,
+    /// By robot.
+    last: Vec<Option<Last>>,
+}
+
+impl Excesses {
+    pub fn new(limits: Limits) -> Self {
+        Self { count: 0, limits, last: Vec::new() }
+    }
+
+    pub fn observe(&mut self, robot: usize, pose: Option<Pose>, time: f64) {
+        self.last.resize(self.last.len().max(robot + 1), None);
+        let mut next = pose.map(|pose| Last { pose, time, speed: None, is_beyond: false });
+        if let Some((last, next)) = self.last[robot].zip(next.as_mut()) {
+            let seconds = time - last.time;
+            let speed = (next.pose.at - last.pose.at).norm() / seconds;
+            let shares = [
+                speed / self.limits.max_speed,
+                (speed - last.speed.unwrap_or(speed)).abs()
+                    / seconds
+                    / self.limits.max_acceleration,
+                angle_between(last.pose.yaw, next.pose.yaw).abs()
+                    / seconds
+                    / self.limits.max_turn_rate,
+            ];
+            (next.speed, next.is_beyond) = (Some(speed), shares.iter().any(|&it| it > 1.0 + SLACK));
+            if next.is_beyond && !last.is_beyond {
+                self.count += 1;
+                log::warn!("at {time:.1} s, robot_{} used {shares:.2?} of its limits", robot + 1);
+            }
+        }
+        self.last[robot] = next;
+    }
+}

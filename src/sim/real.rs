@@ -1,0 +1,231 @@
+//! A robot as it really is: the follower on a base that lags, with poses that come late and links that
+//! lose messages.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use super::base::Base;
+use super::block::Block;
+use super::host::{Message, Sent};
+use super::link::{Delivery, Link, Quality};
+use super::localiser::{Localiser, Reading};
+use super::world::{EPOCH, TICK};
+use crate::fleet::{Drive, DrivePoint, Plan};
+use crate::follower::{Follower, Settings};
+use crate::locate::{self, Clock, Locator, PoseSource};
+use crate::robot::{Limits, Pose};
+
+/// The follower's commands in each tick, which makes 30 a second.
+const COMMANDS: u32 = 3;
+
+/// Which topics a follower reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    /// `<robot>/drive`.
+    Drives,
+    /// `fleet/plan` and `fleet/release`.
+    Plans,
+}
+
+/// One simulated robot, with its own end of every link.
+pub struct RealRobot {
+    /// What its follower reads.
+    pub protocol: Protocol,
+    /// The seconds that its poses take to be worked out.
+    pub pose_delay: f64,
+    pub(super) base: Base,
+    pub(super) localiser: Localiser,
+    /// From the planner, and to it.
+    pub(super) down: Quality,
+    pub(super) up: Quality,
+    name: String,
+    settings: Settings,
+    follower: Follower,
+    locator: Locator,
+    clock: Clock,
+    /// Where the planner reads its poses.
+    source: PoseSource,
+    /// Each with the time at which it is ready.
+    measured: VecDeque<(f64, Reading)>,
+    reports: Link<Reading>,
+    drives: Link<(f64, Drive)>,
+    plans: Link<Arc<Plan>>,
+    releases: Link<(u64, Option<(u64, bool)>)>,
+    /// The last plan that the planner has latched.
+    latched: Option<Arc<Plan>>,
+    random: SmallRng,
+}
+
+impl RealRobot {
+    /// A robot that is put down at `pose` at the time `now`. `radius` is the planner's.
+    pub fn new(
+        name: &str,
+        pose: Pose,
+        (limits, radius): (Limits, f64),
+        source: PoseSource,
+        now: f64,
+        seed: u64,
+    ) -> Self {
+        let mut random = SmallRng::seed_from_u64(seed);
+        let (base, settings) = (
+            Base::new(pose, limits, radius, &mut random),
+            Settings { limits, ..Settings::default() },
+        );
+        let is_latched = source == PoseSource::PoseWithCovariance;
+        let mut clock = Clock::default();
+        clock.set(EPOCH + now);
+        Self {
+            protocol: Protocol::Drives,
+            pose_delay: random.random_range(0.02..0.15),
+            localiser: Localiser::new(base.pose(), radius, now, &mut random),
+            base,
+            down: Quality::USUAL,
+            up: Quality::USUAL,
+            name: name.to_owned(),
+            settings,
+            follower: Follower::new(settings),
+            locator: Locator::new(locating(
+                vec![name.to_owned()],
+                if is_latched { PoseSource::Tf } else { source },
+            )),
+            clock,
+            source,
+            measured: VecDeque::new(),
+            reports: Link::new(if is_latched { Delivery::Latched } else { Delivery::Anyhow }),
+            drives: Link::new(Delivery::Anyhow),
+            plans: Link::new(Delivery::Latched),
+            releases: Link::new(Delivery::Timely),
+            latched: None,
+            random,
+        }
+    }
+
+    /// Where it truly is.
+    pub fn pose(&self) -> Pose {
+        let pose = self.base.pose();
+        Pose { at: pose.translation.vector.into(), yaw: pose.rotation.angle() }
+    }
+
+    /// The line that its follower takes itself to be released.
+    pub(super) fn released(&self) -> &[DrivePoint] {
+        self.follower.released()
+    }
+
+    /// Puts what the planner has published on its way, if this robot reads it.
+    pub(super) fn hear(&mut self, sent: &Sent) {
+        let Self { down, random, .. } = self;
+        match (&sent.message, self.protocol) {
+            (Message::Drive(_, drive), Protocol::Drives) => {
+                self.drives.send((EPOCH + sent.time, drive.clone()), sent.time, down, random);
+            }
+            (Message::Plan(plan), Protocol::Plans) => {
+                self.latched = Some(Arc::clone(plan));
+                self.plans.send(Arc::clone(plan), sent.time, down, random);
+            }
+            (Message::Releases(releases), Protocol::Plans) => {
+                let entry = releases.robots.iter().find(|(name, ..)| **name == self.name);
+                let entry = entry.map(|&(_, sequence, stop)| (sequence, stop));
+                self.releases.send((releases.plan_id, entry), sent.time, down, random);
+            }
+            _ => {}
+        }
+    }
+
+    /// The next of its poses that has got to the planner.
+    pub(super) fn report(&mut self, now: f64) -> Option<Reading> {
+        self.reports.receive(now)
+    }
+
+    /// The planner has been killed. The next one gets what the robot has latched.
+    pub(super) fn lose_planner(&mut self, now: f64) {
+        self.latched = None;
+        self.plans.cut_off(now);
+        self.localiser.repeat_latched();
+    }
+
+    /// Whatever has died or broken works again.
+    pub(super) fn recover(&mut self, now: f64) {
+        let Localiser { odometry_dead_until, correction_dead_until, .. } = &mut self.localiser;
+        for until in [
+            odometry_dead_until,
+            correction_dead_until,
+            &mut self.up.down_until,
+            &mut self.down.down_until,
+        ] {
+            *until = until.min(now);
+        }
+        self.base.brakes.hold_until(now);
+    }
+
+    /// Its follower is killed and started again, and knows only what is latched.
+    pub(super) fn restart_follower(&mut self, now: f64) {
+        self.follower = Follower::new(self.settings);
+        if let Some(plan) = &self.latched {
+            self.plans.send(Arc::clone(plan), now, &self.down, &mut self.random);
+        }
+    }
+
+    /// Drives for one tick, starting at the time `now`.
+    pub(super) fn step(&mut self, now: f64, in_sight: &[Block]) {
+        for reading in
+            self.localiser.measure(self.base.pose(), (now, EPOCH + now), &mut self.random)
+        {
+            let ready = now + self.pose_delay;
+            if reading.topic.is_read_by(self.locator.settings().source) {
+                self.measured.push_back((ready, reading));
+            }
+            if reading.topic.is_read_by(self.source) {
+                self.reports.send(reading, ready, &self.up, &mut self.random);
+            }
+        }
+        let period = TICK / f64::from(COMMANDS);
+        for now in (0..COMMANDS).map(|count| now + f64::from(count) * period) {
+            self.clock.set(EPOCH + now);
+            self.listen(now);
+            let command = self.follower.command(self.clock.elapsed());
+            self.base.step(command.unwrap_or_default(), in_sight, now, period);
+        }
+    }
+
+    /// As `follower_node` does in each of its turns.
+    fn listen(&mut self, now: f64) {
+        let Self { follower, locator, clock, .. } = self;
+        let ready = self.measured.partition_point(|&(ready, _)| ready <= now);
+        let (mut fix, elapsed) = (None, clock.elapsed());
+        for (_, reading) in self.measured.drain(..ready) {
+            fix = reading.deliver(locator, (&self.name, 0), clock).unwrap_or_default().or(fix);
+        }
+        if ready > 0 && locator.settings().source == PoseSource::Tf {
+            fix = locator.look_up(0, clock).unwrap_or_default();
+        }
+        if let Some(fix) = fix {
+            follower.on_pose(fix.time, fix.pose);
+        }
+        while let Some((stamp, drive)) = self.drives.receive(now) {
+            follower.on_drive(elapsed, elapsed - clock.age(stamp), &drive);
+        }
+        while let Some(plan) = self.plans.receive(now) {
+            let own = plan.trajectories.iter().filter(|it| *it.name == self.name);
+            follower
+                .on_plan(plan.plan_id, own.flat_map(|it| &it.waypoints).map(Into::into).collect());
+        }
+        while let Some((plan_id, entry)) = self.releases.receive(now) {
+            follower.on_release(elapsed, plan_id, entry);
+        }
+    }
+}
+
+/// The nodes' default settings for finding the poses of these robots.
+pub(super) fn locating(robots: Vec<String>, source: PoseSource) -> locate::Settings {
+    let (map_frame, base_frame) = ("map".into(), "base_link".into());
+    locate::Settings {
+        robots,
+        source,
+        map_frame,
+        base_frame,
+        max_pose_age: Settings::default().max_pose_age,
+    }
+}

@@ -1,0 +1,55 @@
+//! The yardstick for a fleet's throughput: the same robots, if they could drive through each other.
+
+use std::sync::Arc;
+
+use super::brakes::Brakes;
+use super::ideal::IdealRobot;
+use super::tasks::Tasks;
+use super::world::TICK;
+use crate::fleet::{Drive, DrivePoint};
+use crate::floor::{Floor, Point};
+use crate::robot::{Limits, Pose};
+use crate::schedule::{Fitter, Order, Stance, Timetable, waypoints};
+
+/// The goals that ideal robots would reach in `seconds`. Each takes its quickest way, turns counted, and
+/// never waits for a plan or a release.
+pub fn goals_without_traffic(
+    floor: Arc<Floor>,
+    limits: Limits,
+    mut tasks: Tasks,
+    brakes: impl Fn(usize) -> Brakes,
+    seconds: f64,
+) -> u64 {
+    let (mut order, mut fitter, mut number) = (Order::new(floor), Fitter::exact(), 0);
+    let mut dispatch = |robot: &mut IdealRobot, goal: Point| {
+        let Pose { at, yaw } = robot.pose();
+        let (start, goal) = order.floor().cell_at(at).zip(order.floor().cell_at(goal))?;
+        order.lift(0);
+        order.place(0, start, number + 1, None);
+        order.observe(0, Stance { yaw, ..Stance::default() });
+        let mut timetable = Timetable::new(&order, limits);
+        fitter.send(&mut timetable, 0, goal, 0.0, |_| None).ok()?;
+        let released: Vec<DrivePoint> =
+            waypoints(&timetable, 0, 0.0, 0.0).iter().map(Into::into).collect();
+        number = released.last()?.sequence;
+        robot.follow(&Drive { released, ..Drive::default() });
+        Some(())
+    };
+    let at_start = |index| {
+        let mut robot = IdealRobot::new(Pose { at: tasks.start(index), yaw: 0.0 }, limits);
+        robot.brakes = brakes(index);
+        robot
+    };
+    let mut robots: Vec<IdealRobot> = (0..tasks.robots()).map(at_start).collect();
+    let mut reached = 0;
+    for tick in 0..=(seconds / TICK).round() as u64 {
+        for (index, robot) in robots.iter_mut().enumerate() {
+            if robot.rests_on(tasks.goal(index)) {
+                reached += u64::from(tick > 0);
+                dispatch(robot, tasks.next_goal(index));
+            }
+            robot.step(tick as f64 * TICK, TICK);
+        }
+    }
+    reached
+}

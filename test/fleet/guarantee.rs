@@ -1,0 +1,184 @@
+//! Ways in which a robot that obeys could be sent into another, or be stuck for good.
+
+use std::sync::Arc;
+
+use fleet_mapf::fleet::{Cadence, Fix, PlanFeed, State};
+use fleet_mapf::floor::{self, Floor, Occupancy, Origin, Point};
+use fleet_mapf::locate::PoseSource;
+use fleet_mapf::robot::Pose;
+use fleet_mapf::sim::{Block, Body, RealRobot};
+use nalgebra::{Isometry2, Vector2};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, patient};
+
+/// Twelve metres by six, at 5 cm a pixel, with this rectangle occupied.
+fn hall_with([left, right, bottom, top]: [f64; 4]) -> Occupancy {
+    let pixel = |index: usize| {
+        let [x, y] = [index % 240, index / 240].map(|along| (along as f64 + 0.5) * 0.05);
+        if (left..right).contains(&x) && (bottom..top).contains(&y) { 100 } else { 0 }
+    };
+    Occupancy::new(240, 120, 0.05, Origin::default(), (0..240 * 120).map(pixel).collect()).unwrap()
+}
+
+#[test]
+fn no_zone_that_comes_and_goes_round_an_idle_robot_lets_another_drive_through_it() {
+    let map = hall_with([0.0; 4]);
+    let (anchor, cell_size) = (Some(Point::new(3.0, 3.0)), Some(0.75));
+    let settings = floor::Settings { anchor, cell_size, ..floor::Settings::default() };
+    let floor = |mask| Arc::new(Floor::new(&map, mask, &settings).unwrap());
+    let mut random = SmallRng::seed_from_u64(0);
+    let mut draw = |least, most| random.random_range(least..most);
+    let mut cases = vec![([5.0, 7.0, 3.1, 3.6], 4.0, 0.0)];
+    for _ in 0..24 {
+        let (left, bottom) = (draw(4.5, 6.5), draw(2.0, 3.4));
+        let zone = [left, left + draw(0.2, 2.0), bottom, bottom + draw(0.2, 1.5)];
+        cases.push((zone, draw(0.1, 8.0), draw(0.0, 6.0)));
+    }
+    let masks: Vec<Occupancy> = cases.iter().map(|case| hall_with(case.0)).collect();
+    for (mask, &(_, drawn_for, sent_after)) in masks.iter().zip(&cases) {
+        let mut scene = Scene::on(&map, floor(None), patient());
+        scene.add("idle", Point::new(6.0, 3.0));
+        scene.add("passer", Point::new(1.5, 3.0));
+        scene.run(SETTLING);
+        scene.world.host.fleet.set_floor(floor(Some(mask)));
+        scene.run(drawn_for);
+        scene.world.host.fleet.set_floor(floor(None));
+        scene.run(sent_after);
+        scene.send("passer", Point::new(10.5, 3.0));
+        scene.await_arrival(&["passer"], 60.0);
+    }
+}
+
+#[test]
+fn one_wild_pose_frees_nothing_wherever_on_the_line_it_lies() {
+    for centimetres in (10..300).step_by(10) {
+        let mut scene = Scene::new(&["............"]);
+        scene.trip("front", at(2, 0), at(11, 0));
+        scene.trip("behind", at(0, 0), at(10, 0));
+        scene.run(SETTLING + 2.0);
+        scene.hold("front", scene.world.now() + 9.0);
+        scene.run(5.0);
+        let before = (scene.world.host.fleet.plan_id(), scene.release("behind"));
+        let line = scene.released("front");
+        scene.member("front").error = Some(Vector2::x() * f64::from(centimetres) / 100.0);
+        scene.step();
+        scene.silence("front", false);
+        scene.run(2.0);
+        assert_eq!((scene.world.host.fleet.plan_id(), scene.release("behind")), before);
+        assert_eq!(scene.released("front"), line, "{centimetres} cm ahead");
+        scene.await_arrival(&["front", "behind"], 30.0);
+    }
+}
+
+#[test]
+fn a_robot_that_has_not_heard_its_stop_keeps_its_claim_for_as_long_as_it_may_drive() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("deaf", at(0, 2), at(11, 2));
+    scene.add("crosser", at(3, 1));
+    scene.run_until(20.0, |scene| scene.released("deaf").contains(&at(3, 2)));
+    // It stands for a while, is told to stop, and drives off again before its patience has run out.
+    scene.member("deaf").hears = false;
+    scene.hold("deaf", scene.world.now() + 1.9);
+    scene.member("deaf").error = Some(Vector2::y() * 0.45);
+    scene.run(0.5);
+    scene.silence("deaf", false);
+    scene.assert_status("deaf", State::OffPath, "left its line");
+    scene.send("crosser", at(3, 2));
+    for _ in 0..30 {
+        scene.step();
+        assert_eq!(scene.released("crosser"), [at(3, 1)]);
+    }
+    scene.member("deaf").hears = true;
+    scene.await_arrival(&["deaf", "crosser"], 60.0);
+}
+
+#[test]
+fn a_repeated_pose_does_not_show_that_a_robot_stands() {
+    let mut scene = Scene::new(&HALL);
+    let pose = Pose { at: at(0, 0), yaw: 0.0 };
+    scene.send("a", at(5, 0));
+    for _ in 0..100 {
+        let fix = Fix { pose, time: 0.0, cadence: Cadence::Steady };
+        scene.world.host.fleet.set_pose("a", fix).unwrap();
+        scene.step();
+        assert!(scene.world.host.fleet.drive(0).stop);
+    }
+    scene.assert_status("a", State::Lost, "no pose");
+}
+
+#[test]
+fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_until_it_has_moved() {
+    let mut scene = Scene::new(&HALL);
+    let fix = |scene: &Scene, at| Fix {
+        pose: Pose { at, yaw: 0.0 },
+        time: scene.world.now(),
+        cadence: Cadence::OnMove,
+    };
+    scene.add("other", at(2, 0));
+    let first = fix(&scene, at(0, 2));
+    scene.world.host.fleet.set_pose("mute", first).unwrap();
+    scene.send("mute", at(11, 2));
+    scene.run(SETTLING + 1.0);
+    assert!(scene.released("mute").contains(&at(2, 2)));
+    // Its localiser has died, so it may be anywhere on that line.
+    scene.send("other", at(2, 2));
+    scene.run(90.0);
+    scene.assert_status("mute", State::Stalled, "no progress");
+    scene.assert_status("other", State::Blocked, "barred by \"mute\"");
+}
+
+#[test]
+fn while_its_new_plan_is_held_back_a_stopped_robot_is_not_given_its_old_release_again() {
+    let mut scene = Scene::new(&LOOP);
+    scene.trip("a", at(2, 0), at(13, 0));
+    scene.run_until(20.0, |scene| scene.released("a").contains(&at(7, 0)));
+    let mut feed = PlanFeed::default();
+    let plan = feed.start_plan(&scene.world.host.fleet, 0.0).unwrap().plan();
+    feed.sent(Some(&plan), 0.0);
+    let mut is_stopped = |scene: &Scene| {
+        feed.releases(&scene.world.host.fleet, 100.0 * scene.world.now()).unwrap().robots[0].2
+    };
+    assert!(!is_stopped(&scene));
+    scene.redraw(&[LOOP[0], LOOP[1], ".......#......"]);
+    scene.run_until(60.0, |scene| {
+        assert!(is_stopped(scene));
+        scene.has_arrived("a")
+    });
+}
+
+/// A robot with the real follower, which has stalled in front of a box in the lower aisle.
+fn boxed_in(goal: Point, box_at: Point) -> Scene {
+    let mut scene = Scene::new(&LOOP);
+    let (pose, build) = (Pose { at: at(2, 0), yaw: 0.0 }, (patient().limits, RADIUS));
+    let robot = RealRobot::new("a", pose, build, PoseSource::Batch, 0.0, 1);
+    scene.world.add("a", Body::Real(robot.into()));
+    let pose = Isometry2::new(box_at.coords, 0.0);
+    scene.world.in_sight.push(Block { pose, half: Vector2::repeat(0.2) });
+    scene.send("a", goal);
+    scene.run_until(40.0, |scene| scene.status("a").state == State::Stalled);
+    scene
+}
+
+#[test]
+fn a_robot_that_a_box_has_stopped_goes_back_if_it_is_sent_back_and_otherwise_goes_round() {
+    for step in 0..10 {
+        let box_at = Point::new(6.0 + 0.1 * f64::from(step), 0.3 + 0.04 * f64::from(step));
+        for goal in [at(1, 0), at(13, 0)] {
+            let mut scene = boxed_in(at(13, 0), box_at);
+            scene.send("a", goal);
+            scene.run_until(90.0, |scene| scene.status("a").state == State::Arrived);
+            assert!((scene.place("a") - goal).norm() < 0.1);
+        }
+    }
+}
+
+#[test]
+fn a_box_that_bars_the_only_way_is_tried_again_until_it_has_gone() {
+    let mut scene = boxed_in(at(13, 0), at(6, 0));
+    scene.redraw(&[".......#......", LOOP[1], LOOP[2]]);
+    scene.run(100.0);
+    scene.world.in_sight.clear();
+    scene.run_until(60.0, |scene| scene.status("a").state == State::Arrived);
+}
