@@ -396,10 +396,11 @@ impl Coordinator {
 
     /// Until there is a map, those of the default robots.
     fn margins(&self) -> Margins {
-        self.traffic.as_ref().map(|traffic| traffic.margins).unwrap_or_else(|| {
-            let usual = floor::Settings::default();
-            Margins::new(usual.radius, usual.cell_size(), &self.settings)
-        })
+        if let Some(traffic) = &self.traffic {
+            return traffic.margins;
+        }
+        let usual = floor::Settings::default();
+        Margins::new(usual.radius, usual.cell_size(), &self.settings)
     }
 
     fn admit(&mut self, id: RobotId, evidence: Evidence, event: Event) {

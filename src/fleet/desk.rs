@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::goals::Errand;
 use super::life::{Life, NoPlace};
 use super::roster::{Robot, Roster};
 use super::settings::Settings;
 use super::traffic::Traffic;
 use crate::floor::Point;
+use crate::guard::Claim;
 use crate::robot::RobotId;
 use crate::routing::{
     Blame, Brief, Hindrance, Member, Obstacle, Proposal, Report, Router, Search, Searched, Solve,
@@ -195,7 +197,7 @@ impl Desk {
 fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
     roster.get(id).map_or_else(Member::default, |robot| Member {
         progress: traffic.order.route(id).map(|route| route.progress),
-        aim: robot.errand.as_ref().and_then(|errand| errand.aim()),
+        aim: robot.errand.as_ref().and_then(Errand::aim),
         is_stuck: robot.life.is_obstacle(now, traffic.margins.patience()),
         waited: robot.wait.seconds(now),
     })
@@ -206,7 +208,7 @@ fn obstacles(roster: &Roster, traffic: &mut Traffic, now: f64) -> Vec<Obstacle> 
     for (id, _) in
         roster.iter().filter(|(_, it)| it.life.is_obstacle(now, traffic.margins.patience()))
     {
-        let areas = traffic.guard.claim(id).into_iter().flat_map(|claim| claim.areas());
+        let areas = traffic.guard.claim(id).into_iter().flat_map(Claim::areas);
         obstacles.extend(areas.map(|area| Obstacle { blame: Blame::Robot(id), area }));
     }
     obstacles

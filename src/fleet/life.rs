@@ -93,7 +93,10 @@ impl Life {
             (L::Unseen(old), E::Expected(new)) => L::Unseen(old.max(new)),
             (L::Unseen(_), E::Heard) => stopping(Cause::Joined),
 
-            (L::Lost(None), E::Heard) | (L::OnTrial(_), E::Proved) => L::Routed,
+            (L::Stopping { .. } | L::Stranded { .. }, E::Placed)
+            | (L::OnTrial(_), E::Proved)
+            | (L::Lost(None), E::Heard) => L::Routed,
+
             (L::Lost(Some(cause)), E::Heard) => stopping(cause),
             (L::Lost(None), E::Halted(cause)) => L::Lost(Some(cause)),
             (L::Lost(_), _) => self,
@@ -104,7 +107,6 @@ impl Life {
             }
             (L::Routed | L::OnTrial(_) | L::Stranded { .. }, E::Halted(cause)) => stopping(cause),
 
-            (L::Stopping { .. } | L::Stranded { .. }, E::Placed) => L::Routed,
             (L::Stopping { cause, .. } | L::Stranded { cause, .. }, E::Tried) => L::OnTrial(cause),
             (L::Stranded { cause, since, .. }, E::Unplaced(why)) => {
                 L::Stranded { cause, why, since }
@@ -137,8 +139,9 @@ impl Life {
     pub fn is_obstacle(self, now: f64, patience: f64) -> bool {
         match self {
             Self::Unseen(_) | Self::Routed => false,
-            Self::Stopping { cause: Cause::Stalled(_), .. } => true,
-            Self::Stopping { since, .. } => now - since > patience,
+            Self::Stopping { cause, since } => {
+                matches!(cause, Cause::Stalled(_)) || now - since > patience
+            }
             Self::Stranded { .. } | Self::OnTrial(_) | Self::Lost(_) => true,
         }
     }

@@ -11,7 +11,7 @@ use super::settings::{Margins, Settings};
 use super::snags::Snags;
 use super::tracking::{Headway, is_on_line, stall_on};
 use crate::floor::{Floor, Point, Segment};
-use crate::guard::{Area, Guard, Mark, Refusal};
+use crate::guard::{Area, Claim, Guard, Mark, Refusal};
 use crate::robot::{RobotId, yaw_toward};
 use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
 
@@ -263,7 +263,7 @@ impl Traffic {
             let mark = Mark { sequence: claim.end().sequence, at };
             settle(&mut self.guard, id, mark);
             self.lift(roster, id);
-            let has_remnants = self.guard.claim(id).is_some_and(|claim| claim.has_remnants());
+            let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
             let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
             match self.place(roster, id, &kinds, now) {
                 Err(why) => return Event::Unplaced(why),

@@ -149,7 +149,7 @@ impl Frames {
         let (timing, isometry) = (timing.transpose()?, transform.isometry);
         match old {
             Some(link) if link.parent == parent => {
-                (link.isometry, link.timing) = (isometry, timing)
+                (link.isometry, link.timing) = (isometry, timing);
             }
             None if is_full => return Err(BadFrame::TooMany),
             _ => drop(tree.insert(child.into(), Link { parent: parent.into(), isometry, timing })),

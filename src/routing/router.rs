@@ -13,7 +13,7 @@ use super::wishes::{Wish, Wishes};
 use crate::floor::Segment;
 use crate::mapf::{Cell, Options, Solver};
 use crate::robot::RobotId;
-use crate::schedule::{Fitter, Patch, Timetable, check};
+use crate::schedule::{Fitter, Patch, Run, Timetable, check};
 
 /// The search states after which a round takes up no further robot. That is some 30 ms.
 const WORK_PER_ROUND: u64 = 200_000;
@@ -57,7 +57,7 @@ impl Router {
         self.policy.fitter.work()
     }
 
-    pub(super) fn run(&mut self, brief: Brief, watch: &dyn Fn(RobotId)) -> Proposal {
+    pub(super) fn run(&mut self, brief: &Brief, watch: &dyn Fn(RobotId)) -> Proposal {
         let (policy, now) = (&mut self.policy, brief.now);
         let mut draft = match (&brief.update, self.draft.take()) {
             (Update::Copy(order), _) => Draft::new(order, brief.limits),
@@ -69,7 +69,7 @@ impl Router {
             policy.options = brief.options.clone();
             policy.wishes.retry(now);
         }
-        policy.mend(&mut draft, &brief);
+        policy.mend(&mut draft, brief);
         match &brief.solving {
             Solving::Running if !draft.proposal.is_mended => {}
             Solving::Done(solved) if !draft.proposal.is_mended => {
@@ -84,7 +84,7 @@ impl Router {
                 }
                 draft.proposal.has_more = true;
             }
-            _ => policy.plan(&mut draft, &brief, watch),
+            _ => policy.plan(&mut draft, brief, watch),
         }
         policy.explain(&mut draft);
         let proposal = std::mem::take(&mut draft.proposal);
@@ -153,9 +153,10 @@ impl Policy {
     fn park(&mut self, draft: &mut Draft, brief: &Brief, aimless: &[RobotId]) {
         let now = brief.now;
         for &robot in aimless {
-            if self.wishes.is_misdirected(&draft.timetable, robot) {
-                let parked = self.fitter.park(&mut draft.timetable, robot, &[], now);
-                parked.into_iter().for_each(|change| draft.propose(change));
+            if self.wishes.is_misdirected(&draft.timetable, robot)
+                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &[], now)
+            {
+                draft.propose(change);
             }
         }
         for &(robot, stranded) in &brief.crowders {
@@ -257,13 +258,15 @@ impl Policy {
             if (is_impatient || is_new_plan && robot == self.reviewed)
                 && self.fitter.work() < work_limit
                 && self.wishes.is_served(&draft.timetable, robot)
-                && draft.timetable.route(robot).is_some_and(|run| run.goes_on())
+                && draft.timetable.route(robot).is_some_and(Run::goes_on)
             {
                 (self.subject, self.wishes[robot].looked) = (Some(robot), brief.now);
                 let goal_of = |other| self.wishes.goal(other);
                 let found =
                     self.fitter.hasten(&mut draft.timetable, robot, GAIN, brief.now, goal_of);
-                found.into_iter().for_each(|change| draft.propose_route(change));
+                if let Ok(change) = found {
+                    draft.propose_route(change);
+                }
             }
         }
     }

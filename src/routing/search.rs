@@ -33,7 +33,7 @@ impl Search {
     pub fn run_watched(self, watch: impl Fn(RobotId)) -> Searched {
         let Self { mut router, brief } = self;
         let (now, before) = (brief.now, router.work());
-        let proposal = contain(|| router.run(brief, &watch)).unwrap_or_else(|message| {
+        let proposal = contain(|| router.run(&brief, &watch)).unwrap_or_else(|message| {
             log::error!("a search for a route panicked, and the old routes go on: {message}");
             router.recover(message, now)
         });

@@ -7,7 +7,7 @@ use super::closures::{Closures, leads};
 use crate::floor::Point;
 use crate::mapf::Cell;
 use crate::robot::RobotId;
-use crate::schedule::{Miss, Timetable};
+use crate::schedule::{Miss, Run, Timetable};
 
 /// Failed attempts of one kind, and when the next is due.
 #[derive(Clone, Copy, Default)]
@@ -65,7 +65,7 @@ impl Wishes {
     pub fn update(&mut self, members: &[Member], timetable: &Timetable, now: f64) {
         self.0.resize_with(members.len(), Wish::default);
         for (robot, (wish, member)) in self.0.iter_mut().zip(members).enumerate() {
-            let end = timetable.route(robot).map(|run| run.end());
+            let end = timetable.route(robot).map(Run::end);
             let served = wish.aim.map(|aim| aim.cell).filter(|&cell| Some(cell) == end);
             let bound_for = served.map(|cell| timetable.floor().centre(cell)).or(wish.bound_for);
             if wish.aim.map(|aim| aim.number) != member.aim.map(|aim| aim.number) {

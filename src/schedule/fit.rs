@@ -9,7 +9,7 @@ use super::check::check_route;
 use super::order::Patch;
 use super::search::Search;
 use super::space::{Miss, Query, STAY_TIME, Target};
-use super::timetable::{Timetable, Visit};
+use super::timetable::{Run, Timetable, Visit};
 use crate::mapf::{Cell, Distances};
 use crate::robot::RobotId;
 
@@ -172,7 +172,7 @@ impl Fitter {
     ) {
         let mut suspects: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
         for &robot in stuck {
-            if timetable.route(robot).is_some_and(|run| run.goes_on()) {
+            if timetable.route(robot).is_some_and(Run::goes_on) {
                 let edit = end_at_release(timetable, robot);
                 keep(timetable, Change(vec![edit]));
             }

@@ -25,6 +25,6 @@ pub use fit::{Change, Cost, Fitter, cut_barred_routes};
 pub use order::{Order, Patch};
 pub use route::{Progress, Route, Stage, Stance};
 pub use space::{Miss, STAY_TIME};
-pub use timetable::Timetable;
+pub use timetable::{Run, Timetable};
 pub use timing::retime;
 pub use trajectory::{Waypoint, waypoints};

@@ -175,7 +175,7 @@ impl Crew {
         world.judge.progress.set_goal(robot, opened);
         match goal {
             Some(goal) => {
-                world.host.fleet.set_goal(name, goal).unwrap_or_else(|it| log::warn!("{it}"))
+                world.host.fleet.set_goal(name, goal).unwrap_or_else(|it| log::warn!("{it}"));
             }
             None => world.host.fleet.cancel(name).unwrap_or_default(),
         }

@@ -170,8 +170,12 @@ impl Host {
         self.routed.extend(routed.map(|id| (Arc::clone(self.fleet.name(id)), time)));
         self.outbox.extend(messages.into_iter().map(|message| Sent { time, message }));
         self.busy_until = time;
-        search.into_iter().for_each(|search| self.run_search(search));
-        solve.into_iter().for_each(|solve| self.run_solve(&solve));
+        if let Some(search) = search {
+            self.run_search(search);
+        }
+        if let Some(solve) = solve {
+            self.run_solve(&solve);
+        }
     }
 
     fn set_time(&mut self, now: f64) {

@@ -176,7 +176,9 @@ impl Trouble {
             Mishap::FollowerRestart => robot.restart_follower(now),
             Mishap::NewGoal => crew.assign(world, index),
             Mishap::SharedGoal => {
-                other.into_iter().for_each(|it| crew.send(world, index, Some(it.into())))
+                if let Some(goal) = other {
+                    crew.send(world, index, Some(goal.into()));
+                }
             }
             Mishap::Idleness | Mishap::WildGoal | Mishap::Absence => {
                 crew.send(world, index, None);
@@ -199,7 +201,7 @@ impl Trouble {
                 later(Remedy::Resume);
             }
             Mishap::Restart => {
-                world.restart(until - now, random.random_range(-3.0..3.0_f64).max(0.0))
+                world.restart(until - now, random.random_range(-3.0..3.0_f64).max(0.0));
             }
             Mishap::SlowPlanning => {
                 let [search, solve] = [0.5, 3.0].map(|most| random.random_range(0.0..most));
@@ -225,12 +227,12 @@ impl Trouble {
                 Remedy::Goal(robot) if world.members[robot].body.motion().is_none() => {}
                 Remedy::Goal(robot) => crew.assign(world, robot),
                 Remedy::Return(robot) if self.put_down(world, crew, robot) => {
-                    crew.assign(world, robot)
+                    crew.assign(world, robot);
                 }
                 Remedy::Return(_) => self.remedies.push((world.now() + 1.0, remedy)),
                 Remedy::Resume => world.host.fleet.set_paused(false),
                 Remedy::QuickPlanning => {
-                    world.host.timing = Timing::Counted { search: 0.0, solve: 0.0 }
+                    world.host.timing = Timing::Counted { search: 0.0, solve: 0.0 };
                 }
             }
         }
