@@ -4,7 +4,6 @@ use fleet_mapf::fleet::{BadInput, Coordinator, Goal, Jobs, MAX_ROBOTS, Settings,
 use fleet_mapf::floor::Point;
 use fleet_mapf::locate::Clock;
 use fleet_mapf::mapf::{Planner, Watch};
-use fleet_mapf::routing::Solve;
 
 use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn, fresh, patient};
 
@@ -87,9 +86,12 @@ fn a_clock_that_is_absent_pauses_or_jumps_loses_no_robot() {
         coordinator.set_pose("a", fresh(0.5, 0.5, 0.0)).unwrap();
         for _ in 0..100 {
             let Jobs { search, solve, .. } = coordinator.tick();
-            search.into_iter().for_each(|search| coordinator.finish_search(search.run()));
-            let run = |solve: Solve| solve.run(&mut Planner::default(), Watch::default());
-            solve.into_iter().for_each(|solve| coordinator.finish_solve(run(solve)));
+            if let Some(search) = search {
+                coordinator.finish_search(search.run());
+            }
+            if let Some(solve) = solve {
+                coordinator.finish_solve(solve.run(&mut Planner::default(), Watch::default()));
+            }
         }
         let state = coordinator.status(0).state;
         assert!(matches!(state, State::Pending | State::Moving), "{state} at {time}");

@@ -108,7 +108,9 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     if let Some(path) = &args.output.replay {
         let mut recording = Recording::new("A plan", &map, radius);
-        trajectories.iter().for_each(|it| record(&coordinator, it, &mut recording));
+        for trajectory in &trajectories {
+            record(&coordinator, trajectory, &mut recording);
+        }
         recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
     let is_complete = planned.robots.iter().all(|robot| robot.problem.is_none());
@@ -123,9 +125,12 @@ fn solve(coordinator: &mut Coordinator) -> Option<Report> {
         match coordinator.tick() {
             Jobs { search: None, solve: None, is_placing: false } => return first,
             Jobs { search, solve, .. } => {
-                search.into_iter().for_each(|search| coordinator.finish_search(search.run()));
-                let solved = solve.map(|solve| solve.run(&mut planner, Watch::default()));
-                solved.into_iter().for_each(|solved| coordinator.finish_solve(solved));
+                if let Some(search) = search {
+                    coordinator.finish_search(search.run());
+                }
+                if let Some(solve) = solve {
+                    coordinator.finish_solve(solve.run(&mut planner, Watch::default()));
+                }
             }
         }
         first = first.or_else(|| coordinator.last_report().cloned());
