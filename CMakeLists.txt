@@ -1,6 +1,7 @@
 # One package holds both the messages and the Rust nodes. r2r reads messages from an installed
 # prefix, so cargo runs as the last step of the install, once the messages are in place.
 cmake_minimum_required(VERSION 3.16)
+include(cmake/preflight.cmake)
 project(fleet_mapf C CXX)
 
 set(programs fleet-mapf planner_node sim_node follower_node)
@@ -10,10 +11,7 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
-find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin")
-if(NOT CARGO)
-  message(FATAL_ERROR "cargo was not found. Install Rust 1.88 or later: https://rustup.rs")
-endif()
+find_package(nav2_msgs QUIET)
 
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
@@ -27,6 +25,10 @@ ament_package()
 # r2r binds only these packages, and does not follow their dependencies by itself.
 set(bound_packages ${PROJECT_NAME} diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs
   service_msgs std_msgs std_srvs tf2_msgs type_description_interfaces visualization_msgs)
+# Without it nav2_follower_node is built all the same, and says at its start what it lacks.
+if(nav2_msgs_FOUND)
+  list(APPEND bound_packages nav2_msgs geographic_msgs)
+endif()
 
 # r2r binds again only when that list changes, so a digest of the messages rides along in it.
 foreach(interface ${interfaces})

@@ -6,8 +6,8 @@
   <maintainer email="maintainers@fleet-mapf.invalid">The fleet_mapf maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- Rust comes from rustup: rosdep's key `cargo` installs one that is too old. -->
   <buildtool_depend>ament_cmake</buildtool_depend>
-  <buildtool_depend>cargo</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
   <build_depend>libclang-dev</build_depend>
 

@@ -25,10 +25,12 @@ for library in "$prefix"/lib/librcl{,_action,_lifecycle}.so; do
     done
 done
 
-build=$prefix/build
-{
-    cmake -G Ninja -S "$here/tf2_msgs" -B "$build" -DCMAKE_INSTALL_PREFIX="$prefix" \
-        -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$prefix/bin/python" &&
-        cmake --build "$build" --target install
-} >"$prefix/tf2_msgs.log" 2>&1 || fleet_mapf_fail "tf2_msgs did not build; see $prefix/tf2_msgs.log"
-rm -r "$build"
+for package in tf2_msgs nav2_msgs; do
+    build=$prefix/build log=$prefix/$package.log
+    {
+        cmake -G Ninja -S "$here/$package" -B "$build" -DCMAKE_INSTALL_PREFIX="$prefix" \
+            -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$prefix/bin/python" &&
+            cmake --build "$build" --target install
+    } >"$log" 2>&1 || fleet_mapf_fail "$package did not build; see $log"
+    rm -r "$build"
+done
