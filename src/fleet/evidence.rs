@@ -12,6 +12,8 @@ use crate::robot::Pose;
 const SAME_TIME: f64 = 1e-4;
 /// A source that speaks only when its robot moves stands by a pose after this many seconds.
 const SECOND_THOUGHTS: f64 = 1.0;
+/// A stride that is this many times as long as those before it is a leap.
+const LEAP: f64 = 1.5;
 
 /// Two poses in a row that bear each other out.
 #[derive(Clone, Copy)]
@@ -30,7 +32,11 @@ impl Pair {
 pub struct Evidence {
     /// It may be wild.
     latest: Fix,
-    /// When that came.
+    /// The pose before that one, if the way between them is a leap that silence cannot bear out.
+    leapt_from: Option<Fix>,
+    /// The metres between the last poses, the newest first.
+    strides: [f64; 2],
+    /// When the latest came.
     arrived: f64,
     /// The last three poses that were borne out, the newest first, and the time of that one.
     believed: ([Pose; 3], f64),
@@ -44,7 +50,8 @@ impl Evidence {
     /// Starts from a first pose, for want of any better.
     pub fn new(fix: Fix, now: f64) -> Self {
         let believed = ([fix.pose; 3], fix.time);
-        Self { latest: fix, arrived: now, believed, heard: now, spot: (fix.pose.at, fix.time) }
+        let (leapt_from, strides, spot) = (None, [0.0; 2], (fix.pose.at, fix.time));
+        Self { latest: fix, leapt_from, strides, arrived: now, believed, heard: now, spot }
     }
 
     /// Takes the next pose.
@@ -55,13 +62,18 @@ impl Evidence {
         let earlier = std::mem::replace(&mut self.latest, later);
         self.arrived = now;
         let driven = (later.pose.at - earlier.pose.at).norm();
+        let usual = (LEAP * self.strides[0].min(self.strides[1])).max(margins.still / 2.0);
+        self.leapt_from = (driven > usual).then_some(earlier);
+        self.strides = [driven, self.strides[0]];
         (driven <= margins.drivable(later.time - earlier.time))
             .then(|| self.believe(Pair { earlier, later }, now, margins))
     }
 
-    /// What follows from the silence of a source that speaks only when its robot moves.
+    /// What follows from the silence of a source that speaks only when its robot moves. After a leap
+    /// that may be a wild pose whose successor is late, so the robot is somewhere between the two.
     pub fn infer(&mut self, now: f64, margins: &Margins) -> Option<Pair> {
-        let (earlier, later) = (self.latest, Fix { time: now, ..self.latest });
+        let earlier = self.leapt_from.unwrap_or(self.latest);
+        let later = Fix { time: now, ..self.latest };
         (self.is_inferred() && now - self.arrived >= SECOND_THOUGHTS)
             .then(|| self.believe(Pair { earlier, later }, now, margins))
     }

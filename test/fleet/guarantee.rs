@@ -130,6 +130,22 @@ fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_unti
 }
 
 #[test]
+fn silence_does_not_bear_out_a_wild_pose_of_a_source_that_speaks_only_when_it_moves() {
+    let mut scene = Scene::new(&HALL);
+    let report = |scene: &mut Scene, at| {
+        let fix =
+            Fix { pose: Pose { at, yaw: 0.0 }, time: scene.world.now(), cadence: Cadence::OnMove };
+        scene.world.host.fleet.set_pose("amr", fix).unwrap();
+    };
+    report(&mut scene, at(0, 2));
+    scene.send("amr", at(11, 2));
+    scene.run(SETTLING + 3.0);
+    report(&mut scene, at(2, 2));
+    scene.run(4.0);
+    assert_eq!(scene.released("amr")[0], at(0, 2));
+}
+
+#[test]
 fn while_its_new_plan_is_held_back_a_stopped_robot_is_not_given_its_old_release_again() {
     let mut scene = Scene::new(&LOOP);
     scene.trip("a", at(2, 0), at(13, 0));
