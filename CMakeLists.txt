@@ -25,9 +25,13 @@ ament_package()
 # r2r binds only these packages, and does not follow their dependencies by itself.
 set(bound_packages ${PROJECT_NAME} diagnostic_msgs geometry_msgs nav_msgs rosgraph_msgs sensor_msgs
   service_msgs std_msgs std_srvs tf2_msgs type_description_interfaces visualization_msgs)
-# Without it nav2_follower_node is built all the same, and says at its start what it lacks.
+set(features ros)
 if(nav2_msgs_FOUND)
   list(APPEND bound_packages nav2_msgs geographic_msgs)
+  list(APPEND programs nav2_follower_node)
+  set(features nav2)
+else()
+  message(STATUS "There is no nav2_msgs, so nav2_follower_node is not built.")
 endif()
 
 # r2r binds again only when that list changes, so a digest of the messages rides along in it.

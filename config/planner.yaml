@@ -17,10 +17,12 @@
     max_pose_age: 0.5       # s: a follower does not drive by an older pose
 
     # The floor.
-    map_file: ""            # a map_server YAML file, for a stack without a map server
+    map_file: ""            # a map_server YAML file or a .map file, for a stack without a map server
     keepout_file: ""
     cell_size: 0.0          # m, above 2 x robot_radius; 0 picks 3 to 4 radii, to suit the aisles
     lattice_anchor: []      # [x, y] of one cell centre; empty keeps the most floor connected
+    lattice_angle: auto     # rad in the map's frame; auto follows the aisles
+    ignore_origin_yaw: false  # true reads a map's origin as AMCL does
     unknown_is_free: false
     occupied_from: 100      # the least map value that is an obstacle
 

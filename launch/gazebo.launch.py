@@ -1,9 +1,10 @@
 """A fleet in Gazebo: a world made from `map`, its robots, the planner and the follower.
 
-Harmonic needs ros_gz_bridge, and Classic needs gazebo_ros and gazebo_plugins. The arguments of
-planner.launch.py apply too.
+Harmonic needs ros_gz, and Classic needs gazebo_ros_pkgs. The arguments of planner.launch.py apply
+too.
 """
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -29,17 +30,31 @@ from launch_ros.actions import Node
 
 PLANNER = str(Path(__file__).with_name("planner.launch.py"))
 
-# The planner's parameters that decide how large the robots are, and where they may stand.
-WORLD_FLAGS = {"robot_radius": "--radius", "occupied_from": "--occupied-from"}
+# The parameters that decide how large the robots are, where they may stand, and how they meet ROS.
+WORLD_FLAGS = {
+    "robot_radius": "--radius",
+    "occupied_from": "--occupied-from",
+    "cmd_vel_topic": "--cmd-vel-topic",
+    "pose_topic": "--pose-topic",
+}
+WORLD_SWITCHES = {
+    "ignore_origin_yaw": "--ignore-origin-yaw",
+    "enable_stamped_cmd_vel": "--stamped-cmd-vel",
+}
 
 
 def world_flags(params_file: Path) -> list[str]:
     sections = yaml.safe_load(params_file.read_bytes()) or {}
-    parameters = {}
-    for node in ("/**", "planner_node"):
-        parameters.update(sections.get(node, {}).get("ros__parameters", {}))
-    return [
-        f"{flag}={parameters[name]}" for name, flag in WORLD_FLAGS.items() if name in parameters
+    given = {}
+    for node in ("", "follower_node", "planner_node"):
+        for name, section in sections.items():
+            if name.split("/")[-1].strip("*") == node:
+                given.update(section.get("ros__parameters", {}))
+    flags = [f"{flag}={given[name]}" for name, flag in WORLD_FLAGS.items() if given.get(name)]
+    return flags + [
+        flag
+        for name, flag in WORLD_SWITCHES.items()
+        if str(given.get(name)).lower() in ("true", "yes", "on", "1")
     ]
 
 
@@ -65,6 +80,16 @@ def write_world(given: dict[str, str], world: Path) -> None:
 
 def simulator(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
+    gui = IfCondition(LaunchConfiguration("gui")).evaluate(context)
+    if given["gazebo"] == "harmonic":
+        package, command = "ros-gz", ["gz", "sim", "-r", *([] if gui else ["-s"])]
+    else:
+        package = "gazebo-ros-pkgs"
+        command = ["gazebo" if gui else "gzserver", "-s", "libgazebo_ros_init.so"]
+    if not shutil.which(command[0]):
+        distribution = os.environ.get("ROS_DISTRO")
+        raise FileNotFoundError(f"there is no {command[0]}: install ros-{distribution}-{package}")
+
     folder = Path(tempfile.mkdtemp(prefix="fleet_mapf_"))
     world = folder / "world.sdf"
     try:
@@ -73,11 +98,6 @@ def simulator(context: LaunchContext) -> list[Action]:
         shutil.rmtree(folder)
         raise
 
-    gui = IfCondition(LaunchConfiguration("gui")).evaluate(context)
-    if given["gazebo"] == "harmonic":
-        command = ["gz", "sim", "-r", *([] if gui else ["-s"])]
-    else:
-        command = ["gazebo" if gui else "gzserver", "-s", "libgazebo_ros_init.so"]
     robots = ",".join(f"robot_{number + 1}" for number in range(int(given["robot_count"])))
     return [
         RegisterEventHandler(

@@ -6,7 +6,7 @@ An argument that is left empty leaves the setting to `params_file`.
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_prefix, get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
@@ -15,6 +15,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 CONFIG = Path(get_package_share_directory("fleet_mapf")) / "config"
+PROGRAMS = Path(get_package_prefix("fleet_mapf")) / "lib" / "fleet_mapf"
 
 ARGUMENTS = {
     "namespace": ("", "Namespace of the nodes, and so of every topic"),
@@ -24,7 +25,7 @@ ARGUMENTS = {
     "keepout": ("", "A keep-out mask, as a map_server YAML file"),
     "robots": ("", "The robots that have topics of their own, such as amr_1,amr_2"),
     "pose_source": ("", "Where those robots' poses come from"),
-    "follower": ("false", "true to drive those robots through <robot>/cmd_vel"),
+    "follower": ("false", "nav2 to drive those robots through Nav2, true to send them velocities"),
     "rviz": ("false", "true to open RViz"),
     "log_level": ("info", "debug, info, warn or error"),
 }
@@ -55,6 +56,13 @@ def start(context: LaunchContext) -> list[Node]:
     if not params_file.is_file():
         raise FileNotFoundError(f"params_file {params_file} does not exist")
 
+    has_nav2 = given["follower"].lower() == "nav2"
+    if has_nav2 and not (PROGRAMS / "nav2_follower_node").exists():
+        raise FileNotFoundError(
+            "follower:=nav2 needs nav2_msgs when fleet_mapf is built. Install it, and run "
+            "colcon build --packages-select fleet_mapf --cmake-force-configure"
+        )
+
     common: dict[str, Any] = {
         "namespace": given["namespace"] or None,
         "ros_arguments": ["--log-level", given["log_level"]],
@@ -71,7 +79,17 @@ def start(context: LaunchContext) -> list[Node]:
             package="fleet_mapf",
             executable="follower_node",
             parameters=[params_file, fleet],
-            condition=IfCondition(given["follower"]),
+            condition=IfCondition("false" if has_nav2 else given["follower"]),
+            **common,
+        ),
+        # A path outlives the node that sent it, and only the next one cancels it.
+        Node(
+            package="fleet_mapf",
+            executable="nav2_follower_node",
+            parameters=[params_file, fleet],
+            condition=IfCondition(str(has_nav2)),
+            respawn=True,
+            respawn_delay=0.5,
             **common,
         ),
         Node(

@@ -31,5 +31,5 @@ pub use feeds::{DriveFeed, PlanFeed, Releases};
 pub use forecast::{Forecast, Plan, Trajectory};
 pub use input::{BadInput, Cadence, Fix, Goal, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
 pub use life::Awaited;
-pub use settings::{BadSetting, LATENESS, Settings};
+pub use settings::{BadSetting, LATENESS, Settings, deaf_time};
 pub use status::{State, Status};

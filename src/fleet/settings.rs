@@ -14,6 +14,11 @@ const PLANNER_TIMEOUT: f64 = 2.0;
 /// The seconds that a robot gets to stand, beyond the least that it needs.
 const GRACE_TIME: f64 = 4.0;
 
+/// The seconds after which a robot that is told to stop has either heard, or given up on the planner.
+pub fn deaf_time(planner_timeout: f64) -> f64 {
+    planner_timeout.max(PLANNER_TIMEOUT) + LATENESS
+}
+
 /// How a fleet is run. The robots' radius and the cell size belong to the floor.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -118,7 +123,7 @@ pub struct Margins {
     /// What a turn and a start can take.
     pub setting_off: f64,
     max_speed: f64,
-    /// After this long, a robot that is told to stop has either heard, or given up on the planner.
+    /// See [`deaf_time`].
     deaf_time: f64,
     /// For how long it then has to stand. A robot that still brakes cannot stay on one spot so long.
     settle_time: f64,
@@ -130,7 +135,6 @@ impl Margins {
         let reached = cell - floor::spacing(radius, cell);
         let still = reached.max(0.05);
         let braking = (2.0 * still / limits.max_acceleration).sqrt();
-        let deaf_time = settings.planner_timeout.max(PLANNER_TIMEOUT) + LATENESS;
         let unless_trusted = |seconds| if settings.settle_time > 0.0 { seconds } else { 0.0 };
         Self {
             radius,
@@ -143,7 +147,7 @@ impl Margins {
                 .max(cell),
             setting_off: PI / limits.max_turn_rate + limits.max_speed / limits.max_acceleration,
             max_speed: limits.max_speed,
-            deaf_time: unless_trusted(deaf_time),
+            deaf_time: unless_trusted(deaf_time(settings.planner_timeout)),
             settle_time: unless_trusted(settings.settle_time.max(braking)),
         }
     }

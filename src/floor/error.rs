@@ -28,6 +28,8 @@ pub enum FloorError {
     CellSize { cell_size: f64, radius: f64 },
     #[error("the lattice's anchor must be finite and within 1e8 m of zero")]
     Anchor,
+    #[error("the lattice's angle is {0:?}; it must be in radians, from -3.14 to 3.14")]
+    Angle(f64),
     #[error("the value from which a pixel is occupied is {0}; it must be from 1 to 100")]
     OccupiedFrom(u8),
     #[error(

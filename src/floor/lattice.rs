@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use super::Point;
-use super::obstacles::{Axis, Obstacles};
+use super::obstacles::Axis;
+use super::view::View;
 
 /// The crossings along one line that a robot can slide between.
 type Spans = Vec<Range<u32>>;
@@ -20,19 +21,19 @@ pub(super) struct Mesh {
 
 impl Mesh {
     /// The mesh whose first crossing is at `first`, with lines `pitch` apart. Both are in pixels.
-    pub fn new(obstacles: &Obstacles, first: Point, pitch: f64) -> Self {
+    pub fn new(view: &View, first: Point, pitch: f64) -> Self {
         let before =
             |limit: f64, axis: Axis| ((limit - first[axis as usize]) / pitch).ceil() as u32;
         let lines = |along: Axis, across: Axis| {
             let spans = |line: u32| {
                 let at = first[across as usize] + f64::from(line) * pitch;
-                let stretches = obstacles.free_stretches(along, at).into_iter();
+                let stretches = view.free_stretches(along, at).into_iter();
                 stretches
                     .map(|stretch| before(stretch.start, along)..before(stretch.end, along))
                     .filter(|span| !span.is_empty())
                     .collect()
             };
-            (0..before(obstacles.extent(across), across).max(1)).map(spans).collect()
+            (0..before(view.extent(across), across).max(1)).map(spans).collect()
         };
         Self { rows: lines(Axis::X, Axis::Y), columns: lines(Axis::Y, Axis::X) }
     }

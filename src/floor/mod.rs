@@ -4,22 +4,25 @@
 //! sweep along it. Both are decided exactly, against each obstacle pixel's whole square, so a robot
 //! that stays on the grid's lines touches nothing that the map shows.
 
+mod aisles;
 mod error;
 mod keepout;
 mod lattice;
 mod layout;
+mod line;
 mod obstacles;
 mod occupancy;
 mod placement;
 mod segment;
 mod settings;
 mod snap;
+mod view;
 
 pub use error::FloorError;
 pub use layout::{Floor, MAX_CELLS, spacing};
 pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
 pub use segment::Segment;
-pub use settings::Settings;
+pub use settings::{Pin, Settings};
 pub use snap::{Cause, Place, Refusal};
 
 /// A place in the map's frame, in metres.

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::line::Line;
 use super::{Occupancy, Point, Settings, keepout};
 
 /// A robot stays this many metres further off than its radius, so that rounding never decides.
@@ -99,26 +100,32 @@ impl Obstacles {
         if kind == Kind::Inscribed { self.hair } else { self.radius }
     }
 
-    /// The stretches over which a robot can slide on the line that runs along `axis` at `across`.
-    pub fn free_stretches(&self, axis: Axis, across: f64) -> Vec<Range<f64>> {
-        let strips = &self.runs[axis as usize];
-        if across < self.radius || across > strips.len() as f64 - self.radius {
+    /// The stretches over which a robot can slide on a line, which runs within 45° of `axis`.
+    pub fn free_stretches(&self, axis: Axis, line: Line) -> Vec<Range<f64>> {
+        let (strips, radius) = (&self.runs[axis as usize], self.radius);
+        let line = if matches!(axis, Axis::X) { line } else { line.mirrored() };
+        let on_map =
+            line.inside([radius..self.extent(axis) - radius, radius..strips.len() as f64 - radius]);
+        if on_map.is_empty() {
             return Vec::new();
         }
         let mut blocked = Vec::new();
-        for strip in within(across - self.radius, across + self.radius, strips.len()) {
-            let gap = gap_to(across, strip as f64, strip as f64 + 1.0);
-            let half_chord = (self.radius.powi(2) - gap.powi(2)).max(0.0).sqrt();
-            for run in strips[strip].iter().filter(|run| gap < self.reach(run.kind)) {
-                let grown = half_chord.min(self.reach(run.kind));
-                blocked.push(f64::from(run.start) - grown..f64::from(run.end) + grown);
+        let (low, high) = line.at(on_map.start).inf_sup(&line.at(on_map.end));
+        for strip in within(low.y - radius, high.y + radius, strips.len()) {
+            let (runs, bottom) = (&strips[strip], strip as f64);
+            let beside = line.inside([low.x..high.x, bottom - radius..bottom + 1.0 + radius]);
+            let (left, right) = (line.at(beside.start).x - radius, line.at(beside.end).x + radius);
+            let first = runs.partition_point(|run| f64::from(run.end) < left);
+            for run in runs[first..].iter().take_while(|run| f64::from(run.start) < right) {
+                let area = [run.start.into()..run.end.into(), bottom..bottom + 1.0];
+                blocked.extend(line.near(area, self.reach(run.kind)));
             }
         }
-        blocked.push(self.extent(axis) - self.radius..f64::INFINITY);
+        blocked.push(on_map.end..f64::INFINITY);
         blocked.sort_by(|a, b| a.start.total_cmp(&b.start));
 
         let mut free = Vec::new();
-        let mut from = self.radius;
+        let mut from = on_map.start;
         for stretch in blocked {
             if from < stretch.start {
                 free.push(from..stretch.start);
@@ -126,6 +133,14 @@ impl Obstacles {
             from = from.max(stretch.end);
         }
         free
+    }
+
+    /// The stretches of one row, or one column, that hold no obstacle.
+    pub fn gaps(&self, axis: Axis, strip: usize) -> impl Iterator<Item = Range<usize>> {
+        let runs = &self.runs[axis as usize][strip];
+        let starts = [0].into_iter().chain(runs.iter().map(|run| run.end.into()));
+        let ends = runs.iter().map(|run| run.start.into()).chain([self.extent(axis) as usize]);
+        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
     }
 
     /// Each run of one kind, as its row and its columns.
@@ -202,10 +217,6 @@ fn column_runs(pixels: &[Option<Kind>], width: usize) -> Vec<Vec<Run>> {
 /// The strips, out of `count`, that the range from `low` to `high` meets.
 fn within(low: f64, high: f64, count: usize) -> Range<usize> {
     low as usize..(high.ceil() as usize).min(count)
-}
-
-fn gap_to(at: f64, low: f64, high: f64) -> f64 {
-    (low - at).max(at - high).max(0.0)
 }
 
 /// Two convex shapes that do not meet are nearest at a corner of one of them.

@@ -156,6 +156,23 @@ impl Occupancy {
         self.origin
     }
 
+    /// The map as Nav2 reads it, which takes only the x and y of its origin.
+    #[must_use]
+    pub fn without_yaw(self) -> Self {
+        Self { origin: Origin { yaw: 0.0, ..self.origin }, ..self }
+    }
+
+    /// A warning if Nav2 would lay this map otherwise. `setting` names what makes the two agree.
+    pub fn doubt_of_yaw(&self, setting: &str) -> Option<String> {
+        let yaw = self.origin.yaw;
+        ((yaw / 2.0).sin().abs() > 1e-6).then(|| {
+            format!(
+                "its origin has a yaw of {yaw:.4}, which AMCL and Nav2's costmaps ignore. If your robots \
+                 localise with those, the walls lie turned against them: set {setting}"
+            )
+        })
+    }
+
     /// The origin as a transform, from metres along the map's rows and columns to the map's frame.
     pub fn pose(&self) -> Isometry2<f64> {
         Isometry2::new(Vector2::new(self.origin.x, self.origin.y), self.origin.yaw)

@@ -8,7 +8,7 @@
 //! So, if the cell size is open and much of the floor is lost, larger ones are tried.
 
 use super::lattice::{Lattice, Mesh};
-use super::obstacles::{Axis, Obstacles};
+use super::view::View;
 use super::{Point, Settings};
 
 /// The most offsets that are tried along each axis.
@@ -27,11 +27,11 @@ struct Placement {
     served: usize,
 }
 
-/// The best lattice, as its first cell's centre in pixels and its cell size in metres.
-pub(super) fn choose(obstacles: &Obstacles, resolution: f64, settings: &Settings) -> (Point, f64) {
+/// The best lattice, as its first cell's centre in the view and its cell size in metres.
+pub(super) fn choose(view: &View, resolution: f64, settings: &Settings) -> (Point, f64) {
     let finely = |size: f64| {
         let pitch = size / resolution;
-        Candidates::new(obstacles, pitch, offsets_for(obstacles, pitch))
+        Candidates::new(view, pitch, offsets_for(view, pitch))
     };
     let least = settings.cell_size();
     let candidates = finely(least);
@@ -41,11 +41,11 @@ pub(super) fn choose(obstacles: &Obstacles, resolution: f64, settings: &Settings
     let enough = |served: usize| served as f64 > WORTHWHILE * best.served as f64;
     let larger = settings.larger_cell_sizes();
     let screening =
-        cells(obstacles, candidates.pitch) * SCREENING_OFFSETS.pow(2) + 4 * obstacles.run_count();
+        cells(view, candidates.pitch) * SCREENING_OFFSETS.pow(2) + 4 * view.obstacles.run_count();
     if !enough(patches.len()) || larger.len() * screening > 4 * BUDGET {
         return (best.first, least);
     }
-    let screen = |size: &f64| Candidates::new(obstacles, size / resolution, SCREENING_OFFSETS);
+    let screen = |size: &f64| Candidates::new(view, size / resolution, SCREENING_OFFSETS);
     let served: Vec<_> = larger.iter().map(|size| screen(size).best(&patches).served).collect();
     let most = served.iter().copied().max().unwrap_or(0);
     // Of the first stretch of sizes that are nearly the best, the middle one has the most room.
@@ -58,15 +58,14 @@ pub(super) fn choose(obstacles: &Obstacles, resolution: f64, settings: &Settings
         .map_or((best.first, least), |(rival, size)| (rival.first, size))
 }
 
-fn cells(obstacles: &Obstacles, pitch: f64) -> usize {
-    let along = |axis| (obstacles.extent(axis) / pitch).ceil() as usize;
-    along(Axis::X) * along(Axis::Y)
+fn cells(view: &View, pitch: f64) -> usize {
+    view.cells(pitch).iter().product()
 }
 
 /// Half-pixel steps reach the middle of every aisle, and an even count reaches that of a cell.
-fn offsets_for(obstacles: &Obstacles, pitch: f64) -> usize {
+fn offsets_for(view: &View, pitch: f64) -> usize {
     let wanted = (pitch.round() as usize).clamp(4, MOST_OFFSETS / 2);
-    let affordable = (BUDGET / cells(obstacles, pitch)).isqrt() / 2;
+    let affordable = (BUDGET / cells(view, pitch)).isqrt() / 2;
     2 * wanted.min(affordable).max(1)
 }
 
@@ -81,8 +80,8 @@ struct Candidates {
 type Patch = [f32; 2];
 
 impl Candidates {
-    fn new(obstacles: &Obstacles, pitch: f64, offsets: usize) -> Self {
-        let mesh = Mesh::new(obstacles, Point::origin(), pitch / offsets as f64);
+    fn new(view: &View, pitch: f64, offsets: usize) -> Self {
+        let mesh = Mesh::new(view, Point::origin(), pitch / offsets as f64);
         Self { mesh, pitch, offsets }
     }
 

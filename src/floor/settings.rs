@@ -1,5 +1,8 @@
 //! What the user says about the robots and about how to read the map.
 
+use std::f64::consts::PI;
+
+use super::aisles::least_turn;
 use super::occupancy::MAX_COORDINATE;
 use super::{FloorError, Point};
 
@@ -12,10 +15,23 @@ pub struct Settings {
     pub cell_size: Option<f64>,
     /// A place where a cell centre must lie. `None` places the lattice to keep the most floor.
     pub anchor: Option<Point>,
+    /// The direction of the lattice's rows in the map's frame, in radians. `None` follows the aisles
+    /// or, with an anchor, the image.
+    pub angle: Option<f64>,
     /// Whether robots may drive where the map is unknown.
     pub unknown_is_free: bool,
     /// The least value that makes a pixel an obstacle.
     pub occupied_from: u8,
+}
+
+/// Where a lattice lies, and which robots it was laid for. The fields are those of [`Settings`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[expect(missing_docs, reason = "they are described there")]
+pub struct Pin {
+    pub radius: f64,
+    pub cell_size: f64,
+    pub anchor: Point,
+    pub angle: f64,
 }
 
 impl Default for Settings {
@@ -24,6 +40,7 @@ impl Default for Settings {
             radius: 0.25,
             cell_size: None,
             anchor: None,
+            angle: None,
             unknown_is_free: false,
             occupied_from: 100,
         }
@@ -48,6 +65,22 @@ impl Settings {
         sizes.filter(|_| self.cell_size.is_none()).collect()
     }
 
+    /// The settings for that lattice, unless the user has since asked for another.
+    pub(super) fn pinned(&self, Pin { radius, cell_size, anchor, angle }: Pin) -> Option<Self> {
+        let agrees =
+            |given: Option<f64>, kept: f64| given.is_none_or(|it| (it - kept).abs() < 1e-6);
+        let fits = agrees(Some(self.radius), radius)
+            && agrees(self.cell_size, cell_size)
+            && agrees(self.angle.map(least_turn), angle);
+        let (cell_size, angle) = (Some(cell_size), Some(angle));
+        (fits && self.anchor.is_none()).then_some(Self {
+            cell_size,
+            anchor: Some(anchor),
+            angle,
+            ..*self
+        })
+    }
+
     /// Checks the settings on their own, which needs no map.
     ///
     /// # Errors
@@ -62,6 +95,9 @@ impl Settings {
         }
         if !self.anchor.iter().flat_map(Point::iter).all(|along| along.abs() <= MAX_COORDINATE) {
             return Err(FloorError::Anchor);
+        }
+        if let Some(angle) = self.angle.filter(|angle| !(-PI..=PI).contains(angle)) {
+            return Err(FloorError::Angle(angle));
         }
         if !(1..=100).contains(&self.occupied_from) {
             return Err(FloorError::OccupiedFrom(self.occupied_from));

@@ -11,8 +11,8 @@ use super::reckoning::Estimate;
 use crate::fleet::DrivePoint;
 use crate::floor::{Point, Segment};
 
-/// A point counts as reached this many metres before it.
-const ARRIVED: f64 = 0.01;
+/// Places within this many metres of each other are the same.
+const SAME: f64 = 0.01;
 /// A robot has arrived where it stops only once poses have shown all but this many metres of its way.
 const UNSEEN: f64 = 0.04;
 /// A leg shorter than this many metres is not worth turning for.
@@ -65,17 +65,16 @@ impl Course {
         self.is_trajectory = false;
         self.leg = self.leg.and_then(|leg| {
             let old = self.points[leg.to];
-            let same = |new: &DrivePoint| {
-                new.sequence == old.sequence && (new.at - old.at).norm() < ARRIVED
-            };
+            let same =
+                |new: &DrivePoint| new.sequence == old.sequence && (new.at - old.at).norm() < SAME;
             Some(Leg { to: points.iter().position(same)?, ..leg })
         });
         points.clone_into(&mut self.points);
     }
 
     /// Moves on past the points that the robot has reached, and says what is next. It can slow down by
-    /// `braking` metres a second squared.
-    pub fn task(&mut self, estimate: &Estimate, braking: f64) -> Result<Task, Halt> {
+    /// `braking` metres a second squared, and has reached a point when it is `arrived` metres before it.
+    pub fn task(&mut self, estimate: &Estimate, braking: f64, arrived: f64) -> Result<Task, Halt> {
         let position = Point::from(estimate.pose.translation.vector);
         let approach =
             if self.has_started && !self.is_trajectory { ON_LEG } else { LONGEST_APPROACH };
@@ -86,7 +85,7 @@ impl Course {
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
                 let straight = straight_on(direction, ahead);
                 let is_unsure = straight.len() == 1 && estimate.unseen.0 > UNSEEN;
-                if is_unsure || direction.dot(&(target.at - position)) > ARRIVED {
+                if is_unsure || direction.dot(&(target.at - position)) > arrived {
                     break drive(direction, straight, position, braking);
                 }
             }
@@ -109,8 +108,7 @@ fn direction(from: Point, to: Point) -> Option<Unit<Vector2<f64>>> {
 fn straight_on(direction: Unit<Vector2<f64>>, ahead: &[DrivePoint]) -> &[DrivePoint] {
     let more = ahead.windows(2).take_while(|pair| {
         let (last, next) = (pair[0].at, pair[1].at);
-        direction.dot(&(next - last)) >= 0.0
-            && direction.perp(&(next - ahead[0].at)).abs() < ARRIVED
+        direction.dot(&(next - last)) >= 0.0 && direction.perp(&(next - ahead[0].at)).abs() < SAME
     });
     &ahead[..=more.count()]
 }

@@ -2,21 +2,27 @@
 //!
 //! The follower keeps the robot's side of the guarantee: it stays on the straight line between
 //! points, turns only on the spot, and can always stop at its release. Without a fresh pose and a live
-//! planner it does not move.
+//! planner it does not move. It steers by itself, or leaves that to Nav2 through a [`Handover`].
 
 mod course;
+mod handover;
 mod joiner;
+pub mod profile;
 mod reckoning;
 mod steering;
 
-use course::Course;
+use course::{Course, Task};
+pub use handover::{Handover, Request};
 use joiner::Joiner;
-use reckoning::Reckoning;
+use reckoning::{Estimate, Reckoning};
 use steering::Steering;
 pub use steering::Velocity;
 
 use crate::fleet::{Drive, DrivePoint, LATENESS};
 use crate::robot::{Limits, Pose};
+
+/// A point counts as reached this many metres before it.
+const ARRIVED: f64 = 0.01;
 
 /// How a follower drives, and how long it bears silence.
 #[derive(Clone, Copy, Debug)]
@@ -122,6 +128,11 @@ impl Follower {
         self.reckoning = Reckoning::new(self.settings.limits, self.settings.max_pose_age);
     }
 
+    /// Its robot has been stopped by other means, and will start from rest.
+    pub fn halt(&mut self) {
+        self.steering.stop();
+    }
+
     /// The line that it takes itself to be released.
     pub fn released(&self) -> &[DrivePoint] {
         self.course.points()
@@ -134,19 +145,19 @@ impl Follower {
     /// The reason why the robot must stand still.
     pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
         let elapsed = self.reckoning.advance(now, self.steering.velocity());
-        self.steer(now, elapsed).inspect_err(|_| self.steering.stop())
+        let (task, estimate) = self.task(now, ARRIVED).inspect_err(|_| self.steering.stop())?;
+        Ok(self.steering.steer(&task, &estimate, elapsed))
     }
 
     fn live_word(&self, now: f64) -> Option<Word> {
         self.word.filter(|word| now - word.heard <= self.settings.planner_timeout)
     }
 
-    fn steer(&mut self, now: f64, elapsed: f64) -> Result<Velocity, Halt> {
+    fn task(&mut self, now: f64, arrived: f64) -> Result<(Task, Estimate), Halt> {
         let estimate = self.reckoning.estimate().ok_or(Halt::PoseSilent)?;
         if self.live_word(now).ok_or(Halt::PlannerSilent)?.stop {
             return Err(Halt::ToldToStop);
         }
-        let task = self.course.task(&estimate, self.steering.braking())?;
-        Ok(self.steering.steer(&task, &estimate, elapsed))
+        Ok((self.course.task(&estimate, self.steering.braking(), arrived)?, estimate))
     }
 }

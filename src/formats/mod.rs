@@ -4,6 +4,7 @@
 //! the file, the line and the cause when it refuses. Each has a `parse` that needs no file.
 
 mod error;
+pub mod map_file;
 pub mod map_server;
 pub mod movingai;
 mod output;

@@ -53,7 +53,7 @@ fn draw(map: &Occupancy, floor: &Floor) -> RgbImage {
             canvas.fill(centre(from), centre(from), 5.0 * stroke, colour);
         }
         for &to in grid.neighbours(from).iter().filter(|&&to| to > from).chain([&from]) {
-            canvas.fill(centre(from), centre(to), stroke, colour);
+            canvas.line(centre(from), centre(to), stroke, colour);
         }
     }
     canvas.image
@@ -74,6 +74,15 @@ impl Canvas {
             }
         });
         Self { image, zoom: zoom.into() }
+    }
+
+    /// Draws a line at any angle, as boxes that are under a pixel of the picture across.
+    fn line(&mut self, a: Point, b: Point, border: f64, colour: Rgb<u8>) {
+        let pieces = ((b - a).abs().min() * self.zoom * 2.0).ceil().max(1.0);
+        let along = |piece: u32| a + (b - a) * f64::from(piece) / pieces;
+        for piece in 0..pieces as u32 {
+            self.fill(along(piece), along(piece + 1), border, colour);
+        }
     }
 
     /// Fills the box between two points of the map, grown by `border` pixels of the picture.

@@ -93,6 +93,8 @@ pub struct Locator {
     settings: Settings,
     /// By listed robot: its base frame, and the time of the last pose that tf gave for it.
     bases: Vec<(String, f64)>,
+    /// By listed robot: the seconds by which its last pose was stamped ahead.
+    leads: Vec<f64>,
     history: History,
 }
 
@@ -111,6 +113,7 @@ impl Locator {
         Self {
             frames: Frames::new(&settings.map_frame, &settings.robots),
             bases: settings.robots.iter().map(base).collect(),
+            leads: vec![0.0; settings.robots.len()],
             history: History::default(),
             settings,
         }
@@ -119,6 +122,11 @@ impl Locator {
     /// What it was made with.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// The seconds by which a listed robot's clock is known to run ahead of this one.
+    pub fn lead(&self, index: usize) -> f64 {
+        self.leads[index]
     }
 
     /// The pose of any robot, from `fleet/poses`. `None` if it has been had already.
@@ -165,6 +173,7 @@ impl Locator {
             }
         }
         let pose = chain.isometry * report.pose * self.centre_in(index, report.child)?;
+        self.leads[index] = (-age).max(0.0);
         let fix = Fix { cadence, ..fix(&pose, now - age.max(0.0)) };
         Ok(self.history.is_new(robot, report.stamp, age).then_some(fix))
     }
@@ -193,6 +202,9 @@ impl Locator {
                 return Err(BadStamp::Early(ahead).into());
             } else {
                 hop.check(now, self.oldest())?;
+                if measured.is_none() {
+                    self.leads[index] = ahead.max(0.0);
+                }
                 let time = hop.timing.time.min(hop.timing.arrived);
                 measured = Some(measured.map_or(time, |it| it.min(time)));
             }

@@ -43,6 +43,19 @@ impl Complaints {
         self.subjects.insert(subject.to_owned(), complaint);
     }
 
+    /// For a state of affairs that is looked at again and again: logs `text` when it is news, and keeps
+    /// it recent for as long as it holds.
+    pub fn hold(&mut self, subject: &str, text: Option<impl Display>) {
+        let last = self.subjects.remove(subject);
+        if let Some(text) = text.map(|text| text.to_string()) {
+            if last.is_none_or(|last| last.text != text) {
+                log::warn!("{subject}: {text}");
+            }
+            let complaint = Complaint { text, logged: Instant::now(), skipped: 0 };
+            self.subjects.insert(subject.to_owned(), complaint);
+        }
+    }
+
     /// The subjects of recent complaints, each with its text.
     pub fn recent(&self) -> impl Iterator<Item = (&str, &str)> {
         self.subjects

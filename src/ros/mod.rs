@@ -3,11 +3,13 @@
 //! Each node is one loop on one thread: take what has arrived, hand it to a state machine that knows
 //! nothing of ROS, publish what comes back. Whatever takes long runs as a [`node::Task`].
 
+mod arguments;
 mod clock;
 mod complaints;
 mod convert;
 mod drives;
 pub mod follower;
+mod graph;
 mod logger;
 mod node;
 mod parameters;

@@ -1,5 +1,6 @@
 //! What every node needs round r2r: a clean start and end, spinning, time, and work in the background.
 
+use std::collections::VecDeque;
 use std::panic;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -15,15 +16,19 @@ use tokio::runtime::{self, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinError, JoinHandle};
 
+use super::arguments::Arguments;
 use super::clock::Clock;
 use super::complaints::Complaints;
+use super::graph::Graph;
 use super::logger;
-use super::parameters::{self, Parameters};
-use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump};
+use super::parameters::Parameters;
+use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump, TypeCheck};
 use crate::formats::text::printable;
 
 /// How far past its time [`Node::spin`] goes on taking messages that keep coming.
 const OVERTIME: Duration = Duration::from_millis(250);
+/// The time between looks at the publishers of one subscription, and at those of the next.
+const TYPE_CHECKS: Duration = Duration::from_millis(50);
 
 /// A ROS node that is driven by its owner's loop.
 pub struct Node {
@@ -32,7 +37,10 @@ pub struct Node {
     /// Where to report bad input.
     pub complaints: Complaints,
     ros: r2r::Node,
+    arguments: Arguments,
     pumps: Vec<Pump>,
+    /// In the order of their turns, and the time of the last.
+    type_checks: (VecDeque<TypeCheck>, Instant),
     simulated_time: Option<Inbox<ClockMessage>>,
     spun: Instant,
     stopped: Arc<AtomicBool>,
@@ -43,6 +51,9 @@ pub struct Node {
 pub fn run(name: &str, main: impl FnOnce(&mut Node, Parameters) -> Result<ExitCode>) -> ExitCode {
     let outcome = Node::start(name).and_then(|(mut node, parameters)| {
         let outcome = main(&mut node, parameters);
+        if let Err(error) = &outcome {
+            logger::publish_last_words(&printable(&format!("{error:#}")));
+        }
         node.runtime.shutdown_background();
         outcome
     });
@@ -54,20 +65,22 @@ pub fn run(name: &str, main: impl FnOnce(&mut Node, Parameters) -> Result<ExitCo
 
 impl Node {
     fn start(name: &str) -> Result<(Self, Parameters)> {
-        let files = parameters::claim_files()?;
+        let arguments = Arguments::claim()?;
         let runtime =
             runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let stopped = stop_on_signals(&runtime)?;
-        let ros = r2r::Node::create(context()?, name, "")?;
-        logger::install(ros.logger());
+        let mut ros = r2r::Node::create(context()?, name, "")?;
+        install_logger(&mut ros, &arguments)?;
 
-        let mut parameters = Parameters::gather(&files, &ros)?;
+        let mut parameters = Parameters::gather(&arguments, &ros)?;
         let simulated = parameters.get("use_sim_time", false)?;
         let mut node = Self {
             clock: Clock::new(simulated),
             complaints: Complaints::default(),
             ros,
+            arguments,
             pumps: Vec::new(),
+            type_checks: (VecDeque::new(), Instant::now()),
             simulated_time: None,
             spun: Instant::now(),
             stopped,
@@ -99,9 +112,25 @@ impl Node {
                 break;
             }
         }
+        self.check_a_type();
         let heard = self.simulated_time.as_ref().and_then(Inbox::latest);
         self.clock.update(heard.map(|message| message.clock).as_ref());
         !self.stopped.load(Ordering::Relaxed)
+    }
+
+    fn check_a_type(&mut self) {
+        let (checks, last) = &mut self.type_checks;
+        if last.elapsed() >= TYPE_CHECKS {
+            *last = Instant::now();
+            let graph = Graph { ros: &self.ros, arguments: &self.arguments };
+            let check = checks.pop_front().and_then(|check| check.run(graph, &mut self.complaints));
+            checks.extend(check);
+        }
+    }
+
+    /// Who else is there.
+    pub fn graph(&self) -> Graph<'_> {
+        Graph { ros: &self.ros, arguments: &self.arguments }
     }
 
     /// Subscribes to `topic`.
@@ -112,6 +141,7 @@ impl Node {
     ) -> Result<Inbox<T>> {
         let inbox = Inbox::new(topic);
         self.feed(&inbox, qos)?;
+        self.type_checks.0.push_back(inbox.type_check());
         Ok(inbox)
     }
 
@@ -156,15 +186,23 @@ impl Node {
         qos: QosProfile,
     ) -> Result<()> {
         let fresh = self.publish(&outbox.topic, qos)?;
-        self.ros.destroy_publisher(std::mem::replace(outbox, fresh).publisher);
+        self.withdraw(std::mem::replace(outbox, fresh));
         Ok(())
     }
 
-    /// Whether somebody advertises a topic in the node's namespace.
-    pub fn is_published(&self, topic: &str) -> bool {
-        let space = self.ros.namespace().unwrap_or_default();
-        let name = format!("{}/{topic}", space.trim_end_matches('/'));
-        self.ros.get_publishers_info_by_topic(&name, false).is_ok_and(|all| !all.is_empty())
+    /// Stops advertising a topic. What was latched there goes too.
+    pub fn withdraw<T: WrappedTypesupport>(&mut self, outbox: Outbox<T>) {
+        self.ros.destroy_publisher(outbox.publisher);
+    }
+
+    /// A client of the service `name`.
+    #[cfg(feature = "nav2")]
+    pub fn call<T: WrappedServiceTypeSupport + 'static>(
+        &mut self,
+        name: &str,
+    ) -> Result<r2r::Client<T>> {
+        let client = self.ros.create_client(name, QosProfile::services_default());
+        client.with_context(|| format!("service {name:?}"))
     }
 
     /// Offers the service `name`. Its requests are answered with [`Inbox::answer`].
@@ -212,6 +250,16 @@ impl<T> Task<T> {
     pub fn wait(self) {
         futures::executor::block_on(self.0).ok();
     }
+}
+
+/// Up to Iron, rcl itself publishes a node's log.
+fn install_logger(ros: &mut r2r::Node, arguments: &Arguments) -> Result<()> {
+    let level = arguments.rosout_level(ros.logger());
+    let is_published = matches!(r2r::ROS_DISTRO, "foxy" | "galactic" | "humble" | "iron");
+    let qos = LATCHED.keep_last(1000).lifespan(Duration::from_secs(10));
+    let rosout = (!is_published).then(|| ros.create_publisher("/rosout", qos)).transpose()?;
+    logger::install(ros.logger(), rosout.map(|publisher| (publisher, level)));
+    Ok(())
 }
 
 /// A flag that Ctrl-C or SIGTERM sets.

@@ -3,7 +3,7 @@
 //! `fleet/poses` is always heard. The robots in the `robots` parameter are also heard on the source
 //! that `pose_source` names.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use r2r::fleet_mapf::msg::FleetPoses;
 use r2r::geometry_msgs::msg::{Pose, PoseStamped, PoseWithCovarianceStamped};
 use r2r::nav_msgs::msg::Odometry;
@@ -40,6 +40,17 @@ enum Feed {
     Pose(Inbox<PoseStamped>),
     PoseWithCovariance(Inbox<PoseWithCovarianceStamped>),
     Tf,
+}
+
+impl Feed {
+    fn mismatch(&self) -> Option<String> {
+        match self {
+            Self::Odom(inbox) => inbox.mismatch(),
+            Self::Pose(inbox) => inbox.mismatch(),
+            Self::PoseWithCovariance(inbox) => inbox.mismatch(),
+            Self::Tf => None,
+        }
+    }
 }
 
 impl Poses {
@@ -115,6 +126,10 @@ impl Poses {
             } else if matches!(feed, Feed::Tf) {
                 self.locator.look_up(index, &node.clock).map_err(Into::into)
             } else {
+                sightings.extend(feed.mismatch().map(|mismatch| {
+                    let fix = Err(anyhow!("{mismatch}; set pose_source and pose_topic to match"));
+                    Sighting { robot: self.robots()[index].clone(), fix }
+                }));
                 continue;
             };
             sightings.push(sighting(node, topic, &self.robots()[index], fix));

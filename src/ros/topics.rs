@@ -5,13 +5,14 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::time::Instant;
 
 use futures::{FutureExt, Stream, StreamExt};
 use r2r::{Publisher, QosProfile, WrappedTypesupport};
 
 use super::complaints::Complaints;
+use super::graph::{Graph, type_name};
 
 /// The most messages that one topic may bring in a second. The rest are refused.
 pub const MAX_RATE: usize = 20_000;
@@ -32,6 +33,24 @@ pub const CROWDED: QosProfile = QosProfile::sensor_data().keep_last(2048);
 pub struct Inbox<T> {
     topic: String,
     queue: Rc<RefCell<VecDeque<T>>>,
+    mismatch: Rc<RefCell<Option<String>>>,
+}
+
+/// Finds out whether an inbox stays empty because its topic has another type.
+pub(super) struct TypeCheck {
+    topic: String,
+    kind: String,
+    mismatch: Weak<RefCell<Option<String>>>,
+}
+
+impl TypeCheck {
+    /// Looks once. `None` if the inbox has been dropped.
+    pub fn run(self, graph: Graph, complaints: &mut Complaints) -> Option<Self> {
+        let mismatch = graph.mismatch(&self.topic, &self.kind);
+        complaints.hold(&format!("type of {}", self.topic), mismatch.as_ref());
+        self.mismatch.upgrade()?.replace(mismatch);
+        Some(self)
+    }
 }
 
 /// Moves what has arrived into an inbox, and says whether there was anything. `None` once the inbox has
@@ -40,7 +59,17 @@ pub(super) type Pump = Box<dyn FnMut(&mut Complaints) -> Option<bool>>;
 
 impl<T: 'static> Inbox<T> {
     pub(super) fn new(topic: &str) -> Self {
-        Self { topic: topic.to_owned(), queue: Rc::default() }
+        Self { topic: topic.to_owned(), queue: Rc::default(), mismatch: Rc::default() }
+    }
+
+    pub(super) fn type_check(&self) -> TypeCheck {
+        let mismatch = Rc::downgrade(&self.mismatch);
+        TypeCheck { topic: self.topic.clone(), kind: type_name::<T>(), mismatch }
+    }
+
+    /// Names both types, if the topic is published only as another one.
+    pub fn mismatch(&self) -> Option<String> {
+        self.mismatch.borrow().clone()
     }
 
     /// The pump from `stream` to this inbox, which keeps the newest `depth` messages.

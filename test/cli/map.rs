@@ -53,3 +53,21 @@ fn bad_input_is_status_2_and_names_the_cause() {
     desk.refuses("map robots.yaml", "robots.yaml, line 1: the key \"image\" is missing");
     desk.refuses("map room.pgm", "name the map's YAML file");
 }
+
+#[test]
+fn a_yaw_in_the_origin_is_warned_of_and_can_be_ignored_as_nav2_does() {
+    let desk = Desk::new();
+    let warning = desk.run("map room.yaml").err;
+    assert!(warning.contains("AMCL") && warning.contains("--ignore-origin-yaw"), "{warning}");
+    assert_eq!(desk.run("map room.yaml --ignore-origin-yaw").err, "");
+    assert!((desk.json("map room.yaml", 0)["angle"].as_f64().unwrap() - 0.25).abs() < 1e-9);
+    assert_eq!(desk.json("map room.yaml --ignore-origin-yaw", 0)["angle"], 0.0);
+}
+
+#[test]
+fn the_angle_can_be_pinned_and_lost_floor_is_warned_of() {
+    let desk = Desk::new();
+    assert!(desk.run("map room.yaml --angle -0.5").out.contains("-0.500000 rad (-28.65°)"));
+    desk.refuses("map room.yaml --angle 8", "in radians");
+    assert!(desk.run("map room.yaml --radius 2").err.contains("only 0% of the free floor"));
+}

@@ -1,6 +1,6 @@
 //! Random maps, against a brute force that measures from every pixel.
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Place, Point, Settings};
+use fleet_mapf::floor::{Floor, Occupancy, Origin, Place, Point, Segment, Settings};
 use fleet_mapf::mapf::Position;
 use nalgebra::Vector2;
 use rand::rngs::SmallRng;
@@ -29,19 +29,24 @@ fn random_settings(random: &mut SmallRng) -> Settings {
         radius,
         cell_size: random.random_bool(0.7).then(|| radius * random.random_range(2.01..5.0)),
         anchor: random.random_bool(0.7).then(|| Point::new(random.random(), random.random())),
+        angle: random.random_bool(0.5).then(|| random.random_range(-3.0..3.0)),
         ..Settings::default()
     }
 }
 
-/// The metres from the box between two points to the nearest pixel that `blocks`.
+/// The metres from the line between two points to the nearest pixel that `blocks`.
 fn distance(map: &Occupancy, a: Point, b: Point, blocks: fn(i8) -> bool) -> f64 {
-    let (low, high) = map.in_pixels(a).inf_sup(&map.in_pixels(b));
-    let gap = |pixel: usize, low: f64, high: f64| {
-        (pixel as f64 - high).max(low - pixel as f64 - 1.0).max(0.0)
-    };
+    let line = Segment(map.in_pixels(a), map.in_pixels(b));
     let blocked = map.data().iter().enumerate().filter(|(_, value)| blocks(**value));
     let gaps = blocked.map(|(at, _)| {
-        gap(at % map.width(), low.x, high.x).hypot(gap(at / map.width(), low.y, high.y))
+        let low = Point::new((at % map.width()) as f64, (at / map.width()) as f64);
+        let corner = |index: usize| {
+            let [x, y] = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]][index % 4];
+            low + Vector2::new(x, y)
+        };
+        let is_inside = (line.0 - low).iter().all(|along| (0.0..=1.0).contains(along));
+        let sides = (0..4).map(|side| line.distance(Segment(corner(side), corner(side + 1))));
+        sides.fold(if is_inside { 0.0 } else { f64::INFINITY }, f64::min)
     });
     gaps.fold(f64::INFINITY, f64::min) * map.resolution()
 }
@@ -66,9 +71,9 @@ fn a_cell_or_a_move_is_open_exactly_when_the_disc_fits() {
         let agrees = |open: bool, room: f64| {
             open == (room > settings.radius) || (!open && room < settings.radius + TIE)
         };
+        let axes = floor.to_occupancy().pose();
         let centre = |x: u32, y: u32| {
-            floor.anchor()
-                + map.pose() * Vector2::new(f64::from(x), f64::from(y)) * floor.cell_size()
+            floor.anchor() + axes * Vector2::new(f64::from(x), f64::from(y)) * floor.cell_size()
         };
         for (x, y) in (0..=grid.height()).flat_map(|y| (0..=grid.width()).map(move |x| (x, y))) {
             let cell = grid.cell_at(Position::new(x, y));

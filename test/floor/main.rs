@@ -1,5 +1,6 @@
 //! From maps to grids, and from poses to cells.
 
+mod askew;
 mod clearance;
 mod exact;
 mod lattice;

@@ -119,3 +119,34 @@ fn bad_paths_are_refused_with_their_line() {
     assert_refused(parse_paths("Agent 0: (1,1)->\nAgent 2: (0,0)->"), 2, "expected \"Agent 1:\"");
     assert_refused(parse_paths("Agent 0: (1,1)->(1,"), 1, "\"(1,\" is not (row,col)");
 }
+
+#[test]
+fn a_station_of_the_league_of_robot_runners_is_free_floor() {
+    assert_eq!(parse_map("type octile\nheight 1\nwidth 4\nmap\nE.@S\n").unwrap().cell_count(), 3);
+}
+
+#[test]
+fn paths_by_step_and_schedules_mean_the_same_as_paths_by_agent() {
+    let paths =
+        parse_paths("Agent 0: (0,1)->(0,1)->(0,2)->\nAgent 1: (3,4)->(2,4)->(2,4)").unwrap();
+    let steps = "0:(1,0),(4,3),\n1:(1,0),(4,2),\n2:(2,0),(4,2),\n";
+    let schedule = "statistics: {cost: 3}
+schedule:
+  agent10:
+    - {x: 4, y: 3, t: 0}
+    - {x: 4, y: 2, t: 1}
+    - {x: 4.0, y: 2, t: 2}
+  agent9:
+    - {x: 1, y: 0, t: 0}
+    - {x: 2, y: 0, t: 2}
+";
+    let headed = format!("agents=2\nsolved=1\nstarts=(1,0),(4,3),\nsolution=\n{steps}");
+    for text in [steps, &headed, schedule].into_iter().flat_map(as_saved) {
+        assert_eq!(parse_paths(&text).unwrap(), paths, "{text}");
+    }
+    assert_refused(parse_paths(&headed.replace("1:(1,0),", "1:")), 6, "has 1 agents, and not 2");
+    assert_refused(parse_paths(&headed.replace("2:", "3:")), 7, "expected \"2:\"");
+    assert_refused(parse_paths(&schedule.replace("t: 1", "t: 0")), 5, "and rise");
+    assert_refused(parse_paths(&schedule.replace("x: 2,", "x: -2,")), 9, "not negative");
+    assert_refused(parse_paths(&schedule.replace("0, t: 2", "0, t: 4e9")), 9, "limit");
+}

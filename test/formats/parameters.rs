@@ -54,6 +54,21 @@ fn an_ambiguous_file_is_refused_with_its_line() {
 }
 
 #[test]
+fn a_repeated_key_counts_only_if_it_is_one_of_this_nodes() {
+    let file = "
+amcl: {ros__parameters: {max_speed: 1, max_speed: 2, laser: {range: 1, Range: 2, range: 3}}}
+amcl: {ros__parameters: {}, ros__parameters: {}}
+/**: {ros__parameters: {alpha: 1, alpha: 2, max_speed: 0.4}}
+/**: {ros__parameters: {seed: 7}}
+";
+    let settings = parse(file, NODE).unwrap();
+    let names: Vec<_> = settings.iter().map(|setting| &*setting.name).collect();
+    assert_eq!(names, ["alpha", "alpha", "max_speed", "seed"]);
+    assert_eq!(settings[3].mark.fault("").line, Some(5));
+    assert_refused(parse(&file.replace("alpha", "seed"), NODE), 4, "given twice");
+}
+
+#[test]
 fn an_empty_file_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     assert_eq!(load(file.path(), NODE).unwrap_err().fault.cause, "is empty");

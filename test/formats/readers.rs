@@ -16,7 +16,7 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 11] = [
+pub const ALL: [(&str, Reader, &str); 12] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
@@ -24,6 +24,7 @@ pub const ALL: [(&str, Reader, &str); 11] = [
     ("parameters", parameter_file, "parameters.yaml"),
     ("state", state_file, "state_version_1.json"),
     ("state-map", state_map, "map_version_1.json"),
+    ("state-lattice", state_lattice, "lattice_version_1.json"),
     ("grid", grid_map, "hall.map"),
     ("scenario", scenario, "hall.scen"),
     ("paths", paths, "hall.paths"),
@@ -66,6 +67,10 @@ fn state_file(bytes: &[u8]) -> Verdict {
     let saved = Saved::parse(&decoded(bytes)?, "map")?;
     assert_eq!(Saved::parse(&decoded(saved.to_text().as_bytes())?, "map"), Ok(saved));
     Ok(())
+}
+
+fn state_lattice(bytes: &[u8]) -> Verdict {
+    state::lattice::parse(&decoded(bytes)?, "map").map(drop)
 }
 
 fn state_map(bytes: &[u8]) -> Verdict {

@@ -1,7 +1,7 @@
 //! The planner's state file.
 
 use fleet_mapf::fleet::{Goal, MAX_ROBOTS};
-use fleet_mapf::floor::{Occupancy, Origin, Point};
+use fleet_mapf::floor::{Occupancy, Origin, Pin, Point};
 use fleet_mapf::formats::state::{self, Saved, SavedRobot, Whereabouts};
 use fleet_mapf::formats::text;
 use proptest::prelude::*;
@@ -45,6 +45,18 @@ fn a_map_of_version_1_is_read_whole_and_written_alike() {
     let changed = |from, to| state::map::parse(&sample.replace(from, to), "map");
     assert_refused(changed("-1,4", "-1,4000000000"), None, "of 4 x 3 pixels");
     assert_refused(changed(":4,", ":40000,"), None, "limit");
+}
+
+#[test]
+fn a_lattice_of_version_1_is_read_whole_and_written_alike() {
+    let sample = include_str!("samples/lattice_version_1.json");
+    let pin =
+        Pin { radius: 0.25, cell_size: 0.8, anchor: Point::new(-1.5, 2.125), angle: 0.139_626 };
+    assert_eq!(state::lattice::parse(sample, "map"), Ok(pin));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    state::lattice::write(file.path(), "map", pin).unwrap();
+    assert_eq!(std::fs::read_to_string(file.path()).unwrap(), sample);
+    assert_refused(state::lattice::parse(&sample.replace("0.8", "0.4"), "map"), None, "cell size");
 }
 
 proptest! {

@@ -64,6 +64,18 @@ class Floor:
         self.values[y0:y1, x0:x1] = value
         return self
 
+    def turned(self, degrees):
+        """The same floor, as if mapping had begun askew. The image grows, and is unknown outside."""
+        turn, (height, width) = np.exp(1j * math.radians(degrees)), self.values.shape
+        across, up = abs(turn.real), abs(turn.imag)
+        size = np.ceil([height * across + width * up, width * across + height * up]).astype(int)
+        rows, columns = np.indices(size, dtype=np.float32) + 0.5
+        seen = (columns - size[1] / 2 + 1j * (rows - size[0] / 2)) / turn
+        x, y = np.floor(seen.real + width / 2), np.floor(seen.imag + height / 2)
+        padded = np.pad(self.values, 1, constant_values=-1)
+        values = padded[y.clip(-1, height).astype(int) + 1, x.clip(-1, width).astype(int) + 1]
+        return Floor(values, self.resolution, self.origin)
+
     def message(self):
         grid = OccupancyGrid()
         grid.header.frame_id = "map"

@@ -62,9 +62,7 @@ def test_followers_of_every_kind_cross_in_one_fleet(client):
     client.repeat("fleet/poses", step, PERIOD)
     goals = {"own": (10.5, 4.5), "batched": (1.5, 4.5), "old": (6.0, 7.5)}
     client.send_goals(goals)
-    end = client.until(lambda: drivers["own"].drive.horizon[1:] and drivers["own"].drive.horizon)[
-        -1
-    ]
+    end = client.until(lambda: drivers["own"].drive.horizon)[-1]
     assert (end.x, end.y) == pytest.approx(goals["own"])
     client.until_state(RobotStatus.ARRIVED, *goals)
     client.until(lambda: all(abs(it.at - complex(*goals[n])) < 1e-6 for n, it in drivers.items()))

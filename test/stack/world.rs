@@ -4,7 +4,7 @@ use std::fs;
 use std::process::{Command, Output};
 
 use fleet_mapf::floor::{Occupancy, Point, Settings};
-use fleet_mapf::formats::world::{Gazebo, Robot, World};
+use fleet_mapf::formats::world::{Gazebo, Robot, Topics, World};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use roxmltree::{Document, Node};
@@ -28,7 +28,9 @@ fn model<'a>(sdf: &'a Document, name: &str) -> Node<'a, 'a> {
 
 /// The centre and the size of each box of the walls.
 fn boxes(map: &Occupancy) -> Vec<(Vec<f64>, Vec<f64>)> {
-    let sdf = World::new(map, &Settings::default(), &[], "").unwrap().sdf(Gazebo::Harmonic);
+    let sdf = World::new(map, &Settings::default(), &[], Topics::default())
+        .unwrap()
+        .sdf(Gazebo::Harmonic);
     let sdf = Document::parse(&sdf).unwrap();
     let shape = |collision| (numbers(collision, "pose"), numbers(collision, "size"));
     all(model(&sdf, "walls"), "collision").map(shape).collect()
@@ -133,6 +135,20 @@ fn the_bridge_names_the_topics_of_the_harmonic_plugins_and_the_clock_once() {
 }
 
 #[test]
+fn the_bridge_takes_the_followers_topics_and_type() {
+    let folder = room();
+    written(&folder, "--robots 1 --cmd-vel-topic base/go --stamped-cmd-vel --pose-topic where");
+    let bridge = fs::read_to_string(folder.path().join("room.bridge.yaml")).unwrap();
+    let entries: serde_yaml::Value = serde_yaml::from_str(&bridge).unwrap();
+    assert_eq!(entries[1]["ros_topic_name"], "/robot_1/base/go");
+    assert_eq!(entries[1]["ros_type_name"], "geometry_msgs/msg/TwistStamped");
+    assert_eq!(entries[1]["gz_type_name"], "gz.msgs.Twist");
+    assert_eq!(entries[2]["ros_topic_name"], "/robot_1/where");
+    let classic = written(&folder, "--robots 1 --gazebo classic --cmd-vel-topic go");
+    assert!(classic.contains("<remapping>cmd_vel:=go</remapping>"));
+}
+
+#[test]
 fn a_classic_world_uses_gazebo_ros_and_needs_no_bridge() {
     let folder = room();
     let sdf = written(&folder, "--robots 1 --gazebo classic --namespace site");
@@ -166,7 +182,7 @@ fn names_that_gazebo_would_misread_are_refused() {
     for names in [["a", "walls"], ["a", "b::c"], ["a", "__b__"], ["a", "b\n"], ["a b", "a-b"]] {
         let robots =
             names.map(|name| Robot { name: name.into(), position: Point::origin(), yaw: 0.0 });
-        let error = World::new(&map, &Settings::default(), &robots, "").unwrap_err();
+        let error = World::new(&map, &Settings::default(), &robots, Topics::default()).unwrap_err();
         assert!(error.to_string().contains(&format!("{:?}", names[1])), "{error}");
     }
 }
@@ -182,6 +198,8 @@ fn a_request_that_cannot_be_met_says_why_and_writes_nothing() {
         ("--robot-list wall.yaml", "\"a\" (1.10, 2.10)"),
         ("--robot-list heap.yaml", "\"a\" and \"b\" overlap"),
         ("--namespace 1st", "not a ROS namespace"),
+        ("--cmd-vel-topic <b>", "cannot follow a robot's name"),
+        ("--gazebo classic --stamped-cmd-vel", "only Twist"),
     ] {
         let output = world(&folder, flags);
         let message = String::from_utf8_lossy(&output.stderr);

@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fleet_mapf::floor::{Floor, Occupancy, Point, Settings};
-use fleet_mapf::formats::map_server::{self, PixelCounts};
-use fleet_mapf::formats::movingai;
+use fleet_mapf::formats::map_file;
+use fleet_mapf::formats::map_server::{self, Loaded, PixelCounts};
 use fleet_mapf::mapf::{DisjointSplitting, Options, Solver, Suboptimality, Technique};
 use strum::VariantNames;
 
@@ -26,6 +26,13 @@ pub struct FloorArgs {
     /// Pin the lattice so that a cell centre lies here [default: where it keeps the most floor]
     #[arg(long, value_name = "X,Y", value_parser = point, allow_hyphen_values = true)]
     anchor: Option<Point>,
+    /// Pin the lattice's direction in the map's frame [default: along the aisles; with --anchor,
+    /// along the image]
+    #[arg(long, value_name = "RADIANS", allow_hyphen_values = true)]
+    angle: Option<f64>,
+    /// Take only the x and y of a map's origin, as AMCL and Nav2's costmaps do
+    #[arg(long)]
+    ignore_origin_yaw: bool,
     /// A Nav2 keep-out mask
     #[arg(long, value_name = "MASK.yaml")]
     keepout: Option<PathBuf>,
@@ -43,6 +50,7 @@ impl FloorArgs {
             radius: self.radius,
             cell_size: self.cell_size,
             anchor: self.anchor,
+            angle: self.angle,
             unknown_is_free: self.unknown_is_free,
             occupied_from: self.occupied_from,
         }
@@ -57,25 +65,17 @@ impl FloorArgs {
     pub fn load_counted(&self, path: &Path) -> Result<(Occupancy, Floor, PixelCounts)> {
         let mut settings = self.settings();
         settings.check()?;
-        let (map, pixels) =
-            if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("map")) {
-                let (grid, cell_size) = (movingai::load_map(path)?, settings.cell_size());
-                settings.anchor.get_or_insert(Point::new(cell_size, cell_size) / 2.0);
-                let map = Occupancy::from_grid(&grid, cell_size)?;
-                let (free, occupied) = (grid.cell_count(), map.data().len() - grid.cell_count());
-                (map, PixelCounts { free, occupied, ..PixelCounts::default() })
-            } else {
-                load_ros_map(path)?
-            };
+        let (map, pixels) = self.read(path, map_file::load(path, &mut settings)?);
         let floor = self.lay(&map, &settings)?;
         Ok((map, floor, pixels))
     }
 
     /// The floor of a map that is already in memory, with the keep-out mask.
     pub fn lay(&self, map: &Occupancy, settings: &Settings) -> Result<Floor> {
-        let keepout = self.keepout.as_deref().map(load_ros_map).transpose()?;
-        let floor = Floor::new(map, keepout.as_ref().map(|(mask, _)| mask), settings)?;
-        if let Some(doubt) = map.doubt(settings) {
+        let read = |path| map_server::load(path).map(|mask| self.read(path, mask).0);
+        let keepout = self.keepout.as_deref().map(read).transpose()?;
+        let floor = Floor::new(map, keepout.as_ref(), settings)?;
+        for doubt in [map.doubt(settings), floor.doubt()].into_iter().flatten() {
             log::warn!("{doubt}");
         }
         if keepout.is_some() && floor.kept_out().next().is_none() {
@@ -83,15 +83,19 @@ impl FloorArgs {
         }
         Ok(floor)
     }
-}
 
-/// Reads a `map_server` map, and logs its warnings.
-fn load_ros_map(path: &Path) -> Result<(Occupancy, PixelCounts)> {
-    let loaded = map_server::load(path)?;
-    for warning in &loaded.warnings {
-        log::warn!("{warning}");
+    /// A file's map as the flags have it read. Its warnings are logged.
+    fn read(&self, path: &Path, loaded: Loaded) -> (Occupancy, PixelCounts) {
+        let Loaded { map, pixels, warnings } = loaded;
+        let map = if self.ignore_origin_yaw { map.without_yaw() } else { map };
+        let doubt = map.doubt_of_yaw("--ignore-origin-yaw");
+        for warning in
+            warnings.into_iter().chain(doubt.map(|it| format!("{}: {it}", path.display())))
+        {
+            log::warn!("{warning}");
+        }
+        (map, pixels)
     }
-    Ok((loaded.map, loaded.pixels))
 }
 
 /// How to solve.

@@ -40,8 +40,10 @@ struct Summary {
     pixels: PixelCounts,
     cell_size: f64,
     anchor: [f64; 2],
+    angle: f64,
     free_cells: usize,
     connected_cells: usize,
+    served: f64,
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
@@ -53,8 +55,10 @@ pub fn run(args: &Args) -> Result<Exit> {
         pixels,
         cell_size: floor.cell_size(),
         anchor: floor.anchor().into(),
+        angle: floor.angle(),
         free_cells: floor.grid().cell_count(),
         connected_cells: floor.largest_region().len(),
+        served: floor.served(),
     };
     if summary.free_cells == 0 {
         log::warn!("a robot of radius {} m fits nowhere on this map", floor.radius());
@@ -80,8 +84,10 @@ impl std::fmt::Display for Summary {
             pixels,
             cell_size,
             anchor: [x, y],
+            angle,
             free_cells,
             connected_cells,
+            served,
         } = self;
         let PixelCounts { free, occupied, unknown, between } = pixels;
         writeln!(f, "map:     {width} x {height} pixels of {resolution} m")?;
@@ -90,9 +96,11 @@ impl std::fmt::Display for Summary {
             "pixels:  {free} free, {occupied} occupied, {unknown} unknown, {between} between"
         )?;
         writeln!(f, "lattice: cells of {cell_size} m, anchored at {x:.6},{y:.6}")?;
-        write!(
+        writeln!(f, "angle:   {angle:.6} rad ({:.2}°)", angle.to_degrees())?;
+        writeln!(
             f,
             "cells:   {free_cells} free, {connected_cells} of them in the largest connected region"
-        )
+        )?;
+        write!(f, "lanes:   near {:.0}% of the free floor", 100.0 * served)
     }
 }

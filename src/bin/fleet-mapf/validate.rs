@@ -18,7 +18,8 @@ use crate::{Exit, output};
 pub struct Args {
     #[command(flatten)]
     instance: InstanceArgs,
-    /// The paths, as `Agent 0: (row,col)->(row,col)->`
+    /// The paths: `Agent 0: (row,col)->(row,col)->` for each agent, `0:(x,y),(x,y),` for each step,
+    /// or a YAML `schedule` of `{x, y, t}` for each agent
     #[arg(long, value_name = "FILE")]
     paths: PathBuf,
     /// The seed that `solve` drew random starts and goals from

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use fleet_mapf::floor::{Floor, Point};
-use fleet_mapf::formats::world::{Gazebo, Robot, World, topic_name};
+use fleet_mapf::formats::world::{Gazebo, Robot, Topics, World, topic_name};
 use fleet_mapf::formats::{robots, write_atomically};
 
 use crate::args::FloorArgs;
@@ -39,17 +39,37 @@ pub struct Args {
     /// The ROS namespace that the planner runs in
     #[arg(long, default_value = "/")]
     namespace: String,
+    /// The topic of each robot's commands, under its name
+    #[arg(long, value_name = "TOPIC", default_value_t = Topics::default().cmd_vel)]
+    cmd_vel_topic: String,
+    /// Take commands with a stamp. Gazebo Classic cannot
+    #[arg(long)]
+    stamped_cmd_vel: bool,
+    /// The topic of each robot's odometry, under its name
+    #[arg(long, value_name = "TOPIC", default_value_t = Topics::default().odom)]
+    pose_topic: String,
     #[command(flatten)]
     floor: FloorArgs,
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    ensure!(
+        !(args.stamped_cmd_vel && args.gazebo == Gazebo::Classic),
+        "Gazebo Classic's robots take only Twist: leave out --stamped-cmd-vel, and the follower's \
+         enable_stamped_cmd_vel"
+    );
     let (map, floor) = args.floor.load(&args.map)?;
     let robots = match &args.robot_list {
         Some(list) => listed(list, &floor)?,
         None => spread(args.robots, &floor)?,
     };
-    let world = World::new(&map, &args.floor.settings(), &robots, &args.namespace)?;
+    let topics = Topics {
+        namespace: args.namespace.clone(),
+        cmd_vel: args.cmd_vel_topic.clone(),
+        odom: args.pose_topic.clone(),
+        is_stamped: args.stamped_cmd_vel,
+    };
+    let world = World::new(&map, &args.floor.settings(), &robots, topics)?;
     for Robot { name, .. } in robots.iter().filter(|robot| topic_name(&robot.name) != robot.name) {
         log::warn!("{name:?} cannot be part of a topic's name; to ROS it is {}", topic_name(name));
     }

@@ -15,13 +15,13 @@ enum Terrain {
     Unknown,
 }
 
-/// Ground and swamp are free. Out of bounds, trees and water are blocked.
+/// Ground, swamp and the League of Robot Runners' stations are free. Out of bounds, trees and water are blocked.
 const TERRAIN: [Terrain; 256] = {
     let mut table = [Terrain::Unknown; 256];
     let mut letter = 0;
     while letter < 128 {
         table[letter as usize] = match u8::to_ascii_uppercase(&letter) {
-            b'.' | b'G' | b'S' => Terrain::Free,
+            b'.' | b'G' | b'S' | b'E' => Terrain::Free,
             b'@' | b'O' | b'T' | b'W' => Terrain::Blocked,
             _ => Terrain::Unknown,
         };
@@ -109,7 +109,7 @@ fn check_row(row: &str, width: usize) -> Result<(), String> {
     if let Some(column) = row.bytes().position(|letter| terrain(letter) == Terrain::Unknown) {
         let letter = row[column..].chars().next().unwrap_or_default();
         return Err(format!(
-            "{letter:?} in column {column} is neither free (.GS) nor blocked (@OTW)"
+            "{letter:?} in column {column} is neither free (.GSE) nor blocked (@OTW)"
         ));
     }
     if row.len() != width {

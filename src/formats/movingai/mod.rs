@@ -6,11 +6,12 @@
 mod map;
 mod paths;
 mod scenario;
+mod timed;
 
 use std::path::Path;
 
 use super::Error;
-use super::text::{self, MIB};
+use super::text::{self, MIB, quote};
 use crate::mapf::{Agent, Grid, Position};
 pub use map::parse_map;
 pub use paths::{parse_paths, write_paths};
@@ -41,6 +42,24 @@ pub fn load_scenario(path: &Path, grid: &Grid, count: Option<usize>) -> Result<V
 /// If the file is unreadable, malformed or past a limit.
 pub fn load_paths(path: &Path) -> Result<Vec<Vec<Position>>, Error> {
     text::load(path, 256 * MIB, parse_paths)
+}
+
+/// The places in a text like `(1,2)->(1,3)`. `form` says what the two numbers are.
+fn pairs(
+    text: &str,
+    form: &str,
+    place: impl Fn(u32, u32) -> Position,
+) -> Result<Vec<Position>, String> {
+    let read = |pair: &str| {
+        let (first, second) = pair.strip_prefix('(')?.strip_suffix(')')?.split_once([',', ';'])?;
+        Some(place(first.trim().parse().ok()?, second.trim().parse().ok()?))
+    };
+    let between = |letter: char| letter.is_whitespace() || "->,;".contains(letter);
+    text.split_inclusive(')')
+        .map(|pair| pair.trim_start_matches(between))
+        .filter(|pair| !pair.is_empty())
+        .map(|pair| read(pair).ok_or_else(|| format!("{} is not {form}", quote(pair))))
+        .collect()
 }
 
 /// A whole number that is not negative. A spreadsheet may have quoted it, or given it decimals.

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{MAX_AGENTS, whole};
+use super::{MAX_AGENTS, pairs, timed, whole};
 use crate::formats::Fault;
 use crate::formats::text::{lines, quote};
 use crate::mapf::{Grid, Path, Position};
@@ -26,15 +26,24 @@ pub fn write_paths(mut out: impl Write, grid: &Grid, paths: &[Path]) -> io::Resu
     out.flush()
 }
 
-/// Parses one path from each line.
+/// Parses one path from each line. A file with a line for each step, or with a YAML `schedule`, is
+/// known by its content.
 ///
 /// # Errors
 /// If a line is malformed or out of order, or there are too many.
 pub fn parse_paths(text: &str) -> Result<Vec<Vec<Position>>, Fault> {
-    let lines = lines(text).filter(|(_, line)| !line.starts_with('#'));
+    let lines = || lines(text).filter(|(_, line)| !line.starts_with('#'));
+    let keys = || lines().map(|(_, line)| line.split([':', '=']).next().unwrap_or(line));
+    let is = |key: &str, word: &str| key.trim_matches(['{', '"', ' ']).eq_ignore_ascii_case(word);
+    if keys().any(|key| is(key, "schedule")) {
+        return timed::parse_schedule(text);
+    }
+    if keys().next() == Some("0") || keys().any(|key| is(key, "solution")) {
+        return timed::parse_steps(text);
+    }
     let parse =
         |(agent, (number, line))| path(agent, line).map_err(|cause| Fault::at(number, cause));
-    lines.enumerate().map(parse).collect()
+    lines().enumerate().map(parse).collect()
 }
 
 fn path(agent: usize, line: &str) -> Result<Vec<Position>, String> {
@@ -49,15 +58,5 @@ fn path(agent: usize, line: &str) -> Result<Vec<Position>, String> {
         .split_once(':')
         .filter(|(label, _)| is_label(label))
         .ok_or_else(|| format!("expected \"Agent {agent}:\", not {}", quote(line)))?;
-    let between = |letter: char| letter.is_whitespace() || "->,;".contains(letter);
-    let steps = steps.split_inclusive(')').map(|step| step.trim_start_matches(between));
-    steps
-        .filter(|step| !step.is_empty())
-        .map(|step| position(step).ok_or_else(|| format!("{} is not (row,col)", quote(step))))
-        .collect()
-}
-
-fn position(step: &str) -> Option<Position> {
-    let (row, column) = step.strip_prefix('(')?.strip_suffix(')')?.split_once([',', ';'])?;
-    Some(Position::new(column.trim().parse().ok()?, row.trim().parse().ok()?))
+    pairs(steps, "(row,col)", |row, column| Position::new(column, row))
 }

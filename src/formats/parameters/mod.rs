@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use serde_json::Value;
 
 use super::text::{self, plain_key, quote};
-use super::yaml::{self, Mark, Node, given_twice};
+use super::yaml::{self, Mark, Node, Repeats, given_twice};
 use super::{Error, Fault};
 pub use value::Parameter;
 
@@ -19,6 +19,21 @@ const SECTION: &str = "ros__parameters";
 
 /// The most bytes in the name of a parameter or of a node. ROS itself allows fewer.
 const LONGEST_NAME: usize = 1024;
+
+/// The parameters of this package's nodes.
+const OURS: &str = "base_frame cell_size cmd_vel_topic control_rate controller_id controller_server \
+    deadline delay_probability duration enable_stamped_cmd_vel follow_path_action goal_checker_id \
+    goals_each hand_out_goals ignore_origin_yaw keepout_file lattice_anchor lattice_angle map_file \
+    map_frame max_acceleration max_pose_age max_speed max_turn_rate occupied_from planner_timeout \
+    pose_source pose_timeout pose_topic progress_checker_id release_lead robot_count robot_radius \
+    robots seed settle_time solver stall_timeout state_file suboptimality threads time_scale \
+    unknown_is_free use_sim_time";
+
+/// Whether some node of this package has the parameter. They often share one file, with each other and
+/// with a site's other nodes.
+pub fn is_ours(name: &str) -> bool {
+    OURS.split(' ').any(|ours| ours == name)
+}
 
 /// One parameter that a file sets.
 #[derive(Debug, Clone)]
@@ -49,7 +64,7 @@ pub fn load(path: &Path, node: &str) -> Result<Vec<Setting>, Error> {
 /// # Errors
 /// If the text is past a limit, or not laid out as ROS asks.
 pub fn parse(text: &str, node: &str) -> Result<Vec<Setting>, Fault> {
-    yaml::read(text, |root| {
+    yaml::read_with(Repeats::Kept, text, |root| {
         let mut sections = Vec::new();
         find_sections("", root, &tokens(node), &mut sections)?;
         sections.sort_by_key(|section| section.is_own);
@@ -100,7 +115,7 @@ fn read_section(entries: Node, settings: &mut Vec<Setting>) -> Result<(), Fault>
     for (key, value) in entries.entries()? {
         check_length(key.name(), key)?;
         let name = plain_key(key.name());
-        if !names.insert(name.clone()) {
+        if is_ours(&name) && !names.insert(name.clone()) {
             return Err(key.fault(given_twice(&name)));
         }
         settings.push(Setting { name, value: value.to_json(), mark: key.mark() });

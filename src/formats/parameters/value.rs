@@ -20,6 +20,20 @@ impl Parameter for f64 {
     }
 }
 
+/// A number that the node finds by itself unless it is given.
+impl Parameter for Option<f64> {
+    const KIND: &str = "a finite number, or auto";
+
+    fn read(given: &Value) -> Option<Self> {
+        let is_open = |text: String| text.is_empty() || text.eq_ignore_ascii_case("auto");
+        if String::read(given).is_some_and(is_open) {
+            Some(None)
+        } else {
+            f64::read(given).map(Some)
+        }
+    }
+}
+
 impl Parameter for u32 {
     const KIND: &str = "a whole number that is not negative";
 

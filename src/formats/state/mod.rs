@@ -1,8 +1,9 @@
-//! What a planner keeps for its next life: the `state_file`, and the maps beside it.
+//! What a planner keeps for its next life: the `state_file`, and the maps and the lattice beside it.
 //!
 //! Each is JSON, with a version that changes whenever an older reader would misread it.
 
 mod fleet;
+pub mod lattice;
 pub mod map;
 
 use std::fmt::Display;

@@ -1,7 +1,7 @@
 //! A map as a Gazebo world: walls where the map has obstacles, and robots that a follower can drive.
 //!
 //! The world's frame is the map's, so a pose from Gazebo needs no transform. Each robot takes
-//! `<name>/cmd_vel` and reports its true pose on `<name>/odom`. A robot's name reaches the SDF only
+//! velocities and reports its true pose, on topics under its name. A robot's name reaches the SDF only
 //! escaped, and reaches topics only as a valid ROS name.
 
 mod bridge;
@@ -12,7 +12,7 @@ mod walls;
 use std::collections::BTreeMap;
 
 use crate::floor::{Occupancy, Origin, Point, Settings};
-pub use names::{NameError, topic_name};
+pub use names::{NameError, Topics, topic_name};
 use walls::Rectangle;
 
 /// In metres.
@@ -49,20 +49,19 @@ pub struct World<'a> {
     radius: f64,
     walls: Vec<Rectangle>,
     robots: &'a [Robot],
-    /// Empty, or the namespace of the robots' topics with a `/` before it.
-    namespace: String,
+    topics: Topics,
 }
 
 impl<'a> World<'a> {
-    /// The world of a map, with the robots' topics under the ROS namespace `namespace`.
+    /// The world of a map.
     ///
     /// # Errors
-    /// If SDF cannot hold a robot's name, two robots would share topics, or the namespace is not one.
+    /// If SDF cannot hold a robot's name, two robots would share topics, or ROS would refuse a topic.
     pub fn new(
         map: &'a Occupancy,
         settings: &Settings,
         robots: &'a [Robot],
-        namespace: &str,
+        topics: Topics,
     ) -> Result<Self, NameError> {
         names::check(robots.iter().map(|robot| robot.name.as_str()))?;
         Ok(Self {
@@ -70,7 +69,7 @@ impl<'a> World<'a> {
             radius: settings.radius,
             walls: walls::merge(map, settings.occupied_from),
             robots,
-            namespace: names::namespace(namespace)?,
+            topics: topics.checked()?,
         })
     }
 
@@ -85,7 +84,7 @@ impl<'a> World<'a> {
             Gazebo::Harmonic => include_str!("sdf/harmonic_systems.xml"),
             Gazebo::Classic => "",
         };
-        let model = |robot| robot::model(robot, self.radius, gazebo, &self.namespace);
+        let model = |robot| robot::model(robot, self.radius, gazebo, &self.topics);
         let Origin { x, y, yaw } = self.map.origin();
         let [width, depth] = [self.map.width(), self.map.height()].map(|side| self.metres(side));
         format!(
@@ -101,7 +100,7 @@ impl<'a> World<'a> {
 
     /// The `ros_gz_bridge` configuration that goes with the Harmonic world.
     pub fn bridge(&self) -> String {
-        bridge::configuration(self.robots, &self.namespace)
+        bridge::configuration(self.robots, &self.topics)
     }
 
     fn metres(&self, pixels: usize) -> f64 {

@@ -22,6 +22,9 @@ pub enum NameError {
     /// ROS would refuse the namespace.
     #[error("{0:?} is not a ROS namespace; use letters, digits and underscores, like site/floor_1")]
     Namespace(String),
+    /// ROS would refuse the topic.
+    #[error("{0:?} cannot follow a robot's name in a topic; use letters, digits and underscores")]
+    Topic(String),
 }
 
 /// The name itself if ROS takes it in a topic, and otherwise its words with underscores between.
@@ -49,12 +52,39 @@ pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Name
     Ok(())
 }
 
-/// The namespace in the form that goes before `/topic`.
-pub(super) fn namespace(given: &str) -> Result<String, NameError> {
-    match given.trim_matches('/') {
-        "" => Ok(String::new()),
-        inner if inner.split('/').all(is_ros_token) => Ok(format!("/{inner}")),
-        _ => Err(NameError::Namespace(given.into())),
+/// Where the robots meet ROS.
+#[derive(Clone, Debug)]
+pub struct Topics {
+    /// The planner's namespace.
+    pub namespace: String,
+    /// The topic of a robot's commands, under its name.
+    pub cmd_vel: String,
+    /// The topic of its pose.
+    pub odom: String,
+    /// Whether commands are `TwistStamped`.
+    pub is_stamped: bool,
+}
+
+impl Default for Topics {
+    fn default() -> Self {
+        let (cmd_vel, odom) = ("cmd_vel".to_owned(), "odom".to_owned());
+        Self { namespace: String::new(), cmd_vel, odom, is_stamped: false }
+    }
+}
+
+impl Topics {
+    /// The same, with the namespace in the form that goes before `/topic`.
+    pub(super) fn checked(self) -> Result<Self, NameError> {
+        let is_name = |name: &str| name.split('/').all(is_ros_token);
+        let namespace = match self.namespace.trim_matches('/') {
+            "" => String::new(),
+            inner if is_name(inner) => format!("/{inner}"),
+            _ => return Err(NameError::Namespace(self.namespace)),
+        };
+        if let Some(topic) = [&self.cmd_vel, &self.odom].into_iter().find(|it| !is_name(it)) {
+            return Err(NameError::Topic(topic.clone()));
+        }
+        Ok(Self { namespace, ..self })
     }
 }
 

@@ -3,7 +3,7 @@
 //! The planner lets a disc of that radius graze a wall, so the body is smaller, and the difference
 //! is the follower's room for error.
 
-use super::names::{escape, topic_name};
+use super::names::{Topics, escape, topic_name};
 use super::{Gazebo, Robot, tidy};
 
 /// The body's radius, as a share of the planner's.
@@ -16,7 +16,7 @@ const ROTOR_MASS: f64 = 6.0;
 /// What the drive can do, in metres a second squared.
 const ACCELERATION: f64 = 2.0;
 
-pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespace: &str) -> String {
+pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, topics: &Topics) -> String {
     let radius = BODY * planned_radius;
     let radii = |share: f64| tidy(share * radius);
     let (wheel_radius, track) = (radii(0.3), radii(1.3));
@@ -42,7 +42,9 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, namespac
         ),
         Gazebo::Classic => format!(
             include_str!("sdf/classic_drive.xml"),
-            namespace = namespace,
+            namespace = topics.namespace,
+            cmd_vel = topics.cmd_vel,
+            odom = topics.odom,
             topic = topic,
             track = track,
             wheel_diameter = 2.0 * wheel_radius,

@@ -21,13 +21,34 @@ const MAX_DEPTH: usize = 32;
 /// The most values in a document, with its aliases written out. A robot takes up to 19.
 const MAX_VALUES: usize = 1_000_000;
 
-/// Hands the root of a document to `read`.
+/// What becomes of a key that its mapping already has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repeats {
+    /// Parsers differ on which one wins.
+    Refused,
+    /// For a file that is mostly other programs' business.
+    Kept,
+}
+
+/// Hands the root of a document to `read`. No key may be repeated.
 ///
 /// # Errors
 /// If the text is past a limit or not YAML, or with the fault that `read` finds.
 pub fn read<T>(text: &str, read: impl FnOnce(Node) -> Result<T, Fault>) -> Result<T, Fault> {
+    read_with(Repeats::Refused, text, read)
+}
+
+/// As [`read`], with a choice about repeated keys.
+///
+/// # Errors
+/// As there.
+pub fn read_with<T>(
+    repeats: Repeats,
+    text: &str,
+    read: impl FnOnce(Node) -> Result<T, Fault>,
+) -> Result<T, Fault> {
     let source = prepare(text)?.into();
-    read(Node::root(&source, &checked(&source)?))
+    read(Node::root(&source, &checked(&source, repeats)?))
 }
 
 /// Mends what the parser would refuse and checks what would make it slow. Lines keep their numbers.
@@ -48,8 +69,8 @@ fn prepare(text: &str) -> Result<String, Fault> {
 }
 
 /// The document's tree. The parser's own words for two common slips do not help, so they get advice.
-fn checked(source: &str) -> Result<tree::Tree, Fault> {
-    tree::build(source).map_err(|fault| {
+fn checked(source: &str, repeats: Repeats) -> Result<tree::Tree, Fault> {
+    tree::build(source, repeats).map_err(|fault| {
         let lines = (1..=fault.line.unwrap_or(0)).zip(source.lines());
         let mut slips = lines.filter_map(|(number, line)| Some((number, slip(line)?)));
         match slips.find(|(number, _)| Some(number + 1) >= fault.line) {

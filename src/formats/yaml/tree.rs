@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::bulk::too_deep;
-use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, fault, first_document, given_twice};
+use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, Repeats, fault, first_document, given_twice};
 use crate::formats::Fault;
 use crate::formats::text::quote;
 
@@ -30,8 +30,8 @@ pub(super) enum Value {
     Mapping(Vec<(Tree, Tree)>),
 }
 
-pub(super) fn build(source: &str) -> Result<Tree, Fault> {
-    let mut allowance = Allowance::new(MAX_VALUES);
+pub(super) fn build(source: &str, repeats: Repeats) -> Result<Tree, Fault> {
+    let mut allowance = Allowance::new(MAX_VALUES, repeats);
     let mut root = Tree { place: 0, value: Value::Nothing };
     for (index, document) in serde_yaml::Deserializer::from_str(source).enumerate() {
         let tree = allowance.builder().deserialize(document).map_err(|error| fault(&error))?;
@@ -47,7 +47,8 @@ pub(super) fn build(source: &str) -> Result<Tree, Fault> {
 }
 
 pub(super) fn line_of(source: &str, place: usize) -> Option<usize> {
-    let error = Allowance::new(place).builder().deserialize(first_document(source)).err()?;
+    let mut allowance = Allowance::new(place, Repeats::Kept);
+    let error = allowance.builder().deserialize(first_document(source)).err()?;
     Some(error.location()?.line())
 }
 
@@ -56,11 +57,12 @@ struct Allowance {
     values: usize,
     most_values: usize,
     bytes: u64,
+    repeats: Repeats,
 }
 
 impl Allowance {
-    fn new(most_values: usize) -> Self {
-        Self { values: 0, most_values, bytes: 0 }
+    fn new(most_values: usize, repeats: Repeats) -> Self {
+        Self { values: 0, most_values, bytes: 0, repeats }
     }
 
     fn builder(&mut self) -> Builder<'_> {
@@ -75,7 +77,7 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn next_place<E: de::Error>(&mut self) -> Result<usize, E> {
-        let Allowance { values, most_values, bytes } = *self.allowance;
+        let Allowance { values, most_values, bytes, .. } = *self.allowance;
         if self.depth > MAX_DEPTH {
             return Err(E::custom(too_deep()));
         }
@@ -169,7 +171,7 @@ impl<'de> Visitor<'de> for Builder<'_> {
     }
 }
 
-/// Reads a key as text, and refuses one that its mapping already has: parsers differ on which wins.
+/// Reads a key as text, and may refuse one that its mapping already has.
 struct Key<'a> {
     builder: Builder<'a>,
     seen: &'a mut FxHashSet<String>,
@@ -191,7 +193,9 @@ impl Visitor<'_> for Key<'_> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<Tree, E> {
-        if !self.seen.insert(key.to_lowercase()) {
+        if self.builder.allowance.repeats == Repeats::Refused
+            && !self.seen.insert(key.to_lowercase())
+        {
             return Err(E::custom(given_twice(key)));
         }
         self.builder.visit_str(key)

@@ -1,59 +1,101 @@
-//! `follower_node`: drives the robots in `robots` along what they are released, through `cmd_vel`.
+//! The nodes that drive the robots in `robots` along what they are released: `follower_node` through
+//! `cmd_vel`, and `nav2_follower_node` through each robot's own controller server.
 //!
-//! When the node ends, every robot is told to stand.
+//! When either ends, every robot is told to stand.
 
 mod base;
+#[cfg(feature = "nav2")]
+mod nav2;
 mod orders;
 
 use std::process::ExitCode;
-use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
-use self::base::Base;
 use self::orders::Orders;
 use super::node::{self, Node};
 use super::parameters::{ParameterServer, Parameters};
 use super::poses::Poses;
-use crate::follower::{Follower, Halt, Settings, Velocity};
+use crate::follower::{Follower, Halt, Settings};
 
-/// The time that the last stop gets to leave the process.
-const FLUSH: Duration = Duration::from_millis(100);
+/// For how long the robots are told to stand when the node ends.
+const FAREWELL: Duration = Duration::from_millis(300);
+/// How often the other ends of the topics are looked at.
+const REVIEW: Duration = Duration::from_millis(250);
 
-/// Runs the node until it is told to stop.
+/// Runs `follower_node` until it is told to stop.
 pub fn main() -> ExitCode {
-    node::run("follower_node", |node, mut parameters| {
+    run::<base::Base>("follower_node")
+}
+
+/// Runs `nav2_follower_node` until it is told to stop.
+#[cfg(feature = "nav2")]
+pub fn nav2_main() -> ExitCode {
+    run::<nav2::Controller>("nav2_follower_node")
+}
+
+/// What makes one robot move.
+trait Driver: Sized {
+    fn new(
+        node: &mut Node,
+        parameters: &mut Parameters,
+        robot: &str,
+        settings: Settings,
+    ) -> Result<Self>;
+
+    /// Fits itself to what is there.
+    fn review(&mut self, node: &mut Node) -> Result<()>;
+
+    /// Moves the robot as its follower wants, or says why it stands. Its clock is `lead` seconds ahead.
+    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<Halt>;
+
+    /// Tells the robot to stand.
+    fn stand(&mut self, node: &mut Node, lead: f64);
+}
+
+fn run<D: Driver>(name: &str) -> ExitCode {
+    node::run(name, |node, mut parameters| {
         let rate = parameters.within("control_rate", 30.0, 5.0..=1000.0)?;
-        let mut fleet = Fleet::new(node, &mut parameters)?;
+        let period = Duration::from_secs_f64(1.0 / rate);
+        let mut fleet = Fleet::<D>::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, &[])?;
-        while node.spin(Duration::from_secs_f64(1.0 / rate)) {
+        while node.spin(period) {
             fleet.listen(node);
-            fleet.drive(node);
+            fleet.review(node);
+            // With time standing still no timeout would ever fire, so nothing may move.
+            if let Some(trouble) = node.clock.trouble() {
+                node.complaints.add("holding every robot", trouble);
+                fleet.stand(node);
+            } else {
+                fleet.drive(node);
+            }
             server.answer(|_| Ok(()));
         }
-        for robot in &mut fleet.robots {
-            robot.base.send(Velocity::default(), &node.clock);
+        let ending = Instant::now();
+        while ending.elapsed() < FAREWELL {
+            fleet.stand(node);
+            node.spin(period);
         }
-        thread::sleep(FLUSH);
         Ok(ExitCode::SUCCESS)
     })
 }
 
-struct Fleet {
-    robots: Vec<Robot>,
+struct Fleet<D> {
+    robots: Vec<Robot<D>>,
     poses: Poses,
     orders: Orders,
+    reviewed: Instant,
 }
 
-struct Robot {
+struct Robot<D> {
     name: String,
     follower: Follower,
-    base: Base,
+    driver: D,
     halt: Option<Halt>,
 }
 
-impl Fleet {
+impl<D: Driver> Fleet<D> {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
         let poses = Poses::new(node, parameters)?;
         let settings = Settings {
@@ -67,16 +109,12 @@ impl Fleet {
         );
         let mut robots = Vec::new();
         for name in poses.robots() {
-            let base = Base::new(node, parameters, name)?;
-            robots.push(Robot {
-                name: name.clone(),
-                follower: Follower::new(settings),
-                base,
-                halt: None,
-            });
+            let driver = D::new(node, parameters, name, settings)?;
+            let follower = Follower::new(settings);
+            robots.push(Robot { name: name.clone(), follower, driver, halt: None });
         }
         let orders = Orders::new(node, poses.robots(), poses.frames().map_frame())?;
-        Ok(Self { robots, poses, orders })
+        Ok(Self { robots, poses, orders, reviewed: Instant::now() })
     }
 
     fn listen(&mut self, node: &mut Node) {
@@ -92,23 +130,35 @@ impl Fleet {
         self.orders.update(node, self.robots.iter_mut().map(|robot| &mut robot.follower));
     }
 
-    fn drive(&mut self, node: &mut Node) {
-        // With time standing still no timeout would ever fire, so nothing may move.
-        let trouble = node.clock.trouble();
-        if let Some(trouble) = trouble {
-            node.complaints.add("holding every robot", trouble);
+    fn review(&mut self, node: &mut Node) {
+        if self.reviewed.elapsed() < REVIEW {
+            return;
         }
-        for robot in &mut self.robots {
-            let command = robot.follower.command(node.clock.elapsed());
-            if robot.halt != command.err() {
-                robot.halt = command.err();
-                match robot.halt {
+        for Robot { name, driver, .. } in &mut self.robots {
+            if let Err(error) = driver.review(node) {
+                node.complaints.add(name, format_args!("{error:#}"));
+            }
+        }
+        self.reviewed = Instant::now();
+    }
+
+    fn drive(&mut self, node: &mut Node) {
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            let lead = self.poses.locator.lead(index);
+            let halt = robot.driver.drive(node, &mut robot.follower, lead);
+            if std::mem::replace(&mut robot.halt, halt) != halt {
+                match halt {
                     Some(halt) => log::info!("{} stands: {halt}", robot.name),
                     None => log::info!("{} follows its trajectory", robot.name),
                 }
             }
-            let velocity = command.ok().filter(|_| trouble.is_none()).unwrap_or_default();
-            robot.base.send(velocity, &node.clock);
+        }
+    }
+
+    fn stand(&mut self, node: &mut Node) {
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            robot.follower.halt();
+            robot.driver.stand(node, self.poses.locator.lead(index));
         }
     }
 }

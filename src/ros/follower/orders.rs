@@ -101,11 +101,13 @@ impl Orders {
         let speaking = self.robots.iter_mut().map(|it| std::mem::take(&mut it.has_spoken));
         if speaking.filter(|has_spoken| !has_spoken).count() == 0 {
             self.shared = Shared::Nothing;
-        } else if node.is_published(FLEET_DRIVES) {
+        } else if node.graph().is_published(FLEET_DRIVES) {
             if !matches!(self.shared, Shared::Drives(_)) {
                 self.shared = Shared::Drives(node.subscribe(FLEET_DRIVES, BATCHES)?);
             }
-        } else if !matches!(self.shared, Shared::Plans(..)) && node.is_published("fleet/release") {
+        } else if !matches!(self.shared, Shared::Plans(..))
+            && ["fleet/plan", "fleet/release"].iter().any(|it| node.graph().is_published(it))
+        {
             let plans = node.subscribe("fleet/plan", LATCHED)?;
             self.shared = Shared::Plans(plans, node.subscribe("fleet/release", LATCHED)?);
         }

@@ -32,13 +32,14 @@ const STRING: u8 = ParameterType::PARAMETER_STRING as u8;
 const DOUBLES: u8 = ParameterType::PARAMETER_DOUBLE_ARRAY as u8;
 const STRINGS: u8 = ParameterType::PARAMETER_STRING_ARRAY as u8;
 
-/// A value that was sent to a running node. No list can be changed then.
+/// A value that was sent to a running node, or that another node has. Of lists, only names are read.
 pub fn from_message(message: &Message) -> Value {
     match message.type_ {
         BOOL => message.bool_value.into(),
         INTEGER => message.integer_value.into(),
         DOUBLE => number(message.double_value),
         STRING => message.string_value.as_str().into(),
+        STRINGS => message.string_array_value.clone().into(),
         _ => Value::Null,
     }
 }
@@ -57,6 +58,7 @@ pub fn to_message(value: Option<&Value>) -> Message {
         Some(Value::String(value)) => {
             (message.type_, message.string_value) = (STRING, value.clone());
         }
+        Some(Value::Null) => (message.type_, message.string_value) = (STRING, "auto".to_owned()),
         Some(Value::Array(items)) => {
             message.double_array_value = items.iter().filter_map(Value::as_f64).collect();
             message.string_array_value =

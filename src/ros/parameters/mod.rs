@@ -4,8 +4,7 @@
 //! whatever its type: `1` for a decimal, `"0.5"` from a launch argument, `True`. Anything else stops
 //! the node with a message that names the parameter.
 
-mod files;
-mod messages;
+pub mod messages;
 mod services;
 mod settings;
 mod unread;
@@ -21,9 +20,9 @@ use anyhow::{Result, anyhow, ensure};
 use serde_json::Value;
 use strum::VariantNames;
 
-pub(super) use files::claim_files;
 pub use services::ParameterServer;
 
+use super::arguments::{Arguments, Source};
 use crate::fleet::{MAX_ROBOTS, check_name};
 use crate::formats::parameters::{self, Parameter, Setting};
 use crate::formats::text::{is_ros_token, plain_key, quote, shorten};
@@ -44,23 +43,36 @@ struct Given {
 }
 
 impl Parameters {
-    /// The parameters for `node` in `files`, in that order, and then those given with `-p`.
-    pub(super) fn gather(files: &[PathBuf], node: &r2r::Node) -> Result<Self> {
+    /// The parameters for `node`, from the files and flags on the command line, in that order.
+    pub(super) fn gather(arguments: &Arguments, node: &r2r::Node) -> Result<Self> {
         let (mut parameters, full_name) = (Self::default(), node.fully_qualified_name()?);
-        for file in files {
-            let (settings, file) = (parameters::load(file, &full_name)?, Rc::<Path>::from(&**file));
-            if settings.is_empty() {
-                log::warn!("{} sets nothing for {full_name}", file.display());
+        for source in arguments.sources() {
+            match source {
+                Source::File(file) => parameters.load(&file.into(), &full_name)?,
+                Source::Flag(name) => {
+                    if let Some(given) = node.params.lock().iter().find_map(|all| all.get(&name)) {
+                        parameters.give(&name, messages::from_argument(&given.value));
+                    }
+                }
             }
-            for Setting { name, value, mark } in settings {
-                let source = Some((Rc::clone(&file), mark));
-                parameters.given.insert(name, Given { value, source });
-            }
-        }
-        for (name, parameter) in node.params.lock().iter().flat_map(|all| all.iter()) {
-            parameters.give(name, messages::from_argument(&parameter.value));
         }
         Ok(parameters)
+    }
+
+    fn load(&mut self, file: &Rc<Path>, node: &str) -> Result<()> {
+        let settings = parameters::load(file, node)?;
+        if settings.is_empty() {
+            log::warn!("{} sets nothing for {node}", file.display());
+        }
+        for Setting { name, value, mark } in settings {
+            self.given.insert(name, Given { value, source: Some((Rc::clone(file), mark)) });
+        }
+        Ok(())
+    }
+
+    /// Whether the user has set it.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given.contains_key(name)
     }
 
     fn give(&mut self, name: &str, value: Value) {

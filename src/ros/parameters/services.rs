@@ -3,24 +3,27 @@
 //! r2r's own would accept a change that the node never sees, and panic when a caller has gone.
 
 use anyhow::{Result, ensure};
-use r2r::ServiceRequest;
 use r2r::rcl_interfaces::msg::{
-    ListParametersResult, Parameter, ParameterDescriptor, SetParametersResult,
+    ListParametersResult, Parameter, ParameterDescriptor, ParameterEvent, SetParametersResult,
 };
 use r2r::rcl_interfaces::srv::{
     DescribeParameters, GetParameterTypes, GetParameters, ListParameters, SetParameters,
     SetParametersAtomically,
 };
+use r2r::{QosProfile, ServiceRequest};
 
 use super::{Parameters, messages};
 use crate::formats::text::printable;
+use crate::ros::clock::{to_time, wall_seconds};
 use crate::ros::node::Node;
-use crate::ros::topics::Inbox;
+use crate::ros::topics::{Inbox, Outbox};
 
 /// Shows a node's parameters, and lets some of them be changed.
 pub struct ParameterServer {
     parameters: Parameters,
     live: &'static [&'static str],
+    node: String,
+    events: Outbox<ParameterEvent>,
     list: Inbox<ServiceRequest<ListParameters::Service>>,
     describe: Inbox<ServiceRequest<DescribeParameters::Service>>,
     get: Inbox<ServiceRequest<GetParameters::Service>>,
@@ -38,25 +41,51 @@ impl ParameterServer {
         live: &'static [&'static str],
     ) -> Result<Self> {
         parameters.check_unread()?;
-        Ok(Self {
+        let server = Self {
             parameters,
             live,
+            node: node.name(),
+            events: node.publish("/parameter_events", QosProfile::parameter_events())?,
             list: node.serve("~/list_parameters")?,
             describe: node.serve("~/describe_parameters")?,
             get: node.serve("~/get_parameters")?,
             get_types: node.serve("~/get_parameter_types")?,
             set: node.serve("~/set_parameters")?,
             set_together: node.serve("~/set_parameters_atomically")?,
-        })
+        };
+        server.announce(server.differing(&Parameters::default()), Vec::new());
+        Ok(server)
+    }
+
+    /// The parameters that have another value than they had `before`.
+    fn differing(&self, before: &Parameters) -> Vec<Parameter> {
+        let in_use = self.parameters.in_use.iter();
+        in_use
+            .filter(|(name, value)| before.in_use.get(*name) != Some(value))
+            .map(|(&name, value)| Parameter {
+                name: name.to_owned(),
+                value: messages::to_message(Some(value)),
+            })
+            .collect()
+    }
+
+    fn announce(&self, new_parameters: Vec<Parameter>, changed_parameters: Vec<Parameter>) {
+        self.events.send(&ParameterEvent {
+            stamp: to_time(wall_seconds()),
+            node: self.node.clone(),
+            new_parameters,
+            changed_parameters,
+            deleted_parameters: Vec::new(),
+        });
     }
 
     /// Answers what has been asked. A change holds if `apply`, given the new parameters, succeeds.
     pub fn answer(&mut self, mut apply: impl FnMut(&mut Parameters) -> Result<()>) {
-        let (parameters, live) = (&mut self.parameters, self.live);
+        let (parameters, live, mut before) = (&mut self.parameters, self.live, None);
         let mut change = |changes: &[Parameter]| {
             let changed = changed(parameters, live, changes).and_then(|mut changed| {
                 apply(&mut changed)?;
-                *parameters = changed;
+                before.get_or_insert(std::mem::replace(parameters, changed));
                 Ok(())
             });
             SetParametersResult {
@@ -73,6 +102,9 @@ impl ParameterServer {
         self.set_together.answer(|request| SetParametersAtomically::Response {
             result: change(&request.parameters),
         });
+        if let Some(before) = before {
+            self.announce(Vec::new(), self.differing(&before));
+        }
 
         let in_use = &self.parameters.in_use;
         let value_of = |name: &String| messages::to_message(in_use.get(name.as_str()));

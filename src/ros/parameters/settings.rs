@@ -1,6 +1,7 @@
 //! The parameters that stand for the settings of the floor, the fleet and the solver.
 
 use std::num::NonZeroUsize;
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -8,21 +9,40 @@ use anyhow::Result;
 use super::Parameters;
 use crate::fleet::{self, BadSetting};
 use crate::floor::{self, FloorError, Occupancy, Point};
-use crate::formats::map_server;
+use crate::formats::map_server::{self, Loaded};
+use crate::formats::{Error, map_file};
 use crate::mapf::{Options, Suboptimality};
 use crate::robot::Limits;
 
 impl Parameters {
-    /// The map in the file that the parameter `name` names, if it names one.
-    pub fn map(&mut self, name: &'static str) -> Result<Option<Occupancy>> {
+    /// The map in `map_file`, if that names one. A Moving AI map anchors the lattice in `settings`.
+    pub fn map(&mut self, settings: &mut floor::Settings) -> Result<Option<Occupancy>> {
+        self.map_in("map_file", |path| map_file::load(path, settings))
+    }
+
+    /// The mask in `keepout_file`, if that names one.
+    pub fn keepout(&mut self) -> Result<Option<Occupancy>> {
+        self.map_in("keepout_file", map_server::load)
+    }
+
+    /// Whether maps are read as Nav2 reads them, with no yaw in their origin.
+    pub fn ignore_origin_yaw(&mut self) -> Result<bool> {
+        self.get("ignore_origin_yaw", false)
+    }
+
+    fn map_in(
+        &mut self,
+        name: &'static str,
+        load: impl FnOnce(&Path) -> Result<Loaded, Error>,
+    ) -> Result<Option<Occupancy>> {
         let Some(path) = self.path(name)? else {
             return Ok(None);
         };
-        let loaded = map_server::load(&path).map_err(|error| self.refuse(name, error))?;
-        for warning in &loaded.warnings {
+        let Loaded { map, warnings, .. } = load(&path).map_err(|error| self.refuse(name, error))?;
+        for warning in warnings {
             log::warn!("{warning}");
         }
-        Ok(Some(loaded.map))
+        Ok(Some(if self.ignore_origin_yaw()? { map.without_yaw() } else { map }))
     }
 
     /// How a map becomes a floor.
@@ -36,6 +56,7 @@ impl Parameters {
                 [x, y] => Some(Point::new(x, y)),
                 _ => return Err(self.refuse("lattice_anchor", "it must be [x, y], or empty")),
             },
+            angle: self.get("lattice_angle", None)?,
             unknown_is_free: self.get("unknown_is_free", default.unknown_is_free)?,
             occupied_from: self.within(
                 "occupied_from",
@@ -47,6 +68,7 @@ impl Parameters {
             let name = match error {
                 FloorError::Radius(_) => "robot_radius",
                 FloorError::CellSize { .. } => "cell_size",
+                FloorError::Angle(_) => "lattice_angle",
                 _ => "lattice_anchor",
             };
             self.refuse(name, error)

@@ -3,15 +3,8 @@
 use anyhow::Result;
 
 use super::Parameters;
+use crate::formats::parameters::is_ours;
 use crate::formats::text::{quote, suggest};
-
-/// The parameters of this package's nodes, which often share one file.
-const OURS: &str = "base_frame cell_size cmd_vel_topic control_rate deadline delay_probability \
-    duration enable_stamped_cmd_vel goals_each hand_out_goals keepout_file lattice_anchor \
-    map_file map_frame max_acceleration max_pose_age max_speed max_turn_rate occupied_from \
-    planner_timeout pose_source pose_timeout pose_topic release_lead robot_count robot_radius \
-    robots seed settle_time solver stall_timeout state_file suboptimality threads time_scale \
-    unknown_is_free";
 
 /// The most that the log names.
 const MOST_NAMED: usize = 20;
@@ -21,7 +14,7 @@ impl Parameters {
     /// strange name is logged, with what it may have been meant to be.
     pub(super) fn check_unread(&self) -> Result<()> {
         let known = || self.in_use.keys().copied();
-        let is_strange = |name: &&String| !known().chain(OURS.split(' ')).any(|it| it == *name);
+        let is_strange = |name: &&String| !is_ours(name);
         for (number, name) in self.given.keys().filter(is_strange).enumerate() {
             if let Some(known) = known().find(|known| is_slip(name, known)) {
                 return Err(self.refuse(name, format!("there is none; did you mean {known}?")));

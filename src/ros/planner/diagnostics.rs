@@ -37,9 +37,15 @@ pub fn diagnose(
         key: key.to_owned(),
         value: value.to_string(),
     };
+    // An aggregator's `startswith` wants the bare name first, and two floors need telling apart.
+    let full = node.name();
+    let source = match full.rsplit_once('/').unwrap_or_default() {
+        ("", name) => name.to_owned(),
+        (_, name) => format!("{name} ({full})"),
+    };
     let entry = |part: &str, level, message: &str, values| DiagnosticStatus {
         level,
-        name: format!("{}: {part}", node.name()),
+        name: format!("{source}: {part}"),
         message: message.to_owned(),
         hardware_id: "none".to_owned(),
         values,

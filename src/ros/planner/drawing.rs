@@ -56,7 +56,8 @@ impl Drawing {
 
     /// Text with letters that are `size` high.
     pub fn label(&mut self, layer: &str, size: f64, at: Point, text: String, colour: Colour) {
-        let scale = Vector3 { x: 0.0, y: 0.0, z: size };
+        // RViz takes x as the width of a space.
+        let scale = Vector3 { x: 0.3 * size, y: 0.0, z: size };
         let mut marker = self.marker(layer, Marker::TEXT_VIEW_FACING as i32, scale);
         (marker.pose, marker.text, marker.color) = (to_pose(at.x, at.y, 0.0), text, rgba(colour));
         marker.pose.position.z = 2.0 * size;

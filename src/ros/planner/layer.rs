@@ -11,16 +11,21 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use r2r::nav_msgs::msg::OccupancyGrid;
 
+use super::offer::Offer;
 use crate::floor::Occupancy;
 use crate::formats::state;
 use crate::formats::text::quote;
 use crate::locate::Frames;
 use crate::ros::convert::{check_rotation, from_grid, to_grid};
 use crate::ros::node::Node;
-use crate::ros::topics::{Inbox, LATCHED};
+use crate::ros::topics::Inbox;
 
 /// How long the map has to come before its spare stands in.
 const PATIENCE: Duration = Duration::from_secs(8);
+/// How long a map may stay the same before patches on `<topic>_updates` are taken to be its news.
+const PATCHES_AFTER: Duration = Duration::from_secs(3);
+/// How often the other publishers are looked at.
+const REVIEW: Duration = Duration::from_millis(500);
 
 /// What a layer is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +43,12 @@ pub struct Layer {
     role: Role,
     inbox: Inbox<OccupancyGrid>,
     spare: Option<Spare>,
+    offer: Option<Offer>,
+    ignores_yaw: bool,
+    has_doubted_yaw: bool,
+    /// When the last message came, and when the other publishers were last looked at.
+    heard: Instant,
+    reviewed: Instant,
 }
 
 struct Spare {
@@ -51,23 +62,35 @@ struct Spare {
 }
 
 impl Layer {
-    /// A map from a file needs no spare. It is also published, for RViz and whatever else needs it.
+    /// A map from a file needs no spare. It is offered to others on the topic.
     pub fn new(
         node: &mut Node,
         frames: &Frames,
         role: Role,
         file: Option<Occupancy>,
         state_file: Option<&Path>,
+        ignores_yaw: bool,
     ) -> Result<Self> {
         let (topic, ending, patience) = match role {
             Role::Map => ("map", "map", PATIENCE),
             Role::Keepout => ("keepout_filter_mask", "keepout", Duration::ZERO),
         };
         let inbox = node.subscribe_latched_or_not(topic)?;
-        let mut layer = Self { latest: None, damage: None, role, inbox, spare: None };
+        let mut layer = Self {
+            latest: None,
+            damage: None,
+            role,
+            inbox,
+            spare: None,
+            offer: None,
+            ignores_yaw,
+            has_doubted_yaw: false,
+            heard: Instant::now(),
+            reviewed: Instant::now(),
+        };
         if let Some(map) = file {
             let message = to_grid(node.clock.header(frames.map_frame()), &map);
-            node.publish(topic, LATCHED)?.send(&message);
+            layer.offer = Some(Offer::new(topic, message.clone()));
             // As it will come back on the topic, so that it is not taken for a change.
             layer.latest = Some(Arc::new(from_grid(message)?));
         } else if let Some(state_file) = state_file {
@@ -75,7 +98,7 @@ impl Layer {
             let load = |path: &Path| state::map::load(path, frames.map_frame());
             let mut waiting = None;
             match path.exists().then(|| state::recover(&path, load)).transpose()? {
-                Some(Ok(map)) => waiting = Some((map, Instant::now() + patience)),
+                Some(Ok(map)) => waiting = Some((layer.oriented(map), Instant::now() + patience)),
                 Some(Err(damage)) => log::error!("{}", layer.damage.insert(damage)),
                 None => {}
             }
@@ -96,9 +119,13 @@ impl Layer {
 
     /// Whether there is a different map now.
     pub fn update(&mut self, node: &mut Node, frames: &Frames) -> Result<bool> {
+        if self.reviewed.elapsed() >= REVIEW {
+            self.review(node)?;
+        }
         let Some(message) = self.inbox.latest() else {
             return Ok(self.fall_back());
         };
+        self.heard = Instant::now();
         if let Some(spare) = self.spare.as_mut().filter(|_| self.role == Role::Map) {
             // Even a map that is refused says that the spare is out of date.
             spare.waiting = None;
@@ -112,8 +139,29 @@ impl Layer {
         }
         if changed {
             self.latest = Some(Arc::new(map));
+            if let Some(offer) = self.offer.take() {
+                offer.give_way(node);
+            }
         }
         Ok(changed)
+    }
+
+    fn review(&mut self, node: &mut Node) -> Result<()> {
+        self.reviewed = Instant::now();
+        let (graph, topic) = (node.graph(), self.inbox.topic());
+        let updates = format!("{}_updates", graph.resolve(topic));
+        let is_patched = self.heard.elapsed() >= PATCHES_AFTER && graph.is_published(&updates);
+        let patches = is_patched.then(|| {
+            format!(
+                "patches on {updates} are not read: set always_send_full_costmap in the costmap"
+            )
+        });
+        node.complaints.hold(&format!("{topic}_updates"), patches);
+        let yaw = self.latest.as_ref().and_then(|map| map.doubt_of_yaw("ignore_origin_yaw"));
+        if let Some(doubt) = yaw.filter(|_| !std::mem::replace(&mut self.has_doubted_yaw, true)) {
+            log::warn!("{topic}: {doubt}");
+        }
+        self.offer.as_mut().map_or(Ok(()), |offer| offer.review(node))
     }
 
     /// Says so while the spare stands in.
@@ -148,7 +196,11 @@ impl Layer {
         );
         let turn = &message.info.origin.orientation;
         check_rotation(&mut node.complaints, self.topic(), "its origin", turn);
-        from_grid(message)
+        Ok(self.oriented(from_grid(message)?))
+    }
+
+    fn oriented(&self, map: Occupancy) -> Occupancy {
+        if self.ignores_yaw { map.without_yaw() } else { map }
     }
 
     /// Lets the spare stand in once it is due, and says whether it has just done so.

@@ -8,13 +8,17 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use r2r::nav_msgs::msg::OccupancyGrid;
 
+use super::lattice::KeptLattice;
 use super::layer::{Layer, Role};
-use crate::floor::{Floor, FloorError, Settings};
+use crate::floor::{Floor, FloorError, Pin, Settings};
 use crate::locate::Frames;
 use crate::ros::convert::to_grid;
 use crate::ros::node::{Node, Task};
 use crate::ros::parameters::Parameters;
 use crate::ros::topics::{LATCHED, Outbox};
+
+/// A floor, after what the user should be told about it.
+type Laid = (Option<String>, Floor);
 
 /// The map, the mask, and the floor that they make.
 pub struct Maps {
@@ -23,8 +27,11 @@ pub struct Maps {
     keepout: Layer,
     /// Whether the map or the mask has changed since the last floor was begun.
     changed: bool,
-    laying: Option<Task<Result<Floor, FloorError>>>,
+    laying: Option<Task<Result<Laid, FloorError>>>,
+    lattice: KeptLattice,
     floor: Option<Arc<Floor>>,
+    /// Whether the user has been told that much of it has no lane.
+    has_doubted: bool,
     /// Why the last map made no floor.
     refusal: Option<String>,
     grid: Outbox<OccupancyGrid>,
@@ -33,18 +40,21 @@ pub struct Maps {
 impl Maps {
     /// Subscribes, and loads `map_file` and `keepout_file`.
     pub fn new(node: &mut Node, parameters: &mut Parameters, frames: &Frames) -> Result<Self> {
-        let settings = parameters.floor()?;
-        let state_file = parameters.path("state_file")?;
-        let mut layer = |role, file| {
-            Layer::new(node, frames, role, parameters.map(file)?, state_file.as_deref())
-        };
-        let (map, keepout) = (layer(Role::Map, "map_file")?, layer(Role::Keepout, "keepout_file")?);
+        let mut settings = parameters.floor()?;
+        let (map, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
+        let (state_file, ignores_yaw) =
+            (parameters.path("state_file")?, parameters.ignore_origin_yaw()?);
+        let mut layer =
+            |role, file| Layer::new(node, frames, role, file, state_file.as_deref(), ignores_yaw);
+        let (map, keepout) = (layer(Role::Map, map)?, layer(Role::Keepout, keepout)?);
         Ok(Self {
             settings,
             changed: true,
             map,
             keepout,
             laying: None,
+            lattice: KeptLattice::open(state_file.as_deref(), frames.map_frame())?,
+            has_doubted: false,
             floor: None,
             refusal: None,
             grid: node.publish("fleet/grid", LATCHED)?,
@@ -88,7 +98,10 @@ impl Maps {
 
     /// What was wrong with the spares at the start.
     pub fn damage(&self) -> impl Iterator<Item = &str> {
-        [&self.map, &self.keepout].into_iter().filter_map(|layer| layer.damage.as_deref())
+        [&self.map.damage, &self.keepout.damage, &self.lattice.damage]
+            .into_iter()
+            .flatten()
+            .map(String::as_str)
     }
 
     fn begin(&mut self, node: &Node, frames: &Frames) {
@@ -99,15 +112,16 @@ impl Maps {
             (self.keepout.latest.clone(), self.floor.clone(), self.settings);
         self.changed = false;
         let saves = [&mut self.map, &mut self.keepout].map(|layer| layer.save(frames));
+        let lattice = self.lattice.clone();
         self.laying = Some(node.spawn(move || {
             saves.into_iter().flatten().for_each(|save| save());
-            if let Some(old) = old {
-                return old.updated(&map, keepout.as_deref());
-            }
-            if let Some(doubt) = map.doubt(&settings) {
-                log::warn!("{doubt}");
-            }
-            Floor::new(&map, keepout.as_deref(), &settings)
+            let floor = if let Some(old) = old.filter(|old| old.grid().cell_count() > 0) {
+                old.updated(&map, keepout.as_deref())?
+            } else {
+                map.doubt(&settings).inspect(|doubt| log::warn!("{doubt}"));
+                lattice.lay(&map, keepout.as_deref(), &settings)?
+            };
+            Ok((floor.doubt(), floor))
         }));
     }
 
@@ -115,10 +129,10 @@ impl Maps {
         &mut self,
         node: &mut Node,
         frames: &Frames,
-        laid: Result<Floor>,
+        laid: Result<Laid>,
     ) -> Option<Arc<Floor>> {
-        let floor = match laid {
-            Ok(floor) => Arc::new(floor),
+        let (doubt, floor) = match laid {
+            Ok((doubt, floor)) => (doubt, Arc::new(floor)),
             Err(error) => {
                 node.complaints.add("map", format_args!("ignored: {error:#}"));
                 self.refusal = Some(format!("{error:#}"));
@@ -127,11 +141,16 @@ impl Maps {
         };
         let grid = floor.to_occupancy();
         if self.floor.is_none() {
+            let Pin { cell_size, anchor, angle, .. } = floor.pin();
+            let (cells, x, y) = (floor.largest_region().len(), anchor.x, anchor.y);
             log::info!(
-                "the map gives {} connected cells of {} m",
-                floor.largest_region().len(),
-                floor.cell_size()
+                "the map gives {cells} connected cells of {cell_size} m, anchored at [{x:.6}, {y:.6}], \
+                 at an angle of {angle:.6}"
             );
+        }
+        let was_doubted = std::mem::replace(&mut self.has_doubted, doubt.is_some());
+        if let Some(doubt) = doubt.filter(|_| !was_doubted) {
+            node.complaints.add("floor", doubt);
         }
         self.grid.send(&to_grid(node.clock.header(frames.map_frame()), &grid));
         self.floor = Some(Arc::clone(&floor));

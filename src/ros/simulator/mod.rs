@@ -88,9 +88,10 @@ impl Simulation {
             "parameter time_scale needs use_sim_time"
         );
 
-        let (file, keepout) = (parameters.map("map_file")?, parameters.map("keepout_file")?);
+        let mut settings = parameters.floor()?;
+        let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
         let map = file.unwrap_or_else(warehouse);
-        let floor = Floor::new(&map, keepout.as_ref(), &parameters.floor()?)?;
+        let floor = Floor::new(&map, keepout.as_ref(), &settings)?;
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
         node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 

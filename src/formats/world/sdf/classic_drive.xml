@@ -1,5 +1,9 @@
       <plugin filename="libgazebo_ros_diff_drive.so" name="{topic}_drive">
-        <ros><namespace>{namespace}/{topic}</namespace></ros>
+        <ros>
+          <namespace>{namespace}/{topic}</namespace>
+          <remapping>cmd_vel:={cmd_vel}</remapping>
+          <remapping>odom:={odom}</remapping>
+        </ros>
         <update_rate>50</update_rate>
         <left_joint>left_axle</left_joint>
         <right_joint>right_axle</right_joint>

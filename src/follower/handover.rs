@@ -1,0 +1,152 @@
+//! Leaves the steering to a robot's own path controller, such as Nav2's.
+//!
+//! Such a controller cuts corners, and takes a path that doubles back for a shorter one. So it is handed
+//! one straight line at a time, from where the robot is to where it has to stop, and a turn on the spot
+//! between two lines. What it reports is never taken for arrival: only the pose says what is next.
+
+use nalgebra::{UnitComplex, Vector2};
+
+use super::course::Task;
+use super::steering::Velocity;
+use super::{Follower, Halt};
+use crate::floor::Point;
+use crate::robot::Pose;
+
+/// The most metres between two poses of a path. A controller stalls on a sparse one.
+const SPACING: f64 = 0.05;
+/// The most metres of a line that are handed over at once.
+const LONGEST: f64 = 30.0;
+/// The metres short of a point at which the robot has reached it: while the controller still drives, and
+/// once that has had enough.
+pub(super) const ARRIVED: (f64, f64) = (0.05, 0.12);
+/// The radians of error at which a turn is over, and at which one is begun: before a line, and at rest.
+const BEFORE_LINE: (f64, f64) = (0.15, 0.3);
+pub(super) const AT_REST: (f64, f64) = (0.05, 0.17);
+/// The seconds after which a path is sent again: one that has ended too soon, and one that has not,
+/// since the controller may have been restarted.
+const AGAIN: (f64, f64) = (0.5, 2.0);
+/// The seconds between two requests to cancel.
+const INSIST: f64 = 0.1;
+
+/// What to ask of the controller.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Request {
+    /// Follow this path, in place of any other.
+    Follow(Vec<Pose>),
+    /// Drop every path, and stand.
+    Cancel,
+}
+
+/// What one robot's controller has been asked.
+#[derive(Debug, Default)]
+pub struct Handover {
+    /// The last path, and when it was sent.
+    sent: Option<(Move, f64)>,
+    cancelled: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Move {
+    Turn(UnitComplex<f64>),
+    Line { heading: UnitComplex<f64>, end: Point },
+}
+
+impl Handover {
+    /// What to ask now, if anything, and why the robot must stand, if it must. The controller `is_busy`
+    /// for as long as it may still have a path from here.
+    pub fn step(
+        &mut self,
+        follower: &mut Follower,
+        now: f64,
+        is_busy: bool,
+    ) -> (Option<Request>, Option<Halt>) {
+        follower.reckoning.advance(now, Velocity::default());
+        let has_ended = !is_busy && matches!(self.sent, Some((Move::Line { .. }, _)));
+        match follower.task(now, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
+            Ok((task, estimate)) => {
+                let at = Point::from(estimate.pose.translation.vector);
+                let request = match self.wanted(task, at, estimate.pose.rotation, is_busy) {
+                    Some(wanted) => self.follow(wanted, at, now, is_busy),
+                    None => self.stand(now, is_busy),
+                };
+                (request, None)
+            }
+            Err(halt) => (self.stand(now, is_busy), Some(halt)),
+        }
+    }
+
+    /// What to ask so that the robot stands. A controller may miss a request to cancel, so that is
+    /// repeated. A robot that waits holds no path, which would only time out.
+    pub fn stand(&mut self, now: f64, is_busy: bool) -> Option<Request> {
+        let is_new = self.sent.take().is_some();
+        let is_due =
+            is_busy && (is_new || self.cancelled.is_none_or(|last| (now - last).abs() >= INSIST));
+        is_due.then(|| {
+            self.cancelled = Some(now);
+            Request::Cancel
+        })
+    }
+
+    fn wanted(
+        &self,
+        task: Task,
+        at: Point,
+        facing: UnitComplex<f64>,
+        is_busy: bool,
+    ) -> Option<Move> {
+        let running = self.sent.filter(|_| is_busy).map(|(sent, _)| sent);
+        let turn = |heading: UnitComplex<f64>, (over, begun): (f64, f64)| {
+            let allowed = match running {
+                Some(Move::Turn(_)) => over,
+                _ => begun,
+            };
+            (facing.angle_to(&heading).abs() > allowed).then_some(Move::Turn(heading))
+        };
+        match task {
+            Task::Face(heading) => turn(heading, AT_REST),
+            Task::Drive { heading, offset, distance, .. } => {
+                let end = at + heading * Vector2::new(distance, -offset);
+                let is_under_way = matches!(running, Some(Move::Line { heading: old, .. }) if is_same(old, heading));
+                let turn = turn(heading, BEFORE_LINE).filter(|_| !is_under_way);
+                turn.or(Some(Move::Line { heading, end }))
+            }
+        }
+    }
+
+    fn follow(&mut self, wanted: Move, at: Point, now: f64, is_busy: bool) -> Option<Request> {
+        let again = if is_busy { AGAIN.1 } else { AGAIN.0 };
+        if self.sent.is_some_and(|(sent, time)| sent.is_like(wanted) && now - time < again) {
+            return None;
+        }
+        self.sent = Some((wanted, now));
+        Some(Request::Follow(wanted.path(at)))
+    }
+}
+
+impl Move {
+    fn is_like(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Turn(a), Self::Turn(b)) => is_same(a, b),
+            (Self::Line { end: a, .. }, Self::Line { end: b, .. }) => (a - b).norm() < 0.01,
+            _ => false,
+        }
+    }
+
+    /// For a robot at `at`. What it has driven is left out, or the controller would lose its place.
+    fn path(self, at: Point) -> Vec<Pose> {
+        let (heading, end) = match self {
+            Self::Turn(heading) => (heading, at),
+            Self::Line { heading, end } => (heading, end),
+        };
+        let ahead = heading * Vector2::x();
+        let length = ahead.dot(&(end - at)).max(0.002);
+        let (start, handed) = (end - ahead * length, length.min(LONGEST));
+        let steps = (handed / SPACING).ceil().max(2.0);
+        let place = |step: u32| start + ahead * handed * f64::from(step) / steps;
+        (0..=steps as u32).map(|step| Pose { at: place(step), yaw: heading.angle() }).collect()
+    }
+}
+
+fn is_same(a: UnitComplex<f64>, b: UnitComplex<f64>) -> bool {
+    a.angle_to(&b).abs() < 0.01
+}
