@@ -26,6 +26,7 @@ class Floor(NamedTuple):
     robots: range
     seconds: int
     share: int
+    flags: str = ""
 
 
 # Robots meet most often, and reach goals soonest, on small floors. Those that are not in
@@ -42,6 +43,8 @@ FLOORS = [
     Floor("rosmaps/small_warehouse/map.yaml", range(8, 24), 1000, 1),
     Floor("rosmaps/depot/depot.yaml", range(10, 30), 750, 1),
     Floor("rosmaps/tuw_warehouse032/map.yaml", range(10, 24), 500, 1),
+    # On a lattice that is turned against the walls.
+    Floor("rosmaps/depot/depot.yaml", range(10, 30), 750, 1, "--angle 0.3"),
 ]
 LIMITS = [
     "",
@@ -57,14 +60,14 @@ def arguments(seed: int, floor: Floor, data: Path) -> list[str]:
     folder = ROOT if floor.map.startswith("test/") else data
     robots = floor.robots[seed // 7 % len(floor.robots)]
     line = f"simulate --conditions hostile --seed {seed} --robots {robots}"
-    line += f" --duration {floor.seconds} {LIMITS[seed % len(LIMITS)]}"
+    line += f" --duration {floor.seconds} {LIMITS[seed // 3 % len(LIMITS)]} {floor.flags}"
     return line.split() + (["--map", os.path.relpath(folder / floor.map)] if floor.map else [])
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with benchmarks/ and rosmaps/")
-    parser.add_argument("--seeds", type=int, default=1200)
+    parser.add_argument("--seeds", type=int, default=2100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--program", default="fleet-mapf")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -86,7 +89,7 @@ def main() -> int:
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     with ThreadPoolExecutor(args.jobs) as pool:
         for floor, counts in pool.map(run, range(args.first, args.first + args.seeds)):
-            totals[floor.map or "the built-in warehouse"].update(counts)
+            totals[f"{floor.map or 'the built-in warehouse'} {floor.flags}"].update(counts)
     totals["all"] = sum(totals.values(), Counter())
     columns = ("seeds", "failed", "goals_reached", *FAULTS)
     print(f"{'':42}", *columns)

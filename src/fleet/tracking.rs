@@ -84,6 +84,8 @@ impl Headway {
         }
         match marks[next].at {
             at if left <= margins.exact => guard.shrink(robot, next, at),
+            // A robot that has not set off may yet drive to the very start of its line.
+            _ if sure.legs == 0 && sure.along <= margins.exact => {}
             _ => guard.shrink(robot, sure.legs, sure.at),
         }
         order.reach(robot, reached.sequence);

@@ -71,19 +71,22 @@ fn outline(obstacles: &Obstacles) -> Vec<Point> {
     points
 }
 
-/// The squared steps between neighbouring bins. Each point is shared between the two that it lies between.
+/// The squared steps between neighbouring bins, wherever those begin: counts are kept in parts of a bin,
+/// and each point is shared between the two parts that it lies between.
 fn sharpness(points: &[Point], angle: f64, size: f64, bin: f64) -> f64 {
-    let rotation = UnitComplex::new(angle);
+    const PARTS: usize = 4;
+    let (rotation, part) = (UnitComplex::new(angle), bin / PARTS as f64);
     let seen_along = |direction: Vector2<f64>| {
-        let (per_bin, middle) = (rotation * direction / bin, size / bin);
+        let (per_part, middle) = (rotation * direction / part, size / part + 2.0 * PARTS as f64);
         let mut counts = vec![0.0; 2 * middle as usize + 4];
         for point in points {
-            let at = per_bin.dot(&point.coords) + middle;
+            let at = per_part.dot(&point.coords) + middle;
             let index = at as usize;
             counts[index] += 1.0 - (at - index as f64);
             counts[index + 1] += at - index as f64;
         }
-        counts.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>()
+        let step = |two: &[f64]| two[PARTS..].iter().sum::<f64>() - two[..PARTS].iter().sum::<f64>();
+        counts.windows(2 * PARTS).map(|two| step(two).powi(2)).sum::<f64>()
     };
     seen_along(Vector2::x()) + seen_along(Vector2::y())
 }

@@ -65,7 +65,7 @@ class Floor:
         return self
 
     def turned(self, degrees):
-        """The same floor, as if mapping had begun askew. The image grows, and is unknown outside."""
+        """The same floor, as if mapping had begun askew. It is unknown outside the old image."""
         turn, (height, width) = np.exp(1j * math.radians(degrees)), self.values.shape
         across, up = abs(turn.real), abs(turn.imag)
         size = np.ceil([height * across + width * up, width * across + height * up]).astype(int)

@@ -1,4 +1,4 @@
-"""Nav2 robots for nav2_follower_node to drive: a base that lags, and a stand-in for its controller."""
+"""Nav2 robots for the tests: a base that lags, and a stand-in for its controller server."""
 
 import cmath
 import math
@@ -101,10 +101,10 @@ class LaggingBase:
 class StandIn:
     """A controller server with each trap that the real one has shown.
 
-    It pursues a point ahead, so it cuts corners. It succeeds near a path's end, wherever on the path
-    the robot is. It looks for the robot only on a path's first 1.5 m, stalls on sparse poses, and
-    turns too far. It takes a new goal at its next turn, aborts the old one, and heeds a cancel only
-    of the newest. A new goal does not reset its progress checker. It outlives its client.
+    It pursues a point ahead, so it cuts corners. It succeeds near a path's end, wherever on the
+    path the robot is. It looks for the robot only on a path's first 1.5 m, stalls on sparse poses,
+    and turns too far. It takes a new goal at its next turn, aborts the old one, and heeds a cancel
+    only of the newest. A new goal does not reset its progress checker. It outlives its client.
     """
 
     def __init__(self, client, name, base, **changes):

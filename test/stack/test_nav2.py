@@ -1,4 +1,4 @@
-"""nav2_follower_node against a stand-in for Nav2's controller server, with the test as its planner."""
+"""nav2_follower_node against a stand-in controller server, with the test as its planner."""
 
 import itertools
 import math
