@@ -85,7 +85,8 @@ fn sharpness(points: &[Point], angle: f64, size: f64, bin: f64) -> f64 {
             counts[index] += 1.0 - (at - index as f64);
             counts[index + 1] += at - index as f64;
         }
-        let step = |two: &[f64]| two[PARTS..].iter().sum::<f64>() - two[..PARTS].iter().sum::<f64>();
+        let step =
+            |two: &[f64]| two[PARTS..].iter().sum::<f64>() - two[..PARTS].iter().sum::<f64>();
         counts.windows(2 * PARTS).map(|two| step(two).powi(2)).sum::<f64>()
     };
     seen_along(Vector2::x()) + seen_along(Vector2::y())

@@ -54,7 +54,8 @@ pub struct Crew {
     pub tasks: Tasks,
     pub random: SmallRng,
     setup: Setup,
-    source: PoseSource,
+    /// Where the planner reads their poses.
+    pub source: PoseSource,
     workers: Vec<Worker>,
 }
 

@@ -15,6 +15,7 @@ use super::host::Timing;
 use super::world::{Body, Member, TICK, World};
 use crate::fleet::DrivePoint;
 use crate::floor::{Occupancy, Point, Segment};
+use crate::locate::PoseSource;
 use crate::routing::Searched;
 
 /// The seconds that a storm lasts.
@@ -47,6 +48,13 @@ enum Mishap {
     SlowPlanning,
     /// The search or the solve that is out fails.
     Panic,
+}
+
+impl Mishap {
+    /// Whether the planner gets no more of the robot's poses.
+    fn silences(self) -> bool {
+        matches!(self, Self::Muteness | Self::Blackout | Self::DeadOdometry | Self::DeadCorrection)
+    }
 }
 
 /// What befalls each robot, and the fleet: the mean seconds between two, and the most that one lasts.
@@ -160,6 +168,13 @@ impl Trouble {
     ) {
         let (now, random) = (world.now(), &mut self.random);
         let other = crew.goal(random.random_range(0..world.members.len()));
+        // The guarantee does not cover this: a new planner takes AMCL's silence for standing.
+        if mishap.silences()
+            && crew.source == PoseSource::PoseWithCovariance
+            && !world.is_planner_settled()
+        {
+            return;
+        }
         let Body::Real(robot) = &mut world.members[index].body else { return };
         let at = robot.pose().at;
         let mut later = |remedy| {
