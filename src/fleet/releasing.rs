@@ -31,9 +31,10 @@ pub struct Wait {
 }
 
 impl Wait {
-    /// Takes what holds the robot now.
+    /// Takes what holds the robot now. A solve does not end a wait: in a crowd they come so often
+    /// that nobody would ever wait for long enough to look for another way.
     pub fn update(&mut self, hold: Hold, is_at_release: bool, now: f64) {
-        let waits = is_at_release && !matches!(hold, Hold::Nothing | Hold::Solve);
+        let waits = is_at_release && hold != Hold::Nothing;
         *self = Self { hold, since: waits.then(|| self.since.unwrap_or(now)) };
     }
 
@@ -107,4 +108,20 @@ fn next_mark(robot: RobotId, order: &Order, terms: &Terms<'_>) -> Result<Mark, H
         return Err(Hold::Stay);
     }
     order.blocker(robot).map_or_else(|| Ok(mark(next)), |other| Err(Hold::Order(other)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wait_lasts_through_a_solve_and_ends_when_nothing_holds_the_robot() {
+        let mut wait = Wait::default();
+        for (hold, now) in [(Hold::Order(1), 1.0), (Hold::Solve, 2.0), (Hold::Order(1), 3.0)] {
+            wait.update(hold, true, now);
+        }
+        assert_eq!(wait.seconds(5.0), 4.0);
+        wait.update(Hold::Nothing, true, 5.0);
+        assert_eq!(wait.seconds(6.0), 0.0);
+    }
 }

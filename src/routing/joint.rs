@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::brief::{Aim, Brief};
 use super::report::{Report, Verdict};
+use super::round_trips::without_round_trips;
 use super::solve::{Solve, Solved};
 use super::wishes::Wishes;
 use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
@@ -161,7 +162,8 @@ impl Joint {
 
 impl Terms {
     fn adopt(&self, timetable: &mut Timetable, plan: &Plan, now: f64) -> Result<Patch, String> {
-        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.members, &plan.paths)
+        let direct = without_round_trips(&plan.paths);
+        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.members, &direct)
             .filter(|((_, start), path)| path.first() == Some(start))
             .map(|(&(robot, _), path)| (robot, path))
             .collect();

@@ -10,6 +10,7 @@ mod closures;
 mod draft;
 mod joint;
 mod report;
+mod round_trips;
 mod router;
 mod search;
 mod solve;

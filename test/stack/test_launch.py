@@ -121,6 +121,17 @@ def test_the_arguments_reach_the_planner_and_rviz(client, launch):
     assert {f"__ns:={client.namespace}", "robot_1/fleet_goal:=a/fleet_goal", "warn"} <= set(rviz)
 
 
+def test_the_nav2_follower_takes_the_place_of_the_other(client, launch):
+    arguments = {"namespace": client.namespace, "map": "room.yaml", "robots": "a"}
+    run = launch("fleet_mapf", "planner.launch.py", follower="nav2", **arguments)
+    if not shutil.which("nav2_follower_node"):
+        assert run.wait(60) == 1
+        return
+    assert parameters(client, "nav2_follower_node", "robots") == [["a"]]
+    assert parameters(client, "planner_node", "robots") == [["a"]]
+    assert ("follower_node", client.namespace) not in client.node.get_node_names_and_namespaces()
+
+
 def test_a_missing_parameter_file_stops_the_launch(launch):
     assert launch("fleet_mapf", "planner.launch.py", params_file="absent.yaml").wait(60) == 1
 
