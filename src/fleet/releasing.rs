@@ -120,8 +120,8 @@ mod tests {
         for (hold, now) in [(Hold::Order(1), 1.0), (Hold::Solve, 2.0), (Hold::Order(1), 3.0)] {
             wait.update(hold, true, now);
         }
-        assert_eq!(wait.seconds(5.0), 4.0);
+        assert_eq!(wait.since, Some(1.0));
         wait.update(Hold::Nothing, true, 5.0);
-        assert_eq!(wait.seconds(6.0), 0.0);
+        assert_eq!(wait.since, None);
     }
 }

@@ -74,6 +74,7 @@ def test_a_map_and_a_mask_that_do_not_come_again_are_remembered(client, tmp_path
     assert sorted(file.name for file in tmp_path.glob("state*")) == [
         "state.json",
         "state.json.keepout",
+        "state.json.lattice",
     ]
 
 
