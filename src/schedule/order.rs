@@ -22,6 +22,8 @@ pub struct Turn {
 #[derive(Debug, Default)]
 pub struct Patch {
     pub(super) tails: Vec<Tail>,
+    /// The new turns, queue by queue, and in each from the back.
+    pub(super) entries: Vec<Entry>,
     /// The turns that come straight after the new ones.
     pub(super) delayed: Vec<Turn>,
 }
@@ -31,9 +33,17 @@ pub struct Patch {
 pub(super) struct Tail {
     pub robot: RobotId,
     pub keep: u64,
-    /// Each with the number of turns that are behind it in its queue.
-    pub cells: Vec<(Cell, usize)>,
+    pub cells: Vec<Cell>,
     pub stays: Vec<(u64, f64)>,
+}
+
+/// Where a new turn goes.
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub cell: Cell,
+    /// The number of turns that are behind it in the cell's queue.
+    pub behind: usize,
+    pub turn: Turn,
 }
 
 /// Who passes each cell before whom.
@@ -151,24 +161,21 @@ impl Order {
         if patch.tails.iter().any(is_outrun) || patch.delayed.iter().any(|&it| self.is_held(it)) {
             return None;
         }
-        let (mut changed, mut turns) = (Vec::new(), Vec::new());
+        let mut changed = Vec::new();
         for &Tail { robot, keep, ref cells, ref stays } in &patch.tails {
-            let new = || cells.iter().map(|&(cell, _)| cell);
-            if !self.truncate(robot, keep).into_iter().eq(new()) {
+            if self.truncate(robot, keep) != *cells {
                 changed.push(robot);
             }
             let route = self.routes[robot].as_mut()?;
-            route.cells.extend(new());
+            route.cells.extend(cells);
             route.stays.extend(stays);
-            let numbered = route.after(keep).zip(cells);
-            turns.extend(
-                numbered.map(|((sequence, cell), it)| (it.1, cell, Turn { robot, sequence })),
-            );
         }
-        turns.sort_unstable_by_key(|&(behind, ..)| behind);
-        for (behind, cell, turn) in turns {
-            let queue = &mut self.queues[cell.index()];
-            queue.insert(queue.len() - behind, turn);
+        for entries in patch.entries.chunk_by(|a, b| a.cell == b.cell) {
+            let queue = &mut self.queues[entries[0].cell.index()];
+            queue.reserve(entries.len());
+            for entry in entries {
+                queue.insert(queue.len() - entry.behind, entry.turn);
+            }
         }
         Some(changed)
     }

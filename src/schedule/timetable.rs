@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::order::{Order, Patch, Tail, Turn};
+use super::order::{Entry, Order, Patch, Tail, Turn};
 use super::pace::{Heading, Pace};
 use super::route::Progress;
 use crate::floor::Floor;
@@ -272,11 +272,14 @@ impl Timetable {
             for (index, visit) in visits.iter().enumerate().skip(keep + 1) {
                 let behind = self.locate(robot, index).map_or(&[][..], |(all, at)| &all[at + 1..]);
                 patch.delayed.extend(behind.first().map(|slot| slot.turn));
-                cells.push((visit.cell, behind.len()));
-                stays.extend(visit.after_stay.map(|until| (progress.sequence(index), until)));
+                let turn = Turn { robot, sequence: progress.sequence(index) };
+                patch.entries.push(Entry { cell: visit.cell, behind: behind.len(), turn });
+                cells.push(visit.cell);
+                stays.extend(visit.after_stay.map(|until| (turn.sequence, until)));
             }
             patch.tails.push(Tail { robot, keep: progress.sequence(keep), cells, stays });
         }
+        patch.entries.sort_unstable_by_key(|entry| (entry.cell.index(), entry.behind));
         patch
     }
 
