@@ -5,6 +5,7 @@
 
 use nalgebra::{Isometry3, Vector3};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::clock::{BadStamp, Clock, SKEW};
 use super::frames::{BadFrame, EXPIRY, Frames, Hop, is_odometry, unprefixed};
@@ -91,12 +92,15 @@ pub struct Locator {
     /// The transforms that have been heard.
     pub frames: Frames,
     settings: Settings,
-    /// By listed robot: its base frame, and the time of the last pose that tf gave for it.
-    bases: Vec<(String, f64)>,
+    /// By listed robot: its base frame, and the times of the links that made its last pose from tf.
+    bases: Vec<(String, Times)>,
     /// By listed robot: the seconds by which its last pose was stamped ahead.
     leads: Vec<f64>,
     history: History,
 }
+
+/// When each link that carries a robot's motion was measured, from the bottom up.
+type Times = SmallVec<[f64; 2]>;
 
 #[derive(Default)]
 struct History {
@@ -109,7 +113,7 @@ struct History {
 impl Locator {
     /// One that has heard nothing yet.
     pub fn new(settings: Settings) -> Self {
-        let base = |robot: &String| (settings.base_frame.replace("{robot}", robot), f64::MIN);
+        let base = |robot: &String| (settings.base_frame.replace("{robot}", robot), Times::new());
         Self {
             frames: Frames::new(&settings.map_frame, &settings.robots),
             bases: settings.robots.iter().map(base).collect(),
@@ -178,7 +182,8 @@ impl Locator {
         Ok(self.history.is_new(robot, report.stamp, age).then_some(fix))
     }
 
-    /// The pose of the listed robot with this index, from tf, if it is new.
+    /// The pose of the listed robot with this index, from tf, if it is new in every link that carries
+    /// motion. Otherwise one wild transform could make two poses, which would bear each other out.
     ///
     /// # Errors
     /// If a transform that it needs is missing, too old, or another robot's too.
@@ -189,29 +194,33 @@ impl Locator {
             return Err(BadPose::NoBase { robot: robot.clone(), frame: frame.clone() });
         }
         let chain = self.frames.chain(robot, frame)?;
-        let mut measured: Option<f64> = None;
+        let mut times = Times::new();
         for hop in &chain.hops {
             let ahead = hop.timing.time - hop.timing.arrived;
             let is_post_dated = ahead > POST_DATED && self.frames.is_map(hop.parent);
             if is_odometry(hop.child) {
                 self.history.claim(hop, index, robots, now)?;
             }
-            if measured.is_some() && (hop.is_above_odometry || is_post_dated) {
+            if !times.is_empty() && (hop.is_above_odometry || is_post_dated) {
                 hop.check(now, CORRECTION_GRACE)?;
             } else if ahead > SKEW && !is_post_dated {
                 return Err(BadStamp::Early(ahead).into());
             } else {
                 hop.check(now, self.oldest())?;
-                if measured.is_none() {
+                if times.is_empty() {
                     self.leads[index] = ahead.max(0.0);
                 }
-                let time = hop.timing.time.min(hop.timing.arrived);
-                measured = Some(measured.map_or(time, |it| it.min(time)));
+                times.push(hop.timing.time.min(hop.timing.arrived));
             }
         }
-        let fix = fix(&chain.isometry, measured.unwrap_or(now));
+        let fix = fix(&chain.isometry, times.iter().copied().fold(now, f64::min));
         drop(chain);
-        Ok((std::mem::replace(&mut self.bases[index].1, fix.time) < fix.time).then_some(fix))
+        let last = &mut self.bases[index].1;
+        if times.iter().zip(&*last).any(|(new, old)| new <= old) {
+            return Ok(None);
+        }
+        *last = times;
+        Ok(Some(fix))
     }
 
     fn oldest(&self) -> f64 {

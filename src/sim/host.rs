@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use super::localiser::Reading;
 use super::world::EPOCH;
-use crate::fleet::{Coordinator, Drive, DriveFeed, Jobs, Plan, PlanFeed, Releases};
-use crate::locate::{self, Clock, Locator, PoseSource};
+use crate::fleet::{Coordinator, Drive, DriveFeed, Fix, Jobs, Plan, PlanFeed, Releases};
+use crate::locate::{self, BadPose, Clock, Locator, PoseSource};
 use crate::mapf::{Planner, Watch};
 use crate::routing::{Search, Searched, Solve, Solved};
 
@@ -132,14 +132,20 @@ impl Host {
         robot: (&str, usize),
         readings: impl Iterator<Item = Reading>,
     ) {
+        let mut offer = |fix: Result<Option<Fix>, BadPose>| {
+            if let Ok(Some(Fix { pose, time, .. })) = fix {
+                let (name, age) = (robot.0, self.clock.elapsed() - time);
+                log::trace!("{name} was at {:.2} by a pose of {age:.2} s ago", pose.at);
+            }
+            self.fleet.offer_pose(robot.0, fix).ok();
+        };
         let mut has_news = false;
         for reading in readings {
             has_news = true;
-            let fix = reading.deliver(&mut self.locator, robot, &self.clock);
-            self.fleet.offer_pose(robot.0, fix).ok();
+            offer(reading.deliver(&mut self.locator, robot, &self.clock));
         }
         if has_news && self.locator.settings().source == PoseSource::Tf {
-            self.fleet.offer_pose(robot.0, self.locator.look_up(robot.1, &self.clock)).ok();
+            offer(self.locator.look_up(robot.1, &self.clock));
         }
     }
 

@@ -103,6 +103,21 @@ fn a_pose_from_tf_has_the_time_at_which_it_was_measured() {
 }
 
 #[test]
+fn one_wild_transform_makes_only_one_pose_however_the_links_take_turns() {
+    for (wild, other) in [(1, 2), (2, 1)] {
+        let mut stack = Stack::new(&["a"], PoseSource::Tf);
+        stack.send(None, CHAIN[0], None, planar(0.0, 0.0, 0.0));
+        let turns = [wild, other, wild, other, other, wild].into_iter();
+        let places = turns.zip([0.0, 0.0, 9.0, 0.0, 0.0, 0.0]).filter_map(|(link, x)| {
+            stack.tick();
+            stack.send(None, CHAIN[link], Some(0.0), planar(x, 0.0, 0.0));
+            Some(stack.locator.look_up(0, &stack.clock).ok()??.pose.at.x)
+        });
+        assert_eq!(places.collect::<Vec<_>>(), [0.0, 9.0, 0.0], "with {:?} wild", CHAIN[wild]);
+    }
+}
+
+#[test]
 fn two_robots_with_one_odometry_frame_are_both_refused_by_name() {
     for source in [PoseSource::Odom, PoseSource::Tf] {
         let mut stack = Stack::new(&["a", "b"], source);
