@@ -5,7 +5,7 @@
 
 use super::input::{Cadence, Fix};
 use super::settings::Margins;
-use crate::floor::Point;
+use crate::floor::{Point, Segment};
 use crate::robot::Pose;
 
 /// Poses whose times differ by fewer seconds than this were measured together.
@@ -63,7 +63,9 @@ impl Evidence {
         self.arrived = now;
         let driven = (later.pose.at - earlier.pose.at).norm();
         let usual = (LEAP * self.strides[0].min(self.strides[1])).max(margins.still / 2.0);
-        self.leapt_from = (driven > usual).then_some(earlier);
+        let is_near = |fix: Fix| (later.pose.at - fix.pose.at).norm() <= margins.still;
+        let is_back = self.leapt_from.is_some_and(is_near);
+        self.leapt_from = (driven > usual && !is_back).then_some(earlier);
         self.strides = [driven, self.strides[0]];
         (driven <= margins.drivable(later.time - earlier.time))
             .then(|| self.believe(Pair { earlier, later }, now, margins))
@@ -74,8 +76,19 @@ impl Evidence {
     pub fn infer(&mut self, now: f64, margins: &Margins) -> Option<Pair> {
         let earlier = self.leapt_from.unwrap_or(self.latest);
         let later = Fix { time: now, ..self.latest };
-        (self.is_inferred() && now - self.arrived >= SECOND_THOUGHTS)
+        (self.is_inferred() && self.silence(now) >= SECOND_THOUGHTS)
             .then(|| self.believe(Pair { earlier, later }, now, margins))
+    }
+
+    /// The way to the last pose, if silence leaves open at which end of it the robot stands.
+    pub fn leap(&self, margins: &Margins) -> Option<Segment> {
+        let leap = Segment(self.leapt_from?.pose.at, self.latest.pose.at);
+        (self.is_inferred() && leap.length() > margins.still).then_some(leap)
+    }
+
+    /// The seconds since the last pose came.
+    pub fn silence(&self, now: f64) -> f64 {
+        now - self.arrived
     }
 
     /// Whether standing is only inferred from silence, which may also mean that the source has died.

@@ -10,7 +10,7 @@ use super::roster::Roster;
 use super::settings::{Margins, Settings};
 use super::snags::Snags;
 use super::tracking::{Headway, is_on_line, stall_on};
-use crate::floor::{Floor, Point, Segment};
+use crate::floor::{Floor, Segment};
 use crate::guard::{Area, Claim, Guard, Mark, Refusal};
 use crate::robot::{RobotId, yaw_toward};
 use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
@@ -19,6 +19,8 @@ use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
 const RETRY_TIME: f64 = 0.5;
 /// A robot whose lead-in the guard has refused for this many seconds looks for another.
 const REFUSED_TIME: f64 = 5.0;
+/// A leap that no pose has corrected for this many seconds is taken to be true.
+const CORRECTION_TIME: f64 = 60.0;
 /// The most robots that one tick tries to place. That takes a few milliseconds.
 const PLACINGS_PER_TICK: usize = 250;
 
@@ -72,7 +74,7 @@ impl Traffic {
         let Some(robot) = roster.get(id) else { return };
         if let Some(at) = robot.evidence.as_ref().map(|it| it.pose().at) {
             self.guard.settle(id, Mark { sequence: robot.numbered, at });
-            self.surround(roster, id, at, now);
+            self.surround(roster, id, Segment::at(at), now);
         }
         self.locate_goal(roster, id);
     }
@@ -118,7 +120,7 @@ impl Traffic {
             Life::Stopping { .. } if !is_on_line(claim, at, &margins) => {}
             _ => return,
         }
-        self.surround(roster, id, at, now);
+        self.surround(roster, id, Segment(pair.earlier.pose.at, at), now);
     }
 
     /// Notices the robots that have gone silent or stalled.
@@ -159,6 +161,9 @@ impl Traffic {
                 Life::Stopping { since, .. }
                     if self.margins.has_stopped(since, |it| evidence.stood(it)) =>
                 {
+                    if self.awaits_correction(id, evidence, now) {
+                        continue;
+                    }
                     true
                 }
                 Life::Stopping { cause: Cause::Joined, .. } if now >= robot.next_placing => false,
@@ -235,10 +240,11 @@ impl Traffic {
         }
     }
 
-    /// A robot is near `at`, and on no line that is known. Whoever is released into it has to stop.
-    fn surround(&mut self, roster: &mut Roster, id: RobotId, at: Point, now: f64) {
-        self.guard.surround(id, at, self.margins.reach());
-        let (body, apart) = (Area::from(Segment::at(at)), 2.0 * self.margins.radius);
+    /// A robot has been seen at both ends of `way`, and is on no line that is known. Whoever is released
+    /// into it has to stop.
+    fn surround(&mut self, roster: &mut Roster, id: RobotId, way: Segment, now: f64) {
+        self.guard.surround(id, Area { line: way, slack: self.margins.reach() });
+        let (body, apart) = (Area::from(Segment::at(way.1)), 2.0 * self.margins.radius);
         let near = self.guard.near(body.line, apart).filter(|&(other, claim)| {
             other != id
                 && roster[other].life.may_drive()
@@ -247,6 +253,14 @@ impl Traffic {
         for other in near.map(|(other, _)| other).collect::<Vec<_>>() {
             self.pass(roster, other, Event::Halted(Cause::Intruder), now);
         }
+    }
+
+    /// If a robot's last pose is wild, it will drive from where it really is to the start of its new
+    /// line. So where that way is not clear, the next pose is waited for.
+    fn awaits_correction(&self, id: RobotId, evidence: &Evidence, now: f64) -> bool {
+        let is_barred = |leap| self.guard.check(id, leap, 0.0).is_err();
+        evidence.silence(now) < CORRECTION_TIME
+            && evidence.leap(&self.margins).is_some_and(is_barred)
     }
 
     /// Shrinks the claim of a robot that stands to where it does, and finds it a cell.
@@ -262,6 +276,9 @@ impl Traffic {
         if !self.origin(id).as_ref().is_some_and(is_there) {
             let mark = Mark { sequence: claim.end().sequence, at };
             settle(&mut self.guard, id, mark);
+            if let Some(leap) = evidence.leap(&self.margins) {
+                self.guard.doubt(id, leap);
+            }
             self.lift(roster, id);
             let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
             let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);

@@ -61,7 +61,7 @@ pub struct Claim {
     start: Point,
     /// Round a robot that is not known to be on its line.
     halo: Option<Area>,
-    /// What it was released earlier, and has not been seen to be clear of.
+    /// What it was released earlier, or seemed to leap, and has not been seen to be clear of.
     remnants: Vec<Segment>,
 }
 
@@ -120,13 +120,18 @@ impl Claim {
         self.remnants.clear();
     }
 
-    pub(super) fn surround(&mut self, at: Point, reach: f64) {
-        self.halo = Some(Area { line: Segment::at(at), slack: reach });
+    pub(super) fn surround(&mut self, halo: Area) {
+        self.halo = Some(halo);
+    }
+
+    pub(super) fn keep(&mut self, way: Segment) {
+        if way.0 != way.1 && !self.remnants.contains(&way) {
+            self.remnants.push(way);
+        }
     }
 
     pub(super) fn restart(&mut self, mark: Mark) {
-        let is_new = |leg: &Segment| leg.0 != leg.1 && !self.remnants.contains(leg);
-        let remnants = self.remnants.iter().copied().chain(self.legs().filter(is_new)).collect();
-        *self = Self { remnants, ..Self::at(mark) };
+        let old = std::mem::replace(self, Self::at(mark));
+        old.remnants.iter().copied().chain(old.legs()).for_each(|way| self.keep(way));
     }
 }

@@ -49,8 +49,17 @@ impl Guard {
         let Some(claim) = self.claim(robot) else {
             return Err(Refusal::Robot(robot));
         };
-        let (piece, apart) =
-            (Segment(claim.end().at, to.at), wished.max(2.0 * self.floor.radius()));
+        self.check(robot, Segment(claim.end().at, to.at), wished)?;
+        self.change(robot, |claim| claim.push(to));
+        Ok(())
+    }
+
+    /// Whether a robot could drive `piece`, by the rule of [`Self::extend`].
+    ///
+    /// # Errors
+    /// With what is in the way.
+    pub fn check(&self, robot: RobotId, piece: Segment, wished: f64) -> Result<(), Refusal> {
+        let apart = wished.max(2.0 * self.floor.radius());
         for (other, claim) in self.near(piece, apart) {
             if other != robot && !claim.areas().all(|area| area.admits(piece, apart)) {
                 return Err(Refusal::Robot(other));
@@ -59,7 +68,6 @@ impl Guard {
         if !self.floor.leads_clear(piece.0, piece.1) {
             return Err(Refusal::Map);
         }
-        self.change(robot, |claim| claim.push(to));
         Ok(())
     }
 
@@ -77,9 +85,9 @@ impl Guard {
         self.change(robot, |claim| claim.pass(legs, at));
     }
 
-    /// A robot may be anywhere within `reach` of `at`, as well as on its line.
-    pub fn surround(&mut self, robot: RobotId, at: Point, reach: f64) {
-        self.change(robot, |claim| claim.surround(at, reach));
+    /// A robot may be anywhere in `halo`, as well as on its line.
+    pub fn surround(&mut self, robot: RobotId, halo: Area) {
+        self.change(robot, |claim| claim.surround(halo));
     }
 
     /// A robot stands at `mark`, and will not drive what it was released before.
@@ -93,6 +101,11 @@ impl Guard {
     /// the claim until [`Self::confirm`].
     pub fn presume(&mut self, robot: RobotId, mark: Mark) {
         self.change(robot, |claim| claim.restart(mark));
+    }
+
+    /// A robot whose place is presumed may also be anywhere on `way`, until [`Self::confirm`].
+    pub fn doubt(&mut self, robot: RobotId, way: Segment) {
+        self.change(robot, |claim| claim.keep(way));
     }
 
     /// A robot has been seen to drive its new line, so it is not on an older one.

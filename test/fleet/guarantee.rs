@@ -111,14 +111,8 @@ fn a_repeated_pose_does_not_show_that_a_robot_stands() {
 #[test]
 fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_until_it_has_moved() {
     let mut scene = Scene::new(&HALL);
-    let fix = |scene: &Scene, at| Fix {
-        pose: Pose { at, yaw: 0.0 },
-        time: scene.world.now(),
-        cadence: Cadence::OnMove,
-    };
     scene.add("other", at(2, 0));
-    let first = fix(&scene, at(0, 2));
-    scene.world.host.fleet.set_pose("mute", first).unwrap();
+    report_move(&mut scene, "mute", at(0, 2));
     scene.send("mute", at(11, 2));
     scene.run(SETTLING + 1.0);
     assert!(scene.released("mute").contains(&at(2, 2)));
@@ -129,20 +123,59 @@ fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_unti
     scene.assert_status("other", State::Blocked, "barred by \"mute\"");
 }
 
+/// A pose from a source that speaks only when its robot moves.
+fn report_move(scene: &mut Scene, name: &str, at: Point) {
+    let fix =
+        Fix { pose: Pose { at, yaw: 0.0 }, time: scene.world.now(), cadence: Cadence::OnMove };
+    scene.world.host.fleet.set_pose(name, fix).unwrap();
+}
+
 #[test]
 fn silence_does_not_bear_out_a_wild_pose_of_a_source_that_speaks_only_when_it_moves() {
     let mut scene = Scene::new(&HALL);
-    let report = |scene: &mut Scene, at| {
-        let fix =
-            Fix { pose: Pose { at, yaw: 0.0 }, time: scene.world.now(), cadence: Cadence::OnMove };
-        scene.world.host.fleet.set_pose("amr", fix).unwrap();
-    };
-    report(&mut scene, at(0, 2));
+    report_move(&mut scene, "amr", at(0, 2));
     scene.send("amr", at(11, 2));
     scene.run(SETTLING + 3.0);
-    report(&mut scene, at(2, 2));
+    report_move(&mut scene, "amr", at(2, 2));
     scene.run(4.0);
     assert_eq!(scene.released("amr")[0], at(0, 2));
+}
+
+/// A robot is seen at `from`, and while it is watched, once at `to`.
+fn leap_before_placing(rows: &[&str], from: Point, to: Point) -> Scene {
+    let mut scene = Scene::new(rows);
+    report_move(&mut scene, "amr", from);
+    scene.run(2.0);
+    report_move(&mut scene, "amr", to);
+    scene.run(2.0 * SETTLING);
+    scene
+}
+
+#[test]
+fn a_robot_that_is_placed_after_a_leap_also_holds_the_place_that_it_leapt_from() {
+    let mut scene = leap_before_placing(&[".............."], at(4, 0), at(9, 0));
+    scene.trip("other", at(0, 0), at(6, 0));
+    scene.run(SETTLING + 12.0);
+    assert!(scene.place("other").x < at(4, 0).x - 2.0 * RADIUS, "{}", scene.report());
+}
+
+#[test]
+fn a_leap_through_a_wall_gets_no_line_until_it_is_corrected_or_has_stood_for_a_minute() {
+    let has_line = |scene: &Scene| {
+        let drive = scene.world.host.fleet.drive(scene.id("amr"));
+        drive.released.first().filter(|_| !drive.stop).map(|first| first.at)
+    };
+    let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
+    assert_eq!(has_line(&scene), None);
+    report_move(&mut scene, "amr", at(5, 0));
+    scene.run(2.0 * SETTLING);
+    assert_eq!(has_line(&scene), Some(at(5, 0)));
+
+    let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
+    scene.run(50.0);
+    assert_eq!(has_line(&scene), None);
+    scene.run(4.0);
+    assert_eq!(has_line(&scene), Some(at(5, 2)));
 }
 
 #[test]
