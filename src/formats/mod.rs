@@ -3,6 +3,7 @@
 //! Every reader takes a file as people save it, checks its limits before it allocates, and names
 //! the file, the line and the cause when it refuses. Each has a `parse` that needs no file.
 
+pub mod chart;
 mod error;
 pub mod map_file;
 pub mod map_server;

@@ -66,6 +66,34 @@ fn simulate_reports_its_figures() {
 }
 
 #[test]
+fn simulate_runs_each_fleet_of_a_list_as_it_would_run_it_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let simulate = |arguments: &str| {
+        let line = format!("simulate --duration 90 --conditions real --robots {arguments}");
+        let (status, output, errors) = run(folder.path(), &line);
+        assert_eq!(status, 0, "{errors}");
+        output
+    };
+    let json = |robots: &str| {
+        serde_json::from_str::<Value>(&simulate(&format!("{robots} --json"))).unwrap()
+    };
+    let fleets = json("8,2,8 --plot sizes.svg --replay run.html");
+    assert_eq!(fleets, Value::Array(vec![json("2"), json("8")]));
+    let rate = fleets[1]["goals_per_hour"].as_u64().unwrap();
+    assert_eq!(Some(rate), fleets[1]["goals_reached"].as_u64().map(|goals| 40 * goals));
+    assert!(["run-2.html", "run-8.html"].iter().all(|name| folder.path().join(name).exists()));
+
+    let svg = fs::read_to_string(folder.path().join("sizes.svg")).unwrap();
+    let svg = roxmltree::Document::parse(&svg).unwrap();
+    let heights = svg.descendants().filter_map(|it| it.attribute("cy")?.parse::<f64>().ok());
+    let heights: Vec<f64> = heights.collect();
+    assert!(heights[1] < heights[0], "the larger fleet is drawn higher: {heights:?}");
+
+    let table = simulate("2,8");
+    assert!(table.lines().nth(2).unwrap().ends_with(&format!(" {rate}  {}", "#".repeat(30))));
+}
+
+#[test]
 fn simulate_repeats_a_hostile_run_exactly_and_says_how_old_and_how_far_goals_got() {
     let line = "simulate --robots 6 --duration 100 --conditions hostile --seed 3 --json";
     let (status, output, _) = run(Path::new("."), line);
@@ -79,6 +107,8 @@ fn simulate_repeats_a_hostile_run_exactly_and_says_how_old_and_how_far_goals_got
 fn simulate_refuses_bad_input_with_the_cause() {
     for (arguments, cause) in [
         ("--robots 5000 --duration 1", "5000 robots need more than"),
+        ("--robots 10,5000 --duration 1000000", "5000 robots need more than"),
+        ("--robots 10,,20 --duration 1", "--robots"),
         ("--robots 1 --duration 1 --delay-probability 2", "from 0 to 1"),
         ("--robots 1 --duration 1 --max-speed 0", "max_speed"),
         ("--robots 1 --duration 1 --conditions rough", "hostile"),

@@ -1,5 +1,6 @@
 """The replay page, in headless Chromium."""
 
+import itertools
 import json
 import re
 import shutil
@@ -134,3 +135,38 @@ def test_a_robot_that_waits_names_the_other(crossing):
         expect(crossing.locator("#name")).to_have_text(robot["name"])
         named.append(crossing.text_content("#blocker"))
     assert named in ([ROBOTS[1]["name"], ""], ["", ROBOTS[0]["name"]])
+
+
+def colour_at(page, x, y):
+    """The pixel at a place of the crossing."""
+    read = """([x, y]) => {
+        const canvas = document.getElementById("floor"), metre = 0.96 * canvas.height / 7;
+        const at = [canvas.width / 2 + (x - 3.5) * metre, canvas.height / 2 - (y - 3.5) * metre];
+        const copy = new OffscreenCanvas(1, 1).getContext("2d");
+        copy.drawImage(canvas, ...at.map(Math.floor), 1, 1, 0, 0, 1, 1);
+        return [...copy.getImageData(0, 0, 1, 1).data.slice(0, 3)];
+    }"""
+    return page.evaluate(read, [x, y])
+
+
+def test_the_heat_map_shows_where_a_robot_waited_and_for_how_long(crossing):
+    recording = json.loads(crossing.text_content("#recording"))
+    [(robot, began, ended)] = [
+        (robot["name"], note[0], after[0])
+        for robot in recording["robots"]
+        for note, after in itertools.pairwise(robot["notes"])
+        if note[3] is not None
+    ]
+    crossing.select_option("#robot", label=robot)
+    slide_to(crossing, round((began + ended) / 2, 1))
+    place = [float(it) for it in re.findall(r"[\d.]+", crossing.inner_text("#position"))]
+    crossing.select_option("#robot", "-1")
+
+    crossing.check("#heat")
+    crossing.locator("#time").press("End")
+    expect(crossing.locator("#clock")).to_have_text(re.compile(r"^(.+) / \1$"))
+    assert float(crossing.inner_text("#longest").split()[0]) == pytest.approx(
+        ended - began, abs=0.06
+    )
+    assert colour_at(crossing, *place) == [128, 0, 38]
+    assert colour_at(crossing, 3.5, 3.5) == [255, 255, 255]

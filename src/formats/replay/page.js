@@ -86,6 +86,7 @@ const map = recording.map;
 const mapPicture = decodeMap(map);
 const robots = recording.robots.map((robot) => new Robot(robot));
 const player = { time: 0, playing: false, selected: null, lastFrame: 0, frameRequested: false };
+let heat = null; // while the heat map is shown
 
 // ---- The view: the map's own axes run along the screen's, whatever the yaw of its origin
 
@@ -101,10 +102,8 @@ function fit() {
 
 const screenFromMap = () => new DOMMatrix([view.scale, 0, 0, -view.scale, view.left, view.bottom]);
 
-function screenFromWorld() {
-  const [x, y, yaw] = map.origin;
-  return screenFromMap().rotate((-yaw * 180) / Math.PI).translate(-x, -y);
-}
+const mapFromWorld = new DOMMatrix().rotate((-map.origin[2] * 180) / Math.PI).translate(-map.origin[0], -map.origin[1]);
+const screenFromWorld = () => screenFromMap().multiply(mapFromWorld);
 
 // ---- Drawing
 
@@ -174,11 +173,13 @@ function draw() {
   pen.setTransform(device.multiply(screenFromMap()));
   pen.imageSmoothingEnabled = view.scale * map.resolution < 1;
   pen.drawImage(mapPicture, 0, 0, map.width * map.resolution, map.height * map.resolution);
+  pen.imageSmoothingEnabled = true;
+  if (heat) pen.drawImage(heat.picture, 0, 0, heat.picture.width * heat.metres, heat.picture.height * heat.metres);
 
   pen.setTransform(device.multiply(screenFromWorld()));
   pen.lineJoin = "round";
   const radius = Math.max(recording.radius, SMALLEST_ROBOT / view.scale);
-  drawRobots(robots.filter((robot) => robot.present), radius);
+  drawRobots(robots.filter((robot) => robot.present), heat ? radius / 2.5 : radius);
   if (player.selected?.present) drawSelection(player.selected, radius);
 }
 
@@ -249,6 +250,13 @@ function select(index) {
   requestFrame();
 }
 
+function showHeat(isShown) {
+  heat = isShown ? heatMap(recording, robots, mapFromWorld) : null;
+  element("heat-key").hidden = !heat;
+  if (heat) show("longest", heat.longest > 0 ? `${heat.longest.toFixed(heat.longest < 10 ? 1 : 0)} s` : "nobody waited");
+  requestFrame();
+}
+
 /** The index of the robot nearest to a point of the canvas, or -1 if none is within reach. */
 function robotAt(left, top) {
   const { x, y } = screenFromWorld().inverse().transformPoint({ x: left, y: top });
@@ -290,7 +298,7 @@ canvas.onwheel = (event) => {
   requestFrame();
 };
 document.onkeydown = (event) => {
-  if (event.target.matches("select") || (event.key === " " && event.target.matches("button"))) return;
+  if (event.target.matches("select") || (event.key === " " && event.target.matches("button, #heat"))) return;
   const action = {
     " ": togglePlay,
     ArrowLeft: () => seek(player.time - 1),
@@ -304,6 +312,7 @@ document.onkeydown = (event) => {
 element("play").onclick = togglePlay;
 element("time").oninput = (event) => seek(Number(event.target.value));
 element("robot").onchange = (event) => select(Number(event.target.value));
+element("heat").onchange = (event) => showHeat(event.target.checked);
 element("blocker").onclick = () => select(player.selected.note.waitsFor);
 
 // ---- Start
@@ -312,6 +321,7 @@ document.title = `${recording.title} · fleet replay`;
 show("title", recording.title);
 element("time").max = recording.duration;
 for (const kind of ["busy", "waiting", "idle"]) element(`${kind}-dot`).style.background = COLOURS[kind];
+element("heat-scale").style.background = `linear-gradient(90deg, ${HEAT_COLOURS.map((colour) => `rgb(${colour})`)})`;
 robots.forEach((robot, index) => element("robot").add(new Option(robot.name, index)));
 new ResizeObserver(() => {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);

@@ -1,4 +1,4 @@
-//! The replay page: `page.html` and `page.js`, with the recording inside as JSON.
+//! The replay page: `page.html` and its scripts, with the recording inside as JSON.
 //!
 //! The JSON holds no `<`, so no text in it can end its element or open another.
 
@@ -54,8 +54,9 @@ pub(super) fn render(recording: &Recording) -> String {
         robots: recording.robots.iter().map(robot_data).collect(),
     };
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
+    let script = concat!(include_str!("heat.js"), include_str!("page.js"));
     // The user's text goes in last, so that none of it is taken for a placeholder.
-    include_str!("page.html").replacen("{{script}}", include_str!("page.js"), 1).replacen(
+    include_str!("page.html").replacen("{{script}}", script, 1).replacen(
         "{{recording}}",
         &json.replace('<', "\\u003c"),
         1,

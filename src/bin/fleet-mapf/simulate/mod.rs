@@ -1,0 +1,210 @@
+//! `fleet-mapf simulate`: a fleet with endless goals, judged in metres.
+
+mod figures;
+
+use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use fleet_mapf::fleet::{MAX_ROBOTS, Settings};
+use fleet_mapf::floor::{Floor, Occupancy};
+use fleet_mapf::formats::replay::{Note, Recording};
+use fleet_mapf::formats::write_atomically;
+use fleet_mapf::sim::{self, Conditions, Setup, Shift, TICK, Tasks, World};
+
+use self::figures::Figures;
+use crate::args::{self, FloorArgs, SolverArgs};
+use crate::drive::{DriveArgs, ReplayArgs};
+use crate::{Exit, output};
+
+const EXAMPLES: &str = "\
+Examples:
+  fleet-mapf simulate --robots 40 --duration 600 --replay run.html
+  fleet-mapf simulate --map depot.yaml --robots 20,40,80 --duration 1200 --plot sizes.svg
+  fleet-mapf simulate --map depot.yaml --robots 20 --duration 3600 --delay-probability 0.3
+  fleet-mapf simulate --map depot.yaml --robots 12 --duration 3600 --conditions hostile --seed 7
+
+Exit status: 1 if there was a collision or a deadlock, or a robot exceeded its limits. Under hostile
+conditions, also if a goal was not reached once the trouble had ended.";
+
+/// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A ROS map's YAML file, or a Moving AI .map file [default: the built-in warehouse]
+    #[arg(long, value_name = "MAP")]
+    map: Option<PathBuf>,
+    /// How many robots. With a list, such as 20,40,80, each fleet is run and they are compared
+    #[arg(long, value_name = "N", required = true, value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..=MAX_ROBOTS as i64))]
+    robots: Vec<u32>,
+    /// How long they work, in simulated seconds
+    #[arg(long, value_name = "SIM_SECONDS", value_parser = args::seconds)]
+    duration: std::time::Duration,
+    /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
+    #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
+    conditions: Conditions,
+    /// The chance, at each waypoint, that a robot brakes for up to 2 s
+    #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
+    delay_probability: f64,
+    /// Robots keep the times and ignore the releases, to show what the releases are for
+    #[arg(long)]
+    ignore_releases: bool,
+    /// Also count the goals that the robots would reach if they could drive through each other
+    #[arg(long)]
+    compare: bool,
+    #[command(flatten)]
+    output: ReplayArgs,
+    /// Draw goals an hour against robots
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    drive: DriveArgs,
+    #[command(flatten)]
+    floor: FloorArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+}
+
+/// What every fleet of one command has in common.
+struct Trial {
+    map: Occupancy,
+    floor: Arc<Floor>,
+    settings: Settings,
+    setup: Setup,
+    seconds: f64,
+    compares: bool,
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    let trial = Trial::new(args)?;
+    let sizes: BTreeSet<u32> = args.robots.iter().copied().collect();
+    let tasks = sizes.iter().map(|&size| Tasks::new(&trial.floor, size as usize, trial.setup.seed));
+    let (mut fleets, mut saved) = (Vec::new(), Ok(()));
+    for tasks in tasks.collect::<Result<Vec<_>, _>>()? {
+        let (figures, recording) = trial.run(tasks, args.output.replay.is_some())?;
+        if let Some((path, recording)) = args.output.replay.clone().zip(recording) {
+            let path = if sizes.len() > 1 { numbered(&path, figures.robots) } else { path };
+            saved = saved.and(recording.save(&path).with_context(|| cannot_write(&path)));
+        }
+        fleets.push(figures);
+    }
+
+    match (&fleets[..], args.json) {
+        ([fleet], true) => output::json(fleet)?,
+        ([fleet], false) => fleet.describe()?,
+        (_, true) => output::json(&fleets)?,
+        (_, false) => figures::tabulate(&fleets, args.conditions)?,
+    }
+    if let Some(path) = &args.plot {
+        let chart = figures::chart(&fleets, trial.seconds).to_string();
+        write_atomically(path, chart.as_bytes()).with_context(|| cannot_write(path))?;
+    }
+    let is_sound = fleets.iter().all(|fleet| fleet.faults(args.conditions) == 0);
+    saved.map(|()| if is_sound { Exit::Done } else { Exit::NoPlan })
+}
+
+impl Trial {
+    fn new(args: &Args) -> Result<Self> {
+        let mut settings = args.drive.settings(&args.solver)?;
+        if args.conditions != Conditions::Ideal {
+            ensure!(!args.ignore_releases, "--ignore-releases needs --conditions ideal");
+            // A solve on several threads would not repeat.
+            settings.options.threads = NonZeroUsize::MIN;
+        }
+        let (map, floor) = if let Some(path) = &args.map {
+            args.floor.load(path)?
+        } else {
+            let map = sim::warehouse();
+            let floor = args.floor.lay(&map, &args.floor.settings())?;
+            (map, floor)
+        };
+        let setup = Setup {
+            conditions: args.conditions,
+            delay_probability: args.delay_probability,
+            ignores_releases: args.ignore_releases,
+            seed: args.solver.seed,
+        };
+        let (seconds, compares) = (args.duration.as_secs_f64(), args.compare);
+        Ok(Self { map, floor: Arc::new(floor), settings, setup, seconds, compares })
+    }
+
+    fn run(&self, tasks: Tasks, is_recorded: bool) -> Result<(Figures, Option<Recording>)> {
+        let Self { ref map, ref floor, ref settings, setup, seconds, compares } = *self;
+        let robots = tasks.robots() as u64;
+        let mut shift = Shift::new(map, Arc::clone(floor), settings.clone(), tasks.clone(), setup)?;
+        let mut recording = is_recorded.then(|| {
+            let title = format!("{robots} robots with endless goals");
+            let mut recording = Recording::new(&title, map, floor.radius());
+            for member in &shift.world.members {
+                recording.add_robot(&member.name);
+            }
+            recording
+        });
+        work(&mut shift, seconds, recording.as_mut());
+
+        let goals_without_traffic = compares.then(|| {
+            let brakes = |robot| setup.brakes(robot);
+            sim::goals_without_traffic(Arc::clone(floor), settings.limits, tasks, brakes, seconds)
+        });
+        let goals_per_hour = figures::per_hour(shift.goals_reached(), seconds);
+        let summary = shift.summary();
+        Ok((Figures { robots, goals_per_hour, summary, goals_without_traffic }, recording))
+    }
+}
+
+fn work(shift: &mut Shift, seconds: f64, mut recording: Option<&mut Recording>) {
+    let bar = output::progress_bar(seconds.ceil() as u64);
+    for tick in 0..(seconds / TICK).round() as u64 {
+        if let Some(recording) = &mut recording {
+            record(&shift.world, recording, tick % 5 == 0);
+        }
+        shift.step();
+        if tick % 100 == 0 {
+            bar.set_position(shift.world.now() as u64);
+            bar.set_message(format!("{} goals", shift.goals_reached()));
+        }
+    }
+    shift.wind_down();
+    bar.finish_and_clear();
+}
+
+fn record(world: &World, recording: &mut Recording, with_notes: bool) {
+    let fleet = &world.host.fleet;
+    for (index, member) in world.members.iter().enumerate() {
+        let Some((pose, _)) = member.body.motion() else { continue };
+        recording.pose(index, world.now(), [pose.at.x, pose.at.y, pose.yaw]);
+        if let Some(id) = fleet.find(&member.name).filter(|_| with_notes) {
+            let status = fleet.status(id);
+            let note = Note {
+                text: &status.to_string(),
+                goal: fleet.goal(id).map(|goal| goal.at.into()),
+                waits_for: status.waits_for.and_then(|other| world.find(fleet.name(other))),
+            };
+            recording.note(index, world.now(), note);
+        }
+    }
+}
+
+/// `run.html` becomes `run-20.html`.
+fn numbered(path: &Path, robots: u64) -> PathBuf {
+    let mut name = path.file_stem().unwrap_or_default().to_owned();
+    name.push(format!("-{robots}"));
+    if let Some(extension) = path.extension() {
+        name.extend([".".as_ref(), extension]);
+    }
+    path.with_file_name(name)
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
+
+fn probability(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|it| (0.0..=1.0).contains(it));
+    number.ok_or("expected a number from 0 to 1")
+}
