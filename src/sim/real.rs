@@ -139,8 +139,14 @@ impl RealRobot {
         self.reports.receive(now)
     }
 
-    /// The planner has been killed. The next one gets what the robot has latched.
+    /// The planner has been killed. The next one gets what the robot has latched, but not from an AMCL
+    /// that has since fallen silent: the guarantee does not cover that.
     pub(super) fn lose_planner(&mut self, now: f64) {
+        let Localiser { odometry_dead_until, correction_dead_until, .. } = self.localiser;
+        let silent_until = self.up.down_until.max(odometry_dead_until).max(correction_dead_until);
+        if self.source == PoseSource::PoseWithCovariance && now < silent_until {
+            self.reports = Link::new(Delivery::Latched);
+        }
         self.latched = None;
         self.plans.cut_off(now);
         self.localiser.repeat_latched();
