@@ -5,7 +5,7 @@
 
 use super::input::{Cadence, Fix};
 use super::settings::Margins;
-use crate::floor::{Point, Segment};
+use crate::floor::Point;
 use crate::robot::Pose;
 
 /// Poses whose times differ by fewer seconds than this were measured together.
@@ -76,19 +76,18 @@ impl Evidence {
     pub fn infer(&mut self, now: f64, margins: &Margins) -> Option<Pair> {
         let earlier = self.leapt_from.unwrap_or(self.latest);
         let later = Fix { time: now, ..self.latest };
-        (self.is_inferred() && self.silence(now) >= SECOND_THOUGHTS)
+        (self.is_inferred() && now - self.arrived >= SECOND_THOUGHTS)
             .then(|| self.believe(Pair { earlier, later }, now, margins))
     }
 
-    /// The way to the last pose, if silence leaves open at which end of it the robot stands.
-    pub fn leap(&self, margins: &Margins) -> Option<Segment> {
-        let leap = Segment(self.leapt_from?.pose.at, self.latest.pose.at);
-        (self.is_inferred() && leap.length() > margins.still).then_some(leap)
+    /// Where the robot still is if the last pose is wild.
+    pub fn leapt_from(&self) -> Option<Point> {
+        self.leapt_from.map(|fix| fix.pose.at)
     }
 
-    /// The seconds since the last pose came.
-    pub fn silence(&self, now: f64) -> f64 {
-        now - self.arrived
+    /// When the last pose was measured.
+    pub fn measured(&self) -> f64 {
+        self.latest.time
     }
 
     /// Whether standing is only inferred from silence, which may also mean that the source has died.

@@ -3,10 +3,11 @@
 
 use nalgebra::Vector2;
 
-use super::life::NoPlace;
+use super::evidence::Evidence;
+use super::life::{Cause, NoPlace};
 use super::settings::Margins;
 use crate::floor::{Place, Point, Segment};
-use crate::guard::{Area, Guard};
+use crate::guard::{Area, Claim, Guard};
 use crate::mapf::Cell;
 use crate::robot::RobotId;
 use crate::schedule::Order;
@@ -86,4 +87,34 @@ impl<'a> Placing<'a> {
         }
         Err(in_the_way.map(NoPlace::Near).or(refusal).expect("there is some kind of line"))
     }
+}
+
+/// The kinds of line that a robot may take to its cell, the best first.
+///
+/// One that has stalled, or whose place is only presumed, has to drive far enough to be seen to. After
+/// a stall it goes back the way it came, or else to one side, so that each try is in a new direction.
+pub fn trial_legs(cause: Option<Cause>, has_remnants: bool, margins: &Margins) -> Vec<Wanted> {
+    let long = Wanted { length: 2.0 * margins.still, ..Wanted::ANY };
+    let Some(Cause::Stalled(stall)) = cause else {
+        return vec![if has_remnants { long } else { Wanted::ANY }];
+    };
+    let away = |cosine, kind| Wanted { away_from: (stall.heading, cosine), ..kind };
+    let mut kinds = vec![away(-0.9, long), away(0.3, long), long];
+    if !has_remnants {
+        kinds.insert(2, Wanted { length: 0.0, ..away(0.3, long) });
+        kinds.push(Wanted::ANY);
+    }
+    kinds
+}
+
+/// The straight ways to where a robot is presumed to stand, from wherever else it may be.
+///
+/// If its source is silent because it has died, or its last pose was wild, then its new line starts away
+/// from it, and a follower may drive straight there.
+pub fn approaches(evidence: &Evidence, claim: Option<&Claim>, margins: &Margins) -> Vec<Segment> {
+    let lines = claim.into_iter().flat_map(Claim::lines);
+    let places = lines.flat_map(|line| [line.0, line.1]).chain(evidence.leapt_from());
+    let at = evidence.resting_pose().at;
+    let ways = places.map(|place| Segment(place, at));
+    ways.filter(|way| evidence.is_inferred() && way.length() > margins.still).collect()
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::evidence::{Evidence, Pair};
 use super::life::{Cause, Event, Life, NoPlace};
-use super::placing::{Placing, Wanted};
+use super::placing::{Placing, Wanted, approaches, trial_legs};
 use super::releasing::{self, Hold, Terms, Wait, is_at_release};
 use super::roster::Roster;
 use super::settings::{Margins, Settings};
@@ -19,8 +19,8 @@ use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
 const RETRY_TIME: f64 = 0.5;
 /// A robot whose lead-in the guard has refused for this many seconds looks for another.
 const REFUSED_TIME: f64 = 5.0;
-/// A leap that no pose has corrected for this many seconds is taken to be true.
-const CORRECTION_TIME: f64 = 60.0;
+/// After so many seconds of silence a robot is taken to be where it was last seen, whatever the risk.
+const DOUBT_TIME: f64 = 60.0;
 /// The most robots that one tick tries to place. That takes a few milliseconds.
 const PLACINGS_PER_TICK: usize = 250;
 
@@ -161,7 +161,7 @@ impl Traffic {
                 Life::Stopping { since, .. }
                     if self.margins.has_stopped(since, |it| evidence.stood(it)) =>
                 {
-                    if self.awaits_correction(id, evidence, now) {
+                    if self.is_in_doubt(id, evidence, since, now) {
                         continue;
                     }
                     true
@@ -255,12 +255,13 @@ impl Traffic {
         }
     }
 
-    /// If a robot's last pose is wild, it will drive from where it really is to the start of its new
-    /// line. So where that way is not clear, the next pose is waited for.
-    fn awaits_correction(&self, id: RobotId, evidence: &Evidence, now: f64) -> bool {
-        let is_barred = |leap| self.guard.check(id, leap, 0.0).is_err();
-        evidence.silence(now) < CORRECTION_TIME
-            && evidence.leap(&self.margins).is_some_and(is_barred)
+    /// Whether a robot that has been told to stop `since` some time had better wait for another pose.
+    /// One that was measured once it stood shows that it is nowhere else on its claim.
+    fn is_in_doubt(&self, id: RobotId, evidence: &Evidence, since: f64, now: f64) -> bool {
+        let is_unseen = evidence.measured() < since + self.margins.stopping_time();
+        let ways = approaches(evidence, self.guard.claim(id).filter(|_| is_unseen), &self.margins);
+        now < since.max(evidence.measured()) + DOUBT_TIME
+            && ways.into_iter().any(|way| self.guard.check(id, way, 0.0).is_err())
     }
 
     /// Shrinks the claim of a robot that stands to where it does, and finds it a cell.
@@ -275,10 +276,9 @@ impl Traffic {
         let mut event = Event::Placed;
         if !self.origin(id).as_ref().is_some_and(is_there) {
             let mark = Mark { sequence: claim.end().sequence, at };
+            let approaches = approaches(evidence, Some(claim), &self.margins);
             settle(&mut self.guard, id, mark);
-            if let Some(leap) = evidence.leap(&self.margins) {
-                self.guard.doubt(id, leap);
-            }
+            approaches.into_iter().for_each(|way| self.guard.reserve(id, way));
             self.lift(roster, id);
             let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
             let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
@@ -371,22 +371,4 @@ impl Traffic {
             self.pass(roster, id, Event::Unplaced(NoPlace::Near(other)), now);
         }
     }
-}
-
-/// The kinds of line that a robot may take to its cell, the best first.
-///
-/// One that has stalled, or whose place is only presumed, has to drive far enough to be seen to. After
-/// a stall it goes back the way it came, or else to one side, so that each try is in a new direction.
-fn trial_legs(cause: Option<Cause>, has_remnants: bool, margins: &Margins) -> Vec<Wanted> {
-    let long = Wanted { length: 2.0 * margins.still, ..Wanted::ANY };
-    let Some(Cause::Stalled(stall)) = cause else {
-        return vec![if has_remnants { long } else { Wanted::ANY }];
-    };
-    let away = |cosine, kind| Wanted { away_from: (stall.heading, cosine), ..kind };
-    let mut kinds = vec![away(-0.9, long), away(0.3, long), long];
-    if !has_remnants {
-        kinds.insert(2, Wanted { length: 0.0, ..away(0.3, long) });
-        kinds.push(Wanted::ANY);
-    }
-    kinds
 }

@@ -61,7 +61,7 @@ pub struct Claim {
     start: Point,
     /// Round a robot that is not known to be on its line.
     halo: Option<Area>,
-    /// What it was released earlier, or seemed to leap, and has not been seen to be clear of.
+    /// What it was released earlier and has not been seen to be clear of, and the ways back from there.
     remnants: Vec<Segment>,
 }
 
@@ -96,9 +96,14 @@ impl Claim {
         !self.remnants.is_empty()
     }
 
+    /// Every line that the robot may be on.
+    pub fn lines(&self) -> impl Iterator<Item = Segment> + '_ {
+        self.legs().chain(self.remnants.iter().copied())
+    }
+
     /// All of the claim.
     pub fn areas(&self) -> impl Iterator<Item = Area> + '_ {
-        self.legs().chain(self.remnants.iter().copied()).map(Area::from).chain(self.halo)
+        self.lines().map(Area::from).chain(self.halo)
     }
 
     pub(super) fn bounds(&self) -> (Point, Point) {
@@ -132,6 +137,6 @@ impl Claim {
 
     pub(super) fn restart(&mut self, mark: Mark) {
         let old = std::mem::replace(self, Self::at(mark));
-        old.remnants.iter().copied().chain(old.legs()).for_each(|way| self.keep(way));
+        old.lines().for_each(|way| self.keep(way));
     }
 }

@@ -103,9 +103,11 @@ impl Guard {
         self.change(robot, |claim| claim.restart(mark));
     }
 
-    /// A robot whose place is presumed may also be anywhere on `way`, until [`Self::confirm`].
-    pub fn doubt(&mut self, robot: RobotId, way: Segment) {
-        self.change(robot, |claim| claim.keep(way));
+    /// Keeps `way` for a robot whose place is presumed, if it is clear, until [`Self::confirm`].
+    pub fn reserve(&mut self, robot: RobotId, way: Segment) {
+        if self.check(robot, way, 0.0).is_ok() {
+            self.change(robot, |claim| claim.keep(way));
+        }
     }
 
     /// A robot has been seen to drive its new line, so it is not on an older one.

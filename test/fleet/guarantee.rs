@@ -159,23 +159,40 @@ fn a_robot_that_is_placed_after_a_leap_also_holds_the_place_that_it_leapt_from()
     assert!(scene.place("other").x < at(4, 0).x - 2.0 * RADIUS, "{}", scene.report());
 }
 
+fn start_of_line(scene: &Scene) -> Option<Point> {
+    let drive = scene.world.host.fleet.drive(scene.id("amr"));
+    drive.released.first().filter(|_| !drive.stop).map(|first| first.at)
+}
+
+#[test]
+fn a_silent_robot_that_may_have_driven_round_a_corner_is_not_called_back_through_the_wall() {
+    let mut scene = Scene::new(&["...", "##.", "##."]);
+    report_move(&mut scene, "amr", at(1, 2));
+    scene.send("amr", at(2, 0));
+    scene.run(SETTLING + 1.0);
+    assert!(scene.released("amr").contains(&at(2, 1)));
+    scene.run_until(30.0, |scene| scene.status("amr").state == State::Stalled);
+    for _ in 0..55 {
+        scene.run(1.0);
+        assert_eq!(start_of_line(&scene), None);
+    }
+    scene.run(6.0);
+    assert_eq!(start_of_line(&scene), Some(at(1, 2)));
+}
+
 #[test]
 fn a_leap_through_a_wall_gets_no_line_until_it_is_corrected_or_has_stood_for_a_minute() {
-    let has_line = |scene: &Scene| {
-        let drive = scene.world.host.fleet.drive(scene.id("amr"));
-        drive.released.first().filter(|_| !drive.stop).map(|first| first.at)
-    };
     let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
-    assert_eq!(has_line(&scene), None);
+    assert_eq!(start_of_line(&scene), None);
     report_move(&mut scene, "amr", at(5, 0));
     scene.run(2.0 * SETTLING);
-    assert_eq!(has_line(&scene), Some(at(5, 0)));
+    assert_eq!(start_of_line(&scene), Some(at(5, 0)));
 
     let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
     scene.run(50.0);
-    assert_eq!(has_line(&scene), None);
+    assert_eq!(start_of_line(&scene), None);
     scene.run(4.0);
-    assert_eq!(has_line(&scene), Some(at(5, 2)));
+    assert_eq!(start_of_line(&scene), Some(at(5, 2)));
 }
 
 #[test]
