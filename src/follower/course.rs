@@ -1,8 +1,8 @@
 //! Where a robot is on its released line, and what it may do next.
 //!
-//! A released point keeps its number and its place, so the leg being driven survives a new message.
-//! Where it does not, the planner has started the robot afresh, and its place is found again from its
-//! pose. No task ever leads past the release.
+//! A released point keeps its number and its place, so the leg being driven survives new messages, and
+//! a spell with no line. Where it does not, the planner has started the robot afresh, and its place is
+//! found again from its pose. No task ever leads past the release.
 
 use nalgebra::{Unit, UnitComplex, Vector2};
 
@@ -33,11 +33,11 @@ pub(super) enum Task {
     Face(UnitComplex<f64>),
 }
 
-/// The straight line that is being driven, to the point with the index `to`.
+/// The straight line that is being driven.
 #[derive(Clone, Copy, Debug)]
 struct Leg {
     from: Point,
-    to: usize,
+    to: DrivePoint,
     arrived: bool,
 }
 
@@ -63,12 +63,6 @@ impl Course {
     /// Takes the line of a drive.
     pub fn replace(&mut self, points: &[DrivePoint]) {
         self.is_trajectory = false;
-        self.leg = self.leg.and_then(|leg| {
-            let old = self.points[leg.to];
-            let same =
-                |new: &DrivePoint| new.sequence == old.sequence && (new.at - old.at).norm() < SAME;
-            Some(Leg { to: points.iter().position(same)?, ..leg })
-        });
         points.clone_into(&mut self.points);
     }
 
@@ -78,9 +72,9 @@ impl Course {
         let position = Point::from(estimate.pose.translation.vector);
         let approach =
             if self.has_started && !self.is_trajectory { ON_LEG } else { LONGEST_APPROACH };
-        let mut leg = self.leg.map_or_else(|| locate(&self.points, position, approach), Ok)?;
+        let (mut leg, mut ahead) =
+            self.resume().map_or_else(|| locate(&self.points, position, approach), Ok)?;
         let task = loop {
-            let ahead = &self.points[leg.to..];
             let target = ahead[0];
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
                 let straight = straight_on(direction, ahead);
@@ -93,10 +87,18 @@ impl Course {
             if ahead.len() == 1 {
                 break Task::Face(UnitComplex::new(target.yaw));
             }
-            leg = Leg { from: target.at, to: leg.to + 1, arrived: false };
+            (leg, ahead) = (Leg { from: target.at, to: ahead[1], arrived: false }, &ahead[1..]);
         };
         (self.leg, self.has_started) = (Some(leg), true);
         Ok(task)
+    }
+
+    /// The last leg, and the points from its end on, if that is still on the line.
+    fn resume(&self) -> Option<(Leg, &[DrivePoint])> {
+        let leg = self.leg?;
+        let is_end =
+            |it: &DrivePoint| it.sequence == leg.to.sequence && (it.at - leg.to.at).norm() < SAME;
+        Some((leg, &self.points[self.points.iter().position(is_end)?..]))
     }
 }
 
@@ -133,9 +135,13 @@ fn drive(
     }
 }
 
-/// The leg that a robot at `position` is on. Where the line passes a place twice it is the later one,
-/// because the cells in between may have been handed on.
-fn locate(points: &[DrivePoint], position: Point, approach: f64) -> Result<Leg, Halt> {
+/// The leg that a robot at `position` is on, and the points from its end on. Where the line passes a
+/// place twice it is the later one, because the cells in between may have been handed on.
+fn locate(
+    points: &[DrivePoint],
+    position: Point,
+    approach: f64,
+) -> Result<(Leg, &[DrivePoint]), Halt> {
     let first = points.first().ok_or(Halt::NotReleased)?;
     let is_on =
         |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
@@ -146,5 +152,5 @@ fn locate(points: &[DrivePoint], position: Point, approach: f64) -> Result<Leg, 
         None if gap <= approach => (position, 0),
         None => return Err(Halt::OffTrajectory),
     };
-    Ok(Leg { from, to, arrived: false })
+    Ok((Leg { from, to: points[to], arrived: false }, &points[to..]))
 }

@@ -211,6 +211,24 @@ fn told_to_stop_it_stands_on_its_line_until_it_may_go_on() {
 }
 
 #[test]
+fn stopped_just_short_of_its_end_it_finishes_the_leg_after_a_spell_with_no_line() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
+    robot.run(3.0 * TICK).unwrap();
+    while robot.position().x < 0.88 {
+        robot.run(TICK).unwrap();
+    }
+    (robot.stop, robot.release) = (true, Some((2, 11)));
+    robot.run(2.0).unwrap_err();
+    assert!((0.9..0.96).contains(&robot.position().x), "{}", robot.position());
+    assert_eq!(robot.follower.released().len(), 0);
+
+    robot.stop = false;
+    robot.follower.on_plan(2, numbered(11, &CORNER[1..2]));
+    robot.run(6.0).unwrap();
+    assert!(robot.position().x > 0.97, "{}", robot.position());
+}
+
+#[test]
 fn once_stopped_it_does_not_go_back_to_its_old_release_while_the_new_plan_is_missing() {
     for is_told in [true, false] {
         let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
