@@ -176,6 +176,10 @@ impl Traffic {
             if stands {
                 let event = self.land(roster, id, now);
                 self.pass(roster, id, event, now);
+                if let Event::Unplaced(NoPlace::Near(other)) = event {
+                    // It may be only that one's lead-in that is in the way. It is driven, or given up.
+                    self.want_lead_in(roster, other);
+                }
                 roster[id].next_placing = now + RETRY_TIME;
             } else {
                 self.place(roster, id, &[Wanted::ANY], now).ok();

@@ -123,6 +123,23 @@ fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_unti
     scene.assert_status("other", State::Blocked, "barred by \"mute\"");
 }
 
+#[test]
+fn a_robot_that_turns_up_on_a_lead_in_that_was_never_driven_does_not_jam_with_its_owner() {
+    let mut scene = Scene::new(&HALL);
+    let mut zone = vec![Occupancy::FREE; 60];
+    zone[0] = Occupancy::OCCUPIED;
+    let ((map, bare), origin) = (crate::scene::drawn(&HALL), Origin::default());
+    let mask = Occupancy::new(12, 5, 1.0, origin, zone).unwrap();
+    scene.world.change_floor(bare.updated(&map, Some(&mask)).unwrap().into(), 0.0);
+    scene.add("idle", Point::new(0.6, 0.5));
+    scene.run(SETTLING + 1.0);
+    scene.assert_status("idle", State::Idle, "");
+
+    scene.world.change_floor(bare, 0.0);
+    scene.trip("late", at(1, 0), at(8, 3));
+    scene.await_arrival(&["late"], 60.0);
+}
+
 /// A pose from a source that speaks only when its robot moves.
 fn report_move(scene: &mut Scene, name: &str, at: Point) {
     let fix =
