@@ -13,7 +13,7 @@ use super::clutter::{Clutter, Kind};
 use super::crew::{Crew, scatter};
 use super::host::Timing;
 use super::world::{Body, Member, TICK, World};
-use crate::fleet::DrivePoint;
+use crate::fleet::{Awaited, DrivePoint};
 use crate::floor::{Occupancy, Point, Segment};
 use crate::locate::PoseSource;
 use crate::routing::Searched;
@@ -168,11 +168,7 @@ impl Trouble {
     ) {
         let (now, random) = (world.now(), &mut self.random);
         let other = crew.goal(random.random_range(0..world.members.len()));
-        // The guarantee does not cover this: a new planner takes AMCL's silence for standing.
-        if mishap.silences()
-            && crew.source == PoseSource::PoseWithCovariance
-            && !world.is_planner_settled()
-        {
+        if mishap.silences() && !is_silence_covered(world, crew, index) {
             return;
         }
         let Body::Real(robot) = &mut world.members[index].body else { return };
@@ -279,4 +275,13 @@ impl Trouble {
         world.rejoin(robot, body);
         true
     }
+}
+
+/// Whether the guarantee covers a robot that falls silent now. It does not if the planner has never
+/// known of it, or is new and would take AMCL's silence for standing.
+fn is_silence_covered(world: &World, crew: &Crew, robot: usize) -> bool {
+    let fleet = &world.host.fleet;
+    let is_known = |id| fleet.pose(id).is_some() || fleet.awaits(id) == Awaited::UntilHeard;
+    fleet.find(&world.members[robot].name).is_some_and(is_known)
+        && (crew.source != PoseSource::PoseWithCovariance || world.is_planner_settled())
 }
