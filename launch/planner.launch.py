@@ -63,6 +63,10 @@ def start(context: LaunchContext) -> list[Node]:
             "colcon build --packages-select fleet_mapf --cmake-force-configure"
         )
 
+    def parameters(overrides: dict[str, Any]) -> list[Any]:
+        """Empty overrides would become a file that sets nothing, which the nodes warn of."""
+        return [params_file, overrides] if overrides else [params_file]
+
     common: dict[str, Any] = {
         "namespace": given["namespace"] or None,
         "ros_arguments": ["--log-level", given["log_level"]],
@@ -72,13 +76,13 @@ def start(context: LaunchContext) -> list[Node]:
         Node(
             package="fleet_mapf",
             executable="planner_node",
-            parameters=[params_file, fleet | files],
+            parameters=parameters(fleet | files),
             **common,
         ),
         Node(
             package="fleet_mapf",
             executable="follower_node",
-            parameters=[params_file, fleet],
+            parameters=parameters(fleet),
             condition=IfCondition("false" if has_nav2 else given["follower"]),
             **common,
         ),
@@ -86,7 +90,7 @@ def start(context: LaunchContext) -> list[Node]:
         Node(
             package="fleet_mapf",
             executable="nav2_follower_node",
-            parameters=[params_file, fleet],
+            parameters=parameters(fleet),
             condition=IfCondition(str(has_nav2)),
             respawn=True,
             respawn_delay=0.5,

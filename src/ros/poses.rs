@@ -3,6 +3,8 @@
 //! `fleet/poses` is always heard. The robots in the `robots` parameter are also heard on the source
 //! that `pose_source` names.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result, anyhow, ensure};
 use r2r::fleet_mapf::msg::FleetPoses;
 use r2r::geometry_msgs::msg::{Pose, PoseStamped, PoseWithCovarianceStamped};
@@ -18,7 +20,10 @@ use super::tf::Tree;
 use super::topics::{CROWDED, Inbox, LATEST};
 use crate::fleet::{Fix, MAX_ROBOTS, check_name};
 use crate::follower;
-use crate::locate::{Frames, Locator, PoseSource, Report, Settings};
+use crate::locate::{BadFrame, BadPose, Frames, Locator, PoseSource, Report, Settings};
+
+/// For so long after the start, a frame that tf lacks may only have yet to be discovered.
+const DISCOVERY: Duration = Duration::from_secs(2);
 
 /// One robot's pose in the map's frame, if it is new, or why the one that it sent cannot be used.
 pub struct Sighting {
@@ -33,6 +38,7 @@ pub struct Poses {
     batch: Inbox<FleetPoses>,
     /// One for each listed robot.
     feeds: Vec<Feed>,
+    began: Instant,
 }
 
 enum Feed {
@@ -86,7 +92,7 @@ impl Poses {
             feeds.push(feed.context("parameter pose_topic")?);
         }
         let batch = node.subscribe("fleet/poses", CROWDED)?;
-        Ok(Self { locator: Locator::new(settings), trees, batch, feeds })
+        Ok(Self { locator: Locator::new(settings), trees, batch, feeds, began: Instant::now() })
     }
 
     /// The robots that have topics of their own.
@@ -124,7 +130,14 @@ impl Poses {
                 let report = report(node, (topic, &self.robots()[index]), &header, &child, &pose);
                 report.and_then(|it| Ok(self.locator.read(index, &it, &node.clock)?))
             } else if matches!(feed, Feed::Tf) {
-                self.locator.look_up(index, &node.clock).map_err(Into::into)
+                match self.locator.look_up(index, &node.clock) {
+                    Err(BadPose::NoBase { .. } | BadPose::Frame(BadFrame::Apart(..)))
+                        if self.began.elapsed() < DISCOVERY =>
+                    {
+                        continue;
+                    }
+                    fix => fix.map_err(Into::into),
+                }
             } else {
                 sightings.extend(feed.mismatch().map(|mismatch| {
                     let fix = Err(anyhow!("{mismatch}; set pose_source and pose_topic to match"));

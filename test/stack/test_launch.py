@@ -132,6 +132,15 @@ def test_the_nav2_follower_takes_the_place_of_the_other(client, launch):
     assert ("follower_node", client.namespace) not in client.node.get_node_names_and_namespaces()
 
 
+def test_a_launch_that_overrides_nothing_warns_of_nothing(client, launch, capfd):
+    (client.folder / "own.yaml").write_text("/**: {ros__parameters: {robots: [a]}}")
+    arguments = {"namespace": client.namespace, "params_file": "own.yaml", "follower": "true"}
+    launch("fleet_mapf", "planner.launch.py", **arguments)
+    for node in ("planner_node", "follower_node"):
+        assert parameters(client, node, "robots") == [["a"]]
+    assert "sets nothing" not in "".join(capfd.readouterr())
+
+
 def test_a_missing_parameter_file_stops_the_launch(launch):
     assert launch("fleet_mapf", "planner.launch.py", params_file="absent.yaml").wait(60) == 1
 
