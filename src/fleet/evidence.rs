@@ -66,7 +66,8 @@ impl Evidence {
         let is_near = |fix: Fix| (later.pose.at - fix.pose.at).norm() <= margins.still;
         let is_back = self.leapt_from.is_some_and(is_near);
         self.leapt_from = (driven > usual && !is_back).then_some(earlier);
-        self.strides = [driven, self.strides[0]];
+        // The way to a wild pose and back says nothing of how far apart this source's poses are.
+        self.strides = if is_back { [self.strides[1]; 2] } else { [driven, self.strides[0]] };
         (driven <= margins.drivable(later.time - earlier.time))
             .then(|| self.believe(Pair { earlier, later }, now, margins))
     }

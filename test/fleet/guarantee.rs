@@ -152,10 +152,14 @@ fn silence_does_not_bear_out_a_wild_pose_of_a_source_that_speaks_only_when_it_mo
     let mut scene = Scene::new(&HALL);
     report_move(&mut scene, "amr", at(0, 2));
     scene.send("amr", at(11, 2));
-    scene.run(SETTLING + 3.0);
-    report_move(&mut scene, "amr", at(2, 2));
-    scene.run(4.0);
-    assert_eq!(scene.released("amr")[0], at(0, 2));
+    scene.run(SETTLING + 1.0);
+    for _ in 0..2 {
+        report_move(&mut scene, "amr", at(2, 2));
+        scene.run(3.0);
+        assert_eq!(scene.released("amr")[0], at(0, 2));
+        report_move(&mut scene, "amr", at(0, 2));
+        scene.run(3.0);
+    }
 }
 
 /// A robot is seen at `from`, and while it is watched, once at `to`.
