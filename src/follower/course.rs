@@ -19,6 +19,8 @@ const UNSEEN: f64 = 0.04;
 const SHORTEST_LEG: f64 = 0.03;
 /// A robot within this many metres of a leg is on it.
 const ON_LEG: f64 = 0.1;
+/// One that was on its way to a point is at it within this many metres.
+const ON_POINT: f64 = 0.05;
 /// A robot drives at most this many metres to the first line that it ever gets, or to a trajectory,
 /// which may start a little ahead. It has to be on the line of any later drive: the planner starts
 /// those from its pose, so it is mistaken if they start elsewhere.
@@ -70,10 +72,7 @@ impl Course {
     /// `braking` metres a second squared, and has reached a point when it is `arrived` metres before it.
     pub fn task(&mut self, estimate: &Estimate, braking: f64, arrived: f64) -> Result<Task, Halt> {
         let position = Point::from(estimate.pose.translation.vector);
-        let approach =
-            if self.has_started && !self.is_trajectory { ON_LEG } else { LONGEST_APPROACH };
-        let (mut leg, mut ahead) =
-            self.resume().map_or_else(|| locate(&self.points, position, approach), Ok)?;
+        let (mut leg, mut ahead) = self.resume().map_or_else(|| self.locate(estimate), Ok)?;
         let task = loop {
             let target = ahead[0];
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
@@ -91,6 +90,28 @@ impl Course {
         };
         (self.leg, self.has_started) = (Some(leg), true);
         Ok(task)
+    }
+
+    /// The leg that the robot is on, and the points from its end on. Where the line passes a place twice
+    /// it is the later one, because the cells in between may have been handed on.
+    fn locate(&self, estimate: &Estimate) -> Result<(Leg, &[DrivePoint]), Halt> {
+        let (points, position) = (&self.points, Point::from(estimate.pose.translation.vector));
+        let first = points.first().ok_or(Halt::NotReleased)?;
+        let is_on =
+            |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
+        let way = estimate.pose.inverse_transform_point(&first.at).coords;
+        // A trajectory drops a leg a little before the robot has got to its end.
+        let was_on_its_way = self.is_trajectory && (self.has_started || way.x > 2.0 * way.y.abs());
+        let near = if was_on_its_way { ON_POINT } else { ON_LEG };
+        let approach =
+            if self.has_started && !self.is_trajectory { ON_LEG } else { LONGEST_APPROACH };
+        let (from, to) = match points.windows(2).rposition(is_on) {
+            Some(index) => (points[index].at, index + 1),
+            None if way.norm() <= near => (first.at, 0),
+            None if way.norm() <= approach => (position, 0),
+            None => return Err(Halt::OffTrajectory),
+        };
+        Ok((Leg { from, to: points[to], arrived: false }, &points[to..]))
     }
 
     /// The last leg, and the points from its end on, if that is still on the line.
@@ -133,24 +154,4 @@ fn drive(
         distance,
         max_speed,
     }
-}
-
-/// The leg that a robot at `position` is on, and the points from its end on. Where the line passes a
-/// place twice it is the later one, because the cells in between may have been handed on.
-fn locate(
-    points: &[DrivePoint],
-    position: Point,
-    approach: f64,
-) -> Result<(Leg, &[DrivePoint]), Halt> {
-    let first = points.first().ok_or(Halt::NotReleased)?;
-    let is_on =
-        |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
-    let gap = (first.at - position).norm();
-    let (from, to) = match points.windows(2).rposition(is_on) {
-        Some(index) => (points[index].at, index + 1),
-        None if gap <= ON_LEG => (first.at, 0),
-        None if gap <= approach => (position, 0),
-        None => return Err(Halt::OffTrajectory),
-    };
-    Ok((Leg { from, to: points[to], arrived: false }, &points[to..]))
 }

@@ -282,6 +282,9 @@ fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
     let mut near = Robot::at(0.3, 0.3, 0.0).released_to(10);
     near.run(8.0).unwrap();
     near.assert_stands_at(0.0, 0.0);
+    let mut nearly_there = Robot::at(-0.095, 0.0, 0.0).released_to(10);
+    nearly_there.run(8.0).unwrap();
+    assert!(nearly_there.position().x > -0.03, "{}", nearly_there.position());
     let mut far = Robot::at(0.0, 5.0, 0.0).released_to(15);
     assert_eq!(far.run(1.0), Err(Halt::OffTrajectory));
 }
