@@ -15,7 +15,7 @@ use crate::mapf::{Cell, Grid, Position};
 pub const MAX_CELLS: usize = 2048 * 2048;
 
 /// Aisles that are fewer radians off the image's rows count as square to it, unless that costs floor.
-const NEARLY_SQUARE: f64 = 0.01;
+const NEARLY_SQUARE: f64 = 0.016;
 /// One lattice clearly beats another if it serves this many times the floor.
 const CLEARLY: f64 = 1.05;
 /// With lanes for less than this share of the free floor, the user is told.

@@ -78,6 +78,17 @@ fn a_turned_lattice_stays_put_across_changes_and_restarts() {
 }
 
 #[test]
+fn a_hall_that_is_under_a_degree_askew_keeps_the_square_lattice() {
+    for (degrees, is_square) in [(0.8_f64, true), (-0.8, true), (1.5, false)] {
+        let hall = walled([20.0, 14.0], |x, y| {
+            let at = UnitComplex::new(-degrees.to_radians()) * Point::new(x - 10.0, y - 7.0);
+            at.x.abs() > 9.0 || at.y.abs() > 6.0
+        });
+        assert_eq!(floor(&hall, radius(0.25)).angle() == 0.0, is_square, "{degrees}°");
+    }
+}
+
+#[test]
 fn a_round_hall_has_no_angle() {
     let hall = walled([20.0, 20.0], |x, y| (x - 10.0).hypot(y - 10.0) > 9.0);
     assert!(floor(&hall, radius(0.25)).angle() == 0.0);
