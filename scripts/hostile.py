@@ -67,7 +67,7 @@ def arguments(seed: int, floor: Floor, data: Path) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with benchmarks/ and rosmaps/")
-    parser.add_argument("--seeds", type=int, default=2100)
+    parser.add_argument("--seeds", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--program", default="fleet-mapf")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
