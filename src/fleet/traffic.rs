@@ -282,7 +282,9 @@ impl Traffic {
             let mark = Mark { sequence: claim.end().sequence, at };
             let approaches = approaches(evidence, Some(claim), &self.margins);
             settle(&mut self.guard, id, mark);
-            approaches.into_iter().for_each(|way| self.guard.reserve(id, way));
+            for way in approaches {
+                self.guard.reserve(id, way);
+            }
             self.lift(roster, id);
             let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
             let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
