@@ -51,7 +51,9 @@ def test_bad_messages_change_nothing(client):
     diagnostics = client.diagnostics()
     grids = client.listen(OccupancyGrid, "fleet/grid", LATCHED)
     plans = client.listen(FleetPlan, "fleet/plan", LATCHED)
-    planner = client.start(Floor.room(), lattice_anchor="[2.0, 2.0]")
+    # Making the largest messages can keep the client from sending poses for seconds.
+    patient = {"pose_timeout": 60.0, "stall_timeout": 60.0}
+    planner = client.start(Floor.room(), lattice_anchor="[2.0, 2.0]", **patient)
     client.stand({"amr": (2.0, 2.0), "witness": (2.0, 7.0)})
     client.send_goals({"amr": (2.0, 4.0)}, id="good")
     client.until(lambda: plans and len(plans[-1].trajectories[0].waypoints) > 1)
