@@ -56,8 +56,13 @@ def test_bad_messages_change_nothing(client):
     planner = client.start(Floor.room(), lattice_anchor="[2.0, 2.0]", **patient)
     client.stand({"amr": (2.0, 2.0), "witness": (2.0, 7.0)})
     client.send_goals({"amr": (2.0, 4.0)}, id="good")
-    client.until(lambda: plans and len(plans[-1].trajectories[0].waypoints) > 1)
-    route = [(w.sequence, w.x, w.y) for w in plans[-1].trajectories[0].waypoints]
+
+    def planned():
+        own = [it for plan in plans[-1:] for it in plan.trajectories if it.robot == "amr"]
+        return [(w.sequence, w.x, w.y) for it in own for w in it.waypoints]
+
+    client.until(lambda: len(planned()) > 1)
+    route = planned()
 
     for message in bad_entries(poses_message, "poses", client.now()):
         client.send("fleet/poses", message)
@@ -71,7 +76,7 @@ def test_bad_messages_change_nothing(client):
 
     assert list(client.robots) == ["amr", "witness"]
     assert (client.robot("amr").goal_id, client.robot("amr").goal.position.y) == ("good", 4.0)
-    assert [(w.sequence, w.x, w.y) for w in plans[-1].trajectories[0].waypoints] == route
+    assert planned() == route
     assert len(grids) == 1
     for topic in ["fleet/poses", "fleet/goals", "map"]:
         assert 1 <= len(client.until_logged("WARN", f" {topic}: ")) <= 4
