@@ -38,5 +38,8 @@
     stall_timeout: 10.0     # s without progress until the others go round a robot
     settle_time: 1.0        # s for which a new or stray robot must be seen standing still
     planner_timeout: 2.0    # s of silence after which a follower stops, and the planner counts on it
+    round_corners: true     # robots may take corners on arcs; false suits a fleet of Nav2 robots
+    follow_closely: true    # a release may end between cells, a safe distance behind the robot ahead
+    improve_share: 0.05     # the most of each thread's time that goes into improving routes; 0 is off
     release_lead: 1.0       # s of driving that are released beyond the braking distance
     state_file: ""          # where goals are kept across restarts

@@ -2,7 +2,7 @@
 
 string robot
 
-# In the frame of the enclosing header. The robot stops at the nearest cell centre. z is ignored.
+# In the frame of the enclosing header. The robot stops there, or as near as it fits. z is ignored.
 geometry_msgs/Pose pose
 
 # Whether the robot turns to the pose's yaw once it is there.

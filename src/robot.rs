@@ -47,9 +47,35 @@ impl Limits {
         angle_between(from, to).abs() / self.max_turn_rate
     }
 
+    /// The fastest that an arc of this radius can be driven, within the turn rate and with no more
+    /// sideways acceleration than `max_acceleration`.
+    pub fn cornering_speed(&self, radius: f64) -> f64 {
+        self.max_speed.min(self.max_turn_rate * radius).min((self.max_acceleration * radius).sqrt())
+    }
+
     /// The metres that it takes to stop from full speed.
     pub fn braking_distance(&self) -> f64 {
         self.max_speed.powi(2) / (2.0 * self.max_acceleration)
+    }
+}
+
+/// What robots are let do to keep rolling. Neither asks anything of a robot that does not use it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flow {
+    /// A corner may be taken on an arc.
+    pub round_corners: bool,
+    /// A release may end between two cells, a safe distance behind the robot ahead.
+    pub follow_closely: bool,
+}
+
+impl Flow {
+    /// Robots stop and turn at each corner, and are released cell by cell.
+    pub const STEPWISE: Self = Self { round_corners: false, follow_closely: false };
+}
+
+impl Default for Flow {
+    fn default() -> Self {
+        Self { round_corners: true, follow_closely: true }
     }
 }
 

@@ -243,11 +243,11 @@ impl Coordinator {
         let Self { settings, roster, desk, traffic: Some(traffic), .. } = self else {
             return Jobs::default();
         };
-        traffic.find_faults(roster, settings, self.is_paused, now);
+        traffic.watch(roster, settings, self.is_paused, now);
         let is_placing = traffic.place_robots(roster, now);
         let fence = desk.fence(&traffic.order);
         if !self.is_paused && self.awaited.is_none() {
-            traffic.release(roster, fence, now);
+            traffic.release(roster, settings.flow, fence, now);
         }
         let search = (!is_placing).then(|| desk.start_search(roster, traffic, settings, now));
         Jobs { search: search.flatten(), solve: desk.start_solve(), is_placing }
@@ -340,7 +340,7 @@ impl Coordinator {
     /// Whether a robot's route ends at its goal.
     pub fn is_routed(&self, robot: RobotId) -> bool {
         let route = self.traffic.as_ref().and_then(|traffic| traffic.order.route(robot));
-        route.is_some_and(|route| self.roster[robot].aim() == Some(route.end()))
+        route.is_some_and(|route| self.roster[robot].aim() == Some(route.destination()))
     }
 
     /// How far a robot may drive.
@@ -349,6 +349,7 @@ impl Coordinator {
             (&self.roster[id], self.traffic.as_ref().and_then(|it| it.guard.claim(id)));
         Release {
             sequence: claim.map_or(robot.numbered, |claim| claim.end().sequence),
+            part: claim.map_or(0, |claim| claim.end().part),
             stop: self.is_paused || !robot.life.may_drive(),
             revised: robot.revised,
             restarted: robot.restarted,
@@ -368,15 +369,22 @@ impl Coordinator {
         let order = &self.traffic.as_ref()?.order;
         let robots = self.roster.iter().map(|(id, robot)| {
             let (name, released) = (Arc::clone(&robot.name), self.release(id).sequence);
-            let final_yaw =
-                order.route(id).map_or(0.0, |route| drive::final_yaw(order, robot, route));
-            (Trajectory { robot: id, name, released, waypoints: Vec::new() }, final_yaw)
+            let finish = order.route(id).map(|route| drive::finish(order, robot, route));
+            (
+                Trajectory { robot: id, name, released, waypoints: Vec::new() },
+                finish.unwrap_or_default(),
+            )
         });
         Some(Forecast {
             plan_id: self.plan_id(),
             order: order.clone(),
             limits: self.settings.limits,
             now: self.now,
+            following: order
+                .routes()
+                .map(|(id, _)| id)
+                .filter(|&id| self.release(id).part > 0)
+                .collect(),
             robots: robots.collect(),
         })
     }
@@ -428,7 +436,8 @@ impl Coordinator {
         let yaw = goal.as_ref().and_then(|goal| goal.yaw);
         let old =
             std::mem::replace(&mut robot.errand, goal.map(|goal| Errand::new(goal, self.goals)));
-        self.traffic.iter().for_each(|traffic| traffic.locate_goal(&mut self.roster, id));
+        let stop = old.as_ref().and_then(Errand::stop);
+        self.traffic.iter_mut().for_each(|traffic| traffic.locate_goal(&mut self.roster, id, stop));
         if self.is_routed(id) && yaw != old.as_ref().and_then(|old| old.goal.yaw) {
             self.roster.revise(id);
         }

@@ -3,24 +3,27 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::goals::Errand;
+use super::goals::{Errand, Stop};
 use super::life::{Life, NoPlace};
+use super::releasing::Hold;
 use super::roster::{Robot, Roster};
 use super::settings::Settings;
 use super::traffic::Traffic;
 use crate::floor::Point;
-use crate::guard::Claim;
+use crate::guard::{Claim, Refusal};
 use crate::robot::RobotId;
 use crate::routing::{
     Blame, Brief, Hindrance, Member, Obstacle, Proposal, Report, Router, Search, Searched, Solve,
     Solved, Solving, Update,
 };
-use crate::schedule::{Cut, Order, Route};
+use crate::schedule::{Cut, Order, Progress};
 
 /// The most seconds between two searches, when nothing asks for one.
 const PERIOD: f64 = 0.25;
 /// A robot that has been stranded for this many seconds has those that crowd it sent away.
 const CROWDED_TIME: f64 = 3.0;
+/// The same for one that waits to get onto its berth.
+const BERTH_TIME: f64 = 0.5;
 
 pub struct Desk {
     /// `None` while a search is out.
@@ -124,7 +127,9 @@ impl Desk {
         let brief = Brief {
             now,
             limits: settings.limits,
+            flow: settings.flow,
             release_lead: settings.release_lead,
+            improve_share: settings.improve_share,
             options: settings.options.clone(),
             update: if is_current {
                 Update::Taken(self.taken)
@@ -146,10 +151,10 @@ impl Desk {
         roster: &mut Roster,
         traffic: &mut Traffic,
     ) {
-        let Proposal { patches, solve, is_mended, lead_ins, hindrances, has_more } =
+        let Proposal { patches, solve, cancels, lead_ins, hindrances, has_more } =
             searched.proposal;
         (self.router, self.taken) = (Some(searched.router), 0);
-        if is_mended || matches!(self.solve, Stage::Adopting(_)) {
+        if cancels || matches!(self.solve, Stage::Adopting(_)) {
             self.cancel_solve();
         }
         if self.edition != Some(traffic.order.edition()) {
@@ -159,7 +164,7 @@ impl Desk {
         for (patch, report) in patches {
             let Some(changed) = traffic.order.apply(&patch) else { break };
             for id in changed {
-                let last = traffic.order.route(id).map_or(0, Route::last);
+                let last = traffic.order.route(id).map_or(0, |it| it.progress.number(it.last()));
                 roster[id].numbered = roster[id].numbered.max(last);
                 roster.revise(id);
             }
@@ -196,11 +201,29 @@ impl Desk {
 
 fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
     roster.get(id).map_or_else(Member::default, |robot| Member {
-        progress: traffic.order.route(id).map(|route| route.progress),
+        progress: traffic
+            .order
+            .route(id)
+            .map(|route| expected(route.progress, robot, traffic, now)),
         aim: robot.errand.as_ref().and_then(Errand::aim),
+        berth: traffic.order.route(id).and_then(|route| {
+            let standing =
+                route.progress.lead_in.filter(|_| route.progress.is_berthed()).map(|it| it.from);
+            standing.or(robot.stop().filter(|it| it.cell == route.frontier()).and_then(Stop::berth))
+        }),
         is_stuck: robot.life.is_obstacle(now, traffic.margins.patience()),
         waited: robot.wait.seconds(now),
     })
+}
+
+/// A robot that is overdue is expected to stand for as long again, so that others can go first.
+fn expected(mut progress: Progress, robot: &Robot, traffic: &Traffic, now: f64) -> Progress {
+    let overdue = robot.headway.overdue(now, &traffic.margins);
+    if overdue > 0.0 {
+        progress.stance.not_before =
+            progress.stance.not_before.max(now + overdue + traffic.margins.setting_off);
+    }
+    progress
 }
 
 fn obstacles(roster: &Roster, traffic: &mut Traffic, now: f64) -> Vec<Obstacle> {
@@ -218,6 +241,14 @@ fn crowders(roster: &Roster, traffic: &Traffic, now: f64) -> Vec<(RobotId, Point
     let crowder = |(id, robot): (RobotId, &Robot)| match robot.life {
         Life::Stranded { why: NoPlace::Near(other), since, .. } if now - since >= CROWDED_TIME => {
             Some((other, traffic.guard.claim(id)?.start()))
+        }
+        Life::Routed if robot.wait.seconds(now) >= BERTH_TIME => {
+            let Hold::Guard(Refusal::Robot(other)) = robot.wait.hold else { return None };
+            let (own, its) = (traffic.order.route(id)?, traffic.order.route(other)?);
+            let is_loitering = its.is_over() && roster[other].aim() != Some(its.end());
+            let stop =
+                robot.stop().filter(|it| it.cell == own.end() && own.is_over() && is_loitering)?;
+            Some((other, stop.berth()?))
         }
         _ => None,
     };

@@ -5,7 +5,7 @@ use super::traffic::Traffic;
 use crate::floor::Point;
 use crate::guard::Mark;
 use crate::robot::{RobotId, yaw_toward};
-use crate::schedule::{Order, Route, Waypoint};
+use crate::schedule::{Finish, Order, Route, Waypoint};
 
 /// The most points in a horizon.
 const HORIZON: usize = 48;
@@ -39,11 +39,13 @@ pub struct DrivePoint {
     pub yaw: f64,
     /// In metres a second, on the way here.
     pub max_speed: f64,
+    /// In metres: the widest arc on which the robot may round this corner.
+    pub corner_radius: f64,
 }
 
 impl From<&Waypoint> for DrivePoint {
     fn from(&Waypoint { sequence, at, yaw, .. }: &Waypoint) -> Self {
-        Self { sequence, at, yaw, max_speed: f64::INFINITY }
+        Self { sequence, at, yaw, max_speed: f64::INFINITY, corner_radius: 0.0 }
     }
 }
 
@@ -52,6 +54,8 @@ impl From<&Waypoint> for DrivePoint {
 pub struct Release {
     /// The last waypoint that it may drive to. It never goes down.
     pub sequence: u64,
+    /// How much of the way to the next waypoint it may drive too. See [`Mark::part`].
+    pub part: u8,
     /// It has to brake and stand, even short of that waypoint.
     pub stop: bool,
     /// The plan in which its waypoints last changed.
@@ -68,31 +72,44 @@ pub(super) fn drive(
 ) -> Option<Drive> {
     let (claim, route) = (traffic.guard.claim(id)?, traffic.order.route(id)?);
     let (floor, released) = (traffic.order.floor(), claim.end().sequence);
+    let finish = finish(&traffic.order, robot, route);
+    let is_settled =
+        route.progress.is_spare() || route.beyond().is_none() && route.progress.lead_in.is_none();
     let corners =
-        route.corners_after(released, floor.grid()).filter(|_| !route.progress.is_spare());
-    let planned = corners.map(|(sequence, cell)| Mark { sequence, at: floor.centre(cell) });
-    let mut marks = claim.marks().iter().copied().chain(planned).peekable();
+        route.corners(floor.grid()).filter(|&(number, _)| !is_settled && number > released);
+    let last = route.progress.number(route.last());
+    let planned = corners.map(|(number, cell)| {
+        Mark::new(number, finish.berth.filter(|_| number == last).unwrap_or(floor.centre(cell)))
+    });
+    let mut marks = claim.course().chain(planned).peekable();
+    // Until it has to make room, it stands as its goal asks.
+    let is_staying = route.stays_until().is_some() && robot.aim() == Some(route.frontier());
+    let staying_yaw = robot.errand.as_ref().and_then(|it| it.goal.yaw).filter(|_| is_staying);
 
     let mut drive = Drive::default();
-    while let Some(Mark { sequence, at }) = marks.next().filter(|_| drive.horizon.len() < HORIZON) {
-        let next = marks.peek().map(|next| yaw_toward(at, next.at));
-        let yaw = next.unwrap_or_else(|| final_yaw(&traffic.order, robot, route));
+    while let Some(mark) = marks.next().filter(|_| drive.horizon.len() < HORIZON) {
+        let Mark { sequence, at, corner_radius, .. } = mark;
+        let next = marks.peek().filter(|next| next.at != at).map(|next| yaw_toward(at, next.at));
+        let yaw = staying_yaw.filter(|_| mark == claim.end()).or(next).unwrap_or(finish.yaw);
         let points = if sequence <= released { &mut drive.released } else { &mut drive.horizon };
-        points.push(DrivePoint { sequence, at, yaw, max_speed });
+        points.push(DrivePoint { sequence: mark.number(), at, yaw, max_speed, corner_radius });
     }
     Some(drive)
 }
 
-/// The heading in which a robot rests at the end of its route.
-pub(super) fn final_yaw(order: &Order, robot: &Robot, route: &Route) -> f64 {
+/// Where and with which heading a robot rests at the end of its route.
+pub(super) fn finish(order: &Order, robot: &Robot, route: &Route) -> Finish {
     let at_goal = robot.errand.as_ref().filter(|it| it.cell() == Some(route.end()));
+    let berth = at_goal.and_then(|it| it.stop()?.berth());
     let arriving = || {
         let centre = |cell| order.floor().centre(cell);
+        let is_leading_in = !route.progress.is_spare() && route.progress.lead_out.is_none();
         let from = match route.beyond() {
             Some(_) => route.before_end().map(centre),
-            None => route.progress.lead_in.filter(|_| !route.progress.is_spare()).map(|it| it.from),
+            None => route.progress.lead_in.filter(|_| is_leading_in).map(|it| it.from),
         };
-        from.map(|from| yaw_toward(from, centre(route.end())))
+        from.map(|from| yaw_toward(from, berth.unwrap_or(centre(route.end()))))
     };
-    at_goal.and_then(|it| it.goal.yaw).or_else(arriving).unwrap_or(robot.facing)
+    let yaw = at_goal.and_then(|it| it.goal.yaw).or_else(arriving).unwrap_or(robot.facing);
+    Finish { berth, yaw }
 }

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::robot::{Limits, RobotId};
+use crate::robot::{Flow, Limits, RobotId};
 use crate::schedule::{
-    Flaw, Order, Timetable, Waypoint, check, cut_barred_routes, retime, waypoints,
+    Finish, Flaw, Order, Route, Run, Timetable, Waypoint, check, cut_barred_routes, retime,
+    trajectories, vacate_berths,
 };
 
 /// All that a [`Plan`] is made from.
@@ -13,8 +14,10 @@ pub struct Forecast {
     pub(super) order: Order,
     pub(super) limits: Limits,
     pub(super) now: f64,
-    /// With no waypoints yet, and each with the heading in which it ends.
-    pub(super) robots: Vec<(Trajectory, f64)>,
+    /// The robots whose releases end between two cells.
+    pub(super) following: Vec<RobotId>,
+    /// With no waypoints yet, and each with how it ends.
+    pub(super) robots: Vec<(Trajectory, Finish)>,
 }
 
 /// Every robot's trajectory at one moment. Robots that keep these times do not touch.
@@ -40,11 +43,24 @@ pub struct Trajectory {
 }
 
 impl Forecast {
-    /// Predicts the times. A route that is about to be mended ends where it is barred.
-    pub fn plan(self) -> Plan {
-        let timetable = self.timetable();
-        let timed = |(trajectory, final_yaw): (Trajectory, f64)| Trajectory {
-            waypoints: waypoints(&timetable, trajectory.robot, final_yaw, self.now),
+    /// Predicts the times of robots that drive straight from waypoint to waypoint, and enter no cell
+    /// before the last robot has left it. A route that is about to be mended ends where it is barred.
+    pub fn plan(mut self) -> Plan {
+        for &robot in &self.following {
+            self.order.round_down(robot);
+        }
+        vacate_berths(&mut self.order);
+        let mut timetable = self.timetable();
+        let mut finishes =
+            vec![Finish::default(); self.robots.last().map_or(0, |it| it.0.robot + 1)];
+        for &(Trajectory { robot, .. }, finish) in &self.robots {
+            let is_whole =
+                self.order.route(robot).map(Route::end) == timetable.route(robot).map(Run::end);
+            finishes[robot] = Finish { berth: finish.berth.filter(|_| is_whole), ..finish };
+        }
+        let mut all = trajectories(&mut timetable, &finishes, self.now);
+        let timed = |(trajectory, _): (Trajectory, Finish)| Trajectory {
+            waypoints: std::mem::take(&mut all[trajectory.robot]),
             ..trajectory
         };
         Plan { plan_id: self.plan_id, trajectories: self.robots.into_iter().map(timed).collect() }
@@ -55,13 +71,14 @@ impl Forecast {
     /// # Errors
     /// With the first flaw.
     pub fn check(&self) -> Result<(), Flaw> {
-        check(&self.timetable())
+        let mut timetable = self.timetable();
+        retime(&mut timetable, self.now);
+        check(&timetable)
     }
 
     fn timetable(&self) -> Timetable {
-        let mut timetable = Timetable::new(&self.order, self.limits);
+        let mut timetable = Timetable::new(&self.order, self.limits, Flow::STEPWISE);
         cut_barred_routes(&mut timetable);
-        retime(&mut timetable, self.now);
         timetable
     }
 }

@@ -33,7 +33,7 @@ pub enum Cadence {
 /// Where a robot should go.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Goal {
-    /// In the map's frame. The robot stops at the nearest cell centre.
+    /// In the map's frame. The robot stops there, or as near as it fits.
     pub at: Point,
     /// The heading to turn to there, if any.
     pub yaw: Option<f64>,

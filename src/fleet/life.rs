@@ -43,6 +43,8 @@ pub enum Cause {
     Map,
     /// A robot that is not on the grid is on its line.
     Intruder,
+    /// It is part of the way into a cell that the robot before it does not leave.
+    Barred,
     Stalled(Stall),
 }
 

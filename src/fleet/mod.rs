@@ -6,6 +6,7 @@
 //!
 //! A tick never searches: its time grows with the number of robots, and with little else.
 
+mod berthing;
 mod coordinator;
 mod desk;
 mod drive;
@@ -31,5 +32,6 @@ pub use feeds::{DriveFeed, PlanFeed, Releases};
 pub use forecast::{Forecast, Plan, Trajectory};
 pub use input::{BadInput, Cadence, Fix, Goal, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
 pub use life::Awaited;
+pub(crate) use releasing::round_corner;
 pub use settings::{BadSetting, LATENESS, Settings, deaf_time};
 pub use status::{State, Status};

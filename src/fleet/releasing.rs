@@ -1,10 +1,19 @@
 //! Releases: as far ahead as a robot needs to keep its speed, if the order and then the guard allow.
 
+use smallvec::SmallVec;
+
+use super::berthing::{Berthing, Step};
+use super::roster::Robot;
 use super::settings::Margins;
-use crate::floor::Segment;
-use crate::guard::{Guard, Mark, Refusal};
-use crate::robot::RobotId;
+use crate::floor::{Floor, Segment};
+use crate::guard::{Claim, Guard, Mark, Refusal};
+use crate::robot::{Flow, RobotId};
 use crate::schedule::{Cut, Order, Route, Stage};
+
+/// The radii that are tried for a corner, in cells.
+const ARCS: [f64; 6] = [1.0, 0.85, 0.7, 0.5, 0.35, 0.2];
+/// A robot does not set off for fewer parts of a move than this.
+const FIRST_PART: u8 = Mark::PARTS / 8;
 
 /// Why a robot's release does not grow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,68 +55,164 @@ impl Wait {
 
 /// What a robot's release depends on, beside the order and the guard.
 pub struct Terms<'a> {
+    pub flow: Flow,
     /// The cut of a solve that is running.
     pub fence: Option<&'a Cut>,
+    pub robot: &'a Robot,
     /// Whether it has stood at the end of its release for long enough to count as having been there.
     pub has_stayed: bool,
     pub now: f64,
 }
 
-/// Lengthens a robot's release, and says why not further.
+impl Terms<'_> {
+    /// Whether a solve will decide what comes after a robot's release.
+    pub fn is_fenced(&self, robot: RobotId, route: &Route) -> bool {
+        self.fence.is_some_and(|cut| route.progress.held_to() >= cut.of(robot))
+    }
+
+    /// Whether a robot has no more reason to stay at the end of its release.
+    pub fn may_leave(&self, route: &Route) -> bool {
+        let is_there = route.progress.is_at_frontier();
+        route.stays_until().is_none_or(|until| {
+            is_there && self.has_stayed && (self.now >= until || self.robot.is_in_the_way)
+        })
+    }
+}
+
+/// Lengthens a robot's release. Says why not further, and whether its waypoints differ from the last plan's.
 pub fn extend(
     robot: RobotId,
     (guard, order): (&mut Guard, &mut Order),
     margins: &Margins,
     terms: &Terms<'_>,
-) -> Hold {
-    let mut ahead: f64 = guard.claim(robot).map_or(0.0, |it| it.legs().map(Segment::length).sum());
-    while ahead < margins.lookahead {
-        let mark = match next_mark(robot, order, terms) {
-            Ok(mark) => mark,
-            Err(hold) => return hold,
+) -> (Hold, bool) {
+    let mut is_revised = false;
+    while let Some(claim) = guard.claim(robot)
+        && claim.legs().map(Segment::length).sum::<f64>() < margins.lookahead
+    {
+        let (end, mut berthing) = (claim.end(), Berthing { robot, guard, order, margins, terms });
+        let step = if end.part == 0 { berthing.step(end) } else { Step::Usual };
+        let hold = match step {
+            Step::Revised => None,
+            Step::Held(hold) => Some(hold),
+            Step::Usual => advance(robot, end, (guard, order), margins, terms).err(),
         };
-        // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
-        let is_on_grid = order.route(robot).is_some_and(|it| it.progress.lead_in.is_none());
-        let wished = if is_on_grid { order.floor().spacing() } else { margins.least_gap() };
-        if let Err(refusal) = guard.extend(robot, mark, wished) {
-            return Hold::Guard(refusal);
+        // A plan may have shown the way to a berth where the robot has now been sent to a centre.
+        let centre = terms.robot.stop().filter(|it| it.berth().is_some()).map(|it| it.line.0);
+        let new = guard.claim(robot).map(Claim::end).filter(|new| *new != end);
+        is_revised |=
+            matches!(step, Step::Revised) || new.is_some_and(|new| Some(new.at) == centre);
+        if let Some(hold) = hold {
+            return (hold, is_revised);
         }
-        if !order.promote(robot, Stage::Wanted, Stage::Released) {
+    }
+    (Hold::Nothing, is_revised)
+}
+
+/// Releases the next waypoint, or as much of the way there as the robot ahead leaves clear.
+fn advance(
+    robot: RobotId,
+    end: Mark,
+    (guard, order): (&mut Guard, &mut Order),
+    margins: &Margins,
+    terms: &Terms<'_>,
+) -> Result<(), Hold> {
+    let route = order.route(robot).ok_or(Hold::Nothing)?;
+    let (mark, lead_in) = (next_mark(robot, end, (order, route), terms)?, route.progress.lead_in);
+    // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
+    let wished = match lead_in {
+        Some(lead_in) if lead_in.is_from_goal => 0.0,
+        Some(_) => margins.least_gap(),
+        None => order.floor().spacing(),
+    };
+    // Nobody gets to the very centre of a cell before the robot ahead has given it up.
+    let cell = route
+        .beyond()
+        .filter(|_| end.part == 0 && lead_in.is_none())
+        .map_or(route.frontier(), |it| it.1);
+    let ahead = order.holder(cell).filter(|&other| other != robot);
+    let refusal = ahead.map(Refusal::Robot).or_else(|| guard.extend(robot, mark, wished).err());
+    let leader = match refusal {
+        _ if ahead.is_some() => ahead,
+        Some(Refusal::Robot(other)) if lead_in.is_none() && is_passing(other, guard, order) => {
+            Some(other)
+        }
+        _ => None,
+    };
+    let follows = terms.flow.follow_closely && (leader.is_some() || end.part > 0);
+    if refusal.is_none() || follows && close_up(robot, [end, mark], guard, wished + margins.exact) {
+        if end.part == 0 && !order.promote(robot, Stage::Wanted, Stage::Released) {
             order.hold_next(robot);
         }
-        ahead += margins.cell;
+        if terms.flow.round_corners {
+            let turns_again =
+                order.route(robot).is_some_and(|it| it.turns_at_frontier(order.floor().grid()));
+            round_corner(robot, guard, order.floor(), turns_again);
+        }
     }
-    Hold::Nothing
+    refusal.map_or(Ok(()), |refusal| Err(leader.map_or(Hold::Guard(refusal), Hold::Order)))
 }
 
-/// Whether a robot has reached the last waypoint that it was released.
-pub fn is_at_release(route: &Route) -> bool {
-    match route.progress.lead_in {
-        Some(lead_in) => lead_in.stage != Stage::Released,
-        None => route.progress.reached() == route.progress.held_to(),
+/// Whether a robot drives on the grid, so that its claim is about to shrink.
+fn is_passing(robot: RobotId, guard: &Guard, order: &Order) -> bool {
+    order
+        .route(robot)
+        .is_some_and(|route| route.progress.lead_in.is_none() && route.progress.lead_out.is_none())
+        && guard.claim(robot).is_some_and(|claim| claim.marks().len() > 1)
+}
+
+/// Releases as much of the way from one mark to the next waypoint as is clear. Says whether any is.
+fn close_up(robot: RobotId, [from, to]: [Mark; 2], guard: &mut Guard, wished: f64) -> bool {
+    let mark = |part: u8| {
+        let share = f64::from(part - from.part) / f64::from(Mark::PARTS - from.part);
+        Mark { part, ..Mark::new(from.sequence, from.at.lerp(&to.at, share)) }
+    };
+    let parts: SmallVec<[u8; 64]> = ((from.part + 1).max(FIRST_PART)..Mark::PARTS).collect();
+    let is_clear = |&part: &u8| guard.check(robot, Segment(from.at, mark(part).at), wished).is_ok();
+    let furthest = parts[..parts.partition_point(is_clear)].last().copied();
+    furthest.is_some_and(|part| guard.extend(robot, mark(part), wished).is_ok())
+}
+
+/// Gives the corner before the last leg the widest arc that is clear. If the robot `turns_again` at
+/// the end of that leg, the two corners share it.
+pub fn round_corner(robot: RobotId, guard: &mut Guard, floor: &Floor, turns_again: bool) {
+    for cells in ARCS.into_iter().filter(|&cells| cells <= 0.5 || !turns_again) {
+        if guard.round(robot, cells * floor.cell_size(), floor.spacing()) {
+            return;
+        }
     }
 }
 
-/// The waypoint that the order would release next.
-fn next_mark(robot: RobotId, order: &Order, terms: &Terms<'_>) -> Result<Mark, Hold> {
-    let route = order.route(robot).ok_or(Hold::Nothing)?;
-    let mark = |(sequence, cell)| Mark { sequence, at: order.floor().centre(cell) };
+/// Whether a robot has reached the last whole waypoint that it was released.
+pub fn is_at_release(route: &Route, claim: Option<&Claim>) -> bool {
+    claim.is_none_or(|claim| claim.end().sequence <= route.progress.reached())
+}
+
+/// The waypoint that the order would release next, after the mark `end`.
+fn next_mark(
+    robot: RobotId,
+    end: Mark,
+    (order, route): (&Order, &Route),
+    terms: &Terms<'_>,
+) -> Result<Mark, Hold> {
+    let mark =
+        |(sequence, cell)| Mark::new(route.progress.number(sequence), order.floor().centre(cell));
     let held_to = route.progress.held_to();
     match route.progress.lead_in.map(|it| it.stage) {
-        Some(Stage::Wanted) => return Ok(mark((held_to, route.frontier()))),
         // The next move may lead back along a lead-in, and poses could not tell the two apart.
         Some(Stage::Spare | Stage::Released) => return Err(Hold::Nothing),
-        None => {}
+        None if end.part == 0 => {}
+        Some(Stage::Wanted) | None => return Ok(mark((held_to, route.frontier()))),
     }
-    if terms.fence.is_some_and(|cut| held_to >= cut.of(robot)) {
+    if terms.is_fenced(robot, route) {
         return Err(Hold::Solve);
     }
     let next = route.beyond().ok_or(Hold::Nothing)?;
-    let may_leave = |until| is_at_release(route) && terms.has_stayed && terms.now >= until;
-    if !route.stays_until().is_none_or(may_leave) {
+    if !terms.may_leave(route) {
         return Err(Hold::Stay);
     }
-    order.blocker(robot).map_or_else(|| Ok(mark(next)), |other| Err(Hold::Order(other)))
+    let blocker = order.blocker(robot, terms.flow.follow_closely);
+    blocker.map_or_else(|| Ok(mark(next)), |other| Err(Hold::Order(other)))
 }
 
 #[cfg(test)]

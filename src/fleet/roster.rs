@@ -6,13 +6,15 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::evidence::Evidence;
-use super::goals::Errand;
+use super::goals::{Errand, Stop};
 use super::input::{BadInput, MAX_ROBOTS, check_name};
 use super::life::{Awaited, Life};
 use super::releasing::Wait;
+use super::settings::Margins;
 use super::tracking::Headway;
 use crate::mapf::Cell;
 use crate::robot::RobotId;
+use crate::schedule::STAY_TIME;
 
 pub struct Robot {
     pub name: Arc<str>,
@@ -31,6 +33,8 @@ pub struct Robot {
     /// The plan in which its waypoints last changed, and the one in which they last started afresh.
     pub revised: u64,
     pub restarted: u64,
+    /// Whether another robot has been held up by it since the last tick.
+    pub is_in_the_way: bool,
     /// When it is next tried to give it a cell.
     pub next_placing: f64,
 }
@@ -50,8 +54,27 @@ impl Robot {
             numbered,
             revised: 0,
             restarted: 0,
+            is_in_the_way: false,
             next_placing: f64::NEG_INFINITY,
         }
+    }
+
+    /// Where it stops for its goal.
+    pub fn stop(&self) -> Option<Stop> {
+        self.errand.as_ref()?.stop()
+    }
+
+    /// Whether it has stood for long enough to be asked to make room. At its goal it first has to turn to
+    /// the heading, unless it does not do so at all.
+    pub fn has_stayed(&self, margins: &Margins, now: f64) -> bool {
+        let stood = self.evidence.as_ref().map_or(0.0, |it| it.stood(f64::NEG_INFINITY));
+        let arrived = self.errand.as_ref().and_then(|errand| errand.arrived_since);
+        arrived.map_or(stood - margins.setting_off, |since| now - since) >= STAY_TIME
+    }
+
+    /// Whether it has ever stood on the goal that it has now.
+    pub fn has_visited(&self) -> bool {
+        self.errand.as_ref().is_some_and(|errand| errand.was_visited)
     }
 
     /// The cell of its goal.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::floor;
 use crate::mapf::Options;
-use crate::robot::Limits;
+use crate::robot::{Flow, Limits};
 
 /// The most seconds that a message may take to its robot, if it gets there at all.
 pub const LATENESS: f64 = 1.0;
@@ -24,6 +24,8 @@ pub fn deaf_time(planner_timeout: f64) -> f64 {
 pub struct Settings {
     /// What every robot's drive can do.
     pub limits: Limits,
+    /// What they are let do to keep rolling.
+    pub flow: Flow,
     /// For every solve.
     pub options: Options,
     /// The seconds without a pose after which a robot is lost.
@@ -38,12 +40,15 @@ pub struct Settings {
     /// How many seconds of driving a release lies ahead of the point where a robot would have to
     /// brake. It has to cover the delay from a pose to the release that answers it.
     pub release_lead: f64,
+    /// The most of each thread's time that goes into improving the running routes, from 0 to 1.
+    pub improve_share: f64,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             limits: Limits::default(),
+            flow: Flow::default(),
             options: Options {
                 deadline: Duration::from_secs(1),
                 patience: Some(200),
@@ -54,6 +59,7 @@ impl Default for Settings {
             settle_time: 1.0,
             planner_timeout: PLANNER_TIMEOUT,
             release_lead: 1.0,
+            improve_share: 0.05,
         }
     }
 }
@@ -95,6 +101,7 @@ impl Settings {
             ("settle_time", self.settle_time, 0.0, 60.0),
             ("planner_timeout", self.planner_timeout, 1e-3, 1e3),
             ("release_lead", self.release_lead, 0.0, 60.0),
+            ("improve_share", self.improve_share, 0.0, 1.0),
         ] {
             if !(least..=most).contains(&value) {
                 return Err(BadSetting::OutOfRange { name, value, least, most });

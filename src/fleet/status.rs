@@ -9,12 +9,10 @@ use super::roster::{Robot, Roster};
 use super::settings::Settings;
 use super::traffic::Traffic;
 use crate::guard::Refusal;
-use crate::robot::{RobotId, angle_between};
+use crate::robot::RobotId;
 use crate::routing::{Blame, Hindrance};
 use crate::schedule::{Miss, Route};
 
-/// A robot within this many radians of its goal's heading has arrived.
-const HEADING_TOLERANCE: f64 = 0.2;
 /// A robot that is this many seconds overdue is reported as late.
 const LATE_TIME: f64 = 1.0;
 
@@ -93,7 +91,7 @@ impl View<'_> {
         let unplaced = robot.errand.as_ref().map_or(State::Idle, |_| State::Pending);
         let status = self.trouble(robot).or_else(|| rejection(robot));
         let mut status = status.unwrap_or_else(|| match self.traffic.zip(route) {
-            Some((traffic, route)) => self.progress(traffic, robot, route),
+            Some((traffic, route)) => self.progress(traffic, id, route),
             None if self.traffic.is_none() => unplaced.because("there is no map yet"),
             None if robot.evidence.is_none() => unplaced.because("no pose has come yet"),
             None => unplaced.because(UNSETTLED),
@@ -128,29 +126,32 @@ impl View<'_> {
             (_, Some(Cause::OffLine)) => {
                 State::OffPath.because("it has left its line, and goes on once it stands still")
             }
+            (_, Some(Cause::Barred)) => {
+                State::Stopped.because("the robot that it was following does not move on")
+            }
             (_, Some(Cause::Map)) => State::Stopped.because("the map shows an obstacle on its way"),
             (_, Some(Cause::Intruder)) => State::Stopped.because("a stray robot is on its way"),
         })
     }
 
-    fn progress(&self, traffic: &Traffic, robot: &Robot, route: &Route) -> Status {
-        let stands = is_at_release(route);
-        let is_staying = stands && route.stays_until().is_some() && route.frontier() == route.end();
-        let is_there = (route.is_over() || is_staying)
-            && (route.progress.lead_in.is_none()
-                || route.progress.is_spare() && robot.aim().is_none());
+    fn progress(&self, traffic: &Traffic, id: RobotId, route: &Route) -> Status {
+        let robot = &self.roster[id];
+        let stands = is_at_release(route, traffic.guard.claim(id));
+        let is_at_rest =
+            route.is_over() && (route.progress.lead_in.is_none() || route.progress.is_spare());
+        let is_there = traffic.is_on_goal(robot, id);
+        let has_arrived =
+            robot.errand.as_ref().is_some_and(|errand| errand.arrived_since.is_some());
         let is_late = robot.headway.overdue(self.now, &traffic.margins) > LATE_TIME;
         match robot.aim() {
-            None if is_there => State::Idle.because(""),
+            None if is_at_rest => State::Idle.because(""),
             None => State::Idle.because("it is making room"),
-            Some(goal) if goal != route.end() => self.without_route(robot),
-            Some(_) if is_there && faces_goal(robot) => {
-                State::Arrived.because(offset_from_goal(traffic, robot, route))
-            }
+            Some(goal) if goal != route.destination() => self.without_route(robot),
+            Some(_) if is_there && has_arrived => State::Arrived.because(offset_from_goal(robot)),
             Some(_) if self.is_paused => State::Stopped.because("the fleet is paused"),
             Some(_) if robot.life != Life::Routed => State::Pending.because(UNSETTLED),
             Some(_) if is_there => {
-                State::Moving.because("it has yet to turn to the goal's heading")
+                State::Moving.because("it has yet to stop, or to turn to the goal's heading")
             }
             Some(_) if is_late => State::Moving.because("it is late"),
             Some(_) if !stands => State::Moving.because(""),
@@ -168,6 +169,9 @@ impl View<'_> {
                     State::Waiting.because("it keeps clear of the map")
                 }
                 (_, Hold::Solve) => State::Pending.because("a solve is running"),
+                (_, Hold::Nothing) if route.is_over() => {
+                    State::Waiting.because("it waits beside its goal until others have passed")
+                }
                 (_, Hold::Nothing | Hold::Stay) => State::Moving.because(""),
             },
         }
@@ -221,19 +225,11 @@ fn rejection(robot: &Robot) -> Option<Status> {
     Some(State::Rejected.because(robot.bad_goal.clone().or_else(on_floor)?))
 }
 
-fn offset_from_goal(traffic: &Traffic, robot: &Robot, route: &Route) -> String {
-    let centre = traffic.order.floor().centre(route.end());
-    match robot.errand.as_ref().map(|errand| (errand.goal.at - centre).norm()) {
-        Some(metres) if metres >= 0.01 => {
-            format!("at the nearest cell centre, {metres:.2} m from the goal")
+fn offset_from_goal(robot: &Robot) -> String {
+    match robot.errand.as_ref().map(|errand| errand.offset) {
+        Some(metres) if metres > 0.0 => {
+            format!("at the nearest place where it fits, {metres:.2} m from the goal")
         }
         _ => String::new(),
     }
-}
-
-fn faces_goal(robot: &Robot) -> bool {
-    let wanted = robot.errand.as_ref().and_then(|errand| errand.goal.yaw);
-    wanted.zip(robot.evidence.as_ref()).is_none_or(|(wanted, evidence)| {
-        angle_between(evidence.pose().yaw, wanted).abs() <= HEADING_TOLERANCE
-    })
 }

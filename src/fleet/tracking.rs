@@ -70,20 +70,24 @@ impl Headway {
         self.proven = pair.earlier.time;
 
         let marks = claim.marks();
-        let (next, left) = marks
-            .get(sure.legs + 1)
-            .map_or((sure.legs, 0.0), |next| (sure.legs + 1, (next.at - sure.at).norm()));
-        let (reached, along) = if left <= margins.reached {
-            (marks[next], -left)
-        } else {
-            (marks[sure.legs], (sure.at - marks[sure.legs].at).norm())
-        };
+        let next = marks.get(sure.legs + 1).filter(|next| next.part == 0);
+        let (mut reached, mut along) = (marks[sure.legs], (sure.at - marks[sure.legs].at).norm());
+        // The legs to a goal and back can be so short that several ends are near at once.
+        let (mut from, mut left) = (sure.at, 0.0);
+        for &mark in marks[sure.legs + 1..].iter().take_while(|mark| mark.part == 0) {
+            left += (mark.at - std::mem::replace(&mut from, mark.at)).norm();
+            if left <= margins.reached {
+                (reached, along) = (mark, -left);
+            }
+        }
         let is_new = order.route(robot).is_some_and(|it| it.progress.reached() < reached.sequence);
         if is_new || (sure.at - self.last.1).norm() >= margins.still {
             self.last = (now, sure.at);
         }
-        match marks[next].at {
-            at if left <= margins.exact => guard.shrink(robot, next, at),
+        match next.map(|next| next.at) {
+            Some(at) if (at - sure.at).norm() <= margins.exact => {
+                guard.shrink(robot, sure.legs + 1, at);
+            }
             // A robot that has not set off may yet drive to the very start of its line.
             _ if sure.legs == 0 && sure.along <= margins.exact => {}
             _ => guard.shrink(robot, sure.legs, sure.at),
@@ -122,8 +126,13 @@ pub fn stall_on(claim: &Claim, reached: u64) -> Option<Stall> {
 fn locate(claim: &Claim, at: Point, margins: &Margins) -> Option<Spot> {
     let (mut found, mut within, mut before) = (None, margins.astray, 0.0);
     for (legs, leg) in claim.legs().enumerate() {
-        let nearest = leg.nearest(at);
-        let distance = (nearest - at).norm();
+        // In a rounded corner, a pose stands for the place that it is abreast of.
+        let ends = claim.bends().filter(|(index, _)| (legs..=legs + 1).contains(index));
+        let abreast =
+            ends.filter_map(|(_, bend)| bend.onto_legs(at)).min_by(|a, b| a.1.total_cmp(&b.1));
+        let (place, off) = abreast.filter(|it| it.1 <= leg.distance_to(at)).unwrap_or((at, 0.0));
+        let nearest = leg.nearest(place);
+        let distance = off + (nearest - place).norm();
         if distance <= within {
             found = Some(Spot { legs, at: nearest, along: before + (nearest - leg.0).norm() });
             within = distance - 2.0 * margins.exact;

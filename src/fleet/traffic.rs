@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use super::evidence::{Evidence, Pair};
+use super::goals::Stop;
 use super::life::{Cause, Event, Life, NoPlace};
 use super::placing::{Placing, Wanted, approaches, trial_legs};
 use super::releasing::{self, Hold, Terms, Wait, is_at_release};
-use super::roster::Roster;
+use super::roster::{Robot, Roster};
 use super::settings::{Margins, Settings};
 use super::snags::Snags;
 use super::tracking::{Headway, is_on_line, stall_on};
 use crate::floor::{Floor, Segment};
-use crate::guard::{Area, Claim, Guard, Mark, Refusal};
-use crate::robot::{RobotId, yaw_toward};
-use crate::schedule::{Cut, Order, Route, STAY_TIME, Stage, Stance};
+use crate::guard::{Area, Claim, Guard, Index, Mark, Refusal};
+use crate::robot::{Flow, RobotId, yaw_toward};
+use crate::schedule::{Cut, Order, Route, Stage, Stance};
 
 /// The seconds between attempts to place a robot that has no room.
 const RETRY_TIME: f64 = 0.5;
@@ -29,6 +30,8 @@ pub struct Traffic {
     pub order: Order,
     pub margins: Margins,
     pub snags: Snags,
+    /// Where the robots stop for their goals.
+    stops: Index,
     /// How often the guard has refused a waypoint that the order allowed.
     pub refusals: u64,
 }
@@ -39,6 +42,7 @@ impl Traffic {
         let mut traffic = Self {
             margins: Margins::new(floor.radius(), floor.cell_size(), settings),
             guard: Guard::new(Arc::clone(&floor)),
+            stops: Index::new(4.0 * floor.cell_size()),
             order: Order::new(floor),
             snags: Snags::default(),
             refusals: 0,
@@ -66,36 +70,67 @@ impl Traffic {
         for id in self.order.move_to(floor) {
             roster.revise(id);
         }
-        roster.numbers().for_each(|id| self.locate_goal(roster, id));
+        // The old stops have the cells of the old floor.
+        self.stops = Index::new(4.0 * self.margins.cell);
+        roster.numbers().for_each(|id| self.relocate_goal(roster, id));
     }
 
     /// Gives a robot that has sent its first pose a claim: all that an earlier release may reach.
     pub fn admit(&mut self, roster: &mut Roster, id: RobotId, now: f64) {
         let Some(robot) = roster.get(id) else { return };
         if let Some(at) = robot.evidence.as_ref().map(|it| it.pose().at) {
-            self.guard.settle(id, Mark { sequence: robot.numbered, at });
+            self.guard.settle(id, Mark::new(robot.numbered, at));
             self.surround(roster, id, Segment::at(at), now);
         }
-        self.locate_goal(roster, id);
+        self.relocate_goal(roster, id);
     }
 
     pub fn remove(&mut self, id: RobotId) {
         self.order.lift(id);
         self.guard.remove(id);
+        self.stops.file(id, None);
     }
 
-    /// Finds the cell of a robot's goal.
-    pub fn locate_goal(&self, roster: &mut Roster, id: RobotId) {
-        if let Some(errand) = roster.get_mut(id).and_then(|robot| robot.errand.as_mut()) {
-            errand.locate(self.order.floor(), self.order.route(id).map(Route::frontier));
+    /// Finds where a robot stops for its goal. `old` is where it did for the one before.
+    pub fn locate_goal(&mut self, roster: &mut Roster, id: RobotId, old: Option<Stop>) {
+        let Some(robot) = roster.get(id) else { return };
+        let (floor, at) = (self.order.floor(), robot.errand.as_ref().map(|it| it.goal.at));
+        let around =
+            at.map(|at| Area { line: Segment::at(at), slack: 3.0 * floor.cell_size() }.bounds());
+        let near = around.into_iter().flat_map(|it| self.stops.around(it)).filter(|&it| it != id);
+        let others: Vec<Stop> = near.filter_map(|other| roster.get(other)?.stop()).collect();
+        if let Some(errand) = &mut roster[id].errand {
+            errand.locate(floor, self.order.route(id).map(Route::frontier), &others, old);
         }
+        let new = roster[id].stop();
+        self.stops.file(id, new.map(|it| Area::from(it.line).bounds()));
+        if old.and_then(Stop::berth) != new.and_then(Stop::berth) && self.order.route(id).is_some()
+        {
+            roster.revise(id);
+        }
+    }
+
+    /// Whether a robot has reached the waypoint at which it stops for its goal.
+    pub fn is_on_goal(&self, robot: &Robot, id: RobotId) -> bool {
+        self.order.route(id).zip(robot.stop()).is_some_and(|(route, stop)| {
+            let (progress, centre) = (route.progress, stop.line.0);
+            let place = progress.lead_in.map_or(centre, |it| it.from);
+            progress.is_at_frontier()
+                && route.frontier() == stop.cell
+                && route.stays_at(progress.held_to())
+                && (place - stop.line.1).norm()
+                    <= if progress.is_berthed() { self.margins.exact } else { 0.0 }
+        })
     }
 
     /// Acts on new evidence of where a robot is.
     pub fn track(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
         self.pass(roster, id, Event::Heard, now);
+        let lead_in = self.order.route(id).and_then(|route| route.progress.lead_in);
         let (robot, at, mut margins) = (&mut roster[id], pair.later.pose.at, self.margins);
-        if robot.evidence.as_ref().is_some_and(Evidence::is_inferred) && self.has_lead_in(id) {
+        if robot.evidence.as_ref().is_some_and(Evidence::is_inferred)
+            && lead_in.is_some_and(|it| !it.is_from_goal)
+        {
             // That line starts where the robot was only presumed to be, and has no room beside it.
             margins.astray = margins.astray.min(margins.still / 2.0).max(0.05);
         }
@@ -123,24 +158,22 @@ impl Traffic {
         self.surround(roster, id, Segment(pair.earlier.pose.at, at), now);
     }
 
-    /// Notices the robots that have gone silent or stalled.
-    pub fn find_faults(
-        &mut self,
-        roster: &mut Roster,
-        settings: &Settings,
-        is_paused: bool,
-        now: f64,
-    ) {
+    /// Notices the robots that have arrived, gone silent or stalled.
+    pub fn watch(&mut self, roster: &mut Roster, settings: &Settings, is_paused: bool, now: f64) {
         for id in roster.numbers() {
             let Some(robot) = roster.get_mut(id) else { continue };
-            let route = self.order.route(id).filter(|route| !is_paused && !is_at_release(route));
+            let pose =
+                robot.evidence.as_ref().map(Evidence::pose).filter(|_| self.is_on_goal(robot, id));
+            robot.errand.iter_mut().for_each(|errand| errand.watch(pose, now));
+            let claim = self.guard.claim(id);
+            let route = self.order.route(id).filter(|it| !is_paused && !is_at_release(it, claim));
             if route.is_none() || matches!(robot.life, Life::Lost(_)) {
                 robot.headway.excuse(now);
             }
             if robot.evidence.as_ref().is_some_and(|it| it.is_silent(now, settings.pose_timeout)) {
                 self.pass(roster, id, Event::FellSilent, now);
             } else if robot.headway.overdue(now, &self.margins) > settings.stall_timeout
-                && let Some((route, claim)) = route.zip(self.guard.claim(id))
+                && let Some((route, claim)) = route.zip(claim)
                 && let Some(stall) = stall_on(claim, route.progress.reached())
             {
                 self.pass(roster, id, Event::Halted(Cause::Stalled(stall)), now);
@@ -190,22 +223,31 @@ impl Traffic {
     }
 
     /// Lengthens the releases. Nobody is released past the `fence`.
-    pub fn release(&mut self, roster: &mut Roster, fence: Option<&Cut>, now: f64) {
+    pub fn release(&mut self, roster: &mut Roster, flow: Flow, fence: Option<&Cut>, now: f64) {
         for id in roster.numbers() {
-            let Some(robot) = roster.get_mut(id) else { continue };
+            let Some(robot) = roster.get(id) else { continue };
             if !matches!(robot.life, Life::Routed | Life::OnTrial(_)) {
-                robot.wait = Wait::default();
+                roster[id].wait = Wait::default();
                 continue;
             }
-            let stood = robot.evidence.as_ref().map_or(0.0, |it| it.stood(f64::NEG_INFINITY));
-            let terms = Terms { fence, has_stayed: stood >= STAY_TIME, now };
-            let before = self.guard.claim(id).map(|claim| claim.end().sequence);
-            let hold =
+            let terms =
+                Terms { flow, fence, robot, has_stayed: robot.has_stayed(&self.margins, now), now };
+            let before = self.guard.claim(id).map(|claim| claim.end().number());
+            let was_berthed = self.order.route(id).is_some_and(|it| it.progress.is_berthed());
+            let (hold, is_revised) =
                 releasing::extend(id, (&mut self.guard, &mut self.order), &self.margins, &terms);
+            if is_revised
+                || was_berthed && before != self.guard.claim(id).map(|it| it.end().number())
+            {
+                roster.revise(id);
+            }
+            let robot = &mut roster[id];
+            robot.is_in_the_way = false;
             let Some((route, claim)) = self.order.route(id).zip(self.guard.claim(id)) else {
                 continue;
             };
-            let has_grown = before != Some(claim.end().sequence);
+            robot.numbered = robot.numbered.max(route.progress.number(route.last()) + 1);
+            let has_grown = before != Some(claim.end().number());
             if let (true, [.., from, to]) = (has_grown, claim.marks()) {
                 robot.facing = yaw_toward(from.at, to.at);
             }
@@ -214,7 +256,13 @@ impl Traffic {
                     robot.errand.as_ref().and_then(|it| it.goal.yaw).unwrap_or(robot.facing);
             }
             let is_new = has_grown || !matches!(robot.wait.hold, Hold::Guard(_));
-            robot.wait.update(hold, is_at_release(route), now);
+            robot.wait.update(hold, !has_grown && is_at_release(route, Some(claim)), now);
+            if claim.end().part > 0 && self.is_barred(roster, id, now) {
+                self.pass(roster, id, Event::Halted(Cause::Barred), now);
+            }
+            if let Hold::Order(other) = hold {
+                roster[other].is_in_the_way = true;
+            }
             if let Hold::Guard(refusal) = hold {
                 self.refusals += u64::from(is_new);
                 self.clear_the_way(roster, id, refusal, now);
@@ -237,6 +285,11 @@ impl Traffic {
         }
     }
 
+    fn relocate_goal(&mut self, roster: &mut Roster, id: RobotId) {
+        let old = roster.get(id).and_then(Robot::stop);
+        self.locate_goal(roster, id, old);
+    }
+
     fn lift(&mut self, roster: &mut Roster, id: RobotId) {
         if self.order.route(id).is_some() {
             self.order.lift(id);
@@ -252,7 +305,7 @@ impl Traffic {
         let near = self.guard.near(body.line, apart).filter(|&(other, claim)| {
             other != id
                 && roster[other].life.may_drive()
-                && !claim.legs().all(|it| body.admits(it, apart))
+                && !claim.release().all(|it| body.admits(it, apart))
         });
         for other in near.map(|(other, _)| other).collect::<Vec<_>>() {
             self.pass(roster, other, Event::Halted(Cause::Intruder), now);
@@ -279,7 +332,7 @@ impl Traffic {
         let is_there = |origin: &Mark| (origin.at - at).norm() <= self.margins.exact;
         let mut event = Event::Placed;
         if !self.origin(id).as_ref().is_some_and(is_there) {
-            let mark = Mark { sequence: claim.end().sequence, at };
+            let mark = Mark::new(claim.end().sequence, at);
             let approaches = approaches(evidence, Some(claim), &self.margins);
             settle(&mut self.guard, id, mark);
             for way in approaches {
@@ -334,7 +387,7 @@ impl Traffic {
         self.order.observe(id, Stance { yaw: pose.yaw, not_before, ..Stance::default() });
         (robot.numbered, robot.facing) = (self.order.route(id).map_or(0, Route::last), pose.yaw);
         roster.restart(id);
-        self.locate_goal(roster, id);
+        self.relocate_goal(roster, id);
         Ok(length)
     }
 
@@ -347,7 +400,7 @@ impl Traffic {
         let route = self.order.route(id)?;
         let centre = self.order.floor().centre(route.frontier());
         let at = route.progress.lead_in.map_or(centre, |lead_in| lead_in.from);
-        Some(Mark { sequence: route.progress.reached(), at })
+        Some(Mark::new(route.progress.reached(), at))
     }
 
     /// A robot that has driven its trial leg has shown that it can, and where it is.
@@ -368,11 +421,33 @@ impl Traffic {
         }
     }
 
+    /// Whether a robot whose release ends between two cells waits there for one that is in trouble.
+    fn is_barred(&self, roster: &Roster, id: RobotId, now: f64) -> bool {
+        let wait = roster[id].wait;
+        let is_in_trouble = |other| roster.get(other).is_some_and(|it| it.life != Life::Routed);
+        wait.seconds(now) > REFUSED_TIME + self.margins.setting_off
+            && match wait.hold {
+                Hold::Order(other) => is_in_trouble(other),
+                Hold::Guard(_) => true,
+                Hold::Nothing | Hold::Stay | Hold::Solve => false,
+            }
+    }
+
     /// The guard has refused a robot. Whoever is in its way and off the grid has to get onto it. If it
     /// is the robot's own lead-in that is refused, and for long, it has to find another.
     fn clear_the_way(&mut self, roster: &mut Roster, id: RobotId, refusal: Refusal, now: f64) {
         let Refusal::Robot(other) = refusal else { return };
-        self.want_lead_in(roster, other);
+        if self.order.route(other).is_some_and(|it| it.progress.is_berthed()) {
+            // Two robots whose berths are in each other's way must not take turns for ever.
+            let is_back = self
+                .order
+                .route(id)
+                .is_some_and(|it| it.is_over() && it.progress.lead_in.is_none())
+                && roster[id].has_visited();
+            roster[other].is_in_the_way |= !is_back;
+        } else {
+            self.want_lead_in(roster, other);
+        }
         if self.has_lead_in(id) && roster[id].wait.seconds(now) > REFUSED_TIME {
             self.pass(roster, id, Event::Unplaced(NoPlace::Near(other)), now);
         }

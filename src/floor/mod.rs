@@ -5,6 +5,7 @@
 //! that stays on the grid's lines touches nothing that the map shows.
 
 mod aisles;
+mod bend;
 mod error;
 mod keepout;
 mod lattice;
@@ -18,6 +19,7 @@ mod settings;
 mod snap;
 mod view;
 
+pub use bend::Bend;
 pub use error::FloorError;
 pub use layout::{Floor, MAX_CELLS, spacing};
 pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};

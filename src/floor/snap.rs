@@ -5,7 +5,10 @@
 //! any nearer.
 
 use std::cmp::Reverse;
+use std::f64::consts::TAU;
 use std::fmt;
+
+use nalgebra::{UnitComplex, Vector2};
 
 use super::obstacles::Kind;
 use super::{Floor, Point, Segment};
@@ -15,6 +18,9 @@ use crate::mapf::{Cell, Position};
 const REACH: f64 = 2.0;
 /// The pieces, of a line that begins too near an obstacle, over each of which it must not close in.
 const PIECES: u32 = 32;
+/// The circles, and the places on each, that are tried round a goal that is too close to a wall.
+const RINGS: u32 = 50;
+const RAYS: u32 = 32;
 /// In pixels: a line along a wall keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
 const KINDS: [Kind; 4] = [Kind::Occupied, Kind::Unknown, Kind::KeptOut, Kind::Inscribed];
@@ -117,6 +123,25 @@ impl Floor {
             self.snap(goal, Place::Goal)?;
             Err(Refusal { cause: Cause::WalledOff, nearest: None })
         })
+    }
+
+    /// The nearest place to a goal at which a robot fits, to within a fiftieth of its radius. That is the
+    /// goal itself, unless it is too close to a wall and there is such a place within one radius.
+    pub fn nearest_fit(&self, goal: Point) -> Point {
+        if !matches!(self.check(goal, Place::Goal), Err(Cause::TooClose { .. })) {
+            return goal;
+        }
+        let ring = |step: u32| {
+            let way = Vector2::x() * self.radius() * f64::from(step) / f64::from(RINGS);
+            let turn =
+                |ray: u32| UnitComplex::new(self.angle() + TAU * f64::from(ray) / f64::from(RAYS));
+            let places = (0..RAYS).map(move |ray| goal + turn(ray) * way);
+            let fitting: Vec<Point> =
+                places.filter(|&it| self.is_clear(it, it) && self.leads_clear(goal, it)).collect();
+            let spread = |it: &Point| fitting.iter().map(|other| (other - it).norm()).sum::<f64>();
+            fitting.iter().copied().min_by(|a, b| spread(a).total_cmp(&spread(b)))
+        };
+        (1..=RINGS).find_map(ring).unwrap_or(goal)
     }
 
     /// Whether a robot can drive straight from `a` to `b` and touch nothing.

@@ -7,14 +7,21 @@
 use nalgebra::{Unit, UnitComplex, Vector2};
 
 use super::Halt;
+use super::outlook::{Outlook, Style, Turn};
 use super::reckoning::Estimate;
 use crate::fleet::DrivePoint;
-use crate::floor::{Point, Segment};
+use crate::floor::{Bend, Point, Segment};
 
 /// Places within this many metres of each other are the same.
 const SAME: f64 = 0.01;
 /// A robot has arrived where it stops only once poses have shown all but this many metres of its way.
 const UNSEEN: f64 = 0.04;
+/// A robot begins an arc only with fewer metres of slip than this, and of distance from its line.
+const STEADY: (f64, f64) = (0.07, 0.04);
+/// Its poses also have to come within this many seconds.
+const PROMPT: f64 = 0.2;
+/// The metres a second at which one that slips goes on along its arc.
+const CRAWL: f64 = 0.15;
 /// A leg shorter than this many metres is not worth turning for.
 const SHORTEST_LEG: f64 = 0.03;
 /// A robot within this many metres of a leg is on it.
@@ -29,8 +36,9 @@ const LONGEST_APPROACH: f64 = 2.0;
 /// What the robot should be doing.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
-    /// Drive along a line, being `offset` to the left of it, and stop after `distance`.
-    Drive { heading: UnitComplex<f64>, offset: f64, distance: f64, max_speed: f64 },
+    /// Drive along a line that turns left by `curvature` radians a metre, being `offset` to the left of
+    /// it, and stop after `distance`.
+    Drive { heading: UnitComplex<f64>, curvature: f64, offset: f64, distance: f64, max_speed: f64 },
     /// Stand, and turn to this heading.
     Face(UnitComplex<f64>),
 }
@@ -40,7 +48,15 @@ pub(super) enum Task {
 struct Leg {
     from: Point,
     to: DrivePoint,
+    /// The arc by which the robot comes onto it, until it has.
+    bend: Option<Bend>,
     arrived: bool,
+}
+
+impl Leg {
+    fn new(from: Point, to: DrivePoint) -> Self {
+        Self { from, to, bend: None, arrived: false }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -68,25 +84,51 @@ impl Course {
         points.clone_into(&mut self.points);
     }
 
-    /// Moves on past the points that the robot has reached, and says what is next. It can slow down by
-    /// `braking` metres a second squared, and has reached a point when it is `arrived` metres before it.
-    pub fn task(&mut self, estimate: &Estimate, braking: f64, arrived: f64) -> Result<Task, Halt> {
+    /// Moves on past the points that the robot has reached, and says what is next. It has reached a
+    /// point when it is `arrived` metres before it.
+    pub fn task(&mut self, estimate: &Estimate, style: &Style, arrived: f64) -> Result<Task, Halt> {
         let position = Point::from(estimate.pose.translation.vector);
-        let (mut leg, mut ahead) = self.resume().map_or_else(|| self.locate(estimate), Ok)?;
+        let (mut leg, mut ahead) =
+            self.resume().map_or_else(|| self.locate(estimate, style), Ok)?;
         let task = loop {
+            leg.bend.take_if(|bend| bend.share(position) >= 1.0);
+            if let Some(bend) = leg.bend {
+                let share = bend.share(position).max(0.0);
+                let left = (1.0 - share) * bend.length();
+                let mut outlook =
+                    style.look((bend.at(1.0), bend.heading(1.0)), (left, estimate.speed), ahead);
+                if outlook.stop > arrived {
+                    outlook.slow.push((0.0, style.limits.cornering_speed(bend.radius)));
+                    outlook.slow.extend((estimate.slip > STEADY.0).then_some((0.0, CRAWL)));
+                    let line = (bend.at(share), bend.heading(share), bend.curvature());
+                    break drive(line, position, &outlook, style);
+                }
+                leg.bend = None;
+            }
             let target = ahead[0];
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
-                let straight = straight_on(direction, ahead);
-                let is_unsure = straight.len() == 1 && estimate.unseen.0 > UNSEEN;
-                if is_unsure || direction.dot(&(target.at - position)) > arrived {
-                    break drive(direction, straight, position, braking);
+                let is_steady = estimate.slip <= STEADY.0
+                    && estimate.delay <= PROMPT
+                    && direction.perp(&(position - target.at)).abs() <= STEADY.1;
+                let style = &Style { width: if is_steady { style.width } else { 0.0 }, ..*style };
+                let outlook = style.look((position, direction), (0.0, estimate.speed), ahead);
+                if let Some(Turn { index, bend, .. }) = outlook.turn.filter(|it| it.distance <= 0.0)
+                {
+                    leg = Leg { bend: Some(bend), ..Leg::new(ahead[index].at, ahead[index + 1]) };
+                    ahead = &ahead[index + 1..];
+                    continue;
+                }
+                let left = direction.dot(&(target.at - position));
+                let is_unsure = outlook.stop <= left && estimate.unseen.0 > UNSEEN;
+                if is_unsure || left > arrived {
+                    break drive((target.at, direction, 0.0), position, &outlook, style);
                 }
             }
             leg.arrived = true;
             if ahead.len() == 1 {
                 break Task::Face(UnitComplex::new(target.yaw));
             }
-            (leg, ahead) = (Leg { from: target.at, to: ahead[1], arrived: false }, &ahead[1..]);
+            (leg, ahead) = (Leg::new(target.at, ahead[1]), &ahead[1..]);
         };
         (self.leg, self.has_started) = (Some(leg), true);
         Ok(task)
@@ -94,7 +136,7 @@ impl Course {
 
     /// The leg that the robot is on, and the points from its end on. Where the line passes a place twice
     /// it is the later one, because the cells in between may have been handed on.
-    fn locate(&self, estimate: &Estimate) -> Result<(Leg, &[DrivePoint]), Halt> {
+    fn locate(&self, estimate: &Estimate, style: &Style) -> Result<(Leg, &[DrivePoint]), Halt> {
         let (points, position) = (&self.points, Point::from(estimate.pose.translation.vector));
         let first = points.first().ok_or(Halt::NotReleased)?;
         let is_on =
@@ -105,21 +147,36 @@ impl Course {
         let near = if was_on_its_way { ON_POINT } else { ON_LEG };
         let approach =
             if self.has_started && !self.is_trajectory { ON_LEG } else { LONGEST_APPROACH };
-        let (from, to) = match points.windows(2).rposition(is_on) {
+        let on_leg = points.windows(2).rposition(is_on);
+        let mut corners = points.windows(3).enumerate().filter(|_| on_leg.is_none());
+        if let Some((index, bend)) =
+            corners.find_map(|(index, it)| Some((index, arc_through(it, position)?)))
+        {
+            let bend = Some(bend).filter(|_| style.width > 0.0);
+            let from = if bend.is_some() { points[index + 1].at } else { position };
+            return Ok((Leg { bend, ..Leg::new(from, points[index + 2]) }, &points[index + 2..]));
+        }
+        let (from, to) = match on_leg {
             Some(index) => (points[index].at, index + 1),
             None if way.norm() <= near => (first.at, 0),
             None if way.norm() <= approach => (position, 0),
             None => return Err(Halt::OffTrajectory),
         };
-        Ok((Leg { from, to: points[to], arrived: false }, &points[to..]))
+        Ok((Leg::new(from, points[to]), &points[to..]))
     }
 
-    /// The last leg, and the points from its end on, if that is still on the line.
+    /// The last leg, and the points from its end on, if that is still on the line. A release that ended
+    /// between two waypoints may since lead straight through that place.
     fn resume(&self) -> Option<(Leg, &[DrivePoint])> {
         let leg = self.leg?;
-        let is_end =
-            |it: &DrivePoint| it.sequence == leg.to.sequence && (it.at - leg.to.at).norm() < SAME;
-        Some((leg, &self.points[self.points.iter().position(is_end)?..]))
+        let index = self.points.iter().position(|it| it.sequence >= leg.to.sequence)?;
+        let (to, ahead) = (self.points[index], &self.points[index..]);
+        if to.sequence == leg.to.sequence {
+            return ((to.at - leg.to.at).norm() < SAME).then_some((leg, ahead));
+        }
+        let is_through =
+            Segment(self.points[index.checked_sub(1)?].at, to.at).distance_to(leg.to.at) < SAME;
+        is_through.then_some((Leg { to, arrived: false, ..leg }, ahead))
     }
 }
 
@@ -127,31 +184,29 @@ fn direction(from: Point, to: Point) -> Option<Unit<Vector2<f64>>> {
     Unit::try_new(to - from, SHORTEST_LEG)
 }
 
-/// The first of `ahead`, and the others for as long as they lie straight on.
-fn straight_on(direction: Unit<Vector2<f64>>, ahead: &[DrivePoint]) -> &[DrivePoint] {
-    let more = ahead.windows(2).take_while(|pair| {
-        let (last, next) = (pair[0].at, pair[1].at);
-        direction.dot(&(next - last)) >= 0.0 && direction.perp(&(next - ahead[0].at)).abs() < SAME
-    });
-    &ahead[..=more.count()]
+/// The arc through a robot that is found inside the rounded corner of three points.
+fn arc_through(corner: &[DrivePoint], position: Point) -> Option<Bend> {
+    let widest = Bend::new([corner[0].at, corner[1].at, corner[2].at], corner[1].corner_radius)?;
+    let (_, outside) = widest.onto_legs(position)?;
+    let own = widest.through(position).filter(|_| outside <= ON_LEG)?;
+    Some(own.with_radius(own.radius.min(widest.radius)))
 }
 
+/// Along the line that passes a place in some direction, with some curvature.
 fn drive(
-    direction: Unit<Vector2<f64>>,
-    points: &[DrivePoint],
+    (place, direction, curvature): (Point, Unit<Vector2<f64>>, f64),
     position: Point,
-    braking: f64,
+    outlook: &Outlook,
+    style: &Style,
 ) -> Task {
-    let (mut distance, mut max_speed) = (0.0_f64, f64::INFINITY);
-    for point in points {
-        max_speed =
-            max_speed.min((point.max_speed.powi(2) + 2.0 * braking * distance.max(0.0)).sqrt());
-        distance = direction.dot(&(point.at - position));
-    }
+    let allowed = |&(distance, speed): &(f64, f64)| {
+        (speed.powi(2) + 2.0 * style.limits.max_acceleration * distance.max(0.0)).sqrt()
+    };
     Task::Drive {
         heading: UnitComplex::from_cos_sin_unchecked(direction.x, direction.y),
-        offset: direction.perp(&(position - points[0].at)),
-        distance,
-        max_speed,
+        curvature,
+        offset: direction.perp(&(position - place)),
+        distance: outlook.stop,
+        max_speed: outlook.slow.iter().map(allowed).fold(f64::INFINITY, f64::min),
     }
 }

@@ -7,6 +7,7 @@
 use nalgebra::{UnitComplex, Vector2};
 
 use super::course::Task;
+use super::outlook::Style;
 use super::steering::Velocity;
 use super::{Follower, Halt};
 use crate::floor::Point;
@@ -62,7 +63,8 @@ impl Handover {
     ) -> (Option<Request>, Option<Halt>) {
         follower.reckoning.advance(now, Velocity::default());
         let has_ended = !is_busy && matches!(self.sent, Some((Move::Line { .. }, _)));
-        match follower.task(now, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
+        let style = Style { width: 0.0, ..follower.steering.style() };
+        match follower.task(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
             Ok((task, estimate)) => {
                 let at = Point::from(estimate.pose.translation.vector);
                 let request = match self.wanted(task, at, estimate.pose.rotation, is_busy) {

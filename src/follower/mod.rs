@@ -1,12 +1,13 @@
 //! Drives one differential base along what it is released, with no I/O and no clock of its own.
 //!
 //! The follower keeps the robot's side of the guarantee: it stays on the straight line between
-//! points, turns only on the spot, and can always stop at its release. Without a fresh pose and a live
-//! planner it does not move. It steers by itself, or leaves that to Nav2 through a [`Handover`].
+//! points, rounds a corner no wider than it is allowed, and can always stop at its release. Without a
+//! fresh pose and a live planner it does not move. It steers by itself, or leaves that to Nav2 through a [`Handover`].
 
 mod course;
 mod handover;
 mod joiner;
+pub mod outlook;
 pub mod profile;
 mod reckoning;
 mod steering;
@@ -14,6 +15,7 @@ mod steering;
 use course::{Course, Task};
 pub use handover::{Handover, Request};
 use joiner::Joiner;
+use outlook::Style;
 use reckoning::{Estimate, Reckoning};
 use steering::Steering;
 pub use steering::Velocity;
@@ -145,7 +147,9 @@ impl Follower {
     /// The reason why the robot must stand still.
     pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
         let elapsed = self.reckoning.advance(now, self.steering.velocity());
-        let (task, estimate) = self.task(now, ARRIVED).inspect_err(|_| self.steering.stop())?;
+        let (task, estimate) = self
+            .task(now, &self.steering.style(), ARRIVED)
+            .inspect_err(|_| self.steering.stop())?;
         Ok(self.steering.steer(&task, &estimate, elapsed))
     }
 
@@ -153,11 +157,11 @@ impl Follower {
         self.word.filter(|word| now - word.heard <= self.settings.planner_timeout)
     }
 
-    fn task(&mut self, now: f64, arrived: f64) -> Result<(Task, Estimate), Halt> {
+    fn task(&mut self, now: f64, style: &Style, arrived: f64) -> Result<(Task, Estimate), Halt> {
         let estimate = self.reckoning.estimate().ok_or(Halt::PoseSilent)?;
         if self.live_word(now).ok_or(Halt::PlannerSilent)?.stop {
             return Err(Halt::ToldToStop);
         }
-        Ok((self.course.task(&estimate, self.steering.braking(), arrived)?, estimate))
+        Ok((self.course.task(&estimate, style, arrived)?, estimate))
     }
 }

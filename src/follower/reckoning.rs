@@ -13,6 +13,8 @@ use crate::robot::{Limits, Pose};
 
 /// The seconds that a base is taken to need to act on a command. Steering is stable up to 0.3 s off.
 const LAG: f64 = 0.1;
+/// The seconds over which slip is added up.
+const SLIP_TIME: f64 = 0.5;
 /// The metres that count as much as a radian, when poses are compared.
 const LEVER: f64 = 0.3;
 
@@ -20,6 +22,12 @@ const LEVER: f64 = 0.3;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Estimate {
     pub pose: Isometry2<f64>,
+    /// In metres a second.
+    pub speed: f64,
+    /// The same by its poses, which know of any speed that it had before the first command.
+    pub seen_speed: f64,
+    /// The metres by which the base has lately not done as it was told, as when something holds it.
+    pub slip: f64,
     /// The metres and radians of that which no pose has shown yet.
     pub unseen: (f64, f64),
     /// The seconds that poses have lately taken to come.
@@ -42,6 +50,7 @@ pub(super) struct Reckoning {
     /// Where the commands alone lead, from any start, at each of the last moments.
     trail: VecDeque<(f64, Isometry2<f64>)>,
     speed: f64,
+    slip: f64,
     /// The last three, the newest last.
     samples: VecDeque<Sample>,
 }
@@ -49,7 +58,14 @@ pub(super) struct Reckoning {
 impl Reckoning {
     pub fn new(limits: Limits, max_age: f64) -> Self {
         let (trail, samples) = Default::default();
-        Self { acceleration: limits.max_acceleration, max_age, trail, speed: 0.0, samples }
+        Self {
+            acceleration: limits.max_acceleration,
+            max_age,
+            trail,
+            speed: 0.0,
+            slip: 0.0,
+            samples,
+        }
     }
 
     /// Takes a pose that was measured at `time`, unless a later one has been had.
@@ -62,6 +78,12 @@ impl Reckoning {
         }
         let delay = self.trail.back().map_or(0.0, |&(now, _)| (now - time).max(0.0));
         let (pose, reckoned) = (Isometry2::new(at.coords, yaw), self.reckoned_at(time - LAG));
+        if let Some(last) = self.samples.back() {
+            let [told, done] = [(last.reckoned, reckoned), (last.pose, pose)]
+                .map(|(from, to)| from.inv_mul(&to).translation.x);
+            self.slip = self.slip * ((last.time - time) / SLIP_TIME).exp()
+                + (told - done).clamp(-LEVER, LEVER);
+        }
         self.samples.push_back(Sample { time, delay, pose, reckoned });
     }
 
@@ -97,8 +119,16 @@ impl Reckoning {
             |it: &Isometry2<f64>| poses.iter().map(|other| apart(it, &other.0)).sum::<f64>();
         let (pose, unseen) =
             poses.into_iter().min_by(|a, b| spread(&a.0).total_cmp(&spread(&b.0)))?;
+        let seen = |index: usize| {
+            let [from, to] = [index, index + 1].map(|it| self.samples[it]);
+            (to.pose.translation.vector - from.pose.translation.vector).norm()
+                / (to.time - from.time)
+        };
         Some(Estimate {
             pose,
+            speed: self.speed,
+            seen_speed: seen(0).min(seen(1)),
+            slip: self.slip.abs(),
             unseen: (unseen.translation.vector.norm(), unseen.rotation.angle().abs()),
             delay: self.samples.iter().map(|sample| sample.delay).fold(f64::INFINITY, f64::min),
         })

@@ -1,4 +1,4 @@
-//! The control law: turn on the spot, then hold the line, at a speed from which the robot can stop.
+//! The control law: turn on the spot, then hold the line or the arc, at a speed from which the robot can stop.
 //!
 //! On a line the robot aims at a point ahead of it, which is farther at speed so that the loop
 //! stays well damped. The speed allows for a base that acts late and brakes less than it claims.
@@ -6,6 +6,7 @@
 use nalgebra::UnitComplex;
 
 use super::course::Task;
+use super::outlook::Style;
 use super::reckoning::Estimate;
 use crate::robot::Limits;
 
@@ -15,18 +16,33 @@ const TURN_GAIN: f64 = 3.0;
 const LOOKAHEAD: (f64, f64) = (0.3, 0.5);
 /// The heading error, in radians, at which a standing robot starts a turn on the spot.
 const START_TURN: f64 = 0.1;
+/// The same at the end of its release.
+const START_LAST_TURN: f64 = 0.045;
 /// The heading error at which a moving robot stops to turn.
 const STOP_TO_TURN: f64 = 0.4;
+/// The heading error up to which a robot gains speed, beyond so many metres a second.
+const ALIGNED: f64 = 0.08;
+const WARY: f64 = 0.3;
 /// The heading error at which a turn on the spot is over.
-const END_TURN: f64 = 0.03;
+const END_TURN: f64 = 0.025;
 /// A turn is over only once poses have shown all but this many radians of it.
 const UNSEEN_TURN: f64 = 0.15;
 /// The most metres that the robot drives in the time that a pose takes to come.
 const BLIND: f64 = 0.5;
 /// The seconds that a base may take to act on a command.
 const REACTION: f64 = 0.25;
-/// The share of the base's acceleration that braking counts on.
+/// The share of the base's acceleration that braking counts on, and of its limits that an arc takes.
 const BRAKING: f64 = 0.8;
+/// The most on an arc. Nobody knows how late a base acts, and the error that it causes grows with these.
+const ON_AN_ARC: Velocity = Velocity { linear: 0.8, angular: 1.2 };
+/// The most of its acceleration that is used sideways, with corrections.
+const SIDEWAYS: f64 = 0.92;
+/// The share of a corner's radius that is used. The rest is room for errors on the inside.
+const WIDTH: f64 = 0.7;
+/// The seconds by which the robot may be late for an arc.
+const LATE: f64 = 0.08;
+/// A point that is fewer metres off a line lies straight on.
+const STRAIGHT: f64 = 0.01;
 
 /// A command for a differential base.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -58,38 +74,50 @@ impl Steering {
         *self = Self::new(self.limits);
     }
 
-    /// The metres a second squared that braking counts on.
-    pub fn braking(&self) -> f64 {
-        BRAKING * self.limits.max_acceleration
+    /// It takes corners with enough in hand to steer by.
+    pub fn style(&self) -> Style {
+        let limits = Limits {
+            max_speed: self.limits.max_speed.min(ON_AN_ARC.linear),
+            max_acceleration: BRAKING * self.limits.max_acceleration,
+            max_turn_rate: (BRAKING * self.limits.max_turn_rate).min(ON_AN_ARC.angular),
+        };
+        Style { limits, width: WIDTH, lateness: LATE * limits.max_speed, tolerance: STRAIGHT }
     }
 
     /// The command, `elapsed` seconds after the last one.
     pub fn steer(&mut self, task: &Task, estimate: &Estimate, elapsed: f64) -> Velocity {
         let speed = self.velocity.linear;
-        let (aim, distance, speed_limit) = match *task {
-            Task::Face(heading) => (heading, 0.0, 0.0),
-            Task::Drive { heading, offset, distance, max_speed } => {
+        let (aim, curvature, distance, speed_limit) = match *task {
+            Task::Face(heading) => (heading, 0.0, 0.0, 0.0),
+            Task::Drive { heading, curvature, offset, distance, max_speed } => {
                 let correction = (-offset).atan2(LOOKAHEAD.0 + LOOKAHEAD.1 * speed);
-                (
-                    heading * UnitComplex::new(correction),
-                    distance,
-                    max_speed.min(BLIND / estimate.delay),
-                )
+                let aim = heading * UnitComplex::new(correction);
+                (aim, curvature, distance, max_speed.min(BLIND / estimate.delay))
             }
         };
         let error = estimate.pose.rotation.angle_to(&aim);
         self.turning = match (self.turning, speed > 0.0) {
             (true, _) => error.abs() > END_TURN || estimate.unseen.1 > UNSEEN_TURN,
+            (false, false) if matches!(task, Task::Face(_)) => error.abs() > START_LAST_TURN,
             (false, false) => error.abs() > START_TURN,
             (false, true) => error.abs() > STOP_TO_TURN,
         };
 
         let Limits { max_speed, max_acceleration, max_turn_rate } = self.limits;
-        let angular = (TURN_GAIN * error).clamp(-max_turn_rate, max_turn_rate);
+        let fastest = estimate.speed.max(estimate.seen_speed.min(max_speed)).abs();
+        let most = max_turn_rate.min(SIDEWAYS * max_acceleration / fastest);
+        let angular = (curvature * estimate.speed + TURN_GAIN * error).clamp(-most, most);
         self.velocity = if self.turning {
             Velocity { linear: 0.0, angular }
         } else if distance > 0.0 {
+            // After an arc it gains speed only once poses have shown it back on its line.
+            let is_aligned = error.abs() <= ALIGNED && estimate.unseen.1 <= UNSEEN_TURN;
             let reachable = speed + max_acceleration * elapsed.min(REACTION);
+            let reachable = if is_aligned || curvature != 0.0 {
+                reachable
+            } else {
+                reachable.min(speed.max(WARY))
+            };
             let linear =
                 reachable.min(max_speed).min(speed_limit).min(self.stopping_speed(distance));
             Velocity { linear, angular }
@@ -101,7 +129,7 @@ impl Steering {
 
     /// The speed v at which reacting and braking take `distance`: v t + v² / 2a = distance.
     fn stopping_speed(&self, distance: f64) -> f64 {
-        let braking = self.braking();
+        let braking = BRAKING * self.limits.max_acceleration;
         let lost = braking * REACTION;
         (lost * lost + 2.0 * braking * distance).sqrt() - lost
     }

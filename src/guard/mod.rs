@@ -2,7 +2,7 @@
 //!
 //! Every robot that has been seen has a [`Claim`], which covers everywhere that it can get to without
 //! another word from the planner. All that a robot is ever sent as released is read from its claim,
-//! and [`Guard::extend`] is the only code that makes one longer. So a fault anywhere else can cost
+//! and only [`Guard::extend`] and [`Guard::round`] make one larger. So a fault anywhere else can cost
 //! time, but cannot send a robot into another, or into a wall.
 //!
 //! The other methods take what the poses have shown. Their caller has to be sure of that.
@@ -13,10 +13,16 @@ mod index;
 use std::sync::Arc;
 
 pub use claim::{Area, Claim, Mark};
-use index::Index;
+pub(crate) use index::Index;
 
 use crate::floor::{Floor, Point, Segment};
 use crate::robot::RobotId;
+
+/// The widest arc, in robot radii. Nothing fits between it and its corner without touching either.
+const WIDEST_ARC: f64 = 4.0;
+/// A robot comes out of an arc less exactly than out of a turn on the spot. So the leg after one needs
+/// this many more radii of free floor on each side.
+const VERGE: f64 = 0.4;
 
 /// What a new piece of a release would come too near to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +60,24 @@ impl Guard {
         Ok(())
     }
 
+    /// Lets a robot take the corner before its last leg on a wider arc, of up to `radius`, if that is
+    /// clear as a leg has to be. Says whether there is then nothing more to gain.
+    pub fn round(&mut self, robot: RobotId, radius: f64, wished: f64) -> bool {
+        let widest = radius.min(WIDEST_ARC * self.floor.radius());
+        let Some(claim) = self.claim(robot) else { return true };
+        let (Some(bend), Some(leg)) = (claim.widened(widest), claim.legs().last()) else {
+            return true;
+        };
+        let length = if claim.end().part > 0 { self.floor.cell_size() } else { leg.length() };
+        let mut lines = bend.outline(None).chain(bend.verges(VERGE * self.floor.radius(), length));
+        let is_clear = lines.all(|line| self.floor.is_clear(line.0, line.1))
+            && bend.outline(None).all(|line| self.is_clear_of_others(robot, line, wished));
+        if is_clear {
+            self.change(robot, |claim| claim.round(bend.radius));
+        }
+        is_clear
+    }
+
     /// Whether a robot could drive `piece`, by the rule of [`Self::extend`].
     ///
     /// # Errors
@@ -76,7 +100,7 @@ impl Guard {
         self.floor = floor;
         let is_clear = |leg: Segment| leg.0 == leg.1 || self.floor.leads_clear(leg.0, leg.1);
         let is_hit =
-            |&robot: &RobotId| self.claim(robot).is_some_and(|it| !it.legs().all(is_clear));
+            |&robot: &RobotId| self.claim(robot).is_some_and(|it| !it.release().all(is_clear));
         (0..self.claims.len()).filter(is_hit).collect()
     }
 
@@ -132,6 +156,13 @@ impl Guard {
     pub fn near(&self, line: Segment, range: f64) -> impl Iterator<Item = (RobotId, &Claim)> {
         let robots = self.index.around(Area { line, slack: range }.bounds());
         robots.filter_map(|robot| Some((robot, self.claim(robot)?)))
+    }
+
+    /// With no allowance for a line that starts too near.
+    fn is_clear_of_others(&self, robot: RobotId, line: Segment, wished: f64) -> bool {
+        let apart = wished.max(2.0 * self.floor.radius());
+        let others = self.near(line, apart).filter(|&(other, _)| other != robot);
+        others.flat_map(|(_, claim)| claim.areas()).all(|area| area.distance(line) >= apart)
     }
 
     fn change(&mut self, robot: RobotId, change: impl FnOnce(&mut Claim)) {

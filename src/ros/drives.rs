@@ -20,13 +20,8 @@ pub fn own_topic(robot: &str) -> String {
 
 /// A drive as a message.
 pub fn to_message(header: &Header, robot: &str, drive: &Drive) -> msg::Drive {
-    let point = |&DrivePoint { sequence, at, yaw, max_speed }: &DrivePoint| msg::DrivePoint {
-        sequence,
-        x: at.x,
-        y: at.y,
-        yaw,
-        max_speed,
-        corner_radius: 0.0,
+    let point = |&DrivePoint { sequence, at, yaw, max_speed, corner_radius }: &DrivePoint| {
+        msg::DrivePoint { sequence, x: at.x, y: at.y, yaw, max_speed, corner_radius }
     };
     msg::Drive {
         header: header.clone(),
@@ -44,6 +39,7 @@ pub fn from_message(message: &msg::Drive, map_frame: &str) -> Result<Drive> {
         at: Point::new(point.x, point.y),
         yaw: point.yaw,
         max_speed: if point.max_speed == 0.0 { f64::INFINITY } else { point.max_speed },
+        corner_radius: point.corner_radius,
     });
     let released = checked(points.collect(), &message.header, map_frame)?;
     Ok(Drive { stop: message.stop, released, horizon: Vec::new() })
@@ -64,5 +60,9 @@ pub fn checked(
     let mut numbers = points.iter().flat_map(|point| [point.at.x, point.at.y, point.yaw]);
     ensure!(numbers.all(f64::is_finite), "a waypoint is not finite");
     ensure!(points.iter().all(|it| it.max_speed > 0.0), "a max_speed is negative, or not a number");
+    ensure!(
+        points.iter().all(|it| it.corner_radius >= 0.0),
+        "a corner_radius is negative, or not a number"
+    );
     Ok(points)
 }

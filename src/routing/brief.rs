@@ -5,20 +5,22 @@ use super::solve::{Solve, Solved};
 use crate::floor::Point;
 use crate::guard::Area;
 use crate::mapf::{Cell, Options};
-use crate::robot::{Limits, RobotId};
+use crate::robot::{Flow, Limits, RobotId};
 use crate::schedule::{Miss, Order, Patch, Progress};
 
 /// The fleet at one moment.
 pub struct Brief {
     pub now: f64,
     pub limits: Limits,
+    pub flow: Flow,
     pub release_lead: f64,
+    pub improve_share: f64,
     pub options: Options,
     pub update: Update,
     /// By robot.
     pub members: Vec<Member>,
     pub obstacles: Vec<Obstacle>,
-    /// The robots that rest so near to a place that the one which stands there gets no cell.
+    /// The robots that rest so near to a place that another cannot leave it, or get there.
     pub crowders: Vec<(RobotId, Point)>,
     pub solving: Solving,
 }
@@ -37,6 +39,8 @@ pub struct Member {
     /// `None` if it is not on the grid.
     pub progress: Option<Progress>,
     pub aim: Option<Aim>,
+    /// Where it stands or is about to, if that is on a goal beside the centre of its cell.
+    pub berth: Option<Point>,
     /// It cannot be given a route, or be asked to make room.
     pub is_stuck: bool,
     /// The seconds for which it has stood waiting for another robot.
@@ -85,8 +89,8 @@ pub struct Proposal {
     pub patches: Vec<(Patch, Option<Report>)>,
     /// It builds on all of the patches.
     pub solve: Option<Solve>,
-    /// The ground has shifted, so a solve that is running is of no more use.
-    pub is_mended: bool,
+    /// Routes have had to change, so a solve that is running is of no more use.
+    pub cancels: bool,
     /// The robots that have to drive their lead-ins, because they have a goal or are in the way.
     pub lead_ins: Vec<RobotId>,
     /// Why robots have no route, each with the number of its goal.

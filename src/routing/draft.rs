@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::brief::{Member, Proposal};
 use super::report::{Report, Verdict};
 use crate::mapf::Options;
-use crate::robot::{Limits, RobotId};
+use crate::robot::{Flow, Limits, RobotId};
 use crate::schedule::{Change, Cost, Fitter, Order, Patch, Timetable, retime};
 
 /// Predictions that are younger than this many seconds are never made again.
@@ -15,7 +15,7 @@ const FRESH_TIME: f64 = 0.5;
 
 const COVERS: &str = "covers only the routes that were fitted in between the running ones, and the \
     robots that make room for them, each from where it leaves its old route; the bound is their \
-    length on an empty floor";
+    length on an empty floor. Later improvements, in seconds, are not covered";
 
 pub struct Draft {
     pub timetable: Timetable,
@@ -32,14 +32,14 @@ pub struct Draft {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Purpose {
     Mending,
-    Parking,
+    Other,
     Routing,
 }
 
 impl Draft {
-    pub fn new(order: &Order, limits: Limits) -> Self {
+    pub fn new(order: &Order, limits: Limits, flow: Flow) -> Self {
         Self {
-            timetable: Timetable::new(order, limits),
+            timetable: Timetable::new(order, limits, flow),
             proposal: Proposal::default(),
             changes: Vec::new(),
             is_barred: true,
@@ -84,12 +84,20 @@ impl Draft {
             self.proposal.patches.push((change.patch(timetable), None));
             self.changes.push((change, Purpose::Mending));
         });
-        (self.is_barred, self.proposal.is_mended) = (false, true);
+        (self.is_barred, self.proposal.cancels) = (false, true);
     }
 
-    /// Proposes a change that takes nobody to a goal.
+    /// Proposes a change that gives nobody a route to a new goal.
     pub fn propose(&mut self, change: Change) {
-        self.push(change, Purpose::Parking);
+        self.push(change, Purpose::Other);
+    }
+
+    /// As [`Self::propose`], for several, each with the patch that was taken of it at the time.
+    pub fn propose_made(&mut self, made: Vec<(Patch, Change)>) {
+        for (patch, change) in made {
+            self.proposal.patches.push((patch, None));
+            self.changes.push((change, Purpose::Other));
+        }
     }
 
     /// Proposes a change that [`Self::certify`] has to cover.
@@ -100,6 +108,7 @@ impl Draft {
     /// Proposes the plan of a solve. Nobody is released past its cut, so it never has to be undone.
     pub fn adopt(&mut self, patch: Patch, report: Report) {
         self.proposal.patches.push((patch, Some(report)));
+        self.changes.push((Change::default(), Purpose::Other));
     }
 
     /// Gives each fitted route the report of all that have been fitted up to it.

@@ -19,10 +19,12 @@ use crate::schedule::{Cut, Patch, Timetable};
 
 /// The cut allows this many seconds for a solve, unless the last one took longer.
 const USUAL_SOLVE_TIME: f64 = 0.25;
+/// A goal waits for a solve that is younger than this many seconds, and is merged into the next.
+const SHORT_SOLVE_TIME: f64 = 0.2;
 /// After this many cancelled solves in a row, the floor changes too fast for them.
 const MOST_CANCELLED: u32 = 3;
 
-const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends";
+const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends, as the solver planned it. With `auto`, routes are then improved in seconds, which is not covered";
 
 /// The solve that is out, and how the last ones went.
 #[derive(Default)]
@@ -39,6 +41,9 @@ struct Terms {
     /// The robots that it was started for.
     subjects: Vec<(RobotId, Option<Aim>)>,
     options: Options,
+    began: f64,
+    /// The number of the newest goal at that time.
+    newest: Option<u64>,
 }
 
 /// What has come of a solve.
@@ -52,6 +57,13 @@ impl Joint {
     /// Whether solves have lately been left to finish.
     pub fn is_calm(&self) -> bool {
         self.cancelled < MOST_CANCELLED
+    }
+
+    /// Whether the solve that is out has taken long, and knows nothing of this goal.
+    pub fn keeps_waiting(&self, aim: Option<Aim>, now: f64) -> bool {
+        self.terms.as_ref().is_some_and(|terms| {
+            now - terms.began >= SHORT_SOLVE_TIME && aim.map(|it| it.number) > terms.newest
+        })
     }
 
     /// Routes have been found in another way, so solves get a new chance.
@@ -97,7 +109,15 @@ impl Joint {
         let members =
             robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
         let options = brief.options.clone();
-        self.terms = Some(Terms { cut: cut.clone(), members, subjects, options: options.clone() });
+        let newest = brief.members.iter().filter_map(|it| Some(it.aim?.number)).max();
+        self.terms = Some(Terms {
+            cut: cut.clone(),
+            members,
+            subjects,
+            options: options.clone(),
+            began: brief.now,
+            newest,
+        });
         Some(Solve {
             problem,
             options,

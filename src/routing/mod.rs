@@ -8,6 +8,7 @@
 mod brief;
 mod closures;
 mod draft;
+mod improver;
 mod joint;
 mod report;
 mod round_trips;

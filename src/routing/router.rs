@@ -8,21 +8,23 @@
 use super::brief::{Brief, Proposal, Solving, Update};
 use super::closures::Closures;
 use super::draft::Draft;
+use super::improver::Improver;
 use super::joint::{Ending, Joint};
+use super::solve::Solved;
 use super::wishes::{Wish, Wishes};
 use crate::floor::Segment;
-use crate::mapf::{Cell, Options, Solver};
+use crate::mapf::{Cell, Distances, Options, Solver};
 use crate::robot::RobotId;
-use crate::schedule::{Fitter, Patch, Run, Timetable, check};
+use crate::schedule::{Fitter, Patch, Terms, Timetable, check, keep_at_goal};
 
 /// The search states after which a round takes up no further robot. That is some 30 ms.
 const WORK_PER_ROUND: u64 = 200_000;
 /// While others drive, a route fails this often to fit in before the whole fleet is solved.
-const FITS_BEFORE_SOLVE: u32 = 3;
-/// A robot that has waited this many seconds looks for another way.
-const PATIENCE: f64 = 4.0;
-/// The seconds that another way has to gain, so that no robot dithers.
-const GAIN: f64 = 2.0;
+const FITS_BEFORE_SOLVE: u32 = 5;
+/// If a solve would need more bytes of distances, even a new fleet is fitted in robot by robot.
+const MOST_TABLES: usize = 256 << 20;
+/// The seconds of its own that a robot with a new goal would give to spare others a delay of one.
+const PRICE: f64 = 2.0;
 /// The seconds for which a robot that has made room for a stranded one stays away.
 const STAY_AWAY: f64 = 10.0;
 
@@ -40,11 +42,10 @@ struct Policy {
     wishes: Wishes,
     closures: Closures,
     joint: Joint,
+    improver: Improver,
     options: Options,
     /// The robot whose route is being looked for.
     subject: Option<RobotId>,
-    /// The robot whose route was last looked at for a better way.
-    reviewed: RobotId,
 }
 
 impl Router {
@@ -54,35 +55,33 @@ impl Router {
     }
 
     pub(super) fn work(&self) -> u64 {
-        self.policy.fitter.work()
+        self.policy.fitter.work() + self.policy.improver.work()
     }
 
     pub(super) fn run(&mut self, brief: &Brief, watch: &dyn Fn(RobotId)) -> Proposal {
         let (policy, now) = (&mut self.policy, brief.now);
         let mut draft = match (&brief.update, self.draft.take()) {
-            (Update::Copy(order), _) => Draft::new(order, brief.limits),
+            (Update::Copy(order), _) => {
+                policy.wishes.forget_cells();
+                Draft::new(order, brief.limits, brief.flow)
+            }
             (&Update::Taken(taken), Some(draft)) => draft.caught_up(taken, &brief.members),
             (Update::Taken(_), None) => return Proposal { has_more: true, ..Proposal::default() },
         };
         policy.wishes.update(&brief.members, &draft.timetable, now);
+        draft.timetable.overhang(policy.wishes.overhung(&brief.members, &draft.timetable));
         if policy.options != brief.options {
             policy.options = brief.options.clone();
             policy.wishes.retry(now);
         }
         policy.mend(&mut draft, brief);
         match &brief.solving {
-            Solving::Running if !draft.proposal.is_mended => {}
-            Solving::Done(solved) if !draft.proposal.is_mended => {
-                let ending =
-                    policy.joint.finish(&mut draft.timetable, &mut policy.wishes, solved, now);
-                if let Some(Ending { report, patch }) = ending {
-                    let is_spoilt = patch.is_none();
-                    draft.adopt(patch.unwrap_or_else(Patch::default), report);
-                    if is_spoilt {
-                        return draft.proposal;
-                    }
+            Solving::Running
+                if !draft.proposal.cancels && !policy.interrupts(&mut draft, brief) => {}
+            Solving::Done(solved) if !draft.proposal.cancels => {
+                if !policy.adopt(&mut draft, brief, solved) {
+                    return draft.proposal;
                 }
-                draft.proposal.has_more = true;
             }
             _ => policy.plan(&mut draft, brief, watch),
         }
@@ -97,9 +96,9 @@ impl Router {
         let subject = self.policy.subject.take();
         if let Some(wish) = subject.map(|robot| &mut self.policy.wishes[robot]) {
             wish.fits.fail(now);
-            (wish.panic, wish.looked) = (Some(message), wish.fits.next);
+            wish.panic = Some(message);
         }
-        self.policy.fitter = Fitter::default();
+        (self.policy.fitter, self.policy.improver) = Default::default();
         Proposal { has_more: subject.is_some(), ..Proposal::default() }
     }
 }
@@ -126,12 +125,41 @@ impl Policy {
         }
     }
 
+    /// Cancels a long solve if a goal has come since it began, and says so. That goal can be fitted in
+    /// at once. After a few times in a row a solve is left to finish, or its own goals might never be.
+    fn interrupts(&self, draft: &mut Draft, brief: &Brief) -> bool {
+        let is_new = |(robot, _)| {
+            self.joint.keeps_waiting(self.wishes[robot].aim, brief.now)
+                && self.wishes.is_pending(&draft.timetable, robot)
+        };
+        draft.proposal.cancels = brief.options.solver == Solver::Auto
+            && self.joint.is_calm()
+            && draft.timetable.routes().any(is_new);
+        draft.proposal.cancels
+    }
+
+    /// Takes the result of a solve. Returns false if that has spoilt the timetable.
+    fn adopt(&mut self, draft: &mut Draft, brief: &Brief, solved: &Solved) -> bool {
+        let ending = self.joint.finish(&mut draft.timetable, &mut self.wishes, solved, brief.now);
+        if let Some(Ending { report, patch }) = ending {
+            let (is_spoilt, robots) = (patch.is_none(), report.robots);
+            draft.adopt(patch.unwrap_or_else(Patch::default), report);
+            if is_spoilt {
+                return false;
+            }
+            if brief.options.solver == Solver::Auto {
+                self.improver.note_plan(robots);
+                self.improver.improve(draft, &self.wishes, brief);
+            }
+        }
+        draft.proposal.has_more = true;
+        true
+    }
+
     fn plan(&mut self, draft: &mut Draft, brief: &Brief, watch: &dyn Fn(RobotId)) {
         self.joint.cancel();
         let (timetable, wishes) = (&draft.timetable, &self.wishes);
-        let is_pending = |&it: &RobotId| {
-            !wishes.is_served(timetable, it) && wishes.destination(timetable, it).is_ok()
-        };
+        let is_pending = |&it: &RobotId| wishes.is_pending(timetable, it);
         let (mut pending, others): (Vec<_>, Vec<_>) =
             timetable.routes().map(|(robot, _)| robot).partition(is_pending);
         pending.sort_by_key(|&robot| wishes[robot].aim.map(|aim| aim.number));
@@ -149,10 +177,16 @@ impl Policy {
         }
     }
 
-    /// Ends the routes of the robots that have nowhere to go, and moves those that crowd a stranded one.
+    /// Ends the routes of the robots that have nowhere to go or no more room to make, and moves those
+    /// that crowd a stranded one.
     fn park(&mut self, draft: &mut Draft, brief: &Brief, aimless: &[RobotId]) {
         let now = brief.now;
         for &robot in aimless {
+            if self.wishes.is_served(&draft.timetable, robot)
+                && let Some(change) = keep_at_goal(&mut draft.timetable, robot)
+            {
+                draft.propose(change);
+            }
             if self.wishes.is_misdirected(&draft.timetable, robot)
                 && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &[], now)
             {
@@ -186,14 +220,20 @@ impl Policy {
         let is_fresh = |wish: &Wish| wish.solves.failures + wish.fits.failures == 0;
         let fresh = self.those(pending, is_fresh);
         let retries = self.those(pending, |wish| !is_fresh(wish) && wish.fits.next <= now);
-        if fresh.len() > driving && retries.is_empty() && self.joint.is_calm() {
+        let tables = brief.members.len() * Distances::bytes(draft.timetable.open());
+        if fresh.len() > driving
+            && tables <= MOST_TABLES
+            && retries.is_empty()
+            && self.joint.is_calm()
+        {
             self.start_solve(draft, brief, &fresh);
             if draft.proposal.solve.is_some() {
                 return;
             }
         }
         let (start, mut fitted) = (self.fitter.work(), 0);
-        for robot in self.those(pending, |wish| wish.fits.next <= now) {
+        let due = self.those(pending, |wish| wish.fits.next <= now);
+        for robot in from_both_ends(&due) {
             if self.fitter.work() >= start + WORK_PER_ROUND {
                 draft.proposal.has_more = true;
                 break;
@@ -202,14 +242,20 @@ impl Policy {
             watch(robot);
             fitted += usize::from(self.fit(draft, robot, now));
         }
-        self.improve(draft, brief, start + WORK_PER_ROUND / 4, fitted > 0);
         self.subject = None;
+        self.improver.note_routes(fitted);
+        if !draft.proposal.has_more {
+            self.improver.improve(draft, &self.wishes, brief);
+        }
 
         let unserved = |&robot: &RobotId| !self.wishes.is_served(&draft.timetable, robot);
         let left: Vec<RobotId> = pending.iter().copied().filter(unserved).collect();
         // A failed solve stays in the status for as long as the robots that it was for have no route.
         if self.those(&left, |wish| wish.solves.failures > 0).is_empty() {
             draft.certify(&brief.options);
+        }
+        if left.is_empty() {
+            self.joint.calm_down();
         }
         let needed = if driving + fitted == 0 { 1 } else { FITS_BEFORE_SOLVE };
         self.start_solve(draft, brief, &self.those(&left, |wish| wish.fits.failures >= needed));
@@ -230,12 +276,13 @@ impl Policy {
         let Ok(goal) = self.wishes.destination(&draft.timetable, robot) else {
             return false;
         };
-        let goal_of = |other| self.wishes.goal(other);
-        match self.fitter.send(&mut draft.timetable, robot, goal, now, goal_of) {
+        // Two robots that could each send the other off its goal would do so for ever.
+        let evicts = !self.wishes[robot].has_been_served;
+        let terms = Terms { now, price: PRICE, evicts, goal_of: &|other| self.wishes.goal(other) };
+        match self.fitter.send(&mut draft.timetable, robot, goal, terms) {
             Ok(change) => {
                 draft.propose_route(change);
                 self.wishes.grant(robot);
-                self.joint.calm_down();
                 true
             }
             Err(miss) => {
@@ -247,38 +294,15 @@ impl Policy {
         }
     }
 
-    /// Looks for quicker ways for the robots that have waited long. When there is a new plan anyway,
-    /// it does so for one more robot, each in its turn.
-    fn improve(&mut self, draft: &mut Draft, brief: &Brief, work_limit: u64, is_new_plan: bool) {
-        if is_new_plan {
-            self.reviewed = (self.reviewed + 1) % brief.members.len();
-        }
-        for (robot, member) in brief.members.iter().enumerate() {
-            let is_impatient = member.waited.min(brief.now - self.wishes[robot].looked) >= PATIENCE;
-            if (is_impatient || is_new_plan && robot == self.reviewed)
-                && self.fitter.work() < work_limit
-                && self.wishes.is_served(&draft.timetable, robot)
-                && draft.timetable.route(robot).is_some_and(Run::goes_on)
-            {
-                (self.subject, self.wishes[robot].looked) = (Some(robot), brief.now);
-                let goal_of = |other| self.wishes.goal(other);
-                let found =
-                    self.fitter.hasten(&mut draft.timetable, robot, GAIN, brief.now, goal_of);
-                if let Ok(change) = found {
-                    draft.propose_route(change);
-                }
-            }
-        }
-    }
-
     /// Says who has to leave the place where it was found, and why robots have no route.
     fn explain(&mut self, draft: &mut Draft) {
         let Draft { timetable, proposal, .. } = draft;
         for (robot, run) in timetable.routes() {
             if run.progress.is_spare()
                 && (!run.is_over()
-                    || self.wishes.destination(timetable, robot).is_ok()
-                    || overhangs_a_route(timetable, robot))
+                    || !run.progress.is_berthed()
+                        && (self.wishes.destination(timetable, robot).is_ok()
+                            || overhangs_a_route(timetable, robot)))
             {
                 proposal.lead_ins.push(robot);
             }
@@ -287,6 +311,12 @@ impl Policy {
             proposal.hindrances.extend(aim.zip(hindrance).map(|(aim, it)| (robot, aim.number, it)));
         }
     }
+}
+
+/// The first, the last, the second, and so on. So a backlog of goals does not hold up each new one.
+fn from_both_ends(robots: &[RobotId]) -> impl Iterator<Item = RobotId> + use<'_> {
+    let both = robots.iter().zip(robots.iter().rev());
+    both.flat_map(|(&old, &new)| [old, new]).take(robots.len())
 }
 
 /// Whether others are to pass near a robot's lead-in.

@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut};
 
 use super::brief::{Aim, Blame, Hindrance, Member};
 use super::closures::{Closures, leads};
-use crate::floor::Point;
+use crate::floor::{Point, Segment};
 use crate::mapf::Cell;
 use crate::robot::RobotId;
 use crate::schedule::{Miss, Run, Timetable};
@@ -28,6 +28,8 @@ impl Attempts {
 #[derive(Default)]
 pub struct Wish {
     pub aim: Option<Aim>,
+    /// When it came.
+    pub since: f64,
     is_stuck: bool,
     /// To fit a route in between the others.
     pub fits: Attempts,
@@ -38,10 +40,12 @@ pub struct Wish {
     pub panic: Option<String>,
     /// What bars its way, once that has been looked for.
     culprit: Option<Culprit>,
+    /// Its berth, and the cells that it overhangs there.
+    berth: (Option<Point>, Vec<Cell>),
     /// The last goal that its route led to.
     bound_for: Option<Point>,
-    /// When it last looked for a way round a robot that it waits for.
-    pub looked: f64,
+    /// Whether it has been released all the way to this goal. It may since have had to make room.
+    pub has_been_served: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -65,14 +69,46 @@ impl Wishes {
     pub fn update(&mut self, members: &[Member], timetable: &Timetable, now: f64) {
         self.0.resize_with(members.len(), Wish::default);
         for (robot, (wish, member)) in self.0.iter_mut().zip(members).enumerate() {
-            let end = timetable.route(robot).map(Run::end);
+            let end = timetable.route(robot).map(Run::destination);
             let served = wish.aim.map(|aim| aim.cell).filter(|&cell| Some(cell) == end);
             let bound_for = served.map(|cell| timetable.floor().centre(cell)).or(wish.bound_for);
             if wish.aim.map(|aim| aim.number) != member.aim.map(|aim| aim.number) {
-                *wish = Wish { solves: Attempts { failures: 0, next: now }, ..Wish::default() };
+                *wish = Wish {
+                    since: now,
+                    solves: Attempts { failures: 0, next: now },
+                    ..Wish::default()
+                };
             }
+            wish.has_been_served |= member
+                .aim
+                .zip(timetable.route(robot))
+                .is_some_and(|(aim, run)| aim.cell == run.frontier());
             (wish.aim, wish.is_stuck, wish.bound_for) = (member.aim, member.is_stuck, bound_for);
         }
+    }
+
+    /// The cells that a robot on its berth has to leave it for, but for its own.
+    pub fn overhung(&mut self, members: &[Member], timetable: &Timetable) -> Vec<Cell> {
+        let floor = timetable.floor();
+        for (robot, (wish, member)) in self.0.iter_mut().zip(members).enumerate() {
+            if wish.berth.0 != member.berth {
+                let own = timetable.route(robot).map(Run::frontier);
+                let near = member
+                    .berth
+                    .iter()
+                    .flat_map(|&it| floor.moves_near(Segment::at(it), floor.spacing()));
+                wish.berth = (
+                    member.berth,
+                    near.map(|[cell, _]| cell).filter(|&it| Some(it) != own).collect(),
+                );
+            }
+        }
+        self.0.iter().flat_map(|wish| &wish.berth.1).copied().collect()
+    }
+
+    /// The floor may have changed, and with it the cells' numbers.
+    pub fn forget_cells(&mut self) {
+        self.0.iter_mut().for_each(|wish| wish.berth = Default::default());
     }
 
     /// Something has changed that may let the goals through that have failed so far.
@@ -95,15 +131,20 @@ impl Wishes {
         self.0[robot].aim.map(|aim| aim.cell)
     }
 
-    /// Whether a robot's route ends at its goal.
+    /// Whether a robot needs a route, and can be given one.
+    pub fn is_pending(&self, timetable: &Timetable, robot: RobotId) -> bool {
+        !self.is_served(timetable, robot) && self.destination(timetable, robot).is_ok()
+    }
+
+    /// Whether a robot's route leads to its goal, and lets it stay there.
     pub fn is_served(&self, timetable: &Timetable, robot: RobotId) -> bool {
-        timetable.route(robot).is_some_and(|run| Some(run.end()) == self.goal(robot))
+        timetable.route(robot).is_some_and(|run| Some(run.destination()) == self.goal(robot))
     }
 
     /// Whether a robot is still on its way to a goal that it no longer has.
     pub fn is_misdirected(&self, timetable: &Timetable, robot: RobotId) -> bool {
         let run = timetable.route(robot).filter(|run| run.goes_on());
-        let end = run.map(|run| timetable.floor().centre(run.end()));
+        let end = run.map(|run| timetable.floor().centre(run.destination()));
         let is_there = |(end, goal): (Point, Point)| (end - goal).norm() < 1e-6;
         end.zip(self.0[robot].bound_for).is_some_and(is_there) && !self.is_served(timetable, robot)
     }
@@ -128,7 +169,8 @@ impl Wishes {
         robot: RobotId,
     ) -> Option<Hindrance> {
         let (run, goal) = timetable.route(robot).zip(self.goal(robot))?;
-        let destination = (run.end() != goal).then(|| self.destination(timetable, robot))?;
+        let destination =
+            (run.destination() != goal).then(|| self.destination(timetable, robot))?;
         let wish = &mut self.0[robot];
         match destination {
             Err(Bar::Unfit) => None,

@@ -7,9 +7,6 @@ use super::order::Turn;
 use super::timetable::Timetable;
 use crate::robot::RobotId;
 
-/// Rounding may put a time this many seconds early.
-const ROUNDING: f64 = 1e-6;
-
 /// What is wrong with a route. Any of these is a fault of the planner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("waypoint {sequence} of robot number {robot} {what}")]
@@ -39,13 +36,16 @@ fn check_visit(timetable: &Timetable, robot: RobotId, index: usize) -> Result<()
     let visit = run.visits[index];
     let (queue, place) = timetable.locate(robot, index).ok_or("is in no queue")?;
     if index <= run.progress.released {
-        require(place == 0, "is released, but another visit comes first")?;
+        let is_leaving =
+            |turn: Turn| turn.sequence < timetable.runs()[turn.robot].progress.held_to();
+        let is_next = queue[..place].iter().all(|slot| is_leaving(slot.turn));
+        require(is_next, "is released, but the visit before it has no way out")?;
     }
     if index > 0 {
         let before = run.visits[index - 1];
         let moves = timetable.floor().grid().neighbours(before.cell);
         require(moves.contains(&visit.cell), "is not one open move away")?;
-        let in_time = index == 1 || visit.pass + ROUNDING >= before.pass + timetable.pace().step;
+        let in_time = index == 1 || visit.pass > before.pass;
         require(in_time, "comes too soon after the one before")?;
     }
     let mut pairs = queue[place.saturating_sub(1)..].windows(2).take(2);
@@ -58,7 +58,6 @@ fn leaves_in_time(timetable: &Timetable, first: Turn, second: Turn) -> bool {
         let run = &timetable.runs()[turn.robot];
         Some(run.visits.get(run.progress.index(turn.sequence)? + later)?.pass)
     };
-    let pace = timetable.pace();
     let times = pass(first, 1).zip(pass(second, 0));
-    times.is_some_and(|(gone, comes)| gone + pace.lag <= comes - pace.run_up() + ROUNDING)
+    times.is_some_and(|(gone, comes)| gone < comes)
 }

@@ -23,7 +23,7 @@ impl Cut {
     pub fn new(timetable: &Timetable, horizon: f64) -> Self {
         let mut cut = vec![0; timetable.runs().len()];
         for (robot, run) in timetable.routes() {
-            let has_begun = |visit: &&Visit| visit.pass - timetable.pace().run_up() <= horizon;
+            let has_begun = |visit: &&Visit| visit.pass - timetable.pace().gap <= horizon;
             let more = run.visits.range(run.progress.released + 1..).take_while(has_begun);
             cut[robot] = run.progress.sequence(run.progress.released + more.count());
         }
@@ -43,7 +43,7 @@ impl Cut {
             paths[robot].push(run.visits[self.index(timetable, robot)].cell);
         }
         let mut vacated = FxHashMap::<Cell, usize>::default();
-        for step in moves_in_order(timetable) {
+        moves_in_order(timetable, |step| {
             if step.index > self.index(timetable, step.robot) {
                 let visits = &timetable.runs()[step.robot].visits;
                 let (from, to) = (visits[step.index - 1].cell, visits[step.index].cell);
@@ -53,7 +53,7 @@ impl Cut {
                 path.push(to);
                 vacated.insert(from, time);
             }
-        }
+        });
         paths
     }
 

@@ -1,82 +1,38 @@
-//! Changing one robot's route while the others keep theirs, or only make room.
+//! Changing some robots' routes while the others keep theirs, or only make room.
 //!
 //! Only what is not released is changed. A change is checked by the validator before it stays, and
 //! one that fails leaves the timetable as it was.
 
-use std::collections::BTreeMap;
-
-use super::check::check_route;
-use super::order::Patch;
+use super::change::{Change, Cost, Edit};
 use super::search::Search;
 use super::space::{Miss, Query, STAY_TIME, Target};
-use super::timetable::{Run, Timetable, Visit};
+use super::timetable::{Run, Timetable};
 use crate::mapf::{Cell, Distances};
 use crate::robot::RobotId;
 
-/// What is tried in turn, until all who have to can make room: whether the robot may come to its goal
-/// before others have passed there, and the head start, in moves, that it gives those in its way.
-const ATTEMPTS: [(bool, f64); 4] = [(true, 0.0), (false, 0.0), (false, 15.0), (false, 90.0)];
+/// The head starts, in moves, that a robot gives those in its way, until all of them can make room.
+const HEAD_STARTS: [f64; 10] = [0.0, 0.0, 0.0, 0.0, 15.0, 0.0, 0.0, 0.0, 0.0, 90.0];
+/// A robot that makes room may send others out of its own way, until a change has this many edits.
+const LONGEST_CHAIN: usize = 40;
+/// A change that needs more edits than this is given up.
+const MOST_EDITS: usize = 300;
+/// The states that are spent on a way back to a goal, for a robot that may as well stay aside.
+const WAY_BACK: u64 = 600;
 
-/// What new routes cost, in moves and waits, and what they would cost on an empty floor.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Cost {
-    pub steps: u64,
-    pub lower_bound: u64,
+/// What new routes may ask of the robots.
+#[derive(Clone, Copy)]
+pub struct Terms<'a> {
+    pub now: f64,
+    /// See [`Query::price`].
+    pub price: f64,
+    /// Whether a robot that makes room at its goal may be left without a way back, for the time being.
+    pub evicts: bool,
+    /// Gives a robot's goal. One that rests elsewhere simply moves aside.
+    pub goal_of: &'a dyn Fn(RobotId) -> Option<Cell>,
 }
 
-impl std::ops::AddAssign for Cost {
-    fn add_assign(&mut self, other: Self) {
-        self.steps += other.steps;
-        self.lower_bound += other.lower_bound;
-    }
-}
-
-/// A replaced tail, which can be put back.
-struct Edit {
-    robot: RobotId,
-    keep: usize,
-    old: Vec<Visit>,
-    cost: Cost,
-}
-
-/// Edits of a timetable that belong together.
-pub struct Change(Vec<Edit>);
-
-impl Change {
-    /// What makes the same change to the order. Ask before the timetable is changed again.
-    pub fn patch(&self, timetable: &Timetable) -> Patch {
-        let mut kept = BTreeMap::new();
-        for &Edit { robot, keep, .. } in &self.0 {
-            kept.entry(robot).and_modify(|it: &mut usize| *it = keep.min(*it)).or_insert(keep);
-        }
-        timetable.patch(kept)
-    }
-
-    /// Every new way, with its robot. Those that only make room are among them.
-    pub fn costs(&self) -> impl Iterator<Item = (RobotId, Cost)> {
-        self.0.iter().map(|edit| (edit.robot, edit.cost))
-    }
-
-    /// Puts the old routes back. Later changes must have been undone, and no time predicted afresh.
-    pub fn undo(self, timetable: &mut Timetable) {
-        for edit in self.0.into_iter().rev() {
-            timetable.replace_tail(edit.robot, edit.keep, &edit.old);
-        }
-    }
-
-    fn checked(self, timetable: &mut Timetable) -> Result<Self, Miss> {
-        let Err(flaw) = self.0.iter().try_for_each(|it| check_route(timetable, it.robot)) else {
-            return Ok(self);
-        };
-        log::error!("a new route was thrown away, because {flaw}");
-        debug_assert!(false, "{flaw}");
-        self.undo(timetable);
-        Err(Miss::Flawed(flaw))
-    }
-}
-
-/// Fits single routes into a timetable. The default one gives up a little of a route's speed for
-/// much of the search's.
+/// Fits routes into a timetable. The default one gives up a little of a route's speed for much of the
+/// search's.
 #[derive(Default)]
 pub struct Fitter {
     search: Search,
@@ -93,56 +49,74 @@ impl Fitter {
         self.search.expanded()
     }
 
-    /// Routes a robot to `goal`. Robots that rest in its way make room. `goal_of` gives their own
-    /// goals: one that rests on its goal comes back to it, and any other stays aside.
+    /// Routes a robot to `goal`. Robots that rest in its way make room. If one cannot, the next attempt
+    /// goes round it or gives it more time.
     pub fn send(
         &mut self,
         timetable: &mut Timetable,
         robot: RobotId,
         goal: Cell,
-        now: f64,
-        goal_of: impl Fn(RobotId) -> Option<Cell>,
+        terms: Terms<'_>,
     ) -> Result<Change, Miss> {
         let distances = Distances::new(timetable.open(), goal);
-        let query = Query::plain(robot, Target::Cell(goal, &distances), now);
-        let mut miss = Miss::NoGap;
-        for (borrows, head_start) in ATTEMPTS {
-            let not_before = now + head_start * timetable.pace().step;
-            let edit =
-                self.reroute(timetable, Query { pushes: true, borrows, not_before, ..query })?;
-            match self.make_room(timetable, edit, now, &goal_of) {
-                Ok(change) => return Ok(change),
-                Err(cause) => miss = cause,
+        let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
+        let (mut unmoved, mut miss) = (Vec::new(), Miss::NoGap);
+        for head_start in HEAD_STARTS {
+            let query = Query {
+                notice: Some(timetable.pace().getaway()),
+                unmoved: &unmoved,
+                borrows: !unmoved.contains(&robot),
+                not_before: terms.now + head_start * timetable.pace().step,
+                price: terms.price,
+                ..plain
+            };
+            let edit = match self.reroute(timetable, query) {
+                Ok(edit) => edit,
+                Err(cause) if unmoved.is_empty() => return Err(cause),
+                Err(_) => continue,
+            };
+            match self.make_room(timetable, edit.into(), terms) {
+                Err(Miss::NoRoom(other)) => {
+                    unmoved.push(other);
+                    miss = Miss::NoRoom(other);
+                }
+                ending => return ending,
             }
         }
-        let edit = self.reroute(timetable, query).map_err(|_| miss)?;
-        Change(vec![edit]).checked(timetable)
+        let edit = self.reroute(timetable, plain).map_err(|_| miss)?;
+        checked(edit.into(), timetable)
     }
 
-    /// Gives a robot another way to the end of its route, if that gains at least `gain` seconds.
-    pub fn hasten(
+    /// Plans some robots again from their releases, one after the other, as if the later ones were gone.
+    pub fn replan(
         &mut self,
         timetable: &mut Timetable,
-        robot: RobotId,
-        gain: f64,
-        now: f64,
-        goal_of: impl Fn(RobotId) -> Option<Cell>,
+        group: &[RobotId],
+        terms: Terms<'_>,
     ) -> Result<Change, Miss> {
-        let run = &timetable.runs()[robot];
-        let (keep, goal) = (run.progress.released, run.end());
-        let leaves_goal = |&index: &usize| run.visits[index].after_stay.is_some();
-        let leaves = (keep + 2..run.visits.len()).find(leaves_goal);
-        let arrival = run.visits[leaves.unwrap_or(run.visits.len()) - 1].pass;
-        let is_bold = run.visits.get(keep + 1).is_none_or(|next| next.after_stay.is_none());
-        let distances = Distances::new(timetable.open(), goal);
-        let query = Query {
-            pushes: is_bold,
-            borrows: is_bold,
-            latest: arrival - gain,
-            ..Query::plain(robot, Target::Cell(goal, &distances), now)
+        let goals: Vec<Cell> = group.iter().map(|&it| timetable.runs()[it].destination()).collect();
+        let suspend = |&robot: &RobotId| {
+            let (old, keep) = (timetable.suspend(robot), timetable.runs()[robot].progress.released);
+            Edit { robot, keep, old, cost: Cost::default() }
         };
-        let edit = self.reroute_after(timetable, keep, query)?;
-        self.make_room(timetable, edit, now, goal_of)
+        let mut change = Change(group.iter().map(suspend).collect());
+        for (&robot, goal) in group.iter().zip(goals) {
+            let distances = Distances::new(timetable.open(), goal);
+            let query = Query {
+                notice: Some(timetable.pace().getaway()),
+                borrows: true,
+                price: terms.price,
+                ..Query::plain(robot, Target::Cell(goal, &distances), terms.now)
+            };
+            match self.reroute_after(timetable, timetable.runs()[robot].end_index(), query) {
+                Ok(edit) => change.0.push(edit),
+                Err(miss) => {
+                    change.undo(timetable);
+                    return Err(miss);
+                }
+            }
+        }
+        self.make_room(timetable, change, terms)
     }
 
     /// Ends a robot's route as soon as it can stand without holding anybody up, in none of `shunned`.
@@ -154,7 +128,7 @@ impl Fitter {
         now: f64,
     ) -> Result<Change, Miss> {
         let edit = self.reroute(timetable, Query::plain(robot, Target::Refuge(shunned), now))?;
-        Change(vec![edit]).checked(timetable)
+        checked(edit.into(), timetable)
     }
 
     /// Makes every route drivable again, after cells were closed or routes were placed or cut short.
@@ -174,7 +148,7 @@ impl Fitter {
         for &robot in stuck {
             if timetable.route(robot).is_some_and(Run::goes_on) {
                 let edit = end_at_release(timetable, robot);
-                keep(timetable, Change(vec![edit]));
+                keep(timetable, edit.into());
             }
         }
         while let Some(robot) = suspects.pop() {
@@ -182,59 +156,87 @@ impl Fitter {
                 let parked = self.reroute(timetable, Query::plain(robot, Target::Refuge(&[]), now));
                 let edit = parked.unwrap_or_else(|_| end_at_release(timetable, robot));
                 suspects.extend(timetable.visitors(timetable.runs()[robot].end()));
-                keep(timetable, Change(vec![edit]));
+                keep(timetable, edit.into());
             }
         }
     }
 
-    /// After a robot's `edit`, others may come to where it rests, and it may come to where others
-    /// rest. Whoever rests there has to make room, or else the edit is undone.
+    /// After a `change`, others may come to where its robots rest, and they may come to where others
+    /// rest. Whoever rests there has to make room. Or else the change is undone, and the error names the
+    /// robot that began the chain.
     fn make_room(
         &mut self,
         timetable: &mut Timetable,
-        edit: Edit,
-        now: f64,
-        goal_of: impl Fn(RobotId) -> Option<Cell>,
+        mut change: Change,
+        terms: Terms<'_>,
     ) -> Result<Change, Miss> {
-        let mover = edit.robot;
-        let mut change = Change(vec![edit]);
-        let mut resident = next_comer(timetable, mover).map(|_| mover);
-        while let Some(robot) = resident.take().or_else(|| resident_in_way(timetable, mover)) {
-            let edit = if goal_of(robot) == Some(timetable.runs()[robot].end()) {
-                self.step_aside(timetable, robot, now)
-            } else {
-                self.reroute(timetable, Query::plain(robot, Target::Refuge(&[]), now))
+        // By edit: the first robot that had to make room for it to come about, and how many have since.
+        let mut chains = vec![None; change.0.len()];
+        let mut settled = 0;
+        while let Some(mover) = change.0.get(settled).map(|edit| edit.robot) {
+            let resident = next_comer(timetable, mover).map(|_| mover);
+            let Some(robot) = resident.or_else(|| resident_in_way(timetable, mover)) else {
+                settled += 1;
+                continue;
             };
-            let Ok(edit) = edit else {
+            let (first, depth) = chains[settled].unwrap_or((robot, 1.0));
+            // The last of a chain has to leave first.
+            let notice = timetable.pace().getaway() / (1.0 + depth);
+            let query = Query {
+                notice: (change.0.len() < LONGEST_CHAIN).then_some(notice),
+                price: terms.price,
+                ..Query::plain(robot, Target::Refuge(&[]), terms.now)
+            };
+            let edit = if change.0.len() >= MOST_EDITS {
+                None
+            } else if (terms.goal_of)(robot) == Some(timetable.runs()[robot].destination()) {
+                self.step_aside(timetable, query, terms.evicts)
+            } else {
+                self.reroute(timetable, query).ok()
+            };
+            let Some(edit) = edit else {
                 change.undo(timetable);
-                return Err(Miss::NoRoom(robot));
+                return Err(Miss::NoRoom(first));
             };
             change.0.push(edit);
+            chains.push(Some((first, depth + 1.0)));
         }
-        change.checked(timetable)
+        checked(change, timetable)
     }
 
-    /// Lets a robot stay at its goal for as long as it can, then make room, and come back. If it
-    /// gets a new goal in the meantime, nobody has lost anything.
+    /// Lets a robot stay at its goal for as long as it can, then make room, and come back. If it gets a
+    /// new goal in the meantime, nobody has lost anything. So in a crowd the way back is left for later.
     fn step_aside(
         &mut self,
         timetable: &mut Timetable,
-        robot: RobotId,
-        now: f64,
-    ) -> Result<Edit, Miss> {
-        let run = &timetable.runs()[robot];
-        let (keep, goal) = (run.end_index(), run.end());
-        let distances = Distances::new(timetable.open(), goal);
-        let query = Query::plain(robot, Target::Cell(goal, &distances), now);
-        let soonest = now.max(run.arrival() + STAY_TIME);
-        let comes = next_comer(timetable, robot).ok_or(Miss::NoGap)?;
-        let getaway = timetable.pace().getaway();
-        let mut times = [comes - getaway, comes - 3.0 * getaway, soonest].into_iter();
-        let leave = |time: f64| {
-            let query = Query { not_before: time.max(soonest), stays: true, ..query };
-            self.reroute_after(timetable, keep, query).ok()
+        aside: Query<'_>,
+        evicts: bool,
+    ) -> Option<Edit> {
+        let run = &timetable.runs()[aside.robot];
+        let (keep, goal) = (run.stay_index(), run.destination());
+        let soonest = aside.now.max(run.due() + STAY_TIME);
+        let (queue, place) = timetable.locate(aside.robot, keep)?;
+        let comes = queue.get(place + 1).map_or(soonest, |slot| slot.from);
+        let latest = soonest.max(comes - timetable.pace().getaway());
+
+        let shunned = [goal];
+        let back = Query { target: Target::Back(goal), notice: None, ..aside };
+        let away = Query { target: Target::Refuge(&shunned), ..aside };
+        let (first, second) = if evicts {
+            (Query { patience: WAY_BACK, ..back }, away)
+        } else {
+            (back, Query { notice: aside.notice, ..back })
         };
-        times.find_map(leave).ok_or(Miss::NoGap)
+        [(first, latest), (second, latest), (second, soonest)].into_iter().find_map(
+            |(query, time)| {
+                self.reroute_after(
+                    timetable,
+                    keep,
+                    Query { not_before: time, stays: true, ..query },
+                )
+                .ok()
+            },
+        )
     }
 
     /// Leaves the old route as early as the robots behind allow: at the release, or ever later.
@@ -258,13 +260,27 @@ impl Fitter {
         keep: usize,
         query: Query<'_>,
     ) -> Result<Edit, Miss> {
-        let robot = query.robot;
-        let old = timetable.replace_tail(robot, keep, &[]);
+        let edit = Edit::make(timetable, query.robot, keep, &[]);
         let way = self.search.run(timetable, query);
-        timetable.replace_tail(robot, keep, way.as_ref().map_or(&old, |way| &way.visits));
-        let cost = way.map(|way| Cost { steps: way.steps, lower_bound: way.lower_bound })?;
-        Ok(Edit { robot, keep, old, cost })
+        timetable.replace_tail(
+            query.robot,
+            keep,
+            way.as_ref().map_or(&edit.old, |way| &way.visits),
+        );
+        way.map(|way| Edit {
+            cost: Cost { steps: way.steps, lower_bound: way.lower_bound },
+            ..edit
+        })
     }
+}
+
+/// Lets a robot stay at its goal, if nobody needs the room any more that it was to make there.
+pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<Change> {
+    let run = timetable.route(robot)?;
+    let keep = Some(run.stay_index()).filter(|&keep| keep < run.end_index())?;
+    let (queue, place) = timetable.locate(robot, keep)?;
+    let is_alone = queue[place..].iter().all(|slot| slot.turn.robot == robot);
+    is_alone.then(|| Edit::make(timetable, robot, keep, &[]).into())
 }
 
 /// Ends each route before the first visit that cannot be released until it is mended.
@@ -278,9 +294,17 @@ pub fn cut_barred_routes(timetable: &mut Timetable) {
     }
 }
 
+/// A search's own result has to pass the validator.
+fn checked(change: Change, timetable: &mut Timetable) -> Result<Change, Miss> {
+    change.checked(timetable).map_err(|flaw| {
+        log::error!("a new route was thrown away, because {flaw}");
+        debug_assert!(false, "{flaw}");
+        Miss::Flawed(flaw)
+    })
+}
+
 fn end_at_release(timetable: &mut Timetable, robot: RobotId) -> Edit {
-    let keep = timetable.runs()[robot].progress.released;
-    Edit { robot, keep, old: timetable.replace_tail(robot, keep, &[]), cost: Cost::default() }
+    Edit::make(timetable, robot, timetable.runs()[robot].progress.released, &[])
 }
 
 /// The first visit that can never be released: its way is closed, or a robot rests there.

@@ -4,14 +4,17 @@
 //! It is what the tick works with. A [`Timetable`] is a copy of it with predicted times, in which
 //! searches look for gaps on another thread. What they change comes back as a [`Patch`].
 //!
-//! Times always agree with the order: each visit begins after the one before it in the queue has
-//! ended. So the order has no cycle, and no ring of robots can wait for each other.
+//! Times always agree with the order: a robot passes a cell after the one before it in the queue has
+//! passed its next. So the order has no cycle, and no ring of robots can wait for each other.
 
+mod berths;
+mod change;
 mod check;
 mod cut;
 mod fit;
 mod order;
 mod pace;
+mod queue;
 mod route;
 mod search;
 mod space;
@@ -19,12 +22,14 @@ mod timetable;
 mod timing;
 mod trajectory;
 
+pub use berths::{Finish, trajectories, vacate_berths};
+pub use change::{Change, Cost, Tails};
 pub use check::{Flaw, check};
 pub use cut::Cut;
-pub use fit::{Change, Cost, Fitter, cut_barred_routes};
+pub use fit::{Fitter, Terms, cut_barred_routes, keep_at_goal};
 pub use order::{Order, Patch};
-pub use route::{Progress, Route, Stage, Stance};
+pub use route::{LeadOut, Progress, Route, Stage, Stance};
 pub use space::{Miss, STAY_TIME};
 pub use timetable::{Run, Timetable};
-pub use timing::retime;
+pub use timing::{retime, time_to_go, waits};
 pub use trajectory::{Waypoint, waypoints};

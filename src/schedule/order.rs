@@ -1,12 +1,12 @@
 //! The running plan: every robot's route, and each cell's queue of visitors.
 //!
-//! A cell becomes a robot's own only at the head of its queue, and stays so until the robot has
-//! reached its next cell. Nothing here takes longer than the routes that it touches, but a new floor.
+//! A cell becomes a robot's own once all before it in the queue have their next cells, and stays so
+//! until the robot has reached its own next. Nothing here takes longer than the routes that it touches, but a new floor.
 
 use std::sync::Arc;
 
-use super::route::{LeadIn, Progress, Route, Stage, Stance};
-use crate::floor::{Floor, Point};
+use super::route::{LeadIn, LeadOut, Progress, Route, Stage, Stance};
+use crate::floor::{Floor, Point, Segment};
 use crate::mapf::Cell;
 use crate::robot::RobotId;
 
@@ -14,7 +14,7 @@ use crate::robot::RobotId;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Turn {
     pub robot: RobotId,
-    /// The number of its waypoint there.
+    /// The cell's place among all of that robot's.
     pub sequence: u64,
 }
 
@@ -83,23 +83,29 @@ impl Order {
         &self.queues
     }
 
-    /// The robot whose own a cell is.
+    /// The first robot whose own a cell is.
     pub fn holder(&self, cell: Cell) -> Option<RobotId> {
         let head = self.queues[cell.index()].first()?;
         self.is_held(*head).then_some(head.robot)
     }
 
-    /// Who has to move on before the robot's next cell can be its own. It may be the robot itself.
-    pub fn blocker(&self, robot: RobotId) -> Option<RobotId> {
+    /// Who has to move on before the robot's next cell can be its own. It may be the robot itself. One
+    /// that `follows` may share the cell with another that is on its way out.
+    pub fn blocker(&self, robot: RobotId, follows: bool) -> Option<RobotId> {
         let (sequence, cell) = self.route(robot)?.beyond()?;
-        let head = self.queues[cell.index()][0];
-        (head != Turn { robot, sequence }).then_some(head.robot)
+        let is_leaving = |turn: &Turn| {
+            follows
+                && turn.robot != robot
+                && self.is_held(Turn { sequence: turn.sequence + 1, ..*turn })
+        };
+        let first = *self.queues[cell.index()].iter().find(|turn| !is_leaving(turn))?;
+        (first != Turn { robot, sequence }).then_some(first.robot)
     }
 
     /// Gives a robot a cell that nobody holds, and a lead-in if it is found elsewhere. Its waypoints
     /// are numbered from `number`. Routes through that cell then have to be mended.
     pub fn place(&mut self, robot: RobotId, cell: Cell, number: u64, found: Option<Point>) {
-        let lead_in = found.map(|from| LeadIn { from, stage: Stage::Spare });
+        let lead_in = found.map(|from| LeadIn { from, stage: Stage::Spare, is_from_goal: false });
         let mut progress = Progress { first: number, lead_in, ..Progress::default() };
         progress.first = progress.sequence(lead_in.iter().len());
         self.queues[cell.index()].insert(0, Turn { robot, sequence: progress.first });
@@ -125,23 +131,71 @@ impl Order {
     }
 
     /// The robot has reached a waypoint that it was released, which frees the cells before it.
-    pub fn reach(&mut self, robot: RobotId, sequence: u64) {
+    pub fn reach(&mut self, robot: RobotId, number: u64) {
         let Some(Route { progress, cells, .. }) = &mut self.routes[robot] else {
             return;
         };
+        let (sequence, held_to) = (number.wrapping_add_signed(-progress.shift), progress.held_to());
+        let berth = progress.lead_out.take_if(|it| sequence >= held_to + u64::from(!it.is_direct));
+        let sequence = sequence.min(held_to);
         if let Some(passed) = progress.index(sequence) {
+            progress.origin.take_if(|_| passed > 0);
             for left in cells.drain(..passed) {
-                self.queues[left.index()].remove(0);
+                self.queues[left.index()].retain(|it| it.robot != robot || it.sequence >= sequence);
             }
             (progress.first, progress.lead_in) = (sequence, None);
             progress.released -= passed;
         }
+        if let Some(lead_out @ LeadOut { to: from, .. }) = berth {
+            progress.lead_in = Some(LeadIn { from, stage: Stage::Spare, is_from_goal: true });
+            progress.shift += lead_out.added();
+        }
+    }
+
+    /// A robot has been released off the grid, to its goal.
+    pub fn lead_out(&mut self, robot: RobotId, lead_out: LeadOut) {
+        if let Some(route) = &mut self.routes[robot] {
+            route.progress.lead_out = Some(lead_out);
+        }
+    }
+
+    /// A robot has been found on its goal, and need not drive its lead-in.
+    pub fn berth(&mut self, robot: RobotId) {
+        if let Some(lead_in) =
+            self.routes[robot].as_mut().and_then(|it| it.progress.lead_in.as_mut())
+        {
+            (lead_in.stage, lead_in.is_from_goal) = (Stage::Spare, true);
+        }
+    }
+
+    /// A robot has been released from the start of its lead-in straight to its second cell.
+    pub fn skip_lead_in(&mut self, robot: RobotId) {
+        if let Some(Route { progress, .. }) = &mut self.routes[robot] {
+            progress.origin = progress.lead_in.take().map(|it| it.from);
+            (progress.shift, progress.released) = (progress.shift - 1, 1);
+        }
+    }
+
+    /// Whether any other robot is yet to drive near a line.
+    pub fn has_traffic_near(&self, robot: RobotId, line: Segment) -> bool {
+        let is_passing = |turn: &Turn| {
+            turn.robot != robot && self.route(turn.robot).is_some_and(|it| !it.is_over())
+        };
+        let mut near = self.floor.moves_near(line, self.floor.spacing());
+        near.any(|[cell, _]| self.queues[cell.index()].iter().any(is_passing))
     }
 
     /// Makes the robot's next cell its own. It must have no [`Self::blocker`].
     pub fn hold_next(&mut self, robot: RobotId) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.released += 1;
+        }
+    }
+
+    /// Undoes [`Self::hold_next`]. That is only for a copy, in which part of a move counts for nothing.
+    pub fn round_down(&mut self, robot: RobotId) {
+        if let Some(route) = &mut self.routes[robot] {
+            route.progress.released = route.progress.released.saturating_sub(1);
         }
     }
 
@@ -186,6 +240,10 @@ impl Order {
             |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.cells[0]));
         self.cells_on(route, floor).nth(route.progress.released).is_some()
             && route.progress.lead_in.is_none_or(stays_clear)
+            && route
+                .progress
+                .lead_out
+                .is_none_or(|it| floor.is_clear(it.to, self.floor.centre(route.frontier())))
     }
 
     /// Carries the routes over to another floor, on which all of them must survive. Each ends before

@@ -4,10 +4,19 @@
 //! cell's centre. Real acceleration costs one [`Pace::lag`] for each start and each stop, so a real
 //! robot is never further than one lag from its pass.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, PI};
 
+use crate::floor::Floor;
 use crate::mapf::Position;
-use crate::robot::Limits;
+use crate::robot::{Flow, Limits};
+
+/// Sending a robot out of the way is worth a detour of this many cells: one that rests there now, and one
+/// that has yet to come, and may well have another goal by then.
+pub(super) const PUSH_STEPS: (f64, f64) = (5.0, 2.0);
+
+/// The seconds from a robot's move to the answer of the one behind it. In traffic a corner loses about as
+/// much again, since its arc has to be released before it can be begun.
+const REACTION: f64 = 0.33;
 
 /// The direction of a move on the grid, in quarter turns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,6 +37,10 @@ impl Heading {
         row.or(column).unwrap_or_default()
     }
 
+    pub fn reversed(self) -> Self {
+        Self(self.0 ^ 2)
+    }
+
     pub fn index(self) -> usize {
         self.0.into()
     }
@@ -41,23 +54,30 @@ pub struct Pace {
     pub step: f64,
     /// What one start, or one stop, loses against full speed.
     pub lag: f64,
+    /// From one robot's pass of the cell after a cell to the next robot's pass of that cell.
+    pub gap: f64,
     /// What a change of heading loses, by its quarter turns anticlockwise.
     corners: [f64; 4],
 }
 
 impl Pace {
-    pub fn new(limits: Limits, cell_size: f64) -> Self {
-        let lag = limits.max_speed / (2.0 * limits.max_acceleration);
-        let corner = |angle: f64| 2.0 * lag + angle / limits.max_turn_rate;
-        Self {
-            limits,
-            step: cell_size / limits.max_speed,
-            lag,
-            corners: [0.0, corner(FRAC_PI_2), corner(PI), corner(FRAC_PI_2)],
+    pub fn new(limits: Limits, flow: Flow, floor: &Floor) -> Self {
+        let (cell, speed) = (floor.cell_size(), limits.max_speed);
+        let (step, lag) = (cell / speed, speed / (2.0 * limits.max_acceleration));
+        let mut pace = Self { limits, step, lag, gap: 2.0 * lag + step, corners: [0.0; 4] };
+        if flow.follow_closely {
+            pace.gap = pace.gap.min(lag + REACTION);
         }
+        let on_the_spot = |angle: f64| 2.0 * lag + angle / limits.max_turn_rate;
+        let rolling = limits.cornering_speed(cell / 2.0);
+        let on_an_arc = FRAC_PI_4 * cell / rolling - step + 2.0 * pace.lag_at(rolling);
+        let quarter =
+            if flow.round_corners { on_an_arc.max(0.0) + REACTION } else { on_the_spot(FRAC_PI_2) };
+        let quarter = quarter.min(on_the_spot(FRAC_PI_2));
+        Self { corners: [0.0, quarter, on_the_spot(PI), quarter], ..pace }
     }
 
-    /// What a robot loses by stopping, turning and starting again. Nothing if it goes straight on.
+    /// What a robot loses by turning. Nothing if it goes straight on.
     pub fn corner(&self, from: Heading, to: Heading) -> f64 {
         self.corners[(to.index() + 4 - from.index()) % 4]
     }
@@ -69,7 +89,12 @@ impl Pace {
 
     /// What is allowed for a robot at rest to get out of another's way.
     pub fn getaway(&self) -> f64 {
-        2.0 * (self.corners[2] + self.step)
+        self.corners[2] + self.step
+    }
+
+    /// A straight line of this many metres, from rest to rest.
+    pub fn leg(&self, metres: f64) -> f64 {
+        metres / self.limits.max_speed + 2.0 * self.lag
     }
 
     /// Turning on the spot from one yaw to another.
@@ -77,7 +102,7 @@ impl Pace {
         self.limits.turning_time(from, to)
     }
 
-    /// From claiming a cell to passing it.
+    /// From the release of a cell to its pass, for a robot that may have to stop before it.
     pub fn run_up(&self) -> f64 {
         self.lag + self.step
     }

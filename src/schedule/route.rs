@@ -11,6 +11,24 @@ use crate::mapf::{Cell, Grid};
 pub struct LeadIn {
     pub from: Point,
     pub stage: Stage,
+    /// Whether it starts on a goal, and not just where the robot was found.
+    pub is_from_goal: bool,
+}
+
+/// The straight line to a goal that is not on the centre of its cell. Once the robot is there, the way
+/// back is a lead-in.
+#[derive(Clone, Copy, Debug)]
+pub struct LeadOut {
+    pub to: Point,
+    /// Whether it leaves that centre out, and starts at the waypoint before.
+    pub is_direct: bool,
+}
+
+impl LeadOut {
+    /// The waypoints that it and the way back add to a route.
+    pub(super) fn added(self) -> i64 {
+        if self.is_direct { 1 } else { 2 }
+    }
 }
 
 /// How far a lead-in has got.
@@ -30,39 +48,63 @@ pub struct Stance {
     pub along: f64,
     /// In metres a second.
     pub speed: f64,
-    /// It gets no release before this time.
+    /// It is not expected to drive on before this time.
     pub not_before: f64,
 }
 
 /// How far a robot has got along its route.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
-    /// The number of the first cell's waypoint.
+    /// The first cell's place in the sequence of all the robot's cells.
     pub(super) first: u64,
     /// The index of the last cell that is the robot's own.
     pub(super) released: usize,
     /// The way onto the grid, until the robot has driven it.
     pub lead_in: Option<LeadIn>,
+    /// The way off it, from when it is released until the robot has driven it.
+    pub lead_out: Option<LeadOut>,
+    /// The goal from which the robot drives straight to its second cell, if it does.
+    pub(super) origin: Option<Point>,
+    /// What the waypoints' numbers have gained on the sequence of the cells, by ways off the grid.
+    pub(super) shift: i64,
     pub stance: Stance,
 }
 
 impl Progress {
-    /// The number of the waypoint in the cell with this index.
+    /// The place in the sequence of the cell with this index.
     pub(super) fn sequence(&self, index: usize) -> u64 {
         self.first + index as u64
     }
 
-    /// The index of the cell whose waypoint has this number, unless the robot has left that cell.
+    /// The index of the cell at this place in the sequence, unless the robot has left that cell.
     pub(super) fn index(&self, sequence: u64) -> Option<usize> {
         Some(sequence.checked_sub(self.first)? as usize)
     }
 
-    /// The number of the last waypoint that the robot has reached.
-    pub fn reached(&self) -> u64 {
-        self.first - u64::from(self.lead_in.is_some())
+    /// The number of the waypoint in the cell at this place in the sequence.
+    pub fn number(&self, sequence: u64) -> u64 {
+        let added = self.lead_out.filter(|_| sequence > self.held_to()).map_or(0, LeadOut::added);
+        sequence.wrapping_add_signed(self.shift + added)
     }
 
-    /// The number of the waypoint in the last cell that is the robot's own.
+    /// The number of the last waypoint that the robot has reached.
+    pub fn reached(&self) -> u64 {
+        self.number(self.first) - u64::from(self.lead_in.is_some())
+    }
+
+    /// Whether the robot has got to where it stops in the last cell that is its own.
+    pub fn is_at_frontier(&self) -> bool {
+        self.released == 0
+            && self.lead_out.is_none()
+            && (self.lead_in.is_none() || self.is_berthed())
+    }
+
+    /// Whether the robot stands on a goal beside the centre of its cell, and has not been released from it.
+    pub fn is_berthed(&self) -> bool {
+        self.lead_in.is_some_and(|it| it.is_from_goal && it.stage != Stage::Released)
+    }
+
+    /// The place in the sequence of the last cell that is the robot's own.
     pub fn held_to(&self) -> u64 {
         self.sequence(self.released)
     }
@@ -83,28 +125,42 @@ pub struct Route {
 }
 
 impl Route {
-    /// The number of the last waypoint.
+    /// The place in the sequence of the last cell.
     pub fn last(&self) -> u64 {
         self.progress.sequence(self.cells.len() - 1)
     }
 
-    /// The cells whose waypoints have numbers above `sequence`, with those numbers.
+    /// The cells after a place in the sequence, with their own places.
     pub fn after(&self, sequence: u64) -> impl Iterator<Item = (u64, Cell)> + '_ {
         let first = self.progress.index(sequence + 1).unwrap_or(0).min(self.cells.len());
         let numbers = (first..).map(|index| self.progress.sequence(index));
         numbers.zip(self.cells.range(first..).copied())
     }
 
-    /// As [`Self::after`], without the cells that the route leads straight through.
-    pub fn corners_after(&self, sequence: u64, grid: &Grid) -> impl Iterator<Item = (u64, Cell)> {
-        self.after(sequence).filter(move |&(sequence, cell)| {
-            let index = self.progress.index(sequence).unwrap_or(0);
-            let around = self.cells.get(index.wrapping_sub(1)).zip(self.cells.get(index + 1));
-            around.is_none_or(|(&before, &next)| {
-                let [before, here, next] = [before, cell, next].map(|it| grid.position(it));
-                Heading::of_move(before, here) != Heading::of_move(here, next)
-            })
-        })
+    /// The cells that the route does not lead straight through, with the numbers of their waypoints.
+    pub fn corners(&self, grid: &Grid) -> impl Iterator<Item = (u64, Cell)> {
+        let corners = (0..self.cells.len()).filter(|&it| self.turns_at(it, grid).unwrap_or(true));
+        corners.map(|it| (self.progress.number(self.progress.sequence(it)), self.cells[it]))
+    }
+
+    /// Whether the route goes on from its [`Self::frontier`] in another direction.
+    pub fn turns_at_frontier(&self, grid: &Grid) -> bool {
+        self.turns_at(self.progress.released, grid).unwrap_or(false)
+    }
+
+    /// Of the move to a waypoint, unless that is the first.
+    pub(super) fn heading_to(&self, sequence: u64, grid: &Grid) -> Option<Heading> {
+        let index = self.progress.index(sequence)?;
+        let [from, to] = [index.checked_sub(1)?, index].map(|it| grid.position(self.cells[it]));
+        Some(Heading::of_move(from, to))
+    }
+
+    /// `None` at either end.
+    fn turns_at(&self, index: usize, grid: &Grid) -> Option<bool> {
+        let (&before, &next) =
+            self.cells.get(index.wrapping_sub(1)).zip(self.cells.get(index + 1))?;
+        let [before, here, next] = [before, self.cells[index], next].map(|it| grid.position(it));
+        Some(Heading::of_move(before, here) != Heading::of_move(here, next))
     }
 
     /// The last cell that is the robot's own.
@@ -112,7 +168,7 @@ impl Route {
         self.cells[self.progress.released]
     }
 
-    /// The cell that is to be released next, and the number of its waypoint.
+    /// The cell that is to be released next, and its place in the sequence.
     pub fn beyond(&self) -> Option<(u64, Cell)> {
         self.after(self.progress.held_to()).next()
     }
@@ -127,7 +183,20 @@ impl Route {
         self.cells[self.cells.len() - 1]
     }
 
-    /// The cell from which it comes there.
+    /// The cell in which the robot next stays, for good or until it has to make room.
+    pub fn destination(&self) -> Cell {
+        let leaving = self.stays.iter().find(|stay| stay.0 > self.progress.held_to());
+        leaving
+            .and_then(|stay| self.progress.index(stay.0 - 1))
+            .map_or(self.end(), |it| self.cells[it])
+    }
+
+    /// Whether the robot is to stay in the cell at this place in the sequence.
+    pub fn stays_at(&self, sequence: u64) -> bool {
+        sequence == self.last() || self.stay_before(sequence + 1).is_some()
+    }
+
+    /// The cell before its [`Self::end`].
     pub fn before_end(&self) -> Option<Cell> {
         self.cells.get(self.cells.len().checked_sub(2)?).copied()
     }

@@ -11,10 +11,12 @@ use super::space::{Miss, Node, Query, Space};
 use super::timetable::{Timetable, Visit};
 use crate::mapf::Cell;
 
-/// The share by which a greedy search raises its estimates, at first and at most. A way takes at
-/// most that much longer than the best.
+/// The share by which a greedy search raises its estimates, at first and usually at most.
 const FIRST_GREED: f64 = 0.05;
 const MOST_GREED: f64 = 0.4;
+
+/// Beyond this many states, the greed grows further, so that no search takes long.
+const MANY_STATES: u64 = 6000;
 
 /// The greed doubles after this many states for each move of the way, and whenever those double.
 const STATES_PER_MOVE: u64 = 2;
@@ -74,11 +76,14 @@ impl Search {
             if space.is_end(&node) {
                 return Ok(self.way_to(index, &space));
             }
+            if self.expanded - began == query.patience {
+                break;
+            }
             self.expanded += 1;
             for &next in timetable.open().neighbours(node.visit.cell) {
                 space.successors(&node, index, next, |child| self.offer(&space, child));
             }
-            if !self.is_exact && self.greed < MOST_GREED && self.expanded - began > patience {
+            if !self.is_exact && is_long(self.greed, self.expanded - began, patience) {
                 patience *= 2;
                 self.double_greed(&space);
             }
@@ -101,27 +106,24 @@ impl Search {
         let best = self.best_of(space.timetable, &node);
         if cost < *best - 1e-4 {
             *best = cost;
-            if let Some(entry) = self.entry(space, &node, self.nodes.len() as u32) {
-                self.open.push(entry);
-                self.nodes.push(node);
-            }
+            self.open.push(self.entry(space, &node, self.nodes.len() as u32));
+            self.nodes.push(node);
         }
     }
 
-    /// A node's place in the open list, unless it is too late to be of use.
-    fn entry(&self, space: &Space<'_>, node: &Node, index: u32) -> Option<Entry> {
+    /// A node's place in the open list.
+    fn entry(&self, space: &Space<'_>, node: &Node, index: u32) -> Entry {
         let left = space.seconds_left(node);
-        let arrival = (node.visit.pass + left).max(space.earliest_end);
-        let estimate = arrival + self.greed * left + node.penalty - space.query.now;
-        let entry = Reverse(((estimate * 1e3) as u64, (left * 1e3) as u32, index));
-        (arrival <= space.query.latest).then_some(entry)
+        let arrival = (node.visit.pass + left).max(space.earliest_end) - space.query.now;
+        let hope = if self.is_exact { 0.0 } else { self.greed * left + space.tolls_left(node) };
+        Reverse((((arrival + node.penalty + hope) * 1e3) as u64, (left * 1e3) as u32, index))
     }
 
     fn double_greed(&mut self, space: &Space<'_>) {
         self.greed *= 2.0;
         let open = std::mem::take(&mut self.open).into_iter();
         let again = |Reverse((_, _, index))| self.entry(space, &self.nodes[index as usize], index);
-        self.open = open.filter_map(again).collect();
+        self.open = open.map(again).collect();
     }
 
     fn best_of(&mut self, timetable: &Timetable, node: &Node) -> &mut f64 {
@@ -153,4 +155,9 @@ impl Search {
             visits,
         }
     }
+}
+
+/// Whether a search that has expanded so many states should double its greed.
+fn is_long(greed: f64, states: u64, patience: u64) -> bool {
+    states > patience && (greed < MOST_GREED || states > MANY_STATES)
 }

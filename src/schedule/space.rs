@@ -2,19 +2,30 @@
 //!
 //! These are safe intervals (Phillips and Likhachev 2011), in seconds. A state is a cell, a gap in
 //! its queue and a heading. A robot may wait in a gap, so the earliest pass is the best one.
+//!
+//! In a crowd few gaps are long enough, so a robot may also *squeeze* into a shorter one, at a price for
+//! those that it holds up. Its times are then sooner than it can drive. They still prove that the order
+//! has no cycle, which is all that has to hold until the next prediction.
 
 use super::check::Flaw;
 use super::order::Turn;
-use super::pace::Heading;
-use super::timetable::{Slot, Timetable, Visit};
+use super::pace::{Heading, PUSH_STEPS};
+use super::queue::Slot;
+use super::timetable::{Timetable, Visit};
 use super::timing::unhindered_pass;
 use crate::mapf::{Cell, Distances, Position};
 use crate::robot::RobotId;
 
-/// Sending a robot out of the way is worth a detour of this many cells.
-const PUSH_STEPS: f64 = 5.0;
+/// The steps that a move is charged for each visit to its cell, and for each move against it. That is
+/// divided by the length of a usual route, so it grows with the traffic in a minute, and not the floor.
+const TOLLS: [f64; 2] = [4.0, 16.0];
+/// Shorter routes count as having this many moves.
+const SHORT_ROUTE: f64 = 20.0;
 /// The seconds for which a robot stays at its goal at least, before it makes room.
 pub const STAY_TIME: f64 = 1.0;
+
+/// The least seconds between two times whose order matters.
+const INSTANT: f64 = 0.001;
 
 /// Why a search found no way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +45,8 @@ pub enum Miss {
 pub enum Target<'a> {
     /// In this cell, to which these are the distances.
     Cell(Cell, &'a Distances),
+    /// In the cell in which it starts. That needs no distances, which take long on a large floor.
+    Back(Cell),
     /// In any cell that nobody needs afterwards, but for these.
     Refuge(&'a [Cell]),
 }
@@ -48,12 +61,17 @@ pub struct Query<'a> {
     pub not_before: f64,
     /// Whether it is at its goal there, and has to be held until that time.
     pub stays: bool,
-    /// Whether the way may lead over the ends of other routes, whose robots then have to make room.
-    pub pushes: bool,
+    /// If the way may lead over the ends of other routes: the seconds that their robots get to make room.
+    pub notice: Option<f64>,
+    /// Those that could not, once for each time. They get more notice, and are worth a longer detour.
+    pub unmoved: &'a [RobotId],
     /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
     pub borrows: bool,
-    /// A way that ends later than this is of no use.
-    pub latest: f64,
+    /// The seconds of its own that the robot would give to spare others a delay of one. With infinity, it
+    /// takes only the gaps that are long enough.
+    pub price: f64,
+    /// The states after which the search gives up.
+    pub patience: u64,
 }
 
 impl<'a> Query<'a> {
@@ -65,9 +83,11 @@ impl<'a> Query<'a> {
             now,
             not_before: now,
             stays: false,
-            pushes: false,
+            notice: None,
+            unmoved: &[],
             borrows: false,
-            latest: f64::INFINITY,
+            price: f64::INFINITY,
+            patience: u64::MAX,
         }
     }
 }
@@ -81,7 +101,7 @@ pub struct Node {
     pub parent: u32,
     /// Moves to the target.
     pub distance: u32,
-    /// The seconds that it costs the robots that have to make room.
+    /// In seconds: its tolls, and what it costs the robots that have to wait or to make room.
     pub penalty: f64,
     pub waited: f64,
 }
@@ -94,6 +114,9 @@ pub struct Space<'a> {
     /// The robot's last turn, whose slot ends when this search says.
     last: Turn,
     goal: Option<Position>,
+    /// [`TOLLS`] in seconds, and what they come to for a move in a quiet part of the floor.
+    tolls: [f64; 2],
+    usual_toll: f64,
     /// The target is not free for good before this.
     pub earliest_end: f64,
 }
@@ -103,7 +126,12 @@ impl<'a> Space<'a> {
         let route = &timetable.runs()[query.robot];
         let (queue, place) =
             timetable.locate(query.robot, route.end_index()).ok_or(Miss::Closed)?;
+        let (visits, robots) = (timetable.size() as f64, timetable.runs().len() as f64);
+        let tolls = TOLLS.map(|it| it * timetable.pace().step / (visits / robots).max(SHORT_ROUTE));
+        let per_cell = visits / timetable.open().cell_count() as f64;
         let mut space = Self {
+            tolls,
+            usual_toll: per_cell * (tolls[0] + tolls[1] / 4.0) / 2.0,
             timetable,
             query,
             start: Node {
@@ -118,12 +146,14 @@ impl<'a> Space<'a> {
             goal: None,
             earliest_end: query.now,
         };
-        if let Target::Cell(goal, distances) = query.target {
+        if let Target::Cell(goal, _) | Target::Back(goal) = query.target {
             let open = timetable.open();
             if !open.contains(goal) || open.component(goal) != open.component(route.end()) {
                 return Err(Miss::Closed);
             }
-            space.start.distance = distances.of(open, route.end());
+            if let Target::Cell(_, distances) = query.target {
+                space.start.distance = distances.of(open, route.end());
+            }
             space.goal = Some(open.position(goal));
             let soonest = query.now + f64::from(space.start.distance) * timetable.pace().step;
             let queue = timetable.queue(goal);
@@ -133,7 +163,7 @@ impl<'a> Space<'a> {
                 }
                 let slot = &queue[gap - 1];
                 let opening = space.opening(slot).ok_or(Miss::NoRoom(slot.turn.robot))?;
-                space.earliest_end = opening + timetable.pace().run_up();
+                space.earliest_end = opening + timetable.pace().gap;
             }
         }
         Ok(space)
@@ -162,8 +192,14 @@ impl<'a> Space<'a> {
             Some(f64::NEG_INFINITY)
         } else {
             let at_rest = self.timetable.runs()[slot.turn.robot].arrival().max(self.query.now);
-            self.query.pushes.then(|| at_rest + STAY_TIME + self.timetable.pace().getaway())
+            Some(at_rest + STAY_TIME + self.query.notice? + self.reluctance(slot))
         }
+    }
+
+    /// In seconds.
+    fn reluctance(&self, slot: &Slot) -> f64 {
+        let failures = self.query.unmoved.iter().filter(|&&it| it == slot.turn.robot).count();
+        (failures * failures) as f64 * 3.0 * self.timetable.pace().getaway()
     }
 
     /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
@@ -181,38 +217,63 @@ impl<'a> Space<'a> {
         };
         let closing =
             |queue: &[Slot], gap| queue.get(gap).map_or(f64::INFINITY, |it: &Slot| it.from);
-        let latest = closing(timetable.queue(here.cell), node.gap as usize) - pace.lag;
+        let latest = closing(timetable.queue(here.cell), node.gap as usize);
         let distance = match query.target {
             Target::Cell(_, to) if to.approaches(here.cell, next) => node.distance - 1,
             Target::Cell(..) => node.distance + 1,
+            Target::Back(goal) => {
+                let [from, to] = [next, goal].map(|it| timetable.open().position(it));
+                from.x.abs_diff(to.x) + from.y.abs_diff(to.y)
+            }
             Target::Refuge(_) => 0,
         };
         let queue = timetable.queue(next);
-        for gap in 0..=queue.len() {
-            let (mut pass, mut penalty) = (earliest, node.penalty);
+        // How far a slot may reach into the gap that is kept to its neighbours.
+        let (give, soonest, stay) = match query.price {
+            f64::INFINITY => (0.0, earliest, pace.step),
+            _ => (pace.gap - INSTANT, here.pass.max(query.not_before) + INSTANT, 4.0 * INSTANT),
+        };
+        let toll = self.tolls[0] * queue.len() as f64
+            + self.tolls[1] * f64::from(timetable.queue(here.cell).entering(heading.reversed()))
+            + if queue.is_overhung { PUSH_STEPS.0 * pace.step } else { 0.0 };
+        let is_past = |slot: &&Slot| slot.from + give < soonest && slot.until < f64::INFINITY;
+        for gap in queue.iter().take_while(is_past).count()..=queue.len() {
+            let (mut opening, mut penalty) = (f64::NEG_INFINITY, node.penalty + toll);
             if let Some(slot) = queue[..gap].last() {
-                let Some(opening) = self.opening(slot) else {
-                    return;
-                };
-                pass = pass.max(opening + pace.run_up());
+                let Some(opens) = self.opening(slot) else { return };
+                opening = opens + pace.gap;
                 if slot.until == f64::INFINITY && slot.turn.robot != query.robot {
-                    penalty += PUSH_STEPS * pace.step;
+                    let is_there = timetable.runs()[slot.turn.robot].is_over();
+                    penalty += if is_there { PUSH_STEPS.0 } else { PUSH_STEPS.1 } * pace.step
+                        + self.reluctance(slot);
                 }
             }
-            if pass > latest {
+            let (natural, least) = (earliest.max(opening), soonest.max(opening - give));
+            if least > latest + give {
                 return;
             }
-            if pass + pace.run_up() <= closing(queue, gap) {
-                offer(Node {
-                    visit: Visit { cell: next, heading, pass, after_stay: None },
-                    gap: gap as u32,
-                    parent: index,
-                    distance,
-                    penalty,
-                    waited: node.waited + (pass - unhindered),
-                });
+            let pass = natural.min(latest + give).min(closing(queue, gap) + give - stay);
+            if pass < least {
+                continue;
             }
+            let delay = natural - pass + (pass - latest).max(0.0);
+            if delay > 0.0 {
+                penalty += natural - pass + query.price * delay;
+            }
+            offer(Node {
+                visit: Visit { cell: next, heading, pass, after_stay: None },
+                gap: gap as u32,
+                parent: index,
+                distance,
+                penalty,
+                waited: node.waited + (natural - unhindered),
+            });
         }
+    }
+
+    /// The tolls that the rest of a way is likely to cost.
+    pub fn tolls_left(&self, node: &Node) -> f64 {
+        f64::from(node.distance) * self.usual_toll
     }
 
     /// The moves that are left, and the corners that even an empty floor would need.

@@ -1,16 +1,17 @@
 //! A copy of the order with a time for every visit, which is what searches read and change.
 //!
-//! Every visit of a route has one slot in its cell's queue. A released visit is at the head.
+//! Every visit of a route has one slot in its cell's queue. Released visits are at the head.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::order::{Entry, Order, Patch, Tail, Turn};
 use super::pace::{Heading, Pace};
+use super::queue::{Queue, Slot};
 use super::route::Progress;
 use crate::floor::Floor;
 use crate::mapf::{Cell, Grid};
-use crate::robot::{Limits, RobotId, yaw_toward};
+use crate::robot::{Flow, Limits, RobotId, yaw_toward};
 
 /// One stay in one cell.
 #[derive(Clone, Copy, Debug)]
@@ -23,16 +24,6 @@ pub struct Visit {
     /// Set if the robot is at its goal before this visit. It stays there until this time, and then
     /// makes room.
     pub after_stay: Option<f64>,
-}
-
-/// A visit, as its cell sees it.
-#[derive(Clone, Copy, Debug)]
-pub struct Slot {
-    pub turn: Turn,
-    /// When the robot needs the cell. Minus infinity once it is released: nobody can go first.
-    pub from: f64,
-    /// When the robot has reached its next cell. Infinity at the end of a route.
-    pub until: f64,
 }
 
 /// A route with times.
@@ -58,6 +49,16 @@ impl Run {
         self.visits[self.end_index()].cell
     }
 
+    /// The cell in which the robot next stays, for good or until it has to make room.
+    pub fn destination(&self) -> Cell {
+        self.visits[self.stay_index()].cell
+    }
+
+    pub(super) fn stay_index(&self) -> usize {
+        let leaves = |&index: &usize| self.visits[index + 1].after_stay.is_some();
+        (self.progress.released..self.end_index()).find(leaves).unwrap_or(self.end_index())
+    }
+
     /// Whether the robot has no move left on the grid.
     pub fn is_over(&self) -> bool {
         self.visits.len() == 1
@@ -68,8 +69,18 @@ impl Run {
         self.progress.released < self.end_index()
     }
 
+    /// Whether it is on its way to where it stays, and that is not all released.
+    pub fn is_under_way(&self) -> bool {
+        self.visits.get(self.progress.released + 1).is_some_and(|it| it.after_stay.is_none())
+    }
+
     pub(super) fn end_index(&self) -> usize {
         self.visits.len() - 1
+    }
+
+    /// The pass of its [`Self::destination`].
+    pub fn due(&self) -> f64 {
+        self.visits[self.stay_index()].pass
     }
 
     /// The pass of the last visit.
@@ -79,29 +90,38 @@ impl Run {
 }
 
 /// The routes and the queues, with times.
+#[derive(Clone)]
 pub struct Timetable {
     floor: Arc<Floor>,
     open: Arc<Grid>,
     pace: Pace,
     /// By robot. One that is not on the grid has no visits.
     runs: Vec<Run>,
-    queues: Vec<Vec<Slot>>,
+    queues: Vec<Queue>,
+    size: usize,
+    overhung: Vec<Cell>,
 }
 
 impl Timetable {
     /// A copy of `order`. Until [`super::retime`] is called, its times only tell what is released,
     /// and where routes end.
-    pub fn new(order: &Order, limits: Limits) -> Self {
+    pub fn new(order: &Order, limits: Limits, flow: Flow) -> Self {
         let floor = Arc::clone(order.floor());
         let slot = |&turn: &Turn| {
             let is_last = order.route(turn.robot).is_some_and(|it| it.last() == turn.sequence);
             let from = if order.is_held(turn) { f64::NEG_INFINITY } else { f64::MIN };
-            Slot { turn, from, until: if is_last { f64::INFINITY } else { f64::MIN } }
+            let heading = order
+                .route(turn.robot)
+                .and_then(|it| it.heading_to(turn.sequence, floor.grid()))
+                .unwrap_or_default();
+            Slot { turn, heading, from, until: if is_last { f64::INFINITY } else { f64::MIN } }
         };
         let mut timetable = Self {
             open: Arc::clone(floor.grid()),
-            pace: Pace::new(limits, floor.cell_size()),
+            pace: Pace::new(limits, flow, &floor),
             runs: Vec::new(),
+            overhung: Vec::new(),
+            size: order.queues().iter().map(Vec::len).sum(),
             queues: order.queues().iter().map(|it| it.iter().map(slot).collect()).collect(),
             floor,
         };
@@ -145,13 +165,13 @@ impl Timetable {
         &self.runs
     }
 
-    pub(super) fn queue(&self, cell: Cell) -> &[Slot] {
+    pub(super) fn queue(&self, cell: Cell) -> &Queue {
         &self.queues[cell.index()]
     }
 
     /// The number of visits in all.
     pub fn size(&self) -> usize {
-        self.runs.iter().map(|run| run.visits.len()).sum()
+        self.size
     }
 
     /// The robots that hold a cell or are yet to come there.
@@ -176,7 +196,7 @@ impl Timetable {
         let run = &self.runs[robot];
         let queue = self.queue(run.visits[index].cell);
         let turn = Turn { robot, sequence: run.progress.sequence(index) };
-        Some((queue, queue.iter().position(|slot| slot.turn == turn)?))
+        Some((&**queue, queue.iter().position(|slot| slot.turn == turn)?))
     }
 
     pub(super) fn heading(&self, from: Cell, to: Cell) -> Heading {
@@ -196,12 +216,23 @@ impl Timetable {
         };
     }
 
+    /// Has searches avoid these cells, and no others, where that costs little.
+    pub fn overhang(&mut self, cells: Vec<Cell>) {
+        for cell in std::mem::replace(&mut self.overhung, cells) {
+            self.queues[cell.index()].is_overhung = false;
+        }
+        for cell in &self.overhung {
+            self.queues[cell.index()].is_overhung = true;
+        }
+    }
+
     /// Takes how far a robot has got in the order, where it has the same route as here.
     pub fn catch_up(&mut self, robot: RobotId, progress: Progress) {
         let run = &mut self.runs[robot];
         for left in run.visits.drain(..run.progress.index(progress.first).unwrap_or(0)) {
+            self.size -= 1;
             self.queues[left.cell.index()]
-                .retain(|slot| slot.turn.robot != robot || slot.turn.sequence >= progress.first);
+                .remove(|turn| turn.robot == robot && turn.sequence < progress.first);
         }
         let held = progress.index(run.progress.held_to()).map_or(0, |index| index + 1);
         run.progress = progress;
@@ -216,10 +247,10 @@ impl Timetable {
         let run = &mut self.runs[robot];
         run.visits[index].pass = pass;
         if index > 0 {
-            self.queues[run.visits[index - 1].cell.index()][places[0]].until = pass + self.pace.lag;
+            self.queues[run.visits[index - 1].cell.index()][places[0]].until = pass;
         }
         if index > run.progress.released {
-            self.queues[run.visits[index].cell.index()][places[1]].from = pass - self.pace.run_up();
+            self.queues[run.visits[index].cell.index()][places[1]].from = pass - self.pace.gap;
         }
     }
 
@@ -231,26 +262,37 @@ impl Timetable {
         keep: usize,
         tail: &[Visit],
     ) -> Vec<Visit> {
-        let Pace { lag, .. } = self.pace;
-        let until = |next: Option<&Visit>| next.map_or(f64::INFINITY, |it| it.pass + lag);
+        let until = |next: Option<&Visit>| next.map_or(f64::INFINITY, |it| it.pass);
         self.set_slot(robot, keep, |slot| slot.until = until(tail.first()));
         let run = &mut self.runs[robot];
         let kept = run.progress.sequence(keep);
         let old: Vec<Visit> = run.visits.drain(keep + 1..).collect();
         for visit in &old {
             let queue = &mut self.queues[visit.cell.index()];
-            queue.retain(|slot| slot.turn.robot != robot || slot.turn.sequence <= kept);
+            queue.remove(|turn| turn.robot == robot && turn.sequence > kept);
         }
         for (index, visit) in tail.iter().enumerate() {
             let slot = Slot {
                 turn: Turn { robot, sequence: run.progress.sequence(keep + 1 + index) },
-                from: visit.pass - self.pace.run_up(),
+                heading: visit.heading,
+                from: visit.pass - self.pace.gap,
                 until: until(tail.get(index + 1)),
             };
             let queue = &mut self.queues[visit.cell.index()];
             queue.insert(queue.partition_point(|it| it.from < slot.from), slot);
         }
         run.visits.extend(tail);
+        self.size = self.size + tail.len() - old.len();
+        old
+    }
+
+    /// Takes the visits after a robot's release away. Others count on it to leave when it would have.
+    pub(super) fn suspend(&mut self, robot: RobotId) -> Vec<Visit> {
+        let keep = self.runs[robot].progress.released;
+        let old = self.replace_tail(robot, keep, &[]);
+        if let Some(next) = old.first() {
+            self.set_slot(robot, keep, |slot| slot.until = next.pass);
+        }
         old
     }
 
@@ -260,7 +302,10 @@ impl Timetable {
         let run = &mut self.runs[robot];
         run.visits.push_back(Visit { cell, heading, pass: f64::NAN, after_stay: None });
         let turn = Turn { robot, sequence: run.progress.sequence(run.end_index()) };
-        self.queues[cell.index()].push(Slot { turn, from: f64::INFINITY, until: f64::INFINITY });
+        self.size += 1;
+        let queue = &mut self.queues[cell.index()];
+        queue
+            .insert(queue.len(), Slot { turn, heading, from: f64::INFINITY, until: f64::INFINITY });
     }
 
     /// What makes the order like this timetable, if they differ only after these robots' visits.

@@ -2,10 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::timetable::{Run, Slot, Timetable};
+use super::pace::PUSH_STEPS;
+use super::timetable::{Run, Timetable};
 use crate::floor::Segment;
 use crate::mapf::Cell;
 use crate::robot::{RobotId, yaw_toward};
+
+/// In a goal that has been open for this many seconds, another second counts double.
+const PATIENCE: f64 = 300.0;
 
 /// A robot's move into its visit `index`, with the places in their queues of the two visits.
 #[derive(Clone, Copy)]
@@ -15,11 +19,10 @@ pub struct Move {
     pub places: [usize; 2],
 }
 
-/// Every move, after all the moves that it waits for. Those in a cycle are left out. A robot that
-/// rests where others have yet to come is passed as if it were not there, until that is mended.
-pub fn moves_in_order(timetable: &Timetable) -> Vec<Move> {
+/// Hands out every move, after all the moves that it waits for. Those in a cycle are left out. A robot
+/// that rests where others have yet to come is passed as if it were not there, until that is mended.
+pub fn moves_in_order(timetable: &Timetable, mut take: impl FnMut(Move)) {
     let runs = timetable.runs();
-    let mut moves = Vec::with_capacity(timetable.size());
     let mut reached = vec![0; runs.len()];
     let mut turns = vec![0_u32; timetable.floor().grid().index_limit()];
     let mut awake: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
@@ -34,7 +37,7 @@ pub fn moves_in_order(timetable: &Timetable) -> Vec<Move> {
             if timetable.queue(to)[places[1]].turn.robot != robot {
                 break;
             }
-            moves.push(Move { robot, index, places });
+            take(Move { robot, index, places });
             reached[robot] = index;
             let vacated = if index + 1 < visits.len() { &[from][..] } else { &[from, to] };
             for &cell in vacated {
@@ -44,28 +47,111 @@ pub fn moves_in_order(timetable: &Timetable) -> Vec<Move> {
             }
         }
     }
-    moves
 }
 
 /// Predicts every time afresh. The order stays as it is.
 pub fn retime(timetable: &mut Timetable, now: f64) {
+    retime_with(timetable, now, |_, _, pass| pass);
+}
+
+/// As [`retime`], where `delay` may make each pass later.
+pub fn retime_with(timetable: &mut Timetable, now: f64, delay: impl Fn(&Run, Move, f64) -> f64) {
+    let mut passes = Vec::with_capacity(timetable.size());
+    predict(timetable, now, delay, |step, pass| passes.push((step, pass)));
+    for (step, pass) in passes {
+        timetable.set_pass(step.robot, step.index, step.places, pass);
+    }
+}
+
+/// The seconds that all robots together need to get to where they stay, if they were timed afresh.
+/// A second counts for more the older a robot's goal is by then, so that nobody is put off for ever. The
+/// `ages` are by robot. One that is there, and has to make room, counts as a detour.
+pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
+    let (mut sum, mut has_arrived) = (0.0, vec![false; timetable.runs().len()]);
+    predict(
+        timetable,
+        now,
+        |_, _, pass| pass,
+        |Move { robot, index, .. }, pass| {
+            let visits = &timetable.runs()[robot].visits;
+            has_arrived[robot] |= visits[index].after_stay.is_some();
+            if !has_arrived[robot] && visits.get(index + 1).is_none_or(|it| it.after_stay.is_some())
+            {
+                let left = pass - now;
+                sum += left * (1.0 + (ages[robot] + left / 2.0) / PATIENCE);
+            }
+            if index == 1 && visits[index].after_stay.is_some() {
+                sum += PUSH_STEPS.0 * timetable.pace().step;
+            }
+        },
+    );
+    sum
+}
+
+/// The robots that a robot is expected to wait for on its way, each with the seconds.
+pub fn waits(
+    timetable: &Timetable,
+    robot: RobotId,
+    now: f64,
+) -> impl Iterator<Item = (RobotId, f64)> {
+    let run = &timetable.runs()[robot];
+    (run.progress.released + 1..=run.stay_index()).filter_map(move |index| {
+        let visit = run.visits[index];
+        let unhindered = unhindered_pass(timetable, run, index - 1, visit.cell, now);
+        let seconds = Some(visit.pass - unhindered).filter(|&it| it > 0.1)?;
+        let (queue, place) = timetable.locate(robot, index)?;
+        Some((queue[..place].last()?.turn.robot, seconds))
+    })
+}
+
+/// Hands out the earliest pass of every move. A lead-in counts as the move into a robot's first visit.
+fn predict(
+    timetable: &Timetable,
+    now: f64,
+    delay: impl Fn(&Run, Move, f64) -> f64,
+    mut take: impl FnMut(Move, f64),
+) {
+    let (floor, pace, runs) = (timetable.floor(), timetable.pace(), timetable.runs());
     // When the robots that are not yet on the grid will have left the cells beside their lead-ins.
     let mut overhung = FxHashMap::<Cell, f64>::default();
-    for robot in 0..timetable.runs().len() {
-        let (run, floor) = (&timetable.runs()[robot], timetable.floor());
+    for (robot, run) in timetable.routes() {
         if let Some(lead_in) = run.progress.lead_in {
             let (ready, _) = standing_start(timetable, run, now);
             let line = Segment(lead_in.from, floor.centre(run.visits[0].cell));
-            for [cell, _] in floor.moves_near(line, floor.spacing()) {
+            // One that is on its goal only leaves when somebody comes, and the search has been charged.
+            let is_timed = !run.progress.is_berthed();
+            for [cell, _] in
+                is_timed.then(|| floor.moves_near(line, floor.spacing())).into_iter().flatten()
+            {
                 overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);
             }
-            timetable.set_pass(robot, 0, [0, 0], ready - timetable.pace().lag);
+            take(Move { robot, index: 0, places: [0, 0] }, ready - pace.lag);
         }
     }
-    for step in moves_in_order(timetable) {
-        let pass = earliest_pass(timetable, step, &overhung, now);
-        timetable.set_pass(step.robot, step.index, step.places, pass);
-    }
+    let mut passes = vec![f64::NEG_INFINITY; runs.len()];
+    let mut vacated = vec![f64::NEG_INFINITY; floor.grid().index_limit()];
+    moves_in_order(timetable, |step @ Move { robot, index, .. }| {
+        let run = &runs[robot];
+        let (before, visit) = (&run.visits[index - 1], &run.visits[index]);
+        let mut pass = match index {
+            1 if run.progress.released > 0 => pass_under_way(timetable, run, now),
+            1 => unhindered_pass(timetable, run, 0, visit.cell, now),
+            _ => passes[robot] + pace.corner(before.heading, visit.heading) + pace.step,
+        };
+        if index > run.progress.released {
+            let mut clear = visit.after_stay.unwrap_or(now).max(now);
+            if !overhung.is_empty() {
+                let ends = [before.cell, visit.cell];
+                clear =
+                    ends.iter().filter_map(|it| overhung.get(it)).copied().fold(clear, f64::max);
+            }
+            pass = pass.max(clear + pace.run_up());
+        }
+        pass = delay(run, step, pass.max(vacated[visit.cell.index()] + pace.gap));
+        (passes[robot], vacated[before.cell.index()], vacated[visit.cell.index()]) =
+            (pass, pass, pass);
+        take(step, pass);
+    });
 }
 
 /// When a robot that nobody holds up could pass `next`, a neighbour of its visit `index`, if that
@@ -91,35 +177,8 @@ pub fn has_set_off(timetable: &Timetable, run: &Run) -> bool {
     run.progress.released > 0 && run.progress.stance.along > timetable.floor().cell_size() / 4.0
 }
 
-fn earliest_pass(
-    timetable: &Timetable,
-    step: Move,
-    overhung: &FxHashMap<Cell, f64>,
-    now: f64,
-) -> f64 {
-    let (run, pace) = (&timetable.runs()[step.robot], timetable.pace());
-    let (before, visit) = (run.visits[step.index - 1], run.visits[step.index]);
-    if step.index <= run.progress.released {
-        return match step.index {
-            1 => pass_under_way(timetable, run, now),
-            _ => before.pass + pace.corner(before.heading, visit.heading) + pace.step,
-        };
-    }
-    let vacated = |slot: &Slot| match slot.until {
-        f64::INFINITY => timetable.runs()[slot.turn.robot].arrival() + pace.lag,
-        until => until,
-    };
-    let ahead = timetable.queue(visit.cell)[..step.places[1]].last();
-    let mut clear = ahead.map_or(now, vacated).max(visit.after_stay.unwrap_or(now));
-    if !overhung.is_empty() {
-        let ends = [before.cell, visit.cell];
-        clear = ends.iter().filter_map(|cell| overhung.get(cell)).copied().fold(clear, f64::max);
-    }
-    unhindered_pass(timetable, run, step.index - 1, visit.cell, now).max(clear + pace.run_up())
-}
-
 /// When a robot stands in its first cell, free to leave, and with which yaw.
-fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
+pub fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
     let (stance, pace) = (run.progress.stance, timetable.pace());
     let now = now.max(stance.not_before);
     let Some(lead_in) = run.progress.lead_in else {
@@ -128,15 +187,14 @@ fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
     let centre = timetable.floor().centre(run.visits[0].cell);
     let yaw = yaw_toward(lead_in.from, centre);
     let left = ((centre - lead_in.from).norm() - stance.along).max(0.0);
-    let driving = left / pace.limits.max_speed + 2.0 * pace.lag;
-    (now + pace.turning(stance.yaw, yaw) + driving, yaw)
+    (now + pace.turning(stance.yaw, yaw) + pace.leg(left), yaw)
 }
 
 /// The pass of a first move that is released. A robot that is slow in the first half of it is taken
 /// to be gaining speed.
 fn pass_under_way(timetable: &Timetable, run: &Run, now: f64) -> f64 {
     let (stance, pace) = (run.progress.stance, timetable.pace());
-    let mut pass = now + pace.step - stance.along / pace.limits.max_speed;
+    let mut pass = now.max(stance.not_before) + pace.step - stance.along / pace.limits.max_speed;
     if stance.along < timetable.floor().cell_size() / 2.0 {
         pass += pace.lag_at(stance.speed);
     }

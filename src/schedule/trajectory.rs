@@ -37,7 +37,8 @@ struct Offsets {
     depart: f64,
 }
 
-/// A robot's waypoints, from the last one that it reached. It turns to `final_yaw` at the end.
+/// A robot's waypoints on its lead-in and on the grid, from the last one that it reached. It turns to
+/// `final_yaw` at the end.
 pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64) -> Vec<Waypoint> {
     let Some(run) = timetable.route(robot) else {
         return Vec::new();
@@ -67,12 +68,14 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
         let ahead = timetable.locate(robot, index).and_then(|(queue, place)| queue[..place].last());
         let ahead = ahead.map(|slot| slot.turn).filter(|turn| turn.robot != robot);
         waypoints.push(Waypoint {
-            sequence: run.progress.sequence(index),
+            sequence: run.progress.number(run.progress.sequence(index)),
             at: timetable.floor().centre(visit.cell),
             yaw,
             arrive,
             depart: depart.max(arrive),
-            waits_for: ahead.map(|turn| (turn.robot, turn.sequence + 1)),
+            waits_for: ahead.map(|turn| {
+                (turn.robot, timetable.runs()[turn.robot].progress.number(turn.sequence + 1))
+            }),
         });
     }
     let on_grid = waypoints.len() - run.visits.len();

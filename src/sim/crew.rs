@@ -165,7 +165,10 @@ impl Crew {
         let has_heading =
             self.setup.conditions == Conditions::Hostile && self.random.random_bool(0.2);
         let yaw = has_heading.then(|| self.random.random_range(-3.0..3.0));
-        let goal = Goal { yaw, ..self.tasks.next_goal(robot).into() };
+        let centre = self.tasks.next_goal(robot);
+        let is_exact = self.setup.conditions == Conditions::Hostile && self.random.random_bool(0.5);
+        let beside = is_exact.then(|| scatter(world, centre, &mut self.random)).flatten();
+        let goal = Goal { yaw, ..beside.map_or(centre, |pose| pose.at).into() };
         self.send(world, robot, Some(goal));
     }
 

@@ -1,26 +1,18 @@
-//! A robot that drives exactly at its limits: it turns on the spot, and goes straight from point to point.
+//! A robot that drives exactly at its limits: straight from point to point, and round a corner on the
+//! widest arc that it is allowed, or else on the spot.
 //!
 //! It never brakes harder than its limit, so a release that came too short would be overrun.
 
-use std::collections::VecDeque;
-
-use nalgebra::Vector2;
+use nalgebra::{Unit, Vector2};
 
 use super::brakes::Brakes;
-use crate::fleet::{Drive, Waypoint};
-use crate::floor::Point;
+use crate::fleet::{Drive, DrivePoint, Waypoint};
+use crate::floor::{Bend, Point};
+use crate::follower::outlook::{Outlook, Style};
 use crate::robot::{Limits, Pose, angle_between, yaw_toward};
 
 /// Places that are this many metres apart are the same.
 const SAME_PLACE: f64 = 1e-6;
-
-#[derive(Clone, Copy, Debug)]
-struct Target {
-    sequence: u64,
-    at: Point,
-    /// When the robot may head for it.
-    due: f64,
-}
 
 /// One simulated robot.
 #[derive(Clone, Debug)]
@@ -28,11 +20,14 @@ pub struct IdealRobot {
     /// What holds it back, beside the planner.
     pub brakes: Brakes,
     pose: Pose,
-    /// The unit vector of its yaw.
-    facing: Vector2<f64>,
+    facing: Unit<Vector2<f64>>,
     speed: f64,
     limits: Limits,
-    targets: VecDeque<Target>,
+    /// The arc that it is on, and the metres that are left of it.
+    arc: Option<(Bend, f64)>,
+    targets: Vec<DrivePoint>,
+    /// If it keeps times: when it may head for each target.
+    due: Vec<f64>,
     final_yaw: Option<f64>,
     reached: u64,
     stop: bool,
@@ -43,11 +38,13 @@ impl IdealRobot {
     pub fn new(pose: Pose, limits: Limits) -> Self {
         Self {
             pose,
-            facing: Vector2::new(pose.yaw.cos(), pose.yaw.sin()),
+            facing: toward(pose.yaw),
             speed: 0.0,
             limits,
             brakes: Brakes::default(),
-            targets: VecDeque::new(),
+            arc: None,
+            targets: Vec::new(),
+            due: Vec::new(),
             final_yaw: None,
             reached: 0,
             stop: false,
@@ -56,13 +53,10 @@ impl IdealRobot {
 
     /// Takes a new drive.
     pub fn follow(&mut self, drive: &Drive) {
-        let ahead = drive.released.iter().filter(|point| point.sequence > self.reached);
+        let is_afresh = drive.released.first().is_some_and(|first| first.sequence > self.reached);
+        self.arc.take_if(|_| self.stop && self.speed == 0.0 && is_afresh);
         self.targets.clear();
-        self.targets.extend(ahead.map(|it| Target {
-            sequence: it.sequence,
-            at: it.at,
-            due: f64::MIN,
-        }));
+        self.targets.extend(drive.released.iter().filter(|point| point.sequence > self.reached));
         (self.final_yaw, self.stop) = (drive.released.last().map(|last| last.yaw), drive.stop);
     }
 
@@ -70,10 +64,11 @@ impl IdealRobot {
     pub fn keep_times(&mut self, waypoints: &[Waypoint]) {
         let braking = self.limits.max_speed / self.limits.max_acceleration;
         let mut due = f64::MIN;
-        self.targets.clear();
-        for &Waypoint { sequence, at, arrive, depart, .. } in waypoints {
+        (self.targets, self.due) = Default::default();
+        for waypoint @ &Waypoint { sequence, arrive, depart, .. } in waypoints {
             if sequence > self.reached {
-                self.targets.push_back(Target { sequence, at, due });
+                self.targets.push(waypoint.into());
+                self.due.push(due);
             }
             due = if depart > arrive { depart } else { depart - braking };
         }
@@ -87,8 +82,7 @@ impl IdealRobot {
 
     /// Somebody carries the robot to another pose.
     pub fn carry_to(&mut self, pose: Pose) {
-        (self.pose.at, self.speed) = (pose.at, 0.0);
-        self.face(pose.yaw);
+        (self.pose, self.facing, self.speed, self.arc) = (pose, toward(pose.yaw), 0.0, None);
     }
 
     /// Where it is.
@@ -109,35 +103,33 @@ impl IdealRobot {
     /// Drives for `seconds`, starting at the time `now`.
     pub fn step(&mut self, now: f64, mut seconds: f64) {
         let is_held = self.stop || self.brakes.are_on(now);
-        if self.speed == 0.0 {
-            if is_held {
-                return;
-            }
-            self.advance(0.0, now);
+        if self.speed == 0.0 && is_held {
+            return;
+        }
+        if self.speed == 0.0 && self.arc.is_none() {
+            self.go_straight(0.0, now);
             seconds -= self.turn(seconds);
         }
         if seconds > 0.0 {
-            let room = if is_held { 0.0 } else { self.room(now) };
-            self.drive(room, now, seconds);
+            let outlook = self.look(now);
+            let room = if is_held { 0.0 } else { outlook.stop };
+            let distance = self.drive(room, &outlook.slow, seconds);
+            self.advance(distance, &outlook, now, seconds);
         }
     }
 
     /// Turns toward the next waypoint, or to the final heading. Returns the seconds that it took.
     fn turn(&mut self, seconds: f64) -> f64 {
-        let yaw = match self.targets.front() {
+        let yaw = match self.targets.first() {
             Some(target) if self.ahead(target.at).is_some() => return 0.0,
             Some(target) => yaw_toward(self.pose.at, target.at),
             None => self.final_yaw.unwrap_or(self.pose.yaw),
         };
         let angle = angle_between(self.pose.yaw, yaw);
         let most = self.limits.max_turn_rate * seconds;
-        self.face(angle_between(0.0, self.pose.yaw + angle.clamp(-most, most)));
+        self.pose.yaw = angle_between(0.0, self.pose.yaw + angle.clamp(-most, most));
+        self.facing = toward(self.pose.yaw);
         (angle.abs() / self.limits.max_turn_rate).min(seconds)
-    }
-
-    fn face(&mut self, yaw: f64) {
-        self.pose.yaw = yaw;
-        self.facing = Vector2::new(yaw.cos(), yaw.sin());
     }
 
     /// The distance to a place, if it lies straight ahead.
@@ -147,51 +139,95 @@ impl IdealRobot {
         (distance > -SAME_PLACE && way.perp(&self.facing).abs() < SAME_PLACE).then_some(distance)
     }
 
-    /// How far it may drive straight on.
-    fn room(&self, now: f64) -> f64 {
-        let enough = self.limits.braking_distance() + self.limits.max_speed;
-        let mut room = 0.0;
-        for target in &self.targets {
-            match self.ahead(target.at) {
-                Some(distance) if distance >= room && room < enough && now >= target.due => {
-                    room = distance;
-                }
-                _ => break,
+    fn look(&self, now: f64) -> Outlook {
+        let style =
+            Style { limits: self.limits, width: 1.0, lateness: SAME_PLACE, tolerance: SAME_PLACE };
+        let due = self.due.iter().position(|&due| now < due).unwrap_or(self.targets.len());
+        let points = &self.targets[..due];
+        match self.arc {
+            Some((bend, left)) => {
+                let mut outlook =
+                    style.look((bend.at(1.0), bend.heading(1.0)), (left, self.speed), points);
+                outlook.slow.push((0.0, self.limits.cornering_speed(bend.radius)));
+                outlook
             }
+            None if points.first().is_some_and(|first| self.ahead(first.at).is_some()) => {
+                style.look((self.pose.at, self.facing), (0.0, self.speed), points)
+            }
+            None => Outlook::default(),
         }
-        room
     }
 
-    /// Drives as fast as it can while it can still stop within `room`.
-    fn drive(&mut self, room: f64, now: f64, seconds: f64) {
+    /// Takes the highest speed from which it can still `slow` down, and stop within `room`. Returns the
+    /// metres that it drives meanwhile.
+    fn drive(&mut self, room: f64, slow: &[(f64, f64)], seconds: f64) -> f64 {
         let acceleration = self.limits.max_acceleration;
         let (speed, change) = (self.speed, acceleration * seconds);
-        let shortest_stop = speed * speed / (2.0 * acceleration);
-        let spare = room - speed * seconds / 2.0;
-        let is_in_reach =
-            spare <= change * seconds / 8.0 && room <= self.limits.max_speed * seconds;
-        let distance = if speed <= change && is_in_reach {
+        let spare = |distance: f64| distance - speed * seconds / 2.0;
+        if speed <= change
+            && spare(room) <= change * seconds / 8.0
+            && room <= self.limits.max_speed * seconds
+        {
+            let shortest_stop = speed * speed / (2.0 * acceleration);
             self.speed = 0.0;
-            if room + SAME_PLACE >= shortest_stop { room } else { shortest_stop }
-        } else {
-            let safe =
-                (change * change / 4.0 + 2.0 * acceleration * spare).max(0.0).sqrt() - change / 2.0;
-            self.speed = safe.min(self.limits.max_speed).clamp(speed - change, speed + change);
-            f64::midpoint(speed, self.speed) * seconds
+            return if room + SAME_PLACE >= shortest_stop { room } else { shortest_stop };
+        }
+        let allowed = |&(distance, limit): &(f64, f64)| {
+            let square =
+                change * change / 4.0 + limit * limit + 2.0 * acceleration * spare(distance);
+            (square.max(0.0).sqrt() - change / 2.0).max(limit)
         };
-        self.advance(distance, now);
+        let safe =
+            slow.iter().chain(&[(room, 0.0)]).map(allowed).fold(self.limits.max_speed, f64::min);
+        self.speed = safe.clamp(speed - change, speed + change);
+        f64::midpoint(speed, self.speed) * seconds
+    }
+
+    /// Moves on along its way, into its next arc if it gets that far.
+    fn advance(&mut self, mut distance: f64, outlook: &Outlook, now: f64, seconds: f64) {
+        if let Some(turn) = outlook.turn.filter(|turn| turn.distance < distance) {
+            self.pass(turn.index + 1, now);
+            self.arc = Some((turn.bend, turn.bend.length()));
+            distance -= turn.distance;
+        }
+        if let Some((bend, left)) = self.arc.take() {
+            // With brakes that act within a step, its mean speed may be more than the arc allows.
+            distance = distance.min(1.005 * self.limits.cornering_speed(bend.radius) * seconds);
+            let along = distance.min(left);
+            let share = 1.0 - (left - along) / bend.length();
+            self.facing = bend.heading(share);
+            self.pose = Pose { at: bend.at(share), yaw: self.facing.y.atan2(self.facing.x) };
+            self.arc = (left - along > SAME_PLACE / 100.0).then_some((bend, left - along));
+            distance -= along;
+        }
+        if self.arc.is_none() {
+            self.go_straight(distance, now);
+        }
     }
 
     /// Moves straight on, past any waypoints on the way.
-    fn advance(&mut self, distance: f64, now: f64) {
-        while let Some(&target) = self.targets.front()
-            && self.ahead(target.at).is_some_and(|it| it <= distance + SAME_PLACE)
-            && now >= target.due
+    fn go_straight(&mut self, distance: f64, now: f64) {
+        while self
+            .targets
+            .first()
+            .and_then(|it| self.ahead(it.at))
+            .is_some_and(|it| it <= distance + SAME_PLACE)
+            && self.due.first().is_none_or(|&due| now >= due)
         {
+            self.pass(1, now);
+        }
+        self.pose.at += self.facing.into_inner() * distance;
+    }
+
+    fn pass(&mut self, targets: usize, now: f64) {
+        self.due.drain(..targets.min(self.due.len()));
+        for target in self.targets.drain(..targets) {
             self.reached = target.sequence;
-            self.targets.pop_front();
             self.brakes.pass_waypoint(now);
         }
-        self.pose.at += self.facing * distance;
     }
+}
+
+fn toward(yaw: f64) -> Unit<Vector2<f64>> {
+    Unit::new_unchecked(Vector2::new(yaw.cos(), yaw.sin()))
 }

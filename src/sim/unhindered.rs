@@ -6,20 +6,22 @@ use super::brakes::Brakes;
 use super::ideal::IdealRobot;
 use super::tasks::Tasks;
 use super::world::TICK;
-use crate::fleet::{Drive, DrivePoint};
+use crate::fleet::{Drive, DrivePoint, Settings, Waypoint, round_corner};
 use crate::floor::{Floor, Point};
-use crate::robot::{Limits, Pose};
-use crate::schedule::{Fitter, Order, Stance, Timetable, waypoints};
+use crate::guard::{Guard, Mark};
+use crate::robot::{Pose, angle_between};
+use crate::schedule::{Fitter, Order, Stance, Terms, Timetable, waypoints};
 
 /// The goals that ideal robots would reach in `seconds`. Each takes its quickest way, turns counted, and
 /// never waits for a plan or a release.
 pub fn goals_without_traffic(
     floor: Arc<Floor>,
-    limits: Limits,
+    &Settings { limits, flow, .. }: &Settings,
     mut tasks: Tasks,
     brakes: impl Fn(usize) -> Brakes,
     seconds: f64,
 ) -> u64 {
+    let mut guard = Guard::new(Arc::clone(&floor));
     let (mut order, mut fitter, mut number) = (Order::new(floor), Fitter::exact(), 0);
     let mut dispatch = |robot: &mut IdealRobot, goal: Point| {
         let Pose { at, yaw } = robot.pose();
@@ -27,11 +29,24 @@ pub fn goals_without_traffic(
         order.lift(0);
         order.place(0, start, number + 1, None);
         order.observe(0, Stance { yaw, ..Stance::default() });
-        let mut timetable = Timetable::new(&order, limits);
-        fitter.send(&mut timetable, 0, goal, 0.0, |_| None).ok()?;
-        let released: Vec<DrivePoint> =
-            waypoints(&timetable, 0, 0.0, 0.0).iter().map(Into::into).collect();
-        number = released.last()?.sequence;
+        let mut timetable = Timetable::new(&order, limits, flow);
+        let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goal_of: &|_| None };
+        fitter.send(&mut timetable, 0, goal, terms).ok()?;
+        let way = waypoints(&timetable, 0, 0.0, 0.0);
+        guard.settle(0, Mark::new(0, way[0].at));
+        for leg in way.windows(2) {
+            guard.extend(0, Mark::new(leg[1].sequence, leg[1].at), 0.0).ok()?;
+            if flow.round_corners {
+                let turns_again = angle_between(leg[0].yaw, leg[1].yaw).abs() > 0.1;
+                round_corner(0, &mut guard, order.floor(), turns_again);
+            }
+        }
+        let point = |(waypoint, mark): (&Waypoint, &Mark)| DrivePoint {
+            corner_radius: mark.corner_radius,
+            ..waypoint.into()
+        };
+        let released = way.iter().zip(guard.claim(0)?.marks()).map(point).collect();
+        number = way.last()?.sequence;
         robot.follow(&Drive { released, ..Drive::default() });
         Some(())
     };

@@ -127,7 +127,8 @@ fn the_same_goal_ten_times_a_second_changes_nothing() {
         scene.step();
     }
     assert_eq!(scene.world.host.fleet.plan_id(), plan);
-    assert!(scene.has_arrived("a"));
+    scene.assert_status("a", State::Arrived, "");
+    assert!(scene.robot("a").rests_on(at(11, 4)));
 }
 
 #[test]

@@ -13,7 +13,7 @@ use fleet_mapf::mapf::Solver;
 use fleet_mapf::sim::{Conditions, Setup, Shift, Summary, Tasks};
 
 use crate::promises::Promises;
-use crate::scene::{RADIUS, drawn};
+use crate::scene::{RADIUS, all_waypoints, drawn};
 use crate::trajectories::least_separation;
 
 const FLOORS: [&str; 3] = ["aisles", "rooms", "hall"];
@@ -61,7 +61,11 @@ fn no_trouble_breaks_a_promise_and_every_goal_is_reached_after_it() {
             }
             promises.check(fleet);
             if ticks % 100 == 0 {
-                assert!(least_separation(fleet) >= Conditions::Hostile.body_radius(2.0 * RADIUS));
+                assert!(
+                    least_separation(fleet) >= Conditions::Hostile.body_radius(2.0 * RADIUS),
+                    "{:.2?}",
+                    all_waypoints(fleet)
+                );
             }
             ticks += 1;
         }));

@@ -1,7 +1,9 @@
 //! The coordinator, driven by simulated robots and watched from outside.
 
+mod berths;
 mod commands;
 mod driving;
+mod flow;
 mod goals;
 mod guarantee;
 mod hostile;

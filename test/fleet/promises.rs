@@ -6,6 +6,9 @@ use std::sync::Arc;
 use fleet_mapf::fleet::{Coordinator, Waypoint};
 use fleet_mapf::floor::{Floor, Point};
 
+/// A drive has this many numbers for each waypoint.
+const PARTS: u64 = 50;
+
 /// For each robot, its release and the places of the released waypoints.
 #[derive(Default)]
 pub struct Promises(HashMap<Arc<str>, (u64, HashMap<u64, Point>)>);
@@ -23,9 +26,9 @@ impl Promises {
             assert!(release >= *before, "the release of {name} was taken back");
             *before = release;
             let driven = fleet.drive(trajectory.robot).released;
-            assert!(driven.iter().all(|it| it.sequence <= release));
+            assert!(driven.iter().all(|it| it.sequence / PARTS <= release));
             let planned = trajectory.waypoints.iter().filter(|it| it.sequence <= release);
-            let planned = planned.map(|it| (it.sequence, it.at));
+            let planned = planned.map(|it| (it.sequence * PARTS, it.at));
             for (sequence, at) in
                 planned.clone().chain(driven.iter().map(|it| (it.sequence, it.at)))
             {

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Awaited, Coordinator, PlanFeed, State};
+use fleet_mapf::fleet::{Awaited, Coordinator, PlanFeed, Settings, State};
 use fleet_mapf::floor::{self, Floor, Occupancy};
+use fleet_mapf::robot::Flow;
 use fleet_mapf::sim::{Setup, Shift, Tasks, Timing};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -16,10 +17,10 @@ fn restart(scene: &mut Scene) {
 }
 
 /// The least separation in a crowd whose planner restarts every few seconds, and may get its map late.
-fn separation_through_restarts(seed: u64) -> f64 {
+fn separation_through_restarts(seed: u64, flow: Flow) -> f64 {
     let map = Occupancy::drawn(&["......"; 6], 1.0);
     let floor = Arc::new(Floor::new(&map, None, &floor::Settings::default()).unwrap());
-    let mut settings = patient();
+    let mut settings = Settings { flow, ..patient() };
     // Robots that count as obstacles can wall others in, and no solve of that ends by itself.
     (settings.options.patience, settings.options.deadline) = (Some(0), Duration::from_millis(200));
     settings.limits.max_acceleration = [1.0, 1.0, 0.2, 3.0][seed as usize % 4];
@@ -38,12 +39,15 @@ fn separation_through_restarts(seed: u64) -> f64 {
 }
 
 /// Without restarts, the cell behind a robot is freed when it is ¾ of a cell away: 0.5625 m.
+/// Robots that follow closely may be stopped so near together that their lead-ins squeeze by at 0.525 m.
 #[test]
 fn restarts_bring_robots_no_closer_than_they_come_anyway() {
     let seeds = std::env::var("FLEET_CHAOS_SEEDS").map_or(40, |it| it.parse().unwrap());
-    let separations = (0..seeds).map(|seed| (seed, separation_through_restarts(seed)));
-    let close: Vec<_> = separations.filter(|&(_, metres)| metres < 0.5625).collect();
-    assert!(close.is_empty(), "{close:.6?}");
+    for (flow, least) in [(Flow::STEPWISE, 0.5625), (Flow::default(), 0.525)] {
+        let separations = (0..seeds).map(|seed| (seed, separation_through_restarts(seed, flow)));
+        let close: Vec<_> = separations.filter(|&(_, metres)| metres < least).collect();
+        assert!(close.is_empty(), "{flow:?}: {close:.6?}");
+    }
 }
 
 #[test]

@@ -201,8 +201,7 @@ impl Scene {
         let coordinator = &self.world.host.fleet;
         let floor = coordinator.floor().unwrap();
         let goal = coordinator.goal(self.id(name)).unwrap().at;
-        let centre = floor.snap(goal, floor::Place::Goal).map(|cell| floor.centre(cell));
-        centre.is_ok_and(|centre| self.robot(name).rests_on(centre))
+        self.robot(name).rests_on(floor.nearest_fit(goal))
             && self.status(name).state == State::Arrived
     }
 

@@ -113,7 +113,9 @@ fn the_judge_sees_each_limit_exceeded() {
         }
         judge.excesses()
     };
-    assert_eq!(excesses([(1.0, 0.0), (1.1, 0.15), (1.19, 0.3)]), 0);
+    assert_eq!(excesses([(1.0, 0.0), (1.066, 0.15), (1.122, 0.3)]), 0);
+    assert_eq!(excesses([(1.0, 0.0), (1.1, 0.1), (1.19, 0.2)]), 0);
+    assert_eq!(excesses([(1.0, 0.0), (1.1, 0.15), (1.19, 0.3)]), 1, "too fast for its arc");
     assert_eq!(excesses([(1.0, 0.0), (1.11, 0.0), (1.22, 0.0)]), 1, "too fast");
     assert_eq!(excesses([(1.0, 0.0), (1.1, 0.0), (1.18, 0.0)]), 1, "too sharp a stop");
     assert_eq!(excesses([(1.0, 0.0), (1.0, 0.0), (1.0, 0.16)]), 1, "too quick a turn");

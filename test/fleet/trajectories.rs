@@ -39,7 +39,7 @@ pub fn least_separation(fleet: &Coordinator) -> f64 {
     least
 }
 
-fn assert_drivable(waypoints: &[Waypoint], limits: Limits) {
+pub fn assert_drivable(waypoints: &[Waypoint], limits: Limits) {
     let speed =
         |pair: &[Waypoint]| (pair[1].at - pair[0].at).norm() / (pair[1].arrive - pair[0].depart);
     for pair in waypoints.windows(2) {

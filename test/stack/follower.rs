@@ -20,6 +20,7 @@ fn numbered(first: u64, points: &[(f64, f64)]) -> Vec<DrivePoint> {
         at: Point2::new(x, y),
         yaw: FRAC_PI_2,
         max_speed: f64::INFINITY,
+        corner_radius: 0.0,
     };
     (first..).zip(points).map(waypoint).collect()
 }
@@ -350,4 +351,60 @@ fn a_drive_that_has_been_overtaken_or_comes_very_late_moves_nothing() {
     robot.run(5.0).unwrap_err();
     robot.follower.on_drive(robot.now, robot.now - 3.0, &old);
     assert_eq!(robot.run(TICK), Err(Halt::PlannerSilent));
+}
+
+/// With the whole of [`CORNER`], which may be rounded by this radius.
+fn rounding(radius: f64) -> Robot {
+    let mut robot = Robot::at(0.0, 0.0, 0.0).driven(CORNER.len());
+    robot.drive.as_mut().unwrap().released[3].corner_radius = radius;
+    robot
+}
+
+/// Whether a place is on [`CORNER`], or between its legs and an arc of this radius, give or take 3 cm.
+fn is_within_corner(at: Point2<f64>, radius: f64) -> bool {
+    let is_abreast = at.x > 3.0 - radius && at.y < radius;
+    let is_outside_arc = (at - Point2::new(3.0 - radius, radius)).norm() > radius;
+    at.y > -0.03 && at.x < 3.03 && (at.y < 0.03 || at.x > 2.97 || is_abreast && is_outside_arc)
+}
+
+#[test]
+fn a_corner_that_may_be_rounded_is_taken_without_stopping_and_no_wider() {
+    for radius in [0.3, 0.6, 1.0] {
+        let mut robot = rounding(radius);
+        robot.run(1.0).unwrap();
+        while robot.position().y < 1.5 {
+            robot.run(TICK).unwrap();
+            assert!(robot.speed > 0.15, "it slows to {} on an arc of {radius}", robot.speed);
+        }
+        robot.run(3.0).unwrap();
+        assert_eq!(robot.trail.iter().find(|&&at| !is_within_corner(at, radius)), None);
+        assert!((robot.position() - Point2::new(3.0, 2.0)).norm() < 0.03);
+    }
+}
+
+#[test]
+fn a_follower_that_is_restarted_in_a_rounded_corner_stays_in_it() {
+    let mut robot = rounding(1.0);
+    robot.run(1.0).unwrap();
+    while robot.position().y < 0.15 {
+        robot.run(TICK).unwrap();
+    }
+    robot.follower = Follower::new(Settings::default());
+    robot.run(8.0).unwrap();
+    assert_eq!(robot.trail.iter().find(|&&at| !is_within_corner(at, 1.0)), None);
+    assert!((robot.position() - Point2::new(3.0, 2.0)).norm() < 0.03);
+}
+
+#[test]
+fn a_release_that_creeps_forward_is_followed_to_its_end() {
+    let mut robot = Robot::at(0.0, 0.0, 0.0);
+    for part in 4..=16 {
+        let mut released = numbered(0, &[(0., 0.), (f64::from(part) / 16.0, 0.)]);
+        (released[1].sequence, released[1].yaw) = (u64::from(part as u8), 0.0);
+        robot.drive = Some(Drive { released, ..Drive::default() });
+        robot.run(0.3).ok();
+        assert!(robot.position().x <= f64::from(part) / 16.0 + 0.01);
+    }
+    robot.run(2.0).unwrap();
+    assert!((robot.position() - Point2::new(1.0, 0.0)).norm() < 0.03);
 }

@@ -156,7 +156,7 @@ def test_two_included_planners_do_not_disturb_each_other(new_client, launch):
     first.send_goals({"a": (3, 1.5)})
     first.until_state(RobotStatus.ARRIVED, "a")
     first.until(lambda: base.stands)
-    assert base.x == pytest.approx(3, abs=0.45), "the nearest cell centre"
+    assert base.x == pytest.approx(3, abs=0.03)
 
     assert parameters(second, "planner_node", "robots") == [[]]
     second.spin(0.5)

@@ -11,7 +11,7 @@ from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
 from bases import Base
-from client import LATCHED, pose, transform
+from client import LATCHED, goals_message, pose, transform
 from floors import Floor
 
 BRISK = {"max_speed": 1.0, "max_acceleration": 4.0, "max_turn_rate": 3.0}
@@ -90,6 +90,26 @@ def test_late_and_post_dated_transforms_drive_and_dead_ones_stop_their_robots(cl
 
     wheels.dead = lidar.dead = None
     client.until(lambda: not wheels.stands and not lidar.stands)
+
+
+def test_robots_stop_on_their_goals_and_headings_two_radii_apart(client):
+    bases = {"a": Base(client, "a", 1.5, 4.5), "b": Base(client, "b", 9.0, 3.0)}
+    start(client, bases, pose_source="odom")
+    for goals in [
+        {"a": (6.31, 0.47, 1.0), "b": (6.82, 0.47, -2.0)},
+        {"a": (4.13, 2.6, -0.4), "b": (8.9, 1.87, 3.0)},
+    ]:
+        message = goals_message(goals)
+        for goal in message.goals:
+            goal.use_heading = True
+        client.send("fleet/goals", message)
+        client.until(lambda: not any(base.stands for base in bases.values()))
+        client.until_state(RobotStatus.ARRIVED, *bases)
+        client.until(lambda: all(base.stands for base in bases.values()))
+        for name, (x, y, yaw) in goals.items():
+            base = bases[name]
+            assert math.dist((base.x, base.y), (x, y)) < 0.03
+            assert abs(math.remainder(base.yaw - yaw, math.tau)) < 0.05
 
 
 def test_a_shared_odom_frame_is_refused_and_a_sensors_odometry_is_moved_to_the_base(client):

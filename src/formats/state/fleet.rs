@@ -131,7 +131,7 @@ impl Saved {
         let Roll { robots } = from_json(text)?;
         require(robots.len() <= MAX_ROBOTS, format!("is past the limit of {MAX_ROBOTS} robots"))?;
         let saved: Self = from_json(text)?;
-        require(saved.numbered < 1 << 62, "has a numbering that is out of range")?;
+        require(saved.numbered < 1 << 58, "has a numbering that is out of range")?;
 
         let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
         saved.restore(&mut trial).map_err(Fault::new)?;

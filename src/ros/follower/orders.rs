@@ -134,8 +134,13 @@ fn waypoints(plan: &FleetPlan, robot: &str, frame: &str) -> Result<Vec<DrivePoin
     let Some(own) = plan.trajectories.iter().find(|entry| entry.robot == robot) else {
         return Ok(Vec::new());
     };
-    let points = own.waypoints.iter().map(|&msg::Waypoint { sequence, x, y, yaw, .. }| {
-        DrivePoint { sequence, at: Point::new(x, y), yaw, max_speed: f64::INFINITY }
-    });
+    let points =
+        own.waypoints.iter().map(|&msg::Waypoint { sequence, x, y, yaw, .. }| DrivePoint {
+            sequence,
+            at: Point::new(x, y),
+            yaw,
+            max_speed: f64::INFINITY,
+            corner_radius: 0.0,
+        });
     checked(points.collect(), &plan.header, frame)
 }

@@ -12,7 +12,7 @@ use crate::floor::{self, FloorError, Occupancy, Point};
 use crate::formats::map_server::{self, Loaded};
 use crate::formats::{Error, map_file};
 use crate::mapf::{Options, Suboptimality};
-use crate::robot::Limits;
+use crate::robot::{Flow, Limits};
 
 impl Parameters {
     /// The map in `map_file`, if that names one. A Moving AI map anchors the lattice in `settings`.
@@ -81,12 +81,17 @@ impl Parameters {
         let default = fleet::Settings::default();
         let settings = fleet::Settings {
             limits: self.limits()?,
+            flow: Flow {
+                round_corners: self.get("round_corners", default.flow.round_corners)?,
+                follow_closely: self.get("follow_closely", default.flow.follow_closely)?,
+            },
             options: self.options()?,
             pose_timeout: self.get("pose_timeout", default.pose_timeout)?,
             stall_timeout: self.get("stall_timeout", default.stall_timeout)?,
             settle_time: self.get("settle_time", default.settle_time)?,
             planner_timeout: self.planner_timeout()?,
             release_lead: self.get("release_lead", default.release_lead)?,
+            improve_share: self.get("improve_share", default.improve_share)?,
         };
         self.check(&settings)?;
         Ok(settings)

@@ -32,14 +32,14 @@ impl Excesses {
         if let Some((last, next)) = self.last[robot].zip(next.as_mut()) {
             let seconds = time - last.time;
             let speed = (next.pose.at - last.pose.at).norm() / seconds;
+            let turn_rate = angle_between(last.pose.yaw, next.pose.yaw).abs() / seconds;
             let shares = [
                 speed / self.limits.max_speed,
                 (speed - last.speed.unwrap_or(speed)).abs()
                     / seconds
                     / self.limits.max_acceleration,
-                angle_between(last.pose.yaw, next.pose.yaw).abs()
-                    / seconds
-                    / self.limits.max_turn_rate,
+                turn_rate / self.limits.max_turn_rate,
+                speed * turn_rate / self.limits.max_acceleration,
             ];
             (next.speed, next.is_beyond) = (Some(speed), shares.iter().any(|&it| it > 1.0 + SLACK));
             if next.is_beyond && !last.is_beyond {

@@ -12,6 +12,7 @@ use fleet_mapf::fleet::{MAX_ROBOTS, Settings};
 use fleet_mapf::floor::{Floor, Occupancy};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::write_atomically;
+use fleet_mapf::robot::Flow;
 use fleet_mapf::sim::{self, Conditions, Setup, Shift, TICK, Tasks, World};
 
 use self::figures::Figures;
@@ -65,9 +66,26 @@ pub struct Args {
     #[command(flatten)]
     drive: DriveArgs,
     #[command(flatten)]
+    traffic: TrafficArgs,
+    #[command(flatten)]
     floor: FloorArgs,
     #[command(flatten)]
     solver: SolverArgs,
+}
+
+/// How robots are kept rolling.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Traffic")]
+struct TrafficArgs {
+    /// Robots stop and turn at every corner, as Nav2 robots do
+    #[arg(long)]
+    no_round_corners: bool,
+    /// Robots are released cell by cell, and not up to a safe distance behind the one ahead
+    #[arg(long)]
+    no_follow_closely: bool,
+    /// The most of each thread's time that goes into improving the running routes, from 0 to 1
+    #[arg(long, value_name = "SHARE", value_parser = probability, default_value_t = Settings::default().improve_share)]
+    improve_share: f64,
 }
 
 /// What every fleet of one command has in common.
@@ -111,6 +129,10 @@ pub fn run(args: &Args) -> Result<Exit> {
 impl Trial {
     fn new(args: &Args) -> Result<Self> {
         let mut settings = args.drive.settings(&args.solver)?;
+        let TrafficArgs { no_round_corners, no_follow_closely, improve_share } = args.traffic;
+        settings.flow =
+            Flow { round_corners: !no_round_corners, follow_closely: !no_follow_closely };
+        settings.improve_share = improve_share;
         if args.conditions != Conditions::Ideal {
             ensure!(!args.ignore_releases, "--ignore-releases needs --conditions ideal");
             // A solve on several threads would not repeat.
@@ -149,7 +171,7 @@ impl Trial {
 
         let goals_without_traffic = compares.then(|| {
             let brakes = |robot| setup.brakes(robot);
-            sim::goals_without_traffic(Arc::clone(floor), settings.limits, tasks, brakes, seconds)
+            sim::goals_without_traffic(Arc::clone(floor), settings, tasks, brakes, seconds)
         });
         let goals_per_hour = figures::per_hour(shift.goals_reached(), seconds);
         let summary = shift.summary();

@@ -1,0 +1,143 @@
+//! A corner between two straight legs, and the circular arc that rounds it.
+
+use nalgebra::{Unit, UnitComplex, Vector2};
+
+use super::{Point, Segment};
+
+/// In radians. A slighter turn is no corner, and a sharper one is made on the spot.
+const TURNS: std::ops::RangeInclusive<f64> = 1e-6..=1.8;
+/// The chords that stand for an arc. For a right angle they lie at most 2% of its radius inside it.
+const CHORDS: u32 = 4;
+
+/// An arc that is tangent to both legs of a corner. Its *share* runs from 0 to 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bend {
+    corner: Point,
+    /// Of the first leg.
+    direction: Unit<Vector2<f64>>,
+    /// Anticlockwise, in radians.
+    turn: f64,
+    /// The tangent of half the turn.
+    spread: f64,
+    /// In metres.
+    pub radius: f64,
+}
+
+impl Bend {
+    /// The arc of this radius at the second of three points, if they make a corner that can be rounded.
+    pub fn new([from, corner, to]: [Point; 3], radius: f64) -> Option<Self> {
+        let (direction, out) = (Unit::try_new(corner - from, 1e-9)?, to - corner);
+        let turn = direction.perp(&out).atan2(direction.dot(&out));
+        let spread = (turn.abs() / 2.0).tan();
+        let bend = Self { corner, direction, turn, spread, radius };
+        (radius > 0.0 && TURNS.contains(&turn.abs())).then_some(bend)
+    }
+
+    /// The same corner with another radius.
+    #[must_use]
+    pub fn with_radius(mut self, radius: f64) -> Self {
+        self.radius = radius;
+        self
+    }
+
+    /// No wider than takes `reach` metres of each leg.
+    #[must_use]
+    pub fn within(self, reach: f64) -> Self {
+        self.with_radius(self.radius.min(reach / self.spread))
+    }
+
+    /// The arc of this corner that passes a point, if that lies inside the corner.
+    pub fn through(self, point: Point) -> Option<Self> {
+        let way = point - self.corner;
+        let (before, inside) = (-self.direction.dot(&way), self.inward().dot(&way));
+        let half = before * self.spread + inside;
+        let square = half * half - self.spread.powi(2) * way.norm_squared();
+        let radius = (half + square.sqrt()) / self.spread.powi(2);
+        (inside > 0.0 && radius > 0.0).then(|| self.with_radius(radius))
+    }
+
+    /// The metres of each leg that it replaces.
+    pub fn reach(self) -> f64 {
+        self.radius * self.spread
+    }
+
+    /// In metres.
+    pub fn length(self) -> f64 {
+        self.radius * self.turn.abs()
+    }
+
+    /// The radians that it turns to the left for each metre.
+    pub fn curvature(self) -> f64 {
+        self.turn.signum() / self.radius
+    }
+
+    /// Where it is at a share.
+    pub fn at(self, share: f64) -> Point {
+        self.centre() - UnitComplex::new(self.turn * share) * self.inward() * self.radius
+    }
+
+    /// Where it leads at a share.
+    pub fn heading(self, share: f64) -> Unit<Vector2<f64>> {
+        UnitComplex::new(self.turn * share) * self.direction
+    }
+
+    /// The share that a point is abreast of. It is below 0 before the arc, and above 1 after it.
+    pub fn share(self, point: Point) -> f64 {
+        let (start, way) = (-self.inward(), point - self.centre());
+        start.perp(&way).atan2(start.dot(&way)) / self.turn
+    }
+
+    /// For a point that is abreast of the arc: the place on the legs that is too, and how far the point
+    /// is from the area between the arc and the legs.
+    pub fn onto_legs(self, point: Point) -> Option<(Point, f64)> {
+        let share = Some(self.share(point)).filter(|it| (0.0..=1.0).contains(it))?;
+        let outer = self.radius / (self.turn * share.min(1.0 - share)).cos();
+        let way = point - self.centre();
+        let distance = way.norm();
+        let place = self.centre() + way.try_normalize(0.0)? * outer;
+        Some((place, (self.radius - distance).max(distance - outer).max(0.0)))
+    }
+
+    /// With the legs, these lines enclose all that remains of the corner for a robot that has got
+    /// abreast of `from`, on this arc or any tighter one.
+    pub fn outline(self, from: Option<Point>) -> impl Iterator<Item = Segment> {
+        let chords = f64::from(CHORDS);
+        let done = from.map_or(0.0, |from| self.share(from).clamp(0.0, 1.0)) * chords;
+        let vertex = move |index: u32| self.at(f64::from(index) / chords);
+        let next = done as u32 + 1;
+        let first = vertex(next - 1).lerp(&vertex(next), done.fract());
+        let across = from.filter(|_| done > 0.0).map(|from| Segment(from, first));
+        let along = (next..=CHORDS).scan(first, move |from, index| {
+            let to = vertex(index);
+            Some(Segment(std::mem::replace(from, to), to))
+        });
+        along.chain(across).chain([self.overshoot()])
+    }
+
+    /// The lines that run `aside` metres to the left and the right of the second leg, from the end of the
+    /// arc until `length` metres after the corner.
+    pub fn verges(self, aside: f64, length: f64) -> [Segment; 2] {
+        let (ahead, end) = (self.heading(1.0).into_inner(), self.at(1.0));
+        let sides = [aside, -aside].map(|it| Vector2::new(-ahead.y, ahead.x) * it);
+        sides.map(|side| Segment(end + side, self.corner + ahead * length + side))
+    }
+
+    /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At
+    /// the speed that the arc allows, that takes at most half its radius.
+    fn overshoot(self) -> Segment {
+        let worst = self.turn.abs().min(0.5_f64.atan());
+        let aside = self.radius * (worst.sin() / 2.0 + worst.cos() - 1.0);
+        let ahead = self.heading(1.0).into_inner();
+        let beside = self.at(1.0) - UnitComplex::new(self.turn) * self.inward() * aside;
+        Segment(beside - ahead * 0.3 * self.reach(), beside + ahead * 0.35 * self.radius)
+    }
+
+    /// From the first leg toward the arc's centre.
+    fn inward(self) -> Vector2<f64> {
+        Vector2::new(-self.direction.y, self.direction.x) * self.turn.signum()
+    }
+
+    fn centre(self) -> Point {
+        self.corner - self.direction.into_inner() * self.reach() + self.inward() * self.radius
+    }
+}
