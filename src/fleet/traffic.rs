@@ -165,6 +165,9 @@ impl Traffic {
             let pose =
                 robot.evidence.as_ref().map(Evidence::pose).filter(|_| self.is_on_goal(robot, id));
             robot.errand.iter_mut().for_each(|errand| errand.watch(pose, now));
+            if is_paused {
+                robot.wait = Wait::default();
+            }
             let claim = self.guard.claim(id);
             let route = self.order.route(id).filter(|it| !is_paused && !is_at_release(it, claim));
             if route.is_none() || matches!(robot.life, Life::Lost(_)) {
@@ -421,13 +424,14 @@ impl Traffic {
         }
     }
 
-    /// Whether a robot whose release ends between two cells waits there for one that is in trouble.
+    /// Whether a robot whose release ends between two cells waits there for one that is in trouble, or
+    /// for longer than any robot that drives could explain.
     fn is_barred(&self, roster: &Roster, id: RobotId, now: f64) -> bool {
         let wait = roster[id].wait;
         let is_in_trouble = |other| roster.get(other).is_some_and(|it| it.life != Life::Routed);
         wait.seconds(now) > REFUSED_TIME + self.margins.setting_off
             && match wait.hold {
-                Hold::Order(other) => is_in_trouble(other),
+                Hold::Order(other) => is_in_trouble(other) || wait.seconds(now) > DOUBT_TIME,
                 Hold::Guard(_) => true,
                 Hold::Nothing | Hold::Stay | Hold::Solve => false,
             }

@@ -111,25 +111,29 @@ impl Bend {
             let to = vertex(index);
             Some(Segment(std::mem::replace(from, to), to))
         });
-        along.chain(across).chain([self.overshoot()])
+        along.chain(across).chain([self.overshoot(0.0)])
     }
 
     /// The lines that run `aside` metres to the left and the right of the second leg, from the end of the
-    /// arc until `length` metres after the corner.
-    pub fn verges(self, aside: f64, length: f64) -> [Segment; 2] {
+    /// arc until `length` metres after the corner, and all of the overshoot.
+    pub fn verges(self, aside: f64, length: f64) -> [Segment; 3] {
         let (ahead, end) = (self.heading(1.0).into_inner(), self.at(1.0));
         let sides = [aside, -aside].map(|it| Vector2::new(-ahead.y, ahead.x) * it);
-        sides.map(|side| Segment(end + side, self.corner + ahead * length + side))
+        let [left, right] =
+            sides.map(|side| Segment(end + side, self.corner + ahead * length + side));
+        [left, right, self.overshoot(0.35)]
     }
 
     /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At
-    /// the speed that the arc allows, that takes at most half its radius.
-    fn overshoot(self) -> Segment {
+    /// the speed that the arc allows, that takes at most half its radius. The line ends `beyond` the arc
+    /// by that share of its radius. In a claim it must not, or a robot that stands at the end of its
+    /// release would keep the next cell from others.
+    fn overshoot(self, beyond: f64) -> Segment {
         let worst = self.turn.abs().min(0.5_f64.atan());
         let aside = self.radius * (worst.sin() / 2.0 + worst.cos() - 1.0);
         let ahead = self.heading(1.0).into_inner();
         let beside = self.at(1.0) - UnitComplex::new(self.turn) * self.inward() * aside;
-        Segment(beside - ahead * 0.3 * self.reach(), beside + ahead * 0.35 * self.radius)
+        Segment(beside - ahead * 0.3 * self.reach(), beside + ahead * beyond * self.radius)
     }
 
     /// From the first leg toward the arc's centre.

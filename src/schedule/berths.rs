@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::order::Order;
 use super::route::{LeadOut, Stage};
 use super::timetable::{Run, Timetable};
-use super::timing::{Move, retime_with, standing_start};
+use super::timing::{Move, retime, retime_with, standing_start};
 use super::trajectory::{Waypoint, waypoints};
 use crate::floor::{Point, Segment};
 use crate::mapf::Cell;
@@ -49,6 +49,7 @@ pub fn trajectories(
 ) -> Vec<Vec<Waypoint>> {
     vacate_further(timetable);
     order_lead_ins(timetable, now);
+    await_leavers(timetable, now);
     time_berths(timetable, finishes, now);
     let timetable = &*timetable;
     let released = |(robot, finish): (RobotId, &Finish)| {
@@ -93,6 +94,27 @@ fn order_lead_ins(timetable: &mut Timetable, now: f64) {
     for &(robot, first) in pairs.iter().cycle().take(3 * pairs.len()) {
         let (ready, _) = standing_start(timetable, &timetable.runs()[first], now);
         hold_back(timetable, robot, ready);
+    }
+}
+
+/// A robot may be released to its berth once another is part of the way out of a cell beside it. That one
+/// is shown on the cell's centre, so it has to be shown to leave first.
+fn await_leavers(timetable: &mut Timetable, now: f64) {
+    let (floor, mut pairs) = (timetable.floor(), Vec::new());
+    for (robot, run) in timetable.routes() {
+        let Some(LeadOut { to, .. }) = run.progress.lead_out else { continue };
+        let is_leaving = |&other: &RobotId| {
+            let visits = &timetable.runs()[other].visits;
+            visits.len() > 1 && (floor.centre(visits[0].cell) - to).norm() < 2.0 * floor.radius()
+        };
+        pairs.extend(neighbours(timetable, robot).filter(is_leaving).map(|other| (robot, other)));
+    }
+    if !pairs.is_empty() {
+        retime(timetable, now);
+    }
+    for (robot, other) in pairs {
+        let gone = timetable.runs()[other].visits[1].pass + timetable.pace().lag;
+        hold_back(timetable, robot, gone);
     }
 }
 
@@ -190,7 +212,10 @@ fn excursion(timetable: &Timetable, run: &Run) -> f64 {
 /// When a robot that is off the grid, or released off it, could be on it again.
 fn back_by(timetable: &Timetable, run: &Run, now: f64) -> f64 {
     match run.progress.lead_out {
-        Some(_) => run.visits[run.progress.released].pass.max(now) + excursion(timetable, run),
+        Some(_) => {
+            run.visits[run.progress.released].pass.max(now).max(run.progress.stance.not_before)
+                + excursion(timetable, run)
+        }
         None => standing_start(timetable, run, now).0,
     }
 }
@@ -257,7 +282,7 @@ fn add_released(
     if is_direct {
         swerve_to(timetable, waypoints, (to, yaw));
     } else {
-        drive_to(timetable, waypoints, (to, yaw), f64::MIN);
+        drive_to(timetable, waypoints, (to, yaw), run.progress.stance.not_before);
     }
     // The guard has kept all that is released clear of the berth.
     let may_come = |other: RobotId| other != robot && timetable.runs()[other].goes_on();

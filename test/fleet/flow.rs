@@ -75,6 +75,21 @@ fn a_robot_that_is_paused_in_a_corner_goes_on_from_there() {
 }
 
 #[test]
+fn a_robot_that_stops_a_little_short_after_an_arc_keeps_nobody_from_the_next_cell() {
+    let mut scene = Scene::new(&["......"; 4]);
+    scene.trip("short", at(1, 1), at(2, 2));
+    scene.add("other", at(5, 2));
+    scene.run_until(20.0, |scene| (scene.place("short") - at(2, 2)).norm() < 0.1);
+    let behind = (scene.place("short") - at(2, 2)).normalize() * 0.08;
+    scene.member("short").error = Some(behind);
+    scene.run(3.0);
+    for goal in [at(3, 2), at(2, 3)] {
+        scene.send("other", goal);
+        scene.await_arrival(&["other"], 15.0);
+    }
+}
+
+#[test]
 fn a_convoy_closes_up_and_the_old_release_rounds_down() {
     let gap = |settings| {
         let mut scene = Scene::with(&["...................."], settings);
