@@ -5,10 +5,10 @@
 
 use super::goals::Stop;
 use super::life::Life;
-use super::releasing::{Hold, Terms, round_corner};
+use super::releasing::{Hold, Terms, extend_off_grid, round_corner};
 use super::settings::Margins;
 use crate::floor::{Point, Segment};
-use crate::guard::{Guard, Mark};
+use crate::guard::{Guard, Mark, Refusal};
 use crate::robot::RobotId;
 use crate::schedule::{LeadOut, Order, Route, Stage};
 
@@ -36,7 +36,7 @@ impl Berthing<'_> {
         let Some(route) = self.order.route(self.robot) else { return Step::Usual };
         let (progress, stop) = (route.progress, self.terms.robot.stop());
         let is_there =
-            |it: &Stop| it.cell == route.frontier() && route.stays_at(progress.held_to());
+            |it: &Stop| route.stays_at(progress.held_to()) && it.cell == route.frontier();
         let berth = stop.filter(is_there).and_then(Stop::berth);
         match (progress.lead_in, berth) {
             _ if progress.lead_out.is_some() => Step::Held(Hold::Nothing),
@@ -67,9 +67,9 @@ impl Berthing<'_> {
         else {
             return Step::Usual;
         };
-        let is_next =
-            route.beyond().is_some_and(|(at, cell)| cell == stop.cell && route.stays_at(at));
-        let Some(berth) = stop.berth().filter(|_| is_next && self.may_go_on(route)) else {
+        let is_next = |(at, cell)| cell == stop.cell && route.stays_at(at);
+        let is_due = |_: &Point| route.beyond().is_some_and(is_next) && self.may_go_on(route);
+        let Some(berth) = stop.berth().filter(is_due) else {
             return Step::Usual;
         };
         let is_quiet =
@@ -91,7 +91,7 @@ impl Berthing<'_> {
         {
             return Step::Usual;
         }
-        match self.guard.extend(self.robot, Mark::new(end.sequence + 1, berth), 0.0) {
+        match self.extend(end, berth, 0.0) {
             Ok(()) => {
                 self.order.lead_out(self.robot, LeadOut { to: berth, is_direct: false });
                 Step::Revised
@@ -147,9 +147,17 @@ impl Berthing<'_> {
             && self.order.blocker(self.robot, false).is_none()
     }
 
+    fn extend(&mut self, end: Mark, to: Point, wished: f64) -> Result<(), Refusal> {
+        extend_off_grid(
+            self.robot,
+            Mark::new(end.sequence + 1, to),
+            (self.guard, self.order),
+            wished,
+        )
+    }
+
     fn release(&mut self, end: Mark, to: Point, wished: f64) -> bool {
-        let is_released =
-            self.guard.extend(self.robot, Mark::new(end.sequence + 1, to), wished).is_ok();
+        let is_released = self.extend(end, to, wished).is_ok();
         if is_released && self.terms.flow.round_corners {
             round_corner(self.robot, self.guard, self.order.floor(), false);
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::desk::Desk;
 use super::drive::{self, Drive, Release};
 use super::evidence::{Evidence, Pair};
-use super::forecast::{Forecast, Trajectory};
+use super::forecast::{Forecast, Trajectory, off_grid};
 use super::goals::Errand;
 use super::input::{BadInput, Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 use super::life::{Awaited, Event, Life};
@@ -18,6 +18,10 @@ use crate::floor::{self, Floor, Point};
 use crate::mapf::Options;
 use crate::robot::{Pose, RobotId};
 use crate::routing::{Report, Search, Searched, Solve, Solved};
+
+/// With no new pose, a tick looks at the whole fleet only after this many seconds for each robot, up to
+/// a tenth of a second. A large fleet is so spared most of the cost of the tick that follows each job.
+const REST_PER_ROBOT: f64 = 10e-6;
 
 /// Runs one fleet on one floor.
 pub struct Coordinator {
@@ -34,6 +38,9 @@ pub struct Coordinator {
     awaited: Option<RobotId>,
     /// How many goals have been given.
     goals: u64,
+    /// When the whole fleet is next looked at, and the plan as of the last tick.
+    next_survey: f64,
+    ticked_plan: u64,
 }
 
 /// What a tick leaves for the host to run, each on any thread.
@@ -66,6 +73,8 @@ impl Coordinator {
             first_pose: None,
             awaited: None,
             goals: 0,
+            next_survey: f64::NEG_INFINITY,
+            ticked_plan: numbered,
         })
     }
 
@@ -76,6 +85,7 @@ impl Coordinator {
 
     /// Takes the first floor, or a changed one.
     pub fn set_floor(&mut self, floor: Arc<Floor>) {
+        self.next_survey = self.now;
         let Self { settings, roster, now, .. } = self;
         match &mut self.traffic {
             Some(traffic) => traffic.change_floor(floor, settings, roster, *now),
@@ -93,6 +103,7 @@ impl Coordinator {
         let (robot, fix) = (&mut self.roster[id], Fix { time: fix.time.min(now), ..fix });
         robot.bad_pose = None;
         self.first_pose.get_or_insert(now);
+        self.next_survey = now;
         match robot.evidence.as_mut().map(|evidence| evidence.take(fix, now, &margins)) {
             None => self.admit(id, Evidence::new(fix, now), Event::Heard),
             Some(Some(pair)) => self.track(id, pair),
@@ -161,6 +172,7 @@ impl Coordinator {
     pub fn expect(&mut self, name: &str, awaited: Awaited) -> Result<(), BadInput> {
         let id = self.roster.enrol(name)?;
         self.roster[id].life = self.roster[id].life.after(Event::Expected(awaited), self.now);
+        self.next_survey = self.now;
         Ok(())
     }
 
@@ -227,28 +239,20 @@ impl Coordinator {
 
     /// Acts on all events so far. Call it ten times a second or more, and after each job.
     pub fn tick(&mut self) -> Jobs {
-        let (now, margins) = (self.now, self.margins());
-        for id in self.roster.numbers() {
-            let evidence = self.roster.get_mut(id).and_then(|robot| robot.evidence.as_mut());
-            if let Some(pair) = evidence.and_then(|evidence| evidence.infer(now, &margins)) {
-                self.track(id, pair);
-            }
-        }
-        let is_early =
-            self.first_pose.is_none_or(|first| now - first <= self.settings.pose_timeout);
-        let least = if is_early { Awaited::Briefly } else { Awaited::UntilHeard };
-        let is_awaited = |life| matches!(life, Life::Unseen(awaited) if awaited >= least);
-        self.awaited = self.roster.iter().find(|(_, it)| is_awaited(it.life)).map(|(id, _)| id);
-
+        let (now, is_whole) = (self.now, self.now >= self.next_survey);
+        let is_placing = is_whole && self.survey();
         let Self { settings, roster, desk, traffic: Some(traffic), .. } = self else {
             return Jobs::default();
         };
-        traffic.watch(roster, settings, self.is_paused, now);
-        let is_placing = traffic.place_robots(roster, now);
         let fence = desk.fence(&traffic.order);
         if !self.is_paused && self.awaited.is_none() {
-            traffic.release(roster, settings.flow, fence, now);
+            for id in roster.numbers() {
+                if roster.get(id).is_some_and(|it| is_whole || it.revised > self.ticked_plan) {
+                    traffic.release(roster, id, settings.flow, fence, now);
+                }
+            }
         }
+        self.ticked_plan = roster.plan_id();
         let search = (!is_placing).then(|| desk.start_search(roster, traffic, settings, now));
         Jobs { search: search.flatten(), solve: desk.start_solve(), is_placing }
     }
@@ -366,7 +370,7 @@ impl Coordinator {
 
     /// What the trajectories of the whole fleet are made from, once there is a map.
     pub fn forecast(&self) -> Option<Forecast> {
-        let order = &self.traffic.as_ref()?.order;
+        let traffic @ Traffic { order, .. } = self.traffic.as_ref()?;
         let robots = self.roster.iter().map(|(id, robot)| {
             let (name, released) = (Arc::clone(&robot.name), self.release(id).sequence);
             let finish = order.route(id).map(|route| drive::finish(order, robot, route));
@@ -385,6 +389,7 @@ impl Coordinator {
                 .map(|(id, _)| id)
                 .filter(|&id| self.release(id).part > 0)
                 .collect(),
+            releases: self.roster.numbers().map(|id| off_grid(traffic, id)).collect(),
             robots: robots.collect(),
         })
     }
@@ -395,6 +400,30 @@ impl Coordinator {
         let traffic = self.traffic.as_ref();
         View { settings, roster, traffic, is_paused: *is_paused, awaited: *awaited, now: *now }
             .status(robot)
+    }
+
+    /// Acts on the time that has passed. Says whether robots wait to be placed by the next tick.
+    fn survey(&mut self) -> bool {
+        let (now, margins) = (self.now, self.margins());
+        for id in self.roster.numbers() {
+            let evidence = self.roster.get_mut(id).and_then(|robot| robot.evidence.as_mut());
+            if let Some(pair) = evidence.and_then(|evidence| evidence.infer(now, &margins)) {
+                self.track(id, pair);
+            }
+        }
+        let is_early =
+            self.first_pose.is_none_or(|first| now - first <= self.settings.pose_timeout);
+        let least = if is_early { Awaited::Briefly } else { Awaited::UntilHeard };
+        let is_awaited = |life| matches!(life, Life::Unseen(awaited) if awaited >= least);
+        self.awaited = self.roster.iter().find(|(_, it)| is_awaited(it.life)).map(|(id, _)| id);
+
+        let Self { settings, roster, traffic: Some(traffic), .. } = self else { return false };
+        traffic.watch(roster, settings, self.is_paused, now);
+        let is_placing = traffic.place_robots(roster, now);
+        if !is_placing {
+            self.next_survey = now + (REST_PER_ROBOT * roster.numbers().len() as f64).min(0.1);
+        }
+        is_placing
     }
 
     fn known(&self, name: &str) -> Result<RobotId, BadInput> {

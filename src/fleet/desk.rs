@@ -164,9 +164,7 @@ impl Desk {
         for (patch, report) in patches {
             let Some(changed) = traffic.order.apply(&patch) else { break };
             for id in changed {
-                let last = traffic.order.route(id).map_or(0, |it| it.progress.number(it.last()));
-                roster[id].numbered = roster[id].numbered.max(last);
-                roster.revise(id);
+                traffic.revise(roster, id);
             }
             (self.taken, self.report) = (self.taken + 1, report.or(self.report.take()));
         }
@@ -209,7 +207,9 @@ fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
         berth: traffic.order.route(id).and_then(|route| {
             let standing =
                 route.progress.lead_in.filter(|_| route.progress.is_berthed()).map(|it| it.from);
-            standing.or(robot.stop().filter(|it| it.cell == route.frontier()).and_then(Stop::berth))
+            let stop =
+                robot.stop().filter(|it| it.berth().is_some() && it.cell == route.frontier());
+            standing.or(stop.and_then(Stop::berth))
         }),
         is_stuck: robot.life.is_obstacle(now, traffic.margins.patience()),
         waited: robot.wait.seconds(now),

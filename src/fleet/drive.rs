@@ -75,8 +75,7 @@ pub(super) fn drive(
     let finish = finish(&traffic.order, robot, route);
     let is_settled =
         route.progress.is_spare() || route.beyond().is_none() && route.progress.lead_in.is_none();
-    let corners =
-        route.corners(floor.grid()).filter(|&(number, _)| !is_settled && number > released);
+    let corners = route.corners().filter(|&(number, _)| !is_settled && number > released);
     let last = route.progress.number(route.last());
     let planned = corners.map(|(number, cell)| {
         Mark::new(number, finish.berth.filter(|_| number == last).unwrap_or(floor.centre(cell)))
@@ -87,6 +86,8 @@ pub(super) fn drive(
     let staying_yaw = robot.errand.as_ref().and_then(|it| it.goal.yaw).filter(|_| is_staying);
 
     let mut drive = Drive::default();
+    drive.released.reserve(claim.marks().len() + 1);
+    drive.horizon.reserve(marks.size_hint().1.map_or(HORIZON, |most| most.min(HORIZON)));
     while let Some(mark) = marks.next().filter(|_| drive.horizon.len() < HORIZON) {
         let Mark { sequence, at, corner_radius, .. } = mark;
         let next = marks.peek().filter(|next| next.at != at).map(|next| yaw_toward(at, next.at));

@@ -86,6 +86,11 @@ impl Evidence {
         self.leapt_from.map(|fix| fix.pose.at)
     }
 
+    /// Whether the last pose lies elsewhere than a robot is presumed to stand. Silence will soon bear it out.
+    pub fn is_contradicted(&self, margins: &Margins) -> bool {
+        self.is_inferred() && (self.latest.pose.at - self.resting_pose().at).norm() > margins.still
+    }
+
     /// When the last pose was measured.
     pub fn measured(&self) -> f64 {
         self.latest.time

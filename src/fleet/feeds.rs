@@ -57,6 +57,8 @@ pub struct PlanFeed {
     /// The last plan that has been sent, and whether it has to be sent again.
     published: u64,
     is_wanted_again: bool,
+    /// Whether a robot has been released further than its trajectory in that plan goes.
+    is_outrun: bool,
     is_being_made: bool,
     next_plan: f64,
     /// The robots in that plan: the last waypoint that each has there, and its release so far.
@@ -79,7 +81,10 @@ impl PlanFeed {
     /// What the next plan is made from, if one is due. Hand that plan to [`Self::sent`].
     ///
     /// A robot cannot be told to stop until it is in a plan, so a new one does not wait for the pace.
-    pub fn start_plan(&mut self, fleet: &Coordinator, now: f64) -> Option<Forecast> {
+    pub fn start_plan(&mut self, fleet: &mut Coordinator, now: f64) -> Option<Forecast> {
+        if std::mem::take(&mut self.is_outrun) && fleet.plan_id() == self.published {
+            fleet.renew_plan();
+        }
         let is_new = |id| !self.entries.contains_key(fleet.name(id));
         let is_outdated = self.is_wanted_again || fleet.plan_id() > self.published;
         if self.is_being_made || !is_outdated || now < self.next_plan && !fleet.robots().any(is_new)
@@ -115,6 +120,7 @@ impl PlanFeed {
             let (name, release) = (fleet.name(id), fleet.release(id));
             let (last, released) = self.entries.get_mut(name)?;
             if release.revised <= self.published {
+                self.is_outrun |= release.sequence > *last;
                 *released = release.sequence.min(*last).max(*released);
             }
             Some((Arc::clone(name), *released, release.stop || release.restarted > self.published))

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::traffic::Traffic;
 use crate::robot::{Flow, Limits, RobotId};
 use crate::schedule::{
-    Finish, Flaw, Order, Route, Run, Timetable, Waypoint, check, cut_barred_routes, retime,
-    trajectories, vacate_berths,
+    Finish, Flaw, OffGrid, Order, Route, Run, Timetable, Waypoint, check, cut_barred_routes,
+    retime, trajectories,
 };
 
 /// All that a [`Plan`] is made from.
@@ -16,6 +17,8 @@ pub struct Forecast {
     pub(super) now: f64,
     /// The robots whose releases end between two cells.
     pub(super) following: Vec<RobotId>,
+    /// By robot.
+    pub(super) releases: Vec<Option<OffGrid>>,
     /// With no waypoints yet, and each with how it ends.
     pub(super) robots: Vec<(Trajectory, Finish)>,
 }
@@ -49,16 +52,14 @@ impl Forecast {
         for &robot in &self.following {
             self.order.round_down(robot);
         }
-        vacate_berths(&mut self.order);
         let mut timetable = self.timetable();
-        let mut finishes =
-            vec![Finish::default(); self.robots.last().map_or(0, |it| it.0.robot + 1)];
+        let mut finishes = vec![Finish::default(); self.releases.len()];
         for &(Trajectory { robot, .. }, finish) in &self.robots {
             let is_whole =
                 self.order.route(robot).map(Route::end) == timetable.route(robot).map(Run::end);
             finishes[robot] = Finish { berth: finish.berth.filter(|_| is_whole), ..finish };
         }
-        let mut all = trajectories(&mut timetable, &finishes, self.now);
+        let mut all = trajectories(&mut timetable, &self.releases, &finishes, self.now);
         let timed = |(trajectory, _): (Trajectory, Finish)| Trajectory {
             waypoints: std::mem::take(&mut all[trajectory.robot]),
             ..trajectory
@@ -81,6 +82,20 @@ impl Forecast {
         cut_barred_routes(&mut timetable);
         timetable
     }
+}
+
+/// A robot's release, if any of it is off the grid.
+pub(super) fn off_grid(traffic: &Traffic, id: RobotId) -> Option<OffGrid> {
+    let (route, claim) = traffic.order.route(id).zip(traffic.guard.claim(id))?;
+    let (progress, marks) = (route.progress, claim.marks());
+    let reached = marks.iter().find(|mark| mark.sequence == progress.reached());
+    let first = progress.lead_in.map(|it| it.from).or(reached.map(|mark| mark.at))?;
+    let is_on_grid = progress.is_on_grid() && first == traffic.order.floor().centre(route.first());
+    let ahead = marks.iter().filter(|mark| mark.sequence > progress.reached() && mark.part == 0);
+    (!is_on_grid).then(|| OffGrid {
+        points: std::iter::once(first).chain(ahead.map(|mark| mark.at)).collect(),
+        at: if marks[0].sequence == progress.reached() { claim.start() } else { first },
+    })
 }
 
 impl Plan {

@@ -87,6 +87,7 @@ pub fn extend(
     terms: &Terms<'_>,
 ) -> (Hold, bool) {
     let mut is_revised = false;
+    let was_berthed = order.route(robot).is_some_and(|it| it.progress.is_berthed());
     while let Some(claim) = guard.claim(robot)
         && claim.legs().map(Segment::length).sum::<f64>() < margins.lookahead
     {
@@ -97,11 +98,11 @@ pub fn extend(
             Step::Held(hold) => Some(hold),
             Step::Usual => advance(robot, end, (guard, order), margins, terms).err(),
         };
-        // A plan may have shown the way to a berth where the robot has now been sent to a centre.
+        // A plan may have shown the robot on a berth, or on its way to one, in place of this waypoint.
         let centre = terms.robot.stop().filter(|it| it.berth().is_some()).map(|it| it.line.0);
         let new = guard.claim(robot).map(Claim::end).filter(|new| *new != end);
-        is_revised |=
-            matches!(step, Step::Revised) || new.is_some_and(|new| Some(new.at) == centre);
+        is_revised |= matches!(step, Step::Revised)
+            || new.is_some_and(|new| was_berthed || Some(new.at) == centre);
         if let Some(hold) = hold {
             return (hold, is_revised);
         }
@@ -131,7 +132,11 @@ fn advance(
         .filter(|_| end.part == 0 && lead_in.is_none())
         .map_or(route.frontier(), |it| it.1);
     let ahead = order.holder(cell).filter(|&other| other != robot);
-    let refusal = ahead.map(Refusal::Robot).or_else(|| guard.extend(robot, mark, wished).err());
+    let refusal = match (ahead, lead_in) {
+        (Some(other), _) => Some(Refusal::Robot(other)),
+        (None, Some(_)) => extend_off_grid(robot, mark, (guard, order), wished).err(),
+        (None, None) => guard.extend(robot, mark, wished).err(),
+    };
     let leader = match refusal {
         _ if ahead.is_some() => ahead,
         Some(Refusal::Robot(other)) if lead_in.is_none() && is_passing(other, guard, order) => {
@@ -139,7 +144,18 @@ fn advance(
         }
         _ => None,
     };
-    let follows = terms.flow.follow_closely && (leader.is_some() || end.part > 0);
+    // Between two cells it could bar the way back of a robot that it then has to wait for.
+    let is_overhung = || {
+        let leg = Segment(end.at, mark.at);
+        guard.near(leg, wished).any(|(other, claim)| {
+            other != robot
+                && !order.route(other).is_some_and(|route| route.progress.is_on_grid())
+                && !claim.areas().all(|area| area.admits(leg, wished))
+        })
+    };
+    let follows = refusal.is_some()
+        && terms.flow.follow_closely
+        && (end.part > 0 || leader.is_some() && !is_overhung());
     if refusal.is_none() || follows && close_up(robot, [end, mark], guard, wished + margins.exact) {
         if end.part == 0 && !order.promote(robot, Stage::Wanted, Stage::Released) {
             order.hold_next(robot);
@@ -153,11 +169,29 @@ fn advance(
     refusal.map_or(Ok(()), |refusal| Err(leader.map_or(Hold::Guard(refusal), Hold::Order)))
 }
 
+/// As [`Guard::extend`], for a leg that is not a move between cells. A plan shows a robot on the grid
+/// from the last waypoint that it has passed, so the leg also keeps clear of its way from there.
+pub fn extend_off_grid(
+    robot: RobotId,
+    to: Mark,
+    (guard, order): (&mut Guard, &Order),
+    wished: f64,
+) -> Result<(), Refusal> {
+    let (floor, from) = (order.floor(), guard.claim(robot).map_or(to, Claim::end));
+    let (leg, apart) = (Segment(from.at, to.at), 2.0 * floor.radius());
+    let is_in_the_way = |&(other, claim): &(RobotId, &Claim)| {
+        let trail = Segment(claim.marks()[0].at, claim.start());
+        other != robot
+            && order.route(other).is_some_and(|route| floor.centre(route.first()) == trail.0)
+            && trail.distance(leg) + 1e-9 < trail.distance_to(leg.0).min(apart)
+    };
+    let other = guard.near(leg, apart + floor.cell_size()).find(is_in_the_way).map(|it| it.0);
+    other.map_or_else(|| guard.extend(robot, to, wished), |other| Err(Refusal::Robot(other)))
+}
+
 /// Whether a robot drives on the grid, so that its claim is about to shrink.
 fn is_passing(robot: RobotId, guard: &Guard, order: &Order) -> bool {
-    order
-        .route(robot)
-        .is_some_and(|route| route.progress.lead_in.is_none() && route.progress.lead_out.is_none())
+    order.route(robot).is_some_and(|route| route.progress.is_on_grid())
         && guard.claim(robot).is_some_and(|claim| claim.marks().len() > 1)
 }
 

@@ -3,10 +3,12 @@
 //! The claim shrinks to the earlier of two poses that bear each other out, and only if the robot could
 //! have driven there along its line. So one wild pose frees nothing, wherever it lies.
 
+use smallvec::SmallVec;
+
 use super::evidence::Pair;
 use super::life::Stall;
 use super::settings::Margins;
-use crate::floor::Point;
+use crate::floor::{Bend, Point, Segment};
 use crate::guard::{Claim, Guard};
 use crate::robot::RobotId;
 use crate::schedule::{Order, Stance};
@@ -121,19 +123,26 @@ pub fn stall_on(claim: &Claim, reached: u64) -> Option<Stall> {
     Some(Stall { at: claim.start(), heading, is_repeated: false })
 }
 
-/// The place on a claim's line that a pose stands for. A line may double back, so a later leg has to
-/// be clearly nearer than an earlier one.
+/// The place on a claim's line that a pose stands for. A later leg has to be clearly nearer than an
+/// earlier one. One that doubles back on a leg that the robot may yet drive does not count at all, as a
+/// small error of the pose would then free that leg.
 fn locate(claim: &Claim, at: Point, margins: &Margins) -> Option<Spot> {
     let (mut found, mut within, mut before) = (None, margins.astray, 0.0);
+    let mut undriven: Option<Segment> = None;
+    let abreast = |(index, bend): (usize, Bend)| Some((index, bend.onto_legs(at)?));
+    let corners: SmallVec<[_; 4]> = claim.bends().filter_map(abreast).collect();
     for (legs, leg) in claim.legs().enumerate() {
         // In a rounded corner, a pose stands for the place that it is abreast of.
-        let ends = claim.bends().filter(|(index, _)| (legs..=legs + 1).contains(index));
-        let abreast =
-            ends.filter_map(|(_, bend)| bend.onto_legs(at)).min_by(|a, b| a.1.total_cmp(&b.1));
+        let ends = corners.iter().filter(|(index, _)| (legs..=legs + 1).contains(index));
+        let abreast = ends.map(|&(_, it)| it).min_by(|a, b| a.1.total_cmp(&b.1));
         let (place, off) = abreast.filter(|it| it.1 <= leg.distance_to(at)).unwrap_or((at, 0.0));
         let nearest = leg.nearest(place);
         let distance = off + (nearest - place).norm();
-        if distance <= within {
+        let doubles_back = undriven.take().is_some_and(|last| {
+            (last.1 - last.0).dot(&(leg.1 - leg.0)) < -0.5 * last.length() * leg.length()
+        });
+        if distance <= within && !doubles_back {
+            undriven = Some(leg).filter(|leg| leg.length() > 3.0 * margins.exact);
             found = Some(Spot { legs, at: nearest, along: before + (nearest - leg.0).norm() });
             within = distance - 2.0 * margins.exact;
         }

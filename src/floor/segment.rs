@@ -35,7 +35,8 @@ impl Segment {
             return 0.0;
         }
         let ends = [(self, other.0), (self, other.1), (other, self.0), (other, self.1)];
-        ends.into_iter().map(|(line, end)| line.distance_to(end)).fold(f64::INFINITY, f64::min)
+        let squares = ends.map(|(line, end)| (line.nearest(end) - end).norm_squared());
+        squares.into_iter().fold(f64::INFINITY, f64::min).sqrt()
     }
 
     /// Whether the other's ends lie on different sides of this line. Rounding scatters the points

@@ -4,6 +4,8 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use super::text::escape_xml;
+
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 pub const COLOURS: [&str; 7] =
     ["#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
@@ -69,7 +71,7 @@ impl Display for Chart {
             svg,
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="13">"#
         )?;
-        writeln!(svg, "<title>{}</title>", escaped(&self.title))?;
+        writeln!(svg, "<title>{}</title>", escape_xml(&self.title))?;
         writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
         self.draw_axes(svg)?;
         for (pen, points) in &self.lines {
@@ -95,7 +97,7 @@ impl Chart {
             label(svg, [LEFT - 8.0, y + 4.0], "end", text)?;
         }
         label(svg, [across(0.5), BOTTOM + 40.0], "middle", &self.x.title)?;
-        let (y, title) = (down(0.5), escaped(&self.y.title));
+        let (y, title) = (down(0.5), escape_xml(&self.y.title));
         writeln!(
             svg,
             r#"<text transform="translate(18 {y}) rotate(-90)" text-anchor="middle">{title}</text>"#
@@ -131,9 +133,9 @@ fn down(share: f64) -> f64 {
 }
 
 fn label(svg: &mut Formatter, [x, y]: [f64; 2], anchor: &str, text: &str) -> fmt::Result {
-    writeln!(svg, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#, escaped(text))
-}
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    writeln!(
+        svg,
+        r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#,
+        escape_xml(text)
+    )
 }

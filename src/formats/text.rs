@@ -92,6 +92,11 @@ pub fn shorten(text: &str, most: usize) -> String {
     }
 }
 
+/// `text` for an XML element, or for an attribute in double quotes.
+pub fn escape_xml(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// `text` with its control characters escaped, so that it cannot forge a log line.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());

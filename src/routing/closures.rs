@@ -1,5 +1,9 @@
 //! The cells that routes have to keep out of, so that the guard has no reason to refuse them.
 
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+
 use super::brief::{Blame, Brief, Obstacle};
 use crate::floor::Segment;
 use crate::mapf::{Cell, Distances, Grid};
@@ -69,4 +73,14 @@ impl Closures {
 /// Whether some path joins two cells.
 pub fn leads(grid: &Grid, from: Cell, to: Cell) -> bool {
     grid.contains(to) && grid.component(to) == grid.component(from)
+}
+
+/// A cell and all that are joined to it, by their distance from it.
+pub fn nearest_first(grid: &Grid, cell: Cell) -> impl Iterator<Item = Cell> {
+    let (mut seen, mut frontier) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
+    std::iter::from_fn(move || {
+        let near = frontier.pop_front()?;
+        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
+        Some(near)
+    })
 }

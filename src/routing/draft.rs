@@ -95,8 +95,7 @@ impl Draft {
     /// As [`Self::propose`], for several, each with the patch that was taken of it at the time.
     pub fn propose_made(&mut self, made: Vec<(Patch, Change)>) {
         for (patch, change) in made {
-            self.proposal.patches.push((patch, None));
-            self.changes.push((change, Purpose::Other));
+            self.record((patch, None), change, Purpose::Other);
         }
     }
 
@@ -107,8 +106,7 @@ impl Draft {
 
     /// Proposes the plan of a solve. Nobody is released past its cut, so it never has to be undone.
     pub fn adopt(&mut self, patch: Patch, report: Report) {
-        self.proposal.patches.push((patch, Some(report)));
-        self.changes.push((Change::default(), Purpose::Other));
+        self.record((patch, Some(report)), Change::default(), Purpose::Other);
     }
 
     /// Gives each fitted route the report of all that have been fitted up to it.
@@ -138,7 +136,11 @@ impl Draft {
     }
 
     fn push(&mut self, change: Change, purpose: Purpose) {
-        self.proposal.patches.push((change.patch(&self.timetable), None));
+        self.record((change.patch(&self.timetable), None), change, purpose);
+    }
+
+    fn record(&mut self, patch: (Patch, Option<Report>), change: Change, purpose: Purpose) {
+        self.proposal.patches.push(patch);
         self.changes.push((change, purpose));
     }
 }

@@ -156,8 +156,7 @@ impl Hand {
         mut keep: impl FnMut(&Timetable, Change),
     ) -> (f64, f64) {
         let is_whole = timetable.size() <= MOST_VISITS;
-        let timing = if is_whole { timetable.size() / VISITS_PER_STATE } else { 0 };
-        let overhead = (timing + timetable.open().cell_count() / 32) as f64;
+        let overhead = if is_whole { (timetable.size() / VISITS_PER_STATE) as f64 } else { 0.0 };
         let (mut spent, mut total) = (0.0, is_whole.then(|| time_to_go(timetable, ages, now)));
         while tries >= 1.0 && spent < work {
             let group = self.choose(timetable, round);

@@ -3,12 +3,12 @@
 //! While the solve runs, nobody is released past the cut and no route is changed, so its plan still
 //! fits when it comes. Whatever has to change a route first cancels the solve.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::brief::{Aim, Brief};
+use super::closures::nearest_first;
 use super::report::{Report, Verdict};
 use super::round_trips::without_round_trips;
 use super::solve::{Solve, Solved};
@@ -248,17 +248,6 @@ fn pose_problem(
 /// The nearest cell to `cell` that is not taken, and if possible not on the way from `comer`.
 fn place_aside(grid: &Grid, cell: Cell, comer: Cell, taken: &FxHashSet<Cell>) -> Cell {
     let way: FxHashSet<Cell> = Distances::new(grid, cell).descent(grid, comer).collect();
-    let mut seen = FxHashSet::from_iter([cell]);
-    let mut frontier = VecDeque::from([cell]);
-    let mut on_the_way = None;
-    while let Some(near) = frontier.pop_front() {
-        if !taken.contains(&near) {
-            if !way.contains(&near) {
-                return near;
-            }
-            on_the_way.get_or_insert(near);
-        }
-        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
-    }
-    on_the_way.unwrap_or(cell)
+    let free = || nearest_first(grid, cell).filter(|near| !taken.contains(near));
+    free().find(|near| !way.contains(near)).or_else(|| free().next()).unwrap_or(cell)
 }

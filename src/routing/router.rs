@@ -6,16 +6,16 @@
 //! anyway, when that fails, or when another solver is asked for.
 
 use super::brief::{Brief, Proposal, Solving, Update};
-use super::closures::Closures;
+use super::closures::{Closures, nearest_first};
 use super::draft::Draft;
 use super::improver::Improver;
 use super::joint::{Ending, Joint};
 use super::solve::Solved;
 use super::wishes::{Wish, Wishes};
-use crate::floor::Segment;
+use crate::floor::{Point, Segment};
 use crate::mapf::{Cell, Distances, Options, Solver};
 use crate::robot::RobotId;
-use crate::schedule::{Fitter, Patch, Terms, Timetable, check, keep_at_goal};
+use crate::schedule::{Fitter, Patch, Run, Terms, Timetable, check, keep_at_goal};
 
 /// The search states after which a round takes up no further robot. That is some 30 ms.
 const WORK_PER_ROUND: u64 = 200_000;
@@ -25,8 +25,6 @@ const FITS_BEFORE_SOLVE: u32 = 5;
 const MOST_TABLES: usize = 256 << 20;
 /// The seconds of its own that a robot with a new goal would give to spare others a delay of one.
 const PRICE: f64 = 2.0;
-/// The seconds for which a robot that has made room for a stranded one stays away.
-const STAY_AWAY: f64 = 10.0;
 
 /// What is kept from one search to the next. It travels with each.
 #[derive(Default)]
@@ -158,6 +156,9 @@ impl Policy {
 
     fn plan(&mut self, draft: &mut Draft, brief: &Brief, watch: &dyn Fn(RobotId)) {
         self.joint.cancel();
+        for &(robot, place) in brief.crowders.iter().filter(|it| !brief.members[it.0].is_stuck) {
+            self.send_away(draft, robot, place, brief.now);
+        }
         let (timetable, wishes) = (&draft.timetable, &self.wishes);
         let is_pending = |&it: &RobotId| wishes.is_pending(timetable, it);
         let (mut pending, others): (Vec<_>, Vec<_>) =
@@ -177,8 +178,7 @@ impl Policy {
         }
     }
 
-    /// Ends the routes of the robots that have nowhere to go or no more room to make, and moves those
-    /// that crowd a stranded one.
+    /// Ends the routes of the robots that have nowhere to go or no more room to make.
     fn park(&mut self, draft: &mut Draft, brief: &Brief, aimless: &[RobotId]) {
         let now = brief.now;
         for &robot in aimless {
@@ -193,18 +193,29 @@ impl Policy {
                 draft.propose(change);
             }
         }
-        for &(robot, stranded) in &brief.crowders {
-            let floor = draft.timetable.floor();
-            let near = floor.moves_near(Segment::at(stranded), floor.cell_size() + floor.spacing());
-            let shunned: Vec<Cell> = near.map(|[cell, _]| cell).collect();
-            let run = draft.timetable.route(robot).filter(|_| !brief.members[robot].is_stuck);
-            if run.is_some_and(|run| shunned.contains(&run.end()))
-                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &shunned, now)
-            {
-                draft.propose(change);
-                let Wish { fits, solves, .. } = &mut self.wishes[robot];
-                (fits.next, solves.next) = (now + STAY_AWAY, now + STAY_AWAY);
-            }
+    }
+
+    /// Moves a robot that rests too near to a `place`. If others shut it in, it is routed like any robot
+    /// with a goal, so that they make room.
+    fn send_away(&mut self, draft: &mut Draft, robot: RobotId, place: Point, now: f64) {
+        let floor = draft.timetable.floor();
+        let range = floor.cell_size() + floor.spacing();
+        let near = floor.moves_near(Segment::at(place), range).flatten();
+        let shunned: Vec<Cell> =
+            near.filter(|&cell| (floor.centre(cell) - place).norm() < range).collect();
+        let end = draft.timetable.route(robot).map(Run::end);
+        let Some(end) = end.filter(|end| shunned.contains(end)) else { return };
+        draft.refresh_times(now, true);
+        if let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &shunned, now) {
+            draft.propose(change);
+        }
+        let timetable = &draft.timetable;
+        let is_free = |&cell: &Cell| {
+            !shunned.contains(&cell) && timetable.resident(cell).is_none_or(|it| it == robot)
+        };
+        let end = timetable.route(robot).map_or(end, Run::end);
+        if let Some(refuge) = nearest_first(timetable.open(), end).find(is_free) {
+            self.wishes.send_away(robot, refuge, now);
         }
     }
 
@@ -276,8 +287,7 @@ impl Policy {
         let Ok(goal) = self.wishes.destination(&draft.timetable, robot) else {
             return false;
         };
-        // Two robots that could each send the other off its goal would do so for ever.
-        let evicts = !self.wishes[robot].has_been_served;
+        let evicts = self.wishes.evicts(robot);
         let terms = Terms { now, price: PRICE, evicts, goal_of: &|other| self.wishes.goal(other) };
         match self.fitter.send(&mut draft.timetable, robot, goal, terms) {
             Ok(change) => {

@@ -9,6 +9,9 @@ use crate::mapf::Cell;
 use crate::robot::RobotId;
 use crate::schedule::{Miss, Run, Timetable};
 
+/// The seconds for which a robot that has been sent out of another's way stays away.
+const STAY_AWAY: f64 = 10.0;
+
 /// Failed attempts of one kind, and when the next is due.
 #[derive(Clone, Copy, Default)]
 pub struct Attempts {
@@ -31,6 +34,8 @@ pub struct Wish {
     /// When it came.
     pub since: f64,
     is_stuck: bool,
+    /// A cell that stands in for its goal until a time, because it crowds another robot.
+    refuge: Option<(Cell, f64)>,
     /// To fit a route in between the others.
     pub fits: Attempts,
     /// To solve for the whole fleet.
@@ -45,7 +50,7 @@ pub struct Wish {
     /// The last goal that its route led to.
     bound_for: Option<Point>,
     /// Whether it has been released all the way to this goal. It may since have had to make room.
-    pub has_been_served: bool,
+    has_been_served: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -71,7 +76,8 @@ impl Wishes {
         for (robot, (wish, member)) in self.0.iter_mut().zip(members).enumerate() {
             let end = timetable.route(robot).map(Run::destination);
             let served = wish.aim.map(|aim| aim.cell).filter(|&cell| Some(cell) == end);
-            let bound_for = served.map(|cell| timetable.floor().centre(cell)).or(wish.bound_for);
+            let left = served.filter(|_| wish.aim != member.aim);
+            let bound_for = left.map(|cell| timetable.floor().centre(cell)).or(wish.bound_for);
             if wish.aim.map(|aim| aim.number) != member.aim.map(|aim| aim.number) {
                 *wish = Wish {
                     since: now,
@@ -79,9 +85,10 @@ impl Wishes {
                     ..Wish::default()
                 };
             }
+            wish.refuge.take_if(|&mut (_, until)| until <= now);
             wish.has_been_served |= member
                 .aim
-                .zip(timetable.route(robot))
+                .zip(timetable.route(robot).filter(|run| !run.is_under_way()))
                 .is_some_and(|(aim, run)| aim.cell == run.frontier());
             (wish.aim, wish.is_stuck, wish.bound_for) = (member.aim, member.is_stuck, bound_for);
         }
@@ -108,7 +115,7 @@ impl Wishes {
 
     /// The floor may have changed, and with it the cells' numbers.
     pub fn forget_cells(&mut self) {
-        self.0.iter_mut().for_each(|wish| wish.berth = Default::default());
+        self.0.iter_mut().for_each(|wish| (wish.berth, wish.refuge) = Default::default());
     }
 
     /// Something has changed that may let the goals through that have failed so far.
@@ -127,8 +134,21 @@ impl Wishes {
         (wish.fits, wish.solves, wish.miss, wish.panic) = Default::default();
     }
 
+    /// Makes `refuge` a robot's goal for a while.
+    pub fn send_away(&mut self, robot: RobotId, refuge: Cell, now: f64) {
+        self.0[robot].refuge = Some((refuge, now + STAY_AWAY));
+    }
+
+    /// Whether a robot's route may leave others with no way back to their goals. Two robots that could
+    /// each send the other off its place would do so for ever.
+    pub fn evicts(&self, robot: RobotId) -> bool {
+        !self.0[robot].has_been_served && self.0[robot].refuge.is_none()
+    }
+
+    /// Where a robot has to go now.
     pub fn goal(&self, robot: RobotId) -> Option<Cell> {
-        self.0[robot].aim.map(|aim| aim.cell)
+        let Wish { refuge, aim, .. } = self.0[robot];
+        refuge.map(|(cell, _)| cell).or(aim.map(|aim| aim.cell))
     }
 
     /// Whether a robot needs a route, and can be given one.
@@ -144,15 +164,19 @@ impl Wishes {
     /// Whether a robot is still on its way to a goal that it no longer has.
     pub fn is_misdirected(&self, timetable: &Timetable, robot: RobotId) -> bool {
         let run = timetable.route(robot).filter(|run| run.goes_on());
+        let run = run.filter(|_| !self.is_served(timetable, robot));
         let end = run.map(|run| timetable.floor().centre(run.destination()));
         let is_there = |(end, goal): (Point, Point)| (end - goal).norm() < 1e-6;
-        end.zip(self.0[robot].bound_for).is_some_and(is_there) && !self.is_served(timetable, robot)
+        end.zip(self.0[robot].bound_for).is_some_and(is_there)
     }
 
     /// The cell that a robot can be routed to.
     pub fn destination(&self, timetable: &Timetable, robot: RobotId) -> Result<Cell, Bar> {
-        let run = timetable.route(robot).filter(|_| !self.0[robot].is_stuck);
-        let (run, goal) = run.zip(self.goal(robot)).ok_or(Bar::Unfit)?;
+        self.access(timetable, robot, self.goal(robot).ok_or(Bar::Unfit)?)
+    }
+
+    fn access(&self, timetable: &Timetable, robot: RobotId, goal: Cell) -> Result<Cell, Bar> {
+        let run = timetable.route(robot).filter(|_| !self.0[robot].is_stuck).ok_or(Bar::Unfit)?;
         match timetable.resident(goal) {
             Some(other) if other == robot => Ok(goal),
             Some(other) if self.goal(other) == Some(goal) => Err(Bar::Taken(other)),
@@ -168,9 +192,9 @@ impl Wishes {
         closures: &Closures,
         robot: RobotId,
     ) -> Option<Hindrance> {
-        let (run, goal) = timetable.route(robot).zip(self.goal(robot))?;
+        let (run, goal) = (timetable.route(robot)?, self.0[robot].aim?.cell);
         let destination =
-            (run.destination() != goal).then(|| self.destination(timetable, robot))?;
+            (run.destination() != goal).then(|| self.access(timetable, robot, goal))?;
         let wish = &mut self.0[robot];
         match destination {
             Err(Bar::Unfit) => None,

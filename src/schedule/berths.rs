@@ -1,16 +1,18 @@
-//! Trajectories that end on the goal itself, where that lies beside the centre of its cell.
+//! Whole trajectories, from wherever a robot is to the goal itself.
 //!
-//! Such a place is a *berth*. A robot on one may overhang the next lane. So for the times to keep robots
-//! apart, it is shown to go there only after all who pass nearby have done so, and to come back to the
-//! centre before they do. It may really go sooner, if the guard allows.
+//! A goal beside the centre of its cell is a *berth*, and a robot on one may overhang the next lane. The
+//! times keep robots apart because every leg waits for those near it that come earlier in this order:
+//! the [`openings`], the moves on the grid, and the last legs to berths. A robot may really get onto its
+//! berth sooner, if the guard allows.
 
 use rustc_hash::FxHashMap;
 
-use super::order::Order;
-use super::route::{LeadOut, Stage};
+use super::legs::Legs;
+use super::openings::{OffGrid, openings};
+use super::route::Stance;
 use super::timetable::{Run, Timetable};
-use super::timing::{Move, retime, retime_with, standing_start};
-use super::trajectory::{Waypoint, waypoints};
+use super::timing::{Move, retime_with};
+use super::trajectory::{Waypoint, drive_on, turn_at_end, waypoints};
 use crate::floor::{Point, Segment};
 use crate::mapf::Cell;
 use crate::robot::{RobotId, yaw_toward};
@@ -23,361 +25,143 @@ pub struct Finish {
     pub yaw: f64,
 }
 
-/// Has the robots on berths come back to the grid, if others are yet to pass them.
-pub fn vacate_berths(order: &mut Order) {
-    let in_the_way = order.routes().filter(|&(robot, route)| {
-        let lead_in = route.progress.lead_in.filter(|_| route.progress.is_berthed());
-        lead_in.is_some_and(|it| {
-            !route.is_over()
-                || order.has_traffic_near(
-                    robot,
-                    Segment(it.from, order.floor().centre(route.frontier())),
-                )
-        })
-    });
-    for robot in in_the_way.map(|(robot, _)| robot).collect::<Vec<_>>() {
-        order.promote(robot, Stage::Spare, Stage::Wanted);
-        order.promote(robot, Stage::Wanted, Stage::Released);
-    }
-}
-
-/// Times every route, and returns the waypoints. Those and the `finishes` are by robot.
+/// Times every route, and returns the waypoints. Those, the `releases` and the `finishes` are by robot.
 pub fn trajectories(
     timetable: &mut Timetable,
+    releases: &[Option<OffGrid>],
     finishes: &[Finish],
     now: f64,
 ) -> Vec<Vec<Waypoint>> {
-    vacate_further(timetable);
-    order_lead_ins(timetable, now);
-    await_leavers(timetable, now);
-    time_berths(timetable, finishes, now);
-    let timetable = &*timetable;
-    let released = |(robot, finish): (RobotId, &Finish)| {
-        let mut waypoints = waypoints(timetable, robot, finish.yaw, now);
-        if let Some(run) = timetable.route(robot) {
-            add_released(timetable, (robot, run), (finish.yaw, now), &mut waypoints);
-        }
-        waypoints
-    };
-    let mut all: Vec<_> = finishes.iter().enumerate().map(released).collect();
+    let mut legs = Legs::new(timetable.floor(), finishes.len());
+    let mut all = openings(timetable, releases, &mut legs, now);
+    time_grid(timetable, &all, finishes, now);
+    let mut berths = Vec::new();
+    for (robot, run) in timetable.routes() {
+        let (finish, own) = (finishes[robot], &mut all[robot]);
+        add_grid(timetable, (robot, run), own, finish.yaw, now);
+        let centre = timetable.floor().centre(run.end());
+        berths
+            .extend(finish.berth.filter(|_| own[own.len() - 1].at == centre).map(|it| (robot, it)));
+    }
+    for (robot, _) in timetable.routes().filter(|_| !berths.is_empty()) {
+        legs.rest(robot, all[robot][all[robot].len() - 1].at, now);
+    }
     // One robot may have to get onto its berth before another has room for its own.
-    for (robot, finish) in finishes.iter().enumerate().cycle().take(2 * finishes.len()) {
-        if let Some(berth) = finish.berth {
-            add_planned(timetable, robot, (berth, finish.yaw), &mut all);
-        }
+    let mut left = usize::MAX;
+    while std::mem::replace(&mut left, berths.len()) > berths.len() {
+        berths.retain(|&(robot, berth)| {
+            !add_berth(timetable, robot, (berth, finishes[robot].yaw), &mut legs, &mut all[robot])
+        });
     }
     all
 }
 
-/// Has a robot wait with its lead-in for those that stand too near to that line.
-fn order_lead_ins(timetable: &mut Timetable, now: f64) {
-    let floor = std::sync::Arc::clone(timetable.floor());
-    let line =
-        |run: &Run| Some(Segment(run.progress.lead_in?.from, floor.centre(run.visits[0].cell)));
-    let mut pairs = Vec::new();
-    for (robot, own) in timetable.routes().filter_map(|(robot, run)| Some((robot, line(run)?))) {
-        let near = floor.moves_near(own, 2.0 * floor.cell_size()).flatten();
-        let is_in_the_way = |&other: &RobotId| {
-            let its = line(&timetable.runs()[other]).filter(|_| other != robot);
-            its.is_some_and(|its| {
-                let is_first = (own.distance_to(its.0), other) < (its.distance_to(own.0), robot);
-                is_first && own.distance(its) < 2.0 * floor.radius()
-            })
-        };
-        pairs.extend(
-            near.filter_map(|cell| timetable.holder(cell))
-                .filter(is_in_the_way)
-                .map(|it| (robot, it)),
-        );
-    }
-    // Three rounds order a chain of four.
-    for &(robot, first) in pairs.iter().cycle().take(3 * pairs.len()) {
-        let (ready, _) = standing_start(timetable, &timetable.runs()[first], now);
-        hold_back(timetable, robot, ready);
-    }
-}
-
-/// A robot may be released to its berth once another is part of the way out of a cell beside it. That one
-/// is shown on the cell's centre, so it has to be shown to leave first.
-fn await_leavers(timetable: &mut Timetable, now: f64) {
-    let (floor, mut pairs) = (timetable.floor(), Vec::new());
-    for (robot, run) in timetable.routes() {
-        let Some(LeadOut { to, .. }) = run.progress.lead_out else { continue };
-        let is_leaving = |&other: &RobotId| {
-            let visits = &timetable.runs()[other].visits;
-            visits.len() > 1 && (floor.centre(visits[0].cell) - to).norm() < 2.0 * floor.radius()
-        };
-        pairs.extend(neighbours(timetable, robot).filter(is_leaving).map(|other| (robot, other)));
-    }
-    if !pairs.is_empty() {
-        retime(timetable, now);
-    }
-    for (robot, other) in pairs {
-        let gone = timetable.runs()[other].visits[1].pass + timetable.pace().lag;
-        hold_back(timetable, robot, gone);
-    }
-}
-
-fn hold_back(timetable: &mut Timetable, robot: RobotId, until: f64) {
-    let mut progress = timetable.runs()[robot].progress;
-    progress.stance.not_before = progress.stance.not_before.max(until);
-    timetable.catch_up(robot, progress);
-}
-
-/// Allows for the turns and the longer legs to berths and from them, and lets nobody pass meanwhile.
-fn time_berths(timetable: &mut Timetable, finishes: &[Finish], now: f64) {
+/// Times the moves on the grid after the `openings`, and allows for the turns toward berths.
+fn time_grid(timetable: &mut Timetable, openings: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
     let (floor, pace) = (std::sync::Arc::clone(timetable.floor()), *timetable.pace());
-    let swerve = |run: &Run, index: usize, berth: Point| {
-        let [from, centre] = [index - 1, index].map(|it| floor.centre(run.visits[it].cell));
-        let longer = ((berth - from).norm() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
-        2.0 * pace.lag + pace.turning(yaw_toward(from, centre), yaw_toward(from, berth)) + longer
-    };
-    let mut overhung = FxHashMap::<Cell, f64>::default();
-    loop {
-        retime_with(timetable, now, |run, Move { robot, index, .. }, mut pass| {
-            let (progress, is_last) = (run.progress, index == run.end_index());
-            if index > progress.released {
-                let ends = [index - 1, index].map(|it| overhung.get(&run.visits[it].cell));
-                // One that follows another may have left its cell already.
-                let has_left = index == 1
-                    && progress.lead_out.is_none()
-                    && progress.stance.along > floor.cell_size() / 20.0;
-                pass = ends
-                    .into_iter()
-                    .skip(has_left.into())
-                    .flatten()
-                    .fold(pass, |pass, it| pass.max(it + pace.run_up()));
-            }
-            pass + match (progress.lead_out, finishes[robot].berth) {
-                (Some(it), _) if index == progress.released && it.is_direct => {
-                    swerve(run, index, it.to)
-                }
-                (_, Some(berth)) if is_last && index > progress.released => {
-                    swerve(run, index, berth)
-                }
-                _ => 0.0,
-            } + progress.origin.map_or(0.0, |origin| match index {
-                1 => {
-                    ((floor.centre(run.visits[1].cell) - origin).norm() - floor.cell_size())
-                        .max(0.0)
-                        / pace.limits.max_speed
-                }
-                2 => pace.getaway(),
-                _ => 0.0,
-            })
-        });
-        if !overhung.is_empty() {
-            return;
-        }
-        for (robot, run) in timetable.routes() {
-            let arrival = |index: usize| run.visits[index].pass.max(now) + pace.lag;
-            let leaving = run
-                .progress
-                .origin
-                .map(|it| (Segment(it, floor.centre(run.visits[1].cell)), arrival(1)));
-            let coming = run.progress.lead_out.map(|it| {
-                (
-                    Segment(floor.centre(run.frontier()), it.to),
-                    back_by(timetable, run, now)
-                        .max(way_back_clear(timetable, robot, now) + excursion(timetable, run)),
-                )
-            });
-            for (line, until) in leaving.into_iter().chain(coming) {
-                for [cell, _] in floor.moves_near(line, 2.0 * floor.radius()) {
-                    overhung.entry(cell).and_modify(|it| *it = it.max(until)).or_insert(until);
-                }
+    let mut busy = FxHashMap::<[Cell; 2], f64>::default();
+    for (robot, opening) in openings.iter().enumerate() {
+        let Some(last) = opening.last() else { continue };
+        for pair in opening.windows(2) {
+            for [a, b] in floor.moves_near(Segment(pair[0].at, pair[1].at), floor.spacing()) {
+                let until = busy.entry([a.min(b), a.max(b)]).or_insert(now);
+                *until = until.max(pair[1].arrive);
             }
         }
-        if overhung.is_empty() {
-            return;
-        }
-        for robot in 0..timetable.runs().len() {
-            let waits =
-                |run: &&Run| run.progress.lead_in.is_some() && run.progress.lead_out.is_none();
-            let run = timetable.route(robot).filter(waits);
-            if let Some(&until) = run.and_then(|run| overhung.get(&run.visits[0].cell)) {
-                hold_back(timetable, robot, until);
-            }
-        }
-    }
-}
-
-/// The most seconds from a robot's frontier to the berth that it is released to, and back.
-fn excursion(timetable: &Timetable, run: &Run) -> f64 {
-    let (pace, centre) = (timetable.pace(), timetable.floor().centre(run.frontier()));
-    let metres = run.progress.lead_out.map_or(0.0, |it| (it.to - centre).norm());
-    2.0 * pace.leg(metres) + 3.0 * pace.getaway()
-}
-
-/// When a robot that is off the grid, or released off it, could be on it again.
-fn back_by(timetable: &Timetable, run: &Run, now: f64) -> f64 {
-    match run.progress.lead_out {
-        Some(_) => {
-            run.visits[run.progress.released].pass.max(now).max(run.progress.stance.not_before)
-                + excursion(timetable, run)
-        }
-        None => standing_start(timetable, run, now).0,
-    }
-}
-
-/// When all have left the berths that lie on a robot's way back from its own.
-fn way_back_clear(timetable: &Timetable, robot: RobotId, now: f64) -> f64 {
-    let others = neighbours(timetable, robot).filter(|&other| bars(timetable, other, robot));
-    others.map(|other| back_by(timetable, &timetable.runs()[other], now)).fold(now, f64::max)
-}
-
-/// From where a robot is or is released off the grid, to the centre of its cell.
-fn way_back(timetable: &Timetable, robot: RobotId) -> Option<Segment> {
-    let run = timetable.route(robot)?;
-    let from = run.progress.lead_out.map(|it| it.to).or(run.progress.lead_in.map(|it| it.from))?;
-    Some(Segment(from, timetable.floor().centre(run.frontier())))
-}
-
-/// Whether one robot stands, or will, on another's way back.
-fn bars(timetable: &Timetable, robot: RobotId, other: RobotId) -> bool {
-    let ways = way_back(timetable, robot).zip(way_back(timetable, other));
-    ways.is_some_and(|(own, its)| its.distance_to(own.0) < 2.0 * timetable.floor().radius() - 1e-9)
-}
-
-/// The others that hold a cell near a robot's way back, some of them more than once.
-fn neighbours(timetable: &Timetable, robot: RobotId) -> impl Iterator<Item = RobotId> {
-    let floor = timetable.floor();
-    let near = way_back(timetable, robot)
-        .into_iter()
-        .flat_map(|it| floor.moves_near(it, 2.0 * floor.cell_size()));
-    near.flatten().filter_map(|cell| timetable.holder(cell)).filter(move |&it| it != robot)
-}
-
-/// Has the robots on berths come back too that bar the way back of one who has to.
-fn vacate_further(timetable: &mut Timetable) {
-    for robot in (0..timetable.runs().len()).cycle().take(2 * timetable.runs().len()) {
         let mut progress = timetable.runs()[robot].progress;
-        if progress.is_berthed() && holds_up_a_neighbour(timetable, robot) {
-            progress.lead_in.iter_mut().for_each(|it| it.stage = Stage::Released);
-            timetable.catch_up(robot, progress);
-        }
+        progress.lead_in = None;
+        progress.stance = Stance { yaw: last.yaw, not_before: last.depart, ..Stance::default() };
+        timetable.catch_up(robot, progress);
     }
+    retime_with(timetable, now, |run, Move { robot, index, .. }, mut pass| {
+        let ([a, b], opening) =
+            ([index - 1, index].map(|it| run.visits[it].cell), &openings[robot]);
+        if index <= run.progress.released {
+            return opening.get(index).map_or(pass, |it| it.arrive - pace.lag);
+        }
+        if let Some(last) = opening.last().filter(|_| index == run.progress.released + 1) {
+            let turning = pace.turning(last.yaw, yaw_toward(floor.centre(a), floor.centre(b)));
+            pass = pass.max(last.depart + turning + pace.run_up());
+        }
+        pass = busy.get(&[a.min(b), a.max(b)]).map_or(pass, |it| pass.max(it + pace.run_up()));
+        let Some(berth) = finishes[robot].berth.filter(|_| index == run.end_index()) else {
+            return pass;
+        };
+        let [from, centre] = [a, b].map(|it| floor.centre(it));
+        let longer = ((berth - from).norm() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
+        let turning = pace.turning(yaw_toward(from, centre), yaw_toward(from, berth));
+        pass + 2.0 * pace.lag + turning + longer
+    });
 }
 
-fn holds_up_a_neighbour(timetable: &Timetable, robot: RobotId) -> bool {
-    let may_move = |other: RobotId| !timetable.runs()[other].progress.is_spare();
-    neighbours(timetable, robot).any(|other| may_move(other) && bars(timetable, robot, other))
-}
-
-/// Puts in the legs from a berth and to one that the robot has been released.
-fn add_released(
+/// Puts a robot's waypoints on the grid after its opening, if it has one.
+fn add_grid(
     timetable: &Timetable,
     (robot, run): (RobotId, &Run),
-    (yaw, now): (f64, f64),
-    waypoints: &mut Vec<Waypoint>,
+    own: &mut Vec<Waypoint>,
+    yaw: f64,
+    now: f64,
 ) {
-    if let (Some(origin), [first, second, ..]) = (run.progress.origin, &mut waypoints[..]) {
-        (first.at, first.yaw) = (origin, yaw_toward(origin, second.at));
-        first.depart = second.arrive - timetable.pace().leg((second.at - origin).norm());
-        first.arrive = first.arrive.min(first.depart);
-    }
-    let Some(LeadOut { to, is_direct }) = run.progress.lead_out else { return };
-    let rest = waypoints.split_off(waypoints.len() - (run.end_index() - run.progress.released));
-    let centre = waypoints[waypoints.len() - 1];
-    if is_direct {
-        swerve_to(timetable, waypoints, (to, yaw));
-    } else {
-        drive_to(timetable, waypoints, (to, yaw), run.progress.stance.not_before);
-    }
-    // The guard has kept all that is released clear of the berth.
-    let may_come = |other: RobotId| other != robot && timetable.runs()[other].goes_on();
-    if !rest.is_empty()
-        || holds_up_a_neighbour(timetable, robot)
-        || last_passer(timetable, Segment(centre.at, to), may_come) > centre.arrive
-    {
-        let pace = timetable.pace();
-        let latest = rest
-            .first()
-            .map(|_| centre.depart - pace.getaway() - pace.leg((to - centre.at).norm()));
-        let clear = way_back_clear(timetable, robot, now).min(latest.unwrap_or(f64::INFINITY));
-        drive_to(timetable, waypoints, (centre.at, centre.yaw), clear);
-        let back = waypoints.len() - 1;
-        waypoints[back].depart = waypoints[back].depart.max(centre.depart);
-        waypoints.extend(rest);
+    let on_grid = waypoints(timetable, robot, yaw, now);
+    match own.last_mut() {
+        None => *own = on_grid,
+        Some(last) if run.goes_on() => {
+            let Waypoint { yaw, depart, .. } = on_grid[run.progress.released];
+            (last.yaw, last.depart) = (yaw, depart);
+            own.extend(&on_grid[run.progress.released + 1..]);
+        }
+        Some(_) => turn_at_end(timetable.pace(), own, yaw),
     }
 }
 
-/// Ends a robot's trajectory on its berth, unless it does already or another robot rests too near.
-fn add_planned(
+/// Leads a trajectory that ends on a centre to a berth, unless another robot rests too near. Says whether
+/// it has.
+fn add_berth(
     timetable: &Timetable,
     robot: RobotId,
-    end: (Point, f64),
-    all: &mut [Vec<Waypoint>],
-) {
-    let (floor, Some(run)) = (timetable.floor(), timetable.route(robot)) else { return };
-    let (waypoints, centre) = (&all[robot], floor.centre(run.end()));
-    let line = Segment(centre, end.0);
-    if waypoints[waypoints.len() - 1].at != centre {
-        return;
-    }
-    let mut clear = last_passer(timetable, line, |other| other != robot);
-    let near = floor.moves_near(line, 2.0 * floor.cell_size()).flatten();
-    let mut resting = Vec::new();
-    for other in near.filter_map(|cell| timetable.resident(cell)).filter(|&it| it != robot) {
-        let [before, last] = [2, 1].map(|back| all[other][all[other].len().saturating_sub(back)]);
-        if line.distance_to(last.at) < 2.0 * floor.radius() - 1e-9 {
-            return;
-        }
-        resting.push(last.at);
-        if line.distance(Segment(before.at, last.at)) < floor.spacing() {
-            clear = clear.max(last.arrive);
-        }
-    }
-    let is_direct = |before: &Waypoint| {
-        run.goes_on()
-            && before.depart >= clear
-            && floor.cell_at(end.0) == Some(run.end())
-            && floor.is_clear(before.at, end.0)
-            && resting
-                .iter()
-                .all(|&it| Segment(before.at, end.0).distance_to(it) >= floor.spacing())
+    (berth, yaw): (Point, f64),
+    legs: &mut Legs,
+    own: &mut Vec<Waypoint>,
+) -> bool {
+    let (floor, pace, run) = (timetable.floor(), timetable.pace(), &timetable.runs()[robot]);
+    let clear_at = |line: Segment, from: Option<Cell>| {
+        legs.clear_at(robot, line).max(last_passer(timetable, robot, line, from))
     };
-    match &waypoints[..] {
-        [.., before, _] if is_direct(before) => swerve_to(timetable, &mut all[robot], end),
-        _ => drive_to(timetable, &mut all[robot], end, clear),
+    let line = Segment(floor.centre(run.end()), berth);
+    let clear = clear_at(line, None);
+    if let [.., before, last] = &mut own[..]
+        && run.goes_on()
+        && floor.cell_at(berth) == Some(run.end())
+        && floor.is_clear(before.at, berth)
+    {
+        // The time for the longer leg has been allowed for.
+        let direct = Segment(before.at, berth);
+        let longer = (direct.length() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
+        let depart = before.arrive.max(before.depart - longer);
+        if depart >= clear_at(direct, Some(run.visits[run.end_index() - 1].cell)).max(clear) {
+            (before.depart, before.yaw) = (depart, yaw_toward(before.at, berth));
+            (last.at, last.yaw) = (berth, before.yaw);
+            legs.drive(robot, direct, last.arrive);
+            turn_at_end(pace, own, yaw);
+            return true;
+        }
     }
+    if clear < f64::INFINITY {
+        legs.drive(robot, line, drive_on(pace, own, berth, clear));
+        turn_at_end(pace, own, yaw);
+    }
+    clear < f64::INFINITY
 }
 
-/// When the last of the robots that drive near a line, and that count, has done so.
-fn last_passer(timetable: &Timetable, line: Segment, counts: impl Fn(RobotId) -> bool) -> f64 {
+/// When the last of the other robots has driven past a line on the grid. Those that go through the cell
+/// `from` do not count, as its queue has them wait.
+fn last_passer(timetable: &Timetable, robot: RobotId, line: Segment, from: Option<Cell>) -> f64 {
     let floor = timetable.floor();
-    let slots = floor
-        .moves_near(line, 2.0 * floor.radius())
-        .flat_map(|[cell, _]| timetable.queue(cell).iter());
-    let gone = slots.filter(|slot| counts(slot.turn.robot)).map(|slot| match slot.until {
+    let cells = floor.moves_near(line, 2.0 * floor.radius()).map(|[cell, _]| cell);
+    let slots = cells.filter(|&it| Some(it) != from).flat_map(|it| timetable.queue(it).iter());
+    let gone = slots.filter(|slot| slot.turn.robot != robot).map(|slot| match slot.until {
         f64::INFINITY => timetable.runs()[slot.turn.robot].arrival(),
         until => until,
     });
     gone.fold(f64::MIN, f64::max) + timetable.pace().lag
-}
-
-/// Moves the last waypoint. The time for that has been allowed for.
-fn swerve_to(timetable: &Timetable, waypoints: &mut [Waypoint], (at, yaw): (Point, f64)) {
-    let ([.., before, last], pace) = (waypoints, timetable.pace()) else { return };
-    let longer = ((at - before.at).norm() - (last.at - before.at).norm()).max(0.0);
-    before.depart = before.arrive.max(before.depart - longer / pace.limits.max_speed);
-    before.yaw = yaw_toward(before.at, at);
-    (last.at, last.yaw, last.depart) = (at, yaw, last.arrive + pace.turning(before.yaw, yaw));
-}
-
-/// Adds a waypoint, for which the robot sets out no sooner than `clear`.
-fn drive_to(
-    timetable: &Timetable,
-    waypoints: &mut Vec<Waypoint>,
-    (at, yaw): (Point, f64),
-    clear: f64,
-) {
-    let (pace, count) = (timetable.pace(), waypoints.len());
-    let facing = waypoints[count.saturating_sub(2)].yaw;
-    let last = &mut waypoints[count - 1];
-    last.yaw = yaw_toward(last.at, at);
-    last.depart = clear.max(last.arrive + pace.turning(facing, last.yaw));
-    let arrive = last.depart + pace.leg((at - last.at).norm());
-    let (sequence, depart) = (last.sequence + 1, arrive + pace.turning(last.yaw, yaw));
-    waypoints.push(Waypoint { sequence, at, yaw, arrive, depart, waits_for: None });
 }

@@ -12,12 +12,12 @@ use crate::robot::RobotId;
 
 /// The head starts, in moves, that a robot gives those in its way, until all of them can make room.
 const HEAD_STARTS: [f64; 10] = [0.0, 0.0, 0.0, 0.0, 15.0, 0.0, 0.0, 0.0, 0.0, 90.0];
-/// A robot that makes room may send others out of its own way, until a change has this many edits.
-const LONGEST_CHAIN: usize = 40;
-/// A change that needs more edits than this is given up.
-const MOST_EDITS: usize = 300;
 /// The states that are spent on a way back to a goal, for a robot that may as well stay aside.
 const WAY_BACK: u64 = 600;
+/// Whether a robot still has to make room at its goal is looked at from this many moves before it.
+const NEAR_GOAL: usize = 40;
+/// Finding the distances of this many cells takes as long as one state.
+const CELLS_PER_STATE: u64 = 32;
 
 /// What new routes may ask of the robots.
 #[derive(Clone, Copy)]
@@ -36,17 +36,19 @@ pub struct Terms<'a> {
 #[derive(Default)]
 pub struct Fitter {
     search: Search,
+    /// The cells of all its tables of distances.
+    measured: u64,
 }
 
 impl Fitter {
     /// A fitter that finds the quickest route, however long that takes.
     pub fn exact() -> Self {
-        Self { search: Search::exact() }
+        Self { search: Search::exact(), measured: 0 }
     }
 
-    /// The states that all searches so far have expanded.
+    /// The states that all searches so far have expanded, and as many as their distances were worth.
     pub fn work(&self) -> u64 {
-        self.search.expanded()
+        self.search.expanded() + self.measured / CELLS_PER_STATE
     }
 
     /// Routes a robot to `goal`. Robots that rest in its way make room. If one cannot, the next attempt
@@ -58,7 +60,7 @@ impl Fitter {
         goal: Cell,
         terms: Terms<'_>,
     ) -> Result<Change, Miss> {
-        let distances = Distances::new(timetable.open(), goal);
+        let distances = self.distances(timetable, goal);
         let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
         let (mut unmoved, mut miss) = (Vec::new(), Miss::NoGap);
         for head_start in HEAD_STARTS {
@@ -101,7 +103,7 @@ impl Fitter {
         };
         let mut change = Change(group.iter().map(suspend).collect());
         for (&robot, goal) in group.iter().zip(goals) {
-            let distances = Distances::new(timetable.open(), goal);
+            let distances = self.distances(timetable, goal);
             let query = Query {
                 notice: Some(timetable.pace().getaway()),
                 borrows: true,
@@ -161,45 +163,39 @@ impl Fitter {
         }
     }
 
+    fn distances(&mut self, timetable: &Timetable, goal: Cell) -> Distances {
+        self.measured += timetable.open().cell_count() as u64;
+        Distances::new(timetable.open(), goal)
+    }
+
     /// After a `change`, others may come to where its robots rest, and they may come to where others
-    /// rest. Whoever rests there has to make room. Or else the change is undone, and the error names the
-    /// robot that began the chain.
+    /// rest. Whoever rests there has to make room, by a way that asks nobody else to. Or else the change is
+    /// undone, and the error names that robot.
     fn make_room(
         &mut self,
         timetable: &mut Timetable,
         mut change: Change,
         terms: Terms<'_>,
     ) -> Result<Change, Miss> {
-        // By edit: the first robot that had to make room for it to come about, and how many have since.
-        let mut chains = vec![None; change.0.len()];
-        let mut settled = 0;
-        while let Some(mover) = change.0.get(settled).map(|edit| edit.robot) {
-            let resident = next_comer(timetable, mover).map(|_| mover);
-            let Some(robot) = resident.or_else(|| resident_in_way(timetable, mover)) else {
-                settled += 1;
-                continue;
-            };
-            let (first, depth) = chains[settled].unwrap_or((robot, 1.0));
-            // The last of a chain has to leave first.
-            let notice = timetable.pace().getaway() / (1.0 + depth);
-            let query = Query {
-                notice: (change.0.len() < LONGEST_CHAIN).then_some(notice),
-                price: terms.price,
-                ..Query::plain(robot, Target::Refuge(&[]), terms.now)
-            };
-            let edit = if change.0.len() >= MOST_EDITS {
-                None
-            } else if (terms.goal_of)(robot) == Some(timetable.runs()[robot].destination()) {
-                self.step_aside(timetable, query, terms.evicts)
-            } else {
-                self.reroute(timetable, query).ok()
-            };
-            let Some(edit) = edit else {
-                change.undo(timetable);
-                return Err(Miss::NoRoom(first));
-            };
-            change.0.push(edit);
-            chains.push(Some((first, depth + 1.0)));
+        let movers: Vec<RobotId> = change.0.iter().map(|edit| edit.robot).collect();
+        for mover in movers {
+            while let Some(robot) = resident_to_move(timetable, mover) {
+                let aside = Query {
+                    price: terms.price,
+                    ..Query::plain(robot, Target::Refuge(&[]), terms.now)
+                };
+                let edit = if (terms.goal_of)(robot) == Some(timetable.runs()[robot].destination())
+                {
+                    self.step_aside(timetable, aside, terms.evicts)
+                } else {
+                    self.reroute(timetable, aside).ok()
+                };
+                let Some(edit) = edit else {
+                    change.undo(timetable);
+                    return Err(Miss::NoRoom(robot));
+                };
+                change.0.push(edit);
+            }
         }
         checked(change, timetable)
     }
@@ -220,23 +216,16 @@ impl Fitter {
         let latest = soonest.max(comes - timetable.pace().getaway());
 
         let shunned = [goal];
-        let back = Query { target: Target::Back(goal), notice: None, ..aside };
+        let back = Query { target: Target::Back(goal), ..aside };
         let away = Query { target: Target::Refuge(&shunned), ..aside };
-        let (first, second) = if evicts {
-            (Query { patience: WAY_BACK, ..back }, away)
+        let attempts = if evicts {
+            &[(Query { patience: WAY_BACK, ..back }, latest), (away, latest), (away, soonest)][..]
         } else {
-            (back, Query { notice: aside.notice, ..back })
+            &[(back, latest), (back, soonest)]
         };
-        [(first, latest), (second, latest), (second, soonest)].into_iter().find_map(
-            |(query, time)| {
-                self.reroute_after(
-                    timetable,
-                    keep,
-                    Query { not_before: time, stays: true, ..query },
-                )
-                .ok()
-            },
-        )
+        attempts.iter().find_map(|&(query, not_before)| {
+            self.reroute_after(timetable, keep, Query { not_before, stays: true, ..query }).ok()
+        })
     }
 
     /// Leaves the old route as early as the robots behind allow: at the release, or ever later.
@@ -277,7 +266,7 @@ impl Fitter {
 /// Lets a robot stay at its goal, if nobody needs the room any more that it was to make there.
 pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<Change> {
     let run = timetable.route(robot)?;
-    let keep = Some(run.stay_index()).filter(|&keep| keep < run.end_index())?;
+    let keep = Some(run.stay_index()).filter(|&keep| keep < run.end_index().min(NEAR_GOAL))?;
     let (queue, place) = timetable.locate(robot, keep)?;
     let is_alone = queue[place..].iter().all(|slot| slot.turn.robot == robot);
     is_alone.then(|| Edit::make(timetable, robot, keep, &[]).into())
@@ -317,16 +306,13 @@ fn first_barred(timetable: &Timetable, robot: RobotId) -> Option<usize> {
     })
 }
 
-/// The first robot that rests on a robot's way.
-fn resident_in_way(timetable: &Timetable, robot: RobotId) -> Option<RobotId> {
-    let mut visits = 1..timetable.runs()[robot].visits.len();
-    visits.find_map(|index| resident_ahead(timetable, robot, index))
-}
-
-/// When somebody next needs the cell in which a robot's route ends.
-fn next_comer(timetable: &Timetable, robot: RobotId) -> Option<f64> {
-    let (queue, place) = timetable.locate(robot, timetable.runs()[robot].end_index())?;
-    Some(queue.get(place + 1)?.from)
+/// The robot itself, if somebody comes to where its route ends, or else the first that rests on its way.
+fn resident_to_move(timetable: &Timetable, robot: RobotId) -> Option<RobotId> {
+    let end = timetable.runs()[robot].end_index();
+    let (queue, place) = timetable.locate(robot, end)?;
+    let is_followed = place + 1 < queue.len();
+    let ahead = || (1..=end).find_map(|index| resident_ahead(timetable, robot, index));
+    is_followed.then_some(robot).or_else(ahead)
 }
 
 fn resident_ahead(timetable: &Timetable, robot: RobotId, index: usize) -> Option<RobotId> {

@@ -110,7 +110,7 @@ impl Order {
         progress.first = progress.sequence(lead_in.iter().len());
         self.queues[cell.index()].insert(0, Turn { robot, sequence: progress.first });
         self.routes.resize_with(self.routes.len().max(robot + 1), || None);
-        self.routes[robot] = Some(Route { progress, cells: [cell].into(), stays: Vec::new() });
+        self.routes[robot] = Some(Route::resting(progress, cell));
         self.edition += 1;
     }
 
@@ -139,7 +139,6 @@ impl Order {
         let berth = progress.lead_out.take_if(|it| sequence >= held_to + u64::from(!it.is_direct));
         let sequence = sequence.min(held_to);
         if let Some(passed) = progress.index(sequence) {
-            progress.origin.take_if(|_| passed > 0);
             for left in cells.drain(..passed) {
                 self.queues[left.index()].retain(|it| it.robot != robot || it.sequence >= sequence);
             }
@@ -171,8 +170,7 @@ impl Order {
     /// A robot has been released from the start of its lead-in straight to its second cell.
     pub fn skip_lead_in(&mut self, robot: RobotId) {
         if let Some(Route { progress, .. }) = &mut self.routes[robot] {
-            progress.origin = progress.lead_in.take().map(|it| it.from);
-            (progress.shift, progress.released) = (progress.shift - 1, 1);
+            (progress.lead_in, progress.shift, progress.released) = (None, progress.shift - 1, 1);
         }
     }
 
@@ -223,6 +221,7 @@ impl Order {
             let route = self.routes[robot].as_mut()?;
             route.cells.extend(cells);
             route.stays.extend(stays);
+            route.find_corners(self.floor.grid());
         }
         for entries in patch.entries.chunk_by(|a, b| a.cell == b.cell) {
             let queue = &mut self.queues[entries[0].cell.index()];
@@ -258,6 +257,7 @@ impl Order {
             }
             if let Some(route) = &mut self.routes[robot] {
                 route.cells = cells.into();
+                route.find_corners(floor.grid());
             }
         }
         let mut queues = vec![Vec::new(); floor.grid().index_limit()];

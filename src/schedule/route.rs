@@ -63,8 +63,6 @@ pub struct Progress {
     pub lead_in: Option<LeadIn>,
     /// The way off it, from when it is released until the robot has driven it.
     pub lead_out: Option<LeadOut>,
-    /// The goal from which the robot drives straight to its second cell, if it does.
-    pub(super) origin: Option<Point>,
     /// What the waypoints' numbers have gained on the sequence of the cells, by ways off the grid.
     pub(super) shift: i64,
     pub stance: Stance,
@@ -99,6 +97,11 @@ impl Progress {
             && (self.lead_in.is_none() || self.is_berthed())
     }
 
+    /// Whether the robot has no way onto the grid ahead of it, and none off it.
+    pub fn is_on_grid(&self) -> bool {
+        self.lead_in.is_none() && self.lead_out.is_none()
+    }
+
     /// Whether the robot stands on a goal beside the centre of its cell, and has not been released from it.
     pub fn is_berthed(&self) -> bool {
         self.lead_in.is_some_and(|it| it.is_from_goal && it.stage != Stage::Released)
@@ -122,9 +125,26 @@ pub struct Route {
     pub(super) cells: VecDeque<Cell>,
     /// The waypoints by which it leaves its goal to make room, each with the time until which it stays.
     pub(super) stays: Vec<(u64, f64)>,
+    /// The cells in which it turns or ends, with their places in the sequence. Every drive needs them.
+    corners: Vec<(u64, Cell)>,
 }
 
 impl Route {
+    pub(super) fn resting(progress: Progress, cell: Cell) -> Self {
+        Self {
+            progress,
+            cells: [cell].into(),
+            stays: Vec::new(),
+            corners: vec![(progress.first, cell)],
+        }
+    }
+
+    /// Call it whenever the cells have changed at their end.
+    pub(super) fn find_corners(&mut self, grid: &Grid) {
+        let corners = (0..self.cells.len()).filter(|&it| self.turns_at(it, grid).unwrap_or(true));
+        self.corners = corners.map(|it| (self.progress.sequence(it), self.cells[it])).collect();
+    }
+
     /// The place in the sequence of the last cell.
     pub fn last(&self) -> u64 {
         self.progress.sequence(self.cells.len() - 1)
@@ -138,9 +158,11 @@ impl Route {
     }
 
     /// The cells that the route does not lead straight through, with the numbers of their waypoints.
-    pub fn corners(&self, grid: &Grid) -> impl Iterator<Item = (u64, Cell)> {
-        let corners = (0..self.cells.len()).filter(|&it| self.turns_at(it, grid).unwrap_or(true));
-        corners.map(|it| (self.progress.number(self.progress.sequence(it)), self.cells[it]))
+    pub fn corners(&self) -> impl Iterator<Item = (u64, Cell)> {
+        let first = self.progress.first;
+        let ahead = &self.corners[self.corners.partition_point(|it| it.0 <= first)..];
+        let corners = std::iter::once((first, self.cells[0])).chain(ahead.iter().copied());
+        corners.map(|(sequence, cell)| (self.progress.number(sequence), cell))
     }
 
     /// Whether the route goes on from its [`Self::frontier`] in another direction.
@@ -163,6 +185,11 @@ impl Route {
         Some(Heading::of_move(before, here) != Heading::of_move(here, next))
     }
 
+    /// The cell that the robot has yet to leave.
+    pub fn first(&self) -> Cell {
+        self.cells[0]
+    }
+
     /// The last cell that is the robot's own.
     pub fn frontier(&self) -> Cell {
         self.cells[self.progress.released]
@@ -180,7 +207,7 @@ impl Route {
 
     /// The cell in which the robot comes to rest.
     pub fn end(&self) -> Cell {
-        self.cells[self.cells.len() - 1]
+        self.corners[self.corners.len() - 1].1
     }
 
     /// The cell in which the robot next stays, for good or until it has to make room.

@@ -14,6 +14,8 @@ use crate::mapf::Cell;
 /// The share by which a greedy search raises its estimates, at first and usually at most.
 const FIRST_GREED: f64 = 0.05;
 const MOST_GREED: f64 = 0.4;
+/// A long way starts with more: this much for each move. Its far end is a guess anyway.
+const GREED_PER_MOVE: f64 = 0.001;
 
 /// Beyond this many states, the greed grows further, so that no search takes long.
 const MANY_STATES: u64 = 6000;
@@ -32,8 +34,15 @@ pub struct Way {
     pub lower_bound: u64,
 }
 
-/// The estimate and what is left of it, in milliseconds, and the node.
-type Entry = Reverse<(u64, u32, u32)>;
+/// The estimate and what is left of it, in milliseconds, the node, and which of its moves are due.
+type Entry = Reverse<(u64, u32, u32, Moves)>;
+
+/// Moves that lead away from the target are seldom needed, so they are looked at only in their turn.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Moves {
+    Onward,
+    Away,
+}
 
 /// Memory that is reused from one search to the next.
 #[derive(Default)]
@@ -64,11 +73,13 @@ impl Search {
         let space = Space::new(timetable, query)?;
         self.reset(timetable.open().index_limit());
         self.nodes.push(space.start);
-        self.open.push(Reverse((0, 0, 0)));
-        self.greed = if self.is_exact { 0.0 } else { FIRST_GREED };
+        self.open.push(Reverse((0, 0, 0, Moves::Onward)));
+        let greed =
+            (GREED_PER_MOVE * f64::from(space.start.distance)).clamp(FIRST_GREED, MOST_GREED);
+        self.greed = if self.is_exact { 0.0 } else { greed };
         let began = self.expanded;
         let mut patience = STATES_PER_MOVE * (u64::from(space.start.distance) + SPARE_MOVES);
-        while let Some(Reverse((_, _, index))) = self.open.pop() {
+        while let Some(Reverse((_, _, index, moves))) = self.open.pop() {
             let node = self.nodes[index as usize];
             if index > 0 && *self.best_of(timetable, &node) < node.visit.pass + node.penalty {
                 continue;
@@ -79,10 +90,7 @@ impl Search {
             if self.expanded - began == query.patience {
                 break;
             }
-            self.expanded += 1;
-            for &next in timetable.open().neighbours(node.visit.cell) {
-                space.successors(&node, index, next, |child| self.offer(&space, child));
-            }
+            self.expand(&space, index, moves);
             if !self.is_exact && is_long(self.greed, self.expanded - began, patience) {
                 patience *= 2;
                 self.double_greed(&space);
@@ -101,28 +109,49 @@ impl Search {
         self.best.clear();
     }
 
+    fn expand(&mut self, space: &Space<'_>, index: u32, moves: Moves) {
+        let (node, mut has_more) = (self.nodes[index as usize], false);
+        for &next in space.timetable.open().neighbours(node.visit.cell) {
+            let is_away = index > 0 && space.distance(&node, next) > node.distance;
+            if is_away == (moves == Moves::Away) {
+                space.successors(&node, index, next, |child| self.offer(space, child));
+            }
+            has_more |= is_away;
+        }
+        if moves == Moves::Onward {
+            self.expanded += 1;
+            self.open.extend(has_more.then(|| self.entry(space, &node, index, Moves::Away)));
+        }
+    }
+
     fn offer(&mut self, space: &Space<'_>, node: Node) {
         let cost = node.visit.pass + node.penalty;
         let best = self.best_of(space.timetable, &node);
         if cost < *best - 1e-4 {
             *best = cost;
-            self.open.push(self.entry(space, &node, self.nodes.len() as u32));
+            self.open.push(self.entry(space, &node, self.nodes.len() as u32, Moves::Onward));
             self.nodes.push(node);
         }
     }
 
     /// A node's place in the open list.
-    fn entry(&self, space: &Space<'_>, node: &Node, index: u32) -> Entry {
-        let left = space.seconds_left(node);
-        let arrival = (node.visit.pass + left).max(space.earliest_end) - space.query.now;
+    fn entry(&self, space: &Space<'_>, node: &Node, index: u32, moves: Moves) -> Entry {
+        let step = space.timetable.pace().step;
+        let (pass, left) = match moves {
+            Moves::Onward => (node.visit.pass, space.seconds_left(node)),
+            Moves::Away => (node.visit.pass + step, f64::from(node.distance + 1) * step),
+        };
+        let arrival = (pass + left).max(space.earliest_end) - space.query.now;
         let hope = if self.is_exact { 0.0 } else { self.greed * left + space.tolls_left(node) };
-        Reverse((((arrival + node.penalty + hope) * 1e3) as u64, (left * 1e3) as u32, index))
+        Reverse((((arrival + node.penalty + hope) * 1e3) as u64, (left * 1e3) as u32, index, moves))
     }
 
     fn double_greed(&mut self, space: &Space<'_>) {
         self.greed *= 2.0;
         let open = std::mem::take(&mut self.open).into_iter();
-        let again = |Reverse((_, _, index))| self.entry(space, &self.nodes[index as usize], index);
+        let again = |Reverse((_, _, index, moves))| {
+            self.entry(space, &self.nodes[index as usize], index, moves)
+        };
         self.open = open.map(again).collect();
     }
 

@@ -21,6 +21,9 @@ use crate::robot::RobotId;
 const TOLLS: [f64; 2] = [4.0, 16.0];
 /// Shorter routes count as having this many moves.
 const SHORT_ROUTE: f64 = 20.0;
+/// A route of more moves is charged more in proportion for sending a robot out of the way. It meets many,
+/// it has many ways round each, and the search for a place to send one to takes longer than its own.
+const LONG_ROUTE: f64 = 60.0;
 /// The seconds for which a robot stays at its goal at least, before it makes room.
 pub const STAY_TIME: f64 = 1.0;
 
@@ -117,6 +120,8 @@ pub struct Space<'a> {
     /// [`TOLLS`] in seconds, and what they come to for a move in a quiet part of the floor.
     tolls: [f64; 2],
     usual_toll: f64,
+    /// The seconds for each of the [`PUSH_STEPS`].
+    push: f64,
     /// The target is not free for good before this.
     pub earliest_end: f64,
 }
@@ -131,6 +136,7 @@ impl<'a> Space<'a> {
         let per_cell = visits / timetable.open().cell_count() as f64;
         let mut space = Self {
             tolls,
+            push: timetable.pace().step,
             usual_toll: per_cell * (tolls[0] + tolls[1] / 4.0) / 2.0,
             timetable,
             query,
@@ -153,6 +159,7 @@ impl<'a> Space<'a> {
             }
             if let Target::Cell(_, distances) = query.target {
                 space.start.distance = distances.of(open, route.end());
+                space.push *= (f64::from(space.start.distance) / LONG_ROUTE).max(1.0);
             }
             space.goal = Some(open.position(goal));
             let soonest = query.now + f64::from(space.start.distance) * timetable.pace().step;
@@ -202,6 +209,19 @@ impl<'a> Space<'a> {
         (failures * failures) as f64 * 3.0 * self.timetable.pace().getaway()
     }
 
+    /// The moves to the target from `next`, a neighbour of the node's cell.
+    pub fn distance(&self, node: &Node, next: Cell) -> u32 {
+        match self.query.target {
+            Target::Cell(_, to) if to.approaches(node.visit.cell, next) => node.distance - 1,
+            Target::Cell(..) => node.distance + 1,
+            Target::Back(goal) => {
+                let [from, to] = [next, goal].map(|it| self.timetable.open().position(it));
+                from.x.abs_diff(to.x) + from.y.abs_diff(to.y)
+            }
+            Target::Refuge(_) => 0,
+        }
+    }
+
     /// Offers the earliest pass of `next` in each of its gaps that `node` can reach.
     pub fn successors(&self, node: &Node, index: u32, next: Cell, mut offer: impl FnMut(Node)) {
         let Self { timetable, query, .. } = self;
@@ -218,15 +238,7 @@ impl<'a> Space<'a> {
         let closing =
             |queue: &[Slot], gap| queue.get(gap).map_or(f64::INFINITY, |it: &Slot| it.from);
         let latest = closing(timetable.queue(here.cell), node.gap as usize);
-        let distance = match query.target {
-            Target::Cell(_, to) if to.approaches(here.cell, next) => node.distance - 1,
-            Target::Cell(..) => node.distance + 1,
-            Target::Back(goal) => {
-                let [from, to] = [next, goal].map(|it| timetable.open().position(it));
-                from.x.abs_diff(to.x) + from.y.abs_diff(to.y)
-            }
-            Target::Refuge(_) => 0,
-        };
+        let distance = self.distance(node, next);
         let queue = timetable.queue(next);
         // How far a slot may reach into the gap that is kept to its neighbours.
         let (give, soonest, stay) = match query.price {
@@ -244,7 +256,7 @@ impl<'a> Space<'a> {
                 opening = opens + pace.gap;
                 if slot.until == f64::INFINITY && slot.turn.robot != query.robot {
                     let is_there = timetable.runs()[slot.turn.robot].is_over();
-                    penalty += if is_there { PUSH_STEPS.0 } else { PUSH_STEPS.1 } * pace.step
+                    penalty += if is_there { PUSH_STEPS.0 } else { PUSH_STEPS.1 } * self.push
                         + self.reluctance(slot);
                 }
             }

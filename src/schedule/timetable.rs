@@ -31,6 +31,8 @@ pub struct Visit {
 pub struct Run {
     pub progress: Progress,
     pub(super) visits: VecDeque<Visit>,
+    /// Its destination, with its place in the sequence. Every round asks for that of every route.
+    stay: Option<(u64, Cell)>,
 }
 
 impl Run {
@@ -51,12 +53,18 @@ impl Run {
 
     /// The cell in which the robot next stays, for good or until it has to make room.
     pub fn destination(&self) -> Cell {
-        self.visits[self.stay_index()].cell
+        self.stay.map_or_else(|| self.end(), |(_, cell)| cell)
     }
 
     pub(super) fn stay_index(&self) -> usize {
+        self.stay.and_then(|(sequence, _)| self.progress.index(sequence)).unwrap_or(0)
+    }
+
+    fn find_stay(&mut self) {
         let leaves = |&index: &usize| self.visits[index + 1].after_stay.is_some();
-        (self.progress.released..self.end_index()).find(leaves).unwrap_or(self.end_index())
+        let index = (self.progress.released..self.end_index()).find(leaves);
+        let index = index.unwrap_or(self.end_index());
+        self.stay = Some((self.progress.sequence(index), self.visits[index].cell));
     }
 
     /// Whether the robot has no move left on the grid.
@@ -71,7 +79,7 @@ impl Run {
 
     /// Whether it is on its way to where it stays, and that is not all released.
     pub fn is_under_way(&self) -> bool {
-        self.visits.get(self.progress.released + 1).is_some_and(|it| it.after_stay.is_none())
+        self.progress.released < self.stay_index()
     }
 
     pub(super) fn end_index(&self) -> usize {
@@ -134,7 +142,8 @@ impl Timetable {
             };
             let visits = route.cells.iter().enumerate().map(visit).collect();
             timetable.runs.resize_with(robot, Run::default);
-            timetable.runs.push(Run { progress: route.progress, visits });
+            timetable.runs.push(Run { progress: route.progress, visits, stay: None });
+            timetable.runs[robot].find_stay();
         }
         timetable
     }
@@ -236,6 +245,9 @@ impl Timetable {
         }
         let held = progress.index(run.progress.held_to()).map_or(0, |index| index + 1);
         run.progress = progress;
+        if run.stay.is_some_and(|(sequence, _)| sequence < progress.held_to()) {
+            run.find_stay();
+        }
         for index in held..=progress.released {
             self.set_slot(robot, index, |slot| slot.from = f64::NEG_INFINITY);
         }
@@ -282,6 +294,7 @@ impl Timetable {
             queue.insert(queue.partition_point(|it| it.from < slot.from), slot);
         }
         run.visits.extend(tail);
+        run.find_stay();
         self.size = self.size + tail.len() - old.len();
         old
     }
@@ -301,6 +314,9 @@ impl Timetable {
         let heading = self.heading(self.runs[robot].end(), cell);
         let run = &mut self.runs[robot];
         run.visits.push_back(Visit { cell, heading, pass: f64::NAN, after_stay: None });
+        if run.stay_index() + 1 == run.end_index() {
+            run.stay = Some((run.progress.sequence(run.end_index()), cell));
+        }
         let turn = Turn { robot, sequence: run.progress.sequence(run.end_index()) };
         self.size += 1;
         let queue = &mut self.queues[cell.index()];
@@ -312,7 +328,7 @@ impl Timetable {
     pub(super) fn patch(&self, kept: impl IntoIterator<Item = (RobotId, usize)>) -> Patch {
         let mut patch = Patch::default();
         for (robot, keep) in kept {
-            let Run { progress, visits } = &self.runs[robot];
+            let Run { progress, visits, .. } = &self.runs[robot];
             let (mut cells, mut stays) = (Vec::new(), Vec::new());
             for (index, visit) in visits.iter().enumerate().skip(keep + 1) {
                 let behind = self.locate(robot, index).map_or(&[][..], |(all, at)| &all[at + 1..]);

@@ -178,7 +178,7 @@ pub fn has_set_off(timetable: &Timetable, run: &Run) -> bool {
 }
 
 /// When a robot stands in its first cell, free to leave, and with which yaw.
-pub fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
+fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
     let (stance, pace) = (run.progress.stance, timetable.pace());
     let now = now.max(stance.not_before);
     let Some(lead_in) = run.progress.lead_in else {

@@ -4,7 +4,7 @@
 //! later than the slot ends. So two robots that keep these times, at whatever speed between two
 //! waypoints, are never less than a cell apart.
 
-use super::route::LeadIn;
+use super::pace::Pace;
 use super::timetable::{Run, Timetable};
 use super::timing::has_set_off;
 use crate::floor::Point;
@@ -37,25 +37,18 @@ struct Offsets {
     depart: f64,
 }
 
-/// A robot's waypoints on its lead-in and on the grid, from the last one that it reached. It turns to
-/// `final_yaw` at the end.
+/// A robot's waypoints on the grid, from the last one that it reached. It turns to `final_yaw` at the end.
 pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64) -> Vec<Waypoint> {
     let Some(run) = timetable.route(robot) else {
         return Vec::new();
     };
-    let (pace, lead_in) = (timetable.pace(), run.progress.lead_in);
+    let (pace, mut yaw) = (timetable.pace(), run.progress.stance.yaw);
     let mut waypoints = Vec::with_capacity(run.visits.len() + 1);
-    waypoints.extend(lead_in.map(|it| found_at(timetable, run, it, final_yaw, now)));
-    if run.progress.is_spare() {
-        return waypoints;
-    }
-    let mut yaw = waypoints.first().map_or(run.progress.stance.yaw, |it| it.yaw);
     for (index, offsets) in offsets(timetable, run).into_iter().enumerate() {
         let (visit, next) = (run.visits[index], run.visits.get(index + 1));
         let leave = next.map(|next| next.pass - pace.step + offsets.depart);
-        let mut arrive = match (index, lead_in) {
-            (0, None) => leave.map_or(now, |leave| leave.min(now)),
-            (0, Some(_)) => visit.pass + pace.lag,
+        let mut arrive = match index {
+            0 => leave.map_or(now, |leave| leave.min(now)),
             _ => visit.pass + offsets.arrive,
         };
         let facing = yaw;
@@ -78,9 +71,32 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
             }),
         });
     }
-    let on_grid = waypoints.len() - run.visits.len();
-    smooth(timetable, run, &mut waypoints[on_grid..]);
+    smooth(timetable, run, &mut waypoints);
     waypoints
+}
+
+/// Adds a waypoint, from rest to rest, for which the robot sets out no sooner than `clear`. Returns when
+/// it is there.
+pub(super) fn drive_on(pace: &Pace, waypoints: &mut Vec<Waypoint>, at: Point, clear: f64) -> f64 {
+    let end = waypoints.len() - 1;
+    let yaw = yaw_toward(waypoints[end].at, at);
+    turn_at_end(pace, waypoints, yaw);
+    let last = Waypoint { depart: waypoints[end].depart.max(clear), ..waypoints[end] };
+    let (sequence, arrive) = (last.sequence + 1, last.depart + pace.leg((at - last.at).norm()));
+    waypoints[end] = last;
+    waypoints.push(Waypoint { sequence, at, arrive, depart: arrive, waits_for: None, ..last });
+    arrive
+}
+
+/// Has a robot turn to `yaw` at its last waypoint, in place of any other turn there.
+pub(super) fn turn_at_end(pace: &Pace, waypoints: &mut [Waypoint], yaw: f64) {
+    match waypoints {
+        [.., before, last] => {
+            (last.depart, last.yaw) = (last.arrive + pace.turning(before.yaw, yaw), yaw);
+        }
+        [only] => (only.depart, only.yaw) = (only.depart + pace.turning(only.yaw, yaw), yaw),
+        [] => {}
+    }
 }
 
 /// A dip that falls where the robot is already braking or gaining speed leaves too sharp a change
@@ -112,26 +128,6 @@ fn smooth(timetable: &Timetable, run: &Run, waypoints: &mut [Waypoint]) {
             return;
         }
     }
-}
-
-/// The waypoint at which a lead-in starts.
-fn found_at(
-    timetable: &Timetable,
-    run: &Run,
-    lead_in: LeadIn,
-    final_yaw: f64,
-    now: f64,
-) -> Waypoint {
-    let (visit, pace, at) = (run.visits[0], timetable.pace(), lead_in.from);
-    let centre = timetable.floor().centre(visit.cell);
-    let (yaw, depart) = if run.progress.is_spare() {
-        (final_yaw, now)
-    } else {
-        let driving = (centre - at).norm() / pace.limits.max_speed;
-        (yaw_toward(at, centre), visit.pass - driving - pace.lag)
-    };
-    let (sequence, arrive) = (run.progress.reached(), depart.min(now));
-    Waypoint { sequence, at, yaw, arrive, depart, waits_for: None }
 }
 
 /// The seconds that a robot loses at a visit, by turning or waiting.

@@ -3,7 +3,9 @@
 //!
 //! Jobs are run on the spot, and their results are handed in once their time has passed on the floor.
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::localiser::Reading;
@@ -16,6 +18,8 @@ use crate::routing::{Search, Searched, Solve, Solved};
 /// What one state of a search, and one look of a solver at its deadline, are counted as.
 const PER_STATE: f64 = 150e-9;
 const PER_CHECK: Duration = Duration::from_micros(50);
+/// From this many robots, drawing up their drives takes long enough to search meanwhile, as the node does.
+const LARGE_FLEET: usize = 1000;
 
 /// How long the planner's work takes on the floor.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +34,13 @@ pub enum Timing {
         /// Added to each solve.
         solve: f64,
     },
+}
+
+impl Timing {
+    /// The seconds on the floor of a tick that has taken this long.
+    fn counts(self, took: Duration) -> f64 {
+        if self == Self::Wall { took.as_secs_f64() } else { 0.0 }
+    }
 }
 
 /// What the planner publishes.
@@ -62,6 +73,8 @@ pub struct Host {
     pub(super) routed: Vec<(Arc<str>, f64)>,
     /// When it is through with its start, or with its last tick.
     pub(super) busy_until: f64,
+    /// A search that runs on another thread, and gives what goes into `search`.
+    searching: Option<JoinHandle<(f64, Searched)>>,
     clock: Clock,
     locator: Locator,
     drives: DriveFeed,
@@ -86,6 +99,7 @@ impl Host {
             outbox: Vec::new(),
             routed: Vec::new(),
             busy_until: start,
+            searching: None,
             clock: Clock::default(),
             locator: Locator::new(locating),
             drives: DriveFeed::default(),
@@ -110,6 +124,9 @@ impl Host {
     /// Hands in each job that has ended by `now`, with a tick at its time, and moves on to `now`.
     pub(super) fn catch_up(&mut self, now: f64) {
         loop {
+            if let Some(thread) = self.searching.take() {
+                self.search = Some(thread.join().unwrap_or_else(|it| resume_unwind(it)));
+            }
             let solved = self.solve.as_ref().map_or(f64::INFINITY, |it| it.0);
             let time =
                 if let Some((time, searched)) = self.search.take_if(|it| it.0 <= now.min(solved)) {
@@ -153,14 +170,18 @@ impl Host {
     pub(super) fn tick(&mut self, now: f64) {
         let (began, elapsed) = (Instant::now(), self.clock.elapsed());
         let Jobs { search, solve, .. } = self.fleet.tick();
+        let began_search = self.busy_until.max(now) + self.timing.counts(began.elapsed());
+        if let Some(search) = search {
+            self.start_search(search, began_search);
+        }
+        let began = Instant::now();
         let due = self.drives.due(&self.fleet, elapsed);
         let drive = |&id| Message::Drive(Arc::clone(self.fleet.name(id)), self.fleet.drive(id));
         let mut messages: Vec<Message> = due.iter().map(drive).collect();
-        let took = if self.timing == Timing::Wall { began.elapsed().as_secs_f64() } else { 0.0 };
-        let time = self.busy_until.max(now) + took;
+        let time = began_search + self.timing.counts(began.elapsed());
 
         if self.sends_plans {
-            if let Some(forecast) = self.plans.start_plan(&self.fleet, elapsed) {
+            if let Some(forecast) = self.plans.start_plan(&mut self.fleet, elapsed) {
                 let mut plan = forecast.plan();
                 for waypoint in plan.trajectories.iter_mut().flat_map(|it| &mut it.waypoints) {
                     (waypoint.arrive, waypoint.depart) =
@@ -176,9 +197,6 @@ impl Host {
         self.routed.extend(routed.map(|id| (Arc::clone(self.fleet.name(id)), time)));
         self.outbox.extend(messages.into_iter().map(|message| Sent { time, message }));
         self.busy_until = time;
-        if let Some(search) = search {
-            self.run_search(search);
-        }
         if let Some(solve) = solve {
             self.run_solve(&solve);
         }
@@ -189,14 +207,23 @@ impl Host {
         self.fleet.set_time(self.clock.elapsed());
     }
 
-    fn run_search(&mut self, search: Search) {
-        let began = Instant::now();
-        let searched = search.run();
-        let took = match self.timing {
-            Timing::Wall => began.elapsed().as_secs_f64(),
-            Timing::Counted { search, .. } => search + 1e-4 + PER_STATE * searched.work as f64,
+    fn start_search(&mut self, search: Search, time: f64) {
+        let timing = self.timing;
+        let run = move || {
+            let began = Instant::now();
+            let searched = search.run();
+            let took = match timing {
+                Timing::Wall => began.elapsed().as_secs_f64(),
+                Timing::Counted { search, .. } => search + 1e-4 + PER_STATE * searched.work as f64,
+            };
+            (time + took, searched)
         };
-        self.search = Some((self.busy_until + took, searched));
+        let has_threads = self.fleet.settings().options.threads.get() > 1;
+        if has_threads && self.fleet.robots().nth(LARGE_FLEET - 1).is_some() {
+            self.searching = Some(std::thread::spawn(run));
+        } else {
+            self.search = Some(run());
+        }
     }
 
     fn run_solve(&mut self, solve: &Solve) {

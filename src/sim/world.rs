@@ -4,6 +4,7 @@
 //! its link delivers it.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use nalgebra::{Isometry2, Vector2};
@@ -85,8 +86,8 @@ pub struct World {
     numbers: FxHashMap<Arc<str>, usize>,
     /// The floor as it is, and when the planner gets it if it has yet to.
     floor: (Arc<Floor>, Option<f64>),
-    /// What is on its way to ideal robots.
-    in_flight: VecDeque<Sent>,
+    /// What is on its way to ideal robots, and to which members.
+    in_flight: VecDeque<(Sent, Range<usize>)>,
     ticks: u64,
 }
 
@@ -271,18 +272,22 @@ impl World {
     /// published by the time `until`.
     fn distribute(&mut self, until: f64) {
         for sent in self.host.outbox.drain(..) {
+            let readers = match &sent.message {
+                Message::Drive(name, _) => self.numbers.get(name).map_or(0..0, |&it| it..it + 1),
+                _ => 0..self.members.len(),
+            };
             let mut is_wanted = false;
-            for member in readers(&mut self.members, &self.numbers, &sent) {
+            for member in &mut self.members[readers.clone()] {
                 match &mut member.body {
                     Body::Real(robot) => robot.hear(&sent),
                     _ => is_wanted |= member.hears,
                 }
             }
-            self.in_flight.extend(is_wanted.then_some(sent));
+            self.in_flight.extend(is_wanted.then_some((sent, readers)));
         }
-        let due = self.in_flight.partition_point(|sent| sent.time <= until);
-        for sent in self.in_flight.drain(..due) {
-            for Member { name, body, .. } in readers(&mut self.members, &self.numbers, &sent) {
+        let due = self.in_flight.partition_point(|(sent, _)| sent.time <= until);
+        for (sent, readers) in self.in_flight.drain(..due) {
+            for Member { name, body, .. } in &mut self.members[readers] {
                 match (body, &sent.message) {
                     (Body::Ideal(robot), Message::Drive(_, drive)) => robot.follow(drive),
                     (Body::Punctual(robot), Message::Plan(plan)) => {
@@ -293,17 +298,5 @@ impl World {
                 }
             }
         }
-    }
-}
-
-/// The members that a message is for.
-fn readers<'a>(
-    members: &'a mut [Member],
-    numbers: &FxHashMap<Arc<str>, usize>,
-    sent: &Sent,
-) -> &'a mut [Member] {
-    match &sent.message {
-        Message::Drive(name, _) => numbers.get(name).map_or(&mut [], |&it| &mut members[it..=it]),
-        _ => members,
     }
 }

@@ -95,6 +95,20 @@ fn an_idle_robot_makes_room_beside_a_goal() {
 }
 
 #[test]
+fn a_robot_that_rests_beside_a_goal_is_let_out_of_a_dead_end() {
+    for idle_goal in [None, Some(at(5, 1) + Vector2::x() * 0.45)] {
+        let mut scene = Scene::new(&["...####", ".......", "...####"]);
+        scene.add("in", at(6, 1));
+        scene.trip("a", at(0, 1), at(5, 1) + Vector2::x() * 0.45);
+        scene.run(1.0);
+        if let Some(goal) = idle_goal {
+            scene.send("in", goal);
+        }
+        scene.await_arrival(&["a"], 90.0);
+    }
+}
+
+#[test]
 fn a_goal_in_the_same_cell_is_driven_to_straight() {
     let mut scene = Scene::new(&HALL);
     scene.add("a", at(5, 2) + Vector2::new(0.3, 0.3));
@@ -113,7 +127,7 @@ fn a_robot_that_is_found_on_its_goal_does_not_move() {
 
 #[test]
 fn the_times_keep_robots_apart_on_their_ways_to_goals_anywhere() {
-    for seed in 0..4 {
+    for seed in 0..12 {
         let (mut scene, mut random) = (Scene::new(&HALL), SmallRng::seed_from_u64(seed));
         (0..8).for_each(|index| scene.add(&index.to_string(), at(index, index % 5)));
         for round in 0..60 {

@@ -217,12 +217,38 @@ fn a_leap_through_a_wall_gets_no_line_until_it_is_corrected_or_has_stood_for_a_m
 }
 
 #[test]
+fn a_correction_that_comes_late_does_not_get_a_robot_placed_at_the_wild_pose_before_it() {
+    let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
+    report_move(&mut scene, "amr", at(5, 0));
+    scene.run(0.3);
+    let time = scene.world.host.fleet.now() + 0.1;
+    report_move(&mut scene, "amr", at(5, 2));
+    scene.run(2.0 * SETTLING);
+    let fix = Fix { pose: Pose { at: at(5, 0), yaw: 0.0 }, time, cadence: Cadence::OnMove };
+    scene.world.host.fleet.set_pose("amr", fix).unwrap();
+    scene.run_until(2.0 * SETTLING, |scene| start_of_line(scene).is_some());
+    assert_eq!(start_of_line(&scene), Some(at(5, 0)));
+}
+
+#[test]
+fn a_pose_that_is_a_little_off_does_not_free_a_short_leg_before_the_line_doubles_back() {
+    let (mut scene, found) = (Scene::new(&["......"]), at(2, 0) + Vector2::x() * 0.2);
+    scene.trip("a", found, at(5, 0));
+    scene.hold("a", 100.0);
+    scene.run_until(20.0, |scene| scene.released("a").contains(&at(3, 0)));
+    scene.member("a").error = Some(Vector2::x() * 0.1);
+    scene.run(2.0);
+    let drive = scene.world.host.fleet.drive(scene.id("a"));
+    assert_eq!([drive.released[0].at, drive.released[1].at], [found, at(2, 0)]);
+}
+
+#[test]
 fn while_its_new_plan_is_held_back_a_stopped_robot_is_not_given_its_old_release_again() {
     let mut scene = Scene::new(&LOOP);
     scene.trip("a", at(2, 0), at(13, 0));
     scene.run_until(20.0, |scene| scene.released("a").contains(&at(7, 0)));
     let mut feed = PlanFeed::default();
-    let plan = feed.start_plan(&scene.world.host.fleet, 0.0).unwrap().plan();
+    let plan = feed.start_plan(&mut scene.world.host.fleet, 0.0).unwrap().plan();
     feed.sent(Some(&plan), 0.0);
     let mut is_stopped = |scene: &Scene| {
         feed.releases(&scene.world.host.fleet, 100.0 * scene.world.now()).unwrap().robots[0].2
@@ -233,6 +259,24 @@ fn while_its_new_plan_is_held_back_a_stopped_robot_is_not_given_its_old_release_
         assert!(is_stopped(scene));
         scene.has_arrived("a")
     });
+}
+
+#[test]
+fn a_release_that_runs_past_the_end_of_a_trajectory_brings_a_new_plan() {
+    let (mut scene, mut feed) = (Scene::new(&LOOP), PlanFeed::default());
+    scene.trip("a", at(2, 0), at(13, 0));
+    scene.run_until(20.0, |scene| scene.released("a").contains(&at(4, 0)));
+    let mut plan = feed.start_plan(&mut scene.world.host.fleet, 0.0).unwrap().plan();
+    let released = plan.trajectories[0].released;
+    plan.trajectories[0].waypoints.retain(|it| it.sequence <= released);
+    feed.sent(Some(&plan), 0.0);
+    assert!(feed.start_plan(&mut scene.world.host.fleet, 1.0).is_none());
+
+    scene.run_until(5.0, |scene| scene.release("a") > released);
+    assert_eq!(feed.releases(&scene.world.host.fleet, 2.0).unwrap().robots[0].1, released);
+    let next = feed.start_plan(&mut scene.world.host.fleet, 2.0).unwrap().plan();
+    assert!(next.plan_id > plan.plan_id);
+    assert_eq!(next.trajectories[0].waypoints.last().unwrap().at, at(13, 0));
 }
 
 /// A robot with the real follower, which has stalled in front of a box in the lower aisle.

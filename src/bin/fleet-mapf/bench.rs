@@ -76,7 +76,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     output::line(&summary)?;
     if let Some(path) = &args.plot {
         write_atomically(path, bench::plot(&summary).as_bytes())
-            .with_context(|| format!("cannot write {}", path.display()))?;
+            .with_context(|| output::cannot_write(path))?;
     }
     Ok(if summary.has_faults() { Exit::NoPlan } else { Exit::Done })
 }
@@ -125,9 +125,7 @@ fn contestants(args: &Args) -> Result<Vec<Contestant>> {
 }
 
 fn measure(bench: &Bench, results: Option<&Path>) -> Result<Vec<Record>> {
-    let create = |path: &Path| {
-        File::create(path).with_context(|| format!("cannot write {}", path.display()))
-    };
+    let create = |path: &Path| File::create(path).with_context(|| output::cannot_write(path));
     let mut csv = results.map(create).transpose()?.map(csv::Writer::from_writer);
     if let Some(csv) = &mut csv {
         csv.write_record(Record::HEADER)?;

@@ -64,8 +64,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         log::warn!("a robot of radius {} m fits nowhere on this map", floor.radius());
     }
     if let Some(path) = &args.picture {
-        picture::save(path, &map, &floor)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        picture::save(path, &map, &floor).with_context(|| output::cannot_write(path))?;
     }
     if args.json {
         output::json(&summary)?;

@@ -2,10 +2,16 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter};
 use serde::Serialize;
+
+/// The context of an error in writing a file.
+pub fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
 
 /// Prints a result. Unlike `println!`, it does not panic when the reader has gone.
 pub fn line(text: impl Display) -> io::Result<()> {

@@ -111,7 +111,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         for trajectory in &trajectories {
             record(&coordinator, trajectory, &mut recording);
         }
-        recording.save(path).with_context(|| format!("cannot write {}", path.display()))?;
+        recording.save(path).with_context(|| output::cannot_write(path))?;
     }
     let is_complete = planned.robots.iter().all(|robot| robot.problem.is_none());
     Ok(if is_complete { Exit::Done } else { Exit::NoPlan })

@@ -85,8 +85,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         reason: reason(&report, &problem.grid),
     };
     let written = args.paths.as_ref().zip(plan).map(|(path, plan)| {
-        write_paths(path, &problem.grid, plan)
-            .with_context(|| format!("cannot write {}", path.display()))
+        write_paths(path, &problem.grid, plan).with_context(|| output::cannot_write(path))
     });
     if args.json {
         output::json(&summary)?;

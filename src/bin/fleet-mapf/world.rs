@@ -84,9 +84,8 @@ pub fn run(args: &Args) -> Result<Exit> {
 }
 
 fn write(path: &Path, text: &str, contents: &str) -> Result<()> {
-    let name = path.display();
-    write_atomically(path, text.as_bytes()).with_context(|| format!("cannot write {name}"))?;
-    Ok(output::line(format_args!("{name}: {contents}"))?)
+    write_atomically(path, text.as_bytes()).with_context(|| output::cannot_write(path))?;
+    Ok(output::line(format_args!("{}: {contents}", path.display()))?)
 }
 
 /// Robots at even intervals through the cells of the largest region, so all can reach one another.

@@ -87,8 +87,3 @@ impl Topics {
         Ok(Self { namespace, ..self })
     }
 }
-
-/// Text for an XML attribute in double quotes.
-pub(super) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}

@@ -3,8 +3,9 @@
 //! The planner lets a disc of that radius graze a wall, so the body is smaller, and the difference
 //! is the follower's room for error.
 
-use super::names::{Topics, escape, topic_name};
+use super::names::{Topics, topic_name};
 use super::{Gazebo, Robot, tidy};
+use crate::formats::text::escape_xml;
 
 /// The body's radius, as a share of the planner's.
 const BODY: f64 = 0.8;
@@ -54,7 +55,7 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, topics: 
     };
     format!(
         include_str!("sdf/robot.xml"),
-        name = escape(&robot.name),
+        name = escape_xml(&robot.name),
         pose = format_args!(
             "{} {} 0 0 0 {}",
             tidy(robot.position.x),

@@ -159,7 +159,7 @@ impl Planner {
         let jobs = self.fleet.tick();
         self.workers.start(node, &self.fleet, jobs);
         self.drives.update(&node.clock, &self.fleet);
-        self.plans.update(node, &self.fleet);
+        self.plans.update(node, &mut self.fleet);
     }
 
     fn report(&mut self, node: &mut Node) {

@@ -58,7 +58,7 @@ impl Plans {
     }
 
     /// Publishes what is due.
-    pub fn update(&mut self, node: &mut Node, fleet: &Coordinator) {
+    pub fn update(&mut self, node: &mut Node, fleet: &mut Coordinator) {
         let now = self.began.elapsed().as_secs_f64();
         if let Some(plan) = Task::finish(&mut self.sending) {
             let plan = plan.inspect_err(|error| log::error!("a plan could not be sent: {error}"));

@@ -107,7 +107,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         let (figures, recording) = trial.run(tasks, args.output.replay.is_some())?;
         if let Some((path, recording)) = args.output.replay.clone().zip(recording) {
             let path = if sizes.len() > 1 { numbered(&path, figures.robots) } else { path };
-            saved = saved.and(recording.save(&path).with_context(|| cannot_write(&path)));
+            saved = saved.and(recording.save(&path).with_context(|| output::cannot_write(&path)));
         }
         fleets.push(figures);
     }
@@ -120,7 +120,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     if let Some(path) = &args.plot {
         let chart = figures::chart(&fleets, trial.seconds).to_string();
-        write_atomically(path, chart.as_bytes()).with_context(|| cannot_write(path))?;
+        write_atomically(path, chart.as_bytes()).with_context(|| output::cannot_write(path))?;
     }
     let is_sound = fleets.iter().all(|fleet| fleet.faults(args.conditions) == 0);
     saved.map(|()| if is_sound { Exit::Done } else { Exit::NoPlan })
@@ -220,10 +220,6 @@ fn numbered(path: &Path, robots: u64) -> PathBuf {
         name.extend([".".as_ref(), extension]);
     }
     path.with_file_name(name)
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", path.display())
 }
 
 fn probability(text: &str) -> Result<f64, &'static str> {

@@ -1,0 +1,171 @@
+//! Putting robots that stand on the grid, at the start and after every halt.
+
+use super::Traffic;
+use crate::fleet::evidence::Evidence;
+use crate::fleet::life::{Cause, Event, Life, NoPlace};
+use crate::fleet::placing::{Placing, Wanted, approaches, trial_legs};
+use crate::fleet::roster::Roster;
+use crate::fleet::tracking::Headway;
+use crate::guard::{Claim, Guard, Mark};
+use crate::robot::RobotId;
+use crate::schedule::{Route, Stance};
+
+/// The seconds between attempts to place a robot that has no room.
+const RETRY_TIME: f64 = 0.5;
+/// After so many seconds of silence a robot is taken to be where it was last seen, whatever the risk.
+const DOUBT_TIME: f64 = 60.0;
+/// The most robots that one tick tries to place. That takes a few milliseconds.
+const PLACINGS_PER_TICK: usize = 250;
+
+impl Traffic {
+    /// Puts the robots that stand on the grid. Says whether some have been left for the next tick.
+    ///
+    /// A new robot that has not been seen to move is given a cell at once, so that its route is planned
+    /// while it settles. It keeps that cell if it has not crept away meanwhile.
+    pub fn place_robots(&mut self, roster: &mut Roster, now: f64) -> bool {
+        let mut attempts = 0..PLACINGS_PER_TICK;
+        for id in roster.numbers() {
+            let Some(robot) = roster.get(id) else { continue };
+            let Some(evidence) = &robot.evidence else { continue };
+            let stands = match robot.life {
+                Life::Stopping { .. } | Life::Stranded { .. }
+                    if evidence.is_contradicted(&self.margins) =>
+                {
+                    continue;
+                }
+                Life::Stopping { since, .. }
+                    if self.margins.has_stopped(since, |it| evidence.stood(it)) =>
+                {
+                    if self.is_in_doubt(id, evidence, since, now) {
+                        continue;
+                    }
+                    true
+                }
+                Life::Stopping { cause: Cause::Joined, .. } if now >= robot.next_placing => false,
+                Life::Stranded { .. } if now >= robot.next_placing => true,
+                _ => continue,
+            };
+            if attempts.next().is_none() {
+                return true;
+            }
+            if stands {
+                let event = self.land(roster, id, now);
+                self.pass(roster, id, event, now);
+                if let Event::Unplaced(NoPlace::Near(other)) = event {
+                    // It may be only that one's lead-in that is in the way. It is driven, or given up.
+                    self.want_lead_in(roster, other);
+                }
+                roster[id].next_placing = now + RETRY_TIME;
+            } else {
+                self.place(roster, id, &[Wanted::ANY], now).ok();
+                roster[id].next_placing = f64::INFINITY;
+            }
+        }
+        false
+    }
+
+    /// Whether a robot that has been told to stop `since` some time had better wait for another pose.
+    /// One that was measured once it stood shows that it is nowhere else on its claim.
+    fn is_in_doubt(&self, id: RobotId, evidence: &Evidence, since: f64, now: f64) -> bool {
+        let is_unseen = evidence.measured() < since + self.margins.stopping_time();
+        let ways = approaches(evidence, self.guard.claim(id).filter(|_| is_unseen), &self.margins);
+        now < since.max(evidence.measured()) + DOUBT_TIME
+            && ways.into_iter().any(|way| self.guard.check(id, way, 0.0).is_err())
+    }
+
+    /// Shrinks the claim of a robot that stands to where it does, and finds it a cell.
+    fn land(&mut self, roster: &mut Roster, id: RobotId, now: f64) -> Event {
+        let robot = &roster[id];
+        let (Some(evidence), Some(claim)) = (&robot.evidence, self.guard.claim(id)) else {
+            return Event::FellSilent;
+        };
+        let (at, is_inferred) = (evidence.resting_pose().at, evidence.is_inferred());
+        let settle = if is_inferred { Guard::presume } else { Guard::settle };
+        let is_there = |origin: &Mark| (origin.at - at).norm() <= self.margins.exact;
+        let mut event = Event::Placed;
+        if !self.origin(id).as_ref().is_some_and(is_there) {
+            let mark = Mark::new(claim.end().sequence, at);
+            let approaches = approaches(evidence, Some(claim), &self.margins);
+            settle(&mut self.guard, id, mark);
+            for way in approaches {
+                self.guard.reserve(id, way);
+            }
+            self.lift(roster, id);
+            let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
+            let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
+            match self.place(roster, id, &kinds, now) {
+                Err(why) => return Event::Unplaced(why),
+                Ok(length) if kinds[0].length > 0.0 && length >= kinds[0].length => {
+                    self.want_lead_in(roster, id);
+                    event = Event::Tried;
+                }
+                Ok(_) => self.suspect(roster[id].life.cause(), id, now),
+            }
+        }
+        if let Some(origin) = self.origin(id) {
+            settle(&mut self.guard, id, origin);
+            roster[id].headway = Headway::new(origin.at, now);
+        }
+        event
+    }
+
+    /// Gives a robot a cell, and returns the length of the line there.
+    fn place(
+        &mut self,
+        roster: &mut Roster,
+        id: RobotId,
+        kinds: &[Wanted],
+        now: f64,
+    ) -> Result<f64, NoPlace> {
+        let pose = roster[id].evidence.as_ref().map(Evidence::resting_pose);
+        let pose = pose.ok_or(NoPlace::Near(id))?;
+        let is_obstacle =
+            |other: RobotId| roster[other].life.is_obstacle(now, self.margins.patience());
+        let placing =
+            Placing::new((id, pose.at), (&self.guard, &self.order), &self.margins, is_obstacle);
+        let cell = placing.choose(kinds)?;
+
+        let (robot, length) = (&mut roster[id], (self.order.floor().centre(cell) - pose.at).norm());
+        self.order.place(
+            id,
+            cell,
+            robot.numbered + 1,
+            (length > self.margins.exact).then_some(pose.at),
+        );
+        let not_before = match robot.life {
+            Life::Stopping { since, .. } => since + self.margins.stopping_time(),
+            _ => now,
+        };
+        self.order.observe(id, Stance { yaw: pose.yaw, not_before, ..Stance::default() });
+        (robot.numbered, robot.facing) = (self.order.route(id).map_or(0, Route::last), pose.yaw);
+        roster.restart(id);
+        self.relocate_goal(roster, id);
+        Ok(length)
+    }
+
+    /// The first waypoint of a robot that has just been given a cell.
+    fn origin(&self, id: RobotId) -> Option<Mark> {
+        let route = self.order.route(id)?;
+        let centre = self.order.floor().centre(route.frontier());
+        let at = route.progress.lead_in.map_or(centre, |lead_in| lead_in.from);
+        Some(Mark::new(route.progress.reached(), at))
+    }
+
+    /// A robot that has driven its trial leg has shown that it can, and where it is.
+    pub(super) fn judge_trial(&mut self, roster: &mut Roster, id: RobotId, cause: Cause, now: f64) {
+        if self.order.route(id).is_some_and(|route| route.progress.lead_in.is_none()) {
+            self.guard.confirm(id);
+            self.suspect(Some(cause), id, now);
+            self.pass(roster, id, Event::Proved, now);
+        }
+    }
+
+    /// A robot that has stalled in one direction only may have met something.
+    fn suspect(&mut self, cause: Option<Cause>, id: RobotId, now: f64) {
+        if let Some(Cause::Stalled(stall)) = cause
+            && !stall.is_repeated
+        {
+            self.snags.add(id, stall, self.order.floor(), now);
+        }
+    }
+}
