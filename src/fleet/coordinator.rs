@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::desk::Desk;
 use super::drive::{self, Drive, Release};
 use super::evidence::{Evidence, Pair};
-use super::forecast::{Forecast, Trajectory, off_grid};
+use super::forecast::Forecast;
 use super::goals::Errand;
 use super::input::{BadInput, Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 use super::life::{Awaited, Event, Life};
@@ -237,7 +237,8 @@ impl Coordinator {
         self.desk.finish_solve(solved);
     }
 
-    /// Acts on all events so far. Call it ten times a second or more, and after each job.
+    /// Acts on the events so far. Call it ten times a second or more, and after each job. With no new pose,
+    /// robots whose plans have not changed may wait up to a tenth of a second for their turn.
     pub fn tick(&mut self) -> Jobs {
         let (now, is_whole) = (self.now, self.now >= self.next_survey);
         let is_placing = is_whole && self.survey();
@@ -370,28 +371,7 @@ impl Coordinator {
 
     /// What the trajectories of the whole fleet are made from, once there is a map.
     pub fn forecast(&self) -> Option<Forecast> {
-        let traffic @ Traffic { order, .. } = self.traffic.as_ref()?;
-        let robots = self.roster.iter().map(|(id, robot)| {
-            let (name, released) = (Arc::clone(&robot.name), self.release(id).sequence);
-            let finish = order.route(id).map(|route| drive::finish(order, robot, route));
-            (
-                Trajectory { robot: id, name, released, waypoints: Vec::new() },
-                finish.unwrap_or_default(),
-            )
-        });
-        Some(Forecast {
-            plan_id: self.plan_id(),
-            order: order.clone(),
-            limits: self.settings.limits,
-            now: self.now,
-            following: order
-                .routes()
-                .map(|(id, _)| id)
-                .filter(|&id| self.release(id).part > 0)
-                .collect(),
-            releases: self.roster.numbers().map(|id| off_grid(traffic, id)).collect(),
-            robots: robots.collect(),
-        })
+        Some(Forecast::new(self.traffic.as_ref()?, &self.roster, self.settings.limits, self.now))
     }
 
     /// What a robot is doing, and why.

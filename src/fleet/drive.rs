@@ -1,5 +1,6 @@
 //! What one robot is told. All that it is told is released is read from its claim.
 
+use super::life::{Life, Trial};
 use super::roster::Robot;
 use super::traffic::Traffic;
 use crate::floor::Point;
@@ -78,7 +79,8 @@ pub(super) fn drive(
     let corners = route.corners().filter(|&(number, _)| !is_settled && number > released);
     let last = route.progress.number(route.last());
     let planned = corners.map(|(number, cell)| {
-        Mark::new(number, finish.berth.filter(|_| number == last).unwrap_or(floor.centre(cell)))
+        let berth = finish.berth_in(cell).filter(|_| number == last);
+        Mark::new(number, berth.unwrap_or(floor.centre(cell)))
     });
     let mut marks = claim.course().chain(planned).peekable();
     // Until it has to make room, it stands as its goal asks.
@@ -111,6 +113,9 @@ pub(super) fn finish(order: &Order, robot: &Robot, route: &Route) -> Finish {
         };
         from.map(|from| yaw_toward(from, berth.unwrap_or(centre(route.end()))))
     };
-    let yaw = at_goal.and_then(|it| it.goal.yaw).or_else(arriving).unwrap_or(robot.facing);
-    Finish { berth, yaw }
+    let yaw = match robot.life {
+        Life::OnTrial(_, Trial::Turn { yaw, .. }) => yaw,
+        _ => at_goal.and_then(|it| it.goal.yaw).or_else(arriving).unwrap_or(robot.facing),
+    };
+    Finish { berth: berth.map(|at| (route.end(), at)), yaw }
 }

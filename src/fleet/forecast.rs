@@ -2,25 +2,29 @@
 
 use std::sync::Arc;
 
+use super::drive::finish;
+use super::roster::Roster;
 use super::traffic::Traffic;
+use crate::guard::Claim;
 use crate::robot::{Flow, Limits, RobotId};
 use crate::schedule::{
-    Finish, Flaw, OffGrid, Order, Route, Run, Timetable, Waypoint, check, cut_barred_routes,
-    retime, trajectories,
+    Finish, Flaw, OffGrid, Order, Timetable, Waypoint, check, cut_barred_routes, retime,
+    trajectories,
 };
 
 /// All that a [`Plan`] is made from.
 pub struct Forecast {
-    pub(super) plan_id: u64,
-    pub(super) order: Order,
-    pub(super) limits: Limits,
-    pub(super) now: f64,
+    plan_id: u64,
+    order: Order,
+    limits: Limits,
+    now: f64,
     /// The robots whose releases end between two cells.
-    pub(super) following: Vec<RobotId>,
-    /// By robot.
-    pub(super) releases: Vec<Option<OffGrid>>,
-    /// With no waypoints yet, and each with how it ends.
-    pub(super) robots: Vec<(Trajectory, Finish)>,
+    following: Vec<RobotId>,
+    /// Both by robot.
+    releases: Vec<Option<OffGrid>>,
+    finishes: Vec<Finish>,
+    /// With no waypoints yet.
+    robots: Vec<Trajectory>,
 }
 
 /// Every robot's trajectory at one moment. Robots that keep these times do not touch.
@@ -46,6 +50,30 @@ pub struct Trajectory {
 }
 
 impl Forecast {
+    pub(super) fn new(traffic: &Traffic, roster: &Roster, limits: Limits, now: f64) -> Self {
+        let (order, count) = (&traffic.order, roster.numbers().len());
+        let mut forecast = Self {
+            plan_id: roster.plan_id(),
+            order: order.clone(),
+            limits,
+            now,
+            following: Vec::new(),
+            releases: vec![None; count],
+            finishes: vec![Finish::default(); count],
+            robots: Vec::with_capacity(count),
+        };
+        for (id, robot) in roster.iter() {
+            let (name, end) = (Arc::clone(&robot.name), traffic.guard.claim(id).map(Claim::end));
+            let released = end.map_or(robot.numbered, |end| end.sequence);
+            forecast.robots.push(Trajectory { robot: id, name, released, waypoints: Vec::new() });
+            let Some(route) = order.route(id) else { continue };
+            forecast.following.extend(end.filter(|end| end.part > 0).map(|_| id));
+            forecast.releases[id] = off_grid(traffic, id);
+            forecast.finishes[id] = finish(order, robot, route);
+        }
+        forecast
+    }
+
     /// Predicts the times of robots that drive straight from waypoint to waypoint, and enter no cell
     /// before the last robot has left it. A route that is about to be mended ends where it is barred.
     pub fn plan(mut self) -> Plan {
@@ -53,18 +81,11 @@ impl Forecast {
             self.order.round_down(robot);
         }
         let mut timetable = self.timetable();
-        let mut finishes = vec![Finish::default(); self.releases.len()];
-        for &(Trajectory { robot, .. }, finish) in &self.robots {
-            let is_whole =
-                self.order.route(robot).map(Route::end) == timetable.route(robot).map(Run::end);
-            finishes[robot] = Finish { berth: finish.berth.filter(|_| is_whole), ..finish };
+        let mut all = trajectories(&mut timetable, &self.releases, &self.finishes, self.now);
+        for trajectory in &mut self.robots {
+            trajectory.waypoints = std::mem::take(&mut all[trajectory.robot]);
         }
-        let mut all = trajectories(&mut timetable, &self.releases, &finishes, self.now);
-        let timed = |(trajectory, _): (Trajectory, Finish)| Trajectory {
-            waypoints: std::mem::take(&mut all[trajectory.robot]),
-            ..trajectory
-        };
-        Plan { plan_id: self.plan_id, trajectories: self.robots.into_iter().map(timed).collect() }
+        Plan { plan_id: self.plan_id, trajectories: self.robots }
     }
 
     /// Validates the order.
@@ -85,7 +106,7 @@ impl Forecast {
 }
 
 /// A robot's release, if any of it is off the grid.
-pub(super) fn off_grid(traffic: &Traffic, id: RobotId) -> Option<OffGrid> {
+fn off_grid(traffic: &Traffic, id: RobotId) -> Option<OffGrid> {
     let (route, claim) = traffic.order.route(id).zip(traffic.guard.claim(id))?;
     let (progress, marks) = (route.progress, claim.marks());
     let reached = marks.iter().find(|mark| mark.sequence == progress.reached());

@@ -14,8 +14,8 @@ pub enum Life {
     Stopping { cause: Cause, since: f64 },
     /// It stands, but has had no way onto the grid since this time.
     Stranded { cause: Cause, why: NoPlace, since: f64 },
-    /// It is an obstacle until it has driven one short leg.
-    OnTrial(Cause),
+    /// It is an obstacle until it has been seen to move.
+    OnTrial(Cause, Trial),
     /// It is on its line, and is released as the order and the guard allow.
     Routed,
     /// Its poses have stopped, so it keeps its claim. With a cause, it is also told to stop.
@@ -58,6 +58,15 @@ pub struct Stall {
     pub is_repeated: bool,
 }
 
+/// How a robot shows where it is, and that it can move.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trial {
+    /// It drives its lead-in.
+    Leg,
+    /// It has no room for that, and turns on the spot to `yaw`. It has `until` this time.
+    Turn { yaw: f64, until: f64 },
+}
+
 /// Why a robot cannot be put on the grid where it stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NoPlace {
@@ -78,11 +87,11 @@ pub enum Event {
     Halted(Cause),
     /// It stands, and has been given a cell.
     Placed,
-    /// It stands, and has been given a leg by which to show that it drives, and where it is.
-    Tried,
+    /// It stands, and has been given a cell and a trial.
+    Tried(Trial),
     /// It stands, and has no way to a cell.
     Unplaced(NoPlace),
-    /// It has driven its lead-in.
+    /// It has passed its trial.
     Proved,
 }
 
@@ -96,7 +105,7 @@ impl Life {
             (L::Unseen(_), E::Heard) => stopping(Cause::Joined),
 
             (L::Stopping { .. } | L::Stranded { .. }, E::Placed)
-            | (L::OnTrial(_), E::Proved)
+            | (L::OnTrial(..), E::Proved)
             | (L::Lost(None), E::Heard) => L::Routed,
 
             (L::Lost(Some(cause)), E::Heard) => stopping(cause),
@@ -104,16 +113,18 @@ impl Life {
             (L::Lost(_), _) => self,
             (_, E::FellSilent) => L::Lost(self.cause()),
 
-            (L::OnTrial(Cause::Stalled(_)), E::Halted(Cause::Stalled(stall))) => {
+            (L::OnTrial(Cause::Stalled(_), _), E::Halted(Cause::Stalled(stall))) => {
                 stopping(Cause::Stalled(Stall { is_repeated: true, ..stall }))
             }
-            (L::Routed | L::OnTrial(_) | L::Stranded { .. }, E::Halted(cause)) => stopping(cause),
+            (L::Routed | L::OnTrial(..) | L::Stranded { .. }, E::Halted(cause)) => stopping(cause),
 
-            (L::Stopping { cause, .. } | L::Stranded { cause, .. }, E::Tried) => L::OnTrial(cause),
+            (L::Stopping { cause, .. } | L::Stranded { cause, .. }, E::Tried(trial)) => {
+                L::OnTrial(cause, trial)
+            }
             (L::Stranded { cause, since, .. }, E::Unplaced(why)) => {
                 L::Stranded { cause, why, since }
             }
-            (L::Stopping { .. } | L::OnTrial(_) | L::Routed, E::Unplaced(why)) => {
+            (L::Stopping { .. } | L::OnTrial(..) | L::Routed, E::Unplaced(why)) => {
                 L::Stranded { cause: self.cause().unwrap_or(Cause::Intruder), why, since: now }
             }
             _ => self,
@@ -124,9 +135,9 @@ impl Life {
     pub fn cause(self) -> Option<Cause> {
         match self {
             Self::Unseen(_) => Some(Cause::Joined),
-            Self::Stopping { cause, .. } | Self::Stranded { cause, .. } | Self::OnTrial(cause) => {
-                Some(cause)
-            }
+            Self::Stopping { cause, .. }
+            | Self::Stranded { cause, .. }
+            | Self::OnTrial(cause, _) => Some(cause),
             Self::Routed => None,
             Self::Lost(cause) => cause,
         }
@@ -134,7 +145,7 @@ impl Life {
 
     /// Whether it may drive what it has been released. If not, it is told to stop.
     pub fn may_drive(self) -> bool {
-        matches!(self, Self::Routed | Self::OnTrial(_) | Self::Lost(None))
+        matches!(self, Self::Routed | Self::OnTrial(..) | Self::Lost(None))
     }
 
     /// Whether routes have to go round it. One that is stopping gets `patience` seconds to rejoin.
@@ -144,7 +155,7 @@ impl Life {
             Self::Stopping { cause, since } => {
                 matches!(cause, Cause::Stalled(_)) || now - since > patience
             }
-            Self::Stranded { .. } | Self::OnTrial(_) | Self::Lost(_) => true,
+            Self::Stranded { .. } | Self::OnTrial(..) | Self::Lost(_) => true,
         }
     }
 }

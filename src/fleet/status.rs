@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::evidence::Evidence;
-use super::life::{Cause, Life, NoPlace};
+use super::life::{Cause, Life, NoPlace, Trial};
 use super::releasing::{Hold, is_at_release};
 use super::roster::{Robot, Roster};
 use super::settings::Settings;
@@ -119,8 +119,11 @@ impl View<'_> {
             (Life::Stranded { why: NoPlace::Near(other), .. }, _) => {
                 self.held_up(State::OffPath, "it is too close to", other, " to move safely")
             }
-            (Life::OnTrial(_), _) => {
+            (Life::OnTrial(_, Trial::Leg), _) => {
                 State::Moving.because("it drives a short leg, to show where it is")
+            }
+            (Life::OnTrial(_, Trial::Turn { .. }), _) => {
+                State::Moving.because("it turns on the spot, to show where it is")
             }
             (_, Some(Cause::Joined) | None) => return None,
             (_, Some(Cause::OffLine)) => {

@@ -20,9 +20,16 @@ use crate::robot::{RobotId, yaw_toward};
 /// How a robot's route ends.
 #[derive(Clone, Copy, Default)]
 pub struct Finish {
-    /// If that is beside the centre of its last cell.
-    pub berth: Option<Point>,
+    /// Its last cell and the place, if that is beside the cell's centre.
+    pub berth: Option<(Cell, Point)>,
     pub yaw: f64,
+}
+
+impl Finish {
+    /// The berth of a route that ends in `cell`. One that has been cut short of its goal has none.
+    pub fn berth_in(self, cell: Cell) -> Option<Point> {
+        self.berth.filter(|it| it.0 == cell).map(|it| it.1)
+    }
 }
 
 /// Times every route, and returns the waypoints. Those, the `releases` and the `finishes` are by robot.
@@ -40,8 +47,8 @@ pub fn trajectories(
         let (finish, own) = (finishes[robot], &mut all[robot]);
         add_grid(timetable, (robot, run), own, finish.yaw, now);
         let centre = timetable.floor().centre(run.end());
-        berths
-            .extend(finish.berth.filter(|_| own[own.len() - 1].at == centre).map(|it| (robot, it)));
+        let berth = finish.berth_in(run.end()).filter(|_| own[own.len() - 1].at == centre);
+        berths.extend(berth.map(|it| (robot, it)));
     }
     for (robot, _) in timetable.routes().filter(|_| !berths.is_empty()) {
         legs.rest(robot, all[robot][all[robot].len() - 1].at, now);
@@ -84,7 +91,7 @@ fn time_grid(timetable: &mut Timetable, openings: &[Vec<Waypoint>], finishes: &[
             pass = pass.max(last.depart + turning + pace.run_up());
         }
         pass = busy.get(&[a.min(b), a.max(b)]).map_or(pass, |it| pass.max(it + pace.run_up()));
-        let Some(berth) = finishes[robot].berth.filter(|_| index == run.end_index()) else {
+        let Some(berth) = finishes[robot].berth_in(b).filter(|_| index == run.end_index()) else {
             return pass;
         };
         let [from, centre] = [a, b].map(|it| floor.centre(it));

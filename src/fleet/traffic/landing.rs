@@ -1,19 +1,23 @@
 //! Putting robots that stand on the grid, at the start and after every halt.
 
+use std::f64::consts::{FRAC_PI_2, PI};
+
 use super::Traffic;
-use crate::fleet::evidence::Evidence;
-use crate::fleet::life::{Cause, Event, Life, NoPlace};
+use crate::fleet::evidence::{Evidence, Pair};
+use crate::fleet::life::{Cause, Event, Life, NoPlace, Trial};
 use crate::fleet::placing::{Placing, Wanted, approaches, trial_legs};
 use crate::fleet::roster::Roster;
-use crate::fleet::tracking::Headway;
+use crate::fleet::tracking::{Headway, is_on_line};
 use crate::guard::{Claim, Guard, Mark};
-use crate::robot::RobotId;
+use crate::robot::{RobotId, angle_between};
 use crate::schedule::{Route, Stance};
 
 /// The seconds between attempts to place a robot that has no room.
 const RETRY_TIME: f64 = 0.5;
 /// After so many seconds of silence a robot is taken to be where it was last seen, whatever the risk.
 const DOUBT_TIME: f64 = 60.0;
+/// A robot that has had no room for a trial leg for so many seconds gets as many to turn on the spot.
+const TURN_TIME: f64 = 10.0;
 /// The most robots that one tick tries to place. That takes a few milliseconds.
 const PLACINGS_PER_TICK: usize = 250;
 
@@ -43,6 +47,10 @@ impl Traffic {
                 }
                 Life::Stopping { cause: Cause::Joined, .. } if now >= robot.next_placing => false,
                 Life::Stranded { .. } if now >= robot.next_placing => true,
+                Life::OnTrial(cause, Trial::Turn { until, .. }) if now > until => {
+                    self.pass(roster, id, Event::Halted(cause), now);
+                    continue;
+                }
                 _ => continue,
             };
             if attempts.next().is_none() {
@@ -94,10 +102,13 @@ impl Traffic {
             let has_remnants = self.guard.claim(id).is_some_and(Claim::has_remnants);
             let kinds = trial_legs(roster[id].life.cause(), has_remnants, &self.margins);
             match self.place(roster, id, &kinds, now) {
-                Err(why) => return Event::Unplaced(why),
+                Err(why) => match has_remnants.then(|| self.try_turn(roster, id, now)).flatten() {
+                    Some(turn) => event = Event::Tried(turn),
+                    None => return Event::Unplaced(why),
+                },
                 Ok(length) if kinds[0].length > 0.0 && length >= kinds[0].length => {
                     self.want_lead_in(roster, id);
-                    event = Event::Tried;
+                    event = Event::Tried(Trial::Leg);
                 }
                 Ok(_) => self.suspect(roster[id].life.cause(), id, now),
             }
@@ -107,6 +118,18 @@ impl Traffic {
             roster[id].headway = Headway::new(origin.at, now);
         }
         event
+    }
+
+    /// Gives the nearest cell to a robot that has long had no room for a trial leg. Robots in one aisle may
+    /// each bar the others' legs with their old lines, and a turn makes AMCL speak as a leg does.
+    fn try_turn(&mut self, roster: &mut Roster, id: RobotId, now: f64) -> Option<Trial> {
+        if !matches!(roster[id].life, Life::Stranded { since, .. } if now - since >= TURN_TIME) {
+            return None;
+        }
+        self.place(roster, id, &[Wanted::ANY], now).ok()?;
+        let yaw = angle_between(0.0, roster[id].facing + PI);
+        roster[id].facing = yaw;
+        Some(Trial::Turn { yaw, until: now + self.margins.setting_off + TURN_TIME })
     }
 
     /// Gives a robot a cell, and returns the length of the line there.
@@ -151,9 +174,24 @@ impl Traffic {
         Some(Mark::new(route.progress.reached(), at))
     }
 
-    /// A robot that has driven its trial leg has shown that it can, and where it is.
-    pub(super) fn judge_trial(&mut self, roster: &mut Roster, id: RobotId, cause: Cause, now: f64) {
-        if self.order.route(id).is_some_and(|route| route.progress.lead_in.is_none()) {
+    /// A robot that has driven its trial leg has shown where it is. So has one that two poses, both really
+    /// measured, show in its place and more than half way through its turn.
+    pub(super) fn judge_trial(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
+        let Life::OnTrial(cause, trial) = roster[id].life else { return };
+        let (Some(route), Some(claim)) = (self.order.route(id), self.guard.claim(id)) else {
+            return;
+        };
+        let has_passed = match trial {
+            Trial::Leg => route.progress.lead_in.is_none(),
+            Trial::Turn { yaw, .. } => {
+                roster[id].evidence.as_ref().is_some_and(|it| it.measured() >= pair.later.time)
+                    && [pair.earlier.pose, pair.later.pose].iter().all(|pose| {
+                        is_on_line(claim, pose.at, &self.margins)
+                            && angle_between(pose.yaw, yaw).abs() < FRAC_PI_2
+                    })
+            }
+        };
+        if has_passed {
             self.guard.confirm(id);
             self.suspect(Some(cause), id, now);
             self.pass(roster, id, Event::Proved, now);

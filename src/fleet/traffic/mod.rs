@@ -131,8 +131,8 @@ impl Traffic {
             let parts = (&mut self.guard, &mut self.order);
             if !robot.headway.follow(id, pair, parts, &margins, now) {
                 self.pass(roster, id, Event::Halted(Cause::OffLine), now);
-            } else if let Life::OnTrial(cause) = robot.life {
-                self.judge_trial(roster, id, cause, now);
+            } else {
+                self.judge_trial(roster, id, pair, now);
             }
         }
         let Some(claim) = self.guard.claim(id) else { return };

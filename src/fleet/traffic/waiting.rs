@@ -24,7 +24,7 @@ impl Traffic {
         now: f64,
     ) {
         let robot = &roster[id];
-        if !matches!(robot.life, Life::Routed | Life::OnTrial(_)) {
+        if !matches!(robot.life, Life::Routed | Life::OnTrial(..)) {
             roster[id].wait = Wait::default();
             return;
         }
