@@ -1,9 +1,15 @@
 //! Exact distances to a goal, in one bit for each cell.
 //!
-//! A grid is a chessboard, so the distances of two neighbours differ by exactly 1. The lowest bit
-//! of a distance is the cell's colour, and the next one is enough to tell which of two neighbours
-//! is nearer. A distance itself is found by walking downhill.
+//! A grid is a chessboard, so the distances at the ends of a two-way move differ by exactly 1. The
+//! lowest bit of a distance is the cell's colour, and the next one is enough to tell which of the
+//! two is nearer. A distance itself is found by walking downhill.
+//!
+//! Along a one-way move the distance may rise by any amount, or the goal may be lost for good. So
+//! the cells at the ends of such moves, and only they, have their distances in full.
 
+use std::sync::Arc;
+
+use super::ends::Ends;
 use super::grid::{Cell, Grid};
 use super::problem::Step;
 use super::tile::Wave;
@@ -15,6 +21,16 @@ pub struct Distances {
     twos: Vec<u64>,
     /// For each tile, the least distance of its cells. It saturates, so it is never too high.
     nearest: Vec<u16>,
+    one_way: Option<Box<OneWay>>,
+}
+
+/// What a grid with one-way moves needs besides.
+struct OneWay {
+    /// For each tile, the cells from which the goal can be reached.
+    leading: Vec<u64>,
+    ends: Arc<Ends>,
+    /// The distance of each end that leads to the goal.
+    distances: Vec<Step>,
 }
 
 /// What the search knows of one tile.
@@ -26,44 +42,57 @@ struct Found {
 }
 
 impl Distances {
-    /// Searches breadth first from `goal`, a tile at a time.
+    /// Searches breadth first from `goal`, against the moves.
     pub fn new(grid: &Grid, goal: Cell) -> Self {
-        let tiles = grid.tiles();
-        let mut found = vec![Found { seen: 0, twos: 0, nearest: Step::MAX }; tiles.len()];
-        let (mut wave, mut next) = (&mut Wave::new(tiles.len()), &mut Wave::new(tiles.len()));
-        wave.insert(goal);
-        let mut distance = 0;
-        while !wave.is_empty() {
-            let two = if distance & 2 == 0 { 0 } else { u64::MAX };
-            next.gather(|next| {
-                for (index, cells) in wave.drain() {
-                    let found = &mut found[index as usize];
-                    let new = cells & !found.seen;
-                    found.seen |= new;
-                    found.twos |= new & two;
-                    found.nearest = found.nearest.min(distance);
-                    next.spread(index, &tiles[index as usize], 0, [new; 4]);
-                }
-            });
-            std::mem::swap(&mut wave, &mut next);
-            distance += 1;
-        }
+        let (found, one_way) = match grid.one_way_ends() {
+            None => (search(grid, goal, |_, _, _| {}), None),
+            Some(ends) => {
+                let mut distances = vec![0; ends.count()];
+                let found = search(grid, goal, |tile, cells, distance| {
+                    ends.numbers(tile, cells).for_each(|end| distances[end] = distance);
+                });
+                let leading = found.iter().map(|found| found.seen).collect();
+                (found, Some(Box::new(OneWay { leading, ends: Arc::clone(ends), distances })))
+            }
+        };
         let twos = found.iter().map(|found| found.twos).collect();
         let nearest =
             found.iter().map(|found| u16::try_from(found.nearest).unwrap_or(u16::MAX)).collect();
-        Self { goal, twos, nearest }
+        Self { goal, twos, nearest, one_way }
     }
 
     /// The memory that one table of this grid takes.
     pub fn bytes(grid: &Grid) -> usize {
-        size_of::<Self>() + grid.tiles().len() * (size_of::<u64>() + size_of::<u16>())
+        let tiles = grid.tiles().len();
+        let one_way = grid.one_way_ends().map_or(0, |ends| {
+            size_of::<OneWay>() + tiles * size_of::<u64>() + ends.count() * size_of::<Step>()
+        });
+        size_of::<Self>() + tiles * (size_of::<u64>() + size_of::<u16>()) + one_way
     }
 
-    /// Whether the move from a cell to its neighbour leads toward the goal. If not, it leads away.
+    /// Whether an open move leads toward the goal. If not, it leads away.
     #[inline]
     pub fn approaches(&self, from: Cell, to: Cell) -> bool {
-        let two = |cell: Cell| self.twos[cell.tile()] & cell.bit() != 0;
-        (two(from) == two(to)) == (from.is_odd() != self.goal.is_odd())
+        self.detour(from, to) == Some(0)
+    }
+
+    /// How much longer the way to the goal gets by starting with this open move: 0 or 2 if the move
+    /// is two-way. `None` if it leads to where the goal cannot be reached.
+    ///
+    /// On a two-way grid, `from` must be joined to the goal.
+    #[inline]
+    pub fn detour(&self, from: Cell, to: Cell) -> Option<Step> {
+        match &self.one_way {
+            None => Some(self.two_way_detour(from, to)),
+            Some(one_way) => self.any_detour(one_way, from, to),
+        }
+    }
+
+    /// The distance of `to`, to which an open move leads from a cell whose own is `distance`.
+    /// `None` if the goal cannot be reached from there.
+    #[inline]
+    pub fn after(&self, from: Cell, distance: Step, to: Cell) -> Option<Step> {
+        Some(distance + self.detour(from, to)? - 1)
     }
 
     /// For each tile, a lower bound on the distance of its cells.
@@ -71,15 +100,125 @@ impl Distances {
         &self.nearest
     }
 
-    /// A shortest path from a cell that is joined to the goal.
+    /// A shortest path from a cell that leads to the goal.
     pub fn descent<'a>(&'a self, grid: &'a Grid, from: Cell) -> impl Iterator<Item = Cell> + 'a {
         std::iter::successors(Some(from), move |&cell| {
             grid.neighbours(cell).iter().copied().find(|&next| self.approaches(cell, next))
         })
     }
 
-    /// The distance of a cell that is joined to the goal. It takes time in proportion.
+    /// The distance of a cell that leads to the goal. It takes time in proportion.
     pub fn of(&self, grid: &Grid, cell: Cell) -> Step {
         self.descent(grid, cell).count() as Step - 1
+    }
+
+    #[inline]
+    fn two_way_detour(&self, from: Cell, to: Cell) -> Step {
+        let two = |cell: Cell| self.twos[cell.tile()] & cell.bit() != 0;
+        if (two(from) == two(to)) == (from.is_odd() != self.goal.is_odd()) { 0 } else { 2 }
+    }
+
+    /// Out of line, so that the loops which ask about two-way grids stay small.
+    #[inline(never)]
+    fn any_detour(&self, one_way: &OneWay, from: Cell, to: Cell) -> Option<Step> {
+        let OneWay { leading, ends, distances } = one_way;
+        (leading[to.tile()] & to.bit() != 0).then(|| match (ends.number(from), ends.number(to)) {
+            (Some(from), Some(to)) => distances[to] + 1 - distances[from],
+            _ => self.two_way_detour(from, to),
+        })
+    }
+}
+
+/// Goes a tile at a time, and tells `reach` each tile's cells that are at each distance.
+fn search(grid: &Grid, goal: Cell, mut reach: impl FnMut(usize, u64, Step)) -> Vec<Found> {
+    let tiles = grid.reversed_tiles();
+    let mut found = vec![Found { seen: 0, twos: 0, nearest: Step::MAX }; tiles.len()];
+    let (mut wave, mut next) = (&mut Wave::new(tiles.len()), &mut Wave::new(tiles.len()));
+    wave.insert(goal);
+    let mut distance = 0;
+    while !wave.is_empty() {
+        let two = if distance & 2 == 0 { 0 } else { u64::MAX };
+        next.gather(|next| {
+            for (index, cells) in wave.drain() {
+                let found = &mut found[index as usize];
+                let new = cells & !found.seen;
+                found.seen |= new;
+                found.twos |= new & two;
+                found.nearest = found.nearest.min(distance);
+                reach(index as usize, new, distance);
+                next.spread(index, &tiles[index as usize], 0, [new; 4]);
+            }
+        });
+        std::mem::swap(&mut wave, &mut next);
+        distance += 1;
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    /// Shortens distances along the open moves until none can be shortened.
+    fn relaxed(grid: &Grid, goal: Cell) -> Vec<Option<Step>> {
+        let mut distances = vec![None; grid.index_limit()];
+        distances[goal.index()] = Some(0);
+        loop {
+            let before = distances.clone();
+            for cell in grid.cells().filter(|&cell| cell != goal) {
+                let onward = grid.neighbours(cell).iter().filter_map(|next| before[next.index()]);
+                distances[cell.index()] = onward.min().map(|least: Step| least + 1);
+            }
+            if distances == before {
+                return distances;
+            }
+        }
+    }
+
+    #[test]
+    fn distances_are_exact_along_every_move_of_a_one_way_grid() {
+        let (mut jumps, mut losses) = (0, 0);
+        for seed in 0..200 {
+            let rng = &mut SmallRng::seed_from_u64(seed);
+            let open = Grid::new(19, 13, |_| rng.random_bool(0.85), |_, _| true);
+            let (cells, share): (Vec<Cell>, f64) =
+                (open.cells().collect(), rng.random_range(0.0..0.4));
+            let moves = open.moves().filter(|_| rng.random_bool(share));
+            let grid = open.barring(moves).closing(cells[..3].iter().copied());
+            let goal = *cells[3..].choose(rng).unwrap();
+            let (table, expected) = (Distances::new(&grid, goal), relaxed(&grid, goal));
+            for (from, to) in grid.moves() {
+                assert!(grid.sources(to).contains(&from), "seed {seed}");
+                let Some(distance) = expected[from.index()] else {
+                    continue;
+                };
+                assert_eq!(table.of(&grid, from), distance, "seed {seed}");
+                assert!(Step::from(table.nearest()[from.tile()]) <= distance, "seed {seed}");
+                let after = table.after(from, distance, to);
+                assert_eq!(after, expected[to.index()], "seed {seed}");
+                jumps += u32::from(after > Some(distance + 1));
+                losses += u32::from(after.is_none());
+            }
+            let sources: usize = cells.iter().map(|&cell| grid.sources(cell).len()).sum();
+            assert_eq!(sources, grid.moves().count(), "seed {seed}");
+        }
+        assert!(jumps > 1000 && losses > 1000, "{jumps} jumps and {losses} losses");
+    }
+
+    #[test]
+    fn a_table_grows_only_by_the_cells_at_one_way_moves() {
+        let open = Grid::new(64, 64, |_| true, |_, _| true);
+        let (from, to) = open.moves().next().unwrap();
+        let one_way = open.barring([(from, to)]);
+        let [plain, grown] = [&open, &one_way].map(Distances::bytes);
+        assert!(plain < grown && grown < 2 * plain, "{grown} against {plain}");
+        for two_way in [one_way.barring([(to, from)]), one_way.closing([to])] {
+            assert!(two_way.is_two_way());
+            assert_eq!(Distances::bytes(&two_way), plain);
+        }
     }
 }

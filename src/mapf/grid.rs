@@ -1,14 +1,17 @@
 //! The 4-neighbour grid, in which every move is open or closed on its own.
 //!
 //! Cells are stored in tiles of 8 × 8, one bit for each, so that a search can move 64 cells with a
-//! few instructions. A move is open in both directions or in neither.
+//! few instructions. A move is two-way unless [`Grid::barring`] has closed its opposite.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
+use super::components::Components;
+use super::ends::Ends;
 use super::tile::{Direction, Tile};
 
-/// A free cell of one [`Grid`], and of the grids that [`Grid::closing`] makes from it.
+/// A free cell of one [`Grid`], and of the grids that [`Grid::closing`] and [`Grid::barring`]
+/// make from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Cell(u32);
 
@@ -62,11 +65,26 @@ impl std::fmt::Display for Position {
     }
 }
 
-/// The cells that one move leads to.
+/// The cells that one move leads to, or from.
 #[derive(Clone, Copy, Debug)]
 struct Neighbours {
     cells: [Cell; 4],
     count: u32,
+}
+
+impl Neighbours {
+    #[inline]
+    fn as_slice(&self) -> &[Cell] {
+        &self.cells[..self.count as usize]
+    }
+
+    /// The others keep their order.
+    fn remove(&mut self, cell: Cell) {
+        if let Some(slot) = self.as_slice().iter().position(|&other| other == cell) {
+            self.cells[slot..].rotate_left(1);
+            self.count -= 1;
+        }
+    }
 }
 
 /// Free cells and the open moves between them.
@@ -77,17 +95,24 @@ pub struct Grid {
     height: u32,
     /// Only tiles with a free cell are stored. Tile 0 is empty, and stands in for all the others.
     tiles: Vec<Tile>,
+    /// The same tiles with every move turned round, for searches that go backward.
+    reversed: Vec<Tile>,
     corners: Vec<Position>,
     /// The tile of each 8 × 8 block, row by row.
     blocks: Vec<u32>,
     neighbours: Vec<Neighbours>,
-    components: OnceLock<Vec<u32>>,
+    /// `None` on a two-way grid, where they are the neighbours.
+    sources: Option<Vec<Neighbours>>,
+    /// `None` on a two-way grid.
+    ends: Option<Arc<Ends>>,
+    components: OnceLock<Components>,
 }
 
 impl Grid {
     /// A grid with the cells that are `free`, and the moves between them that are `open`.
     ///
     /// `open` is asked once for each pair of adjacent free cells, with the lesser position first.
+    /// Its answer holds for both directions.
     pub fn new(
         width: u32,
         height: u32,
@@ -99,9 +124,12 @@ impl Grid {
             width,
             height,
             tiles: vec![Tile::default()],
+            reversed: Vec::new(),
             corners: vec![Position::default()],
             blocks: Vec::new(),
             neighbours: Vec::new(),
+            sources: None,
+            ends: None,
             components: OnceLock::new(),
         };
         for y in (0..height).step_by(8) {
@@ -123,6 +151,7 @@ impl Grid {
                 }
             }
         }
+        grid.reversed.clone_from(&grid.tiles);
         grid
     }
 
@@ -143,15 +172,41 @@ impl Grid {
     /// This grid without some of its cells. The others keep their numbers.
     #[must_use]
     pub fn closing(&self, cells: impl IntoIterator<Item = Cell>) -> Self {
-        let mut grid = Self { id: fresh_id(), components: OnceLock::new(), ..self.clone() };
+        let mut grid = self.draft();
         for cell in cells {
             grid.tiles[cell.tile()].free &= !cell.bit();
-            while let Some(&other) = grid.neighbours(cell).first() {
-                grid.close_move(cell, other);
-                grid.close_move(other, cell);
+            grid.reversed[cell.tile()].free &= !cell.bit();
+            for &to in self.neighbours(cell) {
+                grid.close_move(cell, to);
+            }
+            for &from in self.sources(cell) {
+                grid.close_move(from, cell);
             }
         }
-        grid
+        grid.finish()
+    }
+
+    /// This grid without some of its moves, each from one cell to another. The opposite moves stay,
+    /// and cells keep their numbers. A pair that is not an open move is ignored.
+    ///
+    /// ```
+    /// use fleet_mapf::mapf::{Grid, Position};
+    ///
+    /// let open = Grid::from_rows(&[".."]);
+    /// let [left, right] = [0, 1].map(|x| open.cell_at(Position::new(x, 0)).unwrap());
+    /// let eastward = open.barring([(right, left)]);
+    /// assert!(eastward.leads(left, right) && !eastward.leads(right, left));
+    /// ```
+    #[must_use]
+    pub fn barring(&self, moves: impl IntoIterator<Item = (Cell, Cell)>) -> Self {
+        let mut grid = self.draft();
+        for (from, to) in moves {
+            if self.contains(from) && self.neighbours(from).contains(&to) {
+                grid.sources.get_or_insert_with(|| self.neighbours.clone());
+                grid.close_move(from, to);
+            }
+        }
+        grid.finish()
     }
 
     /// The number of columns.
@@ -205,13 +260,50 @@ impl Grid {
     /// The cells that one open move leads to.
     #[inline]
     pub fn neighbours(&self, cell: Cell) -> &[Cell] {
-        let neighbours = &self.neighbours[cell.index()];
-        &neighbours.cells[..neighbours.count as usize]
+        self.neighbours[cell.index()].as_slice()
     }
 
-    /// A label that two free cells share exactly when a path joins them.
+    /// A label that two free cells share exactly when paths join them in both directions.
     pub fn component(&self, cell: Cell) -> u32 {
-        self.components.get_or_init(|| self.label_components())[cell.index()]
+        self.components().label(cell)
+    }
+
+    /// Whether a path leads from one cell to another. It is false unless both are free.
+    ///
+    /// The first call labels the components. After that it takes constant time on a grid with no
+    /// one-way move, and within a component. Otherwise it searches the components in between.
+    pub fn leads(&self, from: Cell, to: Cell) -> bool {
+        self.contains(from) && self.contains(to) && self.components().leads(from, to)
+    }
+
+    /// The cells from which one open move leads here. Where they are the same cells as the
+    /// neighbours, they are in the same order too.
+    #[inline]
+    pub(crate) fn sources(&self, cell: Cell) -> &[Cell] {
+        self.sources.as_ref().unwrap_or(&self.neighbours)[cell.index()].as_slice()
+    }
+
+    /// Whether the opposite of every open move is open too.
+    #[inline]
+    pub(crate) fn is_two_way(&self) -> bool {
+        self.sources.is_none()
+    }
+
+    /// Whether the opposite of this open move is open too.
+    #[inline]
+    pub(super) fn can_undo(&self, from: Cell, to: Cell) -> bool {
+        self.is_two_way() || self.neighbours(to).contains(&from)
+    }
+
+    /// Every open move, from one cell to another.
+    #[cfg(test)]
+    pub(super) fn moves(&self) -> impl Iterator<Item = (Cell, Cell)> + '_ {
+        self.cells().flat_map(|from| self.neighbours(from).iter().map(move |&to| (from, to)))
+    }
+
+    /// The cells at either end of a one-way move, if there is such a move.
+    pub(super) fn one_way_ends(&self) -> Option<&Arc<Ends>> {
+        self.ends.as_ref()
     }
 
     /// Differs between grids that were built separately, so that caches can tell them apart.
@@ -221,6 +313,17 @@ impl Grid {
 
     pub(super) fn tiles(&self) -> &[Tile] {
         &self.tiles
+    }
+
+    /// The tiles with every move turned round.
+    pub(super) fn reversed_tiles(&self) -> &[Tile] {
+        &self.reversed
+    }
+
+    /// The cell in `direction`, if an open move leads from there to this one.
+    #[inline]
+    pub(super) fn source(&self, cell: Cell, direction: Direction) -> Option<Cell> {
+        self.reversed[cell.tile()].beside(cell, direction)
     }
 
     /// The cell that an open move in `direction` leads to.
@@ -256,34 +359,48 @@ impl Grid {
         neighbours.count += 1;
     }
 
-    fn close_move(&mut self, from: Cell, to: Cell) {
-        self.tiles[from.tile()].open[Direction::between(from, to) as usize] &= !from.bit();
-        let Neighbours { cells, count } = &mut self.neighbours[from.index()];
-        if let Some(slot) = cells[..*count as usize].iter().position(|&cell| cell == to) {
-            cells[slot..].rotate_left(1);
-            *count -= 1;
+    /// A copy to close moves in, which [`Self::finish`] then makes whole.
+    fn draft(&self) -> Self {
+        Self {
+            id: fresh_id(),
+            width: self.width,
+            height: self.height,
+            tiles: self.tiles.clone(),
+            reversed: self.reversed.clone(),
+            corners: self.corners.clone(),
+            blocks: self.blocks.clone(),
+            neighbours: self.neighbours.clone(),
+            sources: self.sources.clone(),
+            ends: None,
+            components: OnceLock::new(),
         }
     }
 
-    fn label_components(&self) -> Vec<u32> {
-        let mut labels = vec![0; self.index_limit()];
-        let mut stack = Vec::new();
-        let mut label = 0;
-        for seed in self.cells() {
-            if labels[seed.index()] == 0 {
-                label += 1;
-                labels[seed.index()] = label;
-                stack.push(seed);
-            }
-            while let Some(cell) = stack.pop() {
-                for &next in self.neighbours(cell) {
-                    if std::mem::replace(&mut labels[next.index()], label) == 0 {
-                        stack.push(next);
-                    }
-                }
+    fn close_move(&mut self, from: Cell, to: Cell) {
+        let direction = Direction::between(from, to);
+        self.tiles[from.tile()].open[direction as usize] &= !from.bit();
+        self.reversed[to.tile()].open[direction.opposite() as usize] &= !to.bit();
+        self.neighbours[from.index()].remove(to);
+        if let Some(sources) = &mut self.sources {
+            sources[to.index()].remove(from);
+        }
+    }
+
+    /// Finds the one-way moves of a draft. With none left, it is a two-way grid like any other.
+    fn finish(mut self) -> Self {
+        if self.sources.is_some() {
+            let ends = Ends::new(&self.tiles, &self.reversed);
+            if ends.count() == 0 {
+                self.sources = None;
+            } else {
+                self.ends = Some(Arc::new(ends));
             }
         }
-        labels
+        self
+    }
+
+    fn components(&self) -> &Components {
+        self.components.get_or_init(|| Components::new(self))
     }
 }
 

@@ -11,7 +11,7 @@ use super::problem::{Agent, AgentId, Problem, Step};
 use super::report::Conflict;
 use super::watch::{Listener, Watch};
 
-/// One agent's start and goal, which a path joins.
+/// One agent's start, and its goal, to which a path leads from there.
 #[derive(Clone)]
 pub struct Task {
     pub start: Cell,

@@ -59,9 +59,10 @@ impl Planner {
         options.check()?;
         let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel)
             .counting(watch.per_check);
-        let findings = match find_obstacle(problem) {
-            Some(reason) => Findings { infeasible: Some(reason), ..Findings::default() },
-            None => self.search(problem, options, watch, &budget).unwrap_or_default(),
+        let findings = match find_obstacle(problem, &budget) {
+            Ok(Some(reason)) => Findings { infeasible: Some(reason), ..Findings::default() },
+            Ok(None) => self.search(problem, options, watch, &budget).unwrap_or_default(),
+            Err(_) => Findings::default(),
         };
         let outcome = match (findings.paths, findings.infeasible) {
             // The certificate rests on the validator's cost, not on the solver's.
@@ -111,19 +112,26 @@ impl Planner {
 }
 
 /// What makes a problem unsolvable at a glance. A constraint tree would never end on these.
-fn find_obstacle(problem: &Problem) -> Option<Infeasibility> {
+fn find_obstacle(problem: &Problem, budget: &Budget<'_>) -> Result<Option<Infeasibility>, Halt> {
     let grid = &problem.grid;
     let (mut starts, mut goals) = (FxHashMap::default(), FxHashMap::default());
-    problem.agents.iter().enumerate().find_map(|(agent, &Agent { start, goal })| {
-        if !grid.contains(start) || !grid.contains(goal) {
+    for (agent, &Agent { start, goal }) in problem.agents.iter().enumerate() {
+        let obstacle = if !grid.contains(start) || !grid.contains(goal) {
             Some(Infeasibility::Blocked(agent))
         } else if let Some(other) = starts.insert(start, agent) {
             Some(Infeasibility::SharedStart(other, agent, grid.position(start)))
         } else if let Some(other) = goals.insert(goal, agent) {
             Some(Infeasibility::SharedGoal(other, agent, grid.position(goal)))
         } else {
-            (grid.component(start) != grid.component(goal))
-                .then_some(Infeasibility::Unreachable(agent))
+            (!grid.leads(start, goal)).then_some(Infeasibility::Unreachable(agent))
+        };
+        if obstacle.is_some() {
+            return Ok(obstacle);
         }
-    })
+        // Only the way from one component to another takes a search.
+        if grid.component(start) != grid.component(goal) {
+            budget.check()?;
+        }
+    }
+    Ok(None)
 }

@@ -1,6 +1,6 @@
 //! What is asked: agents on a grid, each with a start and a goal.
 //!
-//! In each step an agent moves to a neighbouring cell or waits. No two agents may share a cell or
+//! In each step an agent makes an open move or waits. No two agents may share a cell or
 //! swap cells, and an agent stays on its goal once it has finished.
 
 use std::sync::Arc;

@@ -71,7 +71,7 @@ pub enum Infeasibility {
     /// Two agents have one goal.
     #[error("agents {0} and {1} both have their goal at {2}")]
     SharedGoal(AgentId, AgentId, Position),
-    /// No path joins an agent's start and goal.
+    /// No path leads from an agent's start to its goal.
     #[error("no path leads agent {0} to its goal")]
     Unreachable(AgentId),
     /// A complete search found no plan.

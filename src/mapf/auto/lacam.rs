@@ -2,7 +2,8 @@
 //!
 //! PIBT proposes each successor. When the search comes back to a configuration, it fixes the moves
 //! of more and more agents, until every successor has been tried. So it is complete: it finds a
-//! plan if there is one, and otherwise ends.
+//! plan if there is one, and otherwise ends. The only successors that it leaves out are those in
+//! which an agent can no longer reach its goal.
 
 use std::hash::BuildHasher;
 

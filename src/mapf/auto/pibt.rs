@@ -1,7 +1,8 @@
 //! Priority inheritance with backtracking (Okumura et al. 2022): one step for all the agents.
 //!
 //! Each agent in turn takes its best free cell, and pushes whoever is in it to move on first. Where
-//! pushing leads into a dead end, the two back out to a junction instead (Okumura 2023).
+//! pushing leads into a dead end, the two back out to a junction instead (Okumura 2023). They
+//! do that only along two-way moves, and nobody ever moves to where its goal cannot be reached.
 
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -9,7 +10,10 @@ use smallvec::SmallVec;
 
 use crate::mapf::grid::Cell;
 use crate::mapf::instance::Instance;
-use crate::mapf::problem::AgentId;
+use crate::mapf::problem::{AgentId, Step};
+
+/// Longer detours rank the same as this one, which leaves a rank room for its other parts.
+const LONGEST_DETOUR: Step = u32::MAX >> 12;
 
 /// Who is in each cell.
 struct Occupants(Vec<u32>);
@@ -76,10 +80,12 @@ impl<'a> Pibt<'a> {
     ) -> Option<Vec<Cell>> {
         now.clone_into(&mut self.now);
         now.iter().enumerate().for_each(|(agent, &cell)| self.occupant.set(cell, Some(agent)));
-        let possible = fixed.iter().all(|&(agent, cell)| self.try_claim(agent, cell))
-            && order
-                .iter()
-                .all(|&agent| self.next[agent as usize].is_some() || self.place(agent as AgentId));
+        let possible = fixed.iter().all(|&(agent, cell)| {
+            (cell == now[agent] || self.detour(agent, now[agent], cell).is_some())
+                && self.try_claim(agent, cell)
+        }) && order
+            .iter()
+            .all(|&agent| self.next[agent as usize].is_some() || self.place(agent as AgentId));
         let next = possible.then(|| self.next.iter().flatten().copied().collect());
         for (&cell, next) in now.iter().zip(&mut self.next) {
             self.occupant.set(cell, None);
@@ -131,12 +137,13 @@ impl<'a> Pibt<'a> {
         let (here, grid) = (self.now[agent], self.instance.grid);
         let mut luck = self.rng.random::<u64>();
         let mut ranked: SmallVec<[(u32, Cell); 5]> = SmallVec::new();
-
+        let sources = grid.sources(here);
         for &cell in grid.neighbours(here) {
-            let distance = if self.approaches(agent, here, cell) { 0 } else { 2 };
+            let Some(detour) = self.detour(agent, here, cell) else {
+                continue;
+            };
             // Of two equally good cells, the better is the one in the way of fewer neighbours.
-            let others = grid
-                .neighbours(here)
+            let others = sources
                 .iter()
                 .filter(|&&from| from != cell)
                 .filter_map(|&from| self.occupant.get(from));
@@ -144,7 +151,7 @@ impl<'a> Pibt<'a> {
                 others.filter(|&other| self.approaches(other, here, cell)).count() as u32;
             let taken = u32::from(self.occupant.get(cell).is_some());
             let score = hindrance << 9 | taken << 8;
-            ranked.push((distance << 12 | score | (luck & 0xff) as u32, cell));
+            ranked.push((detour.min(LONGEST_DETOUR) << 12 | score | (luck & 0xff) as u32, cell));
             luck >>= 8;
         }
         ranked.push((1 << 12, here));
@@ -160,6 +167,11 @@ impl<'a> Pibt<'a> {
     #[inline]
     fn approaches(&self, agent: AgentId, from: Cell, to: Cell) -> bool {
         self.instance.tasks[agent].distances.approaches(from, to)
+    }
+
+    #[inline]
+    fn detour(&self, agent: AgentId, from: Cell, to: Cell) -> Option<Step> {
+        self.instance.tasks[agent].distances.detour(from, to)
     }
 
     fn try_claim(&mut self, agent: AgentId, cell: Cell) -> bool {
@@ -188,14 +200,14 @@ impl<'a> Pibt<'a> {
     /// Who has to change places with an agent that wants to go to `ahead`.
     fn swap_partner(&self, agent: AgentId, ahead: Cell) -> Option<AgentId> {
         let here = self.now[agent];
-        if ahead == here {
+        if ahead == here || !self.instance.grid.can_undo(here, ahead) {
             return None;
         }
         let in_front = self.occupant.get(ahead).filter(|&other| {
             self.next[other].is_none() && self.must_swap(agent, other, here, ahead)
         });
         let behind = || {
-            let others = self.instance.grid.neighbours(here).iter().filter(|&&cell| cell != ahead);
+            let others = self.instance.grid.sources(here).iter().filter(|&&cell| cell != ahead);
             others
                 .filter_map(|&cell| self.occupant.get(cell))
                 .find(|&other| self.must_swap(other, agent, here, ahead))
@@ -208,7 +220,9 @@ impl<'a> Pibt<'a> {
         while self.approaches(pusher, back, front) {
             match self.exits(back, front) {
                 (0, _) => return self.approaches(pushed, front, back),
-                (1, onward) => (back, front) = (front, onward),
+                (1, onward) if self.instance.grid.can_undo(front, onward) => {
+                    (back, front) = (front, onward);
+                }
                 _ => return false,
             }
         }
@@ -220,7 +234,9 @@ impl<'a> Pibt<'a> {
         let origin = back;
         while front != origin {
             match self.exits(back, front) {
-                (1, onward) => (back, front) = (front, onward),
+                (1, onward) if self.instance.grid.can_undo(front, onward) => {
+                    (back, front) = (front, onward);
+                }
                 (count, _) => return count > 1,
             }
         }
@@ -231,7 +247,7 @@ impl<'a> Pibt<'a> {
     fn exits(&self, back: Cell, front: Cell) -> (usize, Cell) {
         let Instance { grid, tasks, .. } = self.instance;
         let filled = |cell| {
-            grid.neighbours(cell).len() == 1
+            grid.neighbours(cell) == [front]
                 && self.occupant.get(cell).is_some_and(|agent| tasks[agent].goal == cell)
         };
         let exits = grid.neighbours(front).iter().filter(|&&cell| cell != back && !filled(cell));

@@ -163,7 +163,8 @@ impl<'a> Priority<'a> {
                     self.evict(other);
                 }
             }
-            for next in self.instance.grid.neighbours(cell) {
+            let grid = self.instance.grid;
+            for next in grid.neighbours(cell).iter().chain(grid.sources(cell)) {
                 if !cells.contains(next) {
                     cells.push(*next);
                 }

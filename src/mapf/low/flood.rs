@@ -59,10 +59,16 @@ impl<'a> Trip<'a> {
     }
 
     /// The same whole trip, as far as `target`, which is reached at `earliest` or later.
+    /// A path must lead from there to the goal.
     #[must_use]
     pub fn up_to(self, grid: &Grid, target: Cell, earliest: Step) -> Self {
         let beyond = self.distances.of(grid, target);
-        let unhindered = self.unhindered.abs_diff(beyond);
+        // A move takes at most 1 off the distance to the goal. Only a two-way move adds at most 1.
+        let unhindered = if grid.is_two_way() {
+            self.unhindered.abs_diff(beyond)
+        } else {
+            self.unhindered.saturating_sub(beyond)
+        };
         Self {
             target,
             earliest: earliest.max(unhindered),

@@ -22,11 +22,12 @@ impl Mdd {
         levels.push(trip.target.tile() as u32, trip.target.bit());
         levels.end_level();
         let (reached, wave) = (&flood.layers[0], &mut flood.waves[0]);
+        let reversed = grid.reversed_tiles();
         for time in (1..=cost).rev() {
             let stay = if time == cost { 0 } else { u64::MAX };
             wave.gather(|wave| {
                 for (tile, cells) in levels.level(cost - time) {
-                    wave.spread(tile, &grid.tiles()[tile as usize], cells & stay, [cells; 4]);
+                    wave.spread(tile, &reversed[tile as usize], cells & stay, [cells; 4]);
                 }
             });
             for (from, _) in trip.rules.barred_moves(time) {

@@ -242,7 +242,7 @@ impl Table {
         let source = |&cell: &Cell| {
             let entered = self.slice(cell.tile(), time).entered_from();
             let way = entered.iter().position(|cells| cells & cell.bit() != 0)?;
-            grid.beside(cell, Direction::ALL[way])
+            grid.source(cell, Direction::ALL[way])
         };
         from != to
             && self.is_occupied(to, time - 1)

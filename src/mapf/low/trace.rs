@@ -44,7 +44,7 @@ impl Tracer<'_> {
     pub fn can_end(&self, end: State) -> bool {
         self.trip.beyond.is_some()
             || end.time == self.trip.departure
-            || self.grid.neighbours(end.cell).iter().any(|&from| {
+            || self.grid.sources(end.cell).iter().any(|&from| {
                 self.layer_before(
                     end,
                     from,
@@ -105,7 +105,7 @@ impl Tracer<'_> {
             if done {
                 break;
             }
-            if let Some(from) = self.grid.beside(state.cell, Direction::ALL[heading ^ turn]) {
+            if let Some(from) = self.grid.source(state.cell, Direction::ALL[heading ^ turn]) {
                 done = consider(
                     from,
                     if self.trip.distances.approaches(from, state.cell) { 0 } else { 2 },

@@ -2,6 +2,9 @@
 //!
 //! One of them goes first, and the other waits or goes round. Every time in a split is a lower
 //! bound under the node's constraints, and never one read off the current paths.
+//!
+//! The argument needs a corridor that is entered and left only by its ends, and can be driven both
+//! ways. It needs nothing of the moves outside, so those may be one-way.
 
 use smallvec::smallvec;
 
@@ -16,7 +19,7 @@ use crate::mapf::tree::cursor::Cursor;
 /// How far beyond the conflict, besides the corridor's length, an arrival is searched for.
 const LOOKAHEAD: Step = 32;
 
-/// A chain of cells. All but the first and the last, its ends, have exactly two neighbours.
+/// A chain of cells. All but the first and the last, its ends, have [`sides`].
 struct Corridor {
     cells: Vec<Cell>,
 }
@@ -30,12 +33,13 @@ struct Passage {
 
 impl Corridor {
     fn around(grid: &Grid, conflict: &Conflict) -> Option<Self> {
-        let seed = conflict.cells.into_iter().find(|&cell| grid.neighbours(cell).len() == 2)?;
+        let (seed, firsts) =
+            conflict.cells.into_iter().find_map(|cell| Some((cell, sides(grid, cell)?)))?;
         let mut cells = vec![seed];
-        for &first in grid.neighbours(seed) {
+        for first in firsts {
             cells.reverse();
             let (mut back, mut front) = (seed, first);
-            while let (&[left, right], false) = (grid.neighbours(front), front == seed) {
+            while let (Some([left, right]), false) = (sides(grid, front), front == seed) {
                 cells.push(front);
                 (back, front) = (front, if left == back { right } else { left });
             }
@@ -77,6 +81,12 @@ impl Corridor {
         let [a, b] = [self.passage(paths[0], time)?, self.passage(paths[1], time)?];
         (a.to != b.to && a.from.cmp(&b.from) == b.to.cmp(&a.to)).then_some([a, b])
     }
+}
+
+/// The two cells beside one that has two-way moves to both, and no other move in or out.
+fn sides(grid: &Grid, cell: Cell) -> Option<[Cell; 2]> {
+    let sides: [Cell; 2] = grid.neighbours(cell).try_into().ok()?;
+    (grid.sources(cell) == sides).then_some(sides)
 }
 
 /// Whether a conflict is one of two agents that have to get past each other in a corridor.

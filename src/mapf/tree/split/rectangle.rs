@@ -5,7 +5,8 @@
 //! the second its bottom, they have met. So one of the two is barred from doing that.
 //!
 //! A barrier holds only cells of the agent's MDD: a path that reaches one of those has come through
-//! the MDD's singletons, and so from the side that the argument needs.
+//! the MDD's singletons, and so from the side that the argument needs. No step of this
+//! turns a move round, so it holds among one-way moves too.
 
 use crate::mapf::grid::{Cell, Grid, Position};
 use crate::mapf::low::{Mdd, Rule};
