@@ -18,14 +18,18 @@ use super::tile::Wave;
 pub struct Distances {
     goal: Cell,
     /// For each tile, the cells whose distance is 2 or 3 modulo 4.
+    ///
+    /// On a grid with one-way moves it is empty, and `one_way` has it. The check of its bounds then
+    /// tells the two kinds of grid apart, and a two-way grid pays for no other.
     twos: Vec<u64>,
     /// For each tile, the least distance of its cells. It saturates, so it is never too high.
     nearest: Vec<u16>,
     one_way: Option<Box<OneWay>>,
 }
 
-/// What a grid with one-way moves needs besides.
+/// What a grid with one-way moves needs.
 struct OneWay {
+    twos: Vec<u64>,
     /// For each tile, the cells from which the goal can be reached.
     leading: Vec<u64>,
     ends: Arc<Ends>,
@@ -44,20 +48,24 @@ struct Found {
 impl Distances {
     /// Searches breadth first from `goal`, against the moves.
     pub fn new(grid: &Grid, goal: Cell) -> Self {
-        let (found, one_way) = match grid.one_way_ends() {
-            None => (search(grid, goal, |_, _, _| {}), None),
+        let mut distances = Vec::new();
+        let found = match grid.one_way_ends() {
+            None => search(grid, goal, |_, _, _| {}),
             Some(ends) => {
-                let mut distances = vec![0; ends.count()];
-                let found = search(grid, goal, |tile, cells, distance| {
+                distances.resize(ends.count(), 0);
+                search(grid, goal, |tile, cells, distance| {
                     ends.numbers(tile, cells).for_each(|end| distances[end] = distance);
-                });
-                let leading = found.iter().map(|found| found.seen).collect();
-                (found, Some(Box::new(OneWay { leading, ends: Arc::clone(ends), distances })))
+                })
             }
         };
-        let twos = found.iter().map(|found| found.twos).collect();
+        let mut twos = found.iter().map(|found| found.twos).collect();
         let nearest =
             found.iter().map(|found| u16::try_from(found.nearest).unwrap_or(u16::MAX)).collect();
+        let one_way = grid.one_way_ends().map(|ends| {
+            let leading = found.iter().map(|found| found.seen).collect();
+            let twos = std::mem::take(&mut twos);
+            Box::new(OneWay { twos, leading, ends: Arc::clone(ends), distances })
+        });
         Self { goal, twos, nearest, one_way }
     }
 
@@ -82,9 +90,9 @@ impl Distances {
     /// On a two-way grid, `from` must be joined to the goal.
     #[inline]
     pub fn detour(&self, from: Cell, to: Cell) -> Option<Step> {
-        match &self.one_way {
-            None => Some(self.two_way_detour(from, to)),
-            Some(one_way) => self.any_detour(one_way, from, to),
+        match (self.twos.get(from.tile()), self.twos.get(to.tile())) {
+            (Some(&here), Some(&there)) => Some(self.two_way_detour(from, to, [here, there])),
+            _ => self.one_way_detour(from, to),
         }
     }
 
@@ -112,19 +120,21 @@ impl Distances {
         self.descent(grid, cell).count() as Step - 1
     }
 
+    /// `twos` has the bits of the two cells' tiles.
     #[inline]
-    fn two_way_detour(&self, from: Cell, to: Cell) -> Step {
-        let two = |cell: Cell| self.twos[cell.tile()] & cell.bit() != 0;
-        if (two(from) == two(to)) == (from.is_odd() != self.goal.is_odd()) { 0 } else { 2 }
+    fn two_way_detour(&self, from: Cell, to: Cell, twos: [u64; 2]) -> Step {
+        let alike = (twos[0] & from.bit() == 0) == (twos[1] & to.bit() == 0);
+        if alike == (from.is_odd() != self.goal.is_odd()) { 0 } else { 2 }
     }
 
     /// Out of line, so that the loops which ask about two-way grids stay small.
     #[inline(never)]
-    fn any_detour(&self, one_way: &OneWay, from: Cell, to: Cell) -> Option<Step> {
-        let OneWay { leading, ends, distances } = one_way;
+    fn one_way_detour(&self, from: Cell, to: Cell) -> Option<Step> {
+        let OneWay { twos, leading, ends, distances } =
+            self.one_way.as_deref().expect("the cells are of this table's grid");
         (leading[to.tile()] & to.bit() != 0).then(|| match (ends.number(from), ends.number(to)) {
             (Some(from), Some(to)) => distances[to] + 1 - distances[from],
-            _ => self.two_way_detour(from, to),
+            _ => self.two_way_detour(from, to, [twos[from.tile()], twos[to.tile()]]),
         })
     }
 }
@@ -207,6 +217,16 @@ mod tests {
             assert_eq!(sources, grid.moves().count(), "seed {seed}");
         }
         assert!(jumps > 1000 && losses > 1000, "{jumps} jumps and {losses} losses");
+    }
+
+    /// Every cell is a component of its own, and the distances do not fit into 16 bits.
+    #[test]
+    fn a_one_way_lane_may_be_very_long() {
+        let open = Grid::new(300_000, 1, |_| true, |_, _| true);
+        let grid = open.barring(open.moves().filter(|&(from, to)| to < from));
+        let (first, last) = (grid.cells().next().unwrap(), grid.cells().last().unwrap());
+        assert!(grid.leads(first, last) && !grid.leads(last, first));
+        assert_eq!(Distances::new(&grid, last).of(&grid, first), 299_999);
     }
 
     #[test]
