@@ -3,6 +3,9 @@
 //! Short trips go first. One that has to wait for a long trip to cross its goal loses hundreds of
 //! steps, while a long trip goes round a parked agent for two. An agent that finds no way takes the
 //! one with the fewest conflicts, and those in it are planned again.
+//!
+//! In one-way aisles there is often no way round, and each long trip puts out the short ones in its
+//! way, without end. Once that shows, it starts again with the long trips first.
 
 use std::collections::VecDeque;
 
@@ -30,6 +33,8 @@ pub struct Priority<'a> {
     evictions: Vec<u32>,
     total_evictions: usize,
     crowded: bool,
+    /// Whether it may yet start again with the long trips first.
+    may_reverse: bool,
     /// A moving average of the delays, times 16.
     recent_delay: Step,
     meter: Meter<'a>,
@@ -59,6 +64,7 @@ impl<'a> Priority<'a> {
         let crowded = queue.len() as f64 > CROWDED * instance.grid.cell_count() as f64;
         Ok(Self {
             crowded,
+            may_reverse: !instance.grid.is_two_way(),
             instance,
             table,
             queue: queue.into(),
@@ -100,8 +106,20 @@ impl<'a> Priority<'a> {
         }
         if self.queue.is_empty() {
             board.offer(self.table.paths().to_vec());
+        } else if self.may_reverse && self.total_evictions > 20 + self.instance.tasks.len() / 2 {
+            self.reverse()?;
         }
         Ok(self.is_working())
+    }
+
+    /// Starts again, with the long trips first.
+    fn reverse(&mut self) -> Result<(), Halt> {
+        // The old table goes first, so that the two never count together against the memory cap.
+        self.table = Table::new(self.instance.grid, 0);
+        self.meter = self.instance.budget.meter();
+        *self = Self { may_reverse: false, ..Self::new(self.instance)? };
+        self.queue.make_contiguous().reverse();
+        Ok(())
     }
 
     fn plan(&mut self, agent: AgentId, pathfinder: &mut Pathfinder<'_>) -> Result<(), Halt> {

@@ -2,6 +2,10 @@
 //!
 //! The first thread goes on with prioritised planning. The last has `LaCAM` and the trees. All of them
 //! take part in the neighbourhood search.
+//!
+//! Among one-way moves, an agent that `LaCAM` pushes off its goal may have to drive a whole lap, and
+//! push others off theirs on the way. So there, prioritised planning keeps an equal share until there
+//! is a plan, and an `eecbs` tree looks for one too.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -18,6 +22,7 @@ use crate::mapf::budget::Halt;
 use crate::mapf::instance::Instance;
 use crate::mapf::low::{Pathfinder, Table, Taste};
 use crate::mapf::options::Solver;
+use crate::mapf::suboptimality::Suboptimality;
 use crate::mapf::tree::{self, Progress, Tree};
 
 /// The work of one turn: about a tenth of a millisecond.
@@ -75,12 +80,16 @@ impl<'t, 'a> Worker<'t, 'a> {
     /// Runs until the solve is over, or memory has stopped all its searches.
     pub fn run(mut self) -> Result<(), Halt> {
         let Team { instance, board, draft, .. } = self.team;
+        let root = ROOT_WORK * instance.sum_of_distances() as f64;
         let mut has_lacam = false;
         while board.cost().is_none() {
             if !has_lacam && (self.is_last || self.searches.is_empty()) {
                 let lacam = Lacam::new(instance, SmallRng::from_rng(&mut self.pathfinder.rng));
                 self.add(Search::Lacam(Box::new(lacam)), 0.0);
                 has_lacam = true;
+                if self.is_last && !instance.grid.is_two_way() {
+                    self.add(Search::Tree(Solver::Eecbs, None), root);
+                }
             }
             self.take_turn()?;
         }
@@ -91,7 +100,6 @@ impl<'t, 'a> Worker<'t, 'a> {
             .unwrap_or_else(|| Table::new(instance.grid, instance.tasks.len()));
         self.add(Search::Lns(Box::new(Lns::new(instance, draft, table))), 0.0);
         if self.is_last {
-            let root = ROOT_WORK * instance.sum_of_distances() as f64;
             self.add(Search::Tree(Solver::Feecbs, None), root);
             // Shortest paths have far more conflicts, and the root's WDG solves a pair for each.
             self.add(Search::Tree(Solver::Cbs, None), 6.0 * root);
@@ -136,8 +144,10 @@ impl<'t, 'a> Worker<'t, 'a> {
     /// A first plan comes before a better first plan, and that before improving one.
     fn share(&self, search: &Search<'_, '_>, account: &Account) -> f64 {
         let has_plan = self.team.board.cost().is_some();
+        let one_way = !self.team.instance.grid.is_two_way();
         let urgency = |search: &Search<'_, '_>| match search {
             Search::Lacam(_) if !has_plan => 2,
+            Search::Priority(_) | Search::Tree(..) if !has_plan && one_way => 2,
             Search::Lacam(_) | Search::Priority(_) => 1,
             Search::Lns(_) | Search::Tree(..) => 0,
         };
@@ -164,10 +174,15 @@ impl<'t, 'a> Worker<'t, 'a> {
             Search::Tree(_, Some(tree)) => {
                 Ok(tree::advance(tree, pathfinder, instance, board)? == Progress::Searching)
             }
-            Search::Tree(solver, unplanted @ None) => unplanted
-                .insert(Box::new(Tree::new(instance, *solver)))
-                .plant_all(pathfinder)
-                .map(|()| true),
+            Search::Tree(solver, unplanted @ None) => {
+                let tree = unplanted.insert(Box::new(Tree::new(instance, *solver)));
+                if *solver == Solver::Eecbs {
+                    // It is there for a first plan. A tighter w holds that up, and a looser one
+                    // makes each path search dearer. Its bounds hold at any w.
+                    tree.policy.w = Suboptimality::default();
+                }
+                tree.plant_all(pathfinder).map(|()| true)
+            }
         }
     }
 }
