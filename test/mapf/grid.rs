@@ -1,6 +1,13 @@
 //! The grid and the factor w.
 
+use std::collections::BTreeSet;
+
 use fleet_mapf::mapf::{Grid, Position, Suboptimality};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use crate::support::{moves, with_arrows};
+use crate::{oracle, random};
 
 #[test]
 fn positions_and_cells_round_trip_across_tiles() {
@@ -36,6 +43,55 @@ fn closing_a_cell_keeps_the_numbers_of_the_others() {
     assert_eq!(closed.cells().collect::<Vec<_>>(), [left, right]);
     assert!(closed.neighbours(left).is_empty());
     assert_ne!(closed.component(left), closed.component(right));
+}
+
+#[test]
+fn barring_takes_out_only_the_open_moves_that_it_is_given() {
+    for seed in 0..50 {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let open = Grid::from_rows(&random::cluttered(12, 0.2, rng));
+        let mut expected: BTreeSet<_> = moves(&open).collect();
+        let mut grid = open.clone();
+        for _ in 0..2 {
+            let pairs = open.cells().flat_map(|from| open.cells().map(move |to| (from, to)));
+            let barred: BTreeSet<_> = pairs.filter(|_| rng.random_bool(0.2)).collect();
+            let closed: Vec<_> = open.cells().filter(|_| rng.random_bool(0.05)).collect();
+            grid = grid.barring(barred.iter().copied()).closing(closed.iter().copied());
+            expected.retain(|step @ (from, to)| {
+                !barred.contains(step) && !closed.contains(from) && !closed.contains(to)
+            });
+            assert_eq!(moves(&grid).collect::<BTreeSet<_>>(), expected, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn nothing_leads_to_or_through_a_closed_cell_of_a_one_way_lane() {
+    let lane = with_arrows(&[">>>"]);
+    let [left, middle, right] = [0, 1, 2].map(|x| lane.cell_at(Position::new(x, 0)).unwrap());
+    assert!(lane.leads(left, right) && !lane.leads(right, left));
+    assert_ne!(lane.component(left), lane.component(right));
+    let closed = lane.closing([middle]);
+    assert!(closed.neighbours(left).is_empty());
+    assert!(
+        ![(left, middle), (middle, middle), (left, right)].iter().any(|&(a, b)| closed.leads(a, b))
+    );
+}
+
+#[test]
+fn what_leads_where_agrees_with_a_plain_search() {
+    for seed in 0..100 {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let grid = random::barring_some(&Grid::from_rows(&random::cluttered(11, 0.2, rng)), rng);
+        let tables: Vec<_> = grid.cells().map(|to| (to, oracle::distances_to(&grid, to))).collect();
+        for (a, to_a) in &tables {
+            for (b, to_b) in &tables {
+                let (there, back) = (to_b[a.index()].is_some(), to_a[b.index()].is_some());
+                assert_eq!(grid.leads(*a, *b), there, "seed {seed}");
+                assert_eq!(grid.component(*a) == grid.component(*b), there && back, "seed {seed}");
+            }
+        }
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The solvers, through their public interface.
 
 mod grid;
+mod one_way;
 mod oracle;
 mod outcomes;
 mod published;

@@ -36,8 +36,10 @@ pub fn optimal_cost(problem: &Problem) -> Option<u64> {
             return Some(cost);
         }
         let mut reach = |state: State, cost: u64| {
-            if best.get(&state).is_none_or(|&known| cost < known) {
-                open.push((Reverse(cost + to_go(&state.0).unwrap()), cost, state.clone()));
+            if best.get(&state).is_none_or(|&known| cost < known)
+                && let Some(to_go) = to_go(&state.0)
+            {
+                open.push((Reverse(cost + to_go), cost, state.clone()));
                 best.insert(state, cost);
             }
         };
@@ -86,13 +88,18 @@ fn has_ring(now: &Cells, next: &Cells) -> bool {
     cells != *next
 }
 
-fn distances_to(grid: &Grid, goal: Cell) -> Vec<Option<u64>> {
+/// By cell, with `None` where no path leads to the goal.
+pub fn distances_to(grid: &Grid, goal: Cell) -> Vec<Option<u64>> {
+    let mut sources = vec![Vec::new(); grid.index_limit()];
+    for from in grid.cells() {
+        grid.neighbours(from).iter().for_each(|to| sources[to.index()].push(from));
+    }
     let mut distances = vec![None; grid.index_limit()];
     let mut queue = VecDeque::from([(goal, 0)]);
     while let Some((cell, distance)) = queue.pop_front() {
         if distances[cell.index()].is_none() {
             distances[cell.index()] = Some(distance);
-            queue.extend(grid.neighbours(cell).iter().map(|&next| (next, distance + 1)));
+            queue.extend(sources[cell.index()].iter().map(|&from| (from, distance + 1)));
         }
     }
     distances

@@ -8,7 +8,7 @@ use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use strum::VariantArray;
 
-use crate::support;
+use crate::{oracle, support};
 
 /// Corridors with and without a detour, dead ends, junctions and loops.
 const SHAPES: &[&[&str]] = &[
@@ -68,6 +68,39 @@ pub fn problem(rng: &mut SmallRng) -> Problem {
     let mut problem = Problem::new(grid, agents);
     problem.rotations = rng.random_bool(0.6);
     problem
+}
+
+/// The same problem with some moves barred. Mostly, each agent alone can still reach its goal.
+pub fn one_way(problem: &Problem, rng: &mut SmallRng) -> Problem {
+    let tries = if rng.random_bool(0.97) { 30 } else { 1 };
+    let mut barred = problem.clone();
+    for _ in 0..tries {
+        barred.grid = barring_some(&problem.grid, rng).into();
+        let arrives =
+            |agent: &Agent| oracle::distances_to(&barred.grid, agent.goal)[agent.start.index()];
+        if barred.agents.iter().all(|agent| arrives(agent).is_some()) {
+            break;
+        }
+    }
+    barred
+}
+
+/// Makes at least one move one-way, if there is any: single moves, or whole rows and columns.
+pub fn barring_some(grid: &Grid, rng: &mut SmallRng) -> Grid {
+    let pairs: Vec<(Cell, Cell)> =
+        support::moves(grid).filter(|&(a, b)| grid.position(a) < grid.position(b)).collect();
+    let (share, in_lanes) = (*[0.0, 0.1, 0.2, 0.4, 0.8].choose(rng).unwrap(), rng.random_bool(0.4));
+    let draw = |rng: &mut SmallRng| rng.random_bool(share).then(|| rng.random::<bool>());
+    let rows: Vec<_> = (0..grid.height()).map(|_| draw(rng)).collect();
+    let columns: Vec<_> = (0..grid.width()).map(|_| draw(rng)).collect();
+    let certain = pairs.choose(rng);
+    grid.barring(pairs.iter().filter_map(|pair @ &(a, b)| {
+        let (from, to) = (grid.position(a), grid.position(b));
+        let lane = if from.y == to.y { rows[from.y as usize] } else { columns[from.x as usize] };
+        let forward = if in_lanes { lane } else { draw(rng) };
+        let forward = forward.or_else(|| (Some(pair) == certain).then(|| rng.random()))?;
+        Some(if forward { (b, a) } else { (a, b) })
+    }))
 }
 
 /// Agents on `rows`, with starts and goals that are all joined.

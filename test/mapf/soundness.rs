@@ -89,20 +89,61 @@ fn auto_plans_every_solvable_puzzle_and_refutes_every_other() {
     );
 }
 
-/// Too large for the oracle, but whatever one solver proves must hold for every other's plan.
+#[test]
+fn every_solver_agrees_with_the_oracle_among_one_way_moves() {
+    let (mut trees, mut auto) = (BTreeMap::new(), BTreeMap::new());
+    for seed in 0..instances(500) {
+        let rng = &mut SmallRng::seed_from_u64(seed + (1 << 32));
+        let mut problem = random::one_way(&random::problem(rng), rng);
+        for rotations in [true, false] {
+            problem.rotations = rotations;
+            let optimum = oracle::optimal_cost(&problem);
+            for solver in TREE_SOLVERS {
+                let mut options = random::options(solver, rng);
+                options.memory_cap = if optimum.is_some() { 80_000 } else { 20_000 };
+                let outcome = check(&problem, &options, optimum, seed);
+                *trees.entry((optimum.is_some(), outcome)).or_insert(0) += 1;
+            }
+            let mut options = random::options(Solver::Auto, rng);
+            options.threads = rng.random_range(1..=2).try_into().unwrap();
+            options.patience = Some(rng.random_range(0..600));
+            let outcome = check(&problem, &options, optimum, seed);
+            assert_ne!(outcome, "timeout", "seed {seed}");
+            *auto.entry(outcome).or_insert(0) += 1;
+        }
+    }
+    println!("trees, by (solvable, outcome): {trees:?}\nauto: {auto:?}");
+    let solvable: u32 =
+        trees.iter().filter(|((solvable, _), _)| *solvable).map(|(_, count)| count).sum();
+    assert!(trees[&(true, "certified")] * 10 >= solvable * 8, "too few answers: {trees:?}");
+    assert!(auto["infeasible"] > 0 && auto["certified"] > auto["uncertified"], "{auto:?}");
+}
+
 #[test]
 fn no_solver_proves_a_bound_above_another_s_plan() {
+    compare_solvers(|problem, _| problem);
+}
+
+#[test]
+fn no_solver_proves_a_bound_above_another_s_plan_among_one_way_moves() {
+    compare_solvers(|problem, rng| random::one_way(&problem, rng));
+}
+
+/// Too large for the oracle, but whatever one solver proves must hold for every other's plan.
+fn compare_solvers(vary: impl Fn(Problem, &mut SmallRng) -> Problem) {
     for seed in 0..instances(4000) / 100 {
         let rng = &mut SmallRng::seed_from_u64(seed);
         let rows = random::cluttered(rng.random_range(10..20), rng.random_range(0.0..0.25), rng);
         let mut problem = random::scattered(&rows, rng.random_range(6..16), rng);
         problem.rotations = rng.random();
+        let problem = vary(problem, rng);
         let (mut bound, mut cost) = (0, u64::MAX);
         for solver in TREE_SOLVERS.into_iter().chain([Solver::Cbs, Solver::Auto]) {
             let mut options = random::options(solver, rng);
             (options.memory_cap, options.patience) = (400_000, Some(2000));
             let report = crate::support::solve(&problem, &options);
-            bound = bound.max(report.lower_bound);
+            let refuted = matches!(report.outcome, Outcome::Infeasible(_));
+            bound = bound.max(if refuted { u64::MAX } else { report.lower_bound });
             cost = cost.min(report.outcome.plan().map_or(u64::MAX, fleet_mapf::mapf::Plan::cost));
         }
         assert!(bound <= cost, "seed {seed}: a bound of {bound}, but a plan of {cost}");

@@ -79,6 +79,24 @@ fn corridor_reasoning_covers_a_goal_inside_the_corridor() {
 }
 
 #[test]
+fn corridor_reasoning_works_between_one_way_moves() {
+    let problem = drawn(&["a#######b", "v#######v", ".........", "v#######v", "B#######A"]);
+    assert_eq!(nodes(&problem, &only(Solver::Cbs, 1.0, &[Corridor])), 1);
+    assert!(nodes(&problem, &only(Solver::Cbs, 1.0, &[])) > 100);
+}
+
+#[test]
+fn rectangle_reasoning_works_among_one_way_moves() {
+    let mut problem = rectangle(5);
+    let grid = &problem.grid;
+    let backward =
+        support::moves(grid).filter(|&(from, to)| grid.position(to) < grid.position(from));
+    problem.grid = grid.barring(backward).into();
+    assert_eq!(nodes(&problem, &only(Solver::Cbs, 1.0, &[Rectangle])), 1);
+    assert!(nodes(&problem, &only(Solver::Cbs, 1.0, &[])) > 100);
+}
+
+#[test]
 fn rectangle_reasoning_makes_one_split_of_exponentially_many() {
     assert_eq!(nodes(&rectangle(5), &only(Solver::Cbs, 1.0, &[Rectangle])), 1);
     assert!(nodes(&rectangle(5), &only(Solver::Cbs, 1.0, &[])) > 100);

@@ -3,7 +3,7 @@
 use fleet_mapf::mapf::{Agent, Grid, Path, Position, Problem, Violation, validate};
 
 use crate::oracle::optimal_cost;
-use crate::support::drawn_apart;
+use crate::support::{drawn, drawn_apart, with_arrows};
 
 /// Validates paths, given as (column, row), for agents that start and end where they do.
 fn judge(grid: Grid, rotations: bool, paths: &[&[(u32, u32)]]) -> Result<u64, Violation> {
@@ -67,6 +67,16 @@ fn a_jump_and_a_move_through_a_thin_wall_are_refused() {
 }
 
 #[test]
+fn a_move_against_a_one_way_move_is_refused() {
+    assert_eq!(judge(with_arrows(&[".>"]), true, &[&[(0, 0), (1, 0)]]), Ok(1));
+    let (from, to) = (Position::new(1, 0), Position::new(0, 0));
+    assert_eq!(
+        judge(with_arrows(&[".>"]), true, &[&[(1, 0), (0, 0)]]),
+        Err(Violation::Move { agent: 0, time: 1, from, to })
+    );
+}
+
+#[test]
 fn paths_must_be_those_of_the_agents() {
     let problem = drawn_apart(&["a."], &[".A"]);
     let Agent { start, goal } = problem.agents[0];
@@ -84,4 +94,12 @@ fn the_oracle_knows_what_was_worked_out_on_paper() {
     assert_eq!(optimal_cost(&ring), Some(4));
     ring.rotations = false;
     assert_eq!(optimal_cost(&ring), None);
+}
+
+#[test]
+fn the_oracle_obeys_one_way_moves() {
+    assert_eq!(optimal_cost(&drawn(&["a>A", "..."])), Some(2));
+    assert_eq!(optimal_cost(&drawn(&["a<A", "..."])), Some(4));
+    assert_eq!(optimal_cost(&drawn(&["a<A"])), None);
+    assert_eq!(optimal_cost(&drawn_apart(&["a.b", "#v#"], &["B.A", "#.#"])), None);
 }

@@ -135,14 +135,16 @@ mod tests {
     use crate::mapf::{Agent, Options, Problem, Solver, Watch};
 
     /// Two agents that set out toward the far corner of a cluttered square.
-    fn crossing(rng: &mut SmallRng) -> Option<Problem> {
+    /// A share of the moves is `barred`.
+    fn crossing(rng: &mut SmallRng, barred: f64) -> Option<Problem> {
         let grid = Grid::new(9, 9, |_| !rng.random_bool(0.25), |_, _| true);
+        let grid = grid.barring(grid.moves().filter(|_| barred > 0.0 && rng.random_bool(barred)));
         let mut agent = || {
             let start =
                 grid.cell_at(Position::new(rng.random_range(0..5), rng.random_range(0..5)))?;
             let goal =
                 grid.cell_at(Position::new(rng.random_range(4..9), rng.random_range(4..9)))?;
-            (grid.component(start) == grid.component(goal)).then_some(Agent { start, goal })
+            grid.leads(start, goal).then_some(Agent { start, goal })
         };
         let (a, b) = (agent()?, agent()?);
         (a.start != b.start && a.goal != b.goal).then(|| Problem::new(grid, vec![a, b]))
@@ -198,10 +200,19 @@ mod tests {
 
     #[test]
     fn two_agents_that_both_cross_their_barriers_have_met() {
-        let mut splits = 0;
         // With the last three, a barrier that held cells outside the MDD could be crossed.
-        for seed in (0..10_000).chain([43_811, 49_880, 97_969]) {
-            let Some(problem) = crossing(&mut SmallRng::seed_from_u64(seed)) else {
+        check_barriers((0..10_000).chain([43_811, 49_880, 97_969]), 0.0);
+    }
+
+    #[test]
+    fn barriers_hold_among_one_way_moves() {
+        check_barriers(0..30_000, 0.1);
+    }
+
+    fn check_barriers(seeds: impl Iterator<Item = u64>, barred: f64) {
+        let mut splits = 0;
+        for seed in seeds {
+            let Some(problem) = crossing(&mut SmallRng::seed_from_u64(seed), barred) else {
                 continue;
             };
             let Some(barriers) = root_split(&problem) else {
