@@ -19,6 +19,11 @@
     # The floor.
     map_file: ""            # a map_server YAML file or a .map file, for a stack without a map server
     keepout_file: ""
+    site_file: ""           # stations, zones and robots with limits of their own: see docs/site.md
+    speed_mask_file: ""     # a Nav2 speed mask; a pixel's limit is base + multiplier x value
+    speed_mask_base: 100.0
+    speed_mask_multiplier: -1.0
+    speed_mask_absolute: false  # true if that is in m/s, and not in percent of max_speed
     cell_size: 0.0          # m, above 2 x robot_radius; 0 picks 3 to 4 radii, to suit the aisles
     lattice_anchor: []      # [x, y] of one cell centre; empty keeps the most floor connected
     lattice_angle: auto     # rad in the map's frame; auto follows the aisles
@@ -42,4 +47,5 @@
     follow_closely: true    # a release may end between cells, a safe distance behind the robot ahead
     improve_share: 0.05     # the most of each thread's time that goes into improving routes; 0 is off
     release_lead: 1.0       # s of driving that are released beyond the braking distance
-    state_file: ""          # where goals are kept across restarts
+    lost_job_timeout: 5.0   # s for which a job waits for a robot that is lost
+    state_file: ""          # where goals and jobs are kept across restarts

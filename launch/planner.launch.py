@@ -23,6 +23,8 @@ ARGUMENTS = {
     "use_sim_time": ("", "true to follow /clock"),
     "map": ("", "A map_server YAML file. Without one, the planner listens on the map topic"),
     "keepout": ("", "A keep-out mask, as a map_server YAML file"),
+    "speed_mask": ("", "A speed mask, as a map_server YAML file"),
+    "site": ("", "A site file: stations, zones and robots with limits of their own"),
     "robots": ("", "The robots that have topics of their own, such as amr_1,amr_2"),
     "pose_source": ("", "Where those robots' poses come from"),
     "follower": ("false", "nav2 to drive those robots through Nav2, true to send them velocities"),
@@ -47,9 +49,11 @@ def start(context: LaunchContext) -> list[Node]:
         f"{name}_file": ParameterValue(
             str(Path(given[name]).expanduser().absolute()), value_type=str
         )
-        for name in ("map", "keepout")
+        for name in ("map", "keepout", "speed_mask", "site")
         if given[name]
     }
+    if given["site"]:
+        fleet["site_file"] = files["site_file"]
 
     # A node that cannot read its file would start with the defaults, and the wrong robot radius.
     params_file = Path(given["params_file"]).expanduser()

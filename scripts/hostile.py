@@ -2,6 +2,7 @@
 """Runs `fleet-mapf simulate --conditions hostile` over many seeds, and adds up what it finds.
 
 Each seed has one floor and one fleet, so that the line printed for a failure repeats it exactly.
+With --sites, each also has a random site, and its robots get jobs in place of goals.
 """
 
 import argparse
@@ -15,8 +16,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import sites
+
 ROOT = Path(__file__).resolve().parent.parent
 FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded")
+JOB_FIGURES = ("jobs_done", "job_faults", "rules_broken", "stops_excused")
 
 
 class Floor(NamedTuple):
@@ -64,6 +68,15 @@ def arguments(seed: int, floor: Floor, data: Path) -> list[str]:
     return line.split() + (["--map", os.path.relpath(folder / floor.map)] if floor.map else [])
 
 
+def with_site(command: list[str], floor: Floor, folder: Path) -> list[str]:
+    """The same run with jobs, on its site in `folder`, which is drawn if it is not there."""
+    seed, robots = (int(command[command.index(flag) + 1]) for flag in ("--seed", "--robots"))
+    file = folder / f"{seed}.yaml" if floor.map else ROOT / "config/site.yaml"
+    if not file.exists():
+        sites.draw(file, [command[0], "map", command[-1], *floor.flags.split()], robots, seed)
+    return [*command, "--site", os.path.relpath(file), "--jobs", "--hold", "2"]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with benchmarks/ and rosmaps/")
@@ -71,15 +84,21 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--program", default="fleet-mapf")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--sites", type=Path, metavar="FOLDER", help="run jobs on sites kept here")
     args = parser.parse_args()
+    if args.sites:
+        args.sites.mkdir(parents=True, exist_ok=True)
+    columns = ("goals_reached", *FAULTS, *(JOB_FIGURES if args.sites else ()))
     turns = [floor for floor in FLOORS for _ in range(floor.share)]
 
     def run(seed: int) -> tuple[Floor, Counter[str]]:
         floor = turns[seed % len(turns)]
         command = [args.program, *arguments(seed, floor, args.data)]
+        if args.sites:
+            command = with_site(command, floor, args.sites)
         done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
         figures = json.loads(done.stdout or "{}")
-        counts = Counter({key: figures.get(key, 0) for key in ("goals_reached", *FAULTS)})
+        counts = Counter({key: figures.get(key, 0) for key in columns})
         counts.update(seeds=1, failed=int(done.returncode != 0))
         if done.returncode != 0:
             said = [line for line in done.stderr.splitlines() if "grey 205" not in line]
@@ -91,7 +110,7 @@ def main() -> int:
         for floor, counts in pool.map(run, range(args.first, args.first + args.seeds)):
             totals[f"{floor.map or 'the built-in warehouse'} {floor.flags}"].update(counts)
     totals["all"] = sum(totals.values(), Counter())
-    columns = ("seeds", "failed", "goals_reached", *FAULTS)
+    columns = ("seeds", "failed", *columns)
     print(f"{'':42}", *columns)
     for name, counts in totals.items():
         print(f"{name:42}", *(f"{counts[key]:{len(key)}}" for key in columns))

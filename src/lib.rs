@@ -17,6 +17,8 @@ pub mod follower;
 pub mod formats;
 mod guard;
 #[doc(hidden)]
+pub mod jobs;
+#[doc(hidden)]
 pub mod locate;
 #[doc(hidden)]
 pub mod robot;
@@ -28,3 +30,5 @@ pub mod routing;
 mod schedule;
 #[doc(hidden)]
 pub mod sim;
+#[doc(hidden)]
+pub mod site;

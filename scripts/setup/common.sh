@@ -17,6 +17,7 @@ fleet_mapf_folder() {
     local cache=${FLEET_MAPF_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/fleet_mapf} digest
     digest=$({
         cat "$fleet_mapf_root/scripts/setup/$1".*
+        [[ $1 != ros ]] || cat "$fleet_mapf_root"/scripts/setup/*_msgs/*/*
         python3 -c 'import sys; print(sys.base_prefix, sys.version)'
     } | sha256sum)
     realpath --canonicalize-missing "$cache/$1-${digest:0:12}"

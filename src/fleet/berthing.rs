@@ -7,7 +7,7 @@ use super::goals::Stop;
 use super::life::Life;
 use super::releasing::{Hold, Terms, extend_off_grid, round_corner};
 use super::settings::Margins;
-use crate::floor::{Point, Segment};
+use crate::floor::{Place, Point, Segment};
 use crate::guard::{Guard, Mark, Refusal};
 use crate::robot::RobotId;
 use crate::schedule::{LeadOut, Order, Route, Stage};
@@ -120,8 +120,8 @@ impl Berthing<'_> {
             self.terms.robot.is_in_the_way && (self.terms.has_stayed || !is_on_goal);
         let hold = match route.beyond() {
             Some((_, cell)) if self.may_go_on(route) => {
-                if self.release(end, self.order.floor().centre(cell), self.order.floor().spacing())
-                {
+                let floor = self.order.floor();
+                if floor.may_stop(cell) && self.release(end, floor.centre(cell), floor.spacing()) {
                     self.order.skip_lead_in(self.robot);
                     return Step::Revised;
                 }
@@ -157,7 +157,8 @@ impl Berthing<'_> {
     }
 
     fn release(&mut self, end: Mark, to: Point, wished: f64) -> bool {
-        let is_released = self.extend(end, to, wished).is_ok();
+        let is_released = self.order.floor().allows(Segment(end.at, to), Place::Goal)
+            && self.extend(end, to, wished).is_ok();
         if is_released && self.terms.flow.round_corners {
             round_corner(self.robot, self.guard, self.order.floor(), false);
         }

@@ -211,26 +211,25 @@ fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
                 robot.stop().filter(|it| it.berth().is_some() && it.cell == route.frontier());
             standing.or(stop.and_then(Stop::berth))
         }),
-        is_stuck: robot.life.is_obstacle(now, traffic.margins.patience()),
+        is_stuck: robot.is_obstacle(&traffic.margins, now),
         waited: robot.wait.seconds(now),
     })
 }
 
 /// A robot that is overdue is expected to stand for as long again, so that others can go first.
 fn expected(mut progress: Progress, robot: &Robot, traffic: &Traffic, now: f64) -> Progress {
-    let overdue = robot.headway.overdue(now, &traffic.margins);
+    let margins = traffic.margins.of(robot.limits);
+    let overdue = robot.headway.overdue(now, &margins);
     if overdue > 0.0 {
         progress.stance.not_before =
-            progress.stance.not_before.max(now + overdue + traffic.margins.setting_off);
+            progress.stance.not_before.max(now + overdue + margins.setting_off);
     }
     progress
 }
 
 fn obstacles(roster: &Roster, traffic: &mut Traffic, now: f64) -> Vec<Obstacle> {
     let mut obstacles: Vec<Obstacle> = traffic.snags.obstacles(now).collect();
-    for (id, _) in
-        roster.iter().filter(|(_, it)| it.life.is_obstacle(now, traffic.margins.patience()))
-    {
+    for (id, _) in roster.iter().filter(|(_, it)| it.is_obstacle(&traffic.margins, now)) {
         let areas = traffic.guard.claim(id).into_iter().flat_map(Claim::areas);
         obstacles.extend(areas.map(|area| Obstacle { blame: Blame::Robot(id), area }));
     }
@@ -252,7 +251,10 @@ fn crowders(roster: &Roster, traffic: &Traffic, now: f64) -> Vec<(RobotId, Point
         }
         _ => None,
     };
-    roster.iter().filter_map(crowder).collect()
+    let is_free = |&(other, _): &(RobotId, Point)| {
+        roster.get(other).is_some_and(|it| it.held_until.is_none())
+    };
+    roster.iter().filter_map(crowder).filter(is_free).collect()
 }
 
 /// Hands each goal its hindrance. A snag that bars the only way is forgotten, so that it is tried.

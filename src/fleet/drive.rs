@@ -3,7 +3,7 @@
 use super::life::{Life, Trial};
 use super::roster::Robot;
 use super::traffic::Traffic;
-use crate::floor::Point;
+use crate::floor::{Floor, Point, Segment};
 use crate::guard::Mark;
 use crate::robot::{RobotId, yaw_toward};
 use crate::schedule::{Finish, Order, Route, Waypoint};
@@ -65,12 +65,7 @@ pub struct Release {
     pub restarted: u64,
 }
 
-pub(super) fn drive(
-    traffic: &Traffic,
-    id: RobotId,
-    robot: &Robot,
-    max_speed: f64,
-) -> Option<Drive> {
+pub(super) fn drive(traffic: &Traffic, id: RobotId, robot: &Robot) -> Option<Drive> {
     let (claim, route) = (traffic.guard.claim(id)?, traffic.order.route(id)?);
     let (floor, released) = (traffic.order.floor(), claim.end().sequence);
     let finish = finish(&traffic.order, robot, route);
@@ -84,10 +79,13 @@ pub(super) fn drive(
     });
     let mut marks = claim.course().chain(planned).peekable();
     // Until it has to make room, it stands as its goal asks.
-    let is_staying = route.stays_until().is_some() && robot.aim() == Some(route.frontier());
+    let is_staying = route.stays_until().is_some()
+        && !matches!(robot.life, Life::OnTrial(..))
+        && robot.aim() == Some(route.frontier());
     let staying_yaw = robot.errand.as_ref().and_then(|it| it.goal.yaw).filter(|_| is_staying);
 
-    let mut drive = Drive::default();
+    let (mut drive, max_speed) =
+        (Drive::default(), robot.limits.unwrap_or(traffic.limits).max_speed);
     drive.released.reserve(claim.marks().len() + 1);
     drive.horizon.reserve(marks.size_hint().1.map_or(HORIZON, |most| most.min(HORIZON)));
     while let Some(mark) = marks.next().filter(|_| drive.horizon.len() < HORIZON) {
@@ -97,7 +95,20 @@ pub(super) fn drive(
         let points = if sequence <= released { &mut drive.released } else { &mut drive.horizon };
         points.push(DrivePoint { sequence: mark.number(), at, yaw, max_speed, corner_radius });
     }
+    if !floor.is_plain() {
+        limit_speeds(&mut drive.released, floor);
+    }
     Some(drive)
+}
+
+/// Gives each leg the limit of its cells. An arc is part of the leg after it, and has those of both.
+fn limit_speeds(points: &mut [DrivePoint], floor: &Floor) {
+    let (mut from, mut on_arc) = (points[0].at, f64::INFINITY);
+    for point in points {
+        let limit = floor.speed_on(Segment(from, point.at), point.max_speed);
+        point.max_speed = limit.min(on_arc);
+        (from, on_arc) = (point.at, if point.corner_radius > 0.0 { limit } else { f64::INFINITY });
+    }
 }
 
 /// Where and with which heading a robot rests at the end of its route.

@@ -6,7 +6,7 @@ use super::drive::finish;
 use super::roster::Roster;
 use super::traffic::Traffic;
 use crate::guard::Claim;
-use crate::robot::{Flow, Limits, RobotId};
+use crate::robot::{Flow, Limits, Pose, RobotId};
 use crate::schedule::{
     Finish, Flaw, OffGrid, Order, Timetable, Waypoint, check, cut_barred_routes, retime,
     trajectories,
@@ -23,6 +23,8 @@ pub struct Forecast {
     /// Both by robot.
     releases: Vec<Option<OffGrid>>,
     finishes: Vec<Finish>,
+    /// The robots that are to be held at their goals with a heading, which counts even if their routes go on.
+    holds: Vec<(RobotId, Pose)>,
     /// With no waypoints yet.
     robots: Vec<Trajectory>,
 }
@@ -58,6 +60,7 @@ impl Forecast {
             limits,
             now,
             following: Vec::new(),
+            holds: Vec::new(),
             releases: vec![None; count],
             finishes: vec![Finish::default(); count],
             robots: Vec::with_capacity(count),
@@ -68,6 +71,10 @@ impl Forecast {
             forecast.robots.push(Trajectory { robot: id, name, released, waypoints: Vec::new() });
             let Some(route) = order.route(id) else { continue };
             forecast.following.extend(end.filter(|end| end.part > 0).map(|_| id));
+            let stop = robot.stop().filter(|it| it.cell == route.destination());
+            let hold =
+                stop.zip(robot.dwell().yaw).map(|(stop, yaw)| (id, Pose { at: stop.line.1, yaw }));
+            forecast.holds.extend(hold);
             forecast.releases[id] = off_grid(traffic, id);
             forecast.finishes[id] = finish(order, robot, route);
         }
@@ -82,6 +89,9 @@ impl Forecast {
         }
         let mut timetable = self.timetable();
         let mut all = trajectories(&mut timetable, &self.releases, &self.finishes, self.now);
+        for &(robot, Pose { at, yaw }) in &self.holds {
+            all[robot].iter_mut().filter(|it| it.at == at).for_each(|it| it.yaw = yaw);
+        }
         for trajectory in &mut self.robots {
             trajectory.waypoints = std::mem::take(&mut all[trajectory.robot]);
         }

@@ -14,6 +14,8 @@ const JITTER: f64 = 0.021;
 const EXACT: (f64, f64) = (0.03, 0.05);
 /// So has one that has been on its last waypoint, and within so many radians, for so many seconds.
 const ROUGH: (f64, f64) = (0.2, 1.5);
+/// A robot that is to be held at its goal has had its chance only after so many seconds there.
+const LONG_VISIT: f64 = 5.0;
 
 /// A goal that has been accepted.
 pub struct Errand {
@@ -26,9 +28,12 @@ pub struct Errand {
     number: u64,
     /// Why the router has found no route to it.
     pub hindrance: Option<Hindrance>,
-    /// Since when the robot has been roughly there, and since when it counts as having arrived.
+    /// Since when the robot has been on its last waypoint, roughly there, and counts as having arrived.
+    pub reached_since: Option<f64>,
     near_since: Option<f64>,
     pub arrived_since: Option<f64>,
+    /// Whether it is there exactly.
+    is_exact: bool,
     /// Whether it has ever stood there.
     pub was_visited: bool,
 }
@@ -44,8 +49,20 @@ pub struct Stop {
 
 impl Errand {
     pub fn new(goal: Goal, number: u64) -> Self {
-        let (place, hindrance, near_since, arrived_since, was_visited) = Default::default();
-        Self { goal, place, offset: 0.0, number, hindrance, near_since, arrived_since, was_visited }
+        let (place, offset, hindrance, is_exact, was_visited) = Default::default();
+        let [reached_since, near_since, arrived_since] = [None; 3];
+        Self {
+            goal,
+            place,
+            offset,
+            number,
+            hindrance,
+            reached_since,
+            near_since,
+            arrived_since,
+            is_exact,
+            was_visited,
+        }
     }
 
     /// Finds where to stop, for a robot that starts from `start` if it is on the grid. `others` are the
@@ -86,14 +103,23 @@ impl Errand {
             let turn = self.goal.yaw.map_or(0.0, |wanted| angle_between(yaw, wanted).abs());
             ((at - stop.line.1).norm(), turn)
         });
-        self.was_visited |= errors.is_some();
+        self.reached_since = errors.map(|_| self.reached_since.unwrap_or(now));
+        let visit = self.goal.dwell.map_or(0.0, |_| LONG_VISIT);
+        self.was_visited |= self.reached_since.is_some_and(|since| now - since >= visit);
         let errors = errors.filter(|&(_, turn)| turn <= ROUGH.0);
         self.near_since = errors.map(|_| self.near_since.unwrap_or(now));
-        let has_arrived = errors.is_some_and(|(way, turn)| way <= EXACT.0 && turn <= EXACT.1)
+        self.is_exact = errors.is_some_and(|(way, turn)| way <= EXACT.0 && turn <= EXACT.1);
+        let has_arrived = self.is_exact
             || self
                 .near_since
                 .is_some_and(|since| self.arrived_since.is_some() || now - since >= ROUGH.1);
         self.arrived_since = has_arrived.then(|| self.arrived_since.unwrap_or(now));
+    }
+
+    /// Whether the robot has arrived exactly, or has had `seconds` more to get there. One that is roughly
+    /// there may still be turning toward a short last leg.
+    pub fn has_settled(&self, seconds: f64, now: f64) -> bool {
+        self.arrived_since.is_some_and(|since| self.is_exact || now - since >= seconds)
     }
 
     pub fn stop(&self) -> Option<Stop> {

@@ -39,11 +39,13 @@ pub struct Goal {
     pub yaw: Option<f64>,
     /// The sender's name for this goal. It may be empty.
     pub id: String,
+    /// If the robot will be held there, for how many seconds. Routes are planned round that, or after it.
+    pub dwell: Option<f64>,
 }
 
 impl From<Point> for Goal {
     fn from(at: Point) -> Self {
-        Self { at, yaw: None, id: String::new() }
+        Self { at, yaw: None, id: String::new(), dwell: None }
     }
 }
 

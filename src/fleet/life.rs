@@ -121,6 +121,7 @@ impl Life {
             (L::Stopping { cause, .. } | L::Stranded { cause, .. }, E::Tried(trial)) => {
                 L::OnTrial(cause, trial)
             }
+            (L::Routed, E::Tried(trial)) => L::OnTrial(Cause::OffLine, trial),
             (L::Stranded { cause, since, .. }, E::Unplaced(why)) => {
                 L::Stranded { cause, why, since }
             }

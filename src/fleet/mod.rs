@@ -1,13 +1,14 @@
 //! The coordinator: events in, releases out. It has no I/O, no clock and no threads.
 //!
 //! Whoever hosts a [`Coordinator`] tells it the time, and about maps, poses and goals, calls
-//! [`Coordinator::tick`], and runs the [`Jobs`] that it hands out. A [`DriveFeed`] and a [`PlanFeed`]
+//! [`Coordinator::tick`], and runs the [`Work`] that it hands out. A [`DriveFeed`] and a [`PlanFeed`]
 //! say what to publish, and when. So the node, the command line and the tests all run the same logic.
 //!
 //! A tick never searches: its time grows with the number of robots, and with little else.
 
 mod berthing;
 mod coordinator;
+mod crossing;
 mod desk;
 mod drive;
 mod evidence;
@@ -26,7 +27,7 @@ mod tracking;
 mod traffic;
 
 pub use crate::schedule::Waypoint;
-pub use coordinator::{Coordinator, Jobs};
+pub use coordinator::{Coordinator, Work};
 pub use drive::{Drive, DrivePoint, Release};
 pub use feeds::{DriveFeed, PlanFeed, Releases};
 pub use forecast::{Forecast, Plan, Trajectory};

@@ -34,15 +34,17 @@ impl Wanted {
 pub struct Placing<'a> {
     order: &'a Order,
     from: Point,
+    place: Place,
     least_gap: f64,
     others: Vec<(RobotId, Area)>,
 }
 
 impl<'a> Placing<'a> {
     /// For a robot at `from`. The halo round another counts only if that `is_obstacle`: the rest will
-    /// soon be gone, and the guard holds the robot back until then.
+    /// soon be gone, and the guard holds the robot back until then. One that is [`Place::Stranded`] takes no
+    /// heed of lead-ins that are not released: their robots may be waiting for it to go.
     pub fn new(
-        (robot, from): (RobotId, Point),
+        (robot, from, place): (RobotId, Point, Place),
         (guard, order): (&Guard, &'a Order),
         margins: &Margins,
         is_obstacle: impl Fn(RobotId) -> bool,
@@ -50,7 +52,7 @@ impl<'a> Placing<'a> {
         let mut others = Vec::new();
         let near = guard.near(Segment::at(from), 5.0 * margins.cell);
         for (other, claim) in near.filter(|&(other, _)| other != robot) {
-            let lead_in = order.route(other).and_then(|route| {
+            let lead_in = order.route(other).filter(|_| place == Place::Start).and_then(|route| {
                 Some(Segment(route.progress.lead_in?.from, order.floor().centre(route.frontier())))
             });
             let firm = |area: Area| if is_obstacle(other) { area } else { area.line.into() };
@@ -58,28 +60,32 @@ impl<'a> Placing<'a> {
                 claim.areas().map(firm).chain(lead_in.map(Area::from)).map(|it| (other, it)),
             );
         }
-        Self { order, from, least_gap: margins.least_gap(), others }
+        Self { order, from, place, least_gap: margins.least_gap(), others }
     }
 
     /// The nearest cell for the first kind of line that has one, with room to spare if possible.
     pub fn choose(&self, kinds: &[Wanted]) -> Result<Cell, NoPlace> {
         let floor = self.order.floor();
-        floor.snap(self.from, Place::Start).map_err(NoPlace::Floor)?;
+        floor.snap(self.from, self.place).map_err(NoPlace::Floor)?;
         let (mut in_the_way, mut refusal) = (None, None);
-        for wanted in kinds {
+        // A robot in a no-stopping zone gets a cell there only if it has no way out.
+        let passes = if floor.may_stop_at(self.from) { &[true][..] } else { &[true, false] };
+        for (&is_outside, wanted) in
+            passes.iter().flat_map(|pass| kinds.iter().map(move |it| (pass, it)))
+        {
             for apart in [floor.spacing(), self.least_gap] {
                 in_the_way = None;
                 let is_free = |cell| {
                     let line = Segment(self.from, floor.centre(cell));
                     let met = || self.others.iter().find(|(_, area)| !area.admits(line, apart));
-                    wanted.accepts(line) && {
+                    wanted.accepts(line) && floor.may_stop(cell) == is_outside && {
                         let other = met().map(|(other, _)| *other).or(self.order.holder(cell));
                         in_the_way =
                             in_the_way.or(other.filter(|_| floor.leads_clear(line.0, line.1)));
                         other.is_none()
                     }
                 };
-                match floor.snap_where(self.from, Place::Start, is_free) {
+                match floor.snap_where(self.from, self.place, is_free) {
                     Ok(cell) => return Ok(cell),
                     Err(cause) => refusal = Some(NoPlace::Floor(cause)),
                 }

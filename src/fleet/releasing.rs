@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::berthing::{Berthing, Step};
+use super::crossing::cross;
 use super::roster::Robot;
 use super::settings::Margins;
 use crate::floor::{Floor, Segment};
@@ -120,6 +121,12 @@ fn advance(
 ) -> Result<(), Hold> {
     let route = order.route(robot).ok_or(Hold::Nothing)?;
     let (mark, lead_in) = (next_mark(robot, end, (order, route), terms)?, route.progress.lead_in);
+    if end.part == 0
+        && lead_in.is_none()
+        && route.beyond().is_some_and(|it| !order.floor().may_stop(it.1))
+    {
+        return cross(robot, end, (guard, order), terms.flow);
+    }
     // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
     let wished = match lead_in {
         Some(lead_in) if lead_in.is_from_goal => 0.0,
@@ -155,16 +162,13 @@ fn advance(
     };
     let follows = refusal.is_some()
         && terms.flow.follow_closely
-        && (end.part > 0 || leader.is_some() && !is_overhung());
+        && (end.part > 0
+            || leader.is_some() && !terms.robot.is_held_beside(cell) && !is_overhung());
     if refusal.is_none() || follows && close_up(robot, [end, mark], guard, wished + margins.exact) {
         if end.part == 0 && !order.promote(robot, Stage::Wanted, Stage::Released) {
             order.hold_next(robot);
         }
-        if terms.flow.round_corners {
-            let turns_again =
-                order.route(robot).is_some_and(|it| it.turns_at_frontier(order.floor().grid()));
-            round_corner(robot, guard, order.floor(), turns_again);
-        }
+        round_last_corner(robot, guard, order, terms.flow);
     }
     refusal.map_or(Ok(()), |refusal| Err(leader.map_or(Hold::Guard(refusal), Hold::Order)))
 }
@@ -205,6 +209,15 @@ fn close_up(robot: RobotId, [from, to]: [Mark; 2], guard: &mut Guard, wished: f6
     let is_clear = |&part: &u8| guard.check(robot, Segment(from.at, mark(part).at), wished).is_ok();
     let furthest = parts[..parts.partition_point(is_clear)].last().copied();
     furthest.is_some_and(|part| guard.extend(robot, mark(part), wished).is_ok())
+}
+
+/// As [`round_corner`], for a robot that has just been released a move of its route.
+pub fn round_last_corner(robot: RobotId, guard: &mut Guard, order: &Order, flow: Flow) {
+    if flow.round_corners {
+        let turns_again =
+            order.route(robot).is_some_and(|it| it.turns_at_frontier(order.floor().grid()));
+        round_corner(robot, guard, order.floor(), turns_again);
+    }
 }
 
 /// Gives the corner before the last leg the widest arc that is clear. If the robot `turns_again` at

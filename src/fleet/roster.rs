@@ -1,5 +1,6 @@
 //! What the coordinator knows of each robot, beside its claim and its route.
 
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
@@ -13,12 +14,19 @@ use super::releasing::Wait;
 use super::settings::Margins;
 use super::tracking::Headway;
 use crate::mapf::Cell;
-use crate::robot::RobotId;
-use crate::schedule::STAY_TIME;
+use crate::robot::{Limits, RobotId};
+use crate::schedule::{Dwell, STAY_TIME};
+
+/// A robot gets the time of so many turns and starts to settle at a goal where it is to be held.
+const SETTLING_TURNS: f64 = 6.0;
 
 pub struct Robot {
     pub name: Arc<str>,
+    /// If they are not the usual ones.
+    pub limits: Option<Limits>,
     pub life: Life,
+    /// If it is held where it stands: when it is expected to be let go, which may be infinity.
+    pub held_until: Option<f64>,
     pub evidence: Option<Evidence>,
     pub headway: Headway,
     pub wait: Wait,
@@ -35,15 +43,19 @@ pub struct Robot {
     pub restarted: u64,
     /// Whether another robot has been held up by it since the last tick.
     pub is_in_the_way: bool,
+    /// When it was first stranded, unless it has been routed since. A wild pose does not end that.
+    pub stranded_since: Option<f64>,
     /// When it is next tried to give it a cell.
     pub next_placing: f64,
 }
 
 impl Robot {
-    fn new(name: &str, numbered: u64) -> Self {
+    fn new(name: &str, limits: Option<Limits>, numbered: u64) -> Self {
         Self {
             name: name.into(),
+            limits,
             life: Life::Unseen(Awaited::No),
+            held_until: None,
             evidence: None,
             headway: Headway::default(),
             wait: Wait::default(),
@@ -55,6 +67,7 @@ impl Robot {
             revised: 0,
             restarted: 0,
             is_in_the_way: false,
+            stranded_since: None,
             next_placing: f64::NEG_INFINITY,
         }
     }
@@ -65,11 +78,42 @@ impl Robot {
     }
 
     /// Whether it has stood for long enough to be asked to make room. At its goal it first has to turn to
-    /// the heading, unless it does not do so at all.
+    /// the heading, unless it does not do so at all. One that is to be held there gets far longer.
     pub fn has_stayed(&self, margins: &Margins, now: f64) -> bool {
+        if let Some(errand) = self.errand.as_ref().filter(|errand| errand.goal.dwell.is_some())
+            && let Some(since) = errand.reached_since
+        {
+            return now - since >= SETTLING_TURNS * margins.setting_off + STAY_TIME;
+        }
         let stood = self.evidence.as_ref().map_or(0.0, |it| it.stood(f64::NEG_INFINITY));
         let arrived = self.errand.as_ref().and_then(|errand| errand.arrived_since);
         arrived.map_or(stood - margins.setting_off, |since| now - since) >= STAY_TIME
+    }
+
+    /// Whether it has not got back onto the grid for so many seconds.
+    pub fn is_stranded_for(&self, seconds: f64, now: f64) -> bool {
+        self.stranded_since.is_some_and(|since| now - since >= seconds)
+    }
+
+    /// Whether routes have to go round it, for there is no telling when it will move.
+    pub fn is_obstacle(&self, margins: &Margins, now: f64) -> bool {
+        self.held_until == Some(f64::INFINITY)
+            || self.life != Life::Routed
+                && self.life.is_obstacle(now, margins.of(self.limits).patience())
+    }
+
+    /// Whether it is to be held on a berth in this cell. It then does not follow another in: from half way,
+    /// it would have to go by the centre, and turn twice more.
+    pub fn is_held_beside(&self, cell: Cell) -> bool {
+        self.errand.as_ref().is_some_and(|errand| errand.goal.dwell.is_some())
+            && self.stop().is_some_and(|stop| stop.cell == cell && stop.berth().is_some())
+    }
+
+    /// For how long it cannot be asked to make room.
+    pub fn dwell(&self) -> Dwell {
+        let goal = self.errand.as_ref().map(|errand| &errand.goal);
+        let (at_goal, yaw) = goal.and_then(|it| Some((it.dwell?, it.yaw))).unwrap_or_default();
+        Dwell { until: self.held_until.filter(|until| until.is_finite()), at_goal, yaw }
     }
 
     /// Whether it has ever stood on the goal that it has now.
@@ -88,15 +132,17 @@ pub struct Roster {
     robots: Vec<Option<Robot>>,
     ids: FxHashMap<Arc<str>, RobotId>,
     free: Vec<RobotId>,
+    /// Of the robots that have their own, whether they have joined or not.
+    limits: BTreeMap<String, Limits>,
     /// The numbers of a new robot's waypoints lie above this.
     numbered: u64,
     plan_id: u64,
 }
 
 impl Roster {
-    pub fn numbering_from(numbered: u64) -> Self {
+    pub fn new(limits: BTreeMap<String, Limits>, numbered: u64) -> Self {
         let (robots, ids, free) = Default::default();
-        Self { robots, ids, free, numbered, plan_id: numbered }
+        Self { robots, ids, free, limits, numbered, plan_id: numbered }
     }
 
     pub fn find(&self, name: &str) -> Option<RobotId> {
@@ -116,7 +162,8 @@ impl Roster {
             self.robots.push(None);
             self.robots.len() - 1
         });
-        let robot = self.robots[id].insert(Robot::new(name, self.numbered));
+        let robot =
+            self.robots[id].insert(Robot::new(name, self.limits.get(name).copied(), self.numbered));
         self.ids.insert(Arc::clone(&robot.name), id);
         self.restart(id);
         Ok(id)

@@ -1,9 +1,10 @@
 //! What a user can set, and the distances that follow from it.
 
+use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::time::Duration;
 
-use crate::floor;
+use crate::floor::{self, Floor};
 use crate::mapf::Options;
 use crate::robot::{Flow, Limits};
 
@@ -22,8 +23,10 @@ pub fn deaf_time(planner_timeout: f64) -> f64 {
 /// How a fleet is run. The robots' radius and the cell size belong to the floor.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
-    /// What every robot's drive can do.
+    /// What a robot's drive can do.
     pub limits: Limits,
+    /// The robots that have limits of their own, by name.
+    pub robots: BTreeMap<String, Limits>,
     /// What they are let do to keep rolling.
     pub flow: Flow,
     /// For every solve.
@@ -48,6 +51,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             limits: Limits::default(),
+            robots: BTreeMap::new(),
             flow: Flow::default(),
             options: Options {
                 deadline: Duration::from_secs(1),
@@ -85,16 +89,24 @@ pub enum BadSetting {
 }
 
 impl Settings {
+    /// What the drive of the robot with this name can do.
+    pub fn limits_of(&self, robot: &str) -> Limits {
+        self.robots.get(robot).copied().unwrap_or(self.limits)
+    }
+
     /// Checks every setting.
     ///
     /// # Errors
     /// With the name of the first one that is out of range.
     pub fn check(&self) -> Result<(), BadSetting> {
-        let limits = self.limits;
-        for (name, value, least, most) in [
-            ("max_speed", limits.max_speed, 0.01, 20.0),
-            ("max_acceleration", limits.max_acceleration, 0.01, 1e3),
-            ("max_turn_rate", limits.max_turn_rate, 0.01, 1e3),
+        let drives = std::iter::once(&self.limits).chain(self.robots.values()).flat_map(|limits| {
+            [
+                ("max_speed", limits.max_speed, 0.01, 20.0),
+                ("max_acceleration", limits.max_acceleration, 0.01, 1e3),
+                ("max_turn_rate", limits.max_turn_rate, 0.01, 1e3),
+            ]
+        });
+        for (name, value, least, most) in drives.chain([
             ("deadline", self.options.deadline.as_secs_f64(), 1e-6, 3600.0),
             ("pose_timeout", self.pose_timeout, 0.1, 1e9),
             ("stall_timeout", self.stall_timeout, 0.1, 1e9),
@@ -102,7 +114,7 @@ impl Settings {
             ("planner_timeout", self.planner_timeout, 1e-3, 1e3),
             ("release_lead", self.release_lead, 0.0, 60.0),
             ("improve_share", self.improve_share, 0.0, 1.0),
-        ] {
+        ]) {
             if !(least..=most).contains(&value) {
                 return Err(BadSetting::OutOfRange { name, value, least, most });
             }
@@ -111,8 +123,8 @@ impl Settings {
     }
 }
 
-/// The margins of safety on one floor. Distances are in metres, and times in seconds.
-#[derive(Clone, Copy, Debug)]
+/// The margins of safety on one floor, for robots with one set of limits. Distances are in metres, and times in seconds.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Margins {
     pub radius: f64,
     pub cell: f64,
@@ -134,28 +146,52 @@ pub struct Margins {
     deaf_time: f64,
     /// For how long it then has to stand. A robot that still brakes cannot stay on one spot so long.
     settle_time: f64,
+    /// The settings of those names.
+    given_settle_time: f64,
+    release_lead: f64,
+    /// See [`Floor::longest_crossing`].
+    crossing: f64,
 }
 
 impl Margins {
-    pub fn new(radius: f64, cell: f64, settings: &Settings) -> Self {
-        let (limits, room) = (settings.limits, cell - 2.0 * radius);
-        let reached = cell - floor::spacing(radius, cell);
-        let still = reached.max(0.05);
-        let braking = (2.0 * still / limits.max_acceleration).sqrt();
-        let unless_trusted = |seconds| if settings.settle_time > 0.0 { seconds } else { 0.0 };
+    /// For a usual robot. Until there is a floor, it is one of the default size.
+    pub fn new(floor: Option<&Floor>, settings: &Settings) -> Self {
+        let usual = floor::Settings::default();
+        let (radius, cell) =
+            floor.map_or((usual.radius, usual.cell_size()), |it| (it.radius(), it.cell_size()));
+        let (room, reached) = (cell - 2.0 * radius, cell - floor::spacing(radius, cell));
+        let is_trusted = settings.settle_time == 0.0;
         Self {
             radius,
             cell,
             reached,
             astray: room.max(0.1).min(0.45 * cell),
-            still,
+            still: reached.max(0.05),
             exact: (reached / 3.0).min(radius / 10.0),
-            lookahead: (limits.braking_distance() + limits.max_speed * settings.release_lead)
-                .max(cell),
+            deaf_time: if is_trusted { 0.0 } else { deaf_time(settings.planner_timeout) },
+            given_settle_time: settings.settle_time,
+            release_lead: settings.release_lead,
+            crossing: floor.map_or(0.0, Floor::longest_crossing),
+            ..Self::default()
+        }
+        .of(Some(settings.limits))
+    }
+
+    /// For a robot that may have limits of its own.
+    pub fn of(self, own: Option<Limits>) -> Self {
+        let Some(limits) = own else { return self };
+        let braking = (2.0 * self.still / limits.max_acceleration).sqrt();
+        Self {
+            lookahead: (limits.braking_distance() + limits.max_speed * self.release_lead)
+                .max(self.cell),
             setting_off: PI / limits.max_turn_rate + limits.max_speed / limits.max_acceleration,
             max_speed: limits.max_speed,
-            deaf_time: unless_trusted(deaf_time(settings.planner_timeout)),
-            settle_time: unless_trusted(settings.settle_time.max(braking)),
+            settle_time: if self.given_settle_time > 0.0 {
+                self.given_settle_time.max(braking)
+            } else {
+                0.0
+            },
+            ..self
         }
     }
 
@@ -166,7 +202,7 @@ impl Margins {
 
     /// The furthest that a release can lie from its robot.
     pub fn reach(&self) -> f64 {
-        self.lookahead + self.cell
+        self.lookahead + self.cell + self.crossing
     }
 
     /// The furthest apart that two poses of one robot can be, with this many seconds between them.

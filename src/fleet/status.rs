@@ -19,7 +19,9 @@ const LATE_TIME: f64 = 1.0;
 const UNSETTLED: &str = "it has to be seen standing still";
 
 /// What a robot is doing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::Display)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::Display, strum::VariantArray,
+)]
 #[strum(serialize_all = "snake_case")]
 pub enum State {
     /// It has no goal. It stays put, but may step aside.
@@ -111,6 +113,9 @@ impl View<'_> {
             (Life::Lost(_), _) => {
                 State::Lost.because(format!("no pose for more than {pose_timeout} s"))
             }
+            _ if robot.held_until.is_some() => {
+                State::Arrived.because("it holds at a stop of its job")
+            }
             (_, Some(Cause::Stalled(_))) => State::Stalled
                 .because(format!("no progress toward its release for {stall_timeout} s")),
             (Life::Stranded { why: NoPlace::Floor(why), .. }, _) => {
@@ -145,7 +150,8 @@ impl View<'_> {
         let is_there = traffic.is_on_goal(robot, id);
         let has_arrived =
             robot.errand.as_ref().is_some_and(|errand| errand.arrived_since.is_some());
-        let is_late = robot.headway.overdue(self.now, &traffic.margins) > LATE_TIME;
+        let is_late =
+            robot.headway.overdue(self.now, &traffic.margins.of(robot.limits)) > LATE_TIME;
         match robot.aim() {
             None if is_at_rest => State::Idle.because(""),
             None => State::Idle.because("it is making room"),

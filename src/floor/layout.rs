@@ -7,6 +7,7 @@ use nalgebra::Isometry2;
 
 use super::lattice::{Lattice, Mesh, slides};
 use super::obstacles::{Axis, Kind, Obstacles};
+use super::rules::Rulebook;
 use super::view::View;
 use super::{FloorError, MAX_SIDE, Occupancy, Origin, Pin, Point, Settings, aisles, placement};
 use crate::mapf::{Cell, Grid, Position};
@@ -34,13 +35,17 @@ pub struct Floor {
     frame: Isometry2<f64>,
     /// The centre of the grid's position (0, 0), in pixels along the lattice's axes.
     first: Point,
-    grid: Arc<Grid>,
+    /// The moves that a robot's body can make, and those of them that the rules allow.
+    pub(super) lanes: Arc<Grid>,
+    pub(super) grid: Arc<Grid>,
+    pub(super) book: Arc<Rulebook>,
     regions: Arc<Lattice>,
     pub(super) obstacles: Arc<Obstacles>,
 }
 
 impl Floor {
-    /// The floor of `map`, less the zones that are occupied in `keepout`. It may have no free cell.
+    /// The floor of `map`, less the zones that are occupied in `keepout`. Routes avoid that mask's grey
+    /// zones where they can. The floor may have no free cell.
     ///
     /// # Errors
     /// If a setting is out of range, or the grid would be too large.
@@ -51,8 +56,17 @@ impl Floor {
     ) -> Result<Self, FloorError> {
         settings.check()?;
         let obstacles = Arc::new(Obstacles::new(map, keepout, settings));
+        let floor = Self::along_aisles(map, &obstacles, settings)?;
+        Ok(keepout.into_iter().fold(floor, |it, mask| it.avoiding(mask, settings.occupied_from)))
+    }
+
+    fn along_aisles(
+        map: &Occupancy,
+        obstacles: &Arc<Obstacles>,
+        settings: &Settings,
+    ) -> Result<Self, FloorError> {
         let yaw = map.origin().yaw;
-        let lay = |turn: f64| Self::lay(map, &obstacles, settings, turn);
+        let lay = |turn: f64| Self::lay(map, obstacles, settings, turn);
         if let Some(angle) = settings.angle {
             let turn = aisles::least_turn(angle - yaw);
             return lay(if turn.abs() < 1e-6 { 0.0 } else { turn });
@@ -60,7 +74,7 @@ impl Floor {
         let square = lay(0.0)?;
         // Pixels that are larger than a robot are the aisles themselves.
         let may_turn = settings.anchor.is_none() && map.resolution() <= settings.radius;
-        let turn = if may_turn { aisles::turn(&obstacles) } else { 0.0 };
+        let turn = if may_turn { aisles::turn(obstacles) } else { 0.0 };
         if turn == 0.0 {
             return Ok(square);
         }
@@ -92,7 +106,7 @@ impl Floor {
         };
         let mesh = Mesh::new(&view, first, cell_size / map.resolution());
         let regions = Lattice::new(&mesh, [0, 0], 1);
-        let grid = Grid::new(
+        let lanes = Arc::new(Grid::new(
             regions.width as u32,
             regions.height as u32,
             |at| regions.region(at.x as usize, at.y as usize) != 0,
@@ -103,7 +117,7 @@ impl Floor {
                     slides(&mesh.columns[from.x as usize], from.y, to.y)
                 }
             },
-        );
+        ));
         Ok(Self {
             settings: *settings,
             cell_size,
@@ -111,13 +125,15 @@ impl Floor {
             resolution: map.resolution(),
             frame: view.frame,
             first,
-            grid: grid.into(),
+            grid: Arc::clone(&lanes),
+            lanes,
+            book: Arc::default(),
             regions: regions.into(),
             obstacles: Arc::clone(obstacles),
         })
     }
 
-    /// The floor of a changed map, with every cell centre where it was. Cells are numbered afresh.
+    /// The floor of a changed map, with the same rules and every cell centre where it was. Cells are numbered afresh.
     ///
     /// A lattice that is square to its image stays so, and turns if the origin's yaw has changed. A
     /// floor that had no free cell has nothing to keep, and its lattice is placed again.
@@ -137,7 +153,7 @@ impl Floor {
                 settings.angle.get_or_insert(self.angle());
             }
         }
-        Self::new(map, keepout, &settings)
+        Ok(Self::new(map, keepout, &settings)?.ruled(Arc::clone(self.rules())))
     }
 
     /// As [`Self::new`], but on the lattice of an earlier life if that fits the settings, and a new one
@@ -197,6 +213,11 @@ impl Floor {
         &self.grid
     }
 
+    /// The same, with every one-way move open in both directions.
+    pub fn lanes(&self) -> &Arc<Grid> {
+        &self.lanes
+    }
+
     /// The robots' radius, in metres.
     pub fn radius(&self) -> f64 {
         self.settings.radius
@@ -242,15 +263,35 @@ impl Floor {
         self.grid.cell_at(position?)
     }
 
-    /// Whether a robot can drive from one cell to the other.
+    /// Whether a robot can drive from one cell to the other, and back.
     pub fn connected(&self, a: Cell, b: Cell) -> bool {
-        self.region(a) == self.region(b)
+        match self.book.main {
+            None => self.region(a) == self.region(b),
+            Some(_) => self.grid.component(a) == self.grid.component(b),
+        }
+    }
+
+    /// Whether a robot can drive from one cell to the other, if perhaps not back.
+    pub fn leads(&self, from: Cell, to: Cell) -> bool {
+        self.connected(from, to) || self.book.main.is_some() && self.grid.leads(from, to)
+    }
+
+    /// Whether a robot that drives from one cell to the other is no worse off there: it can get back, or
+    /// has got onto the largest connected part of the floor.
+    pub fn is_no_trap(&self, from: Cell, to: Cell) -> bool {
+        self.book
+            .main
+            .is_none_or(|main| [main, self.grid.component(from)].contains(&self.grid.component(to)))
     }
 
     /// The cells of the largest connected part of the floor.
     pub fn largest_region(&self) -> Vec<Cell> {
         let largest = self.regions.largest_region();
-        self.grid.cells().filter(|&cell| Some(self.region(cell)) == largest).collect()
+        let is_in = |&cell: &Cell| match self.book.main {
+            None => Some(self.region(cell)) == largest,
+            Some(main) => self.grid.component(cell) == main,
+        };
+        self.grid.cells().filter(is_in).collect()
     }
 
     /// The map's pixels that only the keep-out mask closes, as a row and the columns in it.

@@ -14,18 +14,24 @@ mod line;
 mod obstacles;
 mod occupancy;
 mod placement;
+mod polygon;
+mod rules;
 mod segment;
 mod settings;
 mod snap;
 mod view;
+mod zone;
 
 pub use bend::Bend;
 pub use error::FloorError;
 pub use layout::{Floor, MAX_CELLS, spacing};
-pub use occupancy::{MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
+pub use occupancy::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
+pub use polygon::Polygon;
+pub use rules::LEAST_SPEED;
 pub use segment::Segment;
 pub use settings::{Pin, Settings};
 pub use snap::{Cause, Place, Refusal};
+pub use zone::{Rules, SpeedMask, SpeedScale, Zone};
 
 /// A place in the map's frame, in metres.
 pub type Point = nalgebra::Point2<f64>;

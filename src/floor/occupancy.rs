@@ -10,7 +10,7 @@ pub const MAX_PIXELS: usize = 100_000_000;
 /// The most pixels, or cells, along one side.
 pub const MAX_SIDE: usize = 32_767;
 /// Within this many metres of zero, which covers UTM coordinates, an `f64` resolves 15 nm.
-pub(super) const MAX_COORDINATE: f64 = 1e8;
+pub const MAX_COORDINATE: f64 = 1e8;
 
 /// The outer corner of a map's pixel (0, 0), and the direction of its rows.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -11,7 +11,7 @@ use std::fmt;
 use nalgebra::{UnitComplex, Vector2};
 
 use super::obstacles::Kind;
-use super::{Floor, Point, Segment};
+use super::{Floor, Point, Segment, Zone};
 use crate::mapf::{Cell, Position};
 
 /// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
@@ -30,6 +30,8 @@ const KINDS: [Kind; 4] = [Kind::Occupied, Kind::Unknown, Kind::KeptOut, Kind::In
 pub enum Place {
     /// Where it stands now.
     Start,
+    /// The same, for one that has long found no cell. It may go further against a one-way zone.
+    Stranded,
     /// Where it is asked to go.
     Goal,
 }
@@ -59,12 +61,16 @@ pub enum Cause {
     KeptOut,
     #[error("is where the costmap says that a robot would touch an obstacle")]
     Inscribed,
+    #[error("is inside a no-stopping zone, or on its edge")]
+    NoStopping,
     #[error("is {clearance:.2} m from {what}, and a robot needs more than {radius} m")]
     TooClose { what: &'static str, clearance: f64, radius: f64 },
     #[error("has no clear straight line to a free cell nearby")]
     NoClearLine,
     #[error("is walled off from the robot: no way there is wide enough")]
     WalledOff,
+    #[error("cannot be reached without driving against a one-way zone")]
+    WrongWay,
 }
 
 impl fmt::Display for Refusal {
@@ -108,8 +114,21 @@ impl Floor {
         let mut cells: Vec<_> = self.cells_around(point, REACH).collect();
         cells.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
         cells.sort_by_key(|&cell| Reverse(self.region_size(cell)));
+        let is_lawful = |&cell: &Cell| {
+            let line = Segment(point, self.centre(cell));
+            self.allows(line, place)
+                && match place {
+                    Place::Start | Place::Stranded => {
+                        self.may_stop(cell) || !self.may_stop_at(point)
+                    }
+                    Place::Goal => {
+                        self.may_stop(cell) && self.allows(Segment(line.1, line.0), place)
+                    }
+                }
+        };
         cells
             .into_iter()
+            .filter(is_lawful)
             .find(|&cell| wanted(cell) && self.leads_clear(point, self.centre(cell)))
             .ok_or_else(|| refusal(Cause::NoClearLine))
     }
@@ -119,9 +138,12 @@ impl Floor {
     /// # Errors
     /// With the reason, if the goal has no cell that the robot can reach.
     pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, Refusal> {
-        self.snap_where(goal, Place::Goal, |cell| self.connected(start, cell)).or_else(|_| {
-            self.snap(goal, Place::Goal)?;
-            Err(Refusal { cause: Cause::WalledOff, nearest: None })
+        self.snap_where(goal, Place::Goal, |cell| self.leads(start, cell)).or_else(|_| {
+            let is_joined = self.lanes().leads(start, self.snap(goal, Place::Goal)?);
+            Err(Refusal {
+                cause: if is_joined { Cause::WrongWay } else { Cause::WalledOff },
+                nearest: None,
+            })
         })
     }
 
@@ -132,16 +154,20 @@ impl Floor {
             return goal;
         }
         let ring = |step: u32| {
-            let way = Vector2::x() * self.radius() * f64::from(step) / f64::from(RINGS);
-            let turn =
-                |ray: u32| UnitComplex::new(self.angle() + TAU * f64::from(ray) / f64::from(RAYS));
-            let places = (0..RAYS).map(move |ray| goal + turn(ray) * way);
+            let places = self.ring(goal, step);
             let fitting: Vec<Point> =
                 places.filter(|&it| self.is_clear(it, it) && self.leads_clear(goal, it)).collect();
             let spread = |it: &Point| fitting.iter().map(|other| (other - it).norm()).sum::<f64>();
             fitting.iter().copied().min_by(|a, b| spread(a).total_cmp(&spread(b)))
         };
         (1..=RINGS).find_map(ring).unwrap_or(goal)
+    }
+
+    /// The nearest place within a fifth of a radius from which a robot has a clear line to some cell. One
+    /// that has squeezed into a nook may have none from where it seems to be.
+    pub fn nearest_way_out(&self, start: Point) -> Option<Point> {
+        let mut places = (1..=RINGS / 5).flat_map(|step| self.ring(start, step));
+        places.find(|&it| self.snap(it, Place::Stranded).is_ok())
     }
 
     /// Whether a robot can drive straight from `a` to `b` and touch nothing.
@@ -173,7 +199,7 @@ impl Floor {
             })
     }
 
-    /// The open moves that come within `range` metres of a line, each with its nearer end first.
+    /// The moves, in either direction, that come within `range` metres of a line, each with its nearer end first.
     pub fn moves_near(&self, line: Segment, range: f64) -> impl Iterator<Item = [Cell; 2]> {
         let reach = (line.length() / 2.0 + range) / self.cell_size() + 1.0;
         let rank = move |cell: Cell| (line.distance_to(self.centre(cell)), cell);
@@ -182,8 +208,16 @@ impl Floor {
                 && line.distance(Segment(self.centre(from), self.centre(to))) < range
         };
         let cells = self.cells_around(nalgebra::center(&line.0, &line.1), reach);
-        let moves = |from| self.grid().neighbours(from).iter().map(move |&to| [from, to]);
+        let moves = |from| self.lanes().neighbours(from).iter().map(move |&to| [from, to]);
         cells.flat_map(moves).filter(is_near)
+    }
+
+    /// Places round a point, this many [`RINGS`] of a radius away.
+    fn ring(&self, middle: Point, step: u32) -> impl Iterator<Item = Point> {
+        let way = Vector2::x() * self.radius() * f64::from(step) / f64::from(RINGS);
+        let turn =
+            |ray: u32| UnitComplex::new(self.angle() + TAU * f64::from(ray) / f64::from(RAYS));
+        (0..RAYS).map(move |ray| middle + turn(ray) * way)
     }
 
     fn check(&self, point: Point, place: Place) -> Result<(), Cause> {
@@ -205,6 +239,10 @@ impl Floor {
                     Kind::Inscribed => Cause::Inscribed,
                 });
             }
+        }
+        let is_in = |zone: &Zone| zone.no_stopping && self.grazes(zone, Segment::at(point));
+        if place == Place::Goal && self.rules().zones.iter().any(is_in) {
+            return Err(Cause::NoStopping);
         }
         let too_close = |what, pixels: f64, kind| {
             let (clearance, radius) = (pixels * self.resolution(), self.radius());

@@ -44,6 +44,7 @@ pub struct Handover {
     /// The last path, and when it was sent.
     sent: Option<(Move, f64)>,
     cancelled: Option<f64>,
+    speed_limit: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +67,10 @@ impl Handover {
         let style = Style { width: 0.0, ..follower.steering.style() };
         match follower.task(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
             Ok((task, estimate)) => {
+                if let Task::Drive { max_speed, .. } = task {
+                    self.speed_limit =
+                        Some(max_speed).filter(|&it| it < follower.settings.limits.max_speed);
+                }
                 let at = Point::from(estimate.pose.translation.vector);
                 let request = match self.wanted(task, at, estimate.pose.rotation, is_busy) {
                     Some(wanted) => self.follow(wanted, at, now, is_busy),
@@ -75,6 +80,11 @@ impl Handover {
             }
             Err(halt) => (self.stand(now, is_busy), Some(halt)),
         }
+    }
+
+    /// The metres a second that the controller may drive now, if that is less than the robot can.
+    pub fn speed_limit(&self) -> Option<f64> {
+        self.speed_limit
     }
 
     /// What to ask so that the robot stands. A controller may miss a request to cancel, so that is

@@ -56,15 +56,16 @@ impl Style {
         (mut driven, speed): (f64, f64),
         points: &[DrivePoint],
     ) -> Outlook {
-        let mut outlook = Outlook::default();
+        // An arc is part of the leg after it, and has that one's limit.
+        let (mut outlook, mut begins) = (Outlook::default(), 0.0);
         for (index, point) in points.iter().enumerate() {
-            outlook.slow.push((driven, point.max_speed));
+            outlook.slow.push((begins, point.max_speed));
             let leg = direction.dot(&(point.at - from));
             outlook.stop = driven + leg;
             let Some(next) = points.get(index + 1) else { break };
             let way = next.at - point.at;
             if direction.dot(&way) >= 0.0 && direction.perp(&way).abs() < self.tolerance {
-                (from, driven) = (point.at, driven + leg);
+                (from, driven, begins) = (point.at, driven + leg, driven + leg);
                 continue;
             }
             let corner = [point.at - direction.into_inner(), point.at, next.at];
@@ -78,6 +79,7 @@ impl Style {
             outlook.turn.get_or_insert(Turn { distance, index, bend });
             outlook.slow.push((distance, self.limits.cornering_speed(bend.radius)));
             (from, direction, driven) = (bend.at(1.0), bend.heading(1.0), distance + bend.length());
+            begins = distance;
         }
         outlook
     }

@@ -13,6 +13,7 @@ pub mod parameters;
 pub mod picture;
 pub mod replay;
 pub mod robots;
+pub mod site;
 pub mod state;
 pub mod text;
 pub mod world;

@@ -1,38 +1,56 @@
-//! The grid drawn over its map, to show where robots can drive and which aisles are lost.
+//! The grid drawn over its map, to show where robots can drive and which aisles are lost, and what a
+//! site's rules come to on its cells.
 
+use std::f64::consts::{FRAC_PI_4, SQRT_2, TAU};
 use std::io::{self, Cursor};
 use std::path::Path;
 
-use image::{ImageFormat, Rgb, RgbImage};
+use image::{ImageFormat, Pixel, Rgb, RgbImage};
+use nalgebra::{UnitComplex, Vector2};
 
-use crate::floor::{Floor, Occupancy, Point};
+use crate::floor::{Floor, Occupancy, Point, Polygon, Segment};
 use crate::mapf::Cell;
+use crate::robot::Limits;
+use crate::site::Site;
 
 const UNKNOWN: Rgb<u8> = Rgb([196, 201, 208]);
 const KEPT_OUT: Rgb<u8> = Rgb([246, 178, 178]);
 const CONNECTED: Rgb<u8> = Rgb([0, 114, 178]);
 const CUT_OFF: Rgb<u8> = Rgb([230, 130, 0]);
+const ONE_WAY: Rgb<u8> = Rgb([0, 140, 70]);
+const SLOW: Rgb<u8> = Rgb([240, 200, 0]);
+const SLOW_OUTLINE: Rgb<u8> = Rgb([160, 125, 0]);
+const AVOIDED: Rgb<u8> = Rgb([150, 110, 160]);
+const NO_STOPPING: Rgb<u8> = Rgb([211, 47, 47]);
+const STATION: Rgb<u8> = Rgb([0, 85, 95]);
+const PARKING: Rgb<u8> = Rgb([123, 82, 199]);
+const PROBLEM: Rgb<u8> = Rgb([255, 0, 0]);
+
+/// In metres a second: above every limit that matters.
+const ANY_SPEED: f64 = 100.0;
+/// The cells of detour that get the strongest tint.
+const LONG_DETOUR: f64 = 20.0;
 
 /// A small map is enlarged until a cell is this many pixels wide, or the picture is `LARGE`.
 const CELL_PIXELS: f64 = 20.0;
 const LARGE: f64 = 16e6;
 
-/// Saves the picture in the format that the name ends in: PNG, BMP, GIF or JPEG.
+/// Saves the picture in the format that the name ends in: PNG, BMP, GIF or JPEG. The floor has to be
+/// under the site's rules.
 ///
 /// # Errors
 /// If the name has another ending, or the file cannot be written.
-pub fn save(path: &Path, map: &Occupancy, floor: &Floor) -> io::Result<()> {
+pub fn save(path: &Path, map: &Occupancy, floor: &Floor, site: &Site) -> io::Result<()> {
     let format = ImageFormat::from_path(path)
         .ok()
         .filter(ImageFormat::writing_enabled)
         .ok_or_else(|| io::Error::other("the name must end in .png, .bmp, .gif or .jpg"))?;
     let mut bytes = Cursor::new(Vec::new());
-    draw(map, floor).write_to(&mut bytes, format).map_err(io::Error::other)?;
+    draw(map, floor, site).write_to(&mut bytes, format).map_err(io::Error::other)?;
     super::write_atomically(path, bytes.get_ref())
 }
 
-/// The largest region is blue, cells that are cut off from it are orange, and keep-out zones red.
-fn draw(map: &Occupancy, floor: &Floor) -> RgbImage {
+fn draw(map: &Occupancy, floor: &Floor, site: &Site) -> RgbImage {
     let cell = floor.cell_size() / map.resolution();
     let room = (LARGE / map.data().len() as f64).sqrt().floor();
     let zoom = (CELL_PIXELS / cell).ceil().min(room).max(1.0);
@@ -41,31 +59,118 @@ fn draw(map: &Occupancy, floor: &Floor) -> RgbImage {
         let (left, right) = (columns.start as f64, columns.end as f64);
         canvas.fill(Point::new(left, y as f64), Point::new(right, y as f64 + 1.0), 0.0, KEPT_OUT);
     }
-
-    let grid = floor.grid();
-    let main = floor.largest_region().first().copied();
-    let centre = |cell: Cell| map.in_pixels(floor.centre(cell));
-    let stroke = (cell * zoom / 40.0).round().max(1.0) / 2.0;
-    for from in grid.cells() {
-        let connected = main.is_some_and(|main| floor.connected(main, from));
-        let colour = if connected { CONNECTED } else { CUT_OFF };
-        if cell * zoom >= 10.0 {
-            canvas.fill(centre(from), centre(from), 5.0 * stroke, colour);
-        }
-        for &to in grid.neighbours(from).iter().filter(|&&to| to > from).chain([&from]) {
-            canvas.line(centre(from), centre(to), stroke, colour);
-        }
-    }
+    draw_rules(&mut canvas, floor);
+    draw_moves(&mut canvas, floor, cell * zoom);
+    draw_stations(&mut canvas, floor, site);
     canvas.image
 }
 
-struct Canvas {
+/// Tints the square of each cell for the rules that hold in it, and outlines the zones as they are given.
+fn draw_rules(canvas: &mut Canvas, floor: &Floor) {
+    let top = Limits::default().max_speed;
+    let half_diagonal = heading(floor.angle() + FRAC_PI_4) * floor.cell_size() / SQRT_2;
+    for cell in floor.grid().cells().filter(|_| !floor.is_plain()) {
+        let square = regular(floor.centre(cell), half_diagonal, 4);
+        if floor.speed_between(cell, cell, ANY_SPEED) < ANY_SPEED {
+            let strength = 1.0 - floor.speed_between(cell, cell, top) / top;
+            canvas.tint(&square, paler(SLOW, 0.2 + 0.5 * strength), |_| true);
+        }
+        if floor.detour(cell) > 0.0 {
+            let strength = (floor.detour(cell) / LONG_DETOUR).min(1.0);
+            canvas.tint(&square, paler(AVOIDED, 0.2 + 0.5 * strength), |_| true);
+        }
+        if !floor.may_stop(cell) {
+            canvas.tint(&square, paler(NO_STOPPING, 0.6), |diagonal| diagonal % 6 < 2);
+        }
+    }
+    let zones = &floor.rules().zones;
+    for zone in zones.iter().filter(|zone| zone.one_way.is_some()) {
+        canvas.tint(&zone.area, paler(ONE_WAY, 0.15), |_| true);
+    }
+    for zone in zones {
+        let colour = match (zone.no_stopping, zone.max_speed) {
+            (true, _) => NO_STOPPING,
+            (_, Some(_)) => SLOW_OUTLINE,
+            _ => ONE_WAY,
+        };
+        zone.area.sides().for_each(|side| canvas.stroke(side, 0.5 * canvas.pixel(), colour));
+    }
+}
+
+/// A cell is `cell` pixels of the picture wide.
+fn draw_moves(canvas: &mut Canvas, floor: &Floor, cell: f64) {
+    let (grid, map) = (floor.grid(), canvas.map);
+    let main = floor.largest_region().first().copied();
+    let colour = |cells: &[Cell], usual| {
+        let is_connected = |&it| main.is_some_and(|main| floor.connected(main, it));
+        if cells.iter().all(is_connected) { usual } else { CUT_OFF }
+    };
+    let centre = |cell: Cell| map.in_pixels(floor.centre(cell));
+    let stroke = (cell / 40.0).round().max(1.0) / 2.0;
+    for from in grid.cells() {
+        for &to in grid.neighbours(from) {
+            if !grid.neighbours(to).contains(&from) {
+                let colour = colour(&[from, to], ONE_WAY);
+                canvas.line(centre(from), centre(to), stroke, colour);
+                let (start, way) = (floor.centre(from), floor.centre(to) - floor.centre(from));
+                canvas.paint(&regular(start + way / 2.0, way / 5.0, 3), colour);
+            } else if to > from {
+                canvas.line(centre(from), centre(to), stroke, colour(&[from], CONNECTED));
+            }
+        }
+    }
+    let dot = if cell >= 10.0 { 5.0 * stroke } else { stroke };
+    for it in grid.cells() {
+        canvas.fill(centre(it), centre(it), dot, colour(&[it], CONNECTED));
+    }
+}
+
+/// A diamond for each, or a square for parking, with a pointer for its heading. One that has a problem is
+/// crossed out.
+fn draw_stations(canvas: &mut Canvas, floor: &Floor, site: &Site) {
+    let size = (0.4 * floor.cell_size()).max(4.0 * canvas.pixel());
+    let yaw = canvas.map.origin().yaw;
+    for station in site.stations.values() {
+        let (turn, colour) = if station.is_parking { (FRAC_PI_4, PARKING) } else { (0.0, STATION) };
+        let corner = heading(yaw + turn) * size;
+        canvas.paint(&regular(station.at, 1.25 * corner, 4), Rgb([255; 3]));
+        canvas.paint(&regular(station.at, corner, 4), colour);
+        if let Some(way) = station.yaw.map(|yaw| heading(yaw) * size) {
+            canvas.stroke(Segment(station.at, station.at + 1.4 * way), size / 10.0, colour);
+            canvas.paint(&regular(station.at + 1.5 * way, 0.45 * way, 3), colour);
+        }
+    }
+    for (name, _) in site.station_faults(floor) {
+        let at = site.stations[name].at;
+        for arm in [FRAC_PI_4, -FRAC_PI_4].map(|turn| heading(yaw + turn) * 1.8 * size) {
+            canvas.stroke(Segment(at - arm, at + arm), size / 8.0, PROBLEM);
+        }
+    }
+}
+
+fn heading(yaw: f64) -> Vector2<f64> {
+    Vector2::new(yaw.cos(), yaw.sin())
+}
+
+/// A regular polygon, by its middle and the way from there to one of its corners.
+fn regular(middle: Point, way: Vector2<f64>, corners: u32) -> Polygon {
+    let turn = |corner| UnitComplex::new(TAU * f64::from(corner) / f64::from(corners));
+    Polygon((0..corners).map(|corner| middle + turn(corner) * way).collect())
+}
+
+/// A colour on white, at a strength from 0 to 1.
+fn paler(colour: Rgb<u8>, strength: f64) -> Rgb<u8> {
+    colour.map(|level| 255 - (f64::from(255 - level) * strength) as u8)
+}
+
+struct Canvas<'a> {
+    map: &'a Occupancy,
     image: RgbImage,
     zoom: f64,
 }
 
-impl Canvas {
-    fn new(map: &Occupancy, zoom: u32) -> Self {
+impl<'a> Canvas<'a> {
+    fn new(map: &'a Occupancy, zoom: u32) -> Self {
         let (width, height) = (map.width() as u32 * zoom, map.height() as u32 * zoom);
         let image = RgbImage::from_fn(width, height, |x, y| {
             match map.value((x / zoom) as usize, ((height - 1 - y) / zoom) as usize) {
@@ -73,7 +178,43 @@ impl Canvas {
                 _ => UNKNOWN,
             }
         });
-        Self { image, zoom: zoom.into() }
+        Self { map, image, zoom: zoom.into() }
+    }
+
+    /// The metres across one pixel of the picture.
+    fn pixel(&self) -> f64 {
+        self.map.resolution() / self.zoom
+    }
+
+    /// Darkens an area to a colour, on the diagonals that are `inked`. So walls and other tints show.
+    fn tint(&mut self, area: &Polygon, colour: Rgb<u8>, inked: impl Fn(u32) -> bool) {
+        self.change(area, |diagonal, pixel| {
+            if inked(diagonal) {
+                pixel.apply2(&colour, u8::min);
+            }
+        });
+    }
+
+    fn paint(&mut self, area: &Polygon, colour: Rgb<u8>) {
+        self.change(area, |_, pixel| *pixel = colour);
+    }
+
+    /// Paints `reach` metres to each side of a line in the map's frame, which may lead far off the map.
+    fn stroke(&mut self, Segment(a, b): Segment, reach: f64, colour: Rgb<u8>) {
+        let aside = heading((b.y - a.y).atan2(b.x - a.x) + TAU / 4.0) * reach;
+        self.paint(&Polygon(vec![a - aside, b - aside, b + aside, a + aside]), colour);
+    }
+
+    /// Hands over each pixel of an area in the map's frame, with the number of its diagonal.
+    fn change(&mut self, area: &Polygon, change: impl Fn(u32, &mut Rgb<u8>)) {
+        let area = Polygon(area.0.iter().map(|&it| self.map.in_pixels(it) * self.zoom).collect());
+        let (width, height) = self.image.dimensions();
+        area.cover([width as usize, height as usize], |row, columns| {
+            let y = height - 1 - row as u32;
+            for x in columns.map(|column| column as u32) {
+                change(x + y, self.image.get_pixel_mut(x, y));
+            }
+        });
     }
 
     /// Draws a line at any angle, as boxes that are under a pixel of the picture across.

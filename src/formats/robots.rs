@@ -76,7 +76,7 @@ fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
     Ok(Robot { name, start, goal: fields.get("goal").map(pose).transpose()? })
 }
 
-fn pose(node: Node) -> Result<Pose, Fault> {
+pub(super) fn pose(node: Node) -> Result<Pose, Fault> {
     let numbers = if node.is_mapping() {
         let fields = node.fields(&["x", "y", "yaw"])?.only_known()?;
         let given =

@@ -4,11 +4,13 @@ use std::fmt::Display;
 
 use anyhow::{Result, ensure};
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
+use r2r::fleet_mapf::msg::RobotStatus;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
 
 use super::complaints::Complaints;
+use crate::fleet::State;
 use crate::floor::{Occupancy, Origin, widen};
 
 /// The most metres from a frame's origin, which covers UTM coordinates.
@@ -82,6 +84,23 @@ pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
         origin: to_pose(x, y, yaw),
     };
     OccupancyGrid { header, info, data: map.data().to_vec() }
+}
+
+/// A robot's state, as its constant in the message.
+pub fn state_code(state: State) -> u8 {
+    match state {
+        State::Idle => RobotStatus::IDLE as u8,
+        State::Pending => RobotStatus::PENDING as u8,
+        State::Moving => RobotStatus::MOVING as u8,
+        State::Waiting => RobotStatus::WAITING as u8,
+        State::Arrived => RobotStatus::ARRIVED as u8,
+        State::Rejected => RobotStatus::REJECTED as u8,
+        State::Blocked => RobotStatus::BLOCKED as u8,
+        State::Stopped => RobotStatus::STOPPED as u8,
+        State::Stalled => RobotStatus::STALLED as u8,
+        State::Lost => RobotStatus::LOST as u8,
+        State::OffPath => RobotStatus::OFF_PATH as u8,
+    }
 }
 
 #[cfg(test)]

@@ -59,7 +59,7 @@ impl Closures {
         let robots = self.cells.iter().filter(|(_, blame)| matches!(blame, Blame::Robot(_)));
         let has_snags = robots.clone().count() < self.cells.len();
         let without_snags = has_snags.then(|| whole.closing(robots.map(|&(cell, _)| cell)));
-        let leads_there = |grid: &&_| leads(grid, from, to);
+        let leads_there = |grid: &&Grid| grid.leads(from, to);
         let open = without_snags.as_ref().filter(leads_there);
         let grid = open.or(Some(&**whole).filter(leads_there))?;
         let blame = |cell| {
@@ -70,12 +70,7 @@ impl Closures {
     }
 }
 
-/// Whether some path joins two cells.
-pub fn leads(grid: &Grid, from: Cell, to: Cell) -> bool {
-    grid.contains(to) && grid.component(to) == grid.component(from)
-}
-
-/// A cell and all that are joined to it, by their distance from it.
+/// A cell and all that it leads to, by their distance from it.
 pub fn nearest_first(grid: &Grid, cell: Cell) -> impl Iterator<Item = Cell> {
     let (mut seen, mut frontier) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
     std::iter::from_fn(move || {

@@ -2,6 +2,9 @@
 //!
 //! While the solve runs, nobody is released past the cut and no route is changed, so its plan still
 //! fits when it comes. Whatever has to change a route first cancels the solve.
+//!
+//! A solver may have robots wait in a no-stopping zone, and such a plan is thrown away. The next solve
+//! then keeps out of those zones, and takes each robot only as far as it can get without them.
 
 use std::sync::Arc;
 
@@ -13,6 +16,7 @@ use super::report::{Report, Verdict};
 use super::round_trips::without_round_trips;
 use super::solve::{Solve, Solved};
 use super::wishes::Wishes;
+use crate::floor::Floor;
 use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
 use crate::robot::RobotId;
 use crate::schedule::{Cut, Patch, Timetable};
@@ -32,6 +36,8 @@ pub struct Joint {
     terms: Option<Terms>,
     seconds: f64,
     cancelled: u32,
+    /// Whether the last plan was thrown away.
+    was_flawed: bool,
 }
 
 struct Terms {
@@ -105,7 +111,10 @@ impl Joint {
         let (robots, paths): (Vec<RobotId>, Vec<Path>) = paths
             .filter(|(_, path)| path.first().is_some_and(|&start| open.contains(start)))
             .unzip();
-        let problem = pose_problem(open, &robots, paths, &goals);
+        let mut problem = pose_problem((floor, open), &robots, paths, &goals);
+        if std::mem::take(&mut self.was_flawed) && floor.longest_crossing() > 0.0 {
+            keep_out_of_crossings(&mut problem, floor);
+        }
         let members =
             robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
         let options = brief.options.clone();
@@ -159,6 +168,7 @@ impl Joint {
             }
             Err(reason) => (Verdict::Failed, reason.clone(), 0),
         };
+        self.was_flawed = patch.is_none();
         for &(robot, aim) in &terms.subjects {
             match verdict {
                 _ if wishes[robot].aim != aim => {}
@@ -218,7 +228,7 @@ fn choose_subjects(wishes: &Wishes, pending: &[RobotId], now: f64) -> Vec<RobotI
 /// The robots with new `goals` go there. The others keep the ends of their paths, unless those are
 /// now somebody's goal.
 fn pose_problem(
-    grid: &Arc<Grid>,
+    (floor, grid): (&Floor, &Arc<Grid>),
     robots: &[RobotId],
     paths: Vec<Path>,
     goals: &FxHashMap<Cell, RobotId>,
@@ -235,7 +245,9 @@ fn pose_problem(
         let goal = agents[agent].goal;
         if let Some(owner) = goals.get(&goal).filter(|&owner| owner != id) {
             let comer = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
-            agents[agent].goal = place_aside(grid, goal, comer, &taken);
+            agents[agent].goal = place_aside(grid, goal, comer, |cell| {
+                !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(goal, cell)
+            });
             taken.insert(agents[agent].goal);
         }
     }
@@ -245,9 +257,31 @@ fn pose_problem(
     problem
 }
 
-/// The nearest cell to `cell` that is not taken, and if possible not on the way from `comer`.
-fn place_aside(grid: &Grid, cell: Cell, comer: Cell, taken: &FxHashSet<Cell>) -> Cell {
-    let way: FxHashSet<Cell> = Distances::new(grid, cell).descent(grid, comer).collect();
-    let free = || nearest_first(grid, cell).filter(|near| !taken.contains(near));
+/// Closes the no-stopping cells in which no robot starts. One that then cannot get to its goal goes as near
+/// to the zone on its way as there is room.
+fn keep_out_of_crossings(problem: &mut Problem, floor: &Floor) {
+    let (whole, agents) = (Arc::clone(&problem.grid), &mut problem.agents);
+    let starts: FxHashSet<Cell> = agents.iter().map(|agent| agent.start).collect();
+    let grid =
+        whole.closing(whole.cells().filter(|it| !floor.may_stop(*it) && !starts.contains(it)));
+    let is_cut_off = |agent: &Agent| !grid.leads(agent.start, agent.goal);
+    let mut taken: FxHashSet<Cell> =
+        agents.iter().filter(|it| !is_cut_off(it)).map(|it| it.goal).collect();
+    for agent in agents.iter_mut().filter(|it| is_cut_off(it) && whole.leads(it.start, it.goal)) {
+        let distances = Distances::new(&whole, agent.goal);
+        let way = distances.descent(&whole, agent.start).take_while(|&it| grid.contains(it));
+        let mut near = nearest_first(&grid, way.last().unwrap_or(agent.start));
+        agent.goal = near.find(|&it| floor.may_stop(it) && taken.insert(it)).unwrap_or(agent.start);
+    }
+    problem.grid = grid.into();
+}
+
+/// The nearest cell to `cell` that `is_free`, and if possible not on the way from `comer`.
+fn place_aside(grid: &Grid, cell: Cell, comer: Cell, is_free: impl Fn(Cell) -> bool) -> Cell {
+    let (distances, start) =
+        (Distances::new(grid, cell), Some(comer).filter(|&it| grid.leads(it, cell)));
+    let way: FxHashSet<Cell> =
+        start.into_iter().flat_map(|it| distances.descent(grid, it)).collect();
+    let free = || nearest_first(grid, cell).filter(|&near| is_free(near));
     free().find(|near| !way.contains(near)).or_else(|| free().next()).unwrap_or(cell)
 }

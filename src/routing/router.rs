@@ -3,7 +3,9 @@
 //! A robot needs one when its route does not end at its goal. Nothing is queued, so goals that come
 //! close together merge by themselves, and the oldest is served first. With the `auto` solver, a
 //! route is fitted in between the running ones. The whole fleet is solved when most of its plan is new
-//! anyway, when that fails, or when another solver is asked for.
+//! anyway, when that fails, or when another solver is asked for. A solver knows one-way moves, and no other
+//! rule. So on a floor with others, `auto` fits routes in whenever it can, and so does any solver whose plan
+//! has failed where there is a no-stopping zone.
 
 use super::brief::{Brief, Proposal, Solving, Update};
 use super::closures::{Closures, nearest_first};
@@ -171,7 +173,17 @@ impl Policy {
 
         draft.refresh_times(brief.now, !pending.is_empty());
         self.park(draft, brief, &others);
-        if brief.options.solver == Solver::Auto {
+        for &robot in pending.iter().filter(|&&it| self.wishes[it].fits.failures > 0).chain(&others)
+        {
+            if self.wishes.loiters(&draft.timetable, robot)
+                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &[], brief.now)
+            {
+                draft.propose(change);
+            }
+        }
+        let has_failed = draft.timetable.floor().longest_crossing() > 0.0
+            && pending.iter().any(|&robot| self.wishes[robot].solves.failures > 0);
+        if brief.options.solver == Solver::Auto || has_failed {
             self.plan_adaptively(draft, brief, &pending, driving, watch);
         } else {
             self.start_solve(draft, brief, &pending);
@@ -211,7 +223,10 @@ impl Policy {
         }
         let timetable = &draft.timetable;
         let is_free = |&cell: &Cell| {
-            !shunned.contains(&cell) && timetable.resident(cell).is_none_or(|it| it == robot)
+            !shunned.contains(&cell)
+                && timetable.resident(cell).is_none_or(|it| it == robot)
+                && timetable.floor().may_stop(cell)
+                && timetable.floor().is_no_trap(end, cell)
         };
         let end = timetable.route(robot).map_or(end, Run::end);
         if let Some(refuge) = nearest_first(timetable.open(), end).find(is_free) {
@@ -234,6 +249,7 @@ impl Policy {
         let tables = brief.members.len() * Distances::bytes(draft.timetable.open());
         if fresh.len() > driving
             && tables <= MOST_TABLES
+            && draft.timetable.floor().is_plain()
             && retries.is_empty()
             && self.joint.is_calm()
         {
@@ -312,7 +328,7 @@ impl Policy {
                 && (!run.is_over()
                     || !run.progress.is_berthed()
                         && (self.wishes.destination(timetable, robot).is_ok()
-                            || overhangs_a_route(timetable, robot)))
+                            || is_in_the_way(timetable, robot)))
             {
                 proposal.lead_ins.push(robot);
             }
@@ -329,12 +345,13 @@ fn from_both_ends(robots: &[RobotId]) -> impl Iterator<Item = RobotId> + use<'_>
     both.flat_map(|(&old, &new)| [old, new]).take(robots.len())
 }
 
-/// Whether others are to pass near a robot's lead-in.
-fn overhangs_a_route(timetable: &Timetable, robot: RobotId) -> bool {
+/// Whether a robot's lead-in starts in a no-stopping zone, or others are to pass near it.
+fn is_in_the_way(timetable: &Timetable, robot: RobotId) -> bool {
     let floor = timetable.floor();
     let line = timetable.route(robot).and_then(|run| {
         run.progress.lead_in.map(|lead_in| Segment(lead_in.from, floor.centre(run.frontier())))
     });
     let mut near = line.into_iter().flat_map(|line| floor.moves_near(line, floor.spacing()));
-    near.any(|[cell, _]| timetable.visitors(cell).any(|other| other != robot))
+    line.is_some_and(|line| !floor.may_stop_at(line.0))
+        || near.any(|[cell, _]| timetable.visitors(cell).any(|other| other != robot))
 }

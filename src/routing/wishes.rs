@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::brief::{Aim, Blame, Hindrance, Member};
-use super::closures::{Closures, leads};
+use super::closures::Closures;
 use crate::floor::{Point, Segment};
 use crate::mapf::Cell;
 use crate::robot::RobotId;
@@ -170,6 +170,12 @@ impl Wishes {
         end.zip(self.0[robot].bound_for).is_some_and(is_there)
     }
 
+    /// Whether a robot would come to rest in a no-stopping zone, and can be sent out of it.
+    pub fn loiters(&self, timetable: &Timetable, robot: RobotId) -> bool {
+        !self.0[robot].is_stuck
+            && timetable.route(robot).is_some_and(|run| !timetable.floor().may_stop(run.end()))
+    }
+
     /// The cell that a robot can be routed to.
     pub fn destination(&self, timetable: &Timetable, robot: RobotId) -> Result<Cell, Bar> {
         self.access(timetable, robot, self.goal(robot).ok_or(Bar::Unfit)?)
@@ -180,7 +186,7 @@ impl Wishes {
         match timetable.resident(goal) {
             Some(other) if other == robot => Ok(goal),
             Some(other) if self.goal(other) == Some(goal) => Err(Bar::Taken(other)),
-            _ if leads(timetable.open(), run.frontier(), goal) => Ok(goal),
+            _ if timetable.open().leads(run.frontier(), goal) => Ok(goal),
             _ => Err(Bar::Closed),
         }
     }

@@ -10,7 +10,8 @@ use rustc_hash::FxHashMap;
 use super::legs::Legs;
 use super::openings::{OffGrid, openings};
 use super::route::Stance;
-use super::timetable::{Run, Timetable};
+use super::run::Run;
+use super::timetable::Timetable;
 use super::timing::{Move, retime_with};
 use super::trajectory::{Waypoint, drive_on, turn_at_end, waypoints};
 use crate::floor::{Point, Segment};
@@ -65,7 +66,7 @@ pub fn trajectories(
 
 /// Times the moves on the grid after the `openings`, and allows for the turns toward berths.
 fn time_grid(timetable: &mut Timetable, openings: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
-    let (floor, pace) = (std::sync::Arc::clone(timetable.floor()), *timetable.pace());
+    let floor = std::sync::Arc::clone(timetable.floor());
     let mut busy = FxHashMap::<[Cell; 2], f64>::default();
     for (robot, opening) in openings.iter().enumerate() {
         let Some(last) = opening.last() else { continue };
@@ -83,6 +84,7 @@ fn time_grid(timetable: &mut Timetable, openings: &[Vec<Waypoint>], finishes: &[
     retime_with(timetable, now, |run, Move { robot, index, .. }, mut pass| {
         let ([a, b], opening) =
             ([index - 1, index].map(|it| run.visits[it].cell), &openings[robot]);
+        let pace = run.pace.at_most(floor.speed_between(a, b, run.pace.limits.max_speed));
         if index <= run.progress.released {
             return opening.get(index).map_or(pass, |it| it.arrive - pace.lag);
         }
@@ -117,7 +119,7 @@ fn add_grid(
             (last.yaw, last.depart) = (yaw, depart);
             own.extend(&on_grid[run.progress.released + 1..]);
         }
-        Some(_) => turn_at_end(timetable.pace(), own, yaw),
+        Some(_) => turn_at_end(&run.pace, own, yaw),
     }
 }
 
@@ -130,7 +132,8 @@ fn add_berth(
     legs: &mut Legs,
     own: &mut Vec<Waypoint>,
 ) -> bool {
-    let (floor, pace, run) = (timetable.floor(), timetable.pace(), &timetable.runs()[robot]);
+    let (floor, run) = (timetable.floor(), &timetable.runs()[robot]);
+    let pace = &timetable.pace_on(run, Segment::at(berth));
     let clear_at = |line: Segment, from: Option<Cell>| {
         legs.clear_at(robot, line).max(last_passer(timetable, robot, line, from))
     };
@@ -154,7 +157,7 @@ fn add_berth(
         }
     }
     if clear < f64::INFINITY {
-        legs.drive(robot, line, drive_on(pace, own, berth, clear));
+        legs.drive(robot, line, drive_on((timetable, run), own, berth, clear));
         turn_at_end(pace, own, yaw);
     }
     clear < f64::INFINITY
@@ -170,5 +173,44 @@ fn last_passer(timetable: &Timetable, robot: RobotId, line: Segment, from: Optio
         f64::INFINITY => timetable.runs()[slot.turn.robot].arrival(),
         until => until,
     });
-    gone.fold(f64::MIN, f64::max) + timetable.pace().lag
+    gone.fold(f64::MIN, f64::max) + timetable.most_lag()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::floor::{Floor, Occupancy, Settings};
+    use crate::robot::{Flow, Limits};
+    use crate::schedule::{Fitter, Order, Stage, Terms};
+
+    #[test]
+    fn a_route_that_ends_early_at_a_robot_off_the_grid_has_no_leg_to_its_berth() {
+        let (at, limits) = (|x: f64| Point::new(x, 0.5), Limits::default());
+        let settings = Settings {
+            radius: 0.3,
+            cell_size: Some(1.0),
+            anchor: Some(at(0.5)),
+            ..Settings::default()
+        };
+        let floor = Floor::new(&Occupancy::drawn(&["........"; 2], 1.0), None, &settings).unwrap();
+        let cell = |point| floor.cell_at(point).unwrap();
+        let mut order = Order::new(floor.clone().into());
+        order.place((0, limits), cell(at(0.5)), 1, None);
+        // Each of two robots stands on the other's way back to the grid, and one overhangs the lane.
+        let found = [Point::new(4.5, 1.0), Point::new(4.5, 1.65)];
+        for (robot, centre) in [(1, Point::new(3.5, 1.5)), (2, Point::new(4.5, 1.5))] {
+            order.place((robot, limits), cell(centre), 1, Some(found[robot - 1]));
+            order.promote(robot, Stage::Spare, Stage::Wanted);
+        }
+        let mut timetable = Timetable::new(&order, limits, Flow::STEPWISE);
+        retime_with(&mut timetable, 0.0, |_, _, pass| pass);
+        let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goal_of: &|_| None };
+        Fitter::default().send(&mut timetable, 0, cell(at(7.5)), terms).ok().unwrap();
+
+        let [first, second] = found.map(|at| Some(OffGrid { points: vec![at], at }));
+        let finish = Finish { berth: Some((cell(at(7.5)), at(7.2))), yaw: 0.0 };
+        let finishes = [finish, Finish::default(), Finish::default()];
+        let all = trajectories(&mut timetable, &[None, first, second], &finishes, 0.0);
+        assert_eq!(all[0].last().unwrap().at, at(3.5));
+    }
 }

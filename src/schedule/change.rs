@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::check::{Flaw, check_route};
 use super::order::Patch;
-use super::timetable::{Timetable, Visit};
+use super::run::Visit;
+use super::timetable::Timetable;
 use crate::robot::RobotId;
 
 /// What new routes cost, in moves and waits, and what they would cost on an empty floor.

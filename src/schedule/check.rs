@@ -1,7 +1,8 @@
 //! The validator of the timetable. It trusts no search, and reads times from the routes themselves.
 //!
 //! If each move comes strictly after the robot's previous move, and after the move by which the
-//! cell's previous visitor leaves, then the order has no cycle and every route can be driven.
+//! cell's previous visitor leaves, then the order has no cycle and every route can be driven. The moves
+//! of a crossing all have to come after those of its cells' previous visitors.
 
 use super::order::Turn;
 use super::timetable::Timetable;
@@ -48,16 +49,15 @@ fn check_visit(timetable: &Timetable, robot: RobotId, index: usize) -> Result<()
         let in_time = index == 1 || visit.pass > before.pass;
         require(in_time, "comes too soon after the one before")?;
     }
+    require(index < run.end_index() || run.may_wait(index), "ends a route in a no-stopping zone")?;
     let mut pairs = queue[place.saturating_sub(1)..].windows(2).take(2);
     let apart = pairs.all(|pair| leaves_in_time(timetable, pair[0].turn, pair[1].turn));
     require(apart, "is in a cell at the same time as another robot")
 }
 
 fn leaves_in_time(timetable: &Timetable, first: Turn, second: Turn) -> bool {
-    let pass = |turn: Turn, later: usize| {
-        let run = &timetable.runs()[turn.robot];
-        Some(run.visits.get(run.progress.index(turn.sequence)? + later)?.pass)
-    };
-    let times = pass(first, 1).zip(pass(second, 0));
-    times.is_some_and(|(gone, comes)| gone < comes)
+    let [leaver, comer] = [first, second].map(|turn| &timetable.runs()[turn.robot]);
+    let gone = leaver.progress.index(first.sequence).and_then(|it| leaver.visits.get(it + 1));
+    let comes = comer.progress.index(second.sequence).filter(|&it| it < comer.visits.len());
+    gone.zip(comes).is_some_and(|(gone, comes)| gone.pass < comer.visits[comer.entry(comes)].pass)
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::check::{Flaw, check};
 use super::order::Patch;
-use super::timetable::{Timetable, Visit};
+use super::timetable::Timetable;
 use super::timing::{moves_in_order, retime};
 use crate::mapf::{Cell, Path};
 use crate::robot::RobotId;
@@ -23,8 +23,10 @@ impl Cut {
     pub fn new(timetable: &Timetable, horizon: f64) -> Self {
         let mut cut = vec![0; timetable.runs().len()];
         for (robot, run) in timetable.routes() {
-            let has_begun = |visit: &&Visit| visit.pass - timetable.pace().gap <= horizon;
-            let more = run.visits.range(run.progress.released + 1..).take_while(has_begun);
+            let has_begun = |&index: &usize| {
+                run.visits[run.entry(index)].pass - timetable.pace().gap <= horizon
+            };
+            let more = (run.progress.released + 1..run.visits.len()).take_while(has_begun);
             cut[robot] = run.progress.sequence(run.progress.released + more.count());
         }
         Self(cut)

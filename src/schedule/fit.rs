@@ -4,9 +4,10 @@
 //! one that fails leaves the timetable as it was.
 
 use super::change::{Change, Cost, Edit};
+use super::run::Run;
 use super::search::Search;
-use super::space::{Miss, Query, STAY_TIME, Target};
-use super::timetable::{Run, Timetable};
+use super::space::{Miss, Query, Target};
+use super::timetable::Timetable;
 use crate::mapf::{Cell, Distances};
 use crate::robot::RobotId;
 
@@ -62,15 +63,14 @@ impl Fitter {
     ) -> Result<Change, Miss> {
         let distances = self.distances(timetable, goal);
         let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
+        let pushing = plain.pushing(terms.price);
         let (mut unmoved, mut miss) = (Vec::new(), Miss::NoGap);
         for head_start in HEAD_STARTS {
             let query = Query {
-                notice: Some(timetable.pace().getaway()),
                 unmoved: &unmoved,
                 borrows: !unmoved.contains(&robot),
                 not_before: terms.now + head_start * timetable.pace().step,
-                price: terms.price,
-                ..plain
+                ..pushing
             };
             let edit = match self.reroute(timetable, query) {
                 Ok(edit) => edit,
@@ -104,12 +104,8 @@ impl Fitter {
         let mut change = Change(group.iter().map(suspend).collect());
         for (&robot, goal) in group.iter().zip(goals) {
             let distances = self.distances(timetable, goal);
-            let query = Query {
-                notice: Some(timetable.pace().getaway()),
-                borrows: true,
-                price: terms.price,
-                ..Query::plain(robot, Target::Cell(goal, &distances), terms.now)
-            };
+            let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
+            let query = plain.pushing(terms.price);
             match self.reroute_after(timetable, timetable.runs()[robot].end_index(), query) {
                 Ok(edit) => change.0.push(edit),
                 Err(miss) => {
@@ -210,10 +206,10 @@ impl Fitter {
     ) -> Option<Edit> {
         let run = &timetable.runs()[aside.robot];
         let (keep, goal) = (run.stay_index(), run.destination());
-        let soonest = aside.now.max(run.due() + STAY_TIME);
+        let soonest = aside.now.max(run.free_at(run.due()));
         let (queue, place) = timetable.locate(aside.robot, keep)?;
         let comes = queue.get(place + 1).map_or(soonest, |slot| slot.from);
-        let latest = soonest.max(comes - timetable.pace().getaway());
+        let latest = soonest.max(comes - run.pace.getaway());
 
         let shunned = [goal];
         let back = Query { target: Target::Back(goal), ..aside };
@@ -239,7 +235,8 @@ impl Fitter {
             if edit.is_ok() || keep == last {
                 return edit;
             }
-            keep = (keep + 1 + (keep - first) / 2).min(last);
+            let (run, later) = (&timetable.runs()[query.robot], keep + 1 + (keep - first) / 2);
+            keep = (later..last).find(|&it| run.may_wait(it)).unwrap_or(last);
         }
     }
 
@@ -296,14 +293,17 @@ fn end_at_release(timetable: &mut Timetable, robot: RobotId) -> Edit {
     Edit::make(timetable, robot, timetable.runs()[robot].progress.released, &[])
 }
 
-/// The first visit that can never be released: its way is closed, or a robot rests there.
+/// The first visit that can never be released: its way is closed, a robot rests there, or the route ends
+/// where it must not. That goes for the whole of a crossing.
 fn first_barred(timetable: &Timetable, robot: RobotId) -> Option<usize> {
     let run = &timetable.runs()[robot];
-    (run.progress.released + 1..run.visits.len()).find(|&index| {
+    let barred = (run.progress.released + 1..run.visits.len()).find(|&index| {
         let [from, to] = [index - 1, index].map(|at| run.visits[at].cell);
         !timetable.open().neighbours(from).contains(&to)
             || resident_ahead(timetable, robot, index).is_some()
-    })
+            || index == run.end_index() && !run.may_wait(index)
+    });
+    barred.map(|index| run.entry(index))
 }
 
 /// The robot itself, if somebody comes to where its route ends, or else the first that rests on its way.

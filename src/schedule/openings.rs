@@ -6,7 +6,8 @@
 use super::fit::cut_barred_routes;
 use super::legs::Legs;
 use super::route::Stage;
-use super::timetable::{Run, Timetable};
+use super::run::Run;
+use super::timetable::Timetable;
 use super::timing::retime;
 use super::trajectory::{Waypoint, drive_on};
 use crate::floor::{Point, Segment};
@@ -42,7 +43,7 @@ pub fn openings(
             legs.rest(robot, floor.centre(run.visits[0].cell), now);
             for index in 1..=run.progress.released {
                 let [from, to] = [index - 1, index].map(|it| floor.centre(run.visits[it].cell));
-                legs.drive(robot, Segment(from, to), run.visits[index].pass + timetable.pace().lag);
+                legs.drive(robot, Segment(from, to), run.visits[index].pass + run.pace.lag);
             }
             continue;
         };
@@ -66,12 +67,12 @@ pub fn openings(
 }
 
 fn released(timetable: &Timetable, run: &Run, release: &OffGrid, now: f64) -> Vec<Waypoint> {
-    let (pace, stance) = (timetable.pace(), run.progress.stance);
-    let (at, begin) = (release.points[0], now.max(stance.not_before));
-    let (sequence, yaw) = (run.progress.reached(), stance.yaw);
+    let (at, begin) = (release.points[0], now.max(run.progress.not_before()));
+    let (sequence, yaw) = (run.progress.reached(), run.progress.stance.yaw);
     let mut first = Waypoint { sequence, at, yaw, arrive: now, depart: begin, waits_for: None };
     let Some(&next) = release.points.get(1) else { return vec![first] };
 
+    let pace = timetable.pace_on(run, Segment(at, next));
     let (whole, left) = ((next - at).norm(), (next - release.at).norm().max(1e-3));
     first.yaw = yaw_toward(at, next);
     let arrive = begin + pace.turning(yaw, first.yaw) + pace.leg(left);
@@ -85,7 +86,7 @@ fn released(timetable: &Timetable, run: &Run, release: &OffGrid, now: f64) -> Ve
     let second = Waypoint { sequence: sequence + 1, at: next, arrive, depart: arrive, ..first };
     let mut waypoints = vec![first, second];
     for &point in &release.points[2..] {
-        drive_on(pace, &mut waypoints, point, now);
+        drive_on((timetable, run), &mut waypoints, point, now);
     }
     waypoints
 }
@@ -129,7 +130,8 @@ fn bring_back(
             let Some(line) = way_back(timetable, robot, all) else { continue };
             let clear = legs.clear_at(robot, line);
             if clear < f64::INFINITY {
-                legs.drive(robot, line, drive_on(timetable.pace(), &mut all[robot], line.1, clear));
+                let run = &timetable.runs()[robot];
+                legs.drive(robot, line, drive_on((timetable, run), &mut all[robot], line.1, clear));
                 has_changed = true;
                 continue;
             }

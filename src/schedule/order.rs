@@ -5,10 +5,10 @@
 
 use std::sync::Arc;
 
-use super::route::{LeadIn, LeadOut, Progress, Route, Stage, Stance};
+use super::route::{Dwell, LeadIn, LeadOut, Progress, Route, Stage, Stance};
 use crate::floor::{Floor, Point, Segment};
 use crate::mapf::Cell;
-use crate::robot::RobotId;
+use crate::robot::{Limits, RobotId};
 
 /// One robot's place in a cell's queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +92,16 @@ impl Order {
     /// Who has to move on before the robot's next cell can be its own. It may be the robot itself. One
     /// that `follows` may share the cell with another that is on its way out.
     pub fn blocker(&self, robot: RobotId, follows: bool) -> Option<RobotId> {
-        let (sequence, cell) = self.route(robot)?.beyond()?;
+        self.ahead_of(robot, self.route(robot)?.beyond()?, follows)
+    }
+
+    /// As [`Self::blocker`], for any of the robot's cells, given with its place in the sequence.
+    pub fn ahead_of(
+        &self,
+        robot: RobotId,
+        (sequence, cell): (u64, Cell),
+        follows: bool,
+    ) -> Option<RobotId> {
         let is_leaving = |turn: &Turn| {
             follows
                 && turn.robot != robot
@@ -104,13 +113,19 @@ impl Order {
 
     /// Gives a robot a cell that nobody holds, and a lead-in if it is found elsewhere. Its waypoints
     /// are numbered from `number`. Routes through that cell then have to be mended.
-    pub fn place(&mut self, robot: RobotId, cell: Cell, number: u64, found: Option<Point>) {
+    pub fn place(
+        &mut self,
+        (robot, limits): (RobotId, Limits),
+        cell: Cell,
+        number: u64,
+        found: Option<Point>,
+    ) {
         let lead_in = found.map(|from| LeadIn { from, stage: Stage::Spare, is_from_goal: false });
         let mut progress = Progress { first: number, lead_in, ..Progress::default() };
         progress.first = progress.sequence(lead_in.iter().len());
         self.queues[cell.index()].insert(0, Turn { robot, sequence: progress.first });
         self.routes.resize_with(self.routes.len().max(robot + 1), || None);
-        self.routes[robot] = Some(Route::resting(progress, cell));
+        self.routes[robot] = Some(Route::resting(progress, limits, cell));
         self.edition += 1;
     }
 
@@ -127,6 +142,12 @@ impl Order {
     pub fn observe(&mut self, robot: RobotId, stance: Stance) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.stance = stance;
+        }
+    }
+
+    pub fn set_dwell(&mut self, robot: RobotId, dwell: Dwell) {
+        if let Some(Some(route)) = self.routes.get_mut(robot) {
+            route.progress.dwell = dwell;
         }
     }
 
@@ -235,8 +256,7 @@ impl Order {
 
     /// Whether a robot's own cells and its lead-in can still be driven on another floor.
     pub fn survives_on(&self, route: &Route, floor: &Floor) -> bool {
-        let stays_clear =
-            |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.cells[0]));
+        let stays_clear = |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.first()));
         self.cells_on(route, floor).nth(route.progress.released).is_some()
             && route.progress.lead_in.is_none_or(stays_clear)
             && route

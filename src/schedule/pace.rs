@@ -47,7 +47,7 @@ impl Heading {
 }
 
 /// [`Limits`] on one floor, in seconds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Pace {
     pub limits: Limits,
     /// Crossing one cell at full speed.
@@ -75,6 +75,12 @@ impl Pace {
             if flow.round_corners { on_an_arc.max(0.0) + REACTION } else { on_the_spot(FRAC_PI_2) };
         let quarter = quarter.min(on_the_spot(FRAC_PI_2));
         Self { corners: [0.0, quarter, on_the_spot(PI), quarter], ..pace }
+    }
+
+    /// This pace under a speed limit. Starts, stops and corners are taken to lose as much as without.
+    pub fn at_most(self, max_speed: f64) -> Self {
+        let step = self.step * (self.limits.max_speed / max_speed);
+        Self { limits: Limits { max_speed, ..self.limits }, step, ..self }
     }
 
     /// What a robot loses by turning. Nothing if it goes straight on.

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use super::pace::Heading;
 use crate::floor::Point;
 use crate::mapf::{Cell, Grid};
+use crate::robot::Limits;
 
 /// The straight line from where a robot was found to the centre of its first cell.
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +53,17 @@ pub struct Stance {
     pub not_before: f64,
 }
 
+/// For how long a robot cannot be asked to make room.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dwell {
+    /// It is held where it is, and is expected to be until this time.
+    pub until: Option<f64>,
+    /// The seconds for which it will be, once it is at its goal.
+    pub at_goal: f64,
+    /// The heading that it has to turn to first, if any.
+    pub yaw: Option<f64>,
+}
+
 /// How far a robot has got along its route.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
@@ -66,9 +78,15 @@ pub struct Progress {
     /// What the waypoints' numbers have gained on the sequence of the cells, by ways off the grid.
     pub(super) shift: i64,
     pub stance: Stance,
+    pub dwell: Dwell,
 }
 
 impl Progress {
+    /// The robot is not expected to drive on before this time.
+    pub(super) fn not_before(&self) -> f64 {
+        self.dwell.until.map_or(self.stance.not_before, |until| until.max(self.stance.not_before))
+    }
+
     /// The place in the sequence of the cell with this index.
     pub(super) fn sequence(&self, index: usize) -> u64 {
         self.first + index as u64
@@ -122,6 +140,7 @@ impl Progress {
 #[derive(Clone, Debug)]
 pub struct Route {
     pub progress: Progress,
+    pub(super) limits: Limits,
     pub(super) cells: VecDeque<Cell>,
     /// The waypoints by which it leaves its goal to make room, each with the time until which it stays.
     pub(super) stays: Vec<(u64, f64)>,
@@ -130,9 +149,10 @@ pub struct Route {
 }
 
 impl Route {
-    pub(super) fn resting(progress: Progress, cell: Cell) -> Self {
+    pub(super) fn resting(progress: Progress, limits: Limits, cell: Cell) -> Self {
         Self {
             progress,
+            limits,
             cells: [cell].into(),
             stays: Vec::new(),
             corners: vec![(progress.first, cell)],
@@ -226,6 +246,11 @@ impl Route {
     /// The cell before its [`Self::end`].
     pub fn before_end(&self) -> Option<Cell> {
         self.cells.get(self.cells.len().checked_sub(2)?).copied()
+    }
+
+    /// The moves that are left.
+    pub fn moves(&self) -> usize {
+        self.cells.len() - 1
     }
 
     /// Whether the robot has no move left on the grid.

@@ -7,8 +7,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::run::Visit;
 use super::space::{Miss, Node, Query, Space};
-use super::timetable::{Timetable, Visit};
+use super::timetable::Timetable;
 use crate::mapf::Cell;
 
 /// The share by which a greedy search raises its estimates, at first and usually at most.
@@ -112,9 +113,11 @@ impl Search {
     fn expand(&mut self, space: &Space<'_>, index: u32, moves: Moves) {
         let (node, mut has_more) = (self.nodes[index as usize], false);
         for &next in space.timetable.open().neighbours(node.visit.cell) {
-            let is_away = index > 0 && space.distance(&node, next) > node.distance;
-            if is_away == (moves == Moves::Away) {
-                space.successors(&node, index, next, |child| self.offer(space, child));
+            let Some(distance) = space.distance(&node, next) else { continue };
+            let is_away = index > 0 && distance > node.distance;
+            if is_away == (moves == Moves::Away) && !self.is_in_crossing(index, next) {
+                space
+                    .successors((&node, index), (next, distance), |child| self.offer(space, child));
             }
             has_more |= is_away;
         }
@@ -122,6 +125,18 @@ impl Search {
             self.expanded += 1;
             self.open.extend(has_more.then(|| self.entry(space, &node, index, Moves::Away)));
         }
+    }
+
+    /// Whether a cell is part of the crossing that a node is within, or is where that began. A crossing is
+    /// released at once, so it cannot need a cell twice.
+    fn is_in_crossing(&self, mut index: u32, cell: Cell) -> bool {
+        while index > 0 && !self.nodes[index as usize].visit.may_stop {
+            index = self.nodes[index as usize].parent;
+            if self.nodes[index as usize].visit.cell == cell {
+                return true;
+            }
+        }
+        false
     }
 
     fn offer(&mut self, space: &Space<'_>, node: Node) {
@@ -136,7 +151,7 @@ impl Search {
 
     /// A node's place in the open list.
     fn entry(&self, space: &Space<'_>, node: &Node, index: u32, moves: Moves) -> Entry {
-        let step = space.timetable.pace().step;
+        let step = space.run.pace.step;
         let (pass, left) = match moves {
             Moves::Onward => (node.visit.pass, space.seconds_left(node)),
             Moves::Away => (node.visit.pass + step, f64::from(node.distance + 1) * step),
@@ -169,15 +184,24 @@ impl Search {
 
     fn way_to(&self, end: u32, space: &Space<'_>) -> Way {
         let parent = |&index: &u32| Some(self.nodes[index as usize].parent);
-        let mut visits: Vec<Visit> = std::iter::successors(Some(end), parent)
-            .take_while(|&index| index > 0)
-            .map(|index| self.nodes[index as usize].visit)
-            .collect();
+        // A crossing may have been put off since its earlier nodes were made.
+        let mut entered = f64::NAN;
+        let visit = |index: u32| {
+            let Node { mut visit, into_crossing, .. } = self.nodes[index as usize];
+            if visit.may_stop {
+                entered = visit.pass - f64::from(into_crossing);
+            } else {
+                visit.pass = entered + f64::from(into_crossing);
+            }
+            visit
+        };
+        let nodes = std::iter::successors(Some(end), parent).take_while(|&index| index > 0);
+        let mut visits: Vec<Visit> = nodes.map(visit).collect();
         visits.reverse();
         if let Some(first) = visits.first_mut().filter(|_| space.query.stays) {
             first.after_stay = Some(space.query.not_before);
         }
-        let step = space.timetable.pace().step;
+        let step = space.run.pace.step;
         Way {
             steps: visits.len() as u64 + (self.nodes[end as usize].waited / step).ceil() as u64,
             lower_bound: self.nodes[0].distance.into(),

@@ -2,100 +2,16 @@
 //!
 //! Every visit of a route has one slot in its cell's queue. Released visits are at the head.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::order::{Entry, Order, Patch, Tail, Turn};
 use super::pace::{Heading, Pace};
 use super::queue::{Queue, Slot};
 use super::route::Progress;
-use crate::floor::Floor;
+use super::run::{Run, Visit};
+use crate::floor::{Floor, Segment};
 use crate::mapf::{Cell, Grid};
 use crate::robot::{Flow, Limits, RobotId, yaw_toward};
-
-/// One stay in one cell.
-#[derive(Clone, Copy, Debug)]
-pub struct Visit {
-    pub cell: Cell,
-    /// Of the move that leads here.
-    pub heading: Heading,
-    /// See [`super::pace`].
-    pub pass: f64,
-    /// Set if the robot is at its goal before this visit. It stays there until this time, and then
-    /// makes room.
-    pub after_stay: Option<f64>,
-}
-
-/// A route with times.
-#[derive(Clone, Debug, Default)]
-pub struct Run {
-    pub progress: Progress,
-    pub(super) visits: VecDeque<Visit>,
-    /// Its destination, with its place in the sequence. Every round asks for that of every route.
-    stay: Option<(u64, Cell)>,
-}
-
-impl Run {
-    /// The cells that are the robot's own.
-    pub fn held(&self) -> impl Iterator<Item = Cell> + '_ {
-        self.visits.range(..=self.progress.released).map(|visit| visit.cell)
-    }
-
-    /// The last cell that is the robot's own.
-    pub fn frontier(&self) -> Cell {
-        self.visits[self.progress.released].cell
-    }
-
-    /// The cell in which the robot comes to rest.
-    pub fn end(&self) -> Cell {
-        self.visits[self.end_index()].cell
-    }
-
-    /// The cell in which the robot next stays, for good or until it has to make room.
-    pub fn destination(&self) -> Cell {
-        self.stay.map_or_else(|| self.end(), |(_, cell)| cell)
-    }
-
-    pub(super) fn stay_index(&self) -> usize {
-        self.stay.and_then(|(sequence, _)| self.progress.index(sequence)).unwrap_or(0)
-    }
-
-    fn find_stay(&mut self) {
-        let leaves = |&index: &usize| self.visits[index + 1].after_stay.is_some();
-        let index = (self.progress.released..self.end_index()).find(leaves);
-        let index = index.unwrap_or(self.end_index());
-        self.stay = Some((self.progress.sequence(index), self.visits[index].cell));
-    }
-
-    /// Whether the robot has no move left on the grid.
-    pub fn is_over(&self) -> bool {
-        self.visits.len() == 1
-    }
-
-    /// Whether some of the route is not yet released, and so can be changed.
-    pub fn goes_on(&self) -> bool {
-        self.progress.released < self.end_index()
-    }
-
-    /// Whether it is on its way to where it stays, and that is not all released.
-    pub fn is_under_way(&self) -> bool {
-        self.progress.released < self.stay_index()
-    }
-
-    pub(super) fn end_index(&self) -> usize {
-        self.visits.len() - 1
-    }
-
-    /// The pass of its [`Self::destination`].
-    pub fn due(&self) -> f64 {
-        self.visits[self.stay_index()].pass
-    }
-
-    /// The pass of the last visit.
-    pub(super) fn arrival(&self) -> f64 {
-        self.visits[self.end_index()].pass
-    }
-}
 
 /// The routes and the queues, with times.
 #[derive(Clone)]
@@ -103,6 +19,9 @@ pub struct Timetable {
     floor: Arc<Floor>,
     open: Arc<Grid>,
     pace: Pace,
+    /// The greatest of all robots' lags, and whether one may follow another into a cell.
+    most_lag: f64,
+    follows: bool,
     /// By robot. One that is not on the grid has no visits.
     runs: Vec<Run>,
     queues: Vec<Queue>,
@@ -111,7 +30,7 @@ pub struct Timetable {
 }
 
 impl Timetable {
-    /// A copy of `order`. Until [`super::retime`] is called, its times only tell what is released,
+    /// A copy of `order`, in which a usual robot has these `limits`. Until [`super::retime`] is called, its times only tell what is released,
     /// and where routes end.
     pub fn new(order: &Order, limits: Limits, flow: Flow) -> Self {
         let floor = Arc::clone(order.floor());
@@ -127,6 +46,8 @@ impl Timetable {
         let mut timetable = Self {
             open: Arc::clone(floor.grid()),
             pace: Pace::new(limits, flow, &floor),
+            most_lag: 0.0,
+            follows: flow.follow_closely,
             runs: Vec::new(),
             overhung: Vec::new(),
             size: order.queues().iter().map(Vec::len).sum(),
@@ -137,12 +58,15 @@ impl Timetable {
             let visit = |(index, &cell): (usize, &Cell)| Visit {
                 cell,
                 heading: timetable.heading(route.cells[index.saturating_sub(1)], cell),
+                may_stop: timetable.floor.may_stop(cell),
                 pass: f64::NEG_INFINITY,
                 after_stay: route.stay_before(route.progress.sequence(index)),
             };
             let visits = route.cells.iter().enumerate().map(visit).collect();
             timetable.runs.resize_with(robot, Run::default);
-            timetable.runs.push(Run { progress: route.progress, visits, stay: None });
+            let pace = Pace::new(route.limits, flow, &timetable.floor);
+            timetable.most_lag = timetable.most_lag.max(pace.lag);
+            timetable.runs.push(Run { progress: route.progress, visits, pace, stay: None });
             timetable.runs[robot].find_stay();
         }
         timetable
@@ -157,8 +81,43 @@ impl Timetable {
         &self.open
     }
 
+    /// That of a usual robot. Its gap is the one that all slots keep.
     pub(super) fn pace(&self) -> &Pace {
         &self.pace
+    }
+
+    /// A robot's pace on a line.
+    pub(super) fn pace_on(&self, run: &Run, line: Segment) -> Pace {
+        run.pace.at_most(self.floor.speed_on(line, run.pace.limits.max_speed))
+    }
+
+    /// The seconds that a move takes a robot, as fast as it may go there.
+    #[inline]
+    pub(super) fn step(&self, run: &Run, from: Cell, to: Cell) -> f64 {
+        if self.floor.is_plain() {
+            return run.pace.step;
+        }
+        self.floor.cell_size() / self.floor.speed_between(from, to, run.pace.limits.max_speed)
+    }
+
+    /// The same for the move into one of its visits.
+    pub(super) fn step_into(&self, run: &Run, index: usize) -> f64 {
+        self.step(run, run.visits[index - 1].cell, run.visits[index].cell)
+    }
+
+    /// The gap that a robot really keeps on a move that takes `step` seconds. If it may not follow into
+    /// a cell, a slow one needs more than the slots show.
+    pub(super) fn gap(&self, run: &Run, step: f64) -> f64 {
+        if self.follows {
+            self.pace.gap
+        } else {
+            self.pace.gap.max(run.pace.lag + self.most_lag + step)
+        }
+    }
+
+    /// How far any robot may be behind its passes.
+    pub(super) fn most_lag(&self) -> f64 {
+        self.most_lag
     }
 
     pub fn route(&self, robot: RobotId) -> Option<&Run> {
@@ -262,7 +221,8 @@ impl Timetable {
             self.queues[run.visits[index - 1].cell.index()][places[0]].until = pass;
         }
         if index > run.progress.released {
-            self.queues[run.visits[index].cell.index()][places[1]].from = pass - self.pace.gap;
+            self.queues[run.visits[index].cell.index()][places[1]].from =
+                run.visits[run.entry(index)].pass - self.pace.gap;
         }
     }
 
@@ -283,17 +243,17 @@ impl Timetable {
             let queue = &mut self.queues[visit.cell.index()];
             queue.remove(|turn| turn.robot == robot && turn.sequence > kept);
         }
+        run.visits.extend(tail);
         for (index, visit) in tail.iter().enumerate() {
             let slot = Slot {
                 turn: Turn { robot, sequence: run.progress.sequence(keep + 1 + index) },
                 heading: visit.heading,
-                from: visit.pass - self.pace.gap,
+                from: run.visits[run.entry(keep + 1 + index)].pass - self.pace.gap,
                 until: until(tail.get(index + 1)),
             };
             let queue = &mut self.queues[visit.cell.index()];
             queue.insert(queue.partition_point(|it| it.from < slot.from), slot);
         }
-        run.visits.extend(tail);
         run.find_stay();
         self.size = self.size + tail.len() - old.len();
         old
@@ -312,8 +272,8 @@ impl Timetable {
     /// Adds a visit to the end of a route and of its queue. It has no times yet.
     pub(super) fn append(&mut self, robot: RobotId, cell: Cell) {
         let heading = self.heading(self.runs[robot].end(), cell);
-        let run = &mut self.runs[robot];
-        run.visits.push_back(Visit { cell, heading, pass: f64::NAN, after_stay: None });
+        let (run, may_stop) = (&mut self.runs[robot], self.floor.may_stop(cell));
+        run.visits.push_back(Visit { cell, heading, may_stop, pass: f64::NAN, after_stay: None });
         if run.stay_index() + 1 == run.end_index() {
             run.stay = Some((run.progress.sequence(run.end_index()), cell));
         }

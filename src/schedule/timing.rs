@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::pace::PUSH_STEPS;
-use super::timetable::{Run, Timetable};
+use super::run::Run;
+use super::timetable::Timetable;
 use crate::floor::Segment;
 use crate::mapf::Cell;
 use crate::robot::{RobotId, yaw_toward};
@@ -30,11 +31,14 @@ pub fn moves_in_order(timetable: &Timetable, mut take: impl FnMut(Move)) {
         turns[run.end().index()] += 1;
     }
     while let Some(robot) = awake.pop() {
-        let visits = &runs[robot].visits;
+        let (run, visits) = (&runs[robot], &runs[robot].visits);
         for index in reached[robot] + 1..visits.len() {
             let [from, to] = [visits[index - 1].cell, visits[index].cell];
             let places = [from, to].map(|cell| turns[cell.index()] as usize);
-            if timetable.queue(to)[places[1]].turn.robot != robot {
+            let is_next = |cell: Cell| {
+                timetable.queue(cell)[turns[cell.index()] as usize].turn.robot == robot
+            };
+            if !is_next(to) || !visits[index].may_stop && !run.crossed(index).all(is_next) {
                 break;
             }
             take(Move { robot, index, places });
@@ -65,7 +69,8 @@ pub fn retime_with(timetable: &mut Timetable, now: f64, delay: impl Fn(&Run, Mov
 
 /// The seconds that all robots together need to get to where they stay, if they were timed afresh.
 /// A second counts for more the older a robot's goal is by then, so that nobody is put off for ever. The
-/// `ages` are by robot. One that is there, and has to make room, counts as a detour.
+/// `ages` are by robot. One that is there, and has to make room, counts as a detour, and so does a cell
+/// that routes should avoid.
 pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
     let (mut sum, mut has_arrived) = (0.0, vec![false; timetable.runs().len()]);
     predict(
@@ -75,6 +80,7 @@ pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
         |Move { robot, index, .. }, pass| {
             let visits = &timetable.runs()[robot].visits;
             has_arrived[robot] |= visits[index].after_stay.is_some();
+            sum += timetable.floor().detour(visits[index].cell) * timetable.pace().step;
             if !has_arrived[robot] && visits.get(index + 1).is_none_or(|it| it.after_stay.is_some())
             {
                 let left = pass - now;
@@ -111,7 +117,7 @@ fn predict(
     delay: impl Fn(&Run, Move, f64) -> f64,
     mut take: impl FnMut(Move, f64),
 ) {
-    let (floor, pace, runs) = (timetable.floor(), timetable.pace(), timetable.runs());
+    let (floor, runs) = (timetable.floor(), timetable.runs());
     // When the robots that are not yet on the grid will have left the cells beside their lead-ins.
     let mut overhung = FxHashMap::<Cell, f64>::default();
     for (robot, run) in timetable.routes() {
@@ -125,18 +131,19 @@ fn predict(
             {
                 overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);
             }
-            take(Move { robot, index: 0, places: [0, 0] }, ready - pace.lag);
+            take(Move { robot, index: 0, places: [0, 0] }, ready - run.pace.lag);
         }
     }
     let mut passes = vec![f64::NEG_INFINITY; runs.len()];
     let mut vacated = vec![f64::NEG_INFINITY; floor.grid().index_limit()];
-    moves_in_order(timetable, |step @ Move { robot, index, .. }| {
+    moves_in_order(timetable, |next @ Move { robot, index, .. }| {
         let run = &runs[robot];
         let (before, visit) = (&run.visits[index - 1], &run.visits[index]);
+        let (pace, step) = (&run.pace, timetable.step(run, before.cell, visit.cell));
         let mut pass = match index {
             1 if run.progress.released > 0 => pass_under_way(timetable, run, now),
             1 => unhindered_pass(timetable, run, 0, visit.cell, now),
-            _ => passes[robot] + pace.corner(before.heading, visit.heading) + pace.step,
+            _ => passes[robot] + pace.corner(before.heading, visit.heading) + step,
         };
         if index > run.progress.released {
             let mut clear = visit.after_stay.unwrap_or(now).max(now);
@@ -145,12 +152,16 @@ fn predict(
                 clear =
                     ends.iter().filter_map(|it| overhung.get(it)).copied().fold(clear, f64::max);
             }
-            pass = pass.max(clear + pace.run_up());
+            pass = pass.max(clear + (pace.lag + step));
         }
-        pass = delay(run, step, pass.max(vacated[visit.cell.index()] + pace.gap));
+        let mut free = vacated[visit.cell.index()];
+        if !visit.may_stop {
+            free = run.crossed(index).map(|cell| vacated[cell.index()]).fold(free, f64::max);
+        }
+        pass = delay(run, next, pass.max(free + timetable.gap(run, step)));
         (passes[robot], vacated[before.cell.index()], vacated[visit.cell.index()]) =
             (pass, pass, pass);
-        take(step, pass);
+        take(next, pass);
     });
 }
 
@@ -163,13 +174,16 @@ pub fn unhindered_pass(
     next: Cell,
     now: f64,
 ) -> f64 {
-    let (visit, pace) = (run.visits[index], timetable.pace());
+    let (visit, pace) = (run.visits[index], &run.pace);
+    let step = timetable.step(run, visit.cell, next);
     if index == 0 {
         let (ready, yaw) = standing_start(timetable, run, now);
-        return ready + pace.turning(yaw, timetable.yaw_of_move(visit.cell, next)) + pace.run_up();
+        return ready
+            + pace.turning(yaw, timetable.yaw_of_move(visit.cell, next))
+            + (pace.lag + step);
     }
     let corner = pace.corner(visit.heading, timetable.heading(visit.cell, next));
-    (visit.pass + corner).max(now + pace.lag) + pace.step
+    (visit.pass + corner).max(now + pace.lag) + step
 }
 
 /// Whether a robot is clearly past its last waypoint.
@@ -179,13 +193,13 @@ pub fn has_set_off(timetable: &Timetable, run: &Run) -> bool {
 
 /// When a robot stands in its first cell, free to leave, and with which yaw.
 fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
-    let (stance, pace) = (run.progress.stance, timetable.pace());
-    let now = now.max(stance.not_before);
+    let (stance, now) = (run.progress.stance, now.max(run.progress.not_before()));
     let Some(lead_in) = run.progress.lead_in else {
         return (now, stance.yaw);
     };
     let centre = timetable.floor().centre(run.visits[0].cell);
     let yaw = yaw_toward(lead_in.from, centre);
+    let pace = timetable.pace_on(run, Segment(lead_in.from, centre));
     let left = ((centre - lead_in.from).norm() - stance.along).max(0.0);
     (now + pace.turning(stance.yaw, yaw) + pace.leg(left), yaw)
 }
@@ -193,14 +207,15 @@ fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
 /// The pass of a first move that is released. A robot that is slow in the first half of it is taken
 /// to be gaining speed.
 fn pass_under_way(timetable: &Timetable, run: &Run, now: f64) -> f64 {
-    let (stance, pace) = (run.progress.stance, timetable.pace());
+    let [from, to] = [0, 1].map(|index| run.visits[index].cell);
+    let speed = timetable.floor().speed_between(from, to, run.pace.limits.max_speed);
+    let (stance, pace) = (run.progress.stance, run.pace.at_most(speed));
     let mut pass = now.max(stance.not_before) + pace.step - stance.along / pace.limits.max_speed;
     if stance.along < timetable.floor().cell_size() / 2.0 {
         pass += pace.lag_at(stance.speed);
     }
     if !has_set_off(timetable, run) {
-        let yaw = timetable.yaw_of_move(run.visits[0].cell, run.visits[1].cell);
-        pass += pace.turning(stance.yaw, yaw);
+        pass += pace.turning(stance.yaw, timetable.yaw_of_move(from, to));
     }
     pass
 }

@@ -5,9 +5,10 @@
 //! waypoints, are never less than a cell apart.
 
 use super::pace::Pace;
-use super::timetable::{Run, Timetable};
+use super::run::Run;
+use super::timetable::Timetable;
 use super::timing::has_set_off;
-use crate::floor::Point;
+use crate::floor::{Point, Segment};
 use crate::robot::{RobotId, yaw_toward};
 
 /// The most passes over a trajectory that smoothing may take. Nearly all need only one.
@@ -42,11 +43,12 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
     let Some(run) = timetable.route(robot) else {
         return Vec::new();
     };
-    let (pace, mut yaw) = (timetable.pace(), run.progress.stance.yaw);
+    let (pace, mut yaw) = (&run.pace, run.progress.stance.yaw);
     let mut waypoints = Vec::with_capacity(run.visits.len() + 1);
     for (index, offsets) in offsets(timetable, run).into_iter().enumerate() {
         let (visit, next) = (run.visits[index], run.visits.get(index + 1));
-        let leave = next.map(|next| next.pass - pace.step + offsets.depart);
+        let leave =
+            next.map(|next| next.pass - timetable.step_into(run, index + 1) + offsets.depart);
         let mut arrive = match index {
             0 => leave.map_or(now, |leave| leave.min(now)),
             _ => visit.pass + offsets.arrive,
@@ -54,8 +56,8 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
         let facing = yaw;
         yaw = next.map_or(final_yaw, |next| timetable.yaw_of_move(visit.cell, next.cell));
         let mut depart = leave.unwrap_or(arrive + pace.turning(facing, yaw));
-        if let Some(next) = next.filter(|_| index > 0 && !stops_at(timetable, run, index)) {
-            arrive = arrive.max(next.pass - pace.run_up());
+        if next.is_some() && index > 0 && !stops_at(timetable, run, index) {
+            arrive = arrive.max(earliest_start(timetable, run, index + 1));
             depart = arrive;
         }
         let ahead = timetable.locate(robot, index).and_then(|(queue, place)| queue[..place].last());
@@ -77,8 +79,14 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
 
 /// Adds a waypoint, from rest to rest, for which the robot sets out no sooner than `clear`. Returns when
 /// it is there.
-pub(super) fn drive_on(pace: &Pace, waypoints: &mut Vec<Waypoint>, at: Point, clear: f64) -> f64 {
+pub(super) fn drive_on(
+    (timetable, run): (&Timetable, &Run),
+    waypoints: &mut Vec<Waypoint>,
+    at: Point,
+    clear: f64,
+) -> f64 {
     let end = waypoints.len() - 1;
+    let pace = &timetable.pace_on(run, Segment(waypoints[end].at, at));
     let yaw = yaw_toward(waypoints[end].at, at);
     turn_at_end(pace, waypoints, yaw);
     let last = Waypoint { depart: waypoints[end].depart.max(clear), ..waypoints[end] };
@@ -102,10 +110,12 @@ pub(super) fn turn_at_end(pace: &Pace, waypoints: &mut [Waypoint], yaw: f64) {
 /// A dip that falls where the robot is already braking or gaining speed leaves too sharp a change
 /// of speed. This spreads it over the neighbouring moves, as far as the slots allow.
 fn smooth(timetable: &Timetable, run: &Run, waypoints: &mut [Waypoint]) {
-    let pace = timetable.pace();
+    let pace = &run.pace;
     let (cell, acceleration) = (timetable.floor().cell_size(), pace.limits.max_acceleration);
     let from_rest = (2.0 * cell / acceleration).sqrt();
-    let shortest = |end| f64::from(stops_at(timetable, run, end)) * from_rest;
+    let shortest = |index, end| {
+        timetable.step_into(run, index).max(f64::from(stops_at(timetable, run, end)) * from_rest)
+    };
     for _ in 0..SMOOTHING_SWEEPS {
         let mut has_moved = false;
         for index in 1..waypoints.len() - 1 {
@@ -117,9 +127,9 @@ fn smooth(timetable: &Timetable, run: &Run, waypoints: &mut [Waypoint]) {
                 continue;
             }
             let eased = (time + (f64::midpoint(start, end) - time) / 16.0)
-                .max(start + shortest(index - 1))
-                .min(end - shortest(index + 1))
-                .max(run.visits[index + 1].pass - pace.run_up())
+                .max(start + shortest(index, index - 1))
+                .min(end - shortest(index + 1, index + 1))
+                .max(earliest_start(timetable, run, index + 1))
                 .min(run.visits[index].pass + pace.lag);
             has_moved |= (eased - time).abs() > 1e-9;
             (waypoints[index].arrive, waypoints[index].depart) = (eased, eased);
@@ -130,24 +140,31 @@ fn smooth(timetable: &Timetable, run: &Run, waypoints: &mut [Waypoint]) {
     }
 }
 
+/// When a robot may set out for a visit.
+fn earliest_start(timetable: &Timetable, run: &Run, index: usize) -> f64 {
+    run.visits[index].pass - (run.pace.lag + timetable.step_into(run, index))
+}
+
 /// The seconds that a robot loses at a visit, by turning or waiting.
 fn loss_at(timetable: &Timetable, run: &Run, index: usize) -> f64 {
     match run.visits.get(index + 1) {
         Some(_) if index == 0 && has_set_off(timetable, run) => 0.0,
-        Some(next) if index > 0 => next.pass - run.visits[index].pass - timetable.pace().step,
+        Some(next) if index > 0 => {
+            next.pass - run.visits[index].pass - timetable.step_into(run, index + 1)
+        }
         _ => f64::INFINITY,
     }
 }
 
 /// A wait that is shorter than a stop and a start is only a dip in speed.
 fn stops_at(timetable: &Timetable, run: &Run, index: usize) -> bool {
-    loss_at(timetable, run, index) >= 2.0 * timetable.pace().lag
+    loss_at(timetable, run, index) >= 2.0 * run.pace.lag
 }
 
 /// Sweeps forward to find how fast a robot can be after each slow point, and backward to find how
 /// fast it may be before it.
 fn offsets(timetable: &Timetable, run: &Run) -> Vec<Offsets> {
-    let pace = timetable.pace();
+    let pace = &run.pace;
     let (top, acceleration) = (pace.limits.max_speed, pace.limits.max_acceleration);
     let gain = 2.0 * acceleration * timetable.floor().cell_size();
     let a_cell_on = |speed: f64| (speed * speed + gain).sqrt().min(top);

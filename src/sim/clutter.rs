@@ -83,7 +83,8 @@ impl Clutter {
         let span =
             |axis: usize, size| (low[axis] as usize).min(size)..(high[axis] as usize).min(size);
         let settings = world.host.fleet.settings();
-        let braking = settings.limits.max_speed / settings.limits.max_acceleration;
+        let limits = settings.robots.values().chain([&settings.limits]);
+        let braking = limits.map(|it| it.max_speed / it.max_acceleration).fold(0.0, f64::max);
         let seen_until = match kind {
             Kind::Pallet => world.now() + MAP_DELAY + settings.planner_timeout + LATENESS + braking,
             Kind::Zone => f64::MIN,
@@ -96,13 +97,24 @@ impl Clutter {
         }
     }
 
-    /// Takes away what is due by the time `due`, and tells the world what is there.
+    /// Takes away what is due by the time `due`, and tells the world what is there. That may stop a robot
+    /// that is released toward it, even in a no-stopping zone.
     pub fn update(&mut self, world: &mut World, due: f64, random: &mut SmallRng) {
         let gone = self.things.extract_if(.., |it| it.until <= due);
         if gone.filter(|it| it.kind != Kind::Box).count() > 0 {
             self.show(world, random);
         }
         let now = world.now();
+        let has_crossings = self.bare.longest_crossing() > 0.0;
+        for (index, member) in world.members.iter().enumerate().filter(|_| has_crossings) {
+            let Body::Real(robot) = &member.body else { continue };
+            let mut way = robot.released().iter().map(|it| it.at).chain([robot.pose().at]);
+            let is_near =
+                |at| self.things.iter().any(|it| it.shape.distance_to(at) <= self.bare.cell_size());
+            if way.any(is_near) {
+                world.judge.rules.excuse(index, now);
+            }
+        }
         world.in_sight.clear();
         world
             .in_sight

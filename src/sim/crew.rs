@@ -1,9 +1,11 @@
 //! The robots of a shift, and their goals: every robot that comes to rest on one gets the next at once.
+//! With jobs, it is the planner that gives them goals.
 
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use super::brakes::Brakes;
+use super::client::Client;
 use super::conditions::Conditions;
 use super::ideal::IdealRobot;
 use super::link::Quality;
@@ -57,11 +59,13 @@ pub struct Crew {
     /// Where the planner reads their poses.
     pub source: PoseSource,
     workers: Vec<Worker>,
+    /// Where the jobs come from, if there are any.
+    pub client: Option<Client>,
 }
 
 impl Crew {
     /// Puts the robots of `tasks` into an empty world, as `robot_1` and so on, and gives each a goal.
-    pub fn new(world: &mut World, tasks: Tasks, setup: Setup) -> Self {
+    pub fn new(world: &mut World, tasks: Tasks, client: Option<Client>, setup: Setup) -> Self {
         use PoseSource::{Batch, Odom, Pose as Stamped, PoseWithCovariance, Tf};
         let mut random = SmallRng::seed_from_u64(!setup.seed);
         let source = match setup.conditions {
@@ -73,8 +77,17 @@ impl Crew {
         };
         let workers = vec![Worker::default(); tasks.robots()];
         let (goals_reached, worst_miss, waits) = Default::default();
-        let mut crew =
-            Self { goals_reached, worst_miss, waits, tasks, random, setup, source, workers };
+        let mut crew = Self {
+            goals_reached,
+            worst_miss,
+            waits,
+            tasks,
+            random,
+            setup,
+            source,
+            workers,
+            client,
+        };
         for robot in 0..crew.workers.len() {
             let (name, mut pose) =
                 (format!("robot_{}", robot + 1), Pose { at: crew.tasks.start(robot), yaw: 0.0 });
@@ -103,7 +116,7 @@ impl Crew {
 
     /// A robot that is put down at `pose`.
     pub fn build(&mut self, world: &World, (name, robot): (&str, usize), pose: Pose) -> Body {
-        let limits = world.host.fleet.settings().limits;
+        let limits = world.host.fleet.settings().limits_of(name);
         let mut body = match self.setup.conditions {
             Conditions::Ideal if self.setup.ignores_releases => {
                 Body::Punctual(IdealRobot::new(pose, limits))
@@ -113,7 +126,15 @@ impl Crew {
                 let (build, seed) = ((limits, world.floor().radius()), self.random.random());
                 let mut real = RealRobot::new(name, pose, build, self.source, world.now(), seed);
                 if conditions == Conditions::Hostile {
-                    real.protocol = if robot % 3 == 1 { Protocol::Plans } else { Protocol::Drives };
+                    // A plan has no speed limits.
+                    let rules = world.floor().rules();
+                    let may_read_plans = rules.speed_mask.is_none()
+                        && rules.zones.iter().all(|it| it.max_speed.is_none());
+                    real.protocol = if robot % 3 == 1 && may_read_plans {
+                        Protocol::Plans
+                    } else {
+                        Protocol::Drives
+                    };
                     (real.pose_delay, real.localiser.outliers) =
                         (self.random.random_range(0.0..0.35), 0.005);
                     if self.random.random_bool(0.5) {
@@ -131,6 +152,9 @@ impl Crew {
 
     /// Notes the routes that the last step has sent, and gives those that have arrived their next goals.
     pub fn update(&mut self, world: &mut World) {
+        if let Some(client) = &mut self.client {
+            return client.update(world);
+        }
         for (name, time) in &world.host.routed {
             if let Some(asked) = world.find(name).and_then(|robot| self.workers[robot].asked.take())
             {
@@ -160,8 +184,15 @@ impl Crew {
         self.workers[robot].goal
     }
 
-    /// Gives a robot the next of its own goals.
+    /// Gives a robot the next of its own goals. With jobs, it takes away any that the operator has given.
     pub fn assign(&mut self, world: &mut World, robot: usize) {
+        if self.client.is_some() {
+            let (host, name) = (&mut world.host, &world.members[robot].name);
+            if !host.foreman.commands(name) {
+                host.fleet.cancel(name).ok();
+            }
+            return;
+        }
         let has_heading =
             self.setup.conditions == Conditions::Hostile && self.random.random_bool(0.2);
         let yaw = has_heading.then(|| self.random.random_range(-3.0..3.0));
@@ -174,6 +205,9 @@ impl Crew {
 
     /// Gives a robot a goal that it has to reach, or takes its goal away.
     pub fn send(&mut self, world: &mut World, robot: usize, goal: Option<Goal>) {
+        if self.client.is_some() {
+            return;
+        }
         let (name, opened) = (&world.members[robot].name, goal.as_ref().map(|_| world.now()));
         self.workers[robot] = Worker { goal: goal.as_ref().map(|goal| goal.at), asked: opened };
         world.judge.progress.set_goal(robot, opened);
@@ -190,5 +224,5 @@ impl Crew {
 pub fn scatter(world: &World, centre: Point, random: &mut SmallRng) -> Option<Pose> {
     let [x, y] = [(); 2].map(|()| random.random_range(-0.5..0.5) * world.floor().cell_size());
     let pose = Pose::new(centre.x + x, centre.y + y, random.random_range(-3.0..3.0));
-    world.floor().is_clear(pose.at, centre).then_some(pose)
+    (world.floor().is_clear(pose.at, centre) && world.floor().may_stop_at(pose.at)).then_some(pose)
 }

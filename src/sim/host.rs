@@ -1,7 +1,7 @@
 //! The planner's process, as the simulator runs it: the same parts as `planner_node`, joined in the same
 //! way, with messages in place of topics.
 //!
-//! Jobs are run on the spot, and their results are handed in once their time has passed on the floor.
+//! Searches, solves and matchings are run on the spot, and their results are handed in once their time has passed on the floor.
 
 use std::panic::resume_unwind;
 use std::sync::Arc;
@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 
 use super::localiser::Reading;
 use super::world::EPOCH;
-use crate::fleet::{Coordinator, Drive, DriveFeed, Fix, Jobs, Plan, PlanFeed, Releases};
+use crate::fleet::{Coordinator, Drive, DriveFeed, Fix, Plan, PlanFeed, Releases, Work};
+use crate::jobs::{Foreman, Matched, Records};
 use crate::locate::{self, BadPose, Clock, Locator, PoseSource};
 use crate::mapf::{Planner, Watch};
 use crate::routing::{Search, Searched, Solve, Solved};
@@ -18,6 +19,9 @@ use crate::routing::{Search, Searched, Solve, Solved};
 /// What one state of a search, and one look of a solver at its deadline, are counted as.
 const PER_STATE: f64 = 150e-9;
 const PER_CHECK: Duration = Duration::from_micros(50);
+/// The seconds that a matching is counted as, and those between two writes of the state file.
+const MATCHING_TIME: f64 = 0.02;
+const SAVE_PERIOD: f64 = 0.15;
 /// From this many robots, drawing up their drives takes long enough to search meanwhile, as the node does.
 const LARGE_FLEET: usize = 1000;
 
@@ -59,6 +63,13 @@ pub(super) struct Sent {
 pub struct Host {
     /// Goals and commands go straight to it.
     pub fleet: Coordinator,
+    /// Jobs go straight to it.
+    pub foreman: Foreman,
+    /// The jobs as the state file has them, and when that was written.
+    pub(super) kept: (Records, f64),
+    /// Their status, until it has been read.
+    pub(super) published: Option<Records>,
+    matching: Option<(f64, Matched)>,
     /// How long its work takes.
     pub timing: Timing,
     /// The result of the search that is out, and when it is handed in.
@@ -85,13 +96,17 @@ pub struct Host {
 impl Host {
     /// A planner that is ready at the time `start`.
     pub(super) fn new(
-        fleet: Coordinator,
+        (fleet, foreman): (Coordinator, Foreman),
         locating: locate::Settings,
         timing: Timing,
         start: f64,
     ) -> Self {
         Self {
             fleet,
+            kept: (foreman.records(), start),
+            foreman,
+            published: None,
+            matching: None,
             timing,
             search: None,
             solve: None,
@@ -169,7 +184,8 @@ impl Host {
     /// Ticks the coordinator, publishes what is due, and runs the jobs.
     pub(super) fn tick(&mut self, now: f64) {
         let (began, elapsed) = (Instant::now(), self.clock.elapsed());
-        let Jobs { search, solve, .. } = self.fleet.tick();
+        self.tick_jobs(now);
+        let Work { search, solve, .. } = self.fleet.tick();
         let began_search = self.busy_until.max(now) + self.timing.counts(began.elapsed());
         if let Some(search) = search {
             self.start_search(search, began_search);
@@ -199,6 +215,23 @@ impl Host {
         self.busy_until = time;
         if let Some(solve) = solve {
             self.run_solve(&solve);
+        }
+    }
+
+    /// Ticks the foreman. Its records are published as soon as they have been kept.
+    fn tick_jobs(&mut self, now: f64) {
+        if let Some((_, matched)) = self.matching.take_if(|it| it.0 <= now) {
+            self.foreman.finish_matching(&self.fleet, matched);
+        }
+        if let Some(matching) = self.foreman.tick(&mut self.fleet) {
+            let (began, matched) = (Instant::now(), matching.run());
+            self.matching =
+                Some((now + self.timing.counts(began.elapsed()).max(MATCHING_TIME), matched));
+        }
+        if self.foreman.revision() != self.kept.0.revision && now >= self.kept.1 + SAVE_PERIOD {
+            self.kept = (self.foreman.records(), now);
+            self.foreman.set_kept(self.kept.0.revision);
+            self.published = Some(self.kept.0.clone());
         }
     }
 

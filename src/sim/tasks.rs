@@ -33,7 +33,8 @@ impl Tasks {
     /// # Errors
     /// If they would leave no cell free.
     pub fn new(floor: &Floor, robots: usize, seed: u64) -> Result<Self, NoRoom> {
-        let cells = floor.largest_region();
+        let mut cells = floor.largest_region();
+        cells.retain(|&cell| floor.may_stop(cell));
         if robots >= cells.len() {
             let cells = cells.len();
             return Err(NoRoom { robots, cells });

@@ -11,7 +11,7 @@ use rand::{Rng, SeedableRng};
 
 use super::clutter::{Clutter, Kind};
 use super::crew::{Crew, scatter};
-use super::host::Timing;
+use super::host::{Host, Timing};
 use super::world::{Body, Member, TICK, World};
 use crate::fleet::{Awaited, DrivePoint};
 use crate::floor::{Occupancy, Point, Segment};
@@ -171,6 +171,7 @@ impl Trouble {
         if mishap.silences() && !is_silence_covered(world, crew, index) {
             return;
         }
+        excuse_stops(world, mishap, index, until);
         let Body::Real(robot) = &mut world.members[index].body else { return };
         let at = robot.pose().at;
         let mut later = |remedy| {
@@ -185,7 +186,10 @@ impl Trouble {
             Mishap::DeadCorrection => robot.localiser.correction_dead_until = until,
             Mishap::Delay | Mishap::Breakdown => robot.base.brakes.hold_until(until),
             Mishap::FollowerRestart => robot.restart_follower(now),
-            Mishap::NewGoal => crew.assign(world, index),
+            Mishap::NewGoal => match &crew.client {
+                Some(client) => client.cancel(world, index),
+                None => crew.assign(world, index),
+            },
             Mishap::SharedGoal => {
                 if let Some(goal) = other {
                     crew.send(world, index, Some(goal.into()));
@@ -196,11 +200,12 @@ impl Trouble {
                 let name = Arc::clone(&world.members[index].name);
                 if matches!(mishap, Mishap::WildGoal) {
                     let [x, y] = [at.x, at.y].map(|it| it + random.random_range(-10.0..10.0));
-                    world.host.fleet.set_goal(&name, Point::new(x, y).into()).ok();
+                    let Host { foreman, fleet, .. } = &mut world.host;
+                    foreman.set_goal(fleet, &name, Point::new(x, y).into()).ok();
                 }
                 if matches!(mishap, Mishap::Absence) {
                     world.members[index].body = Body::Absent;
-                    world.host.fleet.remove(&name).ok();
+                    world.host.foreman.remove(&mut world.host.fleet, &name).ok();
                     later(Remedy::Return(index));
                 } else {
                     later(Remedy::Goal(index));
@@ -231,7 +236,7 @@ impl Trouble {
     }
 
     /// Ends the mishaps that are due by the time `due`.
-    fn remedy(&mut self, world: &mut World, crew: &mut Crew, due: f64) {
+    pub fn remedy(&mut self, world: &mut World, crew: &mut Crew, due: f64) {
         self.clutter.update(world, due, &mut self.random);
         for (_, remedy) in self.remedies.extract_if(.., |it| it.0 <= due).collect::<Vec<_>>() {
             match remedy {
@@ -275,6 +280,18 @@ impl Trouble {
         world.rejoin(robot, body);
         true
     }
+}
+
+/// Tells the judge which robots a mishap may stop in a no-stopping zone. Clutter does that by itself.
+fn excuse_stops(world: &mut World, mishap: Mishap, robot: usize, until: f64) {
+    use Mishap::{Absence, Clutter, Idleness, NewGoal, Panic, SharedGoal, SlowPlanning, WildGoal};
+    let robots = match mishap {
+        NewGoal | SharedGoal | Idleness | WildGoal | Absence | SlowPlanning | Panic
+        | Clutter(_) => 0..0,
+        Mishap::Pause | Mishap::Restart => 0..world.members.len(),
+        _ => robot..robot + 1,
+    };
+    robots.for_each(|robot| world.judge.rules.excuse(robot, until));
 }
 
 /// Whether the guarantee covers a robot that falls silent now. It does not if the planner has never

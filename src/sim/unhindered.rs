@@ -27,7 +27,7 @@ pub fn goals_without_traffic(
         let Pose { at, yaw } = robot.pose();
         let (start, goal) = order.floor().cell_at(at).zip(order.floor().cell_at(goal))?;
         order.lift(0);
-        order.place(0, start, number + 1, None);
+        order.place((0, limits), start, number + 1, None);
         order.observe(0, Stance { yaw, ..Stance::default() });
         let mut timetable = Timetable::new(&order, limits, flow);
         let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goal_of: &|_| None };

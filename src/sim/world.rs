@@ -19,10 +19,12 @@ use super::judge::Judge;
 use super::localiser::Reading;
 use super::real::{Protocol, RealRobot, locating};
 use crate::fleet::{Awaited, BadSetting, Cadence, Coordinator, Fix, LATENESS, Settings};
-use crate::floor::{Floor, Occupancy};
+use crate::floor::{Floor, Occupancy, Rules};
 use crate::formats::state::Saved;
+use crate::jobs::{Foreman, LOST_TIME, Records};
 use crate::locate::PoseSource;
 use crate::robot::Pose;
+use crate::site::Site;
 
 /// The seconds from one tick to the next.
 pub const TICK: f64 = 0.1;
@@ -83,7 +85,7 @@ pub struct World {
     pub judge: Judge,
     /// What the real robots' own safety stops see.
     pub in_sight: Vec<Block>,
-    numbers: FxHashMap<Arc<str>, usize>,
+    pub(super) numbers: FxHashMap<Arc<str>, usize>,
     /// The floor as it is, and when the planner gets it if it has yet to.
     floor: (Arc<Floor>, Option<f64>),
     /// What is on its way to ideal robots, and to which members.
@@ -102,15 +104,17 @@ impl World {
         settings: Settings,
         conditions: Conditions,
     ) -> Result<Self, BadSetting> {
-        let judge = Judge::new(map, conditions.body_radius(floor.radius()), settings.limits);
+        let mut judge = Judge::new(map, conditions.body_radius(floor.radius()), settings.limits);
+        judge.enforce(Rules::clone(floor.rules()), floor.cell_size());
         let timing = match conditions {
             Conditions::Ideal => Timing::Wall,
             _ => Timing::Counted { search: 0.0, solve: 0.0 },
         };
         let mut fleet = Coordinator::new(settings, 0)?;
         fleet.set_floor(Arc::clone(&floor));
+        let foreman = Foreman::new(Arc::default(), LOST_TIME, Records::default());
         Ok(Self {
-            host: Host::new(fleet, locating(Vec::new(), PoseSource::Batch), timing, 0.0),
+            host: Host::new((fleet, foreman), locating(Vec::new(), PoseSource::Batch), timing, 0.0),
             members: Vec::new(),
             judge,
             in_sight: Vec::new(),
@@ -121,12 +125,18 @@ impl World {
         })
     }
 
+    /// Gives the planner a site's stations. Do so before the start.
+    pub fn set_site(&mut self, site: Arc<Site>) {
+        self.host.foreman = Foreman::new(site, LOST_TIME, Records::default());
+    }
+
     /// Puts a robot on the floor. It joins the fleet with its first pose.
     pub fn add(&mut self, name: &str, body: Body) {
         self.host.sends_plans |= match &body {
             Body::Real(robot) => robot.protocol == Protocol::Plans,
             _ => matches!(body, Body::Punctual(_)),
         };
+        self.judge.introduce(self.host.fleet.settings().limits_of(name));
         self.numbers.insert(name.into(), self.members.len());
         self.members.push(Member {
             name: name.into(),
@@ -170,12 +180,14 @@ impl World {
     /// Never: one coordinator takes whatever another has.
     pub fn restart(&mut self, downtime: f64, map_delay: f64) {
         let (now, old) = (self.now(), &self.host);
-        let saved = Saved::of(&old.fleet, "map");
+        let saved = Saved::of(&old.fleet, &old.foreman, "map").with_jobs(&old.kept.0);
         let numbered = saved.numbered.max(((EPOCH + now) * 1e6) as u64);
         let mut fleet =
             Coordinator::new(old.fleet.settings().clone(), numbered).expect("it had them");
         saved.restore(&mut fleet).expect("it had them");
-        let mut host = Host::new(fleet, old.locating().clone(), old.timing, now + downtime);
+        let foreman = Foreman::new(Arc::clone(old.foreman.site()), LOST_TIME, saved.records());
+        let mut host =
+            Host::new((fleet, foreman), old.locating().clone(), old.timing, now + downtime);
         host.sends_plans = old.sends_plans;
         (self.host, self.floor.1) = (host, Some(now + downtime + map_delay));
         self.expect_listed();

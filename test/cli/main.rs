@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod bench;
 mod map;
+mod site;
 mod solve;
 
 use std::fs;

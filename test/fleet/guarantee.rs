@@ -11,7 +11,7 @@ use nalgebra::{Isometry2, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, patient};
+use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, fresh, patient};
 
 /// Twelve metres by six, at 5 cm a pixel, with this rectangle occupied.
 fn hall_with([left, right, bottom, top]: [f64; 4]) -> Occupancy {
@@ -228,6 +228,57 @@ fn a_correction_that_comes_late_does_not_get_a_robot_placed_at_the_wild_pose_bef
     scene.world.host.fleet.set_pose("amr", fix).unwrap();
     scene.run_until(2.0 * SETTLING, |scene| start_of_line(scene).is_some());
     assert_eq!(start_of_line(&scene), Some(at(5, 0)));
+}
+
+#[test]
+fn a_presumed_robot_with_no_room_for_a_trial_leg_shows_where_it_is_by_turning() {
+    let mut scene = leap_before_placing(&["..."], at(0, 0), at(1, 0));
+    scene.redraw(&["#.#"]);
+    scene.run_until(70.0, |scene| scene.status("amr").state == State::OffPath);
+    scene.run_until(11.0, |scene| scene.status("amr").reason.contains("turns on the spot"));
+    let drive = scene.world.host.fleet.drive(scene.id("amr"));
+    assert!(!drive.stop && drive.released.len() == 1 && drive.released[0].yaw.abs() > 3.0);
+    for (yaw, state) in [(1.0, State::Moving), (2.0, State::Moving), (2.3, State::Idle)] {
+        let (pose, time) = (Pose { at: at(1, 0), yaw }, scene.world.now());
+        scene
+            .world
+            .host
+            .fleet
+            .set_pose("amr", Fix { pose, time, cadence: Cadence::OnMove })
+            .unwrap();
+        scene.run(1.5);
+        scene.assert_status("amr", state, "");
+    }
+}
+
+#[test]
+fn a_robot_in_a_nook_whose_only_line_out_starts_a_little_way_off_gets_out() {
+    let rows = ["########", "#.....##", "#.....##", "#.....##", "####..##", "####..##", "########"];
+    let map = Occupancy::drawn(&rows, 0.5);
+    let centre = Point::new(1.6, 2.5);
+    let settings = floor::Settings {
+        radius: RADIUS,
+        cell_size: Some(2.0),
+        anchor: Some(centre),
+        ..Default::default()
+    };
+    let floor = Floor::new(&map, None, &settings).unwrap();
+    let along = (0..40).map(|step| Point::new(2.3 + 0.01 * f64::from(step), 1.35));
+    let has_line = |at: &Point| floor.snap(*at, floor::Place::Start).is_ok();
+    let wedged = along.take_while(|at| !has_line(at)).last().unwrap();
+    assert!(has_line(&(wedged + Vector2::x() * 0.01)));
+    let mut scene = Scene::on(&map, floor.into(), patient());
+    scene.world.host.fleet.set_goal("a", centre.into()).unwrap();
+    for _ in 0..700 {
+        scene.world.host.fleet.set_pose("a", fresh(wedged.x, wedged.y, 0.0)).unwrap();
+        scene.step();
+    }
+    let drive = scene.world.host.fleet.drive(scene.id("a"));
+    assert!(
+        drive.released.len() > 1 && (drive.released[0].at - wedged).norm() <= RADIUS / 5.0,
+        "{}",
+        scene.report()
+    );
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Bad input changes nothing, and a bad clock blames no robot.
 
-use fleet_mapf::fleet::{BadInput, Coordinator, Goal, Jobs, MAX_ROBOTS, Settings, State};
+use fleet_mapf::fleet::{BadInput, Coordinator, Goal, MAX_ROBOTS, Settings, State, Work};
 use fleet_mapf::floor::Point;
 use fleet_mapf::locate::Clock;
 use fleet_mapf::mapf::{Planner, Watch};
@@ -85,7 +85,7 @@ fn a_clock_that_is_absent_pauses_or_jumps_loses_no_robot() {
         coordinator.set_time(clock.elapsed());
         coordinator.set_pose("a", fresh(0.5, 0.5, 0.0)).unwrap();
         for _ in 0..100 {
-            let Jobs { search, solve, .. } = coordinator.tick();
+            let Work { search, solve, .. } = coordinator.tick();
             if let Some(search) = search {
                 coordinator.finish_search(search.run());
             }

@@ -89,7 +89,7 @@ impl Scene {
     }
 
     pub fn add(&mut self, name: &str, at: Point) {
-        let limits = self.world.host.fleet.settings().limits;
+        let limits = self.world.host.fleet.settings().limits_of(name);
         self.world.add(name, Body::Ideal(IdealRobot::new(Pose { at, yaw: 0.0 }, limits)));
     }
 
@@ -171,6 +171,7 @@ impl Scene {
         self.world.step();
         self.promises.check(&self.world.host.fleet);
         assert_eq!(self.world.judge.contacts.collisions(), 0, "{}", self.report());
+        assert_eq!(self.world.judge.breaches(), 0, "{}", self.report());
     }
 
     pub fn run(&mut self, seconds: f64) {

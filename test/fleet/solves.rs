@@ -1,4 +1,4 @@
-//! Jobs: what they cover, and what becomes of one that is slow, stale or fails.
+//! Searches and solves: what they cover, and what becomes of one that is slow, stale or fails.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;

@@ -4,7 +4,9 @@ mod askew;
 mod clearance;
 mod exact;
 mod lattice;
+mod masks;
 mod snapping;
+mod zones;
 
 use fleet_mapf::floor::{Floor, Occupancy, Origin, Point, Settings};
 

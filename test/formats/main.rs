@@ -11,7 +11,9 @@ mod real_maps;
 mod robots;
 #[path = "../shared.rs"]
 mod shared;
+mod site;
 mod state;
+mod state_jobs;
 mod tables;
 mod yaml;
 

@@ -3,26 +3,32 @@
 //! Whatever the bytes, a reader must return. What it accepts must also be usable.
 
 use std::io::Cursor;
+use std::sync::{Arc, LazyLock};
 
 use fleet_mapf::bench::{self, Summary};
-use fleet_mapf::floor::{Floor, Occupancy, Settings};
+use fleet_mapf::fleet::{self, Coordinator};
+use fleet_mapf::floor::{Floor, Occupancy, Rules, Settings};
 use fleet_mapf::formats::map_server::{self, Description};
 use fleet_mapf::formats::parameters::{self, Parameter, Setting};
 use fleet_mapf::formats::state::{self, Saved};
-use fleet_mapf::formats::{Fault, movingai, robots, text, yaml};
+use fleet_mapf::formats::{Fault, movingai, robots, site, text, yaml};
+use fleet_mapf::jobs::{Foreman, LOST_TIME};
 use fleet_mapf::mapf::Grid;
+use fleet_mapf::site::survey;
 
 type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 12] = [
+pub const ALL: [(&str, Reader, &str); 14] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
     ("robots", robot_list, "robots.yaml"),
+    ("site", site_file, "site.yaml"),
     ("parameters", parameter_file, "parameters.yaml"),
     ("state", state_file, "state_version_1.json"),
+    ("state-jobs", state_file, "state_version_2.json"),
     ("state-map", state_map, "map_version_1.json"),
     ("state-lattice", state_lattice, "lattice_version_1.json"),
     ("grid", grid_map, "hall.map"),
@@ -65,7 +71,29 @@ fn parameter_file(bytes: &[u8]) -> Verdict {
 
 fn state_file(bytes: &[u8]) -> Verdict {
     let saved = Saved::parse(&decoded(bytes)?, "map")?;
-    assert_eq!(Saved::parse(&decoded(saved.to_text().as_bytes())?, "map"), Ok(saved));
+    let reread = |it: &Saved| Saved::parse(&decoded(it.to_text().as_bytes())?, "map");
+    assert_eq!(reread(&saved).as_ref(), Ok(&saved));
+
+    let mut fleet = Coordinator::new(fleet::Settings::default(), 0).unwrap();
+    saved.restore(&mut fleet).unwrap();
+    let mut foreman = Foreman::new(Arc::default(), LOST_TIME, saved.records());
+    assert_eq!(foreman.records().open, saved.records().open);
+    foreman.tick(&mut fleet);
+    let next = Saved::of(&fleet, &foreman, "map").with_jobs(&foreman.records());
+    assert_eq!(reread(&next), Ok(next));
+    Ok(())
+}
+
+fn site_file(bytes: &[u8]) -> Verdict {
+    static FLOOR: LazyLock<Floor> = LazyLock::new(|| {
+        Floor::new(&Occupancy::drawn(&["........"; 6], 1.0), None, &Settings::default()).unwrap()
+    });
+    let site = site::parse(&decoded(bytes)?)?;
+    let usual = fleet::Settings::default();
+    fleet::Settings { robots: site.limits(usual.limits), ..usual }.check().unwrap();
+    let floor = FLOOR.clone().ruled(Rules { zones: site.zones.clone(), speed_mask: None }.into());
+    assert!(floor.grid().cells().all(|cell| floor.speed_between(cell, cell, 1.0) > 0.0));
+    assert!(survey(&site, &floor).iter().all(|problem| !problem.contains(char::is_control)));
     Ok(())
 }
 

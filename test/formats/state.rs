@@ -21,7 +21,7 @@ fn version_1_is_read_whole_and_written_alike() {
 fn damage_is_refused_with_its_cause() {
     let changed = |from, to| Saved::parse(&SAMPLE.replace(from, to), "map");
     assert_refused(Saved::parse(&SAMPLE[..100], "map"), 6, "EOF");
-    assert_refused(changed("\"version\": 1", "\"version\": 2"), None, "version 2");
+    assert_refused(changed("\"version\": 1", "\"version\": 3"), None, "version 3");
     assert_refused(changed("\"map\"", "\"floor_2\""), None, "floor_2");
     assert_refused(changed("\"paused\"", "\"posed\""), 5, "posed");
     assert_refused(changed("amr_2", "amr_1"), None, "twice");
@@ -67,7 +67,7 @@ proptest! {
         name in "a[\\PC\"\\\\\u{feff}\u{fffd}]{0,20}[\u{feff}\u{fffd}z]",
         [x, y, yaw] in [-1e8..1e8, -100.0..100.0, -4.0..4.0_f64],
     ) {
-        let goal = Goal { at: Point::new(x, y), yaw: Some(yaw), id: name.clone() };
+        let goal = Goal { dwell: None, at: Point::new(x, y), yaw: Some(yaw), id: name.clone() };
         let whereabouts = Whereabouts::LostAt { x: y, y: x };
         let mut saved = Saved::new("map");
         saved.robots.push(SavedRobot { name, whereabouts, goal: Some((&goal).into()) });

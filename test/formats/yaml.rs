@@ -24,7 +24,7 @@ fn a_document_reads_the_same_however_it_is_saved() {
 #[test]
 fn an_ambiguous_document_is_refused() {
     assert_refused(parse("a: 1\nb: 2\nA: 3\n"), 3, "given twice");
-    assert_refused(parse("a: 1\n---\na: 2\n"), None, "more than one YAML document");
+    assert_refused(parse("a: 1\n---\na: 2\n"), 3, "more than one YAML document");
     assert_refused(parse("a: 1\nb: [2\nc: 3\n"), 3, "expected ',' or ']'");
     let legacy = text::decode(b"a: 1\nname: Ger\xe4t\n".to_vec()).unwrap();
     assert_refused(parse(&legacy), 2, "save the file as UTF-8");
@@ -35,7 +35,22 @@ fn a_common_slip_gets_advice() {
     assert_refused(parse("a:\n\tb: 1\n"), 2, "indent with spaces");
     assert_refused(parse("a: 1\nb:2\nc: 3\n"), 2, "with a colon and a space");
     assert_refused(parse("a = 1\nb: 2\n"), 1, "with a colon and a space");
+    assert_refused(parse("```yaml\na: 1\n```\n"), 1, "Markdown");
     assert_eq!(parse("a:\u{a0}1\n"), Ok(json!({"a": 1})));
+}
+
+#[test]
+fn a_control_character_is_refused_with_its_line() {
+    assert_refused(parse("a: 1\nb: 2\nc: \x1b[0m3\n"), 3, r"control character, '\u{1b}'");
+}
+
+#[test]
+fn a_merge_key_adds_the_keys_that_a_mapping_lacks() {
+    let shared = "a: &a {x: 1, y: 1}\nb: &b {y: 2, z: 2}\n";
+    let merged = |mapping| parse(&format!("{shared}c: {mapping}")).unwrap()["c"].take();
+    assert_eq!(merged("{<<: *a, X: 3}"), json!({"X": 3, "y": 1}));
+    assert_eq!(merged("{x: 3, <<: [*b, *a]}"), json!({"x": 3, "y": 2, "z": 2}));
+    assert_eq!(merged("{<<: [*a, 4]}"), json!({"<<": [{"x": 1, "y": 1}, 4]}));
 }
 
 #[test]

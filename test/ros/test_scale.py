@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,6 +32,8 @@ def test_the_demo_takes_its_robots_to_their_goals(client):
     assert figure(demo.stdout, "robots") >= 20
     assert figure(demo.stdout, "goals reached") >= figure(demo.stdout, "robots")
     assert figure(demo.stdout, "goals changed on the way") >= 1
+    assert "jobs done:" in demo.stdout
+    assert "drop_1" in Path(re.search("replay page: +(.*)", demo.stdout)[1]).read_text()
     assert figure(demo.stdout, "least separation") >= 2 * RADIUS
 
 

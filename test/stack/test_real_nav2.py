@@ -1,9 +1,10 @@
 """A fleet on Nav2's own controller server, judged by where the robots truly are.
 
-It takes a quarter of an hour, so it runs only on request: FLEET_MAPF_NAV2_GOALS=100. Nav2 has to be
-sourced, or installed in the prefix that FLEET_MAPF_NAV2 names.
+The long test takes a quarter of an hour, so it runs only on request: FLEET_MAPF_NAV2_GOALS=100.
+Nav2 has to be sourced, or installed in the prefix that FLEET_MAPF_NAV2 names.
 """
 
+import json
 import os
 import random
 import signal
@@ -59,6 +60,24 @@ def start_server(client):
     for process in started:
         process.kill()
         process.wait()
+
+
+def test_a_robot_is_slow_in_a_speed_zone_and_only_there(client, start_server):
+    from nav2 import LaggingBase
+
+    zone = {"area": [[4, 0], [5, 0], [5, 9], [4, 9]], "max_speed": 0.2}
+    (client.folder / "site.yaml").write_text(json.dumps({"zones": {"slow": zone}}))
+    more = {"lattice_anchor": "[1.5, 3.0]", "site_file": client.folder / "site.yaml"}
+    client.start(Floor.room(), robots=["amr"], **more, **LIMITS)
+    base = LaggingBase(client, "amr", (1.5, 3.0), 0.0, 0.2, acceleration=0.6)
+    start_server("amr")
+    client.run("nav2_follower_node", robots=["amr"], **LIMITS)
+    client.send_goals({"amr": (9.0, 3.0)})
+    seen = []
+    client.node.create_timer(0.05, lambda: seen.append((base.at.real, base.speed)))
+    client.until(lambda: base.stands_at(9.0, 3.0), patience=120)
+    assert 0.15 < max(speed for x, speed in seen if 4 <= x <= 5) <= 0.201
+    assert max(speed for x, speed in seen if x > 5) > 0.35
 
 
 def test_six_robots_work_through_changes_a_pause_and_restarts(client, start_server):

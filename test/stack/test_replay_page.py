@@ -27,6 +27,19 @@ ROBOTS = [
     {"name": "{{script}}<!--", "start": [3.5, 0.5, 1.57], "goal": [3.5, 6.5]},
 ]
 
+SITE = {
+    "stations": {
+        MARKUP: {"pose": [0.5, 0.5, 0]},
+        "{{recording}}": {"pose": [3.5, 0.5]},
+        "park": {"pose": [6.5, 0.5], "parking": True},
+    },
+    "zones": {
+        "north": {"area": [[0, 4], [1.4, 4], [1.4, 6], [0, 6]], "one_way": 1.5708},
+        "<b>slow": {"area": [[2, 4], [4, 4], [4, 6], [2, 6]], "max_speed": 0.3},
+        "door": {"area": [[5, 4], [6, 4], [6, 6], [5, 6]], "no_stopping": True},
+    },
+}
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -68,6 +81,21 @@ def crossing(replay, tmp_path):
     )
     (tmp_path / "robots.yaml").write_text(json.dumps(ROBOTS))
     return replay("plan", "crossing.map", "robots.yaml", "--cell-size", "1")
+
+
+@pytest.fixture
+def hall(replay, tmp_path):
+    """Opens a run on an empty floor as large as the crossing, with a site."""
+
+    def open_page(site):
+        (tmp_path / "hall.map").write_text(
+            "type octile\nheight 7\nwidth 7\nmap\n" + ".......\n" * 7
+        )
+        (tmp_path / "site.json").write_text(json.dumps(site))
+        flags = "--map hall.map --cell-size 1 --site site.json --robots 1 --duration 5"
+        return replay("simulate", *flags.split())
+
+    return open_page
 
 
 def slide_to(page, seconds):
@@ -170,3 +198,53 @@ def test_the_heat_map_shows_where_a_robot_waited_and_for_how_long(crossing):
     )
     assert colour_at(crossing, *place) == [128, 0, 38]
     assert colour_at(crossing, 3.5, 3.5) == [255, 255, 255]
+
+
+def texts_after_zooming(page):
+    """All that is written on the floor when the view changes."""
+    page.evaluate("""() => {
+        const brush = CanvasRenderingContext2D.prototype, fillText = brush.fillText;
+        window.written = [];
+        brush.fillText = function (...all) { written.push(all[0]); fillText.apply(this, all); };
+    }""")
+    page.hover("#floor")
+    page.mouse.wheel(0, 10)
+    page.evaluate("""() => new Promise(function check(done) {
+        if (written.length) done();
+        else setTimeout(check, 20, done);
+    })""")
+    return set(page.evaluate("written"))
+
+
+def test_a_site_is_drawn_with_names_that_stay_text(hall):
+    page = hall(SITE)
+    expect(page.locator("#legend li")).to_have_text(
+        ["Station", "Parking station", "One-way zone", "Speed limit", "No stopping"]
+    )
+    expect(page.locator("b")).to_have_count(0)
+    white = [255, 255, 255]
+    red, green, blue = colour_at(page, 0.1, 4.1)
+    assert green > blue > red, "a one-way zone is green"
+    red, green, blue = colour_at(page, 2.1, 4.1)
+    assert red > green > blue, "a speed limit is yellow"
+    red, green, blue = colour_at(page, 5.1, 4.1)
+    assert red > green == blue, "a no-stopping zone is red"
+    tint = colour_at(page, 0.1, 4.1)
+    assert colour_at(page, 0.7 + 0.14, 5 + 0.188) != tint, "the arrow's barbs are to the north"
+    assert colour_at(page, 0.7 + 0.14, 5 - 0.188) == tint
+    assert colour_at(page, 6.5 + 0.23, 0.5 + 0.23) != white, "parking is a square"
+    assert colour_at(page, 3.5 + 0.23, 0.5 + 0.23) == white, "any other station is a diamond"
+    assert colour_at(page, 0.5 + 0.55, 0.5) != white, "a heading has a pointer"
+    assert colour_at(page, 3.5 + 0.55, 0.5) == white
+    names = {*SITE["stations"], "north", "<b>slow · 0.3 m/s", "door"}
+    assert texts_after_zooming(page) == names | {"P"}
+
+
+def test_the_legend_has_only_what_the_site_has_and_names_do_not_pile_up(hall):
+    page = hall({"stations": {f"pick_{number}": {"pose": [3.5, 3.5]} for number in range(50)}})
+    expect(page.locator("#legend li")).to_have_text(["Station"])
+    assert len(texts_after_zooming(page)) == 4, "one on each side"
+
+
+def test_a_page_with_no_site_has_no_legend(crossing):
+    expect(crossing.locator("#legend")).to_be_hidden()

@@ -2,7 +2,7 @@
 <package format="3">
   <name>nav2_msgs</name>
   <version>0.0.0</version>
-  <description>FollowPath alone, for a private ROS 2 that lacks nav2_msgs</description>
+  <description>FollowPath and SpeedLimit alone, for a private ROS 2 that lacks nav2_msgs</description>
   <maintainer email="maintainers@fleet-mapf.invalid">The fleet_mapf maintainers</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>ament_cmake</buildtool_depend>

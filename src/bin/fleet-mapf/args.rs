@@ -3,14 +3,16 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fleet_mapf::floor::{Floor, Occupancy, Point, Settings};
-use fleet_mapf::formats::map_file;
+use fleet_mapf::floor::{Floor, Occupancy, Point, Rules, Settings, SpeedMask, SpeedScale};
 use fleet_mapf::formats::map_server::{self, Loaded, PixelCounts};
+use fleet_mapf::formats::{map_file, site};
 use fleet_mapf::mapf::{DisjointSplitting, Options, Solver, Suboptimality, Technique};
+use fleet_mapf::site::Site;
 use strum::VariantNames;
 
 /// How a map becomes a grid.
@@ -33,7 +35,7 @@ pub struct FloorArgs {
     /// Take only the x and y of a map's origin, as AMCL and Nav2's costmaps do
     #[arg(long)]
     ignore_origin_yaw: bool,
-    /// A Nav2 keep-out mask
+    /// A Nav2 keep-out mask. Routes avoid its grey zones where they can
     #[arg(long, value_name = "MASK.yaml")]
     keepout: Option<PathBuf>,
     /// Let robots drive where the map is unknown
@@ -72,16 +74,19 @@ impl FloorArgs {
 
     /// The floor of a map that is already in memory, with the keep-out mask.
     pub fn lay(&self, map: &Occupancy, settings: &Settings) -> Result<Floor> {
-        let read = |path| map_server::load(path).map(|mask| self.read(path, mask).0);
-        let keepout = self.keepout.as_deref().map(read).transpose()?;
+        let keepout = self.keepout.as_deref().map(|path| self.mask(path)).transpose()?;
         let floor = Floor::new(map, keepout.as_ref(), settings)?;
         for doubt in [map.doubt(settings), floor.doubt()].into_iter().flatten() {
             log::warn!("{doubt}");
         }
-        if keepout.is_some() && floor.kept_out().next().is_none() {
+        if keepout.is_some() && floor.is_plain() && floor.kept_out().next().is_none() {
             log::warn!("the keep-out mask closes no open floor: check its origin and resolution");
         }
         Ok(floor)
+    }
+
+    fn mask(&self, path: &Path) -> Result<Occupancy> {
+        Ok(self.read(path, map_server::load(path)?).0)
     }
 
     /// A file's map as the flags have it read. Its warnings are logged.
@@ -95,6 +100,48 @@ impl FloorArgs {
             log::warn!("{warning}");
         }
         (map, pixels)
+    }
+}
+
+/// Stations and traffic rules.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Site")]
+pub struct SiteArgs {
+    /// A site file: stations, zones, and robots with limits of their own
+    #[arg(long, value_name = "FILE")]
+    pub site: Option<PathBuf>,
+    /// A Nav2 speed mask. A pixel's limit is base + multiplier x value, in percent of a robot's top speed
+    #[arg(long, value_name = "MASK.yaml")]
+    speed_mask: Option<PathBuf>,
+    /// See --speed-mask
+    #[arg(long, value_name = "N", value_parser = finite, allow_hyphen_values = true, default_value_t = SpeedScale::default().base)]
+    speed_mask_base: f64,
+    /// See --speed-mask
+    #[arg(long, value_name = "N", value_parser = finite, allow_hyphen_values = true, default_value_t = SpeedScale::default().multiplier)]
+    speed_mask_multiplier: f64,
+    /// The speed mask's limits are in metres a second
+    #[arg(long)]
+    speed_mask_absolute: bool,
+}
+
+impl SiteArgs {
+    /// The site, which is empty if none is given, and `floor` under its rules.
+    pub fn load(&self, floor: Floor, floor_args: &FloorArgs) -> Result<(Site, Floor)> {
+        let site = self.site.as_deref().map(site::load).transpose()?.unwrap_or_default();
+        let scale = SpeedScale {
+            base: self.speed_mask_base,
+            multiplier: self.speed_mask_multiplier,
+            is_absolute: self.speed_mask_absolute,
+        };
+        let mask = self.speed_mask.as_deref().map(|path| floor_args.mask(path)).transpose()?;
+        let speed_mask = mask.map(|mask| SpeedMask { mask: mask.into(), scale });
+        let floor = floor.ruled(Arc::new(Rules { zones: site.zones.clone(), speed_mask }));
+        if self.speed_mask.is_some() && floor.is_plain() {
+            log::warn!(
+                "the speed mask sets no limit on the floor: check its origin, mode and scale"
+            );
+        }
+        Ok((site, floor))
     }
 }
 
@@ -167,6 +214,10 @@ where
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds <= 3.2e7);
     seconds.map(Duration::from_secs_f64).ok_or("expected seconds, above 0 and up to a year")
+}
+
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|it: &f64| it.is_finite()).ok_or("expected a number")
 }
 
 fn point(text: &str) -> Result<Point, &'static str> {

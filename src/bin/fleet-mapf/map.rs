@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use fleet_mapf::formats::map_server::PixelCounts;
 use fleet_mapf::formats::picture;
+use fleet_mapf::site;
 use serde::Serialize;
 
-use crate::args::FloorArgs;
+use crate::args::{FloorArgs, SiteArgs};
 use crate::{Exit, output};
 
 /// Show the grid that robots of one size get on a map
@@ -17,7 +18,8 @@ pub struct Args {
     /// A Nav2 map, or a Moving AI .map file
     #[arg(value_name = "MAP.yaml")]
     map: PathBuf,
-    /// Draw the grid over the map: blue where it is connected, orange where it is cut off
+    /// Draw the grid over the map: blue where it is connected, orange where it is cut off. A site's
+    /// stations and rules are drawn too
     #[arg(long, value_name = "FILE.png")]
     picture: Option<PathBuf>,
     /// Print the result as JSON
@@ -25,12 +27,17 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     floor: FloorArgs,
+    #[command(flatten)]
+    site: SiteArgs,
 }
 
 const EXAMPLES: &str = "\
 Examples:
   fleet-mapf map warehouse.yaml --radius 0.3 --picture grid.png
-  fleet-mapf map depot.yaml --keepout depot_keepout.yaml --json";
+  fleet-mapf map depot.yaml --keepout depot_keepout.yaml --json
+  fleet-mapf map depot.yaml --site site.yaml --picture site.png
+
+Exit status: 1 if the site has a problem.";
 
 #[derive(Serialize)]
 struct Summary {
@@ -44,10 +51,20 @@ struct Summary {
     free_cells: usize,
     connected_cells: usize,
     served: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    site: Option<SiteSummary>,
+}
+
+#[derive(Serialize)]
+struct SiteSummary {
+    stations: usize,
+    zones: usize,
+    problems: Vec<String>,
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
     let (map, floor, pixels) = args.floor.load_counted(&args.map)?;
+    let (site, floor) = args.site.load(floor, &args.floor)?;
     let summary = Summary {
         width: map.width(),
         height: map.height(),
@@ -59,19 +76,28 @@ pub fn run(args: &Args) -> Result<Exit> {
         free_cells: floor.grid().cell_count(),
         connected_cells: floor.largest_region().len(),
         served: floor.served(),
+        site: args.site.site.is_some().then(|| SiteSummary {
+            stations: site.stations.len(),
+            zones: site.zones.len(),
+            problems: site::survey(&site, &floor),
+        }),
     };
     if summary.free_cells == 0 {
         log::warn!("a robot of radius {} m fits nowhere on this map", floor.radius());
     }
     if let Some(path) = &args.picture {
-        picture::save(path, &map, &floor).with_context(|| output::cannot_write(path))?;
+        picture::save(path, &map, &floor, &site).with_context(|| output::cannot_write(path))?;
     }
     if args.json {
         output::json(&summary)?;
     } else {
         output::line(&summary)?;
     }
-    Ok(Exit::Done)
+    Ok(if summary.site.is_some_and(|it| !it.problems.is_empty()) {
+        Exit::NoPlan
+    } else {
+        Exit::Done
+    })
 }
 
 impl std::fmt::Display for Summary {
@@ -87,6 +113,7 @@ impl std::fmt::Display for Summary {
             free_cells,
             connected_cells,
             served,
+            site,
         } = self;
         let PixelCounts { free, occupied, unknown, between } = pixels;
         writeln!(f, "map:     {width} x {height} pixels of {resolution} m")?;
@@ -100,6 +127,9 @@ impl std::fmt::Display for Summary {
             f,
             "cells:   {free_cells} free, {connected_cells} of them in the largest connected region"
         )?;
-        write!(f, "lanes:   near {:.0}% of the free floor", 100.0 * served)
+        write!(f, "lanes:   near {:.0}% of the free floor", 100.0 * served)?;
+        let Some(SiteSummary { stations, zones, problems }) = site else { return Ok(()) };
+        write!(f, "\nsite:    {stations} stations, {zones} zones, {} problems", problems.len())?;
+        problems.iter().try_for_each(|problem| write!(f, "\n         {problem}"))
     }
 }

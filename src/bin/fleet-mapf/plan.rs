@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use fleet_mapf::fleet::{self, Cadence, Coordinator, Fix, Goal, Jobs, Settings, State, Waypoint};
+use fleet_mapf::fleet::{self, Cadence, Coordinator, Fix, Goal, Settings, State, Waypoint, Work};
 use fleet_mapf::floor::Point;
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::robots;
@@ -123,8 +123,8 @@ fn solve(coordinator: &mut Coordinator) -> Option<Report> {
     let (mut planner, mut first) = (Planner::default(), None);
     loop {
         match coordinator.tick() {
-            Jobs { search: None, solve: None, is_placing: false } => return first,
-            Jobs { search, solve, .. } => {
+            Work { search: None, solve: None, is_placing: false } => return first,
+            Work { search, solve, .. } => {
                 if let Some(search) = search {
                     coordinator.finish_search(search.run());
                 }

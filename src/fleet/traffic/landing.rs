@@ -4,12 +4,15 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::Traffic;
 use crate::fleet::evidence::{Evidence, Pair};
+use crate::fleet::goals::Errand;
 use crate::fleet::life::{Cause, Event, Life, NoPlace, Trial};
 use crate::fleet::placing::{Placing, Wanted, approaches, trial_legs};
-use crate::fleet::roster::Roster;
+use crate::fleet::roster::{Robot, Roster};
+use crate::fleet::settings::Margins;
 use crate::fleet::tracking::{Headway, is_on_line};
+use crate::floor::{self, Place};
 use crate::guard::{Claim, Guard, Mark};
-use crate::robot::{RobotId, angle_between};
+use crate::robot::{Pose, RobotId, angle_between};
 use crate::schedule::{Route, Stance};
 
 /// The seconds between attempts to place a robot that has no room.
@@ -18,6 +21,8 @@ const RETRY_TIME: f64 = 0.5;
 const DOUBT_TIME: f64 = 60.0;
 /// A robot that has had no room for a trial leg for so many seconds gets as many to turn on the spot.
 const TURN_TIME: f64 = 10.0;
+/// After so many seconds with no cell, a robot is [`Place::Stranded`].
+const STRANDED_TIME: f64 = 45.0;
 /// The most robots that one tick tries to place. That takes a few milliseconds.
 const PLACINGS_PER_TICK: usize = 250;
 
@@ -38,9 +43,12 @@ impl Traffic {
                     continue;
                 }
                 Life::Stopping { since, .. }
-                    if self.margins.has_stopped(since, |it| evidence.stood(it)) =>
+                    if self
+                        .margins
+                        .of(robot.limits)
+                        .has_stopped(since, |it| evidence.stood(it)) =>
                 {
-                    if self.is_in_doubt(id, evidence, since, now) {
+                    if self.is_in_doubt(id, evidence, &self.margins.of(robot.limits), since, now) {
                         continue;
                     }
                     true
@@ -74,9 +82,16 @@ impl Traffic {
 
     /// Whether a robot that has been told to stop `since` some time had better wait for another pose.
     /// One that was measured once it stood shows that it is nowhere else on its claim.
-    fn is_in_doubt(&self, id: RobotId, evidence: &Evidence, since: f64, now: f64) -> bool {
-        let is_unseen = evidence.measured() < since + self.margins.stopping_time();
-        let ways = approaches(evidence, self.guard.claim(id).filter(|_| is_unseen), &self.margins);
+    fn is_in_doubt(
+        &self,
+        id: RobotId,
+        evidence: &Evidence,
+        margins: &Margins,
+        since: f64,
+        now: f64,
+    ) -> bool {
+        let is_unseen = evidence.measured() < since + margins.stopping_time();
+        let ways = approaches(evidence, self.guard.claim(id).filter(|_| is_unseen), margins);
         now < since.max(evidence.measured()) + DOUBT_TIME
             && ways.into_iter().any(|way| self.guard.check(id, way, 0.0).is_err())
     }
@@ -87,7 +102,7 @@ impl Traffic {
         let (Some(evidence), Some(claim)) = (&robot.evidence, self.guard.claim(id)) else {
             return Event::FellSilent;
         };
-        let (at, is_inferred) = (evidence.resting_pose().at, evidence.is_inferred());
+        let (at, is_inferred) = (self.footing(robot, evidence, now).at, evidence.is_inferred());
         let settle = if is_inferred { Guard::presume } else { Guard::settle };
         let is_there = |origin: &Mark| (origin.at - at).norm() <= self.margins.exact;
         let mut event = Event::Placed;
@@ -120,6 +135,18 @@ impl Traffic {
         event
     }
 
+    /// Where a robot's line starts. That is where it rests, unless it has long had no line from there. It
+    /// may then start as far off as a pose may err.
+    fn footing(&self, robot: &Robot, evidence: &Evidence, now: f64) -> Pose {
+        let (pose, floor) = (evidence.resting_pose(), self.order.floor());
+        let is_wedged = robot.is_stranded_for(DOUBT_TIME, now)
+            && floor
+                .snap(pose.at, Place::Stranded)
+                .is_err_and(|it| it.cause == floor::Cause::NoClearLine);
+        let at = is_wedged.then(|| floor.nearest_way_out(pose.at)).flatten();
+        Pose { at: at.unwrap_or(pose.at), ..pose }
+    }
+
     /// Gives the nearest cell to a robot that has long had no room for a trial leg. Robots in one aisle may
     /// each bar the others' legs with their old lines, and a turn makes AMCL speak as a leg does.
     fn try_turn(&mut self, roster: &mut Roster, id: RobotId, now: f64) -> Option<Trial> {
@@ -127,9 +154,31 @@ impl Traffic {
             return None;
         }
         self.place(roster, id, &[Wanted::ANY], now).ok()?;
-        let yaw = angle_between(0.0, roster[id].facing + PI);
-        roster[id].facing = yaw;
-        Some(Trial::Turn { yaw, until: now + self.margins.setting_off + TURN_TIME })
+        let facing = roster[id].facing;
+        Some(self.turn_about(&mut roster[id], facing, now))
+    }
+
+    /// Has a robot turn about and back, if it is to be held at its goal and has long failed to get its
+    /// heading there. AMCL's last pose may be wrong, and it says no more until the robot moves.
+    pub(super) fn jog(&mut self, roster: &mut Roster, id: RobotId, now: f64) {
+        let robot = &mut roster[id];
+        let is_unsettled = |it: &&mut Errand| it.goal.dwell.is_some() && it.arrived_since.is_none();
+        if robot.life == Life::Routed
+            && robot.held_until.is_none()
+            && let Some(errand) = robot.errand.as_mut().filter(is_unsettled)
+            && errand.reached_since.take_if(|since| now - *since >= DOUBT_TIME).is_some()
+            && let Some(pose) = robot.evidence.as_ref().map(Evidence::pose)
+        {
+            let turn = self.turn_about(robot, pose.yaw, now);
+            self.pass(roster, id, Event::Tried(turn), now);
+            roster.revise(id);
+        }
+    }
+
+    fn turn_about(&self, robot: &mut Robot, from: f64, now: f64) -> Trial {
+        robot.facing = angle_between(0.0, from + PI);
+        let until = now + self.margins.of(robot.limits).setting_off + TURN_TIME;
+        Trial::Turn { yaw: robot.facing, until }
     }
 
     /// Gives a robot a cell, and returns the length of the line there.
@@ -140,23 +189,31 @@ impl Traffic {
         kinds: &[Wanted],
         now: f64,
     ) -> Result<f64, NoPlace> {
-        let pose = roster[id].evidence.as_ref().map(Evidence::resting_pose);
+        let pose = roster[id].evidence.as_ref().map(|it| self.footing(&roster[id], it, now));
         let pose = pose.ok_or(NoPlace::Near(id))?;
-        let is_obstacle =
-            |other: RobotId| roster[other].life.is_obstacle(now, self.margins.patience());
-        let placing =
-            Placing::new((id, pose.at), (&self.guard, &self.order), &self.margins, is_obstacle);
+        let is_obstacle = |other: RobotId| roster[other].is_obstacle(&self.margins, now);
+        let place = if roster[id].is_stranded_for(STRANDED_TIME, now) {
+            Place::Stranded
+        } else {
+            Place::Start
+        };
+        let placing = Placing::new(
+            (id, pose.at, place),
+            (&self.guard, &self.order),
+            &self.margins,
+            is_obstacle,
+        );
         let cell = placing.choose(kinds)?;
 
         let (robot, length) = (&mut roster[id], (self.order.floor().centre(cell) - pose.at).norm());
         self.order.place(
-            id,
+            (id, robot.limits.unwrap_or(self.limits)),
             cell,
             robot.numbered + 1,
             (length > self.margins.exact).then_some(pose.at),
         );
         let not_before = match robot.life {
-            Life::Stopping { since, .. } => since + self.margins.stopping_time(),
+            Life::Stopping { since, .. } => since + self.margins.of(robot.limits).stopping_time(),
             _ => now,
         };
         self.order.observe(id, Stance { yaw: pose.yaw, not_before, ..Stance::default() });
@@ -195,6 +252,9 @@ impl Traffic {
             self.guard.confirm(id);
             self.suspect(Some(cause), id, now);
             self.pass(roster, id, Event::Proved, now);
+            if trial != Trial::Leg {
+                roster.revise(id);
+            }
         }
     }
 

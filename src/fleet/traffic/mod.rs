@@ -14,14 +14,20 @@ use super::settings::{Margins, Settings};
 use super::snags::Snags;
 use super::tracking::{is_on_line, stall_on};
 use crate::floor::{Floor, Segment};
-use crate::guard::{Area, Guard, Index, Mark};
-use crate::robot::RobotId;
+use crate::guard::{Area, Claim, Guard, Index, Mark};
+use crate::robot::{Limits, RobotId};
 use crate::schedule::{Order, Route, Stage};
+
+/// A robot that is released into a no-stopping zone has stalled only after this many times as long, since
+/// halting one that is only slow would stop it there.
+const CROSSING_PATIENCE: f64 = 3.0;
 
 pub struct Traffic {
     pub guard: Guard,
     pub order: Order,
+    /// Both of a usual robot.
     pub margins: Margins,
+    pub limits: Limits,
     pub snags: Snags,
     /// Where the robots stop for their goals.
     stops: Index,
@@ -33,7 +39,8 @@ impl Traffic {
     /// Gives the robots that have been seen so far their claims.
     pub fn new(floor: Arc<Floor>, settings: &Settings, roster: &mut Roster, now: f64) -> Self {
         let mut traffic = Self {
-            margins: Margins::new(floor.radius(), floor.cell_size(), settings),
+            margins: Margins::new(Some(&floor), settings),
+            limits: settings.limits,
             guard: Guard::new(Arc::clone(&floor)),
             stops: Index::new(4.0 * floor.cell_size()),
             order: Order::new(floor),
@@ -52,7 +59,7 @@ impl Traffic {
         roster: &mut Roster,
         now: f64,
     ) {
-        self.margins = Margins::new(floor.radius(), floor.cell_size(), settings);
+        self.margins = Margins::new(Some(&floor), settings);
         let mut hit = self.guard.set_floor(Arc::clone(&floor));
         let routes = self.order.routes();
         hit.extend(routes.filter(|(_, it)| !self.order.survives_on(it, &floor)).map(|(id, _)| id));
@@ -95,6 +102,7 @@ impl Traffic {
         if let Some(errand) = &mut roster[id].errand {
             errand.locate(floor, self.order.route(id).map(Route::frontier), &others, old);
         }
+        self.order.set_dwell(id, roster[id].dwell());
         let new = roster[id].stop();
         self.stops.file(id, new.map(|it| Area::from(it.line).bounds()));
         if old.and_then(Stop::berth) != new.and_then(Stop::berth) && self.order.route(id).is_some()
@@ -120,7 +128,8 @@ impl Traffic {
     pub fn track(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
         self.pass(roster, id, Event::Heard, now);
         let lead_in = self.order.route(id).and_then(|route| route.progress.lead_in);
-        let (robot, at, mut margins) = (&mut roster[id], pair.later.pose.at, self.margins);
+        let (robot, at) = (&mut roster[id], pair.later.pose.at);
+        let mut margins = self.margins.of(robot.limits);
         if robot.evidence.as_ref().is_some_and(Evidence::is_inferred)
             && lead_in.is_some_and(|it| !it.is_from_goal)
         {
@@ -129,10 +138,10 @@ impl Traffic {
         }
         if robot.life.may_drive() {
             let parts = (&mut self.guard, &mut self.order);
-            if !robot.headway.follow(id, pair, parts, &margins, now) {
-                self.pass(roster, id, Event::Halted(Cause::OffLine), now);
-            } else {
+            if robot.headway.follow(id, pair, parts, &margins, now) {
                 self.judge_trial(roster, id, pair, now);
+            } else {
+                self.pass(roster, id, Event::Halted(Cause::OffLine), now);
             }
         }
         let Some(claim) = self.guard.claim(id) else { return };
@@ -168,11 +177,13 @@ impl Traffic {
             }
             if robot.evidence.as_ref().is_some_and(|it| it.is_silent(now, settings.pose_timeout)) {
                 self.pass(roster, id, Event::FellSilent, now);
-            } else if robot.headway.overdue(now, &self.margins) > settings.stall_timeout
-                && let Some((route, claim)) = route.zip(claim)
+            } else if let Some((route, claim)) = route.zip(claim)
+                && self.has_stalled(robot, claim, settings.stall_timeout, now)
                 && let Some(stall) = stall_on(claim, route.progress.reached())
             {
                 self.pass(roster, id, Event::Halted(Cause::Stalled(stall)), now);
+            } else if !is_paused {
+                self.jog(roster, id, now);
             }
         }
     }
@@ -191,9 +202,20 @@ impl Traffic {
         }
     }
 
+    fn has_stalled(&self, robot: &Robot, claim: &Claim, timeout: f64, now: f64) -> bool {
+        let overdue = robot.headway.overdue(now, &self.margins.of(robot.limits));
+        let may_stop = || claim.marks().iter().all(|mark| self.order.floor().may_stop_at(mark.at));
+        overdue > timeout && (may_stop() || overdue > CROSSING_PATIENCE * timeout)
+    }
+
     /// Moves a robot's life on. One that may no longer drive leaves the order, and keeps its claim.
     fn pass(&mut self, roster: &mut Roster, id: RobotId, event: Event, now: f64) {
         let life = roster[id].life.after(event, now);
+        match life {
+            Life::Stranded { .. } => _ = roster[id].stranded_since.get_or_insert(now),
+            Life::Routed => roster[id].stranded_since = None,
+            _ => {}
+        }
         if std::mem::replace(&mut roster[id].life, life) != life && !life.may_drive() {
             self.lift(roster, id);
         }
@@ -214,7 +236,8 @@ impl Traffic {
     /// A robot has been seen at both ends of `way`, and is on no line that is known. Whoever is released
     /// into it has to stop.
     fn surround(&mut self, roster: &mut Roster, id: RobotId, way: Segment, now: f64) {
-        self.guard.surround(id, Area { line: way, slack: self.margins.reach() });
+        self.guard
+            .surround(id, Area { line: way, slack: self.margins.of(roster[id].limits).reach() });
         let (body, apart) = (Area::from(Segment::at(way.1)), 2.0 * self.margins.radius);
         let near = self.guard.near(body.line, apart).filter(|&(other, claim)| {
             other != id

@@ -24,15 +24,15 @@ impl Traffic {
         now: f64,
     ) {
         let robot = &roster[id];
-        if !matches!(robot.life, Life::Routed | Life::OnTrial(..)) {
+        if !matches!(robot.life, Life::Routed | Life::OnTrial(..)) || robot.held_until.is_some() {
             roster[id].wait = Wait::default();
             return;
         }
-        let terms =
-            Terms { flow, fence, robot, has_stayed: robot.has_stayed(&self.margins, now), now };
+        let margins = self.margins.of(robot.limits);
+        let terms = Terms { flow, fence, robot, has_stayed: robot.has_stayed(&margins, now), now };
         let before = self.guard.claim(id).map(|claim| claim.end().number());
         let (hold, is_revised) =
-            releasing::extend(id, (&mut self.guard, &mut self.order), &self.margins, &terms);
+            releasing::extend(id, (&mut self.guard, &mut self.order), &margins, &terms);
         if is_revised {
             self.revise(roster, id);
         }
@@ -65,7 +65,7 @@ impl Traffic {
     fn is_barred(&self, roster: &Roster, id: RobotId, now: f64) -> bool {
         let wait = roster[id].wait;
         let is_in_trouble = |other| roster.get(other).is_some_and(|it| it.life != Life::Routed);
-        wait.seconds(now) > REFUSED_TIME + self.margins.setting_off
+        wait.seconds(now) > REFUSED_TIME + self.margins.of(roster[id].limits).setting_off
             && match wait.hold {
                 Hold::Order(other) => is_in_trouble(other) || wait.seconds(now) > BARRED_TIME,
                 Hold::Guard(_) => true,

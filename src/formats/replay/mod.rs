@@ -4,7 +4,10 @@
 //! grows with the robots' turns and stops, and not with the rate of the reports.
 
 mod animation;
+mod canvas;
+mod lettering;
 mod page;
+mod scenery;
 mod track;
 
 use std::io;
@@ -12,7 +15,8 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use crate::floor::Occupancy;
+use crate::floor::{Occupancy, Point, Zone};
+use crate::site::Site;
 use track::Track;
 
 /// What there is to say about a robot at one time.
@@ -66,6 +70,7 @@ pub struct Recording {
     title: String,
     map: Occupancy,
     radius: f64,
+    site: Site,
     robots: Vec<Robot>,
     texts: FxHashMap<String, usize>,
     duration: f64,
@@ -78,10 +83,16 @@ impl Recording {
             title: title.to_owned(),
             map: map.clone(),
             radius,
+            site: Site::default(),
             robots: Vec::new(),
             texts: FxHashMap::default(),
             duration: 0.0,
         }
+    }
+
+    /// Has the site's stations and zones drawn under the robots, in place of any others.
+    pub fn show_site(&mut self, site: &Site) {
+        self.site.clone_from(site);
     }
 
     /// Adds a robot, which appears with its first pose.
@@ -118,5 +129,14 @@ impl Recording {
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gif"));
         let bytes = if is_gif { animation::encode(self) } else { page::render(self).into_bytes() };
         super::write_atomically(path, &bytes)
+    }
+
+    fn has_site(&self) -> bool {
+        !(self.site.stations.is_empty() && self.site.zones.is_empty())
+    }
+
+    /// Where the arrows of a zone go. It has none unless it is one-way.
+    fn arrows(&self, zone: &Zone) -> Vec<Point> {
+        zone.one_way.map(|yaw| zone.area.spread(yaw, 7.0 * self.radius)).unwrap_or_default()
     }
 }

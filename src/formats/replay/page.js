@@ -1,5 +1,5 @@
 // Plays the recording that page.rs embeds. Text from the recording reaches the page only through
-// textContent, and a frame costs two binary searches and one disc for each robot.
+// textContent and fillText, and a frame costs two binary searches and one disc for each robot.
 "use strict";
 
 const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#3e4c59", selected: "#c2185b", outside: "#eef1f4" };
@@ -86,6 +86,7 @@ const map = recording.map;
 const mapPicture = decodeMap(map);
 const robots = recording.robots.map((robot) => new Robot(robot));
 const player = { time: 0, playing: false, selected: null, lastFrame: 0, frameRequested: false };
+const scenery = recording.site && new Scenery(recording.site, recording.radius);
 let heat = null; // while the heat map is shown
 
 // ---- The view: the map's own axes run along the screen's, whatever the yaw of its origin
@@ -175,6 +176,8 @@ function draw() {
   pen.drawImage(mapPicture, 0, 0, map.width * map.resolution, map.height * map.resolution);
   pen.imageSmoothingEnabled = true;
   if (heat) pen.drawImage(heat.picture, 0, 0, heat.picture.width * heat.metres, heat.picture.height * heat.metres);
+  pen.resetTransform();
+  if (scenery && canvas.width && canvas.height) pen.drawImage(scenery.seenIn(canvas, screenFromWorld(), view.scale), 0, 0);
 
   pen.setTransform(device.multiply(screenFromWorld()));
   pen.lineJoin = "round";
@@ -322,6 +325,7 @@ show("title", recording.title);
 element("time").max = recording.duration;
 for (const kind of ["busy", "waiting", "idle"]) element(`${kind}-dot`).style.background = COLOURS[kind];
 element("heat-scale").style.background = `linear-gradient(90deg, ${HEAT_COLOURS.map((colour) => `rgb(${colour})`)})`;
+scenery?.explainIn(element("legend"));
 robots.forEach((robot, index) => element("robot").add(new Option(robot.name, index)));
 new ResizeObserver(() => {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::track::Track;
 use super::{Recording, Robot, Shade};
-use crate::floor::{Occupancy, Origin};
+use crate::floor::{Occupancy, Origin, Point};
 
 #[derive(Serialize)]
 struct Data<'a> {
@@ -16,6 +16,35 @@ struct Data<'a> {
     map: MapData,
     texts: Vec<&'a str>,
     robots: Vec<RobotData<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    site: Option<SiteData<'a>>,
+}
+
+#[derive(Serialize)]
+struct SiteData<'a> {
+    stations: Vec<StationData<'a>>,
+    zones: Vec<ZoneData<'a>>,
+}
+
+#[derive(Serialize)]
+struct StationData<'a> {
+    name: &'a str,
+    at: [f64; 2],
+    yaw: Option<f64>,
+    parking: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ZoneData<'a> {
+    name: &'a str,
+    corners: Vec<[f64; 2]>,
+    /// Where its name goes.
+    at: [f64; 2],
+    one_way: Option<f64>,
+    arrows: Vec<[f64; 2]>,
+    max_speed: Option<f64>,
+    no_stopping: bool,
 }
 
 #[derive(Serialize)]
@@ -52,9 +81,10 @@ pub(super) fn render(recording: &Recording) -> String {
         map: map_data(&recording.map),
         texts,
         robots: recording.robots.iter().map(robot_data).collect(),
+        site: recording.has_site().then(|| site_data(recording)),
     };
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
-    let script = concat!(include_str!("heat.js"), include_str!("page.js"));
+    let script = concat!(include_str!("heat.js"), include_str!("site.js"), include_str!("page.js"));
     // The user's text goes in last, so that none of it is taken for a placeholder.
     include_str!("page.html").replacen("{{script}}", script, 1).replacen(
         "{{recording}}",
@@ -73,6 +103,26 @@ fn map_data(map: &Occupancy) -> MapData {
         origin: [x, y, yaw],
         runs: runs.flat_map(|run| [Shade::of(run[0]) as usize, run.len()]).collect(),
     }
+}
+
+fn site_data(recording: &Recording) -> SiteData<'_> {
+    let place = |point: &Point| [point.x, point.y].map(rounded);
+    let stations = recording.site.stations.iter().map(|(name, station)| StationData {
+        name,
+        at: place(&station.at),
+        yaw: station.yaw,
+        parking: station.is_parking,
+    });
+    let zones = recording.site.zones.iter().map(|zone| ZoneData {
+        name: &zone.name,
+        corners: zone.area.0.iter().map(place).collect(),
+        at: place(&zone.area.heart()),
+        one_way: zone.one_way,
+        arrows: recording.arrows(zone).iter().map(place).collect(),
+        max_speed: zone.max_speed,
+        no_stopping: zone.no_stopping,
+    });
+    SiteData { stations: stations.collect(), zones: zones.collect() }
 }
 
 fn robot_data(robot: &Robot) -> RobotData<'_> {

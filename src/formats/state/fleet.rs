@@ -1,18 +1,23 @@
-//! The state file itself: the robots and their goals.
+//! The state file itself: the robots, their goals and the jobs.
 
 use std::io;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::jobs::SavedJobs;
 use super::{VERSION, check_heading, from_json, require};
 use crate::fleet::{Awaited, BadInput, Coordinator, Goal, MAX_ROBOTS, Settings};
 use crate::floor::Point;
 use crate::formats::text::{self, MIB};
 use crate::formats::{Error, Fault, write_atomically};
+use crate::jobs::{Foreman, Records};
 
-/// The most bytes that are read. The largest fleet with the longest names needs less.
-const LARGEST: u64 = 64 * MIB;
+/// The version of a file that has jobs.
+const WITH_JOBS: u32 = 2;
+
+/// The most bytes that are read. The largest fleet with the most jobs and the longest names needs less.
+const LARGEST: u64 = 256 * MIB;
 
 /// The file's numbering runs ahead in steps of this, so that it seldom has to be written for that.
 const NUMBERS_AHEAD: u64 = 1_000_000;
@@ -29,6 +34,8 @@ pub struct Saved {
     pub paused: bool,
     /// Every robot that has had a pose or a goal.
     pub robots: Vec<SavedRobot>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    jobs: Option<SavedJobs>,
 }
 
 /// One robot of the fleet.
@@ -71,14 +78,14 @@ pub struct SavedGoal {
 }
 
 impl From<&Goal> for SavedGoal {
-    fn from(Goal { at, yaw, id }: &Goal) -> Self {
+    fn from(Goal { at, yaw, id, .. }: &Goal) -> Self {
         Self { x: at.x, y: at.y, yaw: *yaw, id: id.clone() }
     }
 }
 
 impl From<&SavedGoal> for Goal {
     fn from(SavedGoal { x, y, yaw, id }: &SavedGoal) -> Self {
-        Self { at: Point::new(*x, *y), yaw: *yaw, id: id.clone() }
+        Self { at: Point::new(*x, *y), yaw: *yaw, id: id.clone(), dwell: None }
     }
 }
 
@@ -86,11 +93,18 @@ impl Saved {
     /// An empty fleet.
     pub fn new(map_frame: &str) -> Self {
         let map_frame = map_frame.to_owned();
-        Self { version: VERSION, map_frame, numbered: 0, paused: false, robots: Vec::new() }
+        Self {
+            version: VERSION,
+            map_frame,
+            numbered: 0,
+            paused: false,
+            robots: Vec::new(),
+            jobs: None,
+        }
     }
 
-    /// What has to be kept of `fleet`.
-    pub fn of(fleet: &Coordinator, map_frame: &str) -> Self {
+    /// What has to be kept of `fleet`. The goals that its `foreman` has given are left to that.
+    pub fn of(fleet: &Coordinator, foreman: &Foreman, map_frame: &str) -> Self {
         let describe = |id| SavedRobot {
             name: fleet.name(id).to_string(),
             whereabouts: match fleet.pose(id).map(|pose| pose.at) {
@@ -98,7 +112,7 @@ impl Saved {
                 None if fleet.awaits(id) != Awaited::UntilHeard => Whereabouts::NeverSeen,
                 _ => Whereabouts::Reporting,
             },
-            goal: fleet.goal(id).map(Into::into),
+            goal: fleet.goal(id).filter(|_| !foreman.commands(fleet.name(id))).map(Into::into),
         };
         let highest =
             fleet.robots().map(|id| fleet.release(id).sequence).fold(fleet.plan_id(), u64::max);
@@ -108,6 +122,18 @@ impl Saved {
             robots: fleet.robots().map(describe).collect(),
             ..Self::new(map_frame)
         }
+    }
+
+    /// Adds the jobs, if there have been any.
+    #[must_use]
+    pub fn with_jobs(self, records: &Records) -> Self {
+        let jobs = SavedJobs::of(records);
+        Self { version: if jobs.is_some() { WITH_JOBS } else { VERSION }, jobs, ..self }
+    }
+
+    /// The jobs, for a [`Foreman`] to go on with.
+    pub fn records(&self) -> Records {
+        self.jobs.as_ref().map(SavedJobs::records).unwrap_or_default()
     }
 
     /// Reads a file.
@@ -127,11 +153,13 @@ impl Saved {
         struct Roll {
             robots: Vec<serde::de::IgnoredAny>,
         }
-        check_heading(text, map_frame)?;
+        check_heading(text, WITH_JOBS, map_frame)?;
         let Roll { robots } = from_json(text)?;
         require(robots.len() <= MAX_ROBOTS, format!("is past the limit of {MAX_ROBOTS} robots"))?;
         let saved: Self = from_json(text)?;
         require(saved.numbered < 1 << 58, "has a numbering that is out of range")?;
+        require(saved.version == WITH_JOBS || saved.jobs.is_none(), "has jobs, and version 1")?;
+        saved.jobs.iter().try_for_each(SavedJobs::check)?;
 
         let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
         saved.restore(&mut trial).map_err(Fault::new)?;

@@ -34,7 +34,7 @@ pub fn load(path: &Path, map_frame: &str) -> Result<Pin, Error> {
 /// # Errors
 /// As there.
 pub fn parse(text: &str, map_frame: &str) -> Result<Pin, Fault> {
-    check_heading(text, map_frame)?;
+    check_heading(text, VERSION, map_frame)?;
     let SavedLattice { radius, cell_size, anchor, angle, .. } = from_json(text)?;
     let pin = Pin { radius, cell_size, anchor: anchor.into(), angle };
     let (cell_size, anchor, angle) = (Some(cell_size), Some(pin.anchor), Some(angle));

@@ -39,7 +39,7 @@ pub fn load(path: &Path, map_frame: &str) -> Result<Occupancy, Error> {
 /// # Errors
 /// As there.
 pub fn parse(text: &str, map_frame: &str) -> Result<Occupancy, Fault> {
-    check_heading(text, map_frame)?;
+    check_heading(text, VERSION, map_frame)?;
     let SavedMap { width, height, resolution, origin: [x, y, yaw], runs, .. } = from_json(text)?;
     Occupancy::check_size(width, height).map_err(Fault::new)?;
     let pixels: u64 = runs.iter().map(|&(_, count)| u64::from(count)).sum();

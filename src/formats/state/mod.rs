@@ -3,6 +3,7 @@
 //! Each is JSON, with a version that changes whenever an older reader would misread it.
 
 mod fleet;
+mod jobs;
 pub mod lattice;
 pub mod map;
 
@@ -16,10 +17,11 @@ use serde::de::DeserializeOwned;
 use super::{Error, Fault, text};
 pub use fleet::{Saved, SavedGoal, SavedRobot, Whereabouts};
 
+/// Of the kept map and the lattice, and of a state file that has no jobs.
 const VERSION: u32 = 1;
 
 /// Checks the version before anything that may mean something else in another, and then the frame.
-fn check_heading(text: &str, frame: &str) -> Result<(), Fault> {
+fn check_heading(text: &str, newest: u32, frame: &str) -> Result<(), Fault> {
     #[derive(Deserialize)]
     struct Versioned {
         version: u32,
@@ -29,7 +31,10 @@ fn check_heading(text: &str, frame: &str) -> Result<(), Fault> {
         map_frame: String,
     }
     let Versioned { version } = from_json(text)?;
-    require(version == VERSION, format!("has version {version}, and {VERSION} is read"))?;
+    require(
+        (VERSION..=newest).contains(&version),
+        format!("has version {version}, and the newest that is read is {newest}"),
+    )?;
     require(!text.contains(char::REPLACEMENT_CHARACTER), "is not UTF-8")?;
     let Framed { map_frame } = from_json(text)?;
     require(map_frame == frame, format!("is for the frame {}", text::quote(&map_frame)))

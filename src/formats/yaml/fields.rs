@@ -38,8 +38,12 @@ impl<'a> Fields<'a> {
 
     /// The value of a key, unless it is absent or empty.
     pub fn get(&self, key: &str) -> Option<Node<'a>> {
-        let field = self.known.iter().find(|field| field.name == key)?;
-        (!field.is_empty()).then_some(*field)
+        self.written(key).filter(|field| !field.is_empty())
+    }
+
+    /// The value of a key that is there, even if it is empty.
+    pub fn written(&self, key: &str) -> Option<Node<'a>> {
+        self.known.iter().find(|field| field.name == key).copied()
     }
 
     /// The value of a key that must be there.

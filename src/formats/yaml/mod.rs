@@ -61,6 +61,11 @@ fn prepare(text: &str) -> Result<String, Fault> {
         let code = bulk.add(line).map_err(|cause| Fault::at(number, cause))?;
         // OpenCV writes a directive that is not YAML.
         if !code.trim().is_empty() && !code.starts_with("%YAML") {
+            // The parser refuses these too, but cannot say on which line.
+            if let Some(letter) = line.chars().find(|&letter| is_unprintable(letter)) {
+                let cause = format!("there is a control character, {letter:?}: remove it");
+                return Err(Fault::at(number, cause));
+            }
             source.push_str(line);
         }
         source.push('\n');
@@ -68,7 +73,12 @@ fn prepare(text: &str) -> Result<String, Fault> {
     Ok(source)
 }
 
-/// The document's tree. The parser's own words for two common slips do not help, so they get advice.
+/// Whether YAML forbids a character even in quotes.
+fn is_unprintable(letter: char) -> bool {
+    letter.is_control() && !"\t\u{85}".contains(letter) || "\u{fffe}\u{ffff}".contains(letter)
+}
+
+/// The document's tree. The parser's own words for common slips do not help, so they get advice.
 fn checked(source: &str, repeats: Repeats) -> Result<tree::Tree, Fault> {
     tree::build(source, repeats).map_err(|fault| {
         let lines = (1..=fault.line.unwrap_or(0)).zip(source.lines());
@@ -89,17 +99,13 @@ fn slip(line: &str) -> Option<&'static str> {
         [b'=', ..] | [b':', b'!'..=b'~', ..] => {
             Some("write `key: value`, with a colon and a space")
         }
+        [b'`', b'`', b'`', ..] => Some("remove the lines with ```, which are Markdown"),
         _ => None,
     }
 }
 
 pub(super) fn given_twice(key: &str) -> String {
     format!("the key {} is given twice: keep one", quote(key))
-}
-
-fn first_document(source: &str) -> serde_yaml::Deserializer<'_> {
-    let first = serde_yaml::Deserializer::from_str(source).next();
-    first.unwrap_or_else(|| serde_yaml::Deserializer::from_str(""))
 }
 
 fn fault(error: &serde_yaml::Error) -> Fault {

@@ -74,6 +74,11 @@ impl<'a> Node<'a> {
         matches!(self.tree.value, Value::Nothing)
     }
 
+    /// Whether this is `[]`.
+    pub fn is_empty_list(self) -> bool {
+        matches!(&self.tree.value, Value::List(items) if items.is_empty())
+    }
+
     /// The value as text. A whole number counts, as a name may be one.
     ///
     /// # Errors

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::bulk::too_deep;
-use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, Repeats, fault, first_document, given_twice};
+use super::{MAX_BYTES, MAX_DEPTH, MAX_VALUES, Repeats, fault, given_twice};
 use crate::formats::Fault;
 use crate::formats::text::quote;
 
@@ -38,9 +38,8 @@ pub(super) fn build(source: &str, repeats: Repeats) -> Result<Tree, Fault> {
         if index == 0 {
             root = tree;
         } else if !matches!(tree.value, Value::Nothing) {
-            return Err(Fault::new(
-                "holds more than one YAML document: remove the `---` between them",
-            ));
+            let cause = "holds more than one YAML document: remove the `---` between them";
+            return Err(Fault { line: line_of(source, tree.place), ..Fault::new(cause) });
         }
     }
     Ok(root)
@@ -48,8 +47,10 @@ pub(super) fn build(source: &str, repeats: Repeats) -> Result<Tree, Fault> {
 
 pub(super) fn line_of(source: &str, place: usize) -> Option<usize> {
     let mut allowance = Allowance::new(place, Repeats::Kept);
-    let error = allowance.builder().deserialize(first_document(source)).err()?;
-    Some(error.location()?.line())
+    let mut documents = serde_yaml::Deserializer::from_str(source);
+    let error = documents.find_map(|document| allowance.builder().deserialize(document).err())?;
+    // The parser puts the value of an empty file after its last line.
+    if source.trim().is_empty() { Some(1) } else { Some(error.location()?.line()) }
 }
 
 /// How much has been read, and how much may be.
@@ -167,8 +168,35 @@ impl<'de> Visitor<'de> for Builder<'_> {
         {
             entries.push((key, mapping.next_value_seed(self.child())?));
         }
-        Ok(Tree { place, value: Value::Mapping(entries) })
+        Ok(Tree { place, value: Value::Mapping(merged(entries)) })
     }
+}
+
+/// Replaces YAML's merge key, as in `<<: *tugger` or `<<: [*slow, *tugger]`, by the entries that it names.
+/// A mapping's own keys win, and then those that are named first.
+fn merged(mut entries: Vec<(Tree, Tree)>) -> Vec<(Tree, Tree)> {
+    let is_mapping = |tree: &Tree| matches!(tree.value, Value::Mapping(_));
+    let is_merge = |(key, value): &(Tree, Tree)| {
+        matches!(&key.value, Value::Text(key) if key == "<<")
+            && (is_mapping(value)
+                || matches!(&value.value, Value::List(items) if items.iter().all(is_mapping)))
+    };
+    let Some(index) = entries.iter().position(is_merge) else { return entries };
+    let sources = match entries.remove(index).1 {
+        Tree { value: Value::List(items), .. } => items,
+        mapping => vec![mapping],
+    };
+    let name = |(key, _): &(Tree, Tree)| match &key.value {
+        Value::Text(key) => key.to_lowercase(),
+        _ => String::new(),
+    };
+    let mut seen: FxHashSet<String> = entries.iter().map(name).collect();
+    for source in sources {
+        if let Value::Mapping(more) = source.value {
+            entries.extend(more.into_iter().filter(|entry| seen.insert(name(entry))));
+        }
+    }
+    entries
 }
 
 /// Reads a key as text, and may refuse one that its mapping already has.

@@ -107,8 +107,10 @@ impl<D: Driver> Fleet<D> {
             !poses.robots().is_empty(),
             "parameter robots is empty, so there is nothing to drive"
         );
-        let mut robots = Vec::new();
+        let (mut robots, own) = (Vec::new(), parameters.site()?.limits(settings.limits));
         for name in poses.robots() {
+            let settings =
+                Settings { limits: own.get(name).copied().unwrap_or(settings.limits), ..settings };
             let driver = D::new(node, parameters, name, settings)?;
             let follower = Follower::new(settings);
             robots.push(Robot { name: name.clone(), follower, driver, halt: None });

@@ -8,11 +8,12 @@ use anyhow::Result;
 
 use super::Parameters;
 use crate::fleet::{self, BadSetting};
-use crate::floor::{self, FloorError, Occupancy, Point};
+use crate::floor::{self, FloorError, Occupancy, Point, SpeedScale};
 use crate::formats::map_server::{self, Loaded};
-use crate::formats::{Error, map_file};
+use crate::formats::{Error, map_file, site};
 use crate::mapf::{Options, Suboptimality};
 use crate::robot::{Flow, Limits};
+use crate::site::Site;
 
 impl Parameters {
     /// The map in `map_file`, if that names one. A Moving AI map anchors the lattice in `settings`.
@@ -23,6 +24,27 @@ impl Parameters {
     /// The mask in `keepout_file`, if that names one.
     pub fn keepout(&mut self) -> Result<Option<Occupancy>> {
         self.map_in("keepout_file", map_server::load)
+    }
+
+    /// The mask in `speed_mask_file`, if that names one.
+    pub fn speed_mask(&mut self) -> Result<Option<Occupancy>> {
+        self.map_in("speed_mask_file", map_server::load)
+    }
+
+    /// What the values of a speed mask mean.
+    pub fn speed_scale(&mut self) -> Result<SpeedScale> {
+        let default = SpeedScale::default();
+        Ok(SpeedScale {
+            base: self.within("speed_mask_base", default.base, -1e6..=1e6)?,
+            multiplier: self.within("speed_mask_multiplier", default.multiplier, -1e6..=1e6)?,
+            is_absolute: self.get("speed_mask_absolute", default.is_absolute)?,
+        })
+    }
+
+    /// The site in `site_file`. It is empty if that names none.
+    pub fn site(&mut self) -> Result<Site> {
+        let site = self.path("site_file")?.map(|path| site::load(&path)).transpose();
+        Ok(site.map_err(|error| self.refuse("site_file", error))?.unwrap_or_default())
     }
 
     /// Whether maps are read as Nav2 reads them, with no yaw in their origin.
@@ -76,11 +98,12 @@ impl Parameters {
         Ok(settings)
     }
 
-    /// How the fleet is run.
-    pub fn fleet(&mut self) -> Result<fleet::Settings> {
-        let default = fleet::Settings::default();
+    /// How the fleet is run on a site.
+    pub fn fleet(&mut self, site: &Site) -> Result<fleet::Settings> {
+        let (default, limits) = (fleet::Settings::default(), self.limits()?);
         let settings = fleet::Settings {
-            limits: self.limits()?,
+            limits,
+            robots: site.limits(limits),
             flow: Flow {
                 round_corners: self.get("round_corners", default.flow.round_corners)?,
                 follow_closely: self.get("follow_closely", default.flow.follow_closely)?,
@@ -97,7 +120,7 @@ impl Parameters {
         Ok(settings)
     }
 
-    /// What every robot's drive can do.
+    /// What a usual robot's drive can do.
     pub fn limits(&mut self) -> Result<Limits> {
         let default = Limits::default();
         let limits = Limits {

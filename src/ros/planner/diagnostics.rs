@@ -24,6 +24,8 @@ pub struct Notes<'a> {
     pub damaged_spares: Vec<&'a str>,
     /// The spare maps that are in use.
     pub spares: Vec<String>,
+    /// What is wrong with the site.
+    pub problems: &'a [String],
 }
 
 /// The planner, the robots that need attention, the input that was refused, and the state file.
@@ -31,7 +33,7 @@ pub fn diagnose(
     node: &Node,
     status: &FleetStatus,
     longest_turn: Duration,
-    Notes { refusals, damage, damaged_spares, spares }: &Notes,
+    Notes { refusals, damage, damaged_spares, spares, problems }: &Notes,
 ) -> Vec<DiagnosticStatus> {
     let pair = |key: &str, value: &dyn ToString| KeyValue {
         key: key.to_owned(),
@@ -82,6 +84,9 @@ pub fn diagnose(
     entries.extend(damage.map(|damage| entry("state file", ERROR, damage, Vec::new())));
     if !damaged_spares.is_empty() {
         entries.push(entry("damaged spare map", ERROR, &damaged_spares.join("; "), Vec::new()));
+    }
+    if !problems.is_empty() {
+        entries.push(entry("site", WARN, &problems.join("; "), Vec::new()));
     }
     if !spares.is_empty() {
         entries.push(entry("spare map", WARN, &spares.join("; "), Vec::new()));

@@ -8,6 +8,7 @@ use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::std_msgs::msg::Header;
 
 use crate::fleet::{Coordinator, Goal};
+use crate::jobs::Foreman;
 use crate::locate::{Frames, flatten};
 use crate::ros::clock::seconds;
 use crate::ros::convert::{check_rotation, from_pose};
@@ -16,7 +17,7 @@ use crate::ros::poses::well_named;
 use crate::ros::topics::{Inbox, LOSSLESS};
 
 /// A goal that is more seconds old than this is taken for a replay, or for another clock's.
-const OLDEST: f64 = 60.0;
+pub const OLDEST: f64 = 60.0;
 
 /// Listens for goals.
 pub struct Goals {
@@ -34,11 +35,17 @@ impl Goals {
     }
 
     /// Hands over the goals that have arrived.
-    pub fn update(&self, node: &mut Node, frames: &Frames, fleet: &mut Coordinator) {
+    pub fn update(
+        &self,
+        node: &mut Node,
+        frames: &Frames,
+        fleet: &mut Coordinator,
+        foreman: &mut Foreman,
+    ) {
         let topic = self.batch.topic();
         for message in self.batch.take() {
             for entry in well_named(node, topic, &message.goals, |entry| &entry.robot) {
-                hand_over(node, frames, fleet, topic, &message.header, entry);
+                hand_over(node, frames, (fleet, foreman), topic, &message.header, entry);
             }
         }
         for (robot, inbox) in &self.single {
@@ -49,7 +56,7 @@ impl Goals {
                     use_heading: true,
                     ..RobotGoal::default()
                 };
-                hand_over(node, frames, fleet, inbox.topic(), &header, &entry);
+                hand_over(node, frames, (fleet, foreman), inbox.topic(), &header, &entry);
             }
         }
     }
@@ -58,7 +65,7 @@ impl Goals {
 fn hand_over(
     node: &mut Node,
     frames: &Frames,
-    fleet: &mut Coordinator,
+    (fleet, foreman): (&mut Coordinator, &mut Foreman),
     topic: &str,
     header: &Header,
     entry: &RobotGoal,
@@ -67,7 +74,7 @@ fn hand_over(
     let mut obey = || {
         node.clock.checked_age(seconds(&header.stamp), OLDEST)?;
         if entry.cancel {
-            return anyhow::Ok(fleet.cancel(robot)?);
+            return anyhow::Ok(foreman.cancel_goal(fleet, robot)?);
         }
         let frame = frames.place(robot, &header.frame_id, &node.clock)?;
         let pose = flatten(&(frame * from_pose(&entry.pose)?));
@@ -76,7 +83,7 @@ fn hand_over(
             check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), turn);
         }
         let yaw = entry.use_heading.then_some(pose.yaw);
-        Ok(fleet.set_goal(robot, Goal { at: pose.at, yaw, id: entry.id.clone() })?)
+        Ok(foreman.set_goal(fleet, robot, Goal { yaw, id: entry.id.clone(), ..pose.at.into() })?)
     };
     if let Err(error) = obey() {
         let reason = format!("goal of {robot:?} is refused: {error:#}");

@@ -1,112 +1,135 @@
-//! Runs the coordinator's searches and solves on other threads, and lets whoever listens watch.
+//! Jobs on their way to the foreman, and its records on their way out.
 
-use std::sync::atomic::Ordering;
-use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use anyhow::{Context, Result};
+use r2r::ServiceRequest;
+use r2r::fleet_mapf::msg::{self, FleetJobStatus, FleetJobs, JobStatus};
+use r2r::fleet_mapf::srv::ContinueJob;
+use r2r::std_msgs::msg::Header;
 
-use anyhow::Result;
+use super::goals::OLDEST;
+use crate::fleet::Coordinator;
+use crate::formats::text::{printable, quote};
+use crate::jobs::{Foreman, Job, Record, State, Stop};
+use crate::locate::{Frames, flatten};
+use crate::ros::clock::seconds;
+use crate::ros::convert::{check_rotation, from_pose};
+use crate::ros::node::Node;
+use crate::ros::topics::{Inbox, LATCHED, LOSSLESS, Outbox};
 
-use super::conflicts::{ConflictView, Stage, Subject};
-use crate::fleet::{Coordinator, Jobs};
-use crate::mapf::{Conflict, Planner, Watch};
-use crate::ros::node::{Node, Task};
-use crate::routing::{Searched, Solve, Solved};
+const TOPIC: &str = "fleet/jobs";
 
-/// How often a running solve shows its conflicts.
-const GLIMPSE: Duration = Duration::from_millis(200);
-
-/// The jobs that are out.
-pub struct Workers {
-    search: Option<Task<Searched>>,
-    /// It keeps the distance tables, and travels with each solve.
-    planner: Planner,
-    solve: Option<Task<(Planner, Solved)>>,
-    running: Option<(Arc<Subject>, mpsc::Receiver<Vec<Conflict>>)>,
-    view: ConflictView,
+/// The topics and the service of jobs.
+pub struct Jobs {
+    inbox: Inbox<FleetJobs>,
+    continues: Inbox<ServiceRequest<ContinueJob::Service>>,
+    status: Outbox<FleetJobStatus>,
+    /// The revision that was last handed out to be published.
+    pub published: Option<u64>,
 }
 
-impl Workers {
-    pub fn new(node: &mut Node, frame: &str) -> Result<Self> {
-        let view = ConflictView::new(node, frame)?;
-        Ok(Self { search: None, planner: Planner::default(), solve: None, running: None, view })
+impl Jobs {
+    pub fn new(node: &mut Node) -> Result<Self> {
+        Ok(Self {
+            inbox: node.subscribe(TOPIC, LOSSLESS)?,
+            continues: node.serve("fleet/continue_job")?,
+            status: node.publish("fleet/job_status", LATCHED)?,
+            published: None,
+        })
     }
 
-    pub fn is_searching(&self) -> bool {
-        self.search.is_some()
-    }
-
-    /// Starts what a tick has handed out.
-    pub fn start(&mut self, node: &Node, fleet: &Coordinator, jobs: Jobs) {
-        if let Some(search) = jobs.search {
-            self.search = Some(node.spawn(|| search.run()));
-        }
-        if let Some(solve) = jobs.solve {
-            self.start_solve(node, fleet, solve);
-        }
-    }
-
-    /// Hands in the results that there are.
-    pub fn finish(&mut self, node: &Node, fleet: &mut Coordinator) {
-        if let Some(searched) = Task::finish(&mut self.search) {
-            fleet.finish_search(searched.unwrap_or_default());
-        }
-        if let Some(solved) = self.watch_solve(node) {
-            fleet.finish_solve(solved);
-        }
-    }
-
-    /// Conflicts are gathered only if somebody listens.
-    fn start_solve(&mut self, node: &Node, fleet: &Coordinator, solve: Solve) {
-        let names = solve.robots.iter().map(|&robot| Arc::clone(fleet.name(robot))).collect();
-        let (subject, (sender, glimpses)) =
-            (Arc::new(Subject { solve, names }), mpsc::sync_channel(1));
-        self.running = Some((Arc::clone(&subject), glimpses));
-        let (mut planner, is_watched) = (std::mem::take(&mut self.planner), self.view.is_watched());
-        self.solve = Some(node.spawn(move || {
-            let hear = |conflicts: &[Conflict]| drop(sender.try_send(conflicts.to_vec()));
-            let watch =
-                if is_watched { Watch::default().listen(GLIMPSE, &hear) } else { Watch::default() };
-            let solved = subject.solve.run(&mut planner, watch);
-            (planner, solved)
-        }));
-    }
-
-    /// Keeps the markers up to date, and gives the solve's result once there is one.
-    fn watch_solve(&mut self, node: &Node) -> Option<Solved> {
-        self.view.refresh(&node.clock);
-        let (subject, glimpses) = self.running.as_ref()?;
-        if let Ok(conflicts) = glimpses.try_recv() {
-            self.view.show(&node.clock, subject, Stage::Searching, &conflicts);
-        }
-        let solved = match Task::finish(&mut self.solve)? {
-            Ok((planner, solved)) => {
-                self.planner = planner;
-                solved
-            }
-            Err(error) => Solved { report: Err(error.to_string()) },
-        };
-        match &solved.report {
-            Ok(report) => {
-                let has_plan = report.outcome.plan().is_some();
-                let stage = if has_plan { Stage::Resolved } else { Stage::Remaining };
-                self.view.show(&node.clock, subject, stage, &report.conflicts);
-                let (robots, outcome) = (subject.names.len(), report.outcome.name());
-                log::debug!("{robots} robots: {outcome} in {:.3?}", report.elapsed);
-            }
-            Err(error) => {
-                self.view.show(&node.clock, subject, Stage::Remaining, &[]);
-                log::error!("a solve failed, and the old plan goes on: {error}");
+    /// Hands over the jobs and the requests that have arrived.
+    pub fn update(
+        &self,
+        node: &mut Node,
+        frames: &Frames,
+        fleet: &Coordinator,
+        foreman: &mut Foreman,
+    ) {
+        for FleetJobs { header, jobs } in self.inbox.take() {
+            for job in jobs {
+                let id = job.id.clone();
+                if let Err(error) = hand_over(node, frames, foreman, &header, job) {
+                    node.complaints
+                        .add(TOPIC, format_args!("job {} is refused: {error:#}", quote(&id)));
+                }
             }
         }
-        self.running = None;
-        Some(solved)
+        self.continues.answer(|ContinueJob::Request { id, stop }| {
+            let result = foreman.let_go(fleet, id, usize::try_from(*stop).ok());
+            let message =
+                result.as_ref().map_or_else(ToString::to_string, |()| "it goes on".to_owned());
+            ContinueJob::Response { success: result.is_ok(), message }
+        });
+    }
+
+    /// The work that publishes the records, if they are new. Do it once they have been kept.
+    pub fn publication(
+        &mut self,
+        header: Header,
+        foreman: &Foreman,
+    ) -> Option<impl FnOnce() + use<>> {
+        let is_new = self.published.replace(foreman.revision()) != Some(foreman.revision());
+        let (outbox, records) = is_new.then(|| (self.status.clone(), foreman.records()))?;
+        Some(move || {
+            outbox.send(&FleetJobStatus { header, jobs: records.shown().map(describe).collect() });
+        })
     }
 }
 
-impl Drop for Workers {
-    fn drop(&mut self) {
-        if let Some((subject, _)) = &self.running {
-            subject.solve.cancel.store(true, Ordering::Relaxed);
-        }
+fn hand_over(
+    node: &mut Node,
+    frames: &Frames,
+    foreman: &mut Foreman,
+    header: &Header,
+    job: msg::Job,
+) -> Result<()> {
+    let age = node.clock.checked_age(seconds(&header.stamp), OLDEST);
+    if job.cancel {
+        age?;
+        return Ok(foreman.cancel(&job.id)?);
+    }
+    let msg::Job { id, robot, priority, stops, .. } = job;
+    let read = |(index, stop): (usize, msg::Stop)| {
+        read_stop(node, frames, (&robot, header), stop).with_context(|| format!("stop {index}"))
+    };
+    let stops =
+        age.map_err(Into::into).and_then(|_| stops.into_iter().enumerate().map(read).collect());
+    let stops = stops
+        .inspect_err(|error: &anyhow::Error| foreman.refuse(&id, format_args!("{error:#}")))?;
+    Ok(foreman.submit(Job { id, robot, priority, stops })?)
+}
+
+fn read_stop(
+    node: &mut Node,
+    frames: &Frames,
+    (robot, header): (&str, &Header),
+    stop: msg::Stop,
+) -> Result<Stop> {
+    let msg::Stop { station, pose, use_heading, hold_seconds: hold, wait } = stop;
+    if !station.is_empty() {
+        return Ok(Stop { station, hold, wait, ..Stop::default() });
+    }
+    let place = flatten(&(frames.place(robot, &header.frame_id, &node.clock)? * from_pose(&pose)?));
+    if use_heading {
+        check_rotation(&mut node.complaints, TOPIC, "a stop", &pose.orientation);
+    }
+    Ok(Stop { station, at: place.at, yaw: use_heading.then_some(place.yaw), hold, wait })
+}
+
+fn describe(record: &Record) -> JobStatus {
+    let state = match record.state {
+        State::Queued => JobStatus::QUEUED as u8,
+        State::Running => JobStatus::RUNNING as u8,
+        State::Holding => JobStatus::HOLDING as u8,
+        State::Done => JobStatus::DONE as u8,
+        State::Cancelled => JobStatus::CANCELLED as u8,
+        State::Failed => JobStatus::FAILED as u8,
+    };
+    JobStatus {
+        id: record.job.id.clone(),
+        robot: record.robot.clone(),
+        state,
+        stop: record.stop as u32,
+        reason: printable(&record.reason),
     }
 }

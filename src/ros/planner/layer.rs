@@ -34,6 +34,8 @@ pub enum Role {
     Map,
     /// A stale mask is safer than none. So its spare holds from the start.
     Keepout,
+    /// As for that.
+    Speed,
 }
 
 pub struct Layer {
@@ -74,6 +76,7 @@ impl Layer {
         let (topic, ending, patience) = match role {
             Role::Map => ("map", "map", PATIENCE),
             Role::Keepout => ("keepout_filter_mask", "keepout", Duration::ZERO),
+            Role::Speed => ("speed_filter_mask", "speed", Duration::ZERO),
         };
         let inbox = node.subscribe_latched_or_not(topic)?;
         let mut layer = Self {
@@ -174,7 +177,7 @@ impl Layer {
     pub fn save(&mut self, frames: &Frames) -> Option<impl FnOnce() + use<>> {
         let spare = self.spare.as_mut().filter(|spare| spare.is_outdated)?;
         spare.is_outdated = false;
-        let map = self.latest.clone().filter(|_| self.role == Role::Keepout || !spare.is_unsteady);
+        let map = self.latest.clone().filter(|_| self.role != Role::Map || !spare.is_unsteady);
         let (path, frame) = (spare.path.clone(), frames.map_frame().to_owned());
         Some(move || {
             let written = map.map(|map| state::map::write(&path, &frame, &map));

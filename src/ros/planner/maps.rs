@@ -1,6 +1,6 @@
-//! From the map and the keep-out mask to the floor.
+//! From the map, the masks and the site's zones to the floor.
 //!
-//! A floor is laid in the background, one at a time, and always from the latest map and mask. A bad
+//! A floor is laid in the background, one at a time, and always from the latest map and masks. A bad
 //! map changes nothing, and neither does the same map again.
 
 use std::sync::Arc;
@@ -10,21 +10,33 @@ use r2r::nav_msgs::msg::OccupancyGrid;
 
 use super::lattice::KeptLattice;
 use super::layer::{Layer, Role};
-use crate::floor::{Floor, FloorError, Pin, Settings};
+use crate::floor::{Floor, FloorError, Pin, Rules, Settings, SpeedMask, SpeedScale};
 use crate::locate::Frames;
 use crate::ros::convert::to_grid;
 use crate::ros::node::{Node, Task};
 use crate::ros::parameters::Parameters;
 use crate::ros::topics::{LATCHED, Outbox};
+use crate::site::{Site, survey};
 
-/// A floor, after what the user should be told about it.
-type Laid = (Option<String>, Floor);
+/// The most problems of a site that are reported. `fleet-mapf map --site` lists all.
+const MOST_PROBLEMS: usize = 10;
+
+/// A floor, and what the user should be told about it and about the site on it.
+struct Laid {
+    floor: Floor,
+    doubt: Option<String>,
+    problems: Vec<String>,
+}
 
 /// The map, the mask, and the floor that they make.
 pub struct Maps {
     settings: Settings,
     map: Layer,
     keepout: Layer,
+    speed: (Layer, SpeedScale),
+    site: Arc<Site>,
+    /// What is wrong with the site on the latest floor.
+    problems: Vec<String>,
     /// Whether the map or the mask has changed since the last floor was begun.
     changed: bool,
     laying: Option<Task<Result<Laid, FloorError>>>,
@@ -38,16 +50,26 @@ pub struct Maps {
 }
 
 impl Maps {
-    /// Subscribes, and loads `map_file` and `keepout_file`.
-    pub fn new(node: &mut Node, parameters: &mut Parameters, frames: &Frames) -> Result<Self> {
+    /// Subscribes, and loads the files of the map and the masks.
+    pub fn new(
+        node: &mut Node,
+        parameters: &mut Parameters,
+        frames: &Frames,
+        site: Arc<Site>,
+    ) -> Result<Self> {
         let mut settings = parameters.floor()?;
         let (map, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
+        let (speed, scale) = (parameters.speed_mask()?, parameters.speed_scale()?);
         let (state_file, ignores_yaw) =
             (parameters.path("state_file")?, parameters.ignore_origin_yaw()?);
         let mut layer =
             |role, file| Layer::new(node, frames, role, file, state_file.as_deref(), ignores_yaw);
         let (map, keepout) = (layer(Role::Map, map)?, layer(Role::Keepout, keepout)?);
+        let speed = (layer(Role::Speed, speed)?, scale);
         Ok(Self {
+            speed,
+            site,
+            problems: Vec::new(),
             settings,
             changed: true,
             map,
@@ -63,7 +85,7 @@ impl Maps {
 
     /// Takes in new maps, and gives a floor when a new one is ready.
     pub fn update(&mut self, node: &mut Node, frames: &Frames) -> Option<Arc<Floor>> {
-        for layer in [&mut self.map, &mut self.keepout] {
+        for layer in [&mut self.map, &mut self.keepout, &mut self.speed.0] {
             match layer.update(node, frames) {
                 Ok(changed) => self.changed |= changed,
                 Err(error) => {
@@ -93,12 +115,17 @@ impl Maps {
 
     /// The spares that stand in for a map or a mask.
     pub fn notices(&self) -> impl Iterator<Item = String> {
-        [&self.map, &self.keepout].into_iter().filter_map(Layer::notice)
+        [&self.map, &self.keepout, &self.speed.0].into_iter().filter_map(Layer::notice)
+    }
+
+    /// What is wrong with the site on the latest floor.
+    pub fn problems(&self) -> &[String] {
+        &self.problems
     }
 
     /// What was wrong with the spares at the start.
     pub fn damage(&self) -> impl Iterator<Item = &str> {
-        [&self.map.damage, &self.keepout.damage, &self.lattice.damage]
+        [&self.map.damage, &self.keepout.damage, &self.speed.0.damage, &self.lattice.damage]
             .into_iter()
             .flatten()
             .map(String::as_str)
@@ -111,8 +138,11 @@ impl Maps {
         let (keepout, old, settings) =
             (self.keepout.latest.clone(), self.floor.clone(), self.settings);
         self.changed = false;
-        let saves = [&mut self.map, &mut self.keepout].map(|layer| layer.save(frames));
-        let lattice = self.lattice.clone();
+        let saves =
+            [&mut self.map, &mut self.keepout, &mut self.speed.0].map(|layer| layer.save(frames));
+        let (lattice, site) = (self.lattice.clone(), Arc::clone(&self.site));
+        let speed_mask =
+            self.speed.0.latest.clone().map(|mask| SpeedMask { mask, scale: self.speed.1 });
         self.laying = Some(node.spawn(move || {
             saves.into_iter().flatten().for_each(|save| save());
             let floor = if let Some(old) = old.filter(|old| old.grid().cell_count() > 0) {
@@ -121,7 +151,13 @@ impl Maps {
                 map.doubt(&settings).inspect(|doubt| log::warn!("{doubt}"));
                 lattice.lay(&map, keepout.as_deref(), &settings)?
             };
-            Ok((floor.doubt(), floor))
+            let rules = Rules { zones: site.zones.clone(), speed_mask };
+            let floor = if **floor.rules() == rules { floor } else { floor.ruled(rules.into()) };
+            Ok(Laid {
+                doubt: floor.doubt(),
+                problems: survey(&site, &floor).into_iter().take(MOST_PROBLEMS).collect(),
+                floor,
+            })
         }));
     }
 
@@ -131,8 +167,8 @@ impl Maps {
         frames: &Frames,
         laid: Result<Laid>,
     ) -> Option<Arc<Floor>> {
-        let (doubt, floor) = match laid {
-            Ok((doubt, floor)) => (doubt, Arc::new(floor)),
+        let (floor, doubt, problems) = match laid {
+            Ok(Laid { floor, doubt, problems }) => (Arc::new(floor), doubt, problems),
             Err(error) => {
                 node.complaints.add("map", format_args!("ignored: {error:#}"));
                 self.refusal = Some(format!("{error:#}"));
@@ -152,6 +188,9 @@ impl Maps {
         if let Some(doubt) = doubt.filter(|_| !was_doubted) {
             node.complaints.add("floor", doubt);
         }
+        let is_new = |problem: &&String| !self.problems.contains(problem);
+        problems.iter().filter(is_new).for_each(|it| log::warn!("site_file: {it}"));
+        self.problems = problems;
         self.grid.send(&to_grid(node.clock.header(frames.map_frame()), &grid));
         self.floor = Some(Arc::clone(&floor));
         Some(floor)

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::fleet::{Coordinator, Settings};
 use crate::formats::state::{Saved, recover};
+use crate::jobs::{Foreman, Records};
 use crate::ros::clock::wall_seconds;
 use crate::ros::parameters::Parameters;
 
@@ -21,12 +22,12 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// Reads `state_file`, and gives the fleet that it holds. After damage, that is empty.
+    /// Reads `state_file`, and gives the fleet and the jobs that it holds. After damage, there are none.
     pub fn open(
         parameters: &mut Parameters,
         frame: &str,
         settings: Settings,
-    ) -> Result<(Self, Coordinator)> {
+    ) -> Result<(Self, Coordinator, Records)> {
         let path = parameters.path("state_file")?;
         let (mut saved, mut damage) = (None, None);
         if let Some(path) = path.as_deref().filter(|path| path.exists()) {
@@ -38,7 +39,8 @@ impl Memory {
             match loaded.context("parameter state_file")? {
                 Ok(loaded) => saved = Some(loaded),
                 Err(cause) => {
-                    let text = "the state file is damaged, so its goals must be sent again";
+                    let text =
+                        "the state file is damaged, so its goals and jobs must be sent again";
                     log::error!("{}", damage.insert(format!("{text}: {cause}")));
                 }
             }
@@ -48,16 +50,29 @@ impl Memory {
         let numbered = saved.numbered.max((wall_seconds() * 1e6) as u64);
         let mut fleet = Coordinator::new(settings, numbered)?;
         saved.restore(&mut fleet)?;
-        let on_disk = Arc::new(Mutex::new(saved));
-        Ok((Self { damage, path, frame: frame.to_owned(), on_disk }, fleet))
+        let (records, on_disk) = (saved.records(), Arc::new(Mutex::new(saved)));
+        Ok((Self { damage, path, frame: frame.to_owned(), on_disk }, fleet, records))
+    }
+
+    /// Whether there is a state file.
+    pub fn is_kept(&self) -> bool {
+        self.path.is_some()
     }
 
     /// The work that brings the file up to date. After a failure, the next tries again.
-    pub fn save(&self, fleet: &Coordinator) -> impl FnOnce() -> Result<()> + use<> {
-        let wanted = self.path.clone().map(|path| (path, Saved::of(fleet, &self.frame)));
+    pub fn save(
+        &self,
+        fleet: &Coordinator,
+        foreman: &Foreman,
+    ) -> impl FnOnce() -> Result<()> + use<> {
+        let wanted = self
+            .path
+            .clone()
+            .map(|path| (path, Saved::of(fleet, foreman, &self.frame), foreman.records()));
         let on_disk = Arc::clone(&self.on_disk);
         move || {
             let mut on_disk = on_disk.lock().unwrap_or_else(PoisonError::into_inner);
+            let wanted = wanted.map(|(path, saved, records)| (path, saved.with_jobs(&records)));
             if let Some((path, now)) = wanted.filter(|(_, now)| *now != *on_disk) {
                 now.write(&path).with_context(|| format!("cannot write {}", path.display()))?;
                 *on_disk = now;

@@ -1,4 +1,4 @@
-//! `planner_node`: the coordinator, wired to topics.
+//! `planner_node`: the coordinator and the foreman, wired to topics.
 //!
 //! Each turn hands the coordinator what has arrived, ticks it, and publishes what is due. Searches,
 //! solves, floors, plans and the state file are seen to on other threads, so a turn stays short.
@@ -17,10 +17,13 @@ mod memory;
 mod offer;
 mod plans;
 mod reporter;
+mod signs;
 mod status;
 mod view;
+mod workers;
 
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -31,17 +34,19 @@ use r2r::std_srvs::srv::Trigger;
 use self::diagnostics::Notes;
 use self::drives::Drives;
 use self::goals::Goals;
-use self::jobs::Workers;
+use self::jobs::Jobs;
 use self::maps::Maps;
 use self::memory::Memory;
 use self::plans::Plans;
 use self::reporter::Reporter;
 use self::view::View;
+use self::workers::Workers;
 use super::node::{self, Node};
 use super::parameters::{ParameterServer, Parameters};
 use super::poses::{Poses, Sighting};
 use super::topics::Inbox;
 use crate::fleet::{Awaited, Coordinator};
+use crate::jobs::{Foreman, LOST_TIME};
 
 /// The parameters that may be changed while the node runs.
 const LIVE: &[&str] = &["deadline", "solver", "suboptimality"];
@@ -55,7 +60,7 @@ pub fn main() -> ExitCode {
     node::run("planner_node", |node, mut parameters| {
         let mut planner = Planner::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, LIVE)?;
-        planner.memory.save(&planner.fleet)().context("parameter state_file")?;
+        planner.memory.save(&planner.fleet, &planner.foreman)().context("parameter state_file")?;
         log::info!("ready");
         while node.spin(if planner.workers.is_searching() { SHORT_TURN } else { TURN }) {
             let began = Instant::now();
@@ -68,7 +73,7 @@ pub fn main() -> ExitCode {
             planner.reporter.note_turn(began.elapsed());
         }
         planner.reporter.finish();
-        if let Err(error) = planner.memory.save(&planner.fleet)() {
+        if let Err(error) = planner.memory.save(&planner.fleet, &planner.foreman)() {
             log::warn!("state_file: goals will not survive a restart: {error:#}");
         }
         Ok(ExitCode::SUCCESS)
@@ -77,9 +82,11 @@ pub fn main() -> ExitCode {
 
 struct Planner {
     fleet: Coordinator,
+    foreman: Foreman,
     maps: Maps,
     poses: Poses,
     goals: Goals,
+    jobs: Jobs,
     memory: Memory,
     workers: Workers,
     drives: Drives,
@@ -93,16 +100,20 @@ struct Planner {
 
 impl Planner {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
-        let settings = parameters.fleet()?;
+        let site = Arc::new(parameters.site()?);
+        let settings = parameters.fleet(&site)?;
+        let lost_time = parameters.within("lost_job_timeout", LOST_TIME, 0.0..=1e9)?;
         let poses = Poses::new(node, parameters)?;
         let (robots, frame) = (poses.robots(), poses.frames().map_frame());
-        let maps = Maps::new(node, parameters, poses.frames())?;
-        let (memory, mut fleet) = Memory::open(parameters, frame, settings)?;
+        let maps = Maps::new(node, parameters, poses.frames(), Arc::clone(&site))?;
+        let (memory, mut fleet, records) = Memory::open(parameters, frame, settings)?;
         for robot in robots {
             fleet.expect(robot, Awaited::Briefly)?;
         }
         Ok(Self {
             fleet,
+            foreman: Foreman::new(site, lost_time, records),
+            jobs: Jobs::new(node)?,
             maps,
             goals: Goals::new(node, robots)?,
             memory,
@@ -130,7 +141,7 @@ impl Planner {
             });
         }
         self.remove.answer(|RemoveRobot::Request { robot }| {
-            if let Err(error) = self.fleet.remove(robot) {
+            if let Err(error) = self.foreman.remove(&mut self.fleet, robot) {
                 return RemoveRobot::Response { success: false, message: error.to_string() };
             }
             log::info!("removed {robot:?}");
@@ -151,31 +162,50 @@ impl Planner {
         if let Some(floor) = self.maps.update(node, self.poses.frames()) {
             self.fleet.set_floor(floor);
         }
-        self.goals.update(node, self.poses.frames(), &mut self.fleet);
-        self.workers.finish(node, &mut self.fleet);
+        self.goals.update(node, self.poses.frames(), &mut self.fleet, &mut self.foreman);
+        self.jobs.update(node, self.poses.frames(), &self.fleet, &mut self.foreman);
+        self.workers.finish(node, &mut self.fleet, &mut self.foreman);
     }
 
     fn act(&mut self, node: &mut Node) {
-        let jobs = self.fleet.tick();
-        self.workers.start(node, &self.fleet, jobs);
+        let matching = self.foreman.tick(&mut self.fleet);
+        let work = self.fleet.tick();
+        self.workers.start(node, &self.fleet, work, matching);
         self.drives.update(&node.clock, &self.fleet);
         self.plans.update(node, &mut self.fleet);
     }
 
     fn report(&mut self, node: &mut Node) {
-        if !self.reporter.is_due(node) {
+        let is_out = self.reporter.is_out(node);
+        if !self.memory.is_kept() {
+            self.foreman.set_kept(self.foreman.revision());
+        } else if is_out {
+            self.foreman.set_kept(self.jobs.published.unwrap_or(0));
+        }
+        if !(is_out && self.reporter.is_due()) {
             return;
         }
         let troubles = node.clock.trouble().map(str::to_owned).into_iter();
         let mut status = status::describe(&self.fleet, troubles.chain(self.maps.trouble()));
         status.plan_id = self.plans.running;
-        self.view.update(node, &self.fleet, &status.robots);
+        self.view.update(node, &self.fleet, self.foreman.site(), &status.robots);
         let notes = Notes {
             refusals: self.fleet.refusals(),
             damage: self.memory.damage.as_deref(),
             damaged_spares: self.maps.damage().collect(),
             spares: self.maps.notices().collect(),
+            problems: self.maps.problems(),
         };
-        self.reporter.publish(node, status, &notes, self.memory.save(&self.fleet));
+        let save = self.memory.save(&self.fleet, &self.foreman);
+        let publish = self
+            .jobs
+            .publication(node.clock.header(self.poses.frames().map_frame()), &self.foreman);
+        self.reporter.publish(node, status, &notes, || {
+            let saved = save();
+            if let Some(publish) = publish {
+                publish();
+            }
+            saved
+        });
     }
 }

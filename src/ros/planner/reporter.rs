@@ -55,13 +55,18 @@ impl Reporter {
         self.longest_turn = self.longest_turn.max(busy);
     }
 
-    /// Whether the last report is out, and it is time for the next.
-    pub fn is_due(&mut self, node: &mut Node) -> bool {
+    /// Whether the last report is out.
+    pub fn is_out(&mut self, node: &mut Node) -> bool {
         if let Some(Ok(Err(error))) = Task::finish(&mut self.sending) {
             let text = format_args!("goals will not survive a restart: {error:#}");
             node.complaints.add("state_file", text);
         }
-        self.sending.is_none() && Instant::now() >= self.next
+        self.sending.is_none()
+    }
+
+    /// Whether it is time for the next.
+    pub fn is_due(&self) -> bool {
+        Instant::now() >= self.next
     }
 
     /// Publishes `status` if it is new, and everything once in a while.

@@ -5,7 +5,7 @@ use r2r::fleet_mapf::msg::{FleetStatus, RobotStatus};
 use crate::fleet::{Coordinator, State};
 use crate::formats::text::printable;
 use crate::robot::RobotId;
-use crate::ros::convert::to_pose;
+use crate::ros::convert::{state_code, to_pose};
 use crate::routing::Verdict;
 
 /// The fleet as the coordinator sees it. `troubles` are what else keeps it from moving.
@@ -42,7 +42,7 @@ fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
     let (at, yaw) = goal.map(|goal| (goal.at, goal.yaw)).unwrap_or_default();
     RobotStatus {
         robot: fleet.name(id).to_string(),
-        state: code(status.state),
+        state: state_code(status.state),
         reason: status.reason,
         waiting_for: status.waits_for.map_or("", |other| fleet.name(other)).to_owned(),
         has_goal: goal.is_some(),
@@ -52,27 +52,10 @@ fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
     }
 }
 
-/// A state's constant in the message.
-fn code(state: State) -> u8 {
-    match state {
-        State::Idle => RobotStatus::IDLE as u8,
-        State::Pending => RobotStatus::PENDING as u8,
-        State::Moving => RobotStatus::MOVING as u8,
-        State::Waiting => RobotStatus::WAITING as u8,
-        State::Arrived => RobotStatus::ARRIVED as u8,
-        State::Rejected => RobotStatus::REJECTED as u8,
-        State::Blocked => RobotStatus::BLOCKED as u8,
-        State::Stopped => RobotStatus::STOPPED as u8,
-        State::Stalled => RobotStatus::STALLED as u8,
-        State::Lost => RobotStatus::LOST as u8,
-        State::OffPath => RobotStatus::OFF_PATH as u8,
-    }
-}
-
 /// Whether somebody should look at this robot.
 pub fn is_troubled(robot: &RobotStatus) -> bool {
     [State::Rejected, State::Blocked, State::Stalled, State::Lost, State::OffPath]
-        .map(code)
+        .map(state_code)
         .contains(&robot.state)
 }
 

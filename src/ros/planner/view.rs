@@ -1,4 +1,5 @@
-//! `fleet/markers`: the robots with their names, goals, paths and releases, and who waits for whom.
+//! `fleet/markers`: the robots with their names, goals, paths and releases, who waits for whom,
+//! and the site.
 
 use std::time::{Duration, Instant};
 
@@ -9,11 +10,13 @@ use r2r::fleet_mapf::msg::RobotStatus;
 use r2r::visualization_msgs::msg::MarkerArray;
 
 use super::drawing::{Colour, Drawing};
+use super::signs;
 use super::status::is_troubled;
 use crate::fleet::{Coordinator, Drive, DrivePoint};
 use crate::floor::Point;
 use crate::ros::node::Node;
 use crate::ros::topics::Outbox;
+use crate::site::Site;
 
 const PALETTE: [Colour; 6] = [
     [0.0, 0.45, 0.70, 1.0],
@@ -46,14 +49,21 @@ impl View {
     }
 
     /// Publishes a drawing, if one is due. `statuses` are in the order of the fleet's robots.
-    pub fn update(&mut self, node: &Node, fleet: &Coordinator, statuses: &[RobotStatus]) {
+    pub fn update(
+        &mut self,
+        node: &Node,
+        fleet: &Coordinator,
+        site: &Site,
+        statuses: &[RobotStatus],
+    ) {
         let Some(radius) = fleet.floor().map(|floor| floor.radius()) else {
             return;
         };
         if Instant::now() < self.next || self.outbox.listeners() == 0 {
             return;
         }
-        self.next = Instant::now() + PER_ROBOT * statuses.len() as u32;
+        self.next = Instant::now()
+            + PER_ROBOT * (statuses.len() + site.stations.len() + site.zones.len()) as u32;
 
         let mut drawing = Drawing::new(node.clock.header(&self.frame));
         let (mut robots, mut goals) = (Vec::new(), Vec::new());
@@ -85,6 +95,7 @@ impl View {
         drawing.lines("waits", 0.2 * radius, radius, waits);
         drawing.lines("paths", 0.12 * radius, 0.01, paths);
         drawing.lines("released", 0.7 * radius, 0.02, released);
+        signs::draw(&mut drawing, site, radius);
         self.outbox.send(&drawing.finish());
     }
 }

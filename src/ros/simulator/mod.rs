@@ -1,10 +1,14 @@
-//! `sim_node`: a warehouse, robots that drive in it, and endless work for them.
+//! `sim_node`: a warehouse, robots that drive in it, and endless work for them: jobs on a site that has
+//! stations, and else goals.
 //!
 //! It talks to the planner only through the public topics, and measures collisions itself. With
 //! `use_sim_time` it is the simulation, so it publishes `/clock`.
 
-mod dispatch;
+mod film;
+mod goals;
+mod jobs;
 mod robots;
+mod tally;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -15,16 +19,21 @@ use r2r::QosProfile;
 use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
 use r2r::std_msgs::msg::Header;
 
-use self::dispatch::Dispatcher;
+use self::film::Film;
+use self::goals::Goals;
+use self::jobs::Jobs;
 use self::robots::Robots;
+use self::tally::Tally;
 use super::clock::to_time;
 use super::convert::to_grid;
 use super::node::{self, Node};
 use super::parameters::{ParameterServer, Parameters};
 use super::topics::{LATCHED, Outbox};
 use crate::fleet::MAX_ROBOTS;
-use crate::floor::Floor;
-use crate::sim::{Contacts, Tasks, warehouse};
+use crate::floor::{Floor, Rules};
+use crate::formats::replay::Recording;
+use crate::sim::{Contacts, Orders, Tasks, warehouse};
+use crate::site::Site;
 
 const TURN: Duration = Duration::from_millis(20);
 
@@ -34,6 +43,9 @@ const LONGEST_TURN: f64 = 0.25;
 
 /// The simulated seconds between two lines of progress.
 const PROGRESS_PERIOD: f64 = 20.0;
+
+/// The seconds for which a robot holds at each stop of a job.
+const HOLD: f64 = 5.0;
 
 /// Runs the node until its work is done or it is told to stop. Fails if robots have collided, or if
 /// `duration` ran out before `goals_each` was reached.
@@ -47,7 +59,7 @@ pub fn main() -> ExitCode {
         while node.spin(TURN) {
             server.answer(|_| Ok(()));
             simulation.turn(node);
-            if goals_each > 0 && simulation.dispatcher.fewest_reached() >= goals_each {
+            if goals_each > 0 && simulation.tally.fewest_reached() >= goals_each {
                 break;
             }
             if duration > 0.0 && simulation.now >= duration {
@@ -65,7 +77,9 @@ pub fn main() -> ExitCode {
 
 struct Simulation {
     robots: Robots,
-    dispatcher: Dispatcher,
+    source: Source,
+    tally: Tally,
+    film: Option<Film>,
     judge: Contacts,
     radius: f64,
     frame: String,
@@ -74,6 +88,13 @@ struct Simulation {
     turned: Instant,
     /// Simulated seconds since the start.
     now: f64,
+}
+
+/// Where the robots' work comes from.
+enum Source {
+    Goals(Goals),
+    Jobs(Jobs),
+    Elsewhere,
 }
 
 impl Simulation {
@@ -91,15 +112,32 @@ impl Simulation {
         let mut settings = parameters.floor()?;
         let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
         let map = file.unwrap_or_else(warehouse);
-        let floor = Floor::new(&map, keepout.as_ref(), &settings)?;
+        let site = parameters.site()?;
+        let rules = Rules { zones: site.zones.clone(), speed_mask: None };
+        let floor = Floor::new(&map, keepout.as_ref(), &settings)?.ruled(rules.into());
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
         node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 
         let names: Vec<String> = (1..=count).map(|number| format!("robot_{number}")).collect();
         log::info!("{count} robots on {} cells", floor.largest_region().len());
+        let robots = Robots::new(node, parameters, &names, (&tasks, &site), seed)?;
+        let source = match Orders::new(&usable(&site, &floor), HOLD, seed) {
+            _ if !parameters.get("hand_out_goals", true)? => Source::Elsewhere,
+            Ok(orders) => Source::Jobs(Jobs::new(node, orders)?),
+            Err(_) => Source::Goals(Goals::new(node, &names, tasks)?),
+        };
+        let film = parameters.path("replay_file")?.map(|path| {
+            let mut recording =
+                Recording::new(&format!("{count} robots over ROS 2"), &map, floor.radius());
+            recording.show_site(&site);
+            Film::new(node, path, recording, (&names, &robots))
+        });
+        let jobs_done = matches!(source, Source::Jobs(_)).then_some(0);
         Ok(Self {
-            robots: Robots::new(node, parameters, &names, &tasks, seed)?,
-            dispatcher: Dispatcher::new(node, parameters, &names, tasks)?,
+            robots,
+            source,
+            tally: Tally { reached: vec![0; count], changed: 0, jobs_done },
+            film: film.transpose()?,
             judge: Contacts::new(&map, floor.radius()),
             radius: floor.radius(),
             frame,
@@ -127,10 +165,15 @@ impl Simulation {
         self.robots.listen(&self.frame, self.now);
         if is_due(POSE_PERIOD) {
             self.robots.report(header);
+            self.film.iter_mut().for_each(|film| film.record(&self.robots, self.now));
         }
-        self.dispatcher.update(&self.robots);
+        match &mut self.source {
+            Source::Goals(goals) => goals.update(&self.robots, &mut self.tally),
+            Source::Jobs(jobs) => jobs.update(&self.robots, &mut self.tally),
+            Source::Elsewhere => {}
+        }
         if is_due(PROGRESS_PERIOD) {
-            let (goals, separation) = (self.dispatcher.reached(), self.judge.min_separation());
+            let (goals, separation) = (self.tally.all_reached(), self.judge.min_separation());
             log::info!(
                 "{:.0} s: {goals} goals reached, least separation {separation:.3} m",
                 self.now
@@ -143,18 +186,33 @@ impl Simulation {
         let lines = [
             ("robots:", self.robots.count().to_string()),
             ("simulated time:", format!("{:.0} s", self.now)),
-            ("goals reached:", self.dispatcher.reached().to_string()),
-            ("fewest goals of one robot:", self.dispatcher.fewest_reached().to_string()),
-            ("goals changed on the way:", self.dispatcher.changed().to_string()),
+            ("goals reached:", self.tally.all_reached().to_string()),
+            ("fewest goals of one robot:", self.tally.fewest_reached().to_string()),
+            ("goals changed on the way:", self.tally.changed.to_string()),
             ("collisions:", self.judge.collisions().to_string()),
             (
                 "least separation:",
                 format!("{separation:.3} m between centres (robots touch at {contact:.3} m)"),
             ),
         ];
-        for (name, value) in lines {
-            writeln!(std::io::stdout(), "{name:27}{value}")?;
+        let print = |(name, value): (&str, String)| writeln!(std::io::stdout(), "{name:27}{value}");
+        let jobs = self.tally.jobs_done.map(|count| ("jobs done:", count.to_string()));
+        lines.into_iter().chain(jobs).try_for_each(print)?;
+        if let Some(film) = &self.film {
+            print(("replay page:", film.save()?.display().to_string()))?;
         }
         Ok(())
     }
+}
+
+/// The stations that robots can get to and leave, each where a robot fits.
+fn usable(site: &Site, floor: &Floor) -> Site {
+    let (mut site, main) = (site.clone(), floor.largest_region().first().copied());
+    site.stations.retain(|_, station| {
+        station.at = floor.nearest_fit(station.at);
+        main.is_some_and(|main| {
+            floor.goal_from(main, station.at).is_ok_and(|it| floor.leads(it, main))
+        })
+    });
+    site
 }

@@ -6,7 +6,7 @@ use r2r::fleet_mapf::msg::{FleetDrives, FleetPoses, RobotPose};
 use r2r::std_msgs::msg::Header;
 use rustc_hash::FxHashMap;
 
-use crate::fleet::Drive;
+use crate::fleet::{Drive, Settings};
 use crate::floor::Point;
 use crate::robot::Pose;
 use crate::ros::convert::to_pose;
@@ -15,6 +15,7 @@ use crate::ros::node::Node;
 use crate::ros::parameters::Parameters;
 use crate::ros::topics::{Inbox, Outbox};
 use crate::sim::{Contacts, IdealRobot, Setup, TICK, Tasks};
+use crate::site::Site;
 
 /// The fleet on the floor.
 pub struct Robots {
@@ -32,12 +33,14 @@ impl Robots {
         node: &mut Node,
         parameters: &mut Parameters,
         names: &[String],
-        tasks: &Tasks,
+        (tasks, site): (&Tasks, &Site),
         seed: u64,
     ) -> Result<Self> {
-        let limits = parameters.limits()?;
+        let settings = Settings { limits: parameters.limits()?, ..Settings::default() };
+        let settings = Settings { robots: site.limits(settings.limits), ..settings };
         let delay_probability = parameters.within("delay_probability", 0.0, 0.0..=1.0)?;
-        let robot = |number| {
+        let robot = |number: usize| {
+            let limits = settings.limits_of(&names[number]);
             let mut robot = IdealRobot::new(Pose { at: tasks.start(number), yaw: 0.0 }, limits);
             robot.brakes = Setup { delay_probability, seed, ..Setup::default() }.brakes(number);
             (robot, 0.0)
@@ -58,6 +61,11 @@ impl Robots {
 
     pub fn count(&self) -> usize {
         self.members.len()
+    }
+
+    /// Where they are, in the order of their numbers.
+    pub fn poses(&self) -> impl Iterator<Item = Pose> {
+        self.members.iter().map(|(robot, _)| robot.pose())
     }
 
     /// The number of the robot with this name, and where it is.

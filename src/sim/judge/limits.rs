@@ -14,19 +14,15 @@ struct Last {
     is_beyond: bool,
 }
 
+#[derive(Default)]
 pub struct Excesses {
     pub count: u64,
-    limits: Limits,
     /// By robot.
     last: Vec<Option<Last>>,
 }
 
 impl Excesses {
-    pub fn new(limits: Limits) -> Self {
-        Self { count: 0, limits, last: Vec::new() }
-    }
-
-    pub fn observe(&mut self, robot: usize, pose: Option<Pose>, time: f64) {
+    pub fn observe(&mut self, robot: usize, pose: Option<Pose>, limits: Limits, time: f64) {
         self.last.resize(self.last.len().max(robot + 1), None);
         let mut next = pose.map(|pose| Last { pose, time, speed: None, is_beyond: false });
         if let Some((last, next)) = self.last[robot].zip(next.as_mut()) {
@@ -34,12 +30,10 @@ impl Excesses {
             let speed = (next.pose.at - last.pose.at).norm() / seconds;
             let turn_rate = angle_between(last.pose.yaw, next.pose.yaw).abs() / seconds;
             let shares = [
-                speed / self.limits.max_speed,
-                (speed - last.speed.unwrap_or(speed)).abs()
-                    / seconds
-                    / self.limits.max_acceleration,
-                turn_rate / self.limits.max_turn_rate,
-                speed * turn_rate / self.limits.max_acceleration,
+                speed / limits.max_speed,
+                (speed - last.speed.unwrap_or(speed)).abs() / seconds / limits.max_acceleration,
+                turn_rate / limits.max_turn_rate,
+                speed * turn_rate / limits.max_acceleration,
             ];
             (next.speed, next.is_beyond) = (Some(speed), shares.iter().any(|&it| it > 1.0 + SLACK));
             if next.is_beyond && !last.is_beyond {

@@ -36,6 +36,8 @@ struct Robot {
     opened: Option<f64>,
     /// When it got a goal that has been found to fail.
     failed: Option<f64>,
+    /// How many have been served before it at that goal, and when the last of them was.
+    queue: (usize, f64),
 }
 
 pub struct Progress {
@@ -68,6 +70,21 @@ impl Progress {
     pub fn set_goal(&mut self, robot: usize, opened: Option<f64>) {
         self.robots.resize(self.robots.len().max(robot + 1), Robot::default());
         (self.robots[robot].opened, self.robots[robot].failed) = (opened, None);
+        self.robots[robot].queue = Default::default();
+    }
+
+    /// Another robot has been served at a robot's goal. Its time then starts again, but only once for each
+    /// robot of the fleet, as they have to take turns.
+    pub fn move_up(&mut self, robot: usize, now: f64) {
+        let (count, (served, _)) = (self.robots.len(), self.robots[robot].queue);
+        if served < count {
+            self.robots[robot].queue = (served + 1, now);
+        }
+    }
+
+    /// The seconds that a goal may take.
+    pub fn goal_time(&self) -> f64 {
+        self.goal_time
     }
 
     /// Whether some goal from before the calm has yet to be reached or to fail.
@@ -85,12 +102,13 @@ impl Progress {
             }
         }
         for index in 0..self.robots.len() {
-            let Robot { moved, opened, failed, .. } = self.robots[index];
+            let Robot { moved, opened, failed, queue, .. } = self.robots[index];
             let Some(since) = opened.or(failed) else { continue };
             self.oldest_goal = self.oldest_goal.max(now - since);
             self.longest_standstill = self.longest_standstill.max(now - moved.max(since));
             let Some((opened, calm)) = opened.zip(self.calm_since) else { continue };
-            let (open_for, stood) = (now - opened.max(calm), now - opened.max(calm).max(moved));
+            let since = opened.max(calm).max(queue.1);
+            let (open_for, stood) = (now - since, now - since.max(moved));
             let failure = if stood >= DEADLOCK_TIME && !self.queue_moves(index, positions, now) {
                 Failure::Deadlocked
             } else if open_for < self.goal_time {

@@ -28,7 +28,13 @@ impl Figures {
         let Summary { collisions, deadlocks, livelocks, starvations, limits_exceeded, .. } =
             self.summary;
         let unreached = if conditions == Conditions::Hostile { livelocks + starvations } else { 0 };
-        collisions + deadlocks + limits_exceeded + unreached
+        let jobs = self.summary.jobs.as_ref().map_or(0, |jobs| jobs.job_faults);
+        collisions
+            + deadlocks
+            + limits_exceeded
+            + unreached
+            + jobs
+            + self.summary.rules_broken.unwrap_or(0)
     }
 
     /// The goals that were reached, as a percentage of those without traffic.
@@ -45,17 +51,28 @@ impl Figures {
             row("without traffic", format!("{ideal}, of which that is {share:.1}%"))?;
         }
         row("goals an hour", self.goals_per_hour.to_string())?;
+        if let Some(jobs) = &summary.jobs {
+            row("jobs done", jobs.jobs_done.to_string())?;
+            row("job faults", jobs.job_faults.to_string())?;
+            row("oldest job", format!("{:.1} s", jobs.oldest_job_seconds))?;
+        }
         row("collisions", summary.collisions.to_string())?;
         row("deadlocks", summary.deadlocks.to_string())?;
         row("livelocks", summary.livelocks.to_string())?;
         row("starvations", summary.starvations.to_string())?;
         row("limits exceeded", summary.limits_exceeded.to_string())?;
+        if let Some(count) = summary.rules_broken {
+            row("rules broken", count.to_string())?;
+        }
         if let Some(metres) = summary.min_separation {
             row("least separation", format!("{metres:.3} m"))?;
         }
         row("longest standstill", format!("{:.1} s", summary.longest_standstill))?;
         row("oldest goal", format!("{:.1} s", summary.oldest_goal_seconds))?;
         row("worst miss", format!("{:.3} m", summary.worst_miss))?;
+        if summary.jobs.is_some() {
+            return Ok(());
+        }
         row("goal to plan, p95", format!("{:.2} ms", 1e3 * summary.replan_seconds_p95))
     }
 }

@@ -1,4 +1,4 @@
-//! `fleet-mapf simulate`: a fleet with endless goals, judged in metres.
+//! `fleet-mapf simulate`: a fleet with endless goals or jobs, judged in metres.
 
 mod figures;
 
@@ -13,10 +13,11 @@ use fleet_mapf::floor::{Floor, Occupancy};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::write_atomically;
 use fleet_mapf::robot::Flow;
-use fleet_mapf::sim::{self, Conditions, Setup, Shift, TICK, Tasks, World};
+use fleet_mapf::sim::{self, Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks, World};
+use fleet_mapf::site::{self, Site};
 
 use self::figures::Figures;
-use crate::args::{self, FloorArgs, SolverArgs};
+use crate::args::{self, FloorArgs, SiteArgs, SolverArgs};
 use crate::drive::{DriveArgs, ReplayArgs};
 use crate::{Exit, output};
 
@@ -26,9 +27,11 @@ Examples:
   fleet-mapf simulate --map depot.yaml --robots 20,40,80 --duration 1200 --plot sizes.svg
   fleet-mapf simulate --map depot.yaml --robots 20 --duration 3600 --delay-probability 0.3
   fleet-mapf simulate --map depot.yaml --robots 12 --duration 3600 --conditions hostile --seed 7
+  fleet-mapf simulate --site config/site.yaml --jobs --robots 20 --duration 1200 --replay shift.html
 
-Exit status: 1 if there was a collision or a deadlock, or a robot exceeded its limits. Under hostile
-conditions, also if a goal was not reached once the trouble had ended.";
+Exit status: 1 if there was a collision or a deadlock, a robot exceeded its limits or broke a rule, or
+a job went wrong. Under hostile conditions, also if a goal was not reached once the trouble had
+ended.";
 
 /// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
 #[derive(clap::Args)]
@@ -64,6 +67,10 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    site: SiteArgs,
+    #[command(flatten)]
+    jobs: JobArgs,
+    #[command(flatten)]
     drive: DriveArgs,
     #[command(flatten)]
     traffic: TrafficArgs,
@@ -71,6 +78,22 @@ pub struct Args {
     floor: FloorArgs,
     #[command(flatten)]
     solver: SolverArgs,
+}
+
+/// Jobs in place of goals.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Site")]
+struct JobArgs {
+    /// Hand out endless jobs of two stops, in place of goals: from stations named pick... to stations
+    /// named drop..., or else between any two
+    #[arg(long, requires = "site", conflicts_with = "compare")]
+    jobs: bool,
+    /// For how long a robot holds at each stop
+    #[arg(long, value_name = "SIM_SECONDS", value_parser = hold, default_value_t = 5.0, requires = "jobs")]
+    hold: f64,
+    /// Who gets a job: the robot that serves the fleet best or, to compare, the one idle longest
+    #[arg(long, value_name = "RULE", value_parser = args::one_of::<Assignment>(), ignore_case = true, default_value_t, requires = "jobs")]
+    assign: Assignment,
 }
 
 /// How robots are kept rolling.
@@ -92,6 +115,8 @@ struct TrafficArgs {
 struct Trial {
     map: Occupancy,
     floor: Arc<Floor>,
+    site: Arc<Site>,
+    jobs: Option<(Orders, Assignment)>,
     settings: Settings,
     setup: Setup,
     seconds: f64,
@@ -145,6 +170,13 @@ impl Trial {
             let floor = args.floor.lay(&map, &args.floor.settings())?;
             (map, floor)
         };
+        let (site, floor) = args.site.load(floor, &args.floor)?;
+        for problem in site::survey(&site, &floor) {
+            log::warn!("{problem}");
+        }
+        settings.robots = site.limits(settings.limits);
+        let orders = args.jobs.jobs.then(|| Orders::new(&site, args.jobs.hold, args.solver.seed));
+        let jobs = orders.transpose()?.map(|orders| (orders, args.jobs.assign));
         let setup = Setup {
             conditions: args.conditions,
             delay_probability: args.delay_probability,
@@ -152,16 +184,40 @@ impl Trial {
             seed: args.solver.seed,
         };
         let (seconds, compares) = (args.duration.as_secs_f64(), args.compare);
-        Ok(Self { map, floor: Arc::new(floor), settings, setup, seconds, compares })
+        Ok(Self {
+            map,
+            floor: Arc::new(floor),
+            site: site.into(),
+            jobs,
+            settings,
+            setup,
+            seconds,
+            compares,
+        })
     }
 
     fn run(&self, tasks: Tasks, is_recorded: bool) -> Result<(Figures, Option<Recording>)> {
-        let Self { ref map, ref floor, ref settings, setup, seconds, compares } = *self;
+        let Self { ref map, ref floor, ref site, ref jobs, ref settings, setup, seconds, compares } =
+            *self;
         let robots = tasks.robots() as u64;
-        let mut shift = Shift::new(map, Arc::clone(floor), settings.clone(), tasks.clone(), setup)?;
+        let (shared, given, starts) = (Arc::clone(floor), settings.clone(), tasks.clone());
+        let mut shift = match jobs.clone() {
+            Some((orders, rule)) => Shift::with_jobs(
+                (map, shared),
+                given,
+                starts,
+                (Arc::clone(site), orders, rule),
+                setup,
+            ),
+            None => Shift::new(map, shared, given, starts, setup),
+        }?;
         let mut recording = is_recorded.then(|| {
-            let title = format!("{robots} robots with endless goals");
+            let title = format!(
+                "{robots} robots with endless {}",
+                if jobs.is_some() { "jobs" } else { "goals" }
+            );
             let mut recording = Recording::new(&title, map, floor.radius());
+            recording.show_site(site);
             for member in &shift.world.members {
                 recording.add_robot(&member.name);
             }
@@ -220,6 +276,13 @@ fn numbered(path: &Path, robots: u64) -> PathBuf {
         name.extend([".".as_ref(), extension]);
     }
     path.with_file_name(name)
+}
+
+fn hold(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|it| (0.0..=3600.0).contains(it))
+        .ok_or("expected seconds, from 0 to 3600")
 }
 
 fn probability(text: &str) -> Result<f64, &'static str> {

@@ -4,8 +4,10 @@ mod action;
 mod survey;
 
 use anyhow::{Context, Result};
+use r2r::QosProfile;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::nav_msgs::msg::Path;
+use r2r::nav2_msgs::msg::SpeedLimit;
 use r2r::std_msgs::msg::Header;
 
 use self::action::Action;
@@ -17,6 +19,10 @@ use crate::robot::Pose;
 use crate::ros::convert::to_pose;
 use crate::ros::node::Node;
 use crate::ros::parameters::Parameters;
+use crate::ros::topics::Outbox;
+
+/// The turns for which the end of a speed limit is repeated.
+const RESETS: u32 = 10;
 
 pub struct Controller {
     robot: String,
@@ -28,6 +34,9 @@ pub struct Controller {
     handover: Handover,
     action: Action,
     survey: Survey,
+    speed_limit: Outbox<SpeedLimit>,
+    /// How often the server has yet to be told that there is no limit any more.
+    resets: u32,
 }
 
 impl Driver for Controller {
@@ -54,6 +63,8 @@ impl Driver for Controller {
             handover: Handover::default(),
             action: Action::new(node, &action).context("parameter follow_path_action")?,
             survey: Survey::new(node, &server).context("parameter controller_server")?,
+            speed_limit: node.publish(&format!("{robot}/speed_limit"), QosProfile::default())?,
+            resets: 0,
         })
     }
 
@@ -75,6 +86,7 @@ impl Driver for Controller {
     fn drive(&mut self, node: &mut Node, follower: &mut Follower, _: f64) -> Option<Halt> {
         let is_busy = self.action.is_busy(node);
         let (request, halt) = self.handover.step(follower, node.clock.elapsed(), is_busy);
+        self.limit_speed(node);
         self.ask(node, request);
         halt
     }
@@ -86,6 +98,17 @@ impl Driver for Controller {
 }
 
 impl Controller {
+    /// Repeats a limit for as long as it holds, since the server may have been restarted. With none, the
+    /// topic is left to the robot's own speed filter.
+    fn limit_speed(&mut self, node: &Node) {
+        let limit = self.handover.speed_limit();
+        self.resets = if limit.is_some() { RESETS } else { self.resets.saturating_sub(1) };
+        if self.resets > 0 {
+            let (header, speed_limit) = (node.clock.header(&self.frame), limit.unwrap_or(0.0));
+            self.speed_limit.send(&SpeedLimit { header, percentage: false, speed_limit });
+        }
+    }
+
     fn ask(&mut self, node: &mut Node, request: Option<Request>) {
         let asked = match request {
             None => Ok(()),

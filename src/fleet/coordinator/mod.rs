@@ -1,23 +1,22 @@
-//! The coordinator's face to its host: events, the tick that acts on them, and what can be asked.
+//! The coordinator's face to its host: events, and the tick that acts on them.
+
+mod questions;
 
 use std::fmt::Display;
 use std::sync::Arc;
 
 use super::desk::Desk;
-use super::drive::{self, Drive, Release};
 use super::evidence::{Evidence, Pair};
-use super::forecast::Forecast;
 use super::goals::Errand;
 use super::input::{BadInput, Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 use super::life::{Awaited, Event, Life};
 use super::roster::Roster;
 use super::settings::{BadSetting, Margins, Settings};
-use super::status::{Status, View};
 use super::traffic::Traffic;
-use crate::floor::{self, Floor, Point};
+use crate::floor::{Floor, Point};
 use crate::mapf::Options;
 use crate::robot::{Pose, RobotId};
-use crate::routing::{Report, Search, Searched, Solve, Solved};
+use crate::routing::{Search, Searched, Solve, Solved};
 
 /// With no new pose, a tick looks at the whole fleet only after this many seconds for each robot, up to
 /// a tenth of a second. A large fleet is so spared most of the cost of the tick that follows each job.
@@ -45,7 +44,7 @@ pub struct Coordinator {
 
 /// What a tick leaves for the host to run, each on any thread.
 #[derive(Default)]
-pub struct Jobs {
+pub struct Work {
     /// Its result goes to [`Coordinator::finish_search`].
     pub search: Option<Search>,
     /// Its result goes to [`Coordinator::finish_solve`].
@@ -64,9 +63,9 @@ impl Coordinator {
     pub fn new(settings: Settings, numbered: u64) -> Result<Self, BadSetting> {
         settings.check()?;
         Ok(Self {
+            roster: Roster::new(settings.robots.clone(), numbered),
             settings,
             now: 0.0,
-            roster: Roster::numbering_from(numbered),
             traffic: None,
             desk: Desk::default(),
             is_paused: false,
@@ -100,6 +99,7 @@ impl Coordinator {
     pub fn set_pose(&mut self, name: &str, fix: Fix) -> Result<(), BadInput> {
         check_numbers(name, "pose", fix.pose.at, fix.pose.yaw)?;
         let (id, now, margins) = (self.roster.enrol(name)?, self.now, self.margins());
+        let margins = margins.of(self.roster[id].limits);
         let (robot, fix) = (&mut self.roster[id], Fix { time: fix.time.min(now), ..fix });
         robot.bad_pose = None;
         self.first_pose.get_or_insert(now);
@@ -152,6 +152,16 @@ impl Coordinator {
     pub fn cancel(&mut self, name: &str) -> Result<(), BadInput> {
         self.replace_goal(self.known(name)?, None);
         Ok(())
+    }
+
+    /// Holds a robot where it stands, or with `None` lets it go on. It is told to stop and is released no
+    /// further, whatever its goal. Routes count on its being let go at the time `until`, and go round it
+    /// if that is infinity.
+    pub fn hold(&mut self, id: RobotId, until: Option<f64>) {
+        self.roster[id].held_until = until;
+        self.traffic.iter_mut().for_each(|it| it.order.set_dwell(id, self.roster[id].dwell()));
+        self.roster.revise(id);
+        self.desk.hurry();
     }
 
     /// Reports that the host could not read a robot's goal. The goal before it still holds.
@@ -239,11 +249,11 @@ impl Coordinator {
 
     /// Acts on the events so far. Call it ten times a second or more, and after each job. With no new pose,
     /// robots whose plans have not changed may wait up to a tenth of a second for their turn.
-    pub fn tick(&mut self) -> Jobs {
+    pub fn tick(&mut self) -> Work {
         let (now, is_whole) = (self.now, self.now >= self.next_survey);
         let is_placing = is_whole && self.survey();
         let Self { settings, roster, desk, traffic: Some(traffic), .. } = self else {
-            return Jobs::default();
+            return Work::default();
         };
         let fence = desk.fence(&traffic.order);
         if !self.is_paused && self.awaited.is_none() {
@@ -255,131 +265,7 @@ impl Coordinator {
         }
         self.ticked_plan = roster.plan_id();
         let search = (!is_placing).then(|| desk.start_search(roster, traffic, settings, now));
-        Jobs { search: search.flatten(), solve: desk.start_solve(), is_placing }
-    }
-
-    /// The time, as it was last set.
-    pub fn now(&self) -> f64 {
-        self.now
-    }
-
-    /// The settings in force.
-    pub fn settings(&self) -> &Settings {
-        &self.settings
-    }
-
-    /// The floor, once there is one.
-    pub fn floor(&self) -> Option<&Arc<Floor>> {
-        Some(self.traffic.as_ref()?.order.floor())
-    }
-
-    /// Whether the operator has paused the fleet.
-    pub fn is_paused(&self) -> bool {
-        self.is_paused
-    }
-
-    /// What keeps the whole fleet from moving, in words.
-    pub fn troubles(&self) -> impl Iterator<Item = String> {
-        let unheard = self.robots().find(|&id| self.awaits(id) == Awaited::UntilHeard);
-        let unheard = unheard.map(|id| self.name(id)).map(|robot| {
-            format!("{robot:?} was on the floor before the restart, and must report or be removed")
-        });
-        self.is_paused.then(|| "the fleet is paused".to_owned()).into_iter().chain(unheard)
-    }
-
-    /// Whether a solve has been given out, and has yet to be adopted or dropped.
-    pub fn is_solving(&self) -> bool {
-        self.desk.is_solving()
-    }
-
-    /// The running plan's number. It rises whenever some robot's waypoints change.
-    pub fn plan_id(&self) -> u64 {
-        self.roster.plan_id()
-    }
-
-    /// The last time that routes were planned, with or without success.
-    pub fn last_report(&self) -> Option<&Report> {
-        self.desk.report.as_ref()
-    }
-
-    /// How often the guard has refused a waypoint that the order allowed.
-    pub fn refusals(&self) -> u64 {
-        self.traffic.as_ref().map_or(0, |traffic| traffic.refusals)
-    }
-
-    /// Every robot that has had a pose or a goal.
-    pub fn robots(&self) -> impl Iterator<Item = RobotId> + '_ {
-        self.roster.iter().map(|(id, _)| id)
-    }
-
-    /// The robot of this name.
-    pub fn find(&self, name: &str) -> Option<RobotId> {
-        self.roster.find(name)
-    }
-
-    /// A robot's name.
-    pub fn name(&self, robot: RobotId) -> &Arc<str> {
-        &self.roster[robot].name
-    }
-
-    /// A robot's latest pose that could be believed.
-    pub fn pose(&self, robot: RobotId) -> Option<Pose> {
-        Some(self.roster[robot].evidence.as_ref()?.pose())
-    }
-
-    /// Whether the fleet waits for a robot's first pose.
-    pub fn awaits(&self, robot: RobotId) -> Awaited {
-        if let Life::Unseen(awaited) = self.roster[robot].life { awaited } else { Awaited::No }
-    }
-
-    /// Whether a robot's poses have stopped.
-    pub fn is_lost(&self, robot: RobotId) -> bool {
-        matches!(self.roster[robot].life, Life::Lost(_))
-    }
-
-    /// A robot's goal, reached or not. To restore it, give it to another coordinator.
-    pub fn goal(&self, robot: RobotId) -> Option<&Goal> {
-        Some(&self.roster[robot].errand.as_ref()?.goal)
-    }
-
-    /// Whether a robot's route ends at its goal.
-    pub fn is_routed(&self, robot: RobotId) -> bool {
-        let route = self.traffic.as_ref().and_then(|traffic| traffic.order.route(robot));
-        route.is_some_and(|route| self.roster[robot].aim() == Some(route.destination()))
-    }
-
-    /// How far a robot may drive.
-    pub fn release(&self, id: RobotId) -> Release {
-        let (robot, claim) =
-            (&self.roster[id], self.traffic.as_ref().and_then(|it| it.guard.claim(id)));
-        Release {
-            sequence: claim.map_or(robot.numbered, |claim| claim.end().sequence),
-            part: claim.map_or(0, |claim| claim.end().part),
-            stop: self.is_paused || !robot.life.may_drive(),
-            revised: robot.revised,
-            restarted: robot.restarted,
-        }
-    }
-
-    /// What a robot is told.
-    pub fn drive(&self, id: RobotId) -> Drive {
-        let (robot, max_speed) = (&self.roster[id], self.settings.limits.max_speed);
-        let traffic = self.traffic.as_ref().filter(|_| robot.life.may_drive());
-        let drive = traffic.and_then(|traffic| drive::drive(traffic, id, robot, max_speed));
-        drive.map_or_else(Drive::stop, |drive| Drive { stop: self.is_paused, ..drive })
-    }
-
-    /// What the trajectories of the whole fleet are made from, once there is a map.
-    pub fn forecast(&self) -> Option<Forecast> {
-        Some(Forecast::new(self.traffic.as_ref()?, &self.roster, self.settings.limits, self.now))
-    }
-
-    /// What a robot is doing, and why.
-    pub fn status(&self, robot: RobotId) -> Status {
-        let Self { settings, roster, is_paused, awaited, now, .. } = self;
-        let traffic = self.traffic.as_ref();
-        View { settings, roster, traffic, is_paused: *is_paused, awaited: *awaited, now: *now }
-            .status(robot)
+        Work { search: search.flatten(), solve: desk.start_solve(), is_placing }
     }
 
     /// Acts on the time that has passed. Says whether robots wait to be placed by the next tick.
@@ -411,13 +297,9 @@ impl Coordinator {
         self.find(name).ok_or_else(|| BadInput::Unknown(name.into()))
     }
 
-    /// Until there is a map, those of the default robots.
+    /// Those of a usual robot.
     fn margins(&self) -> Margins {
-        if let Some(traffic) = &self.traffic {
-            return traffic.margins;
-        }
-        let usual = floor::Settings::default();
-        Margins::new(usual.radius, usual.cell_size(), &self.settings)
+        self.traffic.as_ref().map_or_else(|| Margins::new(None, &self.settings), |it| it.margins)
     }
 
     fn admit(&mut self, id: RobotId, evidence: Evidence, event: Event) {

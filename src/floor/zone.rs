@@ -1,0 +1,79 @@
+//! Traffic rules as the user gives them, in the map's frame.
+
+use std::sync::Arc;
+
+use nalgebra::Vector2;
+
+use super::{Occupancy, Polygon};
+
+/// A move whose direction has a lower cosine to that of a one-way zone is against it. So a robot may
+/// cross such a zone, even if that is drawn a little askew.
+const AGAINST: f64 = -0.4;
+
+/// All the rules of a site.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rules {
+    /// They may overlap. All of them then hold.
+    pub zones: Vec<Zone>,
+    /// More speed limits.
+    pub speed_mask: Option<SpeedMask>,
+}
+
+/// An area in which some rules hold for a robot's centre.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Zone {
+    /// For people.
+    pub name: String,
+    /// In metres.
+    pub area: Polygon,
+    /// The direction of travel, in radians.
+    pub one_way: Option<f64>,
+    /// In metres a second.
+    pub max_speed: Option<f64>,
+    /// Whether a robot enters only when it is released through.
+    pub no_stopping: bool,
+}
+
+impl Zone {
+    /// The direction of travel as a unit vector.
+    pub fn direction(&self) -> Option<Vector2<f64>> {
+        self.one_way.map(|yaw| Vector2::new(yaw.cos(), yaw.sin()))
+    }
+
+    /// Whether a robot may not drive this `way` in the zone.
+    pub(super) fn bars(&self, way: Vector2<f64>) -> bool {
+        self.direction().is_some_and(|it| it.dot(&way) < AGAINST * way.norm())
+    }
+}
+
+/// Nav2's speed filter mask.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SpeedMask {
+    /// It may have any size, resolution and origin.
+    pub mask: Arc<Occupancy>,
+    /// What its values mean.
+    pub scale: SpeedScale,
+}
+
+/// A pixel's limit is `base + multiplier × value`, as in Nav2's `CostmapFilterInfo`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[expect(missing_docs, reason = "the formula says what they are")]
+pub struct SpeedScale {
+    pub base: f64,
+    pub multiplier: f64,
+    /// Whether that is in metres a second, and not a percentage of each robot's top speed.
+    pub is_absolute: bool,
+}
+
+impl Default for SpeedScale {
+    fn default() -> Self {
+        Self { base: 100.0, multiplier: -1.0, is_absolute: false }
+    }
+}
+
+impl SpeedScale {
+    /// As in Nav2, a free or unknown pixel sets no limit, and neither does one whose limit is not above 0.
+    pub fn limit(self, value: i8) -> Option<f64> {
+        Some(self.base + self.multiplier * f64::from(value)).filter(|&it| value > 0 && it > 0.0)
+    }
+}

@@ -1,0 +1,172 @@
+//! The site file. `docs/site.md` describes it.
+
+use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use super::robots::{Pose, pose};
+use super::yaml::{self, Fields, Node};
+use super::{Error, Fault, text};
+use crate::fleet::{BadSetting, MAX_NAME_BYTES, MAX_ROBOTS, Settings, check_name};
+use crate::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
+use crate::robot::Limits;
+use crate::site::{OwnLimits, Site, Station};
+
+const VERSION: &str = "1";
+const MAX_STATIONS: usize = 20_000;
+const MAX_ZONES: usize = 1000;
+const CORNERS: RangeInclusive<usize> = 3..=200;
+
+/// Reads a site.
+///
+/// # Errors
+/// If the file is unreadable, past a limit, or not a site.
+pub fn load(path: &Path) -> Result<Site, Error> {
+    text::load(path, yaml::MAX_BYTES, parse)
+}
+
+/// As [`load`], from text.
+///
+/// # Errors
+/// If the text is past a limit, or not a site.
+pub fn parse(text: &str) -> Result<Site, Fault> {
+    yaml::read(text, |root| {
+        let fields = root.fields(&["version", "stations", "zones", "robots"])?;
+        // Another version may well have other keys, so it is looked at first.
+        if let Some(version) = fields.get("version")
+            && version.number()?.to_string() != VERSION
+        {
+            return Err(version.must_be(&format!("{VERSION}, which is what this release reads")));
+        }
+        let fields = fields.only_known()?;
+        Ok(Site {
+            stations: named(&fields, "stations", MAX_STATIONS, |name, it| {
+                Ok((name, station(it)?))
+            })?,
+            zones: named(&fields, "zones", MAX_ZONES, zone)?,
+            robots: named(&fields, "robots", MAX_ROBOTS, |name, it| Ok((name, limits(it)?)))?,
+        })
+    })
+}
+
+/// What `read` makes of each entry of a section, if there is one.
+fn named<T, All: FromIterator<T>>(
+    fields: &Fields,
+    section: &str,
+    most: usize,
+    read: impl Fn(String, Node) -> Result<T, Fault>,
+) -> Result<All, Fault> {
+    let entries = fields.get(section).filter(|it| !it.is_empty_list()).map(|node| {
+        let wanted = "a `name: ...` line for each, with no `-` before it";
+        if node.is_mapping() { node.entries() } else { Err(node.must_be(wanted)) }
+    });
+    let entry = |(count, (key, value)): (usize, (Node, Node))| {
+        let name = key.name();
+        if count == most {
+            Err(key.fault(format!("the limit is {most} {section}")))
+        } else if check_name(name).is_err() {
+            Err(key.fault(format!(
+                "the name {} must have 1 to {MAX_NAME_BYTES} bytes, no control character, and no space \
+                 at either end",
+                text::quote(name)
+            )))
+        } else {
+            read(name.to_owned(), value)
+        }
+    };
+    entries.transpose()?.into_iter().flatten().enumerate().map(entry).collect()
+}
+
+fn station(node: Node) -> Result<Station, Fault> {
+    let fields = node.fields(&["pose", "parking"])?.only_known()?;
+    let (at, yaw) = place(fields.require("pose")?)?;
+    Ok(Station { at, yaw, is_parking: flag(&fields, "parking")? })
+}
+
+/// A rule with no value is refused, since to drop it would hide the slip.
+fn zone(name: String, node: Node) -> Result<Zone, Fault> {
+    let fields = node.fields(&["area", "one_way", "max_speed", "no_stopping"])?.only_known()?;
+    let speeds = format!("from {LEAST_SPEED} to 20 metres a second");
+    let zone = Zone {
+        name,
+        area: area(fields.require("area")?)?,
+        one_way: fields.written("one_way").map(angle).transpose()?,
+        max_speed: fields
+            .written("max_speed")
+            .map(|it| within(it, LEAST_SPEED..=20.0, &speeds))
+            .transpose()?,
+        no_stopping: flag(&fields, "no_stopping")?,
+    };
+    if ["one_way", "max_speed", "no_stopping"].iter().all(|rule| fields.get(rule).is_none()) {
+        let name = text::quote(&zone.name);
+        return Err(node.fault(format!("zone {name} needs one_way, max_speed or no_stopping")));
+    }
+    Ok(zone)
+}
+
+/// The first corner may be given again as the last.
+fn area(node: Node) -> Result<Polygon, Fault> {
+    let wanted = format!("a list of {} to {} corners, each [x, y]", CORNERS.start(), CORNERS.end());
+    let corner = |item: Node| match pose(item) {
+        Ok(Pose { yaw: None, .. }) => Ok(place(item)?.0),
+        _ => Err(item.fault("each corner of an area must be [x, y], with decimal points")),
+    };
+    let items = node.items().map_err(|_| node.must_be(&wanted))?;
+    let mut corners: Vec<Point> = items.map(corner).collect::<Result<_, _>>()?;
+    corners.dedup();
+    if corners.len() > 1 && corners.first() == corners.last() {
+        corners.pop();
+    }
+    if !CORNERS.contains(&corners.len()) {
+        return Err(node.fault(format!("area must be {wanted}, and has {}", corners.len())));
+    }
+    let area = Polygon(corners);
+    if area.is_simple() {
+        Ok(area)
+    } else {
+        Err(node
+            .fault("the sides of this area cross or overlap: list its corners in order, round it"))
+    }
+}
+
+fn limits(node: Node) -> Result<OwnLimits, Fault> {
+    if node.is_empty() {
+        return Ok(OwnLimits::default());
+    }
+    let fields = node.fields(&["max_speed", "max_acceleration", "max_turn_rate"])?.only_known()?;
+    let number = |key| fields.get(key).map(Node::number).transpose();
+    let own = OwnLimits {
+        max_speed: number("max_speed")?,
+        max_acceleration: number("max_acceleration")?,
+        max_turn_rate: number("max_turn_rate")?,
+    };
+    match (Settings { limits: own.over(Limits::default()), ..Settings::default() }).check() {
+        Err(error @ BadSetting::OutOfRange { name, .. }) => {
+            Err(fields.get(name).unwrap_or(node).fault(error))
+        }
+        _ => Ok(own),
+    }
+}
+
+fn place(node: Node) -> Result<(Point, Option<f64>), Fault> {
+    let pose = pose(node)?;
+    if pose.x.abs().max(pose.y.abs()) > MAX_COORDINATE {
+        return Err(node.fault(format!("a place must be within {MAX_COORDINATE:e} m of zero")));
+    }
+    if pose.yaw.is_some_and(|yaw| yaw.abs() > TAU + 0.01) {
+        return Err(node.fault("a heading must be in radians, from -6.28 to 6.28"));
+    }
+    Ok((Point::new(pose.x, pose.y), pose.yaw))
+}
+
+fn angle(node: Node) -> Result<f64, Fault> {
+    within(node, -TAU - 0.01..=TAU + 0.01, "the direction of travel in radians, from -6.28 to 6.28")
+}
+
+fn within(node: Node, range: RangeInclusive<f64>, wanted: &str) -> Result<f64, Fault> {
+    node.number().ok().filter(|it| range.contains(it)).ok_or_else(|| node.must_be(wanted))
+}
+
+fn flag(fields: &Fields, key: &str) -> Result<bool, Fault> {
+    fields.written(key).map_or(Ok(false), Node::flag)
+}

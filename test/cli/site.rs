@@ -1,0 +1,135 @@
+//! `map` and `simulate` with a site.
+
+use serde_json::{Value, json};
+
+use super::Desk;
+
+/// A hall with a dead end to the east and one to the west, and a closet that is walled off.
+const WINGS: &str = "\
+type octile
+height 5
+width 12
+map
+.@@......@@@
+@@@......@@@
+............
+@@@......@@@
+@@@......@@@
+";
+
+const FLOOR: &str = "wings.map --cell-size 1 --site wings.json";
+
+fn desk(site: &Value) -> Desk {
+    let desk = Desk::new();
+    desk.write("wings.map", WINGS);
+    desk.write("wings.json", &site.to_string());
+    desk
+}
+
+fn area([left, bottom, right, top]: [f64; 4]) -> Value {
+    json!([[left, bottom], [right, bottom], [right, top], [left, top]])
+}
+
+#[test]
+fn a_sound_site_has_no_problem() {
+    let desk = desk(&json!({
+        "stations": {"east": {"pose": [11.5, 2.5]}, "by the wall": {"pose": [5.5, 0.1]}},
+        "zones": {"lane": {"area": area([4.0, 0.0, 8.0, 1.0]), "one_way": 0}},
+    }));
+    let site = desk.json(&format!("map {FLOOR} --picture site.png"), 0)["site"].take();
+    assert_eq!(site, json!({"stations": 2, "zones": 1, "problems": []}));
+    assert!(image::open(desk.0.path().join("site.png")).is_ok());
+    assert_eq!(desk.json("map wings.map", 0).get("site"), None);
+}
+
+#[test]
+fn each_station_and_zone_with_a_problem_is_named_in_quotes_with_status_1() {
+    let desk = desk(&json!({
+        "stations": {
+            "closet": {"pose": [0.5, 4.5]},
+            "doorway": {"pose": [5.5, 4.5]},
+            "east": {"pose": [11.5, 2.5]},
+            "hall": {"pose": [5.5, 2.5]},
+            "outside": {"pose": [20, 2.5]},
+            "wall": {"pose": [10.5, 0.5]},
+            "west": {"pose": [0.5, 2.5], "parking": true},
+        },
+        "zones": {
+            "door": {"area": area([5.0, 4.0, 6.0, 5.0]), "no_stopping": true},
+            "east wing": {"area": area([9.0, 2.0, 10.0, 3.0]), "one_way": 0},
+            "lane": {"area": area([4.0, 0.0, 8.0, 1.0]), "one_way": 0},
+            "lost": {"area": area([10.0, 0.0, 12.0, 1.0]), "max_speed": 0.5},
+            "west wing": {"area": area([2.0, 2.0, 3.0, 3.0]), "one_way": 0},
+        },
+    }));
+    let expected = [
+        "station \"closet\" is walled off",
+        "station \"doorway\" is inside a no-stopping zone",
+        "station \"east\" cannot be left without driving against a one-way zone",
+        "station \"outside\" is off the map",
+        "station \"wall\" is inside an obstacle",
+        "station \"west\" cannot be reached without driving against a one-way zone",
+        "zone \"east wing\" cuts the floor in two",
+        "zone \"lost\" covers no cell",
+        "zone \"west wing\" cuts the floor in two",
+    ];
+    let result = desk.json(&format!("map {FLOOR}"), 1);
+    let problems = result["site"]["problems"].as_array().unwrap();
+    assert_eq!(problems.len(), expected.len(), "{problems:#?}");
+    let ran = desk.run(&format!("map {FLOOR} --picture site.png"));
+    assert!(ran.status == 1 && image::open(desk.0.path().join("site.png")).is_ok());
+    for (problem, start) in problems.iter().zip(expected) {
+        assert!(
+            problem.as_str().unwrap().starts_with(start) && ran.out.contains(start),
+            "{problem}"
+        );
+    }
+}
+
+#[test]
+fn a_bad_site_is_status_2_and_names_the_file_and_the_line() {
+    let desk = desk(&json!({"stations": {"alone": {"pose": [5.5, 2.5]}}}));
+    desk.write("site.yaml", &desk.read("site.yaml").replace("1.57", "90"));
+    desk.refuses(
+        "map wings.map --site site.yaml",
+        "site.yaml, line 3: a heading must be in radians",
+    );
+    desk.refuses("simulate --robots 1 --duration 1 --jobs", "--site");
+    desk.refuses(&format!("simulate --map {FLOOR} --robots 1 --duration 1 --jobs"), "two stations");
+}
+
+#[test]
+fn a_speed_mask_that_limits_nothing_is_warned_of() {
+    let desk = desk(&json!({}));
+    desk.write(
+        "mask.yaml",
+        "image: mask.pgm\nmode: raw\nresolution: 6\norigin: [0, 0, 0]\n\
+        negate: 0\nfree_thresh: 0\noccupied_thresh: 1\n",
+    );
+    desk.write("mask.pgm", "P2 1 1 255 60");
+    let warning = |flags| desk.run(&format!("map {FLOOR} --speed-mask mask.yaml {flags}")).err;
+    assert_eq!(warning(""), "");
+    assert!(warning("--speed-mask-multiplier -2").contains("sets no limit"));
+}
+
+#[test]
+fn jobs_are_done_between_the_demos_stations_under_its_rules() {
+    let desk = Desk::new();
+    desk.write("demo.yaml", include_str!("../../config/site.yaml"));
+    let command = "simulate --site demo.yaml --robots 4 --duration 150 --threads 1";
+    let result = desk.json(&format!("{command} --jobs --hold 2 --replay run.html"), 0);
+    let done = result["jobs_done"].as_f64().unwrap();
+    assert!(done >= 4.0 && result["oldest_job_seconds"].as_f64().unwrap() > 4.0, "{result}");
+    assert_eq!([&result["job_faults"], &result["rules_broken"], &result["collisions"]], [0; 3]);
+    for kind in ["pick", "drop"] {
+        let stations = result["station_seconds"].as_object().unwrap().iter();
+        let held = stations.filter(|it| it.0.starts_with(kind)).filter_map(|it| it.1.as_f64());
+        assert!((held.sum::<f64>() - 2.0 * done).abs() < 1e-9, "{result}");
+    }
+    assert!(desk.read("run.html").contains("\"name\":\"fire_door\""));
+
+    let ran = desk.run(&format!("{command} --json"));
+    assert!(
+        ran.err.is_empty() && ran.out.contains("rules_broken") && !ran.out.contains("jobs_done")
+    );
+}

@@ -1,0 +1,188 @@
+//! One-way, speed and no-stopping zones, grey masks, and robots of different speeds. The scene's judge
+//! checks the rules at every step.
+
+use fleet_mapf::fleet::{Settings, State};
+use fleet_mapf::floor::{self, Floor, Occupancy, Origin, Point, Polygon, Rules, Zone};
+use fleet_mapf::mapf::Solver;
+use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::sim::{Judge, TICK};
+use strum::VariantNames;
+
+use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, drawn, patient};
+
+const DOOR: [&str; 3] = [
+    "......#......", //
+    ".............",
+    "......#......",
+];
+
+/// Over these columns and rows of cells, with no rule yet.
+fn zone([left, right]: [u32; 2], [bottom, top]: [u32; 2]) -> Zone {
+    let corners = [(left, bottom), (right + 1, bottom), (right + 1, top + 1), (left, top + 1)];
+    let area = Polygon(corners.map(|(x, y)| Point::new(x.into(), y.into())).into());
+    Zone { name: "zone".into(), area, one_way: None, max_speed: None, no_stopping: false }
+}
+
+fn door() -> Zone {
+    Zone { no_stopping: true, ..zone([5, 7], [1, 1]) }
+}
+
+fn ruled(rows: &[&str], zone: Zone, settings: Settings) -> Scene {
+    let (map, floor) = drawn(rows);
+    let rules = Rules { zones: vec![zone], speed_mask: None };
+    Scene::on(&map, Floor::clone(&floor).ruled(rules.into()).into(), settings)
+}
+
+fn with_each_solver(test: impl Fn(Settings)) {
+    for name in Solver::VARIANTS {
+        let mut settings = patient();
+        settings.options.solver = name.parse().unwrap();
+        test(settings);
+    }
+}
+
+#[test]
+fn every_solver_takes_a_robot_the_long_way_round_a_one_way_aisle() {
+    with_each_solver(|settings| {
+        let mut scene =
+            ruled(&LOOP, Zone { one_way: Some(0.0), ..zone([2, 11], [0, 0]) }, settings);
+        scene.trip("a", at(8, 0), at(4, 0));
+        scene.trip("b", at(3, 2), at(10, 0));
+        scene.run_until(30.0, |scene| scene.place("a").y > 2.0);
+        scene.await_arrival(&["a", "b"], 90.0);
+    });
+}
+
+#[test]
+fn a_robot_that_is_found_beside_its_goal_does_not_back_onto_it_in_a_one_way_aisle() {
+    let mut scene = ruled(&LOOP, Zone { one_way: Some(0.0), ..zone([2, 11], [0, 0]) }, patient());
+    scene.trip("a", Point::new(5.75, 0.5), Point::new(5.05, 0.5));
+    scene.run(SETTLING + 1.0);
+    assert_eq!(scene.world.host.fleet.drive(scene.id("a")).released[1].at, at(5, 0));
+    scene.await_arrival(&["a"], 20.0);
+}
+
+#[test]
+fn a_goal_that_only_the_wrong_way_leads_to_is_rejected() {
+    let mut scene =
+        ruled(&["........"], Zone { one_way: Some(0.0), ..zone([3, 4], [0, 0]) }, patient());
+    scene.trip("a", at(7, 0), at(0, 0));
+    scene.run(SETTLING + 1.0);
+    scene.assert_status("a", State::Rejected, "against a one-way zone");
+}
+
+#[test]
+fn a_robot_slows_down_before_a_speed_zone_and_its_plan_shows_that() {
+    let mut scene =
+        ruled(&["............"], Zone { max_speed: Some(0.25), ..zone([5, 6], [0, 0]) }, patient());
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.run(SETTLING + 0.5);
+    let plan = scene.waypoints("a");
+    for leg in plan.windows(2).filter(|leg| (5.0..8.0).contains(&leg[1].at.x)) {
+        assert!(leg[1].arrive - leg[0].depart >= 4.0 - 1e-9, "{plan:.2?}");
+    }
+    scene.run_until(30.0, |scene| scene.place("a").x > 6.0);
+    assert!((scene.robot("a").speed() - 0.25).abs() < 1e-9);
+    scene.await_arrival(&["a"], 30.0);
+    assert!((scene.world.now() - plan.last().unwrap().arrive).abs() < 1.5);
+}
+
+#[test]
+fn a_route_goes_round_a_speed_zone_if_that_is_quicker() {
+    let mut scene = ruled(&HALL, Zone { max_speed: Some(0.2), ..zone([3, 8], [0, 1]) }, patient());
+    scene.trip("a", at(0, 0), at(11, 0));
+    scene.await_arrival(&["a"], SETTLING + 22.0);
+}
+
+#[test]
+fn a_robot_waits_before_a_door_until_there_is_room_behind_it() {
+    let mut scene = ruled(&[".............", "#############"], door(), patient());
+    scene.trip("first", at(4, 1), at(12, 1));
+    scene.trip("second", at(2, 1), at(11, 1));
+    scene.run_until(20.0, |scene| scene.place("first").x > 7.9);
+    scene.hold("first", scene.world.now() + 8.0);
+    scene.run(8.0);
+    assert!(scene.robot("second").rests_on(at(4, 1)), "{}", scene.report());
+    scene.await_arrival(&["first", "second"], 40.0);
+}
+
+#[test]
+fn with_every_solver_robots_pass_a_door_in_both_directions_and_never_stop_in_it() {
+    with_each_solver(|settings| {
+        let mut scene = ruled(&DOOR, door(), settings);
+        for row in 0..3 {
+            scene.trip(&format!("east_{row}"), at(3, row), at(11, row));
+            scene.trip(&format!("west_{row}"), at(9, row), at(1, row));
+        }
+        scene.await_arrival(&["east_0", "east_1", "east_2", "west_0", "west_1", "west_2"], 150.0);
+    });
+}
+
+#[test]
+fn a_knot_beside_a_door_that_only_a_solver_can_undo_is_undone_without_stopping_in_it() {
+    let rows = ["###....", "#####.#", "#####.#", "......#"];
+    let mut scene = ruled(&rows, Zone { no_stopping: true, ..zone([0, 1], [0, 0]) }, patient());
+    scene.trip("west", at(2, 0), at(4, 0));
+    scene.add("idle", at(3, 0));
+    scene.trip("east", at(4, 0), at(3, 0));
+    scene.await_arrival(&["west", "east"], 240.0);
+}
+
+#[test]
+fn a_robot_that_is_found_in_a_door_leaves_it_and_may_not_be_sent_there() {
+    let mut scene = ruled(&DOOR, Zone { no_stopping: true, ..zone([3, 9], [0, 2]) }, patient());
+    scene.world.judge.enforce(Rules::default(), 1.0);
+    scene.trip("a", at(6, 1), at(5, 1));
+    scene.run(SETTLING + 10.0);
+    scene.assert_status("a", State::Rejected, "is inside a no-stopping zone");
+    assert!(!(3.0..10.0).contains(&scene.place("a").x), "{}", scene.report());
+}
+
+#[test]
+fn routes_avoid_a_grey_zone_unless_there_is_no_other_way() {
+    let crosses = |rows: &[&str], height: usize| {
+        let map = Occupancy::drawn(rows, 1.0);
+        let grey = (0..12 * height).map(|pixel| 50 * i8::from((4..8).contains(&(pixel % 12))));
+        let mask = Occupancy::new(12, height, 1.0, Origin::default(), grey.collect()).unwrap();
+        let settings = floor::Settings {
+            radius: RADIUS,
+            cell_size: Some(1.0),
+            anchor: Some(at(0, 0)),
+            ..Default::default()
+        };
+        let mut scene =
+            Scene::on(&map, Floor::new(&map, Some(&mask), &settings).unwrap().into(), patient());
+        scene.trip("a", at(0, 0), at(11, 0));
+        scene.run_until(30.0, |scene| scene.place("a").x > 6.0);
+        scene.place("a").y < height as f64
+    };
+    assert_eq!([crosses(&HALL, 4), crosses(&HALL, 5)], [false, true]);
+}
+
+#[test]
+fn a_quick_robot_keeps_its_own_speed_and_gets_past_a_slow_one() {
+    let own = |max_speed| Limits { max_speed, ..Limits::default() };
+    let robots = [("slow".to_owned(), own(0.2)), ("quick".to_owned(), own(2.0))].into();
+    let mut scene = Scene::with(&["...................."; 2], Settings { robots, ..patient() });
+    scene.trip("slow", at(3, 0), at(17, 0));
+    scene.trip("quick", at(0, 0), at(19, 0));
+    scene.await_arrival(&["quick"], SETTLING + 18.0);
+    scene.await_arrival(&["slow"], 80.0);
+    assert_eq!(scene.world.judge.excesses(), 0);
+}
+
+#[test]
+fn the_judge_sees_each_rule_broken() {
+    let breaches = |zone: Zone, speed: f64| {
+        let mut judge = Judge::new(&Occupancy::drawn(&HALL, 1.0), RADIUS, Limits::default());
+        judge.enforce(Rules { zones: vec![zone], speed_mask: None }, 1.0);
+        for time in (0..40).map(|tick| f64::from(tick) * TICK) {
+            judge.observe([Some(Pose::new(6.0 + speed * time, 1.5, 0.0))].into_iter(), time);
+        }
+        judge.breaches()
+    };
+    let hall = || zone([0, 11], [0, 4]);
+    assert_eq!([0.3, 0.31].map(|it| breaches(Zone { max_speed: Some(0.3), ..hall() }, it)), [0, 1]);
+    assert_eq!([0.5, -0.5].map(|it| breaches(Zone { one_way: Some(0.0), ..hall() }, it)), [0, 1]);
+    assert_eq!([0.1, 0.0].map(|it| breaches(Zone { no_stopping: true, ..hall() }, it)), [0, 1]);
+}
