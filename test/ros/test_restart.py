@@ -126,7 +126,7 @@ def test_a_damaged_state_file_is_reported_and_kept(client, tmp_path, damage):
     text = SAMPLE.read_text()
     text = {
         "cut short": text[:100],
-        "newer": text.replace('"version": 1', '"version": 2'),
+        "newer": text.replace('"version": 1', '"version": 3'),
         "other frame": text.replace('"map"', '"floor_2"'),
     }[damage]
     state_file = tmp_path / "state.json"
