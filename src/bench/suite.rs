@@ -41,16 +41,17 @@ impl Instance {
     /// The text of a scenario that is drawn at random, if its own has too few agents. The seed is the
     /// scenario's number, so every contestant and every run gets the same one.
     ///
+    /// A file that cannot be read is left to the contestants, so that only this instance fails.
+    ///
     /// # Errors
-    /// If a file cannot be read, or the agents do not fit on the map.
+    /// If the agents do not fit on the map.
     pub fn drawn_scenario(&self, data: &Path) -> io::Result<Option<String>> {
         let ([map, scenario], count) = (self.files(data), self.agents as usize);
-        if count > MAX_AGENTS
-            || movingai::count_agents(&scenario).map_err(io::Error::other)? >= count
-        {
+        let is_short = movingai::count_agents(&scenario).is_ok_and(|found| found < count);
+        let Some(Ok(grid)) = (is_short && count <= MAX_AGENTS).then(|| movingai::load_map(&map))
+        else {
             return Ok(None);
-        }
-        let grid = movingai::load_map(&map).map_err(io::Error::other)?;
+        };
         let agents = movingai::random_agents(&grid, count, self.scenario.into());
         let agents = agents.map_err(|cause| io::Error::other(format!("{self}: {cause}")))?;
         Ok(Some(movingai::scenario_text(&self.map, &grid, &agents)))

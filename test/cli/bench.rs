@@ -62,6 +62,20 @@ fn a_row_with_more_agents_than_its_scenario_gets_drawn_ones_which_peers_get_too(
 }
 
 #[test]
+fn a_file_that_cannot_be_read_fails_only_its_own_instance() {
+    let desk = desk();
+    desk.write("maps/torn.map", "type octile\n");
+    desk.write("scen/torn-random-1.scen", &desk.read("scen/hall-random-1.scen"));
+    desk.write("scen/hall-random-2.scen", "\0\0\0\u{1}\0");
+    desk.write("suite.csv", "map,scenario,agents,w\ntorn,1,5,9\nhall,2,1,9\nhall,1,1,9\n");
+    desk.run("bench suite.csv -t 60 -o out.csv");
+    let results = desk.read("out.csv");
+    let statuses: Vec<_> =
+        results.lines().skip(1).map(|it| it.split(',').nth(8).unwrap()).collect();
+    assert_eq!(statuses, ["failed", "failed", "certified"]);
+}
+
+#[test]
 fn a_peer_that_does_not_stop_is_killed() {
     let desk = desk();
     desk.run(r"bench suite.csv -t 0.05 --grace 0.05 -o out.csv --peer 'slow=sleep 600' --pattern 'slow=(?<cost>\d)'");
