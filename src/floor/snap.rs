@@ -222,6 +222,12 @@ impl Floor {
         cells.flat_map(moves).filter(is_near)
     }
 
+    /// The cells whose centres are within `range` metres of a place, and which have a move. One may come twice.
+    pub fn cells_near(&self, place: Point, range: f64) -> impl Iterator<Item = Cell> {
+        let ends = self.moves_near(Segment::at(place), range).flatten();
+        ends.filter(move |&cell| (self.centre(cell) - place).norm() < range)
+    }
+
     /// Places round a point, this many [`RINGS`] of a radius away.
     fn ring(&self, middle: Point, step: u32) -> impl Iterator<Item = Point> {
         let way = Vector2::x() * self.radius() * f64::from(step) / f64::from(RINGS);

@@ -211,10 +211,8 @@ impl Policy {
     /// with a goal, so that they make room.
     fn send_away(&mut self, draft: &mut Draft, robot: RobotId, place: Point, now: f64) {
         let floor = draft.timetable.floor();
-        let range = floor.cell_size() + floor.spacing();
-        let near = floor.moves_near(Segment::at(place), range).flatten();
         let shunned: Vec<Cell> =
-            near.filter(|&cell| (floor.centre(cell) - place).norm() < range).collect();
+            floor.cells_near(place, floor.cell_size() + floor.spacing()).collect();
         let end = draft.timetable.route(robot).map(Run::end);
         let Some(end) = end.filter(|end| shunned.contains(end)) else { return };
         draft.refresh_times(now, true);

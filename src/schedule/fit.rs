@@ -8,7 +8,7 @@ use super::run::Run;
 use super::search::Search;
 use super::space::{Miss, Query, Target};
 use super::timetable::Timetable;
-use crate::floor::{Point, Segment};
+use crate::floor::Point;
 use crate::mapf::{Cell, Distances};
 use crate::robot::RobotId;
 
@@ -191,12 +191,8 @@ impl Fitter {
         let movers: Vec<RobotId> = change.0.iter().map(|edit| edit.robot).collect();
         for mover in movers {
             let (floor, berth) = (timetable.floor(), terms.goals.berth(mover));
-            let near =
-                berth.iter().flat_map(|&it| floor.moves_near(Segment::at(it), floor.spacing()));
-            let crowds = |&cell: &Cell| {
-                berth.is_some_and(|it| (floor.centre(cell) - it).norm() < floor.spacing())
-            };
-            let shunned: Vec<Cell> = near.flatten().filter(crowds).collect();
+            let shunned: Vec<Cell> =
+                berth.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect();
             while let Some(robot) = resident_to_move(timetable, mover) {
                 let shunned = if robot == mover { &[][..] } else { &shunned };
                 let aside = Query {
