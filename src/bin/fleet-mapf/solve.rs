@@ -54,6 +54,7 @@ struct Summary {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
+    grow_heaps_in_strides();
     let mut options = args.solver.options()?;
     if let Some(folder) = args.paths.as_deref().and_then(Path::parent) {
         let exists = folder.as_os_str().is_empty() || folder.is_dir();
@@ -94,6 +95,17 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     written.transpose()?;
     Ok(if plan.is_some() { Exit::Done } else { Exit::NoPlan })
+}
+
+/// glibc grows a second thread's heap page by page, and stalls the first each time. That is about a tenth of
+/// a solve of some hundred agents. A node pays it only once. Memory that is never used still costs nothing.
+fn grow_heaps_in_strides() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[expect(unsafe_code, reason = "there is no safe way to set it")]
+    // SAFETY: it takes no pointer, and no other thread has been started.
+    unsafe {
+        libc::mallopt(libc::M_TOP_PAD, 16 << 20);
+    }
 }
 
 fn write_paths(path: &Path, grid: &Grid, plan: &Plan) -> io::Result<()> {
