@@ -3,7 +3,7 @@
 //! It replays the paths step by step, and shares no logic with the solvers, so that one mistake
 //! cannot both make a collision and hide it.
 
-use super::grid::Position;
+use super::grid::{Cell, Position};
 use super::problem::{AgentId, Path, Problem};
 
 /// The first thing that is wrong with some paths.
@@ -72,31 +72,42 @@ fn check_alone(problem: &Problem, agent: AgentId, path: &Path) -> Result<(), Vio
     Ok(())
 }
 
+/// An agent whose path has not ended.
+struct Mover<'a> {
+    agent: AgentId,
+    at: Cell,
+    ahead: std::slice::Iter<'a, Cell>,
+}
+
 fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
     let mut occupant: Vec<Option<u32>> = vec![None; problem.grid.index_limit()];
-    // Whose cell each agent enters in the step that is being replayed.
-    let mut leader: Vec<Option<AgentId>> = vec![None; paths.len()];
-    let mut active: Vec<AgentId> = (0..paths.len()).collect();
-    let mut time = 0;
-    while !active.is_empty() {
-        if time > 0 {
-            for &agent in &active {
-                let there = occupant[paths[agent][time].index()];
-                leader[agent] = there.map(|other| other as AgentId).filter(|&other| other != agent);
+    let mover = |agent: AgentId| Mover { agent, at: paths[agent][0], ahead: paths[agent].iter() };
+    let mut movers: Vec<Mover<'_>> = (0..paths.len()).map(mover).collect();
+    // Whose cell an agent enters in the step that is being replayed, and those that enter one.
+    let (mut leader, mut followers) = (vec![None; paths.len()], Vec::new());
+    let mut left = Vec::new();
+    for time in 0.. {
+        movers.retain_mut(|mover| {
+            let Some(&to) = mover.ahead.next() else { return false };
+            if let Some(other) = occupant[to.index()].filter(|_| to != mover.at) {
+                leader[mover.agent] = Some(other as AgentId);
+                followers.push(mover.agent);
             }
-            for &agent in &active {
-                occupant[paths[agent][time - 1].index()] = None;
-            }
+            left.push(std::mem::replace(&mut mover.at, to));
+            true
+        });
+        if movers.is_empty() {
+            break;
         }
-        for &second in &active {
-            let cell = paths[second][time];
-            if let Some(first) = occupant[cell.index()].replace(second as u32) {
-                let at = problem.grid.position(cell);
+        left.drain(..).for_each(|cell| occupant[cell.index()] = None);
+        for &Mover { agent: second, at, .. } in &movers {
+            if let Some(first) = occupant[at.index()].replace(second as u32) {
+                let at = problem.grid.position(at);
                 return Err(Violation::Collision { first: first as AgentId, second, time, at });
             }
         }
         // No cell is shared, so nobody has two followers: the leaders form chains and cycles.
-        for &agent in &active {
+        for agent in followers.drain(..) {
             let (mut at, mut length) = (agent, 0);
             while let Some(next) = leader[at].take() {
                 length += 1;
@@ -109,8 +120,6 @@ fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
                 at = next;
             }
         }
-        time += 1;
-        active.retain(|&agent| time < paths[agent].len());
     }
     Ok(())
 }

@@ -1,6 +1,9 @@
 //! The validator refuses each kind of bad plan, and the oracle knows some answers.
 
 use fleet_mapf::mapf::{Agent, Grid, Path, Position, Problem, Violation, validate};
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
 
 use crate::oracle::optimal_cost;
 use crate::support::{drawn, drawn_apart, with_arrows};
@@ -74,6 +77,37 @@ fn a_move_against_a_one_way_move_is_refused() {
         judge(with_arrows(&[".>"]), true, &[&[(1, 0), (0, 0)]]),
         Err(Violation::Move { agent: 0, time: 1, from, to })
     );
+}
+
+#[test]
+fn random_walks_are_refused_exactly_if_two_agents_meet_or_swap() {
+    let grid = Grid::from_rows(&[".....", ".#...", "....."]);
+    let (cells, mut refused): (Vec<_>, _) = (grid.cells().collect(), 0);
+    for seed in 0..5000 {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let mut walk = || {
+            let mut path = vec![*cells.choose(rng).unwrap()];
+            for _ in 0..rng.random_range(0..7) {
+                let here = path[path.len() - 1];
+                path.push(*[grid.neighbours(here), &[here]].concat().choose(rng).unwrap());
+            }
+            path
+        };
+        let paths = [walk(), walk(), walk()];
+        let at = |agent: usize, time: usize| paths[agent][time.min(paths[agent].len() - 1)];
+        let collide = |(a, b)| {
+            (0..8).any(|t| {
+                at(a, t) == at(b, t) || (at(a, t), at(b, t)) == (at(b, t + 1), at(a, t + 1))
+            })
+        };
+        let agents = (0..3).map(|agent| Agent { start: at(agent, 0), goal: at(agent, 8) });
+        let mut problem = Problem::new(grid.clone(), agents.collect());
+        problem.rotations = true;
+        let is_refused = validate(&problem, &paths).is_err();
+        assert_eq!(is_refused, [(0, 1), (0, 2), (1, 2)].into_iter().any(collide), "seed {seed}");
+        refused += u32::from(is_refused);
+    }
+    assert!((1000..4000).contains(&refused), "{refused}");
 }
 
 #[test]
