@@ -97,10 +97,6 @@ impl Distances {
         size_of::<Self>() + tiles * (size_of::<u64>() + size_of::<u16>()) + one_way
     }
 
-    pub(super) fn goal(&self) -> Cell {
-        self.goal
-    }
-
     /// Whether an open move leads toward the goal. If not, it leads away.
     #[inline]
     pub fn approaches(&self, from: Cell, to: Cell) -> bool {

@@ -13,6 +13,8 @@ use super::tree;
 const MOST_CONFLICTS: usize = 500;
 /// The steps that are looked at, so that explaining takes a few milliseconds at most.
 const MOST_STEPS: u64 = 100_000;
+/// Likewise the growth of a table, which for long trips over a large floor is far more than their steps.
+const MOST_SLICES: usize = 400_000;
 
 /// The conflicts that the agents would have if each took a shortest path, one for each pair.
 /// Agents that `plan` delays are looked at first.
@@ -24,7 +26,7 @@ pub fn unplanned(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict
         });
     }
     let mut table = Table::new(instance.grid, instance.tasks.len());
-    let mut conflicts = Vec::new();
+    let (mut conflicts, room) = (Vec::new(), table.slices() + MOST_SLICES);
     for (agent, path) in shortest_paths(instance, agents) {
         let mut met = FxHashSet::default();
         table.meetings(&path, |meeting| {
@@ -32,7 +34,7 @@ pub fn unplanned(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict
                 conflicts.push(describe(instance, &table, agent, &path, meeting));
             }
         });
-        if conflicts.len() >= MOST_CONFLICTS {
+        if conflicts.len() >= MOST_CONFLICTS || table.slices() > room {
             break;
         }
         table.insert(agent, path);

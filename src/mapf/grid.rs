@@ -332,6 +332,12 @@ impl Grid {
         self.tiles[cell.tile()].beside(cell, direction)
     }
 
+    /// The cell in each [`Direction`], or this one where the move is closed.
+    #[inline]
+    pub(super) fn around(&self, cell: Cell) -> [Cell; 4] {
+        self.tiles[cell.tile()].around(cell)
+    }
+
     fn add_block(&mut self, corner: Position, is_free: &mut impl FnMut(Position) -> bool) {
         let mut free = 0;
         for y in 0..(self.height - corner.y).min(8) {

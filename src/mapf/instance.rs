@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use super::budget::{Budget, Halt};
+use super::budget::Budget;
 use super::distance::Distances;
 use super::grid::{Cell, Grid};
 use super::options::Options;
@@ -21,40 +21,57 @@ pub struct Task {
     pub distances: Arc<Distances>,
 }
 
+impl Task {
+    /// `distances` are those to the agent's goal, which must be within its reach.
+    pub fn new(grid: &Grid, Agent { start, goal }: Agent, distances: Arc<Distances>) -> Self {
+        Self { start, goal, distance: distances.of(grid, start), distances }
+    }
+}
+
 pub struct Instance<'a> {
     pub problem: &'a Problem,
     pub grid: &'a Grid,
     pub tasks: Vec<Task>,
     pub options: &'a Options,
     pub budget: &'a Budget<'a>,
+    sum_of_distances: u64,
     listener: Option<Listener<'a>>,
     last_told: Mutex<Duration>,
 }
 
 impl<'a> Instance<'a> {
-    /// `tables` has the distances to each agent's goal, which must be within its reach.
+    /// There is one task for each agent of the problem.
     pub fn new(
         problem: &'a Problem,
         options: &'a Options,
         budget: &'a Budget<'a>,
         watch: Watch<'a>,
-        tables: Vec<Arc<Distances>>,
-    ) -> Result<Self, Halt> {
-        let grid = &*problem.grid;
-        let mut tasks = Vec::with_capacity(tables.len());
-        for (&Agent { start, goal }, distances) in problem.agents.iter().zip(tables) {
-            budget.check()?;
-            tasks.push(Task { start, goal, distance: distances.of(grid, start), distances });
-        }
-        Ok(Self {
+        tasks: Vec<Task>,
+    ) -> Self {
+        Self {
             problem,
-            grid,
+            grid: &problem.grid,
+            sum_of_distances: tasks.iter().map(|task| u64::from(task.distance)).sum(),
             tasks,
             options,
             budget,
             listener: watch.listener,
             last_told: Mutex::default(),
-        })
+        }
+    }
+
+    /// One with tables of its own, and no listener.
+    #[cfg(test)]
+    pub fn plain(problem: &'a Problem, options: &'a Options, budget: &'a Budget<'a>) -> Self {
+        let grid = &*problem.grid;
+        let task = |&it: &Agent| Task::new(grid, it, Arc::new(Distances::new(grid, it.goal)));
+        Self::new(
+            problem,
+            options,
+            budget,
+            Watch::default(),
+            problem.agents.iter().map(task).collect(),
+        )
     }
 
     pub fn agents(&self) -> std::ops::Range<AgentId> {
@@ -70,7 +87,7 @@ impl<'a> Instance<'a> {
 
     /// The plainest lower bound.
     pub fn sum_of_distances(&self) -> u64 {
-        self.tasks.iter().map(|task| u64::from(task.distance)).sum()
+        self.sum_of_distances
     }
 
     /// Tells the listener about some conflicts. They are gathered only if one is due to hear them.

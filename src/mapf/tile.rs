@@ -3,6 +3,8 @@
 //! A [`Wave`] moves a whole set by one step. It is the inner loop of the distance tables and of
 //! every path search.
 
+use std::hint::select_unpredictable;
+
 use super::grid::Cell;
 
 const WEST_COLUMN: u64 = 0x0101_0101_0101_0101;
@@ -60,6 +62,20 @@ impl Tile {
             if column | row < 8 { cell.tile() } else { self.next[direction as usize] as usize };
         (self.open[direction as usize] & cell.bit() != 0)
             .then(|| Cell::in_tile(tile, row % 8 * 8 + column % 8))
+    }
+
+    /// The cell in each direction from a cell of this tile, or the cell itself where the move is closed.
+    #[inline]
+    pub fn around(&self, cell: Cell) -> [Cell; 4] {
+        let (own, at) = (cell.tile() as u32, cell.index() as u32 % 64);
+        let (column, row) = (at % 8, at - at % 8);
+        let offsets = [row + (at + 1) % 8, row + (at + 7) % 8, (at + 8) % 64, (at + 56) % 64];
+        let leaves = [column == 7, column == 0, row == 56, row == 0];
+        std::array::from_fn(|way| {
+            let tile = select_unpredictable(leaves[way], self.next[way], own);
+            let is_open = self.open[way] & cell.bit() != 0;
+            select_unpredictable(is_open, Cell::in_tile(tile as usize, offsets[way]), cell)
+        })
     }
 }
 

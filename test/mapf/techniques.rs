@@ -142,6 +142,17 @@ fn wdg_adds_up_what_separate_pairs_must_cost() {
 }
 
 #[test]
+fn auto_has_a_root_s_bound_as_soon_as_it_is_found() {
+    let rng = &mut SmallRng::seed_from_u64(0);
+    let problem = random::scattered(&random::cluttered(20, 0.15, rng), 40, rng);
+    let mut brief = options(Solver::Auto, 1.0);
+    brief.patience = Some(40);
+    let [bound, distances] =
+        [brief, options(Solver::Auto, 1000.0)].map(|it| solve(&problem, &it).lower_bound);
+    assert!(bound > distances, "{bound} against {distances}");
+}
+
+#[test]
 fn explicit_estimation_needs_fewer_nodes_than_focal_search_at_a_tight_w() {
     let [eecbs, ecbs] =
         [Solver::Eecbs, Solver::Ecbs].map(|solver| nodes_on_floors(36, &options(solver, 1.02)));

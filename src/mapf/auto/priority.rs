@@ -77,7 +77,7 @@ impl<'a> Priority<'a> {
     /// A path, and whether it meets nobody in the table.
     fn search(&self, order: Order, pathfinder: &mut Pathfinder<'_>) -> Result<(Path, bool), Halt> {
         let (task, table) = (&self.instance.tasks[order.agent], &self.table);
-        if let Some(path) = pathfinder.direct_path(task, table, order.spare) {
+        if let Some(path) = pathfinder.direct_path(task, table, order.leeway) {
             return Ok((path, true));
         }
         let (earliest, expected) =

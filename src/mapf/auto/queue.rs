@@ -7,7 +7,7 @@ use crate::mapf::board::Board;
 use crate::mapf::budget::Halt;
 use crate::mapf::grid::Cell;
 use crate::mapf::instance::Instance;
-use crate::mapf::low::Table;
+use crate::mapf::low::{Leeway, Table};
 use crate::mapf::problem::{AgentId, Path, Step, cost};
 
 /// The delay that an agent always accepts rather than put others out.
@@ -15,6 +15,10 @@ pub const LEAST_SLACK: Step = 32;
 const MOST_SLACK: Step = 128;
 /// One agent may use one in so many of the steps that the certificate has to spare.
 const SPARE_PARTS: u64 = 4;
+/// The [`Leeway::retreat`] when the delays are likely to use up just what the certificate allows, and its limits.
+const EVEN_RETREAT: f64 = 16.0;
+const LEAST_RETREAT: Step = 4;
+const MOST_RETREAT: Step = 24;
 /// The ratio of cost to distance is likely to grow by this factor until all are planned.
 const LATE_GROWTH: f64 = 1.25;
 /// Agents to plan for each free cell.
@@ -142,6 +146,16 @@ impl Queue {
         self.waiting.push_back(agent);
     }
 
+    /// How hard a direct search tries not to lose a step: the harder, the closer the certificate is likely to be.
+    fn retreat(&self, instance: &Instance<'_>) -> Step {
+        let (all, planned) = (instance.sum_of_distances(), self.distance.max(1));
+        let allowed = instance.options.factor().times(all) - all;
+        // Later agents meet more traffic, so the delays grow faster than the distance planned.
+        let likely =
+            (self.cost - self.distance + 1) as f64 * (all as f64 / planned as f64).powf(1.5);
+        ((EVEN_RETREAT * likely / allowed.max(1) as f64) as Step).clamp(LEAST_RETREAT, MOST_RETREAT)
+    }
+
     /// Takes the next agent, which then has to be handed in.
     pub fn next(&mut self, instance: &Instance<'_>) -> Option<Order> {
         let agent = self.is_working().then(|| self.waiting.pop_front())??;
@@ -150,7 +164,11 @@ impl Queue {
         let allowed = instance.options.factor().times(self.distance + distance) - distance;
         Some(Order {
             agent,
-            spare: (allowed.saturating_sub(self.cost) / SPARE_PARTS).min(MOST_SLACK.into()) as Step,
+            leeway: Leeway {
+                slack: (allowed.saturating_sub(self.cost) / SPARE_PARTS).min(MOST_SLACK.into())
+                    as Step,
+                retreat: self.retreat(instance),
+            },
             slack: (LEAST_SLACK + self.recent_delay / 4).min(MOST_SLACK)
                 << self.evictions[agent].min(1),
             expected: self.recent_delay / 16,
@@ -163,7 +181,7 @@ impl Queue {
 pub struct Order {
     pub agent: AgentId,
     /// The delay that is not worth a thorough search, as the plan so far is well within its certificate.
-    pub spare: Step,
+    pub leeway: Leeway,
     /// The delay that it accepts rather than put others out, and the one that is likely.
     pub slack: Step,
     pub expected: Step,

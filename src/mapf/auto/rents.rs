@@ -14,7 +14,6 @@ use crate::mapf::grid::Cell;
 use crate::mapf::instance::{Instance, Task};
 use crate::mapf::low::Pathfinder;
 use crate::mapf::sweep::{LANES, Lanes, Prices, Sweep};
-use crate::mapf::tile::Direction;
 
 /// The price of one step. Rents are whole numbers, so that the bound is exact.
 const STEP: u16 = 32;
@@ -27,6 +26,8 @@ const HALF_PACE: f32 = 30.0;
 /// Otherwise all agents would swing from one door to another.
 const MEMORY: f32 = 0.8;
 const MOST_DEMAND: f32 = 4.0;
+/// In the first rounds agents dodge the rents at no cost, so the bound does not rise yet.
+const WARM_UP: u32 = 12;
 /// Further rounds would gain next to nothing.
 const ROUNDS: u32 = 400;
 /// So many cells of one step take one unit of the pathfinder's work.
@@ -78,9 +79,7 @@ impl<'a> Rents<'a> {
         let (cells, mut places): (Vec<Cell>, _) =
             (grid.cells().collect(), vec![0; grid.index_limit()]);
         (0..).zip(&cells).for_each(|(place, cell)| places[cell.index()] = place);
-        let link = |&cell: &Cell| {
-            Direction::ALL.map(|way| places[grid.beside(cell, way).unwrap_or(cell).index()])
-        };
+        let link = |&cell: &Cell| grid.around(cell).map(|it| places[it.index()]);
         Some(Self {
             instance,
             links: cells.iter().map(link).collect(),
@@ -95,6 +94,11 @@ impl<'a> Rents<'a> {
             paid: 0,
             _meter: meter,
         })
+    }
+
+    /// Whether it is too early to judge it by what it has gained.
+    pub fn is_warming_up(&self) -> bool {
+        self.rounds < WARM_UP
     }
 
     /// Finds the paths of one batch of agents. After the last, it tells the board and sets new rents.
@@ -197,8 +201,6 @@ fn work_back(
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use rand::SeedableRng;
     use rand::seq::SliceRandom;
 
@@ -210,10 +212,7 @@ mod tests {
     fn bounds(problem: &Problem, rounds: u32) -> (u64, u64) {
         let options = Options::default();
         let budget = Budget::new(std::time::Duration::MAX, options.memory_cap, None);
-        let tables =
-            problem.agents.iter().map(|it| Arc::new(Distances::new(&problem.grid, it.goal)));
-        let instance =
-            Instance::new(problem, &options, &budget, Watch::default(), tables.collect()).unwrap();
+        let instance = Instance::plain(problem, &options, &budget);
         let (board, mut pathfinder) = (Board::new(&instance), Pathfinder::new(&instance, 0));
         let mut rents = Rents::new(&instance).unwrap();
         while rents.rounds < rounds && rents.advance(&mut pathfinder, &board).unwrap() {}

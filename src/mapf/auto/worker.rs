@@ -31,7 +31,7 @@ use crate::mapf::tree::{self, Progress, Tree};
 /// The work of one turn: about a tenth of a millisecond.
 const TURN: u64 = 4000;
 /// The work of a tree's root, for each step of the shortest paths. It is all done in one turn, so
-/// the neighbourhood search is first given as much.
+/// the neighbourhood search is first given a start in proportion.
 const ROOT_WORK: f64 = 25.0;
 /// The head start of prioritised planning, in work for each step of the shortest paths. A plain march
 /// takes about 10.
@@ -103,7 +103,7 @@ impl<'t, 'a> Worker<'t, 'a> {
         self.add(Search::Lns(Box::new(Lns::new(instance, draft, table))), 0.0);
         if self.is_last {
             let root = self.root_work();
-            self.add(Search::Tree(Solver::Feecbs, None), root);
+            self.add(Search::Tree(Solver::Feecbs, None), root / 4.0);
             self.add(Search::Rents(None), 2.0 * root);
             // Shortest paths have far more conflicts, and the root's WDG solves a pair for each.
             self.add(Search::Tree(Solver::Cbs, None), 6.0 * root);
@@ -217,9 +217,10 @@ impl<'t, 'a> Worker<'t, 'a> {
             Search::Lacam(_) | Search::Priority(_) => 1,
             Search::Marches(_) | Search::Lns(_) | Search::Rents(_) | Search::Tree(..) => 0,
         };
+        let is_warming_up = matches!(search, Search::Rents(Some(rents)) if rents.is_warming_up());
         if self.searches.iter().any(|(other, _)| urgency(other) > urgency(search)) {
             LEAST_SHARE
-        } else if urgency(search) > 0 {
+        } else if urgency(search) > 0 || is_warming_up {
             1.0
         } else {
             account.share(self.searches.iter().map(|(_, other)| other.rate()).fold(0.0, f64::max))
@@ -253,7 +254,10 @@ impl<'t, 'a> Worker<'t, 'a> {
                     // makes each path search dearer. Its bounds hold at any w.
                     tree.policy.w = Suboptimality::default();
                 }
-                tree.plant_all(pathfinder).map(|()| true)
+                tree.plant_all(pathfinder)?;
+                // A root is dear, so the next turn is far off, and its bound often settles the solve.
+                board.raise_bound(tree.lower_bound());
+                Ok(true)
             }
         }
     }

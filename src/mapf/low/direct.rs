@@ -5,18 +5,26 @@
 
 use super::table::Table;
 use crate::mapf::distance::Slope;
-use crate::mapf::grid::{Cell, Grid};
+use crate::mapf::grid::{Cell, Grid, Position};
 use crate::mapf::instance::Task;
 use crate::mapf::problem::{Path, Step};
 use crate::mapf::tile::Direction;
 
-/// The longest delay that it can keep track of.
-const MOST_DELAY: Step = u16::BITS - 1;
-/// It goes back by this many moves for another way, rather than lose one step.
-const RETREAT: Step = 24;
+/// The longest delay that it takes on. Longer ones are worth an exact search.
+const MOST_DELAY: Step = 31;
 /// The states that it looks at, for each move of the trip.
-const PATIENCE: u64 = 4;
+const PATIENCE: u64 = 8;
 const NONE: u32 = u32::MAX;
+const UNSEEN: u8 = u8::MAX;
+
+/// How much a path may lose for being found sooner.
+#[derive(Clone, Copy)]
+pub struct Leeway {
+    /// The most steps that it may lose.
+    pub slack: Step,
+    /// The search goes back by this many moves for another way, rather than lose one step.
+    pub retreat: Step,
+}
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -32,13 +40,6 @@ struct Node {
     was_expanded: bool,
 }
 
-impl Node {
-    /// The lowest goes first, and among equals the newest.
-    fn rank(&self) -> usize {
-        (self.left + RETREAT * (self.delay + Step::from(self.was_expanded))) as usize
-    }
-}
-
 /// The memory of the search, which is reused from one to the next.
 #[derive(Default)]
 pub struct Direct {
@@ -48,28 +49,30 @@ pub struct Direct {
     /// By rank, the newest node that is still to be looked at. Those below `lowest` are empty.
     buckets: Vec<u32>,
     lowest: usize,
-    /// For each cell, a bit for each delay with which it has been reached. Empty between searches.
-    seen: Vec<u16>,
+    retreat: Step,
+    /// For each cell, the least delay with which it has been entered. All are unseen between searches.
+    seen: Vec<u8>,
 }
 
 impl Direct {
-    /// A path that meets nobody and loses at most `slack` steps. It goes straight where it can, `heading` first.
+    /// A path that meets nobody. With a `heading`, it starts that way and goes straight where it can.
+    /// Without one it aims at the goal, which leaves it two ways to go for longest.
     pub fn path(
         &mut self,
         grid: &Grid,
         task: &Task,
         table: &Table,
-        slack: Step,
-        heading: u8,
+        Leeway { slack, retreat }: Leeway,
+        heading: Option<u8>,
     ) -> Option<Path> {
         let (slack, left) = (slack.min(MOST_DELAY), task.distance);
         let least_delay = table.clear_from(task.goal, left) - left;
-        self.work = 0;
+        (self.work, self.retreat) = (0, retreat);
         if least_delay > slack {
             return None;
         }
-        self.seen.resize(grid.index_limit(), 0);
-        self.lowest = (left + (RETREAT + 1) * slack) as usize;
+        self.seen.resize(grid.index_limit(), UNSEEN);
+        self.lowest = (left + (retreat + 1) * slack) as usize;
         self.buckets.clear();
         self.buckets.resize(self.lowest + 1, NONE);
         self.nodes.clear();
@@ -79,12 +82,12 @@ impl Direct {
             next: NONE,
             left,
             delay: 0,
-            heading,
+            heading: heading.unwrap_or(0),
             was_expanded: false,
         });
 
-        let end = self.search(grid, task, table, [least_delay, slack]);
-        self.nodes.iter().for_each(|node| self.seen[node.cell.index()] = 0);
+        let end = self.search(grid, task, table, [least_delay, slack], heading.is_some());
+        self.nodes.iter().for_each(|node| self.seen[node.cell.index()] = UNSEEN);
         let before = |&index: &u32| (index > 0).then(|| self.nodes[index as usize].parent);
         let mut path = Vec::with_capacity((left + slack + 1) as usize);
         path.extend(
@@ -100,24 +103,27 @@ impl Direct {
         task: &Task,
         table: &Table,
         [least_delay, slack]: [Step; 2],
+        goes_straight: bool,
     ) -> Option<u32> {
-        let mut slope = Slope::default();
+        let (mut slope, goal) = (Slope::default(), grid.position(task.goal));
         while self.work < PATIENCE * u64::from(task.distance + 8) {
             let (index, node) = self.pop()?;
             let Node { cell, left, delay, heading, was_expanded, .. } = node;
+            let time = task.distance + delay - left;
             if !was_expanded {
-                let (from, time) =
-                    (self.nodes[node.parent as usize].cell, task.distance + delay - left);
-                if self.seen[cell.index()] >> delay & 1 == 1
+                let (from, seen) =
+                    (self.nodes[node.parent as usize].cell, &mut self.seen[cell.index()]);
+                if left == 0 && delay < least_delay
+                    || from != cell && Step::from(*seen) <= delay
                     || table.is_occupied(cell, time)
                     || from != cell && table.may_swap(from, cell, time)
                 {
                     continue;
                 }
-                if left == 0 && delay >= least_delay && (from != cell || index == 0) {
+                if left == 0 {
                     return Some(index);
                 }
-                self.seen[cell.index()] |= 1 << delay;
+                *seen = (delay as u8).min(*seen);
                 if delay < slack {
                     self.nodes[index as usize].was_expanded = true;
                     self.enqueue(index);
@@ -126,6 +132,8 @@ impl Direct {
             let child = Node { parent: index, was_expanded: false, ..node };
             let down = slope.ways_down(grid, &task.distances, cell);
             let ways = if was_expanded { !down } else { down };
+            let heading =
+                if goes_straight { heading } else { longer_axis(grid.position(cell), goal) };
             for way in (0..4).rev().map(|turn| heading ^ turn).filter(|way| ways >> way & 1 == 1) {
                 let Some(to) = grid.beside(cell, Direction::ALL[usize::from(way % 4)]) else {
                     continue;
@@ -141,7 +149,13 @@ impl Direct {
                     });
                 }
             }
-            if was_expanded {
+            let clears = |way: Direction| {
+                let ahead = grid.beside(cell, way).filter(|_| down >> way as u8 & 1 == 1);
+                let is_taken = |steps| ahead.is_some_and(|it| table.is_occupied(it, time + steps));
+                is_taken(1) && !(is_taken(2) && is_taken(3))
+            };
+            // A wait helps only if the goal is not yet free, or somebody is about to clear the way.
+            if was_expanded && (delay < least_delay || Direction::ALL.into_iter().any(clears)) {
                 self.push(Node { delay: delay + 1, ..child });
             }
         }
@@ -154,11 +168,14 @@ impl Direct {
         self.enqueue(self.nodes.len() as u32 - 1);
     }
 
+    /// The lowest rank goes first, and among equals the newest.
     #[inline]
     fn enqueue(&mut self, index: u32) {
         let node = &mut self.nodes[index as usize];
-        node.next = std::mem::replace(&mut self.buckets[node.rank()], index);
-        self.lowest = self.lowest.min(node.rank());
+        let rank =
+            (node.left + self.retreat * (node.delay + Step::from(node.was_expanded))) as usize;
+        node.next = std::mem::replace(&mut self.buckets[rank], index);
+        self.lowest = self.lowest.min(rank);
     }
 
     #[inline]
@@ -170,4 +187,11 @@ impl Direct {
         self.work += 1;
         Some((index, node))
     }
+}
+
+/// A heading along the axis on which two places are further apart.
+#[inline]
+fn longer_axis(from: Position, to: Position) -> u8 {
+    let is_wide = from.x.abs_diff(to.x) > from.y.abs_diff(to.y);
+    (if is_wide { Direction::East } else { Direction::South }) as u8
 }

@@ -12,6 +12,7 @@ mod rules;
 mod table;
 mod trace;
 
+pub use direct::Leeway;
 pub use flood::Trip;
 pub use mdd::Mdd;
 pub use pathfinder::{Pathfinder, Stem};

@@ -6,7 +6,7 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use smallvec::SmallVec;
 
-use super::direct::Direct;
+use super::direct::{Direct, Leeway};
 use super::flood::{Ending, Flood, Trip};
 use super::mdd::Mdd;
 use super::rules::{FOREVER, Rule, Rules};
@@ -115,9 +115,11 @@ impl<'a> Pathfinder<'a> {
         Ok(None)
     }
 
-    /// A path that meets nobody in the table and loses at most `slack` steps, if one is quickly found.
-    pub fn direct_path(&mut self, task: &Task, table: &Table, slack: Step) -> Option<Path> {
-        let path = self.direct.path(self.grid, task, table, slack, self.rng.random_range(0..4));
+    /// A path that meets nobody in the table, if one is quickly found.
+    pub fn direct_path(&mut self, task: &Task, table: &Table, leeway: Leeway) -> Option<Path> {
+        // Real robots, which may not close rings, are also slow to turn.
+        let heading = self.avoid_rings.then(|| self.rng.random_range(0..4));
+        let path = self.direct.path(self.grid, task, table, leeway, heading);
         self.charge(self.direct.work);
         path.filter(|path| !self.avoid_rings || table.first_ring(self.grid, path).is_none())
     }

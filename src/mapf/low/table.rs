@@ -17,23 +17,21 @@ const GROWTH: usize = 16;
 struct Timeline {
     /// Apart from the rest, as most questions need nothing else, and it then takes a quarter of the cache.
     occupied: Vec<u64>,
-    details: Vec<Detail>,
+    sources: Vec<Sources>,
+    /// The cells with more than one agent. It is empty until there is one, and then as long as the others.
+    crowded: Vec<u64>,
 }
 
+/// For each cell, the two bits of the [`Direction`] from which its occupant has just come.
 #[derive(Clone, Copy, Default)]
-struct Detail {
-    /// The cells with more than one agent.
-    crowded: u64,
-    /// The two bits of the [`Direction`] from which the occupant has just come.
-    source: [u64; 2],
-}
+struct Sources([u64; 2]);
 
-impl Detail {
+impl Sources {
     /// For each direction, those of some occupied cells that were just entered from there. It is exact for
     /// cells that were empty a step before, and are not crowded.
     #[inline]
     fn entered_from(&self, cells: u64) -> [u64; 4] {
-        let [low, high] = self.source;
+        let [low, high] = self.0;
         [!high & !low, !high & low, high & !low, high & low].map(|entered| entered & cells)
     }
 }
@@ -47,12 +45,25 @@ impl Timeline {
 
     #[inline]
     fn enter(&mut self, slot: usize, from: Cell, to: Cell) {
+        self.occupy(slot, to);
         let (bit, source) = (to.bit(), Direction::between(to, from) as u64);
-        let (occupied, detail) = (&mut self.occupied[slot], &mut self.details[slot]);
-        detail.crowded |= *occupied & bit;
-        *occupied |= bit;
-        detail.source[0] = detail.source[0] & !bit | (bit * (source & 1));
-        detail.source[1] = detail.source[1] & !bit | (bit * (source >> 1));
+        let Sources([low, high]) = &mut self.sources[slot];
+        *low = *low & !bit | (bit * (source & 1));
+        *high = *high & !bit | (bit * (source >> 1));
+    }
+
+    #[inline]
+    fn occupy(&mut self, slot: usize, cell: Cell) {
+        if self.occupied[slot] & cell.bit() != 0 {
+            self.crowded.resize(self.occupied.len(), 0);
+            self.crowded[slot] |= cell.bit();
+        }
+        self.occupied[slot] |= cell.bit();
+    }
+
+    #[inline]
+    fn is_crowded(&self, slot: usize, cell: Cell) -> bool {
+        self.crowded.get(slot).is_some_and(|cells| cells & cell.bit() != 0)
     }
 
     /// Makes it at least `length` long, and returns how much it grew.
@@ -60,7 +71,10 @@ impl Timeline {
     fn extend(&mut self, length: usize) -> usize {
         let (old, new) = (self.occupied.len(), length.next_multiple_of(GROWTH));
         self.occupied.resize(new, self.occupied[old - 1]);
-        self.details.resize(new, self.details[old - 1]);
+        self.sources.resize(new, Sources::default());
+        if let Some(&parked) = self.crowded.last() {
+            self.crowded.resize(new, parked);
+        }
         new - old
     }
 }
@@ -87,7 +101,11 @@ impl Table {
         let slices = grid.tiles().len();
         Self {
             timelines: vec![
-                Timeline { occupied: vec![0], details: vec![Detail::default()] };
+                Timeline {
+                    occupied: vec![0],
+                    sources: vec![Sources::default()],
+                    crowded: Vec::new()
+                };
                 slices
             ],
             paths: vec![Vec::new(); agents],
@@ -111,8 +129,13 @@ impl Table {
         self.horizon
     }
 
+    /// The steps that it has room for, summed over the tiles.
+    pub fn slices(&self) -> usize {
+        self.slices
+    }
+
     pub fn bytes(&self) -> usize {
-        self.slices * size_of::<(u64, Detail)>()
+        self.slices * size_of::<(u64, Sources, u64)>()
             + self.paths.len() * self.horizon as usize * size_of::<Cell>()
     }
 
@@ -129,9 +152,15 @@ impl Table {
     }
 
     #[inline]
-    fn detail(&self, cell: Cell, time: Step) -> &Detail {
+    fn sources(&self, cell: Cell, time: Step) -> &Sources {
         let timeline = &self.timelines[cell.tile()];
-        &timeline.details[timeline.slot(time)]
+        &timeline.sources[timeline.slot(time)]
+    }
+
+    #[inline]
+    fn is_crowded(&self, cell: Cell, time: Step) -> bool {
+        let timeline = &self.timelines[cell.tile()];
+        timeline.is_crowded(timeline.slot(time), cell)
     }
 
     /// Takes everybody out, and makes room for this many agents.
@@ -158,14 +187,9 @@ impl Table {
             }
             timeline.enter(time, std::mem::replace(&mut from, to), to);
         }
-        let Timeline { occupied, details } = &mut self.timelines[from.tile()];
-        for (occupied, detail) in
-            occupied.iter_mut().zip(details).skip(path.len().max(first as usize))
-        {
-            if *occupied & from.bit() != 0 {
-                detail.crowded |= from.bit();
-            }
-            *occupied |= from.bit();
+        let timeline = &mut self.timelines[from.tile()];
+        for slot in path.len().max(first as usize)..timeline.occupied.len() {
+            timeline.occupy(slot, from);
         }
         self.horizon = self.horizon.max(cost(&path));
         self.paths[agent] = path;
@@ -190,8 +214,8 @@ impl Table {
             let cell = cell_at(&path, time);
             let (timeline, slot) = (&mut self.timelines[cell.tile()], time as usize);
             timeline.occupied[slot] &= !cell.bit();
-            if timeline.details[slot].crowded & cell.bit() != 0 {
-                timeline.details[slot].crowded &= !cell.bit();
+            if timeline.is_crowded(slot, cell) {
+                timeline.crowded[slot] &= !cell.bit();
                 for (_, other) in visitors(&self.paths, cell, time) {
                     timeline.enter(slot, cell_at(other, time.saturating_sub(1)), cell);
                 }
@@ -202,10 +226,10 @@ impl Table {
 
     /// The agents in a cell. Finding one takes time in proportion to the number of agents.
     pub fn occupants(&self, cell: Cell, time: Step) -> impl Iterator<Item = AgentId> + '_ {
-        let most = if self.detail(cell, time).crowded & cell.bit() == 0 {
-            usize::from(self.is_occupied(cell, time))
-        } else {
+        let most = if self.is_crowded(cell, time) {
             usize::MAX
+        } else {
+            usize::from(self.is_occupied(cell, time))
         };
         visitors(&self.paths, cell, time).map(|(agent, _)| agent).take(most)
     }
@@ -228,7 +252,7 @@ impl Table {
         let timeline = &self.timelines[tile];
         match timeline.occupied.get(time as usize - 1..=time as usize) {
             Some([before, now]) if cells & now & !before != 0 => {
-                timeline.details[time as usize].entered_from(cells & now & !before)
+                timeline.sources[time as usize].entered_from(cells & now & !before)
             }
             // Nobody moves in the last slot.
             _ => [0; 4],
@@ -239,9 +263,8 @@ impl Table {
     #[inline]
     pub fn may_swap(&self, from: Cell, to: Cell, time: Step) -> bool {
         self.is_occupied(from, time) && {
-            let detail = self.detail(from, time);
-            let entered = detail.entered_from(from.bit())[Direction::between(from, to) as usize];
-            (entered | detail.crowded) & from.bit() != 0
+            let entered = self.sources(from, time).entered_from(from.bit());
+            entered[Direction::between(from, to) as usize] != 0 || self.is_crowded(from, time)
         }
     }
 
@@ -315,7 +338,7 @@ impl Table {
     /// Whether the move that ends at `time` is part of a ring. It is exact if no paths collide.
     pub fn closes_ring(&self, grid: &Grid, from: Cell, to: Cell, time: Step) -> bool {
         let source = |&cell: &Cell| {
-            let entered = self.detail(cell, time).entered_from(self.occupied(cell.tile(), time));
+            let entered = self.sources(cell, time).entered_from(self.occupied(cell.tile(), time));
             let way = entered.iter().position(|cells| cells & cell.bit() != 0)?;
             grid.source(cell, Direction::ALL[way])
         };

@@ -19,8 +19,6 @@ struct Bearing {
 pub struct Compass<'a> {
     instance: &'a Instance<'a>,
     bearings: Vec<Bearing>,
-    /// By cell and direction, where the move leads. A closed one leads nowhere else.
-    links: Vec<[Cell; 4]>,
     /// By tile, the cells with three ways on that are no dead ends.
     wide: Vec<u64>,
     /// Off its chart, an agent goes by its distances.
@@ -32,9 +30,6 @@ impl<'a> Compass<'a> {
     /// One that goes by the distances alone.
     pub fn new(instance: &'a Instance<'a>) -> Self {
         let grid = instance.grid;
-        let link = |cell| Direction::ALL.map(|way| grid.beside(cell, way).unwrap_or(cell));
-        let cells =
-            (0..grid.tiles().len()).flat_map(|tile| (0..64).map(move |it| Cell::in_tile(tile, it)));
         let bearing = |task: &Task| Bearing { goal: task.goal, slope: Slope::default() };
         let mut wide = vec![0; grid.tiles().len()];
         for cell in grid.cells() {
@@ -44,7 +39,6 @@ impl<'a> Compass<'a> {
         Self {
             instance,
             bearings: instance.tasks.iter().map(bearing).collect(),
-            links: cells.map(link).collect(),
             wide,
             charts: Charts::default(),
             pockets: Pockets::new(instance),
@@ -78,7 +72,7 @@ impl<'a> Compass<'a> {
     /// The cell in each direction, which is this one where the move is closed.
     #[inline]
     pub fn around(&self, cell: Cell) -> [Cell; 4] {
-        self.links[cell.index()]
+        self.instance.grid.around(cell)
     }
 
     /// What an agent loses by the move in each direction.

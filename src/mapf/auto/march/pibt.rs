@@ -253,7 +253,10 @@ impl<'a> Pibt<'a> {
             .filter(|&other| self.next[other].is_none() && may_swap(agent, other));
         let behind = || {
             let others = compass.around(here).into_iter().filter(|&it| it != ahead && it != here);
-            others.filter_map(|cell| self.occupant.get(cell)).find(|&other| may_swap(other, agent))
+            let comes = |other| compass.approaches(other, self.now[other], here);
+            others
+                .filter_map(|cell| self.occupant.get(cell))
+                .find(|&it| may_swap(it, agent) && comes(it))
         };
         in_front.or_else(behind).filter(|_| self.leads_to_junction(ahead, here))
     }
@@ -302,5 +305,28 @@ impl<'a> Pibt<'a> {
         };
         let exits = grid.neighbours(front).iter().filter(|&&cell| cell != back && !filled(cell));
         exits.fold((0, front), |(count, _), &cell| (count + 1, cell))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::mapf::budget::Budget;
+    use crate::mapf::{Agent, Grid, Options, Position, Problem};
+
+    #[test]
+    fn two_agents_go_into_a_nook_side_by_side() {
+        let grid = Grid::from_rows(&["....", "....", "#..#"]);
+        let [starts, goals] =
+            [1, 2].map(|y| [1, 2].map(|x| grid.cell_at(Position::new(x, y)).unwrap()));
+        let agents = std::iter::zip(starts, goals).map(|(start, goal)| Agent { start, goal });
+        let (problem, options) = (Problem::new(grid, agents.collect()), Options::default());
+        let budget = Budget::new(std::time::Duration::MAX, options.memory_cap, None);
+        let instance = Instance::plain(&problem, &options, &budget);
+        let mut pibt = Pibt::new(&instance, SmallRng::seed_from_u64(0));
+        let next = pibt.step(&Compass::new(&instance), &starts, &[0, 1], &[], &[]);
+        assert_eq!(next.unwrap(), goals);
     }
 }

@@ -118,7 +118,6 @@ impl View<'_> {
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeSet;
-    use std::sync::Arc;
     use std::time::Duration;
 
     use rand::rngs::SmallRng;
@@ -127,12 +126,11 @@ mod tests {
     use super::super::mdds::Mdds;
     use super::*;
     use crate::mapf::budget::Budget;
-    use crate::mapf::distance::Distances;
     use crate::mapf::instance::Instance;
     use crate::mapf::low::Pathfinder;
     use crate::mapf::tree::policy::Policy;
     use crate::mapf::tree::replan::Replanner;
-    use crate::mapf::{Agent, Options, Problem, Solver, Watch};
+    use crate::mapf::{Agent, Options, Problem, Solver};
 
     /// Two agents that set out toward the far corner of a cluttered square.
     /// A share of the moves is `barred`.
@@ -152,12 +150,7 @@ mod tests {
 
     fn root_split(problem: &Problem) -> Option<Split> {
         let (options, budget) = (Options::default(), Budget::new(Duration::MAX, usize::MAX, None));
-        let tables = problem
-            .agents
-            .iter()
-            .map(|agent| Arc::new(Distances::new(&problem.grid, agent.goal)))
-            .collect();
-        let instance = Instance::new(problem, &options, &budget, Watch::default(), tables).unwrap();
+        let instance = Instance::plain(problem, &options, &budget);
         let (cursor, pathfinder) =
             (&mut Cursor::new(instance.grid), &mut Pathfinder::new(&instance, 0));
         cursor.restart(instance.tasks.clone(), &[]);
