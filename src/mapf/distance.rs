@@ -115,20 +115,10 @@ impl Distances {
         }
     }
 
-    /// For each direction, the cells of a tile from which an open move leads that way toward the goal.
-    /// `None` on a grid with one-way moves.
+    /// A view of the table for a walk.
     #[inline]
-    fn downhill(&self, grid: &Grid, tile: usize) -> Option<[u64; 4]> {
-        let (here, Tile { next, open, .. }) = (*self.twos.get(tile)?, &grid.tiles()[tile]);
-        let other_colour = if self.goal.is_odd() { !ODD_CELLS } else { ODD_CELLS };
-        let beside = seen_from(here, std::array::from_fn(|way| self.twos[next[way] as usize]));
-        Some(std::array::from_fn(|way| (here ^ beside[way] ^ other_colour) & open[way]))
-    }
-
-    #[inline(never)]
-    fn one_way_ways_down(&self, grid: &Grid, from: Cell) -> u8 {
-        let onward = grid.neighbours(from).iter().filter(|&&to| self.approaches(from, to));
-        onward.map(|&to| 1 << Direction::between(from, to) as u8).sum()
+    pub(super) fn slope(&self) -> Slope<'_> {
+        Slope { table: self, twos: &self.twos, goal: self.goal, tile: 0, downhill: [0; 4] }
     }
 
     /// The distance of `to`, to which an open move leads from a cell whose own is `distance`.
@@ -152,8 +142,8 @@ impl Distances {
 
     /// The distance of a cell that leads to the goal. It takes time in proportion.
     pub fn of(&self, grid: &Grid, cell: Cell) -> Step {
-        let (mut slope, mut cell, mut distance) = (Slope::default(), cell, 0);
-        while let ways @ 1.. = slope.ways_down(grid, self, cell) {
+        let (mut slope, mut cell, mut distance) = (self.slope(), cell, 0);
+        while let ways @ 1.. = slope.visit(grid, cell) {
             let way = Direction::ALL[ways.trailing_zeros() as usize % 4];
             (cell, distance) = (grid.beside(cell, way).unwrap_or(self.goal), distance + 1);
         }
@@ -179,28 +169,66 @@ impl Distances {
     }
 }
 
-/// The moves toward one goal in the tile that was last asked about. That is quicker for a walk than asking
+/// The moves toward one goal in the tile that was last visited. That is quicker for a walk than asking
 /// [`Distances`] about each move.
-#[derive(Clone, Copy, Default)]
-pub struct Slope {
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Slope<'a> {
+    table: &'a Distances,
+    /// These two are copies, as the table itself is mostly not in the cache.
+    twos: &'a [u64],
+    pub goal: Cell,
     /// Tile 0 has no cell, and stands for none.
     tile: u32,
+    /// For each direction, the cells of that tile from which an open move leads that way toward the goal.
     downhill: [u64; 4],
 }
 
-impl Slope {
+impl Slope<'_> {
+    /// Goes to a cell, and returns its [`Self::ways_down`].
+    #[inline]
+    pub fn visit(&mut self, grid: &Grid, cell: Cell) -> u8 {
+        if self.tile as usize != cell.tile() && !self.twos.is_empty() {
+            (self.tile, self.downhill) = (cell.tile() as u32, self.downhill_in(grid, cell.tile()));
+        }
+        self.ways_down(grid, cell)
+    }
+
     /// A bit for each [`Direction`] in which an open move leads from a cell toward the goal.
     #[inline]
-    pub fn ways_down(&mut self, grid: &Grid, table: &Distances, cell: Cell) -> u8 {
-        if self.tile as usize != cell.tile() {
-            let Some(downhill) = table.downhill(grid, cell.tile()) else {
-                return table.one_way_ways_down(grid, cell);
-            };
-            *self = Self { tile: cell.tile() as u32, downhill };
+    pub fn ways_down(&self, grid: &Grid, cell: Cell) -> u8 {
+        if self.tile as usize == cell.tile() {
+            ways_of(&self.downhill, cell)
+        } else {
+            self.ways_down_elsewhere(grid, cell)
         }
-        let bit = |way: usize| u8::from(self.downhill[way] & cell.bit() != 0) << way;
-        bit(0) | bit(1) | bit(2) | bit(3)
     }
+
+    #[inline(never)]
+    fn ways_down_elsewhere(&self, grid: &Grid, cell: Cell) -> u8 {
+        if self.twos.is_empty() {
+            let onward =
+                grid.neighbours(cell).iter().filter(|&&to| self.table.approaches(cell, to));
+            onward.map(|&to| 1 << Direction::between(cell, to) as u8).sum()
+        } else {
+            ways_of(&self.downhill_in(grid, cell.tile()), cell)
+        }
+    }
+
+    #[inline]
+    fn downhill_in(&self, grid: &Grid, tile: usize) -> [u64; 4] {
+        let (here, Tile { next, open, .. }) = (self.twos[tile], &grid.tiles()[tile]);
+        let other_colour = if self.goal.is_odd() { !ODD_CELLS } else { ODD_CELLS };
+        let beside = seen_from(here, std::array::from_fn(|way| self.twos[next[way] as usize]));
+        std::array::from_fn(|way| (here ^ beside[way] ^ other_colour) & open[way])
+    }
+}
+
+/// A bit for each direction whose set has the cell.
+#[inline]
+fn ways_of(sets: &[u64; 4], cell: Cell) -> u8 {
+    let bit = |way: usize| u8::from(sets[way] & cell.bit() != 0) << way;
+    bit(0) | bit(1) | bit(2) | bit(3)
 }
 
 /// Fills a table from each lane. Returns false if some distance is the longest that a lane can hold.
@@ -320,7 +348,7 @@ mod tests {
                 assert_eq!(swept.nearest(), single.nearest(), "seed {seed}");
                 for (from, to) in grid.moves().filter(|it| grid.leads(it.0, goal)) {
                     assert_eq!(swept.detour(from, to), single.detour(from, to), "seed {seed}");
-                    let ways = Slope::default().ways_down(&grid, &swept, from);
+                    let ways = swept.slope().ways_down(&grid, from);
                     let is_down = ways >> Direction::between(from, to) as u8 & 1 == 1;
                     assert_eq!(is_down, single.approaches(from, to), "seed {seed}");
                 }

@@ -4,7 +4,6 @@
 //! every shorter path first. It soon gives up, and then proves nothing.
 
 use super::table::Table;
-use crate::mapf::distance::Slope;
 use crate::mapf::grid::{Cell, Grid, Position};
 use crate::mapf::instance::Task;
 use crate::mapf::problem::{Path, Step};
@@ -105,7 +104,7 @@ impl Direct {
         [least_delay, slack]: [Step; 2],
         goes_straight: bool,
     ) -> Option<u32> {
-        let (mut slope, goal) = (Slope::default(), grid.position(task.goal));
+        let (mut slope, goal) = (task.distances.slope(), grid.position(task.goal));
         while self.work < PATIENCE * u64::from(task.distance + 8) {
             let (index, node) = self.pop()?;
             let Node { cell, left, delay, heading, was_expanded, .. } = node;
@@ -130,7 +129,7 @@ impl Direct {
                 }
             }
             let child = Node { parent: index, was_expanded: false, ..node };
-            let down = slope.ways_down(grid, &task.distances, cell);
+            let down = slope.visit(grid, cell);
             let ways = if was_expanded { !down } else { down };
             let heading =
                 if goes_straight { heading } else { longer_axis(grid.position(cell), goal) };

@@ -5,20 +5,14 @@ use super::pockets::{Duty, Pockets};
 use super::{CLOSED, Regret, STEP};
 use crate::mapf::distance::Slope;
 use crate::mapf::grid::Cell;
-use crate::mapf::instance::{Instance, Task};
+use crate::mapf::instance::Instance;
 use crate::mapf::problem::{AgentId, Step};
 use crate::mapf::tile::Direction;
 
-/// What is asked of an agent most often. Its table of distances would mostly not be in the cache.
-struct Bearing {
-    goal: Cell,
-    /// Of the tile that it was last followed to.
-    slope: Slope,
-}
-
 pub struct Compass<'a> {
     instance: &'a Instance<'a>,
-    bearings: Vec<Bearing>,
+    /// By agent, at the tile that it was last followed to.
+    slopes: Vec<Slope<'a>>,
     /// By tile, the cells with three ways on that are no dead ends.
     wide: Vec<u64>,
     /// Off its chart, an agent goes by its distances.
@@ -30,7 +24,6 @@ impl<'a> Compass<'a> {
     /// One that goes by the distances alone.
     pub fn new(instance: &'a Instance<'a>) -> Self {
         let grid = instance.grid;
-        let bearing = |task: &Task| Bearing { goal: task.goal, slope: Slope::default() };
         let mut wide = vec![0; grid.tiles().len()];
         for cell in grid.cells() {
             let onward = grid.neighbours(cell).iter().filter(|&&it| grid.neighbours(it) != [cell]);
@@ -38,7 +31,7 @@ impl<'a> Compass<'a> {
         }
         Self {
             instance,
-            bearings: instance.tasks.iter().map(bearing).collect(),
+            slopes: instance.tasks.iter().map(|task| task.distances.slope()).collect(),
             wide,
             charts: Charts::default(),
             pockets: Pockets::new(instance),
@@ -47,7 +40,7 @@ impl<'a> Compass<'a> {
 
     #[inline]
     pub fn goal(&self, agent: AgentId) -> Cell {
-        self.bearings[agent].goal
+        self.slopes[agent].goal
     }
 
     /// Whether two agents can pass at a cell, however the dead ends round it are filled.
@@ -59,13 +52,12 @@ impl<'a> Compass<'a> {
     /// Takes note of an agent's move, and returns by how many steps that is a detour.
     #[inline]
     pub fn follow(&mut self, agent: AgentId, from: Cell, to: Cell) -> Step {
-        let (bearing, Instance { grid, tasks, .. }) = (&mut self.bearings[agent], self.instance);
-        let distances = &tasks[agent].distances;
+        let Instance { grid, tasks, .. } = self.instance;
         if !grid.is_two_way() {
-            return distances.detour(from, to).expect("the goal stays in reach");
+            return tasks[agent].distances.detour(from, to).expect("the goal stays in reach");
         }
         // The way back leads uphill exactly if this one leads down.
-        let ways_down = bearing.slope.ways_down(grid, distances, to);
+        let ways_down = self.slopes[agent].visit(grid, to);
         2 * Step::from(ways_down >> Direction::between(to, from) as u8 & 1)
     }
 
@@ -105,12 +97,11 @@ impl<'a> Compass<'a> {
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "the inner loop of a march")]
     fn by_distances(&self, agent: AgentId, from: Cell) -> [Regret; 4] {
-        let Instance { grid, tasks, .. } = self.instance;
+        let grid = self.instance.grid;
         if !grid.is_two_way() {
             return self.among_one_way_moves(agent, from);
         }
-        let mut slope = self.bearings[agent].slope;
-        let ways = slope.ways_down(grid, &tasks[agent].distances, from);
+        let ways = self.slopes[agent].ways_down(grid, from);
         std::array::from_fn(|way| 2 * STEP * (!ways >> way & 1))
     }
 
