@@ -90,6 +90,11 @@ impl<'a> Instance<'a> {
         self.sum_of_distances
     }
 
+    /// The steps that an agent loses on average, in a plan of this cost.
+    pub fn mean_delay(&self, cost: u64) -> f64 {
+        (cost - self.sum_of_distances) as f64 / self.tasks.len().max(1) as f64
+    }
+
     /// Tells the listener about some conflicts. They are gathered only if one is due to hear them.
     pub fn tell(&self, conflicts: impl FnOnce() -> Vec<Conflict>) {
         let Some(listener) = self.listener else {

@@ -12,7 +12,7 @@ pub struct Draft {
     /// How many groups have been tried, by all the threads.
     pub rounds: u64,
     pub journal: Journal,
-    cost: u64,
+    pub cost: u64,
     /// The version and the cost that the board has.
     saved: Option<(Version, u64)>,
 }

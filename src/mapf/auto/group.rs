@@ -15,6 +15,8 @@ pub type Group = SmallVec<[AgentId; 16]>;
 const SIZES: [usize; 5] = [1, 2, 4, 8, 14];
 const REACHES: [Step; 3] = [Step::MAX, 48, 14];
 const KINDS: usize = SIZES.len() * REACHES.len();
+/// Below this mean delay, what is left to gain takes another way from the start, so whole paths are planned.
+const WHOLE_BELOW: f64 = 8.0;
 /// How much of what a kind has earned is remembered after it has been used once more.
 const MEMORY: f64 = 0.99;
 
@@ -44,13 +46,15 @@ pub struct Kinds {
 }
 
 impl Kinds {
-    pub fn pick(&self, rng: &mut SmallRng) -> Kind {
+    /// `delay` is what an agent loses on average.
+    pub fn pick(&self, delay: f64, rng: &mut SmallRng) -> Kind {
         // Each gets work in proportion to its rate. Once none saves anything, large groups are favoured.
         let rate = |slot: usize| {
             let (hope, work) = (0.05 * Kind(slot).size().pow(2) as f64, self.work[slot] + 1.0);
             (self.saved[slot] + hope) / work * (self.rounds[slot] + 1.0) / work
         };
         let weights: [f64; KINDS] = std::array::from_fn(rate);
+        let weights = &weights[..if delay < WHOLE_BELOW { SIZES.len() } else { KINDS }];
         let mut draw = rng.random::<f64>() * weights.iter().sum::<f64>();
         let slot = weights.iter().position(|weight| {
             draw -= weight;

@@ -23,6 +23,8 @@ use crate::mapf::problem::{AgentId, Path, Step, cost};
 const FIRST_COOLING: u64 = 16;
 /// The mean number of steps by which a round may make the plan worse, when a cooling starts.
 const HOTTEST: f64 = 8.0;
+/// It is at most this share of an agent's mean delay. More would undo a plan that is nearly the best.
+const HEAT_PER_DELAY: f64 = 0.5;
 /// Paths of equal cost are chosen by a random [`Taste`], with these chances.
 const TURNS: u8 = 64;
 const WAIT_EARLY: f64 = 0.3;
@@ -62,7 +64,7 @@ impl<'a> Lns<'a> {
         board: &Board<'_>,
     ) -> Result<(), Halt> {
         let instance = self.instance;
-        let (round, news) = {
+        let (round, delay, news) = {
             let mut draft = self.lock();
             if instance.options.patience.is_some_and(|patience| draft.rounds >= patience.into()) {
                 instance.budget.finish();
@@ -70,13 +72,17 @@ impl<'a> Lns<'a> {
             }
             draft.follow(board);
             draft.rounds += 1;
-            (draft.rounds, draft.journal.news(&self.table, self.version))
+            (
+                draft.rounds,
+                instance.mean_delay(draft.cost),
+                draft.journal.news(&self.table, self.version),
+            )
         };
         self.version = news.apply(&mut self.table, instance.budget)?;
-        let (kind, started) = (self.kinds.pick(&mut pathfinder.rng), pathfinder.work());
+        let (kind, started) = (self.kinds.pick(delay, &mut pathfinder.rng), pathfinder.work());
         let (group, kept) = group::choose(instance, &self.table, kind, &mut pathfinder.rng);
         let tolerance =
-            (-self.temperature(round) * (1.0 - pathfinder.rng.random::<f64>()).ln()) as Step;
+            (-self.temperature(round, delay) * (1.0 - pathfinder.rng.random::<f64>()).ln()) as Step;
         // Real robots are slow to turn, so their paths stay straight at the price of some variety.
         let turns = if instance.problem.rotations { TURNS } else { 0 };
         pathfinder.taste = Taste { turns, wait_early: pathfinder.rng.random_bool(WAIT_EARLY) };
@@ -103,11 +109,12 @@ impl<'a> Lns<'a> {
     }
 
     /// Zero at first, and then falling to zero over and over, ever more slowly.
-    fn temperature(&self, round: u64) -> f64 {
+    fn temperature(&self, round: u64, mean_delay: f64) -> f64 {
+        let hottest = HOTTEST.min(HEAT_PER_DELAY * mean_delay);
         let first = FIRST_COOLING * self.instance.tasks.len() as u64;
         (round / first)
             .checked_ilog2()
-            .map_or(0.0, |cooling| HOTTEST * (2.0 - round as f64 / (first << cooling) as f64))
+            .map_or(0.0, |cooling| hottest * (2.0 - round as f64 / (first << cooling) as f64))
     }
 
     /// Gives each of a group the path that `find` comes up with, so that together they cost at most

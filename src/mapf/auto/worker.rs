@@ -33,6 +33,8 @@ const TURN: u64 = 4000;
 /// The work of a tree's root, for each step of the shortest paths. It is all done in one turn, so
 /// the neighbourhood search is first given a start in proportion.
 const ROOT_WORK: f64 = 25.0;
+/// A root takes far longer where agents lose more steps than this, and its bound is then of little use.
+const USUAL_DELAY: f64 = 8.0;
 /// The head start of prioritised planning, in work for each step of the shortest paths. A plain march
 /// takes about 10.
 const HEAD_START: u64 = 40;
@@ -103,10 +105,12 @@ impl<'t, 'a> Worker<'t, 'a> {
         self.add(Search::Lns(Box::new(Lns::new(instance, draft, table))), 0.0);
         if self.is_last {
             let root = self.root_work();
-            self.add(Search::Tree(Solver::Feecbs, None), root / 4.0);
+            let delay = board.cost().map_or(0.0, |cost| instance.mean_delay(cost));
+            let crowding = (delay / USUAL_DELAY).powi(2);
+            self.add(Search::Tree(Solver::Feecbs, None), root * crowding.max(0.25));
             self.add(Search::Rents(None), 2.0 * root);
             // Shortest paths have far more conflicts, and the root's WDG solves a pair for each.
-            self.add(Search::Tree(Solver::Cbs, None), 6.0 * root);
+            self.add(Search::Tree(Solver::Cbs, None), 6.0 * root * crowding.max(1.0));
         }
         loop {
             self.take_turn()?;
