@@ -15,6 +15,7 @@ mod node;
 mod parameters;
 pub mod planner;
 mod poses;
+mod service;
 pub mod simulator;
 mod tf;
 mod topics;

@@ -11,7 +11,7 @@ use anyhow::{Context, Result, anyhow};
 use futures::FutureExt;
 use r2r::qos::HistoryPolicy;
 use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
-use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use r2r::{QosProfile, WrappedServiceTypeSupport, WrappedTypesupport};
 use tokio::runtime::{self, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinError, JoinHandle};
@@ -22,6 +22,7 @@ use super::complaints::Complaints;
 use super::graph::Graph;
 use super::logger;
 use super::parameters::Parameters;
+use super::service::{Service, Unsent};
 use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump, TypeCheck};
 use crate::formats::text::printable;
 
@@ -39,6 +40,7 @@ pub struct Node {
     ros: r2r::Node,
     arguments: Arguments,
     pumps: Vec<Pump>,
+    unsent: Unsent,
     /// In the order of their turns, and the time of the last.
     type_checks: (VecDeque<TypeCheck>, Instant),
     simulated_time: Option<Inbox<ClockMessage>>,
@@ -80,6 +82,7 @@ impl Node {
             ros,
             arguments,
             pumps: Vec::new(),
+            unsent: Unsent::default(),
             type_checks: (VecDeque::new(), Instant::now()),
             simulated_time: None,
             spun: Instant::now(),
@@ -100,6 +103,7 @@ impl Node {
     /// Fills the inboxes until `period` has passed since the last spin ended, and updates the clock.
     /// Returns false once the node has been told to stop.
     pub fn spin(&mut self, period: Duration) -> bool {
+        self.unsent.retry(Instant::now());
         let until = self.spun + period;
         let latest = until.max(Instant::now()) + OVERTIME;
         loop {
@@ -205,33 +209,21 @@ impl Node {
         client.with_context(|| format!("service {name:?}"))
     }
 
-    /// Offers the service `name`. Its requests are answered with [`Inbox::answer`].
+    /// Offers the service `name`.
     pub fn serve<T: WrappedServiceTypeSupport + 'static>(
         &mut self,
         name: &str,
-    ) -> Result<Inbox<ServiceRequest<T>>> {
+    ) -> Result<Service<T>> {
         let requests = self.ros.create_service(name, QosProfile::services_default());
         let inbox = Inbox::new(name);
         self.pumps
             .push(inbox.pump(requests.with_context(|| format!("service {name:?}"))?, usize::MAX));
-        Ok(inbox)
+        Ok(Service { requests: inbox, unsent: self.unsent.clone() })
     }
 
     /// Starts `work` on another thread.
     pub fn spawn<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Task<T> {
         Task(self.runtime.spawn_blocking(work))
-    }
-}
-
-impl<T: WrappedServiceTypeSupport + 'static> Inbox<ServiceRequest<T>> {
-    /// Answers each request that has arrived.
-    pub fn answer(&self, mut respond: impl FnMut(&T::Request) -> T::Response) {
-        for request in self.take() {
-            let response = respond(&request.message);
-            if let Err(error) = request.respond(response) {
-                log::warn!("could not answer a request to {}: {error}", self.topic());
-            }
-        }
     }
 }
 

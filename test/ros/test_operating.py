@@ -7,7 +7,7 @@ from fleet_mapf.srv import RemoveRobot
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from client import poses_message
+from client import LATCHED, poses_message
 from floors import Floor
 from followers import Followers
 
@@ -76,3 +76,25 @@ def test_a_clock_that_is_absent_pauses_or_jumps_loses_no_robot(client):
     Followers(client, {"amr": (2.0, 2.0)}).until_at({"amr": (9.0, 6.0)})
     assert planner.running
     assert not [r for status in history for r in status.robots if r.state == RobotStatus.LOST]
+
+
+def test_a_caller_that_cannot_be_answered_is_obeyed_once_and_tried_again(client):
+    logger = f"{client.namespace[1:]}.planner_node"
+    planner = client.start(Floor.room(), "--log-level", f"{logger}:=debug")
+
+    def until_two_more_tries():
+        text = "a caller of fleet/pause cannot be reached yet"
+        seen = planner.log.count(text)
+        client.until(lambda: planner.log.count(text) >= seen + 2)
+
+    # It asks for a latched answer, which no server offers. So to the planner, it is a caller that
+    # DDS has not yet found the way back to. Nor can it tell when the service is there.
+    deaf = client.node.create_client(Trigger, "fleet/pause", qos_profile=LATCHED)
+    calls = client.node.create_timer(1.0, lambda: deaf.call_async(Trigger.Request()))
+    client.until(lambda: client.status.paused)
+    calls.cancel()
+    until_two_more_tries()
+    assert client.call(Trigger, "fleet/resume").success
+    client.until(lambda: not client.status.paused)
+    until_two_more_tries()
+    assert not client.status.paused

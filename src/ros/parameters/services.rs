@@ -3,6 +3,7 @@
 //! r2r's own would accept a change that the node never sees, and panic when a caller has gone.
 
 use anyhow::{Result, ensure};
+use r2r::QosProfile;
 use r2r::rcl_interfaces::msg::{
     ListParametersResult, Parameter, ParameterDescriptor, ParameterEvent, SetParametersResult,
 };
@@ -10,13 +11,13 @@ use r2r::rcl_interfaces::srv::{
     DescribeParameters, GetParameterTypes, GetParameters, ListParameters, SetParameters,
     SetParametersAtomically,
 };
-use r2r::{QosProfile, ServiceRequest};
 
 use super::{Parameters, messages};
 use crate::formats::text::printable;
 use crate::ros::clock::{to_time, wall_seconds};
 use crate::ros::node::Node;
-use crate::ros::topics::{Inbox, Outbox};
+use crate::ros::service::Service;
+use crate::ros::topics::Outbox;
 
 /// Shows a node's parameters, and lets some of them be changed.
 pub struct ParameterServer {
@@ -24,12 +25,12 @@ pub struct ParameterServer {
     live: &'static [&'static str],
     node: String,
     events: Outbox<ParameterEvent>,
-    list: Inbox<ServiceRequest<ListParameters::Service>>,
-    describe: Inbox<ServiceRequest<DescribeParameters::Service>>,
-    get: Inbox<ServiceRequest<GetParameters::Service>>,
-    get_types: Inbox<ServiceRequest<GetParameterTypes::Service>>,
-    set: Inbox<ServiceRequest<SetParameters::Service>>,
-    set_together: Inbox<ServiceRequest<SetParametersAtomically::Service>>,
+    list: Service<ListParameters::Service>,
+    describe: Service<DescribeParameters::Service>,
+    get: Service<GetParameters::Service>,
+    get_types: Service<GetParameterTypes::Service>,
+    set: Service<SetParameters::Service>,
+    set_together: Service<SetParametersAtomically::Service>,
 }
 
 impl ParameterServer {

@@ -1,7 +1,6 @@
 //! Jobs on their way to the foreman, and its records on their way out.
 
 use anyhow::{Context, Result};
-use r2r::ServiceRequest;
 use r2r::fleet_mapf::msg::{self, FleetJobStatus, FleetJobs, JobStatus};
 use r2r::fleet_mapf::srv::ContinueJob;
 use r2r::std_msgs::msg::Header;
@@ -14,6 +13,7 @@ use crate::locate::{Frames, flatten};
 use crate::ros::clock::seconds;
 use crate::ros::convert::{check_rotation, from_pose};
 use crate::ros::node::Node;
+use crate::ros::service::Service;
 use crate::ros::topics::{Inbox, LATCHED, LOSSLESS, Outbox};
 
 const TOPIC: &str = "fleet/jobs";
@@ -21,7 +21,7 @@ const TOPIC: &str = "fleet/jobs";
 /// The topics and the service of jobs.
 pub struct Jobs {
     inbox: Inbox<FleetJobs>,
-    continues: Inbox<ServiceRequest<ContinueJob::Service>>,
+    continues: Service<ContinueJob::Service>,
     status: Outbox<FleetJobStatus>,
     /// The revision that was last handed out to be published.
     pub published: Option<u64>,

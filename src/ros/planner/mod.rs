@@ -27,7 +27,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use r2r::ServiceRequest;
 use r2r::fleet_mapf::srv::RemoveRobot;
 use r2r::std_srvs::srv::Trigger;
 
@@ -44,7 +43,7 @@ use self::workers::Workers;
 use super::node::{self, Node};
 use super::parameters::{ParameterServer, Parameters};
 use super::poses::{Poses, Sighting};
-use super::topics::Inbox;
+use super::service::Service;
 use crate::fleet::{Awaited, Coordinator};
 use crate::jobs::{Foreman, LOST_TIME};
 
@@ -93,9 +92,9 @@ struct Planner {
     plans: Plans,
     reporter: Reporter,
     view: View,
-    pause: Inbox<ServiceRequest<Trigger::Service>>,
-    resume: Inbox<ServiceRequest<Trigger::Service>>,
-    remove: Inbox<ServiceRequest<RemoveRobot::Service>>,
+    pause: Service<Trigger::Service>,
+    resume: Service<Trigger::Service>,
+    remove: Service<RemoveRobot::Service>,
 }
 
 impl Planner {
@@ -131,10 +130,10 @@ impl Planner {
 
     /// Does what the operator asks.
     fn obey(&mut self, node: &Node) {
-        for (inbox, paused, message) in
+        for (service, paused, message) in
             [(&self.resume, false, "resumed"), (&self.pause, true, "paused")]
         {
-            inbox.answer(|_| {
+            service.answer(|_| {
                 log::info!("the fleet is {message}");
                 self.fleet.set_paused(paused);
                 Trigger::Response { success: true, message: message.to_owned() }
