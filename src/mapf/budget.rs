@@ -7,6 +7,9 @@ use std::time::{Duration, Instant};
 
 /// What validating and freeing one cell of a plan takes, generously.
 const NANOS_PER_PLAN_CELL: u64 = 100;
+/// What it takes to end a solve, for each cell of the grid: the last distance table, naming the conflicts
+/// that are left, and freeing what the memory cap does not count.
+const NANOS_PER_GRID_CELL: u64 = 20;
 /// What handing one byte back to the system takes, generously.
 const BYTES_PER_NANO: u64 = 12;
 
@@ -45,6 +48,12 @@ impl<'a> Budget<'a> {
             memory_used: AtomicUsize::new(0),
             cap_reached: AtomicBool::new(false),
         }
+    }
+
+    /// Sets time aside for ending a solve on a grid of this many cells, but no more than a tenth.
+    pub fn on_grid(self, cells: usize) -> Self {
+        let wind_down = Duration::from_nanos(cells as u64 * NANOS_PER_GRID_CELL);
+        Self { deadline: self.deadline.saturating_sub(wind_down.min(self.deadline / 10)), ..self }
     }
 
     /// With a time, each check counts for that long and the clock for nothing.

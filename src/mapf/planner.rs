@@ -1,7 +1,6 @@
 //! The one way in: check the problem, find the distances, run a solver, and validate its plan.
 
 use std::num::NonZeroUsize;
-use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
@@ -15,10 +14,6 @@ use super::report::{Infeasibility, Outcome, Plan, Report};
 use super::validate::{Violation, validate};
 use super::watch::Watch;
 use super::{auto, explain, tree};
-
-/// What it takes to end a solve, for each cell of the grid: the last distance table, naming the conflicts
-/// that are left, and freeing what the memory cap does not count.
-const WIND_DOWN_PER_CELL: Duration = Duration::from_nanos(20);
 
 /// Why a solve has no outcome.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -67,10 +62,9 @@ impl Planner {
         // Work that is counted has to repeat exactly.
         let threads = watch.per_check.map_or(options.threads, |_| NonZeroUsize::MIN);
         let options = &Options { threads, ..options.clone() };
-        let wind_down = WIND_DOWN_PER_CELL * problem.grid.index_limit() as u32;
-        let deadline = options.deadline.saturating_sub(wind_down.min(options.deadline / 10));
-        let budget =
-            Budget::new(deadline, options.memory_cap, watch.cancel).counting(watch.per_check);
+        let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel)
+            .on_grid(problem.grid.index_limit())
+            .counting(watch.per_check);
         let findings = match find_obstacle(problem, &budget) {
             Ok(Some(reason)) => Findings { infeasible: Some(reason), ..Findings::default() },
             Ok(None) => self.search(problem, options, watch, &budget).unwrap_or_default(),

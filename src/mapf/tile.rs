@@ -204,3 +204,21 @@ impl Gather<'_> {
         self.count += added;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn all_four_neighbours_at_once_are_those_found_one_by_one() {
+        let open = [ODD_CELLS, u64::MAX, !ODD_CELLS, WEST_COLUMN | EAST_COLUMN];
+        for turn in 0..4 {
+            let open = std::array::from_fn(|way| open[(way + turn) % 4]);
+            let tile = Tile { free: u64::MAX, open, next: [6, 4, 9, 1] };
+            for cell in (0..64).map(|at| Cell::in_tile(5, at)) {
+                let one_by_one = Direction::ALL.map(|way| tile.beside(cell, way).unwrap_or(cell));
+                assert_eq!(tile.around(cell), one_by_one);
+            }
+        }
+    }
+}

@@ -134,6 +134,7 @@ impl Table {
         self.slices
     }
 
+    /// Errs high by up to a third: it counts `crowded` for every tile.
     pub fn bytes(&self) -> usize {
         self.slices * size_of::<(u64, Sources, u64)>()
             + self.paths.len() * self.horizon as usize * size_of::<Cell>()
