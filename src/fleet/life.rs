@@ -1,4 +1,12 @@
 //! A robot's life: its states, and every way from one to another. `docs/architecture.md` draws it.
+//!
+//! A halted robot counts as standing after `planner_timeout` + 1 s, when it has either got the message or
+//! timed out, and then `settle_time` on one spot, or longer if it brakes gently. Until then, a robot on no
+//! known line claims a disc as large as any release can reach.
+//!
+//! AMCL publishes only while a robot moves, so with its poses a halted robot's position is only *presumed*.
+//! The robot keeps its claim on its old line, and on the straight ways from there to that position, until
+//! it has passed a [`Trial`]. If one of those ways is blocked, the planner first waits for another pose.
 
 use nalgebra::Vector2;
 

@@ -2,6 +2,10 @@
 //!
 //! Only what is not released is changed. A change is checked by the validator before it stays, and
 //! one that fails leaves the timetable as it was.
+//!
+//! A route may pass where another robot rests, if the way round is long. An idle robot then moves aside
+//! and stays there. One on its goal stays as long as it can, and returns. In a crowd that return is
+//! planned only after it has left, since most robots have a new goal by then.
 
 use super::change::{Change, Cost, Edit};
 use super::run::Run;

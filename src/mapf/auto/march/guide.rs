@@ -2,7 +2,7 @@
 //!
 //! The agents get their ways batch by batch, and each way raises the price of the moves that meet it. In
 //! narrow aisles that gives rise to one-way lanes. An agent is given more than its way: what every move
-//! near it would lose, so that it can be pushed off and still know where to go.
+//! near it would lose, so that it can be pushed off and still know where to go. It needs a two-way grid.
 
 use rand::Rng;
 use rand::rngs::SmallRng;
