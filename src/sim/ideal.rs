@@ -185,14 +185,16 @@ impl IdealRobot {
 
     /// Moves on along its way, into its next arc if it gets that far.
     fn advance(&mut self, mut distance: f64, outlook: &Outlook, now: f64, seconds: f64) {
+        // With brakes that act within a step, its mean speed may be more than an arc allows.
+        let limits = self.limits;
+        let most_on = |bend: Bend| 1.005 * limits.cornering_speed(bend.radius) * seconds;
+        distance = self.arc.map_or(distance, |(bend, _)| distance.min(most_on(bend)));
         if let Some(turn) = outlook.turn.filter(|turn| turn.distance < distance) {
             self.pass(turn.index + 1, now);
             self.arc = Some((turn.bend, turn.bend.length()));
-            distance -= turn.distance;
+            distance = (distance - turn.distance) * (most_on(turn.bend) / distance).min(1.0);
         }
         if let Some((bend, left)) = self.arc.take() {
-            // With brakes that act within a step, its mean speed may be more than the arc allows.
-            distance = distance.min(1.005 * self.limits.cornering_speed(bend.radius) * seconds);
             let along = distance.min(left);
             let share = 1.0 - (left - along) / bend.length();
             self.facing = bend.heading(share);

@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
-use fleet_mapf::fleet::Settings;
+use fleet_mapf::fleet::{Drive, DrivePoint, Settings};
 use fleet_mapf::floor::{self, Floor, Occupancy, Point};
 use fleet_mapf::formats::map_server;
 use fleet_mapf::robot::{Limits, Pose};
-use fleet_mapf::sim::{self, Conditions, Contacts, Judge, Setup, Shift, Summary, Tasks, Timing};
+use fleet_mapf::sim::{
+    self, Conditions, Contacts, IdealRobot, Judge, Setup, Shift, Summary, TICK, Tasks, Timing,
+};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
 use crate::scene::{drawn, patient};
 
@@ -126,4 +130,33 @@ fn robots_that_can_never_pass_each_other_count_as_deadlocked() {
     let (map, floor) = drawn(&["....."]);
     let summary = work_on((&map, floor), 3, 900.0, Setup::default(), Limits::default());
     assert!(summary.deadlocks > 0, "{summary:?}");
+}
+
+#[test]
+fn an_ideal_robot_keeps_its_limits_wherever_in_a_tick_its_arcs_begin() {
+    let (map, limits) = (Occupancy::drawn(&["........"; 8], 1.0), Limits::default());
+    for seed in 0..10_000 {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let radii = [(); 2].map(|()| rng.random_range(0.3..0.75));
+        let x = 1.0 + radii[0] + rng.random_range(0.0..1.0);
+        let y = 1.0 + radii[0] + radii[1] + rng.random_range(-0.1..0.1_f64).max(0.0);
+        let end = Point::new(x + if rng.random() { 1.0 } else { -1.0 }, y);
+        let corners = [(Point::new(x, 1.0), radii[0]), (Point::new(x, y), radii[1])];
+        let line = [(Point::new(1.0, 1.0), 0.0), corners[0], corners[1], (end, 0.0)];
+        let point = |(sequence, (at, corner_radius))| DrivePoint {
+            sequence,
+            at,
+            yaw: 0.0,
+            max_speed: f64::INFINITY,
+            corner_radius,
+        };
+        let mut robot = IdealRobot::new(Pose::new(1.0, 1.0, 0.0), limits);
+        robot.follow(&Drive { released: (1..).zip(line).map(point).collect(), ..Drive::default() });
+        let mut judge = Judge::new(&map, 0.25, limits);
+        for now in (0..100).map(|tick| f64::from(tick) * TICK) {
+            judge.observe([Some(robot.pose())].into_iter(), now);
+            robot.step(now, TICK);
+        }
+        assert!(robot.rests_on(end) && judge.excesses() == 0, "seed {seed}: {line:?}");
+    }
 }
