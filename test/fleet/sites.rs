@@ -118,3 +118,14 @@ fn the_planner_gets_more_jobs_done_than_giving_each_to_the_robot_that_is_idle_lo
     });
     assert!(100 * best >= 115 * longest_idle, "{best} against {longest_idle}");
 }
+
+#[test]
+fn a_robot_that_queues_beside_its_stop_or_holds_for_no_time_has_not_missed_it() {
+    for hold in [5.0, 0.5, 0.0] {
+        let mut shift =
+            shift("docs/suites/transfers.yaml", 16, (hold, Assignment::Best), Setup::default());
+        (0..6000).for_each(|_| shift.step());
+        assert!(jobs_done(&shift) > 100);
+        assert!(shift.summary().worst_miss < 0.03, "{hold} s: {:?}", shift.summary());
+    }
+}

@@ -10,6 +10,8 @@ use crate::jobs::{Records, State, Stop};
 
 /// A robot rests while it stays within this many radii of one place.
 const STILL: f64 = 0.4;
+/// It creeps while it moves by no more than this many metres in a tick.
+const CREEP: f64 = 0.01;
 /// It is at a stop within this many. A wall or a pallet may keep it one radius off, and its pose may err.
 const THERE: f64 = 2.0;
 /// The seconds by which a rest may be shorter than its hold, as it is seen only at ticks.
@@ -23,6 +25,8 @@ struct Rest {
     at: Point,
     /// Where it has last stood still there.
     last: Point,
+    /// Where it has last crept or stood there, if it has. A stop with no hold may last less than a tick.
+    crept: Option<Point>,
     seen: Point,
     from: f64,
     until: f64,
@@ -84,12 +88,22 @@ impl Jobs {
         {
             match rests.back_mut() {
                 Some(rest) if (rest.at - at).norm() <= STILL * self.radius => {
+                    if (rest.seen - at).norm() <= CREEP {
+                        rest.crept = Some(at);
+                    }
                     if std::mem::replace(&mut rest.seen, at) == at {
                         rest.last = at;
                     }
                     rest.until = now;
                 }
-                _ => rests.push_back(Rest { at, last: at, seen: at, from: now, until: now }),
+                _ => rests.push_back(Rest {
+                    at,
+                    last: at,
+                    crept: None,
+                    seen: at,
+                    from: now,
+                    until: now,
+                }),
             }
             rests.drain(..rests.len().saturating_sub(KEPT));
         }
@@ -144,14 +158,14 @@ impl Jobs {
         for stop in &case.stops {
             // A robot that creeps the last bit may have begun its hold in the rest before.
             let mut began = None;
-            let held = rests.iter().find_map(|rest| {
-                let is_there =
-                    (rest.last - stop.at).norm() <= THERE * self.radius && rest.until >= since;
-                began = is_there.then(|| began.unwrap_or(rest.from.max(since)));
+            let miss = |rest: &Rest| (rest.last - stop.at).norm();
+            let is_there = |rest: &Rest| miss(rest) <= THERE * self.radius && rest.until >= since;
+            let held = rests.iter().enumerate().find_map(|(place, rest)| {
+                began = is_there(rest).then(|| began.unwrap_or(rest.from.max(since)));
                 let end = began? + stop.hold - ROUNDING;
-                (end <= rest.until).then_some((end, (rest.last - stop.at).norm()))
+                (end <= rest.until).then_some((end, place))
             });
-            let Some((end, miss)) = held else {
+            let Some((end, place)) = held else {
                 log::debug!(
                     "robot_{} has not held at {:.2} for {:.1} s after {since:.1} s",
                     robot + 1,
@@ -160,7 +174,10 @@ impl Jobs {
                 );
                 return false;
             };
-            (since, self.worst_miss) = (end, self.worst_miss.max(miss));
+            // It may only have queued there, and have driven on to the stop itself.
+            let stands = rests.range(place..).filter_map(|it| Some((it.crept? - stop.at).norm()));
+            self.worst_miss = self.worst_miss.max(stands.fold(miss(&rests[place]), f64::min));
+            since = end;
             self.served.push(stop.at);
             *self.busy.entry(stop.station.clone()).or_default() += stop.hold;
         }
