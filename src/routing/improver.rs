@@ -31,8 +31,9 @@ const STATES_PER_SECOND: f64 = 4e6;
 const WORK_PER_ROUND: f64 = 120_000.0;
 /// Timing this many visits takes as long as one state.
 const VISITS_PER_STATE: usize = 8;
-/// With more visits, timing the fleet takes too long. A try then holds nobody up, and is judged alone.
-const MOST_VISITS: usize = 150_000;
+/// With more visits, timing the fleet takes so long that new goals would wait for a round to end. A try then
+/// holds nobody up, and is judged alone.
+const MOST_VISITS: usize = 50_000;
 
 /// What is kept from one round to the next.
 #[derive(Default)]
