@@ -12,7 +12,7 @@ use r2r::{ServiceRequest, WrappedServiceTypeSupport};
 
 use super::topics::Inbox;
 
-/// The time between two tries, of all answers together, because a try may hold up the node's loop.
+/// The time from a try that fails to the next, of all answers together. Each holds up the node's loop.
 const PAUSE: Duration = Duration::from_millis(500);
 /// For how long an answer is kept.
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -93,7 +93,7 @@ mod tests {
             unsent.retry(start + turn * Duration::from_millis(20));
         }
         assert_eq!((late.get(), ready.get()), (4, 1));
-        // One try in every pause, of which three went to the late caller.
-        assert_eq!(deaf.get(), 1 + PATIENCE.div_duration_f64(PAUSE) as u32 - 3);
+        // After the first tries, one fails in every pause. Two of those were the late caller's.
+        assert_eq!(deaf.get(), 1 + PATIENCE.div_duration_f64(PAUSE) as u32 - 2);
     }
 }
