@@ -113,8 +113,9 @@ impl IdealRobot {
         if seconds > 0.0 {
             let outlook = self.look(now);
             let room = if is_held { 0.0 } else { outlook.stop };
+            let least = (self.speed - self.limits.max_acceleration * seconds / 2.0) * seconds;
             let distance = self.drive(room, &outlook.slow, seconds);
-            self.advance(distance, &outlook, now, seconds);
+            self.advance([distance, least], &outlook, now, seconds);
         }
     }
 
@@ -184,15 +185,24 @@ impl IdealRobot {
     }
 
     /// Moves on along its way, into its next arc if it gets that far.
-    fn advance(&mut self, mut distance: f64, outlook: &Outlook, now: f64, seconds: f64) {
-        // With brakes that act within a step, its mean speed may be more than an arc allows.
+    ///
+    /// With brakes that act within a step, `distance` may be more than an arc allows. Then it moves less, but
+    /// no less than `least`, which is how far it gets if it brakes at its limit.
+    fn advance(
+        &mut self,
+        [mut distance, least]: [f64; 2],
+        outlook: &Outlook,
+        now: f64,
+        seconds: f64,
+    ) {
         let limits = self.limits;
         let most_on = |bend: Bend| 1.005 * limits.cornering_speed(bend.radius) * seconds;
         distance = self.arc.map_or(distance, |(bend, _)| distance.min(most_on(bend)));
         if let Some(turn) = outlook.turn.filter(|turn| turn.distance < distance) {
             self.pass(turn.index + 1, now);
             self.arc = Some((turn.bend, turn.bend.length()));
-            distance = (distance - turn.distance) * (most_on(turn.bend) / distance).min(1.0);
+            let on_arc = (distance - turn.distance) * (most_on(turn.bend) / distance).min(1.0);
+            distance = on_arc.max(least - turn.distance);
         }
         if let Some((bend, left)) = self.arc.take() {
             let along = distance.min(left);

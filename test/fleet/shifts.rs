@@ -21,6 +21,12 @@ const LATE: Setup = Setup {
     seed: 1,
 };
 
+const ODD_LIMITS: [Limits; 3] = [
+    Limits { max_speed: 1.0, max_acceleration: 1000.0, max_turn_rate: 1.5 },
+    Limits { max_speed: 0.3, max_acceleration: 50.0, max_turn_rate: 1000.0 },
+    Limits { max_speed: 3.0, max_acceleration: 0.3, max_turn_rate: 0.5 },
+];
+
 fn work(map: &Occupancy, robots: usize, seconds: f64, setup: Setup) -> Summary {
     let floor = Floor::new(map, None, &floor::Settings::default()).unwrap();
     let robots = robots.min(floor.largest_region().len() / 8);
@@ -82,10 +88,7 @@ fn every_real_floor_carries_a_fleet() {
 fn robots_keep_their_limits_however_odd_those_are() {
     let (map, floor) = drawn(&["........"; 6]);
     for conditions in [Conditions::Ideal, Conditions::Real] {
-        for [max_speed, max_acceleration, max_turn_rate] in
-            [[1.0, 1000.0, 1.5], [0.3, 50.0, 1000.0], [3.0, 0.3, 0.5]]
-        {
-            let limits = Limits { max_speed, max_acceleration, max_turn_rate };
+        for limits in ODD_LIMITS {
             let setup = Setup { conditions, ..LATE };
             let summary = work_on((&map, Arc::clone(&floor)), 5, 200.0, setup, limits);
             assert_eq!((summary.limits_exceeded, summary.collisions), (0, 0), "{limits:?}");
@@ -133,10 +136,11 @@ fn robots_that_can_never_pass_each_other_count_as_deadlocked() {
 }
 
 #[test]
-fn an_ideal_robot_keeps_its_limits_wherever_in_a_tick_its_arcs_begin() {
-    let (map, limits) = (Occupancy::drawn(&["........"; 8], 1.0), Limits::default());
-    for seed in 0..10_000 {
+fn an_ideal_robot_keeps_its_limits_wherever_its_arcs_begin_and_whenever_it_is_stopped() {
+    let map = Occupancy::drawn(&["........"; 8], 1.0);
+    for seed in 0..20_000 {
         let rng = &mut SmallRng::seed_from_u64(seed);
+        let limits = ODD_LIMITS.get(rng.random_range(0..6)).copied().unwrap_or_default();
         let radii = [(); 2].map(|()| rng.random_range(0.3..0.75));
         let x = 1.0 + radii[0] + rng.random_range(0.0..1.0);
         let y = 1.0 + radii[0] + radii[1] + rng.random_range(-0.1..0.1_f64).max(0.0);
@@ -153,10 +157,16 @@ fn an_ideal_robot_keeps_its_limits_wherever_in_a_tick_its_arcs_begin() {
         let mut robot = IdealRobot::new(Pose::new(1.0, 1.0, 0.0), limits);
         robot.follow(&Drive { released: (1..).zip(line).map(point).collect(), ..Drive::default() });
         let mut judge = Judge::new(&map, 0.25, limits);
-        for now in (0..100).map(|tick| f64::from(tick) * TICK) {
+        let stop = rng.random::<bool>().then(|| rng.random_range(0..60));
+        for tick in 0..250 {
+            let now = f64::from(tick) * TICK;
             judge.observe([Some(robot.pose())].into_iter(), now);
+            if stop == Some(tick) {
+                robot.stop();
+            }
             robot.step(now, TICK);
         }
-        assert!(robot.rests_on(end) && judge.excesses() == 0, "seed {seed}: {line:?}");
+        assert_eq!(judge.excesses(), 0, "seed {seed}: {limits:?} {line:?}");
+        assert!(stop.is_some() || robot.rests_on(end), "seed {seed}: {limits:?} {line:?}");
     }
 }
