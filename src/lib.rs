@@ -6,11 +6,11 @@
 pub mod mapf;
 
 #[doc(hidden)]
+pub mod adapters;
+#[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
 pub mod fleet;
-#[doc(hidden)]
-pub mod floor;
 #[doc(hidden)]
 pub mod follower;
 #[doc(hidden)]
@@ -21,14 +21,9 @@ pub mod jobs;
 #[doc(hidden)]
 pub mod locate;
 #[doc(hidden)]
-pub mod robot;
-#[cfg(feature = "ros")]
+pub mod model;
 #[doc(hidden)]
-pub mod ros;
-#[doc(hidden)]
-pub mod routing;
-mod schedule;
+pub mod planning;
 #[doc(hidden)]
 pub mod sim;
-#[doc(hidden)]
-pub mod site;
+mod traffic;

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::suite::Instance;
 use super::table::{self, Row};
-use crate::formats::text::{self, MIB};
-use crate::formats::{Error, Fault};
+use crate::formats::text::MIB;
+use crate::formats::{Error, Fault, text};
 
 /// How a run ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]

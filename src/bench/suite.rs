@@ -7,9 +7,9 @@ use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
 use super::table::{self, Row};
-use crate::formats::movingai::{self, MAX_AGENTS};
-use crate::formats::text::{self, MIB};
-use crate::formats::{Error, Fault};
+use crate::formats::movingai::MAX_AGENTS;
+use crate::formats::text::MIB;
+use crate::formats::{Error, Fault, movingai, text};
 use crate::mapf::Suboptimality;
 
 const MAX_INSTANCES: usize = 100_000;

@@ -1,5 +1,5 @@
 //! The ROS 2 node that drives Nav2 robots through their own controller servers.
 
 fn main() -> std::process::ExitCode {
-    fleet_mapf::ros::follower::nav2_main()
+    fleet_mapf::adapters::ros::follower::nav2_main()
 }

@@ -6,17 +6,17 @@
 use super::goals::Stop;
 use super::life::Life;
 use super::releasing::{Hold, Terms, extend_off_grid, round_corner};
-use super::settings::Margins;
-use crate::floor::{Place, Point, Segment};
+use crate::fleet::margins::Margins;
 use crate::guard::{Guard, Mark, Refusal};
-use crate::robot::RobotId;
-use crate::schedule::{LeadOut, Order, Route, Stage};
+use crate::model::RobotId;
+use crate::model::floor::{Point, Segment, SnapMode};
+use crate::traffic::{DependencyGraph, LeadInState, LeadOut, Route};
 
 /// One robot's release, at a berth.
 pub struct Berthing<'a> {
     pub robot: RobotId,
     pub guard: &'a mut Guard,
-    pub order: &'a mut Order,
+    pub graph: &'a mut DependencyGraph,
     pub margins: &'a Margins,
     pub terms: &'a Terms<'a>,
 }
@@ -33,7 +33,7 @@ pub enum Step {
 impl Berthing<'_> {
     /// For a robot whose claim ends at `end`, which is a whole waypoint.
     pub fn step(&mut self, end: Mark) -> Step {
-        let Some(route) = self.order.route(self.robot) else { return Step::Usual };
+        let Some(route) = self.graph.route(self.robot) else { return Step::Usual };
         let (progress, stop) = (route.progress, self.terms.robot.stop());
         let is_there =
             |it: &Stop| route.stays_at(progress.held_to()) && it.cell == route.frontier();
@@ -41,7 +41,8 @@ impl Berthing<'_> {
         match (progress.lead_in, berth) {
             _ if progress.lead_out.is_some() => Step::Held(Hold::Nothing),
             (Some(lead_in), _)
-                if lead_in.stage == Stage::Released || self.terms.robot.life != Life::Routed =>
+                if lead_in.stage == LeadInState::Released
+                    || self.terms.robot.life != Life::Routed =>
             {
                 Step::Usual
             }
@@ -49,7 +50,7 @@ impl Berthing<'_> {
                 self.shift_to(end, berth)
             }
             (Some(lead_in), Some(_)) if !lead_in.is_from_goal => {
-                self.order.berth(self.robot);
+                self.graph.berth(self.robot);
                 Step::Revised
             }
             (Some(lead_in), _) if lead_in.is_from_goal => {
@@ -63,7 +64,7 @@ impl Berthing<'_> {
 
     /// From the cell before the berth's own, which saves a turn.
     fn enter_directly(&mut self, end: Mark) -> Step {
-        let (Some(route), Some(stop)) = (self.order.route(self.robot), self.terms.robot.stop())
+        let (Some(route), Some(stop)) = (self.graph.route(self.robot), self.terms.robot.stop())
         else {
             return Step::Usual;
         };
@@ -73,27 +74,27 @@ impl Berthing<'_> {
             return Step::Usual;
         };
         let is_quiet =
-            !self.terms.robot.has_visited() || !self.order.has_traffic_near(self.robot, stop.line);
-        if !is_quiet || !self.release(end, berth, self.order.floor().spacing()) {
+            !self.terms.robot.has_visited() || !self.graph.has_traffic_near(self.robot, stop.line);
+        if !is_quiet || !self.release(end, berth, self.graph.floor().spacing()) {
             return Step::Usual;
         }
-        self.order.hold_next(self.robot);
-        self.order.lead_out(self.robot, LeadOut { to: berth, is_direct: true });
+        self.graph.hold_next(self.robot);
+        self.graph.lead_out(self.robot, LeadOut { to: berth, is_direct: true });
         Step::Revised
     }
 
     /// A robot that has made room comes back only once nobody else needs it, so that it does not dither.
     fn enter_from_centre(&mut self, end: Mark, berth: Point) -> Step {
         let line = Segment(end.at, berth);
-        let must_go = self.order.route(self.robot).is_some_and(|it| it.beyond().is_some());
+        let must_go = self.graph.route(self.robot).is_some_and(|it| it.beyond().is_some());
         if self.terms.robot.has_visited()
-            && (must_go || self.order.has_traffic_near(self.robot, line))
+            && (must_go || self.graph.has_traffic_near(self.robot, line))
         {
             return Step::Usual;
         }
         match self.extend(end, berth, 0.0) {
             Ok(()) => {
-                self.order.lead_out(self.robot, LeadOut { to: berth, is_direct: false });
+                self.graph.lead_out(self.robot, LeadOut { to: berth, is_direct: false });
                 Step::Revised
             }
             Err(_) if must_go => Step::Usual,
@@ -103,10 +104,10 @@ impl Berthing<'_> {
 
     /// From elsewhere in the same cell.
     fn shift_to(&mut self, end: Mark, berth: Point) -> Step {
-        self.order.promote(self.robot, Stage::Spare, Stage::Wanted);
+        self.graph.promote(self.robot, LeadInState::Spare, LeadInState::Wanted);
         if self.release(end, berth, self.margins.least_gap()) {
-            self.order.promote(self.robot, Stage::Wanted, Stage::Released);
-            self.order.lead_out(self.robot, LeadOut { to: berth, is_direct: true });
+            self.graph.promote(self.robot, LeadInState::Wanted, LeadInState::Released);
+            self.graph.lead_out(self.robot, LeadOut { to: berth, is_direct: true });
             return Step::Revised;
         }
         Step::Usual
@@ -115,14 +116,14 @@ impl Berthing<'_> {
     /// Straight to the next cell if it can, and else by the centre. The robot `is_due` in this cell for its
     /// goal or not, and if so, perhaps right where it stands.
     fn leave(&mut self, end: Mark, is_due: bool, is_on_goal: bool) -> Step {
-        let Some(route) = self.order.route(self.robot) else { return Step::Usual };
+        let Some(route) = self.graph.route(self.robot) else { return Step::Usual };
         let is_in_the_way =
             self.terms.robot.is_in_the_way && (self.terms.has_stayed || !is_on_goal);
         let hold = match route.beyond() {
             Some((_, cell)) if self.may_go_on(route) => {
-                let floor = self.order.floor();
+                let floor = self.graph.floor();
                 if floor.may_stop(cell) && self.release(end, floor.centre(cell), floor.spacing()) {
-                    self.order.skip_lead_in(self.robot);
+                    self.graph.skip_lead_in(self.robot);
                     return Step::Revised;
                 }
                 None
@@ -130,13 +131,13 @@ impl Berthing<'_> {
             Some(_) if route.stays_until().is_some() && !self.terms.may_leave(route) => {
                 Some(Hold::Stay)
             }
-            Some(_) => Some(self.order.blocker(self.robot, false).map_or(Hold::Solve, Hold::Order)),
+            Some(_) => Some(self.graph.blocker(self.robot, false).map_or(Hold::Solve, Hold::Queue)),
             None => (is_on_goal || !is_due).then_some(Hold::Nothing),
         };
         if let Some(hold) = hold.filter(|_| !is_in_the_way) {
             return Step::Held(hold);
         }
-        self.order.promote(self.robot, Stage::Spare, Stage::Wanted);
+        self.graph.promote(self.robot, LeadInState::Spare, LeadInState::Wanted);
         Step::Usual
     }
 
@@ -144,23 +145,23 @@ impl Berthing<'_> {
     fn may_go_on(&self, route: &Route) -> bool {
         !self.terms.is_fenced(self.robot, route)
             && self.terms.may_leave(route)
-            && self.order.blocker(self.robot, false).is_none()
+            && self.graph.blocker(self.robot, false).is_none()
     }
 
     fn extend(&mut self, end: Mark, to: Point, wished: f64) -> Result<(), Refusal> {
         extend_off_grid(
             self.robot,
             Mark::new(end.sequence + 1, to),
-            (self.guard, self.order),
+            (self.guard, self.graph),
             wished,
         )
     }
 
     fn release(&mut self, end: Mark, to: Point, wished: f64) -> bool {
-        let is_released = self.order.floor().allows(Segment(end.at, to), Place::Goal)
+        let is_released = self.graph.floor().allows(Segment(end.at, to), SnapMode::Goal)
             && self.extend(end, to, wished).is_ok();
         if is_released && self.terms.flow.round_corners {
-            round_corner(self.robot, self.guard, self.order.floor(), false);
+            round_corner(self.robot, self.guard, self.graph.floor(), false);
         }
         is_released
     }

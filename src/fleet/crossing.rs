@@ -3,26 +3,26 @@
 use smallvec::SmallVec;
 
 use super::releasing::{Hold, round_last_corner};
-use crate::floor::Segment;
 use crate::guard::{Guard, Mark};
 use crate::mapf::Cell;
-use crate::robot::{Flow, RobotId};
-use crate::schedule::Order;
+use crate::model::floor::Segment;
+use crate::model::{Flow, RobotId};
+use crate::traffic::DependencyGraph;
 
 /// Releases a robot from the mark `end` to the first cell ahead in which it may stop, if it is the next
 /// in every cell on the way and the guard allows all of that.
 pub fn cross(
     robot: RobotId,
     end: Mark,
-    (guard, order): (&mut Guard, &mut Order),
+    (guard, graph): (&mut Guard, &mut DependencyGraph),
     flow: Flow,
 ) -> Result<(), Hold> {
-    let (floor, route) = (order.floor(), order.route(robot).ok_or(Hold::Nothing)?);
+    let (floor, route) = (graph.floor(), graph.route(robot).ok_or(Hold::Nothing)?);
     let ahead = || route.after(route.progress.held_to());
     let inside = ahead().position(|(_, cell)| floor.may_stop(cell)).ok_or(Hold::Nothing)?;
     let way: SmallVec<[(u64, Cell); 8]> = ahead().take(inside + 1).collect();
-    if let Some(other) = way.iter().find_map(|&visit| order.ahead_of(robot, visit, false)) {
-        return Err(Hold::Order(other));
+    if let Some(other) = way.iter().find_map(|&visit| graph.ahead_of(robot, visit, false)) {
+        return Err(Hold::Queue(other));
     }
     let mark = |&(sequence, cell)| Mark::new(route.progress.number(sequence), floor.centre(cell));
     let marks: SmallVec<[Mark; 8]> = std::iter::once(end).chain(way.iter().map(mark)).collect();
@@ -32,8 +32,8 @@ pub fn cross(
     }
     for &mark in &marks[1..] {
         guard.extend(robot, mark, spacing).map_err(Hold::Guard)?;
-        order.hold_next(robot);
-        round_last_corner(robot, guard, order, flow);
+        graph.hold_next(robot);
+        round_last_corner(robot, guard, graph, flow);
     }
     Ok(())
 }

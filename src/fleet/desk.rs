@@ -7,16 +7,16 @@ use super::goals::{Errand, Stop};
 use super::life::{Life, NoPlace};
 use super::releasing::Hold;
 use super::roster::{Robot, Roster};
-use super::settings::Settings;
 use super::traffic::Traffic;
-use crate::floor::Point;
 use crate::guard::{Claim, Refusal};
-use crate::robot::RobotId;
-use crate::routing::{
-    Blame, Brief, Hindrance, Member, Obstacle, Proposal, Report, Router, Search, Searched, Solve,
-    Solved, Solving, Update,
+use crate::model::floor::Point;
+use crate::model::{FleetSettings, RobotId};
+use crate::planning::schedule::Cut;
+use crate::planning::{
+    NoRoute, Obstacle, ObstacleSource, PlanningRequest, PlanningResult, Proposal, RobotRequest,
+    RouteSearch, Router, SearchResult, Solve, SolveResult, Solving, Update,
 };
-use crate::schedule::{Cut, Order, Progress};
+use crate::traffic::{DependencyGraph, RouteProgress};
 
 /// The most seconds between two searches, when nothing asks for one.
 const PERIOD: f64 = 0.25;
@@ -35,7 +35,7 @@ pub struct Desk {
     solve: Stage,
     /// The solve that the next tick hands out.
     to_start: Option<Solve>,
-    pub report: Option<Report>,
+    pub report: Option<PlanningResult>,
 }
 
 /// Where the solve of the whole fleet stands.
@@ -43,7 +43,7 @@ enum Stage {
     Idle,
     Running(Cut, Arc<AtomicBool>),
     Cancelled,
-    Done(Cut, Box<Solved>),
+    Done(Cut, Box<SolveResult>),
     /// The search that is out has the result.
     Adopting(Cut),
 }
@@ -73,8 +73,8 @@ impl Desk {
     }
 
     /// The cut that nobody may be released past. A solve that no longer fits the order is cancelled.
-    pub fn fence(&mut self, order: &Order) -> Option<&Cut> {
-        if self.edition != Some(order.edition()) {
+    pub fn fence(&mut self, graph: &DependencyGraph) -> Option<&Cut> {
+        if self.edition != Some(graph.edition()) {
             self.cancel_solve();
             self.hurry();
         }
@@ -89,7 +89,7 @@ impl Desk {
         self.to_start.take()
     }
 
-    pub fn finish_solve(&mut self, solved: Solved) {
+    pub fn finish_solve(&mut self, solved: SolveResult) {
         self.solve = match std::mem::replace(&mut self.solve, Stage::Idle) {
             Stage::Running(cut, _) => Stage::Done(cut, solved.into()),
             _ => Stage::Idle,
@@ -102,11 +102,11 @@ impl Desk {
         &mut self,
         roster: &Roster,
         traffic: &mut Traffic,
-        settings: &Settings,
+        settings: &FleetSettings,
         now: f64,
-    ) -> Option<Search> {
+    ) -> Option<RouteSearch> {
         let router = self.router.take_if(|_| now >= self.due)?;
-        let edition = Some(traffic.order.edition());
+        let edition = Some(traffic.graph.edition());
         let is_current =
             std::mem::replace(&mut self.edition, edition) == edition && !router.needs_copy();
         let solving = match std::mem::replace(&mut self.solve, Stage::Idle) {
@@ -124,7 +124,7 @@ impl Desk {
             }
         };
         self.due = now + PERIOD;
-        let brief = Brief {
+        let request = PlanningRequest {
             now,
             limits: settings.limits,
             flow: settings.flow,
@@ -134,20 +134,20 @@ impl Desk {
             update: if is_current {
                 Update::Taken(self.taken)
             } else {
-                Update::Copy(traffic.order.clone())
+                Update::Copy(traffic.graph.clone())
             },
             members: roster.numbers().map(|id| member(roster, traffic, id, now)).collect(),
             obstacles: obstacles(roster, traffic, now),
             crowders: crowders(roster, traffic, now),
             solving,
         };
-        Some(Search { router, brief })
+        Some(RouteSearch { router, request })
     }
 
     /// Takes as much of a proposal as still fits.
     pub fn finish_search(
         &mut self,
-        searched: Searched,
+        searched: SearchResult,
         roster: &mut Roster,
         traffic: &mut Traffic,
     ) {
@@ -157,12 +157,12 @@ impl Desk {
         if cancels || matches!(self.solve, Stage::Adopting(_)) {
             self.cancel_solve();
         }
-        if self.edition != Some(traffic.order.edition()) {
+        if self.edition != Some(traffic.graph.edition()) {
             return self.hurry();
         }
         let proposed = patches.len();
         for (patch, report) in patches {
-            let Some(changed) = traffic.order.apply(&patch) else { break };
+            let Some(changed) = traffic.graph.apply(&patch) else { break };
             for id in changed {
                 traffic.revise(roster, id);
             }
@@ -174,7 +174,7 @@ impl Desk {
         explain(hindrances, roster, traffic);
 
         let is_outrun = |solve: &Solve| {
-            traffic.order.routes().any(|(id, route)| route.progress.held_to() > solve.cut.of(id))
+            traffic.graph.routes().any(|(id, route)| route.progress.held_to() > solve.cut.of(id))
         };
         if has_more || self.taken < proposed || solve.as_ref().is_some_and(is_outrun) {
             self.hurry();
@@ -197,15 +197,15 @@ impl Desk {
     }
 }
 
-fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
-    roster.get(id).map_or_else(Member::default, |robot| Member {
+fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> RobotRequest {
+    roster.get(id).map_or_else(RobotRequest::default, |robot| RobotRequest {
         progress: traffic
-            .order
+            .graph
             .route(id)
             .map(|route| expected(route.progress, robot, traffic, now)),
         aim: robot.errand.as_ref().and_then(Errand::aim),
         final_berth: robot.stop().and_then(Stop::berth),
-        berth: traffic.order.route(id).and_then(|route| {
+        berth: traffic.graph.route(id).and_then(|route| {
             let standing =
                 route.progress.lead_in.filter(|_| route.progress.is_berthed()).map(|it| it.from);
             let stop =
@@ -218,12 +218,17 @@ fn member(roster: &Roster, traffic: &Traffic, id: RobotId, now: f64) -> Member {
 }
 
 /// A robot that is overdue is expected to stand for as long again, so that others can go first.
-fn expected(mut progress: Progress, robot: &Robot, traffic: &Traffic, now: f64) -> Progress {
+fn expected(
+    mut progress: RouteProgress,
+    robot: &Robot,
+    traffic: &Traffic,
+    now: f64,
+) -> RouteProgress {
     let margins = traffic.margins.of(robot.limits);
     let overdue = robot.headway.overdue(now, &margins);
     if overdue > 0.0 {
-        progress.stance.not_before =
-            progress.stance.not_before.max(now + overdue + margins.setting_off);
+        progress.motion.not_before =
+            progress.motion.not_before.max(now + overdue + margins.setting_off);
     }
     progress
 }
@@ -232,7 +237,7 @@ fn obstacles(roster: &Roster, traffic: &mut Traffic, now: f64) -> Vec<Obstacle> 
     let mut obstacles: Vec<Obstacle> = traffic.snags.obstacles(now).collect();
     for (id, _) in roster.iter().filter(|(_, it)| it.is_obstacle(&traffic.margins, now)) {
         let areas = traffic.guard.claim(id).into_iter().flat_map(Claim::areas);
-        obstacles.extend(areas.map(|area| Obstacle { blame: Blame::Robot(id), area }));
+        obstacles.extend(areas.map(|area| Obstacle { blame: ObstacleSource::Robot(id), area }));
     }
     obstacles
 }
@@ -244,7 +249,7 @@ fn crowders(roster: &Roster, traffic: &Traffic, now: f64) -> Vec<(RobotId, Point
         }
         Life::Routed if robot.wait.seconds(now) >= BERTH_TIME => {
             let Hold::Guard(Refusal::Robot(other)) = robot.wait.hold else { return None };
-            let (own, its) = (traffic.order.route(id)?, traffic.order.route(other)?);
+            let (own, its) = (traffic.graph.route(id)?, traffic.graph.route(other)?);
             let is_loitering = its.is_over() && roster[other].aim() != Some(its.end());
             let stop =
                 robot.stop().filter(|it| it.cell == own.end() && own.is_over() && is_loitering)?;
@@ -259,13 +264,13 @@ fn crowders(roster: &Roster, traffic: &Traffic, now: f64) -> Vec<(RobotId, Point
 }
 
 /// Hands each goal its hindrance. A snag that bars the only way is forgotten, so that it is tried.
-fn explain(hindrances: Vec<(RobotId, u64, Hindrance)>, roster: &mut Roster, traffic: &mut Traffic) {
+fn explain(hindrances: Vec<(RobotId, u64, NoRoute)>, roster: &mut Roster, traffic: &mut Traffic) {
     for errand in roster.iter_mut().filter_map(|(_, robot)| robot.errand.as_mut()) {
         errand.hindrance = None;
     }
     for (id, number, hindrance) in hindrances {
         let errand = roster.get_mut(id).and_then(|robot| robot.errand.as_mut());
-        if let Hindrance::Barred(Some(Blame::Snag(at))) = hindrance {
+        if let NoRoute::Barred(Some(ObstacleSource::Suspected(at))) = hindrance {
             traffic.snags.dismiss(at);
         } else if let Some(errand) =
             errand.filter(|it| it.aim().is_some_and(|it| it.number == number))

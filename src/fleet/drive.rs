@@ -3,52 +3,14 @@
 use super::life::{Life, Trial};
 use super::roster::Robot;
 use super::traffic::Traffic;
-use crate::floor::{Floor, Point, Segment};
 use crate::guard::Mark;
-use crate::robot::{RobotId, yaw_toward};
-use crate::schedule::{Finish, Order, Route, Waypoint};
+use crate::model::floor::{Floor, Segment};
+use crate::model::{Drive, DrivePoint, RobotId, yaw_toward};
+use crate::planning::schedule::Finish;
+use crate::traffic::{DependencyGraph, Route};
 
 /// The most points in a horizon.
 const HORIZON: usize = 48;
-
-/// A robot's instructions. Each replaces the one before, and needs no other.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Drive {
-    /// It has to brake and stand, wherever it is.
-    pub stop: bool,
-    /// The line that it may drive, from a point that it has been at. It has to be able to stop at the end.
-    pub released: Vec<DrivePoint>,
-    /// The corners and the end of what is planned after that. It may change.
-    pub horizon: Vec<DrivePoint>,
-}
-
-impl Drive {
-    /// For a robot that has no line, and has to stand.
-    pub fn stop() -> Self {
-        Self { stop: true, ..Self::default() }
-    }
-}
-
-/// A point that a robot drives to in a straight line from the one before.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct DrivePoint {
-    /// It rises along the line. A released point keeps its number and its place.
-    pub sequence: u64,
-    /// In the map's frame.
-    pub at: Point,
-    /// The heading with which the robot leaves or, at the end of its route, stays.
-    pub yaw: f64,
-    /// In metres a second, on the way here.
-    pub max_speed: f64,
-    /// In metres: the widest arc on which the robot may round this corner.
-    pub corner_radius: f64,
-}
-
-impl From<&Waypoint> for DrivePoint {
-    fn from(&Waypoint { sequence, at, yaw, .. }: &Waypoint) -> Self {
-        Self { sequence, at, yaw, max_speed: f64::INFINITY, corner_radius: 0.0 }
-    }
-}
 
 /// What a robot is told, in short. Its [`Drive`] needs sending whenever this changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,9 +28,9 @@ pub struct Release {
 }
 
 pub(super) fn drive(traffic: &Traffic, id: RobotId, robot: &Robot) -> Option<Drive> {
-    let (claim, route) = (traffic.guard.claim(id)?, traffic.order.route(id)?);
-    let (floor, released) = (traffic.order.floor(), claim.end().sequence);
-    let finish = finish(&traffic.order, robot, route);
+    let (claim, route) = (traffic.guard.claim(id)?, traffic.graph.route(id)?);
+    let (floor, released) = (traffic.graph.floor(), claim.end().sequence);
+    let finish = finish(&traffic.graph, robot, route);
     let is_settled =
         route.progress.is_spare() || route.beyond().is_none() && route.progress.lead_in.is_none();
     let corners = route.corners().filter(|&(number, _)| !is_settled && number > released);
@@ -112,11 +74,11 @@ fn limit_speeds(points: &mut [DrivePoint], floor: &Floor) {
 }
 
 /// Where and with which heading a robot rests at the end of its route.
-pub(super) fn finish(order: &Order, robot: &Robot, route: &Route) -> Finish {
+pub(super) fn finish(graph: &DependencyGraph, robot: &Robot, route: &Route) -> Finish {
     let at_goal = robot.errand.as_ref().filter(|it| it.cell() == Some(route.end()));
     let berth = at_goal.and_then(|it| it.stop()?.berth());
     let arriving = || {
-        let centre = |cell| order.floor().centre(cell);
+        let centre = |cell| graph.floor().centre(cell);
         let is_leading_in = !route.progress.is_spare() && route.progress.lead_out.is_none();
         let from = match route.beyond() {
             Some(_) => route.before_end().map(centre),

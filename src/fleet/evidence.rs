@@ -3,10 +3,9 @@
 //! One pose proves nothing: it may be old, repeated or wild. Evidence is a pose that was measured
 //! after the one before it, and that the robot could have driven to from there.
 
-use super::input::{Cadence, Fix};
-use super::settings::Margins;
-use crate::floor::Point;
-use crate::robot::Pose;
+use crate::fleet::margins::Margins;
+use crate::model::floor::Point;
+use crate::model::{Cadence, Fix, Pose};
 
 /// Poses whose times differ by fewer seconds than this were measured together.
 const SAME_TIME: f64 = 1e-4;

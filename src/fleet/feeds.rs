@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::coordinator::Coordinator;
 use super::drive::Release;
-use super::forecast::{Forecast, Plan};
-use crate::robot::RobotId;
+use super::forecast::Forecast;
+use crate::model::{Releases, RobotId, TimedPlan};
 
 /// The most seconds between two messages to one robot.
 const HEARTBEAT: f64 = 0.2;
@@ -36,15 +36,6 @@ impl DriveFeed {
         };
         fleet.robots().filter(is_due).collect()
     }
-}
-
-/// How far each robot may drive in a plan.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Releases {
-    /// The last plan that has been sent.
-    pub plan_id: u64,
-    /// Each robot's name, its last released waypoint, and whether it has to stop.
-    pub robots: Vec<(Arc<str>, u64, bool)>,
 }
 
 /// Paces plans, and pairs them with releases, for followers that read the whole fleet's.
@@ -97,7 +88,7 @@ impl PlanFeed {
     }
 
     /// The plan that was being made has gone out, or with `None` could not.
-    pub fn sent(&mut self, plan: Option<&Plan>, now: f64) {
+    pub fn sent(&mut self, plan: Option<&TimedPlan>, now: f64) {
         self.is_being_made = false;
         let Some(plan) = plan else { return };
         let old = std::mem::take(&mut self.entries);

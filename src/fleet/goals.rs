@@ -1,10 +1,9 @@
 //! A robot's goal: the place and the cell that it stands for, and whether the robot is there.
 
-use super::input::Goal;
-use crate::floor::{Floor, Place, Point, Refusal, Segment};
 use crate::mapf::Cell;
-use crate::robot::{Pose, angle_between};
-use crate::routing::{Aim, Hindrance};
+use crate::model::floor::{Floor, Point, Segment, SnapError, SnapMode};
+use crate::model::{Goal, Pose, angle_between};
+use crate::planning::{NoRoute, RouteGoal};
 
 /// A goal within this many metres of a cell's centre is on it.
 const CENTRED: f64 = 0.002;
@@ -21,13 +20,13 @@ const LONG_VISIT: f64 = 5.0;
 pub struct Errand {
     pub goal: Goal,
     /// Where the robot stops for it, or why it cannot. Unknown until there is a map.
-    place: Option<Result<Stop, Refusal>>,
+    place: Option<Result<Stop, SnapError>>,
     /// The metres from the goal to the nearest place at which a robot fits.
     pub offset: f64,
     /// Older goals have lower numbers.
     number: u64,
     /// Why the router has found no route to it.
-    pub hindrance: Option<Hindrance>,
+    pub hindrance: Option<NoRoute>,
     /// Since when the robot has been on its last waypoint, roughly there, and counts as having arrived.
     pub reached_since: Option<f64>,
     near_since: Option<f64>,
@@ -79,7 +78,7 @@ impl Errand {
         let at = old.map(|old| old.line.1).filter(is_same).unwrap_or(fit);
         self.offset = (fit - self.goal.at).norm();
         let nearest =
-            start.map_or_else(|| floor.snap(at, Place::Goal), |it| floor.goal_from(it, at));
+            start.map_or_else(|| floor.snap(at, SnapMode::Goal), |it| floor.goal_from(it, at));
         self.place = Some(nearest.map(|nearest| {
             let cell = choose_cell(floor, at, nearest, others);
             let centre = floor.centre(cell);
@@ -130,12 +129,12 @@ impl Errand {
         Some(self.stop()?.cell)
     }
 
-    pub fn refusal(&self) -> Option<Refusal> {
+    pub fn refusal(&self) -> Option<SnapError> {
         self.place?.err()
     }
 
-    pub fn aim(&self) -> Option<Aim> {
-        Some(Aim { cell: self.cell()?, number: self.number })
+    pub fn aim(&self) -> Option<RouteGoal> {
+        Some(RouteGoal { cell: self.cell()?, number: self.number })
     }
 }
 
@@ -153,7 +152,11 @@ fn choose_cell(floor: &Floor, at: Point, nearest: Cell, others: &[Stop]) -> Cell
     let touches = |other: &&Stop| (other.line.1 - at).norm() < apart;
     let find = |wanted: &dyn Fn(Cell) -> bool| {
         let is_fit = |cell| floor.connected(nearest, cell) && wanted(cell);
-        if is_fit(nearest) { Some(nearest) } else { floor.snap_where(at, Place::Goal, is_fit).ok() }
+        if is_fit(nearest) {
+            Some(nearest)
+        } else {
+            floor.snap_where(at, SnapMode::Goal, is_fit).ok()
+        }
     };
     let keeps_clear = |cell: Cell, gap: f64| {
         let line = Segment(floor.centre(cell), at);

@@ -10,8 +10,8 @@
 
 use nalgebra::Vector2;
 
-use crate::floor::{Point, Refusal};
-use crate::robot::RobotId;
+use crate::model::RobotId;
+use crate::model::floor::{Point, SnapError};
 
 /// What the planner may take for granted about a robot.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +78,7 @@ pub enum Trial {
 /// Why a robot cannot be put on the grid where it stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NoPlace {
-    Floor(Refusal),
+    Floor(SnapError),
     Near(RobotId),
 }
 

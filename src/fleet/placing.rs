@@ -5,12 +5,12 @@ use nalgebra::Vector2;
 
 use super::evidence::Evidence;
 use super::life::{Cause, NoPlace};
-use super::settings::Margins;
-use crate::floor::{Place, Point, Segment};
-use crate::guard::{Area, Claim, Guard};
+use crate::fleet::margins::Margins;
+use crate::guard::{Claim, Guard};
 use crate::mapf::Cell;
-use crate::robot::RobotId;
-use crate::schedule::Order;
+use crate::model::RobotId;
+use crate::model::floor::{Capsule, Point, Segment, SnapMode};
+use crate::traffic::DependencyGraph;
 
 /// Which lines will do.
 #[derive(Clone, Copy)]
@@ -32,40 +32,44 @@ impl Wanted {
 
 /// The surroundings of a robot that needs a cell.
 pub struct Placing<'a> {
-    order: &'a Order,
+    graph: &'a DependencyGraph,
     from: Point,
-    place: Place,
+    place: SnapMode,
     least_gap: f64,
-    others: Vec<(RobotId, Area)>,
+    others: Vec<(RobotId, Capsule)>,
 }
 
 impl<'a> Placing<'a> {
     /// For a robot at `from`. The halo round another counts only if that `is_obstacle`: the rest will
-    /// soon be gone, and the guard holds the robot back until then. One that is [`Place::Stranded`] takes no
+    /// soon be gone, and the guard holds the robot back until then. One that is [`SnapMode::Stranded`] takes no
     /// heed of lead-ins that are not released: their robots may be waiting for it to go.
     pub fn new(
-        (robot, from, place): (RobotId, Point, Place),
-        (guard, order): (&Guard, &'a Order),
+        (robot, from, place): (RobotId, Point, SnapMode),
+        (guard, graph): (&Guard, &'a DependencyGraph),
         margins: &Margins,
         is_obstacle: impl Fn(RobotId) -> bool,
     ) -> Self {
         let mut others = Vec::new();
         let near = guard.near(Segment::at(from), 5.0 * margins.cell);
         for (other, claim) in near.filter(|&(other, _)| other != robot) {
-            let lead_in = order.route(other).filter(|_| place == Place::Start).and_then(|route| {
-                Some(Segment(route.progress.lead_in?.from, order.floor().centre(route.frontier())))
-            });
-            let firm = |area: Area| if is_obstacle(other) { area } else { area.line.into() };
+            let lead_in =
+                graph.route(other).filter(|_| place == SnapMode::Start).and_then(|route| {
+                    Some(Segment(
+                        route.progress.lead_in?.from,
+                        graph.floor().centre(route.frontier()),
+                    ))
+                });
+            let firm = |area: Capsule| if is_obstacle(other) { area } else { area.line.into() };
             others.extend(
-                claim.areas().map(firm).chain(lead_in.map(Area::from)).map(|it| (other, it)),
+                claim.areas().map(firm).chain(lead_in.map(Capsule::from)).map(|it| (other, it)),
             );
         }
-        Self { order, from, place, least_gap: margins.least_gap(), others }
+        Self { graph, from, place, least_gap: margins.least_gap(), others }
     }
 
     /// The nearest cell for the first kind of line that has one, with room to spare if possible.
     pub fn choose(&self, kinds: &[Wanted]) -> Result<Cell, NoPlace> {
-        let floor = self.order.floor();
+        let floor = self.graph.floor();
         floor.snap(self.from, self.place).map_err(NoPlace::Floor)?;
         let (mut in_the_way, mut refusal) = (None, None);
         // A robot in a no-stopping zone gets a cell there only if it has no way out.
@@ -79,7 +83,7 @@ impl<'a> Placing<'a> {
                     let line = Segment(self.from, floor.centre(cell));
                     let met = || self.others.iter().find(|(_, area)| !area.admits(line, apart));
                     wanted.accepts(line) && floor.may_stop(cell) == is_outside && {
-                        let other = met().map(|(other, _)| *other).or(self.order.holder(cell));
+                        let other = met().map(|(other, _)| *other).or(self.graph.holder(cell));
                         in_the_way =
                             in_the_way.or(other.filter(|_| floor.leads_clear(line.0, line.1)));
                         other.is_none()

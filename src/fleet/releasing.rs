@@ -5,11 +5,12 @@ use smallvec::SmallVec;
 use super::berthing::{Berthing, Step};
 use super::crossing::cross;
 use super::roster::Robot;
-use super::settings::Margins;
-use crate::floor::{Floor, Segment};
+use crate::fleet::margins::Margins;
 use crate::guard::{Claim, Guard, Mark, Refusal};
-use crate::robot::{Flow, RobotId};
-use crate::schedule::{Cut, Order, Route, Stage};
+use crate::model::floor::{Floor, Segment};
+use crate::model::{Flow, RobotId};
+use crate::planning::schedule::Cut;
+use crate::traffic::{DependencyGraph, LeadInState, Route};
 
 /// The radii that are tried for a corner, in cells.
 const ARCS: [f64; 6] = [1.0, 0.85, 0.7, 0.5, 0.35, 0.2];
@@ -23,7 +24,7 @@ pub enum Hold {
     #[default]
     Nothing,
     /// This robot has to pass first.
-    Order(RobotId),
+    Queue(RobotId),
     /// The order allows it, and the guard does not.
     Guard(Refusal),
     /// It stays at its goal until it has to make room.
@@ -83,21 +84,21 @@ impl Terms<'_> {
 /// Lengthens a robot's release. Says why not further, and whether its waypoints differ from the last plan's.
 pub fn extend(
     robot: RobotId,
-    (guard, order): (&mut Guard, &mut Order),
+    (guard, graph): (&mut Guard, &mut DependencyGraph),
     margins: &Margins,
     terms: &Terms<'_>,
 ) -> (Hold, bool) {
     let mut is_revised = false;
-    let was_berthed = order.route(robot).is_some_and(|it| it.progress.is_berthed());
+    let was_berthed = graph.route(robot).is_some_and(|it| it.progress.is_berthed());
     while let Some(claim) = guard.claim(robot)
         && claim.legs().map(Segment::length).sum::<f64>() < margins.lookahead
     {
-        let (end, mut berthing) = (claim.end(), Berthing { robot, guard, order, margins, terms });
+        let (end, mut berthing) = (claim.end(), Berthing { robot, guard, graph, margins, terms });
         let step = if end.part == 0 { berthing.step(end) } else { Step::Usual };
         let hold = match step {
             Step::Revised => None,
             Step::Held(hold) => Some(hold),
-            Step::Usual => advance(robot, end, (guard, order), margins, terms).err(),
+            Step::Usual => advance(robot, end, (guard, graph), margins, terms).err(),
         };
         // A plan may have shown the robot on a berth, or on its way to one, in place of this waypoint.
         let centre = terms.robot.stop().filter(|it| it.berth().is_some()).map(|it| it.line.0);
@@ -115,38 +116,38 @@ pub fn extend(
 fn advance(
     robot: RobotId,
     end: Mark,
-    (guard, order): (&mut Guard, &mut Order),
+    (guard, graph): (&mut Guard, &mut DependencyGraph),
     margins: &Margins,
     terms: &Terms<'_>,
 ) -> Result<(), Hold> {
-    let route = order.route(robot).ok_or(Hold::Nothing)?;
-    let (mark, lead_in) = (next_mark(robot, end, (order, route), terms)?, route.progress.lead_in);
+    let route = graph.route(robot).ok_or(Hold::Nothing)?;
+    let (mark, lead_in) = (next_mark(robot, end, (graph, route), terms)?, route.progress.lead_in);
     if end.part == 0
         && lead_in.is_none()
-        && route.beyond().is_some_and(|it| !order.floor().may_stop(it.1))
+        && route.beyond().is_some_and(|it| !graph.floor().may_stop(it.1))
     {
-        return cross(robot, end, (guard, order), terms.flow);
+        return cross(robot, end, (guard, graph), terms.flow);
     }
     // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
     let wished = match lead_in {
         Some(lead_in) if lead_in.is_from_goal => 0.0,
         Some(_) => margins.least_gap(),
-        None => order.floor().spacing(),
+        None => graph.floor().spacing(),
     };
     // Nobody gets to the very centre of a cell before the robot ahead has given it up.
     let cell = route
         .beyond()
         .filter(|_| end.part == 0 && lead_in.is_none())
         .map_or(route.frontier(), |it| it.1);
-    let ahead = order.holder(cell).filter(|&other| other != robot);
+    let ahead = graph.holder(cell).filter(|&other| other != robot);
     let refusal = match (ahead, lead_in) {
         (Some(other), _) => Some(Refusal::Robot(other)),
-        (None, Some(_)) => extend_off_grid(robot, mark, (guard, order), wished).err(),
+        (None, Some(_)) => extend_off_grid(robot, mark, (guard, graph), wished).err(),
         (None, None) => guard.extend(robot, mark, wished).err(),
     };
     let leader = match refusal {
         _ if ahead.is_some() => ahead,
-        Some(Refusal::Robot(other)) if lead_in.is_none() && is_passing(other, guard, order) => {
+        Some(Refusal::Robot(other)) if lead_in.is_none() && is_passing(other, guard, graph) => {
             Some(other)
         }
         _ => None,
@@ -156,7 +157,7 @@ fn advance(
         let leg = Segment(end.at, mark.at);
         guard.near(leg, wished).any(|(other, claim)| {
             other != robot
-                && !order.route(other).is_some_and(|route| route.progress.is_on_grid())
+                && !graph.route(other).is_some_and(|route| route.progress.is_on_grid())
                 && !claim.areas().all(|area| area.admits(leg, wished))
         })
     };
@@ -165,12 +166,12 @@ fn advance(
         && (end.part > 0
             || leader.is_some() && !terms.robot.is_held_beside(cell) && !is_overhung());
     if refusal.is_none() || follows && close_up(robot, [end, mark], guard, wished + margins.exact) {
-        if end.part == 0 && !order.promote(robot, Stage::Wanted, Stage::Released) {
-            order.hold_next(robot);
+        if end.part == 0 && !graph.promote(robot, LeadInState::Wanted, LeadInState::Released) {
+            graph.hold_next(robot);
         }
-        round_last_corner(robot, guard, order, terms.flow);
+        round_last_corner(robot, guard, graph, terms.flow);
     }
-    refusal.map_or(Ok(()), |refusal| Err(leader.map_or(Hold::Guard(refusal), Hold::Order)))
+    refusal.map_or(Ok(()), |refusal| Err(leader.map_or(Hold::Guard(refusal), Hold::Queue)))
 }
 
 /// As [`Guard::extend`], for a leg that is not a move between cells. A plan shows a robot on the grid
@@ -178,15 +179,15 @@ fn advance(
 pub fn extend_off_grid(
     robot: RobotId,
     to: Mark,
-    (guard, order): (&mut Guard, &Order),
+    (guard, graph): (&mut Guard, &DependencyGraph),
     wished: f64,
 ) -> Result<(), Refusal> {
-    let (floor, from) = (order.floor(), guard.claim(robot).map_or(to, Claim::end));
+    let (floor, from) = (graph.floor(), guard.claim(robot).map_or(to, Claim::end));
     let (leg, apart) = (Segment(from.at, to.at), 2.0 * floor.radius());
     let is_in_the_way = |&(other, claim): &(RobotId, &Claim)| {
         let trail = Segment(claim.marks()[0].at, claim.start());
         other != robot
-            && order.route(other).is_some_and(|route| floor.centre(route.first()) == trail.0)
+            && graph.route(other).is_some_and(|route| floor.centre(route.first()) == trail.0)
             && trail.distance(leg) + 1e-9 < trail.distance_to(leg.0).min(apart)
     };
     let other = guard.near(leg, apart + floor.cell_size()).find(is_in_the_way).map(|it| it.0);
@@ -194,8 +195,8 @@ pub fn extend_off_grid(
 }
 
 /// Whether a robot drives on the grid, so that its claim is about to shrink.
-fn is_passing(robot: RobotId, guard: &Guard, order: &Order) -> bool {
-    order.route(robot).is_some_and(|route| route.progress.is_on_grid())
+fn is_passing(robot: RobotId, guard: &Guard, graph: &DependencyGraph) -> bool {
+    graph.route(robot).is_some_and(|route| route.progress.is_on_grid())
         && guard.claim(robot).is_some_and(|claim| claim.marks().len() > 1)
 }
 
@@ -212,11 +213,11 @@ fn close_up(robot: RobotId, [from, to]: [Mark; 2], guard: &mut Guard, wished: f6
 }
 
 /// As [`round_corner`], for a robot that has just been released a move of its route.
-pub fn round_last_corner(robot: RobotId, guard: &mut Guard, order: &Order, flow: Flow) {
+pub fn round_last_corner(robot: RobotId, guard: &mut Guard, graph: &DependencyGraph, flow: Flow) {
     if flow.round_corners {
         let turns_again =
-            order.route(robot).is_some_and(|it| it.turns_at_frontier(order.floor().grid()));
-        round_corner(robot, guard, order.floor(), turns_again);
+            graph.route(robot).is_some_and(|it| it.turns_at_frontier(graph.floor().grid()));
+        round_corner(robot, guard, graph.floor(), turns_again);
     }
 }
 
@@ -239,17 +240,17 @@ pub fn is_at_release(route: &Route, claim: Option<&Claim>) -> bool {
 fn next_mark(
     robot: RobotId,
     end: Mark,
-    (order, route): (&Order, &Route),
+    (graph, route): (&DependencyGraph, &Route),
     terms: &Terms<'_>,
 ) -> Result<Mark, Hold> {
     let mark =
-        |(sequence, cell)| Mark::new(route.progress.number(sequence), order.floor().centre(cell));
+        |(sequence, cell)| Mark::new(route.progress.number(sequence), graph.floor().centre(cell));
     let held_to = route.progress.held_to();
     match route.progress.lead_in.map(|it| it.stage) {
         // The next move may lead back along a lead-in, and poses could not tell the two apart.
-        Some(Stage::Spare | Stage::Released) => return Err(Hold::Nothing),
+        Some(LeadInState::Spare | LeadInState::Released) => return Err(Hold::Nothing),
         None if end.part == 0 => {}
-        Some(Stage::Wanted) | None => return Ok(mark((held_to, route.frontier()))),
+        Some(LeadInState::Wanted) | None => return Ok(mark((held_to, route.frontier()))),
     }
     if terms.is_fenced(robot, route) {
         return Err(Hold::Solve);
@@ -258,8 +259,8 @@ fn next_mark(
     if !terms.may_leave(route) {
         return Err(Hold::Stay);
     }
-    let blocker = order.blocker(robot, terms.flow.follow_closely);
-    blocker.map_or_else(|| Ok(mark(next)), |other| Err(Hold::Order(other)))
+    let blocker = graph.blocker(robot, terms.flow.follow_closely);
+    blocker.map_or_else(|| Ok(mark(next)), |other| Err(Hold::Queue(other)))
 }
 
 #[cfg(test)]
@@ -269,7 +270,7 @@ mod tests {
     #[test]
     fn a_wait_lasts_through_a_solve_and_ends_when_nothing_holds_the_robot() {
         let mut wait = Wait::default();
-        for (hold, now) in [(Hold::Order(1), 1.0), (Hold::Solve, 2.0), (Hold::Order(1), 3.0)] {
+        for (hold, now) in [(Hold::Queue(1), 1.0), (Hold::Solve, 2.0), (Hold::Queue(1), 3.0)] {
             wait.update(hold, true, now);
         }
         assert_eq!(wait.since, Some(1.0));

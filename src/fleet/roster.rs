@@ -8,14 +8,14 @@ use rustc_hash::FxHashMap;
 
 use super::evidence::Evidence;
 use super::goals::{Errand, Stop};
-use super::input::{BadInput, MAX_ROBOTS, check_name};
 use super::life::{Awaited, Life};
 use super::releasing::Wait;
-use super::settings::Margins;
 use super::tracking::Headway;
+use crate::fleet::margins::Margins;
 use crate::mapf::Cell;
-use crate::robot::{Limits, RobotId};
-use crate::schedule::{Dwell, STAY_TIME};
+use crate::model::{BadInput, Limits, MAX_ROBOTS, RobotId, check_name};
+use crate::planning::schedule::STAY_TIME;
+use crate::traffic::Dwell;
 
 /// A robot gets the time of so many turns and starts to settle at a goal where it is to be held.
 const SETTLING_TURNS: f64 = 6.0;

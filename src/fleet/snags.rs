@@ -4,9 +4,9 @@
 //! for a while, unless there is no other way.
 
 use super::life::Stall;
-use crate::floor::{Floor, Point, Segment};
-use crate::robot::RobotId;
-use crate::routing::{Blame, Obstacle};
+use crate::model::RobotId;
+use crate::model::floor::{Floor, Point, Segment};
+use crate::planning::{Obstacle, ObstacleSource};
 
 /// The seconds for which a snag is remembered, after its robot has met its last.
 const MEMORY: f64 = 120.0;
@@ -41,8 +41,9 @@ impl Snags {
     /// Those that are still remembered.
     pub fn obstacles(&mut self, now: f64) -> impl Iterator<Item = Obstacle> + '_ {
         self.0.retain(|snag| snag.until > now);
-        self.0
-            .iter()
-            .map(|it| Obstacle { blame: Blame::Snag(it.at), area: Segment::at(it.at).into() })
+        self.0.iter().map(|it| Obstacle {
+            blame: ObstacleSource::Suspected(it.at),
+            area: Segment::at(it.at).into(),
+        })
     }
 }

@@ -6,12 +6,12 @@ use super::evidence::Evidence;
 use super::life::{Cause, Life, NoPlace, Trial};
 use super::releasing::{Hold, is_at_release};
 use super::roster::{Robot, Roster};
-use super::settings::Settings;
 use super::traffic::Traffic;
 use crate::guard::Refusal;
-use crate::robot::RobotId;
-use crate::routing::{Blame, Hindrance};
-use crate::schedule::{Miss, Route};
+use crate::model::{FleetSettings, RobotId};
+use crate::planning::schedule::Miss;
+use crate::planning::{NoRoute, ObstacleSource};
+use crate::traffic::Route;
 
 /// A robot that is this many seconds overdue is reported as late.
 const LATE_TIME: f64 = 1.0;
@@ -78,7 +78,7 @@ impl State {
 
 /// What a status is worked out from.
 pub struct View<'a> {
-    pub settings: &'a Settings,
+    pub settings: &'a FleetSettings,
     pub roster: &'a Roster,
     pub traffic: Option<&'a Traffic>,
     pub is_paused: bool,
@@ -89,7 +89,7 @@ pub struct View<'a> {
 impl View<'_> {
     pub fn status(&self, id: RobotId) -> Status {
         let robot = &self.roster[id];
-        let route = self.traffic.and_then(|traffic| traffic.order.route(id));
+        let route = self.traffic.and_then(|traffic| traffic.graph.route(id));
         let unplaced = robot.errand.as_ref().map_or(State::Idle, |_| State::Pending);
         let status = self.trouble(robot).or_else(|| rejection(robot));
         let mut status = status.unwrap_or_else(|| match self.traffic.zip(route) {
@@ -105,7 +105,7 @@ impl View<'_> {
     }
 
     fn trouble(&self, robot: &Robot) -> Option<Status> {
-        let Settings { pose_timeout, stall_timeout, .. } = self.settings;
+        let FleetSettings { pose_timeout, stall_timeout, .. } = self.settings;
         Some(match (robot.life, robot.life.cause()) {
             (Life::Lost(_), _) if robot.evidence.as_ref().is_some_and(Evidence::is_erratic) => {
                 State::Lost.because("its poses jump further than it can drive")
@@ -168,7 +168,7 @@ impl View<'_> {
                 (Some(other), _) => {
                     self.held_up(State::Waiting, "no pose has come from", other, "")
                 }
-                (_, Hold::Order(other)) => {
+                (_, Hold::Queue(other)) => {
                     self.held_up(State::Waiting, "it waits for", other, " to pass")
                 }
                 (_, Hold::Guard(Refusal::Robot(other))) => {
@@ -189,24 +189,24 @@ impl View<'_> {
     fn without_route(&self, robot: &Robot) -> Status {
         let again = "no way past the other robots has been found; it will be tried again";
         match robot.errand.as_ref().and_then(|errand| errand.hindrance.as_ref()) {
-            Some(&Hindrance::Taken(other)) => {
+            Some(&NoRoute::Taken(other)) => {
                 self.held_up(State::Waiting, "its goal is also the goal of", other, "")
             }
-            Some(Hindrance::Barred(_)) | None if robot.life != Life::Routed => {
+            Some(NoRoute::Barred(_)) | None if robot.life != Life::Routed => {
                 State::Pending.because(UNSETTLED)
             }
-            Some(&Hindrance::Barred(Some(Blame::Robot(other)))) => {
+            Some(&NoRoute::Barred(Some(ObstacleSource::Robot(other)))) => {
                 self.held_up(State::Blocked, "its way is barred by", other, "")
             }
-            Some(Hindrance::Barred(_)) => State::Blocked.because("its way is barred"),
-            Some(&Hindrance::Crowded(Some(Miss::NoRoom(other)))) => self.held_up(
+            Some(NoRoute::Barred(_)) => State::Blocked.because("its way is barred"),
+            Some(&NoRoute::Crowded(Some(Miss::NoRoom(other)))) => self.held_up(
                 State::Blocked,
                 &format!("{again}. There is no room for"),
                 other,
                 " to give way",
             ),
-            Some(Hindrance::Crowded(_)) => State::Blocked.because(again),
-            Some(Hindrance::Panicked(message)) => State::Blocked.because(format!(
+            Some(NoRoute::Crowded(_)) => State::Blocked.because(again),
+            Some(NoRoute::Panicked(message)) => State::Blocked.because(format!(
                 "the search for its route panicked with {message:?}; it will be tried again"
             )),
             None => State::Pending.because("its route is being planned"),

@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 
 use super::evidence::Pair;
 use super::life::Stall;
-use super::settings::Margins;
-use crate::floor::{Bend, Point, Segment};
+use crate::fleet::margins::Margins;
 use crate::guard::{Claim, Guard};
-use crate::robot::RobotId;
-use crate::schedule::{Order, Stance};
+use crate::model::RobotId;
+use crate::model::floor::{Bend, Point, Segment};
+use crate::traffic::{DependencyGraph, Motion};
 
 /// Poses have to be off the line for this many seconds before the robot is.
 const ASTRAY_TIME: f64 = 0.25;
@@ -49,7 +49,7 @@ impl Headway {
         &mut self,
         robot: RobotId,
         pair: Pair,
-        (guard, order): (&mut Guard, &mut Order),
+        (guard, graph): (&mut Guard, &mut DependencyGraph),
         margins: &Margins,
         now: f64,
     ) -> bool {
@@ -82,7 +82,7 @@ impl Headway {
                 (reached, along) = (mark, -left);
             }
         }
-        let is_new = order.route(robot).is_some_and(|it| it.progress.reached() < reached.sequence);
+        let is_new = graph.route(robot).is_some_and(|it| it.progress.reached() < reached.sequence);
         if is_new || (sure.at - self.last.1).norm() >= margins.still {
             self.last = (now, sure.at);
         }
@@ -94,9 +94,9 @@ impl Headway {
             _ if sure.legs == 0 && sure.along <= margins.exact => {}
             _ => guard.shrink(robot, sure.legs, sure.at),
         }
-        order.reach(robot, reached.sequence);
+        graph.reach(robot, reached.sequence);
         let (yaw, along) = (pair.later.pose.yaw, along + later.along - sure.along);
-        order.observe(robot, Stance { yaw, along, speed: pair.speed(), not_before: now });
+        graph.observe(robot, Motion { yaw, along, speed: pair.speed(), not_before: now });
         true
     }
 

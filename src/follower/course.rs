@@ -9,8 +9,8 @@ use nalgebra::{Unit, UnitComplex, Vector2};
 use super::Halt;
 use super::outlook::{Outlook, Style, Turn};
 use super::reckoning::Estimate;
-use crate::fleet::DrivePoint;
-use crate::floor::{Bend, Point, Segment};
+use crate::model::DrivePoint;
+use crate::model::floor::{Bend, Point, Segment};
 
 /// Places within this many metres of each other are the same.
 const SAME: f64 = 0.01;

@@ -10,8 +10,8 @@ use super::course::Task;
 use super::outlook::Style;
 use super::steering::Velocity;
 use super::{Follower, Halt};
-use crate::floor::Point;
-use crate::robot::Pose;
+use crate::model::Pose;
+use crate::model::floor::Point;
 
 /// The most metres between two poses of a path. A controller stalls on a sparse one.
 const SPACING: f64 = 0.05;

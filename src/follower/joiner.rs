@@ -1,6 +1,6 @@
 //! One robot's released line, from a planner that sends the whole fleet's plan and releases apart.
 
-use crate::fleet::DrivePoint;
+use crate::model::DrivePoint;
 
 #[derive(Debug, Default)]
 pub(super) struct Joiner {

@@ -20,15 +20,14 @@ use reckoning::{Estimate, Reckoning};
 use steering::Steering;
 pub use steering::Velocity;
 
-use crate::fleet::{Drive, DrivePoint, LATENESS};
-use crate::robot::{Limits, Pose};
+use crate::model::{Drive, DrivePoint, LATENESS, Limits, Pose};
 
 /// A point counts as reached this many metres before it.
 const ARRIVED: f64 = 0.01;
 
 /// How a follower drives, and how long it bears silence.
 #[derive(Clone, Copy, Debug)]
-pub struct Settings {
+pub struct FollowerSettings {
     /// What the base can do.
     pub limits: Limits,
     /// The age in seconds at which a pose is too old to drive by.
@@ -37,7 +36,7 @@ pub struct Settings {
     pub planner_timeout: f64,
 }
 
-impl Default for Settings {
+impl Default for FollowerSettings {
     fn default() -> Self {
         Self { limits: Limits::default(), max_pose_age: 0.5, planner_timeout: 2.0 }
     }
@@ -66,7 +65,7 @@ pub enum Halt {
 /// One robot's follower. Times are seconds on any one clock that never goes back.
 #[derive(Debug)]
 pub struct Follower {
-    settings: Settings,
+    settings: FollowerSettings,
     reckoning: Reckoning,
     course: Course,
     steering: Steering,
@@ -85,7 +84,7 @@ struct Word {
 
 impl Follower {
     /// A follower that knows nothing yet.
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: FollowerSettings) -> Self {
         Self {
             settings,
             reckoning: Reckoning::new(settings.limits, settings.max_pose_age),

@@ -3,9 +3,8 @@
 use nalgebra::{Unit, Vector2};
 use smallvec::SmallVec;
 
-use crate::fleet::DrivePoint;
-use crate::floor::{Bend, Point};
-use crate::robot::Limits;
+use crate::model::floor::{Bend, Point};
+use crate::model::{DrivePoint, Limits};
 
 /// Each arc that is tried has this share of the radius of the one before.
 const TIGHTER: f64 = 0.85;

@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::Settings;
+use super::FollowerSettings;
 use super::handover::{ARRIVED, AT_REST};
-use crate::fleet::{self, deaf_time};
+use crate::model::deaf_time;
 
 /// The server's three kinds of plugin: the parameter that lists each.
 const LISTS: [&str; 3] = ["controller_plugins", "goal_checker_plugins", "progress_checker_plugins"];
@@ -50,7 +50,7 @@ impl Profile {
     }
 
     /// One line for each parameter that breaks the contract, with the value that would keep it.
-    pub fn faults(&self, plugins: &Plugins, settings: &Settings) -> Vec<String> {
+    pub fn faults(&self, plugins: &Plugins, settings: &FollowerSettings) -> Vec<String> {
         let mut faults = Vec::new();
         for (kind, name) in plugins.iter().enumerate() {
             if self.0.contains_key(LISTS[kind]) && !self.listed(kind).contains(&name.as_str()) {
@@ -70,7 +70,8 @@ impl Profile {
         faults.extend(self.controller_faults(controller, settings));
 
         // After so long, the planner may give the release of a robot that stands to others.
-        let unseen = deaf_time(settings.planner_timeout) + fleet::Settings::default().settle_time;
+        let unseen = deaf_time(settings.planner_timeout)
+            + crate::model::FleetSettings::default().settle_time;
         let limits = [
             self.at_most(goal, "xy_goal_tolerance", ARRIVED.1 - 0.02, "it stops short for good"),
             self.at_most(goal, "yaw_goal_tolerance", AT_REST.1 - 0.02, "its turns never end"),
@@ -86,7 +87,11 @@ impl Profile {
         faults
     }
 
-    fn controller_faults(&self, name: &str, settings: &Settings) -> impl Iterator<Item = String> {
+    fn controller_faults(
+        &self,
+        name: &str,
+        settings: &FollowerSettings,
+    ) -> impl Iterator<Item = String> {
         let (most, braking) = (settings.limits.max_speed, settings.limits.max_acceleration);
         let speed = self.number(name, "desired_linear_vel").unwrap_or(most);
         let stopping = speed * speed / (2.0 * braking) + REACTION * speed;

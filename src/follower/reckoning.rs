@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use nalgebra::{Isometry2, Vector2};
 
 use super::steering::Velocity;
-use crate::robot::{Limits, Pose};
+use crate::model::{Limits, Pose};
 
 /// The seconds that a base is taken to need to act on a command. Steering is stable up to 0.3 s off.
 const LAG: f64 = 0.1;

@@ -8,7 +8,7 @@ use nalgebra::UnitComplex;
 use super::course::Task;
 use super::outlook::Style;
 use super::reckoning::Estimate;
-use crate::robot::Limits;
+use crate::model::Limits;
 
 /// Radians a second of turning, for each radian of heading error.
 const TURN_GAIN: f64 = 3.0;

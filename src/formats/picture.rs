@@ -8,10 +8,10 @@ use std::path::Path;
 use image::{ImageFormat, Pixel, Rgb, RgbImage};
 use nalgebra::{UnitComplex, Vector2};
 
-use crate::floor::{Floor, Occupancy, Point, Polygon, Segment};
 use crate::mapf::Cell;
-use crate::robot::Limits;
-use crate::site::Site;
+use crate::model::Limits;
+use crate::model::floor::{Floor, Occupancy, Point, Polygon, Segment};
+use crate::model::site::Site;
 
 const UNKNOWN: Rgb<u8> = Rgb([196, 201, 208]);
 const KEPT_OUT: Rgb<u8> = Rgb([246, 178, 178]);

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use super::yaml::{self, Node};
 use super::{Error, Fault, text};
-use crate::fleet::{MAX_ROBOTS, check_name};
+use crate::model::{MAX_ROBOTS, check_name};
 
 /// One robot of the list.
 #[derive(Debug, Clone, PartialEq)]

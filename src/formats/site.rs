@@ -7,10 +7,9 @@ use std::path::Path;
 use super::robots::{Pose, pose};
 use super::yaml::{self, Fields, Node};
 use super::{Error, Fault, text};
-use crate::fleet::{BadSetting, MAX_NAME_BYTES, MAX_ROBOTS, Settings, check_name};
-use crate::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
-use crate::robot::Limits;
-use crate::site::{OwnLimits, Site, Station};
+use crate::model::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
+use crate::model::site::{OwnLimits, Site, Station};
+use crate::model::{BadSetting, FleetSettings, Limits, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
 
 const VERSION: &str = "1";
 const MAX_STATIONS: usize = 20_000;
@@ -140,7 +139,9 @@ fn limits(node: Node) -> Result<OwnLimits, Fault> {
         max_acceleration: number("max_acceleration")?,
         max_turn_rate: number("max_turn_rate")?,
     };
-    match (Settings { limits: own.over(Limits::default()), ..Settings::default() }).check() {
+    match (FleetSettings { limits: own.over(Limits::default()), ..FleetSettings::default() })
+        .check()
+    {
         Err(error @ BadSetting::OutOfRange { name, .. }) => {
             Err(fields.get(name).unwrap_or(node).fault(error))
         }

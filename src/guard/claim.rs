@@ -1,13 +1,9 @@
 //! Where one robot's centre is, or can get to without another word from the planner.
 
-use nalgebra::Vector2;
 use smallvec::{SmallVec, smallvec};
 
-use crate::floor::{Bend, Point, Segment};
+use crate::model::floor::{Bend, Capsule, Point, Segment};
 
-/// Two robots that seem nearer than this share of the distance at which they touch are not moved:
-/// at least one of their poses is wrong.
-const LEAST_GAP: f64 = 0.75;
 /// In metres: a line that leads away keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
 
@@ -39,41 +35,6 @@ impl Mark {
     }
 }
 
-/// Everywhere within `slack` of a line.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Area {
-    /// Its middle.
-    pub line: Segment,
-    /// In metres.
-    pub slack: f64,
-}
-
-impl Area {
-    /// Whether a robot that drives along `piece` stays `apart` metres from here. One that starts a
-    /// little nearer may drive away, if it never comes nearer still.
-    pub fn admits(self, piece: Segment, apart: f64) -> bool {
-        let at_start = self.line.distance_to(piece.0) - self.slack;
-        self.distance(piece) + ROUNDING >= at_start.clamp(LEAST_GAP * apart, apart)
-    }
-
-    /// The least distance to a line, in metres.
-    pub fn distance(self, line: Segment) -> f64 {
-        self.line.distance(line) - self.slack
-    }
-
-    /// The least and the greatest corner of a box round it.
-    pub fn bounds(self) -> (Point, Point) {
-        let (low, high) = self.line.0.inf_sup(&self.line.1);
-        (low - Vector2::repeat(self.slack), high + Vector2::repeat(self.slack))
-    }
-}
-
-impl From<Segment> for Area {
-    fn from(line: Segment) -> Self {
-        Self { line, slack: 0.0 }
-    }
-}
-
 /// A line from where a robot has certainly been to the end of its release, and wherever else it may
 /// be while its poses are in doubt.
 #[derive(Clone, Debug)]
@@ -87,7 +48,7 @@ pub struct Claim {
     /// Round what is left of its corners.
     outline: Vec<Segment>,
     /// Round a robot that is not known to be on its line.
-    halo: Option<Area>,
+    halo: Option<Capsule>,
     /// What it was released earlier and has not been seen to be clear of, and the ways back from there.
     remnants: Vec<Segment>,
 }
@@ -159,12 +120,12 @@ impl Claim {
     }
 
     /// All of the claim.
-    pub fn areas(&self) -> impl Iterator<Item = Area> + '_ {
-        self.lines().map(Area::from).chain(self.halo)
+    pub fn areas(&self) -> impl Iterator<Item = Capsule> + '_ {
+        self.lines().map(Capsule::from).chain(self.halo)
     }
 
     pub(super) fn bounds(&self) -> (Point, Point) {
-        self.areas().map(Area::bounds).fold((self.start, self.start), |(low, high), other| {
+        self.areas().map(Capsule::bounds).fold((self.start, self.start), |(low, high), other| {
             (low.inf(&other.0), high.sup(&other.1))
         })
     }
@@ -202,7 +163,7 @@ impl Claim {
         self.remnants.clear();
     }
 
-    pub(super) fn surround(&mut self, halo: Area) {
+    pub(super) fn surround(&mut self, halo: Capsule) {
         self.halo = Some(halo);
     }
 

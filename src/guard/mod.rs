@@ -8,15 +8,13 @@
 //! The other methods take what the poses have shown. Their caller has to be sure of that.
 
 mod claim;
-mod index;
 
 use std::sync::Arc;
 
-pub use claim::{Area, Claim, Mark};
-pub(crate) use index::Index;
+pub use claim::{Claim, Mark};
 
-use crate::floor::{Floor, Point, Segment};
-use crate::robot::RobotId;
+use crate::model::RobotId;
+use crate::model::floor::{Capsule, Floor, Point, Segment, SpatialHash};
 
 /// The widest arc, in robot radii. Nothing fits between it and its corner without touching either.
 const WIDEST_ARC: f64 = 4.0;
@@ -37,13 +35,13 @@ pub enum Refusal {
 pub struct Guard {
     floor: Arc<Floor>,
     claims: Vec<Option<Claim>>,
-    index: Index,
+    index: SpatialHash,
 }
 
 impl Guard {
     /// A guard of a floor with no robots on it.
     pub fn new(floor: Arc<Floor>) -> Self {
-        Self { claims: Vec::new(), index: Index::new(4.0 * floor.cell_size()), floor }
+        Self { claims: Vec::new(), index: SpatialHash::new(4.0 * floor.cell_size()), floor }
     }
 
     /// Releases a robot from the end of its claim straight to `to`, if that is clear of the map and
@@ -110,7 +108,7 @@ impl Guard {
     }
 
     /// A robot may be anywhere in `halo`, as well as on its line.
-    pub fn surround(&mut self, robot: RobotId, halo: Area) {
+    pub fn surround(&mut self, robot: RobotId, halo: Capsule) {
         self.change(robot, |claim| claim.surround(halo));
     }
 
@@ -154,7 +152,7 @@ impl Guard {
 
     /// Every claim that comes within `range` of a line, and some others, perhaps more than once.
     pub fn near(&self, line: Segment, range: f64) -> impl Iterator<Item = (RobotId, &Claim)> {
-        let robots = self.index.around(Area { line, slack: range }.bounds());
+        let robots = self.index.around(Capsule { line, slack: range }.bounds());
         robots.filter_map(|robot| Some((robot, self.claim(robot)?)))
     }
 

@@ -11,9 +11,11 @@ use super::ledger::{Ledger, Records};
 use super::matching::{Hand, Matched, Matching};
 use super::round::{LOOK_AGAIN, Round};
 use super::worker::Worker;
-use crate::fleet::{self, BadInput, Coordinator, Goal};
-use crate::floor::Floor;
-use crate::site::Site;
+use crate::fleet;
+use crate::fleet::Coordinator;
+use crate::model::floor::Floor;
+use crate::model::site::Site;
+use crate::model::{BadInput, Goal};
 
 /// The usual seconds for which a job waits for a robot that is lost.
 pub const LOST_TIME: f64 = 5.0;

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::fleet::{BadInput, Goal, MAX_NAME_BYTES, check_name};
-use crate::floor::{MAX_COORDINATE, Point};
-use crate::site::Site;
+use crate::model::floor::{MAX_COORDINATE, Point};
+use crate::model::site::Site;
+use crate::model::{BadInput, Goal, MAX_NAME_BYTES, check_name};
 
 /// The most jobs that are open at once, the most stops in one, and the most in all of them.
 pub const MAX_JOBS: usize = 20_000;

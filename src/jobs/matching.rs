@@ -10,8 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::job::{Record, Spot, spot};
 use super::ledger::Number;
 use super::travel::Travel;
-use crate::floor::{Floor, Refusal};
 use crate::mapf::Cell;
+use crate::model::floor::{Floor, SnapError};
 
 /// The seconds of driving that a second of a job's urgency is worth.
 const URGENCY: f64 = 0.2;
@@ -168,7 +168,7 @@ fn remove_at<T>(items: &mut Vec<T>, indices: &FxHashSet<usize>) {
 /// Finds out whether jobs can be run, so that no robot is left with a load and no way on.
 struct Vetting<'a> {
     floor: &'a Floor,
-    cells: FxHashMap<Spot, Result<Cell, Refusal>>,
+    cells: FxHashMap<Spot, Result<Cell, SnapError>>,
     reasons: Vec<(Number, String)>,
 }
 

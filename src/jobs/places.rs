@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 
-use crate::fleet::Goal;
-use crate::floor::{Floor, Point};
 use crate::mapf::{Cell, Position};
-use crate::site::Site;
+use crate::model::Goal;
+use crate::model::floor::{Floor, Point};
+use crate::model::site::Site;
 
 /// The most cells that are looked at for one place.
 const MOST_CELLS: usize = 1500;

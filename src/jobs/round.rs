@@ -10,9 +10,10 @@ use super::ledger::Ledger;
 use super::places::Places;
 use super::turns::call;
 use super::worker::Worker;
-use crate::fleet::{self, Coordinator};
-use crate::floor::Point;
-use crate::site::Site;
+use crate::fleet;
+use crate::fleet::Coordinator;
+use crate::model::floor::Point;
+use crate::model::site::Site;
 
 /// The seconds after which a robot that is idle, or has found no place to stand, looks for one.
 pub const LOOK_AGAIN: f64 = 2.0;

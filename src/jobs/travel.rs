@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::floor::Floor;
 use crate::mapf::Cell;
+use crate::model::floor::Floor;
 
 /// The units of time in a move at full speed. Dijkstra's search has a bucket for each.
 const UNITS: f64 = 4.0;

@@ -6,8 +6,8 @@ use super::job::{Record, Spot, State, Stop, spot};
 use super::ledger::{Ledger, Number};
 use super::places::Stand;
 use super::turns::{Comer, NEAR};
-use crate::fleet::{Coordinator, Goal};
-use crate::robot::RobotId;
+use crate::fleet::Coordinator;
+use crate::model::{Goal, RobotId};
 
 /// So many seconds before its hold ends, a robot gets its next goal, and the route to it.
 const LEAD: f64 = 12.0;

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::clock::{BadStamp, Clock};
-use crate::fleet::MAX_NAME_BYTES;
+use crate::model::MAX_NAME_BYTES;
 
 /// Seconds after which a transform that is not static no longer counts for anything, as in tf2.
 pub(super) const EXPIRY: f64 = 10.0;

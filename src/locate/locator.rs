@@ -9,8 +9,7 @@ use smallvec::SmallVec;
 
 use super::clock::{BadStamp, Clock, SKEW};
 use super::frames::{BadFrame, EXPIRY, Frames, Hop, is_odometry, unprefixed};
-use crate::fleet::{Cadence, Fix, MAX_ROBOTS};
-use crate::robot::Pose;
+use crate::model::{Cadence, Fix, MAX_ROBOTS, Pose};
 
 /// A pose that is more seconds old than this says little about where its robot is, unless the user
 /// allows more.
@@ -42,7 +41,7 @@ pub enum PoseSource {
 
 /// Whose poses are looked for, and where.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct LocatorSettings {
     /// The robots that have topics of their own.
     pub robots: Vec<String>,
     /// Where those publish their poses.
@@ -76,7 +75,7 @@ pub enum BadPose {
 
 /// A pose as a message gives it.
 #[derive(Clone, Copy)]
-pub struct Report<'a> {
+pub struct PoseMessage<'a> {
     /// In seconds. Zero means "now".
     pub stamp: f64,
     /// The frame that it is given in.
@@ -91,7 +90,7 @@ pub struct Report<'a> {
 pub struct Locator {
     /// The transforms that have been heard.
     pub frames: Frames,
-    settings: Settings,
+    settings: LocatorSettings,
     /// By listed robot: its base frame, and the times of the links that made its last pose from tf.
     bases: Vec<(String, Times)>,
     /// By listed robot: the seconds by which its last pose was stamped ahead.
@@ -112,7 +111,7 @@ struct History {
 
 impl Locator {
     /// One that has heard nothing yet.
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: LocatorSettings) -> Self {
         let base = |robot: &String| (settings.base_frame.replace("{robot}", robot), Times::new());
         Self {
             frames: Frames::new(&settings.map_frame, &settings.robots),
@@ -124,7 +123,7 @@ impl Locator {
     }
 
     /// What it was made with.
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &LocatorSettings {
         &self.settings
     }
 
@@ -140,7 +139,7 @@ impl Locator {
     pub fn read_batch(
         &mut self,
         robot: &str,
-        report: &Report<'_>,
+        report: &PoseMessage<'_>,
         clock: &Clock,
     ) -> Result<Option<Fix>, BadPose> {
         let age = clock.checked_age(report.stamp, self.oldest())?;
@@ -157,7 +156,7 @@ impl Locator {
     pub fn read(
         &mut self,
         index: usize,
-        report: &Report<'_>,
+        report: &PoseMessage<'_>,
         clock: &Clock,
     ) -> Result<Option<Fix>, BadPose> {
         let (robot, now) = (&self.settings.robots[index], clock.elapsed());
@@ -188,7 +187,7 @@ impl Locator {
     /// # Errors
     /// If a transform that it needs is missing, too old, or another robot's too.
     pub fn look_up(&mut self, index: usize, clock: &Clock) -> Result<Option<Fix>, BadPose> {
-        let (Settings { robots, base_frame, .. }, now) = (&self.settings, clock.elapsed());
+        let (LocatorSettings { robots, base_frame, .. }, now) = (&self.settings, clock.elapsed());
         let (robot, frame) = (&robots[index], &self.bases[index].0);
         if robots.len() > 1 && frame == base_frame && !self.frames.is_own(robot, frame) {
             return Err(BadPose::NoBase { robot: robot.clone(), frame: frame.clone() });

@@ -9,4 +9,4 @@ mod locator;
 
 pub use clock::{BadStamp, Clock};
 pub use frames::{BadFrame, Frames, Transform};
-pub use locator::{BadPose, Locator, PoseSource, Report, Settings, flatten};
+pub use locator::{BadPose, Locator, LocatorSettings, PoseMessage, PoseSource, flatten};

@@ -8,9 +8,9 @@ use rand::rngs::SmallRng;
 
 use super::block::Block;
 use super::brakes::Brakes;
-use crate::floor::Point;
 use crate::follower::Velocity;
-use crate::robot::{Limits, Pose};
+use crate::model::floor::Point;
+use crate::model::{Limits, Pose};
 
 /// The most commands that are on their way to the wheels, which is a sixth of a second's.
 const LONGEST_LAG: usize = 5;

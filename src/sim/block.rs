@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry2, Vector2};
 
-use crate::floor::Point;
+use crate::model::floor::Point;
 
 /// A rectangle.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -9,8 +9,8 @@ use rand::rngs::SmallRng;
 
 use super::block::Block;
 use super::world::{Body, Member, World};
-use crate::fleet::LATENESS;
-use crate::floor::{Floor, Occupancy, Point};
+use crate::model::LATENESS;
+use crate::model::floor::{Floor, Occupancy, Point};
 
 /// The most seconds that the planner takes to get a changed map.
 const MAP_DELAY: f64 = 0.5;

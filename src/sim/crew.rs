@@ -12,10 +12,9 @@ use super::link::Quality;
 use super::real::{Protocol, RealRobot};
 use super::tasks::Tasks;
 use super::world::{Body, World};
-use crate::fleet::Goal;
-use crate::floor::Point;
 use crate::locate::PoseSource;
-use crate::robot::Pose;
+use crate::model::floor::Point;
+use crate::model::{Goal, Pose};
 
 /// A real robot that rests within this many radii of its goal is there. An ideal one has to be on it.
 const THERE: f64 = 0.4;

@@ -10,11 +10,13 @@ use std::time::{Duration, Instant};
 
 use super::localiser::Reading;
 use super::world::EPOCH;
-use crate::fleet::{Coordinator, Drive, DriveFeed, Fix, Plan, PlanFeed, Releases, Work};
+use crate::fleet::{Coordinator, DriveFeed, PlanFeed, Work};
 use crate::jobs::{Foreman, Matched, Records};
-use crate::locate::{self, BadPose, Clock, Locator, PoseSource};
+use crate::locate;
+use crate::locate::{BadPose, Clock, Locator, PoseSource};
 use crate::mapf::{Planner, Watch};
-use crate::routing::{Search, Searched, Solve, Solved};
+use crate::model::{Drive, Fix, Releases, TimedPlan};
+use crate::planning::{RouteSearch, SearchResult, Solve, SolveResult};
 
 /// What one state of a search, and one look of a solver at its deadline, are counted as.
 const PER_STATE: f64 = 150e-9;
@@ -50,7 +52,7 @@ impl Timing {
 /// What the planner publishes.
 pub(super) enum Message {
     Drive(Arc<str>, Drive),
-    Plan(Arc<Plan>),
+    Plan(Arc<TimedPlan>),
     Releases(Releases),
 }
 
@@ -73,9 +75,9 @@ pub struct Host {
     /// How long its work takes.
     pub timing: Timing,
     /// The result of the search that is out, and when it is handed in.
-    pub search: Option<(f64, Searched)>,
+    pub search: Option<(f64, SearchResult)>,
     /// The same for the solve.
-    pub solve: Option<(f64, Solved)>,
+    pub solve: Option<(f64, SolveResult)>,
     /// Whether anybody reads `fleet/plan` and `fleet/release`.
     pub(super) sends_plans: bool,
     /// What has been published and not yet been put on its way.
@@ -85,7 +87,7 @@ pub struct Host {
     /// When it is through with its start, or with its last tick.
     pub(super) busy_until: f64,
     /// A search that runs on another thread, and gives what goes into `search`.
-    searching: Option<JoinHandle<(f64, Searched)>>,
+    searching: Option<JoinHandle<(f64, SearchResult)>>,
     clock: Clock,
     locator: Locator,
     drives: DriveFeed,
@@ -97,7 +99,7 @@ impl Host {
     /// A planner that is ready at the time `start`.
     pub(super) fn new(
         (fleet, foreman): (Coordinator, Foreman),
-        locating: locate::Settings,
+        locating: locate::LocatorSettings,
         timing: Timing,
         start: f64,
     ) -> Self {
@@ -128,11 +130,11 @@ impl Host {
         self.clock.elapsed()
     }
 
-    pub(super) fn locate_by(&mut self, locating: locate::Settings) {
+    pub(super) fn locate_by(&mut self, locating: locate::LocatorSettings) {
         self.locator = Locator::new(locating);
     }
 
-    pub(super) fn locating(&self) -> &locate::Settings {
+    pub(super) fn locating(&self) -> &locate::LocatorSettings {
         self.locator.settings()
     }
 
@@ -240,7 +242,7 @@ impl Host {
         self.fleet.set_time(self.clock.elapsed());
     }
 
-    fn start_search(&mut self, search: Search, time: f64) {
+    fn start_search(&mut self, search: RouteSearch, time: f64) {
         let timing = self.timing;
         let run = move || {
             let began = Instant::now();

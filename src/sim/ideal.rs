@@ -6,10 +6,9 @@
 use nalgebra::{Unit, Vector2};
 
 use super::brakes::Brakes;
-use crate::fleet::{Drive, DrivePoint, Waypoint};
-use crate::floor::{Bend, Point};
 use crate::follower::outlook::{Outlook, Style};
-use crate::robot::{Limits, Pose, angle_between, yaw_toward};
+use crate::model::floor::{Bend, Point};
+use crate::model::{Drive, DrivePoint, Limits, Pose, Waypoint, angle_between, yaw_toward};
 
 /// Places that are this many metres apart are the same.
 const SAME_PLACE: f64 = 1e-6;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use crate::fleet::LATENESS;
+use crate::model::LATENESS;
 
 /// How bad a network is.
 #[derive(Clone, Copy, Debug)]

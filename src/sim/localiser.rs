@@ -5,8 +5,8 @@ use nalgebra::{Isometry2, Isometry3, Vector2, Vector3};
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use crate::fleet::Fix;
-use crate::locate::{BadPose, Clock, Locator, PoseSource, Report, Transform};
+use crate::locate::{BadPose, Clock, Locator, PoseMessage, PoseSource, Transform};
+use crate::model::Fix;
 
 /// The share of the radius by which a correction may be wrong along each axis, and the radians.
 const ERROR: (f64, f64) = (0.04, 0.01);
@@ -74,7 +74,7 @@ impl Reading {
             Topic::Mounting => ("base_footprint", "base_link"),
             Topic::Pose | Topic::AmclPose => ("map", ""),
         };
-        let report = Report { stamp, frame: parent, child, pose };
+        let report = PoseMessage { stamp, frame: parent, child, pose };
         if source == PoseSource::Batch {
             locator.read_batch(name, &report, clock)
         } else if source == PoseSource::Tf || self.topic == Topic::Correction {

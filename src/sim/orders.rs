@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
 use crate::jobs::{Job, Stop};
-use crate::site::{Site, Station};
+use crate::model::site::{Site, Station};
 
 /// The site has nowhere to carry anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

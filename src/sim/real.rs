@@ -13,10 +13,10 @@ use super::host::{Message, Sent};
 use super::link::{Delivery, Link, Quality};
 use super::localiser::{Localiser, Reading};
 use super::world::{EPOCH, TICK};
-use crate::fleet::{Drive, DrivePoint, Plan};
-use crate::follower::{Follower, Settings};
-use crate::locate::{self, Clock, Locator, PoseSource};
-use crate::robot::{Limits, Pose};
+use crate::follower::{Follower, FollowerSettings};
+use crate::locate;
+use crate::locate::{Clock, Locator, PoseSource};
+use crate::model::{Drive, DrivePoint, Limits, Pose, TimedPlan};
 
 /// The follower's commands in each tick, which makes 30 a second.
 const COMMANDS: u32 = 3;
@@ -42,7 +42,7 @@ pub struct RealRobot {
     pub(super) down: Quality,
     pub(super) up: Quality,
     name: String,
-    settings: Settings,
+    settings: FollowerSettings,
     follower: Follower,
     locator: Locator,
     clock: Clock,
@@ -52,10 +52,10 @@ pub struct RealRobot {
     measured: VecDeque<(f64, Reading)>,
     reports: Link<Reading>,
     drives: Link<(f64, Drive)>,
-    plans: Link<Arc<Plan>>,
+    plans: Link<Arc<TimedPlan>>,
     releases: Link<(u64, Option<(u64, bool)>)>,
     /// The last plan that the planner has latched.
-    latched: Option<Arc<Plan>>,
+    latched: Option<Arc<TimedPlan>>,
     random: SmallRng,
 }
 
@@ -72,7 +72,7 @@ impl RealRobot {
         let mut random = SmallRng::seed_from_u64(seed);
         let (base, settings) = (
             Base::new(pose, limits, radius, &mut random),
-            Settings { limits, ..Settings::default() },
+            FollowerSettings { limits, ..FollowerSettings::default() },
         );
         let is_latched = source == PoseSource::PoseWithCovariance;
         let mut clock = Clock::default();
@@ -225,13 +225,13 @@ impl RealRobot {
 }
 
 /// The nodes' default settings for finding the poses of these robots.
-pub(super) fn locating(robots: Vec<String>, source: PoseSource) -> locate::Settings {
+pub(super) fn locating(robots: Vec<String>, source: PoseSource) -> locate::LocatorSettings {
     let (map_frame, base_frame) = ("map".into(), "base_link".into());
-    locate::Settings {
+    locate::LocatorSettings {
         robots,
         source,
         map_frame,
         base_frame,
-        max_pose_age: Settings::default().max_pose_age,
+        max_pose_age: FollowerSettings::default().max_pose_age,
     }
 }

@@ -13,9 +13,9 @@ use super::orders::Orders;
 use super::tasks::Tasks;
 use super::trouble::Trouble;
 use super::world::World;
-use crate::fleet::{BadSetting, Settings};
-use crate::floor::{Floor, Occupancy, Rules};
-use crate::site::Site;
+use crate::model::floor::{Floor, Occupancy, Rules};
+use crate::model::site::Site;
+use crate::model::{BadSetting, FleetSettings};
 
 /// What a shift has achieved.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -85,7 +85,7 @@ impl Shift {
     pub fn new(
         map: &Occupancy,
         floor: Arc<Floor>,
-        settings: Settings,
+        settings: FleetSettings,
         tasks: Tasks,
         setup: Setup,
     ) -> Result<Self, BadSetting> {
@@ -104,7 +104,7 @@ impl Shift {
     /// As there.
     pub fn with_jobs(
         (map, floor): (&Occupancy, Arc<Floor>),
-        settings: Settings,
+        settings: FleetSettings,
         tasks: Tasks,
         (site, orders, assignment): (Arc<Site>, Orders, Assignment),
         setup: Setup,

@@ -7,7 +7,7 @@ use rand::rngs::SmallRng;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 
-use crate::floor::{Floor, Point};
+use crate::model::floor::{Floor, Point};
 
 /// The floor is too small for the fleet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -13,10 +13,11 @@ use super::clutter::{Clutter, Kind};
 use super::crew::{Crew, scatter};
 use super::host::{Host, Timing};
 use super::world::{Body, Member, TICK, World};
-use crate::fleet::{Awaited, DrivePoint};
-use crate::floor::{Occupancy, Point, Segment};
+use crate::fleet::Awaited;
 use crate::locate::PoseSource;
-use crate::routing::Searched;
+use crate::model::DrivePoint;
+use crate::model::floor::{Occupancy, Point, Segment};
+use crate::planning::SearchResult;
 
 /// The seconds that a storm lasts.
 const STORM: f64 = 240.0;
@@ -225,7 +226,7 @@ impl Trouble {
                 later(Remedy::QuickPlanning);
             }
             Mishap::Panic => {
-                world.host.search.iter_mut().for_each(|(_, it)| *it = Searched::default());
+                world.host.search.iter_mut().for_each(|(_, it)| *it = SearchResult::default());
                 world
                     .host
                     .solve

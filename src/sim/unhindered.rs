@@ -6,30 +6,31 @@ use super::brakes::Brakes;
 use super::ideal::IdealRobot;
 use super::tasks::Tasks;
 use super::world::TICK;
-use crate::fleet::{Drive, DrivePoint, Settings, Waypoint, round_corner};
-use crate::floor::{Floor, Point};
+use crate::fleet::round_corner;
 use crate::guard::{Guard, Mark};
-use crate::robot::{Pose, angle_between};
-use crate::schedule::{Fitter, Order, Stance, Terms, Timetable, waypoints};
+use crate::model::floor::{Floor, Point};
+use crate::model::{Drive, DrivePoint, FleetSettings, Pose, Waypoint, angle_between};
+use crate::planning::schedule::{Fitter, Terms, Timetable, waypoints};
+use crate::traffic::{DependencyGraph, Motion};
 
 /// The goals that ideal robots would reach in `seconds`. Each takes its quickest way, turns counted, and
 /// never waits for a plan or a release.
 pub fn goals_without_traffic(
     floor: Arc<Floor>,
-    &Settings { limits, flow, .. }: &Settings,
+    &FleetSettings { limits, flow, .. }: &FleetSettings,
     mut tasks: Tasks,
     brakes: impl Fn(usize) -> Brakes,
     seconds: f64,
 ) -> u64 {
     let mut guard = Guard::new(Arc::clone(&floor));
-    let (mut order, mut fitter, mut number) = (Order::new(floor), Fitter::exact(), 0);
+    let (mut graph, mut fitter, mut number) = (DependencyGraph::new(floor), Fitter::exact(), 0);
     let mut dispatch = |robot: &mut IdealRobot, goal: Point| {
         let Pose { at, yaw } = robot.pose();
-        let (start, goal) = order.floor().cell_at(at).zip(order.floor().cell_at(goal))?;
-        order.lift(0);
-        order.place((0, limits), start, number + 1, None);
-        order.observe(0, Stance { yaw, ..Stance::default() });
-        let mut timetable = Timetable::new(&order, limits, flow);
+        let (start, goal) = graph.floor().cell_at(at).zip(graph.floor().cell_at(goal))?;
+        graph.lift(0);
+        graph.place((0, limits), start, number + 1, None);
+        graph.observe(0, Motion { yaw, ..Motion::default() });
+        let mut timetable = Timetable::new(&graph, limits, flow);
         let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goals: &() };
         fitter.send(&mut timetable, 0, goal, terms).ok()?;
         let way = waypoints(&timetable, 0, 0.0, 0.0);
@@ -38,7 +39,7 @@ pub fn goals_without_traffic(
             guard.extend(0, Mark::new(leg[1].sequence, leg[1].at), 0.0).ok()?;
             if flow.round_corners {
                 let turns_again = angle_between(leg[0].yaw, leg[1].yaw).abs() > 0.1;
-                round_corner(0, &mut guard, order.floor(), turns_again);
+                round_corner(0, &mut guard, graph.floor(), turns_again);
             }
         }
         let point = |(waypoint, mark): (&Waypoint, &Mark)| DrivePoint {

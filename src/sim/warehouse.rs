@@ -1,6 +1,6 @@
 //! The built-in warehouse, as SLAM would map it: 5 cm pixels, and unknown space inside the racks.
 
-use crate::floor::{Occupancy, Origin};
+use crate::model::floor::{Occupancy, Origin};
 
 const RESOLUTION: f64 = 0.05;
 /// In metres.

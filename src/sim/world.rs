@@ -18,13 +18,13 @@ use super::ideal::IdealRobot;
 use super::judge::Judge;
 use super::localiser::Reading;
 use super::real::{Protocol, RealRobot, locating};
-use crate::fleet::{Awaited, BadSetting, Cadence, Coordinator, Fix, LATENESS, Settings};
-use crate::floor::{Floor, Occupancy, Rules};
+use crate::fleet::{Awaited, Coordinator};
 use crate::formats::state::Saved;
 use crate::jobs::{Foreman, LOST_TIME, Records};
 use crate::locate::PoseSource;
-use crate::robot::Pose;
-use crate::site::Site;
+use crate::model::floor::{Floor, Occupancy, Rules};
+use crate::model::site::Site;
+use crate::model::{BadSetting, Cadence, Fix, FleetSettings, LATENESS, Pose};
 
 /// The seconds from one tick to the next.
 pub const TICK: f64 = 0.1;
@@ -101,7 +101,7 @@ impl World {
     pub fn new(
         map: &Occupancy,
         floor: Arc<Floor>,
-        settings: Settings,
+        settings: FleetSettings,
         conditions: Conditions,
     ) -> Result<Self, BadSetting> {
         let mut judge = Judge::new(map, conditions.body_radius(floor.radius()), settings.limits);

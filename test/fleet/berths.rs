@@ -1,8 +1,8 @@
 //! Goals that are not on the centres of cells.
 
-use fleet_mapf::fleet::{Goal, State};
-use fleet_mapf::floor::Point;
-use fleet_mapf::robot::{Limits, angle_between};
+use fleet_mapf::fleet::State;
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{Goal, Limits, angle_between};
 use nalgebra::{UnitComplex, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};

@@ -1,9 +1,9 @@
 //! Releases, and how robots get on under them.
 
-use fleet_mapf::fleet::{Settings, State};
-use fleet_mapf::floor::Point;
+use fleet_mapf::fleet::State;
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::robot::Limits;
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{FleetSettings, Limits};
 use nalgebra::Vector2;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -16,7 +16,7 @@ const AISLE: [&str; 1] = ["........................................"];
 fn an_unhindered_robot_never_brakes_before_its_goal() {
     for (max_speed, max_acceleration) in [(1.0, 1.0), (2.0, 0.5)] {
         let limits = Limits { max_speed, max_acceleration, ..Limits::default() };
-        let mut scene = Scene::with(&AISLE, Settings { limits, ..patient() });
+        let mut scene = Scene::with(&AISLE, FleetSettings { limits, ..patient() });
         scene.trip("a", at(0, 0), at(39, 0));
         scene.run_until(15.0, |scene| scene.robot("a").speed() >= max_speed);
         let mut random = SmallRng::seed_from_u64(0);

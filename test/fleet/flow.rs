@@ -1,19 +1,20 @@
 //! Rounded corners, close following, and routes that are improved while they are driven.
 
-use fleet_mapf::fleet::{Settings, State};
-use fleet_mapf::floor::{Bend, Point};
-use fleet_mapf::robot::Flow;
-use fleet_mapf::sim::{self, Setup, Shift, Summary, Tasks, Timing};
+use fleet_mapf::fleet::State;
+use fleet_mapf::model::floor::{Bend, Point};
+use fleet_mapf::model::{FleetSettings, Flow};
+use fleet_mapf::sim;
+use fleet_mapf::sim::{Setup, Shift, Summary, Tasks, Timing};
 
 use crate::scene::{LOOP, RADIUS, SETTLING, Scene, at, drawn, patient};
 
 const BEND: [&str; 4] = ["######.", "######.", "######.", "......."];
 
-fn flowing(round_corners: bool, follow_closely: bool) -> Settings {
-    Settings { flow: Flow { round_corners, follow_closely }, ..patient() }
+fn flowing(round_corners: bool, follow_closely: bool) -> FleetSettings {
+    FleetSettings { flow: Flow { round_corners, follow_closely }, ..patient() }
 }
 
-fn work(rows: &[&str], robots: usize, seconds: f64, settings: Settings) -> Summary {
+fn work(rows: &[&str], robots: usize, seconds: f64, settings: FleetSettings) -> Summary {
     let (map, floor) = drawn(rows);
     let tasks = Tasks::new(&floor, robots, 1).unwrap();
     let mut shift = Shift::new(&map, floor, settings, tasks, Setup::default()).unwrap();
@@ -127,7 +128,7 @@ fn a_robot_goes_first_at_a_crossing_when_the_other_is_late() {
     rows[2] = "...........";
     let arrives = |improve_share| {
         let mut scene =
-            Scene::with(&rows, Settings { improve_share, stall_timeout: 1e3, ..patient() });
+            Scene::with(&rows, FleetSettings { improve_share, stall_timeout: 1e3, ..patient() });
         scene.trip("late", at(0, 10), at(10, 10));
         scene.trip("punctual", at(5, 0), at(5, 12));
         scene.hold("late", f64::INFINITY);
@@ -141,9 +142,11 @@ fn a_robot_goes_first_at_a_crossing_when_the_other_is_late() {
 fn each_way_of_keeping_robots_rolling_gains_goals() {
     let rows = ["............", ".##.##.##.#.", "............", ".#.##.##.##.", "............"];
     let all = work(&rows, 14, 400.0, patient()).goals_reached;
-    for settings in
-        [flowing(false, true), flowing(true, false), Settings { improve_share: 0.0, ..patient() }]
-    {
+    for settings in [
+        flowing(false, true),
+        flowing(true, false),
+        FleetSettings { improve_share: 0.0, ..patient() },
+    ] {
         let without = work(&rows, 14, 400.0, settings.clone()).goals_reached;
         assert!(all * 100 > without * 105, "{all} against {without} with {settings:?}");
     }

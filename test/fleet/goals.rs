@@ -3,10 +3,11 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Coordinator, Goal, State};
-use fleet_mapf::floor::{self, Floor, Point};
+use fleet_mapf::fleet::{Coordinator, State};
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::routing::Verdict;
+use fleet_mapf::model::floor::{Floor, Point};
+use fleet_mapf::model::{Goal, floor};
+use fleet_mapf::planning::Verdict;
 use fleet_mapf::sim;
 
 use crate::scene::{HALL, LOOP, SETTLING, Scene, at, drawn, fresh, patient};
@@ -14,7 +15,7 @@ use crate::scene::{HALL, LOOP, SETTLING, Scene, at, drawn, fresh, patient};
 #[test]
 fn a_short_trip_is_planned_on_a_raw_five_centimetre_map() {
     let map = sim::warehouse();
-    let floor = Floor::new(&map, None, &floor::Settings::default()).unwrap();
+    let floor = Floor::new(&map, None, &floor::FloorSettings::default()).unwrap();
     let mut scene = Scene::on(&map, Arc::new(floor), patient());
     scene.trip("a", Point::new(5.13, 4.71), Point::new(9.4, 3.9));
     scene.await_arrival(&["a"], 30.0);

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Cadence, Fix, PlanFeed, State};
-use fleet_mapf::floor::{self, Floor, Occupancy, Origin, Point};
+use fleet_mapf::fleet::{PlanFeed, State};
 use fleet_mapf::locate::PoseSource;
-use fleet_mapf::robot::Pose;
+use fleet_mapf::model::floor::{Floor, Occupancy, Origin, Point};
+use fleet_mapf::model::{Cadence, Fix, Pose, floor};
 use fleet_mapf::sim::{Block, Body, RealRobot};
 use nalgebra::{Isometry2, Vector2};
 use rand::rngs::SmallRng;
@@ -26,7 +26,7 @@ fn hall_with([left, right, bottom, top]: [f64; 4]) -> Occupancy {
 fn no_zone_that_comes_and_goes_round_an_idle_robot_lets_another_drive_through_it() {
     let map = hall_with([0.0; 4]);
     let (anchor, cell_size) = (Some(Point::new(3.0, 3.0)), Some(0.75));
-    let settings = floor::Settings { anchor, cell_size, ..floor::Settings::default() };
+    let settings = floor::FloorSettings { anchor, cell_size, ..floor::FloorSettings::default() };
     let floor = |mask| Arc::new(Floor::new(&map, mask, &settings).unwrap());
     let mut random = SmallRng::seed_from_u64(0);
     let mut draw = |least, most| random.random_range(least..most);
@@ -256,7 +256,7 @@ fn a_robot_in_a_nook_whose_only_line_out_starts_a_little_way_off_gets_out() {
     let rows = ["########", "#.....##", "#.....##", "#.....##", "####..##", "####..##", "########"];
     let map = Occupancy::drawn(&rows, 0.5);
     let centre = Point::new(1.6, 2.5);
-    let settings = floor::Settings {
+    let settings = floor::FloorSettings {
         radius: RADIUS,
         cell_size: Some(2.0),
         anchor: Some(centre),
@@ -264,7 +264,7 @@ fn a_robot_in_a_nook_whose_only_line_out_starts_a_little_way_off_gets_out() {
     };
     let floor = Floor::new(&map, None, &settings).unwrap();
     let along = (0..40).map(|step| Point::new(2.3 + 0.01 * f64::from(step), 1.35));
-    let has_line = |at: &Point| floor.snap(*at, floor::Place::Start).is_ok();
+    let has_line = |at: &Point| floor.snap(*at, floor::SnapMode::Start).is_ok();
     let wedged = along.take_while(|at| !has_line(at)).last().unwrap();
     assert!(has_line(&(wedged + Vector2::x() * 0.01)));
     let mut scene = Scene::on(&map, floor.into(), patient());

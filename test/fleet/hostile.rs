@@ -6,10 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::Settings;
-use fleet_mapf::floor::{self, Floor, Occupancy};
 use fleet_mapf::formats::map_server;
 use fleet_mapf::mapf::Solver;
+use fleet_mapf::model::floor::{Floor, Occupancy};
+use fleet_mapf::model::{FleetSettings, floor};
 use fleet_mapf::sim::{Conditions, Setup, Shift, Summary, Tasks};
 
 use crate::promises::Promises;
@@ -31,12 +31,12 @@ fn hostile(
 ) -> Summary {
     let tasks = Tasks::new(&floor, 7, seed).unwrap();
     let setup = Setup { conditions: Conditions::Hostile, seed, ..Setup::default() };
-    let mut shift = Shift::new(&map, floor, Settings::default(), tasks, setup).unwrap();
+    let mut shift = Shift::new(&map, floor, FleetSettings::default(), tasks, setup).unwrap();
     while shift.world.now() < 240.0 {
         watch(&mut shift);
         shift.step();
     }
-    shift.world.host.fleet.set_options(Settings::default().options).unwrap();
+    shift.world.host.fleet.set_options(FleetSettings::default().options).unwrap();
     shift.wind_down();
     shift.summary()
 }
@@ -55,7 +55,7 @@ fn no_trouble_breaks_a_promise_and_every_goal_is_reached_after_it() {
             let fleet = &mut shift.world.host.fleet;
             if seed % 4 == 3 && ticks == 0 {
                 // A tree solver may miss every deadline on a tight puzzle, which is trouble too.
-                let mut options = Settings::default().options;
+                let mut options = FleetSettings::default().options;
                 (options.solver, options.deadline) = (Solver::Eecbs, Duration::from_millis(100));
                 fleet.set_options(options).unwrap();
             }
@@ -88,7 +88,7 @@ fn real_floors_bear_trouble_too() {
     let Some(folder) = crate::shared::folder("rosmaps") else { return };
     for (seed, file) in (0..).zip(["depot/depot.yaml", "small_warehouse/map.yaml"]) {
         let map = map_server::load(&folder.join(file)).unwrap().map;
-        let floor = Floor::new(&map, None, &floor::Settings::default()).unwrap();
+        let floor = Floor::new(&map, None, &floor::FloorSettings::default()).unwrap();
         let summary = hostile((map, floor.into()), seed, |_| {});
         assert_sound(&summary);
         assert!(summary.goals_reached >= 7, "{file}: {summary:?}");

@@ -1,9 +1,10 @@
 //! Bad input changes nothing, and a bad clock blames no robot.
 
-use fleet_mapf::fleet::{BadInput, Coordinator, Goal, MAX_ROBOTS, Settings, State, Work};
-use fleet_mapf::floor::Point;
+use fleet_mapf::fleet::{Coordinator, State, Work};
 use fleet_mapf::locate::Clock;
 use fleet_mapf::mapf::{Planner, Watch};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{BadInput, FleetSettings, Goal, MAX_ROBOTS};
 
 use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn, fresh, patient};
 
@@ -63,8 +64,8 @@ fn a_full_fleet_refuses_one_more() {
 
 #[test]
 fn a_bad_setting_is_refused_by_name() {
-    let refusal = |change: fn(&mut Settings)| {
-        let mut settings = Settings::default();
+    let refusal = |change: fn(&mut FleetSettings)| {
+        let mut settings = FleetSettings::default();
         change(&mut settings);
         Coordinator::new(settings, 0).err().unwrap().to_string()
     };

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Cadence, Fix, State as Doing};
-use fleet_mapf::floor::Point;
+use fleet_mapf::fleet::State as Doing;
 use fleet_mapf::jobs::{BadJob, Job, MAX_JOBS, Record, State, Stop};
-use fleet_mapf::robot::Pose;
-use fleet_mapf::site::{Site, Station};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::site::{Site, Station};
+use fleet_mapf::model::{Cadence, Fix, Pose};
 
 use crate::scene::{HALL, LOOP, SETTLING, Scene, at};
 

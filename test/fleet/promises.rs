@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Coordinator, Waypoint};
-use fleet_mapf::floor::{Floor, Point};
+use fleet_mapf::fleet::Coordinator;
+use fleet_mapf::model::Waypoint;
+use fleet_mapf::model::floor::{Floor, Point};
 
 /// A drive has this many numbers for each waypoint.
 const PARTS: u64 = 50;

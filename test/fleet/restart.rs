@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Awaited, Coordinator, PlanFeed, Settings, State};
-use fleet_mapf::floor::{self, Floor, Occupancy};
-use fleet_mapf::robot::Flow;
+use fleet_mapf::fleet::{Awaited, Coordinator, PlanFeed, State};
+use fleet_mapf::model::floor::{Floor, Occupancy};
+use fleet_mapf::model::{FleetSettings, Flow, floor};
 use fleet_mapf::sim::{Setup, Shift, Tasks, Timing};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -19,8 +19,8 @@ fn restart(scene: &mut Scene) {
 /// The least separation in a crowd whose planner restarts every few seconds, and may get its map late.
 fn separation_through_restarts(seed: u64, flow: Flow) -> f64 {
     let map = Occupancy::drawn(&["......"; 6], 1.0);
-    let floor = Arc::new(Floor::new(&map, None, &floor::Settings::default()).unwrap());
-    let mut settings = Settings { flow, ..patient() };
+    let floor = Arc::new(Floor::new(&map, None, &floor::FloorSettings::default()).unwrap());
+    let mut settings = FleetSettings { flow, ..patient() };
     // Robots that count as obstacles can wall others in, and no solve of that ends by itself.
     (settings.options.patience, settings.options.deadline) = (Some(0), Duration::from_millis(200));
     settings.limits.max_acceleration = [1.0, 1.0, 0.2, 3.0][seed as usize % 4];

@@ -1,10 +1,10 @@
 //! One-way, speed and no-stopping zones, grey masks, and robots of different speeds. The scene's judge
 //! checks the rules at every step.
 
-use fleet_mapf::fleet::{Settings, State};
-use fleet_mapf::floor::{self, Floor, Occupancy, Origin, Place, Point, Polygon, Rules, Zone};
+use fleet_mapf::fleet::State;
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::model::floor::{Floor, Occupancy, Origin, Point, Polygon, Rules, SnapMode, Zone};
+use fleet_mapf::model::{FleetSettings, Limits, Pose, floor};
 use fleet_mapf::sim::{Judge, TICK};
 use strum::VariantNames;
 
@@ -27,13 +27,13 @@ fn door() -> Zone {
     Zone { no_stopping: true, ..zone([5, 7], [1, 1]) }
 }
 
-fn ruled(rows: &[&str], zone: Zone, settings: Settings) -> Scene {
+fn ruled(rows: &[&str], zone: Zone, settings: FleetSettings) -> Scene {
     let (map, floor) = drawn(rows);
     let rules = Rules { zones: vec![zone], speed_mask: None };
     Scene::on(&map, Floor::clone(&floor).ruled(rules.into()).into(), settings)
 }
 
-fn with_each_solver(test: impl Fn(Settings)) {
+fn with_each_solver(test: impl Fn(FleetSettings)) {
     for name in Solver::VARIANTS {
         let mut settings = patient();
         settings.options.solver = name.parse().unwrap();
@@ -156,8 +156,8 @@ fn a_robot_that_is_found_beside_a_door_is_given_a_cell_in_it_only_as_a_last_reso
     let floor = Floor::clone(&drawn(&DOOR).1).ruled(rules.into());
     let may_enter =
         |x, place| floor.snap_where(Point::new(x, 1.5), place, |it| !floor.may_stop(it)).is_ok();
-    assert!(may_enter(7.0, Place::Start) && may_enter(7.7, Place::Stranded));
-    assert!(!may_enter(7.7, Place::Start));
+    assert!(may_enter(7.0, SnapMode::Start) && may_enter(7.7, SnapMode::Stranded));
+    assert!(!may_enter(7.7, SnapMode::Start));
 }
 
 #[test]
@@ -166,7 +166,7 @@ fn routes_avoid_a_grey_zone_unless_there_is_no_other_way() {
         let map = Occupancy::drawn(rows, 1.0);
         let grey = (0..12 * height).map(|pixel| 50 * i8::from((4..8).contains(&(pixel % 12))));
         let mask = Occupancy::new(12, height, 1.0, Origin::default(), grey.collect()).unwrap();
-        let settings = floor::Settings {
+        let settings = floor::FloorSettings {
             radius: RADIUS,
             cell_size: Some(1.0),
             anchor: Some(at(0, 0)),
@@ -185,7 +185,8 @@ fn routes_avoid_a_grey_zone_unless_there_is_no_other_way() {
 fn a_quick_robot_keeps_its_own_speed_and_gets_past_a_slow_one() {
     let own = |max_speed| Limits { max_speed, ..Limits::default() };
     let robots = [("slow".to_owned(), own(0.2)), ("quick".to_owned(), own(2.0))].into();
-    let mut scene = Scene::with(&["...................."; 2], Settings { robots, ..patient() });
+    let mut scene =
+        Scene::with(&["...................."; 2], FleetSettings { robots, ..patient() });
     scene.trip("slow", at(3, 0), at(17, 0));
     scene.trip("quick", at(0, 0), at(19, 0));
     scene.await_arrival(&["quick"], SETTLING + 18.0);

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Cadence, Coordinator, Fix, Settings, State, Status, Waypoint};
-use fleet_mapf::floor::{self, Floor, Occupancy, Point};
-use fleet_mapf::robot::{Pose, RobotId};
+use fleet_mapf::fleet::{Coordinator, State, Status};
+use fleet_mapf::model::floor::{Floor, Occupancy, Point};
+use fleet_mapf::model::{Cadence, Fix, FleetSettings, Pose, RobotId, Waypoint, floor};
 use fleet_mapf::sim::{Body, Conditions, IdealRobot, Member, TICK, Timing, World};
 use nalgebra::Vector2;
 
@@ -33,19 +33,19 @@ pub fn at(x: u32, y: u32) -> Point {
 /// A map with one pixel, of one metre, for each character, and the floor whose cells they are.
 pub fn drawn(rows: &[impl AsRef<str>]) -> (Occupancy, Arc<Floor>) {
     let map = Occupancy::drawn(rows, 1.0);
-    let settings = floor::Settings {
+    let settings = floor::FloorSettings {
         radius: RADIUS,
         cell_size: Some(1.0),
         anchor: Some(at(0, 0)),
-        ..floor::Settings::default()
+        ..floor::FloorSettings::default()
     };
     let floor = Floor::new(&map, None, &settings).unwrap();
     (map, Arc::new(floor))
 }
 
 /// With a deadline that a loaded machine meets too.
-pub fn patient() -> Settings {
-    let mut settings = Settings::default();
+pub fn patient() -> FleetSettings {
+    let mut settings = FleetSettings::default();
     settings.options.deadline = Duration::from_secs(60);
     settings
 }
@@ -71,12 +71,12 @@ impl Scene {
         Self::with(rows, patient())
     }
 
-    pub fn with(rows: &[impl AsRef<str>], settings: Settings) -> Self {
+    pub fn with(rows: &[impl AsRef<str>], settings: FleetSettings) -> Self {
         let (map, floor) = drawn(rows);
         Self::on(&map, floor, settings)
     }
 
-    pub fn on(map: &Occupancy, floor: Arc<Floor>, settings: Settings) -> Self {
+    pub fn on(map: &Occupancy, floor: Arc<Floor>, settings: FleetSettings) -> Self {
         let world = World::new(map, floor, settings, Conditions::Ideal).unwrap();
         let mut scene = Self { world, promises: Promises::default() };
         scene.solve_in(0.05);

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Drive, DrivePoint, Settings};
-use fleet_mapf::floor::{self, Floor, Occupancy, Point};
 use fleet_mapf::formats::map_server;
-use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::model::floor::{Floor, Occupancy, Point};
+use fleet_mapf::model::{Drive, DrivePoint, FleetSettings, Limits, Pose, floor};
+use fleet_mapf::sim;
 use fleet_mapf::sim::{
-    self, Conditions, Contacts, IdealRobot, Judge, Setup, Shift, Summary, TICK, Tasks, Timing,
+    Conditions, Contacts, IdealRobot, Judge, Setup, Shift, Summary, TICK, Tasks, Timing,
 };
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -28,7 +28,7 @@ const ODD_LIMITS: [Limits; 3] = [
 ];
 
 fn work(map: &Occupancy, robots: usize, seconds: f64, setup: Setup) -> Summary {
-    let floor = Floor::new(map, None, &floor::Settings::default()).unwrap();
+    let floor = Floor::new(map, None, &floor::FloorSettings::default()).unwrap();
     let robots = robots.min(floor.largest_region().len() / 8);
     work_on((map, floor.into()), robots, seconds, setup, Limits::default())
 }
@@ -41,7 +41,8 @@ fn work_on(
     limits: Limits,
 ) -> Summary {
     let tasks = Tasks::new(&floor, robots, 1).unwrap();
-    let mut shift = Shift::new(map, floor, Settings { limits, ..patient() }, tasks, setup).unwrap();
+    let mut shift =
+        Shift::new(map, floor, FleetSettings { limits, ..patient() }, tasks, setup).unwrap();
     shift.world.host.timing = Timing::Counted { search: 0.0, solve: 0.05 };
     while shift.world.now() < seconds {
         shift.step();

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::Settings;
-use fleet_mapf::floor::{self, Floor, Point, Rules};
 use fleet_mapf::formats::site;
-use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::model::floor::{Floor, Point, Rules};
+use fleet_mapf::model::{FleetSettings, Limits, Pose, floor};
+use fleet_mapf::sim;
 use fleet_mapf::sim::{
-    self, Assignment, Body, Conditions, IdealRobot, Orders, Setup, Shift, Tasks, Timing,
+    Assignment, Body, Conditions, IdealRobot, Orders, Setup, Shift, Tasks, Timing,
 };
 
 use crate::promises::Promises;
@@ -22,9 +22,11 @@ const WARM_UP: f64 = 200.0;
 fn shift(file: &str, robots: usize, (hold, assignment): (f64, Assignment), setup: Setup) -> Shift {
     let site = Arc::new(site::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap());
     let (map, rules) = (sim::warehouse(), Rules { zones: site.zones.clone(), speed_mask: None });
-    let floor = Floor::new(&map, None, &floor::Settings::default()).unwrap().ruled(rules.into());
-    assert_eq!(fleet_mapf::site::survey(&site, &floor), [""; 0]);
-    let settings = Settings { robots: site.limits(Limits::default()), ..Settings::default() };
+    let floor =
+        Floor::new(&map, None, &floor::FloorSettings::default()).unwrap().ruled(rules.into());
+    assert_eq!(fleet_mapf::model::site::survey(&site, &floor), [""; 0]);
+    let settings =
+        FleetSettings { robots: site.limits(Limits::default()), ..FleetSettings::default() };
     let (tasks, orders) =
         (Tasks::new(&floor, robots, setup.seed), Orders::new(&site, hold, setup.seed));
     let jobs = (site, orders.unwrap(), assignment);

@@ -3,15 +3,16 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Coordinator, Settings, State};
+use fleet_mapf::fleet::{Coordinator, State};
 use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Technique, Watch};
-use fleet_mapf::routing::{Solve, Solved, Verdict};
+use fleet_mapf::model::FleetSettings;
+use fleet_mapf::planning::{Solve, SolveResult, Verdict};
 use fleet_mapf::sim::Timing;
 use strum::VariantArray;
 
 use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn, fresh, patient};
 
-fn with_solver(solver: Solver) -> Settings {
+fn with_solver(solver: Solver) -> FleetSettings {
     let mut settings = patient();
     settings.options.solver = solver;
     settings
@@ -30,14 +31,14 @@ fn next_solve(coordinator: &mut Coordinator, time: f64) -> Option<Solve> {
 }
 
 /// Hands in a solve, and lets the search that takes it up run.
-fn hand_in(coordinator: &mut Coordinator, solved: Solved) {
+fn hand_in(coordinator: &mut Coordinator, solved: SolveResult) {
     coordinator.finish_solve(solved);
     let search = coordinator.tick().search.unwrap();
     coordinator.finish_search(search.run());
 }
 
 /// A coordinator with two robots that meet head-on in an aisle with one siding, and the job for them.
-fn head_on(settings: Settings) -> (Coordinator, Solve) {
+fn head_on(settings: FleetSettings) -> (Coordinator, Solve) {
     let mut coordinator = Coordinator::new(settings, 0).unwrap();
     coordinator.set_floor(drawn(&["##.######", ".........", "#########", "#########"]).1);
     for (name, from, to) in [("a", at(0, 2), at(8, 2)), ("b", at(8, 2), at(0, 2))] {

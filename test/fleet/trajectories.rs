@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fleet_mapf::fleet::{Coordinator, Settings, Waypoint};
-use fleet_mapf::floor::Point;
-use fleet_mapf::robot::Limits;
+use fleet_mapf::fleet::Coordinator;
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{FleetSettings, Limits, Waypoint};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
@@ -64,7 +64,7 @@ pub fn assert_drivable(waypoints: &[Waypoint], limits: Limits) {
 #[test]
 fn a_straight_run_takes_the_time_of_a_trapezoid() {
     let limits = Limits { max_speed: 2.0, max_acceleration: 0.5, ..Limits::default() };
-    let mut scene = Scene::with(&["....................."], Settings { limits, ..patient() });
+    let mut scene = Scene::with(&["....................."], FleetSettings { limits, ..patient() });
     scene.trip("a", at(0, 0), at(20, 0));
     scene.run(0.2);
     let waypoints = scene.waypoints("a");
@@ -93,7 +93,7 @@ fn trajectories_keep_apart_and_within_the_limits_while_goals_change() {
     let rows = ["..........", ".##.##.##.", "..........", ".##.##.##.", ".........."];
     for (seed, (max_speed, max_acceleration)) in (0..).zip([(1.0, 1.0), (2.0, 0.5), (0.5, 3.0)]) {
         let limits = Limits { max_speed, max_acceleration, ..Limits::default() };
-        let mut scene = Scene::with(&rows, Settings { limits, ..patient() });
+        let mut scene = Scene::with(&rows, FleetSettings { limits, ..patient() });
         let mut random = SmallRng::seed_from_u64(seed);
         for index in 0..8 {
             let mut start = at(index, index % 3 * 2);

@@ -1,7 +1,7 @@
 //! One robot's trouble is its own, and ends without a restart.
 
 use fleet_mapf::fleet::State;
-use fleet_mapf::floor::Point;
+use fleet_mapf::model::floor::Point;
 use fleet_mapf::sim::Body;
 use nalgebra::Vector2;
 

@@ -1,6 +1,6 @@
 //! Maps whose aisles run at an angle to the image.
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Point, Settings};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point};
 use nalgebra::UnitComplex;
 
 use super::{assert_near, floor, moved, radius, walled};
@@ -43,7 +43,7 @@ fn the_angle_is_in_the_maps_frame_and_can_be_pinned() {
     let map = moved(&racks(8.0, false), Origin { x: 3.0, y: -4.0, yaw: 3.0 });
     let found = floor(&map, radius(0.25));
     assert!((found.angle() - (3.0 + 8_f64.to_radians() - std::f64::consts::PI)).abs() < 1e-3);
-    let pinned = floor(&map, Settings { angle: Some(found.angle()), ..radius(0.25) });
+    let pinned = floor(&map, FloorSettings { angle: Some(found.angle()), ..radius(0.25) });
     assert_eq!(pinned.grid().cell_count(), found.grid().cell_count());
     assert_same_lattice(&found, &pinned);
     let published = found.to_occupancy();
@@ -52,12 +52,12 @@ fn the_angle_is_in_the_maps_frame_and_can_be_pinned() {
         assert_near(pixel.map(f64::fract), 0.5, 0.5);
         assert_eq!(published.value(pixel.x as usize, pixel.y as usize), 0);
     }
-    assert!(Floor::new(&map, None, &Settings { angle: Some(8.0), ..radius(0.25) }).is_err());
+    assert!(Floor::new(&map, None, &FloorSettings { angle: Some(8.0), ..radius(0.25) }).is_err());
 }
 
 #[test]
 fn an_anchor_alone_keeps_the_lattice_square_and_the_lost_floor_is_reported() {
-    let anchored = Settings { anchor: Some(Point::new(15.0, 15.0)), ..radius(0.25) };
+    let anchored = FloorSettings { anchor: Some(Point::new(15.0, 15.0)), ..radius(0.25) };
     let square = floor(&racks(8.0, false), anchored);
     assert!(square.angle() == 0.0 && square.doubt().unwrap().contains("the angle"));
 }
@@ -66,7 +66,7 @@ fn an_anchor_alone_keeps_the_lattice_square_and_the_lost_floor_is_reported() {
 fn a_turned_lattice_stays_put_across_changes_and_restarts() {
     let (first, changed) = (floor(&racks(8.0, false), radius(0.25)), racks(8.0, true));
     assert_same_lattice(&first, &first.updated(&changed, None).unwrap());
-    let resumed = |map: &Occupancy, settings: Settings| {
+    let resumed = |map: &Occupancy, settings: FloorSettings| {
         Floor::resumed(map, None, &settings, Some(first.pin())).unwrap()
     };
     assert_same_lattice(&first, &resumed(&changed, radius(0.25)));
@@ -74,7 +74,7 @@ fn a_turned_lattice_stays_put_across_changes_and_restarts() {
     // Another map, other robots, or the user's own word, each get a lattice of their own.
     assert!(resumed(&racks(0.0, false), radius(0.25)).angle() == 0.0);
     assert_eq!(resumed(&changed, radius(0.2)).pin(), floor(&changed, radius(0.2)).pin());
-    assert!(resumed(&changed, Settings { angle: Some(0.0), ..radius(0.25) }).angle() == 0.0);
+    assert!(resumed(&changed, FloorSettings { angle: Some(0.0), ..radius(0.25) }).angle() == 0.0);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What closes a cell or a move, and which maps and settings are refused.
 
-use fleet_mapf::floor::{Floor, FloorError, Occupancy, Origin, Point, Settings, widen};
+use fleet_mapf::model::floor::{Floor, FloorError, FloorSettings, Occupancy, Origin, Point, widen};
 
 use super::{floor, metre_cells, painted, radius, walled};
 
@@ -26,7 +26,7 @@ fn a_larger_radius_closes_a_narrow_gap() {
 
 #[test]
 fn a_cell_too_small_for_the_radius_is_refused() {
-    let settings = |cell_size| Settings { cell_size: Some(cell_size), ..radius(0.3) };
+    let settings = |cell_size| FloorSettings { cell_size: Some(cell_size), ..radius(0.3) };
     let error = Floor::new(&walled([2.0, 2.0], |_, _| false), None, &settings(0.6)).unwrap_err();
     assert!(error.to_string().contains("unless it is above 0.6 m"), "{error}");
     assert_eq!(settings(0.61).check(), Ok(()));
@@ -44,7 +44,7 @@ fn the_default_cell_keeps_two_robots_apart_round_a_corner() {
 fn unknown_space_is_blocked_unless_the_user_says_otherwise() {
     let map = painted([3.0, 1.0], |x, _| if (1.0..2.0).contains(&x) { -1 } else { 0 });
     assert_eq!(floor(&map, metre_cells()).grid().cell_count(), 2);
-    let trusting = floor(&map, Settings { unknown_is_free: true, ..metre_cells() });
+    let trusting = floor(&map, FloorSettings { unknown_is_free: true, ..metre_cells() });
     assert_eq!(trusting.largest_region().len(), 3);
 }
 
@@ -66,7 +66,7 @@ fn a_costmap_is_not_inflated_twice() {
 fn a_map_of_probabilities_is_doubted_until_it_has_a_threshold() {
     let map = painted([3.0, 1.0], |x, _| if (1.4..1.6).contains(&x) { 85 } else { 10 });
     assert!(map.doubt(&metre_cells()).unwrap().contains("occupied_from to 65"));
-    let settings = Settings { occupied_from: 65, ..metre_cells() };
+    let settings = FloorSettings { occupied_from: 65, ..metre_cells() };
     assert_eq!(map.doubt(&settings), None);
     assert!(!joins(&floor(&map, settings), [0.5, 0.5], [2.5, 0.5]));
 }
@@ -94,8 +94,10 @@ fn a_malformed_map_is_refused_with_its_cause() {
         assert!(matches!(refusal(2, 2, bad, 0.0, 4), FloorError::Resolution(_)));
         assert!(matches!(refusal(2, 2, 0.05, bad, 4), FloorError::Origin { .. }));
         assert!(matches!(radius(bad).check(), Err(FloorError::Radius(_))));
-        assert!(Settings { cell_size: Some(bad), ..metre_cells() }.check().is_err());
-        assert!(Settings { anchor: Some(Point::new(0.0, bad)), ..metre_cells() }.check().is_err());
+        assert!(FloorSettings { cell_size: Some(bad), ..metre_cells() }.check().is_err());
+        assert!(
+            FloorSettings { anchor: Some(Point::new(0.0, bad)), ..metre_cells() }.check().is_err()
+        );
     }
     assert!(matches!(refusal(2, 2, 0.0, 0.0, 4), FloorError::Resolution(_)));
 }

@@ -1,7 +1,7 @@
 //! Random maps, against a brute force that measures from every pixel.
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Place, Point, Segment, Settings};
 use fleet_mapf::mapf::Position;
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point, Segment, SnapMode};
 use nalgebra::Vector2;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -23,14 +23,14 @@ fn random_map(random: &mut SmallRng, density: f64) -> Occupancy {
         .unwrap()
 }
 
-fn random_settings(random: &mut SmallRng) -> Settings {
+fn random_settings(random: &mut SmallRng) -> FloorSettings {
     let radius = random.random_range(0.05..0.3);
-    Settings {
+    FloorSettings {
         radius,
         cell_size: random.random_bool(0.7).then(|| radius * random.random_range(2.01..5.0)),
         anchor: random.random_bool(0.7).then(|| Point::new(random.random(), random.random())),
         angle: random.random_bool(0.5).then(|| random.random_range(-3.0..3.0)),
-        ..Settings::default()
+        ..FloorSettings::default()
     }
 }
 
@@ -106,7 +106,7 @@ fn the_line_from_a_pose_to_its_cell_never_closes_in_on_a_wall() {
         let random = &mut SmallRng::seed_from_u64(seed);
         let (map, settings) = (random_map(random, 0.01), random_settings(random));
         let floor = Floor::new(&map, None, &settings).unwrap();
-        for place in [Place::Start, Place::Goal].repeat(8) {
+        for place in [SnapMode::Start, SnapMode::Goal].repeat(8) {
             let [x, y] =
                 [map.width(), map.height()].map(|side| random.random_range(0.0..side as f64));
             let pose = map.pose() * (Point::new(x, y) * map.resolution());
@@ -115,7 +115,7 @@ fn the_line_from_a_pose_to_its_cell_never_closes_in_on_a_wall() {
             };
             let at_first = room(&map, pose, pose);
             assert!(
-                at_first > 0.0 && (place == Place::Start || at_first > settings.radius),
+                at_first > 0.0 && (place == SnapMode::Start || at_first > settings.radius),
                 "seed {seed}"
             );
             for step in 0..=40 {
@@ -137,7 +137,7 @@ fn a_mask_with_any_origin_and_resolution_keeps_the_whole_disc_out_and_little_els
     for seed in 0..40 {
         let random = &mut SmallRng::seed_from_u64(seed);
         let mask = random_map(random, 0.02);
-        let settings = Settings { anchor: Some(Point::origin()), ..super::radius(0.15) };
+        let settings = FloorSettings { anchor: Some(Point::origin()), ..super::radius(0.15) };
         let (open, masked) =
             (super::floor(&map, settings), Floor::new(&map, Some(&mask), &settings).unwrap());
         for centre in open.grid().cells().map(|cell| open.centre(cell)) {

@@ -1,7 +1,7 @@
 //! Where the lattice lies, and that it stays there.
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Place, Point, Settings};
 use fleet_mapf::mapf::Grid;
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point, SnapMode};
 
 use super::{assert_near, floor, metre_cells, moved, radius, walled};
 
@@ -11,14 +11,14 @@ fn comb(pitch: f64) -> Occupancy {
 }
 
 fn aisles_reached(floor: &Floor, pitch: f64) -> usize {
-    let hall = floor.snap(Point::new(1.0, 1.0), Place::Start).unwrap();
+    let hall = floor.snap(Point::new(1.0, 1.0), SnapMode::Start).unwrap();
     let end = |aisle: u32| Point::new(0.7 + f64::from(aisle) * pitch, 9.0);
     (0..8).filter(|&aisle| floor.goal_from(hall, end(aisle)).is_ok()).count()
 }
 
 #[test]
 fn the_lattice_is_placed_to_keep_the_aisles() {
-    let pinned = Settings { anchor: Some(Point::new(0.3, 0.5)), ..radius(0.25) };
+    let pinned = FloorSettings { anchor: Some(Point::new(0.3, 0.5)), ..radius(0.25) };
     assert_eq!(aisles_reached(&floor(&comb(2.25), pinned), 2.25), 0);
     let chosen = floor(&comb(2.25), radius(0.25));
     assert_eq!(aisles_reached(&chosen, 2.25), 8);
@@ -34,7 +34,7 @@ fn a_lane_runs_down_the_middle_of_its_aisle() {
 
 #[test]
 fn an_open_cell_size_grows_to_fit_the_distance_between_aisles() {
-    let fixed = floor(&comb(2.5), Settings { cell_size: Some(0.75), ..radius(0.25) });
+    let fixed = floor(&comb(2.5), FloorSettings { cell_size: Some(0.75), ..radius(0.25) });
     assert!(aisles_reached(&fixed, 2.5) < 8);
     assert!((fixed.cell_size() - 0.75).abs() < 1e-9);
     let fitted = floor(&comb(2.5), radius(0.25));
@@ -61,7 +61,7 @@ fn a_first_map_with_no_floor_does_not_fix_the_lattice() {
 #[test]
 fn the_anchor_and_the_cell_size_give_the_same_floor_again() {
     let chosen = floor(&comb(2.5), radius(0.25));
-    let pinned = Settings {
+    let pinned = FloorSettings {
         anchor: Some(chosen.anchor()),
         cell_size: Some(chosen.cell_size()),
         ..radius(0.25)
@@ -81,7 +81,11 @@ fn poses_round_trip_on_a_turned_map_that_is_not_square() {
     assert_eq!(floor.grid().cell_count(), free.len());
     for (x, y) in free {
         assert_near(floor.centre(floor.cell_at(Point::new(x + 0.4, y - 0.4)).unwrap()), x, y);
-        assert_near(floor.centre(floor.snap(Point::new(x + 0.1, y), Place::Goal).unwrap()), x, y);
+        assert_near(
+            floor.centre(floor.snap(Point::new(x + 0.1, y), SnapMode::Goal).unwrap()),
+            x,
+            y,
+        );
     }
     for (x, y) in [(9.5, 23.5), (8.5, 20.5), (10.5, 20.5), (f64::NAN, 20.5), (9.5, 1e30)] {
         assert_eq!(floor.cell_at(Point::new(x, y)), None);

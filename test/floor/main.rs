@@ -8,7 +8,7 @@ mod masks;
 mod snapping;
 mod zones;
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Point, Settings};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point};
 
 /// A map of 5 cm pixels, `size` metres across, with the `value` at each pixel's centre.
 fn painted(size: [f64; 2], value: impl Fn(f64, f64) -> i8) -> Occupancy {
@@ -27,16 +27,20 @@ fn moved(map: &Occupancy, origin: Origin) -> Occupancy {
         .unwrap()
 }
 
-fn radius(radius: f64) -> Settings {
-    Settings { radius, ..Settings::default() }
+fn radius(radius: f64) -> FloorSettings {
+    FloorSettings { radius, ..FloorSettings::default() }
 }
 
 /// Cells of 1 m, with their centres at 0.5, 1.5 and so on.
-fn metre_cells() -> Settings {
-    Settings { cell_size: Some(1.0), anchor: Some(Point::new(0.5, 0.5)), ..Settings::default() }
+fn metre_cells() -> FloorSettings {
+    FloorSettings {
+        cell_size: Some(1.0),
+        anchor: Some(Point::new(0.5, 0.5)),
+        ..FloorSettings::default()
+    }
 }
 
-fn floor(map: &Occupancy, settings: Settings) -> Floor {
+fn floor(map: &Occupancy, settings: FloorSettings) -> Floor {
     Floor::new(map, None, &settings).unwrap()
 }
 

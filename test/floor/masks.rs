@@ -2,10 +2,12 @@
 
 use std::io::Cursor;
 
-use fleet_mapf::floor::{
-    Floor, LEAST_SPEED, Occupancy, Origin, Point, Polygon, Rules, Settings, SpeedMask, SpeedScale,
+use fleet_mapf::formats::map_server;
+use fleet_mapf::formats::map_server::Description;
+use fleet_mapf::model::floor::{
+    Floor, FloorSettings, LEAST_SPEED, Occupancy, Origin, Point, Polygon, Rules, SpeedMask,
+    SpeedScale,
 };
-use fleet_mapf::formats::map_server::{self, Description};
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -77,7 +79,7 @@ fn a_grey_keep_out_pixel_is_worth_a_detour_and_only_an_occupied_one_is_closed() 
     assert_eq!(detours(&floor), expected, "other rules leave it");
     assert_eq!(detours(&floor.updated(&aisle(), None).unwrap()), [clear; 7]);
 
-    let strict = laid(&scale, Settings { occupied_from: 50, ..metre_cells() });
+    let strict = laid(&scale, FloorSettings { occupied_from: 50, ..metre_cells() });
     assert_eq!(detours(&strict), [clear, Some(2), None, None, None, clear, clear]);
     let trinary = laid(&mask("trinary", greys), metre_cells());
     assert_eq!(detours(&trinary), [clear, clear, clear, clear, None, clear, clear]);

@@ -1,6 +1,6 @@
 //! Which cell a pose gets, and why one gets none.
 
-use fleet_mapf::floor::{Cause, Floor, Occupancy, Place, Point};
+use fleet_mapf::model::floor::{Floor, Occupancy, Point, SnapCause, SnapMode};
 
 use super::{assert_near, floor, metre_cells, painted, radius, walled};
 
@@ -8,7 +8,7 @@ use super::{assert_near, floor, metre_cells, painted, radius, walled};
 fn a_short_trip_on_a_raw_map_has_a_start_and_a_goal() {
     let speckled = walled([5.0, 4.0], |x, y| x < 0.1 || y < 0.1 || (x - 3.5).hypot(y - 3.0) < 0.04);
     let floor = floor(&speckled, radius(0.25));
-    let start = floor.snap(Point::new(1.0, 1.0), Place::Start).unwrap();
+    let start = floor.snap(Point::new(1.0, 1.0), SnapMode::Start).unwrap();
     let goal = floor.goal_from(start, Point::new(2.0, 1.3)).unwrap();
     assert_ne!(start, goal);
     assert!(floor.is_clear(floor.centre(goal), Point::new(2.0, 1.3)));
@@ -19,7 +19,7 @@ fn a_robot_against_a_wall_leaves_on_its_own_side() {
     let floor = floor(&walled([4.0, 1.0], |x, _| (1.8..1.85).contains(&x)), metre_cells());
     let pose = Point::new(1.95, 0.5);
     assert_near(floor.centre(floor.cell_at(pose).unwrap()), 1.5, 0.5);
-    assert_near(floor.centre(floor.snap(pose, Place::Start).unwrap()), 2.5, 0.5);
+    assert_near(floor.centre(floor.snap(pose, SnapMode::Start).unwrap()), 2.5, 0.5);
 }
 
 #[test]
@@ -27,8 +27,8 @@ fn a_robot_that_touches_a_wall_does_not_leave_through_a_crack() {
     let cracked = |x: f64, y: f64| (1.0..1.05).contains(&x) && !(0.35..0.65).contains(&y);
     let floor = floor(&walled([1.55, 1.0], cracked), metre_cells());
     assert_eq!(floor.grid().cell_count(), 1);
-    let refusal = floor.snap(Point::new(1.45, 0.5), Place::Start).unwrap_err();
-    assert_eq!(refusal.cause, Cause::NoClearLine);
+    let refusal = floor.snap(Point::new(1.45, 0.5), SnapMode::Start).unwrap_err();
+    assert_eq!(refusal.cause, SnapCause::NoClearLine);
 }
 
 #[test]
@@ -36,16 +36,16 @@ fn a_robot_drives_out_of_a_keep_out_zone_but_is_not_sent_into_one() {
     let zone = walled([3.0, 1.0], |x, _| x < 1.0);
     let floor = Floor::new(&walled([3.0, 1.0], |_, _| false), Some(&zone), &metre_cells()).unwrap();
     let inside = Point::new(0.6, 0.5);
-    assert_near(floor.centre(floor.snap(inside, Place::Start).unwrap()), 1.5, 0.5);
-    assert_eq!(floor.snap(inside, Place::Goal).unwrap_err().cause, Cause::KeptOut);
+    assert_near(floor.centre(floor.snap(inside, SnapMode::Start).unwrap()), 1.5, 0.5);
+    assert_eq!(floor.snap(inside, SnapMode::Goal).unwrap_err().cause, SnapCause::KeptOut);
 }
 
 #[test]
 fn a_taken_cell_is_passed_over() {
     let floor = floor(&Occupancy::drawn(&["..."], 1.0), metre_cells());
     let pose = Point::new(1.6, 0.5);
-    let taken = floor.snap(pose, Place::Start).unwrap();
-    let next = floor.snap_where(pose, Place::Start, |cell| cell != taken).unwrap();
+    let taken = floor.snap(pose, SnapMode::Start).unwrap();
+    let next = floor.snap_where(pose, SnapMode::Start, |cell| cell != taken).unwrap();
     assert_near(floor.centre(next), 2.5, 0.5);
 }
 
@@ -75,7 +75,7 @@ fn a_start_inside_a_wall_is_refused_and_one_on_the_inscribed_band_is_not() {
     });
     let floor = floor(&costmap, metre_cells());
     let snap = |x, place| floor.snap(Point::new(x, 0.5), place).map_err(|refusal| refusal.cause);
-    assert_eq!(snap(0.2, Place::Start), Err(Cause::InObstacle));
-    assert_eq!(snap(0.58, Place::Goal), Err(Cause::Inscribed));
-    assert_near(floor.centre(snap(0.58, Place::Start).unwrap()), 1.5, 0.5);
+    assert_eq!(snap(0.2, SnapMode::Start), Err(SnapCause::InObstacle));
+    assert_eq!(snap(0.58, SnapMode::Goal), Err(SnapCause::Inscribed));
+    assert_near(floor.centre(snap(0.58, SnapMode::Start).unwrap()), 1.5, 0.5);
 }

@@ -2,8 +2,10 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Point, Polygon, Rules, Segment, Settings, Zone};
 use fleet_mapf::mapf::Cell;
+use fleet_mapf::model::floor::{
+    Floor, FloorSettings, Occupancy, Origin, Point, Polygon, Rules, Segment, Zone,
+};
 use nalgebra::{UnitComplex, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -16,15 +18,15 @@ const TIE: f64 = 2e-3;
 const STRAY: f64 = 0.4;
 
 /// A hall with a pillar. Its image, and most often its lattice too, are askew.
-pub fn random_floor(random: &mut SmallRng) -> (Occupancy, Settings) {
+pub fn random_floor(random: &mut SmallRng) -> (Occupancy, FloorSettings) {
     let hall = walled([8.0, 8.0], |x, y| (x - 4.0).hypot(y - 4.0) < 0.6);
     let yaw = random.random_range(-PI..PI);
     let corner = UnitComplex::new(yaw) * Point::new(-4.0, -4.0);
-    let settings = Settings {
+    let settings = FloorSettings {
         cell_size: Some(random.random_range(0.55..1.0)),
         anchor: Some(Point::new(random.random(), random.random())),
         angle: random.random_bool(0.8).then(|| random.random_range(-PI..PI)),
-        ..Settings::default()
+        ..FloorSettings::default()
     };
     (moved(&hall, Origin { x: corner.x, y: corner.y, yaw }), settings)
 }

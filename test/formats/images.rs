@@ -2,8 +2,8 @@
 
 use std::io::Cursor;
 
-use fleet_mapf::formats::Fault;
-use fleet_mapf::formats::map_server::{self, Description, Mode, PixelCounts};
+use fleet_mapf::formats::map_server::{Description, Mode, PixelCounts};
+use fleet_mapf::formats::{Fault, map_server};
 use image::{DynamicImage, GrayImage, ImageFormat, RgbaImage};
 
 use super::assert_refused;

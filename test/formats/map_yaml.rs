@@ -2,9 +2,9 @@
 
 use std::fs;
 
-use fleet_mapf::floor::Origin;
-use fleet_mapf::formats::Fault;
-use fleet_mapf::formats::map_server::{self, Description, Loaded, Mode};
+use fleet_mapf::formats::map_server::{Description, Loaded, Mode};
+use fleet_mapf::formats::{Fault, map_server};
+use fleet_mapf::model::floor::Origin;
 
 use super::{as_saved, assert_refused};
 

@@ -2,9 +2,9 @@
 
 use std::fs;
 
-use fleet_mapf::floor::{Floor, Occupancy, Origin, Point, Rules, Settings};
 use fleet_mapf::formats::{picture, site, write_atomically};
-use fleet_mapf::site::Site;
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point, Rules};
+use fleet_mapf::model::site::Site;
 
 #[cfg(unix)]
 #[test]
@@ -26,9 +26,12 @@ fn a_file_is_replaced_through_its_link_and_keeps_its_permissions() {
 fn the_picture_shows_walls_lanes_and_islands_the_right_way_up() {
     let map = Occupancy::drawn(&["..#.", "?###"], 1.0);
     let anchor = Some(Point::new(0.5, 0.5));
-    let floor =
-        Floor::new(&map, None, &Settings { cell_size: Some(1.0), anchor, ..Settings::default() })
-            .unwrap();
+    let floor = Floor::new(
+        &map,
+        None,
+        &FloorSettings { cell_size: Some(1.0), anchor, ..FloorSettings::default() },
+    )
+    .unwrap();
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("grid.png");
     picture::save(&path, &map, &floor, &Site::default()).unwrap();
@@ -58,7 +61,7 @@ fn the_picture_shows_stations_rules_and_which_way_a_move_leads() {
     let map = Occupancy::drawn(&["......", "......", ".....#"], 1.0);
     let grey = Occupancy::new(1, 1, 1.0, Origin { x: 5.0, y: 2.0, yaw: 0.0 }, vec![50]).unwrap();
     let anchor = Some(Point::new(0.5, 0.5));
-    let settings = Settings { cell_size: Some(1.0), anchor, ..Settings::default() };
+    let settings = FloorSettings { cell_size: Some(1.0), anchor, ..FloorSettings::default() };
     let rules = Rules { zones: site.zones.clone(), speed_mask: None };
     let floor = Floor::new(&map, Some(&grey), &settings).unwrap().ruled(rules.into());
     let folder = tempfile::tempdir().unwrap();

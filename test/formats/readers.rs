@@ -5,16 +5,19 @@
 use std::io::Cursor;
 use std::sync::{Arc, LazyLock};
 
-use fleet_mapf::bench::{self, Summary};
-use fleet_mapf::fleet::{self, Coordinator};
-use fleet_mapf::floor::{Floor, Occupancy, Rules, Settings};
-use fleet_mapf::formats::map_server::{self, Description};
-use fleet_mapf::formats::parameters::{self, Parameter, Setting};
-use fleet_mapf::formats::state::{self, Saved};
-use fleet_mapf::formats::{Fault, movingai, robots, site, text, yaml};
+use fleet_mapf::bench;
+use fleet_mapf::bench::Summary;
+use fleet_mapf::fleet::Coordinator;
+use fleet_mapf::formats::map_server::Description;
+use fleet_mapf::formats::parameters::{Parameter, Setting};
+use fleet_mapf::formats::state::Saved;
+use fleet_mapf::formats::{
+    Fault, map_server, movingai, parameters, robots, site, state, text, yaml,
+};
 use fleet_mapf::jobs::{Foreman, LOST_TIME};
 use fleet_mapf::mapf::Grid;
-use fleet_mapf::site::survey;
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Rules};
+use fleet_mapf::model::site::survey;
 
 type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
@@ -74,7 +77,7 @@ fn state_file(bytes: &[u8]) -> Verdict {
     let reread = |it: &Saved| Saved::parse(&decoded(it.to_text().as_bytes())?, "map");
     assert_eq!(reread(&saved).as_ref(), Ok(&saved));
 
-    let mut fleet = Coordinator::new(fleet::Settings::default(), 0).unwrap();
+    let mut fleet = Coordinator::new(fleet_mapf::model::FleetSettings::default(), 0).unwrap();
     saved.restore(&mut fleet).unwrap();
     let mut foreman = Foreman::new(Arc::default(), LOST_TIME, saved.records());
     assert_eq!(foreman.records().open, saved.records().open);
@@ -86,11 +89,14 @@ fn state_file(bytes: &[u8]) -> Verdict {
 
 fn site_file(bytes: &[u8]) -> Verdict {
     static FLOOR: LazyLock<Floor> = LazyLock::new(|| {
-        Floor::new(&Occupancy::drawn(&["........"; 6], 1.0), None, &Settings::default()).unwrap()
+        Floor::new(&Occupancy::drawn(&["........"; 6], 1.0), None, &FloorSettings::default())
+            .unwrap()
     });
     let site = site::parse(&decoded(bytes)?)?;
-    let usual = fleet::Settings::default();
-    fleet::Settings { robots: site.limits(usual.limits), ..usual }.check().unwrap();
+    let usual = fleet_mapf::model::FleetSettings::default();
+    fleet_mapf::model::FleetSettings { robots: site.limits(usual.limits), ..usual }
+        .check()
+        .unwrap();
     let floor = FLOOR.clone().ruled(Rules { zones: site.zones.clone(), speed_mask: None }.into());
     assert!(floor.grid().cells().all(|cell| floor.speed_between(cell, cell, 1.0) > 0.0));
     assert!(survey(&site, &floor).iter().all(|problem| !problem.contains(char::is_control)));
@@ -112,7 +118,7 @@ fn map_yaml(bytes: &[u8]) -> Verdict {
     let map = room(&description, include_bytes!("samples/room.pgm"))?;
     // A coarse enough resolution makes millions of cells, which is slow but not wrong.
     if map.resolution() < 2.0 {
-        let floor = Floor::new(&map, Some(&map), &Settings::default()).map_err(Fault::new)?;
+        let floor = Floor::new(&map, Some(&map), &FloorSettings::default()).map_err(Fault::new)?;
         assert!(floor.grid().cells().all(|cell| floor.cell_at(floor.centre(cell)) == Some(cell)));
     }
     Ok(())

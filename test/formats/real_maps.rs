@@ -1,7 +1,8 @@
 //! Maps from real robot stacks, where `../shared/rosmaps` holds them.
 
-use fleet_mapf::floor::{Floor, Settings};
-use fleet_mapf::formats::map_server::{self, PixelCounts};
+use fleet_mapf::formats::map_server;
+use fleet_mapf::formats::map_server::PixelCounts;
+use fleet_mapf::model::floor::{Floor, FloorSettings};
 
 #[test]
 fn real_maps_give_nav2s_pixel_counts_and_a_floor_that_is_nearly_all_connected() {
@@ -15,7 +16,7 @@ fn real_maps_give_nav2s_pixel_counts_and_a_floor_that_is_nearly_all_connected() 
         assert_eq!((loaded.map.width(), loaded.map.height()), (width, height), "{}", &row[0]);
         assert_eq!(loaded.pixels, PixelCounts { free, occupied, unknown, between }, "{}", &row[0]);
 
-        let floor = Floor::new(&loaded.map, None, &Settings::default()).unwrap();
+        let floor = Floor::new(&loaded.map, None, &FloorSettings::default()).unwrap();
         assert!(
             floor.largest_region().len() * 100 >= floor.grid().cell_count() * 95,
             "{}",

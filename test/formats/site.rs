@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use fleet_mapf::floor::{Point, Polygon, Zone};
 use fleet_mapf::formats::site::parse;
 use fleet_mapf::formats::{text, yaml};
-use fleet_mapf::site::{OwnLimits, Site, Station};
+use fleet_mapf::model::floor::{Point, Polygon, Zone};
+use fleet_mapf::model::site::{OwnLimits, Site, Station};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 

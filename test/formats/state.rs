@@ -1,9 +1,9 @@
 //! The planner's state file.
 
-use fleet_mapf::fleet::{Goal, MAX_ROBOTS};
-use fleet_mapf::floor::{Occupancy, Origin, Pin, Point};
-use fleet_mapf::formats::state::{self, Saved, SavedRobot, Whereabouts};
-use fleet_mapf::formats::text;
+use fleet_mapf::formats::state::{Saved, SavedRobot, Whereabouts};
+use fleet_mapf::formats::{state, text};
+use fleet_mapf::model::floor::{Occupancy, Origin, Pin, Point};
+use fleet_mapf::model::{Goal, MAX_ROBOTS};
 use proptest::prelude::*;
 
 use super::{assert_refused, seeded};

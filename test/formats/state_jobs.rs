@@ -3,14 +3,16 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::{Coordinator, Settings};
-use fleet_mapf::floor::{self, Floor, Point};
+use fleet_mapf::fleet::Coordinator;
 use fleet_mapf::formats::state::Saved;
 use fleet_mapf::formats::{Fault, site, text};
 use fleet_mapf::jobs::{
     Foreman, Job, LOST_TIME, MAX_JOBS, REMEMBERED, Record, Records, State, Stop,
 };
-use fleet_mapf::sim::{self, Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks};
+use fleet_mapf::model::floor::{Floor, Point};
+use fleet_mapf::model::{FleetSettings, floor};
+use fleet_mapf::sim;
+use fleet_mapf::sim::{Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -66,7 +68,7 @@ fn a_fleet_with_no_jobs_keeps_to_version_1() {
     assert!(foreman.submit(Job { id: "no stops".into(), ..Job::default() }).is_err());
     assert_eq!(saved.with_jobs(&foreman.records()).to_text(), old);
 
-    let fleet = Coordinator::new(Settings::default(), 0).unwrap();
+    let fleet = Coordinator::new(FleetSettings::default(), 0).unwrap();
     let written = |it: &Foreman| Saved::of(&fleet, it, "map").with_jobs(&it.records()).to_text();
     assert!(written(&foreman).contains("\"version\": 1") && !written(&foreman).contains("jobs"));
     foreman.cancel("order 1").unwrap();
@@ -76,14 +78,15 @@ fn a_fleet_with_no_jobs_keeps_to_version_1() {
 #[test]
 fn every_state_that_a_hostile_shift_passes_through_is_read_back() {
     let map = sim::warehouse();
-    let floor = Arc::new(Floor::new(&map, None, &floor::Settings::default()).unwrap());
+    let floor = Arc::new(Floor::new(&map, None, &floor::FloorSettings::default()).unwrap());
     let site = Arc::new(site::parse(include_str!("../../config/site.yaml")).unwrap());
     let mut states = BTreeSet::new();
     for seed in 0..3 {
         let conditions = Conditions::Hostile;
         let setup = Setup { conditions, delay_probability: 0.0, ignores_releases: false, seed };
         let jobs = (Arc::clone(&site), Orders::new(&site, 2.0, seed).unwrap(), Assignment::Best);
-        let (tasks, mut settings) = (Tasks::new(&floor, 6, seed).unwrap(), Settings::default());
+        let (tasks, mut settings) =
+            (Tasks::new(&floor, 6, seed).unwrap(), FleetSettings::default());
         settings.options.threads = std::num::NonZeroUsize::MIN;
         let mut shift =
             Shift::with_jobs((&map, Arc::clone(&floor)), settings, tasks, jobs, setup).unwrap();

@@ -1,6 +1,7 @@
 //! Benchmark suites and results.
 
-use fleet_mapf::bench::{self, Record, Summary, parse_records, parse_suite};
+use fleet_mapf::bench;
+use fleet_mapf::bench::{Record, Summary, parse_records, parse_suite};
 
 use super::{as_saved, assert_refused};
 

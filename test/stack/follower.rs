@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 use std::f64::consts::FRAC_PI_2;
 
-use fleet_mapf::fleet::{Drive, DrivePoint};
-use fleet_mapf::follower::{Follower, Halt, Settings, Velocity};
-use fleet_mapf::robot::{Limits, Pose};
+use fleet_mapf::follower::{Follower, FollowerSettings, Halt, Velocity};
+use fleet_mapf::model::{Drive, DrivePoint, Limits, Pose};
 use nalgebra::{Isometry2, Point2, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -51,7 +50,7 @@ struct Robot {
 impl Robot {
     fn at(x: f64, y: f64, yaw: f64) -> Self {
         Self {
-            follower: Follower::new(Settings {
+            follower: Follower::new(FollowerSettings {
                 limits: LIMITS,
                 max_pose_age: 0.5,
                 planner_timeout: 2.0,
@@ -316,7 +315,8 @@ fn it_is_steady_and_arrives_at_every_pose_age_that_it_accepts() {
     for (max_pose_age, pose_age) in [(0.5, 0.15), (0.5, 0.3), (0.5, 0.45), (1.5, 1.4), (4.0, 3.0)] {
         for lag in [0, 2, 4] {
             let mut robot = Robot::at(0.0, 0.0, 2.0).driven(6);
-            robot.follower = Follower::new(Settings { max_pose_age, ..Settings::default() });
+            robot.follower =
+                Follower::new(FollowerSettings { max_pose_age, ..FollowerSettings::default() });
             (robot.pose_age, robot.veer, robot.noise) = (pose_age, 0.03, 0.003);
             robot.delayed.resize(lag, Velocity::default());
             assert_eq!(robot.run(20.0 + 20.0 * pose_age), Ok(Velocity::default()));
@@ -389,7 +389,7 @@ fn a_follower_that_is_restarted_in_a_rounded_corner_stays_in_it() {
     while robot.position().y < 0.15 {
         robot.run(TICK).unwrap();
     }
-    robot.follower = Follower::new(Settings::default());
+    robot.follower = Follower::new(FollowerSettings::default());
     robot.run(8.0).unwrap();
     assert_eq!(robot.trail.iter().find(|&&at| !is_within_corner(at, 1.0)), None);
     assert!((robot.position() - Point2::new(3.0, 2.0)).norm() < 0.03);

@@ -2,9 +2,11 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use fleet_mapf::fleet::Fix;
-use fleet_mapf::floor::Point;
-use fleet_mapf::locate::{BadPose, Clock, Locator, PoseSource, Report, Settings, Transform};
+use fleet_mapf::locate::{
+    BadPose, Clock, Locator, LocatorSettings, PoseMessage, PoseSource, Transform,
+};
+use fleet_mapf::model::Fix;
+use fleet_mapf::model::floor::Point;
 use nalgebra::{Isometry3, Vector3};
 
 const CHAIN: [(&str, &str); 3] =
@@ -21,7 +23,7 @@ fn planar(x: f64, y: f64, yaw: f64) -> Isometry3<f64> {
 
 impl Stack {
     fn new(robots: &[&str], source: PoseSource) -> Self {
-        let locator = Locator::new(Settings {
+        let locator = Locator::new(LocatorSettings {
             robots: robots.iter().map(ToString::to_string).collect(),
             source,
             map_frame: "map".into(),
@@ -51,7 +53,8 @@ impl Stack {
     }
 
     fn odometry(&mut self, robot: usize, child: &str) -> Result<Option<Fix>, BadPose> {
-        let report = Report { stamp: 0.0, frame: "odom", child, pose: planar(1.0, 0.2, FRAC_PI_2) };
+        let report =
+            PoseMessage { stamp: 0.0, frame: "odom", child, pose: planar(1.0, 0.2, FRAC_PI_2) };
         self.locator.read(robot, &report, &self.clock)
     }
 

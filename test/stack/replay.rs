@@ -3,10 +3,10 @@
 use std::fs;
 use std::io::Cursor;
 
-use fleet_mapf::floor::Occupancy;
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::site;
-use fleet_mapf::site::Site;
+use fleet_mapf::model::floor::Occupancy;
+use fleet_mapf::model::site::Site;
 use image::AnimationDecoder;
 use image::codecs::gif::GifDecoder;
 use serde_json::{Value, json};

@@ -8,11 +8,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fleet_mapf::floor::{Floor, Occupancy, Point, Rules, Settings, SpeedMask, SpeedScale};
-use fleet_mapf::formats::map_server::{self, Loaded, PixelCounts};
-use fleet_mapf::formats::{map_file, site};
+use fleet_mapf::formats::map_server::{Loaded, PixelCounts};
+use fleet_mapf::formats::{map_file, map_server, site};
 use fleet_mapf::mapf::{DisjointSplitting, Options, Solver, Suboptimality, Technique};
-use fleet_mapf::site::Site;
+use fleet_mapf::model::floor::{
+    Floor, FloorSettings, Occupancy, Point, Rules, SpeedMask, SpeedScale,
+};
+use fleet_mapf::model::site::Site;
 use strum::VariantNames;
 
 /// How a map becomes a grid.
@@ -20,7 +22,7 @@ use strum::VariantNames;
 #[command(next_help_heading = "Floor")]
 pub struct FloorArgs {
     /// The radius of a disc that covers a robot, in metres
-    #[arg(long, value_name = "M", default_value_t = Settings::default().radius)]
+    #[arg(long, value_name = "M", default_value_t = FloorSettings::default().radius)]
     radius: f64,
     /// The distance between cell centres, in metres [default: 3 to 4 radii, to suit the aisles]
     #[arg(long, value_name = "M")]
@@ -42,13 +44,13 @@ pub struct FloorArgs {
     #[arg(long)]
     unknown_is_free: bool,
     /// The least value that makes a pixel an obstacle
-    #[arg(long, value_name = "1-100", default_value_t = Settings::default().occupied_from)]
+    #[arg(long, value_name = "1-100", default_value_t = FloorSettings::default().occupied_from)]
     occupied_from: u8,
 }
 
 impl FloorArgs {
-    pub fn settings(&self) -> Settings {
-        Settings {
+    pub fn settings(&self) -> FloorSettings {
+        FloorSettings {
             radius: self.radius,
             cell_size: self.cell_size,
             anchor: self.anchor,
@@ -73,7 +75,7 @@ impl FloorArgs {
     }
 
     /// The floor of a map that is already in memory, with the keep-out mask.
-    pub fn lay(&self, map: &Occupancy, settings: &Settings) -> Result<Floor> {
+    pub fn lay(&self, map: &Occupancy, settings: &FloorSettings) -> Result<Floor> {
         let keepout = self.keepout.as_deref().map(|path| self.mask(path)).transpose()?;
         let floor = Floor::new(map, keepout.as_ref(), settings)?;
         for doubt in [map.doubt(settings), floor.doubt()].into_iter().flatten() {

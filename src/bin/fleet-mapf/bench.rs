@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use fleet_mapf::bench::{self, Bench, Contestant, Record, Summary};
+use fleet_mapf::bench;
+use fleet_mapf::bench::{Bench, Contestant, Record, Summary};
 use fleet_mapf::formats::write_atomically;
 
 use crate::args::seconds;

@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use fleet_mapf::fleet::Settings;
-use fleet_mapf::robot::Limits;
+use fleet_mapf::model::{FleetSettings, Limits};
 
 use crate::args::SolverArgs;
 
@@ -26,9 +25,9 @@ pub struct DriveArgs {
 
 impl DriveArgs {
     /// The fleet's default settings, changed by what was given.
-    pub fn settings(&self, solver: &SolverArgs) -> Result<Settings> {
-        let defaults = Settings::default();
-        let settings = Settings {
+    pub fn settings(&self, solver: &SolverArgs) -> Result<FleetSettings> {
+        let defaults = FleetSettings::default();
+        let settings = FleetSettings {
             limits: Limits {
                 max_speed: self.max_speed,
                 max_acceleration: self.max_acceleration,

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::RangedU64ValueParser;
-use fleet_mapf::formats::movingai::{self, MAX_AGENTS};
+use fleet_mapf::formats::movingai;
+use fleet_mapf::formats::movingai::MAX_AGENTS;
 use fleet_mapf::mapf::Problem;
 
 #[derive(clap::Args)]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use fleet_mapf::formats::map_server::PixelCounts;
 use fleet_mapf::formats::picture;
-use fleet_mapf::site;
+use fleet_mapf::model::site;
 use serde::Serialize;
 
 use crate::args::{FloorArgs, SiteArgs};

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use fleet_mapf::fleet::{self, Cadence, Coordinator, Fix, Goal, Settings, State, Waypoint, Work};
-use fleet_mapf::floor::Point;
+use fleet_mapf::fleet::{Coordinator, State, Work};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::robots;
 use fleet_mapf::mapf::{Planner, Watch};
-use fleet_mapf::robot::{Pose, RobotId};
-use fleet_mapf::routing::{Report, Verdict};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{Cadence, Fix, FleetSettings, Goal, Pose, RobotId, Waypoint};
+use fleet_mapf::planning::{PlanningResult, Verdict};
 use serde::Serialize;
 
 use crate::args::{FloorArgs, SolverArgs};
@@ -78,7 +78,7 @@ struct Stop<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    let settings = Settings { settle_time: 0.0, ..args.drive.settings(&args.solver)? };
+    let settings = FleetSettings { settle_time: 0.0, ..args.drive.settings(&args.solver)? };
     let (map, floor) = args.floor.load(&args.map)?;
     let radius = floor.radius();
     let mut coordinator = Coordinator::new(settings, 0)?;
@@ -119,7 +119,7 @@ pub fn run(args: &Args) -> Result<Exit> {
 
 /// Ticks, with the time standing still, until nothing more comes of it. Returns the first report,
 /// which is that of the whole list: after a failure, later ones only rescue part of it.
-fn solve(coordinator: &mut Coordinator) -> Option<Report> {
+fn solve(coordinator: &mut Coordinator) -> Option<PlanningResult> {
     let (mut planner, mut first) = (Planner::default(), None);
     loop {
         match coordinator.tick() {
@@ -143,7 +143,10 @@ fn problem(coordinator: &Coordinator, id: RobotId) -> Option<String> {
     (is_trouble && !coordinator.is_routed(id)).then_some(status.reason)
 }
 
-fn trajectory<'a>(coordinator: &'a Coordinator, planned: &'a fleet::Trajectory) -> Trajectory<'a> {
+fn trajectory<'a>(
+    coordinator: &'a Coordinator,
+    planned: &'a fleet_mapf::model::Trajectory,
+) -> Trajectory<'a> {
     let stop = |waypoint: &Waypoint| Stop {
         sequence: waypoint.sequence,
         x: waypoint.at.x,
@@ -180,7 +183,11 @@ fn describe(planned: &Planned<'_>) -> Result<()> {
 }
 
 /// Adds a robot that keeps its times exactly.
-fn record(coordinator: &Coordinator, planned: &fleet::Trajectory, recording: &mut Recording) {
+fn record(
+    coordinator: &Coordinator,
+    planned: &fleet_mapf::model::Trajectory,
+    recording: &mut Recording,
+) {
     let (id, waypoints) = (planned.robot, &planned.waypoints);
     let index = recording.add_robot(coordinator.name(id));
     let Some(Pose { at, mut yaw }) = coordinator.pose(id) else {

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use fleet_mapf::formats::movingai;
-use fleet_mapf::mapf::{self, Position, Problem, Violation};
+use fleet_mapf::mapf;
+use fleet_mapf::mapf::{Position, Problem, Violation};
 use serde_json::json;
 
 use crate::instance::InstanceArgs;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use fleet_mapf::floor::{Floor, Point};
 use fleet_mapf::formats::world::{Gazebo, Robot, Topics, World, topic_name};
 use fleet_mapf::formats::{robots, write_atomically};
+use fleet_mapf::model::floor::{Floor, Point};
 
 use crate::args::FloorArgs;
 use crate::{Exit, output};

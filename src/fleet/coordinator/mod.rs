@@ -8,15 +8,17 @@ use std::sync::Arc;
 use super::desk::Desk;
 use super::evidence::{Evidence, Pair};
 use super::goals::Errand;
-use super::input::{BadInput, Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 use super::life::{Awaited, Event, Life};
 use super::roster::Roster;
-use super::settings::{BadSetting, Margins, Settings};
 use super::traffic::Traffic;
-use crate::floor::{Floor, Point};
+use crate::fleet::margins::Margins;
 use crate::mapf::Options;
-use crate::robot::{Pose, RobotId};
-use crate::routing::{Search, Searched, Solve, Solved};
+use crate::model::floor::{Floor, Point};
+use crate::model::{
+    BadInput, BadSetting, Cadence, Fix, FleetSettings, Goal, Pose, RobotId, check_goal, check_name,
+    check_numbers,
+};
+use crate::planning::{RouteSearch, SearchResult, Solve, SolveResult};
 
 /// With no new pose, a tick looks at the whole fleet only after this many seconds for each robot, up to
 /// a tenth of a second. A large fleet is so spared most of the cost of the tick that follows each job.
@@ -24,7 +26,7 @@ const REST_PER_ROBOT: f64 = 10e-6;
 
 /// Runs one fleet on one floor.
 pub struct Coordinator {
-    settings: Settings,
+    settings: FleetSettings,
     now: f64,
     roster: Roster,
     /// `None` until there is a map.
@@ -46,7 +48,7 @@ pub struct Coordinator {
 #[derive(Default)]
 pub struct Work {
     /// Its result goes to [`Coordinator::finish_search`].
-    pub search: Option<Search>,
+    pub search: Option<RouteSearch>,
     /// Its result goes to [`Coordinator::finish_solve`].
     pub solve: Option<Solve>,
     /// More robots wait to be put on the grid than one tick has time for. Searches wait for them.
@@ -60,7 +62,7 @@ impl Coordinator {
     ///
     /// # Errors
     /// If a setting is out of range.
-    pub fn new(settings: Settings, numbered: u64) -> Result<Self, BadSetting> {
+    pub fn new(settings: FleetSettings, numbered: u64) -> Result<Self, BadSetting> {
         settings.check()?;
         Ok(Self {
             roster: Roster::new(settings.robots.clone(), numbered),
@@ -159,7 +161,7 @@ impl Coordinator {
     /// if that is infinity.
     pub fn hold(&mut self, id: RobotId, until: Option<f64>) {
         self.roster[id].held_until = until;
-        self.traffic.iter_mut().for_each(|it| it.order.set_dwell(id, self.roster[id].dwell()));
+        self.traffic.iter_mut().for_each(|it| it.graph.set_dwell(id, self.roster[id].dwell()));
         self.roster.revise(id);
         self.desk.hurry();
     }
@@ -228,7 +230,7 @@ impl Coordinator {
     /// # Errors
     /// If they are out of range. The old ones then stay.
     pub fn set_options(&mut self, options: Options) -> Result<(), BadSetting> {
-        let settings = Settings { options, ..self.settings.clone() };
+        let settings = FleetSettings { options, ..self.settings.clone() };
         settings.check()?;
         self.settings = settings;
         self.desk.hurry();
@@ -236,14 +238,14 @@ impl Coordinator {
     }
 
     /// Takes the result of the search that is out.
-    pub fn finish_search(&mut self, searched: Searched) {
+    pub fn finish_search(&mut self, searched: SearchResult) {
         if let Some(traffic) = &mut self.traffic {
             self.desk.finish_search(searched, &mut self.roster, traffic);
         }
     }
 
     /// Takes the result of the solve that is out.
-    pub fn finish_solve(&mut self, solved: Solved) {
+    pub fn finish_solve(&mut self, solved: SolveResult) {
         self.desk.finish_solve(solved);
     }
 
@@ -255,7 +257,7 @@ impl Coordinator {
         let Self { settings, roster, desk, traffic: Some(traffic), .. } = self else {
             return Work::default();
         };
-        let fence = desk.fence(&traffic.order);
+        let fence = desk.fence(&traffic.graph);
         if !self.is_paused && self.awaited.is_none() {
             for id in roster.numbers() {
                 if roster.get(id).is_some_and(|it| is_whole || it.revised > self.ticked_plan) {

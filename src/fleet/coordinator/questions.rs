@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use super::Coordinator;
-use crate::fleet::drive::{self, Drive, Release};
+use crate::fleet::drive;
+use crate::fleet::drive::Release;
 use crate::fleet::forecast::Forecast;
 use crate::fleet::goals::Errand;
-use crate::fleet::input::Goal;
 use crate::fleet::life::{Awaited, Life};
-use crate::fleet::settings::{Margins, Settings};
+use crate::fleet::margins::Margins;
 use crate::fleet::status::{Status, View};
-use crate::floor::Floor;
 use crate::mapf::Cell;
-use crate::robot::{Limits, Pose, RobotId};
-use crate::routing::Report;
+use crate::model::floor::Floor;
+use crate::model::{Drive, FleetSettings, Goal, Limits, Pose, RobotId};
+use crate::planning::PlanningResult;
 
 impl Coordinator {
     /// The time, as it was last set.
@@ -22,13 +22,13 @@ impl Coordinator {
     }
 
     /// The settings in force.
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &FleetSettings {
         &self.settings
     }
 
     /// The floor, once there is one.
     pub fn floor(&self) -> Option<&Arc<Floor>> {
-        Some(self.traffic.as_ref()?.order.floor())
+        Some(self.traffic.as_ref()?.graph.floor())
     }
 
     /// Whether the operator has paused the fleet.
@@ -56,7 +56,7 @@ impl Coordinator {
     }
 
     /// The last time that routes were planned, with or without success.
-    pub fn last_report(&self) -> Option<&Report> {
+    pub fn last_report(&self) -> Option<&PlanningResult> {
         self.desk.report.as_ref()
     }
 
@@ -102,7 +102,7 @@ impl Coordinator {
 
     /// Whether a robot's route ends at its goal.
     pub fn is_routed(&self, robot: RobotId) -> bool {
-        let route = self.traffic.as_ref().and_then(|traffic| traffic.order.route(robot));
+        let route = self.traffic.as_ref().and_then(|traffic| traffic.graph.route(robot));
         route.is_some_and(|route| self.roster[robot].aim() == Some(route.destination()))
     }
 
@@ -127,13 +127,13 @@ impl Coordinator {
 
     /// The length of a robot's route, if that leads to its goal.
     pub fn metres_to_goal(&self, id: RobotId) -> Option<f64> {
-        let order = &self.traffic.as_ref().filter(|_| self.is_routed(id))?.order;
-        Some(order.route(id)?.moves() as f64 * order.floor().cell_size())
+        let graph = &self.traffic.as_ref().filter(|_| self.is_routed(id))?.graph;
+        Some(graph.route(id)?.moves() as f64 * graph.floor().cell_size())
     }
 
     /// The last cell that is a robot's own, unless it is in trouble or not yet on the grid.
     pub fn cell(&self, id: RobotId) -> Option<Cell> {
-        let route = self.traffic.as_ref()?.order.route(id)?;
+        let route = self.traffic.as_ref()?.graph.route(id)?;
         (self.roster[id].life == Life::Routed).then(|| route.frontier())
     }
 

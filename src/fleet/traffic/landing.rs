@@ -6,14 +6,14 @@ use super::Traffic;
 use crate::fleet::evidence::{Evidence, Pair};
 use crate::fleet::goals::Errand;
 use crate::fleet::life::{Cause, Event, Life, NoPlace, Trial};
+use crate::fleet::margins::Margins;
 use crate::fleet::placing::{Placing, Wanted, approaches, trial_legs};
 use crate::fleet::roster::{Robot, Roster};
-use crate::fleet::settings::Margins;
 use crate::fleet::tracking::{Headway, is_on_line};
-use crate::floor::{self, Place};
 use crate::guard::{Claim, Guard, Mark};
-use crate::robot::{Pose, RobotId, angle_between};
-use crate::schedule::{Route, Stance};
+use crate::model::floor::SnapMode;
+use crate::model::{Pose, RobotId, angle_between, floor};
+use crate::traffic::{Motion, Route};
 
 /// The seconds between attempts to place a robot that has no room.
 const RETRY_TIME: f64 = 0.5;
@@ -21,7 +21,7 @@ const RETRY_TIME: f64 = 0.5;
 const DOUBT_TIME: f64 = 60.0;
 /// A robot that has had no room for a trial leg for so many seconds gets as many to turn on the spot.
 const TURN_TIME: f64 = 10.0;
-/// After so many seconds with no cell, a robot is [`Place::Stranded`].
+/// After so many seconds with no cell, a robot is [`SnapMode::Stranded`].
 const STRANDED_TIME: f64 = 45.0;
 /// The most robots that one tick tries to place. That takes a few milliseconds.
 const PLACINGS_PER_TICK: usize = 250;
@@ -138,11 +138,11 @@ impl Traffic {
     /// Where a robot's line starts. That is where it rests, unless it has long had no line from there. It
     /// may then start as far off as a pose may err.
     fn footing(&self, robot: &Robot, evidence: &Evidence, now: f64) -> Pose {
-        let (pose, floor) = (evidence.resting_pose(), self.order.floor());
+        let (pose, floor) = (evidence.resting_pose(), self.graph.floor());
         let is_wedged = robot.is_stranded_for(DOUBT_TIME, now)
             && floor
-                .snap(pose.at, Place::Stranded)
-                .is_err_and(|it| it.cause == floor::Cause::NoClearLine);
+                .snap(pose.at, SnapMode::Stranded)
+                .is_err_and(|it| it.cause == floor::SnapCause::NoClearLine);
         let at = is_wedged.then(|| floor.nearest_way_out(pose.at)).flatten();
         Pose { at: at.unwrap_or(pose.at), ..pose }
     }
@@ -193,20 +193,20 @@ impl Traffic {
         let pose = pose.ok_or(NoPlace::Near(id))?;
         let is_obstacle = |other: RobotId| roster[other].is_obstacle(&self.margins, now);
         let place = if roster[id].is_stranded_for(STRANDED_TIME, now) {
-            Place::Stranded
+            SnapMode::Stranded
         } else {
-            Place::Start
+            SnapMode::Start
         };
         let placing = Placing::new(
             (id, pose.at, place),
-            (&self.guard, &self.order),
+            (&self.guard, &self.graph),
             &self.margins,
             is_obstacle,
         );
         let cell = placing.choose(kinds)?;
 
-        let (robot, length) = (&mut roster[id], (self.order.floor().centre(cell) - pose.at).norm());
-        self.order.place(
+        let (robot, length) = (&mut roster[id], (self.graph.floor().centre(cell) - pose.at).norm());
+        self.graph.place(
             (id, robot.limits.unwrap_or(self.limits)),
             cell,
             robot.numbered + 1,
@@ -216,8 +216,8 @@ impl Traffic {
             Life::Stopping { since, .. } => since + self.margins.of(robot.limits).stopping_time(),
             _ => now,
         };
-        self.order.observe(id, Stance { yaw: pose.yaw, not_before, ..Stance::default() });
-        (robot.numbered, robot.facing) = (self.order.route(id).map_or(0, Route::last), pose.yaw);
+        self.graph.observe(id, Motion { yaw: pose.yaw, not_before, ..Motion::default() });
+        (robot.numbered, robot.facing) = (self.graph.route(id).map_or(0, Route::last), pose.yaw);
         roster.restart(id);
         self.relocate_goal(roster, id);
         Ok(length)
@@ -225,8 +225,8 @@ impl Traffic {
 
     /// The first waypoint of a robot that has just been given a cell.
     fn origin(&self, id: RobotId) -> Option<Mark> {
-        let route = self.order.route(id)?;
-        let centre = self.order.floor().centre(route.frontier());
+        let route = self.graph.route(id)?;
+        let centre = self.graph.floor().centre(route.frontier());
         let at = route.progress.lead_in.map_or(centre, |lead_in| lead_in.from);
         Some(Mark::new(route.progress.reached(), at))
     }
@@ -235,7 +235,7 @@ impl Traffic {
     /// measured, show in its place and more than half way through its turn.
     pub(super) fn judge_trial(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
         let Life::OnTrial(cause, trial) = roster[id].life else { return };
-        let (Some(route), Some(claim)) = (self.order.route(id), self.guard.claim(id)) else {
+        let (Some(route), Some(claim)) = (self.graph.route(id), self.guard.claim(id)) else {
             return;
         };
         let has_passed = match trial {
@@ -263,7 +263,7 @@ impl Traffic {
         if let Some(Cause::Stalled(stall)) = cause
             && !stall.is_repeated
         {
-            self.snags.add(id, stall, self.order.floor(), now);
+            self.snags.add(id, stall, self.graph.floor(), now);
         }
     }
 }

@@ -10,13 +10,13 @@ use super::goals::Stop;
 use super::life::{Cause, Event, Life};
 use super::releasing::{Wait, is_at_release};
 use super::roster::{Robot, Roster};
-use super::settings::{Margins, Settings};
 use super::snags::Snags;
 use super::tracking::{is_on_line, stall_on};
-use crate::floor::{Floor, Segment};
-use crate::guard::{Area, Claim, Guard, Index, Mark};
-use crate::robot::{Limits, RobotId};
-use crate::schedule::{Order, Route, Stage};
+use crate::fleet::margins::Margins;
+use crate::guard::{Claim, Guard, Mark};
+use crate::model::floor::{Capsule, Floor, Segment, SpatialHash};
+use crate::model::{FleetSettings, Limits, RobotId};
+use crate::traffic::{DependencyGraph, LeadInState, Route};
 
 /// A robot that is released into a no-stopping zone has stalled only after this many times as long, since
 /// halting one that is only slow would stop it there.
@@ -24,26 +24,26 @@ const CROSSING_PATIENCE: f64 = 3.0;
 
 pub struct Traffic {
     pub guard: Guard,
-    pub order: Order,
+    pub graph: DependencyGraph,
     /// Both of a usual robot.
     pub margins: Margins,
     pub limits: Limits,
     pub snags: Snags,
     /// Where the robots stop for their goals.
-    stops: Index,
+    stops: SpatialHash,
     /// How often the guard has refused a waypoint that the order allowed.
     pub refusals: u64,
 }
 
 impl Traffic {
     /// Gives the robots that have been seen so far their claims.
-    pub fn new(floor: Arc<Floor>, settings: &Settings, roster: &mut Roster, now: f64) -> Self {
+    pub fn new(floor: Arc<Floor>, settings: &FleetSettings, roster: &mut Roster, now: f64) -> Self {
         let mut traffic = Self {
             margins: Margins::new(Some(&floor), settings),
             limits: settings.limits,
             guard: Guard::new(Arc::clone(&floor)),
-            stops: Index::new(4.0 * floor.cell_size()),
-            order: Order::new(floor),
+            stops: SpatialHash::new(4.0 * floor.cell_size()),
+            graph: DependencyGraph::new(floor),
             snags: Snags::default(),
             refusals: 0,
         };
@@ -55,23 +55,23 @@ impl Traffic {
     pub fn change_floor(
         &mut self,
         floor: Arc<Floor>,
-        settings: &Settings,
+        settings: &FleetSettings,
         roster: &mut Roster,
         now: f64,
     ) {
         self.margins = Margins::new(Some(&floor), settings);
         let mut hit = self.guard.set_floor(Arc::clone(&floor));
-        let routes = self.order.routes();
-        hit.extend(routes.filter(|(_, it)| !self.order.survives_on(it, &floor)).map(|(id, _)| id));
+        let routes = self.graph.routes();
+        hit.extend(routes.filter(|(_, it)| !self.graph.survives_on(it, &floor)).map(|(id, _)| id));
         for id in hit {
             self.pass(roster, id, Event::Halted(Cause::Map), now);
             self.lift(roster, id);
         }
-        for id in self.order.move_to(floor) {
+        for id in self.graph.move_to(floor) {
             roster.revise(id);
         }
         // The old stops have the cells of the old floor.
-        self.stops = Index::new(4.0 * self.margins.cell);
+        self.stops = SpatialHash::new(4.0 * self.margins.cell);
         roster.numbers().for_each(|id| self.relocate_goal(roster, id));
     }
 
@@ -86,7 +86,7 @@ impl Traffic {
     }
 
     pub fn remove(&mut self, id: RobotId) {
-        self.order.lift(id);
+        self.graph.lift(id);
         self.guard.remove(id);
         self.stops.file(id, None);
     }
@@ -94,18 +94,18 @@ impl Traffic {
     /// Finds where a robot stops for its goal. `old` is where it did for the one before.
     pub fn locate_goal(&mut self, roster: &mut Roster, id: RobotId, old: Option<Stop>) {
         let Some(robot) = roster.get(id) else { return };
-        let (floor, at) = (self.order.floor(), robot.errand.as_ref().map(|it| it.goal.at));
+        let (floor, at) = (self.graph.floor(), robot.errand.as_ref().map(|it| it.goal.at));
         let around =
-            at.map(|at| Area { line: Segment::at(at), slack: 3.0 * floor.cell_size() }.bounds());
+            at.map(|at| Capsule { line: Segment::at(at), slack: 3.0 * floor.cell_size() }.bounds());
         let near = around.into_iter().flat_map(|it| self.stops.around(it)).filter(|&it| it != id);
         let others: Vec<Stop> = near.filter_map(|other| roster.get(other)?.stop()).collect();
         if let Some(errand) = &mut roster[id].errand {
-            errand.locate(floor, self.order.route(id).map(Route::frontier), &others, old);
+            errand.locate(floor, self.graph.route(id).map(Route::frontier), &others, old);
         }
-        self.order.set_dwell(id, roster[id].dwell());
+        self.graph.set_dwell(id, roster[id].dwell());
         let new = roster[id].stop();
-        self.stops.file(id, new.map(|it| Area::from(it.line).bounds()));
-        if old.and_then(Stop::berth) != new.and_then(Stop::berth) && self.order.route(id).is_some()
+        self.stops.file(id, new.map(|it| Capsule::from(it.line).bounds()));
+        if old.and_then(Stop::berth) != new.and_then(Stop::berth) && self.graph.route(id).is_some()
         {
             roster.revise(id);
         }
@@ -113,7 +113,7 @@ impl Traffic {
 
     /// Whether a robot has reached the waypoint at which it stops for its goal.
     pub fn is_on_goal(&self, robot: &Robot, id: RobotId) -> bool {
-        self.order.route(id).zip(robot.stop()).is_some_and(|(route, stop)| {
+        self.graph.route(id).zip(robot.stop()).is_some_and(|(route, stop)| {
             let (progress, centre) = (route.progress, stop.line.0);
             let place = progress.lead_in.map_or(centre, |it| it.from);
             progress.is_at_frontier()
@@ -127,7 +127,7 @@ impl Traffic {
     /// Acts on new evidence of where a robot is.
     pub fn track(&mut self, roster: &mut Roster, id: RobotId, pair: Pair, now: f64) {
         self.pass(roster, id, Event::Heard, now);
-        let lead_in = self.order.route(id).and_then(|route| route.progress.lead_in);
+        let lead_in = self.graph.route(id).and_then(|route| route.progress.lead_in);
         let (robot, at) = (&mut roster[id], pair.later.pose.at);
         let mut margins = self.margins.of(robot.limits);
         if robot.evidence.as_ref().is_some_and(Evidence::is_inferred)
@@ -137,7 +137,7 @@ impl Traffic {
             margins.astray = margins.astray.min(margins.still / 2.0).max(0.05);
         }
         if robot.life.may_drive() {
-            let parts = (&mut self.guard, &mut self.order);
+            let parts = (&mut self.guard, &mut self.graph);
             if robot.headway.follow(id, pair, parts, &margins, now) {
                 self.judge_trial(roster, id, pair, now);
             } else {
@@ -161,7 +161,13 @@ impl Traffic {
     }
 
     /// Notices the robots that have arrived, gone silent or stalled.
-    pub fn watch(&mut self, roster: &mut Roster, settings: &Settings, is_paused: bool, now: f64) {
+    pub fn watch(
+        &mut self,
+        roster: &mut Roster,
+        settings: &FleetSettings,
+        is_paused: bool,
+        now: f64,
+    ) {
         for id in roster.numbers() {
             let Some(robot) = roster.get_mut(id) else { continue };
             let pose =
@@ -171,7 +177,7 @@ impl Traffic {
                 robot.wait = Wait::default();
             }
             let claim = self.guard.claim(id);
-            let route = self.order.route(id).filter(|it| !is_paused && !is_at_release(it, claim));
+            let route = self.graph.route(id).filter(|it| !is_paused && !is_at_release(it, claim));
             if route.is_none() || matches!(robot.life, Life::Lost(_)) {
                 robot.headway.excuse(now);
             }
@@ -190,21 +196,21 @@ impl Traffic {
 
     /// A robot's waypoints have changed beyond its release. A plan may show it two more, to a berth and back.
     pub fn revise(&self, roster: &mut Roster, id: RobotId) {
-        let last = self.order.route(id).map_or(0, |it| it.progress.number(it.last()) + 2);
+        let last = self.graph.route(id).map_or(0, |it| it.progress.number(it.last()) + 2);
         roster[id].numbered = roster[id].numbered.max(last);
         roster.revise(id);
     }
 
     /// Has a robot drive its lead-in, if it has been spared that so far.
     pub fn want_lead_in(&mut self, roster: &mut Roster, id: RobotId) {
-        if self.order.promote(id, Stage::Spare, Stage::Wanted) {
+        if self.graph.promote(id, LeadInState::Spare, LeadInState::Wanted) {
             roster.revise(id);
         }
     }
 
     fn has_stalled(&self, robot: &Robot, claim: &Claim, timeout: f64, now: f64) -> bool {
         let overdue = robot.headway.overdue(now, &self.margins.of(robot.limits));
-        let may_stop = || claim.marks().iter().all(|mark| self.order.floor().may_stop_at(mark.at));
+        let may_stop = || claim.marks().iter().all(|mark| self.graph.floor().may_stop_at(mark.at));
         overdue > timeout && (may_stop() || overdue > CROSSING_PATIENCE * timeout)
     }
 
@@ -227,8 +233,8 @@ impl Traffic {
     }
 
     fn lift(&mut self, roster: &mut Roster, id: RobotId) {
-        if self.order.route(id).is_some() {
-            self.order.lift(id);
+        if self.graph.route(id).is_some() {
+            self.graph.lift(id);
             roster.restart(id);
         }
     }
@@ -237,8 +243,8 @@ impl Traffic {
     /// into it has to stop.
     fn surround(&mut self, roster: &mut Roster, id: RobotId, way: Segment, now: f64) {
         self.guard
-            .surround(id, Area { line: way, slack: self.margins.of(roster[id].limits).reach() });
-        let (body, apart) = (Area::from(Segment::at(way.1)), 2.0 * self.margins.radius);
+            .surround(id, Capsule { line: way, slack: self.margins.of(roster[id].limits).reach() });
+        let (body, apart) = (Capsule::from(Segment::at(way.1)), 2.0 * self.margins.radius);
         let near = self.guard.near(body.line, apart).filter(|&(other, claim)| {
             other != id
                 && roster[other].life.may_drive()

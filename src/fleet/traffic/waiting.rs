@@ -2,11 +2,12 @@
 
 use super::Traffic;
 use crate::fleet::life::{Cause, Event, Life, NoPlace};
-use crate::fleet::releasing::{self, Hold, Terms, Wait, is_at_release};
+use crate::fleet::releasing;
+use crate::fleet::releasing::{Hold, Terms, Wait, is_at_release};
 use crate::fleet::roster::Roster;
 use crate::guard::Refusal;
-use crate::robot::{Flow, RobotId, yaw_toward};
-use crate::schedule::Cut;
+use crate::model::{Flow, RobotId, yaw_toward};
+use crate::planning::schedule::Cut;
 
 /// A robot whose lead-in the guard has refused for this many seconds looks for another.
 const REFUSED_TIME: f64 = 5.0;
@@ -32,13 +33,13 @@ impl Traffic {
         let terms = Terms { flow, fence, robot, has_stayed: robot.has_stayed(&margins, now), now };
         let before = self.guard.claim(id).map(|claim| claim.end().number());
         let (hold, is_revised) =
-            releasing::extend(id, (&mut self.guard, &mut self.order), &margins, &terms);
+            releasing::extend(id, (&mut self.guard, &mut self.graph), &margins, &terms);
         if is_revised {
             self.revise(roster, id);
         }
         let robot = &mut roster[id];
         robot.is_in_the_way = false;
-        let Some((route, claim)) = self.order.route(id).zip(self.guard.claim(id)) else { return };
+        let Some((route, claim)) = self.graph.route(id).zip(self.guard.claim(id)) else { return };
         let has_grown = before != Some(claim.end().number());
         if let (true, [.., from, to]) = (has_grown, claim.marks()) {
             robot.facing = yaw_toward(from.at, to.at);
@@ -51,7 +52,7 @@ impl Traffic {
         if claim.end().part > 0 && self.is_barred(roster, id, now) {
             self.pass(roster, id, Event::Halted(Cause::Barred), now);
         }
-        if let Hold::Order(other) = hold {
+        if let Hold::Queue(other) = hold {
             roster[other].is_in_the_way = true;
         }
         if let Hold::Guard(refusal) = hold {
@@ -67,7 +68,7 @@ impl Traffic {
         let is_in_trouble = |other| roster.get(other).is_some_and(|it| it.life != Life::Routed);
         wait.seconds(now) > REFUSED_TIME + self.margins.of(roster[id].limits).setting_off
             && match wait.hold {
-                Hold::Order(other) => is_in_trouble(other) || wait.seconds(now) > BARRED_TIME,
+                Hold::Queue(other) => is_in_trouble(other) || wait.seconds(now) > BARRED_TIME,
                 Hold::Guard(_) => true,
                 Hold::Nothing | Hold::Stay | Hold::Solve => false,
             }
@@ -77,10 +78,10 @@ impl Traffic {
     /// is the robot's own lead-in that is refused, and for long, it has to find another.
     fn clear_the_way(&mut self, roster: &mut Roster, id: RobotId, refusal: Refusal, now: f64) {
         let Refusal::Robot(other) = refusal else { return };
-        if self.order.route(other).is_some_and(|it| it.progress.is_berthed()) {
+        if self.graph.route(other).is_some_and(|it| it.progress.is_berthed()) {
             // Two robots whose berths are in each other's way must not take turns for ever.
             let is_back = self
-                .order
+                .graph
                 .route(id)
                 .is_some_and(|it| it.is_over() && it.progress.lead_in.is_none())
                 && roster[id].has_visited();
@@ -94,6 +95,6 @@ impl Traffic {
     }
 
     fn has_lead_in(&self, id: RobotId) -> bool {
-        self.order.route(id).is_some_and(|route| route.progress.lead_in.is_some())
+        self.graph.route(id).is_some_and(|route| route.progress.lead_in.is_some())
     }
 }

@@ -2,9 +2,9 @@
 
 use std::str::FromStr;
 
-use crate::floor::{Occupancy, Origin};
-use crate::formats::Fault;
-use crate::formats::yaml::{self, Node};
+use crate::formats::yaml::Node;
+use crate::formats::{Fault, yaml};
+use crate::model::floor::{Occupancy, Origin};
 
 const KEYS: &[&str] =
     &["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];

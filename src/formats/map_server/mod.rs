@@ -8,7 +8,7 @@ use std::io::{BufRead, BufReader, Seek};
 use std::path::{Path, PathBuf};
 
 use super::{Error, Fault, text, yaml};
-use crate::floor::Occupancy;
+use crate::model::floor::Occupancy;
 use description::Meaning;
 pub use description::{Description, Mode};
 

@@ -6,8 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use image::codecs::pnm::PnmDecoder;
 use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageReader, ImageResult, Pixel};
 
-use crate::floor::Occupancy;
 use crate::formats::Fault;
+use crate::model::floor::Occupancy;
 
 /// Decodes an image, once its header has shown it to be within the limits.
 ///

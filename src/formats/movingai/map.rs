@@ -1,10 +1,10 @@
 //! A `.map` file: `type`, `height` and `width` lines, the word `map`, and a letter for each cell.
 
 use super::whole;
-use crate::floor::{MAX_CELLS, MAX_SIDE};
 use crate::formats::Fault;
 use crate::formats::text::{lines, quote, suggest};
 use crate::mapf::Grid;
+use crate::model::floor::{MAX_CELLS, MAX_SIDE};
 
 const KEYS: [&str; 4] = ["type", "height", "width", "map"];
 

@@ -1,9 +1,9 @@
 //! Paths as other solvers write them, by time and with x before y: the column, and then the row.
 
 use super::{MAX_AGENTS, whole};
-use crate::formats::Fault;
 use crate::formats::text::{lines, quote};
-use crate::formats::yaml::{self, Node};
+use crate::formats::yaml::Node;
+use crate::formats::{Fault, yaml};
 use crate::mapf::Position;
 
 /// The most steps in all paths together. A schedule leaves its waits out, so it can be long when read.

@@ -8,7 +8,7 @@ use nalgebra::Vector2;
 
 use super::canvas::{Canvas, INKS, STRENGTHS};
 use super::{Recording, Robot, scenery};
-use crate::floor::Point;
+use crate::model::floor::Point;
 
 /// Hundredths of a second for each frame.
 const DELAY: u16 = 8;

@@ -3,7 +3,7 @@
 //! The palette holds each ink at several strengths on white, so smooth edges need no colour matching.
 
 use super::Shade;
-use crate::floor::{Occupancy, Point, Polygon};
+use crate::model::floor::{Occupancy, Point, Polygon};
 
 /// The most pixels of the map, across and down.
 const SIZE: [f64; 2] = [800.0, 600.0];

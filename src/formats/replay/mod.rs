@@ -15,8 +15,8 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use crate::floor::{Occupancy, Point, Zone};
-use crate::site::Site;
+use crate::model::floor::{Occupancy, Point, Zone};
+use crate::model::site::Site;
 use track::Track;
 
 /// What there is to say about a robot at one time.

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::track::Track;
 use super::{Recording, Robot, Shade};
-use crate::floor::{Occupancy, Origin, Point};
+use crate::model::floor::{Occupancy, Origin, Point};
 
 #[derive(Serialize)]
 struct Data<'a> {

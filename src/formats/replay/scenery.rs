@@ -6,8 +6,8 @@ use nalgebra::{UnitComplex, Vector2};
 
 use super::canvas::{Canvas, STRENGTHS};
 use super::{Recording, lettering};
-use crate::floor::{Point, Segment, Zone};
-use crate::site::Station;
+use crate::model::floor::{Point, Segment, Zone};
+use crate::model::site::Station;
 
 /// In pixels: the legend's height, and the width of each of its symbols.
 const LEGEND: usize = 24;

@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use super::jobs::SavedJobs;
 use super::{VERSION, check_heading, from_json, require};
-use crate::fleet::{Awaited, BadInput, Coordinator, Goal, MAX_ROBOTS, Settings};
-use crate::floor::Point;
-use crate::formats::text::{self, MIB};
-use crate::formats::{Error, Fault, write_atomically};
+use crate::fleet::{Awaited, Coordinator};
+use crate::formats::text::MIB;
+use crate::formats::{Error, Fault, text, write_atomically};
 use crate::jobs::{Foreman, Records};
+use crate::model::floor::Point;
+use crate::model::{BadInput, FleetSettings, Goal, MAX_ROBOTS};
 
 /// The version of a file that has jobs.
 const WITH_JOBS: u32 = 2;
@@ -161,7 +162,7 @@ impl Saved {
         require(saved.version == WITH_JOBS || saved.jobs.is_none(), "has jobs, and version 1")?;
         saved.jobs.iter().try_for_each(SavedJobs::check)?;
 
-        let mut trial = Coordinator::new(Settings::default(), 0).map_err(Fault::new)?;
+        let mut trial = Coordinator::new(FleetSettings::default(), 0).map_err(Fault::new)?;
         saved.restore(&mut trial).map_err(Fault::new)?;
         require(trial.robots().count() == robots.len(), "names a robot twice")?;
         Ok(saved)

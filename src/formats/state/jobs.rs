@@ -6,11 +6,11 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::require;
-use crate::fleet::check_name;
-use crate::floor::Point;
 use crate::formats::Fault;
 use crate::formats::text::quote;
 use crate::jobs::{Job, MAX_JOBS, MAX_STOPS, REMEMBERED, Record, Records, State, Stop};
+use crate::model::check_name;
+use crate::model::floor::Point;
 
 /// No clock has run for more seconds.
 const LATEST: f64 = 1e12;

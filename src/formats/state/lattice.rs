@@ -6,9 +6,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{VERSION, check_heading, from_json};
-use crate::floor::{Pin, Settings};
-use crate::formats::text::{self, MIB};
-use crate::formats::{Error, Fault, write_atomically};
+use crate::formats::text::MIB;
+use crate::formats::{Error, Fault, text, write_atomically};
+use crate::model::floor::{FloorSettings, Pin};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,7 +38,7 @@ pub fn parse(text: &str, map_frame: &str) -> Result<Pin, Fault> {
     let SavedLattice { radius, cell_size, anchor, angle, .. } = from_json(text)?;
     let pin = Pin { radius, cell_size, anchor: anchor.into(), angle };
     let (cell_size, anchor, angle) = (Some(cell_size), Some(pin.anchor), Some(angle));
-    let settings = Settings { radius, cell_size, anchor, angle, ..Settings::default() };
+    let settings = FloorSettings { radius, cell_size, anchor, angle, ..FloorSettings::default() };
     settings.check().map_err(Fault::new)?;
     Ok(pin)
 }

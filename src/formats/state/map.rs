@@ -6,9 +6,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{VERSION, check_heading, from_json, require};
-use crate::floor::{Occupancy, Origin};
-use crate::formats::text::{self, MIB};
-use crate::formats::{Error, Fault, write_atomically};
+use crate::formats::text::MIB;
+use crate::formats::{Error, Fault, text, write_atomically};
+use crate::model::floor::{Occupancy, Origin};
 
 /// The most bytes in a file, which is some ten million runs.
 const LARGEST: u64 = 64 * MIB;

@@ -11,7 +11,7 @@ mod walls;
 
 use std::collections::BTreeMap;
 
-use crate::floor::{Occupancy, Origin, Point, Settings};
+use crate::model::floor::{FloorSettings, Occupancy, Origin, Point};
 pub use names::{NameError, Topics, topic_name};
 use walls::Rectangle;
 
@@ -59,7 +59,7 @@ impl<'a> World<'a> {
     /// If SDF cannot hold a robot's name, two robots would share topics, or ROS would refuse a topic.
     pub fn new(
         map: &'a Occupancy,
-        settings: &Settings,
+        settings: &FloorSettings,
         robots: &'a [Robot],
         topics: Topics,
     ) -> Result<Self, NameError> {

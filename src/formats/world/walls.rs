@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::floor::Occupancy;
+use crate::model::floor::Occupancy;
 
 /// A block of pixels.
 #[derive(Clone, Debug)]

@@ -26,7 +26,8 @@ use crate::mapf::instance::Instance;
 use crate::mapf::low::{Pathfinder, Table, Taste};
 use crate::mapf::options::Solver;
 use crate::mapf::suboptimality::Suboptimality;
-use crate::mapf::tree::{self, Progress, Tree};
+use crate::mapf::tree;
+use crate::mapf::tree::{Progress, Tree};
 
 /// The work of one turn: about a tenth of a millisecond.
 const TURN: u64 = 4000;

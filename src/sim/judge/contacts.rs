@@ -5,7 +5,7 @@
 use nalgebra::Vector2;
 use rustc_hash::FxHashSet;
 
-use crate::floor::{Occupancy, Point};
+use crate::model::floor::{Occupancy, Point};
 use crate::sim::block::Block;
 
 /// Pairs are listed this many metres further apart than matters, so that the list lasts a while.

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use crate::floor::Point;
 use crate::jobs::{Records, State, Stop};
+use crate::model::floor::Point;
 
 /// A robot rests while it stays within this many radii of one place.
 const STILL: f64 = 0.4;

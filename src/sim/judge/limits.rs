@@ -1,6 +1,6 @@
 //! Whether robots keep their limits. One that does not would make every other figure too good.
 
-use crate::robot::{Limits, Pose, angle_between};
+use crate::model::{Limits, Pose, angle_between};
 
 /// The share by which rounding, and a chord in place of an arc, may exceed a limit.
 const SLACK: f64 = 0.01;

@@ -14,8 +14,8 @@ pub(super) use progress::Failure;
 use progress::Progress;
 use rules::Breaches;
 
-use crate::floor::{Occupancy, Point, Rules};
-use crate::robot::{Limits, Pose};
+use crate::model::floor::{Occupancy, Point, Rules};
+use crate::model::{Limits, Pose};
 
 /// Watches a fleet. Robots are numbered from 0.
 pub struct Judge {

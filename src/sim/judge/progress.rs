@@ -2,7 +2,7 @@
 //!
 //! Only calm time counts. While there is trouble, a robot may have every reason to stand.
 
-use crate::floor::Point;
+use crate::model::floor::Point;
 
 /// A robot with a goal that stands for this many seconds is deadlocked, unless it is in a queue that
 /// moves: one of whose robots has done so within the last `QUEUE_TIME`.

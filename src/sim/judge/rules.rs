@@ -1,7 +1,7 @@
 //! Whether robots keep the traffic rules, from their true poses and the zones as they are drawn.
 
-use crate::floor::{LEAST_SPEED, Point, Rules, Zone};
-use crate::robot::{Pose, angle_between};
+use crate::model::floor::{LEAST_SPEED, Point, Rules, Zone};
+use crate::model::{Pose, angle_between};
 
 /// The share by which rounding may exceed a speed limit.
 const SLACK: f64 = 0.01;

@@ -8,18 +8,18 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use fleet_mapf::fleet::{MAX_ROBOTS, Settings};
-use fleet_mapf::floor::{Floor, Occupancy};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::write_atomically;
-use fleet_mapf::robot::Flow;
-use fleet_mapf::sim::{self, Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks, World};
-use fleet_mapf::site::{self, Site};
+use fleet_mapf::model::floor::{Floor, Occupancy};
+use fleet_mapf::model::site::Site;
+use fleet_mapf::model::{FleetSettings, Flow, MAX_ROBOTS, site};
+use fleet_mapf::sim;
+use fleet_mapf::sim::{Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks, World};
 
 use self::figures::Figures;
-use crate::args::{self, FloorArgs, SiteArgs, SolverArgs};
+use crate::args::{FloorArgs, SiteArgs, SolverArgs};
 use crate::drive::{DriveArgs, ReplayArgs};
-use crate::{Exit, output};
+use crate::{Exit, args, output};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -107,7 +107,7 @@ struct TrafficArgs {
     #[arg(long)]
     no_follow_closely: bool,
     /// The most of each thread's time that goes into improving the running routes, from 0 to 1
-    #[arg(long, value_name = "SHARE", value_parser = probability, default_value_t = Settings::default().improve_share)]
+    #[arg(long, value_name = "SHARE", value_parser = probability, default_value_t = FleetSettings::default().improve_share)]
     improve_share: f64,
 }
 
@@ -117,7 +117,7 @@ struct Trial {
     floor: Arc<Floor>,
     site: Arc<Site>,
     jobs: Option<(Orders, Assignment)>,
-    settings: Settings,
+    settings: FleetSettings,
     setup: Setup,
     seconds: f64,
     compares: bool,

@@ -1,0 +1,168 @@
+//! The nodes that drive the robots in `robots` along what they are released: `follower_node` through
+//! `cmd_vel`, and `nav2_follower_node` through each robot's own controller server.
+//!
+//! When either ends, every robot is told to stand.
+
+mod base;
+#[cfg(feature = "nav2")]
+mod nav2;
+mod orders;
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+
+use self::orders::Orders;
+use super::node::{self, Node};
+use super::parameters::{ParameterServer, Parameters};
+use super::poses::Poses;
+use crate::follower::{Follower, FollowerSettings, Halt};
+
+/// For how long the robots are told to stand when the node ends.
+const FAREWELL: Duration = Duration::from_millis(300);
+/// How often the other ends of the topics are looked at.
+const REVIEW: Duration = Duration::from_millis(250);
+
+/// Runs `follower_node` until it is told to stop.
+pub fn main() -> ExitCode {
+    run::<base::Base>("follower_node")
+}
+
+/// Runs `nav2_follower_node` until it is told to stop.
+#[cfg(feature = "nav2")]
+pub fn nav2_main() -> ExitCode {
+    run::<nav2::Controller>("nav2_follower_node")
+}
+
+/// What makes one robot move.
+trait Driver: Sized {
+    fn new(
+        node: &mut Node,
+        parameters: &mut Parameters,
+        robot: &str,
+        settings: FollowerSettings,
+    ) -> Result<Self>;
+
+    /// Fits itself to what is there.
+    fn review(&mut self, node: &mut Node) -> Result<()>;
+
+    /// Moves the robot as its follower wants, or says why it stands. Its clock is `lead` seconds ahead.
+    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<Halt>;
+
+    /// Tells the robot to stand.
+    fn stand(&mut self, node: &mut Node, lead: f64);
+}
+
+fn run<D: Driver>(name: &str) -> ExitCode {
+    node::run(name, |node, mut parameters| {
+        let rate = parameters.within("control_rate", 30.0, 5.0..=1000.0)?;
+        let period = Duration::from_secs_f64(1.0 / rate);
+        let mut fleet = Fleet::<D>::new(node, &mut parameters)?;
+        let mut server = ParameterServer::new(node, parameters, &[])?;
+        while node.spin(period) {
+            fleet.listen(node);
+            fleet.review(node);
+            // With time standing still no timeout would ever fire, so nothing may move.
+            if let Some(trouble) = node.clock.trouble() {
+                node.complaints.add("holding every robot", trouble);
+                fleet.stand(node);
+            } else {
+                fleet.drive(node);
+            }
+            server.answer(|_| Ok(()));
+        }
+        let ending = Instant::now();
+        while ending.elapsed() < FAREWELL {
+            fleet.stand(node);
+            node.spin(period);
+        }
+        Ok(ExitCode::SUCCESS)
+    })
+}
+
+struct Fleet<D> {
+    robots: Vec<Robot<D>>,
+    poses: Poses,
+    orders: Orders,
+    reviewed: Instant,
+}
+
+struct Robot<D> {
+    name: String,
+    follower: Follower,
+    driver: D,
+    halt: Option<Halt>,
+}
+
+impl<D: Driver> Fleet<D> {
+    fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
+        let poses = Poses::new(node, parameters)?;
+        let settings = FollowerSettings {
+            limits: parameters.limits()?,
+            max_pose_age: poses.locator.settings().max_pose_age,
+            planner_timeout: parameters.planner_timeout()?,
+        };
+        ensure!(
+            !poses.robots().is_empty(),
+            "parameter robots is empty, so there is nothing to drive"
+        );
+        let (mut robots, own) = (Vec::new(), parameters.site()?.limits(settings.limits));
+        for name in poses.robots() {
+            let settings = FollowerSettings {
+                limits: own.get(name).copied().unwrap_or(settings.limits),
+                ..settings
+            };
+            let driver = D::new(node, parameters, name, settings)?;
+            let follower = Follower::new(settings);
+            robots.push(Robot { name: name.clone(), follower, driver, halt: None });
+        }
+        let orders = Orders::new(node, poses.robots(), poses.frames().map_frame())?;
+        Ok(Self { robots, poses, orders, reviewed: Instant::now() })
+    }
+
+    fn listen(&mut self, node: &mut Node) {
+        if node.clock.has_jumped() {
+            self.robots.iter_mut().for_each(|robot| robot.follower.forget());
+        }
+        for sighting in self.poses.take(node) {
+            let robot = self.robots.iter_mut().find(|robot| robot.name == sighting.robot);
+            if let (Some(robot), Ok(Some(fix))) = (robot, sighting.fix) {
+                robot.follower.on_pose(fix.time, fix.pose);
+            }
+        }
+        self.orders.update(node, self.robots.iter_mut().map(|robot| &mut robot.follower));
+    }
+
+    fn review(&mut self, node: &mut Node) {
+        if self.reviewed.elapsed() < REVIEW {
+            return;
+        }
+        for Robot { name, driver, .. } in &mut self.robots {
+            if let Err(error) = driver.review(node) {
+                node.complaints.add(name, format_args!("{error:#}"));
+            }
+        }
+        self.reviewed = Instant::now();
+    }
+
+    fn drive(&mut self, node: &mut Node) {
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            let lead = self.poses.locator.lead(index);
+            let halt = robot.driver.drive(node, &mut robot.follower, lead);
+            if std::mem::replace(&mut robot.halt, halt) != halt {
+                match halt {
+                    Some(halt) => log::info!("{} stands: {halt}", robot.name),
+                    None => log::info!("{} follows its trajectory", robot.name),
+                }
+            }
+        }
+    }
+
+    fn stand(&mut self, node: &mut Node) {
+        for (index, robot) in self.robots.iter_mut().enumerate() {
+            robot.follower.halt();
+            robot.driver.stand(node, self.poses.locator.lead(index));
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! `sim_node`: a warehouse, robots that drive in it, and endless work for them: jobs on a site that has
+//! stations, and else goals.
+//!
+//! It talks to the planner only through the public topics, and measures collisions itself. With
+//! `use_sim_time` it is the simulation, so it publishes `/clock`.
+
+mod film;
+mod goals;
+mod jobs;
+mod robots;
+mod tally;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use r2r::QosProfile;
+use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
+use r2r::std_msgs::msg::Header;
+
+use self::film::Film;
+use self::goals::Goals;
+use self::jobs::Jobs;
+use self::robots::Robots;
+use self::tally::Tally;
+use super::clock::to_time;
+use super::convert::to_grid;
+use super::node::{self, Node};
+use super::parameters::{ParameterServer, Parameters};
+use super::topics::{LATCHED, Outbox};
+use crate::formats::replay::Recording;
+use crate::model::MAX_ROBOTS;
+use crate::model::floor::{Floor, Rules};
+use crate::model::site::Site;
+use crate::sim::{Contacts, Orders, Tasks, warehouse};
+
+const TURN: Duration = Duration::from_millis(20);
+
+/// The simulated seconds between two reports of the poses, and the most in one turn.
+const POSE_PERIOD: f64 = 0.1;
+const LONGEST_TURN: f64 = 0.25;
+
+/// The simulated seconds between two lines of progress.
+const PROGRESS_PERIOD: f64 = 20.0;
+
+/// The seconds for which a robot holds at each stop of a job.
+const HOLD: f64 = 5.0;
+
+/// Runs the node until its work is done or it is told to stop. Fails if robots have collided, or if
+/// `duration` ran out before `goals_each` was reached.
+pub fn main() -> ExitCode {
+    node::run("sim_node", |node, mut parameters| {
+        let duration = parameters.within("duration", 0.0, 0.0..=1e9)?;
+        let goals_each = parameters.get("goals_each", 0_u32)?;
+        let mut simulation = Simulation::new(node, &mut parameters)?;
+        let mut server = ParameterServer::new(node, parameters, &[])?;
+        let mut fell_short = false;
+        while node.spin(TURN) {
+            server.answer(|_| Ok(()));
+            simulation.turn(node);
+            if goals_each > 0 && simulation.tally.fewest_reached() >= goals_each {
+                break;
+            }
+            if duration > 0.0 && simulation.now >= duration {
+                fell_short = goals_each > 0;
+                break;
+            }
+        }
+        simulation.summarise()?;
+        if fell_short {
+            log::error!("not every robot reached {goals_each} goals in {duration} s");
+        }
+        Ok(ExitCode::from(u8::from(fell_short || simulation.judge.collisions() > 0)))
+    })
+}
+
+struct Simulation {
+    robots: Robots,
+    source: Source,
+    tally: Tally,
+    film: Option<Film>,
+    judge: Contacts,
+    radius: f64,
+    frame: String,
+    clock: Option<Outbox<ClockMessage>>,
+    time_scale: f64,
+    turned: Instant,
+    /// Simulated seconds since the start.
+    now: f64,
+}
+
+/// Where the robots' work comes from.
+enum Source {
+    Goals(Goals),
+    Jobs(Jobs),
+    Elsewhere,
+}
+
+impl Simulation {
+    fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
+        let count = parameters.within("robot_count", 24, 1..=MAX_ROBOTS as u32)? as usize;
+        let seed = parameters.get("seed", 0_u32)?.into();
+        let frame = parameters.get("map_frame", "map".to_owned())?;
+        let time_scale = parameters.within("time_scale", 1.0, 0.01..=10.0)?;
+        let has_own_clock = parameters.get("use_sim_time", false)?;
+        ensure!(
+            has_own_clock || (time_scale - 1.0).abs() < 1e-9,
+            "parameter time_scale needs use_sim_time"
+        );
+
+        let mut settings = parameters.floor()?;
+        let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
+        let map = file.unwrap_or_else(warehouse);
+        let site = parameters.site()?;
+        let rules = Rules { zones: site.zones.clone(), speed_mask: None };
+        let floor = Floor::new(&map, keepout.as_ref(), &settings)?.ruled(rules.into());
+        let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
+        node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
+
+        let names: Vec<String> = (1..=count).map(|number| format!("robot_{number}")).collect();
+        log::info!("{count} robots on {} cells", floor.largest_region().len());
+        let robots = Robots::new(node, parameters, &names, (&tasks, &site), seed)?;
+        let source = match Orders::new(&usable(&site, &floor), HOLD, seed) {
+            _ if !parameters.get("hand_out_goals", true)? => Source::Elsewhere,
+            Ok(orders) => Source::Jobs(Jobs::new(node, orders)?),
+            Err(_) => Source::Goals(Goals::new(node, &names, tasks)?),
+        };
+        let film = parameters.path("replay_file")?.map(|path| {
+            let mut recording =
+                Recording::new(&format!("{count} robots over ROS 2"), &map, floor.radius());
+            recording.show_site(&site);
+            Film::new(node, path, recording, (&names, &robots))
+        });
+        let jobs_done = matches!(source, Source::Jobs(_)).then_some(0);
+        Ok(Self {
+            robots,
+            source,
+            tally: Tally { reached: vec![0; count], changed: 0, jobs_done },
+            film: film.transpose()?,
+            judge: Contacts::new(&map, floor.radius()),
+            radius: floor.radius(),
+            frame,
+            clock: has_own_clock
+                .then(|| node.publish("/clock", QosProfile::default()))
+                .transpose()?,
+            time_scale,
+            turned: Instant::now(),
+            now: 0.0,
+        })
+    }
+
+    fn turn(&mut self, node: &Node) {
+        let before = self.now;
+        let passed = std::mem::replace(&mut self.turned, Instant::now()).elapsed();
+        self.now += (passed.as_secs_f64() * self.time_scale).min(LONGEST_TURN);
+        let is_due = |period: f64| (self.now / period).floor() > (before / period).floor();
+
+        let mut header = node.clock.header(&self.frame);
+        if let Some(clock) = &self.clock {
+            header = Header { stamp: to_time(self.now), ..header };
+            clock.send(&ClockMessage { clock: header.stamp.clone() });
+        }
+        self.robots.drive(before, self.now, &mut self.judge);
+        self.robots.listen(&self.frame, self.now);
+        if is_due(POSE_PERIOD) {
+            self.robots.report(header);
+            self.film.iter_mut().for_each(|film| film.record(&self.robots, self.now));
+        }
+        match &mut self.source {
+            Source::Goals(goals) => goals.update(&self.robots, &mut self.tally),
+            Source::Jobs(jobs) => jobs.update(&self.robots, &mut self.tally),
+            Source::Elsewhere => {}
+        }
+        if is_due(PROGRESS_PERIOD) {
+            let (goals, separation) = (self.tally.all_reached(), self.judge.min_separation());
+            log::info!(
+                "{:.0} s: {goals} goals reached, least separation {separation:.3} m",
+                self.now
+            );
+        }
+    }
+
+    fn summarise(&self) -> Result<()> {
+        let (separation, contact) = (self.judge.min_separation(), 2.0 * self.radius);
+        let lines = [
+            ("robots:", self.robots.count().to_string()),
+            ("simulated time:", format!("{:.0} s", self.now)),
+            ("goals reached:", self.tally.all_reached().to_string()),
+            ("fewest goals of one robot:", self.tally.fewest_reached().to_string()),
+            ("goals changed on the way:", self.tally.changed.to_string()),
+            ("collisions:", self.judge.collisions().to_string()),
+            (
+                "least separation:",
+                format!("{separation:.3} m between centres (robots touch at {contact:.3} m)"),
+            ),
+        ];
+        let print = |(name, value): (&str, String)| writeln!(std::io::stdout(), "{name:27}{value}");
+        let jobs = self.tally.jobs_done.map(|count| ("jobs done:", count.to_string()));
+        lines.into_iter().chain(jobs).try_for_each(print)?;
+        if let Some(film) = &self.film {
+            print(("replay page:", film.save()?.display().to_string()))?;
+        }
+        Ok(())
+    }
+}
+
+/// The stations that robots can get to and leave, each where a robot fits.
+fn usable(site: &Site, floor: &Floor) -> Site {
+    let mut usable = site.clone();
+    for (name, _) in site.station_faults(floor) {
+        usable.stations.remove(name);
+    }
+    usable.stations.values_mut().for_each(|station| station.at = floor.nearest_fit(station.at));
+    usable
+}

@@ -1,0 +1,276 @@
+//! Traffic rules, cell by cell. A rule holds in every cell whose square its zone overlaps, so a robot
+//! obeys it from half a cell before the zone at the latest.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Floor, Occupancy, Point, Polygon, Rules, Segment, SnapMode, Zone};
+use crate::mapf::{Cell, Position};
+
+/// A line gets the limits of all squares within this many cells of it, which covers a robot's errors.
+const VERGE: f64 = 0.3;
+/// A robot may be this many radii off its line.
+const STRAY: f64 = 0.4;
+/// Driving through a cell of a grey keep-out zone is worth a detour of this many cells for each unit of
+/// its value.
+const DETOUR: f64 = 0.2;
+/// In metres a second. A lower limit would look like a stall.
+pub const LEAST_SPEED: f64 = 0.05;
+
+/// What holds in one square of the lattice, free or not.
+#[derive(Clone, Copy, Debug)]
+struct Square {
+    max_speed: f64,
+    /// Of a robot's own top speed.
+    share: f64,
+    grey: u8,
+    no_stopping: bool,
+}
+
+impl Square {
+    const PLAIN: Self = Self { max_speed: f64::INFINITY, share: 1.0, grey: 0, no_stopping: false };
+
+    fn speed(self, top: f64) -> f64 {
+        self.max_speed.min(self.share * top).max(LEAST_SPEED).min(top)
+    }
+}
+
+/// A floor's rules, and what they come to on its lattice.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Rulebook {
+    rules: Arc<Rules>,
+    /// Row by row. Empty if all are plain.
+    squares: Vec<Square>,
+    /// The largest part of the grid in which every cell leads to every other, if some moves are one-way.
+    pub main: Option<u32>,
+    /// In metres.
+    longest_crossing: f64,
+}
+
+impl Floor {
+    /// This floor under these rules, in place of any others.
+    #[must_use]
+    pub fn ruled(mut self, rules: Arc<Rules>) -> Self {
+        let mut book = Rulebook::default();
+        if self.book.squares.iter().any(|square| square.grey > 0) {
+            let grey = |square: &Square| Square { grey: square.grey, ..Square::PLAIN };
+            book.squares = self.book.squares.iter().map(grey).collect();
+        }
+        for zone in rules.zones.iter().filter(|it| it.no_stopping || it.max_speed.is_some()) {
+            self.paint(&mut book.squares, &zone.area, |square| {
+                square.max_speed = square.max_speed.min(zone.max_speed.unwrap_or(f64::INFINITY));
+                square.no_stopping |= zone.no_stopping;
+            });
+        }
+        if let Some(speed) = &rules.speed_mask {
+            for (area, limit) in runs(&speed.mask, |value| speed.scale.limit(value)) {
+                self.paint(&mut book.squares, &area, |square| {
+                    if speed.scale.is_absolute {
+                        square.max_speed = square.max_speed.min(limit);
+                    } else {
+                        square.share = square.share.min(limit / 100.0);
+                    }
+                });
+            }
+        }
+        let barred: Vec<_> = rules.zones.iter().flat_map(|zone| self.barred_by(zone)).collect();
+        self.grid = Arc::clone(&self.lanes);
+        if !barred.is_empty() {
+            self.grid = self.lanes.barring(barred).into();
+            let mut sizes = FxHashMap::<u32, usize>::default();
+            self.grid
+                .cells()
+                .for_each(|it| *sizes.entry(self.grid.component(it)).or_default() += 1);
+            book.main = sizes.into_iter().max_by_key(|&(label, size)| (size, label)).map(|it| it.0);
+        }
+        self.book = Arc::new(Rulebook { rules, ..book });
+        Arc::make_mut(&mut self.book).longest_crossing = self.find_longest_crossing();
+        self
+    }
+
+    /// Has routes avoid the pixels of a keep-out mask that are neither free nor closed.
+    pub(super) fn avoiding(mut self, mask: &Occupancy, closed_from: u8) -> Self {
+        let mut book = Rulebook::clone(&self.book);
+        let grey = |value: i8| u8::try_from(value).ok().filter(|it| (1..closed_from).contains(it));
+        for (area, grey) in runs(mask, grey) {
+            self.paint(&mut book.squares, &area, |square| square.grey = square.grey.max(grey));
+        }
+        self.book = book.into();
+        self
+    }
+
+    /// The rules in force.
+    pub fn rules(&self) -> &Arc<Rules> {
+        &self.book.rules
+    }
+
+    /// Whether every cell is like every other, but for the moves that lead from it.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.book.squares.is_empty()
+    }
+
+    /// Whether a robot may come to rest in a cell.
+    #[inline]
+    pub fn may_stop(&self, cell: Cell) -> bool {
+        self.is_plain() || !self.square(cell).no_stopping
+    }
+
+    /// The same for the square that a point lies in, free or not.
+    pub fn may_stop_at(&self, point: Point) -> bool {
+        self.squares_near(Segment::at(point), 0.0).all(|it| !it.no_stopping)
+    }
+
+    /// The furthest that a release through a no-stopping zone can lead, in metres. 0 if there is none.
+    pub fn longest_crossing(&self) -> f64 {
+        self.book.longest_crossing
+    }
+
+    /// The cells of detour that are better than driving through this one.
+    #[inline]
+    pub fn detour(&self, cell: Cell) -> f64 {
+        if self.is_plain() { 0.0 } else { DETOUR * f64::from(self.square(cell).grey) }
+    }
+
+    /// The speed limit on a move, for a robot whose own is `top`.
+    #[inline]
+    pub fn speed_between(&self, from: Cell, to: Cell, top: f64) -> f64 {
+        if self.is_plain() {
+            top
+        } else {
+            self.square(from).speed(top).min(self.square(to).speed(top))
+        }
+    }
+
+    /// The same on any short line.
+    pub fn speed_on(&self, line: Segment, top: f64) -> f64 {
+        self.squares_near(line, VERGE).map(|it| it.speed(top)).fold(top, f64::min)
+    }
+
+    /// Whether the one-way zones let a robot drive a line between the grid and a start or a goal.
+    /// It may go a little way against them.
+    pub fn allows(&self, line: Segment, place: SnapMode) -> bool {
+        // In cells. One that is stranded has to be able to come back from any goal.
+        let shunt = match place {
+            SnapMode::Start => 0.3,
+            SnapMode::Goal => 0.51,
+            SnapMode::Stranded => 0.65,
+        };
+        let is_against = |zone: &Zone| {
+            zone.direction().is_some_and(|it| it.dot(&(line.0 - line.1)) > shunt * self.cell_size())
+                && self.grazes(zone, line)
+        };
+        !self.book.rules.zones.iter().any(is_against)
+    }
+
+    /// Whether an area overlaps the square of some free cell.
+    pub fn has_cells_in(&self, area: &Polygon) -> bool {
+        !self.cells_in(area).is_empty()
+    }
+
+    /// The free cells whose squares an area overlaps, some more than once.
+    fn cells_in(&self, area: &Polygon) -> Vec<Cell> {
+        let mut cells = Vec::new();
+        self.on_lattice(area).cover(self.size(), |row, columns| {
+            cells.extend(
+                columns.filter_map(|x| self.lanes.cell_at(Position::new(x as u32, row as u32))),
+            );
+        });
+        cells
+    }
+
+    /// Whether a robot that drives a line may have its centre in a zone.
+    pub(super) fn grazes(&self, zone: &Zone, line: Segment) -> bool {
+        zone.area.meets(line)
+            || zone.area.sides().any(|side| side.distance(line) < STRAY * self.radius())
+    }
+
+    fn square(&self, cell: Cell) -> Square {
+        let Position { x, y } = self.grid.position(cell);
+        self.book.squares[(y * self.grid.width() + x) as usize]
+    }
+
+    /// The squares that a box round a line overlaps, if that is grown by so many cells.
+    fn squares_near(&self, line: Segment, grown: f64) -> impl Iterator<Item = Square> {
+        let [width, height] = self.size();
+        let ends =
+            (!self.is_plain()).then(|| self.in_cells(line.0).inf_sup(&self.in_cells(line.1)));
+        ends.into_iter().flat_map(move |(low, high)| {
+            let span = |axis: usize, count: usize| {
+                let end = ((high[axis] + grown + 1.5) as usize).min(count);
+                ((low[axis] - grown + 0.5) as usize).min(end)..end
+            };
+            let columns = span(0, width);
+            span(1, height)
+                .flat_map(move |y| &self.book.squares[y * width..][columns.clone()])
+                .copied()
+        })
+    }
+
+    fn size(&self) -> [usize; 2] {
+        [self.grid.width() as usize, self.grid.height() as usize]
+    }
+
+    /// An area in the map's frame, as one in which the lattice's squares have whole corners.
+    fn on_lattice(&self, area: &Polygon) -> Polygon {
+        Polygon(area.0.iter().map(|&corner| self.in_cells(corner).map(|it| it + 0.5)).collect())
+    }
+
+    fn paint(&self, squares: &mut Vec<Square>, area: &Polygon, change: impl Fn(&mut Square)) {
+        let [width, height] = self.size();
+        self.on_lattice(area).cover([width, height], |row, columns| {
+            if !columns.is_empty() {
+                squares.resize(width * height, Square::PLAIN);
+                squares[row * width..][columns].iter_mut().for_each(&change);
+            }
+        });
+    }
+
+    /// The moves that graze a zone, and lead against it.
+    pub fn barred_by(&self, zone: &Zone) -> Vec<(Cell, Cell)> {
+        let cells = zone.one_way.iter().flat_map(|_| self.cells_in(&zone.area));
+        let moves =
+            |cell| self.lanes.neighbours(cell).iter().flat_map(move |&it| [(cell, it), (it, cell)]);
+        let is_barred = |&(from, to): &(Cell, Cell)| {
+            let line = Segment(self.centre(from), self.centre(to));
+            zone.bars(line.1 - line.0) && self.grazes(zone, line)
+        };
+        cells.flat_map(moves).filter(is_barred).collect()
+    }
+
+    /// The diagonal of the largest box round no-stopping cells that are joined, with the way out.
+    fn find_longest_crossing(&self) -> f64 {
+        let mut left: FxHashSet<Cell> =
+            self.lanes.cells().filter(|&it| !self.may_stop(it)).collect();
+        let mut longest = 0.0_f64;
+        for seed in left.clone() {
+            let mut open = Vec::from_iter(left.take(&seed));
+            let (mut low, mut high) = (self.centre(seed), self.centre(seed));
+            while let Some(cell) = open.pop() {
+                (low, high) = (low.inf(&self.centre(cell)), high.sup(&self.centre(cell)));
+                open.extend(self.lanes.neighbours(cell).iter().filter_map(|it| left.take(it)));
+            }
+            longest = longest.max((high - low).norm() + self.cell_size());
+        }
+        longest
+    }
+}
+
+/// Each run of like pixels in a mask that `read` makes something of, as an area in the map's frame.
+fn runs<T>(mask: &Occupancy, read: impl Fn(i8) -> Option<T>) -> impl Iterator<Item = (Polygon, T)> {
+    let (pose, pixel) = (mask.pose(), mask.resolution());
+    let rows = mask.data().chunks(mask.width()).enumerate();
+    let runs = rows.flat_map(|(y, row)| {
+        row.chunk_by(PartialEq::eq).scan(0, move |end, run| {
+            *end += run.len();
+            Some((run[0], [*end - run.len(), *end], y))
+        })
+    });
+    runs.filter_map(move |(value, [left, right], y)| {
+        let meaning = read(value)?;
+        let corners = [(left, y), (right, y), (right, y + 1), (left, y + 1)];
+        let corners = corners.map(|(x, y)| pose * (Point::new(x as f64, y as f64) * pixel));
+        Some((Polygon(corners.into()), meaning))
+    })
+}

@@ -1,0 +1,302 @@
+//! Solving for the whole fleet, from a cut that the robots drive toward meanwhile.
+//!
+//! While the solve runs, nobody is released past the cut and no route is changed, so its plan still
+//! fits when it comes. Whatever has to change a route first cancels the solve.
+//!
+//! A solver may have robots wait in a no-stopping zone, and such a plan is thrown away. The next solve
+//! then keeps out of those zones, and takes each robot only as far as it can get without them.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::closures::nearest_first;
+use super::goal_requests::GoalRequests;
+use super::request::{PlanningRequest, RouteGoal};
+use super::result::{PlanningResult, Verdict};
+use super::round_trips::without_round_trips;
+use super::solve::{Solve, SolveResult};
+use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
+use crate::model::RobotId;
+use crate::model::floor::Floor;
+use crate::planning::schedule::{Cut, Timetable};
+use crate::traffic::Patch;
+
+/// The cut allows this many seconds for a solve, unless the last one took longer.
+const USUAL_SOLVE_TIME: f64 = 0.25;
+/// A goal waits for a solve that is younger than this many seconds, and is merged into the next.
+const SHORT_SOLVE_TIME: f64 = 0.2;
+/// After this many cancelled solves in a row, the floor changes too fast for them.
+const MOST_CANCELLED: u32 = 3;
+
+const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends, as the solver planned it. With `auto`, routes are then improved in seconds, which is not covered";
+
+/// The solve that is out, and how the last ones went.
+#[derive(Default)]
+pub struct Joint {
+    terms: Option<Terms>,
+    seconds: f64,
+    cancelled: u32,
+    /// Whether the last plan was thrown away.
+    was_flawed: bool,
+}
+
+struct Terms {
+    cut: Cut,
+    /// The robots, by agent, with their cells at the cut.
+    members: Vec<(RobotId, Cell)>,
+    /// The robots that it was started for.
+    subjects: Vec<(RobotId, Option<RouteGoal>)>,
+    options: Options,
+    began: f64,
+    /// The number of the newest goal at that time.
+    newest: Option<u64>,
+}
+
+/// What has come of a solve.
+pub struct Ending {
+    pub report: PlanningResult,
+    /// `None` if the plan had a flaw, which has spoilt the timetable.
+    pub patch: Option<Patch>,
+}
+
+impl Joint {
+    /// Whether solves have lately been left to finish.
+    pub fn is_calm(&self) -> bool {
+        self.cancelled < MOST_CANCELLED
+    }
+
+    /// Whether the solve that is out has taken long, and knows nothing of this goal.
+    pub fn keeps_waiting(&self, aim: Option<RouteGoal>, now: f64) -> bool {
+        self.terms.as_ref().is_some_and(|terms| {
+            now - terms.began >= SHORT_SOLVE_TIME && aim.map(|it| it.number) > terms.newest
+        })
+    }
+
+    /// Routes have been found in another way, so solves get a new chance.
+    pub fn calm_down(&mut self) {
+        self.cancelled = 0;
+    }
+
+    /// The solve that is out, if there is one, will not be used.
+    pub fn cancel(&mut self) {
+        self.cancelled += u32::from(self.terms.take().is_some());
+    }
+
+    /// A solve for some of the `pending` robots, if it is their time.
+    pub fn start(
+        &mut self,
+        timetable: &Timetable,
+        goal_requests: &GoalRequests,
+        request: &PlanningRequest,
+        pending: &[RobotId],
+    ) -> Option<Solve> {
+        let (mut goals, mut subjects) = (FxHashMap::default(), Vec::new());
+        for robot in choose_subjects(goal_requests, pending, request.now) {
+            if let Ok(goal) = goal_requests.destination(timetable, robot)
+                && *goals.entry(goal).or_insert(robot) == robot
+            {
+                subjects.push((robot, goal_requests[robot].aim));
+            }
+        }
+        if subjects.is_empty() {
+            return None;
+        }
+        let allowed = (2.0 * self.seconds).max(USUAL_SOLVE_TIME);
+        let allowed = allowed.min(request.options.deadline.as_secs_f64());
+        let allowed = allowed + USUAL_SOLVE_TIME * f64::from(self.cancelled.min(MOST_CANCELLED));
+        let cut = Cut::new(timetable, request.now + request.release_lead + allowed);
+
+        let (open, floor) = (timetable.open(), timetable.floor());
+        let paths = cut.remainder(timetable).into_iter().enumerate();
+        let (robots, paths): (Vec<RobotId>, Vec<Path>) = paths
+            .filter(|(_, path)| path.first().is_some_and(|&start| open.contains(start)))
+            .unzip();
+        let mut problem = pose_problem((floor, open), &robots, paths, &goals);
+        if std::mem::take(&mut self.was_flawed) && floor.longest_crossing() > 0.0 {
+            keep_out_of_crossings(&mut problem, floor, &goals);
+        }
+        let members =
+            robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
+        let options = request.options.clone();
+        let newest = request.members.iter().filter_map(|it| Some(it.aim?.number)).max();
+        self.terms = Some(Terms {
+            cut: cut.clone(),
+            members,
+            subjects,
+            options: options.clone(),
+            began: request.now,
+            newest,
+        });
+        Some(Solve {
+            problem,
+            options,
+            robots,
+            floor: Arc::clone(floor),
+            step_seconds: floor.cell_size() / request.limits.max_speed,
+            cancel: Arc::default(),
+            cut,
+        })
+    }
+
+    /// Takes the result of the solve that is out, unless that has been cancelled.
+    pub fn finish(
+        &mut self,
+        timetable: &mut Timetable,
+        goal_requests: &mut GoalRequests,
+        solved: &SolveResult,
+        now: f64,
+    ) -> Option<Ending> {
+        let terms = self.terms.take()?;
+        let answer = solved.report.as_ref();
+        (self.seconds, self.cancelled) = (answer.map_or(0.0, |it| it.elapsed.as_secs_f64()), 0);
+        let mut patch = Some(Patch::default());
+        let mut adopt = |plan: &Plan, verdict| {
+            let adopted = terms.adopt(timetable, plan, now);
+            let ending = match &adopted {
+                Ok(_) => (verdict, COVERS.to_owned(), plan.cost()),
+                Err(cause) => (Verdict::Failed, format!("the plan was thrown away: {cause}"), 0),
+            };
+            patch = adopted.ok();
+            ending
+        };
+        let (verdict, detail, cost) = match answer.map(|report| &report.outcome) {
+            Ok(Outcome::Certified(plan)) => adopt(plan, Verdict::Certified),
+            Ok(Outcome::Uncertified(plan)) => adopt(plan, Verdict::Uncertified),
+            Ok(Outcome::Infeasible(reason)) => (Verdict::Infeasible, reason.to_string(), 0),
+            Ok(Outcome::Timeout) => {
+                (Verdict::Timeout, "no plan was found by the deadline".into(), 0)
+            }
+            Err(reason) => (Verdict::Failed, reason.clone(), 0),
+        };
+        self.was_flawed = patch.is_none();
+        for &(robot, aim) in &terms.subjects {
+            match verdict {
+                _ if goal_requests[robot].aim != aim => {}
+                Verdict::Certified | Verdict::Uncertified => goal_requests.grant(robot),
+                _ => goal_requests[robot].solves.fail(now),
+            }
+        }
+        let report = PlanningResult {
+            verdict,
+            solver: terms.options.solver,
+            suboptimality: terms.options.suboptimality,
+            cost,
+            lower_bound: answer.map_or(0, |report| report.lower_bound),
+            robots: terms.members.len(),
+            seconds: self.seconds,
+            detail,
+        };
+        Some(Ending { report, patch })
+    }
+}
+
+impl Terms {
+    fn adopt(&self, timetable: &mut Timetable, plan: &Plan, now: f64) -> Result<Patch, String> {
+        let direct = without_round_trips(&plan.paths);
+        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.members, &direct)
+            .filter(|((_, start), path)| path.first() == Some(start))
+            .map(|(&(robot, _), path)| (robot, path))
+            .collect();
+        if paths.len() != self.members.len() {
+            return Err("it is for another problem".into());
+        }
+        self.cut.adopt(timetable, &paths, now).map_err(|flaw| flaw.to_string())
+    }
+}
+
+/// Whoever has been due for longest goes first.
+///
+/// A goal that cannot be solved must not hold up the others, so each failure halves the batch.
+/// Some goals can only be solved together, so every fourth attempt takes them all.
+fn choose_subjects(goal_requests: &GoalRequests, pending: &[RobotId], now: f64) -> Vec<RobotId> {
+    let attempts = |robot: RobotId| goal_requests[robot].solves;
+    let mut due: Vec<RobotId> =
+        pending.iter().copied().filter(|&it| attempts(it).next <= now).collect();
+    due.sort_by(|&a, &b| attempts(a).next.total_cmp(&attempts(b).next));
+    match due.first().map(|&robot| attempts(robot).failures) {
+        None => {}
+        Some(0) => due.retain(|&robot| attempts(robot).failures == 0),
+        Some(failures) if failures % 4 == 0 => return pending.to_vec(),
+        Some(failures) => {
+            due.retain(|&robot| attempts(robot).failures > 0);
+            due.truncate((due.len() >> (failures % 4)).max(1));
+        }
+    }
+    due
+}
+
+/// The robots with new `goals` go there. The others keep the ends of their paths, unless those are
+/// now somebody's goal.
+fn pose_problem(
+    (floor, grid): (&Floor, &Arc<Grid>),
+    robots: &[RobotId],
+    paths: Vec<Path>,
+    goals: &FxHashMap<Cell, RobotId>,
+) -> Problem {
+    let goal_of: FxHashMap<RobotId, Cell> = goals.iter().map(|(&cell, &id)| (id, cell)).collect();
+    let mut agents: Vec<Agent> = std::iter::zip(robots, &paths)
+        .map(|(id, path)| Agent {
+            start: path[0],
+            goal: goal_of.get(id).copied().unwrap_or(path[path.len() - 1]),
+        })
+        .collect();
+    let mut taken: FxHashSet<Cell> = agents.iter().map(|agent| agent.goal).collect();
+    for (agent, id) in robots.iter().enumerate() {
+        let goal = agents[agent].goal;
+        if let Some(owner) = goals.get(&goal).filter(|&owner| owner != id) {
+            let comer = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
+            agents[agent].goal = place_aside(grid, goal, comer, |cell| {
+                !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(goal, cell)
+            });
+            taken.insert(agents[agent].goal);
+        }
+    }
+    let mut problem = Problem::new(Arc::clone(grid), agents);
+    problem.rotations = false;
+    problem.hints = paths.into_iter().map(Some).collect();
+    problem
+}
+
+/// Closes the no-stopping cells in which no robot starts. One that then cannot get to its goal goes as near
+/// to the zone on its way as there is room. Whoever only rests right before the zone makes way for it.
+fn keep_out_of_crossings(problem: &mut Problem, floor: &Floor, goals: &FxHashMap<Cell, RobotId>) {
+    let (whole, agents) = (Arc::clone(&problem.grid), &mut problem.agents);
+    let starts: FxHashSet<Cell> = agents.iter().map(|agent| agent.start).collect();
+    let grid =
+        whole.closing(whole.cells().filter(|it| !floor.may_stop(*it) && !starts.contains(it)));
+    let (cut_off, others): (Vec<_>, Vec<_>) = agents
+        .iter_mut()
+        .partition(|it| !grid.leads(it.start, it.goal) && whole.leads(it.start, it.goal));
+    let mut taken: FxHashSet<Cell> = others.iter().map(|it| it.goal).collect();
+    let resting = others.into_iter().filter(|it| !goals.contains_key(&it.goal));
+    let mut resting: FxHashMap<Cell, &mut Agent> = resting.map(|it| (it.goal, it)).collect();
+    for agent in cut_off {
+        let distances = Distances::new(&whole, agent.goal);
+        let way = distances.descent(&whole, agent.start).take_while(|&it| grid.contains(it));
+        let door = way.last().unwrap_or(agent.start);
+        if goals.contains_key(&agent.goal)
+            && floor.may_stop(door)
+            && let Some(other) = resting.remove(&door)
+        {
+            other.goal = place_aside(&grid, door, agent.start, |cell| {
+                !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(door, cell)
+            });
+            taken.remove(&door);
+            taken.insert(other.goal);
+        }
+        let mut near = nearest_first(&grid, door);
+        agent.goal = near.find(|&it| floor.may_stop(it) && taken.insert(it)).unwrap_or(agent.start);
+    }
+    problem.grid = grid.into();
+}
+
+/// The nearest cell to `cell` that `is_free`, and if possible not on the way from `comer`.
+fn place_aside(grid: &Grid, cell: Cell, comer: Cell, is_free: impl Fn(Cell) -> bool) -> Cell {
+    let (distances, start) =
+        (Distances::new(grid, cell), Some(comer).filter(|&it| grid.leads(it, cell)));
+    let way: FxHashSet<Cell> =
+        start.into_iter().flat_map(|it| distances.descent(grid, it)).collect();
+    let free = || nearest_first(grid, cell).filter(|&near| is_free(near));
+    free().find(|near| !way.contains(near)).or_else(|| free().next()).unwrap_or(cell)
+}

@@ -1,0 +1,63 @@
+//! The straight lines and the resting places of a plan that the cells' queues know nothing of.
+//!
+//! One rule keeps their times apart: a leg begins after all that were entered before it, and that lie within
+//! two radii of it, have ended. A robot that rests is a leg of no length, which ends when it sets off.
+
+use crate::model::RobotId;
+use crate::model::floor::{Capsule, Floor, Point, Segment, SpatialHash};
+
+/// One robot is somewhere on a line until a time.
+#[derive(Clone, Copy)]
+pub struct Leg {
+    pub robot: RobotId,
+    pub line: Segment,
+    pub until: f64,
+}
+
+pub struct Legs {
+    entered: Vec<Leg>,
+    index: SpatialHash,
+    /// By robot, the leg on which it rests.
+    rests: Vec<Option<usize>>,
+    apart: f64,
+}
+
+impl Legs {
+    pub fn new(floor: &Floor, robots: usize) -> Self {
+        let (index, apart) = (SpatialHash::new(4.0 * floor.cell_size()), 2.0 * floor.radius());
+        Self { entered: Vec::new(), index, rests: vec![None; robots], apart }
+    }
+
+    /// A robot rests at a place, and from the time `gone` no longer where it did.
+    pub fn rest(&mut self, robot: RobotId, at: Point, gone: f64) {
+        if let Some(old) = self.rests[robot].replace(self.entered.len()) {
+            self.entered[old].until = gone;
+        }
+        self.enter(Leg { robot, line: Segment::at(at), until: f64::INFINITY });
+    }
+
+    /// A robot drives a line, and rests at its end from the time `arrive`.
+    pub fn drive(&mut self, robot: RobotId, line: Segment, arrive: f64) {
+        self.enter(Leg { robot, line, until: arrive });
+        self.rest(robot, line.1, arrive);
+    }
+
+    /// The other robots' legs that a line comes too near to.
+    pub fn near(&self, robot: RobotId, line: Segment) -> impl Iterator<Item = Leg> {
+        let around = self.index.around(Capsule { line, slack: self.apart }.bounds());
+        let is_near = move |leg: &Leg| {
+            leg.robot != robot && !Capsule::from(leg.line).admits(line, self.apart)
+        };
+        around.map(|leg| self.entered[leg]).filter(is_near)
+    }
+
+    /// When a robot may set out on a line. That is never if another rests there.
+    pub fn clear_at(&self, robot: RobotId, line: Segment) -> f64 {
+        self.near(robot, line).map(|leg| leg.until).fold(f64::MIN, f64::max)
+    }
+
+    fn enter(&mut self, leg: Leg) {
+        self.index.file(self.entered.len(), Some(Capsule::from(leg.line).bounds()));
+        self.entered.push(leg);
+    }
+}

@@ -1,0 +1,126 @@
+//! One robot's part of a timetable.
+//!
+//! The moves into a no-stopping zone, through it and out of it are a *crossing*. They are released
+//! together, so all their slots begin with that of the first.
+
+use std::collections::VecDeque;
+
+use super::pace::Pace;
+use crate::mapf::Cell;
+use crate::traffic::{Heading, RouteProgress};
+
+/// The seconds for which a robot stays at its goal at least, before it makes room.
+pub const STAY_TIME: f64 = 1.0;
+
+/// One stay in one cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Visit {
+    pub cell: Cell,
+    /// Of the move that leads here.
+    pub heading: Heading,
+    /// Whether the rules let a robot stop here.
+    pub may_stop: bool,
+    /// See [`super::pace`].
+    pub pass: f64,
+    /// Set if the robot is at its goal before this visit. It stays there until this time, and then
+    /// makes room.
+    pub after_stay: Option<f64>,
+}
+
+/// A route with times.
+#[derive(Clone, Debug, Default)]
+pub struct Run {
+    pub progress: RouteProgress,
+    pub(super) visits: VecDeque<Visit>,
+    /// Its robot's own, where there is no speed limit.
+    pub(super) pace: Pace,
+    /// Its destination, with its place in the sequence. Every round asks for that of every route.
+    pub(super) stay: Option<(u64, Cell)>,
+}
+
+impl Run {
+    /// The cells that are the robot's own.
+    pub fn held(&self) -> impl Iterator<Item = Cell> + '_ {
+        self.visits.range(..=self.progress.released).map(|visit| visit.cell)
+    }
+
+    /// The last cell that is the robot's own.
+    pub fn frontier(&self) -> Cell {
+        self.visits[self.progress.released].cell
+    }
+
+    /// The cell in which the robot comes to rest.
+    pub fn end(&self) -> Cell {
+        self.visits[self.end_index()].cell
+    }
+
+    /// The cell in which the robot next stays, for good or until it has to make room.
+    pub fn destination(&self) -> Cell {
+        self.stay.map_or_else(|| self.end(), |(_, cell)| cell)
+    }
+
+    pub(super) fn stay_index(&self) -> usize {
+        self.stay.and_then(|(sequence, _)| self.progress.index(sequence)).unwrap_or(0)
+    }
+
+    pub(super) fn find_stay(&mut self) {
+        let leaves = |&index: &usize| self.visits[index + 1].after_stay.is_some();
+        let index = (self.progress.released..self.end_index()).find(leaves);
+        let index = index.unwrap_or(self.end_index());
+        self.stay = Some((self.progress.sequence(index), self.visits[index].cell));
+    }
+
+    /// Whether the robot has no move left on the grid.
+    pub fn is_over(&self) -> bool {
+        self.visits.len() == 1
+    }
+
+    /// Whether some of the route is not yet released, and so can be changed.
+    pub fn goes_on(&self) -> bool {
+        self.progress.released < self.end_index()
+    }
+
+    /// Whether it is on its way to where it stays, and that is not all released.
+    pub fn is_under_way(&self) -> bool {
+        self.progress.released < self.stay_index()
+    }
+
+    pub(super) fn end_index(&self) -> usize {
+        self.visits.len() - 1
+    }
+
+    /// Whether the robot can be made to wait in a visit: it may stop there, or its release ends there.
+    pub(super) fn may_wait(&self, index: usize) -> bool {
+        self.visits[index].may_stop || index <= self.progress.released
+    }
+
+    /// The first of the moves that are released together with that into a visit.
+    pub(super) fn entry(&self, index: usize) -> usize {
+        (0..index).rev().find(|&it| self.may_wait(it)).map_or(0, |it| it + 1)
+    }
+
+    /// The cells that the move into a visit has to wait for, after that visit's own.
+    pub(super) fn crossed(&self, index: usize) -> impl Iterator<Item = Cell> {
+        let inside = (index..self.end_index()).take_while(|&it| !self.may_wait(it));
+        inside.map(|it| self.visits[it + 1].cell)
+    }
+
+    /// When a robot that gets to where it stays at the time `due` can be asked to make room.
+    pub(super) fn free_at(&self, due: f64) -> f64 {
+        let dwell = self.progress.dwell;
+        match dwell.until {
+            Some(until) if !self.is_under_way() => until.max(due + STAY_TIME),
+            _ => due + dwell.at_goal.max(STAY_TIME),
+        }
+    }
+
+    /// The pass of its [`Self::destination`].
+    pub fn due(&self) -> f64 {
+        self.visits[self.stay_index()].pass
+    }
+
+    /// The pass of the last visit.
+    pub(super) fn arrival(&self) -> f64 {
+        self.visits[self.end_index()].pass
+    }
+}

@@ -1,0 +1,60 @@
+//! A solve of the whole fleet, which the host runs on any thread, and what comes of it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::mapf;
+use crate::mapf::{Options, Planner, Problem, Watch};
+use crate::model::RobotId;
+use crate::model::floor::Floor;
+use crate::planning::schedule::Cut;
+
+/// One solve. Until its result is handed back, no other is given out.
+#[derive(Clone)]
+pub struct Solve {
+    /// What to solve.
+    pub problem: Problem,
+    /// How.
+    pub options: Options,
+    /// By agent.
+    pub robots: Vec<RobotId>,
+    /// Where the problem's cells are.
+    pub floor: Arc<Floor>,
+    /// The seconds that a move takes at full speed.
+    pub step_seconds: f64,
+    /// Ends the solve early. The coordinator sets it when the result can no longer be used.
+    pub cancel: Arc<AtomicBool>,
+    /// Where its plan starts. Nobody may be released further while it runs.
+    pub(crate) cut: Cut,
+}
+
+/// The result of a [`Solve`].
+#[derive(Clone, Debug)]
+pub struct SolveResult {
+    /// The solver's report, or why there is none.
+    pub report: Result<mapf::Report, String>,
+}
+
+impl Solve {
+    /// Solves the problem. A panic in the solver fails this solve, and nothing else.
+    pub fn run(&self, planner: &mut Planner, watch: Watch<'_>) -> SolveResult {
+        let watch = watch.cancel_on(&self.cancel);
+        let report = match contain(|| planner.solve(&self.problem, &self.options, watch)) {
+            Ok(result) => result.map_err(|error| error.to_string()),
+            Err(message) => {
+                *planner = Planner::default();
+                Err(format!("the solver panicked: {message}"))
+            }
+        };
+        SolveResult { report }
+    }
+}
+
+/// Does `work`, or gives the message with which it panics.
+pub(super) fn contain<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message").to_owned()
+    })
+}

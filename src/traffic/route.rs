@@ -1,0 +1,264 @@
+//! One robot's part of the order.
+
+use std::collections::VecDeque;
+
+use super::heading::Heading;
+use crate::mapf::{Cell, Grid};
+use crate::model::Limits;
+use crate::model::floor::Point;
+
+/// The straight line from where a robot was found to the centre of its first cell.
+#[derive(Clone, Copy, Debug)]
+pub struct LeadIn {
+    pub from: Point,
+    pub stage: LeadInState,
+    /// Whether it starts on a goal, and not just where the robot was found.
+    pub is_from_goal: bool,
+}
+
+/// The straight line to a goal that is not on the centre of its cell. Once the robot is there, the way
+/// back is a lead-in.
+#[derive(Clone, Copy, Debug)]
+pub struct LeadOut {
+    pub to: Point,
+    /// Whether it leaves that centre out, and starts at the waypoint before.
+    pub is_direct: bool,
+}
+
+impl LeadOut {
+    /// The waypoints that it and the way back add to a route.
+    pub fn added(self) -> i64 {
+        if self.is_direct { 1 } else { 2 }
+    }
+}
+
+/// How far a lead-in has got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LeadInState {
+    /// A robot that has no goal and is in nobody's way stays where it was found.
+    Spare,
+    Wanted,
+    Released,
+}
+
+/// How a robot was last seen, which is where its times start from.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Motion {
+    pub yaw: f64,
+    /// The metres that it has driven past its last waypoint.
+    pub along: f64,
+    /// In metres a second.
+    pub speed: f64,
+    /// It is not expected to drive on before this time.
+    pub not_before: f64,
+}
+
+/// For how long a robot cannot be asked to make room.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dwell {
+    /// It is held where it is, and is expected to be until this time.
+    pub until: Option<f64>,
+    /// The seconds for which it will be, once it is at its goal.
+    pub at_goal: f64,
+    /// The heading that it has to turn to first, if any.
+    pub yaw: Option<f64>,
+}
+
+/// How far a robot has got along its route.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RouteProgress {
+    /// The first cell's place in the sequence of all the robot's cells.
+    pub first: u64,
+    /// The index of the last cell that is the robot's own.
+    pub released: usize,
+    /// The way onto the grid, until the robot has driven it.
+    pub lead_in: Option<LeadIn>,
+    /// The way off it, from when it is released until the robot has driven it.
+    pub lead_out: Option<LeadOut>,
+    /// What the waypoints' numbers have gained on the sequence of the cells, by ways off the grid.
+    pub shift: i64,
+    pub motion: Motion,
+    pub dwell: Dwell,
+}
+
+impl RouteProgress {
+    /// The robot is not expected to drive on before this time.
+    pub fn not_before(&self) -> f64 {
+        self.dwell.until.map_or(self.motion.not_before, |until| until.max(self.motion.not_before))
+    }
+
+    /// The place in the sequence of the cell with this index.
+    pub fn sequence(&self, index: usize) -> u64 {
+        self.first + index as u64
+    }
+
+    /// The index of the cell at this place in the sequence, unless the robot has left that cell.
+    pub fn index(&self, sequence: u64) -> Option<usize> {
+        Some(sequence.checked_sub(self.first)? as usize)
+    }
+
+    /// The number of the waypoint in the cell at this place in the sequence.
+    pub fn number(&self, sequence: u64) -> u64 {
+        let added = self.lead_out.filter(|_| sequence > self.held_to()).map_or(0, LeadOut::added);
+        sequence.wrapping_add_signed(self.shift + added)
+    }
+
+    /// The number of the last waypoint that the robot has reached.
+    pub fn reached(&self) -> u64 {
+        self.number(self.first) - u64::from(self.lead_in.is_some())
+    }
+
+    /// Whether the robot has got to where it stops in the last cell that is its own.
+    pub fn is_at_frontier(&self) -> bool {
+        self.released == 0
+            && self.lead_out.is_none()
+            && (self.lead_in.is_none() || self.is_berthed())
+    }
+
+    /// Whether the robot has no way onto the grid ahead of it, and none off it.
+    pub fn is_on_grid(&self) -> bool {
+        self.lead_in.is_none() && self.lead_out.is_none()
+    }
+
+    /// Whether the robot stands on a goal beside the centre of its cell, and has not been released from it.
+    pub fn is_berthed(&self) -> bool {
+        self.lead_in.is_some_and(|it| it.is_from_goal && it.stage != LeadInState::Released)
+    }
+
+    /// The place in the sequence of the last cell that is the robot's own.
+    pub fn held_to(&self) -> u64 {
+        self.sequence(self.released)
+    }
+
+    /// Whether the robot stays off the grid for as long as nobody minds.
+    pub fn is_spare(&self) -> bool {
+        self.lead_in.is_some_and(|it| it.stage == LeadInState::Spare)
+    }
+}
+
+/// The cells that a robot has yet to leave. It rests in the last one for ever.
+#[derive(Clone, Debug)]
+pub struct Route {
+    pub progress: RouteProgress,
+    pub limits: Limits,
+    pub cells: VecDeque<Cell>,
+    /// The waypoints by which it leaves its goal to make room, each with the time until which it stays.
+    pub stays: Vec<(u64, f64)>,
+    /// The cells in which it turns or ends, with their places in the sequence. Every drive needs them.
+    corners: Vec<(u64, Cell)>,
+}
+
+impl Route {
+    pub fn resting(progress: RouteProgress, limits: Limits, cell: Cell) -> Self {
+        Self {
+            progress,
+            limits,
+            cells: [cell].into(),
+            stays: Vec::new(),
+            corners: vec![(progress.first, cell)],
+        }
+    }
+
+    /// Call it whenever the cells have changed at their end.
+    pub fn find_corners(&mut self, grid: &Grid) {
+        let corners = (0..self.cells.len()).filter(|&it| self.turns_at(it, grid).unwrap_or(true));
+        self.corners = corners.map(|it| (self.progress.sequence(it), self.cells[it])).collect();
+    }
+
+    /// The place in the sequence of the last cell.
+    pub fn last(&self) -> u64 {
+        self.progress.sequence(self.cells.len() - 1)
+    }
+
+    /// The cells after a place in the sequence, with their own places.
+    pub fn after(&self, sequence: u64) -> impl Iterator<Item = (u64, Cell)> + '_ {
+        let first = self.progress.index(sequence + 1).unwrap_or(0).min(self.cells.len());
+        let numbers = (first..).map(|index| self.progress.sequence(index));
+        numbers.zip(self.cells.range(first..).copied())
+    }
+
+    /// The cells that the route does not lead straight through, with the numbers of their waypoints.
+    pub fn corners(&self) -> impl Iterator<Item = (u64, Cell)> {
+        let first = self.progress.first;
+        let ahead = &self.corners[self.corners.partition_point(|it| it.0 <= first)..];
+        let corners = std::iter::once((first, self.cells[0])).chain(ahead.iter().copied());
+        corners.map(|(sequence, cell)| (self.progress.number(sequence), cell))
+    }
+
+    /// Whether the route goes on from its [`Self::frontier`] in another direction.
+    pub fn turns_at_frontier(&self, grid: &Grid) -> bool {
+        self.turns_at(self.progress.released, grid).unwrap_or(false)
+    }
+
+    /// Of the move to a waypoint, unless that is the first.
+    pub fn heading_to(&self, sequence: u64, grid: &Grid) -> Option<Heading> {
+        let index = self.progress.index(sequence)?;
+        let [from, to] = [index.checked_sub(1)?, index].map(|it| grid.position(self.cells[it]));
+        Some(Heading::of_move(from, to))
+    }
+
+    /// `None` at either end.
+    fn turns_at(&self, index: usize, grid: &Grid) -> Option<bool> {
+        let (&before, &next) =
+            self.cells.get(index.wrapping_sub(1)).zip(self.cells.get(index + 1))?;
+        let [before, here, next] = [before, self.cells[index], next].map(|it| grid.position(it));
+        Some(Heading::of_move(before, here) != Heading::of_move(here, next))
+    }
+
+    /// The cell that the robot has yet to leave.
+    pub fn first(&self) -> Cell {
+        self.cells[0]
+    }
+
+    /// The last cell that is the robot's own.
+    pub fn frontier(&self) -> Cell {
+        self.cells[self.progress.released]
+    }
+
+    /// The cell that is to be released next, and its place in the sequence.
+    pub fn beyond(&self) -> Option<(u64, Cell)> {
+        self.after(self.progress.held_to()).next()
+    }
+
+    /// If the robot's own cells end at its goal, which it has to leave for a while: when it does.
+    pub fn stays_until(&self) -> Option<f64> {
+        self.stay_before(self.beyond()?.0)
+    }
+
+    /// The cell in which the robot comes to rest.
+    pub fn end(&self) -> Cell {
+        self.corners[self.corners.len() - 1].1
+    }
+
+    /// The cell in which the robot next stays, for good or until it has to make room.
+    pub fn destination(&self) -> Cell {
+        let leaving = self.stays.iter().find(|stay| stay.0 > self.progress.held_to());
+        leaving
+            .and_then(|stay| self.progress.index(stay.0 - 1))
+            .map_or(self.end(), |it| self.cells[it])
+    }
+
+    /// Whether the robot is to stay in the cell at this place in the sequence.
+    pub fn stays_at(&self, sequence: u64) -> bool {
+        sequence == self.last() || self.stay_before(sequence + 1).is_some()
+    }
+
+    /// The cell before its [`Self::end`].
+    pub fn before_end(&self) -> Option<Cell> {
+        self.cells.get(self.cells.len().checked_sub(2)?).copied()
+    }
+
+    /// The moves that are left.
+    pub fn moves(&self) -> usize {
+        self.cells.len() - 1
+    }
+
+    /// Whether the robot has no move left on the grid.
+    pub fn is_over(&self) -> bool {
+        self.cells.len() == 1
+    }
+
+    pub fn stay_before(&self, sequence: u64) -> Option<f64> {
+        self.stays.iter().find(|stay| stay.0 == sequence).map(|stay| stay.1)
+    }
+}
