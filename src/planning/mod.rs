@@ -5,11 +5,10 @@
 //! longer, and is a job of its own. Both may run on any thread, and may be slow or panic: robots go on
 //! driving the routes that they have.
 
-mod closures;
-mod draft;
+mod closed_cells;
+mod fleet_solver;
 mod goal_requests;
 mod improver;
-mod joint;
 mod request;
 mod result;
 mod round_trips;
@@ -17,6 +16,7 @@ mod router;
 pub(crate) mod schedule;
 mod search;
 mod solve;
+mod working_copy;
 
 pub(crate) use request::{
     NoRoute, Obstacle, ObstacleSource, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving,

@@ -1,4 +1,5 @@
-//! What the tick tells the router, and what it gets back.
+//! What the engine's step tells the router, and what it gets back. Both are plain data, which can cross
+//! threads.
 
 use super::result::PlanningResult;
 use super::solve::{Solve, SolveResult};
@@ -20,32 +21,32 @@ pub struct PlanningRequest {
     /// By robot.
     pub members: Vec<RobotRequest>,
     pub obstacles: Vec<Obstacle>,
-    /// The robots that rest so near to a place that another cannot leave it, or get there.
+    /// Each robot that rests so near to a place that another cannot leave or reach it, with that place.
     pub crowders: Vec<(RobotId, Point)>,
     pub solving: Solving,
 }
 
 /// How the router's timetable is brought up to date.
 pub enum Update {
-    /// From a new copy of the order.
+    /// Rebuild it from this copy of the dependency graph.
     Copy(DependencyGraph),
-    /// The order has taken this many of the last proposal's patches, and robots have driven on.
+    /// The graph has applied this many of the last proposal's patches, and robots have driven on.
     Taken(usize),
 }
 
-/// One robot.
+/// One robot's part of a [`PlanningRequest`].
 #[derive(Clone, Copy, Default)]
 pub struct RobotRequest {
-    /// `None` if it is not on the grid.
+    /// `None` if the robot is not on the grid.
     pub progress: Option<RouteProgress>,
     pub aim: Option<RouteGoal>,
-    /// Its goal, if that is beside the centre of its cell.
+    /// The robot's goal, if that is an off-grid goal.
     pub final_berth: Option<Point>,
-    /// Where it stands or is about to, if that is on a goal beside the centre of its cell.
+    /// The off-grid goal on which the robot stands, or is about to.
     pub berth: Option<Point>,
-    /// It cannot be given a route, or be asked to make room.
+    /// Whether the robot can neither be given a route nor be asked to make room.
     pub is_stuck: bool,
-    /// The seconds for which it has stood waiting for another robot.
+    /// The seconds for which the robot has stood waiting for another.
     pub waited: f64,
 }
 
@@ -69,35 +70,35 @@ pub struct Obstacle {
 pub enum ObstacleSource {
     /// The claim of a robot that cannot be moved.
     Robot(RobotId),
-    /// Whatever has stopped a robot from driving to this place.
+    /// A suspected obstacle: something unknown has stopped a robot from driving to this place.
     Suspected(Point),
 }
 
-/// Where the solve of the whole fleet stands.
+/// The state of the solve of the whole fleet.
 pub enum Solving {
-    /// There is none, and one may be started.
+    /// No solve is running, and one may be started.
     Idle,
-    /// No route may change meanwhile.
+    /// A solve is running, and no route may change until it ends.
     Running,
-    /// It has been cancelled, and has yet to end.
+    /// The solve has been cancelled, but its thread has yet to return.
     Cancelled,
     Done(Box<SolveResult>),
 }
 
-/// What the router has come up with.
+/// The changes that the router asks the engine to make.
 #[derive(Default)]
 pub struct Proposal {
-    /// Each builds on those before it. Its report holds if it is the last one that is taken.
+    /// Each patch builds on those before it. The report of the last one that is applied holds.
     pub patches: Vec<(Patch, Option<PlanningResult>)>,
-    /// It builds on all of the patches.
+    /// A solve to start, which is valid only if all of the patches are applied.
     pub solve: Option<Solve>,
-    /// Routes have had to change, so a solve that is running is of no more use.
+    /// Whether the running solve must be cancelled, because routes have had to change.
     pub cancels: bool,
     /// The robots that have to drive their lead-ins, because they have a goal or are in the way.
     pub lead_ins: Vec<RobotId>,
     /// Why robots have no route, each with the number of its goal.
     pub hindrances: Vec<(RobotId, u64, NoRoute)>,
-    /// There is work left, so the next search should start at once.
+    /// Whether work is left, so that the next search should start at once.
     pub has_more: bool,
 }
 
@@ -106,9 +107,9 @@ pub struct Proposal {
 pub enum NoRoute {
     /// This robot has the same goal, and was first.
     Taken(RobotId),
-    /// Obstacles bar every way. This one is on the shortest.
+    /// Obstacles block every way. The one that is named lies on the shortest.
     Barred(Option<ObstacleSource>),
-    /// A solve has failed, and so has fitting the route in, for this reason, if that was tried.
+    /// A solve has failed. If fitting the route in was tried too, this is why that failed.
     Crowded(Option<Miss>),
     /// The search for its route panicked, with this message.
     Panicked(String),

@@ -18,10 +18,10 @@ pub enum Verdict {
     Failed,
 }
 
-/// One time that routes were planned.
+/// The report on one attempt to plan routes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PlanningResult {
-    /// How it ended.
+    /// How the attempt ended.
     pub verdict: Verdict,
     /// The solver that was asked for.
     pub solver: Solver,
@@ -33,7 +33,7 @@ pub struct PlanningResult {
     pub lower_bound: u64,
     /// How many robots were planned.
     pub robots: usize,
-    /// The wall time that it took.
+    /// The wall time that planning took.
     pub seconds: f64,
     /// What the cost and the bound cover, or why there is no plan.
     pub detail: String,

@@ -1,19 +1,19 @@
-//! A solver counts a move and a wait alike, so in a crowd its robots shuffle to and fro. A real robot
-//! has to turn for each such move.
+//! Removing needless round trips from a solver's plan. A solver counts a move and a wait alike, so in a
+//! crowd its robots shuffle to and fro, but a real robot has to turn for each such move.
 
 use rustc_hash::FxHashMap;
 
 use crate::mapf::Path;
 
-/// Where a robot comes back to a cell that nobody has needed meanwhile, it waits there instead. That
-/// makes no conflict, and no path longer.
+/// Where a robot comes back to a cell that nobody has needed meanwhile, it waits there instead. This adds
+/// no conflict, and makes no path longer.
 pub fn without_round_trips(paths: &[Path]) -> Vec<Path> {
     let mut paths = paths.to_vec();
     while drop_some(&mut paths) {}
     paths
 }
 
-/// Says whether it has dropped any. Each that goes may leave another with no purpose.
+/// One pass, which says whether it has dropped a round trip. Dropping one may make another needless.
 fn drop_some(paths: &mut [Path]) -> bool {
     let mut last_visits = FxHashMap::default();
     let mut has_dropped = false;

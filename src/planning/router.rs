@@ -1,348 +1,342 @@
 //! Deciding who needs a route, and how it is found.
 //!
-//! A robot needs one when its route does not end at its goal. Nothing is queued, so goals that come
-//! close together merge by themselves, and the oldest is served first. With the `auto` solver, a
-//! route is fitted in between the running ones. The whole fleet is solved when most of its plan is new
-//! anyway, when that fails, or when another solver is asked for. A solver knows one-way moves, and no other
-//! rule. So on a floor with others, `auto` fits routes in whenever it can, and so does any solver whose plan
-//! has failed where there is a no-stopping zone.
+//! A robot needs a route when its own does not end at its goal. Nothing is queued, so goals that come
+//! close together merge by themselves, and the oldest is served first.
+//!
+//! With the `auto` solver, a route is fitted in between the running ones. The whole fleet is solved when
+//! most of its plan is new anyway, when fitting fails, or when another solver is asked for. Solvers know
+//! one-way moves, and no other traffic rule. So on a floor with other rules, `auto` fits routes in
+//! whenever it can. So does any other solver after a failed solve on a floor with a no-stopping zone.
 
-use super::closures::{Closures, nearest_first};
-use super::draft::Draft;
+use super::closed_cells::{ClosedCells, nearest_first};
+use super::fleet_solver::{FinishedSolve, FleetSolver};
 use super::goal_requests::{GoalRequest, GoalRequests};
 use super::improver::Improver;
-use super::joint::{Ending, Joint};
 use super::request::{PlanningRequest, Proposal, Solving, Update};
 use super::solve::SolveResult;
+use super::working_copy::WorkingCopy;
 use crate::mapf::{Cell, Distances, Options, Solver};
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
-use crate::planning::schedule::{Fitter, Run, Timetable, check, keep_at_goal};
-use crate::traffic::Patch;
+use crate::planning::schedule::{Fitter, TimedRoute, Timetable, check, keep_at_goal};
 
-/// The search states after which a round takes up no further robot. That is some 30 ms.
+/// The search states, some 30 ms of work, after which a round takes up no further robot.
 const WORK_PER_ROUND: u64 = 200_000;
-/// While others drive, a route fails this often to fit in before the whole fleet is solved.
+/// While other robots drive, a route must fail to fit this many times before the whole fleet is solved.
 const FITS_BEFORE_SOLVE: u32 = 5;
 /// If a solve would need more bytes of distances, even a new fleet is fitted in robot by robot.
-const MOST_TABLES: usize = 256 << 20;
+const MAX_TABLE_BYTES: usize = 256 << 20;
 /// The seconds of its own that a robot with a new goal would give to spare others a delay of one.
 const PRICE: f64 = 2.0;
 
-/// What is kept from one search to the next. It travels with each.
+/// The state that is kept from one search to the next. It moves to the searching thread and back.
 #[derive(Default)]
 pub struct Router {
-    /// `None` if it has to be copied from the order.
-    draft: Option<Draft>,
-    policy: Policy,
+    /// `None` if the timetable has to be rebuilt from the dependency graph.
+    copy: Option<WorkingCopy>,
+    state: RouterState,
 }
 
 #[derive(Default)]
-struct Policy {
+struct RouterState {
     fitter: Fitter,
-    goal_requests: GoalRequests,
-    closures: Closures,
-    joint: Joint,
+    goals: GoalRequests,
+    closed: ClosedCells,
+    solves: FleetSolver,
     improver: Improver,
     options: Options,
     /// The robot whose route is being looked for.
-    subject: Option<RobotId>,
+    current_robot: Option<RobotId>,
 }
 
 impl Router {
-    /// Whether the next brief has to bring a copy of the order.
+    /// Whether the next request has to bring a copy of the dependency graph.
     pub fn needs_copy(&self) -> bool {
-        self.draft.is_none()
+        self.copy.is_none()
     }
 
     pub(super) fn work(&self) -> u64 {
-        self.policy.fitter.work() + self.policy.improver.work()
+        self.state.fitter.work() + self.state.improver.work()
     }
 
     pub(super) fn run(&mut self, request: &PlanningRequest, watch: &dyn Fn(RobotId)) -> Proposal {
-        let (policy, now) = (&mut self.policy, request.now);
-        let mut draft = match (&request.update, self.draft.take()) {
+        let (state, now) = (&mut self.state, request.now);
+        let mut copy = match (&request.update, self.copy.take()) {
             (Update::Copy(graph), _) => {
-                policy.goal_requests.forget_cells();
-                Draft::new(graph, request.limits, request.flow)
+                state.goals.forget_cells();
+                WorkingCopy::new(graph, request.limits, request.flow)
             }
-            (&Update::Taken(taken), Some(draft)) => draft.caught_up(taken, &request.members),
+            (&Update::Taken(taken), Some(copy)) => copy.synchronised(taken, &request.members),
             (Update::Taken(_), None) => return Proposal { has_more: true, ..Proposal::default() },
         };
-        policy.goal_requests.update(&request.members, &draft.timetable, now);
-        draft.timetable.overhang(policy.goal_requests.overhung(&request.members, &draft.timetable));
-        if policy.options != request.options {
-            policy.options = request.options.clone();
-            policy.goal_requests.retry(now);
+        state.goals.update(&request.members, &copy.timetable, now);
+        copy.timetable.overhang(state.goals.overhung(&request.members, &copy.timetable));
+        if state.options != request.options {
+            state.options = request.options.clone();
+            state.goals.retry(now);
         }
-        policy.mend(&mut draft, request);
+        state.repair(&mut copy, request);
+        let is_cancelled = copy.proposal.cancels;
         match &request.solving {
-            Solving::Running
-                if !draft.proposal.cancels && !policy.interrupts(&mut draft, request) => {}
-            Solving::Done(solved) if !draft.proposal.cancels => {
-                if !policy.adopt(&mut draft, request, solved) {
-                    return draft.proposal;
+            Solving::Running if !is_cancelled && !state.interrupts(&mut copy, request) => {}
+            Solving::Done(solved) if !is_cancelled => {
+                if !state.adopt(&mut copy, request, solved) {
+                    return copy.proposal;
                 }
             }
-            _ => policy.plan(&mut draft, request, watch),
+            _ => state.plan(&mut copy, request, watch),
         }
-        policy.explain(&mut draft);
-        let proposal = std::mem::take(&mut draft.proposal);
-        self.draft = Some(draft);
+        state.explain(&mut copy);
+        let proposal = std::mem::take(&mut copy.proposal);
+        self.copy = Some(copy);
         proposal
     }
 
-    /// After a panic, which has cost the timetable and all that was found in it.
+    /// Recovers from a panic in [`Self::run`], which has lost the working copy and the changes in it.
     pub(super) fn recover(&mut self, message: String, now: f64) -> Proposal {
-        let subject = self.policy.subject.take();
-        if let Some(wish) = subject.map(|robot| &mut self.policy.goal_requests[robot]) {
-            wish.fits.fail(now);
-            wish.panic = Some(message);
+        let current_robot = self.state.current_robot.take();
+        if let Some(robot) = current_robot {
+            self.state.goals[robot].fits.fail(now);
+            self.state.goals[robot].panic = Some(message);
         }
-        (self.policy.fitter, self.policy.improver) = Default::default();
-        Proposal { has_more: subject.is_some(), ..Proposal::default() }
+        (self.state.fitter, self.state.improver) = Default::default();
+        Proposal { has_more: current_robot.is_some(), ..Proposal::default() }
     }
 }
 
-impl Policy {
+impl RouterState {
     /// Makes every route drivable, if robots have been placed or obstacles have moved.
-    fn mend(&mut self, draft: &mut Draft, request: &PlanningRequest) {
-        let closures = Closures::survey(&draft.timetable, request);
-        if closures == self.closures && !draft.is_barred() {
+    fn repair(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest) {
+        let closed = ClosedCells::find(&copy.timetable, request);
+        if closed == self.closed && !copy.needs_repair() {
             return;
         }
-        draft.timetable.close(&closures.cells());
-        self.closures = closures;
-        self.goal_requests.retry(request.now);
-        self.joint.cancel();
-        draft.refresh_times(request.now, true);
-        draft.mend(&mut self.fitter, &self.closures.stuck, request.now);
-        if let Err(flaw) = check(&draft.timetable) {
+        copy.timetable.close(&closed.cells());
+        self.closed = closed;
+        self.goals.retry(request.now);
+        self.solves.cancel();
+        copy.refresh_times(request.now, true);
+        copy.repair(&mut self.fitter, &self.closed.stuck, request.now);
+        if let Err(flaw) = check(&copy.timetable) {
             log::error!("every robot stops at its release, because after mending {flaw}");
             debug_assert!(false, "{flaw}");
-            let everybody: Vec<RobotId> =
-                draft.timetable.routes().map(|(robot, _)| robot).collect();
-            draft.mend(&mut self.fitter, &everybody, request.now);
+            let everybody: Vec<RobotId> = copy.timetable.routes().map(|(robot, _)| robot).collect();
+            copy.repair(&mut self.fitter, &everybody, request.now);
         }
     }
 
-    /// Cancels a long solve if a goal has come since it began, and says so. That goal can be fitted in
-    /// at once. After a few times in a row a solve is left to finish, or its own goals might never be.
-    fn interrupts(&self, draft: &mut Draft, request: &PlanningRequest) -> bool {
+    /// Cancels a long solve if a goal has come since it began, so that the goal can be fitted in at once.
+    /// Returns whether it did. After a few cancellations in a row, a solve is left to finish, or its own
+    /// goals might never be served.
+    fn interrupts(&self, copy: &mut WorkingCopy, request: &PlanningRequest) -> bool {
         let is_new = |(robot, _)| {
-            self.joint.keeps_waiting(self.goal_requests[robot].aim, request.now)
-                && self.goal_requests.is_pending(&draft.timetable, robot)
+            self.solves.delays_goal(self.goals[robot].goal, request.now)
+                && self.goals.is_pending(&copy.timetable, robot)
         };
-        draft.proposal.cancels = request.options.solver == Solver::Auto
-            && self.joint.is_calm()
-            && draft.timetable.routes().any(is_new);
-        draft.proposal.cancels
+        copy.proposal.cancels = request.options.solver == Solver::Auto
+            && self.solves.is_rarely_cancelled()
+            && copy.timetable.routes().any(is_new);
+        copy.proposal.cancels
     }
 
-    /// Takes the result of a solve. Returns false if that has spoilt the timetable.
+    /// Takes the result of a solve. Returns false if a flawed plan has left the timetable unusable.
     fn adopt(
         &mut self,
-        draft: &mut Draft,
+        copy: &mut WorkingCopy,
         request: &PlanningRequest,
         solved: &SolveResult,
     ) -> bool {
-        let ending =
-            self.joint.finish(&mut draft.timetable, &mut self.goal_requests, solved, request.now);
-        if let Some(Ending { report, patch }) = ending {
-            let (is_spoilt, robots) = (patch.is_none(), report.robots);
-            draft.adopt(patch.unwrap_or_else(Patch::default), report);
-            if is_spoilt {
+        let finished =
+            self.solves.finish(&mut copy.timetable, &mut self.goals, solved, request.now);
+        if let Some(FinishedSolve { report, patch }) = finished {
+            let (is_corrupt, robots) = (patch.is_none(), report.robots);
+            copy.adopt(patch.unwrap_or_default(), report);
+            if is_corrupt {
                 return false;
             }
             if request.options.solver == Solver::Auto {
-                self.improver.note_plan(robots);
-                self.improver.improve(draft, &self.goal_requests, request);
+                self.improver.credit_plan(robots);
+                self.improver.improve(copy, &self.goals, request);
             }
         }
-        draft.proposal.has_more = true;
+        copy.proposal.has_more = true;
         true
     }
 
-    fn plan(&mut self, draft: &mut Draft, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
-        self.joint.cancel();
+    fn plan(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
+        self.solves.cancel();
         for &(robot, place) in request.crowders.iter().filter(|it| !request.members[it.0].is_stuck)
         {
-            self.send_away(draft, robot, place, request.now);
+            self.send_away(copy, robot, place, request.now);
         }
-        let (timetable, goal_requests) = (&draft.timetable, &self.goal_requests);
-        let is_pending = |&it: &RobotId| goal_requests.is_pending(timetable, it);
+        let (timetable, goals) = (&copy.timetable, &self.goals);
+        let is_pending = |&it: &RobotId| goals.is_pending(timetable, it);
         let (mut pending, others): (Vec<_>, Vec<_>) =
             timetable.routes().map(|(robot, _)| robot).partition(is_pending);
-        pending.sort_by_key(|&robot| goal_requests[robot].aim.map(|aim| aim.number));
+        pending.sort_by_key(|&robot| goals[robot].goal.map(|goal| goal.number));
         let is_driving = |&&robot: &&RobotId| {
             !request.members[robot].is_stuck
                 && timetable.route(robot).is_some_and(|it| !it.is_over())
         };
         let driving = others.iter().filter(is_driving).count();
 
-        draft.refresh_times(request.now, !pending.is_empty());
-        self.park(draft, request, &others);
-        for &robot in
-            pending.iter().filter(|&&it| self.goal_requests[it].fits.failures > 0).chain(&others)
+        copy.refresh_times(request.now, !pending.is_empty());
+        self.park(copy, request, &others);
+        for &robot in pending.iter().filter(|&&it| self.goals[it].fits.failures > 0).chain(&others)
         {
-            if self.goal_requests.loiters(&draft.timetable, robot)
-                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &[], request.now)
+            if self.goals.ends_in_no_stopping_zone(&copy.timetable, robot)
+                && let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &[], request.now)
             {
-                draft.propose(change);
+                copy.propose(change);
             }
         }
-        let has_failed = draft.timetable.floor().longest_crossing() > 0.0
-            && pending.iter().any(|&robot| self.goal_requests[robot].solves.failures > 0);
+        let has_failed = copy.timetable.floor().longest_crossing() > 0.0
+            && pending.iter().any(|&robot| self.goals[robot].solves.failures > 0);
         if request.options.solver == Solver::Auto || has_failed {
-            self.plan_adaptively(draft, request, &pending, driving, watch);
+            self.plan_adaptively(copy, request, &pending, driving, watch);
         } else {
-            self.start_solve(draft, request, &pending);
+            copy.proposal.solve =
+                self.solves.start(&copy.timetable, &self.goals, request, &pending);
         }
     }
 
-    /// Ends the routes of the robots that have nowhere to go or no more room to make.
-    fn park(&mut self, draft: &mut Draft, request: &PlanningRequest, aimless: &[RobotId]) {
+    /// Shortens the routes that lead to an old goal, or that make room which nobody needs any more.
+    fn park(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, robots: &[RobotId]) {
         let now = request.now;
-        for &robot in aimless {
-            if self.goal_requests.is_served(&draft.timetable, robot)
-                && let Some(change) = keep_at_goal(&mut draft.timetable, robot)
+        for &robot in robots {
+            if self.goals.is_served(&copy.timetable, robot)
+                && let Some(change) = keep_at_goal(&mut copy.timetable, robot)
             {
-                draft.propose(change);
+                copy.propose(change);
             }
-            if self.goal_requests.is_misdirected(&draft.timetable, robot)
-                && let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &[], now)
+            if self.goals.heads_for_old_goal(&copy.timetable, robot)
+                && let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &[], now)
             {
-                draft.propose(change);
+                copy.propose(change);
             }
         }
     }
 
     /// Moves a robot that rests too near to a `place`. If others shut it in, it is routed like any robot
     /// with a goal, so that they make room.
-    fn send_away(&mut self, draft: &mut Draft, robot: RobotId, place: Point, now: f64) {
-        let floor = draft.timetable.floor();
-        let shunned: Vec<Cell> =
+    fn send_away(&mut self, copy: &mut WorkingCopy, robot: RobotId, place: Point, now: f64) {
+        let floor = copy.timetable.floor();
+        let avoided: Vec<Cell> =
             floor.cells_near(place, floor.cell_size() + floor.spacing()).collect();
-        let end = draft.timetable.route(robot).map(Run::end);
-        let Some(end) = end.filter(|end| shunned.contains(end)) else { return };
-        draft.refresh_times(now, true);
-        if let Ok(change) = self.fitter.park(&mut draft.timetable, robot, &shunned, now) {
-            draft.propose(change);
+        let end = copy.timetable.route(robot).map(TimedRoute::end);
+        let Some(end) = end.filter(|end| avoided.contains(end)) else { return };
+        copy.refresh_times(now, true);
+        if let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &avoided, now) {
+            copy.propose(change);
         }
-        let timetable = &draft.timetable;
+        let timetable = &copy.timetable;
         let is_free = |&cell: &Cell| {
-            !shunned.contains(&cell)
-                && timetable.resident(cell).is_none_or(|it| it == robot)
+            !avoided.contains(&cell)
+                && timetable.resting_robot(cell).is_none_or(|it| it == robot)
                 && timetable.floor().may_stop(cell)
                 && timetable.floor().is_no_trap(end, cell)
         };
-        let end = timetable.route(robot).map_or(end, Run::end);
-        if let Some(refuge) = nearest_first(timetable.open(), end).find(is_free) {
-            self.goal_requests.send_away(robot, refuge, now);
+        let end = timetable.route(robot).map_or(end, TimedRoute::end);
+        if let Some(free_cell) = nearest_first(timetable.open(), end).find(is_free) {
+            self.goals.send_away(robot, free_cell, now);
         }
     }
 
+    /// The strategy of `auto`: solves if most routes are new, and otherwise fits them in and improves them.
     fn plan_adaptively(
         &mut self,
-        draft: &mut Draft,
+        copy: &mut WorkingCopy,
         request: &PlanningRequest,
         pending: &[RobotId],
         driving: usize,
         watch: &dyn Fn(RobotId),
     ) {
         let now = request.now;
-        let is_fresh = |wish: &GoalRequest| wish.solves.failures + wish.fits.failures == 0;
-        let fresh = self.those(pending, is_fresh);
-        let retries = self.those(pending, |wish| !is_fresh(wish) && wish.fits.next <= now);
-        let tables = request.members.len() * Distances::bytes(draft.timetable.open());
+        let is_fresh = |it: &GoalRequest| it.solves.failures + it.fits.failures == 0;
+        let fresh = self.select(pending, is_fresh);
+        let retries = self.select(pending, |it| !is_fresh(it) && it.fits.next <= now);
+        let tables = request.members.len() * Distances::bytes(copy.timetable.open());
         if fresh.len() > driving
-            && tables <= MOST_TABLES
-            && draft.timetable.floor().is_plain()
+            && tables <= MAX_TABLE_BYTES
+            && copy.timetable.floor().is_plain()
             && retries.is_empty()
-            && self.joint.is_calm()
+            && self.solves.is_rarely_cancelled()
         {
-            self.start_solve(draft, request, &fresh);
-            if draft.proposal.solve.is_some() {
+            copy.proposal.solve = self.solves.start(&copy.timetable, &self.goals, request, &fresh);
+            if copy.proposal.solve.is_some() {
                 return;
             }
         }
         let (start, mut fitted) = (self.fitter.work(), 0);
-        let due = self.those(pending, |wish| wish.fits.next <= now);
+        let due = self.select(pending, |it| it.fits.next <= now);
         for robot in from_both_ends(&due) {
             if self.fitter.work() >= start + WORK_PER_ROUND {
-                draft.proposal.has_more = true;
+                copy.proposal.has_more = true;
                 break;
             }
-            self.subject = Some(robot);
+            self.current_robot = Some(robot);
             watch(robot);
-            fitted += usize::from(self.fit(draft, robot, now));
+            fitted += usize::from(self.fit(copy, robot, now));
         }
-        self.subject = None;
-        self.improver.note_routes(fitted);
-        if !draft.proposal.has_more {
-            self.improver.improve(draft, &self.goal_requests, request);
+        self.current_robot = None;
+        self.improver.credit_routes(fitted);
+        if !copy.proposal.has_more {
+            self.improver.improve(copy, &self.goals, request);
         }
 
-        let unserved = |&robot: &RobotId| !self.goal_requests.is_served(&draft.timetable, robot);
+        let unserved = |&robot: &RobotId| !self.goals.is_served(&copy.timetable, robot);
         let left: Vec<RobotId> = pending.iter().copied().filter(unserved).collect();
         // A failed solve stays in the status for as long as the robots that it was for have no route.
-        if self.those(&left, |wish| wish.solves.failures > 0).is_empty() {
-            draft.certify(&request.options);
+        if self.select(&left, |it| it.solves.failures > 0).is_empty() {
+            copy.certify(&request.options);
         }
         if left.is_empty() {
-            self.joint.calm_down();
+            self.solves.forget_cancellations();
         }
         let needed = if driving + fitted == 0 { 1 } else { FITS_BEFORE_SOLVE };
-        self.start_solve(draft, request, &self.those(&left, |wish| wish.fits.failures >= needed));
+        let failing = self.select(&left, |it| it.fits.failures >= needed);
+        copy.proposal.solve = self.solves.start(&copy.timetable, &self.goals, request, &failing);
     }
 
-    fn those(&self, robots: &[RobotId], test: impl Fn(&GoalRequest) -> bool) -> Vec<RobotId> {
-        robots.iter().copied().filter(|&robot| test(&self.goal_requests[robot])).collect()
-    }
-
-    fn start_solve(&mut self, draft: &mut Draft, request: &PlanningRequest, robots: &[RobotId]) {
-        if matches!(request.solving, Solving::Idle) {
-            draft.proposal.solve =
-                self.joint.start(&draft.timetable, &self.goal_requests, request, robots);
-        }
+    fn select(&self, robots: &[RobotId], test: impl Fn(&GoalRequest) -> bool) -> Vec<RobotId> {
+        robots.iter().copied().filter(|&robot| test(&self.goals[robot])).collect()
     }
 
     /// Fits a robot's route in between the others, and says whether it could.
-    fn fit(&mut self, draft: &mut Draft, robot: RobotId, now: f64) -> bool {
-        let Ok(goal) = self.goal_requests.destination(&draft.timetable, robot) else {
-            return false;
-        };
-        let terms = self.goal_requests.terms(now, PRICE, self.goal_requests.evicts(robot));
-        match self.fitter.send(&mut draft.timetable, robot, goal, terms) {
+    fn fit(&mut self, copy: &mut WorkingCopy, robot: RobotId, now: f64) -> bool {
+        let Ok(goal) = self.goals.destination(&copy.timetable, robot) else { return false };
+        let terms = self.goals.terms(now, PRICE, self.goals.may_evict(robot));
+        match self.fitter.send(&mut copy.timetable, robot, goal, terms) {
             Ok(change) => {
-                draft.propose_route(change);
-                self.goal_requests.grant(robot);
+                copy.propose_route(change);
+                self.goals.clear_failures(robot);
                 true
             }
             Err(miss) => {
-                let wish = &mut self.goal_requests[robot];
-                wish.fits.fail(now);
-                (wish.miss, wish.panic) = (Some(miss), None);
+                let goal_request = &mut self.goals[robot];
+                goal_request.fits.fail(now);
+                (goal_request.miss, goal_request.panic) = (Some(miss), None);
                 false
             }
         }
     }
 
-    /// Says who has to leave the place where it was found, and why robots have no route.
-    fn explain(&mut self, draft: &mut Draft) {
-        let Draft { timetable, proposal, .. } = draft;
-        for (robot, run) in timetable.routes() {
-            if run.progress.is_spare()
-                && (!run.is_over()
-                    || !run.progress.is_berthed()
-                        && (self.goal_requests.destination(timetable, robot).is_ok()
+    /// Adds to the proposal which robots must drive their lead-ins, and why robots have no route.
+    fn explain(&mut self, copy: &mut WorkingCopy) {
+        let WorkingCopy { timetable, proposal, .. } = copy;
+        for (robot, route) in timetable.routes() {
+            if route.progress.is_spare()
+                && (!route.is_over()
+                    || !route.progress.is_berthed()
+                        && (self.goals.destination(timetable, robot).is_ok()
                             || is_in_the_way(timetable, robot)))
             {
                 proposal.lead_ins.push(robot);
             }
-            let hindrance = self.goal_requests.hindrance(timetable, &self.closures, robot);
-            let aim = self.goal_requests[robot].aim;
-            proposal.hindrances.extend(aim.zip(hindrance).map(|(aim, it)| (robot, aim.number, it)));
+            let reason = self.goals.why_no_route(timetable, &self.closed, robot);
+            if let (Some(goal), Some(reason)) = (self.goals[robot].goal, reason) {
+                proposal.hindrances.push((robot, goal.number, reason));
+            }
         }
     }
 }
@@ -356,10 +350,9 @@ fn from_both_ends(robots: &[RobotId]) -> impl Iterator<Item = RobotId> + use<'_>
 /// Whether a robot's lead-in starts in a no-stopping zone, or others are to pass near it.
 fn is_in_the_way(timetable: &Timetable, robot: RobotId) -> bool {
     let floor = timetable.floor();
-    let line = timetable.route(robot).and_then(|run| {
-        run.progress.lead_in.map(|lead_in| Segment(lead_in.from, floor.centre(run.frontier())))
-    });
-    let mut near = line.into_iter().flat_map(|line| floor.moves_near(line, floor.spacing()));
-    line.is_some_and(|line| !floor.may_stop_at(line.0))
-        || near.any(|[cell, _]| timetable.visitors(cell).any(|other| other != robot))
+    let Some(route) = timetable.route(robot) else { return false };
+    let Some(lead_in) = route.progress.lead_in else { return false };
+    let line = Segment(lead_in.from, floor.centre(route.frontier()));
+    let has_others = |[cell, _]: [Cell; 2]| timetable.visitors(cell).any(|other| other != robot);
+    !floor.may_stop_at(lead_in.from) || floor.moves_near(line, floor.spacing()).any(has_others)
 }

@@ -1,22 +1,22 @@
-//! One round of the router's work, which the host runs on any thread, and what comes of it.
+//! One round of the router's work, which the runtime runs on any thread, and its result.
 
 use super::request::{PlanningRequest, Proposal};
 use super::router::Router;
-use super::solve::contain;
+use super::solve::catch_panic;
 use crate::model::RobotId;
 
-/// One round. Until its result is handed back, no other is given out.
+/// One round of routing. The engine starts no other until it has this one's result.
 pub struct RouteSearch {
     pub(crate) router: Box<Router>,
     pub(crate) request: PlanningRequest,
 }
 
-/// The result of a [`RouteSearch`]. The default is that of one which was lost altogether.
+/// The result of a [`RouteSearch`]. The default value stands for a search whose result was lost.
 #[derive(Default)]
 pub struct SearchResult {
     pub(crate) router: Box<Router>,
     pub(crate) proposal: Proposal,
-    /// The states that it expanded.
+    /// The states that the search expanded.
     pub work: u64,
 }
 
@@ -33,7 +33,7 @@ impl RouteSearch {
     pub fn run_watched(self, watch: impl Fn(RobotId)) -> SearchResult {
         let Self { mut router, request } = self;
         let (now, before) = (request.now, router.work());
-        let proposal = contain(|| router.run(&request, &watch)).unwrap_or_else(|message| {
+        let proposal = catch_panic(|| router.run(&request, &watch)).unwrap_or_else(|message| {
             log::error!("a search for a route panicked, and the old routes go on: {message}");
             router.recover(message, now)
         });

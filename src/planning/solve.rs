@@ -1,4 +1,4 @@
-//! A solve of the whole fleet, which the host runs on any thread, and what comes of it.
+//! A solve of the whole fleet, which the runtime runs on any thread, and its result.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -10,22 +10,22 @@ use crate::model::RobotId;
 use crate::model::floor::Floor;
 use crate::planning::schedule::Cut;
 
-/// One solve. Until its result is handed back, no other is given out.
+/// One solve. The engine starts no other until it has this one's result.
 #[derive(Clone)]
 pub struct Solve {
     /// What to solve.
     pub problem: Problem,
-    /// How.
+    /// The solver and its settings.
     pub options: Options,
-    /// By agent.
+    /// The robot that each of the problem's agents stands for.
     pub robots: Vec<RobotId>,
     /// Where the problem's cells are.
     pub floor: Arc<Floor>,
     /// The seconds that a move takes at full speed.
     pub step_seconds: f64,
-    /// Ends the solve early. The coordinator sets it when the result can no longer be used.
+    /// Ends the solve early. The engine sets it when the result can no longer be used.
     pub cancel: Arc<AtomicBool>,
-    /// Where its plan starts. Nobody may be released further while it runs.
+    /// Where the plan starts. Nobody may be released further while the solve runs.
     pub(crate) cut: Cut,
 }
 
@@ -40,7 +40,7 @@ impl Solve {
     /// Solves the problem. A panic in the solver fails this solve, and nothing else.
     pub fn run(&self, planner: &mut Planner, watch: Watch<'_>) -> SolveResult {
         let watch = watch.cancel_on(&self.cancel);
-        let report = match contain(|| planner.solve(&self.problem, &self.options, watch)) {
+        let report = match catch_panic(|| planner.solve(&self.problem, &self.options, watch)) {
             Ok(result) => result.map_err(|error| error.to_string()),
             Err(message) => {
                 *planner = Planner::default();
@@ -51,8 +51,8 @@ impl Solve {
     }
 }
 
-/// Does `work`, or gives the message with which it panics.
-pub(super) fn contain<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+/// Runs `work`. If that panics, the error is the panic's message.
+pub(super) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
         text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message").to_owned()

@@ -1,9 +1,9 @@
-//! Changes of a timetable, which can be undone, handed to the order, or made again in a copy.
+//! Changes to a timetable, which can be undone, turned into a patch, or repeated in a copy.
 
 use std::collections::BTreeMap;
 
 use super::check::{Flaw, check_route};
-use super::run::Visit;
+use super::timed_route::CellVisit;
 use super::timetable::Timetable;
 use crate::model::RobotId;
 use crate::traffic::Patch;
@@ -23,47 +23,54 @@ impl std::ops::AddAssign for Cost {
 }
 
 /// A replaced tail, which can be put back.
-pub(super) struct Edit {
+pub(super) struct TailEdit {
     pub robot: RobotId,
     pub keep: usize,
-    pub old: Vec<Visit>,
+    pub old: Vec<CellVisit>,
     pub cost: Cost,
 }
 
-impl Edit {
+impl TailEdit {
     /// Replaces a robot's visits after `keep`.
-    pub fn make(timetable: &mut Timetable, robot: RobotId, keep: usize, tail: &[Visit]) -> Self {
+    pub fn make(
+        timetable: &mut Timetable,
+        robot: RobotId,
+        keep: usize,
+        tail: &[CellVisit],
+    ) -> Self {
         Self { robot, keep, old: timetable.replace_tail(robot, keep, tail), cost: Cost::default() }
     }
 }
 
 /// Edits of a timetable that belong together.
 #[derive(Default)]
-pub struct Change(pub(super) Vec<Edit>);
+pub struct RouteChange(pub(super) Vec<TailEdit>);
 
 /// The new ends of some routes, with their times.
-pub struct Tails(Vec<(RobotId, usize, Vec<Visit>)>);
+pub struct TimedTails(Vec<(RobotId, usize, Vec<CellVisit>)>);
 
-impl Change {
-    /// What makes the same change to the order. Ask before the timetable is changed again.
+impl RouteChange {
+    /// The patch that makes this change in the dependency graph. Call it before the timetable changes
+    /// again.
     pub fn patch(&self, timetable: &Timetable) -> Patch {
         timetable.patch(self.kept())
     }
 
-    /// What makes the same change to a copy of the timetable. Ask before this one is changed again.
-    pub fn tails(&self, timetable: &Timetable) -> Tails {
+    /// The tails that make this change in a copy of the timetable. Call it before this one changes again.
+    pub fn tails(&self, timetable: &Timetable) -> TimedTails {
         let tail = |(robot, keep): (RobotId, usize)| {
-            (robot, keep, timetable.runs()[robot].visits.range(keep + 1..).copied().collect())
+            (robot, keep, timetable[robot].visits.range(keep + 1..).copied().collect())
         };
-        Tails(self.kept().into_iter().map(tail).collect())
+        TimedTails(self.kept().into_iter().map(tail).collect())
     }
 
-    /// Every new way, with its robot. Those that only make room are among them.
+    /// The cost of each new tail, with its robot. This includes the robots that only make room.
     pub fn costs(&self) -> impl Iterator<Item = (RobotId, Cost)> {
         self.0.iter().map(|edit| (edit.robot, edit.cost))
     }
 
-    /// Puts the old routes back. Later changes must have been undone, and no time predicted afresh.
+    /// Puts the old routes back. Later changes must have been undone first, and the times not predicted
+    /// afresh.
     pub fn undo(self, timetable: &mut Timetable) {
         for edit in self.0.into_iter().rev() {
             timetable.replace_tail(edit.robot, edit.keep, &edit.old);
@@ -79,32 +86,32 @@ impl Change {
         Err(flaw)
     }
 
-    /// By robot, the last visit that is as it was.
+    /// By robot, the index of the last visit that is unchanged.
     fn kept(&self) -> BTreeMap<RobotId, usize> {
         let mut kept = BTreeMap::new();
-        for &Edit { robot, keep, .. } in &self.0 {
+        for &TailEdit { robot, keep, .. } in &self.0 {
             kept.entry(robot).and_modify(|it: &mut usize| *it = keep.min(*it)).or_insert(keep);
         }
         kept
     }
 }
 
-impl From<Edit> for Change {
-    fn from(edit: Edit) -> Self {
+impl From<TailEdit> for RouteChange {
+    fn from(edit: TailEdit) -> Self {
         Self(vec![edit])
     }
 }
 
-impl Tails {
+impl TimedTails {
     pub fn robots(&self) -> impl Iterator<Item = RobotId> {
         self.0.iter().map(|&(robot, ..)| robot)
     }
 
-    /// Puts them into a timetable in which these robots have their old routes, if they fit among the
-    /// others there.
-    pub fn graft(&self, timetable: &mut Timetable) -> Option<Change> {
+    /// Puts the tails into a timetable in which these robots have their old routes. Returns `None`, and
+    /// changes nothing, if they conflict with the other routes there.
+    pub fn apply_to(&self, timetable: &mut Timetable) -> Option<RouteChange> {
         let edits =
-            self.0.iter().map(|(robot, keep, tail)| Edit::make(timetable, *robot, *keep, tail));
-        Change(edits.collect()).checked(timetable).ok()
+            self.0.iter().map(|(robot, keep, tail)| TailEdit::make(timetable, *robot, *keep, tail));
+        RouteChange(edits.collect()).checked(timetable).ok()
     }
 }

@@ -1,4 +1,4 @@
-//! Between the timetable and the solvers: a consistent cut out, and paths in steps back in.
+//! The bridge to the solvers: they start from a consistent cut, and their paths replace what follows it.
 //!
 //! A cut picks one visit of each route, no earlier than its release. It is consistent if whoever
 //! comes before one of the visits up to the cut also leaves that cell by the cut. The robots can
@@ -18,16 +18,17 @@ use crate::traffic::Patch;
 pub struct Cut(Vec<u64>);
 
 impl Cut {
-    /// The cut that keeps every visit whose slot begins by `horizon`. The times agree with the
-    /// order, so it is consistent.
+    /// The cut that keeps every visit whose slot begins by `horizon`. It is consistent, because the times
+    /// agree with the queues.
     pub fn new(timetable: &Timetable, horizon: f64) -> Self {
-        let mut cut = vec![0; timetable.runs().len()];
-        for (robot, run) in timetable.routes() {
+        let mut cut = vec![0; timetable.robot_count()];
+        for (robot, route) in timetable.routes() {
             let has_begun = |&index: &usize| {
-                run.visits[run.entry(index)].pass - timetable.pace().gap <= horizon
+                route.visits[route.crossing_start(index)].pass - timetable.pace().time_gap
+                    <= horizon
             };
-            let more = (run.progress.released + 1..run.visits.len()).take_while(has_begun);
-            cut[robot] = run.progress.sequence(run.progress.released + more.count());
+            let more = (route.progress.released + 1..route.visits.len()).take_while(has_begun);
+            cut[robot] = route.progress.sequence(route.progress.released + more.count());
         }
         Self(cut)
     }
@@ -38,16 +39,16 @@ impl Cut {
     }
 
     /// What remains of each route after the cut, by robot, as paths in the fewest steps that keep the
-    /// order.
+    /// order of every queue.
     pub fn remainder(&self, timetable: &Timetable) -> Vec<Path> {
-        let mut paths = vec![Path::new(); timetable.runs().len()];
-        for (robot, run) in timetable.routes() {
-            paths[robot].push(run.visits[self.index(timetable, robot)].cell);
+        let mut paths = vec![Path::new(); timetable.robot_count()];
+        for (robot, route) in timetable.routes() {
+            paths[robot].push(route.visits[self.index(timetable, robot)].cell);
         }
         let mut vacated = FxHashMap::<Cell, usize>::default();
         moves_in_order(timetable, |step| {
             if step.index > self.index(timetable, step.robot) {
-                let visits = &timetable.runs()[step.robot].visits;
+                let visits = &timetable[step.robot].visits;
                 let (from, to) = (visits[step.index - 1].cell, visits[step.index].cell);
                 let path = &mut paths[step.robot];
                 let time = path.len().max(vacated.get(&to).copied().unwrap_or(0));
@@ -59,8 +60,8 @@ impl Cut {
         paths
     }
 
-    /// Replaces what follows the cut by paths that start there, and that have no conflict and no ring.
-    /// After a flaw, the timetable is of no more use.
+    /// Replaces what follows the cut by paths that start there, and that have no conflict and no
+    /// rotation. After an error, the timetable is unusable.
     pub fn adopt(
         &self,
         timetable: &mut Timetable,
@@ -84,6 +85,6 @@ impl Cut {
     }
 
     fn index(&self, timetable: &Timetable, robot: RobotId) -> usize {
-        timetable.runs()[robot].progress.index(self.of(robot)).unwrap_or(0)
+        timetable[robot].progress.index(self.of(robot)).unwrap_or(0)
     }
 }

@@ -4,23 +4,23 @@
 //! one that fails leaves the timetable as it was.
 //!
 //! A route may pass where another robot rests, if the way round is long. An idle robot then moves aside
-//! and stays there. One on its goal stays as long as it can, and returns. In a crowd that return is
-//! planned only after it has left, since most robots have a new goal by then.
+//! and stays there. A robot on its goal stays as long as it can, moves aside and returns. In a crowd,
+//! that return is planned only after it has left, since most robots have a new goal by then.
 
-use super::change::{Change, Cost, Edit};
-use super::run::Run;
-use super::search::Search;
-use super::sipp::{Miss, Query, Target};
+use super::astar::SippSearch;
+use super::change::{Cost, RouteChange, TailEdit};
+use super::sipp::{Miss, Query, SippTarget};
+use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
 use crate::mapf::{Cell, Distances};
 use crate::model::RobotId;
 use crate::model::floor::Point;
 
-/// The head starts, in moves, that a robot gives those in its way, until all of them can make room.
+/// For each attempt at a route, the moves for which its robot waits so that others can make room first.
 const HEAD_STARTS: [f64; 10] = [0.0, 0.0, 0.0, 0.0, 15.0, 0.0, 0.0, 0.0, 0.0, 90.0];
-/// The states that are spent on a way back to a goal, for a robot that may as well stay aside.
-const WAY_BACK: u64 = 600;
-/// Whether a robot still has to make room at its goal is looked at from this many moves before it.
+/// The most states that are spent on the way back to a goal, for a robot that may be left aside.
+const RETURN_STATES: u64 = 600;
+/// Within this many moves of its goal, a robot is checked for whether it still has to make room there.
 const NEAR_GOAL: usize = 40;
 /// Finding the distances of this many cells takes as long as one state.
 const CELLS_PER_STATE: u64 = 32;
@@ -33,42 +33,42 @@ pub struct Terms<'a> {
     pub price: f64,
     /// Whether a robot that makes room at its goal may be left without a way back, for the time being.
     pub evicts: bool,
-    pub goals: &'a dyn Goals,
+    pub goals: &'a dyn GoalLookup,
 }
 
 /// Where the robots have to go now. With `()`, none has a goal.
-pub trait Goals {
-    /// The cell of a robot's goal. One that rests elsewhere simply moves aside.
-    fn goal(&self, _robot: RobotId) -> Option<Cell> {
+pub trait GoalLookup {
+    /// The cell of a robot's goal. A robot that rests in any other cell moves aside and does not return.
+    fn goal_cell(&self, _robot: RobotId) -> Option<Cell> {
         None
     }
 
-    /// The place, if that is beside the cell's centre. Nobody is sent to stand too near it.
-    fn berth(&self, _robot: RobotId) -> Option<Point> {
+    /// The goal's exact position, if it is an off-grid goal. No other robot is sent to stand too near it.
+    fn off_grid_goal(&self, _robot: RobotId) -> Option<Point> {
         None
     }
 }
 
-impl Goals for () {}
+impl GoalLookup for () {}
 
-/// Fits routes into a timetable. The default one gives up a little of a route's speed for much of the
-/// search's.
+/// Fits routes into a timetable. The default fitter accepts slightly slower routes for a much faster
+/// search.
 #[derive(Default)]
 pub struct Fitter {
-    search: Search,
-    /// The cells of all its tables of distances.
-    measured: u64,
+    search: SippSearch,
+    /// The cells of all the distance tables that have been built so far.
+    distance_cells: u64,
 }
 
 impl Fitter {
     /// A fitter that finds the quickest route, however long that takes.
     pub fn exact() -> Self {
-        Self { search: Search::exact(), measured: 0 }
+        Self { search: SippSearch::exact(), distance_cells: 0 }
     }
 
-    /// The states that all searches so far have expanded, and as many as their distances were worth.
+    /// The work so far, in search states. Building distance tables counts too.
     pub fn work(&self) -> u64 {
-        self.search.expanded() + self.measured / CELLS_PER_STATE
+        self.search.expanded() + self.distance_cells / CELLS_PER_STATE
     }
 
     /// Routes a robot to `goal`. Robots that rest in its way make room. If one cannot, the next attempt
@@ -79,15 +79,15 @@ impl Fitter {
         robot: RobotId,
         goal: Cell,
         terms: Terms<'_>,
-    ) -> Result<Change, Miss> {
+    ) -> Result<RouteChange, Miss> {
         let distances = self.distances(timetable, goal);
-        let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
+        let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), terms.now);
         let pushing = plain.pushing(terms.price);
         let (mut unmoved, mut miss) = (Vec::new(), Miss::NoGap);
         for head_start in HEAD_STARTS {
             let query = Query {
                 unmoved: &unmoved,
-                borrows: !unmoved.contains(&robot),
+                may_be_followed: !unmoved.contains(&robot),
                 not_before: terms.now + head_start * timetable.pace().step,
                 ..pushing
             };
@@ -101,7 +101,7 @@ impl Fitter {
                     unmoved.push(other);
                     miss = Miss::NoRoom(other);
                 }
-                ending => return ending,
+                result => return result,
             }
         }
         let edit = self.reroute(timetable, plain).map_err(|_| miss)?;
@@ -114,18 +114,18 @@ impl Fitter {
         timetable: &mut Timetable,
         group: &[RobotId],
         terms: Terms<'_>,
-    ) -> Result<Change, Miss> {
-        let goals: Vec<Cell> = group.iter().map(|&it| timetable.runs()[it].destination()).collect();
+    ) -> Result<RouteChange, Miss> {
+        let goals: Vec<Cell> = group.iter().map(|&it| timetable[it].destination()).collect();
         let suspend = |&robot: &RobotId| {
-            let (old, keep) = (timetable.suspend(robot), timetable.runs()[robot].progress.released);
-            Edit { robot, keep, old, cost: Cost::default() }
+            let (old, keep) = (timetable.suspend(robot), timetable[robot].progress.released);
+            TailEdit { robot, keep, old, cost: Cost::default() }
         };
-        let mut change = Change(group.iter().map(suspend).collect());
+        let mut change = RouteChange(group.iter().map(suspend).collect());
         for (&robot, goal) in group.iter().zip(goals) {
             let distances = self.distances(timetable, goal);
-            let plain = Query::plain(robot, Target::Cell(goal, &distances), terms.now);
+            let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), terms.now);
             let query = plain.pushing(terms.price);
-            match self.reroute_after(timetable, timetable.runs()[robot].end_index(), query) {
+            match self.reroute_after(timetable, timetable[robot].end_index(), query) {
                 Ok(edit) => change.0.push(edit),
                 Err(miss) => {
                     change.undo(timetable);
@@ -136,76 +136,72 @@ impl Fitter {
         self.make_room(timetable, change, terms)
     }
 
-    /// Ends a robot's route as soon as it can stand without holding anybody up, in none of `shunned`.
+    /// Ends a robot's route as soon as it can stand without holding anybody up, in none of `avoided`.
     pub fn park(
         &mut self,
         timetable: &mut Timetable,
         robot: RobotId,
-        shunned: &[Cell],
+        avoided: &[Cell],
         now: f64,
-    ) -> Result<Change, Miss> {
-        let edit = self.reroute(timetable, Query::plain(robot, Target::Refuge(shunned), now))?;
+    ) -> Result<RouteChange, Miss> {
+        let edit = self.reroute(timetable, Query::parking(robot, avoided, now))?;
         checked(edit.into(), timetable)
     }
 
     /// Makes every route drivable again, after cells were closed or routes were placed or cut short.
     /// Each change is handed to `keep` before the next is made. Only the end result can be validated.
     ///
-    /// The robots that are `stuck` keep only their release. A robot whose way is barred is parked;
-    /// if it cannot be, it keeps only its release too, which may bar the ways of others. That ends,
-    /// since the releases alone are a consistent cut.
-    pub fn mend(
+    /// The robots that are `stuck` keep only their release. A robot whose way is blocked is parked; if it
+    /// cannot be, it keeps only its release too, which may block others. The loop ends, since the
+    /// releases alone are a consistent cut.
+    pub fn repair(
         &mut self,
         timetable: &mut Timetable,
         stuck: &[RobotId],
         now: f64,
-        mut keep: impl FnMut(&Timetable, Change),
+        mut keep: impl FnMut(&Timetable, RouteChange),
     ) {
-        let mut suspects: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
+        let mut unchecked: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
         for &robot in stuck {
-            if timetable.route(robot).is_some_and(Run::goes_on) {
+            if timetable.route(robot).is_some_and(TimedRoute::goes_on) {
                 let edit = end_at_release(timetable, robot);
                 keep(timetable, edit.into());
             }
         }
-        while let Some(robot) = suspects.pop() {
-            if first_barred(timetable, robot).is_some() {
-                let parked = self.reroute(timetable, Query::plain(robot, Target::Refuge(&[]), now));
+        while let Some(robot) = unchecked.pop() {
+            if first_blocked(timetable, robot).is_some() {
+                let parked = self.reroute(timetable, Query::parking(robot, &[], now));
                 let edit = parked.unwrap_or_else(|_| end_at_release(timetable, robot));
-                suspects.extend(timetable.visitors(timetable.runs()[robot].end()));
+                unchecked.extend(timetable.visitors(timetable[robot].end()));
                 keep(timetable, edit.into());
             }
         }
     }
 
     fn distances(&mut self, timetable: &Timetable, goal: Cell) -> Distances {
-        self.measured += timetable.open().cell_count() as u64;
+        self.distance_cells += timetable.open().cell_count() as u64;
         Distances::new(timetable.open(), goal)
     }
 
-    /// After a `change`, others may come to where its robots rest, and they may come to where others
-    /// rest. Whoever rests there has to make room, by a way that asks nobody else to. Or else the change is
-    /// undone, and the error names that robot.
+    /// After a `change`, routes may lead through cells in which robots rest. Each such robot is moved, by a
+    /// way that pushes nobody else. If one cannot be, the change is undone, and the error names it.
     fn make_room(
         &mut self,
         timetable: &mut Timetable,
-        mut change: Change,
+        mut change: RouteChange,
         terms: Terms<'_>,
-    ) -> Result<Change, Miss> {
+    ) -> Result<RouteChange, Miss> {
         let movers: Vec<RobotId> = change.0.iter().map(|edit| edit.robot).collect();
         for mover in movers {
-            let (floor, berth) = (timetable.floor(), terms.goals.berth(mover));
-            let shunned: Vec<Cell> =
-                berth.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect();
-            while let Some(robot) = resident_to_move(timetable, mover) {
-                let shunned = if robot == mover { &[][..] } else { &shunned };
-                let aside = Query {
-                    price: terms.price,
-                    ..Query::plain(robot, Target::Refuge(shunned), terms.now)
-                };
-                let edit = if terms.goals.goal(robot) == Some(timetable.runs()[robot].destination())
-                {
-                    self.step_aside(timetable, aside, shunned, terms.evicts)
+            let (floor, place) = (timetable.floor(), terms.goals.off_grid_goal(mover));
+            let avoided: Vec<Cell> =
+                place.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect();
+            while let Some(robot) = resting_robot_to_move(timetable, mover) {
+                let avoided = if robot == mover { &[][..] } else { &avoided };
+                let aside =
+                    Query { price: terms.price, ..Query::parking(robot, avoided, terms.now) };
+                let edit = if terms.goals.goal_cell(robot) == Some(timetable[robot].destination()) {
+                    self.step_aside(timetable, aside, avoided, terms.evicts)
                 } else {
                     self.reroute(timetable, aside).ok()
                 };
@@ -225,42 +221,46 @@ impl Fitter {
         &mut self,
         timetable: &mut Timetable,
         aside: Query<'_>,
-        shunned: &[Cell],
+        avoided: &[Cell],
         evicts: bool,
-    ) -> Option<Edit> {
-        let run = &timetable.runs()[aside.robot];
-        let (keep, goal) = (run.stay_index(), run.destination());
-        let soonest = aside.now.max(run.free_at(run.due()));
+    ) -> Option<TailEdit> {
+        let route = &timetable[aside.robot];
+        let (keep, goal) = (route.stay_index(), route.destination());
+        let soonest = aside.now.max(route.free_at(route.due()));
         let (queue, place) = timetable.locate(aside.robot, keep)?;
-        let comes = queue.get(place + 1).map_or(soonest, |slot| slot.from);
-        let latest = soonest.max(comes - run.pace.getaway());
+        let next_arrival = queue.get(place + 1).map_or(soonest, |slot| slot.from);
+        let latest = soonest.max(next_arrival - route.pace.clearing_time());
 
-        let shunned = [shunned, &[goal]].concat();
-        let back = Query { target: Target::Back(goal), ..aside };
-        let away = Query { target: Target::Refuge(&shunned), ..aside };
+        let avoided = [avoided, &[goal]].concat();
+        let back = Query { target: SippTarget::Back(goal), ..aside };
+        let away = Query { target: SippTarget::AnyCellExcept(&avoided), ..aside };
+        let quick_back = Query { max_states: RETURN_STATES, ..back };
         let attempts = if evicts {
-            &[(Query { patience: WAY_BACK, ..back }, latest), (away, latest), (away, soonest)][..]
+            &[(quick_back, latest), (away, latest), (away, soonest)][..]
         } else {
             &[(back, latest), (back, soonest)]
         };
         attempts.iter().find_map(|&(query, not_before)| {
-            self.reroute_after(timetable, keep, Query { not_before, stays: true, ..query }).ok()
+            let query = Query { not_before, leaves_goal: true, ..query };
+            self.reroute_after(timetable, keep, query).ok()
         })
     }
 
-    /// Leaves the old route as early as the robots behind allow: at the release, or ever later.
-    fn reroute(&mut self, timetable: &mut Timetable, query: Query<'_>) -> Result<Edit, Miss> {
-        let run = &timetable.runs()[query.robot];
-        let barred = first_barred(timetable, query.robot);
-        let (first, last) = (run.progress.released, barred.map_or(run.end_index(), |at| at - 1));
+    /// Replaces as much of a route as possible. The new way starts at the end of the release, or else at
+    /// ever later visits, until the robots behind leave time for one.
+    fn reroute(&mut self, timetable: &mut Timetable, query: Query<'_>) -> Result<TailEdit, Miss> {
+        let route = &timetable[query.robot];
+        let blocked = first_blocked(timetable, query.robot);
+        let (first, last) =
+            (route.progress.released, blocked.map_or(route.end_index(), |at| at - 1));
         let mut keep = first;
         loop {
             let edit = self.reroute_after(timetable, keep, query);
             if edit.is_ok() || keep == last {
                 return edit;
             }
-            let (run, later) = (&timetable.runs()[query.robot], keep + 1 + (keep - first) / 2);
-            keep = (later..last).find(|&it| run.may_wait(it)).unwrap_or(last);
+            let (route, later) = (&timetable[query.robot], keep + 1 + (keep - first) / 2);
+            keep = (later..last).find(|&it| route.may_wait(it)).unwrap_or(last);
         }
     }
 
@@ -269,43 +269,37 @@ impl Fitter {
         timetable: &mut Timetable,
         keep: usize,
         query: Query<'_>,
-    ) -> Result<Edit, Miss> {
-        let edit = Edit::make(timetable, query.robot, keep, &[]);
-        let way = self.search.run(timetable, query);
-        timetable.replace_tail(
-            query.robot,
-            keep,
-            way.as_ref().map_or(&edit.old, |way| &way.visits),
-        );
-        way.map(|way| Edit {
-            cost: Cost { steps: way.steps, lower_bound: way.lower_bound },
-            ..edit
-        })
+    ) -> Result<TailEdit, Miss> {
+        let edit = TailEdit::make(timetable, query.robot, keep, &[]);
+        let path = self.search.run(timetable, query);
+        let visits = path.as_ref().map_or(&edit.old, |path| &path.visits);
+        timetable.replace_tail(query.robot, keep, visits);
+        path.map(|path| TailEdit { cost: path.cost, ..edit })
     }
 }
 
 /// Lets a robot stay at its goal, if nobody needs the room any more that it was to make there.
-pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<Change> {
-    let run = timetable.route(robot)?;
-    let keep = Some(run.stay_index()).filter(|&keep| keep < run.end_index().min(NEAR_GOAL))?;
+pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<RouteChange> {
+    let route = timetable.route(robot)?;
+    let keep = Some(route.stay_index()).filter(|&keep| keep < route.end_index().min(NEAR_GOAL))?;
     let (queue, place) = timetable.locate(robot, keep)?;
-    let is_alone = queue[place..].iter().all(|slot| slot.turn.robot == robot);
-    is_alone.then(|| Edit::make(timetable, robot, keep, &[]).into())
+    let is_alone = queue[place..].iter().all(|slot| slot.entry.robot == robot);
+    is_alone.then(|| TailEdit::make(timetable, robot, keep, &[]).into())
 }
 
-/// Ends each route before the first visit that cannot be released until it is mended.
+/// Ends each route before the first visit that cannot be released until it is repaired.
 pub fn cut_barred_routes(timetable: &mut Timetable) {
-    let mut suspects: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
-    while let Some(robot) = suspects.pop() {
-        if let Some(barred) = first_barred(timetable, robot) {
-            timetable.replace_tail(robot, barred - 1, &[]);
-            suspects.extend(timetable.visitors(timetable.runs()[robot].end()));
+    let mut unchecked: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
+    while let Some(robot) = unchecked.pop() {
+        if let Some(blocked) = first_blocked(timetable, robot) {
+            timetable.replace_tail(robot, blocked - 1, &[]);
+            unchecked.extend(timetable.visitors(timetable[robot].end()));
         }
     }
 }
 
-/// A search's own result has to pass the validator.
-fn checked(change: Change, timetable: &mut Timetable) -> Result<Change, Miss> {
+/// Validates a change that a search has made. A flaw is logged, and the change is undone.
+fn checked(change: RouteChange, timetable: &mut Timetable) -> Result<RouteChange, Miss> {
     change.checked(timetable).map_err(|flaw| {
         log::error!("a new route was thrown away, because {flaw}");
         debug_assert!(false, "{flaw}");
@@ -313,34 +307,34 @@ fn checked(change: Change, timetable: &mut Timetable) -> Result<Change, Miss> {
     })
 }
 
-fn end_at_release(timetable: &mut Timetable, robot: RobotId) -> Edit {
-    Edit::make(timetable, robot, timetable.runs()[robot].progress.released, &[])
+fn end_at_release(timetable: &mut Timetable, robot: RobotId) -> TailEdit {
+    TailEdit::make(timetable, robot, timetable[robot].progress.released, &[])
 }
 
-/// The first visit that can never be released: its way is closed, a robot rests there, or the route ends
-/// where it must not. That goes for the whole of a crossing.
-fn first_barred(timetable: &Timetable, robot: RobotId) -> Option<usize> {
-    let run = &timetable.runs()[robot];
-    let barred = (run.progress.released + 1..run.visits.len()).find(|&index| {
-        let [from, to] = [index - 1, index].map(|at| run.visits[at].cell);
+/// The first visit that can never be released: the move to it is closed, a robot rests there, or the
+/// route ends in a no-stopping zone. For a visit within a crossing, this is the crossing's first.
+fn first_blocked(timetable: &Timetable, robot: RobotId) -> Option<usize> {
+    let route = &timetable[robot];
+    let blocked = (route.progress.released + 1..route.visits.len()).find(|&index| {
+        let [from, to] = [index - 1, index].map(|at| route.visits[at].cell);
         !timetable.open().neighbours(from).contains(&to)
-            || resident_ahead(timetable, robot, index).is_some()
-            || index == run.end_index() && !run.may_wait(index)
+            || resting_robot_ahead(timetable, robot, index).is_some()
+            || index == route.end_index() && !route.may_wait(index)
     });
-    barred.map(|index| run.entry(index))
+    blocked.map(|index| route.crossing_start(index))
 }
 
-/// The robot itself, if somebody comes to where its route ends, or else the first that rests on its way.
-fn resident_to_move(timetable: &Timetable, robot: RobotId) -> Option<RobotId> {
-    let end = timetable.runs()[robot].end_index();
+/// This robot, if another comes to its last cell, or else the first robot that rests on its way.
+fn resting_robot_to_move(timetable: &Timetable, robot: RobotId) -> Option<RobotId> {
+    let end = timetable[robot].end_index();
     let (queue, place) = timetable.locate(robot, end)?;
     let is_followed = place + 1 < queue.len();
-    let ahead = || (1..=end).find_map(|index| resident_ahead(timetable, robot, index));
+    let ahead = || (1..=end).find_map(|index| resting_robot_ahead(timetable, robot, index));
     is_followed.then_some(robot).or_else(ahead)
 }
 
-fn resident_ahead(timetable: &Timetable, robot: RobotId, index: usize) -> Option<RobotId> {
+fn resting_robot_ahead(timetable: &Timetable, robot: RobotId, index: usize) -> Option<RobotId> {
     let (queue, place) = timetable.locate(robot, index)?;
     let resident = queue[..place].iter().find(|slot| slot.until == f64::INFINITY)?;
-    Some(resident.turn.robot)
+    Some(resident.entry.robot)
 }

@@ -1,36 +1,36 @@
-//! Who passes each cell before whom, and when. This gives progress; safety is the guard's job.
+//! Who passes each cell before whom, and when. This ensures progress; `safety` prevents collisions.
 //!
-//! The [`Order`] has every robot's route, and for every cell a queue of the robots that will visit it.
-//! It is what the tick works with. A [`Timetable`] is a copy of it with predicted times, in which
-//! searches look for gaps on another thread. What they change comes back as a [`Patch`].
+//! The dependency graph has every robot's route, and for every cell a queue of the robots that will visit
+//! it. A [`Timetable`] is a copy of it with predicted times, in which searches look for gaps on another
+//! thread. Their changes go back to the engine as a [`Patch`](crate::traffic::Patch).
 //!
-//! Times always agree with the order: a robot passes a cell after the one before it in the queue has
-//! passed its next. So the order has no cycle, and no ring of robots can wait for each other.
+//! Times always agree with the queues: a robot passes a cell after the one before it in the queue has
+//! passed its next. So the graph has no cycle, and no ring of robots can wait for each other.
 
+mod astar;
 mod change;
 mod check;
 mod cut;
 mod fit;
 mod legs;
 mod off_grid_goals;
-mod openings;
+mod off_grid_starts;
 mod pace;
 mod queue;
-mod run;
-mod search;
 mod sipp;
+mod timed_route;
 mod timetable;
 mod timing;
 mod trajectory;
 
-pub use change::{Change, Cost, Tails};
+pub use change::{Cost, RouteChange, TimedTails};
 pub use check::{Flaw, check};
 pub use cut::Cut;
-pub use fit::{Fitter, Goals, Terms, cut_barred_routes, keep_at_goal};
+pub use fit::{Fitter, GoalLookup, Terms, cut_barred_routes, keep_at_goal};
 pub use off_grid_goals::{Finish, trajectories};
-pub use openings::OffGrid;
-pub use run::{Run, STAY_TIME};
+pub use off_grid_starts::OffGrid;
 pub use sipp::Miss;
+pub use timed_route::{STAY_TIME, TimedRoute};
 pub use timetable::Timetable;
 pub use timing::{retime, time_to_go, waits};
 pub use trajectory::waypoints;

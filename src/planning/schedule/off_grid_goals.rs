@@ -1,17 +1,17 @@
 //! Whole trajectories, from wherever a robot is to the goal itself.
 //!
-//! A goal beside the centre of its cell is a *berth*, and a robot on one may overhang the next lane. The
-//! times keep robots apart because every leg waits for those near it that come earlier in this order:
-//! the [`openings`], the moves on the grid, and the last legs to berths. A robot may really get onto its
-//! berth sooner, if the guard allows.
+//! An *off-grid goal* lies beside the centre of its cell, and a robot on one may overhang the next lane.
+//! The times keep robots apart because every leg waits for those near it that come earlier in this order:
+//! the [`off_grid_starts`], the moves on the grid, and the lead-outs to the goals. A robot may really
+//! reach its goal sooner, if `safety` releases it.
 
 use rustc_hash::FxHashMap;
 
-use super::legs::Legs;
-use super::openings::{OffGrid, openings};
-use super::run::Run;
+use super::legs::TimedLegs;
+use super::off_grid_starts::{OffGrid, off_grid_starts};
+use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
-use super::timing::{Move, retime_with};
+use super::timing::{GridMove, retime_with};
 use super::trajectory::{drive_on, turn_at_end, waypoints};
 use crate::mapf::Cell;
 use crate::model::floor::{Point, Segment};
@@ -21,92 +21,92 @@ use crate::traffic::Motion;
 /// How a robot's route ends.
 #[derive(Clone, Copy, Default)]
 pub struct Finish {
-    /// Its last cell and the place, if that is beside the cell's centre.
+    /// The last cell and the goal's position, if that is an off-grid goal.
     pub berth: Option<(Cell, Point)>,
     pub yaw: f64,
 }
 
 impl Finish {
-    /// The berth of a route that ends in `cell`. One that has been cut short of its goal has none.
+    /// The off-grid goal of a route that ends in `cell`. A route that has been cut short has none.
     pub fn berth_in(self, cell: Cell) -> Option<Point> {
         self.berth.filter(|it| it.0 == cell).map(|it| it.1)
     }
 }
 
-/// Times every route, and returns the waypoints. Those, the `releases` and the `finishes` are by robot.
+/// Times every route, and returns the waypoints by robot. `releases` and `finishes` are by robot too.
 pub fn trajectories(
     timetable: &mut Timetable,
     releases: &[Option<OffGrid>],
     finishes: &[Finish],
     now: f64,
 ) -> Vec<Vec<Waypoint>> {
-    let mut legs = Legs::new(timetable.floor(), finishes.len());
-    let mut all = openings(timetable, releases, &mut legs, now);
+    let mut legs = TimedLegs::new(timetable.floor(), finishes.len());
+    let mut all = off_grid_starts(timetable, releases, &mut legs, now);
     time_grid(timetable, &all, finishes, now);
-    let mut berths = Vec::new();
-    for (robot, run) in timetable.routes() {
+    let mut goals = Vec::new();
+    for (robot, route) in timetable.routes() {
         let (finish, own) = (finishes[robot], &mut all[robot]);
-        add_grid(timetable, (robot, run), own, finish.yaw, now);
-        let centre = timetable.floor().centre(run.end());
-        let berth = finish.berth_in(run.end()).filter(|_| own[own.len() - 1].at == centre);
-        berths.extend(berth.map(|it| (robot, it)));
+        add_grid(timetable, (robot, route), own, finish.yaw, now);
+        let centre = timetable.floor().centre(route.end());
+        let goal = finish.berth_in(route.end()).filter(|_| own[own.len() - 1].at == centre);
+        goals.extend(goal.map(|it| (robot, it)));
     }
-    for (robot, _) in timetable.routes().filter(|_| !berths.is_empty()) {
+    for (robot, _) in timetable.routes().filter(|_| !goals.is_empty()) {
         legs.rest(robot, all[robot][all[robot].len() - 1].at, now);
     }
-    // One robot may have to get onto its berth before another has room for its own.
+    // One robot may have to drive its lead-out before another has room for its own.
     let mut left = usize::MAX;
-    while std::mem::replace(&mut left, berths.len()) > berths.len() {
-        berths.retain(|&(robot, berth)| {
-            !add_berth(timetable, robot, (berth, finishes[robot].yaw), &mut legs, &mut all[robot])
+    while std::mem::replace(&mut left, goals.len()) > goals.len() {
+        goals.retain(|&(robot, goal)| {
+            !add_lead_out(timetable, robot, (goal, finishes[robot].yaw), &mut legs, &mut all[robot])
         });
     }
     all
 }
 
-/// Times the moves on the grid after the `openings`, and allows for the turns toward berths.
-fn time_grid(timetable: &mut Timetable, openings: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
+/// Times the moves on the grid after the off-grid `starts`, and allows for the turns toward off-grid
+/// goals.
+fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
     let floor = std::sync::Arc::clone(timetable.floor());
     let mut busy = FxHashMap::<[Cell; 2], f64>::default();
-    for (robot, opening) in openings.iter().enumerate() {
-        let Some(last) = opening.last() else { continue };
-        for pair in opening.windows(2) {
+    for (robot, start) in starts.iter().enumerate() {
+        let Some(last) = start.last() else { continue };
+        for pair in start.windows(2) {
             for [a, b] in floor.moves_near(Segment(pair[0].at, pair[1].at), floor.spacing()) {
                 let until = busy.entry([a.min(b), a.max(b)]).or_insert(now);
                 *until = until.max(pair[1].arrive);
             }
         }
-        let mut progress = timetable.runs()[robot].progress;
+        let mut progress = timetable[robot].progress;
         progress.lead_in = None;
         progress.motion = Motion { yaw: last.yaw, not_before: last.depart, ..Motion::default() };
         timetable.catch_up(robot, progress);
     }
-    retime_with(timetable, now, |run, Move { robot, index, .. }, mut pass| {
-        let ([a, b], opening) =
-            ([index - 1, index].map(|it| run.visits[it].cell), &openings[robot]);
-        let pace = run.pace.at_most(floor.speed_between(a, b, run.pace.limits.max_speed));
-        if index <= run.progress.released {
-            return opening.get(index).map_or(pass, |it| it.arrive - pace.lag);
+    retime_with(timetable, now, |route, GridMove { robot, index, .. }, mut pass| {
+        let ([a, b], start) = ([index - 1, index].map(|it| route.visits[it].cell), &starts[robot]);
+        let pace = route.pace.at_most(floor.speed_between(a, b, route.pace.limits.max_speed));
+        if index <= route.progress.released {
+            return start.get(index).map_or(pass, |it| it.arrive - pace.lag);
         }
-        if let Some(last) = opening.last().filter(|_| index == run.progress.released + 1) {
+        if let Some(last) = start.last().filter(|_| index == route.progress.released + 1) {
             let turning = pace.turning(last.yaw, yaw_toward(floor.centre(a), floor.centre(b)));
             pass = pass.max(last.depart + turning + pace.run_up());
         }
         pass = busy.get(&[a.min(b), a.max(b)]).map_or(pass, |it| pass.max(it + pace.run_up()));
-        let Some(berth) = finishes[robot].berth_in(b).filter(|_| index == run.end_index()) else {
+        let Some(goal) = finishes[robot].berth_in(b).filter(|_| index == route.end_index()) else {
             return pass;
         };
         let [from, centre] = [a, b].map(|it| floor.centre(it));
-        let longer = ((berth - from).norm() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
-        let turning = pace.turning(yaw_toward(from, centre), yaw_toward(from, berth));
+        let longer = ((goal - from).norm() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
+        let turning = pace.turning(yaw_toward(from, centre), yaw_toward(from, goal));
         pass + 2.0 * pace.lag + turning + longer
     });
 }
 
-/// Puts a robot's waypoints on the grid after its opening, if it has one.
+/// Appends a robot's waypoints on the grid to its off-grid start, if it has one.
 fn add_grid(
     timetable: &Timetable,
-    (robot, run): (RobotId, &Run),
+    (robot, route): (RobotId, &TimedRoute),
     own: &mut Vec<Waypoint>,
     yaw: f64,
     now: f64,
@@ -114,63 +114,63 @@ fn add_grid(
     let on_grid = waypoints(timetable, robot, yaw, now);
     match own.last_mut() {
         None => *own = on_grid,
-        Some(last) if run.goes_on() => {
-            let Waypoint { yaw, depart, .. } = on_grid[run.progress.released];
+        Some(last) if route.goes_on() => {
+            let Waypoint { yaw, depart, .. } = on_grid[route.progress.released];
             (last.yaw, last.depart) = (yaw, depart);
-            own.extend(&on_grid[run.progress.released + 1..]);
+            own.extend(&on_grid[route.progress.released + 1..]);
         }
-        Some(_) => turn_at_end(&run.pace, own, yaw),
+        Some(_) => turn_at_end(&route.pace, own, yaw),
     }
 }
 
-/// Leads a trajectory that ends on a centre to a berth, unless another robot rests too near. Says whether
-/// it has.
-fn add_berth(
+/// Extends a trajectory from the centre of its last cell to an off-grid goal. Returns false, and changes
+/// nothing, if another robot rests too near.
+fn add_lead_out(
     timetable: &Timetable,
     robot: RobotId,
-    (berth, yaw): (Point, f64),
-    legs: &mut Legs,
+    (goal, yaw): (Point, f64),
+    legs: &mut TimedLegs,
     own: &mut Vec<Waypoint>,
 ) -> bool {
-    let (floor, run) = (timetable.floor(), &timetable.runs()[robot]);
-    let pace = &timetable.pace_on(run, Segment::at(berth));
+    let (floor, route) = (timetable.floor(), &timetable[robot]);
+    let pace = &timetable.pace_on(route, Segment::at(goal));
     let clear_at = |line: Segment, from: Option<Cell>| {
-        legs.clear_at(robot, line).max(last_passer(timetable, robot, line, from))
+        legs.clear_at(robot, line).max(last_passed(timetable, robot, line, from))
     };
-    let line = Segment(floor.centre(run.end()), berth);
+    let line = Segment(floor.centre(route.end()), goal);
     let clear = clear_at(line, None);
     if let [.., before, last] = &mut own[..]
-        && run.goes_on()
-        && floor.cell_at(berth) == Some(run.end())
-        && floor.is_clear(before.at, berth)
+        && route.goes_on()
+        && floor.cell_at(goal) == Some(route.end())
+        && floor.is_clear(before.at, goal)
     {
         // The time for the longer leg has been allowed for.
-        let direct = Segment(before.at, berth);
+        let direct = Segment(before.at, goal);
         let longer = (direct.length() - floor.cell_size()).max(0.0) / pace.limits.max_speed;
         let depart = before.arrive.max(before.depart - longer);
-        if depart >= clear_at(direct, Some(run.visits[run.end_index() - 1].cell)).max(clear) {
-            (before.depart, before.yaw) = (depart, yaw_toward(before.at, berth));
-            (last.at, last.yaw) = (berth, before.yaw);
+        if depart >= clear_at(direct, Some(route.visits[route.end_index() - 1].cell)).max(clear) {
+            (before.depart, before.yaw) = (depart, yaw_toward(before.at, goal));
+            (last.at, last.yaw) = (goal, before.yaw);
             legs.drive(robot, direct, last.arrive);
             turn_at_end(pace, own, yaw);
             return true;
         }
     }
     if clear < f64::INFINITY {
-        legs.drive(robot, line, drive_on((timetable, run), own, berth, clear));
+        legs.drive(robot, line, drive_on((timetable, route), own, goal, clear));
         turn_at_end(pace, own, yaw);
     }
     clear < f64::INFINITY
 }
 
 /// When the last of the other robots has driven past a line on the grid. Those that go through the cell
-/// `from` do not count, as its queue has them wait.
-fn last_passer(timetable: &Timetable, robot: RobotId, line: Segment, from: Option<Cell>) -> f64 {
+/// `from` do not count, because its queue already makes them wait.
+fn last_passed(timetable: &Timetable, robot: RobotId, line: Segment, from: Option<Cell>) -> f64 {
     let floor = timetable.floor();
     let cells = floor.moves_near(line, 2.0 * floor.radius()).map(|[cell, _]| cell);
     let slots = cells.filter(|&it| Some(it) != from).flat_map(|it| timetable.queue(it).iter());
-    let gone = slots.filter(|slot| slot.turn.robot != robot).map(|slot| match slot.until {
-        f64::INFINITY => timetable.runs()[slot.turn.robot].arrival(),
+    let gone = slots.filter(|slot| slot.entry.robot != robot).map(|slot| match slot.until {
+        f64::INFINITY => timetable[slot.entry.robot].arrival(),
         until => until,
     });
     gone.fold(f64::MIN, f64::max) + timetable.most_lag()
@@ -185,7 +185,7 @@ mod tests {
     use crate::traffic::{DependencyGraph, LeadInState};
 
     #[test]
-    fn a_route_that_ends_early_at_a_robot_off_the_grid_has_no_leg_to_its_berth() {
+    fn a_route_that_ends_early_at_a_robot_off_the_grid_has_no_lead_out() {
         let (at, limits) = (|x: f64| Point::new(x, 0.5), Limits::default());
         let settings = FloorSettings {
             radius: 0.3,

@@ -10,9 +10,10 @@ use crate::model::floor::Floor;
 use crate::model::{Flow, Limits};
 use crate::traffic::Heading;
 
-/// Sending a robot out of the way is worth a detour of this many cells: one that rests there now, and one
-/// that has yet to come, and may well have another goal by then.
-pub(super) const PUSH_STEPS: (f64, f64) = (5.0, 2.0);
+/// A detour of this many cells costs as much as pushing a resting robot out of the way.
+pub(super) const PUSH_DETOUR: f64 = 5.0;
+/// The same for a robot that has yet to come to rest there, and may well have another goal by then.
+pub(super) const LATER_PUSH_DETOUR: f64 = 2.0;
 
 /// The seconds from a robot's move to the answer of the one behind it. In traffic a corner loses about as
 /// much again, since its arc has to be released before it can be begun.
@@ -22,12 +23,13 @@ const REACTION: f64 = 0.33;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pace {
     pub limits: Limits,
-    /// Crossing one cell at full speed.
+    /// The time to cross one cell at full speed.
     pub step: f64,
     /// What one start, or one stop, loses against full speed.
     pub lag: f64,
-    /// From one robot's pass of the cell after a cell to the next robot's pass of that cell.
-    pub gap: f64,
+    /// The least time from a robot's pass of its next cell to the following robot's pass of the cell it
+    /// left.
+    pub time_gap: f64,
     /// What a change of heading loses, by its quarter turns anticlockwise.
     corners: [f64; 4],
 }
@@ -36,9 +38,9 @@ impl Pace {
     pub fn new(limits: Limits, flow: Flow, floor: &Floor) -> Self {
         let (cell, speed) = (floor.cell_size(), limits.max_speed);
         let (step, lag) = (cell / speed, speed / (2.0 * limits.max_acceleration));
-        let mut pace = Self { limits, step, lag, gap: 2.0 * lag + step, corners: [0.0; 4] };
+        let mut pace = Self { limits, step, lag, time_gap: 2.0 * lag + step, corners: [0.0; 4] };
         if flow.follow_closely {
-            pace.gap = pace.gap.min(lag + REACTION);
+            pace.time_gap = pace.time_gap.min(lag + REACTION);
         }
         let on_the_spot = |angle: f64| 2.0 * lag + angle / limits.max_turn_rate;
         let rolling = limits.cornering_speed(cell / 2.0);
@@ -65,22 +67,22 @@ impl Pace {
         self.lag * (1.0 - speed / self.limits.max_speed).max(0.0).powi(2)
     }
 
-    /// What is allowed for a robot at rest to get out of another's way.
-    pub fn getaway(&self) -> f64 {
+    /// The time allowed for a robot at rest to turn round and leave its cell.
+    pub fn clearing_time(&self) -> f64 {
         self.corners[2] + self.step
     }
 
-    /// A straight line of this many metres, from rest to rest.
+    /// The time to drive a straight line of this many metres, from rest to rest.
     pub fn leg(&self, metres: f64) -> f64 {
         metres / self.limits.max_speed + 2.0 * self.lag
     }
 
-    /// Turning on the spot from one yaw to another.
+    /// The time to turn on the spot from one yaw to another.
     pub fn turning(&self, from: f64, to: f64) -> f64 {
         self.limits.turning_time(from, to)
     }
 
-    /// From the release of a cell to its pass, for a robot that may have to stop before it.
+    /// The time from the release of a cell to its pass, for a robot that may have stopped before it.
     pub fn run_up(&self) -> f64 {
         self.lag + self.step
     }

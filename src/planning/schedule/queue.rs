@@ -1,14 +1,14 @@
-//! One cell's visitors in a timetable, in the order in which they pass.
+//! One cell's queue in a timetable: a time slot for each visit, in the order in which the robots pass.
 
 use std::ops::{Deref, DerefMut};
 
 use crate::traffic::{Heading, QueueEntry};
 
-/// A visit, as its cell sees it.
+/// The time for which one visit reserves its cell.
 #[derive(Clone, Copy, Debug)]
 pub struct Slot {
-    pub turn: QueueEntry,
-    /// Of the move that leads here.
+    pub entry: QueueEntry,
+    /// The heading of the move into the cell.
     pub heading: Heading,
     /// When the robot needs the cell. Minus infinity once it is released: nobody can go first.
     pub from: f64,
@@ -18,16 +18,16 @@ pub struct Slot {
 
 /// The slots of a cell.
 #[derive(Clone, Default)]
-pub struct Queue {
+pub struct CellQueue {
     slots: Vec<Slot>,
-    /// By heading.
+    /// How many slots have each heading.
     entering: [u16; 4],
-    /// Whether a robot on a goal in another cell has to leave it for whoever comes here.
+    /// Whether a robot on an off-grid goal nearby overhangs this cell, and has to move for its visitors.
     pub is_overhung: bool,
 }
 
-impl Queue {
-    /// How many come here with this heading.
+impl CellQueue {
+    /// How many visits enter the cell with this heading.
     pub fn entering(&self, heading: Heading) -> u16 {
         self.entering[heading.index()]
     }
@@ -43,14 +43,14 @@ impl Queue {
     }
 
     pub fn remove(&mut self, is_gone: impl Fn(QueueEntry) -> bool) {
-        for slot in self.slots.extract_if(.., |slot| is_gone(slot.turn)) {
+        for slot in self.slots.extract_if(.., |slot| is_gone(slot.entry)) {
             let count = &mut self.entering[slot.heading.index()];
             *count = count.wrapping_sub(1);
         }
     }
 }
 
-impl FromIterator<Slot> for Queue {
+impl FromIterator<Slot> for CellQueue {
     fn from_iter<T: IntoIterator<Item = Slot>>(slots: T) -> Self {
         let mut queue = Self::default();
         slots.into_iter().for_each(|slot| queue.insert(queue.len(), slot));
@@ -58,7 +58,7 @@ impl FromIterator<Slot> for Queue {
     }
 }
 
-impl Deref for Queue {
+impl Deref for CellQueue {
     type Target = [Slot];
 
     fn deref(&self) -> &[Slot] {
@@ -66,7 +66,7 @@ impl Deref for Queue {
     }
 }
 
-impl DerefMut for Queue {
+impl DerefMut for CellQueue {
     fn deref_mut(&mut self) -> &mut [Slot] {
         &mut self.slots
     }

@@ -1,17 +1,17 @@
-//! A copy of the order with a time for every visit, which is what searches read and change.
+//! A copy of the dependency graph with a time for every visit, which is what searches read and change.
 //!
 //! Every visit of a route has one slot in its cell's queue. Released visits are at the head.
 
+use std::ops::Index;
 use std::sync::Arc;
 
 use super::pace::Pace;
-use super::queue::{Queue, Slot};
-use super::run::{Run, Visit};
+use super::queue::{CellQueue, Slot};
+use super::timed_route::{CellVisit, TimedRoute};
 use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, Segment};
 use crate::model::{Flow, Limits, RobotId, yaw_toward};
-use crate::traffic::Heading;
-use crate::traffic::{DependencyGraph, Insertion, Patch, QueueEntry, RouteProgress, Tail};
+use crate::traffic::{DependencyGraph, Heading, Insertion, Patch, QueueEntry, RouteProgress, Tail};
 
 /// The routes and the queues, with times.
 #[derive(Clone)]
@@ -19,55 +19,53 @@ pub struct Timetable {
     floor: Arc<Floor>,
     open: Arc<Grid>,
     pace: Pace,
-    /// The greatest of all robots' lags, and whether one may follow another into a cell.
+    /// The greatest lag of any robot, and whether a robot may enter a cell that another is still leaving.
     most_lag: f64,
     follows: bool,
-    /// By robot. One that is not on the grid has no visits.
-    runs: Vec<Run>,
-    queues: Vec<Queue>,
+    /// By robot. A robot that is not on the grid has no visits.
+    routes: Vec<TimedRoute>,
+    queues: Vec<CellQueue>,
     size: usize,
     overhung: Vec<Cell>,
 }
 
 impl Timetable {
-    /// A copy of `graph`, in which a usual robot has these `limits`. Until [`super::retime`] is called, its times only tell what is released,
-    /// and where routes end.
+    /// A copy of `graph`, in which a usual robot has these `limits`. Until [`super::retime`] is called,
+    /// the times only tell what is released, and where routes end.
     pub fn new(graph: &DependencyGraph, limits: Limits, flow: Flow) -> Self {
         let floor = Arc::clone(graph.floor());
-        let slot = |&turn: &QueueEntry| {
-            let is_last = graph.route(turn.robot).is_some_and(|it| it.last() == turn.sequence);
-            let from = if graph.is_held(turn) { f64::NEG_INFINITY } else { f64::MIN };
+        let slot = |&entry: &QueueEntry| {
+            let is_last = graph.route(entry.robot).is_some_and(|it| it.last() == entry.sequence);
+            let from = if graph.is_held(entry) { f64::NEG_INFINITY } else { f64::MIN };
             let heading = graph
-                .route(turn.robot)
-                .and_then(|it| it.heading_to(turn.sequence, floor.grid()))
+                .route(entry.robot)
+                .and_then(|it| it.heading_to(entry.sequence, floor.grid()))
                 .unwrap_or_default();
-            Slot { turn, heading, from, until: if is_last { f64::INFINITY } else { f64::MIN } }
+            Slot { entry, heading, from, until: if is_last { f64::INFINITY } else { f64::MIN } }
         };
         let mut timetable = Self {
             open: Arc::clone(floor.grid()),
             pace: Pace::new(limits, flow, &floor),
             most_lag: 0.0,
             follows: flow.follow_closely,
-            runs: Vec::new(),
+            routes: Vec::new(),
             overhung: Vec::new(),
             size: graph.queues().iter().map(Vec::len).sum(),
             queues: graph.queues().iter().map(|it| it.iter().map(slot).collect()).collect(),
             floor,
         };
-        for (robot, route) in graph.routes() {
-            let visit = |(index, &cell): (usize, &Cell)| Visit {
-                cell,
-                heading: timetable.heading(route.cells[index.saturating_sub(1)], cell),
-                may_stop: timetable.floor.may_stop(cell),
-                pass: f64::NEG_INFINITY,
-                after_stay: route.stay_before(route.progress.sequence(index)),
+        for (robot, source) in graph.routes() {
+            let progress = source.progress;
+            let visit = |(index, &cell): (usize, &Cell)| CellVisit {
+                after_stay: source.stay_before(progress.sequence(index)),
+                ..timetable.visit(source.cells[index.saturating_sub(1)], cell, f64::NEG_INFINITY)
             };
-            let visits = route.cells.iter().enumerate().map(visit).collect();
-            timetable.runs.resize_with(robot, Run::default);
-            let pace = Pace::new(route.limits, flow, &timetable.floor);
+            let visits = source.cells.iter().enumerate().map(visit).collect();
+            timetable.routes.resize_with(robot, TimedRoute::default);
+            let pace = Pace::new(source.limits, flow, &timetable.floor);
             timetable.most_lag = timetable.most_lag.max(pace.lag);
-            timetable.runs.push(Run { progress: route.progress, visits, pace, stay: None });
-            timetable.runs[robot].find_stay();
+            timetable.routes.push(TimedRoute { progress, visits, pace, stay: None });
+            timetable.routes[robot].find_stay();
         }
         timetable
     }
@@ -81,37 +79,37 @@ impl Timetable {
         &self.open
     }
 
-    /// That of a usual robot. Its gap is the one that all slots keep.
+    /// The pace of a usual robot. All slots keep its time gap.
     pub(super) fn pace(&self) -> &Pace {
         &self.pace
     }
 
     /// A robot's pace on a line.
-    pub(super) fn pace_on(&self, run: &Run, line: Segment) -> Pace {
-        run.pace.at_most(self.floor.speed_on(line, run.pace.limits.max_speed))
+    pub(super) fn pace_on(&self, route: &TimedRoute, line: Segment) -> Pace {
+        route.pace.at_most(self.floor.speed_on(line, route.pace.limits.max_speed))
     }
 
     /// The seconds that a move takes a robot, as fast as it may go there.
     #[inline]
-    pub(super) fn step(&self, run: &Run, from: Cell, to: Cell) -> f64 {
+    pub(super) fn step(&self, route: &TimedRoute, from: Cell, to: Cell) -> f64 {
         if self.floor.is_plain() {
-            return run.pace.step;
+            return route.pace.step;
         }
-        self.floor.cell_size() / self.floor.speed_between(from, to, run.pace.limits.max_speed)
+        self.floor.cell_size() / self.floor.speed_between(from, to, route.pace.limits.max_speed)
     }
 
-    /// The same for the move into one of its visits.
-    pub(super) fn step_into(&self, run: &Run, index: usize) -> f64 {
-        self.step(run, run.visits[index - 1].cell, run.visits[index].cell)
+    /// As [`Self::step`], for the move into the visit `index`.
+    pub(super) fn step_into(&self, route: &TimedRoute, index: usize) -> f64 {
+        self.step(route, route.visits[index - 1].cell, route.visits[index].cell)
     }
 
-    /// The gap that a robot really keeps on a move that takes `step` seconds. If it may not follow into
-    /// a cell, a slow one needs more than the slots show.
-    pub(super) fn gap(&self, run: &Run, step: f64) -> f64 {
+    /// The time gap that a robot really keeps on a move that takes `step` seconds. If robots may not
+    /// follow each other into a cell, a slow one needs more than the slots show.
+    pub(super) fn time_gap(&self, route: &TimedRoute, step: f64) -> f64 {
         if self.follows {
-            self.pace.gap
+            self.pace.time_gap
         } else {
-            self.pace.gap.max(run.pace.lag + self.most_lag + step)
+            self.pace.time_gap.max(route.pace.lag + self.most_lag + step)
         }
     }
 
@@ -120,20 +118,20 @@ impl Timetable {
         self.most_lag
     }
 
-    pub fn route(&self, robot: RobotId) -> Option<&Run> {
-        self.runs.get(robot).filter(|run| !run.visits.is_empty())
+    pub fn route(&self, robot: RobotId) -> Option<&TimedRoute> {
+        self.routes.get(robot).filter(|route| !route.visits.is_empty())
     }
 
-    pub fn routes(&self) -> impl Iterator<Item = (RobotId, &Run)> {
-        self.runs.iter().enumerate().filter(|(_, run)| !run.visits.is_empty())
+    pub fn routes(&self) -> impl Iterator<Item = (RobotId, &TimedRoute)> {
+        self.routes.iter().enumerate().filter(|(_, route)| !route.visits.is_empty())
     }
 
-    /// By robot. One that is not on the grid has no visits.
-    pub(super) fn runs(&self) -> &[Run] {
-        &self.runs
+    /// One more than the highest robot number on the grid.
+    pub(super) fn robot_count(&self) -> usize {
+        self.routes.len()
     }
 
-    pub(super) fn queue(&self, cell: Cell) -> &Queue {
+    pub(super) fn queue(&self, cell: Cell) -> &CellQueue {
         &self.queues[cell.index()]
     }
 
@@ -144,27 +142,27 @@ impl Timetable {
 
     /// The robots that hold a cell or are yet to come there.
     pub fn visitors(&self, cell: Cell) -> impl Iterator<Item = RobotId> {
-        self.queue(cell).iter().map(|slot| slot.turn.robot)
+        self.queue(cell).iter().map(|slot| slot.entry.robot)
     }
 
-    /// The robot whose own a cell is.
+    /// The first robot to which a cell has been released.
     pub fn holder(&self, cell: Cell) -> Option<RobotId> {
         let head = self.queue(cell).first()?;
-        (head.from == f64::NEG_INFINITY).then_some(head.turn.robot)
+        (head.from == f64::NEG_INFINITY).then_some(head.entry.robot)
     }
 
     /// The robot whose route ends in a cell.
-    pub fn resident(&self, cell: Cell) -> Option<RobotId> {
+    pub fn resting_robot(&self, cell: Cell) -> Option<RobotId> {
         let last = self.queue(cell).last()?;
-        (last.until == f64::INFINITY).then_some(last.turn.robot)
+        (last.until == f64::INFINITY).then_some(last.entry.robot)
     }
 
     /// The queue of a visit's cell, and the visit's place in it.
     pub(super) fn locate(&self, robot: RobotId, index: usize) -> Option<(&[Slot], usize)> {
-        let run = &self.runs[robot];
-        let queue = self.queue(run.visits[index].cell);
-        let turn = QueueEntry { robot, sequence: run.progress.sequence(index) };
-        Some((&**queue, queue.iter().position(|slot| slot.turn == turn)?))
+        let route = &self.routes[robot];
+        let queue = self.queue(route.visits[index].cell);
+        let entry = QueueEntry { robot, sequence: route.progress.sequence(index) };
+        Some((&**queue, queue.iter().position(|slot| slot.entry == entry)?))
     }
 
     pub(super) fn heading(&self, from: Cell, to: Cell) -> Heading {
@@ -176,7 +174,7 @@ impl Timetable {
         yaw_toward(self.floor.centre(from), self.floor.centre(to))
     }
 
-    /// Keeps routes out of these cells, and no others. Those that use them have to be mended.
+    /// Closes these cells, and opens all others. Routes through closed cells then have to be repaired.
     pub fn close(&mut self, cells: &[Cell]) {
         self.open = match cells {
             [] => Arc::clone(self.floor.grid()),
@@ -184,7 +182,7 @@ impl Timetable {
         };
     }
 
-    /// Has searches avoid these cells, and no others, where that costs little.
+    /// Marks exactly these cells as overhung. Searches avoid them where that costs little.
     pub fn overhang(&mut self, cells: Vec<Cell>) {
         for cell in std::mem::replace(&mut self.overhung, cells) {
             self.queues[cell.index()].is_overhung = false;
@@ -194,18 +192,18 @@ impl Timetable {
         }
     }
 
-    /// Takes how far a robot has got in the order, where it has the same route as here.
+    /// Takes a robot's progress from the dependency graph, where it must have the same route as here.
     pub fn catch_up(&mut self, robot: RobotId, progress: RouteProgress) {
-        let run = &mut self.runs[robot];
-        for left in run.visits.drain(..run.progress.index(progress.first).unwrap_or(0)) {
+        let route = &mut self.routes[robot];
+        for left in route.visits.drain(..route.progress.index(progress.first).unwrap_or(0)) {
             self.size -= 1;
             self.queues[left.cell.index()]
-                .remove(|turn| turn.robot == robot && turn.sequence < progress.first);
+                .remove(|entry| entry.robot == robot && entry.sequence < progress.first);
         }
-        let held = progress.index(run.progress.held_to()).map_or(0, |index| index + 1);
-        run.progress = progress;
-        if run.stay.is_some_and(|(sequence, _)| sequence < progress.held_to()) {
-            run.find_stay();
+        let held = progress.index(route.progress.held_to()).map_or(0, |index| index + 1);
+        route.progress = progress;
+        if route.stay.is_some_and(|(sequence, _)| sequence < progress.held_to()) {
+            route.find_stay();
         }
         for index in held..=progress.released {
             self.set_slot(robot, index, |slot| slot.from = f64::NEG_INFINITY);
@@ -215,14 +213,14 @@ impl Timetable {
     /// Sets a visit's pass, and with it the slots of that visit and of the one before, whose places in
     /// their queues are given.
     pub(super) fn set_pass(&mut self, robot: RobotId, index: usize, places: [usize; 2], pass: f64) {
-        let run = &mut self.runs[robot];
-        run.visits[index].pass = pass;
+        let route = &mut self.routes[robot];
+        route.visits[index].pass = pass;
         if index > 0 {
-            self.queues[run.visits[index - 1].cell.index()][places[0]].until = pass;
+            self.queues[route.visits[index - 1].cell.index()][places[0]].until = pass;
         }
-        if index > run.progress.released {
-            self.queues[run.visits[index].cell.index()][places[1]].from =
-                run.visits[run.entry(index)].pass - self.pace.gap;
+        if index > route.progress.released {
+            self.queues[route.visits[index].cell.index()][places[1]].from =
+                route.visits[route.crossing_start(index)].pass - self.pace.time_gap;
         }
     }
 
@@ -232,36 +230,38 @@ impl Timetable {
         &mut self,
         robot: RobotId,
         keep: usize,
-        tail: &[Visit],
-    ) -> Vec<Visit> {
-        let until = |next: Option<&Visit>| next.map_or(f64::INFINITY, |it| it.pass);
+        tail: &[CellVisit],
+    ) -> Vec<CellVisit> {
+        let until = |next: Option<&CellVisit>| next.map_or(f64::INFINITY, |it| it.pass);
         self.set_slot(robot, keep, |slot| slot.until = until(tail.first()));
-        let run = &mut self.runs[robot];
-        let kept = run.progress.sequence(keep);
-        let old: Vec<Visit> = run.visits.drain(keep + 1..).collect();
+        let route = &mut self.routes[robot];
+        let kept = route.progress.sequence(keep);
+        let old: Vec<CellVisit> = route.visits.drain(keep + 1..).collect();
         for visit in &old {
             let queue = &mut self.queues[visit.cell.index()];
-            queue.remove(|turn| turn.robot == robot && turn.sequence > kept);
+            queue.remove(|entry| entry.robot == robot && entry.sequence > kept);
         }
-        run.visits.extend(tail);
+        route.visits.extend(tail);
         for (index, visit) in tail.iter().enumerate() {
             let slot = Slot {
-                turn: QueueEntry { robot, sequence: run.progress.sequence(keep + 1 + index) },
+                entry: QueueEntry { robot, sequence: route.progress.sequence(keep + 1 + index) },
                 heading: visit.heading,
-                from: run.visits[run.entry(keep + 1 + index)].pass - self.pace.gap,
+                from: route.visits[route.crossing_start(keep + 1 + index)].pass
+                    - self.pace.time_gap,
                 until: until(tail.get(index + 1)),
             };
             let queue = &mut self.queues[visit.cell.index()];
             queue.insert(queue.partition_point(|it| it.from < slot.from), slot);
         }
-        run.find_stay();
+        route.find_stay();
         self.size = self.size + tail.len() - old.len();
         old
     }
 
-    /// Takes the visits after a robot's release away. Others count on it to leave when it would have.
-    pub(super) fn suspend(&mut self, robot: RobotId) -> Vec<Visit> {
-        let keep = self.runs[robot].progress.released;
+    /// Removes the visits after a robot's release. Its last slot still ends when the robot would have
+    /// left.
+    pub(super) fn suspend(&mut self, robot: RobotId) -> Vec<CellVisit> {
+        let keep = self.routes[robot].progress.released;
         let old = self.replace_tail(robot, keep, &[]);
         if let Some(next) = old.first() {
             self.set_slot(robot, keep, |slot| slot.until = next.pass);
@@ -271,28 +271,30 @@ impl Timetable {
 
     /// Adds a visit to the end of a route and of its queue. It has no times yet.
     pub(super) fn append(&mut self, robot: RobotId, cell: Cell) {
-        let heading = self.heading(self.runs[robot].end(), cell);
-        let (run, may_stop) = (&mut self.runs[robot], self.floor.may_stop(cell));
-        run.visits.push_back(Visit { cell, heading, may_stop, pass: f64::NAN, after_stay: None });
-        if run.stay_index() + 1 == run.end_index() {
-            run.stay = Some((run.progress.sequence(run.end_index()), cell));
+        let visit = self.visit(self.routes[robot].end(), cell, f64::NAN);
+        let route = &mut self.routes[robot];
+        route.visits.push_back(visit);
+        if route.stay_index() + 1 == route.end_index() {
+            route.stay = Some((route.progress.sequence(route.end_index()), cell));
         }
-        let turn = QueueEntry { robot, sequence: run.progress.sequence(run.end_index()) };
+        let entry = QueueEntry { robot, sequence: route.progress.sequence(route.end_index()) };
         self.size += 1;
+        let slot =
+            Slot { entry, heading: visit.heading, from: f64::INFINITY, until: f64::INFINITY };
         let queue = &mut self.queues[cell.index()];
-        queue
-            .insert(queue.len(), Slot { turn, heading, from: f64::INFINITY, until: f64::INFINITY });
+        queue.insert(queue.len(), slot);
     }
 
-    /// What makes the order like this timetable, if they differ only after these robots' visits.
+    /// The patch that makes the graph equal to this timetable, if they differ only after the `kept`
+    /// visits.
     pub(super) fn patch(&self, kept: impl IntoIterator<Item = (RobotId, usize)>) -> Patch {
         let mut patch = Patch::default();
         for (robot, keep) in kept {
-            let Run { progress, visits, .. } = &self.runs[robot];
+            let TimedRoute { progress, visits, .. } = &self.routes[robot];
             let (mut cells, mut stays) = (Vec::new(), Vec::new());
             for (index, visit) in visits.iter().enumerate().skip(keep + 1) {
                 let behind = self.locate(robot, index).map_or(&[][..], |(all, at)| &all[at + 1..]);
-                patch.delayed.extend(behind.first().map(|slot| slot.turn));
+                patch.delayed.extend(behind.first().map(|slot| slot.entry));
                 let turn = QueueEntry { robot, sequence: progress.sequence(index) };
                 patch.entries.push(Insertion { cell: visit.cell, behind: behind.len(), turn });
                 cells.push(visit.cell);
@@ -300,13 +302,26 @@ impl Timetable {
             }
             patch.tails.push(Tail { robot, keep: progress.sequence(keep), cells, stays });
         }
-        patch.entries.sort_unstable_by_key(|entry| (entry.cell.index(), entry.behind));
+        patch.entries.sort_unstable_by_key(|it| (it.cell.index(), it.behind));
         patch
+    }
+
+    fn visit(&self, from: Cell, cell: Cell, pass: f64) -> CellVisit {
+        let (heading, may_stop) = (self.heading(from, cell), self.floor.may_stop(cell));
+        CellVisit { cell, heading, may_stop, pass, after_stay: None }
     }
 
     fn set_slot(&mut self, robot: RobotId, index: usize, set: impl FnOnce(&mut Slot)) {
         if let Some((_, place)) = self.locate(robot, index) {
-            set(&mut self.queues[self.runs[robot].visits[index].cell.index()][place]);
+            set(&mut self.queues[self.routes[robot].visits[index].cell.index()][place]);
         }
+    }
+}
+
+impl Index<RobotId> for Timetable {
+    type Output = TimedRoute;
+
+    fn index(&self, robot: RobotId) -> &TimedRoute {
+        &self.routes[robot]
     }
 }

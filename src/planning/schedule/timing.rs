@@ -1,65 +1,70 @@
-//! The earliest times that the order and the robots' limits allow, from where the robots are now.
+//! Predicting times: the earliest passes that the queues and the robots' limits allow, from where the
+//! robots are now. The order in the queues never changes here.
 
 use rustc_hash::FxHashMap;
 
-use super::pace::PUSH_STEPS;
-use super::run::Run;
+use super::pace::PUSH_DETOUR;
+use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
 use crate::mapf::Cell;
 use crate::model::floor::Segment;
 use crate::model::{RobotId, yaw_toward};
 
-/// In a goal that has been open for this many seconds, another second counts double.
-const PATIENCE: f64 = 300.0;
+/// Once a goal is this many seconds old, a further second of delay counts double.
+const AGEING_TIME: f64 = 300.0;
 
 /// A robot's move into its visit `index`, with the places in their queues of the two visits.
 #[derive(Clone, Copy)]
-pub struct Move {
+pub struct GridMove {
     pub robot: RobotId,
     pub index: usize,
     pub places: [usize; 2],
 }
 
-/// Hands out every move, after all the moves that it waits for. Those in a cycle are left out. A robot
-/// that rests where others have yet to come is passed as if it were not there, until that is mended.
-pub fn moves_in_order(timetable: &Timetable, mut take: impl FnMut(Move)) {
-    let runs = timetable.runs();
-    let mut reached = vec![0; runs.len()];
-    let mut turns = vec![0_u32; timetable.floor().grid().index_limit()];
+/// Visits the moves in topological order: each after all that it waits for. Moves in a cycle are left
+/// out. A robot that rests where others have yet to come is ignored, until that is repaired.
+pub fn moves_in_order(timetable: &Timetable, mut take: impl FnMut(GridMove)) {
+    let mut reached = vec![0; timetable.robot_count()];
+    let mut next_place = vec![0_u32; timetable.floor().grid().index_limit()];
     let mut awake: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
-    for (_, run) in timetable.routes().filter(|(_, run)| run.is_over()) {
-        turns[run.end().index()] += 1;
+    for (_, route) in timetable.routes().filter(|(_, route)| route.is_over()) {
+        next_place[route.end().index()] += 1;
     }
     while let Some(robot) = awake.pop() {
-        let (run, visits) = (&runs[robot], &runs[robot].visits);
+        let (route, visits) = (&timetable[robot], &timetable[robot].visits);
         for index in reached[robot] + 1..visits.len() {
             let [from, to] = [visits[index - 1].cell, visits[index].cell];
-            let places = [from, to].map(|cell| turns[cell.index()] as usize);
+            let places = [from, to].map(|cell| next_place[cell.index()] as usize);
             let is_next = |cell: Cell| {
-                timetable.queue(cell)[turns[cell.index()] as usize].turn.robot == robot
+                timetable.queue(cell)[next_place[cell.index()] as usize].entry.robot == robot
             };
-            if !is_next(to) || !visits[index].may_stop && !run.crossed(index).all(is_next) {
+            if !is_next(to) || !visits[index].may_stop && !route.crossing_cells(index).all(is_next)
+            {
                 break;
             }
-            take(Move { robot, index, places });
+            take(GridMove { robot, index, places });
             reached[robot] = index;
             let vacated = if index + 1 < visits.len() { &[from][..] } else { &[from, to] };
             for &cell in vacated {
-                turns[cell.index()] += 1;
-                let next = timetable.queue(cell).get(turns[cell.index()] as usize);
-                awake.extend(next.map(|slot| slot.turn.robot));
+                next_place[cell.index()] += 1;
+                let next = timetable.queue(cell).get(next_place[cell.index()] as usize);
+                awake.extend(next.map(|slot| slot.entry.robot));
             }
         }
     }
 }
 
-/// Predicts every time afresh. The order stays as it is.
+/// Predicts every time afresh.
 pub fn retime(timetable: &mut Timetable, now: f64) {
     retime_with(timetable, now, |_, _, pass| pass);
 }
 
 /// As [`retime`], where `delay` may make each pass later.
-pub fn retime_with(timetable: &mut Timetable, now: f64, delay: impl Fn(&Run, Move, f64) -> f64) {
+pub fn retime_with(
+    timetable: &mut Timetable,
+    now: f64,
+    delay: impl Fn(&TimedRoute, GridMove, f64) -> f64,
+) {
     let mut passes = Vec::with_capacity(timetable.size());
     predict(timetable, now, delay, |step, pass| passes.push((step, pass)));
     for (step, pass) in passes {
@@ -67,30 +72,25 @@ pub fn retime_with(timetable: &mut Timetable, now: f64, delay: impl Fn(&Run, Mov
     }
 }
 
-/// The seconds that all robots together need to get to where they stay, if they were timed afresh.
-/// A second counts for more the older a robot's goal is by then, so that nobody is put off for ever. The
-/// `ages` are by robot. One that is there, and has to make room, counts as a detour, and so does a cell
-/// that routes should avoid.
+/// The improver's objective: the seconds that all robots together need to reach their destinations, if
+/// timed afresh. A second counts for more the older a robot's goal is by then (`ages` is by robot), so
+/// that nobody is put off for ever. Leaving a goal to make room counts as a detour, and so does a cell to
+/// be avoided.
 pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
-    let (mut sum, mut has_arrived) = (0.0, vec![false; timetable.runs().len()]);
-    predict(
-        timetable,
-        now,
-        |_, _, pass| pass,
-        |Move { robot, index, .. }, pass| {
-            let visits = &timetable.runs()[robot].visits;
-            has_arrived[robot] |= visits[index].after_stay.is_some();
-            sum += timetable.floor().detour(visits[index].cell) * timetable.pace().step;
-            if !has_arrived[robot] && visits.get(index + 1).is_none_or(|it| it.after_stay.is_some())
-            {
-                let left = pass - now;
-                sum += left * (1.0 + (ages[robot] + left / 2.0) / PATIENCE);
-            }
-            if index == 1 && visits[index].after_stay.is_some() {
-                sum += PUSH_STEPS.0 * timetable.pace().step;
-            }
-        },
-    );
+    let (mut sum, mut has_arrived) = (0.0, vec![false; timetable.robot_count()]);
+    let add = |GridMove { robot, index, .. }, pass: f64| {
+        let visits = &timetable[robot].visits;
+        has_arrived[robot] |= visits[index].after_stay.is_some();
+        sum += timetable.floor().detour(visits[index].cell) * timetable.pace().step;
+        if !has_arrived[robot] && visits.get(index + 1).is_none_or(|it| it.after_stay.is_some()) {
+            let left = pass - now;
+            sum += left * (1.0 + (ages[robot] + left / 2.0) / AGEING_TIME);
+        }
+        if index == 1 && visits[index].after_stay.is_some() {
+            sum += PUSH_DETOUR * timetable.pace().step;
+        }
+    };
+    predict(timetable, now, |_, _, pass| pass, add);
     sum
 }
 
@@ -100,13 +100,13 @@ pub fn waits(
     robot: RobotId,
     now: f64,
 ) -> impl Iterator<Item = (RobotId, f64)> {
-    let run = &timetable.runs()[robot];
-    (run.progress.released + 1..=run.stay_index()).filter_map(move |index| {
-        let visit = run.visits[index];
-        let unhindered = unhindered_pass(timetable, run, index - 1, visit.cell, now);
+    let route = &timetable[robot];
+    (route.progress.released + 1..=route.stay_index()).filter_map(move |index| {
+        let visit = route.visits[index];
+        let unhindered = unhindered_pass(timetable, route, index - 1, visit.cell, now);
         let seconds = Some(visit.pass - unhindered).filter(|&it| it > 0.1)?;
         let (queue, place) = timetable.locate(robot, index)?;
-        Some((queue[..place].last()?.turn.robot, seconds))
+        Some((queue[..place].last()?.entry.robot, seconds))
     })
 }
 
@@ -114,38 +114,38 @@ pub fn waits(
 fn predict(
     timetable: &Timetable,
     now: f64,
-    delay: impl Fn(&Run, Move, f64) -> f64,
-    mut take: impl FnMut(Move, f64),
+    delay: impl Fn(&TimedRoute, GridMove, f64) -> f64,
+    mut take: impl FnMut(GridMove, f64),
 ) {
-    let (floor, runs) = (timetable.floor(), timetable.runs());
+    let floor = timetable.floor();
     // When the robots that are not yet on the grid will have left the cells beside their lead-ins.
     let mut overhung = FxHashMap::<Cell, f64>::default();
-    for (robot, run) in timetable.routes() {
-        if let Some(lead_in) = run.progress.lead_in {
-            let (ready, _) = standing_start(timetable, run, now);
-            let line = Segment(lead_in.from, floor.centre(run.visits[0].cell));
-            // One that is on its goal only leaves when somebody comes, and the search has been charged.
-            let is_timed = !run.progress.is_berthed();
-            for [cell, _] in
-                is_timed.then(|| floor.moves_near(line, floor.spacing())).into_iter().flatten()
-            {
-                overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);
+    for (robot, route) in timetable.routes() {
+        if let Some(lead_in) = route.progress.lead_in {
+            let (ready, _) = standing_start(timetable, route, now);
+            // A robot on its goal leaves only when another comes, and the search has been charged for
+            // that.
+            if !route.progress.is_berthed() {
+                let line = Segment(lead_in.from, floor.centre(route.visits[0].cell));
+                for [cell, _] in floor.moves_near(line, floor.spacing()) {
+                    overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);
+                }
             }
-            take(Move { robot, index: 0, places: [0, 0] }, ready - run.pace.lag);
+            take(GridMove { robot, index: 0, places: [0, 0] }, ready - route.pace.lag);
         }
     }
-    let mut passes = vec![f64::NEG_INFINITY; runs.len()];
+    let mut passes = vec![f64::NEG_INFINITY; timetable.robot_count()];
     let mut vacated = vec![f64::NEG_INFINITY; floor.grid().index_limit()];
-    moves_in_order(timetable, |next @ Move { robot, index, .. }| {
-        let run = &runs[robot];
-        let (before, visit) = (&run.visits[index - 1], &run.visits[index]);
-        let (pace, step) = (&run.pace, timetable.step(run, before.cell, visit.cell));
+    moves_in_order(timetable, |next @ GridMove { robot, index, .. }| {
+        let route = &timetable[robot];
+        let (before, visit) = (&route.visits[index - 1], &route.visits[index]);
+        let (pace, step) = (&route.pace, timetable.step(route, before.cell, visit.cell));
         let mut pass = match index {
-            1 if run.progress.released > 0 => pass_under_way(timetable, run, now),
-            1 => unhindered_pass(timetable, run, 0, visit.cell, now),
+            1 if route.progress.released > 0 => pass_under_way(timetable, route, now),
+            1 => unhindered_pass(timetable, route, 0, visit.cell, now),
             _ => passes[robot] + pace.corner(before.heading, visit.heading) + step,
         };
-        if index > run.progress.released {
+        if index > route.progress.released {
             let mut clear = visit.after_stay.unwrap_or(now).max(now);
             if !overhung.is_empty() {
                 let ends = [before.cell, visit.cell];
@@ -156,9 +156,10 @@ fn predict(
         }
         let mut free = vacated[visit.cell.index()];
         if !visit.may_stop {
-            free = run.crossed(index).map(|cell| vacated[cell.index()]).fold(free, f64::max);
+            free =
+                route.crossing_cells(index).map(|cell| vacated[cell.index()]).fold(free, f64::max);
         }
-        pass = delay(run, next, pass.max(free + timetable.gap(run, step)));
+        pass = delay(route, next, pass.max(free + timetable.time_gap(route, step)));
         (passes[robot], vacated[before.cell.index()], vacated[visit.cell.index()]) =
             (pass, pass, pass);
         take(next, pass);
@@ -169,15 +170,15 @@ fn predict(
 /// move is not yet released.
 pub fn unhindered_pass(
     timetable: &Timetable,
-    run: &Run,
+    route: &TimedRoute,
     index: usize,
     next: Cell,
     now: f64,
 ) -> f64 {
-    let (visit, pace) = (run.visits[index], &run.pace);
-    let step = timetable.step(run, visit.cell, next);
+    let (visit, pace) = (route.visits[index], &route.pace);
+    let step = timetable.step(route, visit.cell, next);
     if index == 0 {
-        let (ready, yaw) = standing_start(timetable, run, now);
+        let (ready, yaw) = standing_start(timetable, route, now);
         return ready
             + pace.turning(yaw, timetable.yaw_of_move(visit.cell, next))
             + (pace.lag + step);
@@ -187,34 +188,34 @@ pub fn unhindered_pass(
 }
 
 /// Whether a robot is clearly past its last waypoint.
-pub fn has_set_off(timetable: &Timetable, run: &Run) -> bool {
-    run.progress.released > 0 && run.progress.motion.along > timetable.floor().cell_size() / 4.0
+pub fn has_set_off(timetable: &Timetable, route: &TimedRoute) -> bool {
+    route.progress.released > 0 && route.progress.motion.along > timetable.floor().cell_size() / 4.0
 }
 
 /// When a robot stands in its first cell, free to leave, and with which yaw.
-fn standing_start(timetable: &Timetable, run: &Run, now: f64) -> (f64, f64) {
-    let (motion, now) = (run.progress.motion, now.max(run.progress.not_before()));
-    let Some(lead_in) = run.progress.lead_in else {
+fn standing_start(timetable: &Timetable, route: &TimedRoute, now: f64) -> (f64, f64) {
+    let (motion, now) = (route.progress.motion, now.max(route.progress.not_before()));
+    let Some(lead_in) = route.progress.lead_in else {
         return (now, motion.yaw);
     };
-    let centre = timetable.floor().centre(run.visits[0].cell);
+    let centre = timetable.floor().centre(route.visits[0].cell);
     let yaw = yaw_toward(lead_in.from, centre);
-    let pace = timetable.pace_on(run, Segment(lead_in.from, centre));
+    let pace = timetable.pace_on(route, Segment(lead_in.from, centre));
     let left = ((centre - lead_in.from).norm() - motion.along).max(0.0);
     (now + pace.turning(motion.yaw, yaw) + pace.leg(left), yaw)
 }
 
 /// The pass of a first move that is released. A robot that is slow in the first half of it is taken
 /// to be gaining speed.
-fn pass_under_way(timetable: &Timetable, run: &Run, now: f64) -> f64 {
-    let [from, to] = [0, 1].map(|index| run.visits[index].cell);
-    let speed = timetable.floor().speed_between(from, to, run.pace.limits.max_speed);
-    let (motion, pace) = (run.progress.motion, run.pace.at_most(speed));
+fn pass_under_way(timetable: &Timetable, route: &TimedRoute, now: f64) -> f64 {
+    let [from, to] = [0, 1].map(|index| route.visits[index].cell);
+    let speed = timetable.floor().speed_between(from, to, route.pace.limits.max_speed);
+    let (motion, pace) = (route.progress.motion, route.pace.at_most(speed));
     let mut pass = now.max(motion.not_before) + pace.step - motion.along / pace.limits.max_speed;
     if motion.along < timetable.floor().cell_size() / 2.0 {
         pass += pace.lag_at(motion.speed);
     }
-    if !has_set_off(timetable, run) {
+    if !has_set_off(timetable, route) {
         pass += pace.turning(motion.yaw, timetable.yaw_of_move(from, to));
     }
     pass

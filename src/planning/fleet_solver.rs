@@ -1,7 +1,7 @@
 //! Solving for the whole fleet, from a cut that the robots drive toward meanwhile.
 //!
-//! While the solve runs, nobody is released past the cut and no route is changed, so its plan still
-//! fits when it comes. Whatever has to change a route first cancels the solve.
+//! While the solve runs, nobody is released past the cut and no route is changed, so its plan still fits
+//! when it comes. Any code that has to change a route cancels the solve first.
 //!
 //! A solver may have robots wait in a no-stopping zone, and such a plan is thrown away. The next solve
 //! then keeps out of those zones, and takes each robot only as far as it can get without them.
@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::closures::nearest_first;
+use super::closed_cells::nearest_first;
 use super::goal_requests::GoalRequests;
-use super::request::{PlanningRequest, RouteGoal};
+use super::request::{PlanningRequest, RouteGoal, Solving};
 use super::result::{PlanningResult, Verdict};
 use super::round_trips::without_round_trips;
 use super::solve::{Solve, SolveResult};
@@ -24,87 +24,94 @@ use crate::traffic::Patch;
 
 /// The cut allows this many seconds for a solve, unless the last one took longer.
 const USUAL_SOLVE_TIME: f64 = 0.25;
-/// A goal waits for a solve that is younger than this many seconds, and is merged into the next.
+/// A new goal waits for a solve that is younger than this many seconds, and joins the next one.
 const SHORT_SOLVE_TIME: f64 = 0.2;
 /// After this many cancelled solves in a row, the floor changes too fast for them.
-const MOST_CANCELLED: u32 = 3;
+const MAX_CANCELLED: u32 = 3;
 
 const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends, as the solver planned it. With `auto`, routes are then improved in seconds, which is not covered";
 
-/// The solve that is out, and how the last ones went.
+/// The running solve, if there is one, and how the last ones went.
 #[derive(Default)]
-pub struct Joint {
-    terms: Option<Terms>,
+pub struct FleetSolver {
+    running: Option<RunningSolve>,
+    /// How long the last solve took.
     seconds: f64,
+    /// How many solves in a row have been cancelled.
     cancelled: u32,
     /// Whether the last plan was thrown away.
     was_flawed: bool,
 }
 
-struct Terms {
+struct RunningSolve {
     cut: Cut,
     /// The robots, by agent, with their cells at the cut.
-    members: Vec<(RobotId, Cell)>,
-    /// The robots that it was started for.
-    subjects: Vec<(RobotId, Option<RouteGoal>)>,
+    starts: Vec<(RobotId, Cell)>,
+    /// The robots that the solve was started for, with their goals at that time.
+    batch: Vec<(RobotId, Option<RouteGoal>)>,
     options: Options,
     began: f64,
     /// The number of the newest goal at that time.
     newest: Option<u64>,
 }
 
-/// What has come of a solve.
-pub struct Ending {
+/// The outcome of a solve.
+pub struct FinishedSolve {
     pub report: PlanningResult,
-    /// `None` if the plan had a flaw, which has spoilt the timetable.
+    /// `None` if the validator refused the plan, which leaves the timetable unusable.
     pub patch: Option<Patch>,
 }
 
-impl Joint {
+impl FleetSolver {
     /// Whether solves have lately been left to finish.
-    pub fn is_calm(&self) -> bool {
-        self.cancelled < MOST_CANCELLED
+    pub fn is_rarely_cancelled(&self) -> bool {
+        self.cancelled < MAX_CANCELLED
     }
 
-    /// Whether the solve that is out has taken long, and knows nothing of this goal.
-    pub fn keeps_waiting(&self, aim: Option<RouteGoal>, now: f64) -> bool {
-        self.terms.as_ref().is_some_and(|terms| {
-            now - terms.began >= SHORT_SOLVE_TIME && aim.map(|it| it.number) > terms.newest
+    /// Whether the running solve has taken long, and began before this goal was given.
+    pub fn delays_goal(&self, requested: Option<RouteGoal>, now: f64) -> bool {
+        self.running.as_ref().is_some_and(|running| {
+            now - running.began >= SHORT_SOLVE_TIME
+                && requested.map(|it| it.number) > running.newest
         })
     }
 
-    /// Routes have been found in another way, so solves get a new chance.
-    pub fn calm_down(&mut self) {
+    /// Gives solves a new chance. Call it when all routes have been found in another way.
+    pub fn forget_cancellations(&mut self) {
         self.cancelled = 0;
     }
 
-    /// The solve that is out, if there is one, will not be used.
+    /// Discards the running solve, if there is one.
     pub fn cancel(&mut self) {
-        self.cancelled += u32::from(self.terms.take().is_some());
+        self.cancelled += u32::from(self.running.take().is_some());
     }
 
-    /// A solve for some of the `pending` robots, if it is their time.
+    /// Starts a solve for those of the `pending` robots whose next attempt is due, unless one is still
+    /// running.
     pub fn start(
         &mut self,
         timetable: &Timetable,
-        goal_requests: &GoalRequests,
+        goals: &GoalRequests,
         request: &PlanningRequest,
         pending: &[RobotId],
     ) -> Option<Solve> {
-        let (mut goals, mut subjects) = (FxHashMap::default(), Vec::new());
-        for robot in choose_subjects(goal_requests, pending, request.now) {
-            if let Ok(goal) = goal_requests.destination(timetable, robot)
-                && *goals.entry(goal).or_insert(robot) == robot
+        if !matches!(request.solving, Solving::Idle) {
+            return None;
+        }
+        let (mut new_goals, mut batch) = (FxHashMap::default(), Vec::new());
+        for robot in choose_batch(goals, pending, request.now) {
+            if let Ok(goal) = goals.destination(timetable, robot)
+                && *new_goals.entry(goal).or_insert(robot) == robot
             {
-                subjects.push((robot, goal_requests[robot].aim));
+                batch.push((robot, goals[robot].goal));
             }
         }
-        if subjects.is_empty() {
+        if batch.is_empty() {
             return None;
         }
         let allowed = (2.0 * self.seconds).max(USUAL_SOLVE_TIME);
         let allowed = allowed.min(request.options.deadline.as_secs_f64());
-        let allowed = allowed + USUAL_SOLVE_TIME * f64::from(self.cancelled.min(MOST_CANCELLED));
+        let allowed = allowed + USUAL_SOLVE_TIME * f64::from(self.cancelled.min(MAX_CANCELLED));
         let cut = Cut::new(timetable, request.now + request.release_lead + allowed);
 
         let (open, floor) = (timetable.open(), timetable.floor());
@@ -112,18 +119,17 @@ impl Joint {
         let (robots, paths): (Vec<RobotId>, Vec<Path>) = paths
             .filter(|(_, path)| path.first().is_some_and(|&start| open.contains(start)))
             .unzip();
-        let mut problem = pose_problem((floor, open), &robots, paths, &goals);
+        let mut problem = build_problem((floor, open), &robots, paths, &new_goals);
         if std::mem::take(&mut self.was_flawed) && floor.longest_crossing() > 0.0 {
-            keep_out_of_crossings(&mut problem, floor, &goals);
+            keep_out_of_crossings(&mut problem, floor, &new_goals);
         }
-        let members =
-            robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
+        let starts = robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
         let options = request.options.clone();
         let newest = request.members.iter().filter_map(|it| Some(it.aim?.number)).max();
-        self.terms = Some(Terms {
+        self.running = Some(RunningSolve {
             cut: cut.clone(),
-            members,
-            subjects,
+            starts,
+            batch,
             options: options.clone(),
             began: request.now,
             newest,
@@ -139,26 +145,26 @@ impl Joint {
         })
     }
 
-    /// Takes the result of the solve that is out, unless that has been cancelled.
+    /// Takes the result of the running solve. Returns `None` if it has been cancelled.
     pub fn finish(
         &mut self,
         timetable: &mut Timetable,
-        goal_requests: &mut GoalRequests,
+        goals: &mut GoalRequests,
         solved: &SolveResult,
         now: f64,
-    ) -> Option<Ending> {
-        let terms = self.terms.take()?;
+    ) -> Option<FinishedSolve> {
+        let running = self.running.take()?;
         let answer = solved.report.as_ref();
         (self.seconds, self.cancelled) = (answer.map_or(0.0, |it| it.elapsed.as_secs_f64()), 0);
         let mut patch = Some(Patch::default());
         let mut adopt = |plan: &Plan, verdict| {
-            let adopted = terms.adopt(timetable, plan, now);
-            let ending = match &adopted {
+            let adopted = running.adopt(timetable, plan, now);
+            let result = match &adopted {
                 Ok(_) => (verdict, COVERS.to_owned(), plan.cost()),
                 Err(cause) => (Verdict::Failed, format!("the plan was thrown away: {cause}"), 0),
             };
             patch = adopted.ok();
-            ending
+            result
         };
         let (verdict, detail, cost) = match answer.map(|report| &report.outcome) {
             Ok(Outcome::Certified(plan)) => adopt(plan, Verdict::Certified),
@@ -170,47 +176,47 @@ impl Joint {
             Err(reason) => (Verdict::Failed, reason.clone(), 0),
         };
         self.was_flawed = patch.is_none();
-        for &(robot, aim) in &terms.subjects {
+        for &(robot, requested) in &running.batch {
             match verdict {
-                _ if goal_requests[robot].aim != aim => {}
-                Verdict::Certified | Verdict::Uncertified => goal_requests.grant(robot),
-                _ => goal_requests[robot].solves.fail(now),
+                _ if goals[robot].goal != requested => {}
+                Verdict::Certified | Verdict::Uncertified => goals.clear_failures(robot),
+                _ => goals[robot].solves.fail(now),
             }
         }
         let report = PlanningResult {
             verdict,
-            solver: terms.options.solver,
-            suboptimality: terms.options.suboptimality,
+            solver: running.options.solver,
+            suboptimality: running.options.suboptimality,
             cost,
             lower_bound: answer.map_or(0, |report| report.lower_bound),
-            robots: terms.members.len(),
+            robots: running.starts.len(),
             seconds: self.seconds,
             detail,
         };
-        Some(Ending { report, patch })
+        Some(FinishedSolve { report, patch })
     }
 }
 
-impl Terms {
+impl RunningSolve {
     fn adopt(&self, timetable: &mut Timetable, plan: &Plan, now: f64) -> Result<Patch, String> {
         let direct = without_round_trips(&plan.paths);
-        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.members, &direct)
+        let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.starts, &direct)
             .filter(|((_, start), path)| path.first() == Some(start))
             .map(|(&(robot, _), path)| (robot, path))
             .collect();
-        if paths.len() != self.members.len() {
+        if paths.len() != self.starts.len() {
             return Err("it is for another problem".into());
         }
         self.cut.adopt(timetable, &paths, now).map_err(|flaw| flaw.to_string())
     }
 }
 
-/// Whoever has been due for longest goes first.
+/// Chooses the robots whose goals the next solve serves. Those that have been due for longest go first.
 ///
 /// A goal that cannot be solved must not hold up the others, so each failure halves the batch.
 /// Some goals can only be solved together, so every fourth attempt takes them all.
-fn choose_subjects(goal_requests: &GoalRequests, pending: &[RobotId], now: f64) -> Vec<RobotId> {
-    let attempts = |robot: RobotId| goal_requests[robot].solves;
+fn choose_batch(goals: &GoalRequests, pending: &[RobotId], now: f64) -> Vec<RobotId> {
+    let attempts = |robot: RobotId| goals[robot].solves;
     let mut due: Vec<RobotId> =
         pending.iter().copied().filter(|&it| attempts(it).next <= now).collect();
     due.sort_by(|&a, &b| attempts(a).next.total_cmp(&attempts(b).next));
@@ -226,15 +232,16 @@ fn choose_subjects(goal_requests: &GoalRequests, pending: &[RobotId], now: f64) 
     due
 }
 
-/// The robots with new `goals` go there. The others keep the ends of their paths, unless those are
-/// now somebody's goal.
-fn pose_problem(
+/// Builds the solver's problem. Robots with new `new_goals` go there. The others keep the ends of their
+/// paths, and move aside if that cell is now somebody's goal.
+fn build_problem(
     (floor, grid): (&Floor, &Arc<Grid>),
     robots: &[RobotId],
     paths: Vec<Path>,
-    goals: &FxHashMap<Cell, RobotId>,
+    new_goals: &FxHashMap<Cell, RobotId>,
 ) -> Problem {
-    let goal_of: FxHashMap<RobotId, Cell> = goals.iter().map(|(&cell, &id)| (id, cell)).collect();
+    let goal_of: FxHashMap<RobotId, Cell> =
+        new_goals.iter().map(|(&cell, &id)| (id, cell)).collect();
     let mut agents: Vec<Agent> = std::iter::zip(robots, &paths)
         .map(|(id, path)| Agent {
             start: path[0],
@@ -244,9 +251,9 @@ fn pose_problem(
     let mut taken: FxHashSet<Cell> = agents.iter().map(|agent| agent.goal).collect();
     for (agent, id) in robots.iter().enumerate() {
         let goal = agents[agent].goal;
-        if let Some(owner) = goals.get(&goal).filter(|&owner| owner != id) {
-            let comer = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
-            agents[agent].goal = place_aside(grid, goal, comer, |cell| {
+        if let Some(owner) = new_goals.get(&goal).filter(|&owner| owner != id) {
+            let approach = robots.binary_search(owner).map_or(goal, |it| agents[it].start);
+            agents[agent].goal = place_aside(grid, goal, approach, |cell| {
                 !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(goal, cell)
             });
             taken.insert(agents[agent].goal);
@@ -258,9 +265,14 @@ fn pose_problem(
     problem
 }
 
-/// Closes the no-stopping cells in which no robot starts. One that then cannot get to its goal goes as near
-/// to the zone on its way as there is room. Whoever only rests right before the zone makes way for it.
-fn keep_out_of_crossings(problem: &mut Problem, floor: &Floor, goals: &FxHashMap<Cell, RobotId>) {
+/// Closes the no-stopping cells in which no robot starts. A robot that then cannot reach its goal goes as
+/// near to the zone's entrance as there is room. A robot that only rests at the entrance makes way for
+/// it.
+fn keep_out_of_crossings(
+    problem: &mut Problem,
+    floor: &Floor,
+    new_goals: &FxHashMap<Cell, RobotId>,
+) {
     let (whole, agents) = (Arc::clone(&problem.grid), &mut problem.agents);
     let starts: FxHashSet<Cell> = agents.iter().map(|agent| agent.start).collect();
     let grid =
@@ -269,32 +281,32 @@ fn keep_out_of_crossings(problem: &mut Problem, floor: &Floor, goals: &FxHashMap
         .iter_mut()
         .partition(|it| !grid.leads(it.start, it.goal) && whole.leads(it.start, it.goal));
     let mut taken: FxHashSet<Cell> = others.iter().map(|it| it.goal).collect();
-    let resting = others.into_iter().filter(|it| !goals.contains_key(&it.goal));
+    let resting = others.into_iter().filter(|it| !new_goals.contains_key(&it.goal));
     let mut resting: FxHashMap<Cell, &mut Agent> = resting.map(|it| (it.goal, it)).collect();
     for agent in cut_off {
         let distances = Distances::new(&whole, agent.goal);
         let way = distances.descent(&whole, agent.start).take_while(|&it| grid.contains(it));
-        let door = way.last().unwrap_or(agent.start);
-        if goals.contains_key(&agent.goal)
-            && floor.may_stop(door)
-            && let Some(other) = resting.remove(&door)
+        let entrance = way.last().unwrap_or(agent.start);
+        if new_goals.contains_key(&agent.goal)
+            && floor.may_stop(entrance)
+            && let Some(other) = resting.remove(&entrance)
         {
-            other.goal = place_aside(&grid, door, agent.start, |cell| {
-                !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(door, cell)
+            other.goal = place_aside(&grid, entrance, agent.start, |cell| {
+                !taken.contains(&cell) && floor.may_stop(cell) && floor.is_no_trap(entrance, cell)
             });
-            taken.remove(&door);
+            taken.remove(&entrance);
             taken.insert(other.goal);
         }
-        let mut near = nearest_first(&grid, door);
+        let mut near = nearest_first(&grid, entrance);
         agent.goal = near.find(|&it| floor.may_stop(it) && taken.insert(it)).unwrap_or(agent.start);
     }
     problem.grid = grid.into();
 }
 
-/// The nearest cell to `cell` that `is_free`, and if possible not on the way from `comer`.
-fn place_aside(grid: &Grid, cell: Cell, comer: Cell, is_free: impl Fn(Cell) -> bool) -> Cell {
+/// The nearest cell to `cell` that `is_free`, and if possible not on the way from `approach`.
+fn place_aside(grid: &Grid, cell: Cell, approach: Cell, is_free: impl Fn(Cell) -> bool) -> Cell {
     let (distances, start) =
-        (Distances::new(grid, cell), Some(comer).filter(|&it| grid.leads(it, cell)));
+        (Distances::new(grid, cell), Some(approach).filter(|&it| grid.leads(it, cell)));
     let way: FxHashSet<Cell> =
         start.into_iter().flat_map(|it| distances.descent(grid, it)).collect();
     let free = || nearest_first(grid, cell).filter(|&near| is_free(near));

@@ -1,4 +1,4 @@
-//! One robot's part of a timetable.
+//! One robot's route in a timetable: its visits, each with a predicted time.
 //!
 //! The moves into a no-stopping zone, through it and out of it are a *crossing*. They are released
 //! together, so all their slots begin with that of the first.
@@ -14,37 +14,38 @@ pub const STAY_TIME: f64 = 1.0;
 
 /// One stay in one cell.
 #[derive(Clone, Copy, Debug)]
-pub struct Visit {
+pub struct CellVisit {
     pub cell: Cell,
-    /// Of the move that leads here.
+    /// The heading of the move into the cell.
     pub heading: Heading,
     /// Whether the rules let a robot stop here.
     pub may_stop: bool,
-    /// See [`super::pace`].
+    /// When the robot passes the cell's centre. See [`super::pace`].
     pub pass: f64,
-    /// Set if the robot is at its goal before this visit. It stays there until this time, and then
-    /// makes room.
+    /// Set if the visit before this one is the robot's goal. The robot stays there until this time, and
+    /// then makes room.
     pub after_stay: Option<f64>,
 }
 
 /// A route with times.
 #[derive(Clone, Debug, Default)]
-pub struct Run {
+pub struct TimedRoute {
     pub progress: RouteProgress,
-    pub(super) visits: VecDeque<Visit>,
-    /// Its robot's own, where there is no speed limit.
+    pub(super) visits: VecDeque<CellVisit>,
+    /// The robot's own pace, where there is no speed limit.
     pub(super) pace: Pace,
-    /// Its destination, with its place in the sequence. Every round asks for that of every route.
+    /// The sequence number and the cell of [`Self::destination`]. They are cached, as every round asks
+    /// for them.
     pub(super) stay: Option<(u64, Cell)>,
 }
 
-impl Run {
-    /// The cells that are the robot's own.
+impl TimedRoute {
+    /// The cells that have been released to the robot.
     pub fn held(&self) -> impl Iterator<Item = Cell> + '_ {
         self.visits.range(..=self.progress.released).map(|visit| visit.cell)
     }
 
-    /// The last cell that is the robot's own.
+    /// The last cell that has been released to the robot.
     pub fn frontier(&self) -> Cell {
         self.visits[self.progress.released].cell
     }
@@ -80,7 +81,7 @@ impl Run {
         self.progress.released < self.end_index()
     }
 
-    /// Whether it is on its way to where it stays, and that is not all released.
+    /// Whether the way to the robot's destination is not yet all released.
     pub fn is_under_way(&self) -> bool {
         self.progress.released < self.stay_index()
     }
@@ -94,18 +95,20 @@ impl Run {
         self.visits[index].may_stop || index <= self.progress.released
     }
 
-    /// The first of the moves that are released together with that into a visit.
-    pub(super) fn entry(&self, index: usize) -> usize {
+    /// The first visit of the crossing that contains the move into `index`. Outside a crossing, `index`
+    /// itself.
+    pub(super) fn crossing_start(&self, index: usize) -> usize {
         (0..index).rev().find(|&it| self.may_wait(it)).map_or(0, |it| it + 1)
     }
 
-    /// The cells that the move into a visit has to wait for, after that visit's own.
-    pub(super) fn crossed(&self, index: usize) -> impl Iterator<Item = Cell> {
+    /// The cells of a crossing that follow the visit `index`. The move into that visit waits for them
+    /// all.
+    pub(super) fn crossing_cells(&self, index: usize) -> impl Iterator<Item = Cell> {
         let inside = (index..self.end_index()).take_while(|&it| !self.may_wait(it));
         inside.map(|it| self.visits[it + 1].cell)
     }
 
-    /// When a robot that gets to where it stays at the time `due` can be asked to make room.
+    /// When a robot that reaches its destination at the time `due` can be asked to make room.
     pub(super) fn free_at(&self, due: f64) -> f64 {
         let dwell = self.progress.dwell;
         match dwell.until {
@@ -114,7 +117,7 @@ impl Run {
         }
     }
 
-    /// The pass of its [`Self::destination`].
+    /// The pass of [`Self::destination`].
     pub fn due(&self) -> f64 {
         self.visits[self.stay_index()].pass
     }
