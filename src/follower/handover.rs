@@ -6,10 +6,10 @@
 
 use nalgebra::{UnitComplex, Vector2};
 
-use super::course::Task;
+use super::command::{Halt, Velocity};
+use super::line_tracker::Manoeuvre;
 use super::outlook::Style;
-use super::steering::Velocity;
-use super::{Follower, Halt};
+use super::robot::Follower;
 use crate::model::Pose;
 use crate::model::floor::Point;
 
@@ -18,16 +18,17 @@ const SPACING: f64 = 0.05;
 /// The most metres of a line that are handed over at once.
 const LONGEST: f64 = 30.0;
 /// The metres short of a point at which the robot has reached it: while the controller still drives, and
-/// once that has had enough.
+/// once the controller has finished.
 pub(super) const ARRIVED: (f64, f64) = (0.05, 0.12);
-/// The radians of error at which a turn is over, and at which one is begun: before a line, and at rest.
+/// The heading errors, in radians, at which a turn ends and at which one begins: before a line, and at
+/// rest.
 const BEFORE_LINE: (f64, f64) = (0.15, 0.3);
 pub(super) const AT_REST: (f64, f64) = (0.05, 0.17);
-/// The seconds after which a path is sent again: one that has ended too soon, and one that has not,
-/// since the controller may have been restarted.
-const AGAIN: (f64, f64) = (0.5, 2.0);
+/// The seconds after which a path is sent again: if the controller has finished it too soon, and if it is
+/// still busy, since it may have been restarted.
+const RESEND_AFTER: (f64, f64) = (0.5, 2.0);
 /// The seconds between two requests to cancel.
-const INSIST: f64 = 0.1;
+const CANCEL_PERIOD: f64 = 0.1;
 
 /// What to ask of the controller.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,14 +43,14 @@ pub enum Request {
 #[derive(Debug, Default)]
 pub struct Handover {
     /// The last path, and when it was sent.
-    sent: Option<(Move, f64)>,
+    sent: Option<(PathGoal, f64)>,
     cancelled: Option<f64>,
     speed_limit: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Move {
-    Turn(UnitComplex<f64>),
+enum PathGoal {
+    UpcomingArc(UnitComplex<f64>),
     Line { heading: UnitComplex<f64>, end: Point },
 }
 
@@ -62,17 +63,17 @@ impl Handover {
         now: f64,
         is_busy: bool,
     ) -> (Option<Request>, Option<Halt>) {
-        follower.reckoning.advance(now, Velocity::default());
-        let has_ended = !is_busy && matches!(self.sent, Some((Move::Line { .. }, _)));
+        follower.predictor.advance(now, Velocity::default());
+        let has_ended = !is_busy && matches!(self.sent, Some((PathGoal::Line { .. }, _)));
         let style = Style { width: 0.0, ..follower.steering.style() };
-        match follower.task(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
-            Ok((task, estimate)) => {
-                if let Task::Drive { max_speed, .. } = task {
+        match follower.manoeuvre(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
+            Ok((manoeuvre, prediction)) => {
+                if let Manoeuvre::Drive { max_speed, .. } = manoeuvre {
                     self.speed_limit =
                         Some(max_speed).filter(|&it| it < follower.settings.limits.max_speed);
                 }
-                let at = Point::from(estimate.pose.translation.vector);
-                let request = match self.wanted(task, at, estimate.pose.rotation, is_busy) {
+                let at = Point::from(prediction.pose.translation.vector);
+                let request = match self.wanted(manoeuvre, at, prediction.pose.rotation, is_busy) {
                     Some(wanted) => self.follow(wanted, at, now, is_busy),
                     None => self.stand(now, is_busy),
                 };
@@ -87,12 +88,12 @@ impl Handover {
         self.speed_limit
     }
 
-    /// What to ask so that the robot stands. A controller may miss a request to cancel, so that is
-    /// repeated. A robot that waits holds no path, which would only time out.
+    /// The request that stops the robot, if one is due. A controller may miss a cancellation, so it is
+    /// repeated. A waiting robot is given no path, which would only time out.
     pub fn stand(&mut self, now: f64, is_busy: bool) -> Option<Request> {
         let is_new = self.sent.take().is_some();
-        let is_due =
-            is_busy && (is_new || self.cancelled.is_none_or(|last| (now - last).abs() >= INSIST));
+        let is_due = is_busy
+            && (is_new || self.cancelled.is_none_or(|last| (now - last).abs() >= CANCEL_PERIOD));
         is_due.then(|| {
             self.cancelled = Some(now);
             Request::Cancel
@@ -101,32 +102,32 @@ impl Handover {
 
     fn wanted(
         &self,
-        task: Task,
+        manoeuvre: Manoeuvre,
         at: Point,
         facing: UnitComplex<f64>,
         is_busy: bool,
-    ) -> Option<Move> {
+    ) -> Option<PathGoal> {
         let running = self.sent.filter(|_| is_busy).map(|(sent, _)| sent);
         let turn = |heading: UnitComplex<f64>, (over, begun): (f64, f64)| {
             let allowed = match running {
-                Some(Move::Turn(_)) => over,
+                Some(PathGoal::UpcomingArc(_)) => over,
                 _ => begun,
             };
-            (facing.angle_to(&heading).abs() > allowed).then_some(Move::Turn(heading))
+            (facing.angle_to(&heading).abs() > allowed).then_some(PathGoal::UpcomingArc(heading))
         };
-        match task {
-            Task::Face(heading) => turn(heading, AT_REST),
-            Task::Drive { heading, offset, distance, .. } => {
+        match manoeuvre {
+            Manoeuvre::Face(heading) => turn(heading, AT_REST),
+            Manoeuvre::Drive { heading, offset, distance, .. } => {
                 let end = at + heading * Vector2::new(distance, -offset);
-                let is_under_way = matches!(running, Some(Move::Line { heading: old, .. }) if is_same(old, heading));
+                let is_under_way = matches!(running, Some(PathGoal::Line { heading: old, .. }) if is_same(old, heading));
                 let turn = turn(heading, BEFORE_LINE).filter(|_| !is_under_way);
-                turn.or(Some(Move::Line { heading, end }))
+                turn.or(Some(PathGoal::Line { heading, end }))
             }
         }
     }
 
-    fn follow(&mut self, wanted: Move, at: Point, now: f64, is_busy: bool) -> Option<Request> {
-        let again = if is_busy { AGAIN.1 } else { AGAIN.0 };
+    fn follow(&mut self, wanted: PathGoal, at: Point, now: f64, is_busy: bool) -> Option<Request> {
+        let again = if is_busy { RESEND_AFTER.1 } else { RESEND_AFTER.0 };
         if self.sent.is_some_and(|(sent, time)| sent.is_like(wanted) && now - time < again) {
             return None;
         }
@@ -135,19 +136,20 @@ impl Handover {
     }
 }
 
-impl Move {
+impl PathGoal {
     fn is_like(self, other: Self) -> bool {
         match (self, other) {
-            (Self::Turn(a), Self::Turn(b)) => is_same(a, b),
+            (Self::UpcomingArc(a), Self::UpcomingArc(b)) => is_same(a, b),
             (Self::Line { end: a, .. }, Self::Line { end: b, .. }) => (a - b).norm() < 0.01,
             _ => false,
         }
     }
 
-    /// For a robot at `at`. What it has driven is left out, or the controller would lose its place.
+    /// The path for a robot at `at`. The part that it has driven is left out, or the controller would lose
+    /// its place.
     fn path(self, at: Point) -> Vec<Pose> {
         let (heading, end) = match self {
-            Self::Turn(heading) => (heading, at),
+            Self::UpcomingArc(heading) => (heading, at),
             Self::Line { heading, end } => (heading, end),
         };
         let ahead = heading * Vector2::x();

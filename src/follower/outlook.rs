@@ -14,41 +14,41 @@ const TIGHTEST: f64 = 0.05;
 /// How a robot takes corners.
 #[derive(Clone, Copy, Debug)]
 pub struct Style {
-    /// What it counts on, for arcs and for slowing down to them.
+    /// The limits that the robot relies on for arcs, and for slowing down to them.
     pub limits: Limits,
-    /// The share of a corner's radius that it uses.
+    /// The share of a corner's radius that the robot uses.
     pub width: f64,
-    /// The metres by which it may be late for an arc.
+    /// The metres by which the robot may begin an arc late.
     pub lateness: f64,
     /// The metres by which a point may be off a straight line.
     pub tolerance: f64,
 }
 
-/// Distances are in metres from the robot, along its way.
+/// What lies ahead. Distances are in metres from the robot, along its way.
 #[derive(Clone, Debug, Default)]
 pub struct Outlook {
-    /// Where it has to stand.
+    /// The distance at which the robot has to stand.
     pub stop: f64,
-    /// Where it has to have slowed down, and to which speed.
+    /// Each distance by which the robot has to have slowed down, with the speed.
     pub slow: SmallVec<[(f64, f64); 6]>,
-    /// Its next arc.
-    pub turn: Option<Turn>,
+    /// The next arc.
+    pub turn: Option<UpcomingArc>,
 }
 
 /// An arc ahead.
 #[derive(Clone, Copy, Debug)]
-pub struct Turn {
-    /// Where it begins.
+pub struct UpcomingArc {
+    /// The distance at which the arc begins.
     pub distance: f64,
-    /// The index of the point that it rounds.
+    /// The index of the point that the arc rounds.
     pub index: usize,
     /// The arc itself.
     pub bend: Bend,
 }
 
 impl Style {
-    /// For a robot that will be at `from` after `driven` metres, and then heads in `direction` for the
-    /// first of `points`.
+    /// What lies ahead of a robot that will be at `from` after `driven` metres, and then heads in
+    /// `direction` for the first of `points`.
     pub fn look(
         &self,
         (mut from, mut direction): (Point, Unit<Vector2<f64>>),
@@ -75,7 +75,7 @@ impl Style {
                 break;
             };
             let distance = driven + leg - bend.reach();
-            outlook.turn.get_or_insert(Turn { distance, index, bend });
+            outlook.turn.get_or_insert(UpcomingArc { distance, index, bend });
             outlook.slow.push((distance, self.limits.cornering_speed(bend.radius)));
             (from, direction, driven) = (bend.at(1.0), bend.heading(1.0), distance + bend.length());
             begins = distance;

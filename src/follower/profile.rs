@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::FollowerSettings;
 use super::handover::{ARRIVED, AT_REST};
+use super::robot::FollowerSettings;
 use crate::model::deaf_time;
 
 /// The server's three kinds of plugin: the parameter that lists each.
@@ -52,10 +52,9 @@ impl Profile {
     /// One line for each parameter that breaks the contract, with the value that would keep it.
     pub fn faults(&self, plugins: &Plugins, settings: &FollowerSettings) -> Vec<String> {
         let mut faults = Vec::new();
-        for (kind, name) in plugins.iter().enumerate() {
+        for (kind, name) in plugins.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             if self.0.contains_key(LISTS[kind]) && !self.listed(kind).contains(&name.as_str()) {
-                faults
-                    .extend((!name.is_empty()).then(|| format!("{} has no {name:?}", LISTS[kind])));
+                faults.push(format!("{} has no {name:?}", LISTS[kind]));
             }
         }
         let [controller, goal, progress] = plugins.each_ref().map(String::as_str);
@@ -69,7 +68,7 @@ impl Profile {
         }
         faults.extend(self.controller_faults(controller, settings));
 
-        // After so long, the planner may give the release of a robot that stands to others.
+        // After this long, the planner may give a standing robot's release to others.
         let unseen = deaf_time(settings.planner_timeout)
             + crate::model::FleetSettings::default().settle_time;
         let limits = [

@@ -5,9 +5,10 @@
 
 use nalgebra::UnitComplex;
 
-use super::course::Task;
+use super::command::Velocity;
+use super::line_tracker::Manoeuvre;
 use super::outlook::Style;
-use super::reckoning::Estimate;
+use super::pose_predictor::Prediction;
 use crate::model::Limits;
 
 /// Radians a second of turning, for each radian of heading error.
@@ -16,42 +17,33 @@ const TURN_GAIN: f64 = 3.0;
 const LOOKAHEAD: (f64, f64) = (0.3, 0.5);
 /// The heading error, in radians, at which a standing robot starts a turn on the spot.
 const START_TURN: f64 = 0.1;
-/// The same at the end of its release.
+/// As [`START_TURN`], at the end of the release.
 const START_LAST_TURN: f64 = 0.045;
 /// The heading error at which a moving robot stops to turn.
 const STOP_TO_TURN: f64 = 0.4;
-/// The heading error up to which a robot gains speed, beyond so many metres a second.
+/// A robot accelerates beyond [`UNALIGNED_SPEED`], in metres a second, only within this heading error.
 const ALIGNED: f64 = 0.08;
-const WARY: f64 = 0.3;
+const UNALIGNED_SPEED: f64 = 0.3;
 /// The heading error at which a turn on the spot is over.
 const END_TURN: f64 = 0.025;
 /// A turn is over only once poses have shown all but this many radians of it.
 const UNSEEN_TURN: f64 = 0.15;
 /// The most metres that the robot drives in the time that a pose takes to come.
-const BLIND: f64 = 0.5;
+const MAX_BLIND_DISTANCE: f64 = 0.5;
 /// The seconds that a base may take to act on a command.
 const REACTION: f64 = 0.25;
 /// The share of the base's acceleration that braking counts on, and of its limits that an arc takes.
 const BRAKING: f64 = 0.8;
-/// The most on an arc. Nobody knows how late a base acts, and the error that it causes grows with these.
+/// The speed limits on an arc. A base's delay is unknown, and the error that it causes grows with speed.
 const ON_AN_ARC: Velocity = Velocity { linear: 0.8, angular: 1.2 };
-/// The most of its acceleration that is used sideways, with corrections.
+/// The greatest share of the base's acceleration that is used sideways, corrections included.
 const SIDEWAYS: f64 = 0.92;
 /// The share of a corner's radius that is used. The rest is room for errors on the inside.
 const WIDTH: f64 = 0.7;
 /// The seconds by which the robot may be late for an arc.
 const LATE: f64 = 0.08;
-/// A point that is fewer metres off a line lies straight on.
+/// A point that is fewer metres than this off a line counts as straight on.
 const STRAIGHT: f64 = 0.01;
-
-/// A command for a differential base.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Velocity {
-    /// Metres a second, forward.
-    pub linear: f64,
-    /// Radians a second, to the left.
-    pub angular: f64,
-}
 
 #[derive(Debug)]
 pub(super) struct Steering {
@@ -74,7 +66,7 @@ impl Steering {
         *self = Self::new(self.limits);
     }
 
-    /// It takes corners with enough in hand to steer by.
+    /// How this controller takes corners: below the base's limits, which leaves a reserve for steering.
     pub fn style(&self) -> Style {
         let limits = Limits {
             max_speed: self.limits.max_speed.min(ON_AN_ARC.linear),
@@ -85,38 +77,45 @@ impl Steering {
     }
 
     /// The command, `elapsed` seconds after the last one.
-    pub fn steer(&mut self, task: &Task, estimate: &Estimate, elapsed: f64) -> Velocity {
+    pub fn steer(
+        &mut self,
+        manoeuvre: &Manoeuvre,
+        prediction: &Prediction,
+        elapsed: f64,
+    ) -> Velocity {
         let speed = self.velocity.linear;
-        let (aim, curvature, distance, speed_limit) = match *task {
-            Task::Face(heading) => (heading, 0.0, 0.0, 0.0),
-            Task::Drive { heading, curvature, offset, distance, max_speed } => {
+        let (aim, curvature, distance, speed_limit) = match *manoeuvre {
+            Manoeuvre::Face(heading) => (heading, 0.0, 0.0, 0.0),
+            Manoeuvre::Drive { heading, curvature, offset, distance, max_speed } => {
                 let correction = (-offset).atan2(LOOKAHEAD.0 + LOOKAHEAD.1 * speed);
                 let aim = heading * UnitComplex::new(correction);
-                (aim, curvature, distance, max_speed.min(BLIND / estimate.delay))
+                (aim, curvature, distance, max_speed.min(MAX_BLIND_DISTANCE / prediction.delay))
             }
         };
-        let error = estimate.pose.rotation.angle_to(&aim);
+        let error = prediction.pose.rotation.angle_to(&aim);
         self.turning = match (self.turning, speed > 0.0) {
-            (true, _) => error.abs() > END_TURN || estimate.unseen.1 > UNSEEN_TURN,
-            (false, false) if matches!(task, Task::Face(_)) => error.abs() > START_LAST_TURN,
+            (true, _) => error.abs() > END_TURN || prediction.unseen.1 > UNSEEN_TURN,
+            (false, false) if matches!(manoeuvre, Manoeuvre::Face(_)) => {
+                error.abs() > START_LAST_TURN
+            }
             (false, false) => error.abs() > START_TURN,
             (false, true) => error.abs() > STOP_TO_TURN,
         };
 
         let Limits { max_speed, max_acceleration, max_turn_rate } = self.limits;
-        let fastest = estimate.speed.max(estimate.seen_speed.min(max_speed)).abs();
+        let fastest = prediction.speed.max(prediction.seen_speed.min(max_speed)).abs();
         let most = max_turn_rate.min(SIDEWAYS * max_acceleration / fastest);
-        let angular = (curvature * estimate.speed + TURN_GAIN * error).clamp(-most, most);
+        let angular = (curvature * prediction.speed + TURN_GAIN * error).clamp(-most, most);
         self.velocity = if self.turning {
             Velocity { linear: 0.0, angular }
         } else if distance > 0.0 {
-            // After an arc it gains speed only once poses have shown it back on its line.
-            let is_aligned = error.abs() <= ALIGNED && estimate.unseen.1 <= UNSEEN_TURN;
+            // After an arc, the robot accelerates only once poses have shown it back on its line.
+            let is_aligned = error.abs() <= ALIGNED && prediction.unseen.1 <= UNSEEN_TURN;
             let reachable = speed + max_acceleration * elapsed.min(REACTION);
             let reachable = if is_aligned || curvature != 0.0 {
                 reachable
             } else {
-                reachable.min(speed.max(WARY))
+                reachable.min(speed.max(UNALIGNED_SPEED))
             };
             let linear =
                 reachable.min(max_speed).min(speed_limit).min(self.stopping_speed(distance));

@@ -21,7 +21,7 @@ pub enum BadStamp {
     Early(f64),
 }
 
-/// Both times, in seconds.
+/// The time of stamps and the steady time, in seconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Clock {
     /// `None` until a time has been heard.
@@ -43,7 +43,7 @@ impl Clock {
         self.now
     }
 
-    /// Whether that reading was a jump.
+    /// Whether the last reading was a jump.
     pub fn has_jumped(&self) -> bool {
         self.has_jumped
     }
@@ -66,7 +66,7 @@ impl Clock {
     /// The age of a stamp that may be at most `oldest` seconds old, and only a little ahead.
     ///
     /// # Errors
-    /// If it is not.
+    /// If the stamp is too old, or too far ahead.
     pub fn checked_age(&self, stamp: f64, oldest: f64) -> Result<f64, BadStamp> {
         match self.age(stamp) {
             age if age > oldest => Err(BadStamp::Old(age)),

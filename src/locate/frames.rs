@@ -38,34 +38,34 @@ pub enum BadFrame {
     Stale { child: String, parent: String, age: f64 },
 }
 
-/// One message's word on where a frame is.
+/// One transform, as a tf message gives it.
 #[derive(Clone, Copy)]
 pub struct Transform<'a> {
-    /// The frame that it is given in.
+    /// The frame that the transform is given in.
     pub parent: &'a str,
-    /// The frame that it places.
+    /// The frame that the transform places.
     pub child: &'a str,
-    /// In seconds. `None` if it is static.
+    /// In seconds. `None` for a static transform.
     pub stamp: Option<f64>,
     /// From the child's frame to the parent's.
     pub isometry: Isometry3<f64>,
 }
 
-/// How a transform that is not static is known.
+/// The times of a transform that is not static.
 #[derive(Clone, Copy)]
-pub(super) struct Timing {
+pub(super) struct LinkTiming {
     stamp: f64,
-    /// The stamp on the steady clock, and when it first came.
+    /// The stamp on the steady clock, and when a transform with this stamp first arrived.
     pub time: f64,
     pub arrived: f64,
-    /// When it last came with any value but the identity.
-    pub shifted: f64,
+    /// When the transform last arrived with any value but the identity.
+    pub last_offset: f64,
 }
 
-struct Link {
+struct FrameLink {
     parent: String,
     isometry: Isometry3<f64>,
-    timing: Option<Timing>,
+    timing: Option<LinkTiming>,
 }
 
 /// A link that is not static, on the way from a frame to the map's.
@@ -73,15 +73,16 @@ struct Link {
 pub(super) struct Hop<'a> {
     pub child: &'a str,
     pub parent: &'a str,
-    pub timing: Timing,
-    /// It was found under its plain name in the shared tree, so other robots find it too.
+    pub timing: LinkTiming,
+    /// Whether the link was found under its plain name in the shared tree, so that other robots find it
+    /// too.
     pub is_shared: bool,
-    /// It places an odometry frame, or one above that.
+    /// Whether the link places an odometry frame, or a frame above one.
     pub is_above_odometry: bool,
 }
 
 impl Hop<'_> {
-    /// Checks that it is at most `oldest` seconds old.
+    /// Checks that the link is at most `oldest` seconds old.
     pub fn check(&self, now: f64, oldest: f64) -> Result<(), BadFrame> {
         let age = now - self.timing.time;
         if age <= oldest {
@@ -99,21 +100,21 @@ pub(super) struct Chain<'a> {
     pub hops: SmallVec<[Hop<'a>; 3]>,
 }
 
-/// By the child's name.
-type Tree = FxHashMap<String, Link>;
+/// The links of one tree, by the child's name.
+type FrameTree = FxHashMap<String, FrameLink>;
 
 /// Every tree of frames that a node listens to.
 pub struct Frames {
     map_frame: String,
-    shared: Tree,
-    own: FxHashMap<String, Tree>,
+    shared: FrameTree,
+    own: FxHashMap<String, FrameTree>,
 }
 
 impl Frames {
-    /// With an own tree for each of `robots`.
+    /// Empty trees: the shared one, and one for each of `robots`.
     pub(super) fn new(map_frame: &str, robots: &[String]) -> Self {
-        let own = robots.iter().map(|robot| (robot.clone(), Tree::default())).collect();
-        Self { map_frame: plain(map_frame).to_owned(), shared: Tree::default(), own }
+        let own = robots.iter().map(|robot| (robot.clone(), FrameTree::default())).collect();
+        Self { map_frame: plain(map_frame).to_owned(), shared: FrameTree::default(), own }
     }
 
     /// Takes a transform from a robot's own tree, or with `None` from the shared one.
@@ -141,10 +142,11 @@ impl Frames {
                 age => age?,
             };
             let is_identity = transform.isometry == Isometry3::identity();
-            let shifted = if is_identity { before.map_or(f64::MIN, |it| it.shifted) } else { now };
+            let last_offset =
+                if is_identity { before.map_or(f64::MIN, |it| it.last_offset) } else { now };
             let repeated = before.filter(|it| stamp != 0.0 && it.stamp.total_cmp(&stamp).is_eq());
             let (time, arrived) = repeated.map_or((now - age, now), |it| (it.time, it.arrived));
-            Ok::<_, BadStamp>(Timing { stamp, time, arrived, shifted })
+            Ok::<_, BadStamp>(LinkTiming { stamp, time, arrived, last_offset })
         });
         let (timing, isometry) = (timing.transpose()?, transform.isometry);
         match old {
@@ -152,7 +154,9 @@ impl Frames {
                 (link.isometry, link.timing) = (isometry, timing);
             }
             None if is_full => return Err(BadFrame::TooMany),
-            _ => drop(tree.insert(child.into(), Link { parent: parent.into(), isometry, timing })),
+            _ => drop(
+                tree.insert(child.into(), FrameLink { parent: parent.into(), isometry, timing }),
+            ),
         }
         Ok(())
     }
@@ -245,13 +249,13 @@ impl Frames {
         Err(BadFrame::Loop(start.into()))
     }
 
-    fn own_link(&self, robot: &str, frame: &str) -> Option<&Link> {
+    fn own_link(&self, robot: &str, frame: &str) -> Option<&FrameLink> {
         let in_own_tree = self.own.get(robot).and_then(|tree| tree.get(frame));
         in_own_tree.or_else(|| self.shared.get(&[robot, unprefixed(robot, frame)].join("/")))
     }
 }
 
-/// Whether a frame is named as one that wheels count in, as `odom` and `odom_combined` are.
+/// Whether a frame is named like an odometry frame, as `odom` and `odom_combined` are.
 pub(super) fn is_odometry(frame: &str) -> bool {
     frame.contains("odom")
 }

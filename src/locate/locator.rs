@@ -16,7 +16,7 @@ use crate::model::{Cadence, Fix, MAX_ROBOTS, Pose};
 const OLDEST: f64 = 2.0;
 /// The seconds after its stamp for which a correction holds. Poses then stop, and the robot with them.
 const CORRECTION_GRACE: f64 = 0.7;
-/// A transform that is stamped more seconds ahead than this is so on purpose.
+/// A transform that is stamped further ahead than this many seconds is post-dated on purpose, as by AMCL.
 const POST_DATED: f64 = 0.05;
 /// Names that stand for a robot's centre, even where tf does not say so.
 const BASES: [&str; 5] = ["", "base", "base_link", "base_footprint", "chassis"];
@@ -44,7 +44,7 @@ pub enum PoseSource {
 pub struct LocatorSettings {
     /// The robots that have topics of their own.
     pub robots: Vec<String>,
-    /// Where those publish their poses.
+    /// Where those robots publish their poses.
     pub source: PoseSource,
     /// The frame of the map.
     pub map_frame: String,
@@ -78,11 +78,11 @@ pub enum BadPose {
 pub struct PoseMessage<'a> {
     /// In seconds. Zero means "now".
     pub stamp: f64,
-    /// The frame that it is given in.
+    /// The frame that the pose is given in.
     pub frame: &'a str,
     /// The frame whose pose it is. Empty for the robot's centre.
     pub child: &'a str,
-    /// From the one to the other.
+    /// The pose of `child` in `frame`.
     pub pose: Isometry3<f64>,
 }
 
@@ -106,11 +106,11 @@ struct History {
     /// By odometry frame on the shared tree, the last two robots that have used it, and when.
     users: FxHashMap<String, Vec<(usize, f64)>>,
     /// By robot, its last stamp that lay ahead.
-    early: FxHashMap<String, f64>,
+    last_future_stamp: FxHashMap<String, f64>,
 }
 
 impl Locator {
-    /// One that has heard nothing yet.
+    /// A locator that has heard nothing yet.
     pub fn new(settings: LocatorSettings) -> Self {
         let base = |robot: &String| (settings.base_frame.replace("{robot}", robot), Times::new());
         Self {
@@ -122,7 +122,7 @@ impl Locator {
         }
     }
 
-    /// What it was made with.
+    /// The settings that the locator was made with.
     pub fn settings(&self) -> &LocatorSettings {
         &self.settings
     }
@@ -132,10 +132,10 @@ impl Locator {
         self.leads[index]
     }
 
-    /// The pose of any robot, from `fleet/poses`. `None` if it has been had already.
+    /// The pose of any robot, from `fleet/poses`. `None` if it repeats the last one.
     ///
     /// # Errors
-    /// If it is too old, or cannot be placed on the map.
+    /// If the pose is too old, or cannot be placed on the map.
     pub fn read_batch(
         &mut self,
         robot: &str,
@@ -152,7 +152,7 @@ impl Locator {
     /// The pose of the listed robot with this index, from its own topic.
     ///
     /// # Errors
-    /// As [`Self::read_batch`], or if it is that of a part that tf does not join to the robot's centre.
+    /// As [`Self::read_batch`], or if the pose is of a frame that tf does not join to the robot's centre.
     pub fn read(
         &mut self,
         index: usize,
@@ -172,7 +172,7 @@ impl Locator {
             let counts_motion =
                 self.settings.source == PoseSource::Odom && report.frame.ends_with(hop.child);
             if counts_motion || is_odometry(hop.child) {
-                self.history.claim(hop, index, &self.settings.robots, now)?;
+                self.history.register(hop, index, &self.settings.robots, now)?;
             }
         }
         let pose = chain.isometry * report.pose * self.centre_in(index, report.child)?;
@@ -181,8 +181,8 @@ impl Locator {
         Ok(self.history.is_new(robot, report.stamp, age).then_some(fix))
     }
 
-    /// The pose of the listed robot with this index, from tf, if it is new in every link that carries
-    /// motion. Otherwise one wild transform could make two poses, which would bear each other out.
+    /// The pose of the listed robot with this index, from tf, if every link that carries motion is new.
+    /// Otherwise one false transform could make two poses, which would confirm each other.
     ///
     /// # Errors
     /// If a transform that it needs is missing, too old, or another robot's too.
@@ -198,7 +198,7 @@ impl Locator {
             let ahead = hop.timing.time - hop.timing.arrived;
             let is_post_dated = ahead > POST_DATED && self.frames.is_map(hop.parent);
             if is_odometry(hop.child) {
-                self.history.claim(hop, index, robots, now)?;
+                self.history.register(hop, index, robots, now)?;
             }
             if !times.is_empty() && (hop.is_above_odometry || is_post_dated) {
                 hop.check(now, CORRECTION_GRACE)?;
@@ -245,9 +245,9 @@ impl Locator {
 }
 
 impl History {
-    /// Notes that a robot counts its motion in a hop's child frame. Each robot needs one of its own,
+    /// Records that a robot uses a hop's child as its odometry frame. Fails if another robot does too,
     /// unless that frame is only another name for its parent.
-    fn claim(
+    fn register(
         &mut self,
         hop: &Hop<'_>,
         index: usize,
@@ -261,7 +261,7 @@ impl History {
         users.retain(|&(user, time)| user != index && now - time < EXPIRY);
         let other = users.pop();
         *users = other.into_iter().chain([(index, now)]).collect();
-        match other.filter(|_| now - hop.timing.shifted < EXPIRY) {
+        match other.filter(|_| now - hop.timing.last_offset < EXPIRY) {
             Some((other, _)) => {
                 Err(BadPose::SharedFrame { frame: hop.child.into(), other: robots[other].clone() })
             }
@@ -269,11 +269,13 @@ impl History {
         }
     }
 
-    /// A stamp that lies ahead counts as "now", so its repeats would seem to be new poses.
+    /// Whether a stamp is no repeat. One that lies ahead counts as "now", so its repeats would look like
+    /// new poses.
     fn is_new(&mut self, robot: &str, stamp: f64, age: f64) -> bool {
-        let is_repeat = self.early.get(robot).is_some_and(|last| last.total_cmp(&stamp).is_eq());
-        if age < 0.0 && self.early.len() < MAX_ROBOTS {
-            self.early.insert(robot.to_owned(), stamp);
+        let is_repeat =
+            self.last_future_stamp.get(robot).is_some_and(|last| last.total_cmp(&stamp).is_eq());
+        if age < 0.0 && self.last_future_stamp.len() < MAX_ROBOTS {
+            self.last_future_stamp.insert(robot.to_owned(), stamp);
         }
         !is_repeat
     }

@@ -1,6 +1,6 @@
 //! From stamped messages and tf to poses on the map, each with the time at which it was measured.
 //!
-//! It has no I/O, so the planner, the follower and the simulator all decide in the same way how old a
+//! This module has no I/O, so the planner, the follower and the simulator all decide in the same way how old a
 //! pose is, and which frames belong to whom. A pose that cannot be placed is never passed on.
 
 mod clock;

@@ -183,7 +183,7 @@ fn arrows_and_labels_lie_inside_any_area() {
         let area = random_area(random);
         let points = area.spread(random.random_range(-PI..PI), random.random_range(0.0..3.0));
         assert!(!points.is_empty() && points.iter().all(|&it| area.contains(it)), "seed {seed}");
-        assert!(area.contains(area.heart()), "seed {seed}");
+        assert!(area.contains(area.label_position()), "seed {seed}");
     }
     assert_eq!(rectangle([-1e8, -1e8, 1e8, 1e8]).spread(0.0, 1.0).len(), 1600);
 }

@@ -116,7 +116,7 @@ fn site_data(recording: &Recording) -> SiteData<'_> {
     let zones = recording.site.zones.iter().map(|zone| ZoneData {
         name: &zone.name,
         corners: zone.area.0.iter().map(place).collect(),
-        at: place(&zone.area.heart()),
+        at: place(&zone.area.label_position()),
         one_way: zone.one_way,
         arrows: recording.arrows(zone).iter().map(place).collect(),
         max_speed: zone.max_speed,

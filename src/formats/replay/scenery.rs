@@ -74,7 +74,7 @@ pub(super) fn draw(recording: &Recording, canvas: &mut Canvas) {
     }
     for zone in &site.zones {
         let limit = zone.max_speed.map(|speed| format!("{speed} m/s"));
-        let at = canvas.place(zone.area.heart());
+        let at = canvas.place(zone.area.label_position());
         if let Some(limit) = limit {
             labels.put(canvas, &limit, at, size);
         }

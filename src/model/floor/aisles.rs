@@ -9,13 +9,14 @@ use std::f64::consts::FRAC_PI_2;
 use nalgebra::{UnitComplex, Vector2};
 
 use super::Point;
-use super::obstacles::{Axis, Obstacles};
+use super::obstacles::{MapAxis, Obstacles};
+use super::settings::within_45_degrees;
 
 /// The directions of the first pass, over a quarter turn.
 const DIRECTIONS: i32 = 360;
 /// Each further pass takes steps this many times as fine.
 const FINER: i32 = 10;
-/// The most points that the first pass looks at, and that the others do.
+/// The most points that are used in the first pass, and in each later one.
 const MOST_POINTS: (usize, usize) = (30_000, 200_000);
 /// The least width of a bin, in pixels. Narrower ones would see the image's own rows.
 const BIN: f64 = 2.0;
@@ -26,8 +27,8 @@ const DISTINCT: f64 = 2.0;
 /// if they stray from the rows by less than a pixel over the whole map.
 pub(super) fn turn(obstacles: &Obstacles) -> f64 {
     let outline = outline(obstacles);
-    let size = obstacles.extent(Axis::X).hypot(obstacles.extent(Axis::Y));
-    // The directions round one, from the bluntest to the sharpest.
+    let size = obstacles.extent(MapAxis::X).hypot(obstacles.extent(MapAxis::Y));
+    // The directions round `middle`, each with its sharpness, from the bluntest to the sharpest.
     let ranked = |middle: f64, step: f64, steps: i32, most: usize| {
         let stride = outline.len().div_ceil(most).max(1);
         let points: Vec<_> = outline.iter().step_by(stride).copied().collect();
@@ -48,31 +49,26 @@ pub(super) fn turn(obstacles: &Obstacles) -> f64 {
         step /= f64::from(FINER);
         best = ranked(best, step, FINER, MOST_POINTS.1).pop().map_or(best, |(_, angle)| angle);
     }
-    if best.abs() * size < 1.0 { 0.0 } else { least_turn(best) }
-}
-
-/// A lattice is the same after a quarter turn, so every angle has a twin within 45° of zero.
-pub(super) fn least_turn(angle: f64) -> f64 {
-    angle - (angle / FRAC_PI_2).round() * FRAC_PI_2
+    if best.abs() * size < 1.0 { 0.0 } else { within_45_degrees(best) }
 }
 
 /// The middle of each pixel's side that parts free floor from an obstacle.
 fn outline(obstacles: &Obstacles) -> Vec<Point> {
     let mut points = Vec::new();
-    for (axis, other) in [(Axis::X, Axis::Y), (Axis::Y, Axis::X)] {
+    for (axis, other) in [(MapAxis::X, MapAxis::Y), (MapAxis::Y, MapAxis::X)] {
         for strip in 0..obstacles.extent(other) as usize {
             let ends = obstacles.gaps(axis, strip).flat_map(|gap| [gap.start, gap.end]);
             for end in ends.filter(|end| (1..obstacles.extent(axis) as usize).contains(end)) {
                 let point = Point::new(end as f64, strip as f64 + 0.5);
-                points.push(if matches!(axis, Axis::X) { point } else { point.yx() });
+                points.push(if matches!(axis, MapAxis::X) { point } else { point.yx() });
             }
         }
     }
     points
 }
 
-/// The squared steps between neighbouring bins, wherever those begin: counts are kept in parts of a bin,
-/// and each point is shared between the two parts that it lies between.
+/// The sum of the squared differences between neighbouring bins. So that it does not depend on where the
+/// bins begin, counts are kept in parts of a bin, and each point is shared between the two nearest parts.
 fn sharpness(points: &[Point], angle: f64, size: f64, bin: f64) -> f64 {
     const PARTS: usize = 4;
     let (rotation, part) = (UnitComplex::new(angle), bin / PARTS as f64);

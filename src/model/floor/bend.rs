@@ -13,12 +13,12 @@ const CHORDS: u32 = 4;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bend {
     corner: Point,
-    /// Of the first leg.
+    /// The direction of the first leg.
     direction: Unit<Vector2<f64>>,
     /// Anticlockwise, in radians.
     turn: f64,
     /// The tangent of half the turn.
-    spread: f64,
+    tan_half_turn: f64,
     /// In metres.
     pub radius: f64,
 }
@@ -28,8 +28,8 @@ impl Bend {
     pub fn new([from, corner, to]: [Point; 3], radius: f64) -> Option<Self> {
         let (direction, out) = (Unit::try_new(corner - from, 1e-9)?, to - corner);
         let turn = direction.perp(&out).atan2(direction.dot(&out));
-        let spread = (turn.abs() / 2.0).tan();
-        let bend = Self { corner, direction, turn, spread, radius };
+        let tan_half_turn = (turn.abs() / 2.0).tan();
+        let bend = Self { corner, direction, turn, tan_half_turn, radius };
         (radius > 0.0 && TURNS.contains(&turn.abs())).then_some(bend)
     }
 
@@ -40,25 +40,25 @@ impl Bend {
         self
     }
 
-    /// No wider than takes `reach` metres of each leg.
+    /// This arc, tightened if need be so that it replaces at most `reach` metres of each leg.
     #[must_use]
     pub fn within(self, reach: f64) -> Self {
-        self.with_radius(self.radius.min(reach / self.spread))
+        self.with_radius(self.radius.min(reach / self.tan_half_turn))
     }
 
     /// The arc of this corner that passes a point, if that lies inside the corner.
     pub fn through(self, point: Point) -> Option<Self> {
         let way = point - self.corner;
         let (before, inside) = (-self.direction.dot(&way), self.inward().dot(&way));
-        let half = before * self.spread + inside;
-        let square = half * half - self.spread.powi(2) * way.norm_squared();
-        let radius = (half + square.sqrt()) / self.spread.powi(2);
+        let half = before * self.tan_half_turn + inside;
+        let square = half * half - self.tan_half_turn.powi(2) * way.norm_squared();
+        let radius = (half + square.sqrt()) / self.tan_half_turn.powi(2);
         (inside > 0.0 && radius > 0.0).then(|| self.with_radius(radius))
     }
 
-    /// The metres of each leg that it replaces.
+    /// The metres of each leg that the arc replaces.
     pub fn reach(self) -> f64 {
-        self.radius * self.spread
+        self.radius * self.tan_half_turn
     }
 
     /// In metres.
@@ -66,17 +66,17 @@ impl Bend {
         self.radius * self.turn.abs()
     }
 
-    /// The radians that it turns to the left for each metre.
+    /// The radians that the arc turns to the left for each metre.
     pub fn curvature(self) -> f64 {
         self.turn.signum() / self.radius
     }
 
-    /// Where it is at a share.
+    /// The point of the arc at a share of its length.
     pub fn at(self, share: f64) -> Point {
         self.centre() - UnitComplex::new(self.turn * share) * self.inward() * self.radius
     }
 
-    /// Where it leads at a share.
+    /// The arc's direction at a share of its length.
     pub fn heading(self, share: f64) -> Unit<Vector2<f64>> {
         UnitComplex::new(self.turn * share) * self.direction
     }
@@ -87,8 +87,8 @@ impl Bend {
         start.perp(&way).atan2(start.dot(&way)) / self.turn
     }
 
-    /// For a point that is abreast of the arc: the place on the legs that is too, and how far the point
-    /// is from the area between the arc and the legs.
+    /// Projects a point that is abreast of the arc onto the legs, along the radius. Also returns the
+    /// point's distance from the area between the arc and the legs.
     pub fn onto_legs(self, point: Point) -> Option<(Point, f64)> {
         let share = Some(self.share(point)).filter(|it| (0.0..=1.0).contains(it))?;
         let outer = self.radius / (self.turn * share.min(1.0 - share)).cos();
@@ -124,10 +124,10 @@ impl Bend {
         [left, right, self.overshoot(0.35)]
     }
 
-    /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At
-    /// the speed that the arc allows, that takes at most half its radius. The line ends `beyond` the arc
-    /// by that share of its radius. In a claim it must not, or a robot that stands at the end of its
-    /// release would keep the next cell from others.
+    /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At the
+    /// speed that the arc allows, braking takes at most half the radius. The line ends `beyond` radii after
+    /// the arc. For a claim that must be 0, or a robot at the end of its release would keep the next cell
+    /// from others.
     fn overshoot(self, beyond: f64) -> Segment {
         let worst = self.turn.abs().min(0.5_f64.atan());
         let aside = self.radius * (worst.sin() / 2.0 + worst.cos() - 1.0);

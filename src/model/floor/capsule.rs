@@ -4,8 +4,8 @@ use nalgebra::Vector2;
 
 use super::{Point, Segment};
 
-/// Two robots that seem nearer than this share of the distance at which they touch are not moved:
-/// at least one of their poses is wrong.
+/// A robot that starts within this share of the required distance may not move at all: it seems to overlap
+/// the other, so one of their poses is wrong.
 const LEAST_GAP: f64 = 0.75;
 /// In metres: a line that leads away keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
@@ -13,15 +13,15 @@ const ROUNDING: f64 = 1e-9;
 /// Everywhere within `slack` of a line.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Capsule {
-    /// Its middle.
+    /// The centre line.
     pub line: Segment,
     /// In metres.
     pub slack: f64,
 }
 
 impl Capsule {
-    /// Whether a robot that drives along `piece` stays `apart` metres from here. One that starts a
-    /// little nearer may drive away, if it never comes nearer still.
+    /// Whether a robot that drives along `piece` stays `apart` metres from the capsule. A robot that starts
+    /// a little nearer may drive away, if it never comes nearer still.
     pub fn admits(self, piece: Segment, apart: f64) -> bool {
         let at_start = self.line.distance_to(piece.0) - self.slack;
         self.distance(piece) + ROUNDING >= at_start.clamp(LEAST_GAP * apart, apart)
@@ -32,7 +32,7 @@ impl Capsule {
         self.line.distance(line) - self.slack
     }
 
-    /// The least and the greatest corner of a box round it.
+    /// The least and the greatest corner of the bounding box.
     pub fn bounds(self) -> (Point, Point) {
         let (low, high) = self.line.0.inf_sup(&self.line.1);
         (low - Vector2::repeat(self.slack), high + Vector2::repeat(self.slack))

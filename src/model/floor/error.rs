@@ -1,6 +1,13 @@
-//! Why a map or a setting cannot make a floor.
+//! The limits on a map's size, and why a map or a setting cannot make a floor.
 
-use super::{MAX_CELLS, MAX_PIXELS, MAX_SIDE};
+/// The most pixels that a map may have: 500 m by 500 m at 5 cm.
+pub const MAX_PIXELS: usize = 100_000_000;
+/// The most cells that a grid may have, free or not: 1.5 km by 1.5 km at the default cell size.
+pub const MAX_CELLS: usize = 2048 * 2048;
+/// The most pixels, or cells, along one side.
+pub const MAX_SIDE: usize = 32_767;
+/// Within this many metres of zero, which covers UTM coordinates, an `f64` resolves 15 nm.
+pub const MAX_COORDINATE: f64 = 1e8;
 
 /// Why a map or a setting cannot make a floor.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

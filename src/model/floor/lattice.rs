@@ -1,15 +1,15 @@
 //! Evenly spaced lines over the map, and the connected regions that their crossings form.
 //!
-//! The lines are cut into spans along which a robot can slide. A crossing is a free cell when it
+//! The lines are cut into spans along which a robot can drive. A crossing is a free cell when it
 //! lies in a span of its row, and a move is open when both its ends lie in one span.
 
 use std::ops::Range;
 
 use super::Point;
-use super::obstacles::Axis;
-use super::view::View;
+use super::obstacles::MapAxis;
+use super::view::LatticeView;
 
-/// The crossings along one line that a robot can slide between.
+/// The crossings along one line that a robot can drive between.
 type Spans = Vec<Range<u32>>;
 
 /// The spans of every row and column of a square mesh.
@@ -21,10 +21,10 @@ pub(super) struct Mesh {
 
 impl Mesh {
     /// The mesh whose first crossing is at `first`, with lines `pitch` apart. Both are in pixels.
-    pub fn new(view: &View, first: Point, pitch: f64) -> Self {
+    pub fn new(view: &LatticeView, first: Point, pitch: f64) -> Self {
         let before =
-            |limit: f64, axis: Axis| ((limit - first[axis as usize]) / pitch).ceil() as u32;
-        let lines = |along: Axis, across: Axis| {
+            |limit: f64, axis: MapAxis| ((limit - first[axis as usize]) / pitch).ceil() as u32;
+        let lines = |along: MapAxis, across: MapAxis| {
             let spans = |line: u32| {
                 let at = first[across as usize] + f64::from(line) * pitch;
                 let stretches = view.free_stretches(along, at).into_iter();
@@ -35,7 +35,7 @@ impl Mesh {
             };
             (0..before(view.extent(across), across).max(1)).map(spans).collect()
         };
-        Self { rows: lines(Axis::X, Axis::Y), columns: lines(Axis::Y, Axis::X) }
+        Self { rows: lines(MapAxis::X, MapAxis::Y), columns: lines(MapAxis::Y, MapAxis::X) }
     }
 }
 
@@ -55,19 +55,21 @@ pub(super) struct Lattice {
 impl Lattice {
     /// The lattice whose first cell is the mesh's crossing `offset`.
     pub fn new(mesh: &Mesh, offset: [usize; 2], stride: usize) -> Self {
-        let before = |crossing: usize, axis: Axis| {
+        let before = |crossing: usize, axis: MapAxis| {
             crossing.saturating_sub(offset[axis as usize]).div_ceil(stride)
         };
         let cells = |span: &Range<u32>, axis| {
             before(span.start as usize, axis)..before(span.end as usize, axis)
         };
         let (width, height) =
-            (before(mesh.columns.len(), Axis::X), before(mesh.rows.len(), Axis::Y));
+            (before(mesh.columns.len(), MapAxis::X), before(mesh.rows.len(), MapAxis::Y));
         let mut lattice =
             Self { width, height, span: vec![0; width * height], region: vec![0], size: vec![0] };
 
         for (y, spans) in mesh.rows.iter().skip(offset[1]).step_by(stride).enumerate() {
-            for run in spans.iter().map(|span| cells(span, Axis::X)).filter(|run| !run.is_empty()) {
+            for run in
+                spans.iter().map(|span| cells(span, MapAxis::X)).filter(|run| !run.is_empty())
+            {
                 let span = lattice.region.len() as u32;
                 lattice.region.push(span);
                 lattice.size.push(run.len() as u32);
@@ -75,7 +77,7 @@ impl Lattice {
             }
         }
         for (x, spans) in mesh.columns.iter().skip(offset[0]).step_by(stride).enumerate() {
-            for y in spans.iter().flat_map(|span| cells(span, Axis::Y).skip(1)) {
+            for y in spans.iter().flat_map(|span| cells(span, MapAxis::Y).skip(1)) {
                 lattice.join(lattice.span_at(x, y - 1), lattice.span_at(x, y));
             }
         }
@@ -124,7 +126,7 @@ impl Lattice {
 }
 
 /// Whether one span of a line holds both crossing `a` and crossing `b`.
-pub(super) fn slides(spans: &[Range<u32>], a: u32, b: u32) -> bool {
+pub(super) fn in_one_span(spans: &[Range<u32>], a: u32, b: u32) -> bool {
     let first = spans.partition_point(|span| span.end <= a);
     spans.get(first).is_some_and(|span| span.contains(&a) && span.contains(&b))
 }

@@ -1,21 +1,21 @@
-//! The grid, and where its cells lie on the map.
+//! The floor: the grid, and where its cells lie on the map. Once built it never changes, so threads share
+//! it.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use nalgebra::Isometry2;
 
-use super::lattice::{Lattice, Mesh, slides};
-use super::obstacles::{Axis, Kind, Obstacles};
-use super::rules::Rulebook;
-use super::view::View;
+use super::lattice::{Lattice, Mesh, in_one_span};
+use super::obstacles::{MapAxis, Obstacles, PixelKind};
+use super::rule_table::RuleTable;
+use super::settings::within_45_degrees;
+use super::view::LatticeView;
 use super::{
-    FloorError, FloorSettings, MAX_SIDE, Occupancy, Origin, Pin, Point, aisles, placement,
+    FloorError, FloorSettings, MAX_CELLS, MAX_SIDE, Occupancy, Origin, Pin, Point, aisles,
+    placement,
 };
 use crate::mapf::{Cell, Grid, Position};
-
-/// The most cells that a grid may have, free or not: 1.5 km by 1.5 km at the default cell size.
-pub const MAX_CELLS: usize = 2048 * 2048;
 
 /// Aisles that are fewer radians off the image's rows count as square to it, unless that costs floor.
 const NEARLY_SQUARE: f64 = 0.016;
@@ -40,7 +40,7 @@ pub struct Floor {
     /// The moves that a robot's body can make, and those of them that the rules allow.
     pub(super) lanes: Arc<Grid>,
     pub(super) grid: Arc<Grid>,
-    pub(super) book: Arc<Rulebook>,
+    pub(super) table: Arc<RuleTable>,
     regions: Arc<Lattice>,
     pub(super) obstacles: Arc<Obstacles>,
 }
@@ -59,7 +59,9 @@ impl Floor {
         settings.check()?;
         let obstacles = Arc::new(Obstacles::new(map, keepout, settings));
         let floor = Self::along_aisles(map, &obstacles, settings)?;
-        Ok(keepout.into_iter().fold(floor, |it, mask| it.avoiding(mask, settings.occupied_from)))
+        Ok(keepout
+            .into_iter()
+            .fold(floor, |it, mask| it.with_grey_zones(mask, settings.occupied_from)))
     }
 
     fn along_aisles(
@@ -68,32 +70,32 @@ impl Floor {
         settings: &FloorSettings,
     ) -> Result<Self, FloorError> {
         let yaw = map.origin().yaw;
-        let lay = |turn: f64| Self::lay(map, obstacles, settings, turn);
+        let at_angle = |turn: f64| Self::at_angle(map, obstacles, settings, turn);
         if let Some(angle) = settings.angle {
-            let turn = aisles::least_turn(angle - yaw);
-            return lay(if turn.abs() < 1e-6 { 0.0 } else { turn });
+            let turn = within_45_degrees(angle - yaw);
+            return at_angle(if turn.abs() < 1e-6 { 0.0 } else { turn });
         }
-        let square = lay(0.0)?;
+        let square = at_angle(0.0)?;
         // Pixels that are larger than a robot are the aisles themselves.
         let may_turn = settings.anchor.is_none() && map.resolution() <= settings.radius;
         let turn = if may_turn { aisles::turn(obstacles) } else { 0.0 };
         if turn == 0.0 {
             return Ok(square);
         }
-        // As it is printed, so that pinning it gives this very lattice.
-        let angle = (aisles::least_turn(yaw + turn) * 1e6).round() / 1e6;
+        // The angle is rounded as it is printed, so that pinning the printed value gives this very lattice.
+        let angle = (within_45_degrees(yaw + turn) * 1e6).round() / 1e6;
         let needed = if turn.abs() < NEARLY_SQUARE { CLEARLY } else { CLEARLY.recip() };
-        let turned = lay(aisles::least_turn(angle - yaw)).ok();
+        let turned = at_angle(within_45_degrees(angle - yaw)).ok();
         Ok(turned.filter(|it| it.served() > needed * square.served()).unwrap_or(square))
     }
 
-    fn lay(
+    fn at_angle(
         map: &Occupancy,
         obstacles: &Arc<Obstacles>,
         settings: &FloorSettings,
         turn: f64,
     ) -> Result<Self, FloorError> {
-        let (view, cell_size) = (View::new(obstacles, turn), settings.cell_size());
+        let (view, cell_size) = (LatticeView::new(obstacles, turn), settings.cell_size());
         let pitch = cell_size / map.resolution();
         let [columns, rows] = view.cells(pitch);
         if columns.max(rows) > MAX_SIDE || columns * rows > MAX_CELLS {
@@ -114,9 +116,9 @@ impl Floor {
             |at| regions.region(at.x as usize, at.y as usize) != 0,
             |from, to| {
                 if from.y == to.y {
-                    slides(&mesh.rows[from.y as usize], from.x, to.x)
+                    in_one_span(&mesh.rows[from.y as usize], from.x, to.x)
                 } else {
-                    slides(&mesh.columns[from.x as usize], from.y, to.y)
+                    in_one_span(&mesh.columns[from.x as usize], from.y, to.y)
                 }
             },
         ));
@@ -129,13 +131,13 @@ impl Floor {
             first,
             grid: Arc::clone(&lanes),
             lanes,
-            book: Arc::default(),
+            table: Arc::default(),
             regions: regions.into(),
             obstacles: Arc::clone(obstacles),
         })
     }
 
-    /// The floor of a changed map, with the same rules and every cell centre where it was. Cells are numbered afresh.
+    /// The floor of a changed map, with the same rules and cell centres. Cells are numbered afresh.
     ///
     /// A lattice that is square to its image stays so, and turns if the origin's yaw has changed. A
     /// floor that had no free cell has nothing to keep, and its lattice is placed again.
@@ -158,11 +160,11 @@ impl Floor {
         Ok(Self::new(map, keepout, &settings)?.ruled(Arc::clone(self.rules())))
     }
 
-    /// As [`Self::new`], but on the lattice of an earlier life if that fits the settings, and a new one
-    /// would not be clearly better. After all, it may be another map.
+    /// As [`Self::new`], but on the lattice that was used before a restart, if that fits the settings and a
+    /// new one would not be clearly better. The map may have been replaced meanwhile.
     ///
     /// # Errors
-    /// As there.
+    /// As [`Self::new`].
     pub fn resumed(
         map: &Occupancy,
         keepout: Option<&Occupancy>,
@@ -193,11 +195,12 @@ impl Floor {
     /// The share of the free pixels that lie in or beside a cell of the largest region.
     pub fn served(&self) -> f64 {
         let (regions, largest) = (&self.regions, self.regions.largest_region());
-        let [width, height] = [Axis::X, Axis::Y].map(|axis| self.obstacles.extent(axis) as usize);
+        let [width, height] =
+            [MapAxis::X, MapAxis::Y].map(|axis| self.obstacles.extent(axis) as usize);
         let around = |at: f64, count: usize| (at - 0.5) as usize..((at + 2.5) as usize).min(count);
         let (mut free, mut served, stride) = (0_u32, 0_u32, width.div_ceil(SAMPLES));
         for y in (0..height).step_by(height.div_ceil(SAMPLES)) {
-            let gaps = self.obstacles.gaps(Axis::X, y);
+            let gaps = self.obstacles.gaps(MapAxis::X, y);
             for x in gaps.flat_map(|it| (it.start.next_multiple_of(stride)..it.end).step_by(stride))
             {
                 let at = self.pixels_in_cells(Point::new(x as f64 + 0.5, y as f64 + 0.5));
@@ -215,7 +218,7 @@ impl Floor {
         &self.grid
     }
 
-    /// The same, with every one-way move open in both directions.
+    /// As [`Self::grid`], with every one-way move open in both directions.
     pub fn lanes(&self) -> &Arc<Grid> {
         &self.lanes
     }
@@ -242,10 +245,10 @@ impl Floor {
 
     /// The direction of one of the lattice's axes in the map's frame, within 45° of x, in radians.
     pub fn angle(&self) -> f64 {
-        aisles::least_turn(self.yaw())
+        within_45_degrees(self.yaw())
     }
 
-    /// What gives this lattice again.
+    /// The values that give this lattice again.
     pub fn pin(&self) -> Pin {
         let (radius, cell_size) = (self.radius(), self.cell_size);
         Pin { radius, cell_size, anchor: self.anchor(), angle: self.angle() }
@@ -267,7 +270,7 @@ impl Floor {
 
     /// Whether a robot can drive from one cell to the other, and back.
     pub fn connected(&self, a: Cell, b: Cell) -> bool {
-        match self.book.main {
+        match self.table.main {
             None => self.region(a) == self.region(b),
             Some(_) => self.grid.component(a) == self.grid.component(b),
         }
@@ -275,13 +278,13 @@ impl Floor {
 
     /// Whether a robot can drive from one cell to the other, if perhaps not back.
     pub fn leads(&self, from: Cell, to: Cell) -> bool {
-        self.connected(from, to) || self.book.main.is_some() && self.grid.leads(from, to)
+        self.connected(from, to) || self.table.main.is_some() && self.grid.leads(from, to)
     }
 
-    /// Whether a robot that drives from one cell to the other is no worse off there: it can get back, or
-    /// has got onto the largest connected part of the floor.
+    /// Whether a robot that drives from one cell to the other is not trapped there by one-way moves: it can
+    /// get back, or has reached the largest connected part of the floor.
     pub fn is_no_trap(&self, from: Cell, to: Cell) -> bool {
-        self.book
+        self.table
             .main
             .is_none_or(|main| [main, self.grid.component(from)].contains(&self.grid.component(to)))
     }
@@ -289,7 +292,7 @@ impl Floor {
     /// The cells of the largest connected part of the floor.
     pub fn largest_region(&self) -> Vec<Cell> {
         let largest = self.regions.largest_region();
-        let is_in = |&cell: &Cell| match self.book.main {
+        let is_in = |&cell: &Cell| match self.table.main {
             None => Some(self.region(cell)) == largest,
             Some(main) => self.grid.component(cell) == main,
         };
@@ -298,7 +301,7 @@ impl Floor {
 
     /// The map's pixels that only the keep-out mask closes, as a row and the columns in it.
     pub fn kept_out(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
-        self.obstacles.runs_of(Kind::KeptOut)
+        self.obstacles.runs_of(PixelKind::KeptOut)
     }
 
     /// The grid as a map with one pixel for each cell, which is free where the cell is.

@@ -7,9 +7,9 @@ use nalgebra::Vector2;
 use super::Point;
 
 /// A box, as its extent in x and in y.
-type Area = [Range<f64>; 2];
+type BoxSides = [Range<f64>; 2];
 
-/// A place on it is given by its distance from `start`.
+/// An endless line. A place on it is given by its distance from `start`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Line {
     pub start: Point,
@@ -22,13 +22,13 @@ impl Line {
         self.start + self.direction * distance
     }
 
-    /// With x and y exchanged.
+    /// This line with x and y exchanged.
     pub fn mirrored(self) -> Self {
         Self { start: self.start.yx(), direction: self.direction.yx() }
     }
 
     /// The stretch inside a box, which may be empty.
-    pub fn inside(self, area: Area) -> Range<f64> {
+    pub fn inside(self, area: BoxSides) -> Range<f64> {
         let mut inside = f64::NEG_INFINITY..f64::INFINITY;
         for (axis, side) in area.into_iter().enumerate() {
             let (from, rate) = (self.start[axis], self.direction[axis]);
@@ -46,7 +46,7 @@ impl Line {
 
     /// The stretch within `reach` of a box. That shape is convex, and made of the box grown along
     /// each axis and of a disc on each corner.
-    pub fn near(self, [x, y]: Area, reach: f64) -> Option<Range<f64>> {
+    pub fn near(self, [x, y]: BoxSides, reach: f64) -> Option<Range<f64>> {
         let grown = |side: &Range<f64>| side.start - reach..side.end + reach;
         let chord = |x: f64, y: f64| {
             let to = Point::new(x, y) - self.start;

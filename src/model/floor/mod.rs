@@ -16,6 +16,7 @@ mod obstacles;
 mod occupancy;
 mod placement;
 mod polygon;
+mod rule_table;
 mod rules;
 mod segment;
 mod settings;
@@ -26,16 +27,13 @@ mod zone;
 
 pub use bend::Bend;
 pub use capsule::Capsule;
-pub use error::FloorError;
-pub use layout::{Floor, MAX_CELLS, spacing};
-pub use occupancy::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, Occupancy, Origin, widen};
+pub use error::{FloorError, MAX_CELLS, MAX_COORDINATE, MAX_PIXELS, MAX_SIDE};
+pub use layout::{Floor, spacing};
+pub use occupancy::{Occupancy, Origin, widen};
 pub use polygon::Polygon;
-pub use rules::LEAST_SPEED;
-pub use segment::Segment;
+pub use rule_table::LEAST_SPEED;
+pub use segment::{Point, Segment};
 pub use settings::{FloorSettings, Pin};
 pub use snap::{SnapCause, SnapError, SnapMode};
 pub(crate) use spatial_hash::SpatialHash;
 pub use zone::{Rules, SpeedMask, SpeedScale, Zone};
-
-/// A place in the map's frame, in metres.
-pub type Point = nalgebra::Point2<f64>;

@@ -7,14 +7,14 @@
 use std::ops::Range;
 
 use super::line::Line;
-use super::{FloorSettings, Occupancy, Point, keepout};
+use super::{FloorSettings, Occupancy, Point, Segment, keepout};
 
 /// A robot stays this many metres further off than its radius, so that rounding never decides.
-const HAIR: f64 = 1e-6;
+const EPSILON: f64 = 1e-6;
 
 /// Why a pixel must be avoided.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum PixelKind {
     Occupied,
     Unknown,
     KeptOut,
@@ -22,7 +22,7 @@ pub(super) enum Kind {
     Inscribed,
 }
 
-impl Kind {
+impl PixelKind {
     /// Whether a wall may stand here. A robot that finds itself on any other kind can drive off it.
     pub fn is_solid(self) -> bool {
         matches!(self, Self::Occupied | Self::Unknown)
@@ -40,25 +40,25 @@ impl Kind {
 
 /// The direction in which a line runs, and the index of that coordinate.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Axis {
+pub(super) enum MapAxis {
     X,
     Y,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Run {
+struct PixelRun {
     start: u16,
     end: u16,
-    kind: Kind,
+    kind: PixelKind,
 }
 
 /// Everything on one map that a robot of one radius must avoid.
 #[derive(Debug)]
 pub(super) struct Obstacles {
     /// The runs of each row, and then of each column, in order.
-    runs: [Vec<Vec<Run>>; 2],
+    runs: [Vec<Vec<PixelRun>>; 2],
     radius: f64,
-    hair: f64,
+    epsilon: f64,
 }
 
 impl Obstacles {
@@ -68,25 +68,25 @@ impl Obstacles {
         let kind = |value: i8| kinds[usize::from(value as u8)];
         let mut pixels: Vec<_> = map.data().iter().map(|&value| kind(value)).collect();
         if let Some(mask) = keepout {
-            let is_closed = |value| kind(value) == Some(Kind::Occupied);
+            let is_closed = |value| kind(value) == Some(PixelKind::Occupied);
             keepout::overlay(map, mask, is_closed, |y, columns| {
                 for pixel in &mut pixels[y * width..][columns] {
-                    if matches!(pixel, None | Some(Kind::Inscribed)) {
-                        *pixel = Some(Kind::KeptOut);
+                    if matches!(pixel, None | Some(PixelKind::Inscribed)) {
+                        *pixel = Some(PixelKind::KeptOut);
                     }
                 }
             });
         }
-        let hair = HAIR / map.resolution();
+        let epsilon = EPSILON / map.resolution();
         Self {
             runs: [pixels.chunks(width).map(row_runs).collect(), column_runs(&pixels, width)],
-            radius: settings.radius / map.resolution() + hair,
-            hair,
+            radius: settings.radius / map.resolution() + epsilon,
+            epsilon,
         }
     }
 
     /// The map's size along an axis.
-    pub fn extent(&self, axis: Axis) -> f64 {
+    pub fn extent(&self, axis: MapAxis) -> f64 {
         self.runs[1 - axis as usize].len() as f64
     }
 
@@ -96,14 +96,14 @@ impl Obstacles {
     }
 
     /// How far a robot's centre must stay from a pixel of this kind.
-    pub fn reach(&self, kind: Kind) -> f64 {
-        if kind == Kind::Inscribed { self.hair } else { self.radius }
+    pub fn reach(&self, kind: PixelKind) -> f64 {
+        if kind == PixelKind::Inscribed { self.epsilon } else { self.radius }
     }
 
-    /// The stretches over which a robot can slide on a line, which runs within 45° of `axis`.
-    pub fn free_stretches(&self, axis: Axis, line: Line) -> Vec<Range<f64>> {
+    /// The stretches of a line along which a robot can drive. The line runs within 45° of `axis`.
+    pub fn free_stretches(&self, axis: MapAxis, line: Line) -> Vec<Range<f64>> {
         let (strips, radius) = (&self.runs[axis as usize], self.radius);
-        let line = if matches!(axis, Axis::X) { line } else { line.mirrored() };
+        let line = if matches!(axis, MapAxis::X) { line } else { line.mirrored() };
         let on_map =
             line.inside([radius..self.extent(axis) - radius, radius..strips.len() as f64 - radius]);
         if on_map.is_empty() {
@@ -136,7 +136,7 @@ impl Obstacles {
     }
 
     /// The stretches of one row, or one column, that hold no obstacle.
-    pub fn gaps(&self, axis: Axis, strip: usize) -> impl Iterator<Item = Range<usize>> {
+    pub fn gaps(&self, axis: MapAxis, strip: usize) -> impl Iterator<Item = Range<usize>> {
         let runs = &self.runs[axis as usize][strip];
         let starts = [0].into_iter().chain(runs.iter().map(|run| run.end.into()));
         let ends = runs.iter().map(|run| run.start.into()).chain([self.extent(axis) as usize]);
@@ -144,8 +144,8 @@ impl Obstacles {
     }
 
     /// Each run of one kind, as its row and its columns.
-    pub fn runs_of(&self, kind: Kind) -> impl Iterator<Item = (usize, Range<usize>)> {
-        self.runs[Axis::X as usize].iter().enumerate().flat_map(move |(y, runs)| {
+    pub fn runs_of(&self, kind: PixelKind) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.runs[MapAxis::X as usize].iter().enumerate().flat_map(move |(y, runs)| {
             let like = runs.iter().filter(move |run| run.kind == kind);
             like.map(move |run| (y, run.start.into()..run.end.into()))
         })
@@ -153,14 +153,14 @@ impl Obstacles {
 
     /// The distance from a point to the map's edge, which is negative off the map.
     pub fn margin(&self, point: Point) -> f64 {
-        let (width, height) = (self.extent(Axis::X), self.extent(Axis::Y));
+        let (width, height) = (self.extent(MapAxis::X), self.extent(MapAxis::Y));
         point.x.min(point.y).min(width - point.x).min(height - point.y)
     }
 
     /// How near the segment `a`–`b` comes to a pixel of one kind, or that kind's reach if less.
-    pub fn clearance(&self, a: Point, b: Point, kind: Kind) -> f64 {
+    pub fn clearance(&self, a: Point, b: Point, kind: PixelKind) -> f64 {
         let reach = self.reach(kind);
-        let rows = &self.runs[Axis::X as usize];
+        let rows = &self.runs[MapAxis::X as usize];
         let (low, high) = a.inf_sup(&b);
         let mut nearest = reach;
         for y in within(low.y - reach, high.y + reach, rows.len()) {
@@ -177,29 +177,29 @@ impl Obstacles {
     }
 }
 
-fn kind_of(value: i8, settings: &FloorSettings) -> Option<Kind> {
+fn kind_of(value: i8, settings: &FloorSettings) -> Option<PixelKind> {
     match value {
-        0..=100 if value as u8 >= settings.occupied_from => Some(Kind::Occupied),
-        Occupancy::INSCRIBED => Some(Kind::Inscribed),
+        0..=100 if value as u8 >= settings.occupied_from => Some(PixelKind::Occupied),
+        Occupancy::INSCRIBED => Some(PixelKind::Inscribed),
         0..=100 => None,
-        _ => (!settings.unknown_is_free).then_some(Kind::Unknown),
+        _ => (!settings.unknown_is_free).then_some(PixelKind::Unknown),
     }
 }
 
-fn row_runs(row: &[Option<Kind>]) -> Vec<Run> {
+fn row_runs(row: &[Option<PixelKind>]) -> Vec<PixelRun> {
     let mut end = 0;
-    let run = |like: &[Option<Kind>]| {
+    let run = |like: &[Option<PixelKind>]| {
         let start = end;
         end += like.len() as u16;
-        like[0].map(|kind| Run { start, end, kind })
+        like[0].map(|kind| PixelRun { start, end, kind })
     };
     row.chunk_by(PartialEq::eq).filter_map(run).collect()
 }
 
 /// Reads the pixels in the order in which they are stored, and acts only where two rows differ.
-fn column_runs(pixels: &[Option<Kind>], width: usize) -> Vec<Vec<Run>> {
+fn column_runs(pixels: &[Option<PixelKind>], width: usize) -> Vec<Vec<PixelRun>> {
     let height = (pixels.len() / width) as u16;
-    let mut columns = vec![Vec::<Run>::new(); width];
+    let mut columns = vec![Vec::<PixelRun>::new(); width];
     let nothing = vec![None; width];
     let mut below = nothing.as_slice();
     for (row, y) in pixels.chunks(width).zip(0..) {
@@ -207,7 +207,7 @@ fn column_runs(pixels: &[Option<Kind>], width: usize) -> Vec<Vec<Run>> {
             if let Some(run) = columns[x].last_mut() {
                 run.end = run.end.min(y);
             }
-            columns[x].extend(row[x].map(|kind| Run { start: y, end: height, kind }));
+            columns[x].extend(row[x].map(|kind| PixelRun { start: y, end: height, kind }));
         }
         below = row;
     }
@@ -219,7 +219,7 @@ fn within(low: f64, high: f64, count: usize) -> Range<usize> {
     low as usize..(high.ceil() as usize).min(count)
 }
 
-/// Two convex shapes that do not meet are nearest at a corner of one of them.
+/// The distance from a segment to a box. Two convex shapes that do not meet are nearest at a corner of one.
 fn segment_to_box(a: Point, b: Point, low: Point, high: Point) -> f64 {
     let corners = [low, Point::new(high.x, low.y), high, Point::new(low.x, high.y)];
     let along = b - a;
@@ -231,9 +231,6 @@ fn segment_to_box(a: Point, b: Point, low: Point, high: Point) -> f64 {
         return 0.0;
     }
     let from_end = |end: Point| (end - end.sup(&low).inf(&high)).norm();
-    let from_corner = |corner: Point| {
-        let share = along.dot(&(corner - a)) / along.norm_squared().max(f64::MIN_POSITIVE);
-        (a + along * share.clamp(0.0, 1.0) - corner).norm()
-    };
+    let from_corner = |corner: Point| Segment(a, b).distance_to(corner);
     corners.into_iter().map(from_corner).fold(from_end(a).min(from_end(b)), f64::min)
 }

@@ -2,15 +2,8 @@
 
 use nalgebra::{Isometry2, Vector2};
 
-use super::{FloorError, FloorSettings, Point};
+use super::{FloorError, FloorSettings, MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, Point};
 use crate::mapf::{Grid, Position};
-
-/// The most pixels that a map may have: 500 m by 500 m at 5 cm.
-pub const MAX_PIXELS: usize = 100_000_000;
-/// The most pixels, or cells, along one side.
-pub const MAX_SIDE: usize = 32_767;
-/// Within this many metres of zero, which covers UTM coordinates, an `f64` resolves 15 nm.
-pub const MAX_COORDINATE: f64 = 1e8;
 
 /// The outer corner of a map's pixel (0, 0), and the direction of its rows.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -162,7 +155,7 @@ impl Occupancy {
         Self { origin: Origin { yaw: 0.0, ..self.origin }, ..self }
     }
 
-    /// A warning if Nav2 would lay this map otherwise. `setting` names what makes the two agree.
+    /// A warning if Nav2 would place this map differently. `setting` names what makes the two agree.
     pub fn doubt_of_yaw(&self, setting: &str) -> Option<String> {
         let yaw = self.origin.yaw;
         ((yaw / 2.0).sin().abs() > 1e-6).then(|| {

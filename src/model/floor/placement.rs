@@ -1,14 +1,14 @@
 //! Where to put the lattice, and how wide to make it. A badly placed one loses whole aisles.
 //!
-//! One fine mesh holds every lattice of one cell size, so the geometry is worked out once for them
-//! all. A lattice scores for each cell of its largest region, and for each patch of floor that this
-//! region serves. Cells alone would trade an aisle for one more row along a wall.
+//! One fine mesh holds every lattice of one cell size, so the geometry is worked out once for them all. A
+//! lattice scores for each cell of its largest region, and for each sample of the floor that lies next to
+//! that region. Counting cells alone would trade an aisle for one more row along a wall.
 //!
 //! No offset helps where narrow aisles repeat at a distance that is not a whole number of cells.
-//! So, if the cell size is open and much of the floor is lost, larger ones are tried.
+//! So, if no cell size is given and much of the floor is lost, larger ones are tried.
 
 use super::lattice::{Lattice, Mesh};
-use super::view::View;
+use super::view::LatticeView;
 use super::{FloorSettings, Point};
 
 /// The most offsets that are tried along each axis.
@@ -17,10 +17,10 @@ const MOST_OFFSETS: usize = 32;
 const SCREENING_OFFSETS: usize = 8;
 /// The crossings, or runs of pixels, that one search may visit. It bounds the work on a large map.
 const BUDGET: usize = 8_000_000;
-/// How many times the floor a larger cell must serve. It costs lanes, so it must clearly pay.
+/// A larger cell size must serve this many times as much floor. It costs lanes, so it must clearly pay.
 const WORTHWHILE: f64 = 1.05;
 
-/// A lattice: its first cell's centre, in pixels, and the number of patches that it serves.
+/// A lattice: its first cell's centre, in pixels, and the number of floor samples that it serves.
 #[derive(Debug, Clone, Copy)]
 struct Placement {
     first: Point,
@@ -28,42 +28,47 @@ struct Placement {
 }
 
 /// The best lattice, as its first cell's centre in the view and its cell size in metres.
-pub(super) fn choose(view: &View, resolution: f64, settings: &FloorSettings) -> (Point, f64) {
+pub(super) fn choose(
+    view: &LatticeView,
+    resolution: f64,
+    settings: &FloorSettings,
+) -> (Point, f64) {
     let finely = |size: f64| {
         let pitch = size / resolution;
         Candidates::new(view, pitch, offsets_for(view, pitch))
     };
     let least = settings.cell_size();
     let candidates = finely(least);
-    let patches = candidates.patches();
-    let best = candidates.best(&patches);
+    let samples = candidates.samples();
+    let best = candidates.best(&samples);
 
     let enough = |served: usize| served as f64 > WORTHWHILE * best.served as f64;
     let larger = settings.larger_cell_sizes();
     let screening =
         cells(view, candidates.pitch) * SCREENING_OFFSETS.pow(2) + 4 * view.obstacles.run_count();
-    if !enough(patches.len()) || larger.len() * screening > 4 * BUDGET {
+    if !enough(samples.len()) || larger.len() * screening > 4 * BUDGET {
         return (best.first, least);
     }
     let screen = |size: &f64| Candidates::new(view, size / resolution, SCREENING_OFFSETS);
-    let served: Vec<_> = larger.iter().map(|size| screen(size).best(&patches).served).collect();
+    let served: Vec<_> = larger.iter().map(|size| screen(size).best(&samples).served).collect();
     let most = served.iter().copied().max().unwrap_or(0);
     // Of the first stretch of sizes that are nearly the best, the middle one has the most room.
     let nearly_best = |served: &usize| *served >= most - most / 100;
     let stretch = served.iter().position(nearly_best);
     stretch
         .map(|start| start + served[start + 1..].iter().take_while(|s| nearly_best(s)).count() / 2)
-        .map(|index| (finely(larger[index]).best(&patches), larger[index]))
+        .map(|index| (finely(larger[index]).best(&samples), larger[index]))
         .filter(|(rival, _)| enough(rival.served))
         .map_or((best.first, least), |(rival, size)| (rival.first, size))
 }
 
-fn cells(view: &View, pitch: f64) -> usize {
+fn cells(view: &LatticeView, pitch: f64) -> usize {
     view.cells(pitch).iter().product()
 }
 
-/// Half-pixel steps reach the middle of every aisle, and an even count reaches that of a cell.
-fn offsets_for(view: &View, pitch: f64) -> usize {
+/// How many offsets to try. Half-pixel steps reach the middle of every aisle, and an even count that of a
+/// cell.
+fn offsets_for(view: &LatticeView, pitch: f64) -> usize {
     let wanted = (pitch.round() as usize).clamp(4, MOST_OFFSETS / 2);
     let affordable = (BUDGET / cells(view, pitch)).isqrt() / 2;
     2 * wanted.min(affordable).max(1)
@@ -77,10 +82,10 @@ struct Candidates {
 }
 
 /// A place where a robot fits, in pixels.
-type Patch = [f32; 2];
+type FloorSample = [f32; 2];
 
 impl Candidates {
-    fn new(view: &View, pitch: f64, offsets: usize) -> Self {
+    fn new(view: &LatticeView, pitch: f64, offsets: usize) -> Self {
         let mesh = Mesh::new(view, Point::origin(), pitch / offsets as f64);
         Self { mesh, pitch, offsets }
     }
@@ -89,10 +94,10 @@ impl Candidates {
         steps * self.pitch / self.offsets as f64
     }
 
-    /// One patch in each half-cell square where a robot fits at all, so that narrow aisles count.
-    fn patches(&self) -> Vec<Patch> {
+    /// One sample in each half-cell square where a robot fits at all, so that narrow aisles count.
+    fn samples(&self) -> Vec<FloorSample> {
         let side = self.offsets / 2;
-        let mut patches = Vec::new();
+        let mut samples = Vec::new();
         let mut last_band = vec![usize::MAX; self.mesh.columns.len().div_ceil(side)];
         for (y, spans) in self.mesh.rows.iter().enumerate() {
             for span in spans {
@@ -101,26 +106,26 @@ impl Candidates {
                     if std::mem::replace(last, y / side) != y / side {
                         // Half a step off the mesh, no rounding decides which cells surround it.
                         let crossing = [(square * side).max(span.start as usize), y];
-                        patches.push(crossing.map(|at| self.in_pixels(at as f64 + 0.5) as f32));
+                        samples.push(crossing.map(|at| self.in_pixels(at as f64 + 0.5) as f32));
                     }
                 }
             }
         }
-        patches
+        samples
     }
 
-    fn best(&self, patches: &[Patch]) -> Placement {
+    fn best(&self, samples: &[FloorSample]) -> Placement {
         let count = self.offsets;
         let offset = |candidate: usize| [candidate % count, candidate / count];
         let (placements, scores): (Vec<_>, Vec<_>) =
-            (0..count * count).map(|candidate| self.score(offset(candidate), patches)).unzip();
+            (0..count * count).map(|candidate| self.score(offset(candidate), samples)).unzip();
         let merit =
             |&candidate: &usize| (scores[candidate], leeway(&scores, offset(candidate), count));
         placements[(0..scores.len()).max_by_key(merit).unwrap_or(0)]
     }
 
-    /// A patch is served when one of the four cells round it is in the largest region.
-    fn score(&self, offset: [usize; 2], patches: &[Patch]) -> (Placement, usize) {
+    /// A sample is served when one of the four cells round it is in the largest region.
+    fn score(&self, offset: [usize; 2], samples: &[FloorSample]) -> (Placement, usize) {
         let first = Point::from(offset.map(|steps| self.in_pixels(steps as f64)));
         let mut placement = Placement { first, served: 0 };
         let lattice = Lattice::new(&self.mesh, offset, self.offsets);
@@ -132,14 +137,14 @@ impl Candidates {
             x < lattice.width && y < lattice.height && lattice.region(x, y) == largest
         };
         let per_pixel = self.pitch.recip();
-        let is_served = |patch: &&Patch| {
+        let is_served = |sample: &&FloorSample| {
             let next =
-                |axis: usize| ((f64::from(patch[axis]) - first[axis]) * per_pixel + 1.0) as u32;
+                |axis: usize| ((f64::from(sample[axis]) - first[axis]) * per_pixel + 1.0) as u32;
             let (x, y) = (next(0) as usize, next(1) as usize);
             let (left, below) = (x.saturating_sub(1), y.saturating_sub(1));
             serves(x, y) || serves(left, y) || serves(x, below) || serves(left, below)
         };
-        placement.served = patches.iter().filter(is_served).count();
+        placement.served = samples.iter().filter(is_served).count();
         (placement, placement.served + lattice.size(largest) as usize)
     }
 }

@@ -15,12 +15,12 @@ const TOUCH: f64 = 1e-9;
 /// The most rows, and columns, of points that are spread over an area.
 const MOST_ROWS: f64 = 40.0;
 
-/// The corners, in order round it.
+/// A polygon, as its corners in order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Polygon(pub Vec<Point>);
 
 impl Polygon {
-    /// From each corner to the next.
+    /// The sides, from each corner to the next.
     pub fn sides(&self) -> impl Iterator<Item = Segment> + Clone + '_ {
         self.0.iter().zip(self.0.iter().cycle().skip(1)).map(|(&from, &to)| Segment(from, to))
     }
@@ -31,8 +31,8 @@ impl Polygon {
             .into()
     }
 
-    /// Points inside it, at least one, in rows that run at the angle `yaw`. They are about `pitch` apart,
-    /// or further in a very large area.
+    /// At least one point inside the polygon, in rows that run at the angle `yaw`. The points are about
+    /// `pitch` apart, or further in a very large area.
     pub fn spread(&self, yaw: f64, pitch: f64) -> Vec<Point> {
         let turn = UnitComplex::new(yaw);
         let level = Self(self.0.iter().map(|it| turn.inverse_transform_point(it)).collect());
@@ -51,8 +51,8 @@ impl Polygon {
         between(low.y, high.y).flat_map(row).collect()
     }
 
-    /// A place for a label: its middle, or a point well inside it if that is outside or near a side.
-    pub fn heart(&self) -> Point {
+    /// The middle, or else a point well inside if the middle is outside or near a side.
+    pub fn label_position(&self) -> Point {
         let middle = Some(self.middle()).filter(|&it| self.contains(it));
         let others = self.spread(0.0, 0.0).into_iter().map(|it| (self.depth(it), it));
         let (most, deepest) = others.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();

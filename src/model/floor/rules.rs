@@ -5,67 +5,37 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::rule_table::{RuleTable, SquareRules};
 use super::{Floor, Occupancy, Point, Polygon, Rules, Segment, SnapMode, Zone};
 use crate::mapf::{Cell, Position};
 
 /// A line gets the limits of all squares within this many cells of it, which covers a robot's errors.
-const VERGE: f64 = 0.3;
+const LINE_MARGIN: f64 = 0.3;
 /// A robot may be this many radii off its line.
-const STRAY: f64 = 0.4;
+const TRACKING_ERROR: f64 = 0.4;
 /// Driving through a cell of a grey keep-out zone is worth a detour of this many cells for each unit of
 /// its value.
 const DETOUR: f64 = 0.2;
-/// In metres a second. A lower limit would look like a stall.
-pub const LEAST_SPEED: f64 = 0.05;
-
-/// What holds in one square of the lattice, free or not.
-#[derive(Clone, Copy, Debug)]
-struct Square {
-    max_speed: f64,
-    /// Of a robot's own top speed.
-    share: f64,
-    grey: u8,
-    no_stopping: bool,
-}
-
-impl Square {
-    const PLAIN: Self = Self { max_speed: f64::INFINITY, share: 1.0, grey: 0, no_stopping: false };
-
-    fn speed(self, top: f64) -> f64 {
-        self.max_speed.min(self.share * top).max(LEAST_SPEED).min(top)
-    }
-}
-
-/// A floor's rules, and what they come to on its lattice.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Rulebook {
-    rules: Arc<Rules>,
-    /// Row by row. Empty if all are plain.
-    squares: Vec<Square>,
-    /// The largest part of the grid in which every cell leads to every other, if some moves are one-way.
-    pub main: Option<u32>,
-    /// In metres.
-    longest_crossing: f64,
-}
 
 impl Floor {
     /// This floor under these rules, in place of any others.
     #[must_use]
     pub fn ruled(mut self, rules: Arc<Rules>) -> Self {
-        let mut book = Rulebook::default();
-        if self.book.squares.iter().any(|square| square.grey > 0) {
-            let grey = |square: &Square| Square { grey: square.grey, ..Square::PLAIN };
-            book.squares = self.book.squares.iter().map(grey).collect();
+        let mut table = RuleTable::default();
+        if self.table.squares.iter().any(|square| square.grey > 0) {
+            let grey =
+                |square: &SquareRules| SquareRules { grey: square.grey, ..SquareRules::PLAIN };
+            table.squares = self.table.squares.iter().map(grey).collect();
         }
         for zone in rules.zones.iter().filter(|it| it.no_stopping || it.max_speed.is_some()) {
-            self.paint(&mut book.squares, &zone.area, |square| {
+            self.paint(&mut table.squares, &zone.area, |square| {
                 square.max_speed = square.max_speed.min(zone.max_speed.unwrap_or(f64::INFINITY));
                 square.no_stopping |= zone.no_stopping;
             });
         }
         if let Some(speed) = &rules.speed_mask {
             for (area, limit) in runs(&speed.mask, |value| speed.scale.limit(value)) {
-                self.paint(&mut book.squares, &area, |square| {
+                self.paint(&mut table.squares, &area, |square| {
                     if speed.scale.is_absolute {
                         square.max_speed = square.max_speed.min(limit);
                     } else {
@@ -79,36 +49,37 @@ impl Floor {
         if !barred.is_empty() {
             self.grid = self.lanes.barring(barred).into();
             let mut sizes = FxHashMap::<u32, usize>::default();
-            self.grid
-                .cells()
-                .for_each(|it| *sizes.entry(self.grid.component(it)).or_default() += 1);
-            book.main = sizes.into_iter().max_by_key(|&(label, size)| (size, label)).map(|it| it.0);
+            for cell in self.grid.cells() {
+                *sizes.entry(self.grid.component(cell)).or_default() += 1;
+            }
+            table.main =
+                sizes.into_iter().max_by_key(|&(label, size)| (size, label)).map(|it| it.0);
         }
-        self.book = Arc::new(Rulebook { rules, ..book });
-        Arc::make_mut(&mut self.book).longest_crossing = self.find_longest_crossing();
+        self.table = Arc::new(RuleTable { rules, ..table });
+        Arc::make_mut(&mut self.table).longest_crossing = self.find_longest_crossing();
         self
     }
 
-    /// Has routes avoid the pixels of a keep-out mask that are neither free nor closed.
-    pub(super) fn avoiding(mut self, mask: &Occupancy, closed_from: u8) -> Self {
-        let mut book = Rulebook::clone(&self.book);
+    /// This floor, on which routes avoid the pixels of a keep-out mask that are neither free nor closed.
+    pub(super) fn with_grey_zones(mut self, mask: &Occupancy, closed_from: u8) -> Self {
+        let mut table = RuleTable::clone(&self.table);
         let grey = |value: i8| u8::try_from(value).ok().filter(|it| (1..closed_from).contains(it));
         for (area, grey) in runs(mask, grey) {
-            self.paint(&mut book.squares, &area, |square| square.grey = square.grey.max(grey));
+            self.paint(&mut table.squares, &area, |square| square.grey = square.grey.max(grey));
         }
-        self.book = book.into();
+        self.table = table.into();
         self
     }
 
     /// The rules in force.
     pub fn rules(&self) -> &Arc<Rules> {
-        &self.book.rules
+        &self.table.rules
     }
 
     /// Whether every cell is like every other, but for the moves that lead from it.
     #[inline]
     pub fn is_plain(&self) -> bool {
-        self.book.squares.is_empty()
+        self.table.squares.is_empty()
     }
 
     /// Whether a robot may come to rest in a cell.
@@ -117,23 +88,23 @@ impl Floor {
         self.is_plain() || !self.square(cell).no_stopping
     }
 
-    /// The same for the square that a point lies in, free or not.
+    /// As [`Self::may_stop`], for the square that a point lies in, free or not.
     pub fn may_stop_at(&self, point: Point) -> bool {
         self.squares_near(Segment::at(point), 0.0).all(|it| !it.no_stopping)
     }
 
     /// The furthest that a release through a no-stopping zone can lead, in metres. 0 if there is none.
     pub fn longest_crossing(&self) -> f64 {
-        self.book.longest_crossing
+        self.table.longest_crossing
     }
 
-    /// The cells of detour that are better than driving through this one.
+    /// The cost of driving through a cell of a grey zone, in cells of detour.
     #[inline]
     pub fn detour(&self, cell: Cell) -> f64 {
         if self.is_plain() { 0.0 } else { DETOUR * f64::from(self.square(cell).grey) }
     }
 
-    /// The speed limit on a move, for a robot whose own is `top`.
+    /// The speed limit on a move, for a robot whose top speed is `top`.
     #[inline]
     pub fn speed_between(&self, from: Cell, to: Cell, top: f64) -> f64 {
         if self.is_plain() {
@@ -143,25 +114,26 @@ impl Floor {
         }
     }
 
-    /// The same on any short line.
+    /// As [`Self::speed_between`], on any short line.
     pub fn speed_on(&self, line: Segment, top: f64) -> f64 {
-        self.squares_near(line, VERGE).map(|it| it.speed(top)).fold(top, f64::min)
+        self.squares_near(line, LINE_MARGIN).map(|it| it.speed(top)).fold(top, f64::min)
     }
 
     /// Whether the one-way zones let a robot drive a line between the grid and a start or a goal.
     /// It may go a little way against them.
-    pub fn allows(&self, line: Segment, place: SnapMode) -> bool {
-        // In cells. One that is stranded has to be able to come back from any goal.
-        let shunt = match place {
+    pub fn allows(&self, line: Segment, mode: SnapMode) -> bool {
+        // In cells. A stranded robot has to be able to come back from any goal.
+        let tolerance = match mode {
             SnapMode::Start => 0.3,
             SnapMode::Goal => 0.51,
             SnapMode::Stranded => 0.65,
         };
         let is_against = |zone: &Zone| {
-            zone.direction().is_some_and(|it| it.dot(&(line.0 - line.1)) > shunt * self.cell_size())
+            zone.direction()
+                .is_some_and(|it| it.dot(&(line.0 - line.1)) > tolerance * self.cell_size())
                 && self.grazes(zone, line)
         };
-        !self.book.rules.zones.iter().any(is_against)
+        !self.table.rules.zones.iter().any(is_against)
     }
 
     /// Whether an area overlaps the square of some free cell.
@@ -183,16 +155,16 @@ impl Floor {
     /// Whether a robot that drives a line may have its centre in a zone.
     pub(super) fn grazes(&self, zone: &Zone, line: Segment) -> bool {
         zone.area.meets(line)
-            || zone.area.sides().any(|side| side.distance(line) < STRAY * self.radius())
+            || zone.area.sides().any(|side| side.distance(line) < TRACKING_ERROR * self.radius())
     }
 
-    fn square(&self, cell: Cell) -> Square {
+    fn square(&self, cell: Cell) -> SquareRules {
         let Position { x, y } = self.grid.position(cell);
-        self.book.squares[(y * self.grid.width() + x) as usize]
+        self.table.squares[(y * self.grid.width() + x) as usize]
     }
 
     /// The squares that a box round a line overlaps, if that is grown by so many cells.
-    fn squares_near(&self, line: Segment, grown: f64) -> impl Iterator<Item = Square> {
+    fn squares_near(&self, line: Segment, grown: f64) -> impl Iterator<Item = SquareRules> {
         let [width, height] = self.size();
         let ends =
             (!self.is_plain()).then(|| self.in_cells(line.0).inf_sup(&self.in_cells(line.1)));
@@ -203,7 +175,7 @@ impl Floor {
             };
             let columns = span(0, width);
             span(1, height)
-                .flat_map(move |y| &self.book.squares[y * width..][columns.clone()])
+                .flat_map(move |y| &self.table.squares[y * width..][columns.clone()])
                 .copied()
         })
     }
@@ -217,11 +189,16 @@ impl Floor {
         Polygon(area.0.iter().map(|&corner| self.in_cells(corner).map(|it| it + 0.5)).collect())
     }
 
-    fn paint(&self, squares: &mut Vec<Square>, area: &Polygon, change: impl Fn(&mut Square)) {
+    fn paint(
+        &self,
+        squares: &mut Vec<SquareRules>,
+        area: &Polygon,
+        change: impl Fn(&mut SquareRules),
+    ) {
         let [width, height] = self.size();
         self.on_lattice(area).cover([width, height], |row, columns| {
             if !columns.is_empty() {
-                squares.resize(width * height, Square::PLAIN);
+                squares.resize(width * height, SquareRules::PLAIN);
                 squares[row * width..][columns].iter_mut().for_each(&change);
             }
         });
@@ -257,7 +234,7 @@ impl Floor {
     }
 }
 
-/// Each run of like pixels in a mask that `read` makes something of, as an area in the map's frame.
+/// Each run of equal pixels in a mask for which `read` gives a value, as an area in the map's frame.
 fn runs<T>(mask: &Occupancy, read: impl Fn(i8) -> Option<T>) -> impl Iterator<Item = (Polygon, T)> {
     let (pose, pixel) = (mask.pose(), mask.resolution());
     let rows = mask.data().chunks(mask.width()).enumerate();

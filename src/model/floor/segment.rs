@@ -1,6 +1,7 @@
-//! Straight lines in metres, and the distances between them.
+//! Points and straight lines in metres, and the distances between them.
 
-use super::Point;
+/// A place in the map's frame, in metres.
+pub type Point = nalgebra::Point2<f64>;
 
 /// A straight line from one point to another, which may be the same.
 #[derive(Clone, Copy, Debug, PartialEq)]

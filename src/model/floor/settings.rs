@@ -1,10 +1,8 @@
 //! What the user says about the robots and about how to read the map.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::aisles::least_turn;
-use super::occupancy::MAX_COORDINATE;
-use super::{FloorError, Point};
+use super::{FloorError, MAX_COORDINATE, Point};
 
 /// How a map becomes a floor.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -26,7 +24,7 @@ pub struct FloorSettings {
 
 /// Where a lattice lies, and which robots it was laid for. The fields are those of [`FloorSettings`].
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[expect(missing_docs, reason = "they are described there")]
+#[expect(missing_docs, reason = "`FloorSettings` describes them")]
 pub struct Pin {
     pub radius: f64,
     pub cell_size: f64,
@@ -65,20 +63,15 @@ impl FloorSettings {
         sizes.filter(|_| self.cell_size.is_none()).collect()
     }
 
-    /// The settings for that lattice, unless the user has since asked for another.
+    /// The settings that give a pinned lattice again, unless the user has since asked for another.
     pub(super) fn pinned(&self, Pin { radius, cell_size, anchor, angle }: Pin) -> Option<Self> {
         let agrees =
             |given: Option<f64>, kept: f64| given.is_none_or(|it| (it - kept).abs() < 1e-6);
         let fits = agrees(Some(self.radius), radius)
             && agrees(self.cell_size, cell_size)
-            && agrees(self.angle.map(least_turn), angle);
-        let (cell_size, angle) = (Some(cell_size), Some(angle));
-        (fits && self.anchor.is_none()).then_some(Self {
-            cell_size,
-            anchor: Some(anchor),
-            angle,
-            ..*self
-        })
+            && agrees(self.angle.map(within_45_degrees), angle);
+        let (cell_size, anchor, angle) = (Some(cell_size), Some(anchor), Some(angle));
+        (fits && self.anchor.is_none()).then_some(Self { cell_size, anchor, angle, ..*self })
     }
 
     /// Checks the settings on their own, which needs no map.
@@ -104,6 +97,11 @@ impl FloorSettings {
         }
         Ok(())
     }
+}
+
+/// The angle within 45° of zero that gives the same lattice. A lattice is the same after a quarter turn.
+pub(super) fn within_45_degrees(angle: f64) -> f64 {
+    angle - (angle / FRAC_PI_2).round() * FRAC_PI_2
 }
 
 /// Keeps 3 × 0.1 from being 0.30000000000000004.

@@ -10,30 +10,32 @@ use std::fmt;
 
 use nalgebra::{UnitComplex, Vector2};
 
-use super::obstacles::Kind;
+use super::obstacles::PixelKind;
 use super::{Floor, Point, Segment, Zone};
 use crate::mapf::{Cell, Position};
 
 /// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
 const REACH: f64 = 2.0;
-/// The pieces, of a line that begins too near an obstacle, over each of which it must not close in.
+/// A line that begins too near an obstacle is cut into this many pieces, and none of them may close in on
+/// it.
 const PIECES: u32 = 32;
 /// The circles, and the places on each, that are tried round a goal that is too close to a wall.
 const RINGS: u32 = 50;
 const RAYS: u32 = 32;
 /// In pixels: a line along a wall keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
-const KINDS: [Kind; 4] = [Kind::Occupied, Kind::Unknown, Kind::KeptOut, Kind::Inscribed];
+const KINDS: [PixelKind; 4] =
+    [PixelKind::Occupied, PixelKind::Unknown, PixelKind::KeptOut, PixelKind::Inscribed];
 
-/// What a pose is to the robot.
+/// What kind of pose is being snapped to a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SnapMode {
-    /// Where it stands now.
+    /// Where the robot stands now.
     Start,
-    /// The same, for one that has long found no cell. It may go further against a one-way zone, and
-    /// into a no-stopping zone that it stands beside.
+    /// Where a robot stands that has found no cell for a long time. It may go further against a one-way
+    /// zone, and into a no-stopping zone that it stands beside.
     Stranded,
-    /// Where it is asked to go.
+    /// Where the robot is asked to go.
     Goal,
 }
 
@@ -95,8 +97,8 @@ impl Floor {
     ///
     /// # Errors
     /// With the reason, if there is no such cell.
-    pub fn snap(&self, point: Point, place: SnapMode) -> Result<Cell, SnapError> {
-        self.snap_where(point, place, |_| true)
+    pub fn snap(&self, point: Point, mode: SnapMode) -> Result<Cell, SnapError> {
+        self.snap_where(point, mode, |_| true)
     }
 
     /// As [`Self::snap`], among the cells that are `wanted`.
@@ -106,29 +108,29 @@ impl Floor {
     pub fn snap_where(
         &self,
         point: Point,
-        place: SnapMode,
+        mode: SnapMode,
         mut wanted: impl FnMut(Cell) -> bool,
     ) -> Result<Cell, SnapError> {
         let refusal = |cause| SnapError { cause, nearest: self.nearest_cell(point) };
-        self.check(point, place).map_err(refusal)?;
+        self.check(point, mode).map_err(refusal)?;
         let distance = |cell: Cell| (self.centre(cell) - point).norm();
         let mut cells: Vec<_> = self.cells_around(point, REACH).collect();
         cells.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
         cells.sort_by_key(|&cell| Reverse(self.region_size(cell)));
-        let is_lawful = |&cell: &Cell| {
+        let is_allowed = |&cell: &Cell| {
             let line = Segment(point, self.centre(cell));
-            self.allows(line, place)
-                && match place {
+            self.allows(line, mode)
+                && match mode {
                     SnapMode::Start => self.may_stop(cell) || self.is_in_crossing(point),
                     SnapMode::Stranded => self.may_stop(cell) || !self.may_stop_at(point),
                     SnapMode::Goal => {
-                        self.may_stop(cell) && self.allows(Segment(line.1, line.0), place)
+                        self.may_stop(cell) && self.allows(Segment(line.1, line.0), mode)
                     }
                 }
         };
         cells
             .into_iter()
-            .filter(is_lawful)
+            .filter(is_allowed)
             .find(|&cell| wanted(cell) && self.leads_clear(point, self.centre(cell)))
             .ok_or_else(|| refusal(SnapCause::NoClearLine))
     }
@@ -185,7 +187,7 @@ impl Floor {
         let obstacles = &self.obstacles;
         let ends = [a, b].map(|end| self.in_pixels(end));
         let keeps = |clearance: f64, kind| clearance >= obstacles.reach(kind) - ROUNDING;
-        ends.iter().all(|&end| keeps(obstacles.margin(end), Kind::Occupied))
+        ends.iter().all(|&end| keeps(obstacles.margin(end), PixelKind::Occupied))
             && KINDS.iter().all(|&kind| keeps(obstacles.clearance(ends[0], ends[1], kind), kind))
     }
 
@@ -200,7 +202,7 @@ impl Floor {
                 obstacles.clearance(a, b, kind) >= obstacles.clearance(a, a, kind) - ROUNDING
             })
         };
-        let edge = obstacles.margin(from).min(obstacles.reach(Kind::Occupied));
+        let edge = obstacles.margin(from).min(obstacles.reach(PixelKind::Occupied));
         obstacles.margin(to) >= edge - ROUNDING
             && KINDS.into_iter().all(|kind| {
                 let clearance = obstacles.clearance(from, to, kind);
@@ -209,7 +211,7 @@ impl Floor {
             })
     }
 
-    /// The moves, in either direction, that come within `range` metres of a line, each with its nearer end first.
+    /// The moves, in either direction, that come within `range` metres of a line. The nearer end is first.
     pub fn moves_near(&self, line: Segment, range: f64) -> impl Iterator<Item = [Cell; 2]> {
         let reach = (line.length() / 2.0 + range) / self.cell_size() + 1.0;
         let rank = move |cell: Cell| (line.distance_to(self.centre(cell)), cell);
@@ -222,7 +224,8 @@ impl Floor {
         cells.flat_map(moves).filter(is_near)
     }
 
-    /// The cells whose centres are within `range` metres of a place, and which have a move. One may come twice.
+    /// The cells that have a move and whose centres are within `range` metres of a place, some more than
+    /// once.
     pub fn cells_near(&self, place: Point, range: f64) -> impl Iterator<Item = Cell> {
         let ends = self.moves_near(Segment::at(place), range).flatten();
         ends.filter(move |&cell| (self.centre(cell) - place).norm() < range)
@@ -236,7 +239,7 @@ impl Floor {
         (0..RAYS).map(move |ray| middle + turn(ray) * way)
     }
 
-    fn check(&self, point: Point, place: SnapMode) -> Result<(), SnapCause> {
+    fn check(&self, point: Point, mode: SnapMode) -> Result<(), SnapCause> {
         if !point.iter().all(|along| along.is_finite()) {
             return Err(SnapCause::NotFinite);
         }
@@ -247,27 +250,27 @@ impl Floor {
         }
         let clearances = KINDS.map(|kind| (kind, self.obstacles.clearance(at, at, kind)));
         for (kind, clearance) in clearances {
-            if clearance == 0.0 && (place == SnapMode::Goal || kind.is_solid()) {
+            if clearance == 0.0 && (mode == SnapMode::Goal || kind.is_solid()) {
                 return Err(match kind {
-                    Kind::Occupied => SnapCause::InObstacle,
-                    Kind::Unknown => SnapCause::InUnknown,
-                    Kind::KeptOut => SnapCause::KeptOut,
-                    Kind::Inscribed => SnapCause::Inscribed,
+                    PixelKind::Occupied => SnapCause::InObstacle,
+                    PixelKind::Unknown => SnapCause::InUnknown,
+                    PixelKind::KeptOut => SnapCause::KeptOut,
+                    PixelKind::Inscribed => SnapCause::Inscribed,
                 });
             }
         }
-        if place == SnapMode::Goal && self.is_in_crossing(point) {
+        if mode == SnapMode::Goal && self.is_in_crossing(point) {
             return Err(SnapCause::NoStopping);
         }
         let too_close = |what, pixels: f64, kind| {
             let (clearance, radius) = (pixels * self.resolution(), self.radius());
-            (place == SnapMode::Goal && pixels < self.obstacles.reach(kind) - ROUNDING)
+            (mode == SnapMode::Goal && pixels < self.obstacles.reach(kind) - ROUNDING)
                 .then_some(SnapCause::TooClose { what, clearance, radius })
         };
         clearances
             .into_iter()
             .find_map(|(kind, clearance)| too_close(kind.name(), clearance, kind))
-            .or_else(|| too_close("the map's edge", margin, Kind::Occupied))
+            .or_else(|| too_close("the map's edge", margin, PixelKind::Occupied))
             .map_or(Ok(()), Err)
     }
 

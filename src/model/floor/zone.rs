@@ -13,7 +13,7 @@ const AGAINST: f64 = -0.4;
 /// All the rules of a site.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Rules {
-    /// They may overlap. All of them then hold.
+    /// Where zones overlap, the rules of all of them hold.
     pub zones: Vec<Zone>,
     /// More speed limits.
     pub speed_mask: Option<SpeedMask>,
@@ -22,7 +22,7 @@ pub struct Rules {
 /// An area in which some rules hold for a robot's centre.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Zone {
-    /// For people.
+    /// The name that messages and pictures show.
     pub name: String,
     /// In metres.
     pub area: Polygon,
@@ -49,9 +49,9 @@ impl Zone {
 /// Nav2's speed filter mask.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SpeedMask {
-    /// It may have any size, resolution and origin.
+    /// The mask's image, which may have any size, resolution and origin.
     pub mask: Arc<Occupancy>,
-    /// What its values mean.
+    /// How the mask's values become limits.
     pub scale: SpeedScale,
 }
 
@@ -61,7 +61,7 @@ pub struct SpeedMask {
 pub struct SpeedScale {
     pub base: f64,
     pub multiplier: f64,
-    /// Whether that is in metres a second, and not a percentage of each robot's top speed.
+    /// Whether limits are in metres a second, and not percentages of each robot's top speed.
     pub is_absolute: bool,
 }
 

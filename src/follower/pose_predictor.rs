@@ -1,14 +1,14 @@
-//! Where a robot is now, from poses that are old and may be wild, and the commands sent since.
+//! A Smith predictor: where a robot is now, from delayed poses that may be outliers, and the commands
+//! since.
 //!
-//! Steering by an old pose would answer each error again and again until the pose showed the cure, and
-//! so shake the robot. Adding what has been commanded since takes that delay out of the loop, however
-//! long it is. This is a Smith predictor.
+//! Steering by an old pose would correct the same error again and again, and so make the robot oscillate.
+//! Adding what has been commanded since takes the delay out of the loop, however long it is.
 
 use std::collections::VecDeque;
 
 use nalgebra::{Isometry2, Vector2};
 
-use super::steering::Velocity;
+use super::command::Velocity;
 use crate::model::{Limits, Pose};
 
 /// The seconds that a base is taken to need to act on a command. Steering is stable up to 0.3 s off.
@@ -20,15 +20,15 @@ const LEVER: f64 = 0.3;
 
 /// Where the robot will be once the commands so far have acted.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Estimate {
+pub(super) struct Prediction {
     pub pose: Isometry2<f64>,
     /// In metres a second.
     pub speed: f64,
-    /// The same by its poses, which know of any speed that it had before the first command.
+    /// The speed as the poses show it, which includes any that the robot had before the first command.
     pub seen_speed: f64,
     /// The metres by which the base has lately not done as it was told, as when something holds it.
     pub slip: f64,
-    /// The metres and radians of that which no pose has shown yet.
+    /// The metres and radians of predicted motion that no pose has confirmed yet.
     pub unseen: (f64, f64),
     /// The seconds that poses have lately taken to come.
     pub delay: f64,
@@ -36,39 +36,32 @@ pub(super) struct Estimate {
 
 /// A pose, and where the commands had led by then.
 #[derive(Clone, Copy, Debug)]
-struct Sample {
+struct PoseSample {
     time: f64,
     delay: f64,
     pose: Isometry2<f64>,
-    reckoned: Isometry2<f64>,
+    commanded: Isometry2<f64>,
 }
 
 #[derive(Debug)]
-pub(super) struct Reckoning {
+pub(super) struct PosePredictor {
     acceleration: f64,
     max_age: f64,
     /// Where the commands alone lead, from any start, at each of the last moments.
     trail: VecDeque<(f64, Isometry2<f64>)>,
     speed: f64,
     slip: f64,
-    /// The last three, the newest last.
-    samples: VecDeque<Sample>,
+    /// The last three poses, the newest last.
+    samples: VecDeque<PoseSample>,
 }
 
-impl Reckoning {
+impl PosePredictor {
     pub fn new(limits: Limits, max_age: f64) -> Self {
-        let (trail, samples) = Default::default();
-        Self {
-            acceleration: limits.max_acceleration,
-            max_age,
-            trail,
-            speed: 0.0,
-            slip: 0.0,
-            samples,
-        }
+        let (acceleration, (trail, samples)) = (limits.max_acceleration, Default::default());
+        Self { acceleration, max_age, trail, speed: 0.0, slip: 0.0, samples }
     }
 
-    /// Takes a pose that was measured at `time`, unless a later one has been had.
+    /// Takes a pose that was measured at `time`, unless a later one has already arrived.
     pub fn take(&mut self, time: f64, Pose { at, yaw }: Pose) {
         if self.samples.back().is_some_and(|last| time < last.time + 1e-4) {
             return;
@@ -77,17 +70,18 @@ impl Reckoning {
             self.samples.pop_front();
         }
         let delay = self.trail.back().map_or(0.0, |&(now, _)| (now - time).max(0.0));
-        let (pose, reckoned) = (Isometry2::new(at.coords, yaw), self.reckoned_at(time - LAG));
+        let (pose, commanded) = (Isometry2::new(at.coords, yaw), self.commanded_at(time - LAG));
         if let Some(last) = self.samples.back() {
-            let [told, done] = [(last.reckoned, reckoned), (last.pose, pose)]
+            let [told, done] = [(last.commanded, commanded), (last.pose, pose)]
                 .map(|(from, to)| from.inv_mul(&to).translation.x);
             self.slip = self.slip * ((last.time - time) / SLIP_TIME).exp()
                 + (told - done).clamp(-LEVER, LEVER);
         }
-        self.samples.push_back(Sample { time, delay, pose, reckoned });
+        self.samples.push_back(PoseSample { time, delay, pose, commanded });
     }
 
-    /// Moves on to `now`, under the command that has been in force. Returns the seconds that that took.
+    /// Moves on to `now`, under the command that has been in force. Returns the seconds since the last
+    /// call.
     pub fn advance(&mut self, now: f64, command: Velocity) -> f64 {
         let (before, pose) = self.trail.back().copied().unwrap_or((now, Isometry2::identity()));
         let elapsed = (now - before).max(0.0);
@@ -103,13 +97,13 @@ impl Reckoning {
         elapsed
     }
 
-    /// By the middle one of the last three poses, so that no single one can mislead. `None` if there are
-    /// not so many, or the newest is too old.
-    pub fn estimate(&self) -> Option<Estimate> {
-        let &(now, reckoned) = self.trail.back()?;
+    /// The prediction from the median of the last three poses, so that no single one can mislead. `None` if
+    /// there are fewer, or the newest is too old.
+    pub fn prediction(&self) -> Option<Prediction> {
+        let &(now, commanded) = self.trail.back()?;
         self.samples.get(2).filter(|newest| now - newest.time <= self.max_age)?;
         let unseen =
-            [2, 1, 0].map(|index| (index, self.samples[index].reckoned.inv_mul(&reckoned)));
+            [2, 1, 0].map(|index| (index, self.samples[index].commanded.inv_mul(&commanded)));
         let poses = unseen.map(|(index, unseen)| (self.samples[index].pose * unseen, unseen));
         let apart = |a: &Isometry2<f64>, b: &Isometry2<f64>| {
             let turn = (a.rotation.complex() - b.rotation.complex()).norm_sqr().sqrt();
@@ -124,7 +118,7 @@ impl Reckoning {
             (to.pose.translation.vector - from.pose.translation.vector).norm()
                 / (to.time - from.time)
         };
-        Some(Estimate {
+        Some(Prediction {
             pose,
             speed: self.speed,
             seen_speed: seen(0).min(seen(1)),
@@ -134,7 +128,7 @@ impl Reckoning {
         })
     }
 
-    fn reckoned_at(&self, time: f64) -> Isometry2<f64> {
+    fn commanded_at(&self, time: f64) -> Isometry2<f64> {
         let next = self.trail.partition_point(|&(at, _)| at < time);
         match (self.trail.get(next.wrapping_sub(1)), self.trail.get(next)) {
             (Some(&(start, from)), Some((end, to))) => {

@@ -1,41 +1,41 @@
 //! Where a robot is on its released line, and what it may do next.
 //!
-//! A released point keeps its number and its place, so the leg being driven survives new messages, and
-//! a spell with no line. Where it does not, the planner has started the robot afresh, and its place is
-//! found again from its pose. No task ever leads past the release.
+//! A released point keeps its number and its place, so the leg being driven survives new messages, and a
+//! time with no line. Where it does not, the planner has started the robot afresh, and its place is found
+//! again from its pose. No manoeuvre ever leads past the release.
 
 use nalgebra::{Unit, UnitComplex, Vector2};
 
-use super::Halt;
-use super::outlook::{Outlook, Style, Turn};
-use super::reckoning::Estimate;
+use super::command::Halt;
+use super::outlook::{Outlook, Style, UpcomingArc};
+use super::pose_predictor::Prediction;
 use crate::model::DrivePoint;
 use crate::model::floor::{Bend, Point, Segment};
 
 /// Places within this many metres of each other are the same.
 const SAME: f64 = 0.01;
-/// A robot has arrived where it stops only once poses have shown all but this many metres of its way.
+/// A robot has arrived at a stop only once poses have confirmed all but this many metres of its way.
 const UNSEEN: f64 = 0.04;
-/// A robot begins an arc only with fewer metres of slip than this, and of distance from its line.
+/// A robot begins an arc only within these metres of slip, and of distance from its line.
 const STEADY: (f64, f64) = (0.07, 0.04);
-/// Its poses also have to come within this many seconds.
-const PROMPT: f64 = 0.2;
-/// The metres a second at which one that slips goes on along its arc.
+/// A robot begins an arc only if its poses arrive within this many seconds.
+const MAX_ARC_DELAY: f64 = 0.2;
+/// The metres a second at which a robot that slips goes on along its arc.
 const CRAWL: f64 = 0.15;
 /// A leg shorter than this many metres is not worth turning for.
 const SHORTEST_LEG: f64 = 0.03;
 /// A robot within this many metres of a leg is on it.
 const ON_LEG: f64 = 0.1;
-/// One that was on its way to a point is at it within this many metres.
+/// A robot that was on its way to a point is at it within this many metres.
 const ON_POINT: f64 = 0.05;
-/// A robot drives at most this many metres to the first line that it ever gets, or to a trajectory,
-/// which may start a little ahead. It has to be on the line of any later drive: the planner starts
-/// those from its pose, so it is mistaken if they start elsewhere.
+/// A robot drives at most this many metres to the first line that it ever gets, or to a trajectory, which
+/// may start a little ahead. It has to be on the line of any later drive: the planner starts those from the
+/// robot's pose, so one that starts elsewhere is a mistake.
 const LONGEST_APPROACH: f64 = 2.0;
 
 /// What the robot should be doing.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Task {
+pub(super) enum Manoeuvre {
     /// Drive along a line that turns left by `curvature` radians a metre, being `offset` to the left of
     /// it, and stop after `distance`.
     Drive { heading: UnitComplex<f64>, curvature: f64, offset: f64, distance: f64, max_speed: f64 },
@@ -45,61 +45,66 @@ pub(super) enum Task {
 
 /// The straight line that is being driven.
 #[derive(Clone, Copy, Debug)]
-struct Leg {
+struct CurrentLeg {
     from: Point,
     to: DrivePoint,
-    /// The arc by which the robot comes onto it, until it has.
+    /// The arc by which the robot comes onto this leg, until it has driven that arc.
     bend: Option<Bend>,
     arrived: bool,
 }
 
-impl Leg {
+impl CurrentLeg {
     fn new(from: Point, to: DrivePoint) -> Self {
         Self { from, to, bend: None, arrived: false }
     }
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Course {
+pub(super) struct LineTracker {
     points: Vec<DrivePoint>,
-    leg: Option<Leg>,
+    leg: Option<CurrentLeg>,
     has_started: bool,
     is_trajectory: bool,
 }
 
-impl Course {
+impl LineTracker {
     pub fn points(&self) -> &[DrivePoint] {
         &self.points
     }
 
     /// Takes the released part of a trajectory.
-    pub fn join(&mut self, points: &[DrivePoint]) {
-        self.replace(points);
+    pub fn take_trajectory(&mut self, points: &[DrivePoint]) {
+        self.take_drive(points);
         self.is_trajectory = true;
     }
 
     /// Takes the line of a drive.
-    pub fn replace(&mut self, points: &[DrivePoint]) {
+    pub fn take_drive(&mut self, points: &[DrivePoint]) {
         self.is_trajectory = false;
         points.clone_into(&mut self.points);
     }
 
     /// Moves on past the points that the robot has reached, and says what is next. It has reached a
     /// point when it is `arrived` metres before it.
-    pub fn task(&mut self, estimate: &Estimate, style: &Style, arrived: f64) -> Result<Task, Halt> {
-        let position = Point::from(estimate.pose.translation.vector);
+    pub fn manoeuvre(
+        &mut self,
+        prediction: &Prediction,
+        style: &Style,
+        arrived: f64,
+    ) -> Result<Manoeuvre, Halt> {
+        let position = Point::from(prediction.pose.translation.vector);
         let (mut leg, mut ahead) =
-            self.resume().map_or_else(|| self.locate(estimate, style), Ok)?;
-        let task = loop {
+            self.resume().map_or_else(|| self.locate(prediction, style), Ok)?;
+        let manoeuvre = loop {
             leg.bend.take_if(|bend| bend.share(position) >= 1.0);
             if let Some(bend) = leg.bend {
                 let share = bend.share(position).max(0.0);
                 let left = (1.0 - share) * bend.length();
                 let mut outlook =
-                    style.look((bend.at(1.0), bend.heading(1.0)), (left, estimate.speed), ahead);
+                    style.look((bend.at(1.0), bend.heading(1.0)), (left, prediction.speed), ahead);
                 if outlook.stop > arrived {
                     outlook.slow.push((0.0, style.limits.cornering_speed(bend.radius)));
-                    outlook.slow.extend((estimate.slip > STEADY.0).then_some((0.0, CRAWL)));
+                    outlook.slow.extend((prediction.slip > STEADY.0).then_some((0.0, CRAWL)));
                     let line = (bend.at(share), bend.heading(share), bend.curvature());
                     break drive(line, position, &outlook, style);
                 }
@@ -107,41 +112,49 @@ impl Course {
             }
             let target = ahead[0];
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
-                let is_steady = estimate.slip <= STEADY.0
-                    && estimate.delay <= PROMPT
+                let is_steady = prediction.slip <= STEADY.0
+                    && prediction.delay <= MAX_ARC_DELAY
                     && direction.perp(&(position - target.at)).abs() <= STEADY.1;
                 let style = &Style { width: if is_steady { style.width } else { 0.0 }, ..*style };
-                let outlook = style.look((position, direction), (0.0, estimate.speed), ahead);
-                if let Some(Turn { index, bend, .. }) = outlook.turn.filter(|it| it.distance <= 0.0)
+                let outlook = style.look((position, direction), (0.0, prediction.speed), ahead);
+                if let Some(UpcomingArc { index, bend, .. }) =
+                    outlook.turn.filter(|it| it.distance <= 0.0)
                 {
-                    leg = Leg { bend: Some(bend), ..Leg::new(ahead[index].at, ahead[index + 1]) };
+                    leg = CurrentLeg {
+                        bend: Some(bend),
+                        ..CurrentLeg::new(ahead[index].at, ahead[index + 1])
+                    };
                     ahead = &ahead[index + 1..];
                     continue;
                 }
                 let left = direction.dot(&(target.at - position));
-                let is_unsure = outlook.stop <= left && estimate.unseen.0 > UNSEEN;
+                let is_unsure = outlook.stop <= left && prediction.unseen.0 > UNSEEN;
                 if is_unsure || left > arrived {
                     break drive((target.at, direction, 0.0), position, &outlook, style);
                 }
             }
             leg.arrived = true;
             if ahead.len() == 1 {
-                break Task::Face(UnitComplex::new(target.yaw));
+                break Manoeuvre::Face(UnitComplex::new(target.yaw));
             }
-            (leg, ahead) = (Leg::new(target.at, ahead[1]), &ahead[1..]);
+            (leg, ahead) = (CurrentLeg::new(target.at, ahead[1]), &ahead[1..]);
         };
         (self.leg, self.has_started) = (Some(leg), true);
-        Ok(task)
+        Ok(manoeuvre)
     }
 
     /// The leg that the robot is on, and the points from its end on. Where the line passes a place twice
     /// it is the later one, because the cells in between may have been handed on.
-    fn locate(&self, estimate: &Estimate, style: &Style) -> Result<(Leg, &[DrivePoint]), Halt> {
-        let (points, position) = (&self.points, Point::from(estimate.pose.translation.vector));
+    fn locate(
+        &self,
+        prediction: &Prediction,
+        style: &Style,
+    ) -> Result<(CurrentLeg, &[DrivePoint]), Halt> {
+        let (points, position) = (&self.points, Point::from(prediction.pose.translation.vector));
         let first = points.first().ok_or(Halt::NotReleased)?;
         let is_on =
             |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
-        let way = estimate.pose.inverse_transform_point(&first.at).coords;
+        let way = prediction.pose.inverse_transform_point(&first.at).coords;
         // A trajectory drops a leg a little before the robot has got to its end.
         let was_on_its_way = self.is_trajectory && (self.has_started || way.x > 2.0 * way.y.abs());
         let near = if was_on_its_way { ON_POINT } else { ON_LEG };
@@ -154,7 +167,10 @@ impl Course {
         {
             let bend = Some(bend).filter(|_| style.width > 0.0);
             let from = if bend.is_some() { points[index + 1].at } else { position };
-            return Ok((Leg { bend, ..Leg::new(from, points[index + 2]) }, &points[index + 2..]));
+            return Ok((
+                CurrentLeg { bend, ..CurrentLeg::new(from, points[index + 2]) },
+                &points[index + 2..],
+            ));
         }
         let (from, to) = match on_leg {
             Some(index) => (points[index].at, index + 1),
@@ -162,12 +178,12 @@ impl Course {
             None if way.norm() <= approach => (position, 0),
             None => return Err(Halt::OffTrajectory),
         };
-        Ok((Leg::new(from, points[to]), &points[to..]))
+        Ok((CurrentLeg::new(from, points[to]), &points[to..]))
     }
 
     /// The last leg, and the points from its end on, if that is still on the line. A release that ended
     /// between two waypoints may since lead straight through that place.
-    fn resume(&self) -> Option<(Leg, &[DrivePoint])> {
+    fn resume(&self) -> Option<(CurrentLeg, &[DrivePoint])> {
         let leg = self.leg?;
         let index = self.points.iter().position(|it| it.sequence >= leg.to.sequence)?;
         let (to, ahead) = (self.points[index], &self.points[index..]);
@@ -176,7 +192,7 @@ impl Course {
         }
         let is_through =
             Segment(self.points[index.checked_sub(1)?].at, to.at).distance_to(leg.to.at) < SAME;
-        is_through.then_some((Leg { to, arrived: false, ..leg }, ahead))
+        is_through.then_some((CurrentLeg { to, arrived: false, ..leg }, ahead))
     }
 }
 
@@ -192,17 +208,17 @@ fn arc_through(corner: &[DrivePoint], position: Point) -> Option<Bend> {
     Some(own.with_radius(own.radius.min(widest.radius)))
 }
 
-/// Along the line that passes a place in some direction, with some curvature.
+/// The manoeuvre of driving along the line that passes a place in some direction, with some curvature.
 fn drive(
     (place, direction, curvature): (Point, Unit<Vector2<f64>>, f64),
     position: Point,
     outlook: &Outlook,
     style: &Style,
-) -> Task {
+) -> Manoeuvre {
     let allowed = |&(distance, speed): &(f64, f64)| {
         (speed.powi(2) + 2.0 * style.limits.max_acceleration * distance.max(0.0)).sqrt()
     };
-    Task::Drive {
+    Manoeuvre::Drive {
         heading: UnitComplex::from_cos_sin_unchecked(direction.x, direction.y),
         curvature,
         offset: direction.perp(&(position - place)),

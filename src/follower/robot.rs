@@ -1,0 +1,139 @@
+//! One robot's follower: takes poses and the planner's messages, and says what the robot may do now.
+
+use super::command::{Halt, Velocity};
+use super::line_tracker::{LineTracker, Manoeuvre};
+use super::outlook::Style;
+use super::pose_predictor::{PosePredictor, Prediction};
+use super::release_pairing::ReleasePairing;
+use super::steering::Steering;
+use crate::model::{Drive, DrivePoint, LATENESS, Limits, Pose};
+
+/// A point counts as reached this many metres before it.
+const ARRIVED: f64 = 0.01;
+
+/// How a follower drives, and how long it tolerates silence.
+#[derive(Clone, Copy, Debug)]
+pub struct FollowerSettings {
+    /// What the base can do.
+    pub limits: Limits,
+    /// The age in seconds at which a pose is too old to drive by.
+    pub max_pose_age: f64,
+    /// The seconds without a message after which the planner counts as gone.
+    pub planner_timeout: f64,
+}
+
+impl Default for FollowerSettings {
+    fn default() -> Self {
+        Self { limits: Limits::default(), max_pose_age: 0.5, planner_timeout: 2.0 }
+    }
+}
+
+/// One robot's follower. Times are seconds on any one clock that never goes back.
+#[derive(Debug)]
+pub struct Follower {
+    pub(super) settings: FollowerSettings,
+    pub(super) predictor: PosePredictor,
+    tracker: LineTracker,
+    pub(super) steering: Steering,
+    pairing: ReleasePairing,
+    last_message: Option<LastMessage>,
+}
+
+/// The planner's last message.
+#[derive(Clone, Copy, Debug)]
+struct LastMessage {
+    /// When the message was sent, by its stamp, and when it counts as heard.
+    sent: f64,
+    heard: f64,
+    stop: bool,
+}
+
+impl Follower {
+    /// A follower that knows nothing yet.
+    pub fn new(settings: FollowerSettings) -> Self {
+        Self {
+            settings,
+            predictor: PosePredictor::new(settings.limits, settings.max_pose_age),
+            tracker: LineTracker::default(),
+            steering: Steering::new(settings.limits),
+            pairing: ReleasePairing::default(),
+            last_message: None,
+        }
+    }
+
+    /// Takes the robot's pose in the map frame, as it was at `time`.
+    pub fn on_pose(&mut self, time: f64, pose: Pose) {
+        self.predictor.take(time, pose);
+    }
+
+    /// Takes a drive whose stamp is the time `sent`. A drive that is older than the last one is ignored,
+    /// and one that arrives very late expires early.
+    pub fn on_drive(&mut self, now: f64, sent: f64, drive: &Drive) {
+        if self.fresh_message(now).is_none_or(|last| sent + 1e-4 >= last.sent) {
+            self.last_message =
+                Some(LastMessage { sent, heard: now.min(sent + LATENESS), stop: drive.stop });
+            self.tracker.take_drive(&drive.released);
+        }
+    }
+
+    /// Takes the robot's waypoints in a plan of the whole fleet, which are none if that leaves it out.
+    pub fn on_plan(&mut self, plan_id: u64, waypoints: Vec<DrivePoint>) {
+        self.tracker.take_trajectory(self.pairing.take_plan(plan_id, waypoints));
+    }
+
+    /// Takes the whole fleet's releases, with this robot's last waypoint and its stop flag, if any.
+    pub fn on_release(&mut self, now: f64, plan_id: u64, entry: Option<(u64, bool)>) {
+        let stop = entry.is_some_and(|(_, stop)| stop);
+        let has_stopped = stop || self.fresh_message(now).is_none_or(|last| last.stop);
+        self.last_message = Some(LastMessage { sent: f64::MIN, heard: now, stop });
+        let sequence = entry.map(|(sequence, _)| sequence);
+        self.tracker.take_trajectory(self.pairing.take_release(plan_id, sequence, has_stopped));
+    }
+
+    /// Forgets all poses and the last message. Call it when the clock has jumped, so that their ages are
+    /// unknown.
+    pub fn forget(&mut self) {
+        self.last_message = None;
+        self.predictor = PosePredictor::new(self.settings.limits, self.settings.max_pose_age);
+    }
+
+    /// Call it when the robot has been stopped by other means. The next command starts from rest.
+    pub fn halt(&mut self) {
+        self.steering.stop();
+    }
+
+    /// The released line, as the follower knows it.
+    pub fn released(&self) -> &[DrivePoint] {
+        self.tracker.points()
+    }
+
+    /// The velocity to command now.
+    ///
+    /// # Errors
+    ///
+    /// The reason why the robot must stand still.
+    pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
+        let elapsed = self.predictor.advance(now, self.steering.velocity());
+        let (manoeuvre, prediction) = self
+            .manoeuvre(now, &self.steering.style(), ARRIVED)
+            .inspect_err(|_| self.steering.stop())?;
+        Ok(self.steering.steer(&manoeuvre, &prediction, elapsed))
+    }
+
+    fn fresh_message(&self, now: f64) -> Option<LastMessage> {
+        self.last_message.filter(|it| now - it.heard <= self.settings.planner_timeout)
+    }
+
+    pub(super) fn manoeuvre(
+        &mut self,
+        now: f64,
+        style: &Style,
+        arrived: f64,
+    ) -> Result<(Manoeuvre, Prediction), Halt> {
+        let prediction = self.predictor.prediction().ok_or(Halt::PoseSilent)?;
+        if self.fresh_message(now).ok_or(Halt::PlannerSilent)?.stop {
+            return Err(Halt::ToldToStop);
+        }
+        Ok((self.tracker.manoeuvre(&prediction, style, arrived)?, prediction))
+    }
+}
