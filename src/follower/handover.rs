@@ -20,8 +20,7 @@ const LONGEST: f64 = 30.0;
 /// The metres short of a point at which the robot has reached it: while the controller still drives, and
 /// once the controller has finished.
 pub(super) const ARRIVED: (f64, f64) = (0.05, 0.12);
-/// The heading errors, in radians, at which a turn ends and at which one begins: before a line, and at
-/// rest.
+/// The heading errors in radians at which a turn ends and begins: before a line, and at rest.
 const BEFORE_LINE: (f64, f64) = (0.15, 0.3);
 pub(super) const AT_REST: (f64, f64) = (0.05, 0.17);
 /// The seconds after which a path is sent again: if the controller has finished it too soon, and if it is
@@ -145,8 +144,8 @@ impl PathGoal {
         }
     }
 
-    /// The path for a robot at `at`. The part that it has driven is left out, or the controller would lose
-    /// its place.
+    /// The path for a robot at `at`, without the part that it has driven, which would confuse the
+    /// controller.
     fn path(self, at: Point) -> Vec<Pose> {
         let (heading, end) = match self {
             Self::UpcomingArc(heading) => (heading, at),

@@ -1,5 +1,4 @@
-//! A Smith predictor: where a robot is now, from delayed poses that may be outliers, and the commands
-//! since.
+//! A Smith predictor: where a robot is now, from late and perhaps false poses, and the commands since.
 //!
 //! Steering by an old pose would correct the same error again and again, and so make the robot oscillate.
 //! Adding what has been commanded since takes the delay out of the loop, however long it is.
@@ -57,7 +56,8 @@ pub(super) struct PosePredictor {
 
 impl PosePredictor {
     pub fn new(limits: Limits, max_age: f64) -> Self {
-        let (acceleration, (trail, samples)) = (limits.max_acceleration, Default::default());
+        let acceleration = limits.max_acceleration;
+        let (trail, samples) = Default::default();
         Self { acceleration, max_age, trail, speed: 0.0, slip: 0.0, samples }
     }
 
@@ -80,8 +80,7 @@ impl PosePredictor {
         self.samples.push_back(PoseSample { time, delay, pose, commanded });
     }
 
-    /// Moves on to `now`, under the command that has been in force. Returns the seconds since the last
-    /// call.
+    /// Moves on to `now` under the command in force. Returns the seconds since the last call.
     pub fn advance(&mut self, now: f64, command: Velocity) -> f64 {
         let (before, pose) = self.trail.back().copied().unwrap_or((now, Isometry2::identity()));
         let elapsed = (now - before).max(0.0);

@@ -90,8 +90,7 @@ impl Follower {
         self.tracker.take_trajectory(self.pairing.take_release(plan_id, sequence, has_stopped));
     }
 
-    /// Forgets all poses and the last message. Call it when the clock has jumped, so that their ages are
-    /// unknown.
+    /// Forgets all poses and the last message, whose ages are unknown after a jump of the clock.
     pub fn forget(&mut self) {
         self.last_message = None;
         self.predictor = PosePredictor::new(self.settings.limits, self.settings.max_pose_age);

@@ -19,7 +19,7 @@ const LEGEND_LINE: f64 = 22.0;
 /// A chart, which displays as an SVG file.
 #[derive(Debug)]
 pub struct Chart {
-    /// What a screen reader says of it.
+    /// What a screen reader says of the chart.
     pub title: String,
     /// Along the bottom.
     pub x: Axis,
@@ -34,7 +34,7 @@ pub struct Chart {
 /// What an axis says.
 #[derive(Debug)]
 pub struct Axis {
-    /// What it measures.
+    /// What the axis measures.
     pub title: String,
     /// The places that are ruled, and their labels.
     pub ticks: Vec<(f64, String)>,

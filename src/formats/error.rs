@@ -34,7 +34,7 @@ impl Fault {
 pub struct Error {
     /// The file.
     pub path: PathBuf,
-    /// What is wrong with it.
+    /// What is wrong with the file.
     pub fault: Fault,
 }
 
@@ -42,8 +42,21 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let line = self.fault.line.map_or_else(String::new, |line| format!(", line {line}"));
         let message = format!("{}{line}: {}", self.path.display(), self.fault.cause);
-        f.write_str(&super::text::printable(&message))
+        f.write_str(&printable(&message))
     }
 }
 
 impl std::error::Error for Error {}
+
+/// `text` with its control characters escaped, so that it cannot forge a log line.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
+}

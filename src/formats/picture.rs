@@ -54,7 +54,7 @@ fn draw(map: &Occupancy, floor: &Floor, site: &Site) -> RgbImage {
     let cell = floor.cell_size() / map.resolution();
     let room = (LARGE / map.data().len() as f64).sqrt().floor();
     let zoom = (CELL_PIXELS / cell).ceil().min(room).max(1.0);
-    let mut canvas = Canvas::new(map, zoom as u32);
+    let mut canvas = MapImage::new(map, zoom as u32);
     for (y, columns) in floor.kept_out() {
         let (left, right) = (columns.start as f64, columns.end as f64);
         canvas.fill(Point::new(left, y as f64), Point::new(right, y as f64 + 1.0), 0.0, KEPT_OUT);
@@ -66,7 +66,7 @@ fn draw(map: &Occupancy, floor: &Floor, site: &Site) -> RgbImage {
 }
 
 /// Tints the square of each cell for the rules that hold in it, and outlines the zones as they are given.
-fn draw_rules(canvas: &mut Canvas, floor: &Floor) {
+fn draw_rules(canvas: &mut MapImage, floor: &Floor) {
     let top = Limits::default().max_speed;
     let half_diagonal = heading(floor.angle() + FRAC_PI_4) * floor.cell_size() / SQRT_2;
     for cell in floor.grid().cells().filter(|_| !floor.is_plain()) {
@@ -97,8 +97,8 @@ fn draw_rules(canvas: &mut Canvas, floor: &Floor) {
     }
 }
 
-/// A cell is `cell` pixels of the picture wide.
-fn draw_moves(canvas: &mut Canvas, floor: &Floor, cell: f64) {
+/// Draws the moves and the cells' centres. A cell is `cell` pixels of the picture wide.
+fn draw_moves(canvas: &mut MapImage, floor: &Floor, cell: f64) {
     let (grid, map) = (floor.grid(), canvas.map);
     let main = floor.largest_region().first().copied();
     let colour = |cells: &[Cell], usual| {
@@ -125,9 +125,9 @@ fn draw_moves(canvas: &mut Canvas, floor: &Floor, cell: f64) {
     }
 }
 
-/// A diamond for each, or a square for parking, with a pointer for its heading. One that has a problem is
-/// crossed out.
-fn draw_stations(canvas: &mut Canvas, floor: &Floor, site: &Site) {
+/// Draws a diamond for each station, or a square for parking, with a pointer for its heading. A station
+/// that has a problem is crossed out.
+fn draw_stations(canvas: &mut MapImage, floor: &Floor, site: &Site) {
     let size = (0.4 * floor.cell_size()).max(4.0 * canvas.pixel());
     let yaw = canvas.map.origin().yaw;
     for station in site.stations.values() {
@@ -163,13 +163,13 @@ fn paler(colour: Rgb<u8>, strength: f64) -> Rgb<u8> {
     colour.map(|level| 255 - (f64::from(255 - level) * strength) as u8)
 }
 
-struct Canvas<'a> {
+struct MapImage<'a> {
     map: &'a Occupancy,
     image: RgbImage,
     zoom: f64,
 }
 
-impl<'a> Canvas<'a> {
+impl<'a> MapImage<'a> {
     fn new(map: &'a Occupancy, zoom: u32) -> Self {
         let (width, height) = (map.width() as u32 * zoom, map.height() as u32 * zoom);
         let image = RgbImage::from_fn(width, height, |x, y| {
@@ -186,7 +186,7 @@ impl<'a> Canvas<'a> {
         self.map.resolution() / self.zoom
     }
 
-    /// Darkens an area to a colour, on the diagonals that are `inked`. So walls and other tints show.
+    /// Darkens the `inked` diagonals of an area to a colour. Walls and other tints still show.
     fn tint(&mut self, area: &Polygon, colour: Rgb<u8>, inked: impl Fn(u32) -> bool) {
         self.change(area, |diagonal, pixel| {
             if inked(diagonal) {

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::yaml::{self, Node};
+use super::yaml::{self, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::{MAX_ROBOTS, check_name};
 
@@ -19,9 +19,9 @@ use crate::model::{MAX_ROBOTS, check_name};
 pub struct Robot {
     /// Unique, and fit for a fleet.
     pub name: String,
-    /// Where it stands.
+    /// Where the robot stands.
     pub start: Pose,
-    /// Where it is to go. Without one it stays, but steps aside for others.
+    /// Where the robot is to go. Without a goal it stays, but steps aside for others.
     pub goal: Option<Pose>,
 }
 
@@ -64,7 +64,7 @@ pub fn parse(text: &str) -> Result<Vec<Robot>, Fault> {
     })
 }
 
-fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
+fn robot(item: YamlNode, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
     let fields = item.fields(&["name", "start", "goal"])?.only_known()?;
     let label = fields.require("name")?;
     let name = label.text()?;
@@ -76,12 +76,12 @@ fn robot(item: Node, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
     Ok(Robot { name, start, goal: fields.get("goal").map(pose).transpose()? })
 }
 
-pub(super) fn pose(node: Node) -> Result<Pose, Fault> {
+pub(super) fn pose(node: YamlNode) -> Result<Pose, Fault> {
     let numbers = if node.is_mapping() {
         let fields = node.fields(&["x", "y", "yaw"])?.only_known()?;
         let given =
             [fields.require("x")?, fields.require("y")?].into_iter().chain(fields.get("yaw"));
-        given.map(Node::number).collect::<Result<_, _>>()?
+        given.map(YamlNode::number).collect::<Result<_, _>>()?
     } else {
         node.numbers()?
     };

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::robots::{Pose, pose};
-use super::yaml::{self, Fields, Node};
+use super::yaml::{self, Fields, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
 use crate::model::site::{OwnLimits, Site, Station};
@@ -53,13 +53,13 @@ fn named<T, All: FromIterator<T>>(
     fields: &Fields,
     section: &str,
     most: usize,
-    read: impl Fn(String, Node) -> Result<T, Fault>,
+    read: impl Fn(String, YamlNode) -> Result<T, Fault>,
 ) -> Result<All, Fault> {
     let entries = fields.get(section).filter(|it| !it.is_empty_list()).map(|node| {
         let wanted = "a `name: ...` line for each, with no `-` before it";
         if node.is_mapping() { node.entries() } else { Err(node.must_be(wanted)) }
     });
-    let entry = |(count, (key, value)): (usize, (Node, Node))| {
+    let entry = |(count, (key, value)): (usize, (YamlNode, YamlNode))| {
         let name = key.name();
         if count == most {
             Err(key.fault(format!("the limit is {most} {section}")))
@@ -76,14 +76,14 @@ fn named<T, All: FromIterator<T>>(
     entries.transpose()?.into_iter().flatten().enumerate().map(entry).collect()
 }
 
-fn station(node: Node) -> Result<Station, Fault> {
+fn station(node: YamlNode) -> Result<Station, Fault> {
     let fields = node.fields(&["pose", "parking"])?.only_known()?;
     let (at, yaw) = place(fields.require("pose")?)?;
     Ok(Station { at, yaw, is_parking: flag(&fields, "parking")? })
 }
 
-/// A rule with no value is refused, since to drop it would hide the slip.
-fn zone(name: String, node: Node) -> Result<Zone, Fault> {
+/// Reads a zone. A rule with no value is refused, since dropping it would hide the mistake.
+fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
     let fields = node.fields(&["area", "one_way", "max_speed", "no_stopping"])?.only_known()?;
     let speeds = format!("from {LEAST_SPEED} to 20 metres a second");
     let zone = Zone {
@@ -103,10 +103,10 @@ fn zone(name: String, node: Node) -> Result<Zone, Fault> {
     Ok(zone)
 }
 
-/// The first corner may be given again as the last.
-fn area(node: Node) -> Result<Polygon, Fault> {
+/// Reads an area. The first corner may be given again as the last.
+fn area(node: YamlNode) -> Result<Polygon, Fault> {
     let wanted = format!("a list of {} to {} corners, each [x, y]", CORNERS.start(), CORNERS.end());
-    let corner = |item: Node| match pose(item) {
+    let corner = |item: YamlNode| match pose(item) {
         Ok(Pose { yaw: None, .. }) => Ok(place(item)?.0),
         _ => Err(item.fault("each corner of an area must be [x, y], with decimal points")),
     };
@@ -120,28 +120,23 @@ fn area(node: Node) -> Result<Polygon, Fault> {
         return Err(node.fault(format!("area must be {wanted}, and has {}", corners.len())));
     }
     let area = Polygon(corners);
-    if area.is_simple() {
-        Ok(area)
-    } else {
-        Err(node
-            .fault("the sides of this area cross or overlap: list its corners in order, round it"))
-    }
+    let crossed = "the sides of this area cross or overlap: list its corners in order, round it";
+    if area.is_simple() { Ok(area) } else { Err(node.fault(crossed)) }
 }
 
-fn limits(node: Node) -> Result<OwnLimits, Fault> {
+fn limits(node: YamlNode) -> Result<OwnLimits, Fault> {
     if node.is_empty() {
         return Ok(OwnLimits::default());
     }
     let fields = node.fields(&["max_speed", "max_acceleration", "max_turn_rate"])?.only_known()?;
-    let number = |key| fields.get(key).map(Node::number).transpose();
+    let number = |key| fields.get(key).map(YamlNode::number).transpose();
     let own = OwnLimits {
         max_speed: number("max_speed")?,
         max_acceleration: number("max_acceleration")?,
         max_turn_rate: number("max_turn_rate")?,
     };
-    match (FleetSettings { limits: own.over(Limits::default()), ..FleetSettings::default() })
-        .check()
-    {
+    let settings = FleetSettings { limits: own.over(Limits::default()), ..Default::default() };
+    match settings.check() {
         Err(error @ BadSetting::OutOfRange { name, .. }) => {
             Err(fields.get(name).unwrap_or(node).fault(error))
         }
@@ -149,7 +144,7 @@ fn limits(node: Node) -> Result<OwnLimits, Fault> {
     }
 }
 
-fn place(node: Node) -> Result<(Point, Option<f64>), Fault> {
+fn place(node: YamlNode) -> Result<(Point, Option<f64>), Fault> {
     let pose = pose(node)?;
     if pose.x.abs().max(pose.y.abs()) > MAX_COORDINATE {
         return Err(node.fault(format!("a place must be within {MAX_COORDINATE:e} m of zero")));
@@ -160,14 +155,14 @@ fn place(node: Node) -> Result<(Point, Option<f64>), Fault> {
     Ok((Point::new(pose.x, pose.y), pose.yaw))
 }
 
-fn angle(node: Node) -> Result<f64, Fault> {
+fn angle(node: YamlNode) -> Result<f64, Fault> {
     within(node, -TAU - 0.01..=TAU + 0.01, "the direction of travel in radians, from -6.28 to 6.28")
 }
 
-fn within(node: Node, range: RangeInclusive<f64>, wanted: &str) -> Result<f64, Fault> {
+fn within(node: YamlNode, range: RangeInclusive<f64>, wanted: &str) -> Result<f64, Fault> {
     node.number().ok().filter(|it| range.contains(it)).ok_or_else(|| node.must_be(wanted))
 }
 
 fn flag(fields: &Fields, key: &str) -> Result<bool, Fault> {
-    fields.written(key).map_or(Ok(false), Node::flag)
+    fields.written(key).map_or(Ok(false), YamlNode::flag)
 }

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub use super::error::printable;
 use super::{Error, Fault};
 
 /// One mebibyte, the unit of the limits on file size.
@@ -95,19 +96,6 @@ pub fn shorten(text: &str, most: usize) -> String {
 /// `text` for an XML element, or for an attribute in double quotes.
 pub fn escape_xml(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
-
-/// `text` with its control characters escaped, so that it cannot forge a log line.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for letter in text.chars() {
-        if letter.is_control() {
-            shown.extend(letter.escape_default());
-        } else {
-            shown.push(letter);
-        }
-    }
-    shown
 }
 
 /// A key in lower case, with `_` between its words.

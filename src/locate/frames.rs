@@ -74,8 +74,7 @@ pub(super) struct Hop<'a> {
     pub child: &'a str,
     pub parent: &'a str,
     pub timing: LinkTiming,
-    /// Whether the link was found under its plain name in the shared tree, so that other robots find it
-    /// too.
+    /// Whether the link has its plain name in the shared tree, so that other robots find it too.
     pub is_shared: bool,
     /// Whether the link places an odometry frame, or a frame above one.
     pub is_above_odometry: bool,

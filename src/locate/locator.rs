@@ -11,8 +11,7 @@ use super::clock::{BadStamp, Clock, SKEW};
 use super::frames::{BadFrame, EXPIRY, Frames, Hop, is_odometry, unprefixed};
 use crate::model::{Cadence, Fix, MAX_ROBOTS, Pose};
 
-/// A pose that is more seconds old than this says little about where its robot is, unless the user
-/// allows more.
+/// Poses that are older than this many seconds are refused, unless the user allows more.
 const OLDEST: f64 = 2.0;
 /// The seconds after its stamp for which a correction holds. Poses then stop, and the robot with them.
 const CORRECTION_GRACE: f64 = 0.7;
@@ -269,8 +268,7 @@ impl History {
         }
     }
 
-    /// Whether a stamp is no repeat. One that lies ahead counts as "now", so its repeats would look like
-    /// new poses.
+    /// Whether a stamp is new. A future stamp counts as "now", so its repeats would look like new poses.
     fn is_new(&mut self, robot: &str, stamp: f64, age: f64) -> bool {
         let is_repeat =
             self.last_future_stamp.get(robot).is_some_and(|last| last.total_cmp(&stamp).is_eq());

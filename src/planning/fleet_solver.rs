@@ -86,8 +86,7 @@ impl FleetSolver {
         self.cancelled += u32::from(self.running.take().is_some());
     }
 
-    /// Starts a solve for those of the `pending` robots whose next attempt is due, unless one is still
-    /// running.
+    /// Starts a solve for the `pending` robots whose next attempt is due, unless one is still running.
     pub fn start(
         &mut self,
         timetable: &Timetable,
@@ -266,8 +265,7 @@ fn build_problem(
 }
 
 /// Closes the no-stopping cells in which no robot starts. A robot that then cannot reach its goal goes as
-/// near to the zone's entrance as there is room. A robot that only rests at the entrance makes way for
-/// it.
+/// near to the zone's entrance as there is room. A robot that only rests at the entrance makes way.
 fn keep_out_of_crossings(
     problem: &mut Problem,
     floor: &Floor,

@@ -108,14 +108,9 @@ impl GoalRequests {
         for (robot, (own, latest)) in self.0.iter_mut().zip(robots).enumerate() {
             if own.overhang.0 != latest.berth {
                 let own_cell = timetable.route(robot).map(TimedRoute::frontier);
-                let near = latest
-                    .berth
-                    .iter()
-                    .flat_map(|&it| floor.moves_near(Segment::at(it), floor.spacing()));
-                own.overhang = (
-                    latest.berth,
-                    near.map(|[cell, _]| cell).filter(|&it| Some(it) != own_cell).collect(),
-                );
+                let moves_near = |&at: &Point| floor.moves_near(Segment::at(at), floor.spacing());
+                let cells = latest.berth.iter().flat_map(moves_near).map(|[cell, _]| cell);
+                own.overhang = (latest.berth, cells.filter(|&it| Some(it) != own_cell).collect());
             }
         }
         self.0.iter().flat_map(|own| &own.overhang.1).copied().collect()
@@ -152,8 +147,8 @@ impl GoalRequests {
         self.0[robot].temporary_goal.is_some()
     }
 
-    /// Whether a robot's route may leave others with no way back to their goals. Only its first route to
-    /// a goal may, or two robots could send each other away for ever.
+    /// Whether a robot's route may leave others with no way back to their goals. It may not once the robot
+    /// has been served or sent away, or two robots could send each other away for ever.
     pub fn may_evict(&self, robot: RobotId) -> bool {
         !self.0[robot].has_been_served && !self.is_sent_away(robot)
     }

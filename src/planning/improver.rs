@@ -2,12 +2,10 @@
 //!
 //! An attempt takes a robot and a few that it waits for, and plans them again in that order. So it can
 //! find other ways, or only swap who goes first. The result is kept if the whole fleet, timed afresh,
-//! reaches its goals clearly sooner. Every change lowers that one sum, so routes do not flip back and
-//! forth.
+//! reaches its goals clearly sooner. Every change lowers that one sum, so routes do not oscillate.
 //!
 //! The search has a budget of attempts, which grows with each new route, waiting robot and successful
-//! attempt. So a quiet floor costs next to nothing, and a crowded one the full `improve_share` of each
-//! thread.
+//! attempt. So a quiet floor costs next to nothing, and a crowded one each thread's full `improve_share`.
 
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};

@@ -1,5 +1,4 @@
-//! What the engine's step tells the router, and what it gets back. Both are plain data, which can cross
-//! threads.
+//! What the engine's step tells the router, and what it gets back, as plain data that can cross threads.
 
 use super::result::PlanningResult;
 use super::solve::{Solve, SolveResult};

@@ -28,8 +28,7 @@ impl RouteSearch {
 
     /// As [`Self::run`], and tells `watch` of each robot whose route is about to be looked for.
     ///
-    /// After a panic, that robot has to wait for its next attempt. The others are served in the next
-    /// round.
+    /// After a panic, that robot waits for its next attempt. The others are served in the next round.
     pub fn run_watched(self, watch: impl Fn(RobotId)) -> SearchResult {
         let Self { mut router, request } = self;
         let (now, before) = (request.now, router.work());

@@ -52,8 +52,7 @@ impl WorkingCopy {
         }
     }
 
-    /// Undoes all changes but the first `taken`, which the graph has applied, and takes the robots'
-    /// progress.
+    /// Undoes all changes but the first `taken`, which the graph has applied, and follows the robots.
     pub fn synchronised(mut self, taken: usize, robots: &[RobotRequest]) -> Self {
         for (change, purpose) in self.changes.drain(..).skip(taken).rev() {
             change.undo(&mut self.timetable);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::{Command, Output};
 
-use fleet_mapf::formats::world::{Gazebo, Robot, Topics, World};
+use fleet_mapf::formats::world::{Gazebo, GazeboWorld, RobotModel, Topics};
 use fleet_mapf::model::floor::{FloorSettings, Occupancy, Point};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -28,7 +28,7 @@ fn model<'a>(sdf: &'a Document, name: &str) -> Node<'a, 'a> {
 
 /// The centre and the size of each box of the walls.
 fn boxes(map: &Occupancy) -> Vec<(Vec<f64>, Vec<f64>)> {
-    let sdf = World::new(map, &FloorSettings::default(), &[], Topics::default())
+    let sdf = GazeboWorld::new(map, &FloorSettings::default(), &[], Topics::default())
         .unwrap()
         .sdf(Gazebo::Harmonic);
     let sdf = Document::parse(&sdf).unwrap();
@@ -181,9 +181,9 @@ fn names_that_gazebo_would_misread_are_refused() {
     let map = Occupancy::drawn(&["."], 1.0);
     for names in [["a", "walls"], ["a", "b::c"], ["a", "__b__"], ["a", "b\n"], ["a b", "a-b"]] {
         let robots =
-            names.map(|name| Robot { name: name.into(), position: Point::origin(), yaw: 0.0 });
-        let error =
-            World::new(&map, &FloorSettings::default(), &robots, Topics::default()).unwrap_err();
+            names.map(|name| RobotModel { name: name.into(), position: Point::origin(), yaw: 0.0 });
+        let error = GazeboWorld::new(&map, &FloorSettings::default(), &robots, Topics::default())
+            .unwrap_err();
         assert!(error.to_string().contains(&format!("{:?}", names[1])), "{error}");
     }
 }

@@ -1,10 +1,9 @@
 //! `fleet-mapf completions`: tab completion for a shell.
 
 use anyhow::Result;
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::{Cli, Exit, output};
+use crate::{Exit, output};
 
 /// Print a shell's tab completions
 #[derive(clap::Args)]
@@ -19,9 +18,9 @@ Examples:
   source <(fleet-mapf completions bash)
   fleet-mapf completions fish > ~/.config/fish/completions/fleet-mapf.fish";
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &Args, mut command: clap::Command) -> Result<Exit> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "fleet-mapf", &mut script);
+    clap_complete::generate(args.shell, &mut command, "fleet-mapf", &mut script);
     output::line(String::from_utf8(script)?.trim_end())?;
     Ok(Exit::Done)
 }

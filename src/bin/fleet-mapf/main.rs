@@ -18,19 +18,17 @@ mod world;
 use std::io;
 use std::process::ExitCode;
 use std::sync::LazyLock;
-use std::time::Instant;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-/// When the process began. A deadline counts from here, so reading the input is part of it.
-static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+use output::Exit;
 
 /// Collision-free, certified path planning for warehouse robot fleets
 #[derive(Parser)]
 #[command(name = "fleet-mapf", version, max_term_width = 100, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 const AFTER_HELP: &str = "\
@@ -42,7 +40,7 @@ Examples:
 Exit status: 0 with a result, 1 with no plan, 2 for bad input.";
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     Map(map::Args),
     Plan(plan::Args),
     Simulate(simulate::Args),
@@ -53,30 +51,21 @@ enum Command {
     Completions(completions::Args),
 }
 
-/// How a subcommand ends when its input was good.
-#[derive(Clone, Copy)]
-enum Exit {
-    /// Status 0: there is a result.
-    Done = 0,
-    /// Status 1: there is no plan, or the plan or the run was not sound.
-    NoPlan = 1,
-}
-
 const BAD_INPUT: u8 = 2;
 
 fn main() -> ExitCode {
-    LazyLock::force(&STARTED);
+    LazyLock::force(&solve::STARTED);
     let cli = Cli::parse();
     output::start_log();
-    let result = match &cli.command {
-        Command::Map(args) => map::run(args),
-        Command::Plan(args) => plan::run(args),
-        Command::Simulate(args) => simulate::run(args),
-        Command::Solve(args) => solve::run(args),
-        Command::Validate(args) => validate::run(args),
-        Command::World(args) => world::run(args),
-        Command::Bench(args) => bench::run(args),
-        Command::Completions(args) => completions::run(args),
+    let result: anyhow::Result<Exit> = match &cli.command {
+        CliCommand::Map(args) => map::run(args),
+        CliCommand::Plan(args) => plan::run(args),
+        CliCommand::Simulate(args) => simulate::run(args),
+        CliCommand::Solve(args) => solve::run(args),
+        CliCommand::Validate(args) => validate::run(args),
+        CliCommand::World(args) => world::run(args),
+        CliCommand::Bench(args) => bench::run(args),
+        CliCommand::Completions(args) => completions::run(args, Cli::command()),
     };
     match result {
         Ok(exit) => ExitCode::from(exit as u8),

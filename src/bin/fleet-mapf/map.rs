@@ -40,7 +40,7 @@ Examples:
 Exit status: 1 if the site has a problem.";
 
 #[derive(Serialize)]
-struct Summary {
+struct MapSummary {
     width: usize,
     height: usize,
     resolution: f64,
@@ -65,7 +65,7 @@ struct SiteSummary {
 pub fn run(args: &Args) -> Result<Exit> {
     let (map, floor, pixels) = args.floor.load_counted(&args.map)?;
     let (site, floor) = args.site.load(floor, &args.floor)?;
-    let summary = Summary {
+    let summary = MapSummary {
         width: map.width(),
         height: map.height(),
         resolution: map.resolution(),
@@ -88,34 +88,16 @@ pub fn run(args: &Args) -> Result<Exit> {
     if let Some(path) = &args.picture {
         picture::save(path, &map, &floor, &site).with_context(|| output::cannot_write(path))?;
     }
-    if args.json {
-        output::json(&summary)?;
-    } else {
-        output::line(&summary)?;
-    }
-    Ok(if summary.site.is_some_and(|it| !it.problems.is_empty()) {
-        Exit::NoPlan
-    } else {
-        Exit::Done
-    })
+    output::summary(&summary, args.json)?;
+    let has_problems = summary.site.is_some_and(|it| !it.problems.is_empty());
+    Ok(if has_problems { Exit::NoPlan } else { Exit::Done })
 }
 
-impl std::fmt::Display for Summary {
+impl std::fmt::Display for MapSummary {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self {
-            width,
-            height,
-            resolution,
-            pixels,
-            cell_size,
-            anchor: [x, y],
-            angle,
-            free_cells,
-            connected_cells,
-            served,
-            site,
-        } = self;
-        let PixelCounts { free, occupied, unknown, between } = pixels;
+        let Self { width, height, resolution, cell_size, anchor: [x, y], angle, .. } = self;
+        let Self { free_cells, connected_cells, served, site, .. } = self;
+        let PixelCounts { free, occupied, unknown, between } = self.pixels;
         writeln!(f, "map:     {width} x {height} pixels of {resolution} m")?;
         writeln!(
             f,

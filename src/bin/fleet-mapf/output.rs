@@ -1,4 +1,4 @@
-//! Results to standard output; progress and logs to standard error.
+//! What a subcommand gives back: results on standard output, logs on standard error, and an exit status.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -7,6 +7,15 @@ use std::path::Path;
 use indicatif::{ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter};
 use serde::Serialize;
+
+/// How a subcommand ends when its input was good.
+#[derive(Clone, Copy)]
+pub enum Exit {
+    /// Status 0: there is a result.
+    Done = 0,
+    /// Status 1: there is no plan, or the plan or the run was not sound.
+    NoPlan = 1,
+}
 
 /// The context of an error in writing a file.
 pub fn cannot_write(path: &Path) -> String {
@@ -21,6 +30,11 @@ pub fn line(text: impl Display) -> io::Result<()> {
 /// Prints a result as one line of JSON.
 pub fn json(value: &impl Serialize) -> io::Result<()> {
     line(serde_json::to_string(value)?)
+}
+
+/// Prints a result as JSON or as text.
+pub fn summary(value: &(impl Serialize + Display), as_json: bool) -> io::Result<()> {
+    if as_json { json(value) } else { line(value) }
 }
 
 /// Says why the command failed, whatever the log's level is.

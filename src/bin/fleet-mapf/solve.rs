@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::{self, BufWriter};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use fleet_mapf::formats::movingai;
@@ -12,7 +14,10 @@ use serde::Serialize;
 
 use crate::args::SolverArgs;
 use crate::instance::InstanceArgs;
-use crate::{Exit, STARTED, output};
+use crate::{Exit, output};
+
+/// When the process began. A deadline counts from here, so reading the input is part of it.
+pub static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 /// Solve a Moving AI benchmark instance
 ///
@@ -40,7 +45,7 @@ Examples:
   fleet-mapf solve -m den520d.map -k 50 --solver eecbs --without wdg,bypass";
 
 #[derive(Serialize)]
-struct Summary {
+struct SolveSummary {
     status: &'static str,
     cost: Option<u64>,
     lower_bound: u64,
@@ -54,7 +59,7 @@ struct Summary {
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
-    grow_heaps_in_strides();
+    grow_heaps_in_large_steps();
     let mut options = args.solver.options()?;
     if let Some(folder) = args.paths.as_deref().and_then(Path::parent) {
         let exists = folder.as_os_str().is_empty() || folder.is_dir();
@@ -73,7 +78,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     };
 
     let plan = report.outcome.plan();
-    let summary = Summary {
+    let summary = SolveSummary {
         status: report.outcome.name(),
         cost: plan.map(Plan::cost),
         lower_bound: report.lower_bound,
@@ -88,21 +93,17 @@ pub fn run(args: &Args) -> Result<Exit> {
     let written = args.paths.as_ref().zip(plan).map(|(path, plan)| {
         write_paths(path, &problem.grid, plan).with_context(|| output::cannot_write(path))
     });
-    if args.json {
-        output::json(&summary)?;
-    } else {
-        output::line(&summary)?;
-    }
+    output::summary(&summary, args.json)?;
     written.transpose()?;
     Ok(if plan.is_some() { Exit::Done } else { Exit::NoPlan })
 }
 
-/// glibc grows a second thread's heap page by page, and stalls the first each time. That is about a tenth of
-/// a solve of some hundred agents. A node pays it only once. Memory that is never used still costs nothing.
-fn grow_heaps_in_strides() {
+/// glibc grows a second thread's heap page by page, and stalls the first thread each time. That costs about
+/// a tenth of a solve of some hundred agents. A node pays it only once. Unused pages cost nothing.
+fn grow_heaps_in_large_steps() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[expect(unsafe_code, reason = "there is no safe way to set it")]
-    // SAFETY: it takes no pointer, and no other thread has been started.
+    // SAFETY: `mallopt` takes no pointer, and no other thread has been started.
     unsafe {
         libc::mallopt(libc::M_TOP_PAD, 16 << 20);
     }
@@ -133,7 +134,7 @@ fn reason(report: &Report, grid: &Grid) -> Option<String> {
     })
 }
 
-impl std::fmt::Display for Summary {
+impl std::fmt::Display for SolveSummary {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { status, lower_bound, seconds, solver, expanded, agents, .. } = self;
         write!(f, "{status}: {agents} agents, ")?;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use fleet_mapf::formats::world::{Gazebo, Robot, Topics, World, topic_name};
+use fleet_mapf::formats::world::{Gazebo, GazeboWorld, RobotModel, Topics, topic_name};
 use fleet_mapf::formats::{robots, write_atomically};
 use fleet_mapf::model::floor::{Floor, Point};
 
@@ -69,8 +69,10 @@ pub fn run(args: &Args) -> Result<Exit> {
         odom: args.pose_topic.clone(),
         is_stamped: args.stamped_cmd_vel,
     };
-    let world = World::new(&map, &args.floor.settings(), &robots, topics)?;
-    for Robot { name, .. } in robots.iter().filter(|robot| topic_name(&robot.name) != robot.name) {
+    let world = GazeboWorld::new(&map, &args.floor.settings(), &robots, topics)?;
+    for RobotModel { name, .. } in
+        robots.iter().filter(|robot| topic_name(&robot.name) != robot.name)
+    {
         log::warn!("{name:?} cannot be part of a topic's name; to ROS it is {}", topic_name(name));
     }
 
@@ -89,10 +91,10 @@ fn write(path: &Path, text: &str, contents: &str) -> Result<()> {
 }
 
 /// Robots at even intervals through the cells of the largest region, so all can reach one another.
-fn spread(count: usize, floor: &Floor) -> Result<Vec<Robot>> {
+fn spread(count: usize, floor: &Floor) -> Result<Vec<RobotModel>> {
     let cells = floor.largest_region();
     ensure!(count <= cells.len(), "the floor has room for {} robots, not {count}", cells.len());
-    let robot = |index: usize| Robot {
+    let robot = |index: usize| RobotModel {
         name: format!("robot_{}", index + 1),
         position: floor.centre(cells[(2 * index + 1) * cells.len() / (2 * count)]),
         yaw: 0.0,
@@ -101,8 +103,8 @@ fn spread(count: usize, floor: &Floor) -> Result<Vec<Robot>> {
 }
 
 /// The robots of a list. Gazebo would fling apart bodies that start inside one another.
-fn listed(list: &Path, floor: &Floor) -> Result<Vec<Robot>> {
-    let mut placed: Vec<Robot> = Vec::new();
+fn listed(list: &Path, floor: &Floor) -> Result<Vec<RobotModel>> {
+    let mut placed: Vec<RobotModel> = Vec::new();
     for robots::Robot { name, start, .. } in robots::load(list)? {
         let (x, y) = (start.x, start.y);
         let position = Point::new(x, y);
@@ -114,7 +116,7 @@ fn listed(list: &Path, floor: &Floor) -> Result<Vec<Robot>> {
             let apart = (other.position - position).norm() >= 2.0 * floor.radius();
             ensure!(apart, "the starts of {:?} and {name:?} overlap", other.name);
         }
-        placed.push(Robot { name, position, yaw: start.yaw.unwrap_or(0.0) });
+        placed.push(RobotModel { name, position, yaw: start.yaw.unwrap_or(0.0) });
     }
     Ok(placed)
 }

@@ -2,14 +2,14 @@
 
 use std::str::FromStr;
 
-use crate::formats::yaml::Node;
+use crate::formats::yaml::YamlNode;
 use crate::formats::{Fault, yaml};
 use crate::model::floor::{Occupancy, Origin};
 
 const KEYS: &[&str] =
     &["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
 
-/// What becomes of the greys.
+/// How greys become occupancy values.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::EnumString)]
 #[strum(ascii_case_insensitive)]
 pub enum Mode {
@@ -24,7 +24,7 @@ pub enum Mode {
 
 /// What one pixel means.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Meaning {
+pub(super) enum PixelClass {
     Free,
     Occupied,
     Unknown,
@@ -32,7 +32,7 @@ pub(super) enum Meaning {
     Between(i8),
 }
 
-impl Meaning {
+impl PixelClass {
     /// The value in an `OccupancyGrid`.
     pub fn value(self) -> i8 {
         match self {
@@ -59,7 +59,7 @@ pub struct Description {
     pub occupied_thresh: f32,
     /// At or below this occupancy, a pixel is free.
     pub free_thresh: f32,
-    /// What becomes of the greys.
+    /// How greys become occupancy values.
     pub mode: Mode,
 }
 
@@ -84,32 +84,32 @@ impl Description {
                 free_thresh: threshold(fields.require("free_thresh")?)?,
                 mode: mode.unwrap_or_default(),
             };
-            warnings.extend(description.doubt());
+            warnings.extend(description.threshold_warning());
             Ok(description)
         })
     }
 
     /// What a pixel means. Nav2 compares with the thresholds in `f32`, so this does too.
-    pub(super) fn meaning_of(&self, grey: u8, opaque: bool) -> Meaning {
+    pub(super) fn class_of(&self, grey: u8, opaque: bool) -> PixelClass {
         let shade = f32::from(grey) / 255.0;
         let occupancy = if self.negate { shade } else { 1.0 - shade };
         let (free, occupied) = (self.free_thresh, self.occupied_thresh);
         match (self.mode, grey) {
-            (Mode::Raw, 0) => Meaning::Free,
-            (Mode::Raw, 1..100) => Meaning::Between(grey as i8),
-            (Mode::Raw, 100) => Meaning::Occupied,
-            (Mode::Raw, _) => Meaning::Unknown,
-            _ if !opaque => Meaning::Unknown,
-            _ if occupancy <= free => Meaning::Free,
-            _ if occupancy >= occupied => Meaning::Occupied,
-            (Mode::Trinary, _) => Meaning::Unknown,
+            (Mode::Raw, 0) => PixelClass::Free,
+            (Mode::Raw, 1..100) => PixelClass::Between(grey as i8),
+            (Mode::Raw, 100) => PixelClass::Occupied,
+            (Mode::Raw, _) => PixelClass::Unknown,
+            _ if !opaque => PixelClass::Unknown,
+            _ if occupancy <= free => PixelClass::Free,
+            _ if occupancy >= occupied => PixelClass::Occupied,
+            (Mode::Trinary, _) => PixelClass::Unknown,
             (Mode::Scale, _) => {
-                Meaning::Between(((occupancy - free) / (occupied - free) * 100.0).round() as i8)
+                PixelClass::Between(((occupancy - free) / (occupied - free) * 100.0).round() as i8)
             }
         }
     }
 
-    fn doubt(&self) -> Option<Fault> {
+    fn threshold_warning(&self) -> Option<Fault> {
         let (free, occupied) = (self.free_thresh, self.occupied_thresh);
         (self.mode != Mode::Raw && (free > occupied || occupied > 1.0 || free >= 1.0)).then(|| {
             Fault::new(format!(
@@ -120,22 +120,22 @@ impl Description {
     }
 }
 
-fn mode(node: Node) -> Result<Mode, Fault> {
+fn mode(node: YamlNode) -> Result<Mode, Fault> {
     Mode::from_str(node.text()?.trim()).map_err(|_| node.must_be("trinary, scale or raw"))
 }
 
-fn resolution(node: Node) -> Result<f64, Fault> {
+fn resolution(node: YamlNode) -> Result<f64, Fault> {
     let resolution = node.number()?;
     Occupancy::check_resolution(resolution).map_err(|error| node.fault(error))?;
     Ok(resolution)
 }
 
-fn threshold(node: Node) -> Result<f32, Fault> {
+fn threshold(node: YamlNode) -> Result<f32, Fault> {
     let threshold = node.number()? as f32;
     if threshold.is_finite() { Ok(threshold) } else { Err(node.must_be("from 0 to 1")) }
 }
 
-fn origin(node: Node, warnings: &mut Vec<Fault>) -> Result<Origin, Fault> {
+fn origin(node: YamlNode, warnings: &mut Vec<Fault>) -> Result<Origin, Fault> {
     let [x, y, mut yaw] = node.numbers()?[..] else {
         return Err(node.must_be("[x, y, yaw], with decimal points"));
     };

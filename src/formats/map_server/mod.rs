@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, Fault, text, yaml};
 use crate::model::floor::Occupancy;
-use description::Meaning;
+use description::PixelClass;
 pub use description::{Description, Mode};
 
 /// The grey that SLAM tools write where they have seen nothing.
@@ -71,25 +71,25 @@ pub fn decode(
     warnings: &mut Vec<Fault>,
 ) -> Result<(Occupancy, PixelCounts), Fault> {
     let image = pixels::decode(image)?;
-    let meanings: [[Meaning; 256]; 2] = [false, true]
-        .map(|opaque| std::array::from_fn(|grey| description.meaning_of(grey as u8, opaque)));
-    let values = meanings.map(|meanings| meanings.map(Meaning::value));
+    let classes: [[PixelClass; 256]; 2] = [false, true]
+        .map(|opaque| std::array::from_fn(|grey| description.class_of(grey as u8, opaque)));
+    let values = classes.map(|classes| classes.map(PixelClass::value));
     let mut histogram = [[0; 256]; 2];
     let data = pixels::bottom_up(&image, |grey, opaque| {
         histogram[usize::from(opaque)][usize::from(grey)] += 1;
         values[usize::from(opaque)][usize::from(grey)]
     });
     let mut counts = PixelCounts::default();
-    for (meaning, count) in meanings.as_flattened().iter().zip(histogram.as_flattened()) {
-        match meaning {
-            Meaning::Free => counts.free += count,
-            Meaning::Occupied => counts.occupied += count,
-            Meaning::Unknown => counts.unknown += count,
-            Meaning::Between(_) => counts.between += count,
+    for (class, count) in classes.as_flattened().iter().zip(histogram.as_flattened()) {
+        match class {
+            PixelClass::Free => counts.free += count,
+            PixelClass::Occupied => counts.occupied += count,
+            PixelClass::Unknown => counts.unknown += count,
+            PixelClass::Between(_) => counts.between += count,
         }
     }
     let unseen = usize::from(UNSEEN_GREY);
-    if histogram[1][unseen] > 0 && meanings[1][unseen] == Meaning::Free {
+    if histogram[1][unseen] > 0 && classes[1][unseen] == PixelClass::Free {
         warnings.push(Fault::new(format!(
             "grey {UNSEEN_GREY}, which SLAM tools write for unknown space, is free at free_thresh \
              {}, as it is in Nav2; set free_thresh to 0.196 to keep robots out of it",

@@ -1,9 +1,9 @@
 //! A `.map` file: `type`, `height` and `width` lines, the word `map`, and a letter for each cell.
 
-use super::whole;
+use super::numbers::whole;
 use crate::formats::Fault;
 use crate::formats::text::{lines, quote, suggest};
-use crate::mapf::Grid;
+use crate::mapf::{Grid, Position};
 use crate::model::floor::{MAX_CELLS, MAX_SIDE};
 
 const KEYS: [&str; 4] = ["type", "height", "width", "map"];
@@ -44,26 +44,18 @@ pub fn parse_map(text: &str) -> Result<Grid, Fault> {
     let mut rows = Vec::with_capacity(height);
     for (number, row) in lines {
         if rows.len() == height {
-            return Err(Fault::at(
-                number,
-                format!("there are more rows than the height of {height}"),
-            ));
+            let cause = format!("there are more rows than the height of {height}");
+            return Err(Fault::at(number, cause));
         }
         check_row(row, width).map_err(|cause| Fault::at(number, cause))?;
         rows.push(row.as_bytes());
     }
     if rows.len() < height {
-        return Err(Fault::new(format!(
-            "ends after {} rows, but its height is {height}",
-            rows.len()
-        )));
+        let found = rows.len();
+        return Err(Fault::new(format!("ends after {found} rows, but its height is {height}")));
     }
-    Ok(Grid::new(
-        width as u32,
-        height as u32,
-        |at| terrain(rows[at.y as usize][at.x as usize]) == Terrain::Free,
-        |_, _| true,
-    ))
+    let is_free = |at: Position| terrain(rows[at.y as usize][at.x as usize]) == Terrain::Free;
+    Ok(Grid::new(width as u32, height as u32, is_free, |_, _| true))
 }
 
 fn header<'a>(lines: impl Iterator<Item = (usize, &'a str)>) -> Result<(usize, usize), Fault> {

@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::{MAX_AGENTS, pairs, timed, whole};
+use super::numbers::{MAX_AGENTS, pairs, whole};
+use super::timed;
 use crate::formats::Fault;
 use crate::formats::text::{lines, quote};
 use crate::mapf::{Grid, Path, Position};

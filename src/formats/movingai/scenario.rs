@@ -1,7 +1,7 @@
 //! A `.scen` file. Each line is an agent: bucket, map, width, height, start x and y, goal x and y,
 //! and a distance that is not used.
 
-use super::{MAX_AGENTS, whole};
+use super::numbers::{MAX_AGENTS, whole};
 use crate::formats::Fault;
 use crate::formats::text::{lines, quote};
 use crate::mapf::{Agent, Grid, Position};

@@ -1,8 +1,8 @@
 //! Paths as other solvers write them, by time and with x before y: the column, and then the row.
 
-use super::{MAX_AGENTS, whole};
+use super::numbers::{MAX_AGENTS, pairs, whole};
 use crate::formats::text::{lines, quote};
-use crate::formats::yaml::Node;
+use crate::formats::yaml::YamlNode;
 use crate::formats::{Fault, yaml};
 use crate::mapf::Position;
 
@@ -17,11 +17,11 @@ pub(super) fn parse_steps(text: &str) -> Result<Vec<Vec<Position>>, Fault> {
     let mut paths: Vec<Vec<Position>> = Vec::new();
     for (time, (number, line)) in steps.enumerate() {
         let fault = |cause| Fault::at(number, cause);
-        let (_, pairs) = line
+        let (_, places) = line
             .split_once(':')
             .filter(|(label, _)| whole(label) == Some(time as u32))
             .ok_or_else(|| fault(format!("expected \"{time}:\", not {}", quote(line))))?;
-        let places = super::pairs(pairs, "(x,y)", Position::new).map_err(fault)?;
+        let places = pairs(places, "(x,y)", Position::new).map_err(fault)?;
         if time == 0 {
             paths.resize(places.len().min(MAX_AGENTS), Vec::new());
         }
@@ -40,22 +40,22 @@ pub(super) fn parse_schedule(text: &str) -> Result<Vec<Vec<Position>>, Fault> {
     yaml::read(text, |root| {
         let schedule = root.entries()?.find(|(key, _)| key.name().eq_ignore_ascii_case("schedule"));
         let (_, schedule) = schedule.ok_or_else(|| Fault::new("has no `schedule` at its top"))?;
-        let mut agents: Vec<Node> = if schedule.is_mapping() {
+        let mut agents: Vec<YamlNode> = if schedule.is_mapping() {
             schedule.entries()?.map(|(_, states)| states).collect()
         } else {
             schedule.items()?.collect()
         };
         let number =
-            |agent: &Node| whole(agent.name().trim_start_matches(|it: char| !it.is_numeric()));
+            |agent: &YamlNode| whole(agent.name().trim_start_matches(|it: char| !it.is_numeric()));
         if agents.iter().all(|agent| number(agent).is_some()) {
             agents.sort_by_key(number);
         }
-        let mut allowance = MAX_STEPS;
-        agents.into_iter().map(|states| path(states, &mut allowance)).collect()
+        let mut steps_left = MAX_STEPS;
+        agents.into_iter().map(|states| path(states, &mut steps_left)).collect()
     })
 }
 
-fn path(states: Node, allowance: &mut usize) -> Result<Vec<Position>, Fault> {
+fn path(states: YamlNode, steps_left: &mut usize) -> Result<Vec<Position>, Fault> {
     let mut path = Vec::new();
     for state in states.items()? {
         let field = |name: &str| {
@@ -68,7 +68,7 @@ fn path(states: Node, allowance: &mut usize) -> Result<Vec<Position>, Fault> {
         if time < path.len() || (time > 0 && path.is_empty()) {
             return Err(state.fault("t must start at 0, and rise"));
         }
-        *allowance = allowance.checked_sub(time + 1 - path.len()).ok_or_else(|| {
+        *steps_left = steps_left.checked_sub(time + 1 - path.len()).ok_or_else(|| {
             state.fault(format!("the paths are past the limit of {MAX_STEPS} steps"))
         })?;
         path.resize(time, path.last().copied().unwrap_or(place));

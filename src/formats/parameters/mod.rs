@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use serde_json::Value;
 
 use super::text::{self, plain_key, quote};
-use super::yaml::{self, Mark, Node, Repeats, given_twice};
+use super::yaml::{self, Mark, Repeats, YamlNode, given_twice};
 use super::{Error, Fault};
 pub use value::Parameter;
 
@@ -42,9 +42,9 @@ pub fn is_ours(name: &str) -> bool {
 pub struct Setting {
     /// In lower case, with `_` between its words.
     pub name: String,
-    /// As it is written. [`Parameter`] says what it means.
+    /// The value as it is written. [`Parameter`] says what it means.
     pub value: Value,
-    /// Where it is written.
+    /// Where the parameter is written.
     pub mark: Mark,
 }
 
@@ -55,7 +55,7 @@ pub struct Setting {
 /// If the file is unreadable, empty, past a limit, or not laid out as ROS asks.
 pub fn load(path: &Path, node: &str) -> Result<Vec<Setting>, Error> {
     text::load(path, yaml::MAX_BYTES, |text| match text.trim() {
-        // After a failed copy, the defaults would stand in, with the wrong radius.
+        // An empty file is most likely a failed copy. Running on the defaults would use the wrong radius.
         "" => Err(Fault::new("is empty")),
         _ => parse(text, node),
     })
@@ -79,15 +79,15 @@ pub fn parse(text: &str, node: &str) -> Result<Vec<Setting>, Fault> {
 }
 
 struct Section<'a> {
-    /// Whether it names the node without a wildcard.
+    /// Whether the section names the node without a wildcard.
     is_own: bool,
-    entries: Node<'a>,
+    entries: YamlNode<'a>,
 }
 
 /// Adds the sections for `node` that stand below the name `path`.
 fn find_sections<'a>(
     path: &str,
-    below: Node<'a>,
+    below: YamlNode<'a>,
     node: &[&str],
     sections: &mut Vec<Section<'a>>,
 ) -> Result<(), Fault> {
@@ -112,7 +112,7 @@ fn find_sections<'a>(
     Ok(())
 }
 
-fn read_section(entries: Node, settings: &mut Vec<Setting>) -> Result<(), Fault> {
+fn read_section(entries: YamlNode, settings: &mut Vec<Setting>) -> Result<(), Fault> {
     let mut names = FxHashSet::default();
     for (key, value) in entries.entries()? {
         check_length(key.name(), key)?;
@@ -125,7 +125,7 @@ fn read_section(entries: Node, settings: &mut Vec<Setting>) -> Result<(), Fault>
     Ok(())
 }
 
-fn check_length(name: &str, key: Node) -> Result<(), Fault> {
+fn check_length(name: &str, key: YamlNode) -> Result<(), Fault> {
     if name.len() > LONGEST_NAME {
         let name = quote(name);
         return Err(key.fault(format!("{name} is longer than the limit of {LONGEST_NAME} bytes")));

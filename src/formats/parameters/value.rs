@@ -4,7 +4,7 @@ use serde_json::Value;
 
 /// A type that a parameter can have.
 pub trait Parameter: Clone + Into<Value> {
-    /// Continues "it must be".
+    /// The rest of an error message that begins "it must be".
     const KIND: &str;
 
     /// What `given` plainly means, if anything.

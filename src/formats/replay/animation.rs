@@ -6,23 +6,24 @@ use std::borrow::Cow;
 
 use nalgebra::Vector2;
 
-use super::canvas::{Canvas, INKS, STRENGTHS};
-use super::{Recording, Robot, scenery};
+use super::canvas::{GifFrame, INKS, STRENGTHS};
+use super::recording::{RecordedRobot, Recording};
+use super::site_layer;
 use crate::model::floor::Point;
 
 /// Hundredths of a second for each frame.
 const DELAY: u16 = 8;
-const MOST_FRAMES: f64 = 150.0;
+const MAX_FRAMES: f64 = 150.0;
 
 const UNCHANGED: u8 = (INKS.len() * STRENGTHS) as u8;
 
 pub(super) fn encode(recording: &Recording) -> Vec<u8> {
-    let mut floor = Canvas::of(&recording.map);
+    let mut floor = GifFrame::of(&recording.map);
     if recording.has_site() {
-        scenery::draw(recording, &mut floor);
+        site_layer::draw(recording, &mut floor);
     }
     let (width, height) = (floor.width as u16, floor.height as u16);
-    let step = (recording.duration / MOST_FRAMES).max(f64::from(DELAY) / 100.0);
+    let step = (recording.duration / MAX_FRAMES).max(f64::from(DELAY) / 100.0);
     let write = || {
         let mut encoder = gif::Encoder::new(Vec::new(), width, height, &palette())?;
         encoder.set_repeat(gif::Repeat::Infinite)?;
@@ -57,22 +58,18 @@ fn palette() -> Vec<u8> {
 }
 
 /// Each robot's way to its goal, then the goals, then the robots on top.
-fn draw(recording: &Recording, mut canvas: Canvas, time: f64) -> Vec<u8> {
+fn draw(recording: &Recording, mut canvas: GifFrame, time: f64) -> Vec<u8> {
     let radius = (recording.radius / recording.map.resolution() * canvas.scale).max(2.0);
     let robots = || recording.robots.iter().zip((1..INKS.len()).cycle());
     for (robot, ink) in robots() {
-        let Some((goal, way)) = errand(robot, time) else {
-            continue;
-        };
+        let Some((goal, way)) = goal_and_path(robot, time) else { continue };
         for leg in way.windows(2) {
             canvas.stroke(canvas.place(leg[0]), canvas.place(leg[1]), 0.75, ink, 0.3);
         }
         canvas.stroke(canvas.place(goal), canvas.place(goal), 0.5 * radius, ink, 0.5);
     }
     for (robot, ink) in robots() {
-        let Some([x, y, yaw]) = robot.track.at(time) else {
-            continue;
-        };
+        let Some([x, y, yaw]) = robot.track.at(time) else { continue };
         let position = Point::new(x, y);
         let centre = canvas.place(position);
         canvas.stroke(centre, centre, radius, ink, 1.0);
@@ -83,7 +80,7 @@ fn draw(recording: &Recording, mut canvas: Canvas, time: f64) -> Vec<u8> {
 }
 
 /// A robot's goal at `time`, and the points that it will drive through until that goal changes.
-fn errand(robot: &Robot, time: f64) -> Option<(Point, Vec<Point>)> {
+fn goal_and_path(robot: &RecordedRobot, time: f64) -> Option<(Point, Vec<Point>)> {
     let (past, future) =
         robot.notes.split_at(robot.notes.partition_point(|note| note.time <= time));
     let goal = past.last()?.goal?;

@@ -2,7 +2,7 @@
 //!
 //! The palette holds each ink at several strengths on white, so smooth edges need no colour matching.
 
-use super::Shade;
+use super::recording::Shade;
 use crate::model::floor::{Occupancy, Point, Polygon};
 
 /// The most pixels of the map, across and down.
@@ -18,9 +18,9 @@ pub const STRENGTHS: usize = 5;
 
 /// Palette indices, top row first.
 #[derive(Clone)]
-pub struct Canvas<'a> {
+pub struct GifFrame<'a> {
     map: &'a Occupancy,
-    /// Its pixels for each of the map's.
+    /// The frame's pixels for each of the map's.
     pub scale: f64,
     /// The row below the map's last.
     bottom: f64,
@@ -29,7 +29,7 @@ pub struct Canvas<'a> {
     pub pixels: Vec<u8>,
 }
 
-impl<'a> Canvas<'a> {
+impl<'a> GifFrame<'a> {
     /// The map alone. Each pixel takes the darkest of those under it, so thin walls stay.
     pub fn of(map: &'a Occupancy) -> Self {
         let scale = (SIZE[0] / map.width() as f64).min(SIZE[1] / map.height() as f64);
@@ -39,9 +39,8 @@ impl<'a> Canvas<'a> {
             let first = (index as f64 / scale) as usize;
             first..(((index + 1) as f64 / scale) as usize).max(first + 1)
         };
-        let strength = |x: usize, y: usize| match Shade::of(
-            map.value(x.min(map.width() - 1), y.min(map.height() - 1)),
-        ) {
+        let value = |x: usize, y: usize| map.value(x.min(map.width() - 1), y.min(map.height() - 1));
+        let strength = |x, y| match Shade::of(value(x, y)) {
             Shade::Free => 0,
             Shade::Unknown => 1,
             Shade::Wall => STRENGTHS as u8 - 2,

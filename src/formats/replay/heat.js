@@ -4,7 +4,7 @@
 const HEAT_COLOURS = [[255, 237, 160], [254, 178, 76], [240, 59, 32], [128, 0, 38]]; // from brief to long
 const HEAT_PIXELS = 2000; // the most along a side
 
-/** Every wait, as its place along the map's own axes and its seconds. It moves the robots in time. */
+/** Every wait, as its place along the map's own axes and its seconds. This calls `seek` on the robots. */
 function* waits(robots, duration, mapFromWorld) {
   for (const robot of robots) {
     for (const [row, { time, waitsFor }] of robot.notes.entries()) {

@@ -1,125 +1,19 @@
 //! A recording of a fleet's run, saved as one self-contained HTML page or as an animated GIF.
-//!
-//! The caller reports every robot as often as it likes. Only what changes is kept, so a recording
-//! grows with the robots' turns and stops, and not with the rate of the reports.
 
 mod animation;
 mod canvas;
-mod lettering;
+mod font;
 mod page;
-mod scenery;
+mod recording;
+mod site_layer;
 mod track;
 
 use std::io;
 use std::path::Path;
 
-use rustc_hash::FxHashMap;
-
-use crate::model::floor::{Occupancy, Point, Zone};
-use crate::model::site::Site;
-use track::Track;
-
-/// What there is to say about a robot at one time.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Note<'a> {
-    /// Its state, and the reason if there is one.
-    pub text: &'a str,
-    /// Its goal, in the map's frame.
-    pub goal: Option<[f64; 2]>,
-    /// The robot that it waits for.
-    pub waits_for: Option<usize>,
-}
-
-/// A [`Note`] that holds from `time` on, with its text as an index into the recording's texts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Entry {
-    time: f64,
-    text: usize,
-    goal: Option<[f64; 2]>,
-    waits_for: Option<usize>,
-}
-
-#[derive(Debug, Default)]
-struct Robot {
-    name: String,
-    track: Track,
-    notes: Vec<Entry>,
-}
-
-/// How a pixel of the map is drawn. The page knows these by their numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Shade {
-    Free,
-    Wall,
-    Unknown,
-}
-
-impl Shade {
-    fn of(value: i8) -> Self {
-        match value {
-            0..65 => Self::Free,
-            65..=Occupancy::OCCUPIED => Self::Wall,
-            _ => Self::Unknown,
-        }
-    }
-}
-
-/// A run, from time 0. Robots are known by the index that [`Self::add_robot`] gives.
-#[derive(Debug)]
-pub struct Recording {
-    title: String,
-    map: Occupancy,
-    radius: f64,
-    site: Site,
-    robots: Vec<Robot>,
-    texts: FxHashMap<String, usize>,
-    duration: f64,
-}
+pub use recording::{Note, Recording};
 
 impl Recording {
-    /// An empty recording of robots that are `radius` metres in radius.
-    pub fn new(title: &str, map: &Occupancy, radius: f64) -> Self {
-        Self {
-            title: title.to_owned(),
-            map: map.clone(),
-            radius,
-            site: Site::default(),
-            robots: Vec::new(),
-            texts: FxHashMap::default(),
-            duration: 0.0,
-        }
-    }
-
-    /// Has the site's stations and zones drawn under the robots, in place of any others.
-    pub fn show_site(&mut self, site: &Site) {
-        self.site.clone_from(site);
-    }
-
-    /// Adds a robot, which appears with its first pose.
-    pub fn add_robot(&mut self, name: &str) -> usize {
-        self.robots.push(Robot { name: name.to_owned(), ..Robot::default() });
-        self.robots.len() - 1
-    }
-
-    /// Records x, y and yaw. Between two poses, the robot moves evenly and turns the short way.
-    pub fn pose(&mut self, robot: usize, seconds: f64, pose: [f64; 3]) {
-        self.duration = self.duration.max(seconds);
-        self.robots[robot].track.push(seconds, pose);
-    }
-
-    /// Records a note, which holds until the robot's next.
-    pub fn note(&mut self, robot: usize, seconds: f64, note: Note) {
-        let text = self.texts.get(note.text).copied().unwrap_or_else(|| {
-            self.texts.insert(note.text.to_owned(), self.texts.len());
-            self.texts.len() - 1
-        });
-        let entry = Entry { time: seconds, text, goal: note.goal, waits_for: note.waits_for };
-        let notes = &mut self.robots[robot].notes;
-        if notes.last().is_none_or(|last| Entry { time: seconds, ..*last } != entry) {
-            notes.push(entry);
-        }
-    }
-
     /// Writes an animated GIF if the name ends in `.gif`, and otherwise the page.
     ///
     /// # Errors
@@ -129,14 +23,5 @@ impl Recording {
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gif"));
         let bytes = if is_gif { animation::encode(self) } else { page::render(self).into_bytes() };
         super::write_atomically(path, &bytes)
-    }
-
-    fn has_site(&self) -> bool {
-        !(self.site.stations.is_empty() && self.site.zones.is_empty())
-    }
-
-    /// Where the arrows of a zone go. It has none unless it is one-way.
-    fn arrows(&self, zone: &Zone) -> Vec<Point> {
-        zone.one_way.map(|yaw| zone.area.spread(yaw, 7.0 * self.radius)).unwrap_or_default()
     }
 }

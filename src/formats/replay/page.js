@@ -70,7 +70,7 @@ class Robot {
     this.yaw = between(3);
   }
 
-  /** The points that it will drive through until its goal changes. */
+  /** The points that the robot will drive through until its goal changes. */
   pathAhead() {
     const goal = String(this.note.goal);
     const end = this.notes.slice(this.noteRow + 1).find((note) => String(note.goal) !== goal)?.time ?? Infinity;
@@ -86,7 +86,7 @@ const map = recording.map;
 const mapPicture = decodeMap(map);
 const robots = recording.robots.map((robot) => new Robot(robot));
 const player = { time: 0, playing: false, selected: null, lastFrame: 0, frameRequested: false };
-const scenery = recording.site && new Scenery(recording.site, recording.radius);
+const siteLayer = recording.site && new SiteLayer(recording.site, recording.radius);
 let heat = null; // while the heat map is shown
 
 // ---- The view: the map's own axes run along the screen's, whatever the yaw of its origin
@@ -177,7 +177,7 @@ function draw() {
   pen.imageSmoothingEnabled = true;
   if (heat) pen.drawImage(heat.picture, 0, 0, heat.picture.width * heat.metres, heat.picture.height * heat.metres);
   pen.resetTransform();
-  if (scenery && canvas.width && canvas.height) pen.drawImage(scenery.seenIn(canvas, screenFromWorld(), view.scale), 0, 0);
+  if (siteLayer && canvas.width && canvas.height) pen.drawImage(siteLayer.render(canvas, screenFromWorld(), view.scale), 0, 0);
 
   pen.setTransform(device.multiply(screenFromWorld()));
   pen.lineJoin = "round";
@@ -325,7 +325,7 @@ show("title", recording.title);
 element("time").max = recording.duration;
 for (const kind of ["busy", "waiting", "idle"]) element(`${kind}-dot`).style.background = COLOURS[kind];
 element("heat-scale").style.background = `linear-gradient(90deg, ${HEAT_COLOURS.map((colour) => `rgb(${colour})`)})`;
-scenery?.explainIn(element("legend"));
+siteLayer?.fillLegend(element("legend"));
 robots.forEach((robot, index) => element("robot").add(new Option(robot.name, index)));
 new ResizeObserver(() => {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);

@@ -4,12 +4,12 @@
 
 use serde::Serialize;
 
+use super::recording::{RecordedRobot, Recording, Shade};
 use super::track::Track;
-use super::{Recording, Robot, Shade};
 use crate::model::floor::{Occupancy, Origin, Point};
 
 #[derive(Serialize)]
-struct Data<'a> {
+struct PageData<'a> {
     title: &'a str,
     radius: f64,
     duration: f64,
@@ -39,7 +39,7 @@ struct StationData<'a> {
 struct ZoneData<'a> {
     name: &'a str,
     corners: Vec<[f64; 2]>,
-    /// Where its name goes.
+    /// Where the zone's name is written.
     at: [f64; 2],
     one_way: Option<f64>,
     arrows: Vec<[f64; 2]>,
@@ -74,7 +74,7 @@ pub(super) fn render(recording: &Recording) -> String {
     for (text, &index) in &recording.texts {
         texts[index] = text;
     }
-    let data = Data {
+    let data = PageData {
         title: &recording.title,
         radius: recording.radius,
         duration: rounded(recording.duration),
@@ -86,11 +86,8 @@ pub(super) fn render(recording: &Recording) -> String {
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
     let script = concat!(include_str!("heat.js"), include_str!("site.js"), include_str!("page.js"));
     // The user's text goes in last, so that none of it is taken for a placeholder.
-    include_str!("page.html").replacen("{{script}}", script, 1).replacen(
-        "{{recording}}",
-        &json.replace('<', "\\u003c"),
-        1,
-    )
+    let page = include_str!("page.html").replacen("{{script}}", script, 1);
+    page.replacen("{{recording}}", &json.replace('<', "\\u003c"), 1)
 }
 
 fn map_data(map: &Occupancy) -> MapData {
@@ -125,7 +122,7 @@ fn site_data(recording: &Recording) -> SiteData<'_> {
     SiteData { stations: stations.collect(), zones: zones.collect() }
 }
 
-fn robot_data(robot: &Robot) -> RobotData<'_> {
+fn robot_data(robot: &RecordedRobot) -> RobotData<'_> {
     let notes = robot.notes.iter().map(|note| {
         let goal = note.goal.map(|goal| goal.map(rounded));
         NoteData(rounded(note.time), note.text, goal, note.waits_for)

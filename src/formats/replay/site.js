@@ -1,5 +1,5 @@
-// The site: its zones, its stations, the names that have room, and the legend. It is drawn in pixels
-// on a layer of its own, and again only when the view changes.
+// The site: its zones, its stations, the names that have room, and the legend. They are drawn in pixels
+// on a layer of their own, and again only when the view changes.
 
 const SITE_KINDS = {
   station: { colour: "#00838f", label: "Station" },
@@ -92,13 +92,13 @@ class Labels {
   }
 }
 
-class Scenery {
+class SiteLayer {
   constructor({ stations, zones }, radius) {
     Object.assign(this, { stations, zones, radius, layer: document.createElement("canvas"), view: "" });
   }
 
   /** The layer for a canvas on which a metre has `scale` pixels. */
-  seenIn({ width, height }, screenFromWorld, scale) {
+  render({ width, height }, screenFromWorld, scale) {
     const view = `${width} ${height} ${screenFromWorld}`;
     if (view !== this.view) {
       const brush = Object.assign(this.layer, { width, height }).getContext("2d");
@@ -130,7 +130,7 @@ class Scenery {
   }
 
   /** Fills a list with the kinds that this site has. */
-  explainIn(list) {
+  fillLegend(list) {
     const kinds = new Set([...this.stations.map(kindOf), ...this.zones.flatMap(rulesOf)]);
     for (const kind of Object.keys(SITE_KINDS).filter((it) => kinds.has(it))) {
       const symbol = Object.assign(document.createElement("canvas"), { width: 48, height: 36 });

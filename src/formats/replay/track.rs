@@ -11,15 +11,15 @@ const TOLERANCE: [f64; 3] = [0.015, 0.015, 0.05];
 
 /// Where a robot is at one time. The yaw is not wrapped, so that it can be interpolated.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sample {
+pub(super) struct TrackPoint {
     pub time: f64,
     pub pose: [f64; 3],
 }
 
-/// The samples that are kept. The last one is the newest, and gives way to the next if it can.
+/// The samples that are kept. The last is the newest, and the next replaces it if both lie on one line.
 #[derive(Debug, Default)]
 pub(super) struct Track {
-    samples: Vec<Sample>,
+    samples: Vec<TrackPoint>,
     /// The least and the greatest slope from the last sample but one, for each coordinate.
     slopes: [(f64, f64); 3],
 }
@@ -33,7 +33,7 @@ impl Track {
             }
             pose[2] = last.pose[2] + (pose[2] - last.pose[2] + PI).rem_euclid(TAU) - PI;
         }
-        let sample = Sample { time, pose };
+        let sample = TrackPoint { time, pose };
         if self.is_in_line(&sample) {
             self.samples.pop();
         } else {
@@ -50,7 +50,7 @@ impl Track {
         self.samples.push(sample);
     }
 
-    fn is_in_line(&self, sample: &Sample) -> bool {
+    fn is_in_line(&self, sample: &TrackPoint) -> bool {
         let [.., anchor, _] = self.samples.as_slice() else {
             return false;
         };
@@ -60,7 +60,7 @@ impl Track {
         })
     }
 
-    pub fn samples(&self) -> &[Sample] {
+    pub fn samples(&self) -> &[TrackPoint] {
         &self.samples
     }
 

@@ -2,10 +2,10 @@
 //!
 //! Every topic goes one way, since a clock that is bridged both ways feeds back into Gazebo.
 
-use super::Robot;
 use super::names::{Topics, topic_name};
+use super::robot::RobotModel;
 
-pub(super) fn configuration(robots: &[Robot], topics: &Topics) -> String {
+pub(super) fn configuration(robots: &[RobotModel], topics: &Topics) -> String {
     let Topics { namespace, cmd_vel, odom, is_stamped } = topics;
     let twist = if *is_stamped { "TwistStamped" } else { "Twist" };
     let mut text = "# Written by fleet-mapf world, for ros_gz_bridge's config_file.\n".to_owned();

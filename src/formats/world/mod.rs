@@ -11,8 +11,10 @@ mod walls;
 
 use std::collections::BTreeMap;
 
-use crate::model::floor::{FloorSettings, Occupancy, Origin, Point};
+use crate::model::floor::{FloorSettings, Occupancy, Origin};
 pub use names::{NameError, Topics, topic_name};
+use robot::tidy;
+pub use robot::{Gazebo, RobotModel};
 use walls::Rectangle;
 
 /// In metres.
@@ -21,38 +23,17 @@ const WALL_HEIGHT: f64 = 1.5;
 /// can rule out a whole square at a time.
 const TILE: f64 = 4.0;
 
-/// The two simulators that go by the name.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum Gazebo {
-    /// Gazebo Harmonic (gz sim 8), as ROS 2 Jazzy uses it.
-    #[default]
-    Harmonic,
-    /// Gazebo Classic 11, as ROS 2 Humble uses it.
-    Classic,
-}
-
-/// A robot to put into the world.
-#[derive(Clone, Debug)]
-pub struct Robot {
-    /// The name of its model.
-    pub name: String,
-    /// Where it stands, in the map's frame.
-    pub position: Point,
-    /// In radians.
-    pub yaw: f64,
-}
-
 /// A world that is ready to be written.
 #[derive(Debug)]
-pub struct World<'a> {
+pub struct GazeboWorld<'a> {
     map: &'a Occupancy,
     radius: f64,
     walls: Vec<Rectangle>,
-    robots: &'a [Robot],
+    robots: &'a [RobotModel],
     topics: Topics,
 }
 
-impl<'a> World<'a> {
+impl<'a> GazeboWorld<'a> {
     /// The world of a map.
     ///
     /// # Errors
@@ -60,7 +41,7 @@ impl<'a> World<'a> {
     pub fn new(
         map: &'a Occupancy,
         settings: &FloorSettings,
-        robots: &'a [Robot],
+        robots: &'a [RobotModel],
         topics: Topics,
     ) -> Result<Self, NameError> {
         names::check(robots.iter().map(|robot| robot.name.as_str()))?;
@@ -127,9 +108,4 @@ impl<'a> World<'a> {
         };
         tiles.into_iter().map(link).collect::<Vec<_>>().concat()
     }
-}
-
-/// Rounds away the noise of binary fractions, so that a file reads 0.15 and not 0.15000000000000002.
-fn tidy(number: f64) -> f64 {
-    (number * 1e9).round() / 1e9
 }

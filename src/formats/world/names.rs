@@ -73,7 +73,7 @@ impl Default for Topics {
 }
 
 impl Topics {
-    /// The same, with the namespace in the form that goes before `/topic`.
+    /// These topics if ROS accepts them, with the namespace in the form that goes before `/topic`.
     pub(super) fn checked(self) -> Result<Self, NameError> {
         let is_name = |name: &str| name.split('/').all(is_ros_token);
         let namespace = match self.namespace.trim_matches('/') {

@@ -4,8 +4,8 @@
 //! is the follower's room for error.
 
 use super::names::{Topics, topic_name};
-use super::{Gazebo, Robot, tidy};
 use crate::formats::text::escape_xml;
+use crate::model::floor::Point;
 
 /// The body's radius, as a share of the planner's.
 const BODY: f64 = 0.8;
@@ -17,7 +17,38 @@ const ROTOR_MASS: f64 = 6.0;
 /// What the drive can do, in metres a second squared.
 const ACCELERATION: f64 = 2.0;
 
-pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, topics: &Topics) -> String {
+/// The two simulators that are called Gazebo.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Gazebo {
+    /// Gazebo Harmonic (gz sim 8), as ROS 2 Jazzy uses it.
+    #[default]
+    Harmonic,
+    /// Gazebo Classic 11, as ROS 2 Humble uses it.
+    Classic,
+}
+
+/// A robot to put into the world.
+#[derive(Clone, Debug)]
+pub struct RobotModel {
+    /// The model's name.
+    pub name: String,
+    /// Where the robot stands, in the map's frame.
+    pub position: Point,
+    /// In radians.
+    pub yaw: f64,
+}
+
+/// Rounds away the noise of binary fractions, so that a file reads 0.15 and not 0.15000000000000002.
+pub(super) fn tidy(number: f64) -> f64 {
+    (number * 1e9).round() / 1e9
+}
+
+pub(super) fn model(
+    robot: &RobotModel,
+    planned_radius: f64,
+    gazebo: Gazebo,
+    topics: &Topics,
+) -> String {
     let radius = BODY * planned_radius;
     let radii = |share: f64| tidy(share * radius);
     let (wheel_radius, track) = (radii(0.3), radii(1.3));
@@ -32,6 +63,7 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, topics: 
             inertia = ROTOR_MASS * wheel_radius.powi(2),
         )
     };
+    let (x, y) = (tidy(robot.position.x), tidy(robot.position.y));
     let topic = topic_name(&robot.name);
     let plugins = match gazebo {
         Gazebo::Harmonic => format!(
@@ -56,12 +88,7 @@ pub(super) fn model(robot: &Robot, planned_radius: f64, gazebo: Gazebo, topics: 
     format!(
         include_str!("sdf/robot.xml"),
         name = escape_xml(&robot.name),
-        pose = format_args!(
-            "{} {} 0 0 0 {}",
-            tidy(robot.position.x),
-            tidy(robot.position.y),
-            robot.yaw
-        ),
+        pose = format_args!("{x} {y} 0 0 0 {}", robot.yaw),
         // With its weight behind the axle, the robot stays on its caster when it brakes.
         tail_weight = radii(0.2),
         wheel_radius = wheel_radius,

@@ -1,64 +1,50 @@
 //! YAML: the only module that names `serde_yaml`, which is no longer maintained.
 //!
 //! Every document is first read into a bounded tree. Readers take their values from that tree
-//! through [`Node`], which is lenient about form and knows its line.
+//! through [`YamlNode`], which is lenient about form and knows its line.
 
-mod bulk;
 mod fields;
+mod limits;
 mod node;
 mod tree;
 
 use super::Fault;
-use super::text::{MIB, quote};
-use bulk::Bulk;
 pub use fields::Fields;
-pub use node::{Mark, Node};
-
-/// The largest YAML file, in bytes.
-pub const MAX_BYTES: u64 = 4 * MIB;
-/// How deeply lists and mappings may nest.
-const MAX_DEPTH: usize = 32;
-/// The most values in a document, with its aliases written out. A robot takes up to 19.
-const MAX_VALUES: usize = 1_000_000;
-
-/// What becomes of a key that its mapping already has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Repeats {
-    /// Parsers differ on which one wins.
-    Refused,
-    /// For a file that is mostly other programs' business.
-    Kept,
-}
+pub use limits::MAX_BYTES;
+use limits::RoughCount;
+pub use node::{Mark, YamlNode};
+pub use tree::Repeats;
+pub(super) use tree::given_twice;
 
 /// Hands the root of a document to `read`. No key may be repeated.
 ///
 /// # Errors
 /// If the text is past a limit or not YAML, or with the fault that `read` finds.
-pub fn read<T>(text: &str, read: impl FnOnce(Node) -> Result<T, Fault>) -> Result<T, Fault> {
+pub fn read<T>(text: &str, read: impl FnOnce(YamlNode) -> Result<T, Fault>) -> Result<T, Fault> {
     read_with(Repeats::Refused, text, read)
 }
 
 /// As [`read`], with a choice about repeated keys.
 ///
 /// # Errors
-/// As there.
+/// As [`read`].
 pub fn read_with<T>(
     repeats: Repeats,
     text: &str,
-    read: impl FnOnce(Node) -> Result<T, Fault>,
+    read: impl FnOnce(YamlNode) -> Result<T, Fault>,
 ) -> Result<T, Fault> {
     let source = prepare(text)?.into();
-    read(Node::root(&source, &checked(&source, repeats)?))
+    read(YamlNode::root(&source, &checked(&source, repeats)?))
 }
 
-/// Mends what the parser would refuse and checks what would make it slow. Lines keep their numbers.
+/// Fixes what the parser would refuse, and refuses what would make it slow. Lines keep their numbers.
 fn prepare(text: &str) -> Result<String, Fault> {
     // Text that is pasted from a web page has no-break spaces.
     let text = text.replace('\u{a0}', " ");
     let mut source = String::with_capacity(text.len() + 1);
-    let mut bulk = Bulk::default();
+    let mut count = RoughCount::default();
     for (number, line) in (1..).zip(text.lines()) {
-        let code = bulk.add(line).map_err(|cause| Fault::at(number, cause))?;
+        let code = count.add(line).map_err(|cause| Fault::at(number, cause))?;
         // OpenCV writes a directive that is not YAML.
         if !code.trim().is_empty() && !code.starts_with("%YAML") {
             // The parser refuses these too, but cannot say on which line.
@@ -78,19 +64,19 @@ fn is_unprintable(letter: char) -> bool {
     letter.is_control() && !"\t\u{85}".contains(letter) || "\u{fffe}\u{ffff}".contains(letter)
 }
 
-/// The document's tree. The parser's own words for common slips do not help, so they get advice.
-fn checked(source: &str, repeats: Repeats) -> Result<tree::Tree, Fault> {
+/// The document's tree. The parser's messages for common mistakes do not help, so advice is added.
+fn checked(source: &str, repeats: Repeats) -> Result<tree::YamlTree, Fault> {
     tree::build(source, repeats).map_err(|fault| {
         let lines = (1..=fault.line.unwrap_or(0)).zip(source.lines());
-        let mut slips = lines.filter_map(|(number, line)| Some((number, slip(line)?)));
-        match slips.find(|(number, _)| Some(number + 1) >= fault.line) {
+        let mut mistakes = lines.filter_map(|(number, line)| Some((number, advice_for(line)?)));
+        match mistakes.find(|(number, _)| Some(number + 1) >= fault.line) {
             Some((number, advice)) => Fault::at(number, format!("{advice} ({})", fault.cause)),
             None => fault,
         }
     })
 }
 
-fn slip(line: &str) -> Option<&'static str> {
+fn advice_for(line: &str) -> Option<&'static str> {
     let in_key = |letter: char| letter.is_alphabetic() || "_ ".contains(letter);
     match line.trim_start_matches(in_key).as_bytes() {
         [b'\t', ..] if line.trim_start_matches(' ').starts_with('\t') => {
@@ -102,21 +88,4 @@ fn slip(line: &str) -> Option<&'static str> {
         [b'`', b'`', b'`', ..] => Some("remove the lines with ```, which are Markdown"),
         _ => None,
     }
-}
-
-pub(super) fn given_twice(key: &str) -> String {
-    format!("the key {} is given twice: keep one", quote(key))
-}
-
-fn fault(error: &serde_yaml::Error) -> Fault {
-    const LONGEST: usize = 300;
-    let mut cause = error.to_string();
-    let place = error.location();
-    if let Some(place) = &place {
-        let repeated = format!(" at line {} column {}", place.line(), place.column());
-        cause = cause.replacen(&repeated, "", 1);
-    }
-    // The message begins with the path of keys, which is as long as the user made it.
-    let surplus = cause.chars().count().saturating_sub(LONGEST);
-    Fault { line: place.map(|place| place.line()), cause: cause.chars().skip(surplus).collect() }
 }

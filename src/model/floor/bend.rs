@@ -125,9 +125,8 @@ impl Bend {
     }
 
     /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At the
-    /// speed that the arc allows, braking takes at most half the radius. The line ends `beyond` radii after
-    /// the arc. For a claim that must be 0, or a robot at the end of its release would keep the next cell
-    /// from others.
+    /// arc's speed, braking takes at most half the radius. The line ends `beyond` radii after the arc. A
+    /// claim needs 0, or a robot at the end of its release would keep the next cell from others.
     fn overshoot(self, beyond: f64) -> Segment {
         let worst = self.turn.abs().min(0.5_f64.atan());
         let aside = self.radius * (worst.sin() / 2.0 + worst.cos() - 1.0);

@@ -4,10 +4,8 @@
 
 use std::ops::Range;
 
+use super::polygon::{SLIVER, clipped_x, least_and_greatest};
 use super::{Occupancy, Point};
-
-/// An overlap thinner than this many pixels is rounding, as where the two images share a border.
-const SLIVER: f64 = 1e-3;
 
 /// Calls `keep_out` with each row of `map`, and the columns in it, that the mask's zones overlap.
 pub(super) fn overlay(
@@ -43,16 +41,12 @@ fn crossings(zone: &[Point; 4], bottom: f64) -> impl Iterator<Item = f64> {
         .map(|side| (zone[side], zone[(side + 1) % 4]))
         .filter(move |(a, b)| a.y.max(b.y) > bottom && a.y.min(b.y) < top)
         .flat_map(move |(a, b)| [(a, b), (b, a)])
-        .map(move |(end, other)| match end.y.clamp(bottom, top) - end.y {
-            0.0 => end.x,
-            rise => end.x + (other.x - end.x) * rise / (other.y - end.y),
-        })
+        .map(move |(end, other)| clipped_x(end, other, [bottom, top]))
 }
 
 /// The pixels, out of `count`, between the least and the greatest of some coordinates.
 fn pixels_under(coordinates: impl Iterator<Item = f64>, count: usize) -> Range<usize> {
-    let (low, high) = coordinates
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| (low.min(at), high.max(at)));
+    let (low, high) = least_and_greatest(coordinates);
     let sliver = SLIVER.min((high - low).abs() / 4.0);
     let end = ((high - sliver).ceil() as usize).min(count);
     ((low + sliver) as usize).min(end)..end

@@ -1,5 +1,4 @@
-//! The floor: the grid, and where its cells lie on the map. Once built it never changes, so threads share
-//! it.
+//! The floor: the grid, and where its cells lie on the map. It is immutable, so threads share it.
 
 use std::ops::Range;
 use std::sync::Arc;

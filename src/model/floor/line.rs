@@ -13,7 +13,7 @@ type BoxSides = [Range<f64>; 2];
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Line {
     pub start: Point,
-    /// Of length 1.
+    /// A unit vector.
     pub direction: Vector2<f64>,
 }
 

@@ -66,8 +66,7 @@ fn cells(view: &LatticeView, pitch: f64) -> usize {
     view.cells(pitch).iter().product()
 }
 
-/// How many offsets to try. Half-pixel steps reach the middle of every aisle, and an even count that of a
-/// cell.
+/// The offsets to try. Half-pixel steps reach the middle of every aisle, and an even count that of a cell.
 fn offsets_for(view: &LatticeView, pitch: f64) -> usize {
     let wanted = (pitch.round() as usize).clamp(4, MOST_OFFSETS / 2);
     let affordable = (BUDGET / cells(view, pitch)).isqrt() / 2;

@@ -7,7 +7,7 @@ use nalgebra::UnitComplex;
 use super::{Point, Segment};
 
 /// An overlap thinner than this share of a square is rounding, as where a side runs along a border.
-const SLIVER: f64 = 1e-3;
+pub(super) const SLIVER: f64 = 1e-3;
 
 /// Lines that are nearer than this many metres meet.
 const TOUCH: f64 = 1e-9;
@@ -25,7 +25,7 @@ impl Polygon {
         self.0.iter().zip(self.0.iter().cycle().skip(1)).map(|(&from, &to)| Segment(from, to))
     }
 
-    /// The mean of its corners.
+    /// The mean of the corners.
     pub fn middle(&self) -> Point {
         (self.0.iter().map(|it| it.coords).sum::<nalgebra::Vector2<f64>>() / self.0.len() as f64)
             .into()
@@ -59,7 +59,7 @@ impl Polygon {
         middle.filter(|&it| self.depth(it) > most / 2.0).unwrap_or(deepest)
     }
 
-    /// Whether its sides meet only where one leads to the next.
+    /// Whether the sides meet only where one leads to the next.
     pub fn is_simple(&self) -> bool {
         let sides: Vec<Segment> = self.sides().collect();
         let count = sides.len();
@@ -86,7 +86,7 @@ impl Polygon {
         self.contains(line.0) || self.sides().any(|side| side.distance(line) < TOUCH)
     }
 
-    /// Calls `mark` with rows and columns of the unit squares that it overlaps, on a grid of this size
+    /// Calls `mark` with rows and columns of the unit squares that the polygon overlaps, on a grid of this size
     /// whose corner is the origin. A square may be marked more than once.
     pub(crate) fn cover(
         &self,
@@ -98,10 +98,7 @@ impl Polygon {
             let in_row =
                 |side: &Segment| side.0.y.max(side.1.y) > bottom && side.0.y.min(side.1.y) < top;
             for Segment(a, b) in self.sides().filter(in_row) {
-                let cut = |end: Point, other: Point| match end.y.clamp(bottom, top) - end.y {
-                    0.0 => end.x,
-                    rise => end.x + (other.x - end.x) * rise / (other.y - end.y),
-                };
+                let cut = |end, other| clipped_x(end, other, [bottom, top]);
                 mark(row, squares([cut(a, b), cut(b, a)].into_iter(), width));
             }
             for inside in self.spans(row as f64 + 0.5) {
@@ -126,8 +123,19 @@ impl Polygon {
 
 /// The squares, out of `count`, between the least and the greatest of some coordinates.
 fn squares(coordinates: impl Iterator<Item = f64>, count: usize) -> Range<usize> {
-    let (low, high) = coordinates
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| (low.min(at), high.max(at)));
+    let (low, high) = least_and_greatest(coordinates);
     let end = ((high - SLIVER).ceil() as usize).min(count);
     ((low + SLIVER) as usize).min(end)..end
+}
+
+pub(super) fn least_and_greatest(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| (low.min(at), high.max(at)))
+}
+
+/// The x of one `end` of a side, once the side is clipped to the row between two heights.
+pub(super) fn clipped_x(end: Point, other: Point, [bottom, top]: [f64; 2]) -> f64 {
+    match end.y.clamp(bottom, top) - end.y {
+        0.0 => end.x,
+        rise => end.x + (other.x - end.x) * rise / (other.y - end.y),
+    }
 }

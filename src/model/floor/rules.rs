@@ -13,8 +13,7 @@ use crate::mapf::{Cell, Position};
 const LINE_MARGIN: f64 = 0.3;
 /// A robot may be this many radii off its line.
 const TRACKING_ERROR: f64 = 0.4;
-/// Driving through a cell of a grey keep-out zone is worth a detour of this many cells for each unit of
-/// its value.
+/// The cost of a cell in a grey keep-out zone, in cells of detour for each unit of its value.
 const DETOUR: f64 = 0.2;
 
 impl Floor {
@@ -120,7 +119,7 @@ impl Floor {
     }
 
     /// Whether the one-way zones let a robot drive a line between the grid and a start or a goal.
-    /// It may go a little way against them.
+    /// The robot may go a little way against them.
     pub fn allows(&self, line: Segment, mode: SnapMode) -> bool {
         // In cells. A stranded robot has to be able to come back from any goal.
         let tolerance = match mode {

@@ -16,8 +16,7 @@ use crate::mapf::{Cell, Position};
 
 /// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
 const REACH: f64 = 2.0;
-/// A line that begins too near an obstacle is cut into this many pieces, and none of them may close in on
-/// it.
+/// A line that begins too near an obstacle is checked in this many pieces, none of which may close in.
 const PIECES: u32 = 32;
 /// The circles, and the places on each, that are tried round a goal that is too close to a wall.
 const RINGS: u32 = 50;
@@ -224,8 +223,7 @@ impl Floor {
         cells.flat_map(moves).filter(is_near)
     }
 
-    /// The cells that have a move and whose centres are within `range` metres of a place, some more than
-    /// once.
+    /// The cells with a move whose centres are within `range` metres of a place, some more than once.
     pub fn cells_near(&self, place: Point, range: f64) -> impl Iterator<Item = Cell> {
         let ends = self.moves_near(Segment::at(place), range).flatten();
         ends.filter(move |&cell| (self.centre(cell) - place).norm() < range)

@@ -1,5 +1,4 @@
-//! A spatial hash: numbered boxes by square of the floor, to find those near a place without trying them
-//! all.
+//! A spatial hash: numbered boxes filed by square of the floor, to find those near a place quickly.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;

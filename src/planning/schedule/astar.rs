@@ -1,9 +1,7 @@
-//! Weighted A* over a [`StateSpace`]: a quick way for one robot through the gaps that the other routes
-//! leave.
+//! Weighted A* over a [`StateSpace`]: a quick way for one robot through the gaps between the other routes.
 //!
-//! Very many ways are almost as quick as the best, and more so the thicker the traffic. Unless it is
-//! exact, the search inflates its heuristic so that it need not look at them all, and inflates it further
-//! when it takes long.
+//! Very many ways are almost as quick as the best, and more so in thick traffic. Unless it is exact, the
+//! search inflates its heuristic so that it need not try them all, and further when it takes long.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -34,12 +32,10 @@ pub struct FoundPath {
     pub cost: Cost,
 }
 
-/// The f-value and the heuristic in milliseconds, the node's index, and which of its successors to
-/// generate.
+/// The f-value and the heuristic in milliseconds, the node's index, and which of its moves to try.
 type OpenEntry = Reverse<(u64, u32, u32, MoveSet)>;
 
-/// Partial expansion: moves away from the target are seldom needed, so they get an open entry of their
-/// own.
+/// Partial expansion: moves away from the target are seldom needed, so they get their own open entry.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum MoveSet {
     Onward,

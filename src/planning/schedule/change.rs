@@ -50,8 +50,7 @@ pub struct RouteChange(pub(super) Vec<TailEdit>);
 pub struct TimedTails(Vec<(RobotId, usize, Vec<CellVisit>)>);
 
 impl RouteChange {
-    /// The patch that makes this change in the dependency graph. Call it before the timetable changes
-    /// again.
+    /// The patch that makes this change in the graph. Call it before the timetable changes again.
     pub fn patch(&self, timetable: &Timetable) -> Patch {
         timetable.patch(self.kept())
     }
@@ -69,8 +68,7 @@ impl RouteChange {
         self.0.iter().map(|edit| (edit.robot, edit.cost))
     }
 
-    /// Puts the old routes back. Later changes must have been undone first, and the times not predicted
-    /// afresh.
+    /// Puts the old routes back. Later changes must have been undone, and no time predicted afresh.
     pub fn undo(self, timetable: &mut Timetable) {
         for edit in self.0.into_iter().rev() {
             timetable.replace_tail(edit.robot, edit.keep, &edit.old);

@@ -51,8 +51,7 @@ pub trait GoalLookup {
 
 impl GoalLookup for () {}
 
-/// Fits routes into a timetable. The default fitter accepts slightly slower routes for a much faster
-/// search.
+/// Fits routes into a timetable. By default it accepts slightly slower routes for a much faster search.
 #[derive(Default)]
 pub struct Fitter {
     search: SippSearch,

@@ -1,8 +1,7 @@
 //! The off-grid lines and resting places of a timed plan, which the cells' queues do not cover.
 //!
-//! One rule keeps the robots apart: a leg begins only after every leg that was entered before it, and
-//! that lies within two radii of it, has ended. A resting robot is a leg of no length, which ends when it
-//! sets off.
+//! One rule keeps the robots apart: a leg begins only after every earlier leg within two radii of it has
+//! ended. A resting robot is a leg of no length, which ends when the robot sets off.
 
 use crate::model::RobotId;
 use crate::model::floor::{Capsule, Floor, Point, Segment, SpatialHash};

@@ -64,8 +64,7 @@ pub fn trajectories(
     all
 }
 
-/// Times the moves on the grid after the off-grid `starts`, and allows for the turns toward off-grid
-/// goals.
+/// Times the moves on the grid after the off-grid `starts`, and allows for the turns into lead-outs.
 fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
     let floor = std::sync::Arc::clone(timetable.floor());
     let mut busy = FxHashMap::<[Cell; 2], f64>::default();

@@ -96,8 +96,7 @@ fn released_waypoints(
     waypoints
 }
 
-/// The line from the end of a robot's off-grid start to the centre of its last held cell, unless it is
-/// there.
+/// The line from the end of a robot's off-grid start to its last released cell, unless it is there.
 fn way_back(timetable: &Timetable, robot: RobotId, all: &[Vec<Waypoint>]) -> Option<Segment> {
     let centre = timetable.floor().centre(timetable.route(robot)?.frontier());
     Some(Segment(all[robot].last()?.at, centre)).filter(|line| line.0 != line.1)

@@ -12,7 +12,7 @@ use crate::traffic::Heading;
 
 /// A detour of this many cells costs as much as pushing a resting robot out of the way.
 pub(super) const PUSH_DETOUR: f64 = 5.0;
-/// The same for a robot that has yet to come to rest there, and may well have another goal by then.
+/// The detour for a robot that has yet to come to rest there, and may well have another goal by then.
 pub(super) const LATER_PUSH_DETOUR: f64 = 2.0;
 
 /// The seconds from a robot's move to the answer of the one behind it. In traffic a corner loses about as
@@ -27,8 +27,7 @@ pub struct Pace {
     pub step: f64,
     /// What one start, or one stop, loses against full speed.
     pub lag: f64,
-    /// The least time from a robot's pass of its next cell to the following robot's pass of the cell it
-    /// left.
+    /// The least time from a robot's pass of its next cell to its follower's pass of the cell it left.
     pub time_gap: f64,
     /// What a change of heading loses, by its quarter turns anticlockwise.
     corners: [f64; 4],

@@ -53,7 +53,9 @@ impl CellQueue {
 impl FromIterator<Slot> for CellQueue {
     fn from_iter<T: IntoIterator<Item = Slot>>(slots: T) -> Self {
         let mut queue = Self::default();
-        slots.into_iter().for_each(|slot| queue.insert(queue.len(), slot));
+        for slot in slots {
+            queue.insert(queue.len(), slot);
+        }
         queue
     }
 }

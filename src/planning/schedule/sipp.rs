@@ -1,5 +1,4 @@
-//! Safe-interval path planning (SIPP, Phillips and Likhachev 2011): one robot's states among the other
-//! routes.
+//! Safe-interval path planning (Phillips and Likhachev 2011): one robot's states among the other routes.
 //!
 //! A state is a cell, a heading and a safe interval, which is a gap in the cell's queue. Times are in
 //! seconds. A robot may wait within an interval, so the earliest pass is the best one.
@@ -8,8 +7,7 @@
 //! charged for the delay to others. Its times are then sooner than it can drive. They still prove that
 //! the dependency graph has no cycle, which is all that has to hold until the next prediction.
 //!
-//! A robot may not wait within a crossing. Where an interval there opens late, the whole crossing is
-//! postponed.
+//! A robot may not wait within a crossing. If an interval there opens late, the whole crossing is delayed.
 
 use super::check::Flaw;
 use super::pace::{LATER_PUSH_DETOUR, PUSH_DETOUR};
@@ -21,15 +19,13 @@ use crate::mapf::{Cell, Distances, Position};
 use crate::model::RobotId;
 use crate::traffic::{Heading, QueueEntry, RouteProgress};
 
-/// Congestion tolls, in steps: for each other visit to a move's cell, and for each opposing move. They
-/// are divided by the mean length of a route, so that they follow the rate of traffic and not the floor's
-/// size.
+/// Congestion tolls in steps: for each other visit to a move's cell, and for each opposing move. They are
+/// divided by the mean route length, so that they follow the rate of traffic, not the floor's size.
 const TOLLS: [f64; 2] = [4.0, 16.0];
 /// Shorter routes count as having this many moves.
 const SHORT_ROUTE: f64 = 20.0;
-/// A longer route is charged more, in proportion, for pushing a robot out of the way. It meets many
-/// robots and has many ways round each, and finding a place for a pushed robot takes longer than its own
-/// search.
+/// A longer route is charged more, in proportion, for pushing a robot aside. It meets many robots, has many
+/// ways round each, and finding a place for a pushed robot takes longer than its own search.
 const LONG_ROUTE: f64 = 60.0;
 /// The seconds of its own that a robot would give to spend one less at a station.
 const QUEUE_PRICE: f64 = 3.0;
@@ -55,8 +51,7 @@ pub enum Miss {
 pub enum SippTarget<'a> {
     /// In this cell. The table has the distances to it.
     Cell(Cell, &'a Distances),
-    /// Back in this cell, where the search starts. This needs no distance table, which is slow on a large
-    /// floor.
+    /// Back in this cell, where the search starts. This saves a distance table, which is slow to build.
     Back(Cell),
     /// In any cell that nobody needs afterwards, except these.
     AnyCellExcept(&'a [Cell]),
@@ -74,8 +69,7 @@ pub struct Query<'a> {
     pub leaves_goal: bool,
     /// Whether the way may lead over the ends of other routes, if their robots get time to make room.
     pub may_push: bool,
-    /// The robots that failed to make room, once for each failure. They get more time, and cost more to
-    /// push.
+    /// The robots that failed to make room, once for each failure. They get more time, and cost more.
     pub unmoved: &'a [RobotId],
     /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
     pub may_be_followed: bool,
@@ -126,8 +120,7 @@ pub struct SippNode {
     /// In seconds: the tolls so far, and the charges for robots that have to wait or to make room.
     pub penalty: f64,
     pub waited: f64,
-    /// The seconds since the first pass of the node's crossing, and by how many that could still be
-    /// postponed.
+    /// The seconds since the first pass of the node's crossing, and by how many that may still be delayed.
     pub into_crossing: f32,
     leeway: f32,
 }
@@ -138,8 +131,7 @@ pub struct StateSpace<'a> {
     pub query: Query<'a>,
     pub route: &'a TimedRoute,
     pub start: SippNode,
-    /// The robot's last queue entry. Its slot has no end yet, since this search decides when the robot
-    /// leaves.
+    /// The robot's last queue entry. Its slot has no end yet, since this search decides when it leaves.
     last: QueueEntry,
     goal: Option<Position>,
     /// [`TOLLS`] in seconds, and what they come to for a move in a quiet part of the floor.
@@ -260,8 +252,7 @@ impl<'a> StateSpace<'a> {
         }
     }
 
-    /// Offers a node for each safe interval of `next` that `node` can reach, with the earliest pass in
-    /// it.
+    /// Offers the earliest pass of `next` in each of its safe intervals that `node` can reach.
     pub fn successors(
         &self,
         (node, index): (&SippNode, u32),
@@ -370,8 +361,7 @@ impl<'a> StateSpace<'a> {
         f64::from(node.distance) * self.usual_toll
     }
 
-    /// The heuristic: the seconds for the remaining moves, and for the corners that even an empty floor
-    /// needs.
+    /// The heuristic: the seconds for the remaining moves, and for the corners that cannot be avoided.
     pub fn seconds_left(&self, node: &SippNode) -> f64 {
         let Some(goal) = self.goal else { return 0.0 };
         let pace = &self.route.pace;

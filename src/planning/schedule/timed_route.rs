@@ -34,8 +34,7 @@ pub struct TimedRoute {
     pub(super) visits: VecDeque<CellVisit>,
     /// The robot's own pace, where there is no speed limit.
     pub(super) pace: Pace,
-    /// The sequence number and the cell of [`Self::destination`]. They are cached, as every round asks
-    /// for them.
+    /// The sequence number and the cell of [`Self::destination`], cached because every round needs them.
     pub(super) stay: Option<(u64, Cell)>,
 }
 
@@ -95,14 +94,12 @@ impl TimedRoute {
         self.visits[index].may_stop || index <= self.progress.released
     }
 
-    /// The first visit of the crossing that contains the move into `index`. Outside a crossing, `index`
-    /// itself.
+    /// The first visit of the crossing that contains the move into `index`, or else `index` itself.
     pub(super) fn crossing_start(&self, index: usize) -> usize {
         (0..index).rev().find(|&it| self.may_wait(it)).map_or(0, |it| it + 1)
     }
 
-    /// The cells of a crossing that follow the visit `index`. The move into that visit waits for them
-    /// all.
+    /// The cells of a crossing that follow the visit `index`. The move into that visit waits for each.
     pub(super) fn crossing_cells(&self, index: usize) -> impl Iterator<Item = Cell> {
         let inside = (index..self.end_index()).take_while(|&it| !self.may_wait(it));
         inside.map(|it| self.visits[it + 1].cell)

@@ -258,8 +258,7 @@ impl Timetable {
         old
     }
 
-    /// Removes the visits after a robot's release. Its last slot still ends when the robot would have
-    /// left.
+    /// Removes the visits after a robot's release. Its last slot still ends at the old time.
     pub(super) fn suspend(&mut self, robot: RobotId) -> Vec<CellVisit> {
         let keep = self.routes[robot].progress.released;
         let old = self.replace_tail(robot, keep, &[]);
@@ -285,8 +284,7 @@ impl Timetable {
         queue.insert(queue.len(), slot);
     }
 
-    /// The patch that makes the graph equal to this timetable, if they differ only after the `kept`
-    /// visits.
+    /// The patch that makes the graph like this timetable, if they differ only after the `kept` visits.
     pub(super) fn patch(&self, kept: impl IntoIterator<Item = (RobotId, usize)>) -> Patch {
         let mut patch = Patch::default();
         for (robot, keep) in kept {

@@ -74,8 +74,7 @@ pub fn retime_with(
 
 /// The improver's objective: the seconds that all robots together need to reach their destinations, if
 /// timed afresh. A second counts for more the older a robot's goal is by then (`ages` is by robot), so
-/// that nobody is put off for ever. Leaving a goal to make room counts as a detour, and so does a cell to
-/// be avoided.
+/// that nobody is put off for ever. Making room at a goal counts as a detour, and so does a grey cell.
 pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
     let (mut sum, mut has_arrived) = (0.0, vec![false; timetable.robot_count()]);
     let add = |GridMove { robot, index, .. }, pass: f64| {
@@ -123,8 +122,7 @@ fn predict(
     for (robot, route) in timetable.routes() {
         if let Some(lead_in) = route.progress.lead_in {
             let (ready, _) = standing_start(timetable, route, now);
-            // A robot on its goal leaves only when another comes, and the search has been charged for
-            // that.
+            // A robot on its goal leaves only when another comes, whose search was charged for that.
             if !route.progress.is_berthed() {
                 let line = Segment(lead_in.from, floor.centre(route.visits[0].cell));
                 for [cell, _] in floor.moves_near(line, floor.spacing()) {

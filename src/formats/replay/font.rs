@@ -4,7 +4,7 @@
 pub const SIZE: [usize; 2] = [6, 7];
 
 /// Rows of letters, each under a line that names them. The `?` stands for all that are missing.
-const FONT: &str = include_str!("lettering.txt");
+const FONT: &str = include_str!("font.txt");
 
 /// The column and the row of each inked pixel of a line of text.
 pub fn pixels(text: &str) -> impl Iterator<Item = [usize; 2]> + '_ {

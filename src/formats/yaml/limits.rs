@@ -1,17 +1,24 @@
-//! A quick count of a document's nesting and values, before the parser sees it.
+//! The limits on a document, and a quick count of its nesting and values before the parser sees it.
 //!
 //! The parser holds a whole document in memory before it yields a value, and its time is quadratic
 //! in the open brackets. This count is rough; the tree applies the same limits exactly.
 
-use super::{MAX_DEPTH, MAX_VALUES};
+use crate::formats::text::MIB;
+
+/// The largest YAML file, in bytes.
+pub const MAX_BYTES: u64 = 4 * MIB;
+/// How deeply lists and mappings may nest.
+pub(super) const MAX_DEPTH: usize = 32;
+/// The most values in a document, with its aliases written out. A robot takes up to 19.
+pub(super) const MAX_VALUES: usize = 1_000_000;
 
 #[derive(Default)]
-pub(super) struct Bulk {
+pub(super) struct RoughCount {
     brackets: usize,
     values: usize,
 }
 
-impl Bulk {
+impl RoughCount {
     /// Counts one more line, and returns it without its comment.
     pub fn add<'a>(&mut self, line: &'a str) -> Result<&'a str, String> {
         let dashes = line.split_whitespace().take_while(|word| ["-", "?"].contains(word)).count();

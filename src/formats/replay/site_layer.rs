@@ -4,17 +4,18 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 use nalgebra::{UnitComplex, Vector2};
 
-use super::canvas::{Canvas, STRENGTHS};
-use super::{Recording, lettering};
+use super::canvas::{GifFrame, STRENGTHS};
+use super::font;
+use super::recording::Recording;
 use crate::model::floor::{Point, Segment, Zone};
 use crate::model::site::Station;
 
 /// In pixels: the legend's height, and the width of each of its symbols.
 const LEGEND: usize = 24;
 
-/// Each has the number of its ink.
+/// What can be drawn for a site. Each symbol's value is the number of its ink.
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum Symbol {
     Station = 6,
     Parking = 5,
     OneWay = 3,
@@ -22,7 +23,7 @@ enum Kind {
     NoStopping = 7,
 }
 
-impl Kind {
+impl Symbol {
     const NAMED: [(Self, &str); 5] = [
         (Self::Station, "station"),
         (Self::Parking, "parking"),
@@ -35,7 +36,7 @@ impl Kind {
         if station.is_parking { Self::Parking } else { Self::Station }
     }
 
-    /// That of each of its rules. The first gives it its colour.
+    /// The symbol of each of a zone's rules. The first gives the zone its colour.
     fn of_zone(zone: &Zone) -> impl Iterator<Item = Self> {
         let rules = [
             zone.no_stopping.then_some(Self::NoStopping),
@@ -46,12 +47,12 @@ impl Kind {
     }
 }
 
-pub(super) fn draw(recording: &Recording, canvas: &mut Canvas) {
+pub(super) fn draw(recording: &Recording, canvas: &mut GifFrame) {
     let site = &recording.site;
     let size = (1.5 * recording.radius / recording.map.resolution() * canvas.scale).max(3.0);
     let on_canvas = |yaw: f64| UnitComplex::new(recording.map.origin().yaw - yaw) * Vector2::x();
     for zone in &site.zones {
-        let Some(kind) = Kind::of_zone(zone).next() else { continue };
+        let Some(kind) = Symbol::of_zone(zone).next() else { continue };
         canvas.tint(&zone.area, kind as usize);
         for Segment(from, to) in zone.area.sides() {
             canvas.stroke(canvas.place(from), canvas.place(to), 0.5, kind as usize, 0.75);
@@ -65,7 +66,7 @@ pub(super) fn draw(recording: &Recording, canvas: &mut Canvas) {
 
     let mut labels = Labels { taken: vec![false; canvas.pixels.len()], width: canvas.width };
     for station in site.stations.values() {
-        let (at, kind) = (canvas.place(station.at), Kind::of_station(station));
+        let (at, kind) = (canvas.place(station.at), Symbol::of_station(station));
         marker(canvas, at, size, kind);
         if let Some(yaw) = station.yaw {
             canvas.stroke(at, at + on_canvas(yaw) * 1.6 * size, 0.6, kind as usize, 1.0);
@@ -87,18 +88,18 @@ pub(super) fn draw(recording: &Recording, canvas: &mut Canvas) {
 }
 
 /// The kinds that the site has, in a strip that is added to the canvas.
-fn legend(Recording { site, .. }: &Recording, canvas: &mut Canvas) {
-    let stations = site.stations.values().map(Kind::of_station);
-    let kinds: Vec<Kind> = stations.chain(site.zones.iter().flat_map(Kind::of_zone)).collect();
-    let entries = Kind::NAMED.into_iter().filter(|(kind, _)| kinds.contains(kind));
-    let width = |name: &str| LEGEND + (name.len() + 2) * lettering::SIZE[0];
+fn legend(Recording { site, .. }: &Recording, canvas: &mut GifFrame) {
+    let stations = site.stations.values().map(Symbol::of_station);
+    let kinds: Vec<Symbol> = stations.chain(site.zones.iter().flat_map(Symbol::of_zone)).collect();
+    let entries = Symbol::NAMED.into_iter().filter(|(kind, _)| kinds.contains(kind));
+    let width = |name: &str| LEGEND + (name.len() + 2) * font::SIZE[0];
     let mut at = Point::new(LEGEND as f64 / 2.0, (canvas.height + LEGEND / 2) as f64);
     canvas.extend(entries.clone().map(|(_, name)| width(name)).sum(), LEGEND);
     for (kind, name) in entries {
         match kind {
-            Kind::Station | Kind::Parking => marker(canvas, at, 7.0, kind),
-            Kind::OneWay => arrow(canvas, at, Vector2::new(7.0, 0.0)),
-            Kind::Slow | Kind::NoStopping => {
+            Symbol::Station | Symbol::Parking => marker(canvas, at, 7.0, kind),
+            Symbol::OneWay => arrow(canvas, at, Vector2::new(7.0, 0.0)),
+            Symbol::Slow | Symbol::NoStopping => {
                 canvas.stroke(at, at, 7.0, kind as usize, 0.75);
                 canvas.stroke(at, at, 6.0, kind as usize, 0.25);
             }
@@ -109,8 +110,8 @@ fn legend(Recording { site, .. }: &Recording, canvas: &mut Canvas) {
 }
 
 /// A diamond, or a square for parking, with its corners `size` pixels from `at`.
-fn marker(canvas: &mut Canvas, at: Point, size: f64, kind: Kind) {
-    let first = if kind == Kind::Parking { FRAC_PI_4 } else { 0.0 };
+fn marker(canvas: &mut GifFrame, at: Point, size: f64, kind: Symbol) {
+    let first = if kind == Symbol::Parking { FRAC_PI_4 } else { 0.0 };
     let corner =
         |it: u32| at + UnitComplex::new(first + FRAC_PI_2 * f64::from(it)) * Vector2::x() * size;
     for side in 0..4 {
@@ -118,17 +119,17 @@ fn marker(canvas: &mut Canvas, at: Point, size: f64, kind: Kind) {
     }
 }
 
-/// It has its middle at `at`, and its tip a `way` from there.
-fn arrow(canvas: &mut Canvas, at: Point, way: Vector2<f64>) {
+/// An arrow with its middle at `at`, and its tip at `at + way`.
+fn arrow(canvas: &mut GifFrame, at: Point, way: Vector2<f64>) {
     let aside = Vector2::new(-way.y, way.x) / 2.0;
     for end in [at - way, at + way / 3.0 + aside, at + way / 3.0 - aside] {
-        canvas.stroke(end, at + way, 0.7, Kind::OneWay as usize, 1.0);
+        canvas.stroke(end, at + way, 0.7, Symbol::OneWay as usize, 1.0);
     }
 }
 
 /// Writes in the map's ink, from a top left corner that leaves room for the text.
-fn write(canvas: &mut Canvas, text: &str, [left, top]: [usize; 2]) {
-    for [x, y] in lettering::pixels(text) {
+fn write(canvas: &mut GifFrame, text: &str, [left, top]: [usize; 2]) {
+    for [x, y] in font::pixels(text) {
         canvas.pixels[(top + y) * canvas.width + left + x] = STRENGTHS as u8 - 1;
     }
 }
@@ -140,9 +141,9 @@ struct Labels {
 }
 
 impl Labels {
-    /// Writes a text at `at`, or else `gap` pixels to one side, on a blank box. It may have no room.
-    fn put(&mut self, canvas: &mut Canvas, text: &str, at: Point, gap: f64) {
-        let [pitch, height] = lettering::SIZE;
+    /// Writes a text on a blank box at `at`, or else `gap` pixels to one side, if there is room.
+    fn put(&mut self, canvas: &mut GifFrame, text: &str, at: Point, gap: f64) {
+        let [pitch, height] = font::SIZE;
         let half =
             Vector2::new((text.chars().count() * pitch + 1) as f64, (height + 2) as f64) / 2.0;
         let reach = half.add_scalar(gap + 1.0);
