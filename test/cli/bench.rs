@@ -48,9 +48,8 @@ fn a_row_with_more_agents_than_its_scenario_gets_drawn_ones_which_peers_get_too(
     assert_eq!(ran.status, 0, "{}", ran.err);
     assert_eq!(desk.read("seen.scen").lines().count(), 6);
     let paths = |source: &str| {
-        desk.run(&format!(
-            "solve -m hall.map -w 9 --threads 1 --seed 1 --paths paths.txt {source}"
-        ));
+        let solve = "solve -m hall.map -w 9 --threads 1 --seed 1 --paths paths.txt";
+        desk.json(&format!("{solve} {source}"), 0);
         desk.read("paths.txt")
     };
     assert_eq!(paths("-a seen.scen"), paths("-k 5"));

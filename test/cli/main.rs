@@ -75,7 +75,8 @@ fn every_subcommand_has_an_example_and_completions() {
     let completions = desk.run("completions bash").out;
     for name in names {
         let help = desk.run(&format!("{name} --help")).out;
-        assert!(help.split_once("Example").is_some_and(|(_, rest)| rest.contains(name)), "{help}");
+        let examples = help.split_once("Example").map_or("", |(_, rest)| rest);
+        assert!(examples.contains(&format!("fleet-mapf {name} ")), "{help}");
         assert!(completions.contains(&format!(",{name})")), "{name}");
     }
     assert!(completions.contains("feecbs"));

@@ -13,7 +13,7 @@ fn a_solved_instance_validates_at_the_cost_that_was_printed() {
         let solved =
             desk.json(&format!("solve {HALL} -k 3 -w 1.5 -t 60 --paths out --solver {solver}"), 0);
         assert_eq!(solved["status"], "certified");
-        assert!(solver.to_lowercase().starts_with(solved["solver"].as_str().unwrap()));
+        assert_eq!(solved["solver"], solver.to_lowercase().split(' ').next().unwrap());
         let [cost, bound, makespan, _] = ["cost", "lower_bound", "makespan", "expanded"]
             .map(|key| solved[key].as_u64().unwrap());
         assert!(bound <= cost && 2 * cost <= 3 * bound && makespan >= 8, "{solved}");

@@ -21,6 +21,7 @@ fn area(floor: &Floor) -> f64 {
 }
 
 fn assert_same_lattice(old: &Floor, new: &Floor) {
+    assert!(new.grid().cell_count() * 10 > old.grid().cell_count() * 9);
     for centre in new.grid().cells().map(|cell| new.centre(cell)) {
         assert_near(old.centre(old.cell_at(centre).unwrap()), centre.x, centre.y);
     }

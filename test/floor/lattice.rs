@@ -68,7 +68,9 @@ fn the_anchor_and_the_cell_size_give_the_same_floor_again() {
     };
     let again = floor(&comb(2.5), pinned);
     assert_eq!(again.grid().cell_count(), chosen.grid().cell_count());
-    assert!(chosen.grid().cells().all(|cell| again.cell_at(chosen.centre(cell)).is_some()));
+    for centre in chosen.grid().cells().map(|cell| chosen.centre(cell)) {
+        assert_near(again.centre(again.cell_at(centre).unwrap()), centre.x, centre.y);
+    }
 }
 
 #[test]

@@ -225,7 +225,7 @@ fn stopped_just_short_of_its_end_it_finishes_the_leg_after_a_spell_with_no_line(
     robot.stop = false;
     robot.follower.on_plan(2, numbered(11, &CORNER[1..2]));
     robot.run(6.0).unwrap();
-    assert!(robot.position().x > 0.97, "{}", robot.position());
+    robot.assert_stands_at(1.0, 0.0);
 }
 
 #[test]
@@ -284,7 +284,7 @@ fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
     near.assert_stands_at(0.0, 0.0);
     let mut nearly_there = Robot::at(-0.095, 0.0, 0.0).released_to(10);
     nearly_there.run(8.0).unwrap();
-    assert!(nearly_there.position().x > -0.03, "{}", nearly_there.position());
+    nearly_there.assert_stands_at(0.0, 0.0);
     let mut far = Robot::at(0.0, 5.0, 0.0).released_to(15);
     assert_eq!(far.run(1.0), Err(Halt::OffTrajectory));
 }
