@@ -66,13 +66,13 @@ impl Handover {
         let has_ended = !is_busy && matches!(self.sent, Some((PathGoal::Line { .. }, _)));
         let style = Style { width: 0.0, ..follower.steering.style() };
         match follower.manoeuvre(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
-            Ok((manoeuvre, prediction)) => {
+            Ok((manoeuvre, estimate)) => {
                 if let Manoeuvre::Drive { max_speed, .. } = manoeuvre {
                     self.speed_limit =
                         Some(max_speed).filter(|&it| it < follower.settings.limits.max_speed);
                 }
-                let at = Point::from(prediction.pose.translation.vector);
-                let request = match self.wanted(manoeuvre, at, prediction.pose.rotation, is_busy) {
+                let at = Point::from(estimate.pose.translation.vector);
+                let request = match self.wanted(manoeuvre, at, estimate.pose.rotation, is_busy) {
                     Some(wanted) => self.follow(wanted, at, now, is_busy),
                     None => self.stand(now, is_busy),
                 };

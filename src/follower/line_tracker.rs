@@ -8,7 +8,7 @@ use nalgebra::{Unit, UnitComplex, Vector2};
 
 use super::command::Halt;
 use super::outlook::{Outlook, Style, UpcomingArc};
-use super::pose_predictor::Prediction;
+use super::pose_predictor::PoseEstimate;
 use crate::model::DrivePoint;
 use crate::model::floor::{Bend, Point, Segment};
 
@@ -45,7 +45,7 @@ pub(super) enum Manoeuvre {
 
 /// The straight line that is being driven.
 #[derive(Clone, Copy, Debug)]
-struct CurrentLeg {
+struct DrivenLeg {
     from: Point,
     to: DrivePoint,
     /// The arc by which the robot comes onto this leg, until it has driven that arc.
@@ -53,7 +53,7 @@ struct CurrentLeg {
     arrived: bool,
 }
 
-impl CurrentLeg {
+impl DrivenLeg {
     fn new(from: Point, to: DrivePoint) -> Self {
         Self { from, to, bend: None, arrived: false }
     }
@@ -62,7 +62,7 @@ impl CurrentLeg {
 #[derive(Debug, Default)]
 pub(super) struct LineTracker {
     points: Vec<DrivePoint>,
-    leg: Option<CurrentLeg>,
+    leg: Option<DrivenLeg>,
     has_started: bool,
     is_trajectory: bool,
 }
@@ -88,23 +88,23 @@ impl LineTracker {
     /// point when it is `arrived` metres before it.
     pub fn manoeuvre(
         &mut self,
-        prediction: &Prediction,
+        estimate: &PoseEstimate,
         style: &Style,
         arrived: f64,
     ) -> Result<Manoeuvre, Halt> {
-        let position = Point::from(prediction.pose.translation.vector);
+        let position = Point::from(estimate.pose.translation.vector);
         let (mut leg, mut ahead) =
-            self.resume().map_or_else(|| self.locate(prediction, style), Ok)?;
+            self.resume().map_or_else(|| self.locate(estimate, style), Ok)?;
         let manoeuvre = loop {
             leg.bend.take_if(|bend| bend.share(position) >= 1.0);
             if let Some(bend) = leg.bend {
                 let share = bend.share(position).max(0.0);
                 let left = (1.0 - share) * bend.length();
                 let mut outlook =
-                    style.look((bend.at(1.0), bend.heading(1.0)), (left, prediction.speed), ahead);
+                    style.look((bend.at(1.0), bend.heading(1.0)), (left, estimate.speed), ahead);
                 if outlook.stop > arrived {
                     outlook.slow.push((0.0, style.limits.cornering_speed(bend.radius)));
-                    outlook.slow.extend((prediction.slip > STEADY.0).then_some((0.0, CRAWL)));
+                    outlook.slow.extend((estimate.slip > STEADY.0).then_some((0.0, CRAWL)));
                     let line = (bend.at(share), bend.heading(share), bend.curvature());
                     break drive(line, position, &outlook, style);
                 }
@@ -112,23 +112,23 @@ impl LineTracker {
             }
             let target = ahead[0];
             if let Some(direction) = direction(leg.from, target.at).filter(|_| !leg.arrived) {
-                let is_steady = prediction.slip <= STEADY.0
-                    && prediction.delay <= MAX_ARC_DELAY
+                let is_steady = estimate.slip <= STEADY.0
+                    && estimate.delay <= MAX_ARC_DELAY
                     && direction.perp(&(position - target.at)).abs() <= STEADY.1;
                 let style = &Style { width: if is_steady { style.width } else { 0.0 }, ..*style };
-                let outlook = style.look((position, direction), (0.0, prediction.speed), ahead);
+                let outlook = style.look((position, direction), (0.0, estimate.speed), ahead);
                 if let Some(UpcomingArc { index, bend, .. }) =
                     outlook.turn.filter(|it| it.distance <= 0.0)
                 {
-                    leg = CurrentLeg {
+                    leg = DrivenLeg {
                         bend: Some(bend),
-                        ..CurrentLeg::new(ahead[index].at, ahead[index + 1])
+                        ..DrivenLeg::new(ahead[index].at, ahead[index + 1])
                     };
                     ahead = &ahead[index + 1..];
                     continue;
                 }
                 let left = direction.dot(&(target.at - position));
-                let is_unsure = outlook.stop <= left && prediction.unseen.0 > UNSEEN;
+                let is_unsure = outlook.stop <= left && estimate.unseen.0 > UNSEEN;
                 if is_unsure || left > arrived {
                     break drive((target.at, direction, 0.0), position, &outlook, style);
                 }
@@ -137,7 +137,7 @@ impl LineTracker {
             if ahead.len() == 1 {
                 break Manoeuvre::Face(UnitComplex::new(target.yaw));
             }
-            (leg, ahead) = (CurrentLeg::new(target.at, ahead[1]), &ahead[1..]);
+            (leg, ahead) = (DrivenLeg::new(target.at, ahead[1]), &ahead[1..]);
         };
         (self.leg, self.has_started) = (Some(leg), true);
         Ok(manoeuvre)
@@ -147,14 +147,14 @@ impl LineTracker {
     /// it is the later one, because the cells in between may have been handed on.
     fn locate(
         &self,
-        prediction: &Prediction,
+        estimate: &PoseEstimate,
         style: &Style,
-    ) -> Result<(CurrentLeg, &[DrivePoint]), Halt> {
-        let (points, position) = (&self.points, Point::from(prediction.pose.translation.vector));
+    ) -> Result<(DrivenLeg, &[DrivePoint]), Halt> {
+        let (points, position) = (&self.points, Point::from(estimate.pose.translation.vector));
         let first = points.first().ok_or(Halt::NotReleased)?;
         let is_on =
             |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
-        let way = prediction.pose.inverse_transform_point(&first.at).coords;
+        let way = estimate.pose.inverse_transform_point(&first.at).coords;
         // A trajectory drops a leg a little before the robot has got to its end.
         let was_on_its_way = self.is_trajectory && (self.has_started || way.x > 2.0 * way.y.abs());
         let near = if was_on_its_way { ON_POINT } else { ON_LEG };
@@ -168,7 +168,7 @@ impl LineTracker {
             let bend = Some(bend).filter(|_| style.width > 0.0);
             let from = if bend.is_some() { points[index + 1].at } else { position };
             return Ok((
-                CurrentLeg { bend, ..CurrentLeg::new(from, points[index + 2]) },
+                DrivenLeg { bend, ..DrivenLeg::new(from, points[index + 2]) },
                 &points[index + 2..],
             ));
         }
@@ -178,12 +178,12 @@ impl LineTracker {
             None if way.norm() <= approach => (position, 0),
             None => return Err(Halt::OffTrajectory),
         };
-        Ok((CurrentLeg::new(from, points[to]), &points[to..]))
+        Ok((DrivenLeg::new(from, points[to]), &points[to..]))
     }
 
     /// The last leg, and the points from its end on, if that is still on the line. A release that ended
     /// between two waypoints may since lead straight through that place.
-    fn resume(&self) -> Option<(CurrentLeg, &[DrivePoint])> {
+    fn resume(&self) -> Option<(DrivenLeg, &[DrivePoint])> {
         let leg = self.leg?;
         let index = self.points.iter().position(|it| it.sequence >= leg.to.sequence)?;
         let (to, ahead) = (self.points[index], &self.points[index..]);
@@ -192,7 +192,7 @@ impl LineTracker {
         }
         let is_through =
             Segment(self.points[index.checked_sub(1)?].at, to.at).distance_to(leg.to.at) < SAME;
-        is_through.then_some((CurrentLeg { to, arrived: false, ..leg }, ahead))
+        is_through.then_some((DrivenLeg { to, arrived: false, ..leg }, ahead))
     }
 }
 

@@ -19,7 +19,7 @@ const LEVER: f64 = 0.3;
 
 /// Where the robot will be once the commands so far have acted.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Prediction {
+pub(super) struct PoseEstimate {
     pub pose: Isometry2<f64>,
     /// In metres a second.
     pub speed: f64,
@@ -98,7 +98,7 @@ impl PosePredictor {
 
     /// The prediction from the median of the last three poses, so that no single one can mislead. `None` if
     /// there are fewer, or the newest is too old.
-    pub fn prediction(&self) -> Option<Prediction> {
+    pub fn estimate(&self) -> Option<PoseEstimate> {
         let &(now, commanded) = self.trail.back()?;
         self.samples.get(2).filter(|newest| now - newest.time <= self.max_age)?;
         let unseen =
@@ -117,7 +117,7 @@ impl PosePredictor {
             (to.pose.translation.vector - from.pose.translation.vector).norm()
                 / (to.time - from.time)
         };
-        Some(Prediction {
+        Some(PoseEstimate {
             pose,
             speed: self.speed,
             seen_speed: seen(0).min(seen(1)),

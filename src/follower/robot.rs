@@ -3,7 +3,7 @@
 use super::command::{Halt, Velocity};
 use super::line_tracker::{LineTracker, Manoeuvre};
 use super::outlook::Style;
-use super::pose_predictor::{PosePredictor, Prediction};
+use super::pose_predictor::{PoseEstimate, PosePredictor};
 use super::release_pairing::ReleasePairing;
 use super::steering::Steering;
 use crate::model::{Drive, DrivePoint, LATENESS, Limits, Pose};
@@ -113,10 +113,10 @@ impl Follower {
     /// The reason why the robot must stand still.
     pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
         let elapsed = self.predictor.advance(now, self.steering.velocity());
-        let (manoeuvre, prediction) = self
+        let (manoeuvre, estimate) = self
             .manoeuvre(now, &self.steering.style(), ARRIVED)
             .inspect_err(|_| self.steering.stop())?;
-        Ok(self.steering.steer(&manoeuvre, &prediction, elapsed))
+        Ok(self.steering.steer(&manoeuvre, &estimate, elapsed))
     }
 
     fn fresh_message(&self, now: f64) -> Option<LastMessage> {
@@ -128,11 +128,11 @@ impl Follower {
         now: f64,
         style: &Style,
         arrived: f64,
-    ) -> Result<(Manoeuvre, Prediction), Halt> {
-        let prediction = self.predictor.prediction().ok_or(Halt::PoseSilent)?;
+    ) -> Result<(Manoeuvre, PoseEstimate), Halt> {
+        let estimate = self.predictor.estimate().ok_or(Halt::PoseSilent)?;
         if self.fresh_message(now).ok_or(Halt::PlannerSilent)?.stop {
             return Err(Halt::ToldToStop);
         }
-        Ok((self.tracker.manoeuvre(&prediction, style, arrived)?, prediction))
+        Ok((self.tracker.manoeuvre(&estimate, style, arrived)?, estimate))
     }
 }

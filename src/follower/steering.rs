@@ -8,7 +8,7 @@ use nalgebra::UnitComplex;
 use super::command::Velocity;
 use super::line_tracker::Manoeuvre;
 use super::outlook::Style;
-use super::pose_predictor::Prediction;
+use super::pose_predictor::PoseEstimate;
 use crate::model::Limits;
 
 /// Radians a second of turning, for each radian of heading error.
@@ -80,7 +80,7 @@ impl Steering {
     pub fn steer(
         &mut self,
         manoeuvre: &Manoeuvre,
-        prediction: &Prediction,
+        estimate: &PoseEstimate,
         elapsed: f64,
     ) -> Velocity {
         let speed = self.velocity.linear;
@@ -89,12 +89,12 @@ impl Steering {
             Manoeuvre::Drive { heading, curvature, offset, distance, max_speed } => {
                 let correction = (-offset).atan2(LOOKAHEAD.0 + LOOKAHEAD.1 * speed);
                 let aim = heading * UnitComplex::new(correction);
-                (aim, curvature, distance, max_speed.min(MAX_BLIND_DISTANCE / prediction.delay))
+                (aim, curvature, distance, max_speed.min(MAX_BLIND_DISTANCE / estimate.delay))
             }
         };
-        let error = prediction.pose.rotation.angle_to(&aim);
+        let error = estimate.pose.rotation.angle_to(&aim);
         self.turning = match (self.turning, speed > 0.0) {
-            (true, _) => error.abs() > END_TURN || prediction.unseen.1 > UNSEEN_TURN,
+            (true, _) => error.abs() > END_TURN || estimate.unseen.1 > UNSEEN_TURN,
             (false, false) if matches!(manoeuvre, Manoeuvre::Face(_)) => {
                 error.abs() > START_LAST_TURN
             }
@@ -103,14 +103,14 @@ impl Steering {
         };
 
         let Limits { max_speed, max_acceleration, max_turn_rate } = self.limits;
-        let fastest = prediction.speed.max(prediction.seen_speed.min(max_speed)).abs();
+        let fastest = estimate.speed.max(estimate.seen_speed.min(max_speed)).abs();
         let most = max_turn_rate.min(SIDEWAYS * max_acceleration / fastest);
-        let angular = (curvature * prediction.speed + TURN_GAIN * error).clamp(-most, most);
+        let angular = (curvature * estimate.speed + TURN_GAIN * error).clamp(-most, most);
         self.velocity = if self.turning {
             Velocity { linear: 0.0, angular }
         } else if distance > 0.0 {
             // After an arc, the robot accelerates only once poses have shown it back on its line.
-            let is_aligned = error.abs() <= ALIGNED && prediction.unseen.1 <= UNSEEN_TURN;
+            let is_aligned = error.abs() <= ALIGNED && estimate.unseen.1 <= UNSEEN_TURN;
             let reachable = speed + max_acceleration * elapsed.min(REACTION);
             let reachable = if is_aligned || curvature != 0.0 {
                 reachable

@@ -56,12 +56,7 @@ impl ClosedCells {
 
     /// The obstacle that blocks the way from one cell to another. A suspected obstacle is only a guess,
     /// so one is named only if some way is free of stuck robots.
-    pub fn obstacle_between(
-        &self,
-        timetable: &Timetable,
-        from: Cell,
-        to: Cell,
-    ) -> Option<ObstacleSource> {
+    pub fn blocker(&self, timetable: &Timetable, from: Cell, to: Cell) -> Option<ObstacleSource> {
         let whole = timetable.floor().grid();
         let robots =
             self.cells.iter().filter(|(_, source)| matches!(source, ObstacleSource::Robot(_)));

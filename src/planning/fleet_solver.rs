@@ -120,7 +120,7 @@ impl FleetSolver {
             .unzip();
         let mut problem = build_problem((floor, open), &robots, paths, &new_goals);
         if std::mem::take(&mut self.was_flawed) && floor.longest_crossing() > 0.0 {
-            keep_out_of_crossings(&mut problem, floor, &new_goals);
+            avoid_crossings(&mut problem, floor, &new_goals);
         }
         let starts = robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
         let options = request.options.clone();
@@ -266,11 +266,7 @@ fn build_problem(
 
 /// Closes the no-stopping cells in which no robot starts. A robot that then cannot reach its goal goes as
 /// near to the zone's entrance as there is room. A robot that only rests at the entrance makes way.
-fn keep_out_of_crossings(
-    problem: &mut Problem,
-    floor: &Floor,
-    new_goals: &FxHashMap<Cell, RobotId>,
-) {
+fn avoid_crossings(problem: &mut Problem, floor: &Floor, new_goals: &FxHashMap<Cell, RobotId>) {
     let (whole, agents) = (Arc::clone(&problem.grid), &mut problem.agents);
     let starts: FxHashSet<Cell> = agents.iter().map(|agent| agent.start).collect();
     let grid =

@@ -165,9 +165,8 @@ impl GoalRequests {
 
     /// Whether a robot's route leads to its goal, and lets it stay there.
     pub fn is_served(&self, timetable: &Timetable, robot: RobotId) -> bool {
-        timetable
-            .route(robot)
-            .is_some_and(|route| Some(route.destination()) == self.goal_cell(robot))
+        let is_goal = |cell| Some(cell) == self.goal_cell(robot);
+        timetable.route(robot).is_some_and(|route| is_goal(route.destination()))
     }
 
     /// Whether a robot is still on its way to a goal that it no longer has.
@@ -197,10 +196,8 @@ impl GoalRequests {
         robot: RobotId,
         goal: Cell,
     ) -> Result<Cell, Unroutable> {
-        let route = timetable
-            .route(robot)
-            .filter(|_| !self.0[robot].is_stuck)
-            .ok_or(Unroutable::NotReady)?;
+        let movable = timetable.route(robot).filter(|_| !self.0[robot].is_stuck);
+        let route = movable.ok_or(Unroutable::NotReady)?;
         match timetable.resting_robot(goal) {
             Some(other) if other == robot => Ok(goal),
             Some(other) if self.goal_cell(other) == Some(goal) => Err(Unroutable::Taken(other)),
@@ -224,7 +221,7 @@ impl GoalRequests {
             Err(Unroutable::NotReady) => None,
             Err(Unroutable::Taken(other)) => Some(NoRoute::Taken(other)),
             Err(Unroutable::Closed) => {
-                let find = || Blocker(closed.obstacle_between(timetable, route.frontier(), goal));
+                let find = || Blocker(closed.blocker(timetable, route.frontier(), goal));
                 Some(NoRoute::Barred(own.blocker.get_or_insert_with(find).0))
             }
             Ok(_) => (own.panic.clone().map(NoRoute::Panicked))

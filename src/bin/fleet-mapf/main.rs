@@ -57,7 +57,7 @@ fn main() -> ExitCode {
     LazyLock::force(&solve::STARTED);
     let cli = Cli::parse();
     output::start_log();
-    let result: anyhow::Result<Exit> = match &cli.command {
+    let result = match &cli.command {
         CliCommand::Map(args) => map::run(args),
         CliCommand::Plan(args) => plan::run(args),
         CliCommand::Simulate(args) => simulate::run(args),

@@ -49,10 +49,8 @@ fn check_visit(timetable: &Timetable, robot: RobotId, index: usize) -> Result<()
         let in_time = index == 1 || visit.pass > before.pass;
         require(in_time, "comes too soon after the one before")?;
     }
-    require(
-        index < route.end_index() || route.may_wait(index),
-        "ends a route in a no-stopping zone",
-    )?;
+    let may_end = index < route.end_index() || route.may_wait(index);
+    require(may_end, "ends a route in a no-stopping zone")?;
     let mut pairs = queue[place.saturating_sub(1)..].windows(2).take(2);
     let apart = pairs.all(|pair| leaves_in_time(timetable, pair[0].entry, pair[1].entry));
     require(apart, "is in a cell at the same time as another robot")
@@ -62,7 +60,6 @@ fn leaves_in_time(timetable: &Timetable, first: QueueEntry, second: QueueEntry) 
     let [leaving, entering] = [first, second].map(|entry| &timetable[entry.robot]);
     let gone = leaving.progress.index(first.sequence).and_then(|it| leaving.visits.get(it + 1));
     let comes = entering.progress.index(second.sequence).filter(|&it| it < entering.visits.len());
-    gone.zip(comes).is_some_and(|(gone, comes)| {
-        gone.pass < entering.visits[entering.crossing_start(comes)].pass
-    })
+    let (Some(gone), Some(comes)) = (gone, comes) else { return false };
+    gone.pass < entering.visits[entering.crossing_start(comes)].pass
 }

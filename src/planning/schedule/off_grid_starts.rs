@@ -47,7 +47,7 @@ pub fn off_grid_starts(
             }
             continue;
         };
-        all[robot] = released_waypoints(timetable, route, release, now);
+        all[robot] = time_release(timetable, route, release, now);
         legs.rest(robot, release.points[0], now);
         for pair in all[robot].windows(2) {
             legs.drive(robot, Segment(pair[0].at, pair[1].at), pair[1].arrive);
@@ -66,7 +66,7 @@ pub fn off_grid_starts(
     all
 }
 
-fn released_waypoints(
+fn time_release(
     timetable: &Timetable,
     route: &TimedRoute,
     release: &OffGrid,
