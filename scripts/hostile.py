@@ -19,7 +19,7 @@ from typing import NamedTuple
 import sites
 
 ROOT = Path(__file__).resolve().parent.parent
-FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded")
+FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded", "goals_lost")
 JOB_FIGURES = ("jobs_done", "job_faults", "rules_broken", "stops_excused")
 
 

@@ -10,14 +10,13 @@ pub mod adapters;
 #[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
-pub mod fleet;
+pub mod dispatch;
+#[doc(hidden)]
+pub mod engine;
 #[doc(hidden)]
 pub mod follower;
 #[doc(hidden)]
 pub mod formats;
-mod guard;
-#[doc(hidden)]
-pub mod jobs;
 #[doc(hidden)]
 pub mod locate;
 #[doc(hidden)]
@@ -25,5 +24,10 @@ pub mod model;
 #[doc(hidden)]
 pub mod planning;
 #[doc(hidden)]
+pub mod runtime;
+#[doc(hidden)]
+pub mod safety;
+#[doc(hidden)]
 pub mod sim;
-mod traffic;
+#[doc(hidden)]
+pub mod traffic;

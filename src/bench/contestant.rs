@@ -7,7 +7,8 @@ use std::process::Command;
 use regex_lite::{Captures, Regex};
 use serde::Deserialize;
 
-use super::record::Status;
+use super::csv_table::is_plain_name;
+use super::record::RunStatus;
 use crate::formats::text::quote;
 use crate::mapf::Suboptimality;
 
@@ -20,7 +21,7 @@ pub struct Contestant {
     pub(super) label: String,
     program: OsString,
     arguments: Vec<String>,
-    /// Finds a peer's answer. Our own is JSON.
+    /// The pattern that finds a peer's answer. `None` for our own program, which prints JSON.
     pattern: Option<Regex>,
 }
 
@@ -33,9 +34,9 @@ pub struct BadContestant {
 }
 
 /// What a contestant says that it found.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Answer {
-    pub status: Status,
+#[derive(Debug, Clone, Copy, Deserialize)]
+pub(super) struct SolverAnswer {
+    pub status: RunStatus,
     pub cost: Option<u64>,
     pub lower_bound: Option<u64>,
     pub expanded: Option<u64>,
@@ -82,7 +83,7 @@ impl Contestant {
         })
     }
 
-    /// What the results call it.
+    /// The contestant's name in the results.
     pub fn label(&self) -> &str {
         &self.label
     }
@@ -110,37 +111,25 @@ impl Contestant {
     }
 
     /// The answer in what the program wrote, if there is one.
-    pub(super) fn answer(&self, output: &str, w: Suboptimality) -> Option<Answer> {
+    pub(super) fn answer(&self, output: &str, w: Suboptimality) -> Option<SolverAnswer> {
         match &self.pattern {
             Some(pattern) => peer_answer(&pattern.captures(output)?, w),
-            None => our_answer(output.lines().next()?),
+            None => serde_json::from_str(output.lines().next()?).ok(),
         }
     }
 }
 
-fn our_answer(json: &str) -> Option<Answer> {
-    #[derive(Deserialize)]
-    struct Printed {
-        status: String,
-        cost: Option<u64>,
-        lower_bound: Option<u64>,
-        expanded: Option<u64>,
-    }
-    let Printed { status, cost, lower_bound, expanded } = serde_json::from_str(json).ok()?;
-    Some(Answer { status: status.parse().ok()?, cost, lower_bound, expanded })
-}
-
-fn peer_answer(found: &Captures, w: Suboptimality) -> Option<Answer> {
+fn peer_answer(found: &Captures, w: Suboptimality) -> Option<SolverAnswer> {
     let number = |group| found.name(group)?.as_str().parse::<u64>().ok();
     let (cost, lower_bound) = (number("cost")?, number("bound"));
     let within_w = lower_bound.is_some_and(|bound| cost <= bound || cost <= w.times(bound));
     let certified = within_w || found.name("certified").is_some();
-    let status = if certified { Status::Certified } else { Status::Uncertified };
-    Some(Answer { status, cost: Some(cost), lower_bound, expanded: number("expanded") })
+    let status = if certified { RunStatus::Certified } else { RunStatus::Uncertified };
+    Some(SolverAnswer { status, cost: Some(cost), lower_bound, expanded: number("expanded") })
 }
 
 fn words(label: &str, command: &str) -> Result<Vec<String>, BadContestant> {
-    if !super::is_plain(label) {
+    if !is_plain_name(label) {
         return Err(bad(label, "a label must be short, and begin with a letter or a digit"));
     }
     let placeholder = Regex::new(r"\{[a-z]+\}").expect("the pattern is valid");

@@ -5,22 +5,17 @@
 //! one and how to read its answer.
 
 mod contestant;
+mod csv_table;
 mod plot;
 mod process;
 mod record;
 mod runner;
 mod suite;
 mod summary;
-mod table;
 
 pub use contestant::{BadContestant, Contestant};
 pub use plot::plot;
-pub use record::{Record, Status, load_records, parse_records};
+pub use record::{RunRecord, RunStatus, load_records, parse_records};
 pub use runner::Bench;
-pub use suite::{Instance, load_suite, parse_suite};
-pub use summary::Summary;
-
-/// Whether a label or a map's name is one that no spreadsheet or terminal would act on.
-fn is_plain(name: &str) -> bool {
-    name.starts_with(char::is_alphanumeric) && !name.contains(char::is_control) && name.len() <= 128
-}
+pub use suite::{BenchInstance, load_suite, parse_suite};
+pub use summary::BenchSummary;

@@ -1,23 +1,23 @@
-//! The field's usual plot, as SVG: how many instances each contestant has solved by each time.
+//! The cactus plot, as SVG: how many instances each contestant has solved by each time.
 
-use super::record::Record;
-use super::summary::{Column, Summary};
+use super::record::RunRecord;
+use super::summary::{BenchSummary, ContestantResults};
 use crate::formats::chart::{Axis, COLOURS, Chart, Pen};
 
 const GREY: &str = "#666";
 
 /// A solid line counts certified instances. A dashed one, where it differs, counts all plans.
-pub fn plot(summary: &Summary) -> String {
-    let scale = Scale::around(&summary.columns);
+pub fn plot(summary: &BenchSummary) -> String {
+    let scale = Scale::around(&summary.contestants);
     let (mut lines, mut legend) = (Vec::new(), Vec::new());
-    for (column, &colour) in summary.columns.iter().zip(COLOURS.iter().cycle()) {
-        let certified = scale.steps(column, Record::is_certified);
-        let planned = scale.steps(column, |record| record.planned_cost().is_some());
+    for (results, &colour) in summary.contestants.iter().zip(COLOURS.iter().cycle()) {
+        let certified = scale.steps(results, RunRecord::is_certified);
+        let planned = scale.steps(results, |record| record.planned_cost().is_some());
         if planned != certified {
             lines.push((Pen::Dashed(colour), planned));
         }
         lines.push((Pen::Solid(colour), certified));
-        legend.push((Pen::Solid(colour), column.label.to_owned()));
+        legend.push((Pen::Solid(colour), results.label.to_owned()));
     }
     if lines.len() > legend.len() {
         legend.push((Pen::Solid(GREY), "certified".to_owned()));
@@ -29,20 +29,20 @@ pub fn plot(summary: &Summary) -> String {
 }
 
 struct Scale {
-    /// The powers of ten, of seconds, at the two ends.
+    /// The base-10 logarithms of the seconds at the two ends of the time axis.
     decades: (f64, f64),
     instances: usize,
 }
 
 impl Scale {
-    fn around(columns: &[Column]) -> Self {
-        let records = || columns.iter().flat_map(|column| column.records.values());
+    fn around(contestants: &[ContestantResults]) -> Self {
+        let records = || contestants.iter().flat_map(|results| results.records.values());
         let least = records().map(|record| record.seconds).fold(1.0, f64::min).max(1e-4);
-        let end = |record: &&Record| {
+        let end = |record: &&RunRecord| {
             record.planned_cost().map_or(0.0, |_| record.seconds).max(record.limit)
         };
         let most = records().map(end).fold(10.0 * least, f64::max);
-        let instances = columns.iter().map(|column| column.records.len()).fold(1, usize::max);
+        let instances = contestants.iter().map(|results| results.records.len()).fold(1, usize::max);
         Self { decades: (least.log10().floor(), most.log10() + 0.05), instances }
     }
 
@@ -61,14 +61,14 @@ impl Scale {
     }
 
     /// A line that rises by one at the time of each record that `counts`.
-    fn steps(&self, column: &Column, counts: impl Fn(&Record) -> bool) -> Vec<[f64; 2]> {
-        let records = column.records.values().filter(|record| counts(record));
+    fn steps(&self, results: &ContestantResults, counts: fn(&RunRecord) -> bool) -> Vec<[f64; 2]> {
+        let records = results.records.values().filter(|record| counts(record));
         let mut rises: Vec<_> = records.map(|record| self.x(record.seconds)).collect();
         rises.sort_by(f64::total_cmp);
         let edges = [&[0.0][..], &rises, &[1.0]].concat();
-        let tread = |(solved, ends): (usize, &[f64])| {
+        let stair = |(solved, ends): (usize, &[f64])| {
             [ends[0], ends[1]].map(|x| [x, solved as f64 / self.instances as f64])
         };
-        edges.windows(2).enumerate().flat_map(tread).collect()
+        edges.windows(2).enumerate().flat_map(stair).collect()
     }
 }

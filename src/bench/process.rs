@@ -9,18 +9,18 @@ use std::time::{Duration, Instant};
 /// What a process used, and how it ended.
 pub(super) struct Usage {
     pub elapsed: Duration,
-    /// Linux counts this from the parent's, so it is never below the few megabytes of `bench`.
+    /// Linux starts a child's peak at its parent's, so this is never below a few megabytes.
     pub peak_bytes: u64,
-    /// `None` if it had to be killed.
+    /// `None` if the process had to be killed.
     pub exit: Option<ExitStatus>,
 }
 
-/// Runs a command, and kills it if it is still running after `patience`.
+/// Runs a command, and kills it if it is still running after `timeout`.
 ///
 /// The clock is read on this thread, on either side of a wait that blocks, so there is no polling
 /// error. The wait leaves the process unreaped, so the watchdog can never hit a reused process id.
 #[cfg(unix)]
-pub(super) fn measure(mut command: Command, patience: Duration) -> io::Result<Usage> {
+pub(super) fn measure(mut command: Command, timeout: Duration) -> io::Result<Usage> {
     use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
     use wait4::Wait4;
 
@@ -29,7 +29,7 @@ pub(super) fn measure(mut command: Command, patience: Duration) -> io::Result<Us
         let Ok(pid) = watched.recv() else {
             return false;
         };
-        watched.recv_timeout(patience) == Err(mpsc::RecvTimeoutError::Timeout)
+        watched.recv_timeout(timeout) == Err(mpsc::RecvTimeoutError::Timeout)
             && kill_process(pid, Signal::KILL).is_ok()
     });
 

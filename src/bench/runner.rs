@@ -1,4 +1,4 @@
-//! Runs every contestant on every instance.
+//! Runs every contestant on every instance, each run as a process of its own.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -9,28 +9,28 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use super::contestant::{Answer, Contestant};
+use super::contestant::{Contestant, SolverAnswer};
 use super::process::{self, Usage};
-use super::record::{Record, Status};
-use super::suite::Instance;
+use super::record::{RunRecord, RunStatus};
+use super::suite::BenchInstance;
 use crate::formats::text::printable;
 
 /// How many bytes of each output are searched for the answer. Reading more would raise this
 /// process's peak memory, and with it the least that can be measured of a child.
-const SEARCHED: u64 = 64 * 1024;
+const MAX_BYTES_READ: u64 = 64 * 1024;
 
 /// One run of a benchmark.
 #[derive(Debug, Clone)]
 pub struct Bench {
-    /// What is solved.
-    pub instances: Vec<Instance>,
+    /// The instances to solve.
+    pub instances: Vec<BenchInstance>,
     /// The folder that holds `maps` and `scen`.
     pub data: PathBuf,
-    /// Who solves it.
+    /// The programs that solve every instance.
     pub contestants: Vec<Contestant>,
-    /// The time that each is told it has.
+    /// The time limit that each run is given.
     pub limit: Duration,
-    /// How long after the limit it is killed.
+    /// How long after the limit a run is killed.
     pub grace: Duration,
     /// How many processes run at once.
     pub jobs: usize,
@@ -42,13 +42,14 @@ impl Bench {
         self.instances.len() * self.contestants.len()
     }
 
-    /// Runs them all. Hands `report` each record as it comes, with the reason if the run failed.
+    /// Does all the runs. Hands `report` each record as it comes, and the reason for a failure.
     ///
     /// # Errors
-    /// If a program cannot be started, a scenario cannot be drawn, or `report` fails. No further process is started then.
+    /// If a program cannot be started, a scenario cannot be drawn, or `report` fails. No further
+    /// process is started then.
     pub fn run(
         &self,
-        report: impl FnMut(Record, Option<String>) -> io::Result<()> + Send,
+        report: impl FnMut(RunRecord, Option<String>) -> io::Result<()> + Send,
     ) -> io::Result<()> {
         let (next, report) = (AtomicUsize::new(0), Mutex::new(report));
         let work = || {
@@ -66,8 +67,8 @@ impl Bench {
         })
     }
 
-    /// Who goes first changes with each instance, so that nobody always meets cold caches.
-    fn turn(&self, run: usize) -> Option<(&Instance, &Contestant)> {
+    /// The instance and contestant of a run. The order rotates, so nobody always meets cold caches.
+    fn turn(&self, run: usize) -> Option<(&BenchInstance, &Contestant)> {
         let count = self.contestants.len();
         let round = run.checked_div(count)?;
         Some((self.instances.get(round)?, &self.contestants[(run + round) % count]))
@@ -75,9 +76,9 @@ impl Bench {
 
     fn run_one(
         &self,
-        instance: &Instance,
+        instance: &BenchInstance,
         contestant: &Contestant,
-    ) -> io::Result<(Record, Option<String>)> {
+    ) -> io::Result<(RunRecord, Option<String>)> {
         let scratch = tempfile::tempdir()?;
         let [stdout, output, stderr] =
             ["stdout", "output", "stderr"].map(|name| scratch.path().join(name));
@@ -100,8 +101,9 @@ impl Bench {
 
         let written = [&stdout, &output, &stderr].map(|file| start_of(file));
         let answer = contestant.answer(&written.join("\n"), instance.w);
-        let Answer { status, cost, lower_bound, expanded } = judge(contestant, &usage, answer);
-        let mut record = Record {
+        let SolverAnswer { status, cost, lower_bound, expanded } =
+            classify(contestant, &usage, answer);
+        let mut record = RunRecord {
             instance: instance.clone(),
             limit,
             contestant: contestant.label.clone(),
@@ -114,33 +116,33 @@ impl Bench {
             peak_mb: (usage.peak_bytes / 1000) as f64 / 1e3,
         };
         let why = if record.contradicts_optimum() {
-            record.status = Status::Wrong;
+            record.status = RunStatus::Wrong;
             Some(format!("its {status} answer contradicts the known optimum"))
         } else {
             let complaint =
                 written[2].lines().find(|line| !line.is_empty()).unwrap_or("no message");
-            let exit = usage.exit.filter(|_| status == Status::Failed);
+            let exit = usage.exit.filter(|_| status == RunStatus::Failed);
             exit.map(|exit| format!("{exit}: {}", printable(complaint)))
         };
         Ok((record, why))
     }
 }
 
-/// A peer that ends by itself with no answer has timed out. Status 1 commonly says just that.
-fn judge(contestant: &Contestant, usage: &Usage, answer: Option<Answer>) -> Answer {
+/// Combines exit code and answer. A peer that exits with 0 or 1 and no answer has timed out.
+fn classify(contestant: &Contestant, usage: &Usage, answer: Option<SolverAnswer>) -> SolverAnswer {
     let status = match (usage.exit.map(|exit| exit.code()), answer) {
-        (None, _) => Status::Killed,
+        (None, _) => RunStatus::Killed,
         (Some(Some(0 | 1)), Some(answer)) => return answer,
         (_, Some(answer)) if contestant.is_peer() => return answer,
-        (Some(Some(0 | 1)), None) if contestant.is_peer() => Status::Timeout,
-        _ => Status::Failed,
+        (Some(Some(0 | 1)), None) if contestant.is_peer() => RunStatus::Timeout,
+        _ => RunStatus::Failed,
     };
-    Answer { status, cost: None, lower_bound: None, expanded: None }
+    SolverAnswer { status, cost: None, lower_bound: None, expanded: None }
 }
 
 /// The start of a file, or nothing if the program did not write it.
 fn start_of(path: &Path) -> String {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(SEARCHED).read_to_end(&mut bytes));
+    let read = File::open(path).and_then(|file| file.take(MAX_BYTES_READ).read_to_end(&mut bytes));
     read.map(|_| String::from_utf8_lossy(&bytes).into_owned()).unwrap_or_default()
 }

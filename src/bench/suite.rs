@@ -1,15 +1,15 @@
 //! A suite: a CSV file with the columns `map`, `agents`, and `w` or `optimal_cost` or both.
 //!
-//! A row with a `scenario` is one instance. A row without is run on each of the first few.
+//! A row with a `scenario` is one instance. A row without one is run on the first few scenarios.
 
 use std::io;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
-use super::table::{self, Row};
-use crate::formats::movingai::MAX_AGENTS;
-use crate::formats::text::MIB;
-use crate::formats::{Error, Fault, movingai, text};
+use super::csv_table::{self, CsvRow};
+use crate::formats::movingai::{self, MAX_AGENTS};
+use crate::formats::text::{self, MIB};
+use crate::formats::{Error, Fault};
 use crate::mapf::Suboptimality;
 
 const MAX_INSTANCES: usize = 100_000;
@@ -17,7 +17,7 @@ const COUNT: &str = "a whole number above 0";
 
 /// A map, the first agents of one of its scenarios, and the quality that is asked for.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Instance {
+pub struct BenchInstance {
     /// The map's name, without `.map`.
     pub map: String,
     /// Which of the map's random scenarios, from 1.
@@ -30,7 +30,7 @@ pub struct Instance {
     pub optimal_cost: Option<u64>,
 }
 
-impl Instance {
+impl BenchInstance {
     /// The map's file and the scenario's, under a folder laid out as the Moving AI benchmark is.
     pub fn files(&self, data: &Path) -> [PathBuf; 2] {
         let Self { map, scenario, .. } = self;
@@ -38,8 +38,8 @@ impl Instance {
             .map(|file| data.join(file))
     }
 
-    /// The text of a scenario that is drawn at random, if its own has too few agents. The seed is the
-    /// scenario's number, so every contestant and every run gets the same one.
+    /// The text of a random scenario, if the instance's own file has too few agents. The seed is
+    /// the scenario's number, so every contestant and every run gets the same agents.
     ///
     /// A file that cannot be read is left to the contestants, so that only this instance fails.
     ///
@@ -58,7 +58,7 @@ impl Instance {
     }
 
     /// The instance that a row names, on `scenario` if the row does not say.
-    pub(super) fn of(row: &Row, scenario: u32) -> Result<Self, Fault> {
+    pub(super) fn of(row: &CsvRow, scenario: u32) -> Result<Self, Fault> {
         const FACTOR: &str = "a number from 1 to 1000";
         let optimal_cost = row.get("optimal_cost", "a whole number")?;
         let map = row.name("map")?;
@@ -75,7 +75,7 @@ impl Instance {
     }
 }
 
-impl std::fmt::Display for Instance {
+impl std::fmt::Display for BenchInstance {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { map, scenario, agents, w, .. } = self;
         write!(f, "{map}, scenario {scenario}, {agents} agents, w {w}")
@@ -86,7 +86,7 @@ impl std::fmt::Display for Instance {
 ///
 /// # Errors
 /// If the file is unreadable, malformed, empty or past a limit.
-pub fn load_suite(path: &Path, scenarios: u32) -> Result<Vec<Instance>, Error> {
+pub fn load_suite(path: &Path, scenarios: u32) -> Result<Vec<BenchInstance>, Error> {
     text::load(path, 4 * MIB, |text| parse_suite(text, scenarios))
 }
 
@@ -94,16 +94,16 @@ pub fn load_suite(path: &Path, scenarios: u32) -> Result<Vec<Instance>, Error> {
 ///
 /// # Errors
 /// If the text is malformed, empty or past a limit.
-pub fn parse_suite(text: &str, scenarios: u32) -> Result<Vec<Instance>, Fault> {
+pub fn parse_suite(text: &str, scenarios: u32) -> Result<Vec<BenchInstance>, Fault> {
     let mut instances = Vec::new();
-    table::for_each_row(text, |row| {
+    csv_table::for_each_row(text, |row| {
         let named = row.get::<NonZeroU32>("scenario", COUNT)?.is_some();
         for scenario in 1..=if named { 1 } else { scenarios } {
             if instances.len() == MAX_INSTANCES {
                 return Err(row
                     .fault(format!("there are more instances than the limit of {MAX_INSTANCES}")));
             }
-            instances.push(Instance::of(row, scenario)?);
+            instances.push(BenchInstance::of(row, scenario)?);
         }
         Ok(())
     })?;

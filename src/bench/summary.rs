@@ -5,75 +5,76 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::record::{Record, Status};
-use super::suite::Instance;
+use super::record::{RunRecord, RunStatus};
+use super::suite::BenchInstance;
 
 /// The results of a benchmark, by contestant.
 #[derive(Debug)]
-pub struct Summary<'a> {
-    pub(super) columns: Vec<Column<'a>>,
+pub struct BenchSummary<'a> {
+    pub(super) contestants: Vec<ContestantResults<'a>>,
 }
 
 /// One contestant's results.
 #[derive(Debug)]
-pub(super) struct Column<'a> {
+pub(super) struct ContestantResults<'a> {
     pub label: &'a str,
     pub peer: bool,
-    pub records: BTreeMap<&'a Instance, &'a Record>,
+    pub records: BTreeMap<&'a BenchInstance, &'a RunRecord>,
 }
 
-impl<'a> Summary<'a> {
-    /// Where a contestant has two records of one instance, the later counts.
-    pub fn new(records: &'a [Record]) -> Self {
-        let mut columns = BTreeMap::new();
+impl<'a> BenchSummary<'a> {
+    /// Groups records by contestant. Of two records of one instance, the later counts.
+    pub fn new(records: &'a [RunRecord]) -> Self {
+        let mut contestants = BTreeMap::new();
         for record in records {
             let (label, peer) = (record.contestant.as_str(), record.peer);
-            let empty = || Column { label, peer, records: BTreeMap::new() };
-            let column = columns.entry((peer, label)).or_insert_with(empty);
-            column.records.insert(&record.instance, record);
+            let empty = || ContestantResults { label, peer, records: BTreeMap::new() };
+            let results = contestants.entry((peer, label)).or_insert_with(empty);
+            results.records.insert(&record.instance, record);
         }
-        Self { columns: columns.into_values().collect() }
+        Self { contestants: contestants.into_values().collect() }
     }
 
     /// Whether one of our own runs failed, was killed or gave a wrong answer.
     pub fn has_faults(&self) -> bool {
-        self.columns.iter().any(|column| !column.peer && column.faults() > 0)
+        self.contestants.iter().any(|results| !results.peer && results.faults() > 0)
     }
 
     fn comparisons(&self) -> Vec<[String; 8]> {
-        let peers: Vec<_> = self.columns.iter().filter(|column| column.peer).collect();
+        let peers: Vec<_> = self.contestants.iter().filter(|results| results.peer).collect();
         let mut rows = Vec::new();
-        for (index, ours) in self.columns.iter().enumerate().filter(|(_, column)| !column.peer) {
-            let others = self.columns[index + 1..].iter();
-            rows.extend(others.map(|other| ours.against(other.label, &[other])));
+        for (index, ours) in
+            self.contestants.iter().enumerate().filter(|(_, results)| !results.peer)
+        {
+            let others = self.contestants[index + 1..].iter();
+            rows.extend(others.map(|other| ours.comparison_row(other.label, &[other])));
             if peers.len() > 1 {
-                rows.push(ours.against("the best peer on each", &peers));
+                rows.push(ours.comparison_row("the best peer on each", &peers));
             }
         }
         rows
     }
 }
 
-impl Column<'_> {
-    fn count(&self, counts: impl Fn(&Record) -> bool) -> usize {
+impl ContestantResults<'_> {
+    fn count(&self, counts: impl Fn(&RunRecord) -> bool) -> usize {
         self.records.values().filter(|record| counts(record)).count()
     }
 
     fn faults(&self) -> usize {
-        self.count(|record| {
-            matches!(record.status, Status::Killed | Status::Failed | Status::Wrong)
-        })
+        use RunStatus::{Failed, Killed, Wrong};
+        self.count(|record| matches!(record.status, Killed | Failed | Wrong))
     }
 
-    fn alone(&self) -> [String; 9] {
-        let most = |of: fn(&Record) -> f64| {
+    fn own_row(&self) -> [String; 9] {
+        let most = |of: fn(&RunRecord) -> f64| {
             self.records.values().map(|record| of(record)).fold(0.0, f64::max)
         };
         let nodes = self.records.values().filter_map(|record| record.expanded);
         [
             self.label.replace('|', r"\|"),
             self.records.len().to_string(),
-            self.count(Record::is_certified).to_string(),
+            self.count(RunRecord::is_certified).to_string(),
             self.count(|record| record.is_certified() && record.seconds <= 1.0).to_string(),
             self.count(|record| record.planned_cost().is_some()).to_string(),
             self.faults().to_string(),
@@ -83,8 +84,8 @@ impl Column<'_> {
         ]
     }
 
-    /// This contestant against whichever of `rivals` did best on each instance.
-    fn against(&self, label: &str, rivals: &[&Self]) -> [String; 8] {
+    /// Compares this contestant with whichever of `rivals` did best on each instance.
+    fn comparison_row(&self, label: &str, rivals: &[&Self]) -> [String; 8] {
         let (mut certified, mut costs) = (Vec::new(), Vec::new());
         for (instance, ours) in &self.records {
             let theirs = || rivals.iter().filter_map(|rival| rival.records.get(instance));
@@ -92,11 +93,10 @@ impl Column<'_> {
                 .filter(|record| record.is_certified())
                 .min_by(|a, b| a.seconds.total_cmp(&b.seconds));
             certified.extend(fastest.filter(|_| ours.is_certified()).map(|theirs| (ours, theirs)));
-            costs.extend(
-                ours.planned_cost().zip(theirs().filter_map(|record| record.planned_cost()).min()),
-            );
+            let cheapest = theirs().filter_map(|record| record.planned_cost()).min();
+            costs.extend(ours.planned_cost().zip(cheapest));
         }
-        let ratio = |of: fn(&Record) -> f64| {
+        let ratio = |of: fn(&RunRecord) -> f64| {
             let logs = certified.iter().map(|(ours, theirs)| (of(theirs) / of(ours)).ln());
             shown(mean(logs), |log| format!("{:.2} x", log.exp()))
         };
@@ -115,7 +115,7 @@ impl Column<'_> {
     }
 }
 
-impl fmt::Display for Summary<'_> {
+impl fmt::Display for BenchSummary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let header = [
             "Contestant",
@@ -128,7 +128,8 @@ impl fmt::Display for Summary<'_> {
             "Peak memory",
             "Mean nodes",
         ];
-        table(f, header, &self.columns.iter().map(Column::alone).collect::<Vec<_>>())?;
+        let rows: Vec<_> = self.contestants.iter().map(ContestantResults::own_row).collect();
+        table(f, header, &rows)?;
         let comparisons = self.comparisons();
         if !comparisons.is_empty() {
             let header = [

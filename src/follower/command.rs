@@ -11,7 +11,7 @@ pub struct Velocity {
 
 /// Why a follower holds its robot still, other than that it has arrived at its release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Halt {
+pub enum StopReason {
     /// There are too few poses, or the last one is too old.
     #[error("it has no fresh pose")]
     PoseSilent,

@@ -6,9 +6,9 @@
 
 use nalgebra::{UnitComplex, Vector2};
 
-use super::command::{Halt, Velocity};
+use super::command::{StopReason, Velocity};
 use super::line_tracker::Manoeuvre;
-use super::outlook::Style;
+use super::preview::Style;
 use super::robot::Follower;
 use crate::model::Pose;
 use crate::model::floor::Point;
@@ -31,7 +31,7 @@ const CANCEL_PERIOD: f64 = 0.1;
 
 /// What to ask of the controller.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Request {
+pub enum ControllerRequest {
     /// Follow this path, in place of any other.
     Follow(Vec<Pose>),
     /// Drop every path, and stand.
@@ -61,7 +61,7 @@ impl Handover {
         follower: &mut Follower,
         now: f64,
         is_busy: bool,
-    ) -> (Option<Request>, Option<Halt>) {
+    ) -> (Option<ControllerRequest>, Option<StopReason>) {
         follower.predictor.advance(now, Velocity::default());
         let has_ended = !is_busy && matches!(self.sent, Some((PathGoal::Line { .. }, _)));
         let style = Style { width: 0.0, ..follower.steering.style() };
@@ -89,13 +89,13 @@ impl Handover {
 
     /// The request that stops the robot, if one is due. A controller may miss a cancellation, so it is
     /// repeated. A waiting robot is given no path, which would only time out.
-    pub fn stand(&mut self, now: f64, is_busy: bool) -> Option<Request> {
+    pub fn stand(&mut self, now: f64, is_busy: bool) -> Option<ControllerRequest> {
         let is_new = self.sent.take().is_some();
         let is_due = is_busy
             && (is_new || self.cancelled.is_none_or(|last| (now - last).abs() >= CANCEL_PERIOD));
         is_due.then(|| {
             self.cancelled = Some(now);
-            Request::Cancel
+            ControllerRequest::Cancel
         })
     }
 
@@ -125,13 +125,19 @@ impl Handover {
         }
     }
 
-    fn follow(&mut self, wanted: PathGoal, at: Point, now: f64, is_busy: bool) -> Option<Request> {
+    fn follow(
+        &mut self,
+        wanted: PathGoal,
+        at: Point,
+        now: f64,
+        is_busy: bool,
+    ) -> Option<ControllerRequest> {
         let again = if is_busy { RESEND_AFTER.1 } else { RESEND_AFTER.0 };
         if self.sent.is_some_and(|(sent, time)| sent.is_like(wanted) && now - time < again) {
             return None;
         }
         self.sent = Some((wanted, now));
-        Some(Request::Follow(wanted.path(at)))
+        Some(ControllerRequest::Follow(wanted.path(at)))
     }
 }
 

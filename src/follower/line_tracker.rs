@@ -6,9 +6,9 @@
 
 use nalgebra::{Unit, UnitComplex, Vector2};
 
-use super::command::Halt;
-use super::outlook::{Outlook, Style, UpcomingArc};
+use super::command::StopReason;
 use super::pose_predictor::PoseEstimate;
+use super::preview::{Preview, Style, UpcomingArc};
 use crate::model::DrivePoint;
 use crate::model::floor::{Bend, Point, Segment};
 
@@ -91,7 +91,7 @@ impl LineTracker {
         estimate: &PoseEstimate,
         style: &Style,
         arrived: f64,
-    ) -> Result<Manoeuvre, Halt> {
+    ) -> Result<Manoeuvre, StopReason> {
         let position = Point::from(estimate.pose.translation.vector);
         let (mut leg, mut ahead) =
             self.resume().map_or_else(|| self.locate(estimate, style), Ok)?;
@@ -100,13 +100,13 @@ impl LineTracker {
             if let Some(bend) = leg.bend {
                 let share = bend.share(position).max(0.0);
                 let left = (1.0 - share) * bend.length();
-                let mut outlook =
+                let mut preview =
                     style.look((bend.at(1.0), bend.heading(1.0)), (left, estimate.speed), ahead);
-                if outlook.stop > arrived {
-                    outlook.slow.push((0.0, style.limits.cornering_speed(bend.radius)));
-                    outlook.slow.extend((estimate.slip > STEADY.0).then_some((0.0, CRAWL)));
+                if preview.stop > arrived {
+                    preview.slow.push((0.0, style.limits.cornering_speed(bend.radius)));
+                    preview.slow.extend((estimate.slip > STEADY.0).then_some((0.0, CRAWL)));
                     let line = (bend.at(share), bend.heading(share), bend.curvature());
-                    break drive(line, position, &outlook, style);
+                    break drive(line, position, &preview, style);
                 }
                 leg.bend = None;
             }
@@ -116,9 +116,9 @@ impl LineTracker {
                     && estimate.delay <= MAX_ARC_DELAY
                     && direction.perp(&(position - target.at)).abs() <= STEADY.1;
                 let style = &Style { width: if is_steady { style.width } else { 0.0 }, ..*style };
-                let outlook = style.look((position, direction), (0.0, estimate.speed), ahead);
+                let preview = style.look((position, direction), (0.0, estimate.speed), ahead);
                 if let Some(UpcomingArc { index, bend, .. }) =
-                    outlook.turn.filter(|it| it.distance <= 0.0)
+                    preview.turn.filter(|it| it.distance <= 0.0)
                 {
                     leg = DrivenLeg {
                         bend: Some(bend),
@@ -128,9 +128,9 @@ impl LineTracker {
                     continue;
                 }
                 let left = direction.dot(&(target.at - position));
-                let is_unsure = outlook.stop <= left && estimate.unseen.0 > UNSEEN;
+                let is_unsure = preview.stop <= left && estimate.unseen.0 > UNSEEN;
                 if is_unsure || left > arrived {
-                    break drive((target.at, direction, 0.0), position, &outlook, style);
+                    break drive((target.at, direction, 0.0), position, &preview, style);
                 }
             }
             leg.arrived = true;
@@ -149,9 +149,9 @@ impl LineTracker {
         &self,
         estimate: &PoseEstimate,
         style: &Style,
-    ) -> Result<(DrivenLeg, &[DrivePoint]), Halt> {
+    ) -> Result<(DrivenLeg, &[DrivePoint]), StopReason> {
         let (points, position) = (&self.points, Point::from(estimate.pose.translation.vector));
-        let first = points.first().ok_or(Halt::NotReleased)?;
+        let first = points.first().ok_or(StopReason::NotReleased)?;
         let is_on =
             |pair: &[DrivePoint]| Segment(pair[0].at, pair[1].at).distance_to(position) <= ON_LEG;
         let way = estimate.pose.inverse_transform_point(&first.at).coords;
@@ -176,7 +176,7 @@ impl LineTracker {
             Some(index) => (points[index].at, index + 1),
             None if way.norm() <= near => (first.at, 0),
             None if way.norm() <= approach => (position, 0),
-            None => return Err(Halt::OffTrajectory),
+            None => return Err(StopReason::OffTrajectory),
         };
         Ok((DrivenLeg::new(from, points[to]), &points[to..]))
     }
@@ -212,7 +212,7 @@ fn arc_through(corner: &[DrivePoint], position: Point) -> Option<Bend> {
 fn drive(
     (place, direction, curvature): (Point, Unit<Vector2<f64>>, f64),
     position: Point,
-    outlook: &Outlook,
+    preview: &Preview,
     style: &Style,
 ) -> Manoeuvre {
     let allowed = |&(distance, speed): &(f64, f64)| {
@@ -222,7 +222,7 @@ fn drive(
         heading: UnitComplex::from_cos_sin_unchecked(direction.x, direction.y),
         curvature,
         offset: direction.perp(&(position - place)),
-        distance: outlook.stop,
-        max_speed: outlook.slow.iter().map(allowed).fold(f64::INFINITY, f64::min),
+        distance: preview.stop,
+        max_speed: preview.slow.iter().map(allowed).fold(f64::INFINITY, f64::min),
     }
 }

@@ -7,13 +7,13 @@
 mod command;
 mod handover;
 mod line_tracker;
-pub mod outlook;
 mod pose_predictor;
+pub mod preview;
 pub mod profile;
 mod release_pairing;
 mod robot;
 mod steering;
 
-pub use command::{Halt, Velocity};
-pub use handover::{Handover, Request};
+pub use command::{StopReason, Velocity};
+pub use handover::{ControllerRequest, Handover};
 pub use robot::{Follower, FollowerSettings};

@@ -1,9 +1,9 @@
 //! One robot's follower: takes poses and the planner's messages, and says what the robot may do now.
 
-use super::command::{Halt, Velocity};
+use super::command::{StopReason, Velocity};
 use super::line_tracker::{LineTracker, Manoeuvre};
-use super::outlook::Style;
 use super::pose_predictor::{PoseEstimate, PosePredictor};
+use super::preview::Style;
 use super::release_pairing::ReleasePairing;
 use super::steering::Steering;
 use crate::model::{Drive, DrivePoint, LATENESS, Limits, Pose};
@@ -111,7 +111,7 @@ impl Follower {
     /// # Errors
     ///
     /// The reason why the robot must stand still.
-    pub fn command(&mut self, now: f64) -> Result<Velocity, Halt> {
+    pub fn command(&mut self, now: f64) -> Result<Velocity, StopReason> {
         let elapsed = self.predictor.advance(now, self.steering.velocity());
         let (manoeuvre, estimate) = self
             .manoeuvre(now, &self.steering.style(), ARRIVED)
@@ -128,10 +128,10 @@ impl Follower {
         now: f64,
         style: &Style,
         arrived: f64,
-    ) -> Result<(Manoeuvre, PoseEstimate), Halt> {
-        let estimate = self.predictor.estimate().ok_or(Halt::PoseSilent)?;
-        if self.fresh_message(now).ok_or(Halt::PlannerSilent)?.stop {
-            return Err(Halt::ToldToStop);
+    ) -> Result<(Manoeuvre, PoseEstimate), StopReason> {
+        let estimate = self.predictor.estimate().ok_or(StopReason::PoseSilent)?;
+        if self.fresh_message(now).ok_or(StopReason::PlannerSilent)?.stop {
+            return Err(StopReason::ToldToStop);
         }
         Ok((self.tracker.manoeuvre(&estimate, style, arrived)?, estimate))
     }

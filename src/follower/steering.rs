@@ -7,8 +7,8 @@ use nalgebra::UnitComplex;
 
 use super::command::Velocity;
 use super::line_tracker::Manoeuvre;
-use super::outlook::Style;
 use super::pose_predictor::PoseEstimate;
+use super::preview::Style;
 use crate::model::Limits;
 
 /// Radians a second of turning, for each radian of heading error.

@@ -16,18 +16,18 @@ use crate::model::{MAX_ROBOTS, check_name};
 
 /// One robot of the list.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Robot {
+pub struct ListedRobot {
     /// Unique, and fit for a fleet.
     pub name: String,
     /// Where the robot stands.
-    pub start: Pose,
+    pub start: ListedPose,
     /// Where the robot is to go. Without a goal it stays, but steps aside for others.
-    pub goal: Option<Pose>,
+    pub goal: Option<ListedPose>,
 }
 
 /// A finite pose in the map's frame.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Pose {
+pub struct ListedPose {
     /// In metres.
     pub x: f64,
     /// In metres.
@@ -40,7 +40,7 @@ pub struct Pose {
 ///
 /// # Errors
 /// If the file is unreadable, past a limit, or not such a list.
-pub fn load(path: &Path) -> Result<Vec<Robot>, Error> {
+pub fn load(path: &Path) -> Result<Vec<ListedRobot>, Error> {
     text::load(path, yaml::MAX_BYTES, parse)
 }
 
@@ -48,7 +48,7 @@ pub fn load(path: &Path) -> Result<Vec<Robot>, Error> {
 ///
 /// # Errors
 /// If the text is past a limit, or not such a list.
-pub fn parse(text: &str) -> Result<Vec<Robot>, Fault> {
+pub fn parse(text: &str) -> Result<Vec<ListedRobot>, Fault> {
     yaml::read(text, |root| {
         let list = if root.is_mapping() {
             root.fields(&["robots"])?.only_known()?.require("robots")?
@@ -64,7 +64,7 @@ pub fn parse(text: &str) -> Result<Vec<Robot>, Fault> {
     })
 }
 
-fn robot(item: YamlNode, names: &mut FxHashSet<String>) -> Result<Robot, Fault> {
+fn robot(item: YamlNode, names: &mut FxHashSet<String>) -> Result<ListedRobot, Fault> {
     let fields = item.fields(&["name", "start", "goal"])?.only_known()?;
     let label = fields.require("name")?;
     let name = label.text()?;
@@ -73,10 +73,10 @@ fn robot(item: YamlNode, names: &mut FxHashSet<String>) -> Result<Robot, Fault> 
         return Err(label.fault(format!("two robots are named {name:?}")));
     }
     let start = pose(fields.require("start")?)?;
-    Ok(Robot { name, start, goal: fields.get("goal").map(pose).transpose()? })
+    Ok(ListedRobot { name, start, goal: fields.get("goal").map(pose).transpose()? })
 }
 
-pub(super) fn pose(node: YamlNode) -> Result<Pose, Fault> {
+pub(super) fn pose(node: YamlNode) -> Result<ListedPose, Fault> {
     let numbers = if node.is_mapping() {
         let fields = node.fields(&["x", "y", "yaw"])?.only_known()?;
         let given =
@@ -89,8 +89,8 @@ pub(super) fn pose(node: YamlNode) -> Result<Pose, Fault> {
         _ if !numbers.iter().all(|number| number.is_finite()) => {
             Err(node.fault("a pose must be finite numbers"))
         }
-        [x, y] => Ok(Pose { x, y, yaw: None }),
-        [x, y, yaw] => Ok(Pose { x, y, yaw: Some(yaw) }),
+        [x, y] => Ok(ListedPose { x, y, yaw: None }),
+        [x, y, yaw] => Ok(ListedPose { x, y, yaw: Some(yaw) }),
         _ => Err(node.must_be("[x, y] or [x, y, yaw], with decimal points")),
     }
 }

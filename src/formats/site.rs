@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use super::robots::{Pose, pose};
+use super::robots::{ListedPose, pose};
 use super::yaml::{self, Fields, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
@@ -107,7 +107,7 @@ fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
 fn area(node: YamlNode) -> Result<Polygon, Fault> {
     let wanted = format!("a list of {} to {} corners, each [x, y]", CORNERS.start(), CORNERS.end());
     let corner = |item: YamlNode| match pose(item) {
-        Ok(Pose { yaw: None, .. }) => Ok(place(item)?.0),
+        Ok(ListedPose { yaw: None, .. }) => Ok(place(item)?.0),
         _ => Err(item.fault("each corner of an area must be [x, y], with decimal points")),
     };
     let items = node.items().map_err(|_| node.must_be(&wanted))?;

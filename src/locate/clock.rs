@@ -1,7 +1,7 @@
 //! The time of stamps, and a steady time that follows it.
 //!
 //! ROS time may be absent, pause, and jump either way. Stamps need it as it is. Timeouts need
-//! [`Clock::elapsed`], which runs with it but skips its jumps, so that no jump makes a robot late.
+//! [`StampClock::elapsed`], which runs with it but skips its jumps, so that no jump makes a robot late.
 
 /// A longer step, in seconds, is a jump of the clock or a stall of this node, and no robot's fault.
 const LONGEST_STEP: f64 = 0.5;
@@ -23,14 +23,14 @@ pub enum BadStamp {
 
 /// The time of stamps and the steady time, in seconds.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Clock {
+pub struct StampClock {
     /// `None` until a time has been heard.
     now: Option<f64>,
     elapsed: f64,
     has_jumped: bool,
 }
 
-impl Clock {
+impl StampClock {
     /// Moves on to a new reading.
     pub fn set(&mut self, now: f64) {
         let step = now - self.now.replace(now).unwrap_or(now);

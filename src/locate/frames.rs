@@ -8,7 +8,7 @@ use nalgebra::Isometry3;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::clock::{BadStamp, Clock};
+use super::clock::{BadStamp, StampClock};
 use crate::model::MAX_NAME_BYTES;
 
 /// Seconds after which a transform that is not static no longer counts for anything, as in tf2.
@@ -124,7 +124,7 @@ impl Frames {
         &mut self,
         robot: Option<&str>,
         transform: &Transform<'_>,
-        clock: &Clock,
+        clock: &StampClock,
     ) -> Result<(), BadFrame> {
         let (parent, child, now) =
             (plain(transform.parent), plain(transform.child), clock.elapsed());
@@ -178,7 +178,7 @@ impl Frames {
         &self,
         robot: &str,
         frame: &str,
-        clock: &Clock,
+        clock: &StampClock,
     ) -> Result<Isometry3<f64>, BadFrame> {
         let chain = self.chain(robot, frame)?;
         chain.hops.iter().try_for_each(|hop| hop.check(clock.elapsed(), EXPIRY))?;

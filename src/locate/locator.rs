@@ -7,7 +7,7 @@ use nalgebra::{Isometry3, Vector3};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::clock::{BadStamp, Clock, SKEW};
+use super::clock::{BadStamp, SKEW, StampClock};
 use super::frames::{BadFrame, EXPIRY, Frames, Hop, is_odometry, unprefixed};
 use crate::model::{Cadence, Fix, MAX_ROBOTS, Pose};
 
@@ -139,7 +139,7 @@ impl Locator {
         &mut self,
         robot: &str,
         report: &PoseMessage<'_>,
-        clock: &Clock,
+        clock: &StampClock,
     ) -> Result<Option<Fix>, BadPose> {
         let age = clock.checked_age(report.stamp, self.oldest())?;
         let chain = self.frames.chain(robot, report.frame)?;
@@ -156,7 +156,7 @@ impl Locator {
         &mut self,
         index: usize,
         report: &PoseMessage<'_>,
-        clock: &Clock,
+        clock: &StampClock,
     ) -> Result<Option<Fix>, BadPose> {
         let (robot, now) = (&self.settings.robots[index], clock.elapsed());
         // AMCL's latched pose is as old as the robot's last move, and still true.
@@ -185,7 +185,7 @@ impl Locator {
     ///
     /// # Errors
     /// If a transform that it needs is missing, too old, or another robot's too.
-    pub fn look_up(&mut self, index: usize, clock: &Clock) -> Result<Option<Fix>, BadPose> {
+    pub fn look_up(&mut self, index: usize, clock: &StampClock) -> Result<Option<Fix>, BadPose> {
         let (LocatorSettings { robots, base_frame, .. }, now) = (&self.settings, clock.elapsed());
         let (robot, frame) = (&robots[index], &self.bases[index].0);
         if robots.len() > 1 && frame == base_frame && !self.frames.is_own(robot, frame) {

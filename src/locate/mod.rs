@@ -7,6 +7,6 @@ mod clock;
 mod frames;
 mod locator;
 
-pub use clock::{BadStamp, Clock};
+pub use clock::{BadStamp, StampClock};
 pub use frames::{BadFrame, Frames, Transform};
 pub use locator::{BadPose, Locator, LocatorSettings, PoseMessage, PoseSource, flatten};

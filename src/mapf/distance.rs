@@ -5,44 +5,44 @@
 //! two is nearer. A distance itself is found by walking downhill.
 //!
 //! Along a one-way move the distance may rise by any amount, or the goal may be lost for good. So
-//! the cells at the ends of such moves, and only they, have their distances in full.
+//! the endpoints of such moves, and no other cells, have their distances stored in full.
 
 use std::sync::Arc;
 
-use super::ends::Ends;
-use super::grid::{Cell, Grid};
+use super::batch_search::{BatchSearch, LANES, Lanes, MoveCosts, UNREACHABLE, lane_minima};
+use super::grid::{
+    Cell, Direction, Grid, ODD_CELLS, OneWayEndpoints, Tile, Wavefront, with_neighbour_in,
+};
 use super::problem::Step;
-use super::sweep::{LANES, Lanes, NO_WAY, Prices, Sweep, least_of};
-use super::tile::{Direction, ODD_CELLS, Tile, Wave, seen_from};
 
 /// The distances from every cell to one goal.
 pub struct Distances {
     goal: Cell,
-    /// For each tile, the cells whose distance is 2 or 3 modulo 4.
+    /// For each tile, the cells whose distance has its second bit set: it is 2 or 3 modulo 4.
     ///
-    /// On a grid with one-way moves it is empty, and `one_way` has it. The check of its bounds then
-    /// tells the two kinds of grid apart, and a two-way grid pays for no other.
-    twos: Vec<u64>,
-    /// For each tile, the least distance of its cells. It saturates, so it is never too high.
+    /// On a grid with one-way moves this is empty, and `one_way` has the bits. The bounds check
+    /// then tells the two kinds of grid apart, so a two-way grid pays for no extra test.
+    second_bits: Vec<u64>,
+    /// For each tile, the least distance of its cells. The value saturates, so is never too high.
     nearest: Vec<u16>,
-    one_way: Option<Box<OneWay>>,
+    one_way: Option<Box<OneWayDistances>>,
 }
 
-/// What a grid with one-way moves needs.
-struct OneWay {
-    twos: Vec<u64>,
+/// The table of a grid with one-way moves.
+struct OneWayDistances {
+    second_bits: Vec<u64>,
     /// For each tile, the cells from which the goal can be reached.
-    leading: Vec<u64>,
-    ends: Arc<Ends>,
-    /// The distance of each end that leads to the goal.
+    reachable: Vec<u64>,
+    endpoints: Arc<OneWayEndpoints>,
+    /// The distance of each endpoint from which the goal can be reached.
     distances: Vec<Step>,
 }
 
-/// What the search knows of one tile.
+/// What the breadth-first search has found in one tile.
 #[derive(Clone, Copy)]
-struct Found {
+struct TileDistances {
     seen: u64,
-    twos: u64,
+    second_bits: u64,
     nearest: Step,
 }
 
@@ -50,37 +50,39 @@ impl Distances {
     /// Searches breadth first from `goal`, against the moves.
     pub fn new(grid: &Grid, goal: Cell) -> Self {
         let mut distances = Vec::new();
-        let found = match grid.one_way_ends() {
-            None => search(grid, goal, |_, _, _| {}),
-            Some(ends) => {
-                distances.resize(ends.count(), 0);
-                search(grid, goal, |tile, cells, distance| {
-                    ends.numbers(tile, cells).for_each(|end| distances[end] = distance);
+        let found = match grid.one_way_endpoints() {
+            None => bfs(grid, goal, |_, _, _| {}),
+            Some(endpoints) => {
+                distances.resize(endpoints.count(), 0);
+                bfs(grid, goal, |tile, cells, distance| {
+                    endpoints
+                        .numbers(tile, cells)
+                        .for_each(|endpoint| distances[endpoint] = distance);
                 })
             }
         };
-        let mut twos = found.iter().map(|found| found.twos).collect();
+        let mut second_bits = found.iter().map(|found| found.second_bits).collect();
         let nearest =
             found.iter().map(|found| u16::try_from(found.nearest).unwrap_or(u16::MAX)).collect();
-        let one_way = grid.one_way_ends().map(|ends| {
-            let leading = found.iter().map(|found| found.seen).collect();
-            let twos = std::mem::take(&mut twos);
-            Box::new(OneWay { twos, leading, ends: Arc::clone(ends), distances })
+        let one_way = grid.one_way_endpoints().map(|endpoints| {
+            let reachable = found.iter().map(|found| found.seen).collect();
+            let (second_bits, endpoints) = (std::mem::take(&mut second_bits), endpoints.clone());
+            Box::new(OneWayDistances { second_bits, reachable, endpoints, distances })
         });
-        Self { goal, twos, nearest, one_way }
+        Self { goal, second_bits, nearest, one_way }
     }
 
-    /// The tables of up to [`LANES`] goals on a two-way grid, whose moves all have the price 1.
-    /// `None` if some distance is too long for a sweep.
-    pub(super) fn swept(
-        sweep: &mut Sweep<'_>,
-        prices: &Prices,
+    /// The tables of up to [`LANES`] goals on a two-way grid. Every move must cost 1. Returns
+    /// `None` if some distance does not fit into a lane.
+    pub(super) fn for_batch(
+        search: &mut BatchSearch<'_>,
+        move_costs: &MoveCosts,
         goals: &[Cell],
     ) -> Option<Vec<Self>> {
-        let costs = sweep.run(prices, goals);
+        let costs = search.run(move_costs, goals);
         let empty = |&goal| Self {
             goal,
-            twos: vec![0; costs.len()],
+            second_bits: vec![0; costs.len()],
             nearest: vec![0; costs.len()],
             one_way: None,
         };
@@ -91,13 +93,14 @@ impl Distances {
     /// The memory that one table of this grid takes.
     pub fn bytes(grid: &Grid) -> usize {
         let tiles = grid.tiles().len();
-        let one_way = grid.one_way_ends().map_or(0, |ends| {
-            size_of::<OneWay>() + tiles * size_of::<u64>() + ends.count() * size_of::<Step>()
+        let one_way = grid.one_way_endpoints().map_or(0, |endpoints| {
+            let per_endpoint = endpoints.count() * size_of::<Step>();
+            size_of::<OneWayDistances>() + tiles * size_of::<u64>() + per_endpoint
         });
         size_of::<Self>() + tiles * (size_of::<u64>() + size_of::<u16>()) + one_way
     }
 
-    /// Whether an open move leads toward the goal. If not, it leads away.
+    /// Whether an open move leads toward the goal. Every other open move leads away from it.
     #[inline]
     pub fn approaches(&self, from: Cell, to: Cell) -> bool {
         self.detour(from, to) == Some(0)
@@ -109,20 +112,21 @@ impl Distances {
     /// On a two-way grid, `from` must be joined to the goal.
     #[inline]
     pub fn detour(&self, from: Cell, to: Cell) -> Option<Step> {
-        match (self.twos.get(from.tile()), self.twos.get(to.tile())) {
+        match (self.second_bits.get(from.tile()), self.second_bits.get(to.tile())) {
             (Some(&here), Some(&there)) => Some(self.two_way_detour(from, to, [here, there])),
             _ => self.one_way_detour(from, to),
         }
     }
 
-    /// A view of the table for a walk.
+    /// A faster view of the table, for following one agent from cell to cell.
     #[inline]
-    pub(super) fn slope(&self) -> Slope<'_> {
-        Slope { table: self, twos: &self.twos, goal: self.goal, tile: 0, downhill: [0; 4] }
+    pub(super) fn gradient(&self) -> Gradient<'_> {
+        let (second_bits, goal) = (&self.second_bits[..], self.goal);
+        Gradient { table: self, second_bits, goal, tile: 0, downhill: [0; 4] }
     }
 
-    /// The distance of `to`, to which an open move leads from a cell whose own is `distance`.
-    /// `None` if the goal cannot be reached from there.
+    /// The distance of `to`, given an open move to it from `from`, whose distance is `distance`.
+    /// `None` if the goal cannot be reached from `to`.
     #[inline]
     pub fn after(&self, from: Cell, distance: Step, to: Cell) -> Option<Step> {
         Some(distance + self.detour(from, to)? - 1)
@@ -133,147 +137,155 @@ impl Distances {
         &self.nearest
     }
 
-    /// A shortest path from a cell that leads to the goal.
+    /// A shortest path to the goal, which must be reachable from `from`.
     pub fn descent<'a>(&'a self, grid: &'a Grid, from: Cell) -> impl Iterator<Item = Cell> + 'a {
         std::iter::successors(Some(from), move |&cell| {
             grid.neighbours(cell).iter().copied().find(|&next| self.approaches(cell, next))
         })
     }
 
-    /// The distance of a cell that leads to the goal. It takes time in proportion.
+    /// The distance of a cell that leads to the goal. This walks there, so it is O(distance).
     pub fn of(&self, grid: &Grid, cell: Cell) -> Step {
-        let (mut slope, mut cell, mut distance) = (self.slope(), cell, 0);
-        while let ways @ 1.. = slope.visit(grid, cell) {
-            let way = Direction::ALL[ways.trailing_zeros() as usize % 4];
-            (cell, distance) = (grid.beside(cell, way).unwrap_or(self.goal), distance + 1);
+        let (mut gradient, mut cell, mut distance) = (self.gradient(), cell, 0);
+        while let directions @ 1.. = gradient.move_to(grid, cell) {
+            let dir = Direction::ALL[directions.trailing_zeros() as usize % 4];
+            (cell, distance) = (grid.beside(cell, dir).unwrap_or(self.goal), distance + 1);
         }
         distance
     }
 
-    /// `twos` has the bits of the two cells' tiles.
+    /// `second_bits` holds the words of the tiles of `from` and `to`.
     #[inline]
-    fn two_way_detour(&self, from: Cell, to: Cell, twos: [u64; 2]) -> Step {
-        let alike = (twos[0] & from.bit() == 0) == (twos[1] & to.bit() == 0);
+    fn two_way_detour(&self, from: Cell, to: Cell, second_bits: [u64; 2]) -> Step {
+        let alike = (second_bits[0] & from.bit() == 0) == (second_bits[1] & to.bit() == 0);
         if alike == (from.is_odd() != self.goal.is_odd()) { 0 } else { 2 }
     }
 
-    /// Out of line, so that the loops which ask about two-way grids stay small.
+    /// Not inlined, so that the loops over two-way grids stay small.
     #[inline(never)]
     fn one_way_detour(&self, from: Cell, to: Cell) -> Option<Step> {
-        let OneWay { twos, leading, ends, distances } =
+        let OneWayDistances { second_bits, reachable, endpoints, distances } =
             self.one_way.as_deref().expect("the cells are of this table's grid");
-        (leading[to.tile()] & to.bit() != 0).then(|| match (ends.number(from), ends.number(to)) {
+        if reachable[to.tile()] & to.bit() == 0 {
+            return None;
+        }
+        Some(match (endpoints.number(from), endpoints.number(to)) {
             (Some(from), Some(to)) => distances[to] + 1 - distances[from],
-            _ => self.two_way_detour(from, to, [twos[from.tile()], twos[to.tile()]]),
+            _ => self.two_way_detour(from, to, [second_bits[from.tile()], second_bits[to.tile()]]),
         })
     }
 }
 
-/// The moves toward one goal in the tile that was last visited. That is quicker for a walk than asking
-/// [`Distances`] about each move.
+/// The moves toward one goal, cached for the tile that an agent is in. Along a path, that is faster
+/// than asking [`Distances`] about each move.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Slope<'a> {
+pub struct Gradient<'a> {
     table: &'a Distances,
-    /// These two are copies, as the table itself is mostly not in the cache.
-    twos: &'a [u64],
+    /// `second_bits` and `goal` are copies, as the table is rarely in the processor's cache.
+    second_bits: &'a [u64],
     pub goal: Cell,
-    /// Tile 0 has no cell, and stands for none.
+    /// The cached tile. Tile 0 has no cell, so 0 means that nothing is cached.
     tile: u32,
-    /// For each direction, the cells of that tile from which an open move leads that way toward the goal.
+    /// For each direction, the cells of `tile` from which that move is open and nears the goal.
     downhill: [u64; 4],
 }
 
-impl Slope<'_> {
-    /// Goes to a cell, and returns its [`Self::ways_down`].
+impl Gradient<'_> {
+    /// Caches the tile of a cell, and returns the cell's [`Self::directions`].
     #[inline]
-    pub fn visit(&mut self, grid: &Grid, cell: Cell) -> u8 {
-        if self.tile as usize != cell.tile() && !self.twos.is_empty() {
+    pub fn move_to(&mut self, grid: &Grid, cell: Cell) -> u8 {
+        if self.tile as usize != cell.tile() && !self.second_bits.is_empty() {
             (self.tile, self.downhill) = (cell.tile() as u32, self.downhill_in(grid, cell.tile()));
         }
-        self.ways_down(grid, cell)
+        self.directions(grid, cell)
     }
 
     /// A bit for each [`Direction`] in which an open move leads from a cell toward the goal.
     #[inline]
-    pub fn ways_down(&self, grid: &Grid, cell: Cell) -> u8 {
+    pub fn directions(&self, grid: &Grid, cell: Cell) -> u8 {
         if self.tile as usize == cell.tile() {
-            ways_of(&self.downhill, cell)
+            direction_bits(&self.downhill, cell)
         } else {
-            self.ways_down_elsewhere(grid, cell)
+            self.directions_elsewhere(grid, cell)
         }
     }
 
     #[inline(never)]
-    fn ways_down_elsewhere(&self, grid: &Grid, cell: Cell) -> u8 {
-        if self.twos.is_empty() {
+    fn directions_elsewhere(&self, grid: &Grid, cell: Cell) -> u8 {
+        if self.second_bits.is_empty() {
             let onward =
                 grid.neighbours(cell).iter().filter(|&&to| self.table.approaches(cell, to));
             onward.map(|&to| 1 << Direction::between(cell, to) as u8).sum()
         } else {
-            ways_of(&self.downhill_in(grid, cell.tile()), cell)
+            direction_bits(&self.downhill_in(grid, cell.tile()), cell)
         }
     }
 
     #[inline]
     fn downhill_in(&self, grid: &Grid, tile: usize) -> [u64; 4] {
-        let (here, Tile { next, open, .. }) = (self.twos[tile], &grid.tiles()[tile]);
+        let (here, Tile { next, open, .. }) = (self.second_bits[tile], &grid.tiles()[tile]);
         let other_colour = if self.goal.is_odd() { !ODD_CELLS } else { ODD_CELLS };
-        let beside = seen_from(here, std::array::from_fn(|way| self.twos[next[way] as usize]));
-        std::array::from_fn(|way| (here ^ beside[way] ^ other_colour) & open[way])
+        let beyond = std::array::from_fn(|dir| self.second_bits[next[dir] as usize]);
+        let beside = with_neighbour_in(here, beyond);
+        std::array::from_fn(|dir| (here ^ beside[dir] ^ other_colour) & open[dir])
     }
 }
 
 /// A bit for each direction whose set has the cell.
 #[inline]
-fn ways_of(sets: &[u64; 4], cell: Cell) -> u8 {
-    let bit = |way: usize| u8::from(sets[way] & cell.bit() != 0) << way;
+fn direction_bits(sets: &[u64; 4], cell: Cell) -> u8 {
+    let bit = |dir: usize| u8::from(sets[dir] & cell.bit() != 0) << dir;
     bit(0) | bit(1) | bit(2) | bit(3)
 }
 
-/// Fills a table from each lane. Returns false if some distance is the longest that a lane can hold.
+/// Fills one table from each lane. Returns false if a distance may have overflowed its lane.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn pack(costs: &[[Lanes; 64]], tables: &mut [Distances]) -> bool {
-    let mut room = Lanes::all(NO_WAY);
+    let mut headroom = Lanes::all(UNREACHABLE);
     for (tile, cells) in costs.iter().enumerate() {
         let mut quarters = [Lanes::all(0); 4];
         for (bits, cells) in quarters.iter_mut().zip(cells.chunks_exact(16)) {
             for &cell in cells.iter().rev() {
                 *bits = bits.with(cell, |bits, distance| bits << 1 | distance >> 1 & 1);
-                room = room.with(cell, |room, distance| room.min(distance ^ (NO_WAY - 1)));
+                headroom = headroom
+                    .with(cell, |headroom, distance| headroom.min(distance ^ (UNREACHABLE - 1)));
             }
         }
-        let nearest = least_of(cells);
+        let nearest = lane_minima(cells);
         for (lane, table) in tables.iter_mut().enumerate().take(LANES) {
             table.nearest[tile] = nearest.0[lane];
-            table.twos[tile] =
+            table.second_bits[tile] =
                 quarters.iter().rev().fold(0, |all, bits| all << 16 | u64::from(bits.0[lane]));
         }
     }
-    !room.0.contains(&0)
+    !headroom.0.contains(&0)
 }
 
-/// Goes a tile at a time, and tells `reach` each tile's cells that are at each distance.
-fn search(grid: &Grid, goal: Cell, mut reach: impl FnMut(usize, u64, Step)) -> Vec<Found> {
+/// Breadth-first search backward from the goal, a tile at a time. It calls `reach` with a tile, the
+/// cells that are newly reached in it, and their distance.
+fn bfs(grid: &Grid, goal: Cell, mut reach: impl FnMut(usize, u64, Step)) -> Vec<TileDistances> {
     let tiles = grid.reversed_tiles();
-    let mut found = vec![Found { seen: 0, twos: 0, nearest: Step::MAX }; tiles.len()];
-    let (mut wave, mut next) = (&mut Wave::new(tiles.len()), &mut Wave::new(tiles.len()));
-    wave.insert(goal);
+    let mut found =
+        vec![TileDistances { seen: 0, second_bits: 0, nearest: Step::MAX }; tiles.len()];
+    let (mut front, mut next) =
+        (&mut Wavefront::new(tiles.len()), &mut Wavefront::new(tiles.len()));
+    front.insert(goal);
     let mut distance = 0;
-    while !wave.is_empty() {
-        let two = if distance & 2 == 0 { 0 } else { u64::MAX };
-        next.gather(|next| {
-            for (index, cells) in wave.drain() {
+    while !front.is_empty() {
+        let second_bit = if distance & 2 == 0 { 0 } else { u64::MAX };
+        next.write(|next| {
+            for (index, cells) in front.drain() {
                 let found = &mut found[index as usize];
                 let new = cells & !found.seen;
                 found.seen |= new;
-                found.twos |= new & two;
+                found.second_bits |= new & second_bit;
                 found.nearest = found.nearest.min(distance);
                 reach(index as usize, new, distance);
-                next.spread(index, &tiles[index as usize], 0, [new; 4]);
+                next.expand(index, &tiles[index as usize], 0, [new; 4]);
             }
         });
-        std::mem::swap(&mut wave, &mut next);
+        std::mem::swap(&mut front, &mut next);
         distance += 1;
     }
     found
@@ -303,15 +315,19 @@ mod tests {
         }
     }
 
+    fn batched(grid: &Grid, goals: &[Cell]) -> Option<Vec<Distances>> {
+        Distances::for_batch(&mut BatchSearch::new(grid), &MoveCosts::uniform(grid, 1), goals)
+    }
+
     #[test]
     fn distances_are_exact_along_every_move_of_a_one_way_grid() {
         let (mut jumps, mut losses) = (0, 0);
         for seed in 0..200 {
             let rng = &mut SmallRng::seed_from_u64(seed);
             let open = Grid::new(19, 13, |_| rng.random_bool(0.85), |_, _| true);
-            let (cells, share): (Vec<Cell>, f64) =
+            let (cells, chance): (Vec<Cell>, f64) =
                 (open.cells().collect(), rng.random_range(0.0..0.4));
-            let moves = open.moves().filter(|_| rng.random_bool(share));
+            let moves = open.moves().filter(|_| rng.random_bool(chance));
             let grid = open.barring(moves).closing(cells[..3].iter().copied());
             let goal = *cells[3..].choose(rng).unwrap();
             let (table, expected) = (Distances::new(&grid, goal), relaxed(&grid, goal));
@@ -334,7 +350,7 @@ mod tests {
     }
 
     #[test]
-    fn swept_tables_are_those_that_are_found_one_by_one() {
+    fn batched_tables_are_those_that_are_found_one_by_one() {
         for seed in 0..60 {
             let rng = &mut SmallRng::seed_from_u64(seed);
             let thin_wall =
@@ -342,14 +358,13 @@ mod tests {
             let grid = Grid::new(29, 21, |_| rng.random_bool(0.8), thin_wall);
             let goals: Vec<Cell> =
                 grid.cells().collect::<Vec<_>>().choose_multiple(rng, LANES).copied().collect();
-            let tables = Distances::swept(&mut Sweep::new(&grid), &Prices::flat(&grid, 1), &goals);
-            for (swept, goal) in tables.unwrap().into_iter().zip(goals) {
+            for (batched, goal) in batched(&grid, &goals).unwrap().into_iter().zip(goals) {
                 let single = Distances::new(&grid, goal);
-                assert_eq!(swept.nearest(), single.nearest(), "seed {seed}");
+                assert_eq!(batched.nearest(), single.nearest(), "seed {seed}");
                 for (from, to) in grid.moves().filter(|it| grid.leads(it.0, goal)) {
-                    assert_eq!(swept.detour(from, to), single.detour(from, to), "seed {seed}");
-                    let ways = swept.slope().ways_down(&grid, from);
-                    let is_down = ways >> Direction::between(from, to) as u8 & 1 == 1;
+                    assert_eq!(batched.detour(from, to), single.detour(from, to), "seed {seed}");
+                    let directions = batched.gradient().directions(&grid, from);
+                    let is_down = directions >> Direction::between(from, to) as u8 & 1 == 1;
                     assert_eq!(is_down, single.approaches(from, to), "seed {seed}");
                 }
             }
@@ -357,11 +372,10 @@ mod tests {
     }
 
     #[test]
-    fn a_sweep_refuses_distances_that_do_not_fit_into_its_lanes() {
+    fn a_batch_refuses_distances_that_do_not_fit_into_its_lanes() {
         let fits = |length| {
             let grid = Grid::new(length, 1, |_| true, |_, _| true);
-            let goals: Vec<Cell> = grid.cells().take(1).collect();
-            Distances::swept(&mut Sweep::new(&grid), &Prices::flat(&grid, 1), &goals).is_some()
+            batched(&grid, &[grid.cells().next().unwrap()]).is_some()
         };
         assert!(fits(65_534) && !fits(70_000));
     }

@@ -1,40 +1,39 @@
-//! Conflicts for people: who is in whose way. Nothing here steers a search or proves anything.
+//! Conflicts to show to people: who is in whose way. Nothing here affects a search or a bound.
 
 use rustc_hash::FxHashSet;
 
 use super::grid::Cell;
 use super::instance::Instance;
-use super::low::{Meeting, Table};
+use super::low_level::{PathCollision, PathTable};
 use super::problem::{AgentId, Path, cost};
 use super::report::{Conflict, ConflictKind};
 use super::tree;
 
-/// More than this would be unreadable.
-const MOST_CONFLICTS: usize = 500;
-/// The steps that are looked at, so that explaining takes a few milliseconds at most.
-const MOST_STEPS: u64 = 100_000;
-/// Likewise the growth of a table, which for long trips over a large floor is far more than their steps.
-const MOST_SLICES: usize = 400_000;
+/// A longer list of conflicts would be unreadable.
+const MAX_CONFLICTS: usize = 500;
+/// The most path steps that are looked at, so that explaining takes a few milliseconds at most.
+const MAX_STEPS: u64 = 100_000;
+/// The most that the path table may grow. On a large floor, slots far outnumber steps.
+const MAX_SLOTS: usize = 400_000;
 
 /// The conflicts that the agents would have if each took a shortest path, one for each pair.
 /// Agents that `plan` delays are looked at first.
-pub fn unplanned(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict> {
+pub fn initial_conflicts(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict> {
     let mut agents: Vec<AgentId> = instance.agents().collect();
     if let Some(paths) = plan {
-        agents.sort_by_key(|&agent| {
-            std::cmp::Reverse(cost(&paths[agent]) - instance.tasks[agent].distance)
-        });
+        let delay = |agent: AgentId| cost(&paths[agent]) - instance.tasks[agent].distance;
+        agents.sort_by_key(|&agent| std::cmp::Reverse(delay(agent)));
     }
-    let mut table = Table::new(instance.grid, instance.tasks.len());
-    let (mut conflicts, room) = (Vec::new(), table.slices() + MOST_SLICES);
+    let mut table = PathTable::new(instance.grid, instance.tasks.len());
+    let (mut conflicts, max_slots) = (Vec::new(), table.slots() + MAX_SLOTS);
     for (agent, path) in shortest_paths(instance, agents) {
         let mut met = FxHashSet::default();
-        table.meetings(&path, |meeting| {
-            if met.insert(meeting.other) {
-                conflicts.push(describe(instance, &table, agent, &path, meeting));
+        table.for_each_collision(&path, |collision| {
+            if met.insert(collision.other) {
+                conflicts.push(describe(instance, &table, agent, &path, collision));
             }
         });
-        if conflicts.len() >= MOST_CONFLICTS || table.slices() > room {
+        if conflicts.len() >= MAX_CONFLICTS || table.slots() > max_slots {
             break;
         }
         table.insert(agent, path);
@@ -43,15 +42,15 @@ pub fn unplanned(instance: &Instance<'_>, plan: Option<&[Path]>) -> Vec<Conflict
 }
 
 /// For each of some agents, the first agent of the table that stands in its shortest way.
-pub fn in_the_way(
+pub fn first_conflicts(
     instance: &Instance<'_>,
-    table: &Table,
+    table: &PathTable,
     agents: impl IntoIterator<Item = AgentId>,
 ) -> Vec<Conflict> {
     let first = |(agent, path): (AgentId, Path)| {
-        Some(describe(instance, table, agent, &path, table.first_meeting(agent, &path)?))
+        Some(describe(instance, table, agent, &path, table.first_collision(agent, &path)?))
     };
-    shortest_paths(instance, agents).take(MOST_CONFLICTS / 5).filter_map(first).collect()
+    shortest_paths(instance, agents).take(MAX_CONFLICTS / 5).filter_map(first).collect()
 }
 
 fn shortest_paths(
@@ -61,21 +60,21 @@ fn shortest_paths(
     agents.into_iter().scan(0, |steps, agent| {
         let task = &instance.tasks[agent];
         *steps += u64::from(task.distance);
-        (*steps <= MOST_STEPS)
+        (*steps <= MAX_STEPS)
             .then(|| (agent, task.distances.descent(instance.grid, task.start).collect()))
     })
 }
 
 fn describe(
     instance: &Instance<'_>,
-    table: &Table,
+    table: &PathTable,
     agent: AgentId,
     path: &[Cell],
-    meeting: Meeting,
+    collision: PathCollision,
 ) -> Conflict {
-    let mut conflict = tree::conflict(table, agent, path, meeting);
+    let mut conflict = tree::to_conflict(table, agent, path, collision);
     if conflict.kind != ConflictKind::Target
-        && tree::meet_head_on(instance.grid, &conflict, [path, table.path(meeting.other)])
+        && tree::is_corridor_conflict(instance.grid, &conflict, [path, table.path(collision.other)])
     {
         conflict.kind = ConflictKind::Corridor;
     } else if conflict.kind == ConflictKind::Vertex && cross_in_the_open(instance, conflict.agents)

@@ -1,6 +1,8 @@
-//! A problem made ready for the searches, with everything that they share and none of them changes.
+//! An instance: a problem together with its options, budget and distance tables.
+//!
+//! All the searches of a solve share one instance, and none of them changes it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::budget::Budget;
@@ -9,19 +11,20 @@ use super::grid::{Cell, Grid};
 use super::options::Options;
 use super::problem::{Agent, AgentId, Problem, Step};
 use super::report::Conflict;
+use super::threads;
 use super::watch::{Listener, Watch};
 
-/// One agent's start, and its goal, to which a path leads from there.
+/// One agent's start and goal, with the distances to the goal. The goal can always be reached.
 #[derive(Clone)]
-pub struct Task {
+pub struct AgentTask {
     pub start: Cell,
     pub goal: Cell,
-    /// The cost of its path if it were alone.
+    /// The cost of the agent's path if it were alone on the grid.
     pub distance: Step,
     pub distances: Arc<Distances>,
 }
 
-impl Task {
+impl AgentTask {
     /// `distances` are those to the agent's goal, which must be within its reach.
     pub fn new(grid: &Grid, Agent { start, goal }: Agent, distances: Arc<Distances>) -> Self {
         Self { start, goal, distance: distances.of(grid, start), distances }
@@ -31,12 +34,12 @@ impl Task {
 pub struct Instance<'a> {
     pub problem: &'a Problem,
     pub grid: &'a Grid,
-    pub tasks: Vec<Task>,
+    pub tasks: Vec<AgentTask>,
     pub options: &'a Options,
     pub budget: &'a Budget<'a>,
     sum_of_distances: u64,
     listener: Option<Listener<'a>>,
-    last_told: Mutex<Duration>,
+    last_notified: Mutex<Duration>,
 }
 
 impl<'a> Instance<'a> {
@@ -46,7 +49,7 @@ impl<'a> Instance<'a> {
         options: &'a Options,
         budget: &'a Budget<'a>,
         watch: Watch<'a>,
-        tasks: Vec<Task>,
+        tasks: Vec<AgentTask>,
     ) -> Self {
         Self {
             problem,
@@ -56,22 +59,17 @@ impl<'a> Instance<'a> {
             options,
             budget,
             listener: watch.listener,
-            last_told: Mutex::default(),
+            last_notified: Mutex::default(),
         }
     }
 
-    /// One with tables of its own, and no listener.
+    /// An instance with distance tables of its own, and no listener.
     #[cfg(test)]
-    pub fn plain(problem: &'a Problem, options: &'a Options, budget: &'a Budget<'a>) -> Self {
+    pub fn for_test(problem: &'a Problem, options: &'a Options, budget: &'a Budget<'a>) -> Self {
         let grid = &*problem.grid;
-        let task = |&it: &Agent| Task::new(grid, it, Arc::new(Distances::new(grid, it.goal)));
-        Self::new(
-            problem,
-            options,
-            budget,
-            Watch::default(),
-            problem.agents.iter().map(task).collect(),
-        )
+        let task = |&it: &Agent| AgentTask::new(grid, it, Arc::new(Distances::new(grid, it.goal)));
+        let tasks = problem.agents.iter().map(task).collect();
+        Self::new(problem, options, budget, Watch::default(), tasks)
     }
 
     pub fn agents(&self) -> std::ops::Range<AgentId> {
@@ -85,7 +83,7 @@ impl<'a> Instance<'a> {
         order
     }
 
-    /// The plainest lower bound.
+    /// The trivial lower bound: the cost if no agent were in another's way.
     pub fn sum_of_distances(&self) -> u64 {
         self.sum_of_distances
     }
@@ -95,15 +93,15 @@ impl<'a> Instance<'a> {
         (cost - self.sum_of_distances) as f64 / self.tasks.len().max(1) as f64
     }
 
-    /// Tells the listener about some conflicts. They are gathered only if one is due to hear them.
-    pub fn tell(&self, conflicts: impl FnOnce() -> Vec<Conflict>) {
+    /// Reports conflicts to the listener. `conflicts` is called only if a report is due.
+    pub fn notify(&self, conflicts: impl FnOnce() -> Vec<Conflict>) {
         let Some(listener) = self.listener else {
             return;
         };
-        let mut last_told = self.last_told.lock().unwrap_or_else(PoisonError::into_inner);
-        if self.budget.elapsed() >= last_told.saturating_add(listener.period) {
+        let mut last_notified = threads::lock(&self.last_notified);
+        if self.budget.elapsed() >= last_notified.saturating_add(listener.period) {
             (listener.hear)(&conflicts());
-            *last_told = self.budget.elapsed();
+            *last_notified = self.budget.elapsed();
         }
     }
 }

@@ -1,24 +1,23 @@
-//! The grid problem and its solvers. It knows cells and steps, never metres or seconds.
+//! The grid problem and its solvers. This module knows cells and steps, never metres or seconds.
+//!
+//! [`Planner::solve`] is the way in. Every plan that it returns has passed [`validate()`].
 
 mod auto;
-mod board;
+mod batch_search;
 mod budget;
-mod cache;
-mod components;
 mod distance;
-mod ends;
+mod distance_cache;
 mod explain;
 mod grid;
+mod incumbent;
 mod instance;
-mod low;
+mod low_level;
 mod options;
 mod planner;
 mod problem;
 mod report;
 mod suboptimality;
-mod sweep;
 mod threads;
-mod tile;
 mod tree;
 mod validate;
 mod watch;

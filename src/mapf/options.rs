@@ -7,7 +7,7 @@ use strum::{Display, EnumString, IntoStaticStr, VariantArray, VariantNames};
 
 use super::suboptimality::Suboptimality;
 
-/// The solvers. Their names are these in lower case.
+/// The solvers. In text, each has its variant's name in lower case.
 #[derive(
     Clone,
     Copy,
@@ -39,7 +39,7 @@ pub enum Solver {
     Cbsb,
 }
 
-/// A part of the tree solvers that can be turned off. Their names are these in kebab case.
+/// A part of the tree solvers that can be turned off. In text, names are in kebab case.
 #[derive(
     Clone,
     Copy,
@@ -96,11 +96,11 @@ pub enum Technique {
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
 #[non_exhaustive]
 pub enum DisjointSplitting {
-    /// Either of the two.
+    /// Either of the two agents, at random.
     Random,
-    /// The one whose shortest paths have had no choice at the most steps so far.
+    /// The agent whose shortest paths all share one cell at the most steps up to the conflict.
     Singletons,
-    /// The one whose shortest paths have the least choice at the conflict's step.
+    /// The agent whose shortest paths cover the fewest cells at the conflict's step.
     #[default]
     Width,
 }
@@ -115,7 +115,7 @@ pub struct Options {
     pub suboptimality: Suboptimality,
     /// How long the solve may take, with its set-up, validation and clean-up.
     pub deadline: Duration,
-    /// On one thread, a solve that ends before its deadline depends only on its input and this.
+    /// On one thread, a solve that ends before its deadline depends only on its input and the seed.
     pub seed: u64,
     /// How many threads may work.
     pub threads: NonZeroUsize,
@@ -126,7 +126,7 @@ pub struct Options {
     /// Turns disjoint splitting on, with this choice of agent.
     pub disjoint_splitting: Option<DisjointSplitting>,
     /// How many small groups of agents `auto` may replan, once it has a plan, before it gives up on
-    /// a certificate. Without it, `auto` goes on until the deadline.
+    /// a certificate. With `None`, `auto` goes on until the deadline.
     pub patience: Option<u32>,
 }
 

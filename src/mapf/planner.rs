@@ -1,12 +1,14 @@
-//! The one way in: check the problem, find the distances, run a solver, and validate its plan.
+//! The planner: it checks the problem, finds the distances, runs a solver, and validates the plan.
+//!
+//! A certificate is given only here, from the validator's cost and the solver's lower bound.
 
 use std::num::NonZeroUsize;
 
 use rustc_hash::FxHashMap;
 
-use super::board::{Board, Findings};
-use super::budget::{Budget, Halt};
-use super::cache::DistanceCache;
+use super::budget::{Abort, Budget};
+use super::distance_cache::DistanceCache;
+use super::incumbent::{Findings, Incumbent};
 use super::instance::Instance;
 use super::options::{BadOptions, Options, Solver};
 use super::problem::{Agent, Problem};
@@ -59,19 +61,18 @@ impl Planner {
         watch: Watch<'_>,
     ) -> Result<Report, SolveError> {
         options.check()?;
-        // Work that is counted has to repeat exactly.
+        // A solve that is timed by its work must repeat exactly, so it gets one thread.
         let threads = watch.per_check.map_or(options.threads, |_| NonZeroUsize::MIN);
         let options = &Options { threads, ..options.clone() };
         let budget = Budget::new(options.deadline, options.memory_cap, watch.cancel)
-            .on_grid(problem.grid.index_limit())
+            .reserving_for_grid(problem.grid.index_limit())
             .counting(watch.per_check);
-        let findings = match find_obstacle(problem, &budget) {
+        let findings = match precheck(problem, &budget) {
             Ok(Some(reason)) => Findings { infeasible: Some(reason), ..Findings::default() },
             Ok(None) => self.search(problem, options, watch, &budget).unwrap_or_default(),
             Err(_) => Findings::default(),
         };
         let outcome = match (findings.paths, findings.infeasible) {
-            // The certificate rests on the validator's cost, not on the solver's.
             (Some(paths), _)
                 if validate(problem, &paths)? <= options.factor().times(findings.lower_bound) =>
             {
@@ -97,32 +98,32 @@ impl Planner {
         options: &'a Options,
         watch: Watch<'a>,
         budget: &'a Budget<'a>,
-    ) -> Result<Findings, Halt> {
+    ) -> Result<Findings, Abort> {
         let mut meter = budget.meter();
         let tasks = self.distances.tasks(problem, options, budget, &mut meter)?;
         let instance = Instance::new(problem, options, budget, watch, tasks);
-        let board = Board::new(&instance);
+        let incumbent = Incumbent::new(&instance);
         match options.solver {
-            Solver::Auto => auto::solve(&instance, &board),
-            _ => tree::solve(&instance, &board),
+            Solver::Auto => auto::solve(&instance, &incumbent),
+            _ => tree::solve(&instance, &incumbent),
         }
-        let mut findings = board.into_findings();
-        findings.conflicts = match &findings.paths {
-            Some(paths) if watch.listener.is_some() => explain::unplanned(&instance, Some(paths)),
-            Some(_) => Vec::new(),
-            None if findings.conflicts.is_empty() => explain::unplanned(&instance, None),
-            None => findings.conflicts,
-        };
+        let mut findings = incumbent.into_findings();
+        let plan = findings.paths.as_deref();
+        if plan.is_some() && watch.listener.is_none() {
+            findings.conflicts.clear();
+        } else if plan.is_some() || findings.conflicts.is_empty() {
+            findings.conflicts = explain::initial_conflicts(&instance, plan);
+        }
         Ok(findings)
     }
 }
 
-/// What makes a problem unsolvable at a glance. A constraint tree would never end on these.
-fn find_obstacle(problem: &Problem, budget: &Budget<'_>) -> Result<Option<Infeasibility>, Halt> {
+/// Finds the simple reasons for having no plan. A constraint tree would never end on these.
+fn precheck(problem: &Problem, budget: &Budget<'_>) -> Result<Option<Infeasibility>, Abort> {
     let grid = &problem.grid;
     let (mut starts, mut goals) = (FxHashMap::default(), FxHashMap::default());
     for (agent, &Agent { start, goal }) in problem.agents.iter().enumerate() {
-        let obstacle = if !grid.contains(start) || !grid.contains(goal) {
+        let reason = if !grid.contains(start) || !grid.contains(goal) {
             Some(Infeasibility::Blocked(agent))
         } else if let Some(other) = starts.insert(start, agent) {
             Some(Infeasibility::SharedStart(other, agent, grid.position(start)))
@@ -131,10 +132,10 @@ fn find_obstacle(problem: &Problem, budget: &Budget<'_>) -> Result<Option<Infeas
         } else {
             (!grid.leads(start, goal)).then_some(Infeasibility::Unreachable(agent))
         };
-        if obstacle.is_some() {
-            return Ok(obstacle);
+        if reason.is_some() {
+            return Ok(reason);
         }
-        // Only the way from one component to another takes a search.
+        // `leads` has to search, and so takes time, only between different components.
         if grid.component(start) != grid.component(goal) {
             budget.check()?;
         }

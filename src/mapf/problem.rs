@@ -1,4 +1,4 @@
-//! What is asked: agents on a grid, each with a start and a goal.
+//! The problem: agents on a grid, each with a start and a goal.
 //!
 //! In each step an agent makes an open move or waits. No two agents may share a cell or
 //! swap cells, and an agent stays on its goal once it has finished.
@@ -10,7 +10,7 @@ use super::grid::{Cell, Grid};
 /// A moment, or a duration, counted in moves.
 pub type Step = u32;
 
-/// An agent's place in [`Problem::agents`].
+/// An agent's index in [`Problem::agents`].
 pub type AgentId = usize;
 
 /// An agent's cell at every step, from its start to its last arrival on its goal.
@@ -19,9 +19,9 @@ pub type Path = Vec<Cell>;
 /// Where an agent is, and where it has to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Agent {
-    /// Its cell at step 0.
+    /// The agent's cell at step 0.
     pub start: Cell,
-    /// The cell on which it stays in the end.
+    /// The cell on which the agent stays in the end.
     pub goal: Cell,
 }
 
@@ -35,11 +35,11 @@ pub struct Problem {
     pub agents: Vec<Agent>,
     /// Whether a ring of agents may all move in one step, each into the cell of the next.
     ///
-    /// Benchmarks allow it. Robots that wait for a cell to be empty cannot do it.
+    /// Benchmarks allow such a rotation. Robots that wait for a cell to be empty cannot drive one.
     pub rotations: bool,
     /// Paths to start from, by agent, such as what remains of a running plan.
     ///
-    /// They are only advice: one that does not fit its agent, the grid or the others is replaced.
+    /// Hints are only advice: one that does not fit its agent, the grid or the others is replaced.
     pub hints: Vec<Option<Path>>,
 }
 
@@ -64,6 +64,10 @@ impl Problem {
 #[inline]
 pub(super) fn cost(path: &[Cell]) -> Step {
     path.len() as Step - 1
+}
+
+pub(super) fn sum_of_costs(paths: &[Path]) -> u64 {
+    paths.iter().map(|path| u64::from(cost(path))).sum()
 }
 
 /// Where a path is at any step, also after its end.

@@ -1,9 +1,9 @@
-//! What a solve answers: one of four outcomes, a lower bound, and the conflicts behind them.
+//! The result of a solve: one of four outcomes, a lower bound, and the conflicts behind them.
 
 use std::time::Duration;
 
 use super::grid::{Cell, Position};
-use super::problem::{AgentId, Path, Step, cost};
+use super::problem::{AgentId, Path, Step, cost, sum_of_costs};
 
 /// Paths on which no two agents collide.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub struct Plan {
 impl Plan {
     /// The sum of the steps at which the agents finish.
     pub fn cost(&self) -> u64 {
-        self.paths.iter().map(|path| u64::from(cost(path))).sum()
+        sum_of_costs(&self.paths)
     }
 
     /// The step at which the last agent finishes.
@@ -97,13 +97,13 @@ pub enum Infeasibility {
 pub enum ConflictKind {
     /// The second agent drives over the goal on which the first is parked.
     Target,
-    /// They meet head-on in a passage that is one cell wide.
+    /// The agents meet head-on in a passage that is one cell wide.
     Corridor,
-    /// All their shortest paths cross at the same time, somewhere in an open area.
+    /// All the agents' shortest paths cross at the same time, somewhere in an open area.
     Rectangle,
-    /// They are in one cell.
+    /// The agents are in the same cell.
     Vertex,
-    /// They swap cells, or follow each other in a ring that is not allowed.
+    /// The agents swap cells, or follow each other in a ring that is not allowed.
     Edge,
 }
 
@@ -111,13 +111,13 @@ pub enum ConflictKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Conflict {
-    /// How they meet.
+    /// How the agents meet.
     pub kind: ConflictKind,
-    /// Who meets.
+    /// The two agents.
     pub agents: [AgentId; 2],
     /// Where each of the two is at `time`. The cells differ only if they have just swapped.
     pub cells: [Cell; 2],
-    /// When they meet.
+    /// The step at which the agents meet.
     pub time: Step,
 }
 
@@ -125,9 +125,9 @@ pub struct Conflict {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// How it ended.
+    /// How the solve ended.
     pub outcome: Outcome,
-    /// No plan costs less.
+    /// A proven bound: no plan costs less.
     pub lower_bound: u64,
     /// With a plan, the conflicts that it resolved; these are gathered only for a
     /// [`Watch`](super::Watch) that listens. After a timeout, those that remained.
@@ -136,7 +136,7 @@ pub struct Report {
     pub expanded: u64,
     /// Whether a search stopped at the memory cap.
     pub out_of_memory: bool,
-    /// How long it took.
+    /// How long the solve took.
     pub elapsed: Duration,
 }
 

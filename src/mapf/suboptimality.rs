@@ -18,7 +18,7 @@ pub struct Suboptimality {
     millionths: u64,
 }
 
-/// A value that is no [`Suboptimality`].
+/// The error for a value that is not a valid [`Suboptimality`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("suboptimality must be a number from 1 to {LARGEST}, not {0:?}")]
 pub struct BadSuboptimality(String);

@@ -1,7 +1,7 @@
 //! The check that every plan passes before it leaves the process.
 //!
-//! It replays the paths step by step, and shares no logic with the solvers, so that one mistake
-//! cannot both make a collision and hide it.
+//! The validator replays the paths step by step. It shares no logic with the solvers, so that one
+//! mistake cannot both make a collision and hide it.
 
 use super::grid::{Cell, Position};
 use super::problem::{AgentId, Path, Problem};
@@ -61,12 +61,8 @@ fn check_alone(problem: &Problem, agent: AgentId, path: &Path) -> Result<(), Vio
             return Err(Violation::Blocked { agent, time });
         }
         if from != to && !grid.neighbours(from).contains(&to) {
-            return Err(Violation::Move {
-                agent,
-                time,
-                from: grid.position(from),
-                to: grid.position(to),
-            });
+            let [from, to] = [from, to].map(|cell| grid.position(cell));
+            return Err(Violation::Move { agent, time, from, to });
         }
     }
     Ok(())
@@ -83,7 +79,7 @@ fn check_together(problem: &Problem, paths: &[Path]) -> Result<(), Violation> {
     let mut occupant: Vec<Option<u32>> = vec![None; problem.grid.index_limit()];
     let mover = |agent: AgentId| Mover { agent, at: paths[agent][0], ahead: paths[agent].iter() };
     let mut movers: Vec<Mover<'_>> = (0..paths.len()).map(mover).collect();
-    // Whose cell an agent enters in the step that is being replayed, and those that enter one.
+    // For the current step: whose cell each agent enters, and the agents that enter another's cell.
     let (mut leader, mut followers) = (vec![None; paths.len()], Vec::new());
     let mut left = Vec::new();
     for time in 0.. {

@@ -1,11 +1,11 @@
-//! Following a solve from outside: cancelling it, and hearing about its conflicts.
+//! Watching a solve from outside: cancelling it, and listening to its conflicts.
 
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::report::Conflict;
 
-/// Who follows a solve. The default is nobody, which costs nothing.
+/// The observers of a solve. The default has none, which costs nothing.
 #[derive(Clone, Copy, Default)]
 pub struct Watch<'a> {
     pub(super) cancel: Option<&'a AtomicBool>,
@@ -26,8 +26,8 @@ impl<'a> Watch<'a> {
         Self { cancel: Some(flag), ..self }
     }
 
-    /// Measures the solve's time by its work: each look at the deadline counts for `per_check`. It then runs
-    /// on one thread, and repeats exactly even if it runs into its deadline.
+    /// Times the solve by its work: each check of the deadline counts for `per_check`. The solve
+    /// then runs on one thread, and repeats exactly even if it runs into its deadline.
     #[must_use]
     pub(crate) fn counting(self, per_check: Duration) -> Self {
         Self { per_check: Some(per_check), ..self }

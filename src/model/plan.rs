@@ -8,9 +8,9 @@ use super::robot::RobotId;
 /// A point that a robot drives to in a straight line from the waypoint before it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Waypoint {
-    /// Rises along a trajectory. A released waypoint keeps its number and its place.
+    /// The waypoint's number, which rises along a trajectory. A released waypoint keeps its number and its place.
     pub sequence: u64,
-    /// Where it is.
+    /// The waypoint's place in the map's frame.
     pub at: Point,
     /// The heading with which the robot leaves or, at the last waypoint, stays.
     pub yaw: f64,
@@ -27,20 +27,18 @@ pub struct Waypoint {
 pub struct TimedPlan {
     /// The plan's number, which rises whenever some robot's waypoints change.
     pub plan_id: u64,
-    /// In the order of the robots' numbers.
+    /// The trajectories, in the order of the robots' numbers.
     pub trajectories: Vec<Trajectory>,
 }
 
 /// One robot's way.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trajectory {
-    /// Whose.
+    /// The robot's number.
     pub robot: RobotId,
-    /// Its name.
+    /// The robot's name.
     pub name: Arc<str>,
-    /// The last waypoint that it had been released.
-    pub released: u64,
-    /// From the last one that it reached. There are none while it is not on the grid.
+    /// The waypoints, from the last one that the robot reached. A robot that is not on the grid has none.
     pub waypoints: Vec<Waypoint>,
 }
 

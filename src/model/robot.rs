@@ -10,9 +10,9 @@ pub type RobotId = usize;
 /// Where a robot's centre is in the map's frame, and where it faces.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pose {
-    /// In metres.
+    /// The position, in metres.
     pub at: Point,
-    /// In radians, anticlockwise.
+    /// The heading, in radians anticlockwise.
     pub yaw: f64,
 }
 
@@ -59,7 +59,7 @@ impl Limits {
     }
 }
 
-/// What robots are let do to keep rolling. Neither asks anything of a robot that does not use it.
+/// What robots may do to keep rolling. Neither option asks anything of a robot that does not use it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Flow {
     /// A corner may be taken on an arc.

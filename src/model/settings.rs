@@ -1,4 +1,4 @@
-//! What a user can set, and the distances that follow from it.
+//! What a user can set about how a fleet is run.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -23,9 +23,9 @@ pub struct FleetSettings {
     pub limits: Limits,
     /// The robots that have limits of their own, by name.
     pub robots: BTreeMap<String, Limits>,
-    /// What they are let do to keep rolling.
+    /// What robots may do to keep rolling.
     pub flow: Flow,
-    /// For every solve.
+    /// The options of every solve.
     pub options: Options,
     /// The seconds without a pose after which a robot is lost.
     pub pose_timeout: f64,

@@ -24,14 +24,14 @@ impl ClosedCells {
     /// drive holds it. Such a robot keeps the moves that `safety` would release to it.
     pub fn find(timetable: &Timetable, request: &PlanningRequest) -> Self {
         let floor = timetable.floor();
-        let is_stuck = |robot: RobotId| request.members[robot].is_stuck;
+        let is_stuck = |robot: RobotId| request.robots[robot].is_stuck;
         let is_in_use = |cell| timetable.holder(cell).is_some_and(|robot| !is_stuck(robot));
         let mut closed = Self::default();
         for (robot, route) in timetable.routes().filter(|&(robot, _)| is_stuck(robot)) {
             closed.stuck.push(robot);
             closed.cells.extend(route.held().map(|cell| (cell, ObstacleSource::Robot(robot))));
         }
-        for &Obstacle { blame: source, area } in &request.obstacles {
+        for &Obstacle { source, area } in &request.obstacles {
             for [near, far] in floor.moves_near(area.line, area.slack + floor.spacing()) {
                 let way_out = Segment(floor.centre(near), floor.centre(far));
                 if !is_in_use(near) {
@@ -76,10 +76,10 @@ impl ClosedCells {
 
 /// Breadth-first search: `cell`, and then every cell that can be reached from it.
 pub fn nearest_first(grid: &Grid, cell: Cell) -> impl Iterator<Item = Cell> {
-    let (mut seen, mut frontier) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
+    let (mut seen, mut last_held) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
     std::iter::from_fn(move || {
-        let near = frontier.pop_front()?;
-        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
+        let near = last_held.pop_front()?;
+        last_held.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
         Some(near)
     })
 }

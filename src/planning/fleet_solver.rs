@@ -124,7 +124,7 @@ impl FleetSolver {
         }
         let starts = robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
         let options = request.options.clone();
-        let newest = request.members.iter().filter_map(|it| Some(it.aim?.number)).max();
+        let newest = request.robots.iter().filter_map(|it| Some(it.goal?.number)).max();
         self.running = Some(RunningSolve {
             cut: cut.clone(),
             starts,

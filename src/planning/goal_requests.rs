@@ -9,7 +9,7 @@ use super::request::{NoRoute, ObstacleSource, RobotRequest, RouteGoal};
 use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
-use crate::planning::schedule::{GoalLookup, Miss, Terms, TimedRoute, Timetable};
+use crate::planning::schedule::{FitFailure, FitOptions, GoalLookup, TimedRoute, Timetable};
 
 /// The seconds for which a robot that has been sent out of another's way stays away.
 const STAY_AWAY: f64 = 10.0;
@@ -33,7 +33,7 @@ impl Backoff {
 #[derive(Default)]
 pub struct GoalRequest {
     pub goal: Option<RouteGoal>,
-    /// See [`RobotRequest::final_berth`].
+    /// See [`RobotRequest::off_grid_goal`].
     pub off_grid_goal: Option<Point>,
     /// When the goal was given.
     pub since: f64,
@@ -45,7 +45,7 @@ pub struct GoalRequest {
     /// Failed solves of the whole fleet for this goal.
     pub solves: Backoff,
     /// Why the last fit failed.
-    pub miss: Option<Miss>,
+    pub miss: Option<FitFailure>,
     pub panic: Option<String>,
     /// What blocks the way to the goal, once that has been looked up.
     blocker: Option<Blocker>,
@@ -82,23 +82,23 @@ impl GoalRequests {
             let route = timetable.route(robot);
             let end = route.map(TimedRoute::destination);
             let served = own.goal.map(|goal| goal.cell).filter(|&cell| Some(cell) == end);
-            let abandoned = served.filter(|_| own.goal != latest.aim);
+            let abandoned = served.filter(|_| own.goal != latest.goal);
             let previous_goal =
                 abandoned.map(|cell| timetable.floor().centre(cell)).or(own.previous_goal);
-            if own.goal.map(|goal| goal.number) != latest.aim.map(|goal| goal.number) {
+            if own.goal.map(|goal| goal.number) != latest.goal.map(|goal| goal.number) {
                 *own = GoalRequest {
                     since: now,
                     solves: Backoff { failures: 0, next: now },
                     ..GoalRequest::default()
                 };
             }
-            own.off_grid_goal = latest.final_berth;
+            own.off_grid_goal = latest.off_grid_goal;
             own.temporary_goal.take_if(|&mut (_, until)| until <= now);
-            if let (Some(goal), Some(route)) = (latest.aim, route) {
-                own.has_been_served |= !route.is_under_way() && goal.cell == route.frontier();
+            if let (Some(goal), Some(route)) = (latest.goal, route) {
+                own.has_been_served |= !route.is_under_way() && goal.cell == route.last_held();
             }
             (own.goal, own.is_stuck, own.previous_goal) =
-                (latest.aim, latest.is_stuck, previous_goal);
+                (latest.goal, latest.is_stuck, previous_goal);
         }
     }
 
@@ -106,11 +106,15 @@ impl GoalRequests {
     pub fn overhung(&mut self, robots: &[RobotRequest], timetable: &Timetable) -> Vec<Cell> {
         let floor = timetable.floor();
         for (robot, (own, latest)) in self.0.iter_mut().zip(robots).enumerate() {
-            if own.overhang.0 != latest.berth {
-                let own_cell = timetable.route(robot).map(TimedRoute::frontier);
+            if own.overhang.0 != latest.occupied_off_grid_goal {
+                let own_cell = timetable.route(robot).map(TimedRoute::last_held);
                 let moves_near = |&at: &Point| floor.moves_near(Segment::at(at), floor.spacing());
-                let cells = latest.berth.iter().flat_map(moves_near).map(|[cell, _]| cell);
-                own.overhang = (latest.berth, cells.filter(|&it| Some(it) != own_cell).collect());
+                let cells =
+                    latest.occupied_off_grid_goal.iter().flat_map(moves_near).map(|[cell, _]| cell);
+                own.overhang = (
+                    latest.occupied_off_grid_goal,
+                    cells.filter(|&it| Some(it) != own_cell).collect(),
+                );
             }
         }
         self.0.iter().flat_map(|own| &own.overhang.1).copied().collect()
@@ -154,8 +158,8 @@ impl GoalRequests {
     }
 
     /// What a new route may ask of the other robots.
-    pub fn terms(&self, now: f64, price: f64, evicts: bool) -> Terms<'_> {
-        Terms { now, price, evicts, goals: self }
+    pub fn options(&self, now: f64, price: f64, evicts: bool) -> FitOptions<'_> {
+        FitOptions { now, price, evicts, goals: self }
     }
 
     /// Whether a robot needs a route, and can be given one.
@@ -201,7 +205,7 @@ impl GoalRequests {
         match timetable.resting_robot(goal) {
             Some(other) if other == robot => Ok(goal),
             Some(other) if self.goal_cell(other) == Some(goal) => Err(Unroutable::Taken(other)),
-            _ if timetable.open().leads(route.frontier(), goal) => Ok(goal),
+            _ if timetable.open().leads(route.last_held(), goal) => Ok(goal),
             _ => Err(Unroutable::Closed),
         }
     }
@@ -221,7 +225,7 @@ impl GoalRequests {
             Err(Unroutable::NotReady) => None,
             Err(Unroutable::Taken(other)) => Some(NoRoute::Taken(other)),
             Err(Unroutable::Closed) => {
-                let find = || Blocker(closed.blocker(timetable, route.frontier(), goal));
+                let find = || Blocker(closed.blocker(timetable, route.last_held(), goal));
                 Some(NoRoute::Barred(own.blocker.get_or_insert_with(find).0))
             }
             Ok(_) => (own.panic.clone().map(NoRoute::Panicked))

@@ -99,9 +99,9 @@ impl Improver {
         let (now, timetable) = (request.now, &copy.timetable);
         let elapsed = now - self.topped_up_at.replace(now).unwrap_or(now);
         let movable: Vec<RobotId> =
-            (0..request.members.len()).filter(|&it| can_replan(timetable, goals, it)).collect();
+            (0..request.robots.len()).filter(|&it| can_replan(timetable, goals, it)).collect();
         let waiting: Vec<RobotId> =
-            movable.iter().copied().filter(|&it| request.members[it].waited > 0.0).collect();
+            movable.iter().copied().filter(|&it| request.robots[it].waited > 0.0).collect();
         self.attempts += ATTEMPTS_PER_WAITING_SECOND * elapsed * waiting.len() as f64;
         self.attempts = self.attempts.min(ATTEMPTS_PER_SUCCESS * movable.len() as f64);
         self.budget = (self.budget + elapsed * request.improve_share * STATES_PER_SECOND)
@@ -116,7 +116,7 @@ impl Improver {
             self.threads.push(ImproverThread { fitter: Fitter::default(), random });
         }
         let (attempts, work) = (self.attempts / count as f64, self.budget.min(WORK_PER_ROUND));
-        let ages: Vec<f64> = (0..request.members.len()).map(|it| now - goals[it].since).collect();
+        let ages: Vec<f64> = (0..request.robots.len()).map(|it| now - goals[it].since).collect();
         let (movable, waiting, ages) = (&movable[..], &waiting[..], &ages[..]);
         let round = RoundInput { goals, movable, waiting, ages, now, attempts, work };
         let (left, spent) = self.run_round(copy, round, count);
@@ -182,9 +182,9 @@ impl ImproverThread {
             let price = if is_whole { price } else { f64::INFINITY };
             // A robot that was sent out of another's way must not leave that robot with no way back.
             let evicts = !group.iter().any(|&it| goals.is_sent_away(it));
-            let terms = goals.terms(now, price, evicts);
+            let options = goals.options(now, price, evicts);
             let (before, began) = (total.unwrap_or_else(|| own(timetable)), self.fitter.work());
-            let found = self.fitter.replan(timetable, &group, terms);
+            let found = self.fitter.replan(timetable, &group, options);
             attempts -= 1.0;
             spent = spent + (self.fitter.work() - began) as f64 + overhead;
             let Ok(change) = found else { continue };

@@ -1,14 +1,16 @@
-//! Finding routes, away from the tick.
+//! Searching for routes, on a copy of the dependency graph and away from the engine's step.
 //!
-//! The tick sends a [`PlanningRequest`] of the fleet in a [`RouteSearch`], and gets back a [`Proposal`]: patches for
-//! the order, each of which it takes only if it still fits. A [`Solve`] of the whole fleet takes
-//! longer, and is a job of its own. Both may run on any thread, and may be slow or panic: robots go on
-//! driving the routes that they have.
+//! The [`ReplanScheduler`] sends a snapshot of the fleet out in a [`RouteSearch`], and gets back patches for
+//! the graph, each of which it takes only if it still fits. A [`Solve`] of the whole fleet takes longer, and
+//! runs by itself. Both may run on any thread, and may be slow or panic: robots go on driving the routes
+//! that they have.
 
 mod closed_cells;
 mod fleet_solver;
+mod forecast;
 mod goal_requests;
 mod improver;
+mod replan_scheduler;
 mod request;
 mod result;
 mod round_trips;
@@ -18,11 +20,9 @@ mod search;
 mod solve;
 mod working_copy;
 
-pub(crate) use request::{
-    NoRoute, Obstacle, ObstacleSource, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving,
-    Update,
-};
+pub use forecast::Forecast;
+pub use replan_scheduler::ReplanScheduler;
 pub use result::{PlanningResult, Verdict};
-pub(crate) use router::Router;
 pub use search::{RouteSearch, SearchResult};
+pub(crate) use solve::catch_panic;
 pub use solve::{Solve, SolveResult};

@@ -5,7 +5,7 @@ use super::solve::{Solve, SolveResult};
 use crate::mapf::{Cell, Options};
 use crate::model::floor::{Capsule, Point};
 use crate::model::{Flow, Limits, RobotId};
-use crate::planning::schedule::Miss;
+use crate::planning::schedule::FitFailure;
 use crate::traffic::{DependencyGraph, Patch, RouteProgress};
 
 /// The fleet at one moment.
@@ -18,10 +18,10 @@ pub struct PlanningRequest {
     pub options: Options,
     pub update: Update,
     /// By robot.
-    pub members: Vec<RobotRequest>,
+    pub robots: Vec<RobotRequest>,
     pub obstacles: Vec<Obstacle>,
     /// Each robot that rests so near to a place that another cannot leave or reach it, with that place.
-    pub crowders: Vec<(RobotId, Point)>,
+    pub robots_in_the_way: Vec<(RobotId, Point)>,
     pub solving: Solving,
 }
 
@@ -38,11 +38,11 @@ pub enum Update {
 pub struct RobotRequest {
     /// `None` if the robot is not on the grid.
     pub progress: Option<RouteProgress>,
-    pub aim: Option<RouteGoal>,
+    pub goal: Option<RouteGoal>,
     /// The robot's goal, if that is an off-grid goal.
-    pub final_berth: Option<Point>,
+    pub off_grid_goal: Option<Point>,
     /// The off-grid goal on which the robot stands, or is about to.
-    pub berth: Option<Point>,
+    pub occupied_off_grid_goal: Option<Point>,
     /// Whether the robot can neither be given a route nor be asked to make room.
     pub is_stuck: bool,
     /// The seconds for which the robot has stood waiting for another.
@@ -60,7 +60,7 @@ pub struct RouteGoal {
 /// Something that routes have to go round, and that is not on the map.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Obstacle {
-    pub blame: ObstacleSource,
+    pub source: ObstacleSource,
     pub area: Capsule,
 }
 
@@ -92,11 +92,11 @@ pub struct Proposal {
     /// A solve to start, which is valid only if all of the patches are applied.
     pub solve: Option<Solve>,
     /// Whether the running solve must be cancelled, because routes have had to change.
-    pub cancels: bool,
+    pub cancels_solve: bool,
     /// The robots that have to drive their lead-ins, because they have a goal or are in the way.
     pub lead_ins: Vec<RobotId>,
     /// Why robots have no route, each with the number of its goal.
-    pub hindrances: Vec<(RobotId, u64, NoRoute)>,
+    pub unrouted: Vec<(RobotId, u64, NoRoute)>,
     /// Whether work is left, so that the next search should start at once.
     pub has_more: bool,
 }
@@ -109,7 +109,7 @@ pub enum NoRoute {
     /// Obstacles block every way. The one that is named lies on the shortest.
     Barred(Option<ObstacleSource>),
     /// A solve has failed. If fitting the route in was tried too, this is why that failed.
-    Crowded(Option<Miss>),
+    Crowded(Option<FitFailure>),
     /// The search for its route panicked, with this message.
     Panicked(String),
 }

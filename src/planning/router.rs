@@ -66,17 +66,17 @@ impl Router {
                 state.goals.forget_cells();
                 WorkingCopy::new(graph, request.limits, request.flow)
             }
-            (&Update::Taken(taken), Some(copy)) => copy.synchronised(taken, &request.members),
+            (&Update::Taken(taken), Some(copy)) => copy.synchronised(taken, &request.robots),
             (Update::Taken(_), None) => return Proposal { has_more: true, ..Proposal::default() },
         };
-        state.goals.update(&request.members, &copy.timetable, now);
-        copy.timetable.overhang(state.goals.overhung(&request.members, &copy.timetable));
+        state.goals.update(&request.robots, &copy.timetable, now);
+        copy.timetable.overhang(state.goals.overhung(&request.robots, &copy.timetable));
         if state.options != request.options {
             state.options = request.options.clone();
             state.goals.retry(now);
         }
         state.repair(&mut copy, request);
-        let is_cancelled = copy.proposal.cancels;
+        let is_cancelled = copy.proposal.cancels_solve;
         match &request.solving {
             Solving::Running if !is_cancelled && !state.interrupts(&mut copy, request) => {}
             Solving::Done(solved) if !is_cancelled => {
@@ -133,10 +133,10 @@ impl RouterState {
             self.solves.delays_goal(self.goals[robot].goal, request.now)
                 && self.goals.is_pending(&copy.timetable, robot)
         };
-        copy.proposal.cancels = request.options.solver == Solver::Auto
+        copy.proposal.cancels_solve = request.options.solver == Solver::Auto
             && self.solves.is_rarely_cancelled()
             && copy.timetable.routes().any(is_new);
-        copy.proposal.cancels
+        copy.proposal.cancels_solve
     }
 
     /// Takes the result of a solve. Returns false if a flawed plan has left the timetable unusable.
@@ -165,7 +165,8 @@ impl RouterState {
 
     fn plan(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
         self.solves.cancel();
-        for &(robot, place) in request.crowders.iter().filter(|it| !request.members[it.0].is_stuck)
+        for &(robot, place) in
+            request.robots_in_the_way.iter().filter(|it| !request.robots[it.0].is_stuck)
         {
             self.send_away(copy, robot, place, request.now);
         }
@@ -175,7 +176,7 @@ impl RouterState {
             timetable.routes().map(|(robot, _)| robot).partition(is_pending);
         pending.sort_by_key(|&robot| goals[robot].goal.map(|goal| goal.number));
         let is_driving = |&&robot: &&RobotId| {
-            !request.members[robot].is_stuck
+            !request.robots[robot].is_stuck
                 && timetable.route(robot).is_some_and(|it| !it.is_over())
         };
         let driving = others.iter().filter(is_driving).count();
@@ -255,7 +256,7 @@ impl RouterState {
         let is_fresh = |it: &GoalRequest| it.solves.failures + it.fits.failures == 0;
         let fresh = self.select(pending, is_fresh);
         let retries = self.select(pending, |it| !is_fresh(it) && it.fits.next <= now);
-        let tables = request.members.len() * Distances::bytes(copy.timetable.open());
+        let tables = request.robots.len() * Distances::bytes(copy.timetable.open());
         if fresh.len() > driving
             && tables <= MAX_TABLE_BYTES
             && copy.timetable.floor().is_plain()
@@ -305,8 +306,8 @@ impl RouterState {
     /// Fits a robot's route in between the others, and says whether it could.
     fn fit(&mut self, copy: &mut WorkingCopy, robot: RobotId, now: f64) -> bool {
         let Ok(goal) = self.goals.destination(&copy.timetable, robot) else { return false };
-        let terms = self.goals.terms(now, PRICE, self.goals.may_evict(robot));
-        match self.fitter.send(&mut copy.timetable, robot, goal, terms) {
+        let options = self.goals.options(now, PRICE, self.goals.may_evict(robot));
+        match self.fitter.send(&mut copy.timetable, robot, goal, options) {
             Ok(change) => {
                 copy.propose_route(change);
                 self.goals.clear_failures(robot);
@@ -325,9 +326,9 @@ impl RouterState {
     fn explain(&mut self, copy: &mut WorkingCopy) {
         let WorkingCopy { timetable, proposal, .. } = copy;
         for (robot, route) in timetable.routes() {
-            if route.progress.is_spare()
+            if route.progress.stays_off_grid()
                 && (!route.is_over()
-                    || !route.progress.is_berthed()
+                    || !route.progress.is_on_off_grid_goal()
                         && (self.goals.destination(timetable, robot).is_ok()
                             || is_in_the_way(timetable, robot)))
             {
@@ -335,7 +336,7 @@ impl RouterState {
             }
             let reason = self.goals.why_no_route(timetable, &self.closed, robot);
             if let (Some(goal), Some(reason)) = (self.goals[robot].goal, reason) {
-                proposal.hindrances.push((robot, goal.number, reason));
+                proposal.unrouted.push((robot, goal.number, reason));
             }
         }
     }
@@ -352,7 +353,7 @@ fn is_in_the_way(timetable: &Timetable, robot: RobotId) -> bool {
     let floor = timetable.floor();
     let Some(route) = timetable.route(robot) else { return false };
     let Some(lead_in) = route.progress.lead_in else { return false };
-    let line = Segment(lead_in.from, floor.centre(route.frontier()));
+    let line = Segment(lead_in.from, floor.centre(route.last_held()));
     let has_others = |[cell, _]: [Cell; 2]| timetable.visitors(cell).any(|other| other != robot);
     !floor.may_stop_at(lead_in.from) || floor.moves_near(line, floor.spacing()).any(has_others)
 }

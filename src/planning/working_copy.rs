@@ -88,7 +88,7 @@ impl WorkingCopy {
             self.proposal.patches.push((change.patch(timetable), None));
             self.changes.push((change, Purpose::Repair));
         });
-        (self.needs_repair, self.proposal.cancels) = (false, true);
+        (self.needs_repair, self.proposal.cancels_solve) = (false, true);
     }
 
     /// Proposes a change that gives nobody a route to a new goal.

@@ -15,9 +15,9 @@ use crate::model::{Limits, Pose};
 /// The most commands that are on their way to the wheels, which is a sixth of a second's.
 const LONGEST_LAG: usize = 5;
 /// The metres that its safety stop leaves in front of a box.
-const BERTH: f64 = 0.05;
+const STOP_GAP: f64 = 0.05;
 
-pub struct Base {
+pub struct SimulatedBase {
     pub brakes: Brakes,
     pose: Isometry2<f64>,
     speed: f64,
@@ -26,13 +26,13 @@ pub struct Base {
     commands: VecDeque<Velocity>,
     /// The share of a command that the wheels deliver.
     grip: f64,
-    /// In radians for each metre.
+    /// How far the base turns by itself, in radians for each metre.
     veer: f64,
     /// The metres since the brakes last had their chance.
     driven: f64,
 }
 
-impl Base {
+impl SimulatedBase {
     pub fn new(Pose { at, yaw }: Pose, limits: Limits, radius: f64, random: &mut SmallRng) -> Self {
         Self {
             brakes: Brakes::default(),
@@ -79,15 +79,15 @@ impl Base {
         }
     }
 
-    /// Whether it is too near to something to be sure of stopping short of it.
+    /// Whether the base is too near to something to be sure of stopping short of it.
     pub fn is_upon(&self, block: &Block) -> bool {
         block.distance_to(self.ahead(0.0)) <= self.radius || self.is_about_to_hit(block)
     }
 
     fn is_about_to_hit(&self, block: &Block) -> bool {
         let way =
-            self.speed.powi(2) / (2.0 * self.limits.max_acceleration) + 0.1 * self.speed + BERTH;
-        let (gap, steps) = (block.distance_to(self.ahead(0.0)), (way / BERTH).ceil());
+            self.speed.powi(2) / (2.0 * self.limits.max_acceleration) + 0.1 * self.speed + STOP_GAP;
+        let (gap, steps) = (block.distance_to(self.ahead(0.0)), (way / STOP_GAP).ceil());
         let gap_after = |step| block.distance_to(self.ahead(way * f64::from(step) / steps));
         gap < way + self.radius && (1..=steps as u32).any(|it| gap_after(it) < gap.min(self.radius))
     }

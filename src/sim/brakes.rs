@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 /// The longest that one delay holds a robot back, in seconds.
 const LONGEST_DELAY: f64 = 2.0;
 
-/// While they are on, a robot brakes and stands, whatever it is told.
+/// A robot's brakes. While they are on, a robot brakes and stands, whatever it is told.
 #[derive(Clone, Debug)]
 pub struct Brakes {
     until: f64,
@@ -26,7 +26,7 @@ impl Brakes {
         Self { until: f64::MIN, probability, random: SmallRng::seed_from_u64(seed) }
     }
 
-    /// Puts them on until this time, or lets them off if that has passed.
+    /// Puts the brakes on until this time, or lets them off if that has passed.
     pub fn hold_until(&mut self, time: f64) {
         self.until = time;
     }

@@ -9,56 +9,56 @@ use rand::rngs::SmallRng;
 
 use super::block::Block;
 use super::world::{Body, Member, World};
-use crate::model::LATENESS;
 use crate::model::floor::{Floor, Occupancy, Point};
+use crate::model::{LATENESS, MapLayer};
 
 /// The most seconds that the planner takes to get a changed map.
 const MAP_DELAY: f64 = 0.5;
 
 /// What is put down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// It is on the map, and on the floor.
+pub enum ClutterKind {
+    /// A pallet is on the map, and on the floor.
     Pallet,
-    /// It is only on the keep-out mask, and may lie over robots.
+    /// A zone is only on the keep-out mask, and may lie over robots.
     Zone,
-    /// It is only on the floor.
+    /// A box is only on the floor.
     Box,
 }
 
-struct Thing {
-    kind: Kind,
+struct Item {
+    kind: ClutterKind,
     shape: Block,
-    /// The columns and the rows of the map that it overlaps. A pallet fills them.
+    /// The columns and the rows of the map that the item overlaps. A pallet fills them.
     pixels: [Range<usize>; 2],
-    /// Until this time robots' own safety stops see it. A pallet is left to the planner as soon as
+    /// Until this time robots' own safety stops see the item. A pallet is left to the planner as soon as
     /// every robot has either heard of it or given up listening, and has had time to brake.
     seen_until: f64,
     until: f64,
 }
 
 pub struct Clutter {
-    map: Occupancy,
+    map: Arc<Occupancy>,
     /// The user's own keep-out zones, on the map's pixels.
     mask: Vec<i8>,
     bare: Arc<Floor>,
-    things: Vec<Thing>,
+    items: Vec<Item>,
 }
 
 impl Clutter {
-    pub fn new(map: &Occupancy, bare: Arc<Floor>) -> Self {
+    pub fn new(map: Arc<Occupancy>, bare: &Arc<Floor>) -> Self {
         let mut mask = vec![Occupancy::FREE; map.data().len()];
         for (row, columns) in bare.kept_out() {
             mask[row * map.width()..][columns].fill(Occupancy::OCCUPIED);
         }
-        Self { map: map.clone(), mask, bare, things: Vec::new() }
+        Self { map, mask, bare: Arc::clone(bare), items: Vec::new() }
     }
 
     /// Puts something down near `at`, unless it is solid and a robot could not brake for it.
     pub fn add(
         &mut self,
         world: &mut World,
-        kind: Kind,
+        kind: ClutterKind,
         at: Point,
         until: f64,
         random: &mut SmallRng,
@@ -67,42 +67,41 @@ impl Clutter {
         let mut draw =
             |least, most| Vector2::from_fn(|_, _| radius * random.random_range(least..most));
         let centre = map.in_pixels(at + draw(-6.0, 6.0)).coords;
-        let half = draw(0.4, if kind == Kind::Zone { 5.0 } else { 2.0 }) / pixel;
+        let half = draw(0.4, if kind == ClutterKind::Zone { 5.0 } else { 2.0 }) / pixel;
         let (low, high) = ((centre - half).map(f64::floor), (centre + half).map(f64::ceil));
         let (centre, half) = match kind {
-            Kind::Box => (centre, half),
+            ClutterKind::Box => (centre, half),
             _ => ((low + high) / 2.0, (high - low) / 2.0),
         };
         let shape =
             Block { pose: map.pose() * Isometry2::new(centre * pixel, 0.0), half: half * pixel };
         let would_hit =
             |it: &Member| matches!(&it.body, Body::Real(robot) if robot.base.is_upon(&shape));
-        if kind != Kind::Zone && world.members.iter().any(would_hit) {
+        if kind != ClutterKind::Zone && world.members.iter().any(would_hit) {
             return;
         }
         let span =
             |axis: usize, size| (low[axis] as usize).min(size)..(high[axis] as usize).min(size);
-        let settings = world.host.fleet.settings();
+        let settings = world.settings();
         let limits = settings.robots.values().chain([&settings.limits]);
         let braking = limits.map(|it| it.max_speed / it.max_acceleration).fold(0.0, f64::max);
         let seen_until = match kind {
-            Kind::Pallet => world.now() + MAP_DELAY + settings.planner_timeout + LATENESS + braking,
-            Kind::Zone => f64::MIN,
-            Kind::Box => f64::MAX,
+            ClutterKind::Pallet => {
+                world.now() + MAP_DELAY + settings.planner_timeout + LATENESS + braking
+            }
+            ClutterKind::Zone => f64::MIN,
+            ClutterKind::Box => f64::MAX,
         };
         let pixels = [span(0, map.width()), span(1, map.height())];
-        self.things.push(Thing { kind, shape, pixels, seen_until, until });
-        if kind != Kind::Box {
-            self.show(world, random);
-        }
+        self.items.push(Item { kind, shape, pixels, seen_until, until });
+        self.show(world, kind, random);
     }
 
     /// Takes away what is due by the time `due`, and tells the world what is there. That may stop a robot
     /// that is released toward it, even in a no-stopping zone.
     pub fn update(&mut self, world: &mut World, due: f64, random: &mut SmallRng) {
-        let gone = self.things.extract_if(.., |it| it.until <= due);
-        if gone.filter(|it| it.kind != Kind::Box).count() > 0 {
-            self.show(world, random);
+        for gone in self.items.extract_if(.., |it| it.until <= due).collect::<Vec<_>>() {
+            self.show(world, gone.kind, random);
         }
         let now = world.now();
         let has_crossings = self.bare.longest_crossing() > 0.0;
@@ -110,7 +109,7 @@ impl Clutter {
             let Body::Real(robot) = &member.body else { continue };
             let mut way = robot.released().iter().map(|it| it.at).chain([robot.pose().at]);
             let is_near =
-                |at| self.things.iter().any(|it| it.shape.distance_to(at) <= self.bare.cell_size());
+                |at| self.items.iter().any(|it| it.shape.distance_to(at) <= self.bare.cell_size());
             if way.any(is_near) {
                 world.judge.rules.excuse(index, now);
             }
@@ -118,30 +117,34 @@ impl Clutter {
         world.in_sight.clear();
         world
             .in_sight
-            .extend(self.things.iter().filter(|it| now < it.seen_until).map(|it| it.shape));
+            .extend(self.items.iter().filter(|it| now < it.seen_until).map(|it| it.shape));
     }
 
     /// Whether a robot at a place would touch something solid.
     pub fn covers(&self, at: Point) -> bool {
-        self.things
-            .iter()
-            .any(|it| it.kind != Kind::Zone && it.shape.distance_to(at) < 2.0 * self.bare.radius())
+        self.items.iter().any(|it| {
+            it.kind != ClutterKind::Zone && it.shape.distance_to(at) < 2.0 * self.bare.radius()
+        })
     }
 
-    fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Thing> {
-        self.things.iter().filter(move |it| it.kind == kind)
+    fn of_kind(&self, kind: ClutterKind) -> impl Iterator<Item = &Item> {
+        self.items.iter().filter(move |it| it.kind == kind)
     }
 
-    fn show(&self, world: &mut World, random: &mut SmallRng) {
-        world.judge.contacts.pallets = self.of_kind(Kind::Pallet).map(|it| it.shape).collect();
-        let map = self.painted(self.map.data().to_vec(), Kind::Pallet);
-        let mask = self.painted(self.mask.clone(), Kind::Zone);
-        let floor = self.bare.updated(&map, Some(&mask)).expect("it is as large as the bare one");
-        world.change_floor(floor.into(), random.random_range(0.0..MAP_DELAY));
+    /// Publishes the map or the mask that shows the items of one kind.
+    fn show(&self, world: &mut World, kind: ClutterKind, random: &mut SmallRng) {
+        let (layer, values) = match kind {
+            ClutterKind::Pallet => (MapLayer::Map, self.map.data().to_vec()),
+            ClutterKind::Zone => (MapLayer::Keepout, self.mask.clone()),
+            ClutterKind::Box => return,
+        };
+        world.judge.contacts.pallets =
+            self.of_kind(ClutterKind::Pallet).map(|it| it.shape).collect();
+        world.change_map(layer, self.painted(values, kind), random.random_range(0.0..MAP_DELAY));
     }
 
     /// The map's pixels with these values, and those of one kind of thing occupied.
-    fn painted(&self, mut values: Vec<i8>, kind: Kind) -> Occupancy {
+    fn painted(&self, mut values: Vec<i8>, kind: ClutterKind) -> Occupancy {
         let (map, width) = (&self.map, self.map.width());
         for [columns, rows] in self.of_kind(kind).map(|it| it.pixels.clone()) {
             for row in rows {

@@ -2,6 +2,8 @@
 
 use strum::{Display, EnumString, VariantNames};
 
+use super::brakes::Brakes;
+
 /// What the robots and their links are like.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
@@ -17,9 +19,29 @@ pub enum Conditions {
 }
 
 impl Conditions {
-    /// The radius of a robot's body. The planner's has to cover a real robot's errors too, which get a
-    /// fifth of it.
+    /// The radius of a robot's body. The planner's radius has to cover a real robot's errors too, which
+    /// get a fifth of it.
     pub fn body_radius(self, radius: f64) -> f64 {
         if self == Self::Ideal { radius } else { 0.8 * radius }
+    }
+}
+
+/// What the robots of a run are like.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Setup {
+    /// How much goes wrong.
+    pub conditions: Conditions,
+    /// The chance, at each waypoint, that a robot brakes for up to two seconds.
+    pub delay_probability: f64,
+    /// Whether ideal robots keep the times of the plan, and ignore the releases.
+    pub ignores_releases: bool,
+    /// The seed of everything that is random.
+    pub seed: u64,
+}
+
+impl Setup {
+    /// What holds back the robot with this number.
+    pub fn brakes(&self, robot: usize) -> Brakes {
+        Brakes::new(self.delay_probability, self.seed.rotate_left(32) ^ robot as u64)
     }
 }

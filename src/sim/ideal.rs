@@ -6,7 +6,7 @@
 use nalgebra::{Unit, Vector2};
 
 use super::brakes::Brakes;
-use crate::follower::outlook::{Outlook, Style};
+use crate::follower::preview::{Preview, Style};
 use crate::model::floor::{Bend, Point};
 use crate::model::{Drive, DrivePoint, Limits, Pose, Waypoint, angle_between, yaw_toward};
 
@@ -16,16 +16,16 @@ const SAME_PLACE: f64 = 1e-6;
 /// One simulated robot.
 #[derive(Clone, Debug)]
 pub struct IdealRobot {
-    /// What holds it back, beside the planner.
+    /// What holds the robot back, beside the planner.
     pub brakes: Brakes,
     pose: Pose,
     facing: Unit<Vector2<f64>>,
     speed: f64,
     limits: Limits,
-    /// The arc that it is on, and the metres that are left of it.
+    /// The arc that the robot is on, and the metres that are left of it.
     arc: Option<(Bend, f64)>,
     targets: Vec<DrivePoint>,
-    /// If it keeps times: when it may head for each target.
+    /// If the robot keeps times: when it may head for each target.
     due: Vec<f64>,
     final_yaw: Option<f64>,
     reached: u64,
@@ -59,8 +59,9 @@ impl IdealRobot {
         (self.final_yaw, self.stop) = (drive.released.last().map(|last| last.yaw), drive.stop);
     }
 
-    /// Takes a whole trajectory, and leaves no waypoint before its time. That is not safe.
-    pub fn keep_times(&mut self, waypoints: &[Waypoint]) {
+    /// Takes a whole trajectory, and leaves no waypoint before its time, which counts from `start`. That is
+    /// not safe.
+    pub fn keep_times(&mut self, waypoints: &[Waypoint], start: f64) {
         let braking = self.limits.max_speed / self.limits.max_acceleration;
         let mut due = f64::MIN;
         (self.targets, self.due) = Default::default();
@@ -69,32 +70,32 @@ impl IdealRobot {
                 self.targets.push(waypoint.into());
                 self.due.push(due);
             }
-            due = if depart > arrive { depart } else { depart - braking };
+            due = start + if depart > arrive { depart } else { depart - braking };
         }
         self.final_yaw = waypoints.last().map(|last| last.yaw);
     }
 
-    /// The robot brakes, and stands until its next drive.
+    /// Has the robot brake, and stand until its next drive.
     pub fn stop(&mut self) {
         self.stop = true;
     }
 
-    /// Somebody carries the robot to another pose.
+    /// Carries the robot to another pose.
     pub fn carry_to(&mut self, pose: Pose) {
         (self.pose, self.facing, self.speed, self.arc) = (pose, toward(pose.yaw), 0.0, None);
     }
 
-    /// Where it is.
+    /// Where the robot is.
     pub fn pose(&self) -> Pose {
         self.pose
     }
 
-    /// In metres a second.
+    /// The robot's speed, in metres a second.
     pub fn speed(&self) -> f64 {
         self.speed
     }
 
-    /// Whether it stands still at a place.
+    /// Whether the robot stands still at a place.
     pub fn rests_on(&self, place: Point) -> bool {
         self.speed == 0.0 && (place - self.pose.at).norm_squared() < 1e-6
     }
@@ -110,11 +111,11 @@ impl IdealRobot {
             seconds -= self.turn(seconds);
         }
         if seconds > 0.0 {
-            let outlook = self.look(now);
-            let room = if is_held { 0.0 } else { outlook.stop };
+            let preview = self.look(now);
+            let room = if is_held { 0.0 } else { preview.stop };
             let least = (self.speed - self.limits.max_acceleration * seconds / 2.0) * seconds;
-            let distance = self.drive(room, &outlook.slow, seconds);
-            self.advance([distance, least], &outlook, now, seconds);
+            let distance = self.drive(room, &preview.slow, seconds);
+            self.advance([distance, least], &preview, now, seconds);
         }
     }
 
@@ -139,22 +140,22 @@ impl IdealRobot {
         (distance > -SAME_PLACE && way.perp(&self.facing).abs() < SAME_PLACE).then_some(distance)
     }
 
-    fn look(&self, now: f64) -> Outlook {
+    fn look(&self, now: f64) -> Preview {
         let style =
             Style { limits: self.limits, width: 1.0, lateness: SAME_PLACE, tolerance: SAME_PLACE };
         let due = self.due.iter().position(|&due| now < due).unwrap_or(self.targets.len());
         let points = &self.targets[..due];
         match self.arc {
             Some((bend, left)) => {
-                let mut outlook =
+                let mut preview =
                     style.look((bend.at(1.0), bend.heading(1.0)), (left, self.speed), points);
-                outlook.slow.push((0.0, self.limits.cornering_speed(bend.radius)));
-                outlook
+                preview.slow.push((0.0, self.limits.cornering_speed(bend.radius)));
+                preview
             }
             None if points.first().is_some_and(|first| self.ahead(first.at).is_some()) => {
                 style.look((self.pose.at, self.facing), (0.0, self.speed), points)
             }
-            None => Outlook::default(),
+            None => Preview::default(),
         }
     }
 
@@ -190,14 +191,14 @@ impl IdealRobot {
     fn advance(
         &mut self,
         [mut distance, least]: [f64; 2],
-        outlook: &Outlook,
+        preview: &Preview,
         now: f64,
         seconds: f64,
     ) {
         let limits = self.limits;
         let most_on = |bend: Bend| 1.005 * limits.cornering_speed(bend.radius) * seconds;
         distance = self.arc.map_or(distance, |(bend, _)| distance.min(most_on(bend)));
-        if let Some(turn) = outlook.turn.filter(|turn| turn.distance < distance) {
+        if let Some(turn) = preview.turn.filter(|turn| turn.distance < distance) {
             self.pass(turn.index + 1, now);
             self.arc = Some((turn.bend, turn.bend.length()));
             let on_arc = (distance - turn.distance) * (most_on(turn.bend) / distance).min(1.0);
@@ -218,13 +219,12 @@ impl IdealRobot {
 
     /// Moves straight on, past any waypoints on the way.
     fn go_straight(&mut self, distance: f64, now: f64) {
-        while self
-            .targets
-            .first()
-            .and_then(|it| self.ahead(it.at))
-            .is_some_and(|it| it <= distance + SAME_PLACE)
+        let mut passed = 0.0;
+        while let Some(ahead) = self.targets.first().and_then(|it| self.ahead(it.at))
+            && (passed - SAME_PLACE..=distance + SAME_PLACE).contains(&ahead)
             && self.due.first().is_none_or(|&due| now >= due)
         {
+            passed = ahead;
             self.pass(1, now);
         }
         self.pose.at += self.facing.into_inner() * distance;

@@ -9,7 +9,7 @@ use crate::model::LATENESS;
 
 /// How bad a network is.
 #[derive(Clone, Copy, Debug)]
-pub struct Quality {
+pub struct LinkQuality {
     /// The chances that a message is lost, is held up for long, and comes twice.
     pub loss: f64,
     pub lateness: f64,
@@ -18,10 +18,12 @@ pub struct Quality {
     pub down_until: f64,
 }
 
-impl Quality {
+impl LinkQuality {
     /// A warehouse's wireless network.
     pub const USUAL: Self = Self { loss: 0.02, lateness: 0.0, repeats: 0.0, down_until: f64::MIN };
-    /// One that is far worse.
+    /// A network that loses nothing.
+    pub const PERFECT: Self = Self { loss: 0.0, ..Self::USUAL };
+    /// A network that is far worse than usual.
     pub const BAD: Self = Self { loss: 0.1, lateness: 0.02, repeats: 0.03, ..Self::USUAL };
 }
 
@@ -39,7 +41,7 @@ pub enum Delivery {
 /// The messages that are on their way.
 pub struct Link<T> {
     delivery: Delivery,
-    /// By the time of their arrival.
+    /// The messages, in the order of their arrival.
     queue: VecDeque<(f64, T)>,
 }
 
@@ -48,7 +50,7 @@ impl<T: Clone> Link<T> {
         Self { delivery, queue: VecDeque::new() }
     }
 
-    pub fn send(&mut self, message: T, now: f64, quality: &Quality, random: &mut SmallRng) {
+    pub fn send(&mut self, message: T, now: f64, quality: &LinkQuality, random: &mut SmallRng) {
         let is_lost = now < quality.down_until || random.random_bool(quality.loss);
         let mut arrival = now + random.random_range(0.002..0.03);
         if random.random_bool(quality.lateness) {
@@ -80,7 +82,7 @@ impl<T: Clone> Link<T> {
         self.queue.pop_front().map(|(_, message)| message)
     }
 
-    /// The sender has died, and can repeat nothing that was lost.
+    /// Notes that the sender has died, and can repeat nothing that was lost.
     pub fn cut_off(&mut self, now: f64) {
         if self.delivery == Delivery::Latched {
             self.queue.retain(|&(arrival, _)| arrival < now + LATENESS);

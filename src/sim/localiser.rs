@@ -1,11 +1,12 @@
-//! Where a simulated robot takes itself to be, as Nav2 works that out and publishes it: odometry that
+//! Where a simulated robot believes that it is, as Nav2 works that out and publishes it: odometry that
 //! drifts, and a correction that jumps.
 
 use nalgebra::{Isometry2, Isometry3, Vector2, Vector3};
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use crate::locate::{BadPose, Clock, Locator, PoseMessage, PoseSource, Transform};
+use super::time::EPOCH;
+use crate::locate::{BadPose, Locator, PoseMessage, PoseSource, StampClock, Transform};
 use crate::model::Fix;
 
 /// The share of the radius by which a correction may be wrong along each axis, and the radians.
@@ -14,7 +15,7 @@ const ERROR: (f64, f64) = (0.04, 0.01);
 const UPDATE_AFTER: f64 = 0.25;
 /// A pose on `amcl_pose` goes out after this many metres or radians.
 const REPORT_AFTER: f64 = 0.05;
-/// The least seconds between two wild poses.
+/// The least seconds between two false poses.
 const BETWEEN_OUTLIERS: f64 = 3.0;
 
 /// One message about a robot's pose.
@@ -58,12 +59,12 @@ impl Reading {
         Self { topic: Topic::Pose, stamp, pose }
     }
 
-    /// Hands it to a node's locator, as from the robot with this name and this index there.
+    /// Hands the reading to a node's locator, as from the robot with this name and this index there.
     pub fn deliver(
         &self,
         locator: &mut Locator,
         (name, index): (&str, usize),
-        clock: &Clock,
+        clock: &StampClock,
     ) -> Result<Option<Fix>, BadPose> {
         let (at, yaw) = (self.pose.translation.vector, self.pose.rotation.angle());
         let (stamp, pose) = (self.stamp, Isometry3::new(at.push(0.0), Vector3::z() * yaw));
@@ -91,7 +92,7 @@ pub struct Localiser {
     /// Until these times there is no odometry, and no correction.
     pub odometry_dead_until: f64,
     pub correction_dead_until: f64,
-    /// The chance that a pose is wild.
+    /// The chance that a pose is false.
     pub outliers: f64,
     radius: f64,
     truth: Isometry2<f64>,
@@ -101,10 +102,10 @@ pub struct Localiser {
     slip: (f64, f64),
     /// The seconds by which corrections are stamped ahead.
     tolerance: f64,
-    /// The odometry at the last correction, the last pose on `amcl_pose`, and the last wild one's time.
+    /// The odometry at the last correction, the last pose on `amcl_pose`, and the last false one's time.
     corrected: Option<Isometry2<f64>>,
     reported: Option<Isometry2<f64>>,
-    last_outlier: f64,
+    pub last_outlier: f64,
 }
 
 impl Localiser {
@@ -130,25 +131,27 @@ impl Localiser {
         self.reported = None;
     }
 
-    /// What is published about a robot that is at `truth` now.
+    /// What is published about a robot that is at `truth` now. With `is_false`, its pose is metres off.
     pub fn measure(
         &mut self,
         truth: Isometry2<f64>,
-        (now, stamp): (f64, f64),
+        now: f64,
+        is_false: bool,
         random: &mut SmallRng,
     ) -> impl Iterator<Item = Reading> + use<> {
         let step = std::mem::replace(&mut self.truth, truth).inv_mul(&truth);
         let way = step.translation.vector * (1.0 + self.slip.0);
         self.odometry *= Isometry2::new(way, step.rotation.angle() + self.slip.1 * way.x);
 
-        let counts = now >= self.odometry_dead_until;
+        let (counts, stamp) = (now >= self.odometry_dead_until, EPOCH + now);
         let corrects = now >= self.correction_dead_until;
         if corrects && has_moved(&mut self.corrected, self.odometry, UPDATE_AFTER) {
             let [x, y, yaw] = [(); 3].map(|()| random.random_range(-1.0..1.0));
             let error = Isometry2::new(Vector2::new(x, y) * ERROR.0 * self.radius, yaw * ERROR.1);
             self.correction = truth * error * self.odometry.inverse();
         }
-        let odometry = self.odometry * self.outlier(now, random);
+        let odometry =
+            self.odometry * if is_false { far_off(random) } else { self.outlier(now, random) };
         let pose = self.correction * odometry;
         let is_news = counts && corrects && has_moved(&mut self.reported, pose, REPORT_AFTER);
         let readings = [
@@ -162,7 +165,7 @@ impl Localiser {
         sent.map(|(_, topic, stamp, pose)| Reading { topic, stamp, pose })
     }
 
-    /// Mostly nothing. A wild pose lies straight ahead more often than not, where it is hardest to tell.
+    /// A pose's error, which is mostly none. A false pose lies straight ahead more often than not, where it is hardest to tell.
     fn outlier(&mut self, now: f64, random: &mut SmallRng) -> Isometry2<f64> {
         if now < self.last_outlier + BETWEEN_OUTLIERS || !random.random_bool(self.outliers) {
             return Isometry2::identity();
@@ -171,9 +174,13 @@ impl Localiser {
         if random.random_bool(0.7) {
             return Isometry2::translation(random.random_range(0.0..8.0) * self.radius, 0.0);
         }
-        let [x, y, yaw] = [(); 3].map(|()| random.random_range(-3.0..3.0));
-        Isometry2::new(Vector2::new(x, y), yaw)
+        far_off(random)
     }
+}
+
+fn far_off(random: &mut SmallRng) -> Isometry2<f64> {
+    let [x, y, yaw] = [(); 3].map(|()| random.random_range(-3.0..3.0));
+    Isometry2::new(Vector2::new(x, y), yaw)
 }
 
 /// Whether a pose is more than `least` metres or radians from the `last`, which it then replaces.

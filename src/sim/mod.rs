@@ -1,40 +1,41 @@
-//! Simulated robots, endless goals or jobs, trouble and a judge: for tests, the demo and the fleet's figures.
+//! The simulator: robots, endless goals or jobs, faults and a judge, round the same runtime as the node's.
 //!
-//! The robots know only what the planner's topics carry, and the judge only positions, pixels and goals.
+//! The robots and the workload know only what the planner publishes. The judge knows that too, and the true
+//! positions and the map's pixels. A restart begins from what the store really holds.
 
 mod base;
 mod block;
 mod brakes;
-mod client;
 mod clutter;
 mod conditions;
-mod crew;
-mod host;
 mod ideal;
 mod judge;
 mod link;
 mod localiser;
-mod orders;
+mod planner;
 mod real;
-mod shift;
-mod tasks;
-mod trouble;
+mod robot_factory;
+mod run;
+mod storms;
+mod time;
 mod unhindered;
 mod warehouse;
+mod workload;
 mod world;
 
 pub use block::Block;
 pub use brakes::Brakes;
-pub use client::Assignment;
-pub use conditions::Conditions;
-pub use crew::Setup;
-pub use host::{Host, Timing};
+pub use conditions::{Conditions, Setup};
 pub use ideal::IdealRobot;
 pub use judge::{Contacts, Judge};
-pub use orders::{NoStations, Orders};
+pub use planner::SimulatedPlanner;
 pub use real::{Protocol, RealRobot};
-pub use shift::{JobFigures, Shift, Summary};
-pub use tasks::{NoRoom, Tasks};
+pub use run::{JobFigures, SimulationRun, Summary};
+pub use time::TICK;
 pub use unhindered::goals_without_traffic;
 pub use warehouse::warehouse;
-pub use world::{Body, Member, TICK, World};
+pub use workload::{
+    Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, ShownGoal, ShownJob, Tally,
+    Tasks, Workload, robot_name,
+};
+pub use world::{Body, Member, Scenario, World};

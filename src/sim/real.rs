@@ -7,15 +7,15 @@ use std::sync::Arc;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use super::base::Base;
+use super::base::SimulatedBase;
 use super::block::Block;
-use super::host::{Message, Sent};
-use super::link::{Delivery, Link, Quality};
+use super::link::{Delivery, Link, LinkQuality};
 use super::localiser::{Localiser, Reading};
-use super::world::{EPOCH, TICK};
+use super::planner::{Message, Sent};
+use super::time::{EPOCH, TICK};
 use crate::follower::{Follower, FollowerSettings};
 use crate::locate;
-use crate::locate::{Clock, Locator, PoseSource};
+use crate::locate::{Locator, PoseSource, StampClock};
 use crate::model::{Drive, DrivePoint, Limits, Pose, TimedPlan};
 
 /// The follower's commands in each tick, which makes 30 a second.
@@ -32,23 +32,23 @@ pub enum Protocol {
 
 /// One simulated robot, with its own end of every link.
 pub struct RealRobot {
-    /// What its follower reads.
+    /// What the robot's follower reads.
     pub protocol: Protocol,
-    /// The seconds that its poses take to be worked out.
+    /// The seconds that the robot's poses take to be worked out.
     pub pose_delay: f64,
-    pub(super) base: Base,
+    pub(super) base: SimulatedBase,
     pub(super) localiser: Localiser,
-    /// From the planner, and to it.
-    pub(super) down: Quality,
-    pub(super) up: Quality,
+    /// The links from the planner, and to it.
+    pub(super) down: LinkQuality,
+    pub(super) up: LinkQuality,
     name: String,
     settings: FollowerSettings,
     follower: Follower,
     locator: Locator,
-    clock: Clock,
+    clock: StampClock,
     /// Where the planner reads its poses.
     source: PoseSource,
-    /// Each with the time at which it is ready.
+    /// The robot's own readings, each with the time at which it is ready.
     measured: VecDeque<(f64, Reading)>,
     reports: Link<Reading>,
     drives: Link<(f64, Drive)>,
@@ -56,6 +56,8 @@ pub struct RealRobot {
     releases: Link<(u64, Option<(u64, bool)>)>,
     /// The last plan that the planner has latched.
     latched: Option<Arc<TimedPlan>>,
+    /// When the robot sends one false pose, though its link is down.
+    false_pose_at: Option<f64>,
     random: SmallRng,
 }
 
@@ -71,19 +73,19 @@ impl RealRobot {
     ) -> Self {
         let mut random = SmallRng::seed_from_u64(seed);
         let (base, settings) = (
-            Base::new(pose, limits, radius, &mut random),
+            SimulatedBase::new(pose, limits, radius, &mut random),
             FollowerSettings { limits, ..FollowerSettings::default() },
         );
         let is_latched = source == PoseSource::PoseWithCovariance;
-        let mut clock = Clock::default();
+        let mut clock = StampClock::default();
         clock.set(EPOCH + now);
         Self {
             protocol: Protocol::Drives,
             pose_delay: random.random_range(0.02..0.15),
             localiser: Localiser::new(base.pose(), radius, now, &mut random),
             base,
-            down: Quality::USUAL,
-            up: Quality::USUAL,
+            down: LinkQuality::USUAL,
+            up: LinkQuality::USUAL,
             name: name.to_owned(),
             settings,
             follower: Follower::new(settings),
@@ -99,17 +101,18 @@ impl RealRobot {
             plans: Link::new(Delivery::Latched),
             releases: Link::new(Delivery::Timely),
             latched: None,
+            false_pose_at: None,
             random,
         }
     }
 
-    /// Where it truly is.
+    /// Where the robot truly is.
     pub fn pose(&self) -> Pose {
         let pose = self.base.pose();
         Pose { at: pose.translation.vector.into(), yaw: pose.rotation.angle() }
     }
 
-    /// The line that its follower takes itself to be released.
+    /// The line that the follower believes to be released.
     pub(super) fn released(&self) -> &[DrivePoint] {
         self.follower.released()
     }
@@ -118,8 +121,8 @@ impl RealRobot {
     pub(super) fn hear(&mut self, sent: &Sent) {
         let Self { down, random, .. } = self;
         match (&sent.message, self.protocol) {
-            (Message::Drive(_, drive), Protocol::Drives) => {
-                self.drives.send((EPOCH + sent.time, drive.clone()), sent.time, down, random);
+            (Message::Drive(drive), Protocol::Drives) => {
+                self.drives.send((EPOCH + sent.time, drive.1.clone()), sent.time, down, random);
             }
             (Message::Plan(plan), Protocol::Plans) => {
                 self.latched = Some(Arc::clone(plan));
@@ -134,12 +137,12 @@ impl RealRobot {
         }
     }
 
-    /// The next of its poses that has got to the planner.
+    /// The next pose that has got to the planner.
     pub(super) fn report(&mut self, now: f64) -> Option<Reading> {
         self.reports.receive(now)
     }
 
-    /// The planner has been killed. The next one gets what the robot has latched, but not from an AMCL
+    /// Notes that the planner has been killed. The next one gets what the robot has latched, but not from an AMCL
     /// that has since fallen silent: the guarantee does not cover that.
     pub(super) fn lose_planner(&mut self, now: f64) {
         let Localiser { odometry_dead_until, correction_dead_until, .. } = self.localiser;
@@ -152,7 +155,14 @@ impl RealRobot {
         self.localiser.repeat_latched();
     }
 
-    /// Whatever has died or broken works again.
+    /// Has no more poses get through `until` then, but for one false one at the time `false_pose_at`.
+    pub(super) fn fall_silent(&mut self, until: f64, false_pose_at: Option<f64>) {
+        self.reports = Link::new(Delivery::Anyhow);
+        (self.up.down_until, self.false_pose_at) = (until, false_pose_at);
+        self.localiser.last_outlier = until;
+    }
+
+    /// Mends whatever has died or broken.
     pub(super) fn recover(&mut self, now: f64) {
         let Localiser { odometry_dead_until, correction_dead_until, .. } = &mut self.localiser;
         for until in [
@@ -164,9 +174,10 @@ impl RealRobot {
             *until = until.min(now);
         }
         self.base.brakes.hold_until(now);
+        self.false_pose_at = None;
     }
 
-    /// Its follower is killed and started again, and knows only what is latched.
+    /// Kills the follower and starts it again. It then knows only what is latched.
     pub(super) fn restart_follower(&mut self, now: f64) {
         self.follower = Follower::new(self.settings);
         if let Some(plan) = &self.latched {
@@ -176,15 +187,15 @@ impl RealRobot {
 
     /// Drives for one tick, starting at the time `now`.
     pub(super) fn step(&mut self, now: f64, in_sight: &[Block]) {
-        for reading in
-            self.localiser.measure(self.base.pose(), (now, EPOCH + now), &mut self.random)
-        {
+        let is_false = self.false_pose_at.take_if(|due| *due <= now).is_some();
+        let up = if is_false { LinkQuality::PERFECT } else { self.up };
+        for reading in self.localiser.measure(self.base.pose(), now, is_false, &mut self.random) {
             let ready = now + self.pose_delay;
             if reading.topic.is_read_by(self.locator.settings().source) {
                 self.measured.push_back((ready, reading));
             }
             if reading.topic.is_read_by(self.source) {
-                self.reports.send(reading, ready, &self.up, &mut self.random);
+                self.reports.send(reading, ready, &up, &mut self.random);
             }
         }
         let period = TICK / f64::from(COMMANDS);
@@ -196,7 +207,7 @@ impl RealRobot {
         }
     }
 
-    /// As `follower_node` does in each of its turns.
+    /// Hands the follower what has come, as `follower_node` does in each of its turns.
     fn listen(&mut self, now: f64) {
         let Self { follower, locator, clock, .. } = self;
         let ready = self.measured.partition_point(|&(ready, _)| ready <= now);

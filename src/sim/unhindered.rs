@@ -4,52 +4,36 @@ use std::sync::Arc;
 
 use super::brakes::Brakes;
 use super::ideal::IdealRobot;
-use super::tasks::Tasks;
-use super::world::TICK;
-use crate::fleet::round_corner;
-use crate::guard::{Guard, Mark};
+use super::time::TICK;
+use super::workload::Tasks;
 use crate::model::floor::{Floor, Point};
-use crate::model::{Drive, DrivePoint, FleetSettings, Pose, Waypoint, angle_between};
-use crate::planning::schedule::{Fitter, Terms, Timetable, waypoints};
-use crate::traffic::{DependencyGraph, Motion};
+use crate::model::{Cadence, Drive, Fix, FleetSettings, Pose, Waypoint, angle_between};
+use crate::planning::schedule::{FitOptions, Fitter, Timetable, waypoints};
+use crate::safety::{ReleasedPoint, Safety};
+use crate::traffic::{DependencyGraph, Motion, round_corner};
 
 /// The goals that ideal robots would reach in `seconds`. Each takes its quickest way, turns counted, and
 /// never waits for a plan or a release.
 pub fn goals_without_traffic(
     floor: Arc<Floor>,
-    &FleetSettings { limits, flow, .. }: &FleetSettings,
+    settings: &FleetSettings,
     mut tasks: Tasks,
     brakes: impl Fn(usize) -> Brakes,
     seconds: f64,
 ) -> u64 {
-    let mut guard = Guard::new(Arc::clone(&floor));
+    let FleetSettings { limits, flow, .. } = *settings;
     let (mut graph, mut fitter, mut number) = (DependencyGraph::new(floor), Fitter::exact(), 0);
-    let mut dispatch = |robot: &mut IdealRobot, goal: Point| {
-        let Pose { at, yaw } = robot.pose();
+    let mut quickest_drive = |Pose { at, yaw }, goal: Point| {
         let (start, goal) = graph.floor().cell_at(at).zip(graph.floor().cell_at(goal))?;
         graph.lift(0);
         graph.place((0, limits), start, number + 1, None);
         graph.observe(0, Motion { yaw, ..Motion::default() });
         let mut timetable = Timetable::new(&graph, limits, flow);
-        let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goals: &() };
-        fitter.send(&mut timetable, 0, goal, terms).ok()?;
+        let options = FitOptions { now: 0.0, price: f64::INFINITY, evicts: false, goals: &() };
+        fitter.send(&mut timetable, 0, goal, options).ok()?;
         let way = waypoints(&timetable, 0, 0.0, 0.0);
-        guard.settle(0, Mark::new(0, way[0].at));
-        for leg in way.windows(2) {
-            guard.extend(0, Mark::new(leg[1].sequence, leg[1].at), 0.0).ok()?;
-            if flow.round_corners {
-                let turns_again = angle_between(leg[0].yaw, leg[1].yaw).abs() > 0.1;
-                round_corner(0, &mut guard, graph.floor(), turns_again);
-            }
-        }
-        let point = |(waypoint, mark): (&Waypoint, &Mark)| DrivePoint {
-            corner_radius: mark.corner_radius,
-            ..waypoint.into()
-        };
-        let released = way.iter().zip(guard.claim(0)?.marks()).map(point).collect();
         number = way.last()?.sequence;
-        robot.follow(&Drive { released, ..Drive::default() });
-        Some(())
+        release_whole(graph.floor(), settings, &way)
     };
     let at_start = |index| {
         let mut robot = IdealRobot::new(Pose { at: tasks.start(index), yaw: 0.0 }, limits);
@@ -62,10 +46,32 @@ pub fn goals_without_traffic(
         for (index, robot) in robots.iter_mut().enumerate() {
             if robot.rests_on(tasks.goal(index)) {
                 reached += u64::from(tick > 0);
-                dispatch(robot, tasks.next_goal(index));
+                if let Some(drive) = quickest_drive(robot.pose(), tasks.next_goal(index)) {
+                    robot.follow(&drive);
+                }
             }
             robot.step(tick as f64 * TICK, TICK);
         }
     }
     reached
+}
+
+/// The drive of a robot that has the floor to itself, and is released all of its `way` at once.
+fn release_whole(floor: &Arc<Floor>, settings: &FleetSettings, way: &[Waypoint]) -> Option<Drive> {
+    let unlimited = FleetSettings { settle_time: 0.0, release_lead: 1e6, ..settings.clone() };
+    let mut safety = Safety::new(unlimited, Arc::clone(floor), 0);
+    let pose = Pose { at: way.first()?.at, yaw: 0.0 };
+    let id = safety.report_pose("alone", Fix { pose, time: 0.0, cadence: Cadence::Steady }).ok()?;
+    let point = |waypoint: &Waypoint| ReleasedPoint::new(waypoint.sequence, waypoint.at);
+    safety.settle(id);
+    safety.start(id, point(&way[0])).ok()?;
+    for leg in way.windows(2) {
+        safety.extend(id, point(&leg[1]), 0.0).ok()?;
+        if settings.flow.round_corners {
+            let turns_again = angle_between(leg[0].yaw, leg[1].yaw).abs() > 0.1;
+            round_corner(id, &mut safety, floor, turns_again);
+        }
+    }
+    let draft = Drive { released: way.iter().map(Into::into).collect(), ..Drive::default() };
+    Some(safety.seal_drive(id, draft)?.1.clone())
 }

@@ -9,42 +9,63 @@ use std::sync::Arc;
 
 use nalgebra::{Isometry2, Vector2};
 use rustc_hash::FxHashMap;
+use strum::VariantArray;
 
 use super::block::Block;
 use super::brakes::Brakes;
 use super::conditions::Conditions;
-use super::host::{Host, Message, Sent, Timing};
 use super::ideal::IdealRobot;
 use super::judge::Judge;
 use super::localiser::Reading;
+use super::planner::{Message, Sent, SimulatedPlanner};
 use super::real::{Protocol, RealRobot, locating};
-use crate::fleet::{Awaited, Coordinator};
-use crate::formats::state::Saved;
-use crate::jobs::{Foreman, LOST_TIME, Records};
+use super::time::{EPOCH, TICK};
+use crate::engine::{Command, Config, Maps, Report};
 use crate::locate::PoseSource;
-use crate::model::floor::{Floor, Occupancy, Rules};
-use crate::model::site::Site;
-use crate::model::{BadSetting, Cadence, Fix, FleetSettings, LATENESS, Pose};
+use crate::model::floor::{Floor, FloorError, Occupancy, TrafficRules};
+use crate::model::{Cadence, Fix, FleetSettings, LATENESS, MapLayer, Pose, Reason};
+use crate::runtime::{Store, WorkTime};
 
-/// The seconds from one tick to the next.
-pub const TICK: f64 = 0.1;
-/// What the stamps say at the start. A stamp of zero would mean "now".
-pub(super) const EPOCH: f64 = 1000.0;
+/// From this many robots, simulating them takes long enough for a search to run meanwhile.
+const LARGE_FLEET: usize = 1000;
+
+/// A planner's configuration with a map in it, and the floor that follows.
+#[derive(Clone)]
+pub struct Scenario {
+    /// The configuration. The planner gets its maps as messages.
+    pub config: Config,
+    /// The map.
+    pub map: Arc<Occupancy>,
+    /// The floor, with nothing put down on it.
+    pub floor: Arc<Floor>,
+}
+
+impl Scenario {
+    /// The scenario of a configuration, with this `map` in it.
+    ///
+    /// # Errors
+    /// If the map and the settings make no floor.
+    pub fn new(map: impl Into<Arc<Occupancy>>, mut config: Config) -> Result<Self, FloorError> {
+        let map = map.into();
+        config.maps[MapLayer::Map as usize] = Some(Arc::clone(&map));
+        Ok(Self { floor: config.build_floor()?.floor, map, config })
+    }
+}
 
 /// A robot of one of the kinds.
 pub enum Body {
-    /// It drives what it is released, exactly.
+    /// The robot drives exactly what it is released.
     Ideal(IdealRobot),
-    /// It keeps the times of `fleet/plan`, and ignores the releases. That is not safe.
+    /// The robot keeps the times of `fleet/plan`, and ignores the releases. That is not safe.
     Punctual(IdealRobot),
-    /// It is driven by the follower.
+    /// The robot is driven by the follower.
     Real(Box<RealRobot>),
-    /// It has been taken off the floor.
+    /// The robot has been taken off the floor.
     Absent,
 }
 
 impl Body {
-    /// Where it truly is, and its speed.
+    /// Where the robot truly is, and its speed.
     pub fn motion(&self) -> Option<(Pose, f64)> {
         match self {
             Self::Ideal(robot) | Self::Punctual(robot) => Some((robot.pose(), robot.speed())),
@@ -53,7 +74,7 @@ impl Body {
         }
     }
 
-    /// What holds it back.
+    /// What holds the robot back.
     pub fn brakes(&mut self) -> Option<&mut Brakes> {
         match self {
             Self::Ideal(robot) | Self::Punctual(robot) => Some(&mut robot.brakes),
@@ -65,7 +86,7 @@ impl Body {
 
 /// A robot and its name.
 pub struct Member {
-    /// How the planner knows it.
+    /// The name by which the planner knows the robot.
     pub name: Arc<str>,
     /// The robot itself.
     pub body: Body,
@@ -78,79 +99,74 @@ pub struct Member {
 /// A floor with robots on it.
 pub struct World {
     /// The planner.
-    pub host: Host,
+    pub planner: SimulatedPlanner,
     /// The robots, in the order in which they were added.
     pub members: Vec<Member>,
-    /// It has seen every step.
+    /// The judge, which has seen every tick, command and snapshot.
     pub judge: Judge,
     /// What the real robots' own safety stops see.
     pub in_sight: Vec<Block>,
-    pub(super) numbers: FxHashMap<Arc<str>, usize>,
-    /// The floor as it is, and when the planner gets it if it has yet to.
-    floor: (Arc<Floor>, Option<f64>),
+    /// The robots that have been sent a drive to their goals in this tick, and when.
+    pub(super) routed: Vec<(usize, f64)>,
+    scenario: Scenario,
+    numbers: FxHashMap<Arc<str>, usize>,
+    /// The maps as they are now, and when the planner gets them if it has yet to.
+    maps: (Maps, Option<f64>),
+    /// Whether any robot reads `fleet/plan` and `fleet/release`.
+    reads_plans: bool,
     /// What is on its way to ideal robots, and to which members.
     in_flight: VecDeque<(Sent, Range<usize>)>,
     ticks: u64,
 }
 
 impl World {
-    /// An empty floor.
+    /// An empty floor, whose planner has this `pose_source` for the robots that its configuration lists.
     ///
     /// # Errors
     /// If a setting is out of range.
     pub fn new(
-        map: &Occupancy,
-        floor: Arc<Floor>,
-        settings: FleetSettings,
+        mut scenario: Scenario,
         conditions: Conditions,
-    ) -> Result<Self, BadSetting> {
-        let mut judge = Judge::new(map, conditions.body_radius(floor.radius()), settings.limits);
-        judge.enforce(Rules::clone(floor.rules()), floor.cell_size());
-        let timing = match conditions {
-            Conditions::Ideal => Timing::Wall,
-            _ => Timing::Counted { search: 0.0, solve: 0.0 },
+        source: PoseSource,
+    ) -> Result<Self, Reason> {
+        let Scenario { config, map, floor } = &mut scenario;
+        // Goals and stations are chosen for this lattice, so a restart among pallets must not move it.
+        config.floor = config.floor.pinned(floor.pin()).unwrap_or(config.floor);
+        let mut judge =
+            Judge::new(map, conditions.body_radius(floor.radius()), config.fleet.limits);
+        judge.enforce(TrafficRules::clone(floor.rules()), floor.cell_size());
+        let work_time = match conditions {
+            Conditions::Ideal => WorkTime::Measured,
+            _ => WorkTime::Counted { search: 0.0, solve: 0.0 },
         };
-        let mut fleet = Coordinator::new(settings, 0)?;
-        fleet.set_floor(Arc::clone(&floor));
-        let foreman = Foreman::new(Arc::default(), LOST_TIME, Records::default());
+        let (maps, locating) =
+            (std::mem::take(&mut config.maps), locating(config.robots.clone(), source));
+        let store = Store::in_memory(&locating.map_frame);
         Ok(Self {
-            host: Host::new((fleet, foreman), locating(Vec::new(), PoseSource::Batch), timing, 0.0),
+            planner: SimulatedPlanner::new(config.clone(), locating, store, work_time, 0.0)?,
             members: Vec::new(),
             judge,
             in_sight: Vec::new(),
+            routed: Vec::new(),
+            scenario,
             numbers: FxHashMap::default(),
-            floor: (floor, None),
+            maps: (maps, Some(0.0)),
+            reads_plans: false,
             in_flight: VecDeque::new(),
             ticks: 0,
         })
     }
 
-    /// Gives the planner a site's stations. Do so before the start.
-    pub fn set_site(&mut self, site: Arc<Site>) {
-        self.host.foreman = Foreman::new(site, LOST_TIME, Records::default());
-    }
-
     /// Puts a robot on the floor. It joins the fleet with its first pose.
     pub fn add(&mut self, name: &str, body: Body) {
-        self.host.sends_plans |= match &body {
+        self.reads_plans |= match &body {
             Body::Real(robot) => robot.protocol == Protocol::Plans,
             _ => matches!(body, Body::Punctual(_)),
         };
-        self.judge.introduce(self.host.fleet.settings().limits_of(name));
+        self.judge.introduce(self.settings().limits_of(name));
         self.numbers.insert(name.into(), self.members.len());
-        self.members.push(Member {
-            name: name.into(),
-            body,
-            error: Some(Vector2::zeros()),
-            hears: true,
-        });
-    }
-
-    /// Lists all the robots in the planner's `robots`, with this `pose_source`. Do so before the start.
-    pub fn list_robots(&mut self, source: PoseSource) {
-        let robots = self.members.iter().map(|member| member.name.to_string()).collect();
-        self.host.locate_by(locating(robots, source));
-        self.expect_listed();
+        let error = Some(Vector2::zeros());
+        self.members.push(Member { name: name.into(), body, error, hears: true });
     }
 
     /// The member with this name.
@@ -163,34 +179,41 @@ impl World {
         self.ticks as f64 * TICK
     }
 
-    /// The floor as it is now.
+    /// The floor, with nothing put down on it.
     pub fn floor(&self) -> &Arc<Floor> {
-        &self.floor.0
+        &self.scenario.floor
     }
 
-    /// The floor has changed. The planner gets it within `delay` seconds, if it is running.
-    pub fn change_floor(&mut self, floor: Arc<Floor>, delay: f64) {
-        self.floor = (floor, self.floor.1.or(Some(self.now() + delay)));
+    /// How the fleet is run.
+    pub fn settings(&self) -> &FleetSettings {
+        &self.scenario.config.fleet
     }
 
-    /// Kills the planner. The next starts from its state file after `downtime` seconds, and gets the map
-    /// `map_delay` seconds after that.
+    /// Gives the planner a command, under the judge's eyes. Returns the number that its reply will have.
+    pub fn command(&mut self, command: Command) -> u64 {
+        self.judge.take_command(&command, |name| self.numbers.get(name).copied());
+        self.planner.command(command)
+    }
+
+    /// Changes a map. The planner gets it within `delay` seconds, if it is running.
+    pub fn change_map(&mut self, layer: MapLayer, map: Occupancy, delay: f64) {
+        self.maps.0[layer as usize] = Some(map.into());
+        self.maps.1 = self.maps.1.or(Some(self.now() + delay));
+    }
+
+    /// Kills the planner. A write that is under way `lands` on the disk, or does not. The next planner
+    /// starts from the store after `downtime` seconds, and gets the maps `map_delay` seconds after that.
     ///
     /// # Panics
-    /// Never: one coordinator takes whatever another has.
-    pub fn restart(&mut self, downtime: f64, map_delay: f64) {
-        let (now, old) = (self.now(), &self.host);
-        let saved = Saved::of(&old.fleet, &old.foreman, "map").with_jobs(&old.kept.0);
-        let numbered = saved.numbered.max(((EPOCH + now) * 1e6) as u64);
-        let mut fleet =
-            Coordinator::new(old.fleet.settings().clone(), numbered).expect("it had them");
-        saved.restore(&mut fleet).expect("it had them");
-        let foreman = Foreman::new(Arc::clone(old.foreman.site()), LOST_TIME, saved.records());
-        let mut host =
-            Host::new((fleet, foreman), old.locating().clone(), old.timing, now + downtime);
-        host.sends_plans = old.sends_plans;
-        (self.host, self.floor.1) = (host, Some(now + downtime + map_delay));
-        self.expect_listed();
+    /// If the store cannot be read back, which is a bug.
+    pub fn restart(&mut self, downtime: f64, map_delay: f64, lands: bool) {
+        let (now, old) = (self.now(), &mut self.planner);
+        let store = old.runtime.executor.kill(lands).expect("a simulated planner has a store");
+        let (config, locating) = (self.scenario.config.clone(), old.locator.settings().clone());
+        let work_time = old.runtime.executor.work_time;
+        self.planner = SimulatedPlanner::new(config, locating, store, work_time, now + downtime)
+            .expect("a planner starts from whatever another has stored");
+        self.maps.1 = Some(now + downtime + map_delay);
         for member in &mut self.members {
             if let Body::Real(robot) = &mut member.body {
                 robot.lose_planner(now);
@@ -200,14 +223,16 @@ impl World {
 
     /// Whether the planner has run for long enough that no robot drives what an earlier one has sent.
     pub(super) fn is_planner_settled(&self) -> bool {
-        self.host.uptime() > self.host.fleet.settings().planner_timeout + 2.0 * LATENESS
+        self.planner.uptime() > self.settings().planner_timeout + 2.0 * LATENESS
     }
 
     /// Puts a member that has been absent back on the floor. Its first pose gets through at once.
     pub(super) fn rejoin(&mut self, robot: usize, body: Body) {
-        let (time, Member { name, .. }) = (self.host.uptime(), &self.members[robot]);
         if let Some((pose, _)) = body.motion() {
-            self.host.fleet.set_pose(name, Fix { pose, time, cadence: Cadence::Steady }).ok();
+            let fix = Ok(Fix { pose, time: self.planner.uptime(), cadence: Cadence::Steady });
+            self.planner
+                .runtime
+                .report(Report::Pose { robot: Arc::clone(&self.members[robot].name), fix });
         }
         self.members[robot].body = body;
     }
@@ -215,18 +240,16 @@ impl World {
     /// Lets one tick pass.
     pub fn step(&mut self) {
         let now = self.now();
-        self.host.routed.clear();
-        let is_ready = self.host.busy_until <= now + TICK;
-        if is_ready {
-            self.host.catch_up(now);
-            self.distribute(now);
-            if self.floor.1.take_if(|due| *due <= now).is_some() {
-                self.host.fleet.set_floor(Arc::clone(&self.floor.0));
-            }
-            self.report_poses(now);
-            self.host.tick(now);
+        self.routed.clear();
+        self.planner.snapshots.clear();
+        self.planner.replies.clear();
+        if self.planner.runtime.executor.busy_until() <= now + TICK {
+            self.step_planner(now);
         }
         self.distribute(now - TICK / 2.0);
+        for snapshot in &self.planner.snapshots {
+            self.judge.take_snapshot(snapshot, |name| self.numbers.get(name).copied());
+        }
         for member in &mut self.members {
             match &mut member.body {
                 Body::Ideal(robot) | Body::Punctual(robot) => robot.step(now, TICK),
@@ -242,27 +265,22 @@ impl World {
         }
     }
 
-    /// Logs where a robot is, and what the planner makes of it.
-    fn trace(&self, Member { name, body, .. }: &Member) {
-        let fleet = &self.host.fleet;
-        let Some((id, (Pose { at, yaw }, speed))) = fleet.find(name).zip(body.motion()) else {
-            return;
-        };
-        let line: Vec<_> = fleet.drive(id).released.iter().map(|it| it.at).collect();
-        let (now, goal, status) = (self.now(), fleet.goal(id).map(|it| it.at), fleet.status(id));
-        log::trace!(
-            "at {now:.1} s, {name} is at {at:.2} facing {yaw:.2} at {speed:.2} m/s, released \
-             {line:.2?} for {goal:.2?}, and is {status}"
-        );
-    }
-
-    fn expect_listed(&mut self) {
-        for name in self.host.locating().robots.clone() {
-            self.host.fleet.expect(&name, Awaited::Briefly).ok();
+    fn step_planner(&mut self, now: f64) {
+        let has_threads = self.settings().options.threads.get() > 1;
+        let executor = &mut self.planner.runtime.executor;
+        executor.searches_in_background = has_threads && self.members.len() >= LARGE_FLEET;
+        self.planner.catch_up(now);
+        self.distribute(now);
+        self.planner
+            .runtime
+            .report(Report::Listeners { plans: self.reads_plans, conflicts: false });
+        if self.maps.1.take_if(|due| *due <= now).is_some() {
+            for (&layer, map) in MapLayer::VARIANTS.iter().zip(self.maps.0.clone()) {
+                if let Some(map) = map {
+                    self.planner.runtime.report(Report::Map { layer, map: Ok(map) });
+                }
+            }
         }
-    }
-
-    fn report_poses(&mut self, now: f64) {
         for (index, Member { name, body, error, .. }) in self.members.iter_mut().enumerate() {
             match body {
                 Body::Ideal(robot) | Body::Punctual(robot) => {
@@ -270,24 +288,51 @@ impl World {
                     let reading = |error| {
                         Reading::on_map(EPOCH + now, Isometry2::new(at.coords + error, yaw))
                     };
-                    self.host.take_poses((name, index), error.map(reading).into_iter());
+                    self.planner.take_poses((name, index), error.map(reading).into_iter());
                 }
                 Body::Real(robot) => {
-                    self.host.take_poses((name, index), std::iter::from_fn(|| robot.report(now)));
+                    self.planner
+                        .take_poses((name, index), std::iter::from_fn(|| robot.report(now)));
                 }
                 Body::Absent => {}
             }
         }
+        self.planner.step(now);
+        // Floors and plans take no time, so they are handed in at once.
+        while self.planner.runtime.executor.pending.iter().any(|(due, _)| *due <= now) {
+            self.planner.step(now);
+        }
+    }
+
+    /// Logs where a robot is, and what the planner makes of it.
+    fn trace(&self, Member { name, body, .. }: &Member) {
+        let fleet = self.planner.fleet();
+        let Some((id, (Pose { at, yaw }, speed))) = fleet.find(name).zip(body.motion()) else {
+            return;
+        };
+        let line: Vec<_> =
+            fleet.drive(id).iter().flat_map(|it| &it.1.released).map(|it| it.at).collect();
+        let (now, goal, status) = (self.now(), fleet.goal(id).map(|it| it.at), fleet.status(id));
+        log::trace!(
+            "at {now:.1} s, {name} is at {at:.2} facing {yaw:.2} at {speed:.2} m/s, released \
+             {line:.2?} for {goal:.2?}, and is {status}"
+        );
     }
 
     /// Puts what has been published on the real robots' links, and gives the ideal ones all that was
     /// published by the time `until`.
     fn distribute(&mut self, until: f64) {
-        for sent in self.host.outbox.drain(..) {
-            let readers = match &sent.message {
-                Message::Drive(name, _) => self.numbers.get(name).map_or(0..0, |&it| it..it + 1),
-                _ => 0..self.members.len(),
-            };
+        let (fleet, started) =
+            (self.planner.runtime.engine().fleet(), self.now() - self.planner.uptime());
+        for sent in self.planner.outbox.drain(..) {
+            let mut readers = 0..self.members.len();
+            if let Message::Drive(drive) = &sent.message {
+                let Some(&robot) = self.numbers.get(&drive.0) else { continue };
+                readers = robot..robot + 1;
+                if fleet.find(&drive.0).is_some_and(|id| fleet.is_routed(id)) {
+                    self.routed.push((robot, sent.time));
+                }
+            }
             let mut is_wanted = false;
             for member in &mut self.members[readers.clone()] {
                 match &mut member.body {
@@ -301,10 +346,10 @@ impl World {
         for (sent, readers) in self.in_flight.drain(..due) {
             for Member { name, body, .. } in &mut self.members[readers] {
                 match (body, &sent.message) {
-                    (Body::Ideal(robot), Message::Drive(_, drive)) => robot.follow(drive),
+                    (Body::Ideal(robot), Message::Drive(drive)) => robot.follow(&drive.1),
                     (Body::Punctual(robot), Message::Plan(plan)) => {
                         let own = plan.trajectories.iter().find(|it| it.name == *name);
-                        robot.keep_times(own.map_or(&[], |it| &it.waypoints));
+                        robot.keep_times(own.map_or(&[], |it| &it.waypoints), started);
                     }
                     _ => {}
                 }

@@ -1,7 +1,8 @@
-//! The running plan: every robot's route, and each cell's queue of visitors.
+//! The dependency graph: every robot's route, and for each cell the queue of robots that will pass it.
 //!
-//! A cell becomes a robot's own once all before it in the queue have their next cells, and stays so
-//! until the robot has reached its own next. Nothing here takes longer than the routes that it touches, but a new floor.
+//! A robot *holds* a cell from when it is released into that cell until it has reached the next. It gets
+//! the cell only once every robot before it in the queue holds its next cell. Only a new floor takes more
+//! time here than the routes that a call touches.
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use crate::model::{Limits, RobotId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct QueueEntry {
     pub robot: RobotId,
-    /// The cell's place among all of that robot's.
+    /// The number of this visit along the robot's route.
     pub sequence: u64,
 }
 
@@ -22,9 +23,9 @@ pub struct QueueEntry {
 #[derive(Debug, Default)]
 pub struct Patch {
     pub tails: Vec<Tail>,
-    /// The new turns, queue by queue, and in each from the back.
+    /// The new entries, queue by queue, and in each queue from the back.
     pub entries: Vec<Insertion>,
-    /// The turns that come straight after the new ones.
+    /// The entries that come straight after the new ones.
     pub delayed: Vec<QueueEntry>,
 }
 
@@ -37,38 +38,39 @@ pub struct Tail {
     pub stays: Vec<(u64, f64)>,
 }
 
-/// Where a new turn goes.
+/// Where a new entry goes in a cell's queue.
 #[derive(Debug)]
 pub struct Insertion {
     pub cell: Cell,
-    /// The number of turns that are behind it in the cell's queue.
+    /// The number of entries that are behind the new one.
     pub behind: usize,
-    pub turn: QueueEntry,
+    pub entry: QueueEntry,
 }
 
 /// Who passes each cell before whom.
 #[derive(Clone)]
 pub struct DependencyGraph {
     floor: Arc<Floor>,
-    /// By robot. One that is not on the grid has none.
+    /// The routes, by robot. A robot that is not on the grid has none.
     routes: Vec<Option<Route>>,
     queues: Vec<Vec<QueueEntry>>,
-    edition: u64,
+    version: u64,
 }
 
 impl DependencyGraph {
     pub fn new(floor: Arc<Floor>) -> Self {
         let queues = vec![Vec::new(); floor.grid().index_limit()];
-        Self { floor, routes: Vec::new(), queues, edition: 0 }
+        Self { floor, routes: Vec::new(), queues, version: 0 }
     }
 
     pub fn floor(&self) -> &Arc<Floor> {
         &self.floor
     }
 
-    /// Rises when a robot is placed or lifted, or the floor changes. Older copies are then of no use.
-    pub fn edition(&self) -> u64 {
-        self.edition
+    /// A number that rises when a robot is placed or lifted, or the floor changes. Older copies of the graph
+    /// are then of no use.
+    pub fn version(&self) -> u64 {
+        self.version
     }
 
     pub fn route(&self, robot: RobotId) -> Option<&Route> {
@@ -83,36 +85,36 @@ impl DependencyGraph {
         &self.queues
     }
 
-    /// The first robot whose own a cell is.
+    /// The first robot that holds a cell.
     pub fn holder(&self, cell: Cell) -> Option<RobotId> {
         let head = self.queues[cell.index()].first()?;
         self.is_held(*head).then_some(head.robot)
     }
 
-    /// Who has to move on before the robot's next cell can be its own. It may be the robot itself. One
-    /// that `follows` may share the cell with another that is on its way out.
+    /// The robot that has to move on before this one can hold its next cell, which may be this one itself.
+    /// A robot that `follows` may share the cell with another that is on its way out.
     pub fn blocker(&self, robot: RobotId, follows: bool) -> Option<RobotId> {
         self.ahead_of(robot, self.route(robot)?.beyond()?, follows)
     }
 
-    /// As [`Self::blocker`], for any of the robot's cells, given with its place in the sequence.
+    /// As [`Self::blocker`], for any of the robot's cells, given with the number of the visit.
     pub fn ahead_of(
         &self,
         robot: RobotId,
         (sequence, cell): (u64, Cell),
         follows: bool,
     ) -> Option<RobotId> {
-        let is_leaving = |turn: &QueueEntry| {
+        let is_leaving = |entry: &QueueEntry| {
             follows
-                && turn.robot != robot
-                && self.is_held(QueueEntry { sequence: turn.sequence + 1, ..*turn })
+                && entry.robot != robot
+                && self.is_held(QueueEntry { sequence: entry.sequence + 1, ..*entry })
         };
-        let first = *self.queues[cell.index()].iter().find(|turn| !is_leaving(turn))?;
+        let first = *self.queues[cell.index()].iter().find(|entry| !is_leaving(entry))?;
         (first != QueueEntry { robot, sequence }).then_some(first.robot)
     }
 
-    /// Gives a robot a cell that nobody holds, and a lead-in if it is found elsewhere. Its waypoints
-    /// are numbered from `number`. Routes through that cell then have to be mended.
+    /// Gives a robot a cell that nobody holds, and a lead-in if it was `found` off that cell's centre.
+    /// Its waypoints are numbered from `number`. Routes through that cell then have to be mended.
     pub fn place(
         &mut self,
         (robot, limits): (RobotId, Limits),
@@ -121,22 +123,22 @@ impl DependencyGraph {
         found: Option<Point>,
     ) {
         let lead_in =
-            found.map(|from| LeadIn { from, stage: LeadInState::Spare, is_from_goal: false });
+            found.map(|from| LeadIn { from, state: LeadInState::Unneeded, is_from_goal: false });
         let mut progress = RouteProgress { first: number, lead_in, ..RouteProgress::default() };
         progress.first = progress.sequence(lead_in.iter().len());
         self.queues[cell.index()].insert(0, QueueEntry { robot, sequence: progress.first });
         self.routes.resize_with(self.routes.len().max(robot + 1), || None);
         self.routes[robot] = Some(Route::resting(progress, limits, cell));
-        self.edition += 1;
+        self.version += 1;
     }
 
     /// Takes a robot off the grid, with all that it holds.
     pub fn lift(&mut self, robot: RobotId) {
         if let Some(route) = self.routes.get_mut(robot).and_then(Option::take) {
             for cell in route.cells {
-                self.queues[cell.index()].retain(|turn| turn.robot != robot);
+                self.queues[cell.index()].retain(|entry| entry.robot != robot);
             }
-            self.edition += 1;
+            self.version += 1;
         }
     }
 
@@ -158,7 +160,7 @@ impl DependencyGraph {
             return;
         };
         let (sequence, held_to) = (number.wrapping_add_signed(-progress.shift), progress.held_to());
-        let berth = progress.lead_out.take_if(|it| sequence >= held_to + u64::from(!it.is_direct));
+        let driven = progress.lead_out.take_if(|it| sequence >= held_to + u64::from(!it.is_direct));
         let sequence = sequence.min(held_to);
         if let Some(passed) = progress.index(sequence) {
             for left in cells.drain(..passed) {
@@ -167,8 +169,9 @@ impl DependencyGraph {
             (progress.first, progress.lead_in) = (sequence, None);
             progress.released -= passed;
         }
-        if let Some(lead_out @ LeadOut { to: from, .. }) = berth {
-            progress.lead_in = Some(LeadIn { from, stage: LeadInState::Spare, is_from_goal: true });
+        if let Some(lead_out @ LeadOut { to: from, .. }) = driven {
+            progress.lead_in =
+                Some(LeadIn { from, state: LeadInState::Unneeded, is_from_goal: true });
             progress.shift += lead_out.added();
         }
     }
@@ -181,11 +184,11 @@ impl DependencyGraph {
     }
 
     /// A robot has been found on its goal, and need not drive its lead-in.
-    pub fn berth(&mut self, robot: RobotId) {
+    pub fn stay_on_goal(&mut self, robot: RobotId) {
         if let Some(lead_in) =
             self.routes[robot].as_mut().and_then(|it| it.progress.lead_in.as_mut())
         {
-            (lead_in.stage, lead_in.is_from_goal) = (LeadInState::Spare, true);
+            (lead_in.state, lead_in.is_from_goal) = (LeadInState::Unneeded, true);
         }
     }
 
@@ -198,35 +201,35 @@ impl DependencyGraph {
 
     /// Whether any other robot is yet to drive near a line.
     pub fn has_traffic_near(&self, robot: RobotId, line: Segment) -> bool {
-        let is_passing = |turn: &QueueEntry| {
-            turn.robot != robot && self.route(turn.robot).is_some_and(|it| !it.is_over())
+        let is_passing = |entry: &QueueEntry| {
+            entry.robot != robot && self.route(entry.robot).is_some_and(|it| !it.is_over())
         };
         let mut near = self.floor.moves_near(line, self.floor.spacing());
         near.any(|[cell, _]| self.queues[cell.index()].iter().any(is_passing))
     }
 
-    /// Makes the robot's next cell its own. It must have no [`Self::blocker`].
+    /// Lets a robot hold its next cell. The robot must have no [`Self::blocker`].
     pub fn hold_next(&mut self, robot: RobotId) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.released += 1;
         }
     }
 
-    /// Undoes [`Self::hold_next`]. That is only for a copy, in which part of a move counts for nothing.
+    /// Undoes [`Self::hold_next`]. Use it only on a copy, to ignore a release that ends between two cells.
     pub fn round_down(&mut self, robot: RobotId) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.released = route.progress.released.saturating_sub(1);
         }
     }
 
-    /// Moves a robot's lead-in on from one stage to another, and says whether it was at the first.
+    /// Moves a robot's lead-in from one state to another, and says whether it was in the first.
     pub fn promote(&mut self, robot: RobotId, from: LeadInState, to: LeadInState) -> bool {
         let route = self.routes.get_mut(robot).and_then(Option::as_mut);
         let lead_in = route.and_then(|route| route.progress.lead_in.as_mut());
-        lead_in.filter(|it| it.stage == from).map(|it| it.stage = to).is_some()
+        lead_in.filter(|it| it.state == from).map(|it| it.state = to).is_some()
     }
 
-    /// Takes a patch that was made from this edition, and returns the robots whose cells it changes.
+    /// Takes a patch that was made from this version, and returns the robots whose cells it changes.
     /// Returns `None`, and changes nothing, if somebody has since been released into its way.
     pub fn apply(&mut self, patch: &Patch) -> Option<Vec<RobotId>> {
         let is_outrun = |tail: &Tail| {
@@ -249,13 +252,13 @@ impl DependencyGraph {
             let queue = &mut self.queues[entries[0].cell.index()];
             queue.reserve(entries.len());
             for entry in entries {
-                queue.insert(queue.len() - entry.behind, entry.turn);
+                queue.insert(queue.len() - entry.behind, entry.entry);
             }
         }
         Some(changed)
     }
 
-    /// Whether a robot's own cells and its lead-in can still be driven on another floor.
+    /// Whether a robot's held cells and its lead-in can still be driven on another floor.
     pub fn survives_on(&self, route: &Route, floor: &Floor) -> bool {
         let stays_clear = |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.first()));
         self.cells_on(route, floor).nth(route.progress.released).is_some()
@@ -263,11 +266,11 @@ impl DependencyGraph {
             && route
                 .progress
                 .lead_out
-                .is_none_or(|it| floor.is_clear(it.to, self.floor.centre(route.frontier())))
+                .is_none_or(|it| floor.is_clear(it.to, self.floor.centre(route.last_held())))
     }
 
-    /// Carries the routes over to another floor, on which all of them must survive. Each ends before
-    /// its first move that is closed there, and then has to be mended. Returns the robots cut short.
+    /// Carries the routes over to another floor, on which all of them must survive. Each route ends
+    /// before its first move that is closed there. Returns the robots whose routes have been cut short.
     pub fn move_to(&mut self, floor: Arc<Floor>) -> Vec<RobotId> {
         let mut cut_short = Vec::new();
         for robot in 0..self.routes.len() {
@@ -289,12 +292,12 @@ impl DependencyGraph {
             }
         }
         (self.queues, self.floor) = (queues, floor);
-        self.edition += 1;
+        self.version += 1;
         cut_short
     }
 
-    pub fn is_held(&self, turn: QueueEntry) -> bool {
-        self.route(turn.robot).is_some_and(|route| turn.sequence <= route.progress.held_to())
+    pub fn is_held(&self, entry: QueueEntry) -> bool {
+        self.route(entry.robot).is_some_and(|route| entry.sequence <= route.progress.held_to())
     }
 
     /// Ends a route at the waypoint `keep`, and returns the cells that came after it.
@@ -306,7 +309,8 @@ impl DependencyGraph {
         route.cells.truncate(route.cells.len() - old.len());
         route.stays.retain(|stay| (route.progress.first..=keep).contains(&stay.0));
         for cell in &old {
-            self.queues[cell.index()].retain(|turn| turn.robot != robot || turn.sequence <= keep);
+            self.queues[cell.index()]
+                .retain(|entry| entry.robot != robot || entry.sequence <= keep);
         }
         old
     }

@@ -21,6 +21,7 @@ impl Heading {
         row.or(column).unwrap_or_default()
     }
 
+    #[must_use]
     pub fn reversed(self) -> Self {
         Self(self.0 ^ 2)
     }

@@ -1,4 +1,7 @@
-//! One robot's part of the order.
+//! One robot's route in the dependency graph: its cells, how far it has got, and its legs off the grid.
+//!
+//! Each visit to a cell has a *sequence* number, which rises by one along the route. A waypoint's number
+//! differs from that by the legs off the grid that the robot has driven.
 
 use std::collections::VecDeque;
 
@@ -7,12 +10,15 @@ use crate::mapf::{Cell, Grid};
 use crate::model::Limits;
 use crate::model::floor::Point;
 
+/// The least seconds for which a robot stays at its goal before it makes room.
+pub const STAY_TIME: f64 = 1.0;
+
 /// The straight line from where a robot was found to the centre of its first cell.
 #[derive(Clone, Copy, Debug)]
 pub struct LeadIn {
     pub from: Point,
-    pub stage: LeadInState,
-    /// Whether it starts on a goal, and not just where the robot was found.
+    pub state: LeadInState,
+    /// Whether the line starts on a goal, and not just where the robot was found.
     pub is_from_goal: bool,
 }
 
@@ -21,12 +27,12 @@ pub struct LeadIn {
 #[derive(Clone, Copy, Debug)]
 pub struct LeadOut {
     pub to: Point,
-    /// Whether it leaves that centre out, and starts at the waypoint before.
+    /// Whether the line leaves that centre out, and starts at the waypoint before.
     pub is_direct: bool,
 }
 
 impl LeadOut {
-    /// The waypoints that it and the way back add to a route.
+    /// The waypoints that this line and the way back add to a route.
     pub fn added(self) -> i64 {
         if self.is_direct { 1 } else { 2 }
     }
@@ -36,8 +42,10 @@ impl LeadOut {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LeadInState {
     /// A robot that has no goal and is in nobody's way stays where it was found.
-    Spare,
+    Unneeded,
+    /// The robot has to drive its lead-in, and waits for the release.
     Wanted,
+    /// The lead-in has been released.
     Released,
 }
 
@@ -45,37 +53,37 @@ pub enum LeadInState {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Motion {
     pub yaw: f64,
-    /// The metres that it has driven past its last waypoint.
+    /// The metres that the robot has driven past its last waypoint.
     pub along: f64,
-    /// In metres a second.
+    /// The speed, in metres a second.
     pub speed: f64,
-    /// It is not expected to drive on before this time.
+    /// The robot is not expected to drive on before this time.
     pub not_before: f64,
 }
 
 /// For how long a robot cannot be asked to make room.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Dwell {
-    /// It is held where it is, and is expected to be until this time.
+    /// If the robot is held where it stands, the time at which it is expected to be let go.
     pub until: Option<f64>,
-    /// The seconds for which it will be, once it is at its goal.
+    /// The seconds for which the robot will be held at its goal.
     pub at_goal: f64,
-    /// The heading that it has to turn to first, if any.
+    /// The heading that the robot has to turn to before that hold begins, if any.
     pub yaw: Option<f64>,
 }
 
 /// How far a robot has got along its route.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RouteProgress {
-    /// The first cell's place in the sequence of all the robot's cells.
+    /// The sequence number of the first cell.
     pub first: u64,
-    /// The index of the last cell that is the robot's own.
+    /// The index of the last cell that the robot holds.
     pub released: usize,
     /// The way onto the grid, until the robot has driven it.
     pub lead_in: Option<LeadIn>,
-    /// The way off it, from when it is released until the robot has driven it.
+    /// The way off the grid, from when it is released until the robot has driven it.
     pub lead_out: Option<LeadOut>,
-    /// What the waypoints' numbers have gained on the sequence of the cells, by ways off the grid.
+    /// A waypoint's number less its cell's sequence number. Each leg off the grid changes it.
     pub shift: i64,
     pub motion: Motion,
     pub dwell: Dwell,
@@ -87,17 +95,17 @@ impl RouteProgress {
         self.dwell.until.map_or(self.motion.not_before, |until| until.max(self.motion.not_before))
     }
 
-    /// The place in the sequence of the cell with this index.
+    /// The sequence number of the cell with this index.
     pub fn sequence(&self, index: usize) -> u64 {
         self.first + index as u64
     }
 
-    /// The index of the cell at this place in the sequence, unless the robot has left that cell.
+    /// The index of the cell with this sequence number, unless the robot has left that cell.
     pub fn index(&self, sequence: u64) -> Option<usize> {
         Some(sequence.checked_sub(self.first)? as usize)
     }
 
-    /// The number of the waypoint in the cell at this place in the sequence.
+    /// The number of the waypoint in the cell with this sequence number.
     pub fn number(&self, sequence: u64) -> u64 {
         let added = self.lead_out.filter(|_| sequence > self.held_to()).map_or(0, LeadOut::added);
         sequence.wrapping_add_signed(self.shift + added)
@@ -108,11 +116,11 @@ impl RouteProgress {
         self.number(self.first) - u64::from(self.lead_in.is_some())
     }
 
-    /// Whether the robot has got to where it stops in the last cell that is its own.
-    pub fn is_at_frontier(&self) -> bool {
+    /// Whether the robot has got to where it stops in the last cell that it holds.
+    pub fn is_at_last_held(&self) -> bool {
         self.released == 0
             && self.lead_out.is_none()
-            && (self.lead_in.is_none() || self.is_berthed())
+            && (self.lead_in.is_none() || self.is_on_off_grid_goal())
     }
 
     /// Whether the robot has no way onto the grid ahead of it, and none off it.
@@ -121,18 +129,18 @@ impl RouteProgress {
     }
 
     /// Whether the robot stands on a goal beside the centre of its cell, and has not been released from it.
-    pub fn is_berthed(&self) -> bool {
-        self.lead_in.is_some_and(|it| it.is_from_goal && it.stage != LeadInState::Released)
+    pub fn is_on_off_grid_goal(&self) -> bool {
+        self.lead_in.is_some_and(|it| it.is_from_goal && it.state != LeadInState::Released)
     }
 
-    /// The place in the sequence of the last cell that is the robot's own.
+    /// The sequence number of the last cell that the robot holds.
     pub fn held_to(&self) -> u64 {
         self.sequence(self.released)
     }
 
     /// Whether the robot stays off the grid for as long as nobody minds.
-    pub fn is_spare(&self) -> bool {
-        self.lead_in.is_some_and(|it| it.stage == LeadInState::Spare)
+    pub fn stays_off_grid(&self) -> bool {
+        self.lead_in.is_some_and(|it| it.state == LeadInState::Unneeded)
     }
 }
 
@@ -142,9 +150,9 @@ pub struct Route {
     pub progress: RouteProgress,
     pub limits: Limits,
     pub cells: VecDeque<Cell>,
-    /// The waypoints by which it leaves its goal to make room, each with the time until which it stays.
+    /// The waypoints by which the robot leaves its goal to make room, each with the time until which it stays.
     pub stays: Vec<(u64, f64)>,
-    /// The cells in which it turns or ends, with their places in the sequence. Every drive needs them.
+    /// The cells in which the route turns or ends, with their sequence numbers. Every drive needs them.
     corners: Vec<(u64, Cell)>,
 }
 
@@ -159,18 +167,18 @@ impl Route {
         }
     }
 
-    /// Call it whenever the cells have changed at their end.
+    /// Finds the corners again. Call this whenever the end of the cells has changed.
     pub fn find_corners(&mut self, grid: &Grid) {
         let corners = (0..self.cells.len()).filter(|&it| self.turns_at(it, grid).unwrap_or(true));
         self.corners = corners.map(|it| (self.progress.sequence(it), self.cells[it])).collect();
     }
 
-    /// The place in the sequence of the last cell.
+    /// The sequence number of the last cell.
     pub fn last(&self) -> u64 {
         self.progress.sequence(self.cells.len() - 1)
     }
 
-    /// The cells after a place in the sequence, with their own places.
+    /// The cells after a sequence number, with their own numbers.
     pub fn after(&self, sequence: u64) -> impl Iterator<Item = (u64, Cell)> + '_ {
         let first = self.progress.index(sequence + 1).unwrap_or(0).min(self.cells.len());
         let numbers = (first..).map(|index| self.progress.sequence(index));
@@ -185,19 +193,19 @@ impl Route {
         corners.map(|(sequence, cell)| (self.progress.number(sequence), cell))
     }
 
-    /// Whether the route goes on from its [`Self::frontier`] in another direction.
-    pub fn turns_at_frontier(&self, grid: &Grid) -> bool {
+    /// Whether the route goes on from its [`Self::last_held`] in another direction.
+    pub fn turns_at_last_held(&self, grid: &Grid) -> bool {
         self.turns_at(self.progress.released, grid).unwrap_or(false)
     }
 
-    /// Of the move to a waypoint, unless that is the first.
+    /// The heading of the move to a waypoint, unless that is the first.
     pub fn heading_to(&self, sequence: u64, grid: &Grid) -> Option<Heading> {
         let index = self.progress.index(sequence)?;
         let [from, to] = [index.checked_sub(1)?, index].map(|it| grid.position(self.cells[it]));
         Some(Heading::of_move(from, to))
     }
 
-    /// `None` at either end.
+    /// Whether the route turns in the cell with this index, or `None` at either end.
     fn turns_at(&self, index: usize, grid: &Grid) -> Option<bool> {
         let (&before, &next) =
             self.cells.get(index.wrapping_sub(1)).zip(self.cells.get(index + 1))?;
@@ -210,17 +218,17 @@ impl Route {
         self.cells[0]
     }
 
-    /// The last cell that is the robot's own.
-    pub fn frontier(&self) -> Cell {
+    /// The last cell that the robot holds.
+    pub fn last_held(&self) -> Cell {
         self.cells[self.progress.released]
     }
 
-    /// The cell that is to be released next, and its place in the sequence.
+    /// The cell that is to be released next, and its sequence number.
     pub fn beyond(&self) -> Option<(u64, Cell)> {
         self.after(self.progress.held_to()).next()
     }
 
-    /// If the robot's own cells end at its goal, which it has to leave for a while: when it does.
+    /// When the robot leaves its goal to make room, if its held cells end there.
     pub fn stays_until(&self) -> Option<f64> {
         self.stay_before(self.beyond()?.0)
     }
@@ -238,12 +246,12 @@ impl Route {
             .map_or(self.end(), |it| self.cells[it])
     }
 
-    /// Whether the robot is to stay in the cell at this place in the sequence.
+    /// Whether the robot is to stay in the cell with this sequence number.
     pub fn stays_at(&self, sequence: u64) -> bool {
         sequence == self.last() || self.stay_before(sequence + 1).is_some()
     }
 
-    /// The cell before its [`Self::end`].
+    /// The cell before the route's [`Self::end`].
     pub fn before_end(&self) -> Option<Cell> {
         self.cells.get(self.cells.len().checked_sub(2)?).copied()
     }

@@ -1,7 +1,8 @@
 //! Releases, and how robots get on under them.
 
-use fleet_mapf::fleet::State;
+use fleet_mapf::engine::Command;
 use fleet_mapf::mapf::Solver;
+use fleet_mapf::model::RobotState;
 use fleet_mapf::model::floor::Point;
 use fleet_mapf::model::{FleetSettings, Limits};
 use nalgebra::Vector2;
@@ -74,8 +75,8 @@ fn a_convoy_flows() {
         scene.trip(name, at(place, 0), at(35 + place, 0));
     }
     scene.run(SETTLING + 0.5);
-    scene.assert_status("a", State::Waiting, "waits for \"b\"");
-    assert_eq!(scene.status("a").waits_for, Some(scene.id("b")));
+    scene.assert_status("a", RobotState::Waiting, "waits for \"b\"");
+    assert_eq!(scene.status("a").waits_for, Some("b".into()));
     scene.run(20.0);
     assert!(names.iter().all(|name| scene.robot(name).speed() > 0.9));
     scene.await_arrival(&names, 25.0);
@@ -100,8 +101,8 @@ fn the_release_alone_keeps_a_punctual_robot_from_a_late_one() {
     scene.run_until(10.0, |scene| scene.place("late").x > 1.8);
     scene.hold("late", SETTLING + 8.0);
     scene.run(5.5);
-    scene.assert_status("late", State::Moving, "late");
-    scene.assert_status("hasty", State::Waiting, "\"late\"");
+    scene.assert_status("late", RobotState::Moving, "late");
+    scene.assert_status("hasty", RobotState::Waiting, "\"late\"");
     scene.await_arrival(&["late", "hasty"], 20.0);
     assert!(scene.world.judge.contacts.min_separation() > 0.75);
 }
@@ -111,15 +112,15 @@ fn a_pause_stops_everybody_and_is_no_stall() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.run(SETTLING + 3.0);
-    scene.world.host.fleet.set_paused(true);
+    scene.tell(Command::Pause);
     scene.run(1.5);
     let (stopped, release) = (scene.place("a"), scene.release("a"));
     scene.trip("b", at(0, 4), at(11, 4));
     scene.run(30.0);
     assert_eq!((scene.place("a"), scene.release("a")), (stopped, release));
     assert_eq!(scene.place("b"), at(0, 4));
-    scene.assert_status("a", State::Stopped, "paused");
-    scene.world.host.fleet.set_paused(false);
+    scene.assert_status("a", RobotState::Stopped, "paused");
+    scene.tell(Command::Resume);
     scene.await_arrival(&["a", "b"], 20.0);
 }
 

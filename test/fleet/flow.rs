@@ -1,12 +1,15 @@
 //! Rounded corners, close following, and routes that are improved while they are driven.
 
-use fleet_mapf::fleet::State;
+use fleet_mapf::engine::Command;
+use fleet_mapf::model::RobotState;
 use fleet_mapf::model::floor::{Bend, Point};
 use fleet_mapf::model::{FleetSettings, Flow};
+use fleet_mapf::planning::Forecast;
+use fleet_mapf::runtime::WorkTime;
 use fleet_mapf::sim;
-use fleet_mapf::sim::{Setup, Shift, Summary, Tasks, Timing};
+use fleet_mapf::sim::{Setup, SimulationRun, Summary, Tasks};
 
-use crate::scene::{LOOP, RADIUS, SETTLING, Scene, at, drawn, patient};
+use crate::scene::{LOOP, RADIUS, SETTLING, Scene, at, drawn_with, patient};
 
 const BEND: [&str; 4] = ["######.", "######.", "######.", "......."];
 
@@ -15,17 +18,17 @@ fn flowing(round_corners: bool, follow_closely: bool) -> FleetSettings {
 }
 
 fn work(rows: &[&str], robots: usize, seconds: f64, settings: FleetSettings) -> Summary {
-    let (map, floor) = drawn(rows);
-    let tasks = Tasks::new(&floor, robots, 1).unwrap();
-    let mut shift = Shift::new(&map, floor, settings, tasks, Setup::default()).unwrap();
-    shift.world.host.timing = Timing::Counted { search: 0.0, solve: 0.05 };
+    let scenario = drawn_with(rows, settings);
+    let tasks = Tasks::new(&scenario.floor, robots, 1).unwrap();
+    let mut run = SimulationRun::new(scenario, tasks, None, Setup::default()).unwrap();
+    run.world.planner.runtime.executor.work_time = WorkTime::Counted { search: 0.0, solve: 0.05 };
     for tick in 0..(seconds / sim::TICK) as u32 {
-        shift.step();
+        run.step();
         if tick % 10 == 0 {
-            shift.world.host.fleet.forecast().unwrap().check().unwrap();
+            Forecast::new(run.world.planner.fleet()).check().unwrap();
         }
     }
-    let summary = shift.summary();
+    let summary = run.summary();
     assert_eq!((summary.collisions, summary.limits_exceeded), (0, 0));
     summary
 }
@@ -68,10 +71,10 @@ fn a_robot_that_is_paused_in_a_corner_goes_on_from_there() {
     let mut scene = Scene::new(&BEND);
     scene.trip("a", at(0, 0), at(6, 3));
     scene.run_until(20.0, |scene| scene.place("a").y > 0.51);
-    scene.world.host.fleet.set_paused(true);
+    scene.tell(Command::Pause);
     scene.run(5.0);
     assert!(scene.place("a").x < 6.49 && scene.robot("a").speed() == 0.0);
-    scene.world.host.fleet.set_paused(false);
+    scene.tell(Command::Resume);
     scene.await_arrival(&["a"], 5.0);
 }
 
@@ -97,7 +100,7 @@ fn a_convoy_closes_up_and_the_old_release_rounds_down() {
         scene.trip("behind", at(0, 0), at(18, 0));
         scene.trip("front", at(1, 0), at(19, 0));
         scene.run_until(30.0, |scene| {
-            let drive = scene.world.host.fleet.drive(scene.id("behind"));
+            let drive = scene.drive("behind");
             if let Some((end, whole)) = drive.released.last().zip(scene.released("behind").last()) {
                 assert!((0.0..1.0).contains(&(end.at.x - whole.x)));
                 assert!(scene.place("front").x - end.at.x >= 2.0 * RADIUS);
@@ -119,7 +122,7 @@ fn a_robot_that_has_followed_a_lost_one_into_its_cell_backs_out_and_goes_round()
     scene.silence("front", true);
     scene.hold("front", f64::INFINITY);
     scene.await_arrival(&["behind"], 80.0);
-    scene.assert_status("front", State::Lost, "no pose");
+    scene.assert_status("front", RobotState::Lost, "no pose");
 }
 
 #[test]

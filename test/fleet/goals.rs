@@ -1,25 +1,22 @@
 //! Goals that are good, bad, shared, repeated, early and many.
 
 use std::f64::consts::FRAC_PI_2;
-use std::sync::Arc;
 
-use fleet_mapf::fleet::{Coordinator, State};
+use fleet_mapf::engine::Command;
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::model::floor::{Floor, Point};
-use fleet_mapf::model::{Goal, floor};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{Goal, RobotState};
 use fleet_mapf::planning::Verdict;
 use fleet_mapf::sim;
 
-use crate::scene::{HALL, LOOP, SETTLING, Scene, at, drawn, fresh, patient};
+use crate::scene::{HALL, LOOP, SETTLING, Scene, at, patient, usual};
 
 #[test]
 fn a_short_trip_is_planned_on_a_raw_five_centimetre_map() {
-    let map = sim::warehouse();
-    let floor = Floor::new(&map, None, &floor::FloorSettings::default()).unwrap();
-    let mut scene = Scene::on(&map, Arc::new(floor), patient());
+    let mut scene = Scene::on(usual(sim::warehouse(), patient()));
     scene.trip("a", Point::new(5.13, 4.71), Point::new(9.4, 3.9));
     scene.await_arrival(&["a"], 30.0);
-    assert_eq!(scene.world.host.fleet.last_report().unwrap().verdict, Verdict::Certified);
+    assert_eq!(scene.last_result().verdict, Verdict::Certified);
 }
 
 #[test]
@@ -33,9 +30,17 @@ fn a_bad_goal_is_rejected_at_once_by_name_and_the_others_go_on() {
     scene.trip("outside", at(0, 2), at(40, 1));
     scene.trip("fine", at(2, 0), at(5, 2));
     scene.step();
-    scene.assert_status("walled", State::Rejected, "\"walled\" (7.50, 1.50) is walled off");
-    scene.assert_status("shelf", State::Rejected, "\"shelf\" (1.50, 1.50) is inside an obstacle");
-    scene.assert_status("outside", State::Rejected, "\"outside\" (40.50, 1.50) is off the map");
+    scene.assert_status("walled", RobotState::Rejected, "\"walled\" (7.50, 1.50) is walled off");
+    scene.assert_status(
+        "shelf",
+        RobotState::Rejected,
+        "\"shelf\" (1.50, 1.50) is inside an obstacle",
+    );
+    scene.assert_status(
+        "outside",
+        RobotState::Rejected,
+        "\"outside\" (40.50, 1.50) is off the map",
+    );
     scene.await_arrival(&["fine"], 20.0);
     assert_eq!(scene.place("walled"), at(0, 0));
 
@@ -52,9 +57,9 @@ fn a_swap_with_no_room_is_answered_and_holds_up_nobody_else() {
     scene.trip("c", at(5, 0), at(9, 0));
     scene.await_arrival(&["c"], 20.0);
     scene.run(30.0);
-    assert_eq!(scene.world.host.fleet.last_report().unwrap().verdict, Verdict::Infeasible);
-    scene.assert_status("a", State::Blocked, "no way past");
-    scene.assert_status("b", State::Blocked, "no way past");
+    assert_eq!(scene.last_result().verdict, Verdict::Infeasible);
+    scene.assert_status("a", RobotState::Blocked, "no way past");
+    scene.assert_status("b", RobotState::Blocked, "no way past");
 }
 
 #[test]
@@ -110,9 +115,9 @@ fn the_second_robot_with_a_goal_waits_says_why_and_goes_when_it_is_free() {
     scene.trip("first", at(0, 0), at(6, 2));
     scene.trip("second", at(5, 4), at(6, 2));
     scene.await_arrival(&["first"], 30.0);
-    scene.assert_status("second", State::Waiting, "also the goal of \"first\"");
-    assert_eq!(scene.status("second").waits_for, Some(scene.id("first")));
-    scene.world.host.fleet.cancel("first").unwrap();
+    scene.assert_status("second", RobotState::Waiting, "also the goal of \"first\"");
+    assert_eq!(scene.status("second").waits_for, Some("first".into()));
+    scene.tell(Command::CancelGoal { robot: "first".into() });
     scene.await_arrival(&["second"], 30.0);
 }
 
@@ -121,32 +126,27 @@ fn the_same_goal_ten_times_a_second_changes_nothing() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 4));
     scene.run(SETTLING + 1.0);
-    let plan = scene.world.host.fleet.plan_id();
+    let plan = scene.fleet().plan_id();
     for tick in 0..200 {
         let jitter = 0.01 * f64::from(tick % 3);
         scene.send("a", Point::new(11.5 + jitter, 4.5));
         scene.step();
     }
-    assert_eq!(scene.world.host.fleet.plan_id(), plan);
-    scene.assert_status("a", State::Arrived, "");
+    assert_eq!(scene.fleet().plan_id(), plan);
+    scene.assert_status("a", RobotState::Arrived, "");
     assert!(scene.robot("a").rests_on(at(11, 4)));
 }
 
 #[test]
 fn goals_wait_for_the_map_and_the_pose() {
-    let mut coordinator = Coordinator::new(patient(), 0).unwrap();
-    coordinator.set_goal("a", at(5, 2).into()).unwrap();
-    assert!(coordinator.tick().search.is_none());
-    assert_eq!(coordinator.status(0).to_string(), "pending: there is no map yet");
-    coordinator.set_pose("b", fresh(0.5, 4.5, 0.0)).unwrap();
-    coordinator.set_goal("b", at(9, 4).into()).unwrap();
-
     let mut scene = Scene::new(&HALL);
-    scene.world.host.fleet = coordinator;
-    scene.world.host.fleet.set_floor(drawn(&HALL).1);
-    scene.add("b", at(0, 4));
+    scene.world.restart(0.0, 2.0, true);
+    scene.send("a", at(5, 2));
+    scene.trip("b", at(0, 4), at(9, 4));
+    scene.run(1.0);
+    assert_eq!(scene.status("a").to_string(), "pending: there is no map yet");
     scene.await_arrival(&["b"], 20.0);
-    scene.assert_status("a", State::Pending, "no pose");
+    scene.assert_status("a", RobotState::Pending, "no pose");
     scene.add("a", at(0, 0));
     scene.await_arrival(&["a"], 20.0);
 }
@@ -160,7 +160,7 @@ fn of_a_burst_of_goals_during_a_solve_each_robots_last_one_wins() {
         scene.trip(name, at(0, row), at(3, row));
     }
     scene.run(0.2);
-    assert!(scene.world.host.fleet.is_solving());
+    assert!(scene.world.planner.runtime.engine().scheduler().is_solving());
     for message in 0..500 {
         scene.send(names[message as usize % 5], at(message % 11, message * 3 % 5));
     }
@@ -198,10 +198,10 @@ fn a_cancelled_robot_stops_soon_and_the_one_behind_it_gets_through() {
     scene.trip("behind", at(0, 0), at(12, 0));
     scene.trip("alone", at(0, 2), at(13, 2));
     scene.run(4.0);
-    scene.world.host.fleet.cancel("alone").unwrap();
-    scene.world.host.fleet.cancel("front").unwrap();
+    scene.tell(Command::CancelGoal { robot: "alone".into() });
+    scene.tell(Command::CancelGoal { robot: "front".into() });
     scene.await_arrival(&["behind"], 40.0);
-    scene.assert_status("front", State::Idle, "");
+    scene.assert_status("front", RobotState::Idle, "");
     assert!(scene.place("alone").x < 6.6);
 }
 
@@ -211,7 +211,7 @@ fn a_robot_has_arrived_only_once_it_faces_the_goals_heading() {
     scene.add("a", at(0, 0));
     for yaw in [FRAC_PI_2, -2.0] {
         let goal = Goal { yaw: Some(yaw), ..at(3, 0).into() };
-        scene.world.host.fleet.set_goal("a", goal).unwrap();
+        scene.send("a", goal);
         scene.await_arrival(&["a"], 20.0);
         assert!((scene.robot("a").pose().yaw - yaw).abs() <= 0.2);
     }

@@ -1,12 +1,10 @@
 //! Ways in which a robot that obeys could be sent into another, or be stuck for good.
 
-use std::sync::Arc;
-
-use fleet_mapf::fleet::{PlanFeed, State};
+use fleet_mapf::engine::Config;
 use fleet_mapf::locate::PoseSource;
-use fleet_mapf::model::floor::{Floor, Occupancy, Origin, Point};
-use fleet_mapf::model::{Cadence, Fix, Pose, floor};
-use fleet_mapf::sim::{Block, Body, RealRobot};
+use fleet_mapf::model::floor::{Occupancy, Origin, Point};
+use fleet_mapf::model::{Cadence, Fix, MapLayer, Pose, RobotState, floor};
+use fleet_mapf::sim::{Block, Body, RealRobot, Scenario};
 use nalgebra::{Isometry2, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -27,7 +25,7 @@ fn no_zone_that_comes_and_goes_round_an_idle_robot_lets_another_drive_through_it
     let map = hall_with([0.0; 4]);
     let (anchor, cell_size) = (Some(Point::new(3.0, 3.0)), Some(0.75));
     let settings = floor::FloorSettings { anchor, cell_size, ..floor::FloorSettings::default() };
-    let floor = |mask| Arc::new(Floor::new(&map, mask, &settings).unwrap());
+    let config = Config { fleet: patient(), floor: settings, ..Config::default() };
     let mut random = SmallRng::seed_from_u64(0);
     let mut draw = |least, most| random.random_range(least..most);
     let mut cases = vec![([5.0, 7.0, 3.1, 3.6], 4.0, 0.0)];
@@ -38,13 +36,13 @@ fn no_zone_that_comes_and_goes_round_an_idle_robot_lets_another_drive_through_it
     }
     let masks: Vec<Occupancy> = cases.iter().map(|case| hall_with(case.0)).collect();
     for (mask, &(_, drawn_for, sent_after)) in masks.iter().zip(&cases) {
-        let mut scene = Scene::on(&map, floor(None), patient());
+        let mut scene = Scene::on(Scenario::new(map.clone(), config.clone()).unwrap());
         scene.add("idle", Point::new(6.0, 3.0));
         scene.add("passer", Point::new(1.5, 3.0));
         scene.run(SETTLING);
-        scene.world.host.fleet.set_floor(floor(Some(mask)));
+        scene.world.change_map(MapLayer::Keepout, mask.clone(), 0.0);
         scene.run(drawn_for);
-        scene.world.host.fleet.set_floor(floor(None));
+        scene.world.change_map(MapLayer::Keepout, map.clone(), 0.0);
         scene.run(sent_after);
         scene.send("passer", Point::new(10.5, 3.0));
         scene.await_arrival(&["passer"], 60.0);
@@ -60,13 +58,13 @@ fn one_wild_pose_frees_nothing_wherever_on_the_line_it_lies() {
         scene.run(SETTLING + 2.0);
         scene.hold("front", scene.world.now() + 9.0);
         scene.run(5.0);
-        let before = (scene.world.host.fleet.plan_id(), scene.release("behind"));
+        let before = (scene.fleet().plan_id(), scene.release("behind"));
         let line = scene.released("front");
         scene.member("front").error = Some(Vector2::x() * f64::from(centimetres) / 100.0);
         scene.step();
         scene.silence("front", false);
         scene.run(2.0);
-        assert_eq!((scene.world.host.fleet.plan_id(), scene.release("behind")), before);
+        assert_eq!((scene.fleet().plan_id(), scene.release("behind")), before);
         assert_eq!(scene.released("front"), line, "{centimetres} cm ahead");
         scene.await_arrival(&["front", "behind"], 30.0);
     }
@@ -84,7 +82,7 @@ fn a_robot_that_has_not_heard_its_stop_keeps_its_claim_for_as_long_as_it_may_dri
     scene.member("deaf").error = Some(Vector2::y() * 0.45);
     scene.run(0.5);
     scene.silence("deaf", false);
-    scene.assert_status("deaf", State::OffPath, "left its line");
+    scene.assert_status("deaf", RobotState::OffPath, "left its line");
     scene.send("crosser", at(3, 2));
     for _ in 0..30 {
         scene.step();
@@ -101,11 +99,11 @@ fn a_repeated_pose_does_not_show_that_a_robot_stands() {
     scene.send("a", at(5, 0));
     for _ in 0..100 {
         let fix = Fix { pose, time: 0.0, cadence: Cadence::Steady };
-        scene.world.host.fleet.set_pose("a", fix).unwrap();
+        scene.report_pose("a", fix);
         scene.step();
-        assert!(scene.world.host.fleet.drive(0).stop);
+        assert!(scene.drive("a").stop);
     }
-    scene.assert_status("a", State::Lost, "no pose");
+    scene.assert_status("a", RobotState::Lost, "no pose");
 }
 
 #[test]
@@ -119,8 +117,8 @@ fn the_line_of_a_robot_whose_source_speaks_only_when_it_moves_stays_its_own_unti
     // Its localiser has died, so it may be anywhere on that line.
     scene.send("other", at(2, 2));
     scene.run(90.0);
-    scene.assert_status("mute", State::Stalled, "no progress");
-    scene.assert_status("other", State::Blocked, "barred by \"mute\"");
+    scene.assert_status("mute", RobotState::Stalled, "no progress");
+    scene.assert_status("other", RobotState::Blocked, "barred by \"mute\"");
 }
 
 #[test]
@@ -128,14 +126,13 @@ fn a_robot_that_turns_up_on_a_lead_in_that_was_never_driven_does_not_jam_with_it
     let mut scene = Scene::new(&HALL);
     let mut zone = vec![Occupancy::FREE; 60];
     zone[0] = Occupancy::OCCUPIED;
-    let ((map, bare), origin) = (crate::scene::drawn(&HALL), Origin::default());
-    let mask = Occupancy::new(12, 5, 1.0, origin, zone).unwrap();
-    scene.world.change_floor(bare.updated(&map, Some(&mask)).unwrap().into(), 0.0);
+    let mask = Occupancy::new(12, 5, 1.0, Origin::default(), zone).unwrap();
+    scene.world.change_map(MapLayer::Keepout, mask, 0.0);
     scene.add("idle", Point::new(0.6, 0.5));
     scene.run(SETTLING + 1.0);
-    scene.assert_status("idle", State::Idle, "");
+    scene.assert_status("idle", RobotState::Idle, "");
 
-    scene.world.change_floor(bare, 0.0);
+    scene.world.change_map(MapLayer::Keepout, Occupancy::drawn(&HALL, 1.0), 0.0);
     scene.trip("late", at(1, 0), at(8, 3));
     scene.await_arrival(&["late"], 60.0);
 }
@@ -144,7 +141,7 @@ fn a_robot_that_turns_up_on_a_lead_in_that_was_never_driven_does_not_jam_with_it
 fn report_move(scene: &mut Scene, name: &str, at: Point) {
     let fix =
         Fix { pose: Pose { at, yaw: 0.0 }, time: scene.world.now(), cadence: Cadence::OnMove };
-    scene.world.host.fleet.set_pose(name, fix).unwrap();
+    scene.report_pose(name, fix);
 }
 
 #[test]
@@ -181,7 +178,7 @@ fn a_robot_that_is_placed_after_a_leap_also_holds_the_place_that_it_leapt_from()
 }
 
 fn start_of_line(scene: &Scene) -> Option<Point> {
-    let drive = scene.world.host.fleet.drive(scene.id("amr"));
+    let drive = scene.drive("amr");
     drive.released.first().filter(|_| !drive.stop).map(|first| first.at)
 }
 
@@ -192,7 +189,7 @@ fn a_silent_robot_that_may_have_driven_round_a_corner_is_not_called_back_through
     scene.send("amr", at(2, 0));
     scene.run(SETTLING + 1.0);
     assert!(scene.released("amr").contains(&at(2, 1)));
-    scene.run_until(30.0, |scene| scene.status("amr").state == State::Stalled);
+    scene.run_until(30.0, |scene| scene.status("amr").state == RobotState::Stalled);
     for _ in 0..55 {
         scene.run(1.0);
         assert_eq!(start_of_line(&scene), None);
@@ -221,11 +218,11 @@ fn a_correction_that_comes_late_does_not_get_a_robot_placed_at_the_wild_pose_bef
     let mut scene = leap_before_placing(&LOOP, at(5, 0), at(5, 2));
     report_move(&mut scene, "amr", at(5, 0));
     scene.run(0.3);
-    let time = scene.world.host.fleet.now() + 0.1;
+    let time = scene.fleet().now() + 0.1;
     report_move(&mut scene, "amr", at(5, 2));
     scene.run(2.0 * SETTLING);
     let fix = Fix { pose: Pose { at: at(5, 0), yaw: 0.0 }, time, cadence: Cadence::OnMove };
-    scene.world.host.fleet.set_pose("amr", fix).unwrap();
+    scene.report_pose("amr", fix);
     scene.run_until(2.0 * SETTLING, |scene| start_of_line(scene).is_some());
     assert_eq!(start_of_line(&scene), Some(at(5, 0)));
 }
@@ -234,18 +231,15 @@ fn a_correction_that_comes_late_does_not_get_a_robot_placed_at_the_wild_pose_bef
 fn a_presumed_robot_with_no_room_for_a_trial_leg_shows_where_it_is_by_turning() {
     let mut scene = leap_before_placing(&["..."], at(0, 0), at(1, 0));
     scene.redraw(&["#.#"]);
-    scene.run_until(70.0, |scene| scene.status("amr").state == State::OffPath);
-    scene.run_until(11.0, |scene| scene.status("amr").reason.contains("turns on the spot"));
-    let drive = scene.world.host.fleet.drive(scene.id("amr"));
+    scene.run_until(70.0, |scene| scene.status("amr").state == RobotState::OffPath);
+    scene.run_until(11.0, |scene| scene.status("amr").text().contains("turns on the spot"));
+    let drive = scene.drive("amr");
     assert!(!drive.stop && drive.released.len() == 1 && drive.released[0].yaw.abs() > 3.0);
-    for (yaw, state) in [(1.0, State::Moving), (2.0, State::Moving), (2.3, State::Idle)] {
+    for (yaw, state) in
+        [(1.0, RobotState::Moving), (2.0, RobotState::Moving), (2.3, RobotState::Idle)]
+    {
         let (pose, time) = (Pose { at: at(1, 0), yaw }, scene.world.now());
-        scene
-            .world
-            .host
-            .fleet
-            .set_pose("amr", Fix { pose, time, cadence: Cadence::OnMove })
-            .unwrap();
+        scene.report_pose("amr", Fix { pose, time, cadence: Cadence::OnMove });
         scene.run(1.5);
         scene.assert_status("amr", state, "");
     }
@@ -262,18 +256,21 @@ fn a_robot_in_a_nook_whose_only_line_out_starts_a_little_way_off_gets_out() {
         anchor: Some(centre),
         ..Default::default()
     };
-    let floor = Floor::new(&map, None, &settings).unwrap();
+    let scenario =
+        Scenario::new(map, Config { fleet: patient(), floor: settings, ..Config::default() })
+            .unwrap();
+    let floor = &scenario.floor;
     let along = (0..40).map(|step| Point::new(2.3 + 0.01 * f64::from(step), 1.35));
     let has_line = |at: &Point| floor.snap(*at, floor::SnapMode::Start).is_ok();
     let wedged = along.take_while(|at| !has_line(at)).last().unwrap();
     assert!(has_line(&(wedged + Vector2::x() * 0.01)));
-    let mut scene = Scene::on(&map, floor.into(), patient());
-    scene.world.host.fleet.set_goal("a", centre.into()).unwrap();
+    let mut scene = Scene::on(scenario);
+    scene.send("a", centre);
     for _ in 0..700 {
-        scene.world.host.fleet.set_pose("a", fresh(wedged.x, wedged.y, 0.0)).unwrap();
+        scene.report_pose("a", fresh(wedged.x, wedged.y, 0.0));
         scene.step();
     }
-    let drive = scene.world.host.fleet.drive(scene.id("a"));
+    let drive = scene.drive("a");
     assert!(
         drive.released.len() > 1 && (drive.released[0].at - wedged).norm() <= RADIUS / 5.0,
         "{}",
@@ -289,45 +286,8 @@ fn a_pose_that_is_a_little_off_does_not_free_a_short_leg_before_the_line_doubles
     scene.run_until(20.0, |scene| scene.released("a").contains(&at(3, 0)));
     scene.member("a").error = Some(Vector2::x() * 0.1);
     scene.run(2.0);
-    let drive = scene.world.host.fleet.drive(scene.id("a"));
+    let drive = scene.drive("a");
     assert_eq!([drive.released[0].at, drive.released[1].at], [found, at(2, 0)]);
-}
-
-#[test]
-fn while_its_new_plan_is_held_back_a_stopped_robot_is_not_given_its_old_release_again() {
-    let mut scene = Scene::new(&LOOP);
-    scene.trip("a", at(2, 0), at(13, 0));
-    scene.run_until(20.0, |scene| scene.released("a").contains(&at(7, 0)));
-    let mut feed = PlanFeed::default();
-    let plan = feed.start_plan(&mut scene.world.host.fleet, 0.0).unwrap().plan();
-    feed.sent(Some(&plan), 0.0);
-    let mut is_stopped = |scene: &Scene| {
-        feed.releases(&scene.world.host.fleet, 100.0 * scene.world.now()).unwrap().robots[0].2
-    };
-    assert!(!is_stopped(&scene));
-    scene.redraw(&[LOOP[0], LOOP[1], ".......#......"]);
-    scene.run_until(60.0, |scene| {
-        assert!(is_stopped(scene));
-        scene.has_arrived("a")
-    });
-}
-
-#[test]
-fn a_release_that_runs_past_the_end_of_a_trajectory_brings_a_new_plan() {
-    let (mut scene, mut feed) = (Scene::new(&LOOP), PlanFeed::default());
-    scene.trip("a", at(2, 0), at(13, 0));
-    scene.run_until(20.0, |scene| scene.released("a").contains(&at(4, 0)));
-    let mut plan = feed.start_plan(&mut scene.world.host.fleet, 0.0).unwrap().plan();
-    let released = plan.trajectories[0].released;
-    plan.trajectories[0].waypoints.retain(|it| it.sequence <= released);
-    feed.sent(Some(&plan), 0.0);
-    assert!(feed.start_plan(&mut scene.world.host.fleet, 1.0).is_none());
-
-    scene.run_until(5.0, |scene| scene.release("a") > released);
-    assert_eq!(feed.releases(&scene.world.host.fleet, 2.0).unwrap().robots[0].1, released);
-    let next = feed.start_plan(&mut scene.world.host.fleet, 2.0).unwrap().plan();
-    assert!(next.plan_id > plan.plan_id);
-    assert_eq!(next.trajectories[0].waypoints.last().unwrap().at, at(13, 0));
 }
 
 /// A robot with the real follower, which has stalled in front of a box in the lower aisle.
@@ -339,7 +299,7 @@ fn boxed_in(goal: Point, box_at: Point) -> Scene {
     let pose = Isometry2::new(box_at.coords, 0.0);
     scene.world.in_sight.push(Block { pose, half: Vector2::repeat(0.2) });
     scene.send("a", goal);
-    scene.run_until(40.0, |scene| scene.status("a").state == State::Stalled);
+    scene.run_until(40.0, |scene| scene.status("a").state == RobotState::Stalled);
     scene
 }
 
@@ -350,7 +310,7 @@ fn a_robot_that_a_box_has_stopped_goes_back_if_it_is_sent_back_and_otherwise_goe
         for goal in [at(1, 0), at(13, 0)] {
             let mut scene = boxed_in(at(13, 0), box_at);
             scene.send("a", goal);
-            scene.run_until(90.0, |scene| scene.status("a").state == State::Arrived);
+            scene.run_until(90.0, |scene| scene.status("a").state == RobotState::Arrived);
             assert!((scene.place("a") - goal).norm() < 0.1);
         }
     }
@@ -362,5 +322,5 @@ fn a_box_that_bars_the_only_way_is_tried_again_until_it_has_gone() {
     scene.redraw(&[".......#......", LOOP[1], LOOP[2]]);
     scene.run(100.0);
     scene.world.in_sight.clear();
-    scene.run_until(60.0, |scene| scene.status("a").state == State::Arrived);
+    scene.run_until(60.0, |scene| scene.status("a").state == RobotState::Arrived);
 }

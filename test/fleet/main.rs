@@ -1,6 +1,5 @@
-//! The coordinator, driven by simulated robots and watched from outside.
+//! The engine, driven by simulated robots and watched from outside.
 
-mod berths;
 mod commands;
 mod driving;
 mod flow;
@@ -9,13 +8,15 @@ mod guarantee;
 mod hostile;
 mod input;
 mod jobs;
+mod manual;
+mod off_grid_goals;
 mod promises;
 mod restart;
 mod rules;
+mod runs;
 mod scene;
 #[path = "../shared.rs"]
 mod shared;
-mod shifts;
 mod sites;
 mod solves;
 mod trajectories;

@@ -1,11 +1,12 @@
-//! What robots may rely on, checked against everything that a coordinator would publish.
+//! What robots may rely on, checked against everything that the planner would publish.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use fleet_mapf::fleet::Coordinator;
 use fleet_mapf::model::Waypoint;
 use fleet_mapf::model::floor::{Floor, Point};
+use fleet_mapf::planning::Forecast;
+use fleet_mapf::traffic::Fleet;
 
 /// A drive has this many numbers for each waypoint.
 const PARTS: u64 = 50;
@@ -15,18 +16,20 @@ const PARTS: u64 = 50;
 pub struct Promises(HashMap<Arc<str>, (u64, HashMap<u64, Point>)>);
 
 impl Promises {
-    /// The order is valid, no release is taken back, no released waypoint moves, the plan agrees with
+    /// The dependency graph is valid, no release is taken back, no released waypoint moves, the plan agrees with
     /// the drives, and no cell is released to two robots.
-    pub fn check(&mut self, fleet: &Coordinator) {
-        let Some((floor, forecast)) = fleet.floor().zip(fleet.forecast()) else { return };
+    pub fn check(&mut self, fleet: &Fleet) {
+        let Some(floor) = fleet.floor() else { return };
+        let forecast = Forecast::new(fleet);
         forecast.check().unwrap();
         let mut holders = HashMap::new();
         for trajectory in forecast.plan().trajectories {
-            let (name, release) = (trajectory.name, fleet.release(trajectory.robot).sequence);
+            let (name, release) =
+                (trajectory.name, fleet.safety().get(trajectory.robot).unwrap().numbered());
             let (before, places) = self.0.entry(Arc::clone(&name)).or_default();
             assert!(release >= *before, "the release of {name} was taken back");
             *before = release;
-            let driven = fleet.drive(trajectory.robot).released;
+            let driven = fleet.drive(trajectory.robot).unwrap().1.released.clone();
             assert!(driven.iter().all(|it| it.sequence / PARTS <= release));
             let planned = trajectory.waypoints.iter().filter(|it| it.sequence <= release);
             let planned = planned.map(|it| (it.sequence * PARTS, it.at));

@@ -1,14 +1,15 @@
 //! One-way, speed and no-stopping zones, grey masks, and robots of different speeds. The scene's judge
 //! checks the rules at every step.
 
-use fleet_mapf::fleet::State;
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::model::floor::{Floor, Occupancy, Origin, Point, Polygon, Rules, SnapMode, Zone};
-use fleet_mapf::model::{FleetSettings, Limits, Pose, floor};
-use fleet_mapf::sim::{Judge, TICK};
+use fleet_mapf::model::RobotState;
+use fleet_mapf::model::floor::{Occupancy, Origin, Point, Polygon, SnapMode, TrafficRules, Zone};
+use fleet_mapf::model::site::Site;
+use fleet_mapf::model::{FleetSettings, Limits, MapLayer, Pose};
+use fleet_mapf::sim::{Judge, Scenario, TICK};
 use strum::VariantNames;
 
-use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, drawn, patient};
+use crate::scene::{HALL, LOOP, RADIUS, SETTLING, Scene, at, metre_cells, patient};
 
 const DOOR: [&str; 3] = [
     "......#......", //
@@ -28,9 +29,9 @@ fn door() -> Zone {
 }
 
 fn ruled(rows: &[&str], zone: Zone, settings: FleetSettings) -> Scene {
-    let (map, floor) = drawn(rows);
-    let rules = Rules { zones: vec![zone], speed_mask: None };
-    Scene::on(&map, Floor::clone(&floor).ruled(rules.into()).into(), settings)
+    let mut config = metre_cells(settings);
+    config.site = Site { zones: vec![zone], ..Site::default() }.into();
+    Scene::on(Scenario::new(Occupancy::drawn(rows, 1.0), config).unwrap())
 }
 
 fn with_each_solver(test: impl Fn(FleetSettings)) {
@@ -58,7 +59,7 @@ fn a_robot_that_is_found_beside_its_goal_does_not_back_onto_it_in_a_one_way_aisl
     let mut scene = ruled(&LOOP, Zone { one_way: Some(0.0), ..zone([2, 11], [0, 0]) }, patient());
     scene.trip("a", Point::new(5.75, 0.5), Point::new(5.05, 0.5));
     scene.run(SETTLING + 1.0);
-    assert_eq!(scene.world.host.fleet.drive(scene.id("a")).released[1].at, at(5, 0));
+    assert_eq!(scene.drive("a").released[1].at, at(5, 0));
     scene.await_arrival(&["a"], 20.0);
 }
 
@@ -68,7 +69,7 @@ fn a_goal_that_only_the_wrong_way_leads_to_is_rejected() {
         ruled(&["........"], Zone { one_way: Some(0.0), ..zone([3, 4], [0, 0]) }, patient());
     scene.trip("a", at(7, 0), at(0, 0));
     scene.run(SETTLING + 1.0);
-    scene.assert_status("a", State::Rejected, "against a one-way zone");
+    scene.assert_status("a", RobotState::Rejected, "against a one-way zone");
 }
 
 #[test]
@@ -141,10 +142,10 @@ fn a_robot_that_rests_before_a_door_to_a_dead_end_makes_way_for_one_that_has_to_
 #[test]
 fn a_robot_that_is_found_in_a_door_leaves_it_and_may_not_be_sent_there() {
     let mut scene = ruled(&DOOR, Zone { no_stopping: true, ..zone([3, 9], [0, 2]) }, patient());
-    scene.world.judge.enforce(Rules::default(), 1.0);
+    scene.world.judge.enforce(TrafficRules::default(), 1.0);
     scene.trip("a", at(6, 1), at(5, 1));
     scene.run(SETTLING + 10.0);
-    scene.assert_status("a", State::Rejected, "is inside a no-stopping zone");
+    scene.assert_status("a", RobotState::Rejected, "is inside a no-stopping zone");
     assert!(!(3.0..10.0).contains(&scene.place("a").x), "{}", scene.report());
 }
 
@@ -152,8 +153,8 @@ fn a_robot_that_is_found_in_a_door_leaves_it_and_may_not_be_sent_there() {
 fn a_robot_that_is_found_beside_a_door_is_given_a_cell_in_it_only_as_a_last_resort() {
     let corners = [[5.0, 0.0], [7.1, 0.0], [7.1, 3.0], [5.0, 3.0]];
     let zone = Zone { area: Polygon(corners.map(Point::from).into()), ..door() };
-    let rules = Rules { zones: vec![zone], speed_mask: None };
-    let floor = Floor::clone(&drawn(&DOOR).1).ruled(rules.into());
+    let scene = ruled(&DOOR, zone, patient());
+    let floor = scene.world.floor();
     let may_enter =
         |x, place| floor.snap_where(Point::new(x, 1.5), place, |it| !floor.may_stop(it)).is_ok();
     assert!(may_enter(7.0, SnapMode::Start) && may_enter(7.7, SnapMode::Stranded));
@@ -166,14 +167,9 @@ fn routes_avoid_a_grey_zone_unless_there_is_no_other_way() {
         let map = Occupancy::drawn(rows, 1.0);
         let grey = (0..12 * height).map(|pixel| 50 * i8::from((4..8).contains(&(pixel % 12))));
         let mask = Occupancy::new(12, height, 1.0, Origin::default(), grey.collect()).unwrap();
-        let settings = floor::FloorSettings {
-            radius: RADIUS,
-            cell_size: Some(1.0),
-            anchor: Some(at(0, 0)),
-            ..Default::default()
-        };
-        let mut scene =
-            Scene::on(&map, Floor::new(&map, Some(&mask), &settings).unwrap().into(), patient());
+        let mut config = metre_cells(patient());
+        config.maps[MapLayer::Keepout as usize] = Some(mask.into());
+        let mut scene = Scene::on(Scenario::new(map, config).unwrap());
         scene.trip("a", at(0, 0), at(11, 0));
         scene.run_until(30.0, |scene| scene.place("a").x > 6.0);
         scene.place("a").y < height as f64
@@ -198,7 +194,7 @@ fn a_quick_robot_keeps_its_own_speed_and_gets_past_a_slow_one() {
 fn the_judge_sees_each_rule_broken() {
     let breaches = |zone: Zone, speed: f64| {
         let mut judge = Judge::new(&Occupancy::drawn(&HALL, 1.0), RADIUS, Limits::default());
-        judge.enforce(Rules { zones: vec![zone], speed_mask: None }, 1.0);
+        judge.enforce(TrafficRules { zones: vec![zone], speed_mask: None }, 1.0);
         for time in (0..40).map(|tick| f64::from(tick) * TICK) {
             judge.observe([Some(Pose::new(6.0 + speed * time, 1.5, 0.0))].into_iter(), time);
         }

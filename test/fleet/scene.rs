@@ -1,18 +1,23 @@
 //! A world on a drawn map, in which every promise to the robots is checked after every tick.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Coordinator, State, Status};
-use fleet_mapf::model::floor::{Floor, Occupancy, Point};
-use fleet_mapf::model::{Cadence, Fix, FleetSettings, Pose, RobotId, Waypoint, floor};
-use fleet_mapf::sim::{Body, Conditions, IdealRobot, Member, TICK, Timing, World};
+use fleet_mapf::engine::{Ack, Command, Config, Report};
+use fleet_mapf::locate::PoseSource;
+use fleet_mapf::model::floor::{FloorSettings, Occupancy, Point};
+use fleet_mapf::model::{
+    Cadence, Drive, Fix, FleetSettings, Goal, MapLayer, Pose, Reason, RobotId, RobotState, Waypoint,
+};
+use fleet_mapf::planning::{Forecast, PlanningResult};
+use fleet_mapf::runtime::WorkTime;
+use fleet_mapf::sim::{Body, Conditions, IdealRobot, Member, Scenario, TICK, World};
+use fleet_mapf::traffic::{Fleet, RobotStatus};
 use nalgebra::Vector2;
 
 use crate::promises::Promises;
 
 /// The seconds for which a new robot is watched before it is released.
-pub const SETTLING: f64 = 4.0;
+pub const SETTLING: f64 = 4.1;
 
 pub const RADIUS: f64 = 0.3;
 
@@ -30,17 +35,24 @@ pub fn at(x: u32, y: u32) -> Point {
     Point::new(f64::from(x) + 0.5, f64::from(y) + 0.5)
 }
 
-/// A map with one pixel, of one metre, for each character, and the floor whose cells they are.
-pub fn drawn(rows: &[impl AsRef<str>]) -> (Occupancy, Arc<Floor>) {
-    let map = Occupancy::drawn(rows, 1.0);
-    let settings = floor::FloorSettings {
-        radius: RADIUS,
-        cell_size: Some(1.0),
-        anchor: Some(at(0, 0)),
-        ..floor::FloorSettings::default()
-    };
-    let floor = Floor::new(&map, None, &settings).unwrap();
-    (map, Arc::new(floor))
+/// A map with one pixel, of one metre, for each character, and a floor whose cells they are.
+pub fn drawn_with(rows: &[impl AsRef<str>], fleet: FleetSettings) -> Scenario {
+    Scenario::new(Occupancy::drawn(rows, 1.0), metre_cells(fleet)).unwrap()
+}
+
+pub fn metre_cells(fleet: FleetSettings) -> Config {
+    let (cell_size, anchor) = (Some(1.0), Some(at(0, 0)));
+    let floor = FloorSettings { radius: RADIUS, cell_size, anchor, ..FloorSettings::default() };
+    Config { fleet, floor, ..Config::default() }
+}
+
+/// A map with the default floor.
+pub fn usual(map: Occupancy, fleet: FleetSettings) -> Scenario {
+    Scenario::new(map, Config { fleet, ..Config::default() }).unwrap()
+}
+
+pub fn goal(robot: &str, to: impl Into<Goal>) -> Command {
+    Command::SetGoal { robot: robot.into(), goal: to.into() }
 }
 
 /// With a deadline that a loaded machine meets too.
@@ -50,14 +62,14 @@ pub fn patient() -> FleetSettings {
     settings
 }
 
-/// A pose that is measured at the coordinator's present time.
+/// A pose that is measured at the engine's present time.
 pub fn fresh(x: f64, y: f64, yaw: f64) -> Fix {
     Fix { pose: Pose::new(x, y, yaw), time: f64::MAX, cadence: Cadence::Steady }
 }
 
 /// Every robot's waypoints, in the order of their numbers.
-pub fn all_waypoints(fleet: &Coordinator) -> Vec<Vec<Waypoint>> {
-    let trajectories = fleet.forecast().into_iter().flat_map(|it| it.plan().trajectories);
+pub fn all_waypoints(fleet: &Fleet) -> Vec<Vec<Waypoint>> {
+    let trajectories = Forecast::new(fleet).plan().trajectories.into_iter();
     trajectories.map(|it| it.waypoints).collect()
 }
 
@@ -72,12 +84,11 @@ impl Scene {
     }
 
     pub fn with(rows: &[impl AsRef<str>], settings: FleetSettings) -> Self {
-        let (map, floor) = drawn(rows);
-        Self::on(&map, floor, settings)
+        Self::on(drawn_with(rows, settings))
     }
 
-    pub fn on(map: &Occupancy, floor: Arc<Floor>, settings: FleetSettings) -> Self {
-        let world = World::new(map, floor, settings, Conditions::Ideal).unwrap();
+    pub fn on(scenario: Scenario) -> Self {
+        let world = World::new(scenario, Conditions::Ideal, PoseSource::Batch).unwrap();
         let mut scene = Self { world, promises: Promises::default() };
         scene.solve_in(0.05);
         scene
@@ -85,16 +96,50 @@ impl Scene {
 
     /// Each solve takes this many seconds more than its work.
     pub fn solve_in(&mut self, solve: f64) {
-        self.world.host.timing = Timing::Counted { search: 0.0, solve };
+        self.world.planner.runtime.executor.work_time = WorkTime::Counted { search: 0.0, solve };
     }
 
     pub fn add(&mut self, name: &str, at: Point) {
-        let limits = self.world.host.fleet.settings().limits_of(name);
+        let limits = self.world.settings().limits_of(name);
         self.world.add(name, Body::Ideal(IdealRobot::new(Pose { at, yaw: 0.0 }, limits)));
     }
 
-    pub fn send(&mut self, name: &str, goal: Point) {
-        self.world.host.fleet.set_goal(name, goal.into()).unwrap();
+    /// Sends a goal, which the next step takes.
+    pub fn send(&mut self, name: &str, to: impl Into<Goal>) {
+        self.tell(goal(name, to));
+    }
+
+    /// Sends a command, which the next step takes.
+    pub fn tell(&mut self, command: Command) -> u64 {
+        self.world.planner.command(command)
+    }
+
+    /// Sends a command, and runs until its reply has come.
+    pub fn ask(&mut self, command: Command) -> Result<Ack, Reason> {
+        let (id, mut result) = (self.tell(command), None);
+        self.run_until(5.0, |scene| {
+            let reply = scene.world.planner.replies.iter().find(|reply| reply.request.id == id);
+            result = reply.map(|reply| reply.result.clone());
+            result.is_some()
+        });
+        result.unwrap()
+    }
+
+    /// Reports a pose that comes from no simulated robot.
+    pub fn report_pose(&mut self, name: &str, fix: Fix) {
+        self.world.planner.runtime.report(Report::Pose { robot: name.into(), fix: Ok(fix) });
+    }
+
+    pub fn fleet(&self) -> &Fleet {
+        self.world.planner.fleet()
+    }
+
+    pub fn last_result(&self) -> &PlanningResult {
+        self.world.planner.runtime.engine().scheduler().last_result().unwrap()
+    }
+
+    pub fn drive(&self, name: &str) -> Drive {
+        self.fleet().drive(self.id(name)).unwrap().1.clone()
     }
 
     /// Adds a robot with a goal.
@@ -104,9 +149,9 @@ impl Scene {
     }
 
     pub fn redraw(&mut self, rows: &[impl AsRef<str>]) {
-        let (map, floor) = drawn(rows);
+        let map = Occupancy::drawn(rows, 1.0);
         self.world.judge.contacts.set_map(&map);
-        self.world.change_floor(floor, 0.0);
+        self.world.change_map(MapLayer::Map, map, 0.0);
     }
 
     pub fn member(&mut self, name: &str) -> &mut Member {
@@ -144,20 +189,20 @@ impl Scene {
     }
 
     pub fn id(&self, name: &str) -> RobotId {
-        self.world.host.fleet.find(name).unwrap()
+        self.fleet().find(name).unwrap()
     }
 
-    pub fn status(&self, name: &str) -> Status {
-        self.world.host.fleet.status(self.id(name))
+    pub fn status(&self, name: &str) -> RobotStatus {
+        self.fleet().status(self.id(name))
     }
 
     pub fn waypoints(&self, name: &str) -> Vec<Waypoint> {
-        let plan = self.world.host.fleet.forecast().unwrap().plan();
+        let plan = Forecast::new(self.fleet()).plan();
         plan.of(self.id(name)).unwrap().waypoints.clone()
     }
 
     pub fn release(&self, name: &str) -> u64 {
-        self.world.host.fleet.release(self.id(name)).sequence
+        self.fleet().safety().get(self.id(name)).unwrap().numbered()
     }
 
     /// The places of the waypoints that a robot has been released and has not left behind.
@@ -169,7 +214,7 @@ impl Scene {
 
     pub fn step(&mut self) {
         self.world.step();
-        self.promises.check(&self.world.host.fleet);
+        self.promises.check(self.world.planner.fleet());
         assert_eq!(self.world.judge.contacts.collisions(), 0, "{}", self.report());
         assert_eq!(self.world.judge.breaches(), 0, "{}", self.report());
     }
@@ -192,36 +237,36 @@ impl Scene {
         }
     }
 
-    /// Runs until the coordinator says that a robot has arrived, and it really rests on its goal.
+    /// Runs until the planner says that a robot has arrived, and it really rests on its goal.
     #[track_caller]
     pub fn await_arrival(&mut self, names: &[&str], seconds: f64) {
         self.run_until(seconds, |scene| names.iter().all(|name| scene.has_arrived(name)));
     }
 
     pub fn has_arrived(&self, name: &str) -> bool {
-        let coordinator = &self.world.host.fleet;
-        let floor = coordinator.floor().unwrap();
-        let goal = coordinator.goal(self.id(name)).unwrap().at;
+        let fleet = self.fleet();
+        let Some(floor) = fleet.floor() else { return false };
+        let goal = fleet.goal(self.id(name)).unwrap().at;
         self.robot(name).rests_on(floor.nearest_fit(goal))
-            && self.status(name).state == State::Arrived
+            && self.status(name).state == RobotState::Arrived
     }
 
     #[track_caller]
-    pub fn assert_status(&self, name: &str, state: State, words: &str) {
+    pub fn assert_status(&self, name: &str, state: RobotState, words: &str) {
         let status = self.status(name);
-        assert!(status.state == state && status.reason.contains(words), "{name} is {status}");
+        assert!(status.state == state && status.text().contains(words), "{name} is {status}");
     }
 
     pub fn report(&self) -> String {
-        let coordinator = &self.world.host.fleet;
+        let fleet = self.fleet();
         let line = |id| {
-            let at = coordinator.pose(id).map(|pose| pose.at);
-            let goal = coordinator.goal(id).map(|goal| goal.at);
-            let (name, status) = (coordinator.name(id), coordinator.status(id));
+            let at = fleet.pose(id).map(|pose| pose.at);
+            let goal = fleet.goal(id).map(|goal| goal.at);
+            let (name, status) = (fleet.name(id), fleet.status(id));
             format!("{name} at {at:.2?} for {goal:.2?} is {status}")
         };
-        let lines: Vec<String> = coordinator.robots().map(line).collect();
-        let solve = coordinator.last_report();
+        let lines: Vec<String> = fleet.robots().map(line).collect();
+        let solve = self.world.planner.runtime.engine().scheduler().last_result();
         format!("at {:.1} s, after {solve:?}\n{}", self.world.now(), lines.join("\n"))
     }
 }

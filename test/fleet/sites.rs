@@ -1,47 +1,51 @@
-//! Whole shifts of jobs in the built-in warehouse. `--nocapture` shows their figures.
+//! Long runs of jobs in the built-in warehouse. `--nocapture` shows their figures.
 
 use std::path::Path;
 use std::sync::Arc;
 
+use fleet_mapf::engine::Config;
 use fleet_mapf::formats::site;
-use fleet_mapf::model::floor::{Floor, Point, Rules};
-use fleet_mapf::model::{FleetSettings, Limits, Pose, floor};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{FleetSettings, Limits, Pose};
+use fleet_mapf::runtime::WorkTime;
 use fleet_mapf::sim;
 use fleet_mapf::sim::{
-    Assignment, Body, Conditions, IdealRobot, Orders, Setup, Shift, Tasks, Timing,
+    Assignment, Body, Conditions, IdealRobot, Orders, Scenario, Setup, SimulationRun, Tasks,
 };
 
+use crate::hostile::assert_sound;
 use crate::promises::Promises;
-use crate::scene::all_waypoints;
-use crate::trajectories::least_separation;
+use crate::scene::goal;
+use crate::trajectories::assert_apart;
 
 const DEMO: &str = "config/site.yaml";
 /// The seconds in which the first loads are picked and the queues form.
 const WARM_UP: f64 = 200.0;
 
-fn shift(file: &str, robots: usize, (hold, assignment): (f64, Assignment), setup: Setup) -> Shift {
+fn start(
+    file: &str,
+    robots: usize,
+    (hold, assignment): (f64, Assignment),
+    setup: Setup,
+) -> SimulationRun {
     let site = Arc::new(site::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap());
-    let (map, rules) = (sim::warehouse(), Rules { zones: site.zones.clone(), speed_mask: None });
-    let floor =
-        Floor::new(&map, None, &floor::FloorSettings::default()).unwrap().ruled(rules.into());
-    assert_eq!(fleet_mapf::model::site::survey(&site, &floor), [""; 0]);
-    let settings =
+    let fleet =
         FleetSettings { robots: site.limits(Limits::default()), ..FleetSettings::default() };
-    let (tasks, orders) =
-        (Tasks::new(&floor, robots, setup.seed), Orders::new(&site, hold, setup.seed));
-    let jobs = (site, orders.unwrap(), assignment);
-    let mut shift =
-        Shift::with_jobs((&map, floor.into()), settings, tasks.unwrap(), jobs, setup).unwrap();
-    shift.world.host.timing = Timing::Counted { search: 0.0, solve: 0.0 };
-    shift
+    let config = Config { fleet, site: Arc::clone(&site), ..Config::default() };
+    let scenario = Scenario::new(sim::warehouse(), config).unwrap();
+    assert_eq!(fleet_mapf::model::site::survey(&site, &scenario.floor), [""; 0]);
+    let tasks = Tasks::new(&scenario.floor, robots, setup.seed).unwrap();
+    let jobs = (Orders::new(&site, hold, setup.seed).unwrap(), assignment);
+    let mut run = SimulationRun::new(scenario, tasks, Some(jobs), setup).unwrap();
+    run.world.planner.runtime.executor.work_time = WorkTime::Counted { search: 0.0, solve: 0.0 };
+    run
 }
 
 #[track_caller]
-fn jobs_done(shift: &Shift) -> u64 {
-    let (summary, jobs) = (shift.summary(), shift.summary().jobs.unwrap());
-    let faults =
-        [summary.collisions, summary.deadlocks, summary.rules_broken.unwrap_or(0), jobs.job_faults];
-    assert_eq!(faults, [0; 4], "{summary:?}");
+fn jobs_done(run: &SimulationRun) -> u64 {
+    let (summary, jobs) = (run.summary(), run.summary().jobs.unwrap());
+    assert_sound(&summary);
+    assert_eq!([summary.rules_broken.unwrap_or(0), jobs.job_faults], [0; 2], "{summary:?}");
     jobs.jobs_done
 }
 
@@ -50,7 +54,7 @@ fn the_demo_site_keeps_every_promise_and_rule_and_loses_no_job_whatever_goes_wro
     for (seed, conditions) in
         (0..).zip([Conditions::Real, Conditions::Hostile, Conditions::Hostile])
     {
-        let mut shift = shift(
+        let mut run = start(
             DEMO,
             12,
             (3.0, Assignment::Best),
@@ -58,50 +62,47 @@ fn the_demo_site_keeps_every_promise_and_rule_and_loses_no_job_whatever_goes_wro
         );
         let mut promises = Promises::default();
         for tick in 0..3000 {
-            shift.step();
-            let fleet = &shift.world.host.fleet;
+            run.step();
+            let fleet = run.world.planner.fleet();
             promises.check(fleet);
-            assert!(
-                tick % 100 > 0 || least_separation(fleet) >= 0.4,
-                "{:.2?}",
-                all_waypoints(fleet)
-            );
+            if tick % 100 == 0 {
+                assert_apart(fleet);
+            }
         }
-        shift.wind_down();
-        assert!(jobs_done(&shift) >= 12);
+        run.wind_down();
+        assert!(jobs_done(&run) >= 12);
     }
 }
 
 #[test]
 fn forty_robots_keep_four_stations_busy_and_others_still_get_past_them() {
     let ends = [[5.6, 1.0], [5.6, 19.0]].map(Point::from);
-    let run = |robots| {
-        let mut shift = shift(DEMO, robots, (20.0, Assignment::Best), Setup::default());
+    let work = |robots| {
+        let mut run = start(DEMO, robots, (20.0, Assignment::Best), Setup::default());
         let is_free = |it: &sim::Member| (it.body.motion().unwrap().0.at - ends[0]).norm() > 0.6;
-        assert!(shift.world.members.iter().all(is_free));
+        assert!(run.world.members.iter().all(is_free));
         let passer = IdealRobot::new(Pose { at: ends[0], yaw: 0.0 }, Limits::default());
-        shift.world.add("passer", Body::Ideal(passer));
+        run.world.add("passer", Body::Ideal(passer));
         let (mut trips, mut before) = (0, None);
-        while shift.world.now() < WARM_UP + 1800.0 {
-            let at = shift.world.members[robots].body.motion().unwrap().0.at;
+        while run.world.now() < WARM_UP + 1800.0 {
+            let at = run.world.members[robots].body.motion().unwrap().0.at;
             if (at - ends[trips % 2]).norm() < 0.3 {
                 trips += 1;
-                let host = &mut shift.world.host;
-                host.foreman.set_goal(&mut host.fleet, "passer", ends[trips % 2].into()).unwrap();
+                run.world.planner.command(goal("passer", ends[trips % 2]));
             }
-            shift.step();
-            if shift.world.now() >= WARM_UP {
-                before.get_or_insert_with(|| shift.summary().jobs.unwrap().station_seconds);
+            run.step();
+            if run.world.now() >= WARM_UP {
+                before.get_or_insert_with(|| run.summary().jobs.unwrap().station_seconds);
             }
         }
-        jobs_done(&shift);
-        let (before, mut busy) = (before.unwrap(), shift.summary().jobs.unwrap().station_seconds);
+        jobs_done(&run);
+        let (before, mut busy) = (before.unwrap(), run.summary().jobs.unwrap().station_seconds);
         for (name, seconds) in &mut busy {
             *seconds -= before.get(name).unwrap_or(&0.0);
         }
         (trips as f64, busy)
     };
-    let ((trips, busy), (alone, _)) = (run(40), run(0));
+    let ((trips, busy), (alone, _)) = (work(40), work(0));
     let shares: Vec<f64> =
         busy.iter().filter(|it| it.0.starts_with("drop")).map(|it| it.1 / 1800.0).collect();
     println!(
@@ -113,10 +114,9 @@ fn forty_robots_keep_four_stations_busy_and_others_still_get_past_them() {
 #[test]
 fn the_planner_gets_more_jobs_done_than_giving_each_to_the_robot_that_is_idle_longest() {
     let [best, longest_idle] = [Assignment::Best, Assignment::LongestIdle].map(|assignment| {
-        let mut shift =
-            shift("docs/suites/transfers.yaml", 16, (5.0, assignment), Setup::default());
-        (0..9000).for_each(|_| shift.step());
-        jobs_done(&shift)
+        let mut run = start("docs/suites/transfers.yaml", 16, (5.0, assignment), Setup::default());
+        (0..9000).for_each(|_| run.step());
+        jobs_done(&run)
     });
     assert!(100 * best >= 115 * longest_idle, "{best} against {longest_idle}");
 }
@@ -124,10 +124,10 @@ fn the_planner_gets_more_jobs_done_than_giving_each_to_the_robot_that_is_idle_lo
 #[test]
 fn a_robot_that_queues_beside_its_stop_or_holds_for_no_time_has_not_missed_it() {
     for hold in [5.0, 0.5, 0.0] {
-        let mut shift =
-            shift("docs/suites/transfers.yaml", 16, (hold, Assignment::Best), Setup::default());
-        (0..6000).for_each(|_| shift.step());
-        assert!(jobs_done(&shift) > 100);
-        assert!(shift.summary().worst_miss < 0.03, "{hold} s: {:?}", shift.summary());
+        let mut run =
+            start("docs/suites/transfers.yaml", 16, (hold, Assignment::Best), Setup::default());
+        (0..6000).for_each(|_| run.step());
+        assert!(jobs_done(&run) > 100);
+        assert!(run.summary().worst_miss < 0.03, "{hold} s: {:?}", run.summary());
     }
 }

@@ -3,14 +3,15 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use fleet_mapf::fleet::{Coordinator, State};
+use fleet_mapf::engine::{Command, Completion, Input};
 use fleet_mapf::mapf::{Outcome, Planner, Solver, Suboptimality, Technique, Watch};
-use fleet_mapf::model::FleetSettings;
-use fleet_mapf::planning::{Solve, SolveResult, Verdict};
-use fleet_mapf::sim::Timing;
+use fleet_mapf::model::{FleetSettings, RobotState};
+use fleet_mapf::planning::{Forecast, PlanningResult, Solve, SolveResult, Verdict};
+use fleet_mapf::runtime::WorkTime;
 use strum::VariantArray;
 
-use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn, fresh, patient};
+use crate::manual::{ManualEngine, pose, request, trip};
+use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn_with, fresh, goal, patient};
 
 fn with_solver(solver: Solver) -> FleetSettings {
     let mut settings = patient();
@@ -18,35 +19,37 @@ fn with_solver(solver: Solver) -> FleetSettings {
     settings
 }
 
-/// Ticks at this time, and runs the searches, until there is a solve or nothing more to do.
-fn next_solve(coordinator: &mut Coordinator, time: f64) -> Option<Solve> {
-    coordinator.set_time(time);
-    loop {
-        let jobs = coordinator.tick();
-        if jobs.solve.is_some() {
-            return jobs.solve;
-        }
-        coordinator.finish_search(jobs.search?.run());
-    }
+/// Steps at this time, and gives the solve that the engine asks for.
+fn next_solve(planner: &mut ManualEngine, time: f64) -> Option<Box<Solve>> {
+    planner.step_at(time, []);
+    planner.solve.take()
 }
 
 /// Hands in a solve, and lets the search that takes it up run.
-fn hand_in(coordinator: &mut Coordinator, solved: SolveResult) {
-    coordinator.finish_solve(solved);
-    let search = coordinator.tick().search.unwrap();
-    coordinator.finish_search(search.run());
+fn hand_in(planner: &mut ManualEngine, solved: SolveResult) {
+    planner.step([Input::Completion(Completion::Solve(solved))]);
 }
 
-/// A coordinator with two robots that meet head-on in an aisle with one siding, and the job for them.
-fn head_on(settings: FleetSettings) -> (Coordinator, Solve) {
-    let mut coordinator = Coordinator::new(settings, 0).unwrap();
-    coordinator.set_floor(drawn(&["##.######", ".........", "#########", "#########"]).1);
-    for (name, from, to) in [("a", at(0, 2), at(8, 2)), ("b", at(8, 2), at(0, 2))] {
-        coordinator.set_pose(name, fresh(from.x, from.y, 0.0)).unwrap();
-        coordinator.set_goal(name, to.into()).unwrap();
-    }
-    let job = next_solve(&mut coordinator, 0.0).unwrap();
-    (coordinator, job)
+fn last_result(planner: &ManualEngine) -> &PlanningResult {
+    planner.engine.scheduler().last_result().unwrap()
+}
+
+/// An engine with two robots that meet head-on in an aisle with one siding, and the solve for them.
+fn head_on(settings: FleetSettings) -> (ManualEngine, Box<Solve>) {
+    let rows = ["##.######", ".........", "#########", "#########"];
+    let mut planner = ManualEngine::new(drawn_with(&rows, settings).config);
+    planner.step(trip("a", at(0, 2), at(8, 2)).into_iter().chain(trip("b", at(8, 2), at(0, 2))));
+    let job = planner.solve.take().unwrap();
+    (planner, job)
+}
+
+/// Makes the solve that is under way fail, and says whether there is one.
+fn spoil_solve(scene: &mut Scene) -> bool {
+    scene.world.planner.runtime.executor.pending.iter_mut().any(|(_, completion)| {
+        let Completion::Solve(solved) = completion else { return false };
+        solved.report = Err("out of order".into());
+        true
+    })
 }
 
 #[test]
@@ -59,7 +62,7 @@ fn the_same_input_and_seed_give_the_same_plan() {
         scene.run(SETTLING + 2.0);
         scene.send("r3", at(0, 4));
         scene.run(3.0);
-        all_waypoints(&scene.world.host.fleet)
+        all_waypoints(scene.fleet())
     };
     assert_eq!(run(), run());
 }
@@ -70,14 +73,14 @@ fn the_status_says_what_the_certificate_covers() {
     scene.trip("a", at(0, 0), at(11, 0));
     scene.add("b", at(0, 4));
     scene.run(SETTLING + 1.0);
-    let first = scene.world.host.fleet.last_report().unwrap().clone();
+    let first = scene.last_result().clone();
     assert_eq!((first.verdict, first.robots), (Verdict::Certified, 2));
     assert_eq!((first.cost, first.lower_bound), (11, 11));
     assert!(first.detail.contains("every robot"));
 
     scene.send("b", at(4, 4));
     scene.run(0.2);
-    let second = scene.world.host.fleet.last_report().unwrap();
+    let second = scene.last_result();
     assert_eq!((second.verdict, second.robots), (Verdict::Certified, 1));
     assert_eq!((second.cost, second.lower_bound), (4, 4));
     assert!(second.detail.contains("only"));
@@ -91,7 +94,7 @@ fn a_route_that_has_to_wait_long_is_not_certified() {
     scene.run(SETTLING + 1.0);
     scene.send("b", at(5, 0));
     scene.run(0.2);
-    let solve = scene.world.host.fleet.last_report().unwrap();
+    let solve = scene.last_result();
     assert_eq!((solve.verdict, solve.lower_bound), (Verdict::Uncertified, 7));
     assert!(solve.cost > 14);
 }
@@ -105,7 +108,7 @@ fn a_fitted_routes_certificate_counts_the_robots_that_make_room() {
     scene.run(SETTLING + 1.0);
     scene.send("passer", at(9, 2));
     scene.run(0.2);
-    let report = scene.world.host.fleet.last_report().unwrap();
+    let report = scene.last_result();
     let moves = |name| scene.waypoints(name).len() as u64 - 1;
     assert!(moves("parked") > 0 && report.cost >= moves("passer") + moves("parked"), "{report:?}");
     assert_eq!((report.verdict, report.robots, report.lower_bound), (Verdict::Uncertified, 2, 9));
@@ -122,7 +125,7 @@ fn a_failed_solve_stays_in_the_status_while_other_routes_are_fitted() {
     for goal in [at(9, 0), at(5, 0), at(8, 0)] {
         scene.send("c", goal);
         scene.run_until(20.0, |scene| {
-            let verdict = scene.world.host.fleet.last_report().unwrap().verdict;
+            let verdict = scene.last_result().verdict;
             assert_eq!(verdict, Verdict::Infeasible);
             scene.has_arrived("c")
         });
@@ -131,24 +134,27 @@ fn a_failed_solve_stays_in_the_status_while_other_routes_are_fitted() {
 
 #[test]
 fn a_panic_in_one_robots_search_delays_only_that_robot() {
-    let mut scene = Scene::new(&HALL);
-    for (row, name) in (0..).zip(["a", "b", "c"]) {
-        scene.trip(name, at(0, row), at(11, row));
-    }
-    scene.add("unlucky", at(0, 3));
-    scene.add("lucky", at(0, 4));
-    scene.run(SETTLING + 1.0);
-    scene.run_until(1.0, |scene| scene.world.host.search.is_none());
-    scene.send("unlucky", at(5, 3));
-    scene.send("lucky", at(5, 4));
-    let (unlucky, lucky) = (scene.id("unlucky"), scene.id("lucky"));
-    let fleet = &mut scene.world.host.fleet;
-    while let Some(search) = fleet.tick().search {
-        fleet.finish_search(search.run_watched(|robot| assert!(robot != unlucky, "on purpose")));
-    }
-    assert!(fleet.is_routed(lucky));
-    scene.assert_status("unlucky", State::Blocked, "panicked with \"on purpose\"");
-    scene.await_arrival(&["a", "b", "c", "lucky", "unlucky"], 20.0);
+    let settings = FleetSettings { settle_time: 0.0, ..patient() };
+    let mut planner = ManualEngine::new(drawn_with(&HALL, settings).config);
+    let trips = (0..).zip(["a", "b", "c"]).flat_map(|(row, it)| trip(it, at(0, row), at(11, row)));
+    planner.step(
+        trips.chain([pose("unlucky", fresh(0.5, 3.5, 0.0)), pose("lucky", fresh(0.5, 4.5, 0.0))]),
+    );
+    let solved = planner.solve.take().unwrap().run(&mut Planner::default(), Watch::default());
+    hand_in(&mut planner, solved);
+    let [unlucky, lucky] = ["unlucky", "lucky"].map(|name| planner.fleet().find(name).unwrap());
+    planner.unlucky = Some(unlucky);
+    planner.step([goal("unlucky", at(5, 3)), goal("lucky", at(5, 4))].map(request));
+    assert!(planner.fleet().is_routed(lucky));
+    let status = planner.fleet().status(unlucky);
+    assert!(
+        status.state == RobotState::Blocked
+            && status.text().contains("panicked with \"on purpose\""),
+        "{status}"
+    );
+    planner.unlucky = None;
+    planner.step_at(2.0, []);
+    assert!(planner.fleet().robots().all(|id| planner.fleet().is_routed(id)));
 }
 
 #[test]
@@ -156,7 +162,8 @@ fn robots_drive_on_while_a_search_takes_long() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.run(SETTLING + 1.0);
-    scene.world.host.timing = Timing::Counted { search: 100.0, solve: 0.0 };
+    scene.world.planner.runtime.executor.work_time =
+        WorkTime::Counted { search: 100.0, solve: 0.0 };
     scene.await_arrival(&["a"], 12.0);
 }
 
@@ -168,14 +175,14 @@ fn options_can_be_changed_while_the_fleet_drives() {
     scene.run(SETTLING + 1.0);
     let mut options = with_solver(Solver::Ecbs).options;
     options.suboptimality = Suboptimality::new(1.5).unwrap();
-    scene.world.host.fleet.set_options(options.clone()).unwrap();
+    scene.ask(Command::SetOptions(options.clone())).unwrap();
     options.deadline = Duration::ZERO;
-    let refusal = scene.world.host.fleet.set_options(options).unwrap_err();
+    let refusal = scene.ask(Command::SetOptions(options)).unwrap_err();
     assert!(refusal.to_string().starts_with("deadline is 0"));
 
     scene.send("b", at(4, 4));
     scene.await_arrival(&["a", "b"], 20.0);
-    let solve = scene.world.host.fleet.last_report().unwrap();
+    let solve = scene.last_result();
     assert_eq!((solve.solver, solve.suboptimality.as_f64()), (Solver::Ecbs, 1.5));
     assert!(solve.detail.contains("every robot"));
 }
@@ -189,12 +196,10 @@ fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
     scene.send("a", at(0, 4));
     while scene.world.now() < SETTLING + 19.0 {
         scene.step();
-        if let Some((_, solved)) = &mut scene.world.host.solve {
-            solved.report = Err("out of order".into());
-        }
+        spoil_solve(&mut scene);
     }
     assert!(scene.robot("a").rests_on(at(11, 0)));
-    let solve = scene.world.host.fleet.last_report().unwrap();
+    let solve = scene.last_result();
     assert_eq!((solve.verdict, solve.detail.as_str()), (Verdict::Failed, "out of order"));
     scene.await_arrival(&["a"], 60.0);
 }
@@ -214,14 +219,14 @@ fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
 
 #[test]
 fn a_solve_that_has_gone_stale_is_cancelled_and_its_plan_is_not_used() {
-    let (mut coordinator, job) = head_on(patient());
+    let (mut planner, job) = head_on(patient());
     let solved = job.run(&mut Planner::default(), Watch::default());
-    coordinator.set_pose("newcomer", fresh(4.5, 2.5, 0.0)).unwrap();
-    assert!(next_solve(&mut coordinator, 0.1).is_none());
+    planner.step([pose("newcomer", fresh(4.5, 2.5, 0.0))]);
+    assert!(next_solve(&mut planner, 0.1).is_none());
     assert!(job.cancel.load(Ordering::Relaxed));
-    hand_in(&mut coordinator, solved);
-    assert!(!coordinator.is_routed(0));
-    assert_eq!(next_solve(&mut coordinator, 0.4).unwrap().robots.len(), 3);
+    hand_in(&mut planner, solved);
+    assert!(!planner.fleet().is_routed(0));
+    assert_eq!(next_solve(&mut planner, 0.4).unwrap().robots.len(), 3);
 }
 
 #[test]
@@ -229,23 +234,23 @@ fn a_panic_in_a_solve_fails_only_that_solve() {
     // Plain CBS takes many splits here, so it tells its listener about a conflict.
     let mut settings = with_solver(Solver::Cbs);
     settings.options.without = Technique::VARIANTS.to_vec();
-    let (mut coordinator, job) = head_on(settings);
-    let mut planner = Planner::default();
+    let (mut planner, job) = head_on(settings);
+    let mut solver = Planner::default();
     let explode = |_: &[_]| panic!("on purpose");
     let watch = Watch::default().listen(Duration::ZERO, &explode);
-    hand_in(&mut coordinator, job.run(&mut planner, watch));
-    let solve = coordinator.last_report().unwrap();
+    hand_in(&mut planner, job.run(&mut solver, watch));
+    let solve = last_result(&planner);
     assert_eq!(solve.verdict, Verdict::Failed);
     assert_eq!(solve.detail, "the solver panicked: on purpose");
 
-    let job = next_solve(&mut coordinator, 0.9).unwrap();
-    hand_in(&mut coordinator, job.run(&mut planner, Watch::default()));
-    assert_eq!(coordinator.last_report().unwrap().verdict, Verdict::Certified);
+    let job = next_solve(&mut planner, 0.9).unwrap();
+    hand_in(&mut planner, job.run(&mut solver, Watch::default()));
+    assert_eq!(last_result(&planner).verdict, Verdict::Certified);
 }
 
 #[test]
 fn a_plan_in_which_robots_collide_is_thrown_away() {
-    let (mut coordinator, job) = head_on(patient());
+    let (mut planner, job) = head_on(patient());
     let mut solved = job.run(&mut Planner::default(), Watch::default());
     let Ok(Outcome::Certified(plan) | Outcome::Uncertified(plan)) =
         solved.report.as_mut().map(|it| &mut it.outcome)
@@ -254,10 +259,10 @@ fn a_plan_in_which_robots_collide_is_thrown_away() {
     };
     let cell = |x| job.floor.cell_at(at(x, 2)).unwrap();
     plan.paths = vec![(0..=8).map(cell).collect(), (0..=8).rev().map(cell).collect()];
-    hand_in(&mut coordinator, solved);
-    assert_eq!(coordinator.last_report().unwrap().verdict, Verdict::Failed);
-    assert_eq!(all_waypoints(&coordinator)[0].len(), 1);
-    coordinator.forecast().unwrap().check().unwrap();
+    hand_in(&mut planner, solved);
+    assert_eq!(last_result(&planner).verdict, Verdict::Failed);
+    assert_eq!(all_waypoints(planner.fleet())[0].len(), 1);
+    Forecast::new(planner.fleet()).check().unwrap();
 }
 
 #[test]
@@ -267,8 +272,8 @@ fn a_goal_whose_solve_failed_is_not_starved_by_a_stream_of_others() {
         scene.trip("unlucky", at(0, 0), at(11, 0));
         scene.add("restless", at(5, 3));
         scene.solve_in(0.15);
-        scene.run_until(1.0, |scene| scene.world.host.solve.is_some());
-        scene.world.host.solve.as_mut().unwrap().1.report = Err("out of order".into());
+        scene.run(0.2);
+        assert!(spoil_solve(&mut scene));
         for tick in 0..200 {
             scene.send("restless", at(3 + tick % 5, 3 + tick % 2));
             scene.step();

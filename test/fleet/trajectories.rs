@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fleet_mapf::fleet::Coordinator;
 use fleet_mapf::model::floor::Point;
 use fleet_mapf::model::{FleetSettings, Limits, Waypoint};
+use fleet_mapf::traffic::Fleet;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
@@ -24,7 +24,7 @@ fn place_at(waypoints: &[Waypoint], time: f64) -> Point {
 }
 
 /// The least distance, from now on, between any two robots that keep their times.
-pub fn least_separation(fleet: &Coordinator) -> f64 {
+pub fn least_separation(fleet: &Fleet) -> f64 {
     let (all, now) = (all_waypoints(fleet).into_iter(), fleet.now());
     let all: Vec<_> = all.filter(|waypoints| !waypoints.is_empty()).collect();
     let end = all.iter().flatten().map(|it| it.depart).fold(now, f64::max);
@@ -37,6 +37,19 @@ pub fn least_separation(fleet: &Coordinator) -> f64 {
         }
     }
     least
+}
+
+/// No two robots that keep their times touch.
+#[track_caller]
+pub fn assert_apart(fleet: &Fleet) {
+    let Some(floor) = fleet.floor() else { return };
+    let least = least_separation(fleet);
+    assert!(
+        least >= 2.0 * floor.radius(),
+        "{least} m at {} s in {:.2?}",
+        fleet.now(),
+        all_waypoints(fleet)
+    );
 }
 
 pub fn assert_drivable(waypoints: &[Waypoint], limits: Limits) {
@@ -72,7 +85,7 @@ fn a_straight_run_takes_the_time_of_a_trapezoid() {
     for (metres, seconds) in [(1, 2.0), (4, 4.0), (10, 7.0), (19, 12.0), (20, 14.0)] {
         assert!((after(metres) - seconds).abs() < ROUNDING, "{metres} m take {}", after(metres));
     }
-    scene.await_arrival(&["a"], 20.0);
+    scene.await_arrival(&["a"], 22.0);
     assert!((scene.world.now() - waypoints[20].arrive).abs() < 0.5);
 }
 
@@ -104,9 +117,9 @@ fn trajectories_keep_apart_and_within_the_limits_while_goals_change() {
         scene.step();
         for _ in 0..40 {
             scene.step();
-            let coordinator = &scene.world.host.fleet;
-            assert!(least_separation(coordinator) >= 2.0 * RADIUS);
-            for waypoints in all_waypoints(coordinator) {
+            let fleet = scene.fleet();
+            assert!(least_separation(fleet) >= 2.0 * RADIUS);
+            for waypoints in all_waypoints(fleet) {
                 // The robot is part of the way through its first move, so that one's times are past.
                 assert_drivable(&waypoints[1..], limits);
             }

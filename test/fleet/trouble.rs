@@ -1,6 +1,7 @@
 //! One robot's trouble is its own, and ends without a restart.
 
-use fleet_mapf::fleet::State;
+use fleet_mapf::engine::Command;
+use fleet_mapf::model::RobotState;
 use fleet_mapf::model::floor::Point;
 use fleet_mapf::sim::Body;
 use nalgebra::Vector2;
@@ -21,7 +22,7 @@ fn the_others_go_round_a_robot_that_breaks_down_and_it_rejoins() {
     let mut scene = pair_in_aisle();
     scene.hold("front", f64::INFINITY);
     scene.await_arrival(&["behind"], 60.0);
-    scene.assert_status("front", State::Stalled, "no progress");
+    scene.assert_status("front", RobotState::Stalled, "no progress");
     scene.hold("front", 0.0);
     scene.await_arrival(&["front", "behind"], 60.0);
 }
@@ -33,7 +34,7 @@ fn a_silent_robot_keeps_what_it_was_released_and_gets_no_more() {
     scene.run(0.2);
     let released = scene.released("front");
     scene.await_arrival(&["behind"], 60.0);
-    scene.assert_status("front", State::Lost, "no pose for more than 3 s");
+    scene.assert_status("front", RobotState::Lost, "no pose for more than 3 s");
     assert_eq!(scene.released("front"), released);
     assert!(scene.robot("front").rests_on(*released.last().unwrap()));
     scene.silence("front", false);
@@ -50,11 +51,11 @@ fn a_robot_that_bars_the_only_way_is_named_and_can_be_removed() {
     scene.run(4.0);
     scene.send("other", at(7, 0));
     scene.run(5.0);
-    scene.assert_status("other", State::Blocked, "barred by \"dead\"");
+    scene.assert_status("other", RobotState::Blocked, "barred by \"dead\"");
     scene.member("dead").body = Body::Absent;
-    scene.world.host.fleet.remove("dead").unwrap();
+    scene.tell(Command::RemoveRobot { robot: "dead".into() });
     scene.await_arrival(&["other"], 15.0);
-    assert_eq!(scene.world.host.fleet.robots().count(), 1);
+    assert_eq!(scene.fleet().robots().count(), 1);
 }
 
 #[test]
@@ -62,7 +63,7 @@ fn a_robot_that_is_removed_and_reports_again_joins_with_higher_numbers() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(5, 0));
     scene.await_arrival(&["a"], 15.0);
-    scene.world.host.fleet.remove("a").unwrap();
+    scene.tell(Command::RemoveRobot { robot: "a".into() });
     scene.step();
     scene.send("a", at(0, 0));
     scene.await_arrival(&["a"], 15.0);
@@ -84,8 +85,8 @@ fn a_robot_that_is_pushed_off_its_line_is_reported_and_goes_on() {
     scene.carry("a", Point::new(4.2, 2.3));
     scene.hold("a", SETTLING + 3.5);
     scene.run(0.6);
-    scene.assert_status("a", State::OffPath, "left its line");
-    assert!(scene.world.host.fleet.release(scene.id("a")).stop);
+    scene.assert_status("a", RobotState::OffPath, "left its line");
+    assert!(scene.drive("a").stop);
     scene.await_arrival(&["a", "b"], 60.0);
 }
 
@@ -94,12 +95,12 @@ fn one_pose_far_off_the_line_changes_nothing() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 0), at(11, 0));
     scene.run(SETTLING + 3.0);
-    let plan = scene.world.host.fleet.plan_id();
+    let plan = scene.fleet().plan_id();
     scene.member("a").error = Some(Vector2::new(30.0, -20.0));
     scene.step();
     scene.silence("a", false);
     scene.await_arrival(&["a"], 15.0);
-    assert_eq!(scene.world.host.fleet.plan_id(), plan);
+    assert_eq!(scene.fleet().plan_id(), plan);
 }
 
 #[test]
@@ -119,8 +120,8 @@ fn two_robots_that_seem_to_overlap_are_reported_until_they_do_not() {
     for _ in 0..300 {
         scene.world.step();
     }
-    scene.assert_status("a", State::OffPath, "too close to \"b\"");
-    scene.assert_status("b", State::OffPath, "too close to \"a\"");
+    scene.assert_status("a", RobotState::OffPath, "too close to \"b\"");
+    scene.assert_status("b", RobotState::OffPath, "too close to \"a\"");
     assert!(scene.has_arrived("c") && scene.place("a") == at(5, 2));
     scene.carry("b", at(3, 0));
     for _ in 0..300 {
@@ -137,7 +138,7 @@ fn a_pallet_across_planned_ways_is_driven_round() {
     scene.step();
     for name in ["front", "behind"] {
         assert!(scene.waypoints(name).iter().all(|it| it.at != at(11, 0)));
-        assert!(!scene.world.host.fleet.release(scene.id(name)).stop);
+        assert!(!scene.drive(name).stop);
     }
     scene.await_arrival(&["front", "behind"], 90.0);
 }
@@ -149,16 +150,16 @@ fn a_robot_that_is_already_released_into_a_pallet_is_told_to_stop() {
     scene.run_until(20.0, |scene| scene.released("a").contains(&at(7, 0)));
     scene.redraw(&[LOOP[0], LOOP[1], ".......#......"]);
     scene.step();
-    assert!(scene.world.host.fleet.release(scene.id("a")).stop);
-    scene.assert_status("a", State::Stopped, "obstacle");
+    assert!(scene.drive("a").stop);
+    scene.assert_status("a", RobotState::Stopped, "obstacle");
     scene.await_arrival(&["a"], 60.0);
 }
 
 #[test]
 fn the_same_map_again_changes_nothing() {
     let mut scene = pair_in_aisle();
-    let plan = scene.world.host.fleet.plan_id();
+    let plan = scene.fleet().plan_id();
     scene.redraw(&LOOP);
     scene.await_arrival(&["front", "behind"], 15.0);
-    assert_eq!(scene.world.host.fleet.plan_id(), plan);
+    assert_eq!(scene.fleet().plan_id(), plan);
 }

@@ -5,8 +5,8 @@ use std::io::Cursor;
 use fleet_mapf::formats::map_server;
 use fleet_mapf::formats::map_server::Description;
 use fleet_mapf::model::floor::{
-    Floor, FloorSettings, LEAST_SPEED, Occupancy, Origin, Point, Polygon, Rules, SpeedMask,
-    SpeedScale,
+    Floor, FloorSettings, LEAST_SPEED, Occupancy, Origin, Point, Polygon, SpeedMask, SpeedScale,
+    TrafficRules,
 };
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
@@ -33,7 +33,7 @@ fn aisle() -> Occupancy {
 
 fn slowed(floor: Floor, mask: &Occupancy, scale: SpeedScale) -> Floor {
     let speed_mask = Some(SpeedMask { mask: mask.clone().into(), scale });
-    floor.ruled(Rules { zones: Vec::new(), speed_mask }.into())
+    floor.ruled(TrafficRules { zones: Vec::new(), speed_mask }.into())
 }
 
 /// The limit in each cell of the aisle, in centimetres a second, for a robot whose own is 2 m/s.

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use fleet_mapf::mapf::Cell;
 use fleet_mapf::model::floor::{
-    Floor, FloorSettings, Occupancy, Origin, Point, Polygon, Rules, Segment, Zone,
+    Floor, FloorSettings, Occupancy, Origin, Point, Polygon, Segment, TrafficRules, Zone,
 };
 use nalgebra::{UnitComplex, Vector2};
 use rand::rngs::SmallRng;
@@ -53,7 +53,7 @@ fn rectangle([left, bottom, right, top]: [f64; 4]) -> Polygon {
 }
 
 fn under(floor: &Floor, zones: &[Zone]) -> Floor {
-    floor.clone().ruled(Rules { zones: zones.to_vec(), speed_mask: None }.into())
+    floor.clone().ruled(TrafficRules { zones: zones.to_vec(), speed_mask: None }.into())
 }
 
 /// Whether an area overlaps a box along the lattice, which reaches so many cells from its middle.

@@ -14,6 +14,7 @@ mod shared;
 mod site;
 mod state;
 mod state_jobs;
+mod store;
 mod tables;
 mod yaml;
 

@@ -3,7 +3,7 @@
 use std::fs;
 
 use fleet_mapf::formats::{picture, site, write_atomically};
-use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point, Rules};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Origin, Point, TrafficRules};
 use fleet_mapf::model::site::Site;
 
 #[cfg(unix)]
@@ -62,7 +62,7 @@ fn the_picture_shows_stations_rules_and_which_way_a_move_leads() {
     let grey = Occupancy::new(1, 1, 1.0, Origin { x: 5.0, y: 2.0, yaw: 0.0 }, vec![50]).unwrap();
     let anchor = Some(Point::new(0.5, 0.5));
     let settings = FloorSettings { cell_size: Some(1.0), anchor, ..FloorSettings::default() };
-    let rules = Rules { zones: site.zones.clone(), speed_mask: None };
+    let rules = TrafficRules { zones: site.zones.clone(), speed_mask: None };
     let floor = Floor::new(&map, Some(&grey), &settings).unwrap().ruled(rules.into());
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("site.png");

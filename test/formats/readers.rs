@@ -3,21 +3,20 @@
 //! Whatever the bytes, a reader must return. What it accepts must also be usable.
 
 use std::io::Cursor;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use fleet_mapf::bench;
-use fleet_mapf::bench::Summary;
-use fleet_mapf::fleet::Coordinator;
+use fleet_mapf::bench::BenchSummary;
+use fleet_mapf::engine::{Config, Effect, Engine, Time};
 use fleet_mapf::formats::map_server::Description;
 use fleet_mapf::formats::parameters::{Parameter, Setting};
-use fleet_mapf::formats::state::Saved;
 use fleet_mapf::formats::{
     Fault, map_server, movingai, parameters, robots, site, state, text, yaml,
 };
-use fleet_mapf::jobs::{Foreman, LOST_TIME};
 use fleet_mapf::mapf::Grid;
-use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Rules};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, TrafficRules};
 use fleet_mapf::model::site::survey;
+use fleet_mapf::runtime::Store;
 
 type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
@@ -73,17 +72,17 @@ fn parameter_file(bytes: &[u8]) -> Verdict {
 }
 
 fn state_file(bytes: &[u8]) -> Verdict {
-    let saved = Saved::parse(&decoded(bytes)?, "map")?;
-    let reread = |it: &Saved| Saved::parse(&decoded(it.to_text().as_bytes())?, "map");
-    assert_eq!(reread(&saved).as_ref(), Ok(&saved));
+    let (records, mut store) = (state::parse(&decoded(bytes)?, "map")?, Store::in_memory("map"));
+    store.write(&records).unwrap();
+    assert_eq!(store.read().unwrap(), records);
 
-    let mut fleet = Coordinator::new(fleet_mapf::model::FleetSettings::default(), 0).unwrap();
-    saved.restore(&mut fleet).unwrap();
-    let mut foreman = Foreman::new(Arc::default(), LOST_TIME, saved.records());
-    assert_eq!(foreman.records().open, saved.records().open);
-    foreman.tick(&mut fleet);
-    let next = Saved::of(&fleet, &foreman, "map").with_jobs(&foreman.records());
-    assert_eq!(reread(&next), Ok(next));
+    let mut engine = Engine::new(Config::default(), records, Vec::new(), Time::default()).unwrap();
+    for effect in engine.step(Time::default(), []).effects {
+        if let Effect::Write(changes) = effect {
+            store.write(&changes).unwrap();
+        }
+    }
+    store.read().unwrap();
     Ok(())
 }
 
@@ -97,7 +96,8 @@ fn site_file(bytes: &[u8]) -> Verdict {
     fleet_mapf::model::FleetSettings { robots: site.limits(usual.limits), ..usual }
         .check()
         .unwrap();
-    let floor = FLOOR.clone().ruled(Rules { zones: site.zones.clone(), speed_mask: None }.into());
+    let floor =
+        FLOOR.clone().ruled(TrafficRules { zones: site.zones.clone(), speed_mask: None }.into());
     assert!(floor.grid().cells().all(|cell| floor.speed_between(cell, cell, 1.0) > 0.0));
     assert!(survey(&site, &floor).iter().all(|problem| !problem.contains(char::is_control)));
     Ok(())
@@ -158,7 +158,7 @@ fn bench_table(bytes: &[u8]) -> Verdict {
     let Ok(records) = bench::parse_records(&text) else {
         return suite;
     };
-    let summary = Summary::new(&records);
+    let summary = BenchSummary::new(&records);
     assert!(summary.to_string().starts_with("| Contestant"));
     assert!(bench::plot(&summary).ends_with("</svg>\n"));
     Ok(())

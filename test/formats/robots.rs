@@ -1,6 +1,6 @@
 //! The list of robots.
 
-use fleet_mapf::formats::robots::{Pose, Robot, parse};
+use fleet_mapf::formats::robots::{ListedPose, ListedRobot, parse};
 
 use super::{as_saved, assert_refused};
 
@@ -8,14 +8,14 @@ const LIST: &str = include_str!("samples/robots.yaml");
 
 #[test]
 fn a_list_reads_the_same_however_it_is_saved() {
-    let pose = |x, y, yaw| Pose { x, y, yaw };
+    let pose = |x, y, yaw| ListedPose { x, y, yaw };
     let expected = [
-        Robot {
+        ListedRobot {
             name: "amr_1".into(),
             start: pose(1.0, 2.5, None),
             goal: Some(pose(8.5, 4.0, Some(1.57))),
         },
-        Robot { name: "amr_2".into(), start: pose(3.0, -2.0, Some(3.0)), goal: None },
+        ListedRobot { name: "amr_2".into(), start: pose(3.0, -2.0, Some(3.0)), goal: None },
     ];
     let typed = [
         LIST.replace(".0", ""),

@@ -1,9 +1,11 @@
-//! The planner's state file.
+//! The state file that planners wrote before there was a store, and the files beside it.
 
-use fleet_mapf::formats::state::{Saved, SavedRobot, Whereabouts};
-use fleet_mapf::formats::{state, text};
-use fleet_mapf::model::floor::{Occupancy, Origin, Pin, Point};
+use fleet_mapf::engine::{Header, Records, StoredRobot};
+use fleet_mapf::formats::state;
+use fleet_mapf::model::floor::{LatticePin, Occupancy, Origin, Point};
 use fleet_mapf::model::{Goal, MAX_ROBOTS};
+use fleet_mapf::runtime::Store;
+use fleet_mapf::safety::Whereabouts;
 use proptest::prelude::*;
 
 use super::{assert_refused, seeded};
@@ -11,16 +13,33 @@ use super::{assert_refused, seeded};
 const SAMPLE: &str = include_str!("samples/state_version_1.json");
 
 #[test]
-fn version_1_is_read_whole_and_written_alike() {
-    let saved = Saved::parse(SAMPLE, "map").unwrap();
-    assert_eq!(saved.robots[2].whereabouts, Whereabouts::LostAt { x: 5.0, y: 4.0 });
-    assert_eq!(saved.to_text(), SAMPLE);
+fn version_1_is_read_whole() {
+    let robot =
+        |name: &str, whereabouts, goal| (name.into(), Some(StoredRobot { whereabouts, goal }));
+    let expected = Records {
+        header: Header { numbered: 1_790_000_002_000_000, paused: true, ..Header::default() },
+        robots: vec![
+            robot(
+                "amr_1",
+                Whereabouts::OnFloor { rest: None },
+                Some(Goal { yaw: Some(1.5), id: "order 17".into(), ..Point::new(9.0, 6.0).into() }),
+            ),
+            robot(
+                "amr_2",
+                Whereabouts::NeverSeen,
+                Some(Goal { yaw: None, id: String::new(), ..Point::new(2.0, 6.0).into() }),
+            ),
+            robot("amr_3", Whereabouts::Lost { at: Point::new(5.0, 4.0), claim: Vec::new() }, None),
+        ],
+        ..Records::default()
+    };
+    assert_eq!(state::parse(SAMPLE, "map"), Ok(expected));
 }
 
 #[test]
 fn damage_is_refused_with_its_cause() {
-    let changed = |from, to| Saved::parse(&SAMPLE.replace(from, to), "map");
-    assert_refused(Saved::parse(&SAMPLE[..100], "map"), 6, "EOF");
+    let changed = |from, to| state::parse(&SAMPLE.replace(from, to), "map");
+    assert_refused(state::parse(&SAMPLE[..100], "map"), 6, "EOF");
     assert_refused(changed("\"version\": 1", "\"version\": 3"), None, "version 3");
     assert_refused(changed("\"map\"", "\"floor_2\""), None, "floor_2");
     assert_refused(changed("\"paused\"", "\"posed\""), 5, "posed");
@@ -29,7 +48,7 @@ fn damage_is_refused_with_its_cause() {
     assert_refused(changed("9.0", "9e99"), None, "amr_1");
     assert_refused(changed("5.0", "5e99"), None, "amr_3");
     let crowd = SAMPLE.replace('[', &format!("[{}", "0,".repeat(MAX_ROBOTS)));
-    assert_refused(Saved::parse(&crowd, "map"), None, "limit");
+    assert_refused(state::parse(&crowd, "map"), None, "limit");
 }
 
 #[test]
@@ -38,9 +57,7 @@ fn a_map_of_version_1_is_read_whole_and_written_alike() {
     let data = vec![100, 100, 100, 100, 100, 0, 0, 100, -1, -1, -1, -1];
     let map = Occupancy::new(4, 3, 0.5, Origin { x: -1.0, y: 2.0, yaw: 0.25 }, data).unwrap();
     assert_eq!(state::map::parse(sample, "map").as_ref(), Ok(&map));
-    let file = tempfile::NamedTempFile::new().unwrap();
-    state::map::write(file.path(), "map", &map).unwrap();
-    assert_eq!(std::fs::read_to_string(file.path()).unwrap(), sample);
+    assert_eq!(state::map::to_text("map", &map).unwrap(), sample);
 
     let changed = |from, to| state::map::parse(&sample.replace(from, to), "map");
     assert_refused(changed("-1,4", "-1,4000000000"), None, "of 4 x 3 pixels");
@@ -50,12 +67,14 @@ fn a_map_of_version_1_is_read_whole_and_written_alike() {
 #[test]
 fn a_lattice_of_version_1_is_read_whole_and_written_alike() {
     let sample = include_str!("samples/lattice_version_1.json");
-    let pin =
-        Pin { radius: 0.25, cell_size: 0.8, anchor: Point::new(-1.5, 2.125), angle: 0.139_626 };
+    let pin = LatticePin {
+        radius: 0.25,
+        cell_size: 0.8,
+        anchor: Point::new(-1.5, 2.125),
+        angle: 0.139_626,
+    };
     assert_eq!(state::lattice::parse(sample, "map"), Ok(pin));
-    let file = tempfile::NamedTempFile::new().unwrap();
-    state::lattice::write(file.path(), "map", pin).unwrap();
-    assert_eq!(std::fs::read_to_string(file.path()).unwrap(), sample);
+    assert_eq!(state::lattice::to_text("map", pin), sample);
     assert_refused(state::lattice::parse(&sample.replace("0.8", "0.4"), "map"), None, "cell size");
 }
 
@@ -63,15 +82,15 @@ proptest! {
     #![proptest_config(seeded())]
 
     #[test]
-    fn whatever_a_coordinator_takes_comes_back_exactly(
+    fn whatever_robot_an_engine_takes_comes_back_from_the_store_exactly(
         name in "a[\\PC\"\\\\\u{feff}\u{fffd}]{0,20}[\u{feff}\u{fffd}z]",
         [x, y, yaw] in [-1e8..1e8, -100.0..100.0, -4.0..4.0_f64],
     ) {
         let goal = Goal { dwell: None, at: Point::new(x, y), yaw: Some(yaw), id: name.clone() };
-        let whereabouts = Whereabouts::LostAt { x: y, y: x };
-        let mut saved = Saved::new("map");
-        saved.robots.push(SavedRobot { name, whereabouts, goal: Some((&goal).into()) });
-        let text = text::decode(saved.to_text().into_bytes()).unwrap();
-        prop_assert_eq!(Saved::parse(&text, "map"), Ok(saved));
+        let whereabouts = Whereabouts::OnFloor { rest: Some(Point::new(y, x)) };
+        let robots = vec![(name.into(), Some(StoredRobot { whereabouts, goal: Some(goal) }))];
+        let (records, mut store) = (Records { robots, ..Records::default() }, Store::in_memory("map"));
+        store.write(&records).unwrap();
+        prop_assert_eq!(store.read().unwrap(), records);
     }
 }

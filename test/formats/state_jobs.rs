@@ -1,18 +1,16 @@
-//! Version 2 of the state file, which has jobs.
+//! Version 2 of the state file, which has jobs, and jobs in the store.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use fleet_mapf::fleet::Coordinator;
-use fleet_mapf::formats::state::Saved;
-use fleet_mapf::formats::{Fault, site, text};
-use fleet_mapf::jobs::{
-    Foreman, Job, LOST_TIME, MAX_JOBS, REMEMBERED, Record, Records, State, Stop,
+use fleet_mapf::dispatch::{JobRecord, REMEMBERED};
+use fleet_mapf::engine::{Config, Records};
+use fleet_mapf::formats::{Fault, site, state};
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{Job, JobState, JobStop, MAX_JOBS};
+use fleet_mapf::runtime::Store;
+use fleet_mapf::sim::{
+    self, Assignment, Conditions, Orders, Scenario, Setup, SimulationRun, TICK, Tasks,
 };
-use fleet_mapf::model::floor::{Floor, Point};
-use fleet_mapf::model::{FleetSettings, floor};
-use fleet_mapf::sim;
-use fleet_mapf::sim::{Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -21,84 +19,58 @@ use super::{assert_refused, seeded};
 const SAMPLE: &str = include_str!("samples/state_version_2.json");
 
 /// The sample, with another value at a path in its jobs.
-fn with(path: &str, value: Value) -> Result<Saved, Fault> {
+fn with(path: &str, value: Value) -> Result<Records, Fault> {
     let mut file: Value = serde_json::from_str(SAMPLE).unwrap();
     *file["jobs"].pointer_mut(path).unwrap() = value;
-    Saved::parse(&file.to_string(), "map")
-}
-
-fn foreman(records: Records) -> Foreman {
-    Foreman::new(Arc::default(), LOST_TIME, records)
+    state::parse(&file.to_string(), "map")
 }
 
 #[test]
-fn version_2_is_read_whole_and_written_alike() {
-    let saved = Saved::parse(SAMPLE, "map").unwrap();
-    assert_eq!(saved.to_text(), SAMPLE);
-    let Records { open, ended, .. } = saved.records();
-    let states: Vec<_> = open.iter().chain(&ended).map(|it| it.state.to_string()).collect();
+fn version_2_is_read_whole() {
+    let Records { jobs, header, .. } = state::parse(SAMPLE, "map").unwrap();
+    assert!((header.job_clock - 120.5).abs() < 1e-9);
+    let states: Vec<_> = jobs.iter().map(|it| it.state.to_string()).collect();
     assert_eq!(states, ["failed", "holding", "running", "queued", "done", "cancelled"]);
-    let stops = vec![Stop { at: Point::new(8.0, 4.0), wait: true, ..Stop::default() }];
-    let holding = Record {
+    let stops = vec![JobStop { at: Point::new(8.0, 4.0), wait: true, ..JobStop::default() }];
+    let holding = JobRecord {
+        number: 2,
         job: Job { id: "order 4".into(), stops, ..Job::default() }.into(),
-        state: State::Holding,
+        state: JobState::Holding,
         robot: "amr_2".into(),
         since: 40.0,
         held_since: Some(118.25),
         is_let_go: true,
         has_load: true,
-        ..Record::default()
+        ..JobRecord::default()
     };
-    assert_eq!(*open[1], holding);
+    assert_eq!(*jobs[1], holding);
+    let file: Value = serde_json::from_str(SAMPLE).unwrap();
+    let listed = ["open", "ended"].into_iter().flat_map(|it| file["jobs"][it].as_array().unwrap());
+    for (job, listed) in jobs.iter().zip(listed) {
+        let row = serde_json::to_value(state::SavedJob::from(&**job)).unwrap();
+        assert!(listed.as_object().unwrap().iter().all(|(key, value)| row[key] == *value), "{row}");
+    }
 }
 
 #[test]
-fn a_planner_that_resumes_writes_the_jobs_that_it_read() {
-    let saved = Saved::parse(SAMPLE, "map").unwrap();
-    let resumed = foreman(saved.records());
-    assert_eq!(saved.with_jobs(&resumed.records()).to_text(), SAMPLE);
-}
-
-#[test]
-fn a_fleet_with_no_jobs_keeps_to_version_1() {
-    let old = include_str!("samples/state_version_1.json");
-    let saved = Saved::parse(old, "map").unwrap();
-    assert_eq!(saved.records(), Records::default());
-    let mut foreman = foreman(saved.records());
-    assert!(foreman.submit(Job { id: "no stops".into(), ..Job::default() }).is_err());
-    assert_eq!(saved.with_jobs(&foreman.records()).to_text(), old);
-
-    let fleet = Coordinator::new(FleetSettings::default(), 0).unwrap();
-    let written = |it: &Foreman| Saved::of(&fleet, it, "map").with_jobs(&it.records()).to_text();
-    assert!(written(&foreman).contains("\"version\": 1") && !written(&foreman).contains("jobs"));
-    foreman.cancel("order 1").unwrap();
-    assert!(written(&foreman).contains("\"version\": 2"));
-}
-
-#[test]
-fn every_state_that_a_hostile_shift_passes_through_is_read_back() {
-    let map = sim::warehouse();
-    let floor = Arc::new(Floor::new(&map, None, &floor::FloorSettings::default()).unwrap());
-    let site = Arc::new(site::parse(include_str!("../../config/site.yaml")).unwrap());
-    let mut states = BTreeSet::new();
+fn every_state_of_a_job_in_a_hostile_run_is_read_back_from_the_store() {
+    let site = site::parse(include_str!("../../config/site.yaml")).unwrap();
+    let config = Config { site: site.clone().into(), ..Config::default() };
+    let (scenario, mut states) =
+        (Scenario::new(sim::warehouse(), config).unwrap(), BTreeSet::new());
     for seed in 0..3 {
-        let conditions = Conditions::Hostile;
-        let setup = Setup { conditions, delay_probability: 0.0, ignores_releases: false, seed };
-        let jobs = (Arc::clone(&site), Orders::new(&site, 2.0, seed).unwrap(), Assignment::Best);
-        let (tasks, mut settings) =
-            (Tasks::new(&floor, 6, seed).unwrap(), FleetSettings::default());
-        settings.options.threads = std::num::NonZeroUsize::MIN;
-        let mut shift =
-            Shift::with_jobs((&map, Arc::clone(&floor)), settings, tasks, jobs, setup).unwrap();
+        let setup = Setup { conditions: Conditions::Hostile, seed, ..Setup::default() };
+        let jobs = (Orders::new(&site, 2.0, seed).unwrap(), Assignment::Best);
+        let tasks = Tasks::new(&scenario.floor, 6, seed).unwrap();
+        let mut run = SimulationRun::new(scenario.clone(), tasks, Some(jobs), setup).unwrap();
         let mut last = 0;
         for _ in 0..(900.0 / TICK) as u32 {
-            shift.step();
-            let (fleet, foreman) = (&shift.world.host.fleet, &shift.world.host.foreman);
-            if std::mem::replace(&mut last, foreman.revision()) != foreman.revision() {
-                let Records { open, ended, .. } = &foreman.records();
-                states.extend(open.iter().chain(ended).map(|it| it.state.to_string()));
-                let saved = Saved::of(fleet, foreman, "map").with_jobs(&foreman.records());
-                assert_eq!(Saved::parse(&saved.to_text(), "map"), Ok(saved), "seed {seed}");
+            run.step();
+            let runtime = &run.world.planner.runtime;
+            let revision = runtime.engine().dispatcher().revision();
+            if std::mem::replace(&mut last, revision) != revision {
+                let stored = runtime.executor.store().unwrap().read().unwrap();
+                states.extend(stored.jobs.iter().map(|it| it.state.to_string()));
             }
         }
     }
@@ -107,14 +79,14 @@ fn every_state_that_a_hostile_shift_passes_through_is_read_back() {
 
 #[test]
 fn damaged_jobs_are_refused_with_the_line() {
-    let changed = |from, to| Saved::parse(&SAMPLE.replacen(from, to, 1), "map");
+    let changed = |from, to| state::parse(&SAMPLE.replacen(from, to, 1), "map");
     let line = |of| SAMPLE.lines().position(|line| line.contains(of)).unwrap() + 1;
     assert_refused(changed("\"version\": 2", "\"version\": 1"), None, "has jobs, and version 1");
     assert_refused(changed("\"version\": 2", "\"version\": 3"), None, "version 3");
     assert_refused(changed("holding", "resting"), line("holding"), "unknown variant `resting`");
     assert_refused(changed("let_go", "let_out"), line("let_go"), "unknown field `let_out`");
     assert_refused(changed("\"stop\": 1", "\"stop\": -1"), line("\"stop\": 1"), "-1");
-    assert_refused(Saved::parse(&SAMPLE[..SAMPLE.find("118").unwrap()], "map"), line("118"), "EOF");
+    assert_refused(state::parse(&SAMPLE[..SAMPLE.find("118").unwrap()], "map"), line("118"), "EOF");
 }
 
 #[test]
@@ -172,7 +144,7 @@ proptest! {
     #![proptest_config(seeded())]
 
     #[test]
-    fn whatever_a_foreman_takes_comes_back_exactly(
+    fn whatever_job_an_engine_takes_comes_back_from_the_store_exactly(
         id in "[\\PC\"\\\\\u{feff}\u{fffd}]{1,20}",
         priority: i32,
         stops in prop::collection::vec(
@@ -181,13 +153,13 @@ proptest! {
         ),
     ) {
         let stop = |([x, y, hold], yaw, wait): ([f64; 3], _, _)| {
-            Stop { at: Point::new(x, y), yaw, hold, wait, ..Stop::default() }
+            JobStop { at: Point::new(x, y), yaw, hold, wait, ..JobStop::default() }
         };
         let stops = stops.into_iter().map(stop).collect();
-        let mut foreman = foreman(Records::default());
-        foreman.submit(Job { id, priority, stops, ..Job::default() }).unwrap();
-        let written = Saved::new("map").with_jobs(&foreman.records()).to_text();
-        let saved = Saved::parse(&text::decode(written.into_bytes()).unwrap(), "map").unwrap();
-        prop_assert_eq!(saved.records().open, foreman.records().open);
+        let job = Job { id, priority, stops, ..Job::default() }.into();
+        let jobs = vec![JobRecord { job, ..JobRecord::default() }.into()];
+        let (records, mut store) = (Records { jobs, ..Records::default() }, Store::in_memory("map"));
+        store.write(&records).unwrap();
+        prop_assert_eq!(store.read().unwrap(), records);
     }
 }

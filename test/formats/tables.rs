@@ -1,7 +1,7 @@
 //! Benchmark suites and results.
 
 use fleet_mapf::bench;
-use fleet_mapf::bench::{Record, Summary, parse_records, parse_suite};
+use fleet_mapf::bench::{BenchSummary, RunRecord, parse_records, parse_suite};
 
 use super::{as_saved, assert_refused};
 
@@ -46,7 +46,7 @@ fn a_bad_suite_is_refused_with_its_line() {
 fn results_are_read_back_as_they_were_written() {
     let records = parse_records(RESULTS).unwrap();
     let mut csv = csv::Writer::from_writer(Vec::new());
-    csv.write_record(Record::HEADER).unwrap();
+    csv.write_record(RunRecord::HEADER).unwrap();
     records.iter().try_for_each(|record| record.write(&mut csv)).unwrap();
     let written = String::from_utf8(csv.into_inner().unwrap()).unwrap();
     assert_eq!(parse_records(&written).unwrap(), records);
@@ -54,7 +54,7 @@ fn results_are_read_back_as_they_were_written() {
 
 #[test]
 fn a_comparison_uses_only_the_instances_that_both_sides_solve() {
-    let summary = Summary::new(&parse_records(RESULTS).unwrap()).to_string();
+    let summary = BenchSummary::new(&parse_records(RESULTS).unwrap()).to_string();
     let cells = |line: &str| line.split('|').map(str::trim).collect::<Vec<_>>().join("|");
     let rows: Vec<_> = summary.lines().map(cells).collect();
     for expected in [
@@ -71,5 +71,7 @@ fn a_comparison_uses_only_the_instances_that_both_sides_solve() {
 #[test]
 fn a_label_stays_text_in_the_plot() {
     let records = parse_records(&RESULTS.replace("left", "a</text><b>&")).unwrap();
-    assert!(bench::plot(&Summary::new(&records)).contains(">a&lt;/text&gt;&lt;b&gt;&amp;</text>"));
+    assert!(
+        bench::plot(&BenchSummary::new(&records)).contains(">a&lt;/text&gt;&lt;b&gt;&amp;</text>")
+    );
 }

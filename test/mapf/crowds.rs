@@ -18,7 +18,7 @@ fn aisles(agents: usize, seed: u64) -> Problem {
     random::scattered(&rows, agents, &mut SmallRng::seed_from_u64(seed))
 }
 
-/// The cost over the bound, once the first marches and so many rounds of improvement are done.
+/// The cost over the bound, once the first rollouts and so many rounds of improvement are done.
 fn ratio(problem: &Problem, threads: usize, rounds: u32) -> f64 {
     let mut options = options(Solver::Auto, 1.0);
     (options.threads, options.patience) = (threads.try_into().unwrap(), Some(rounds));
@@ -26,7 +26,7 @@ fn ratio(problem: &Problem, threads: usize, rounds: u32) -> f64 {
 }
 
 #[test]
-fn guidance_saves_a_quarter_of_the_delays_of_a_throng_in_narrow_aisles() {
+fn guidance_saves_a_quarter_of_the_delays_of_a_crowd_in_narrow_aisles() {
     for seed in 0..3 {
         let problem = aisles(350, seed);
         let first = solve(&problem, &options(Solver::Auto, 1000.0)).ratio().unwrap();

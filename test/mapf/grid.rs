@@ -12,7 +12,8 @@ use crate::{oracle, random};
 #[test]
 fn positions_and_cells_round_trip_across_tiles() {
     let grid = Grid::new(21, 10, |at| (at.x + 2 * at.y) % 5 != 0, |_, _| true);
-    assert_eq!(grid.cell_count(), 168);
+    assert_eq!((grid.cell_count(), grid.cells().count()), (168, 168));
+    assert!(moves(&grid).count() > 168);
     for cell in grid.cells() {
         let at = grid.position(cell);
         assert_eq!(grid.cell_at(at), Some(cell));

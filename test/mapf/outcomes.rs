@@ -88,12 +88,14 @@ fn hints_are_kept_where_they_fit_and_replaced_where_they_do_not() {
     let mut problem = busy_floor(40);
     let mut options = options(Solver::Auto, 3.0);
     let first = solve(&problem, &options).outcome.plan().unwrap().clone();
+    // Without hints, this seed gives other paths.
+    options.seed = 99;
+    assert_ne!(solve(&problem, &options).outcome.plan().unwrap().paths[4..], first.paths[4..]);
     problem.hints = first.paths.iter().cloned().map(Some).collect();
     problem.hints[0] = None;
     problem.hints[1] = Some(first.paths[2].clone());
     problem.hints[2] = Some(vec![problem.agents[2].start, problem.agents[2].goal]);
     problem.hints[3] = Some(Vec::new());
-    options.seed = 99;
     assert_eq!(solve(&problem, &options).outcome.plan().unwrap().paths[4..], first.paths[4..]);
 }
 

@@ -9,7 +9,9 @@ use crate::support::{options, solve};
 fn optimal_costs_match_the_published_ones() {
     let Some(folder) = crate::shared::folder("benchmarks") else { return };
     let mut rows = csv::Reader::from_path(folder.join("optimal.csv")).unwrap();
-    for row in rows.deserialize() {
+    let rows: Vec<_> = rows.deserialize().collect();
+    assert!(!rows.is_empty(), "optimal.csv lists no instance");
+    for row in rows {
         let (map, scenario, agents, optimum): (String, u32, usize, u64) = row.unwrap();
         let grid = load_map(&folder.join(format!("maps/{map}.map"))).unwrap();
         let scenario = folder.join(format!("scen/{map}-random-{scenario}.scen"));

@@ -131,7 +131,8 @@ fn no_solver_proves_a_bound_above_another_s_plan_among_one_way_moves() {
 
 /// Too large for the oracle, but whatever one solver proves must hold for every other's plan.
 fn compare_solvers(vary: impl Fn(Problem, &mut SmallRng) -> Problem) {
-    for seed in 0..instances(4000) / 100 {
+    let (count, mut planned) = (instances(4000).div_ceil(100), 0);
+    for seed in 0..count {
         let rng = &mut SmallRng::seed_from_u64(seed);
         let rows = random::cluttered(rng.random_range(10..20), rng.random_range(0.0..0.25), rng);
         let mut problem = random::scattered(&rows, rng.random_range(6..16), rng);
@@ -147,5 +148,10 @@ fn compare_solvers(vary: impl Fn(Problem, &mut SmallRng) -> Problem) {
             cost = cost.min(report.outcome.plan().map_or(u64::MAX, fleet_mapf::mapf::Plan::cost));
         }
         assert!(bound <= cost, "seed {seed}: a bound of {bound}, but a plan of {cost}");
+        planned += u64::from(cost < u64::MAX);
     }
+    assert!(
+        planned * 2 > count,
+        "only {planned} of {count} have a plan to hold the bounds against"
+    );
 }

@@ -10,9 +10,10 @@ import random
 import re
 import shutil
 import signal
+import sqlite3
 import statistics
 import time
-from pathlib import Path
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -28,6 +29,11 @@ from followers import Followers
 from programs import QUICK, RADIUS, REAL
 
 SAMPLE = ROOT / "test/formats/samples/state_version_1.json"
+
+
+def stored(state_file, query):
+    with closing(sqlite3.connect(f"{state_file}.sqlite")) as store:
+        return [row[0] for row in store.execute(query)]
 
 
 def test_followers_accept_the_new_numbering_and_goals_survive(client, tmp_path):
@@ -65,17 +71,14 @@ def test_a_map_and_a_mask_that_do_not_come_again_are_remembered(client, tmp_path
     assert not grids
     client.until(lambda: grids)
     assert grids[0].data == before.data
-    client.until(lambda: "state.json.map" in diagnostics().get("spare map", Entry()).message)
-    assert "state.json.keepout" in diagnostics()["spare map"].message
+    client.until(lambda: "stored map" in diagnostics().get("spare map", Entry()).message)
+    assert "stored keep-out mask" in diagnostics()["spare map"].message
 
     # A map that changes could have changed again by the next restart.
     client.send("map", Floor.room().fill(1.0, 1.0, 2.0, 2.0).message())
     client.until(lambda: len(grids) == 2)
-    assert sorted(file.name for file in tmp_path.glob("state*")) == [
-        "state.json",
-        "state.json.keepout",
-        "state.json.lattice",
-    ]
+    names = "SELECT name FROM maps ORDER BY name"
+    client.until(lambda: stored(state_file, names) == ["keepout", "lattice"])
 
 
 def test_a_damaged_spare_map_is_reported_and_kept(client, tmp_path):
@@ -85,10 +88,12 @@ def test_a_damaged_spare_map_is_reported_and_kept(client, tmp_path):
     client.until_logged("ERROR", "state.json.map")
     client.until(lambda: "damaged-1" in diagnostics().get("damaged spare map", Entry()).message)
     assert (tmp_path / "state.json.map.damaged-1").read_text() == "{"
-    assert json.loads((tmp_path / "state.json.map").read_text())["width"] == 240
+    query = "SELECT json FROM maps WHERE name = 'map'"
+    maps = client.until(lambda: stored(tmp_path / "state.json", query))
+    assert json.loads(maps[0])["width"] == 240
 
 
-def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
+def test_a_state_file_of_version_1_is_taken_over_and_kept(client, tmp_path):
     state_file = shutil.copy(SAMPLE, tmp_path)
     client.start(Floor.room(), state_file=state_file)
     client.until(lambda: len(client.robots) == 3)
@@ -99,9 +104,12 @@ def test_a_state_file_of_version_1_is_read_and_written_alike(client, tmp_path):
 
     client.call(Trigger, "fleet/resume")
     client.until(lambda: not client.status.paused)
-    written, sample = (json.loads(Path(file).read_text()) for file in (state_file, SAMPLE))
-    assert written.pop("numbered") > sample.pop("numbered")
-    assert written == {**sample, "paused": False}
+    sample = json.loads(SAMPLE.read_text())
+    sample["robots"][2]["whereabouts"]["lost_at"]["claim"] = []
+    assert [*map(json.loads, stored(state_file, "SELECT json FROM robots"))] == sample["robots"]
+    assert stored(state_file, "SELECT numbered FROM planner")[0] > sample["numbered"]
+    assert stored(state_file, "SELECT paused FROM planner") == [0]
+    assert (tmp_path / f"{SAMPLE.name}.backup-1").read_text() == SAMPLE.read_text()
 
 
 def test_after_a_restart_nobody_drives_through_a_robot_that_has_not_reported(client, tmp_path):
@@ -139,7 +147,7 @@ def test_a_damaged_state_file_is_reported_and_kept(client, tmp_path, damage):
     client.until(lambda: "state file" in diagnostics())
     assert "damaged" in diagnostics()["state file"].message
     assert [file.read_text() for file in tmp_path.glob("state.json.damaged*")] == [text]
-    assert "new" in state_file.read_text()
+    assert stored(state_file, "SELECT name FROM robots") == ["new"]
 
 
 def test_a_fleet_that_loses_its_planner_again_and_again_keeps_apart_and_keeps_its_goals(

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::f64::consts::FRAC_PI_2;
 
-use fleet_mapf::follower::{Follower, FollowerSettings, Halt, Velocity};
+use fleet_mapf::follower::{Follower, FollowerSettings, StopReason, Velocity};
 use fleet_mapf::model::{Drive, DrivePoint, Limits, Pose};
 use nalgebra::{Isometry2, Point2, Vector2};
 use rand::rngs::SmallRng;
@@ -90,7 +90,7 @@ impl Robot {
     }
 
     /// Runs for a while, and gives the last command.
-    fn run(&mut self, seconds: f64) -> Result<Velocity, Halt> {
+    fn run(&mut self, seconds: f64) -> Result<Velocity, StopReason> {
         let mut command = Ok(Velocity::default());
         for _ in 0..(seconds / TICK).round() as usize {
             self.now += TICK;
@@ -202,8 +202,8 @@ fn told_to_stop_it_stands_on_its_line_until_it_may_go_on() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(13);
     robot.run(1.8).unwrap();
     robot.stop = true;
-    assert_eq!(robot.run(TICK), Err(Halt::ToldToStop));
-    assert_eq!(robot.run(5.0), Err(Halt::ToldToStop));
+    assert_eq!(robot.run(TICK), Err(StopReason::ToldToStop));
+    assert_eq!(robot.run(5.0), Err(StopReason::ToldToStop));
     assert!((1.0..2.0).contains(&robot.position().x));
     robot.stop = false;
     robot.run(5.0).unwrap();
@@ -237,7 +237,7 @@ fn once_stopped_it_does_not_go_back_to_its_old_release_while_the_new_plan_is_mis
         robot.run(3.5).unwrap_err();
         let (x, y) = (robot.position().x, robot.position().y);
         (robot.release, robot.stop) = (Some((7, 71)), false);
-        assert_eq!(robot.run(3.0), Err(Halt::NotReleased));
+        assert_eq!(robot.run(3.0), Err(StopReason::NotReleased));
         robot.assert_stands_at(x, y);
         robot.follower.on_plan(7, numbered(70, &[(x, y), (x, -1.0)]));
         robot.run(8.0).unwrap();
@@ -250,11 +250,11 @@ fn it_stops_while_poses_or_the_planner_are_silent() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(15);
     robot.run(1.0).unwrap();
     robot.reports_pose = false;
-    assert_eq!(robot.run(0.6), Err(Halt::PoseSilent));
+    assert_eq!(robot.run(0.6), Err(StopReason::PoseSilent));
     robot.reports_pose = true;
     assert!(robot.run(0.5).unwrap().linear > 0.0);
     robot.release = None;
-    assert_eq!(robot.run(2.1), Err(Halt::PlannerSilent));
+    assert_eq!(robot.run(2.1), Err(StopReason::PlannerSilent));
     robot.release = Some((1, 15));
     robot.run(10.0).unwrap();
     robot.assert_stands_at(3.0, 2.0);
@@ -266,7 +266,7 @@ fn a_pose_from_before_the_clock_jumped_is_not_driven_by() {
     robot.run(2.0).unwrap();
     robot.follower.forget();
     robot.reports_pose = false;
-    assert_eq!(robot.run(TICK), Err(Halt::PoseSilent));
+    assert_eq!(robot.run(TICK), Err(StopReason::PoseSilent));
 }
 
 #[test]
@@ -286,7 +286,7 @@ fn it_approaches_a_near_first_waypoint_but_not_a_far_one() {
     nearly_there.run(8.0).unwrap();
     nearly_there.assert_stands_at(0.0, 0.0);
     let mut far = Robot::at(0.0, 5.0, 0.0).released_to(15);
-    assert_eq!(far.run(1.0), Err(Halt::OffTrajectory));
+    assert_eq!(far.run(1.0), Err(StopReason::OffTrajectory));
 }
 
 #[test]
@@ -304,7 +304,7 @@ fn after_a_restart_of_the_planner_the_old_release_counts_for_nothing() {
     let mut robot = Robot::at(0.0, 0.0, 0.0).released_to(11);
     robot.run(5.0).unwrap();
     robot.follower.on_plan(900, numbered(9000, &[(1., 0.), (1., 1.), (1., 2.)]));
-    assert_eq!(robot.run(1.0), Err(Halt::NotReleased));
+    assert_eq!(robot.run(1.0), Err(StopReason::NotReleased));
     robot.release = Some((900, 9001));
     robot.run(8.0).unwrap();
     robot.assert_stands_at(1.0, 1.0);
@@ -347,10 +347,10 @@ fn a_drive_that_has_been_overtaken_or_comes_very_late_moves_nothing() {
     robot.run(5.0).unwrap_err();
     robot.drive = None;
     robot.follower.on_drive(robot.now, robot.now - 0.5, &old);
-    assert_eq!(robot.run(TICK), Err(Halt::ToldToStop));
+    assert_eq!(robot.run(TICK), Err(StopReason::ToldToStop));
     robot.run(5.0).unwrap_err();
     robot.follower.on_drive(robot.now, robot.now - 3.0, &old);
-    assert_eq!(robot.run(TICK), Err(Halt::PlannerSilent));
+    assert_eq!(robot.run(TICK), Err(StopReason::PlannerSilent));
 }
 
 /// With the whole of [`CORNER`], which may be rounded by this radius.

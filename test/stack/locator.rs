@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use fleet_mapf::locate::{
-    BadPose, Clock, Locator, LocatorSettings, PoseMessage, PoseSource, Transform,
+    BadPose, Locator, LocatorSettings, PoseMessage, PoseSource, StampClock, Transform,
 };
 use fleet_mapf::model::Fix;
 use fleet_mapf::model::floor::Point;
@@ -14,7 +14,7 @@ const CHAIN: [(&str, &str); 3] =
 
 struct Stack {
     locator: Locator,
-    clock: Clock,
+    clock: StampClock,
 }
 
 fn planar(x: f64, y: f64, yaw: f64) -> Isometry3<f64> {
@@ -30,7 +30,7 @@ impl Stack {
             base_frame: "base_link".into(),
             max_pose_age: 0.5,
         });
-        let mut clock = Clock::default();
+        let mut clock = StampClock::default();
         clock.set(1000.0);
         Self { locator, clock }
     }

@@ -1,4 +1,4 @@
-//! A node's command line, for what r2r does not tell of it.
+//! A node's command line, for the parts that r2r does not expose.
 
 use std::env;
 use std::ffi::OsString;
@@ -24,7 +24,7 @@ pub enum Source {
 pub struct Arguments(Vec<OsString>);
 
 impl Arguments {
-    /// This process's own.
+    /// The arguments of this process.
     ///
     /// r2r hands those to rcl, which must not see the parameter files, because `formats::parameters`
     /// reads them. So the process replaces itself, once, by the same program with each file outside
@@ -57,7 +57,7 @@ impl Arguments {
         Ok(Self(kept))
     }
 
-    /// A later one replaces an earlier one.
+    /// The sources of parameters, in order. A later one overrides an earlier one.
     pub fn sources(&self) -> impl Iterator<Item = Source> {
         self.0.windows(2).filter_map(|pair| match pair[0].to_str()? {
             FILE => Some(Source::File(pair[1].clone().into())),

@@ -12,23 +12,23 @@ use crate::locate;
 #[derive(Clone)]
 pub struct Clock {
     simulated: bool,
-    time: locate::Clock,
+    time: locate::StampClock,
     pulse: f64,
     updated: Instant,
     advanced: Instant,
 }
 
 impl Deref for Clock {
-    type Target = locate::Clock;
+    type Target = locate::StampClock;
 
-    fn deref(&self) -> &locate::Clock {
+    fn deref(&self) -> &locate::StampClock {
         &self.time
     }
 }
 
 impl Clock {
     pub(super) fn new(simulated: bool) -> Self {
-        let (time, now) = (locate::Clock::default(), Instant::now());
+        let (time, now) = (locate::StampClock::default(), Instant::now());
         let mut clock = Self { simulated, time, pulse: 0.0, updated: now, advanced: now };
         clock.update(None);
         clock

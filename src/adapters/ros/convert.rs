@@ -4,14 +4,14 @@ use std::fmt::Display;
 
 use anyhow::{Result, ensure};
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
-use r2r::fleet_mapf::msg::RobotStatus;
+use r2r::fleet_mapf::msg::{JobStatus, RobotStatus};
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
 
 use super::complaints::Complaints;
-use crate::fleet::State;
 use crate::model::floor::{Occupancy, Origin, widen};
+use crate::model::{JobState, RobotState};
 
 /// The most metres from a frame's origin, which covers UTM coordinates.
 const FARTHEST: f64 = 1e8;
@@ -87,19 +87,31 @@ pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
 }
 
 /// A robot's state, as its constant in the message.
-pub fn state_code(state: State) -> u8 {
+pub fn state_code(state: RobotState) -> u8 {
     match state {
-        State::Idle => RobotStatus::IDLE as u8,
-        State::Pending => RobotStatus::PENDING as u8,
-        State::Moving => RobotStatus::MOVING as u8,
-        State::Waiting => RobotStatus::WAITING as u8,
-        State::Arrived => RobotStatus::ARRIVED as u8,
-        State::Rejected => RobotStatus::REJECTED as u8,
-        State::Blocked => RobotStatus::BLOCKED as u8,
-        State::Stopped => RobotStatus::STOPPED as u8,
-        State::Stalled => RobotStatus::STALLED as u8,
-        State::Lost => RobotStatus::LOST as u8,
-        State::OffPath => RobotStatus::OFF_PATH as u8,
+        RobotState::Idle => RobotStatus::IDLE as u8,
+        RobotState::Pending => RobotStatus::PENDING as u8,
+        RobotState::Moving => RobotStatus::MOVING as u8,
+        RobotState::Waiting => RobotStatus::WAITING as u8,
+        RobotState::Arrived => RobotStatus::ARRIVED as u8,
+        RobotState::Rejected => RobotStatus::REJECTED as u8,
+        RobotState::Blocked => RobotStatus::BLOCKED as u8,
+        RobotState::Stopped => RobotStatus::STOPPED as u8,
+        RobotState::Stalled => RobotStatus::STALLED as u8,
+        RobotState::Lost => RobotStatus::LOST as u8,
+        RobotState::OffPath => RobotStatus::OFF_PATH as u8,
+    }
+}
+
+/// A job's state, as its constant in the message.
+pub fn job_state_code(state: JobState) -> u8 {
+    match state {
+        JobState::Queued => JobStatus::QUEUED as u8,
+        JobState::Running => JobStatus::RUNNING as u8,
+        JobState::Holding => JobStatus::HOLDING as u8,
+        JobState::Done => JobStatus::DONE as u8,
+        JobState::Cancelled => JobStatus::CANCELLED as u8,
+        JobState::Failed => JobStatus::FAILED as u8,
     }
 }
 

@@ -1,7 +1,7 @@
 //! The ROS 2 nodes, and the only code that names r2r.
 //!
 //! Each node is one loop on one thread: take what has arrived, hand it to a state machine that knows
-//! nothing of ROS, publish what comes back. Whatever takes long runs as a [`node::Task`].
+//! nothing of ROS, publish what comes back. A large message is sent by a [`node::Task`].
 
 mod arguments;
 mod clock;
@@ -12,6 +12,7 @@ pub mod follower;
 mod graph;
 mod logger;
 mod node;
+mod parameter_server;
 mod parameters;
 pub mod planner;
 mod poses;

@@ -30,6 +30,8 @@ use crate::formats::text::printable;
 const OVERTIME: Duration = Duration::from_millis(250);
 /// The time between looks at the publishers of one subscription, and at those of the next.
 const TYPE_CHECKS: Duration = Duration::from_millis(50);
+/// The signal for a file that outgrows its limit.
+const SIGXFSZ: i32 = 25;
 
 /// A ROS node that is driven by its owner's loop.
 pub struct Node {
@@ -41,7 +43,7 @@ pub struct Node {
     arguments: Arguments,
     pumps: Vec<Pump>,
     unsent: Unsent,
-    /// In the order of their turns, and the time of the last.
+    /// The type checks, which take turns, and the time of the last one.
     type_checks: (VecDeque<TypeCheck>, Instant),
     simulated_time: Option<Inbox<ClockMessage>>,
     spun: Instant,
@@ -254,9 +256,10 @@ fn install_logger(ros: &mut r2r::Node, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-/// A flag that Ctrl-C or SIGTERM sets.
+/// A flag that Ctrl-C or SIGTERM sets. A file that outgrows its limit fails the write, and not the node.
 fn stop_on_signals(runtime: &Runtime) -> Result<Arc<AtomicBool>> {
     let _inside = runtime.enter();
+    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
     let stopped = Arc::new(AtomicBool::new(false));
     for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
         let (mut signals, stopped) = (signal(kind)?, Arc::clone(&stopped));

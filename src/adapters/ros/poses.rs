@@ -36,7 +36,7 @@ pub struct Poses {
     pub locator: Locator,
     trees: Vec<Tree>,
     batch: Inbox<FleetPoses>,
-    /// One for each listed robot.
+    /// The pose source of each listed robot.
     feeds: Vec<Feed>,
     began: Instant,
 }

@@ -26,12 +26,44 @@ pub struct Service<T: WrappedServiceTypeSupport> {
 impl<T: WrappedServiceTypeSupport + 'static> Service<T> {
     /// Calls `respond` once for each request that has arrived, and sends what it returns.
     pub fn answer(&self, mut respond: impl FnMut(&T::Request) -> T::Response) {
-        for request in self.requests.take() {
-            let response = respond(&request.message);
-            let send = Box::new(move || request.clone().respond(response.clone()));
-            let service = self.requests.topic().to_owned();
-            self.unsent.send(Answer { service, send, made: Instant::now() }, Instant::now());
+        for call in self.take() {
+            let response = respond(call.request());
+            call.respond(response);
         }
+    }
+
+    /// Takes the requests that have arrived, to be answered later.
+    pub fn take(&self) -> impl Iterator<Item = Call<T>> {
+        let call = |request| Call {
+            request,
+            service: self.name().to_owned(),
+            unsent: self.unsent.clone(),
+        };
+        self.requests.take().into_iter().map(call)
+    }
+
+    /// The service's name.
+    pub fn name(&self) -> &str {
+        self.requests.topic()
+    }
+}
+
+/// A request that has yet to be answered.
+pub struct Call<T: WrappedServiceTypeSupport> {
+    request: ServiceRequest<T>,
+    service: String,
+    unsent: Unsent,
+}
+
+impl<T: WrappedServiceTypeSupport + 'static> Call<T> {
+    pub fn request(&self) -> &T::Request {
+        &self.request.message
+    }
+
+    pub fn respond(self, response: T::Response) {
+        let Self { request, service, unsent } = self;
+        let send = Box::new(move || request.clone().respond(response.clone()));
+        unsent.send(Answer { service, send, made: Instant::now() }, Instant::now());
     }
 }
 

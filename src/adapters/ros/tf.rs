@@ -13,7 +13,7 @@ use crate::locate::{Frames, Transform};
 
 /// One tree's two topics.
 pub struct Tree {
-    /// `None` for the shared tree.
+    /// The tree's robot, or `None` for the shared tree.
     robot: Option<String>,
     moving: Inbox<TFMessage>,
     fixed: Inbox<TFMessage>,

@@ -103,7 +103,7 @@ impl<T: 'static> Inbox<T> {
         })
     }
 
-    /// The name that it was subscribed by.
+    /// The topic's name, as it was given.
     pub fn topic(&self) -> &str {
         &self.topic
     }

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use fleet_mapf::bench;
-use fleet_mapf::bench::{Bench, Contestant, Record, Summary};
+use fleet_mapf::bench::{self, Bench, BenchSummary, Contestant, RunRecord};
 use fleet_mapf::formats::write_atomically;
 
 use crate::args::seconds;
@@ -18,7 +17,7 @@ use crate::{Exit, output};
 /// or contradicts a known optimum.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct BenchArgs {
     /// The instances: the columns are map, agents, w, and optionally scenario and an optimum
     #[arg(value_name = "SUITE.csv", required_unless_present = "from")]
     suite: Option<PathBuf>,
@@ -65,7 +64,7 @@ const EXAMPLES: &str = r"Examples:
       --pattern 'other=cost (?<cost>\d+), bound (?<bound>\d+)'
   fleet-mapf bench --from results.csv --plot results.svg";
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &BenchArgs) -> Result<Exit> {
     let mut records = Vec::new();
     for path in &args.from {
         records.extend(bench::load_records(path)?);
@@ -73,7 +72,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     if let Some(suite) = &args.suite {
         records = measure(&set_up(args, suite)?, args.output.as_deref())?;
     }
-    let summary = Summary::new(&records);
+    let summary = BenchSummary::new(&records);
     output::line(&summary)?;
     if let Some(path) = &args.plot {
         write_atomically(path, bench::plot(&summary).as_bytes())
@@ -82,7 +81,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     Ok(if summary.has_faults() { Exit::NoPlan } else { Exit::Done })
 }
 
-fn set_up(args: &Args, suite: &Path) -> Result<Bench> {
+fn set_up(args: &BenchArgs, suite: &Path) -> Result<Bench> {
     let instances = bench::load_suite(suite, args.scenarios)?;
     let data = args.data.as_deref().or(suite.parent()).unwrap_or(Path::new(""));
     for file in instances.iter().flat_map(|instance| instance.files(data)) {
@@ -103,7 +102,7 @@ fn set_up(args: &Args, suite: &Path) -> Result<Bench> {
     })
 }
 
-fn contestants(args: &Args) -> Result<Vec<Contestant>> {
+fn contestants(args: &BenchArgs) -> Result<Vec<Contestant>> {
     let program = std::env::current_exe()?;
     let mut contestants = Vec::new();
     for (label, flags) in &args.ours {
@@ -125,16 +124,16 @@ fn contestants(args: &Args) -> Result<Vec<Contestant>> {
     Ok(contestants)
 }
 
-fn measure(bench: &Bench, results: Option<&Path>) -> Result<Vec<Record>> {
+fn measure(bench: &Bench, results: Option<&Path>) -> Result<Vec<RunRecord>> {
     let create = |path: &Path| File::create(path).with_context(|| output::cannot_write(path));
     let mut csv = results.map(create).transpose()?.map(csv::Writer::from_writer);
     if let Some(csv) = &mut csv {
-        csv.write_record(Record::HEADER)?;
+        csv.write_record(RunRecord::HEADER)?;
     }
     let mut records = Vec::new();
     let bar = output::progress_bar(bench.runs() as u64);
     let ran = bench.run(|record, failure| {
-        let Record { contestant, instance, status, .. } = &record;
+        let RunRecord { contestant, instance, status, .. } = &record;
         if let Some(why) = failure {
             bar.suspend(|| log::warn!("{contestant} on {instance}: {why}"));
         }

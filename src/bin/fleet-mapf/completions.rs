@@ -8,7 +8,7 @@ use crate::{Exit, output};
 /// Print a shell's tab completions
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct CompletionsArgs {
     /// The shell
     shell: Shell,
 }
@@ -18,7 +18,7 @@ Examples:
   source <(fleet-mapf completions bash)
   fleet-mapf completions fish > ~/.config/fish/completions/fleet-mapf.fish";
 
-pub fn run(args: &Args, mut command: clap::Command) -> Result<Exit> {
+pub fn run(args: &CompletionsArgs, mut command: clap::Command) -> Result<Exit> {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "fleet-mapf", &mut script);
     output::line(String::from_utf8(script)?.trim_end())?;

@@ -6,6 +6,7 @@ mod args;
 mod bench;
 mod completions;
 mod drive;
+mod floor_args;
 mod instance;
 mod map;
 mod output;
@@ -41,14 +42,14 @@ Exit status: 0 with a result, 1 with no plan, 2 for bad input.";
 
 #[derive(Subcommand)]
 enum CliCommand {
-    Map(map::Args),
-    Plan(plan::Args),
-    Simulate(simulate::Args),
-    World(world::Args),
-    Solve(solve::Args),
-    Validate(validate::Args),
-    Bench(bench::Args),
-    Completions(completions::Args),
+    Map(map::MapArgs),
+    Plan(plan::PlanArgs),
+    Simulate(simulate::SimulateArgs),
+    World(world::WorldArgs),
+    Solve(solve::SolveArgs),
+    Validate(validate::ValidateArgs),
+    Bench(bench::BenchArgs),
+    Completions(completions::CompletionsArgs),
 }
 
 const BAD_INPUT: u8 = 2;

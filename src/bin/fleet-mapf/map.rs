@@ -5,16 +5,15 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use fleet_mapf::formats::map_server::PixelCounts;
 use fleet_mapf::formats::picture;
-use fleet_mapf::model::site;
 use serde::Serialize;
 
-use crate::args::{FloorArgs, SiteArgs};
+use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, output};
 
 /// Show the grid that robots of one size get on a map
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct MapArgs {
     /// A Nav2 map, or a Moving AI .map file
     #[arg(value_name = "MAP.yaml")]
     map: PathBuf,
@@ -62,9 +61,10 @@ struct SiteSummary {
     problems: Vec<String>,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
-    let (map, floor, pixels) = args.floor.load_counted(&args.map)?;
-    let (site, floor) = args.site.load(floor, &args.floor)?;
+pub fn run(args: &MapArgs) -> Result<Exit> {
+    let LoadedFloor { config, map, pixels, floor, problems } =
+        args.floor.load(Some(&args.map), Some(&args.site))?;
+    let site = config.site;
     let summary = MapSummary {
         width: map.width(),
         height: map.height(),
@@ -79,7 +79,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         site: args.site.site.is_some().then(|| SiteSummary {
             stations: site.stations.len(),
             zones: site.zones.len(),
-            problems: site::survey(&site, &floor),
+            problems,
         }),
     };
     if summary.free_cells == 0 {

@@ -1,25 +1,29 @@
 //! `fleet-mapf plan`: from a map and a list of robots to timed trajectories, as the node makes them.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use fleet_mapf::fleet::{Coordinator, State, Work};
+use fleet_mapf::engine::{Command, Engine, Output, Records, Report, Time};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::robots;
-use fleet_mapf::mapf::{Planner, Watch};
 use fleet_mapf::model::floor::Point;
-use fleet_mapf::model::{Cadence, Fix, FleetSettings, Goal, Pose, RobotId, Waypoint};
+use fleet_mapf::model::{
+    Cadence, Fix, FleetSettings, Goal, Pose, RobotId, RobotState, TimedPlan, Trajectory, Waypoint,
+};
 use fleet_mapf::planning::{PlanningResult, Verdict};
+use fleet_mapf::runtime::{Runtime, SimulatedTime, WorkTime};
+use fleet_mapf::traffic::Fleet;
 use serde::Serialize;
 
-use crate::args::{FloorArgs, SolverArgs};
+use crate::args::SolverArgs;
 use crate::drive::{DriveArgs, ReplayArgs};
+use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, output};
 
 const EXAMPLES: &str = "\
-Example:
+Examples:
   fleet-mapf plan warehouse.yaml robots.yaml --json --replay plan.html
+  fleet-mapf plan warehouse.yaml robots.yaml --site site.yaml
 
 where robots.yaml gives x and y in metres, and optionally a yaw:
   - {name: amr_1, start: [1.0, 2.0], goal: [8.5, 4.0, 1.57]}
@@ -30,7 +34,7 @@ Exit status: 1 if some robot has no way to its goal. The others are still planne
 /// Plan timed trajectories for a list of robots
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct PlanArgs {
     /// A ROS map's YAML file, or a Moving AI .map file
     map: PathBuf,
     /// A YAML list of robots, each with a name, a start and optionally a goal
@@ -40,6 +44,8 @@ pub struct Args {
     /// Print every waypoint, as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    site: SiteArgs,
     #[command(flatten)]
     drive: DriveArgs,
     #[command(flatten)]
@@ -54,19 +60,19 @@ struct Planned<'a> {
     cost: u64,
     lower_bound: u64,
     seconds: f64,
-    robots: Vec<Trajectory<'a>>,
+    robots: Vec<PlannedRobot<'a>>,
 }
 
 #[derive(Serialize)]
-struct Trajectory<'a> {
+struct PlannedRobot<'a> {
     name: &'a str,
-    /// Why it does not get to its goal.
+    /// Why the robot does not get to its goal.
     problem: Option<String>,
-    waypoints: Vec<Stop<'a>>,
+    waypoints: Vec<PlannedWaypoint<'a>>,
 }
 
 #[derive(Serialize)]
-struct Stop<'a> {
+struct PlannedWaypoint<'a> {
     sequence: u64,
     x: f64,
     y: f64,
@@ -77,21 +83,32 @@ struct Stop<'a> {
     waits_for_sequence: Option<u64>,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
-    let settings = FleetSettings { settle_time: 0.0, ..args.drive.settings(&args.solver)? };
-    let (map, floor) = args.floor.load(&args.map)?;
-    let radius = floor.radius();
-    let mut coordinator = Coordinator::new(settings, 0)?;
-    coordinator.set_floor(Arc::new(floor));
-    for robots::Robot { name, start, goal } in robots::load(&args.robots)? {
+pub fn run(args: &PlanArgs) -> Result<Exit> {
+    let settings = args.drive.settings(&args.solver)?;
+    let LoadedFloor { mut config, map, floor, problems, .. } =
+        args.floor.load(Some(&args.map), Some(&args.site))?;
+    for problem in problems {
+        log::warn!("{problem}");
+    }
+    let site = config.site.clone();
+    config.fleet =
+        FleetSettings { robots: site.limits(settings.limits), settle_time: 0.0, ..settings };
+    // With the lattice given, the engine does not search for it a second time.
+    let records = Records { lattice: Some(floor.pin()), ..Records::default() };
+    let engine = Engine::new(config, records, Vec::new(), Time::default())?;
+    let mut runtime = Runtime::new(engine, SimulatedTime::new(None, WorkTime::Measured, 0.0));
+    finish_effects(&mut runtime, |_, _| {});
+    for robots::ListedRobot { name, start, goal } in robots::load(&args.robots)? {
         let pose = Pose::new(start.x, start.y, start.yaw.unwrap_or(0.0));
-        coordinator.set_pose(&name, Fix { pose, time: 0.0, cadence: Cadence::Steady })?;
-        if let Some(robots::Pose { x, y, yaw }) = goal {
-            coordinator.set_goal(&name, Goal { yaw, ..Point::new(x, y).into() })?;
+        let fix = Ok(Fix { pose, time: 0.0, cadence: Cadence::Steady });
+        runtime.report(Report::Pose { robot: name.as_str().into(), fix });
+        if let Some(robots::ListedPose { x, y, yaw }) = goal {
+            let goal = Goal { yaw, ..Point::new(x, y).into() };
+            runtime.command("plan", Command::SetGoal { robot: name, goal });
         }
     }
-    let solve = solve(&mut coordinator);
-    let trajectories = coordinator.forecast().map(|it| it.plan().trajectories).unwrap_or_default();
+    let (plan, solve) = plan(&mut runtime)?;
+    let (fleet, trajectories) = (runtime.engine().fleet(), &plan.trajectories);
 
     let solve = solve.as_ref();
     let planned = Planned {
@@ -99,7 +116,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         cost: solve.map_or(0, |it| it.cost),
         lower_bound: solve.map_or(0, |it| it.lower_bound),
         seconds: solve.map_or(0.0, |it| it.seconds),
-        robots: trajectories.iter().map(|it| trajectory(&coordinator, it)).collect(),
+        robots: trajectories.iter().map(|it| trajectory(fleet, it)).collect(),
     };
     if args.json {
         output::json(&planned)?;
@@ -107,9 +124,10 @@ pub fn run(args: &Args) -> Result<Exit> {
         describe(&planned)?;
     }
     if let Some(path) = &args.output.replay {
-        let mut recording = Recording::new("A plan", &map, radius);
-        for trajectory in &trajectories {
-            record(&coordinator, trajectory, &mut recording);
+        let mut recording = Recording::new("A plan", &map, floor.radius());
+        recording.show_site(&site);
+        for trajectory in trajectories {
+            record(fleet, trajectory, &mut recording);
         }
         recording.save(path).with_context(|| output::cannot_write(path))?;
     }
@@ -117,49 +135,54 @@ pub fn run(args: &Args) -> Result<Exit> {
     Ok(if is_complete { Exit::Done } else { Exit::NoPlan })
 }
 
-/// Ticks, with the time standing still, until nothing more comes of it. Returns the first report,
-/// which is that of the whole list: after a failure, later ones only rescue part of it.
-fn solve(coordinator: &mut Coordinator) -> Option<PlanningResult> {
-    let (mut planner, mut first) = (Planner::default(), None);
-    loop {
-        match coordinator.tick() {
-            Work { search: None, solve: None, is_placing: false } => return first,
-            Work { search, solve, .. } => {
-                if let Some(search) = search {
-                    coordinator.finish_search(search.run());
-                }
-                if let Some(solve) = solve {
-                    coordinator.finish_solve(solve.run(&mut planner, Watch::default()));
-                }
-            }
-        }
-        first = first.or_else(|| coordinator.last_report().cloned());
+/// The plan, and the first result of planning. That result is the whole list's: after a failure, later ones
+/// only rescue part of the list.
+fn plan(runtime: &mut Runtime<SimulatedTime>) -> Result<(TimedPlan, Option<PlanningResult>)> {
+    let (mut plan, mut first, mut refusal) = (None, None, None);
+    finish_effects(runtime, |engine, output| {
+        first = first.take().or_else(|| engine.scheduler().last_result().cloned());
+        let bad_poses = output.complaints.into_iter().map(|(_, reason)| reason);
+        let mut reasons =
+            bad_poses.chain(output.replies.into_iter().filter_map(|it| it.result.err()));
+        refusal = refusal.take().or_else(|| reasons.next());
+    });
+    refusal.map_or(Ok(()), Err)?;
+    runtime.report(Report::Listeners { plans: true, conflicts: false });
+    finish_effects(runtime, |_, output| plan = output.plan.or(plan.take()));
+    let plan = plan.context("no plan has been made")?;
+    Ok((TimedPlan::clone(&plan), first))
+}
+
+/// Steps until no effect is out. The robots' time stands still meanwhile.
+fn finish_effects(runtime: &mut Runtime<SimulatedTime>, mut read: impl FnMut(&Engine, Output)) {
+    let mut due = Some(runtime.executor.busy_until());
+    while let Some(real) = due {
+        let output = runtime.step(Time { real, ..Time::default() });
+        due = runtime.executor.next_due().or(output.has_more.then_some(real));
+        read(runtime.engine(), output);
     }
 }
 
-fn problem(coordinator: &Coordinator, id: RobotId) -> Option<String> {
-    let status = coordinator.status(id);
-    let is_trouble = status.state == State::OffPath || coordinator.goal(id).is_some();
-    (is_trouble && !coordinator.is_routed(id)).then_some(status.reason)
+fn problem(fleet: &Fleet, id: RobotId) -> Option<String> {
+    let status = fleet.status(id);
+    let is_trouble = status.state == RobotState::OffPath || fleet.goal(id).is_some();
+    (is_trouble && !fleet.is_routed(id)).then(|| status.text())
 }
 
-fn trajectory<'a>(
-    coordinator: &'a Coordinator,
-    planned: &'a fleet_mapf::model::Trajectory,
-) -> Trajectory<'a> {
-    let stop = |waypoint: &Waypoint| Stop {
+fn trajectory<'a>(fleet: &'a Fleet, planned: &'a Trajectory) -> PlannedRobot<'a> {
+    let stop = |waypoint: &Waypoint| PlannedWaypoint {
         sequence: waypoint.sequence,
         x: waypoint.at.x,
         y: waypoint.at.y,
         yaw: waypoint.yaw,
         arrive: waypoint.arrive,
         depart: waypoint.depart,
-        waits_for: waypoint.waits_for.map(|(other, _)| &**coordinator.name(other)),
+        waits_for: waypoint.waits_for.map(|(other, _)| &**fleet.name(other)),
         waits_for_sequence: waypoint.waits_for.map(|(_, sequence)| sequence),
     };
-    Trajectory {
+    PlannedRobot {
         name: &planned.name,
-        problem: problem(coordinator, planned.robot),
+        problem: problem(fleet, planned.robot),
         waypoints: planned.waypoints.iter().map(stop).collect(),
     }
 }
@@ -169,10 +192,10 @@ fn describe(planned: &Planned<'_>) -> Result<()> {
     output::line(format_args!(
         "{status}: cost {cost}, lower bound {lower_bound}, in {seconds:.3} s"
     ))?;
-    for Trajectory { name, problem, waypoints } in &planned.robots {
+    for PlannedRobot { name, problem, waypoints } in &planned.robots {
         let text = match (problem, waypoints.as_slice()) {
             (Some(problem), _) => problem.clone(),
-            (None, [_, .., Stop { x, y, arrive, .. }]) => {
+            (None, [_, .., PlannedWaypoint { x, y, arrive, .. }]) => {
                 format!("{} waypoints, at ({x:.2}, {y:.2}) after {arrive:.1} s", waypoints.len())
             }
             (None, _) => "stays where it is".into(),
@@ -183,22 +206,18 @@ fn describe(planned: &Planned<'_>) -> Result<()> {
 }
 
 /// Adds a robot that keeps its times exactly.
-fn record(
-    coordinator: &Coordinator,
-    planned: &fleet_mapf::model::Trajectory,
-    recording: &mut Recording,
-) {
+fn record(fleet: &Fleet, planned: &Trajectory, recording: &mut Recording) {
     let (id, waypoints) = (planned.robot, &planned.waypoints);
-    let index = recording.add_robot(coordinator.name(id));
-    let Some(Pose { at, mut yaw }) = coordinator.pose(id) else {
+    let index = recording.add_robot(fleet.name(id));
+    let Some(Pose { at, mut yaw }) = fleet.pose(id) else {
         return;
     };
     recording.pose(index, 0.0, [at.x, at.y, yaw]);
-    let goal = coordinator.goal(id).map(|goal| goal.at.into());
+    let goal = fleet.goal(id).map(|goal| goal.at.into());
     let note = |text, waits_for| Note { text, goal, waits_for };
     for (waypoint, next) in waypoints.iter().zip(waypoints.iter().skip(1).map(Some).chain([None])) {
         let Waypoint { at, arrive, depart, .. } = *waypoint;
-        let turning = coordinator.settings().limits.turning_time(yaw, waypoint.yaw);
+        let turning = fleet.limits(id).turning_time(yaw, waypoint.yaw);
         let turned = (arrive + turning).min(depart);
         for (time, yaw) in [(arrive, yaw), (turned, waypoint.yaw), (depart, waypoint.yaw)] {
             recording.pose(index, time, [at.x, at.y, yaw]);
@@ -213,8 +232,8 @@ fn record(
             recording.note(index, depart, note("moving", None));
         }
     }
-    let fine = if goal.is_some() { State::Arrived } else { State::Idle };
-    let text = problem(coordinator, id).unwrap_or_else(|| fine.to_string());
+    let fine = if goal.is_some() { RobotState::Arrived } else { RobotState::Idle };
+    let text = problem(fleet, id).unwrap_or_else(|| fine.to_string());
     let end = waypoints.last().map_or(0.0, |last| last.depart);
     recording.note(index, end, note(&text, None));
 }

@@ -25,7 +25,7 @@ pub static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// counted from the start of the process.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct SolveArgs {
     #[command(flatten)]
     instance: InstanceArgs,
     /// Write the paths here, as `Agent 0: (row,col)->(row,col)->`
@@ -58,7 +58,7 @@ struct SolveSummary {
     reason: Option<String>,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &SolveArgs) -> Result<Exit> {
     grow_heaps_in_large_steps();
     let mut options = args.solver.options()?;
     if let Some(folder) = args.paths.as_deref().and_then(Path::parent) {

@@ -16,7 +16,7 @@ use crate::{Exit, output};
 /// The exit status is 1 if it does not.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct ValidateArgs {
     #[command(flatten)]
     instance: InstanceArgs,
     /// The paths: `Agent 0: (row,col)->(row,col)->` for each agent, `0:(x,y),(x,y),` for each step,
@@ -35,7 +35,7 @@ const EXAMPLES: &str = "\
 Example:
   fleet-mapf validate -m den520d.map -a den520d-random-1.scen -k 500 --paths plan.txt";
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &ValidateArgs) -> Result<Exit> {
     let problem = args.instance.load(args.seed)?;
     let verdict = check(&problem, &movingai::load_paths(&args.paths)?);
     if args.json {

@@ -7,7 +7,7 @@ use fleet_mapf::formats::world::{Gazebo, GazeboWorld, RobotModel, Topics, topic_
 use fleet_mapf::formats::{robots, write_atomically};
 use fleet_mapf::model::floor::{Floor, Point};
 
-use crate::args::FloorArgs;
+use crate::floor_args::{FloorArgs, LoadedFloor};
 use crate::{Exit, output};
 
 const EXAMPLES: &str = "\
@@ -19,7 +19,7 @@ Examples:
 /// Turn a map into a Gazebo world, with robots on request
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct WorldArgs {
     /// A Nav2 map, or a Moving AI .map file
     #[arg(value_name = "MAP.yaml")]
     map: PathBuf,
@@ -52,13 +52,13 @@ pub struct Args {
     floor: FloorArgs,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
+pub fn run(args: &WorldArgs) -> Result<Exit> {
     ensure!(
         !(args.stamped_cmd_vel && args.gazebo == Gazebo::Classic),
         "Gazebo Classic's robots take only Twist: leave out --stamped-cmd-vel, and the follower's \
          enable_stamped_cmd_vel"
     );
-    let (map, floor) = args.floor.load(&args.map)?;
+    let LoadedFloor { map, floor, .. } = args.floor.load(Some(&args.map), None)?;
     let robots = match &args.robot_list {
         Some(list) => listed(list, &floor)?,
         None => spread(args.robots, &floor)?,
@@ -105,7 +105,7 @@ fn spread(count: usize, floor: &Floor) -> Result<Vec<RobotModel>> {
 /// The robots of a list. Gazebo would fling apart bodies that start inside one another.
 fn listed(list: &Path, floor: &Floor) -> Result<Vec<RobotModel>> {
     let mut placed: Vec<RobotModel> = Vec::new();
-    for robots::Robot { name, start, .. } in robots::load(list)? {
+    for robots::ListedRobot { name, start, .. } in robots::load(list)? {
         let (x, y) = (start.x, start.y);
         let position = Point::new(x, y);
         ensure!(

@@ -1,14 +1,13 @@
 //! Where the lattice lies, so that a restart on a changed map does not move it.
 
-use std::io;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{VERSION, check_heading, from_json};
+use super::json::{VERSION, check_heading, from_json};
 use crate::formats::text::MIB;
-use crate::formats::{Error, Fault, text, write_atomically};
-use crate::model::floor::{FloorSettings, Pin};
+use crate::formats::{Error, Fault, text};
+use crate::model::floor::{FloorSettings, LatticePin};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -25,7 +24,7 @@ struct SavedLattice {
 ///
 /// # Errors
 /// If it is damaged, of another version, or for another frame.
-pub fn load(path: &Path, map_frame: &str) -> Result<Pin, Error> {
+pub fn load(path: &Path, map_frame: &str) -> Result<LatticePin, Error> {
     text::load(path, MIB, |text| parse(text, map_frame))
 }
 
@@ -33,23 +32,20 @@ pub fn load(path: &Path, map_frame: &str) -> Result<Pin, Error> {
 ///
 /// # Errors
 /// As there.
-pub fn parse(text: &str, map_frame: &str) -> Result<Pin, Fault> {
+pub fn parse(text: &str, map_frame: &str) -> Result<LatticePin, Fault> {
     check_heading(text, VERSION, map_frame)?;
     let SavedLattice { radius, cell_size, anchor, angle, .. } = from_json(text)?;
-    let pin = Pin { radius, cell_size, anchor: anchor.into(), angle };
+    let pin = LatticePin { radius, cell_size, anchor: anchor.into(), angle };
     let (cell_size, anchor, angle) = (Some(cell_size), Some(pin.anchor), Some(angle));
     let settings = FloorSettings { radius, cell_size, anchor, angle, ..FloorSettings::default() };
     settings.check().map_err(Fault::new)?;
     Ok(pin)
 }
 
-/// Replaces the file in one step.
-///
-/// # Errors
-/// With the system's reason. The file is then as it was.
-pub fn write(path: &Path, map_frame: &str, pin: Pin) -> io::Result<()> {
-    let Pin { radius, cell_size, anchor, angle } = pin;
+/// The text that [`parse`] reads.
+pub fn to_text(map_frame: &str, pin: LatticePin) -> String {
+    let LatticePin { radius, cell_size, anchor, angle } = pin;
     let (map_frame, anchor) = (map_frame.to_owned(), anchor.into());
     let saved = SavedLattice { version: VERSION, map_frame, radius, cell_size, anchor, angle };
-    write_atomically(path, (serde_json::to_string_pretty(&saved)? + "\n").as_bytes())
+    serde_json::to_string_pretty(&saved).unwrap_or_default() + "\n"
 }

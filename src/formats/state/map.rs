@@ -1,13 +1,12 @@
 //! A map or a keep-out mask, as runs of like pixels.
 
-use std::io;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{VERSION, check_heading, from_json, require};
+use super::json::{VERSION, check_heading, from_json, require};
 use crate::formats::text::MIB;
-use crate::formats::{Error, Fault, text, write_atomically};
+use crate::formats::{Error, Fault, text};
 use crate::model::floor::{Occupancy, Origin};
 
 /// The most bytes in a file, which is some ten million runs.
@@ -54,26 +53,19 @@ pub fn parse(text: &str, map_frame: &str) -> Result<Occupancy, Fault> {
     Occupancy::new(width, height, resolution, Origin { x, y, yaw }, data).map_err(Fault::new)
 }
 
-/// Replaces the file in one step.
-///
-/// # Errors
-/// With the system's reason, or if the map is too speckled for the limit. The file is then as it was.
-pub fn write(path: &Path, map_frame: &str, map: &Occupancy) -> io::Result<()> {
+/// The text that [`parse`] reads, unless the map is too speckled for the limit.
+pub fn to_text(map_frame: &str, map: &Occupancy) -> Option<String> {
     let Origin { x, y, yaw } = map.origin();
     let runs = map.data().chunk_by(PartialEq::eq).map(|run| (run[0], run.len() as u32));
-    let mut json = serde_json::to_vec(&SavedMap {
+    let saved = SavedMap {
         version: VERSION,
         map_frame: map_frame.to_owned(),
         width: map.width(),
         height: map.height(),
         resolution: map.resolution(),
         origin: [x, y, yaw],
-        // Each takes over four bytes, so more than this many are past the limit.
+        // Each run takes over four bytes, so more than this many are past the limit.
         runs: runs.take(LARGEST as usize / 4).collect(),
-    })?;
-    json.push(b'\n');
-    if json.len() as u64 > LARGEST {
-        return Err(io::ErrorKind::FileTooLarge.into());
-    }
-    write_atomically(path, &json)
+    };
+    Some(serde_json::to_string(&saved).ok()? + "\n").filter(|text| text.len() as u64 <= LARGEST)
 }

@@ -1,9 +1,9 @@
-//! Lazy constraints addition search (Okumura 2023): depth first over whole configurations.
+//! LaCAM (Okumura 2023): depth-first search over configurations, the joint states of all agents.
 //!
 //! PIBT proposes each successor. When the search comes back to a configuration, it fixes the moves
-//! of more and more agents, until every successor has been tried. So it is complete: it finds a
-//! plan if there is one, and otherwise ends. The only successors that it leaves out are those in
-//! which an agent can no longer reach its goal. When its memory is full, it starts again.
+//! of more and more agents, until every successor has been tried. So the search is complete: it
+//! finds a plan if there is one, and otherwise ends. It leaves out only successors in which an
+//! agent can no longer reach its goal. When its memory is full, it restarts.
 
 use std::hash::BuildHasher;
 
@@ -11,42 +11,42 @@ use rand::Rng;
 use rand::rngs::SmallRng;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::march::{Compass, Pibt};
-use crate::mapf::board::Board;
-use crate::mapf::budget::{Halt, Meter, bytes_of};
+use super::pibt_rollout::{Pibt, Preferences};
+use crate::mapf::budget::{Abort, MemoryMeter, bytes_of};
 use crate::mapf::explain;
 use crate::mapf::grid::Cell;
+use crate::mapf::incumbent::Incumbent;
 use crate::mapf::instance::Instance;
 use crate::mapf::problem::{AgentId, Path, without_final_waits};
 
 /// The chance of going back to the start on meeting a known configuration, which ends livelocks.
 const RESTART_CHANCE: f64 = 0.001;
-/// Without memory for this many configurations, starting again is of no use.
-const FEWEST_NODES: usize = 1000;
+/// A restart is of no use without memory for this many configurations, so the search then aborts.
+const MIN_NODES: usize = 1000;
 
-type NodeId = usize;
+type LacamNodeId = usize;
 
-struct Node {
-    parent: Option<NodeId>,
+struct LacamNode {
+    parent: Option<LacamNodeId>,
     /// An earlier node whose configuration has the same hash.
-    twin: Option<NodeId>,
+    same_hash: Option<LacamNodeId>,
     /// How many successors have been asked for.
     visits: u64,
 }
 
 pub struct Lacam<'a> {
     instance: &'a Instance<'a>,
-    compass: Compass<'a>,
+    prefs: Preferences<'a>,
     pibt: Pibt<'a>,
-    nodes: Vec<Node>,
+    nodes: Vec<LacamNode>,
     /// For each node, every agent's cell.
     cells: Vec<Cell>,
     /// For each node, the agents from the highest priority to the lowest.
     orders: Vec<u32>,
-    known: FxHashMap<u64, NodeId>,
-    /// Every node with an untried successor is on it.
-    stack: Vec<NodeId>,
-    meter: Meter<'a>,
+    known: FxHashMap<u64, LacamNodeId>,
+    /// The search stack. Every node with an untried successor is on it.
+    stack: Vec<LacamNodeId>,
+    meter: MemoryMeter<'a>,
 }
 
 impl<'a> Lacam<'a> {
@@ -54,9 +54,9 @@ impl<'a> Lacam<'a> {
         let cells: Vec<Cell> = instance.tasks.iter().map(|task| task.start).collect();
         Self {
             instance,
-            compass: Compass::new(instance),
+            prefs: Preferences::new(instance),
             pibt: Pibt::new(instance, rng),
-            nodes: vec![Node { parent: None, twin: None, visits: 0 }],
+            nodes: vec![LacamNode { parent: None, same_hash: None, visits: 0 }],
             known: FxHashMap::from_iter([(FxBuildHasher.hash_one(&cells), 0)]),
             cells,
             orders: instance.farthest_first(),
@@ -69,35 +69,32 @@ impl<'a> Lacam<'a> {
         self.pibt.work_per_step()
     }
 
-    /// Tries one successor, and tells the board what comes of it. Returns whether to go on.
-    pub fn advance(&mut self, board: &Board<'_>) -> Result<bool, Halt> {
+    /// Tries one successor, and reports a plan or infeasibility. Returns whether to go on.
+    pub fn advance(&mut self, incumbent: &Incumbent<'_>) -> Result<bool, Abort> {
         let instance = self.instance;
         instance.budget.check()?;
-        instance.tell(|| explain::unplanned(instance, None));
+        instance.notify(|| explain::initial_conflicts(instance, None));
         let index = bytes_of(&self.nodes) + bytes_of(&self.stack) + 48 * self.known.len();
         let bytes = index + bytes_of(&self.cells) + bytes_of(&self.orders);
-        if self.nodes.len() <= FEWEST_NODES {
+        if self.nodes.len() <= MIN_NODES {
             self.meter.set(bytes)?;
         } else if !self.meter.try_set(bytes) {
             self.restart();
         }
         let Some(&node) = self.stack.last() else {
-            board.prove_infeasible();
+            incumbent.prove_infeasible();
             return Ok(false);
         };
-        if self.cells[self.span(node)]
-            .iter()
-            .zip(&instance.tasks)
-            .all(|(&cell, task)| cell == task.goal)
-        {
-            board.offer(self.paths_to(node)?);
+        let cells = &self.cells[self.span(node)];
+        if std::iter::zip(cells, &instance.tasks).all(|(&cell, task)| cell == task.goal) {
+            incumbent.offer(self.paths_to(node)?);
             return Ok(false);
         }
         self.expand(node);
-        Ok(board.cost().is_none())
+        Ok(incumbent.cost().is_none())
     }
 
-    /// Forgets the search, to run it again with other luck.
+    /// Drops all nodes but the root. The new search differs because PIBT breaks ties at random.
     fn restart(&mut self) {
         let agents = self.instance.tasks.len();
         self.nodes.truncate(1);
@@ -108,20 +105,14 @@ impl<'a> Lacam<'a> {
         self.stack = vec![0];
     }
 
-    fn expand(&mut self, node: NodeId) {
+    fn expand(&mut self, node: LacamNodeId) {
         let Some(fixed) = self.fixed_moves(node) else {
             self.stack.pop();
             return;
         };
         self.nodes[node].visits += 1;
-        let span = self.span(node);
-        if let Some(next) = self.pibt.step(
-            &self.compass,
-            &self.cells[span.clone()],
-            &self.orders[span],
-            &fixed,
-            &[],
-        ) {
+        let (cells, order) = (&self.cells[self.span(node)], &self.orders[self.span(node)]);
+        if let Some(next) = self.pibt.step(&self.prefs, cells, order, &fixed, &[]) {
             let next = self.find_or_add(node, &next);
             if next != node {
                 self.stack.push(next);
@@ -129,12 +120,13 @@ impl<'a> Lacam<'a> {
         }
     }
 
-    fn span(&self, node: NodeId) -> std::ops::Range<usize> {
+    fn span(&self, node: LacamNodeId) -> std::ops::Range<usize> {
         node * self.instance.tasks.len()..(node + 1) * self.instance.tasks.len()
     }
 
-    /// Counts through no fixed moves, then each move of the first agent, then of the first two...
-    fn fixed_moves(&self, node: NodeId) -> Option<Vec<(AgentId, Cell)>> {
+    /// The fixed moves for a node's next visit, or `None` once all have been tried. Visits count
+    /// through no fixed move, then each move of the first agent, then of the first two, and so on.
+    fn fixed_moves(&self, node: LacamNodeId) -> Option<Vec<(AgentId, Cell)>> {
         let (cells, order) = (&self.cells[self.span(node)], &self.orders[self.span(node)]);
         let neighbours = |agent: u32| self.instance.grid.neighbours(cells[agent as usize]);
         let (mut number, mut combinations, mut depth) = (self.nodes[node].visits, 1, 0);
@@ -147,18 +139,16 @@ impl<'a> Lacam<'a> {
             let base = neighbours(agent).len() as u64 + 1;
             let choice = (number + node as u64) % base;
             number /= base;
-            (
-                agent as AgentId,
-                neighbours(agent).get(choice as usize).copied().unwrap_or(cells[agent as usize]),
-            )
+            let target = neighbours(agent).get(choice as usize).unwrap_or(&cells[agent as usize]);
+            (agent as AgentId, *target)
         };
         Some(order[..depth].iter().map(digit).collect())
     }
 
-    fn find_or_add(&mut self, parent: NodeId, cells: &[Cell]) -> NodeId {
+    fn find_or_add(&mut self, parent: LacamNodeId, cells: &[Cell]) -> LacamNodeId {
         let hash = FxBuildHasher.hash_one(cells);
-        let twin = self.known.get(&hash).copied();
-        if let Some(known) = std::iter::successors(twin, |&node| self.nodes[node].twin)
+        let same_hash = self.known.get(&hash).copied();
+        if let Some(known) = std::iter::successors(same_hash, |&node| self.nodes[node].same_hash)
             .find(|&node| self.cells[self.span(node)] == *cells)
         {
             return if self.pibt.rng.random_bool(RESTART_CHANCE) { 0 } else { known };
@@ -174,19 +164,16 @@ impl<'a> Lacam<'a> {
         }
         self.cells.extend_from_slice(cells);
         self.known.insert(hash, self.nodes.len());
-        self.nodes.push(Node { parent: Some(parent), twin, visits: 0 });
+        self.nodes.push(LacamNode { parent: Some(parent), same_hash, visits: 0 });
         self.nodes.len() - 1
     }
 
-    fn paths_to(&self, node: NodeId) -> Result<Vec<Path>, Halt> {
-        let branch: Vec<NodeId> =
+    fn paths_to(&self, node: LacamNodeId) -> Result<Vec<Path>, Abort> {
+        let branch: Vec<LacamNodeId> =
             std::iter::successors(Some(node), |&node| self.nodes[node].parent).collect();
         let path = |agent| {
-            let cells: Path = branch
-                .iter()
-                .rev()
-                .map(|&node| self.cells[self.span(node).start + agent])
-                .collect();
+            let cell_in = |&node: &LacamNodeId| self.cells[self.span(node).start + agent];
+            let cells: Path = branch.iter().rev().map(cell_in).collect();
             self.instance.budget.check()?;
             Ok(without_final_waits(&cells).to_vec())
         };

@@ -1,144 +1,135 @@
-//! Large neighbourhood search (Li et al. 2021): plan a few agents again, round all the others.
+//! Large neighbourhood search (Li et al. 2021): replans a few agents at a time, around the others.
 //!
-//! Often only the ends of their paths are planned again, which takes a fraction of the work.
-//! The result is kept if it is no worse. Later on it may be slightly worse, as in annealing, which
+//! Often only the ends of their paths are replanned, which takes a fraction of the work. The result
+//! is kept if it is no worse. Later it may be slightly worse, as in simulated annealing, which
 //! leads out of local minima. The plan is valid after every round.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use rand::Rng;
 use smallvec::SmallVec;
 
-use super::draft::Draft;
-use super::group::{self, Kinds};
-use super::journal::Version;
-use crate::mapf::board::Board;
-use crate::mapf::budget::{Halt, Meter};
+use super::neighbourhood::{self, AdaptiveWeights};
+use super::path_log::Version;
+use super::working_plan::WorkingPlan;
+use crate::mapf::budget::{Abort, MemoryMeter};
 use crate::mapf::explain;
+use crate::mapf::incumbent::Incumbent;
 use crate::mapf::instance::Instance;
-use crate::mapf::low::{Pathfinder, Stem, Table, Taste};
+use crate::mapf::low_level::{PathPrefix, PathTable, Pathfinder, TieBreak};
 use crate::mapf::problem::{AgentId, Path, Step, cost};
+use crate::mapf::threads::lock;
 
-/// The rounds of the first cooling, for each agent. Every later one is twice as long.
+/// The rounds of the first cooling cycle, for each agent. Each cycle is twice as long as the last.
 const FIRST_COOLING: u64 = 16;
-/// The mean number of steps by which a round may make the plan worse, when a cooling starts.
-const HOTTEST: f64 = 8.0;
-/// It is at most this share of an agent's mean delay. More would undo a plan that is nearly the best.
-const HEAT_PER_DELAY: f64 = 0.5;
-/// Paths of equal cost are chosen by a random [`Taste`], with these chances.
+/// The mean number of steps by which a round may make the plan worse, when a cycle starts.
+const MAX_TEMPERATURE: f64 = 8.0;
+/// The temperature is at most this share of the mean delay. More would undo a near-optimal plan.
+const TEMPERATURE_PER_DELAY: f64 = 0.5;
+/// The chances that make the [`TieBreak`] random: its `turns`, and that of `wait_early`.
 const TURNS: u8 = 64;
 const WAIT_EARLY: f64 = 0.3;
-/// The work of a round besides its searches, in the pathfinder's unit.
+/// The work units that a round takes besides its path searches, for each agent of the group.
 const WORK_PER_ROUND: u64 = 50;
 
-type Paths = SmallVec<[Path; 16]>;
+type GroupPaths = SmallVec<[Path; 16]>;
 
 /// One thread's share of the search.
 pub struct Lns<'a> {
     instance: &'a Instance<'a>,
-    draft: &'a Mutex<Draft>,
-    table: Table,
-    /// The version of the draft that is in the table.
+    plan: &'a Mutex<WorkingPlan>,
+    table: PathTable,
+    /// The version of the working plan that is in the table.
     version: Version,
-    kinds: Kinds,
-    meter: Meter<'a>,
+    weights: AdaptiveWeights,
+    meter: MemoryMeter<'a>,
 }
 
 impl<'a> Lns<'a> {
-    /// Whatever is in `table` is replaced by the draft, as far as it differs.
-    pub fn new(instance: &'a Instance<'a>, draft: &'a Mutex<Draft>, table: Table) -> Self {
-        Self {
-            instance,
-            draft,
-            table,
-            version: 0,
-            kinds: Kinds::default(),
-            meter: instance.budget.meter(),
-        }
+    /// `table` may hold any paths. Those that differ from the working plan are replaced.
+    pub fn new(instance: &'a Instance<'a>, plan: &'a Mutex<WorkingPlan>, table: PathTable) -> Self {
+        let (weights, meter) = (AdaptiveWeights::default(), instance.budget.meter());
+        Self { instance, plan, table, version: 0, weights, meter }
     }
 
-    /// Tries one group. The board must have a plan.
+    /// Runs one round. The incumbent must have a plan.
     pub fn advance(
         &mut self,
         pathfinder: &mut Pathfinder<'_>,
-        board: &Board<'_>,
-    ) -> Result<(), Halt> {
+        incumbent: &Incumbent<'_>,
+    ) -> Result<(), Abort> {
         let instance = self.instance;
-        let (round, delay, news) = {
-            let mut draft = self.lock();
-            if instance.options.patience.is_some_and(|patience| draft.rounds >= patience.into()) {
+        let (round, delay, update) = {
+            let mut plan = lock(self.plan);
+            if instance.options.patience.is_some_and(|patience| plan.rounds >= patience.into()) {
                 instance.budget.finish();
-                return Err(Halt::Over);
+                return Err(Abort::SolveOver);
             }
-            draft.follow(board);
-            draft.rounds += 1;
-            (
-                draft.rounds,
-                instance.mean_delay(draft.cost),
-                draft.journal.news(&self.table, self.version),
-            )
+            plan.adopt_incumbent(incumbent);
+            plan.rounds += 1;
+            let update = plan.log.update_for(&self.table, self.version);
+            (plan.rounds, instance.mean_delay(plan.cost), update)
         };
-        self.version = news.apply(&mut self.table, instance.budget)?;
-        let (kind, started) = (self.kinds.pick(delay, &mut pathfinder.rng), pathfinder.work());
-        let (group, kept) = group::choose(instance, &self.table, kind, &mut pathfinder.rng);
-        let tolerance =
-            (-self.temperature(round, delay) * (1.0 - pathfinder.rng.random::<f64>()).ln()) as Step;
+        self.version = update.apply(&mut self.table, instance.budget)?;
+        let (kind, started) = (self.weights.pick(delay, &mut pathfinder.rng), pathfinder.work());
+        let (group, kept) = neighbourhood::choose(instance, &self.table, kind, &mut pathfinder.rng);
+        let exponential = -(1.0 - pathfinder.rng.random::<f64>()).ln();
+        let tolerance = (self.temperature(round, delay) * exponential) as Step;
         // Real robots are slow to turn, so their paths stay straight at the price of some variety.
         let turns = if instance.problem.rotations { TURNS } else { 0 };
-        pathfinder.taste = Taste { turns, wait_early: pathfinder.rng.random_bool(WAIT_EARLY) };
-        let old = self.replace(&group, kept, tolerance, |table, agent, (stem, old), latest| {
-            let expected = stem.least_cost() + (old - stem.least_cost()) * 3 / 4;
-            pathfinder.clear_path(&instance.tasks[agent], stem, table, expected, latest)
+        let wait_early = pathfinder.rng.random_bool(WAIT_EARLY);
+        pathfinder.tie_break = TieBreak { wait_early, turns };
+        let old = self.replace(&group, kept, tolerance, |table, agent, prefix, old, latest| {
+            let expected = prefix.least_cost() + (old - prefix.least_cost()) * 3 / 4;
+            pathfinder.conflict_free_path(&instance.tasks[agent], prefix, table, expected, latest)
         })?;
-        pathfinder.charge(WORK_PER_ROUND * kind.size() as u64);
+        pathfinder.add_work(WORK_PER_ROUND * kind.size() as u64);
         let saved = old.as_ref().map_or(0, |old| {
             old.iter().map(|path| cost(path)).sum::<Step>().saturating_sub(self.cost_of(&group))
         });
-        self.kinds.learn(kind, saved, pathfinder.work() - started);
-        if let Some(old) = old.filter(|old| {
-            group.iter().zip(old).any(|(&agent, path)| self.table.path(agent) != path)
-        }) {
-            self.commit(&group, kept, old, tolerance, board)?;
+        self.weights.learn(kind, saved, pathfinder.work() - started);
+        let is_new = |(&agent, path): (&AgentId, &Path)| self.table.path(agent) != path;
+        if let Some(old) = old.filter(|old| group.iter().zip(old).any(is_new)) {
+            self.commit(&group, kept, old, tolerance, incumbent)?;
         }
-        instance.tell(|| {
-            let delayed =
-                instance.agents().filter(|&agent| group::delay(instance, &self.table, agent) > 0);
-            explain::in_the_way(instance, &self.table, delayed)
+        instance.notify(|| {
+            let is_delayed = |&agent: &_| neighbourhood::delay(instance, &self.table, agent) > 0;
+            explain::first_conflicts(instance, &self.table, instance.agents().filter(is_delayed))
         });
         self.meter.set(self.table.bytes())
     }
 
-    /// Zero at first, and then falling to zero over and over, ever more slowly.
+    /// The temperature is zero at first. It then jumps up and falls to zero in ever longer cycles.
     fn temperature(&self, round: u64, mean_delay: f64) -> f64 {
-        let hottest = HOTTEST.min(HEAT_PER_DELAY * mean_delay);
+        let initial = MAX_TEMPERATURE.min(TEMPERATURE_PER_DELAY * mean_delay);
         let first = FIRST_COOLING * self.instance.tasks.len() as u64;
         (round / first)
             .checked_ilog2()
-            .map_or(0.0, |cooling| hottest * (2.0 - round as f64 / (first << cooling) as f64))
+            .map_or(0.0, |cooling| initial * (2.0 - round as f64 / (first << cooling) as f64))
     }
 
-    /// Gives each of a group the path that `find` comes up with, so that together they cost at most
-    /// `tolerance` more. Returns their old paths, or puts those back if one of them gets none.
+    /// Gives each agent of a group the path that `find` returns, so that together they cost at most
+    /// `tolerance` more. Returns the old paths, or restores them if `find` fails.
     ///
-    /// `find` is given an agent, its old path up to the step `kept` and the cost of all of it, and the most
-    /// that its new path may cost.
+    /// `find` gets the table, an agent, its old path up to the step `kept`, the cost of its whole
+    /// old path, and the most that its new path may cost.
     fn replace(
         &mut self,
         group: &[AgentId],
         kept: Step,
         tolerance: Step,
-        mut find: impl FnMut(&Table, AgentId, (Stem<'_>, Step), Step) -> Result<Option<Path>, Halt>,
-    ) -> Result<Option<Paths>, Halt> {
+        mut find: impl FnMut(&PathTable, AgentId, PathPrefix, Step, Step) -> Result<Option<Path>, Abort>,
+    ) -> Result<Option<GroupPaths>, Abort> {
         let Instance { grid, tasks, .. } = self.instance;
         let allowed = self.cost_of(group) + tolerance;
-        let old: Paths = group.iter().map(|&agent| self.table.remove_from(agent, kept)).collect();
-        let stems =
-            group.iter().zip(&old).map(|(&agent, path)| Stem::of(grid, &tasks[agent], path, kept));
-        let stems: Vec<Stem<'_>> = stems.collect();
-        let mut slack = allowed - stems.iter().map(|stem| stem.least_cost()).sum::<Step>();
-        for (place, (&agent, stem)) in group.iter().zip(stems).enumerate() {
-            let latest = stem.least_cost() + slack;
-            let Some(path) = find(&self.table, agent, (stem, cost(&old[place])), latest)? else {
+        let old: GroupPaths =
+            group.iter().map(|&agent| self.table.remove_from(agent, kept)).collect();
+        let prefix = |index: usize| PathPrefix::of(grid, &tasks[group[index]], &old[index], kept);
+        let prefixes: Vec<PathPrefix<'_>> = (0..group.len()).map(prefix).collect();
+        let mut slack = allowed - prefixes.iter().map(|prefix| prefix.least_cost()).sum::<Step>();
+        for (index, (&agent, prefix)) in group.iter().zip(prefixes).enumerate() {
+            let latest = prefix.least_cost() + slack;
+            let Some(path) = find(&self.table, agent, prefix, cost(&old[index]), latest)? else {
                 self.exchange(group, kept, old);
                 return Ok(None);
             };
@@ -148,58 +139,47 @@ impl<'a> Lns<'a> {
         Ok(Some(old))
     }
 
-    /// Shares a group's new paths. If another thread was first, they must still fit.
+    /// Writes a group's new paths to the working plan, unless another thread has blocked them.
     fn commit(
         &mut self,
         group: &[AgentId],
         kept: Step,
-        old: Paths,
+        old: GroupPaths,
         tolerance: Step,
-        board: &Board<'_>,
-    ) -> Result<(), Halt> {
-        let (instance, mut draft) = (self.instance, self.lock());
-        if draft.journal.version() != self.version {
+        incumbent: &Incumbent<'_>,
+    ) -> Result<(), Abort> {
+        let (instance, mut plan) = (self.instance, lock(self.plan));
+        if plan.log.version() != self.version {
             let mut new = self.exchange(group, kept, old).into_iter();
-            self.catch_up(&draft)?;
-            let fits = |table: &Table, stem: Stem<'_>, path: &Path, latest| {
+            let update = plan.log.update_for(&self.table, self.version);
+            self.version = update.apply(&mut self.table, instance.budget)?;
+            let fits = |table: &PathTable, prefix: PathPrefix<'_>, path: &Path, latest| {
                 cost(path) <= latest
-                    && stem.begins(path)
+                    && prefix.is_prefix_of(path)
                     && table.admits(instance.problem, path, kept + 1)
             };
-            if self
-                .replace(group, kept, tolerance, |table, _, (stem, _), latest| {
-                    Ok(new.next().filter(|path| fits(table, stem, path, latest)))
-                })?
-                .is_none()
-            {
+            let replaced =
+                self.replace(group, kept, tolerance, |table, _, prefix, _, latest| {
+                    Ok(new.next().filter(|path| fits(table, prefix, path, latest)))
+                })?;
+            if replaced.is_none() {
                 return Ok(());
             }
         }
-        draft.commit(group, &self.table, board);
-        self.version = draft.journal.version();
+        plan.commit(group, &self.table, incumbent);
+        self.version = plan.log.version();
         Ok(())
     }
 
-    fn exchange(&mut self, group: &[AgentId], kept: Step, paths: Paths) -> Paths {
+    fn exchange(&mut self, group: &[AgentId], kept: Step, paths: GroupPaths) -> GroupPaths {
         let removed = group.iter().map(|&agent| self.table.remove_from(agent, kept)).collect();
-        group
-            .iter()
-            .zip(paths)
-            .for_each(|(&agent, path)| self.table.insert_from(agent, path, kept));
+        for (&agent, path) in group.iter().zip(paths) {
+            self.table.insert_from(agent, path, kept);
+        }
         removed
-    }
-
-    fn catch_up(&mut self, draft: &Draft) -> Result<(), Halt> {
-        let news = draft.journal.news(&self.table, self.version);
-        self.version = news.apply(&mut self.table, self.instance.budget)?;
-        Ok(())
     }
 
     fn cost_of(&self, group: &[AgentId]) -> Step {
         group.iter().map(|&agent| cost(self.table.path(agent))).sum()
-    }
-
-    fn lock(&self) -> MutexGuard<'a, Draft> {
-        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,13 +1,13 @@
-//! One node of the tree, in full: every agent's constraints and path, and the conflicts among them.
+//! The cursor: one node of the tree in full, with every agent's constraints, path and conflicts.
 //!
-//! There is one conflict table for the whole search. Moving the cursor to another node changes only
-//! the paths in which the two differ.
+//! There is one path table for the whole search, and it holds the paths of the cursor's node.
+//! Moving the cursor to another node changes only the paths in which the two nodes differ.
 
-use super::constraint::Who;
-use super::store::{NO_ROUTE, NodeId, ROOT, Route, RouteId, Store};
+use super::branch::{Scope, ScopedConstraint};
+use super::store::{CtNodeId, NO_RECORD, NodeStore, PathRecord, ROOT, RecordId};
 use crate::mapf::grid::{Cell, Grid};
-use crate::mapf::instance::Task;
-use crate::mapf::low::{Meeting, Rule, Rules, Table};
+use crate::mapf::instance::AgentTask;
+use crate::mapf::low_level::{Constraint, ConstraintTable, PathCollision, PathTable};
 use crate::mapf::problem::{AgentId, Path, Step, cell_at, cost};
 use crate::mapf::report::{Conflict, ConflictKind};
 
@@ -21,36 +21,36 @@ pub enum Cardinality {
 }
 
 impl Cardinality {
-    /// From whether each branch must cost more.
-    pub fn of(dearer: [bool; 2]) -> Self {
+    /// The cardinality of a split, given whether each of its branches must cost more.
+    pub fn of(must_cost_more: [bool; 2]) -> Self {
         [Self::NonCardinal, Self::SemiCardinal, Self::Cardinal]
-            [usize::from(dearer[0]) + usize::from(dearer[1])]
+            [usize::from(must_cost_more[0]) + usize::from(must_cost_more[1])]
     }
 }
 
-/// A conflict, with what has been found out about it.
+/// A conflict of the cursor's node, with its classification.
 #[derive(Clone, Copy)]
-pub struct Clash {
+pub struct NodeConflict {
     pub conflict: Conflict,
-    /// `None` until it has been looked at. Its kind is until then vertex, edge or target.
+    /// `None` until the conflict is classified. Until then its kind is vertex, edge or target.
     pub cardinality: Option<Cardinality>,
 }
 
 pub struct Cursor<'a> {
     pub grid: &'a Grid,
-    pub tasks: Vec<Task>,
-    pub store: Store,
-    pub table: Table,
-    pub clashes: Vec<Clash>,
-    node: NodeId,
-    routes: Vec<RouteId>,
-    /// The routes that are in the table. They differ from `routes` only for `stale` agents.
-    loaded: Vec<RouteId>,
+    pub tasks: Vec<AgentTask>,
+    pub store: NodeStore,
+    pub table: PathTable,
+    pub conflicts: Vec<NodeConflict>,
+    node: CtNodeId,
+    records: Vec<RecordId>,
+    /// The records whose paths are in the table. Only `stale` agents differ from `records`.
+    loaded: Vec<RecordId>,
     stale: Vec<AgentId>,
-    /// For each agent, its rules and the nodes that made them, from the root down.
-    own_rules: Vec<Vec<(NodeId, Rule)>>,
-    /// The same for the rules on all agents but one.
-    common_rules: Vec<(NodeId, u32, Rule)>,
+    /// For each agent, its constraints and the nodes that added them, from the root down.
+    own_constraints: Vec<Vec<(CtNodeId, Constraint)>>,
+    /// The constraints on all agents but one, each with its node and the exempt agent.
+    shared_constraints: Vec<(CtNodeId, u32, Constraint)>,
 }
 
 impl<'a> Cursor<'a> {
@@ -58,68 +58,69 @@ impl<'a> Cursor<'a> {
         Self {
             grid,
             tasks: Vec::new(),
-            store: Store::default(),
-            table: Table::new(grid, 0),
-            clashes: Vec::new(),
+            store: NodeStore::default(),
+            table: PathTable::new(grid, 0),
+            conflicts: Vec::new(),
             node: ROOT,
-            routes: Vec::new(),
+            records: Vec::new(),
             loaded: Vec::new(),
             stale: Vec::new(),
-            own_rules: Vec::new(),
-            common_rules: Vec::new(),
+            own_constraints: Vec::new(),
+            shared_constraints: Vec::new(),
         }
     }
 
     /// Starts a new tree, at a root that has these constraints and no paths yet.
-    pub fn restart(&mut self, tasks: Vec<Task>, constraints: &[super::Constraint]) {
+    pub fn restart(&mut self, tasks: Vec<AgentTask>, constraints: &[ScopedConstraint]) {
         self.store.clear();
         self.table.reset(tasks.len());
-        self.clashes.clear();
+        self.conflicts.clear();
         self.stale.clear();
-        self.common_rules.clear();
-        self.own_rules = vec![Vec::new(); tasks.len()];
-        (self.routes, self.loaded) = (vec![NO_ROUTE; tasks.len()], vec![NO_ROUTE; tasks.len()]);
+        self.shared_constraints.clear();
+        self.own_constraints = vec![Vec::new(); tasks.len()];
+        (self.records, self.loaded) = (vec![NO_RECORD; tasks.len()], vec![NO_RECORD; tasks.len()]);
         self.tasks = tasks;
         self.store.add_node(ROOT, constraints);
         self.descend(ROOT);
     }
 
-    pub fn node(&self) -> NodeId {
+    pub fn node(&self) -> CtNodeId {
         self.node
     }
 
-    pub fn route_id(&self, agent: AgentId) -> RouteId {
-        self.routes[agent]
+    pub fn record_id(&self, agent: AgentId) -> RecordId {
+        self.records[agent]
     }
 
-    pub fn route(&self, agent: AgentId) -> &Route {
-        self.store.route(self.routes[agent])
+    pub fn record(&self, agent: AgentId) -> &PathRecord {
+        self.store.record(self.records[agent])
     }
 
     pub fn path(&self, agent: AgentId) -> &[Cell] {
         self.table.path(agent)
     }
 
-    /// An agent's rules as they were at a node on the way to this one.
-    pub fn rules_at(&self, agent: AgentId, node: NodeId) -> impl Iterator<Item = Rule> + '_ {
-        let common =
-            self.common_rules.iter().filter(move |&&(_, exempt, _)| exempt as AgentId != agent);
-        let all = self.own_rules[agent]
-            .iter()
-            .copied()
-            .chain(common.map(|&(made, _, rule)| (made, rule)));
-        all.filter(move |&(made, _)| made <= node).map(|(_, rule)| rule)
+    /// An agent's constraints at `node`, which is the cursor's node or one of its ancestors.
+    pub fn constraints_at(
+        &self,
+        agent: AgentId,
+        node: CtNodeId,
+    ) -> impl Iterator<Item = Constraint> + '_ {
+        let own = self.own_constraints[agent].iter().copied();
+        let shared = self.shared_constraints.iter().filter(move |it| it.1 as AgentId != agent);
+        let all = own.chain(shared.map(|&(made, _, constraint)| (made, constraint)));
+        all.filter(move |&(made, _)| made <= node).map(|(_, constraint)| constraint)
     }
 
-    pub fn rules(&self, agent: AgentId) -> Rules {
-        Rules::new(self.tasks[agent].goal, self.rules_at(agent, self.node))
+    pub fn constraint_table(&self, agent: AgentId) -> ConstraintTable {
+        ConstraintTable::new(self.tasks[agent].goal, self.constraints_at(agent, self.node))
     }
 
     pub fn is_unconstrained(&self, agent: AgentId) -> bool {
-        self.own_rules[agent].is_empty() && self.common_rules.is_empty()
+        self.own_constraints[agent].is_empty() && self.shared_constraints.is_empty()
     }
 
-    pub fn go_to(&mut self, target: NodeId) {
+    pub fn go_to(&mut self, target: CtNodeId) {
         let mut below = Vec::new();
         let mut common = target;
         while self.node != common {
@@ -132,18 +133,16 @@ impl<'a> Cursor<'a> {
         }
         below.into_iter().rev().for_each(|node| self.descend(node));
         while let Some(agent) = self.stale.pop() {
-            if self.loaded[agent] != self.routes[agent] {
-                self.lift(agent);
-                self.load(
-                    agent,
-                    self.store.path(self.routes[agent], self.grid, self.tasks[agent].start),
-                );
+            if self.loaded[agent] != self.records[agent] {
+                self.unload(agent);
+                let path = self.store.path(self.records[agent], self.grid, self.tasks[agent].start);
+                self.load(agent, path);
             }
         }
     }
 
-    /// Makes a child of this node, and goes there. It has its parent's paths until they are set.
-    pub fn branch(&mut self, constraints: &[super::Constraint]) {
+    /// Makes a child of this node and moves there. The child has its parent's paths at first.
+    pub fn branch(&mut self, constraints: &[ScopedConstraint]) {
         let child = self.store.add_node(self.node, constraints);
         self.descend(child);
     }
@@ -157,84 +156,76 @@ impl<'a> Cursor<'a> {
     }
 
     /// Takes an agent out of the table, to be planned again, and returns its path.
-    pub fn lift(&mut self, agent: AgentId) -> Path {
-        self.clashes.retain(|clash| !clash.conflict.agents.contains(&agent));
-        self.loaded[agent] = NO_ROUTE;
+    pub fn unload(&mut self, agent: AgentId) -> Path {
+        self.conflicts.retain(|entry| !entry.conflict.agents.contains(&agent));
+        self.loaded[agent] = NO_RECORD;
         self.stale.push(agent);
         self.table.remove(agent)
     }
 
-    /// Gives a lifted agent its path in this node, which must be the newest.
+    /// Gives an unloaded agent its path in this node, which must be the newest.
     pub fn set_path(&mut self, agent: AgentId, path: Path, bound: Step, effort: u32) {
-        self.routes[agent] = self.store.add_route(agent, self.routes[agent], &path, bound, effort);
+        self.records[agent] = self.store.add_path(agent, self.records[agent], &path, bound, effort);
         self.load(agent, path);
     }
 
     /// The pairs of agents that are in conflict, each once and in order.
     pub fn pairs(&self) -> Vec<[AgentId; 2]> {
-        let mut pairs: Vec<_> = self
-            .clashes
-            .iter()
-            .map(|clash| clash.conflict.agents)
-            .map(|[a, b]| [a.min(b), a.max(b)])
-            .collect();
+        let agents = self.conflicts.iter().map(|entry| entry.conflict.agents);
+        let mut pairs: Vec<_> = agents.map(|[a, b]| [a.min(b), a.max(b)]).collect();
         pairs.sort_unstable();
         pairs.dedup();
         pairs
     }
 
-    pub fn conflicts(&self) -> Vec<Conflict> {
-        self.clashes.iter().map(|clash| clash.conflict).collect()
-    }
-
     fn load(&mut self, agent: AgentId, path: Path) {
-        self.table.meetings(&path, |meeting| {
-            self.clashes.push(Clash {
-                conflict: conflict(&self.table, agent, &path, meeting),
-                cardinality: None,
-            });
+        self.table.for_each_collision(&path, |collision| {
+            let conflict = to_conflict(&self.table, agent, &path, collision);
+            self.conflicts.push(NodeConflict { conflict, cardinality: None });
         });
         self.table.insert(agent, path);
-        self.loaded[agent] = self.routes[agent];
+        self.loaded[agent] = self.records[agent];
     }
 
-    fn descend(&mut self, child: NodeId) {
-        for constraint in self.store.constraints(child) {
-            match constraint.who {
-                Who::Only(agent) => self.own_rules[agent as AgentId].push((child, constraint.rule)),
-                Who::AllBut(agent) => self.common_rules.push((child, agent, constraint.rule)),
+    fn descend(&mut self, child: CtNodeId) {
+        for &ScopedConstraint { scope, constraint } in self.store.constraints(child) {
+            match scope {
+                Scope::Only(agent) => {
+                    self.own_constraints[agent as AgentId].push((child, constraint));
+                }
+                Scope::AllBut(agent) => self.shared_constraints.push((child, agent, constraint)),
             }
         }
-        for id in self.store.node(child).routes.clone() {
-            let agent = self.store.route(id).agent as AgentId;
-            self.routes[agent] = id;
+        for id in self.store.node(child).records.clone() {
+            let agent = self.store.record(id).agent as AgentId;
+            self.records[agent] = id;
             self.stale.push(agent);
         }
         self.node = child;
     }
 
     fn ascend(&mut self) {
-        for constraint in self.store.constraints(self.node) {
-            match constraint.who {
-                Who::Only(agent) => drop(self.own_rules[agent as AgentId].pop()),
-                Who::AllBut(_) => drop(self.common_rules.pop()),
+        for scoped in self.store.constraints(self.node) {
+            match scoped.scope {
+                Scope::Only(agent) => drop(self.own_constraints[agent as AgentId].pop()),
+                Scope::AllBut(_) => drop(self.shared_constraints.pop()),
             }
         }
-        for id in self.store.node(self.node).routes.clone().rev() {
-            let Route { agent, replaces, .. } = *self.store.route(id);
-            self.routes[agent as AgentId] = replaces;
+        for id in self.store.node(self.node).records.clone().rev() {
+            let PathRecord { agent, replaces, .. } = *self.store.record(id);
+            self.records[agent as AgentId] = replaces;
             self.stale.push(agent as AgentId);
         }
         self.node = self.store.node(self.node).parent;
     }
 }
 
-/// A meeting of an agent's path with the table, as a vertex, edge or target conflict.
-pub fn conflict(
-    table: &Table,
+/// Describes a collision of an agent's path with the table as a vertex, edge or target conflict.
+pub fn to_conflict(
+    table: &PathTable,
     agent: AgentId,
     path: &[Cell],
-    Meeting { other, time, swap }: Meeting,
+    PathCollision { other, time, swap }: PathCollision,
 ) -> Conflict {
     let (mut agents, cells) =
         ([agent, other], [path, table.path(other)].map(|path| cell_at(path, time)));

@@ -1,11 +1,11 @@
 //! The cost-to-go, learned online from what each expansion did (Li, Ruml and Koenig 2021, 3.4).
 //!
-//! It steers the search and proves nothing.
+//! The estimate only steers the search, and never enters a lower bound.
 
-use super::store::Node;
+use super::store::CtNode;
 
 /// The paper divides by the conflicts that an expansion removes, which can be zero or negative.
-const LEAST_PROGRESS: f64 = 0.01;
+const MIN_PROGRESS: f64 = 0.01;
 
 #[derive(Default)]
 pub struct Estimator {
@@ -16,14 +16,13 @@ pub struct Estimator {
 
 impl Estimator {
     /// What resolving all the conflicts of a node is expected to add to its cost.
-    pub fn cost_to_go(&self, node: &Node) -> u64 {
-        let progress =
-            self.conflicts_removed.max(LEAST_PROGRESS * self.expansions).max(LEAST_PROGRESS);
+    pub fn cost_to_go(&self, node: &CtNode) -> u64 {
+        let progress = self.conflicts_removed.max(MIN_PROGRESS * self.expansions).max(MIN_PROGRESS);
         (f64::from(node.conflicts) * self.cost_added.max(0.0) / progress) as u64
     }
 
     /// Learns from the step from a node to its most promising child.
-    pub fn learn<'a>(&mut self, parent: &Node, children: impl Iterator<Item = &'a Node>) {
+    pub fn learn<'a>(&mut self, parent: &CtNode, children: impl Iterator<Item = &'a CtNode>) {
         if let Some(best) = children
             .min_by_key(|child| (child.totals.cost + self.cost_to_go(child), child.conflicts))
         {

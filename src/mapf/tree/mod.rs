@@ -1,7 +1,8 @@
 //! The conflict-based solvers: one constraint tree, and a small [`policy`] for each variant.
+//!
+//! Start with [`search`], which is Algorithm 1 of the EECBS paper (Li, Ruml and Koenig 2021).
 
-mod constraint;
-mod cover;
+mod branch;
 mod cursor;
 mod estimate;
 mod frontier;
@@ -10,65 +11,63 @@ mod replan;
 mod search;
 mod split;
 mod store;
+mod vertex_cover;
 mod wdg;
 
-use self::constraint::Constraint;
-pub use self::cursor::conflict;
+pub use self::cursor::to_conflict;
 use self::policy::Slack;
-pub use self::search::{Progress, Tree};
-pub use self::split::meet_head_on;
-use super::board::Board;
-use super::budget::Halt;
+pub use self::search::{ConstraintTree, TreeStatus};
+pub use self::split::is_corridor_conflict;
+use super::budget::Abort;
+use super::incumbent::Incumbent;
 use super::instance::Instance;
-use super::low::Pathfinder;
+use super::low_level::Pathfinder;
 use super::options::Technique;
 
 /// FEECBS starts again without flex after this many nodes in a row from CLEANUP.
 const RESTART_AFTER: u32 = 50;
-/// The work of a node besides its searches, in the pathfinder's unit.
+/// The work units that a node takes besides its path searches.
 const WORK_PER_NODE: u64 = 100;
 
-/// Runs the instance's solver until the board is settled or the budget ends.
-pub fn solve<'a>(instance: &'a Instance<'a>, board: &Board<'_>) {
-    let mut tree = Tree::new(instance, instance.options.solver);
+/// Runs the instance's solver until it has a certificate, proves infeasibility, or is aborted.
+pub fn solve<'a>(instance: &'a Instance<'a>, incumbent: &Incumbent<'_>) {
+    let mut tree = ConstraintTree::new(instance, instance.options.solver);
     let mut pathfinder = Pathfinder::new(instance, 0);
-    let mut run = || -> Result<(), Halt> {
-        tree.plant_all(&mut pathfinder)?;
-        while advance(&mut tree, &mut pathfinder, instance, board)? == Progress::Searching {}
+    let mut run = || -> Result<(), Abort> {
+        tree.start(&mut pathfinder)?;
+        while advance(&mut tree, &mut pathfinder, instance, incumbent)? == TreeStatus::Searching {}
         Ok(())
     };
     if run().is_err() {
-        board.read().conflicts = tree.conflicts();
+        incumbent.lock().conflicts = tree.conflicts();
     }
 }
 
-/// Advances a tree over all the agents, and trades what it knows with the board.
+/// Advances a tree of all the agents, and exchanges plans and bounds with the incumbent.
 pub fn advance<'a>(
-    tree: &mut Tree<'a>,
+    tree: &mut ConstraintTree<'a>,
     pathfinder: &mut Pathfinder<'a>,
     instance: &Instance<'_>,
-    board: &Board<'_>,
-) -> Result<Progress, Halt> {
-    if tree.policy.slack == Slack::Flex
-        && tree.policy.uses(Technique::Restart)
-        && tree.cleanup_run > RESTART_AFTER
-    {
+    incumbent: &Incumbent<'_>,
+) -> Result<TreeStatus, Abort> {
+    let may_restart = tree.policy.slack == Slack::Flex && tree.policy.uses(Technique::Restart);
+    if may_restart && tree.cleanup_streak > RESTART_AFTER {
         tree.policy.slack = Slack::Own;
-        tree.plant_all(pathfinder)?;
+        tree.start(pathfinder)?;
     }
-    pathfinder.charge(WORK_PER_NODE);
+    pathfinder.add_work(WORK_PER_NODE);
     let before = tree.expanded();
-    tree.learn_bound(board.lower_bound());
-    let progress = tree.advance(pathfinder);
-    board.read().expanded += tree.expanded() - before;
-    board.raise_bound(tree.lower_bound());
+    tree.learn_bound(incumbent.lower_bound());
+    let status = tree.advance(pathfinder);
+    incumbent.lock().expanded += tree.expanded() - before;
+    incumbent.raise_bound(tree.lower_bound());
     if let Some(paths) = tree.take_plan() {
-        board.offer(paths);
+        incumbent.offer(paths);
     }
-    match progress? {
-        Progress::Searching => instance.tell(|| tree.conflicts()),
-        Progress::Exhausted => board.prove_infeasible(),
-        Progress::Solved => {}
+    match status? {
+        TreeStatus::Searching => instance.notify(|| tree.conflicts()),
+        TreeStatus::Exhausted => incumbent.prove_infeasible(),
+        TreeStatus::Solved => {}
     }
-    progress
+    status
 }

@@ -1,4 +1,4 @@
-//! What tells the tree solvers apart. They share everything else.
+//! The choices that tell the five tree solvers apart. The solvers share all other code.
 
 use crate::mapf::options::{DisjointSplitting, Options, Solver, Technique};
 use crate::mapf::problem::Step;
@@ -7,9 +7,9 @@ use crate::mapf::suboptimality::Suboptimality;
 /// Which node is expanded next.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Selection {
-    /// The one with the least lower bound.
+    /// The node with the least lower bound.
     BestFirst,
-    /// Of those that cost at most w × the least lower bound, the one with the fewest conflicts.
+    /// Of the nodes that cost at most w × the least lower bound, the one with the fewest conflicts.
     Focal,
     /// Explicit estimation search (Thayer and Ruml 2011).
     Estimation,
@@ -20,14 +20,14 @@ pub enum Selection {
 pub enum Slack {
     /// w × the agent's lower bound.
     Own,
-    /// That, and what the other agents have left unused (Chan et al. 2022).
+    /// w × the agent's lower bound, plus what other agents have left unused (Chan et al. 2022).
     Flex,
     /// A budget, which is renewed only when no path fits it (Lim and Tsiotras 2022).
     Budget,
 }
 
 #[derive(Clone, Copy)]
-pub struct Policy<'a> {
+pub struct TreePolicy<'a> {
     pub w: Suboptimality,
     pub selection: Selection,
     pub slack: Slack,
@@ -42,15 +42,15 @@ pub struct Totals {
     pub bounds: u64,
 }
 
-/// What an agent is granted when it is planned again.
-pub struct Allowance {
-    /// Its new lower bound.
+/// The limits for an agent that is replanned.
+pub struct PathLimits {
+    /// The agent's new lower bound.
     pub bound: Step,
-    /// The greatest cost of its new path.
+    /// The most that the agent's new path may cost.
     pub limit: Step,
 }
 
-impl<'a> Policy<'a> {
+impl<'a> TreePolicy<'a> {
     pub fn new(solver: Solver, options: &'a Options) -> Self {
         let (selection, slack) = match solver {
             Solver::Auto | Solver::Eecbs => (Selection::Estimation, Slack::Own),
@@ -69,15 +69,15 @@ impl<'a> Policy<'a> {
         self.options.uses(technique)
     }
 
-    /// The allowance of an agent whose bound was `old_bound`, and whose shortest path now costs
-    /// `optimum`. `others` leaves it out. `spare_flex` lets it take what they have left.
-    pub fn allowance(
+    /// The limits for an agent whose bound was `old_bound`, and whose shortest path now costs
+    /// `optimum`. `others` sums the other agents. With `spare_flex`, it may use their unused flex.
+    pub fn path_limits(
         &self,
         others: Totals,
         old_bound: Step,
         optimum: Step,
         spare_flex: bool,
-    ) -> Allowance {
+    ) -> PathLimits {
         let own = |bound: Step| self.w.times(bound.into());
         // What the others have overspent always counts, or the node could not be certified.
         let most = |bound: Step| {
@@ -91,7 +91,7 @@ impl<'a> Policy<'a> {
             }
             Slack::Budget => (optimum, optimum.into()),
         };
-        Allowance { bound, limit: limit.min(most(bound)).min(Step::MAX.into()) as Step }
+        PathLimits { bound, limit: limit.min(most(bound)).min(Step::MAX.into()) as Step }
     }
 }
 
@@ -102,7 +102,8 @@ mod tests {
     /// The limit of an agent whose shortest path costs 100, at w = 1.2, beside others with bounds of 100.
     fn limit(solver: Solver, cost_of_others: u64, spare_flex: bool) -> Step {
         let others = Totals { cost: cost_of_others, bounds: 100 };
-        Policy::new(solver, &Options::default()).allowance(others, 100, 100, spare_flex).limit
+        let options = Options::default();
+        TreePolicy::new(solver, &options).path_limits(others, 100, 100, spare_flex).limit
     }
 
     #[test]

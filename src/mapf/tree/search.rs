@@ -4,24 +4,27 @@
 
 use smallvec::SmallVec;
 
-use super::constraint::{Constraint, Split};
+use super::branch::{ScopedConstraint, Split};
 use super::cursor::{Cardinality, Cursor};
 use super::estimate::Estimator;
-use super::frontier::{Frontier, List};
-use super::policy::{Policy, Selection, Slack};
+use super::frontier::{Frontier, NodeList};
+use super::policy::{Selection, Slack, TreePolicy};
 use super::replan::Replanner;
 use super::split::{self, Splitter};
-use super::store::{NodeId, ROOT};
+use super::store::{CtNodeId, ROOT};
 use super::wdg::Wdg;
-use crate::mapf::budget::{Halt, Meter};
-use crate::mapf::instance::{Instance, Task};
-use crate::mapf::low::Pathfinder;
+use crate::mapf::budget::{Abort, MemoryMeter};
+use crate::mapf::instance::{AgentTask, Instance};
+use crate::mapf::low_level::Pathfinder;
 use crate::mapf::options::{Solver, Technique};
 use crate::mapf::problem::Path;
 use crate::mapf::report::Conflict;
 
+/// WDG's search for a pair is cut off after this many expansions. The lower bound still holds.
+const EXPANSIONS_PER_PAIR: u64 = 12;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Progress {
+pub enum TreeStatus {
     Searching,
     /// The best plan is within w of the lower bound.
     Solved,
@@ -29,35 +32,37 @@ pub enum Progress {
     Exhausted,
 }
 
-pub struct Tree<'a> {
-    pub policy: Policy<'a>,
-    /// How many nodes in a row have come from CLEANUP.
-    pub cleanup_run: u32,
+pub struct ConstraintTree<'a> {
+    pub policy: TreePolicy<'a>,
+    /// How many nodes in a row have been selected from CLEANUP.
+    pub cleanup_streak: u32,
     instance: &'a Instance<'a>,
     cursor: Cursor<'a>,
     frontier: Frontier,
     estimator: Estimator,
     splitter: Splitter,
-    wdg: Option<Box<Wdg<'a>>>,
+    /// The WDG heuristic, and the tree with which it solves pairs of agents.
+    wdg: Option<(Wdg, Box<Self>)>,
     lower_bound: u64,
     best_cost: Option<u64>,
     new_plan: Option<Vec<Path>>,
     expanded: u64,
-    meter: Meter<'a>,
+    meter: MemoryMeter<'a>,
 }
 
-impl<'a> Tree<'a> {
-    /// A search with no nodes. It can be planted any number of times.
+impl<'a> ConstraintTree<'a> {
+    /// A tree with no nodes. [`Self::start`] gives it a root, and may be called again to restart.
     pub fn new(instance: &'a Instance<'a>, solver: Solver) -> Self {
-        let wdg = instance.options.uses(Technique::Wdg).then(|| Box::new(Wdg::new(instance)));
-        Self { policy: Policy::new(solver, instance.options), wdg, ..Self::for_pairs(instance) }
+        let new_wdg = || (Wdg::default(), Box::new(Self::for_pairs(instance)));
+        let wdg = instance.options.uses(Technique::Wdg).then(new_wdg);
+        Self { policy: TreePolicy::new(solver, instance.options), wdg, ..Self::for_pairs(instance) }
     }
 
     /// The optimal search without WDG, with which WDG solves its pairs.
-    pub(super) fn for_pairs(instance: &'a Instance<'a>) -> Self {
+    fn for_pairs(instance: &'a Instance<'a>) -> Self {
         Self {
-            policy: Policy::new(Solver::Cbs, instance.options),
-            cleanup_run: 0,
+            policy: TreePolicy::new(Solver::Cbs, instance.options),
+            cleanup_streak: 0,
             instance,
             cursor: Cursor::new(instance.grid),
             frontier: Frontier::default(),
@@ -73,37 +78,46 @@ impl<'a> Tree<'a> {
     }
 
     /// Starts afresh on all the instance's agents, from their hints where those are short enough.
-    pub fn plant_all(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Halt> {
+    pub fn start(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Abort> {
         let instance = self.instance;
         self.clear(instance.tasks.clone(), &[]);
-        let feasible =
-            self.replanner(pathfinder, false).plan_root(|agent| instance.problem.hint(agent))?;
-        self.admit_root(feasible, pathfinder)
+        if self.replanner(pathfinder, false).plan_root(|agent| instance.problem.hint(agent))? {
+            self.push_root(pathfinder)?;
+        }
+        Ok(())
     }
 
-    /// Starts afresh on some agents, under some constraints.
-    pub fn plant(
+    /// Searches briefly for a plan of two agents under some constraints. Returns a lower bound on
+    /// its cost, or `None` if there is no plan.
+    fn solve_pair(
         &mut self,
-        tasks: Vec<Task>,
-        constraints: &[Constraint],
+        tasks: Vec<AgentTask>,
+        constraints: &[ScopedConstraint],
         pathfinder: &mut Pathfinder<'a>,
-    ) -> Result<(), Halt> {
+    ) -> Result<Option<u32>, Abort> {
         self.clear(tasks, constraints);
-        let feasible = self.replanner(pathfinder, false).plan_root(|_| None)?;
-        self.admit_root(feasible, pathfinder)
+        if self.replanner(pathfinder, false).plan_root(|_| None)? {
+            self.push_root(pathfinder)?;
+        }
+        let mut status = TreeStatus::Searching;
+        while status == TreeStatus::Searching && self.expanded < EXPANSIONS_PER_PAIR {
+            status = self.advance(pathfinder)?;
+        }
+        Ok((status != TreeStatus::Exhausted).then_some(self.lower_bound as u32))
     }
 
     /// Selects one node, and expands it or works out its heuristic.
-    pub fn advance(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<Progress, Halt> {
+    pub fn advance(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<TreeStatus, Abort> {
         if self.is_solved() {
-            return Ok(Progress::Solved);
+            return Ok(TreeStatus::Solved);
         }
         let Some((node, list)) = self.frontier.select(&self.policy, self.lower_bound) else {
-            return Ok(Progress::Exhausted);
+            return Ok(TreeStatus::Exhausted);
         };
         self.cursor.go_to(node);
-        self.cleanup_run = if list == List::Cleanup { self.cleanup_run + 1 } else { 0 };
-        if list == List::Cleanup && self.wdg.is_some() && !self.cursor.store.node(node).has_wdg {
+        self.cleanup_streak = if list == NodeList::Cleanup { self.cleanup_streak + 1 } else { 0 };
+        if list == NodeList::Cleanup && self.wdg.is_some() && !self.cursor.store.node(node).has_wdg
+        {
             self.push_with_wdg(pathfinder)?;
         } else {
             while self.expand(list, pathfinder)? == Expansion::Bypassed && !self.is_solved() {}
@@ -111,47 +125,52 @@ impl<'a> Tree<'a> {
         self.raise_bound();
         self.meter.set(self.bytes())?;
         self.instance.budget.check()?;
-        Ok(if self.is_solved() { Progress::Solved } else { Progress::Searching })
+        Ok(if self.is_solved() { TreeStatus::Solved } else { TreeStatus::Searching })
     }
 
-    /// No plan of the planted agents costs less.
+    /// A proven bound: no plan of the tree's agents costs less.
     pub fn lower_bound(&self) -> u64 {
         self.lower_bound
     }
 
-    /// Takes a lower bound that was proven elsewhere.
+    /// Adopts a lower bound that another search has proven.
     pub fn learn_bound(&mut self, lower_bound: u64) {
         self.lower_bound = self.lower_bound.max(lower_bound);
     }
 
-    /// The best plan, if it has changed since this was last asked.
+    /// The best plan, if it has changed since the last call.
     pub fn take_plan(&mut self) -> Option<Vec<Path>> {
         self.new_plan.take()
     }
 
     /// The conflicts of the node that was last worked on.
     pub fn conflicts(&self) -> Vec<Conflict> {
-        self.cursor.conflicts()
+        self.cursor.conflicts.iter().map(|entry| entry.conflict).collect()
     }
 
-    /// The nodes that have been split or bypassed since the tree was planted.
+    /// The nodes that have been split or bypassed since the tree was started.
     pub fn expanded(&self) -> u64 {
         self.expanded
     }
 
     /// Splits the cursor's node, unless a child's paths can bypass the conflict.
-    fn expand(&mut self, list: List, pathfinder: &mut Pathfinder<'a>) -> Result<Expansion, Halt> {
+    fn expand(
+        &mut self,
+        list: NodeList,
+        pathfinder: &mut Pathfinder<'a>,
+    ) -> Result<Expansion, Abort> {
         let parent = self.cursor.node();
         let Some((split, cardinality)) = self.choose_split(list, pathfinder)? else {
-            // A plan that the bound does not certify yet. It has to stay, to hold the bound down.
+            // The node is a plan that is not certified yet. It stays in the frontier, or the lower
+            // bound could rise above its cost.
             self.push(parent);
             return Ok(Expansion::Done);
         };
         self.expanded += 1;
         let wants_bound =
-            parent == ROOT || list == List::Cleanup || cardinality == Cardinality::Cardinal;
+            parent == ROOT || list == NodeList::Cleanup || cardinality == Cardinality::Cardinal;
         let spare_flex = !(wants_bound && self.policy.uses(Technique::Restrictions));
-        let mut children: SmallVec<[NodeId; 2]> = SmallVec::new();
+        let mut children: SmallVec<[CtNodeId; 2]> = SmallVec::new();
         for branch in &split {
             self.cursor.go_to(parent);
             if !self.replanner(pathfinder, spare_flex).plan_child(branch)? {
@@ -172,56 +191,54 @@ impl<'a> Tree<'a> {
 
     fn choose_split(
         &mut self,
-        list: List,
+        list: NodeList,
         pathfinder: &mut Pathfinder<'a>,
-    ) -> Result<Option<(Split, Cardinality)>, Halt> {
-        if self.cursor.clashes.is_empty() {
+    ) -> Result<Option<(Split, Cardinality)>, Abort> {
+        if self.cursor.conflicts.is_empty() {
             return Ok(self.ring().map(|split| (split, Cardinality::Unknown)));
         }
-        self.splitter
-            .choose(&mut self.cursor, pathfinder, &self.policy, list == List::Cleanup)
-            .map(Some)
+        let from_cleanup = list == NodeList::Cleanup;
+        self.splitter.choose(&mut self.cursor, pathfinder, &self.policy, from_cleanup).map(Some)
     }
 
-    /// Whether the cursor's node, a new child, has paths that its parent could have had, and better.
-    fn is_bypass(&self, list: List) -> bool {
+    /// Whether the cursor's node, a new child, has better paths that its parent may adopt.
+    fn is_bypass(&self, list: NodeList) -> bool {
         let (store, policy) = (&self.cursor.store, &self.policy);
         let child = store.node(self.cursor.node());
         let parent = store.node(child.parent);
         let fits_old_bound = |id| {
-            u64::from(store.route(id).cost)
-                <= policy.w.times(store.route(store.route(id).replaces).bound.into())
+            u64::from(store.record(id).cost)
+                <= policy.w.times(store.record(store.record(id).replaces).bound.into())
         };
         policy.uses(Technique::Bypass)
-            && (list != List::Cleanup || policy.selection == Selection::BestFirst)
+            && (list != NodeList::Cleanup || policy.selection == Selection::BestFirst)
             && child.conflicts < parent.conflicts
             && child.totals.cost <= policy.w.times(parent.totals.bounds.min(self.lower_bound))
-            && (policy.slack != Slack::Own || child.routes.clone().all(fits_old_bound))
+            && (policy.slack != Slack::Own || child.records.clone().all(fits_old_bound))
     }
 
-    fn clear(&mut self, tasks: Vec<Task>, constraints: &[Constraint]) {
+    fn clear(&mut self, tasks: Vec<AgentTask>, constraints: &[ScopedConstraint]) {
         self.cursor.restart(tasks, constraints);
-        self.splitter.clear();
-        self.wdg.iter_mut().for_each(|wdg| wdg.clear());
+        self.splitter.mdds.clear();
+        self.wdg.iter_mut().for_each(|(wdg, _)| wdg.clear());
         (self.frontier, self.estimator) = Default::default();
-        (self.lower_bound, self.best_cost, self.new_plan, self.expanded, self.cleanup_run) =
+        (self.lower_bound, self.best_cost, self.new_plan, self.expanded, self.cleanup_streak) =
             Default::default();
     }
 
-    fn admit_root(&mut self, feasible: bool, pathfinder: &mut Pathfinder<'a>) -> Result<(), Halt> {
-        if feasible {
-            self.note_plan();
-            self.push_with_wdg(pathfinder)?;
-            self.raise_bound();
-        }
+    fn push_root(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Abort> {
+        self.note_plan();
+        self.push_with_wdg(pathfinder)?;
+        self.raise_bound();
         Ok(())
     }
 
     /// Puts the cursor's node into the frontier, unless the heuristic shows that it has no plan.
-    fn push_with_wdg(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Halt> {
+    fn push_with_wdg(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Abort> {
         let id = self.cursor.node();
-        if let Some(wdg) = &mut self.wdg {
-            let Some(bound) = wdg.lower_bound(&self.cursor, pathfinder)? else {
+        if let Some((wdg, pair_tree)) = &mut self.wdg {
+            let solve = |tasks, imposed: &[_]| pair_tree.solve_pair(tasks, imposed, pathfinder);
+            let Some(bound) = wdg.lower_bound(&self.cursor, solve)? else {
                 return Ok(());
             };
             let node = &mut self.cursor.store.nodes[id as usize];
@@ -231,7 +248,7 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    fn push(&mut self, id: NodeId) {
+    fn push(&mut self, id: CtNodeId) {
         let node = self.cursor.store.node(id);
         debug_assert!(
             node.totals.cost <= self.policy.w.times(node.totals.bounds),
@@ -240,17 +257,17 @@ impl<'a> Tree<'a> {
         self.frontier.push(&self.policy, id, node, self.estimator.cost_to_go(node));
     }
 
-    /// Called only between expansions, when no node is missing from the frontier.
+    /// Call this only between expansions, when no node is missing from the frontier.
     fn raise_bound(&mut self) {
         if !self.is_solved() {
             self.lower_bound = self.lower_bound.max(self.frontier.least_bound().unwrap_or(0));
         }
     }
 
-    /// Keeps the paths of the cursor's node if they are a plan, and the best one.
+    /// Keeps the paths of the cursor's node if they are a valid plan, and the cheapest so far.
     fn note_plan(&mut self) {
         let cost = self.cursor.store.node(self.cursor.node()).totals.cost;
-        if self.cursor.clashes.is_empty()
+        if self.cursor.conflicts.is_empty()
             && self.best_cost.is_none_or(|best| cost < best)
             && self.ring().is_none()
         {
@@ -276,12 +293,9 @@ impl<'a> Tree<'a> {
     }
 
     fn bytes(&self) -> usize {
-        let wdg = self.wdg.as_ref().map_or(0, |wdg| wdg.bytes());
-        self.cursor.store.bytes()
-            + self.cursor.table.bytes()
-            + self.frontier.bytes()
-            + self.splitter.bytes()
-            + wdg
+        let wdg = self.wdg.as_ref().map_or(0, |(wdg, _)| wdg.bytes());
+        let cursor = self.cursor.store.bytes() + self.cursor.table.bytes();
+        cursor + self.frontier.bytes() + self.splitter.mdds.bytes() + wdg
     }
 }
 

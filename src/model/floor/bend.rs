@@ -99,8 +99,8 @@ impl Bend {
     }
 
     /// With the legs, these lines enclose all that remains of the corner for a robot that has got
-    /// abreast of `from`, on this arc or any tighter one.
-    pub fn outline(self, from: Option<Point>) -> impl Iterator<Item = Segment> {
+    /// abreast of `from`, on this arc or any tighter one. The robot has to stop `rest` metres after the corner.
+    pub fn outline(self, from: Option<Point>, rest: f64) -> impl Iterator<Item = Segment> {
         let chords = f64::from(CHORDS);
         let done = from.map_or(0.0, |from| self.share(from).clamp(0.0, 1.0)) * chords;
         let vertex = move |index: u32| self.at(f64::from(index) / chords);
@@ -111,7 +111,7 @@ impl Bend {
             let to = vertex(index);
             Some(Segment(std::mem::replace(from, to), to))
         });
-        along.chain(across).chain([self.overshoot(0.0)])
+        along.chain(across).chain([self.overshoot(rest)])
     }
 
     /// The lines that run `aside` metres to the left and the right of the second leg, from the end of the
@@ -121,18 +121,19 @@ impl Bend {
         let sides = [aside, -aside].map(|it| Vector2::new(-ahead.y, ahead.x) * it);
         let [left, right] =
             sides.map(|side| Segment(end + side, self.corner + ahead * length + side));
-        [left, right, self.overshoot(0.35)]
+        [left, right, self.overshoot(f64::INFINITY)]
     }
 
     /// Where a robot ends up that brakes straight ahead from the arc, just outside the second leg. At the
-    /// arc's speed, braking takes at most half the radius. The line ends `beyond` radii after the arc. A
-    /// claim needs 0, or a robot at the end of its release would keep the next cell from others.
-    fn overshoot(self, beyond: f64) -> Segment {
+    /// arc's speed, braking takes at most half the radius. It takes less if the robot has to be able to stop
+    /// `rest` metres after the corner.
+    fn overshoot(self, rest: f64) -> Segment {
+        let beyond = (rest - self.reach()).clamp(0.0, self.radius / 2.0);
         let worst = self.turn.abs().min(0.5_f64.atan());
         let aside = self.radius * (worst.sin() / 2.0 + worst.cos() - 1.0);
         let ahead = self.heading(1.0).into_inner();
         let beside = self.at(1.0) - UnitComplex::new(self.turn) * self.inward() * aside;
-        Segment(beside - ahead * 0.3 * self.reach(), beside + ahead * beyond * self.radius)
+        Segment(beside - ahead * 0.3 * self.reach(), beside + ahead * beyond)
     }
 
     /// From the first leg toward the arc's centre.

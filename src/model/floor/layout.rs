@@ -11,7 +11,7 @@ use super::rule_table::RuleTable;
 use super::settings::within_45_degrees;
 use super::view::LatticeView;
 use super::{
-    FloorError, FloorSettings, MAX_CELLS, MAX_SIDE, Occupancy, Origin, Pin, Point, aisles,
+    FloorError, FloorSettings, LatticePin, MAX_CELLS, MAX_SIDE, Occupancy, Origin, Point, aisles,
     placement,
 };
 use crate::mapf::{Cell, Grid, Position};
@@ -168,7 +168,7 @@ impl Floor {
         map: &Occupancy,
         keepout: Option<&Occupancy>,
         settings: &FloorSettings,
-        earlier: Option<Pin>,
+        earlier: Option<LatticePin>,
     ) -> Result<Self, FloorError> {
         let fresh = Self::new(map, keepout, settings)?;
         let pinned = earlier.filter(|pin| *pin != fresh.pin()).and_then(|it| settings.pinned(it));
@@ -248,9 +248,9 @@ impl Floor {
     }
 
     /// The values that give this lattice again.
-    pub fn pin(&self) -> Pin {
+    pub fn pin(&self) -> LatticePin {
         let (radius, cell_size) = (self.radius(), self.cell_size);
-        Pin { radius, cell_size, anchor: self.anchor(), angle: self.angle() }
+        LatticePin { radius, cell_size, anchor: self.anchor(), angle: self.angle() }
     }
 
     /// The centre of a cell, in the map's frame.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Rules;
+use super::TrafficRules;
 
 /// In metres a second. A lower limit would look like a stall.
 pub const LEAST_SPEED: f64 = 0.05;
@@ -29,7 +29,7 @@ impl SquareRules {
 /// A floor's rules, and what they come to on its lattice.
 #[derive(Clone, Debug, Default)]
 pub(super) struct RuleTable {
-    pub rules: Arc<Rules>,
+    pub rules: Arc<TrafficRules>,
     /// Row by row. Empty if all squares are plain.
     pub squares: Vec<SquareRules>,
     /// The largest strongly connected component of the grid, if some moves are one-way.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rule_table::{RuleTable, SquareRules};
-use super::{Floor, Occupancy, Point, Polygon, Rules, Segment, SnapMode, Zone};
+use super::{Floor, Occupancy, Point, Polygon, Segment, SnapMode, TrafficRules, Zone};
 use crate::mapf::{Cell, Position};
 
 /// A line gets the limits of all squares within this many cells of it, which covers a robot's errors.
@@ -19,7 +19,7 @@ const DETOUR: f64 = 0.2;
 impl Floor {
     /// This floor under these rules, in place of any others.
     #[must_use]
-    pub fn ruled(mut self, rules: Arc<Rules>) -> Self {
+    pub fn ruled(mut self, rules: Arc<TrafficRules>) -> Self {
         let mut table = RuleTable::default();
         if self.table.squares.iter().any(|square| square.grey > 0) {
             let grey =
@@ -71,7 +71,7 @@ impl Floor {
     }
 
     /// The rules in force.
-    pub fn rules(&self) -> &Arc<Rules> {
+    pub fn rules(&self) -> &Arc<TrafficRules> {
         &self.table.rules
     }
 

@@ -25,7 +25,7 @@ pub struct FloorSettings {
 /// Where a lattice lies, and which robots it was laid for. The fields are those of [`FloorSettings`].
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[expect(missing_docs, reason = "`FloorSettings` describes them")]
-pub struct Pin {
+pub struct LatticePin {
     pub radius: f64,
     pub cell_size: f64,
     pub anchor: Point,
@@ -64,7 +64,10 @@ impl FloorSettings {
     }
 
     /// The settings that give a pinned lattice again, unless the user has since asked for another.
-    pub(super) fn pinned(&self, Pin { radius, cell_size, anchor, angle }: Pin) -> Option<Self> {
+    pub(crate) fn pinned(
+        &self,
+        LatticePin { radius, cell_size, anchor, angle }: LatticePin,
+    ) -> Option<Self> {
         let agrees =
             |given: Option<f64>, kept: f64| given.is_none_or(|it| (it - kept).abs() < 1e-6);
         let fits = agrees(Some(self.radius), radius)

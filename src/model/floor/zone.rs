@@ -12,7 +12,7 @@ const AGAINST: f64 = -0.4;
 
 /// All the rules of a site.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Rules {
+pub struct TrafficRules {
     /// Where zones overlap, the rules of all of them hold.
     pub zones: Vec<Zone>,
     /// More speed limits.

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::change::Cost;
-use super::sipp::{Miss, Query, SippNode, StateSpace};
+use super::sipp::{FitFailure, Query, SippNode, StateSpace};
 use super::timed_route::CellVisit;
 use super::timetable::Timetable;
 use crate::mapf::Cell;
@@ -68,7 +68,11 @@ impl SippSearch {
     }
 
     /// Continues the robot's route from its end.
-    pub fn run(&mut self, timetable: &Timetable, query: Query<'_>) -> Result<FoundPath, Miss> {
+    pub fn run(
+        &mut self,
+        timetable: &Timetable,
+        query: Query<'_>,
+    ) -> Result<FoundPath, FitFailure> {
         let space = StateSpace::new(timetable, query)?;
         self.reset(timetable.open().index_limit());
         self.nodes.push(space.start);
@@ -95,7 +99,7 @@ impl SippSearch {
                 self.double_inflation(&space);
             }
         }
-        Err(Miss::NoGap)
+        Err(FitFailure::NoGap)
     }
 
     fn reset(&mut self, cells: usize) {

@@ -9,7 +9,7 @@
 
 use super::astar::SippSearch;
 use super::change::{Cost, RouteChange, TailEdit};
-use super::sipp::{Miss, Query, SippTarget};
+use super::sipp::{FitFailure, Query, SippTarget};
 use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
 use crate::mapf::{Cell, Distances};
@@ -27,7 +27,7 @@ const CELLS_PER_STATE: u64 = 32;
 
 /// What new routes may ask of the robots.
 #[derive(Clone, Copy)]
-pub struct Terms<'a> {
+pub struct FitOptions<'a> {
     pub now: f64,
     /// See [`Query::price`].
     pub price: f64,
@@ -77,17 +77,17 @@ impl Fitter {
         timetable: &mut Timetable,
         robot: RobotId,
         goal: Cell,
-        terms: Terms<'_>,
-    ) -> Result<RouteChange, Miss> {
+        options: FitOptions<'_>,
+    ) -> Result<RouteChange, FitFailure> {
         let distances = self.distances(timetable, goal);
-        let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), terms.now);
-        let pushing = plain.pushing(terms.price);
-        let (mut unmoved, mut miss) = (Vec::new(), Miss::NoGap);
+        let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), options.now);
+        let pushing = plain.pushing(options.price);
+        let (mut unmoved, mut miss) = (Vec::new(), FitFailure::NoGap);
         for head_start in HEAD_STARTS {
             let query = Query {
                 unmoved: &unmoved,
                 may_be_followed: !unmoved.contains(&robot),
-                not_before: terms.now + head_start * timetable.pace().step,
+                not_before: options.now + head_start * timetable.pace().step,
                 ..pushing
             };
             let edit = match self.reroute(timetable, query) {
@@ -95,10 +95,10 @@ impl Fitter {
                 Err(cause) if unmoved.is_empty() => return Err(cause),
                 Err(_) => continue,
             };
-            match self.make_room(timetable, edit.into(), terms) {
-                Err(Miss::NoRoom(other)) => {
+            match self.make_room(timetable, edit.into(), options) {
+                Err(FitFailure::NoRoom(other)) => {
                     unmoved.push(other);
-                    miss = Miss::NoRoom(other);
+                    miss = FitFailure::NoRoom(other);
                 }
                 result => return result,
             }
@@ -112,8 +112,8 @@ impl Fitter {
         &mut self,
         timetable: &mut Timetable,
         group: &[RobotId],
-        terms: Terms<'_>,
-    ) -> Result<RouteChange, Miss> {
+        options: FitOptions<'_>,
+    ) -> Result<RouteChange, FitFailure> {
         let goals: Vec<Cell> = group.iter().map(|&it| timetable[it].destination()).collect();
         let suspend = |&robot: &RobotId| {
             let (old, keep) = (timetable.suspend(robot), timetable[robot].progress.released);
@@ -122,8 +122,8 @@ impl Fitter {
         let mut change = RouteChange(group.iter().map(suspend).collect());
         for (&robot, goal) in group.iter().zip(goals) {
             let distances = self.distances(timetable, goal);
-            let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), terms.now);
-            let query = plain.pushing(terms.price);
+            let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), options.now);
+            let query = plain.pushing(options.price);
             match self.reroute_after(timetable, timetable[robot].end_index(), query) {
                 Ok(edit) => change.0.push(edit),
                 Err(miss) => {
@@ -132,7 +132,7 @@ impl Fitter {
                 }
             }
         }
-        self.make_room(timetable, change, terms)
+        self.make_room(timetable, change, options)
     }
 
     /// Ends a robot's route as soon as it can stand without holding anybody up, in none of `avoided`.
@@ -142,7 +142,7 @@ impl Fitter {
         robot: RobotId,
         avoided: &[Cell],
         now: f64,
-    ) -> Result<RouteChange, Miss> {
+    ) -> Result<RouteChange, FitFailure> {
         let edit = self.reroute(timetable, Query::parking(robot, avoided, now))?;
         checked(edit.into(), timetable)
     }
@@ -188,25 +188,26 @@ impl Fitter {
         &mut self,
         timetable: &mut Timetable,
         mut change: RouteChange,
-        terms: Terms<'_>,
-    ) -> Result<RouteChange, Miss> {
+        options: FitOptions<'_>,
+    ) -> Result<RouteChange, FitFailure> {
         let movers: Vec<RobotId> = change.0.iter().map(|edit| edit.robot).collect();
         for mover in movers {
-            let (floor, place) = (timetable.floor(), terms.goals.off_grid_goal(mover));
+            let (floor, place) = (timetable.floor(), options.goals.off_grid_goal(mover));
             let avoided: Vec<Cell> =
                 place.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect();
             while let Some(robot) = resting_robot_to_move(timetable, mover) {
                 let avoided = if robot == mover { &[][..] } else { &avoided };
                 let aside =
-                    Query { price: terms.price, ..Query::parking(robot, avoided, terms.now) };
-                let edit = if terms.goals.goal_cell(robot) == Some(timetable[robot].destination()) {
-                    self.step_aside(timetable, aside, avoided, terms.evicts)
+                    Query { price: options.price, ..Query::parking(robot, avoided, options.now) };
+                let edit = if options.goals.goal_cell(robot) == Some(timetable[robot].destination())
+                {
+                    self.step_aside(timetable, aside, avoided, options.evicts)
                 } else {
                     self.reroute(timetable, aside).ok()
                 };
                 let Some(edit) = edit else {
                     change.undo(timetable);
-                    return Err(Miss::NoRoom(robot));
+                    return Err(FitFailure::NoRoom(robot));
                 };
                 change.0.push(edit);
             }
@@ -247,7 +248,11 @@ impl Fitter {
 
     /// Replaces as much of a route as possible. The new way starts at the end of the release, or else at
     /// ever later visits, until the robots behind leave time for one.
-    fn reroute(&mut self, timetable: &mut Timetable, query: Query<'_>) -> Result<TailEdit, Miss> {
+    fn reroute(
+        &mut self,
+        timetable: &mut Timetable,
+        query: Query<'_>,
+    ) -> Result<TailEdit, FitFailure> {
         let route = &timetable[query.robot];
         let blocked = first_blocked(timetable, query.robot);
         let (first, last) =
@@ -268,7 +273,7 @@ impl Fitter {
         timetable: &mut Timetable,
         keep: usize,
         query: Query<'_>,
-    ) -> Result<TailEdit, Miss> {
+    ) -> Result<TailEdit, FitFailure> {
         let edit = TailEdit::make(timetable, query.robot, keep, &[]);
         let path = self.search.run(timetable, query);
         let visits = path.as_ref().map_or(&edit.old, |path| &path.visits);
@@ -298,11 +303,11 @@ pub fn cut_barred_routes(timetable: &mut Timetable) {
 }
 
 /// Validates a change that a search has made. A flaw is logged, and the change is undone.
-fn checked(change: RouteChange, timetable: &mut Timetable) -> Result<RouteChange, Miss> {
+fn checked(change: RouteChange, timetable: &mut Timetable) -> Result<RouteChange, FitFailure> {
     change.checked(timetable).map_err(|flaw| {
         log::error!("a new route was thrown away, because {flaw}");
         debug_assert!(false, "{flaw}");
-        Miss::Flawed(flaw)
+        FitFailure::Flawed(flaw)
     })
 }
 

@@ -8,7 +8,7 @@
 use rustc_hash::FxHashMap;
 
 use super::legs::TimedLegs;
-use super::off_grid_starts::{OffGrid, off_grid_starts};
+use super::off_grid_starts::{OffGridRelease, off_grid_starts};
 use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
 use super::timing::{GridMove, retime_with};
@@ -16,39 +16,24 @@ use super::trajectory::{drive_on, turn_at_end, waypoints};
 use crate::mapf::Cell;
 use crate::model::floor::{Point, Segment};
 use crate::model::{RobotId, Waypoint, yaw_toward};
-use crate::traffic::Motion;
+use crate::traffic::{Motion, RouteEnd};
 
-/// How a robot's route ends.
-#[derive(Clone, Copy, Default)]
-pub struct Finish {
-    /// The last cell and the goal's position, if that is an off-grid goal.
-    pub berth: Option<(Cell, Point)>,
-    pub yaw: f64,
-}
-
-impl Finish {
-    /// The off-grid goal of a route that ends in `cell`. A route that has been cut short has none.
-    pub fn berth_in(self, cell: Cell) -> Option<Point> {
-        self.berth.filter(|it| it.0 == cell).map(|it| it.1)
-    }
-}
-
-/// Times every route, and returns the waypoints by robot. `releases` and `finishes` are by robot too.
+/// Times every route, and returns the waypoints by robot. `releases` and `ends` are by robot too.
 pub fn trajectories(
     timetable: &mut Timetable,
-    releases: &[Option<OffGrid>],
-    finishes: &[Finish],
+    releases: &[Option<OffGridRelease>],
+    ends: &[RouteEnd],
     now: f64,
 ) -> Vec<Vec<Waypoint>> {
-    let mut legs = TimedLegs::new(timetable.floor(), finishes.len());
+    let mut legs = TimedLegs::new(timetable.floor(), ends.len());
     let mut all = off_grid_starts(timetable, releases, &mut legs, now);
-    time_grid(timetable, &all, finishes, now);
+    time_grid(timetable, &all, ends, now);
     let mut goals = Vec::new();
     for (robot, route) in timetable.routes() {
-        let (finish, own) = (finishes[robot], &mut all[robot]);
-        add_grid(timetable, (robot, route), own, finish.yaw, now);
+        let (end, own) = (ends[robot], &mut all[robot]);
+        add_grid(timetable, (robot, route), own, end.yaw, now);
         let centre = timetable.floor().centre(route.end());
-        let goal = finish.berth_in(route.end()).filter(|_| own[own.len() - 1].at == centre);
+        let goal = end.goal_in(route.end()).filter(|_| own[own.len() - 1].at == centre);
         goals.extend(goal.map(|it| (robot, it)));
     }
     for (robot, _) in timetable.routes().filter(|_| !goals.is_empty()) {
@@ -58,14 +43,14 @@ pub fn trajectories(
     let mut left = usize::MAX;
     while std::mem::replace(&mut left, goals.len()) > goals.len() {
         goals.retain(|&(robot, goal)| {
-            !add_lead_out(timetable, robot, (goal, finishes[robot].yaw), &mut legs, &mut all[robot])
+            !add_lead_out(timetable, robot, (goal, ends[robot].yaw), &mut legs, &mut all[robot])
         });
     }
     all
 }
 
 /// Times the moves on the grid after the off-grid `starts`, and allows for the turns into lead-outs.
-fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], finishes: &[Finish], now: f64) {
+fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], ends: &[RouteEnd], now: f64) {
     let floor = std::sync::Arc::clone(timetable.floor());
     let mut busy = FxHashMap::<[Cell; 2], f64>::default();
     for (robot, start) in starts.iter().enumerate() {
@@ -92,7 +77,7 @@ fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], finishes: &[Fi
             pass = pass.max(last.depart + turning + pace.run_up());
         }
         pass = busy.get(&[a.min(b), a.max(b)]).map_or(pass, |it| pass.max(it + pace.run_up()));
-        let Some(goal) = finishes[robot].berth_in(b).filter(|_| index == route.end_index()) else {
+        let Some(goal) = ends[robot].goal_in(b).filter(|_| index == route.end_index()) else {
             return pass;
         };
         let [from, centre] = [a, b].map(|it| floor.centre(it));
@@ -180,7 +165,7 @@ mod tests {
     use super::*;
     use crate::model::floor::{Floor, FloorSettings, Occupancy};
     use crate::model::{Flow, Limits};
-    use crate::planning::schedule::{Fitter, Terms};
+    use crate::planning::schedule::{FitOptions, Fitter};
     use crate::traffic::{DependencyGraph, LeadInState};
 
     #[test]
@@ -200,17 +185,17 @@ mod tests {
         let found = [Point::new(4.5, 1.0), Point::new(4.5, 1.65)];
         for (robot, centre) in [(1, Point::new(3.5, 1.5)), (2, Point::new(4.5, 1.5))] {
             graph.place((robot, limits), cell(centre), 1, Some(found[robot - 1]));
-            graph.promote(robot, LeadInState::Spare, LeadInState::Wanted);
+            graph.promote(robot, LeadInState::Unneeded, LeadInState::Wanted);
         }
         let mut timetable = Timetable::new(&graph, limits, Flow::STEPWISE);
         retime_with(&mut timetable, 0.0, |_, _, pass| pass);
-        let terms = Terms { now: 0.0, price: f64::INFINITY, evicts: false, goals: &() };
-        Fitter::default().send(&mut timetable, 0, cell(at(7.5)), terms).ok().unwrap();
+        let options = FitOptions { now: 0.0, price: f64::INFINITY, evicts: false, goals: &() };
+        Fitter::default().send(&mut timetable, 0, cell(at(7.5)), options).ok().unwrap();
 
-        let [first, second] = found.map(|at| Some(OffGrid { points: vec![at], at }));
-        let finish = Finish { berth: Some((cell(at(7.5)), at(7.2))), yaw: 0.0 };
-        let finishes = [finish, Finish::default(), Finish::default()];
-        let all = trajectories(&mut timetable, &[None, first, second], &finishes, 0.0);
+        let [first, second] = found.map(|at| Some(OffGridRelease { points: vec![at], at }));
+        let end = RouteEnd { off_grid: Some((cell(at(7.5)), at(7.2))), yaw: 0.0 };
+        let ends = [end, RouteEnd::default(), RouteEnd::default()];
+        let all = trajectories(&mut timetable, &[None, first, second], &ends, 0.0);
         assert_eq!(all[0].last().unwrap().at, at(3.5));
     }
 }

@@ -16,7 +16,7 @@ use crate::traffic::LeadInState;
 
 /// A robot's release, where that is not all on the grid.
 #[derive(Clone)]
-pub struct OffGrid {
+pub struct OffGridRelease {
     /// The last waypoint that the robot has reached, and those that it may drive to.
     pub points: Vec<Point>,
     /// The robot's position on the way to the second point.
@@ -28,7 +28,7 @@ pub struct OffGrid {
 /// A robot that has to come back and cannot stays where it is, and all routes end before they pass it.
 pub fn off_grid_starts(
     timetable: &mut Timetable,
-    releases: &[Option<OffGrid>],
+    releases: &[Option<OffGridRelease>],
     legs: &mut TimedLegs,
     now: f64,
 ) -> Vec<Vec<Waypoint>> {
@@ -53,7 +53,7 @@ pub fn off_grid_starts(
             legs.drive(robot, Segment(pair[0].at, pair[1].at), pair[1].arrive);
         }
         let is_wanted = route.progress.lead_out.is_none()
-            && route.progress.lead_in.is_some_and(|it| it.stage == LeadInState::Wanted);
+            && route.progress.lead_in.is_some_and(|it| it.state == LeadInState::Wanted);
         let passes = |line: Segment| is_passed(timetable, robot, line.0);
         if way_back(timetable, robot, &all)
             .is_some_and(|it| is_wanted || route.goes_on() || passes(it))
@@ -69,7 +69,7 @@ pub fn off_grid_starts(
 fn time_release(
     timetable: &Timetable,
     route: &TimedRoute,
-    release: &OffGrid,
+    release: &OffGridRelease,
     now: f64,
 ) -> Vec<Waypoint> {
     let (at, begin) = (release.points[0], now.max(route.progress.not_before()));
@@ -98,7 +98,7 @@ fn time_release(
 
 /// The line from the end of a robot's off-grid start to its last released cell, unless it is there.
 fn way_back(timetable: &Timetable, robot: RobotId, all: &[Vec<Waypoint>]) -> Option<Segment> {
-    let centre = timetable.floor().centre(timetable.route(robot)?.frontier());
+    let centre = timetable.floor().centre(timetable.route(robot)?.last_held());
     Some(Segment(all[robot].last()?.at, centre)).filter(|line| line.0 != line.1)
 }
 

@@ -12,12 +12,12 @@
 use super::check::Flaw;
 use super::pace::{LATER_PUSH_DETOUR, PUSH_DETOUR};
 use super::queue::Slot;
-use super::timed_route::{CellVisit, STAY_TIME, TimedRoute};
+use super::timed_route::{CellVisit, TimedRoute};
 use super::timetable::Timetable;
 use super::timing::unhindered_pass;
 use crate::mapf::{Cell, Distances, Position};
 use crate::model::RobotId;
-use crate::traffic::{Heading, QueueEntry, RouteProgress};
+use crate::traffic::{Heading, QueueEntry, RouteProgress, STAY_TIME};
 
 /// Congestion tolls in steps: for each other visit to a move's cell, and for each opposing move. They are
 /// divided by the mean route length, so that they follow the rate of traffic, not the floor's size.
@@ -35,7 +35,7 @@ const INSTANT: f64 = 0.001;
 
 /// Why a search found no way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Miss {
+pub enum FitFailure {
     /// No open cells lead to the goal.
     Closed,
     /// The gaps between the other routes do not lead there, or not in time.
@@ -144,10 +144,10 @@ pub struct StateSpace<'a> {
 }
 
 impl<'a> StateSpace<'a> {
-    pub fn new(timetable: &'a Timetable, query: Query<'a>) -> Result<Self, Miss> {
+    pub fn new(timetable: &'a Timetable, query: Query<'a>) -> Result<Self, FitFailure> {
         let route = &timetable[query.robot];
         let (queue, place) =
-            timetable.locate(query.robot, route.end_index()).ok_or(Miss::Closed)?;
+            timetable.locate(query.robot, route.end_index()).ok_or(FitFailure::Closed)?;
         let (visits, robots) = (timetable.size() as f64, timetable.robot_count() as f64);
         let tolls = TOLLS.map(|it| it * timetable.pace().step / (visits / robots).max(SHORT_ROUTE));
         let per_cell = visits / timetable.open().cell_count() as f64;
@@ -175,7 +175,7 @@ impl<'a> StateSpace<'a> {
         if let SippTarget::Cell(goal, _) | SippTarget::Back(goal) = query.target {
             let open = timetable.open();
             if !open.leads(route.end(), goal) {
-                return Err(Miss::Closed);
+                return Err(FitFailure::Closed);
             }
             if let SippTarget::Cell(_, distances) = query.target {
                 space.start.distance = distances.of(open, route.end());
@@ -189,7 +189,8 @@ impl<'a> StateSpace<'a> {
                     break;
                 }
                 let slot = &queue[interval - 1];
-                let opens_at = space.free_after(slot).ok_or(Miss::NoRoom(slot.entry.robot))?;
+                let opens_at =
+                    space.free_after(slot).ok_or(FitFailure::NoRoom(slot.entry.robot))?;
                 space.earliest_end = opens_at + timetable.pace().time_gap;
             }
         }

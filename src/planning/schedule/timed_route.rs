@@ -7,10 +7,7 @@ use std::collections::VecDeque;
 
 use super::pace::Pace;
 use crate::mapf::Cell;
-use crate::traffic::{Heading, RouteProgress};
-
-/// The seconds for which a robot stays at its goal at least, before it makes room.
-pub const STAY_TIME: f64 = 1.0;
+use crate::traffic::{Heading, RouteProgress, STAY_TIME};
 
 /// One stay in one cell.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +42,7 @@ impl TimedRoute {
     }
 
     /// The last cell that has been released to the robot.
-    pub fn frontier(&self) -> Cell {
+    pub fn last_held(&self) -> Cell {
         self.visits[self.progress.released].cell
     }
 

@@ -293,10 +293,10 @@ impl Timetable {
             for (index, visit) in visits.iter().enumerate().skip(keep + 1) {
                 let behind = self.locate(robot, index).map_or(&[][..], |(all, at)| &all[at + 1..]);
                 patch.delayed.extend(behind.first().map(|slot| slot.entry));
-                let turn = QueueEntry { robot, sequence: progress.sequence(index) };
-                patch.entries.push(Insertion { cell: visit.cell, behind: behind.len(), turn });
+                let entry = QueueEntry { robot, sequence: progress.sequence(index) };
+                patch.entries.push(Insertion { cell: visit.cell, behind: behind.len(), entry });
                 cells.push(visit.cell);
-                stays.extend(visit.after_stay.map(|until| (turn.sequence, until)));
+                stays.extend(visit.after_stay.map(|until| (entry.sequence, until)));
             }
             patch.tails.push(Tail { robot, keep: progress.sequence(keep), cells, stays });
         }

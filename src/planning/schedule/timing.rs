@@ -123,7 +123,7 @@ fn predict(
         if let Some(lead_in) = route.progress.lead_in {
             let (ready, _) = standing_start(timetable, route, now);
             // A robot on its goal leaves only when another comes, whose search was charged for that.
-            if !route.progress.is_berthed() {
+            if !route.progress.is_on_off_grid_goal() {
                 let line = Segment(lead_in.from, floor.centre(route.visits[0].cell));
                 for [cell, _] in floor.moves_near(line, floor.spacing()) {
                     overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);

@@ -19,7 +19,7 @@ pub struct Contacts {
     pub pallets: Vec<Block>,
     radius: f64,
     walls: Walls,
-    /// By robot. One that is not on the floor has none.
+    /// Each robot's last position. One that is not on the floor has none.
     last: Vec<Option<Point>>,
     /// Where the robots were when `near` was listed.
     listed: Vec<Option<Point>>,
@@ -31,7 +31,7 @@ pub struct Contacts {
 }
 
 impl Contacts {
-    /// For robots whose bodies have this radius, and for whom the map's occupied pixels are walls.
+    /// A judge of robots whose bodies have this radius, and for whom the map's occupied pixels are walls.
     pub fn new(map: &Occupancy, radius: f64) -> Self {
         Self {
             radius,
@@ -46,12 +46,12 @@ impl Contacts {
         }
     }
 
-    /// The walls have changed.
+    /// Takes changed walls.
     pub fn set_map(&mut self, map: &Occupancy) {
         self.walls = Walls::new(map);
     }
 
-    /// A robot has not driven to where it is next observed, but was put there.
+    /// Notes that a robot has not driven to where it is next observed, but was put there.
     pub fn forget(&mut self, robot: usize) {
         self.last.get_mut(robot).map(Option::take);
     }

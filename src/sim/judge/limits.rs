@@ -6,10 +6,10 @@ use crate::model::{Limits, Pose, angle_between};
 const SLACK: f64 = 0.01;
 
 #[derive(Clone, Copy)]
-struct Last {
+struct Observation {
     pose: Pose,
     time: f64,
-    /// Its mean speed since the observation before.
+    /// The robot's mean speed since the observation before.
     speed: Option<f64>,
     is_beyond: bool,
 }
@@ -17,14 +17,14 @@ struct Last {
 #[derive(Default)]
 pub struct Excesses {
     pub count: u64,
-    /// By robot.
-    last: Vec<Option<Last>>,
+    /// Each robot's last observation.
+    last: Vec<Option<Observation>>,
 }
 
 impl Excesses {
     pub fn observe(&mut self, robot: usize, pose: Option<Pose>, limits: Limits, time: f64) {
         self.last.resize(self.last.len().max(robot + 1), None);
-        let mut next = pose.map(|pose| Last { pose, time, speed: None, is_beyond: false });
+        let mut next = pose.map(|pose| Observation { pose, time, speed: None, is_beyond: false });
         if let Some((last, next)) = self.last[robot].zip(next.as_mut()) {
             let seconds = time - last.time;
             let speed = (next.pose.at - last.pose.at).norm() / seconds;

@@ -1,13 +1,20 @@
 //! Deadlock, livelock and starvation, from positions and goals alone.
 //!
-//! Only calm time counts. While there is trouble, a robot may have every reason to stand.
+//! Only calm time counts. In a storm, a robot may have every reason to stand.
 
 use crate::model::floor::Point;
 
-/// A robot with a goal that stands for this many seconds is deadlocked, unless it is in a queue that
-/// moves: one of whose robots has done so within the last `QUEUE_TIME`.
-const DEADLOCK_TIME: f64 = 300.0;
+/// A robot with a goal is deadlocked once no robot has moved for this many seconds more than the longest
+/// hold. If only the robots of its queue have not, they also get the time in which another crosses the map.
+const DEADLOCK_TIME: f64 = 60.0;
+/// Whatever the map, a robot that has stood for this many seconds is deadlocked unless its queue has moved
+/// within the last `QUEUE_TIME`.
+const LONGEST_STAND: f64 = 300.0;
 const QUEUE_TIME: f64 = 30.0;
+/// After a storm, robots get this many more seconds to recover. One whose AMCL is in doubt waits for a minute.
+const RECOVERY_TIME: f64 = 60.0;
+/// At the end of a run, a queue that has stood for this many seconds may be a jam.
+const SUSPICIOUS_TIME: f64 = 10.0;
 /// Robots whose centres are within this many radii are in one queue.
 const QUEUE_GAP: f64 = 8.0;
 /// A goal has to be reached in this many seconds, and the time to cross the map both ways this often.
@@ -28,53 +35,56 @@ pub enum Failure {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Robot {
-    /// Where it stands, and since when.
-    spot: Point,
+struct Headway {
+    /// Where the robot stands, and since when.
+    place: Point,
     moved: f64,
-    /// When it got its goal, unless it has none or that has been found to fail.
+    /// When the robot got its goal, unless it has none or that has been found to fail.
     opened: Option<f64>,
     /// When it got a goal that has been found to fail.
     failed: Option<f64>,
-    /// How many have been served before it at that goal, and when the last of them was.
+    /// How many robots have been served before it at that goal, and when the last of them was.
     queue: (usize, f64),
 }
 
-pub struct Progress {
+pub struct ProgressJudge {
     pub failures: Vec<Failure>,
     /// The longest that a robot with a goal has stood, and that a goal has been open, in seconds.
     pub longest_standstill: f64,
     pub oldest_goal: f64,
-    /// Since when there has been no trouble, if there is none.
+    /// Since when there has been no storm, if there is none.
     pub calm_since: Option<f64>,
+    /// The longest that a job may hold a robot at a stop.
+    pub longest_hold: f64,
     radius: f64,
-    goal_time: f64,
-    robots: Vec<Robot>,
+    crossing: f64,
+    robots: Vec<Headway>,
 }
 
-impl Progress {
-    /// For a map that a robot can cross, one way and then the other, in `crossing` seconds.
+impl ProgressJudge {
+    /// A judge for a map that a robot can cross, one way and then the other, in `crossing` seconds.
     pub fn new(radius: f64, crossing: f64) -> Self {
         Self {
             failures: Vec::new(),
             longest_standstill: 0.0,
             oldest_goal: 0.0,
             calm_since: Some(0.0),
+            longest_hold: 0.0,
             radius,
-            goal_time: GOAL_TIME.0 + GOAL_TIME.1 * crossing,
+            crossing,
             robots: Vec::new(),
         }
     }
 
-    /// A robot has a new goal from this time on, or with `None` has none.
+    /// Notes that a robot has a new goal from this time on, or with `None` has none.
     pub fn set_goal(&mut self, robot: usize, opened: Option<f64>) {
-        self.robots.resize(self.robots.len().max(robot + 1), Robot::default());
-        (self.robots[robot].opened, self.robots[robot].failed) = (opened, None);
-        self.robots[robot].queue = Default::default();
+        self.robots.resize(self.robots.len().max(robot + 1), Headway::default());
+        self.robots[robot] =
+            Headway { opened, failed: None, queue: (0, 0.0), ..self.robots[robot] };
     }
 
-    /// Another robot has been served at a robot's goal. Its time then starts again, but only once for each
-    /// robot of the fleet, as they have to take turns.
+    /// Notes that another robot has been served at a robot's goal. The robot's time then starts again, but
+    /// only once for each robot of the fleet, as they have to take turns.
     pub fn move_up(&mut self, robot: usize, now: f64) {
         let (count, (served, _)) = (self.robots.len(), self.robots[robot].queue);
         if served < count {
@@ -84,58 +94,92 @@ impl Progress {
 
     /// The seconds that a goal may take.
     pub fn goal_time(&self) -> f64 {
-        self.goal_time
+        GOAL_TIME.0 + GOAL_TIME.1 * self.crossing
     }
 
     /// Whether some goal from before the calm has yet to be reached or to fail.
     pub fn has_backlog(&self) -> bool {
-        let is_old = |robot: &Robot| {
+        let is_old = |robot: &Headway| {
             robot.opened.zip(self.calm_since).is_some_and(|(opened, calm)| opened <= calm)
         };
         self.robots.iter().any(is_old)
     }
 
+    /// Whether a robot has a goal, and has stood with its whole queue for a while.
+    pub fn may_be_jammed(&self, robot: usize, positions: &[Option<Point>], now: f64) -> bool {
+        let since = now - SUSPICIOUS_TIME;
+        self.has_stood_since(robot, since) && !self.queue_has_moved(robot, positions, since)
+    }
+
+    /// Whether a robot has stood since this time, with one goal that has not been found to fail.
+    pub fn has_stood_since(&self, robot: usize, since: f64) -> bool {
+        let robot = self.robots.get(robot);
+        robot.is_some_and(|it| it.moved <= since && it.opened.is_some_and(|opened| opened <= since))
+    }
+
     pub fn observe(&mut self, positions: &[Option<Point>], now: f64) {
+        self.robots.resize(self.robots.len().max(positions.len()), Headway::default());
+        let mut last_move = 0.0_f64;
         for (robot, at) in self.robots.iter_mut().zip(positions) {
-            if let Some(at) = at.filter(|at| (at - robot.spot).norm() > MOVE * self.radius) {
-                (robot.spot, robot.moved) = (at, now);
+            if let Some(at) = at.filter(|at| (at - robot.place).norm() > MOVE * self.radius) {
+                (robot.place, robot.moved) = (at, now);
             }
+            last_move = last_move.max(robot.moved);
         }
         for index in 0..self.robots.len() {
-            let Robot { moved, opened, failed, queue, .. } = self.robots[index];
+            let Headway { moved, opened, failed, .. } = self.robots[index];
             let Some(since) = opened.or(failed) else { continue };
             self.oldest_goal = self.oldest_goal.max(now - since);
             self.longest_standstill = self.longest_standstill.max(now - moved.max(since));
-            let Some((opened, calm)) = opened.zip(self.calm_since) else { continue };
-            let since = opened.max(calm).max(queue.1);
-            let (open_for, stood) = (now - since, now - since.max(moved));
-            let failure = if stood >= DEADLOCK_TIME && !self.queue_moves(index, positions, now) {
-                Failure::Deadlocked
-            } else if open_for < self.goal_time {
-                continue;
-            } else if stood < QUEUE_TIME {
-                Failure::Livelocked
-            } else {
-                Failure::Starved
-            };
-            log::warn!("at {now:.1} s, robot_{} is {failure}", index + 1);
-            self.failures.push(failure);
-            (self.robots[index].opened, self.robots[index].failed) = (None, Some(opened));
+            if let Some(failure) = self.failure(index, positions, last_move, now) {
+                log::warn!("at {now:.1} s, robot_{} is {failure}", index + 1);
+                self.failures.push(failure);
+                (self.robots[index].opened, self.robots[index].failed) = (None, opened);
+            }
         }
     }
 
-    /// Whether somebody has lately moved, among those near a robot, those near them, and so on.
-    fn queue_moves(&self, robot: usize, positions: &[Option<Point>], now: f64) -> bool {
+    /// How a robot's goal has failed, if it has. `last_move` is when any robot last moved.
+    fn failure(
+        &self,
+        robot: usize,
+        positions: &[Option<Point>],
+        last_move: f64,
+        now: f64,
+    ) -> Option<Failure> {
+        let (Headway { moved, opened, queue, .. }, calm) = (self.robots[robot], self.calm_since?);
+        let since = opened?.max(calm).max(queue.1);
+        let stood = now - since.max(moved);
+        let recovered = if calm > 0.0 { calm + RECOVERY_TIME } else { calm };
+        let patience = DEADLOCK_TIME + self.longest_hold;
+        let is_still = |seconds: f64| {
+            stood.min(now - recovered) >= seconds
+                && !self.queue_has_moved(robot, positions, now - seconds)
+        };
+        if now - last_move >= patience && is_still(patience)
+            || is_still(patience + self.crossing)
+            || stood >= LONGEST_STAND && !self.queue_has_moved(robot, positions, now - QUEUE_TIME)
+        {
+            Some(Failure::Deadlocked)
+        } else if now - since < self.goal_time() {
+            None
+        } else {
+            Some(if stood < QUEUE_TIME { Failure::Livelocked } else { Failure::Starved })
+        }
+    }
+
+    /// Whether any robot has moved since this time, among those near a robot, those near them, and so on.
+    fn queue_has_moved(&self, robot: usize, positions: &[Option<Point>], since: f64) -> bool {
         let mut others: Vec<usize> =
-            (0..self.robots.len()).filter(|&it| positions[it].is_some()).collect();
+            (0..positions.len()).filter(|&it| positions[it].is_some()).collect();
         let mut queue = vec![robot];
         while let Some(next) = queue.pop() {
-            let Robot { spot, moved, .. } = self.robots[next];
-            if now - moved < QUEUE_TIME {
+            let Headway { place, moved, .. } = self.robots[next];
+            if moved > since {
                 return true;
             }
             let is_near = |other: &mut usize| {
-                (self.robots[*other].spot - spot).norm() <= QUEUE_GAP * self.radius
+                (self.robots[*other].place - place).norm() <= QUEUE_GAP * self.radius
             };
             queue.extend(others.extract_if(.., is_near));
         }

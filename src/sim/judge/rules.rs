@@ -1,6 +1,6 @@
 //! Whether robots keep the traffic rules, from their true poses and the zones as they are drawn.
 
-use crate::model::floor::{LEAST_SPEED, Point, Rules, Zone};
+use crate::model::floor::{LEAST_SPEED, Point, TrafficRules, Zone};
 use crate::model::{Pose, angle_between};
 
 /// The share by which rounding may exceed a speed limit.
@@ -15,14 +15,14 @@ const STOPPED: (f64, f64, f64) = (0.03, 0.1, 2.0);
 const AFTERMATH: f64 = 5.0;
 
 #[derive(Clone)]
-struct Robot {
+struct RuleWatch {
     pose: Pose,
     time: f64,
-    /// Where it last moved, and when.
+    /// Where the robot last moved, and when.
     spot: (Pose, f64),
-    /// When it came into a no-stopping zone, if it is in one.
+    /// When the robot came into a no-stopping zone, if it is in one.
     entered: Option<f64>,
-    /// By zone, the metres that it is behind the furthest that it has got there.
+    /// By zone, the metres that the robot is behind the furthest that it has got there.
     lost: Vec<f64>,
     is_breaking: bool,
 }
@@ -31,19 +31,19 @@ pub struct Breaches {
     pub count: u64,
     /// How often a robot has stopped in a no-stopping zone, and a fault has excused that.
     pub excused: u64,
-    rules: Rules,
+    rules: TrafficRules,
     cell: f64,
-    robots: Vec<Option<Robot>>,
+    robots: Vec<Option<RuleWatch>>,
     /// By robot, when the last fault that may have stopped it ends.
     troubled_until: Vec<f64>,
 }
 
 impl Breaches {
-    pub fn new(rules: Rules, cell: f64) -> Self {
+    pub fn new(rules: TrafficRules, cell: f64) -> Self {
         Self { count: 0, excused: 0, rules, cell, robots: Vec::new(), troubled_until: Vec::new() }
     }
 
-    /// A fault may stop a robot until this time.
+    /// Notes that a fault may stop a robot until this time.
     pub fn excuse(&mut self, robot: usize, until: f64) {
         self.troubled_until.resize(self.troubled_until.len().max(robot + 1), f64::MIN);
         self.troubled_until[robot] = self.troubled_until[robot].max(until);
@@ -57,7 +57,7 @@ impl Breaches {
         self.robots.resize(self.robots.len().max(index + 1), None);
         let (last, Some(pose)) = (self.robots[index].take(), pose) else { return };
         let lost = || vec![0.0; self.rules.zones.len()];
-        let fresh = || Robot {
+        let fresh = || RuleWatch {
             pose,
             time,
             spot: (pose, time),
@@ -73,10 +73,10 @@ impl Breaches {
             log::warn!("at {time:.1} s, robot_{} {breach} at {:.2}", index + 1, pose.at);
             self.count += 1;
         }
-        self.robots[index] = Some(Robot { pose, time, is_breaking: breach.is_some(), ..robot });
+        self.robots[index] = Some(RuleWatch { pose, time, is_breaking: breach.is_some(), ..robot });
     }
 
-    fn speeding(&self, last: &Robot, pose: Pose, top: f64, time: f64) -> Option<String> {
+    fn speeding(&self, last: &RuleWatch, pose: Pose, top: f64, time: f64) -> Option<String> {
         let speed = (pose.at - last.pose.at).norm() / (time - last.time);
         let limit = self.limit(pose.at, top);
         (limit < top && speed > limit * (1.0 + SLACK))
@@ -98,7 +98,7 @@ impl Breaches {
         zones.chain(masked).fold(top, f64::min).max(LEAST_SPEED)
     }
 
-    fn wrong_way(&self, robot: &mut Robot, pose: Pose) -> Option<String> {
+    fn wrong_way(&self, robot: &mut RuleWatch, pose: Pose) -> Option<String> {
         let (way, mut broken) = (pose.at - robot.pose.at, None);
         for (zone, lost) in self.rules.zones.iter().zip(&mut robot.lost) {
             let direction = zone.direction().filter(|_| zone.area.contains(pose.at));
@@ -117,7 +117,7 @@ impl Breaches {
     fn stopping(
         &mut self,
         index: usize,
-        robot: &mut Robot,
+        robot: &mut RuleWatch,
         pose: Pose,
         time: f64,
     ) -> Option<String> {

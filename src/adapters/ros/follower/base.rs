@@ -15,7 +15,7 @@ use crate::adapters::ros::graph::type_name;
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::parameters::Parameters;
 use crate::adapters::ros::topics::Outbox;
-use crate::follower::{Follower, FollowerSettings, Halt, Velocity};
+use crate::follower::{Follower, FollowerSettings, StopReason, Velocity};
 
 /// How many times a stop is sent. Only those that a subscriber may hear are counted.
 const STOPS: u32 = 30;
@@ -29,7 +29,7 @@ const TRIAL: Duration = Duration::from_millis(700);
 pub struct Base {
     robot: String,
     frame: String,
-    /// The topics that are still open to it: the one in use, and then those further from the base.
+    /// The topics that may still be used: the one in use, and then those further from the base.
     topics: Vec<String>,
     is_stamped: bool,
     /// Whether the user wants stamps, if they have said.
@@ -113,7 +113,7 @@ impl Driver for Base {
         Ok(())
     }
 
-    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<Halt> {
+    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<StopReason> {
         let command = follower.command(node.clock.elapsed());
         self.send(command.unwrap_or_default(), node, lead);
         command.err()
@@ -125,8 +125,8 @@ impl Driver for Base {
 }
 
 impl Base {
-    /// Goes as far up Nav2's chain as that is seen to reach, and says whether it has moved. It never goes
-    /// back: a monitor that has died must not be bypassed.
+    /// Moves to the topic furthest up Nav2's chain that is in use, and says whether that is a change. It
+    /// never moves back, because a collision monitor that has died must not be bypassed.
     fn move_upstream(&mut self, node: &Node) -> bool {
         let (graph, topics) = (node.graph(), &self.topics);
         let is_monitored =
@@ -160,7 +160,7 @@ impl Base {
         } else {
             CommandTopic::Plain(node.publish(topic, qos)?)
         });
-        // A follower that was killed may have left the robot moving, so the first word is a stop.
+        // A follower that was killed may have left the robot moving, so the first command is a stop.
         (self.opened, self.stops_left) = (Instant::now(), STOPS);
         Ok(())
     }

@@ -6,21 +6,22 @@
 mod base;
 #[cfg(feature = "nav2")]
 mod nav2;
-mod orders;
+mod planner_link;
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
-use self::orders::Orders;
+use self::planner_link::PlannerLink;
 use super::node::{self, Node};
-use super::parameters::{ParameterServer, Parameters};
+use super::parameter_server::ParameterServer;
+use super::parameters::Parameters;
 use super::poses::Poses;
-use crate::follower::{Follower, FollowerSettings, Halt};
+use crate::follower::{Follower, FollowerSettings, StopReason};
 
 /// For how long the robots are told to stand when the node ends.
-const FAREWELL: Duration = Duration::from_millis(300);
+const FINAL_STOP: Duration = Duration::from_millis(300);
 /// How often the other ends of the topics are looked at.
 const REVIEW: Duration = Duration::from_millis(250);
 
@@ -44,11 +45,11 @@ trait Driver: Sized {
         settings: FollowerSettings,
     ) -> Result<Self>;
 
-    /// Fits itself to what is there.
+    /// Looks at the other ends of the robot's topics, and adapts to them.
     fn review(&mut self, node: &mut Node) -> Result<()>;
 
-    /// Moves the robot as its follower wants, or says why it stands. Its clock is `lead` seconds ahead.
-    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<Halt>;
+    /// Moves the robot as its follower wants, or says why it stands. The robot's clock is `lead` seconds ahead.
+    fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<StopReason>;
 
     /// Tells the robot to stand.
     fn stand(&mut self, node: &mut Node, lead: f64);
@@ -58,44 +59,44 @@ fn run<D: Driver>(name: &str) -> ExitCode {
     node::run(name, |node, mut parameters| {
         let rate = parameters.within("control_rate", 30.0, 5.0..=1000.0)?;
         let period = Duration::from_secs_f64(1.0 / rate);
-        let mut fleet = Fleet::<D>::new(node, &mut parameters)?;
+        let mut followers = FollowerNode::<D>::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, &[])?;
         while node.spin(period) {
-            fleet.listen(node);
-            fleet.review(node);
+            followers.listen(node);
+            followers.review(node);
             // With time standing still no timeout would ever fire, so nothing may move.
             if let Some(trouble) = node.clock.trouble() {
                 node.complaints.add("holding every robot", trouble);
-                fleet.stand(node);
+                followers.stand(node);
             } else {
-                fleet.drive(node);
+                followers.drive(node);
             }
             server.answer(|_| Ok(()));
         }
         let ending = Instant::now();
-        while ending.elapsed() < FAREWELL {
-            fleet.stand(node);
+        while ending.elapsed() < FINAL_STOP {
+            followers.stand(node);
             node.spin(period);
         }
         Ok(ExitCode::SUCCESS)
     })
 }
 
-struct Fleet<D> {
-    robots: Vec<Robot<D>>,
+struct FollowerNode<D> {
+    robots: Vec<DrivenRobot<D>>,
     poses: Poses,
-    orders: Orders,
+    planner_link: PlannerLink,
     reviewed: Instant,
 }
 
-struct Robot<D> {
+struct DrivenRobot<D> {
     name: String,
     follower: Follower,
     driver: D,
-    halt: Option<Halt>,
+    halt: Option<StopReason>,
 }
 
-impl<D: Driver> Fleet<D> {
+impl<D: Driver> FollowerNode<D> {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
         let poses = Poses::new(node, parameters)?;
         let settings = FollowerSettings {
@@ -115,10 +116,10 @@ impl<D: Driver> Fleet<D> {
             };
             let driver = D::new(node, parameters, name, settings)?;
             let follower = Follower::new(settings);
-            robots.push(Robot { name: name.clone(), follower, driver, halt: None });
+            robots.push(DrivenRobot { name: name.clone(), follower, driver, halt: None });
         }
-        let orders = Orders::new(node, poses.robots(), poses.frames().map_frame())?;
-        Ok(Self { robots, poses, orders, reviewed: Instant::now() })
+        let planner_link = PlannerLink::new(node, poses.robots(), poses.frames().map_frame())?;
+        Ok(Self { robots, poses, planner_link, reviewed: Instant::now() })
     }
 
     fn listen(&mut self, node: &mut Node) {
@@ -131,14 +132,14 @@ impl<D: Driver> Fleet<D> {
                 robot.follower.on_pose(fix.time, fix.pose);
             }
         }
-        self.orders.update(node, self.robots.iter_mut().map(|robot| &mut robot.follower));
+        self.planner_link.update(node, self.robots.iter_mut().map(|robot| &mut robot.follower));
     }
 
     fn review(&mut self, node: &mut Node) {
         if self.reviewed.elapsed() < REVIEW {
             return;
         }
-        for Robot { name, driver, .. } in &mut self.robots {
+        for DrivenRobot { name, driver, .. } in &mut self.robots {
             if let Err(error) = driver.review(node) {
                 node.complaints.add(name, format_args!("{error:#}"));
             }

@@ -5,7 +5,6 @@
 //! the node with a message that names the parameter.
 
 pub mod messages;
-mod services;
 mod settings;
 mod unread;
 
@@ -20,8 +19,6 @@ use anyhow::{Result, anyhow, ensure};
 use serde_json::Value;
 use strum::VariantNames;
 
-pub use services::ParameterServer;
-
 use super::arguments::{Arguments, Source};
 use crate::formats::parameters;
 use crate::formats::parameters::{Parameter, Setting};
@@ -33,13 +30,13 @@ use crate::model::{MAX_ROBOTS, check_name};
 #[derive(Clone, Default)]
 pub struct Parameters {
     given: BTreeMap<String, Given>,
-    in_use: BTreeMap<&'static str, Value>,
+    pub(super) in_use: BTreeMap<&'static str, Value>,
 }
 
 #[derive(Clone)]
 struct Given {
     value: Value,
-    /// Where it is written, if that is in a file.
+    /// Where the parameter is written, if that is in a file.
     source: Option<(Rc<Path>, Mark)>,
 }
 
@@ -71,12 +68,12 @@ impl Parameters {
         Ok(())
     }
 
-    /// Whether the user has set it.
+    /// Whether the user has set a parameter.
     pub fn is_given(&self, name: &str) -> bool {
         self.given.contains_key(name)
     }
 
-    fn give(&mut self, name: &str, value: Value) {
+    pub(super) fn give(&mut self, name: &str, value: Value) {
         self.given.insert(plain_key(name), Given { value, source: None });
     }
 

@@ -2,21 +2,43 @@
 
 use std::num::NonZeroUsize;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
 
 use super::Parameters;
+use crate::engine::Config;
 use crate::formats::map_server::Loaded;
 use crate::formats::{Error, map_file, map_server, site};
 use crate::mapf::{Options, Suboptimality};
-use crate::model::floor::{FloorError, Occupancy, Point, SpeedScale};
+use crate::model::floor::{FloorError, FloorSettings, Occupancy, Point, SpeedScale};
 use crate::model::site::Site;
-use crate::model::{BadSetting, Flow, Limits, floor};
+use crate::model::{BadSetting, FleetSettings, Flow, Limits};
 
 impl Parameters {
+    /// All that the engine starts with.
+    pub fn config(&mut self) -> Result<Config> {
+        let (site, default) = (self.site()?, Config::default());
+        let (fleet, mut floor) = (self.fleet(&site)?, self.floor()?);
+        Ok(Config {
+            fleet,
+            maps: [self.map(&mut floor)?, self.keepout()?, self.speed_mask()?]
+                .map(|it| it.map(Arc::new)),
+            floor,
+            speed_scale: self.speed_scale()?,
+            site: site.into(),
+            robots: self.robots()?,
+            lost_job_timeout: self.within(
+                "lost_job_timeout",
+                default.lost_job_timeout,
+                0.0..=1e9,
+            )?,
+        })
+    }
+
     /// The map in `map_file`, if that names one. A Moving AI map anchors the lattice in `settings`.
-    pub fn map(&mut self, settings: &mut floor::FloorSettings) -> Result<Option<Occupancy>> {
+    pub fn map(&mut self, settings: &mut FloorSettings) -> Result<Option<Occupancy>> {
         self.map_in("map_file", |path| map_file::load(path, settings))
     }
 
@@ -26,12 +48,12 @@ impl Parameters {
     }
 
     /// The mask in `speed_mask_file`, if that names one.
-    pub fn speed_mask(&mut self) -> Result<Option<Occupancy>> {
+    fn speed_mask(&mut self) -> Result<Option<Occupancy>> {
         self.map_in("speed_mask_file", map_server::load)
     }
 
     /// What the values of a speed mask mean.
-    pub fn speed_scale(&mut self) -> Result<SpeedScale> {
+    fn speed_scale(&mut self) -> Result<SpeedScale> {
         let default = SpeedScale::default();
         Ok(SpeedScale {
             base: self.within("speed_mask_base", default.base, -1e6..=1e6)?,
@@ -67,9 +89,9 @@ impl Parameters {
     }
 
     /// How a map becomes a floor.
-    pub fn floor(&mut self) -> Result<floor::FloorSettings> {
-        let default = floor::FloorSettings::default();
-        let settings = floor::FloorSettings {
+    pub fn floor(&mut self) -> Result<FloorSettings> {
+        let default = FloorSettings::default();
+        let settings = FloorSettings {
             radius: self.get("robot_radius", default.radius)?,
             cell_size: Some(self.get("cell_size", 0.0)?).filter(|&size| size != 0.0),
             anchor: match self.get("lattice_anchor", Vec::<f64>::new())?[..] {
@@ -98,9 +120,9 @@ impl Parameters {
     }
 
     /// How the fleet is run on a site.
-    pub fn fleet(&mut self, site: &Site) -> Result<crate::model::FleetSettings> {
-        let (default, limits) = (crate::model::FleetSettings::default(), self.limits()?);
-        let settings = crate::model::FleetSettings {
+    fn fleet(&mut self, site: &Site) -> Result<FleetSettings> {
+        let (default, limits) = (FleetSettings::default(), self.limits()?);
+        let settings = FleetSettings {
             limits,
             robots: site.limits(limits),
             flow: Flow {
@@ -127,25 +149,18 @@ impl Parameters {
             max_acceleration: self.get("max_acceleration", default.max_acceleration)?,
             max_turn_rate: self.get("max_turn_rate", default.max_turn_rate)?,
         };
-        self.check(&crate::model::FleetSettings {
-            limits,
-            ..crate::model::FleetSettings::default()
-        })?;
+        self.check(&FleetSettings { limits, ..FleetSettings::default() })?;
         Ok(limits)
     }
 
     /// The seconds for which a follower drives on without hearing from the planner.
     pub fn planner_timeout(&mut self) -> Result<f64> {
-        self.within(
-            "planner_timeout",
-            crate::model::FleetSettings::default().planner_timeout,
-            1e-3..=1e3,
-        )
+        self.within("planner_timeout", FleetSettings::default().planner_timeout, 1e-3..=1e3)
     }
 
     /// How to solve.
     pub fn options(&mut self) -> Result<Options> {
-        let mut options = crate::model::FleetSettings::default().options;
+        let mut options = FleetSettings::default().options;
         options.solver = self.choice("solver", &options.solver)?;
         let factor = self.get("suboptimality", options.suboptimality.as_f64())?;
         options.suboptimality =
@@ -158,7 +173,7 @@ impl Parameters {
         Ok(options)
     }
 
-    fn check(&self, settings: &crate::model::FleetSettings) -> Result<()> {
+    fn check(&self, settings: &FleetSettings) -> Result<()> {
         settings.check().map_err(|error| match error {
             BadSetting::OutOfRange { name, .. } => self.refuse(name, error),
             BadSetting::Options(_) => error.into(),

@@ -1,4 +1,4 @@
-//! Parameters that were given and never read: slips of the pen, or meant for another node.
+//! Parameters that were given and never read: typing errors, or meant for another node.
 
 use anyhow::Result;
 
@@ -6,13 +6,13 @@ use super::Parameters;
 use crate::formats::parameters::is_ours;
 use crate::formats::text::{quote, suggest};
 
-/// The most that the log names.
+/// The most unread parameters that the log names.
 const MOST_NAMED: usize = 20;
 
 impl Parameters {
     /// A near miss of a real name is an error, since the default would silently stand in. Any other
     /// strange name is logged, with what it may have been meant to be.
-    pub(super) fn check_unread(&self) -> Result<()> {
+    pub fn check_unread(&self) -> Result<()> {
         let known = || self.in_use.keys().copied();
         let is_strange = |name: &&String| !is_ours(name);
         for (number, name) in self.given.keys().filter(is_strange).enumerate() {

@@ -4,7 +4,6 @@
 //! hide any of them. A conflict goes when the next solve speaks, or soon after its own time.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -15,12 +14,10 @@ use super::drawing::{Colour, Drawing};
 use crate::adapters::ros::clock::Clock;
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::Outbox;
-use crate::mapf::{Conflict, ConflictKind};
-use crate::model::floor::Point;
-use crate::planning::Solve;
+use crate::engine::{ConflictReport, ConflictStage, PlacedConflict};
+use crate::mapf::ConflictKind;
 
-/// The earliest conflicts are shown, and the first of those have labels, which are dear in RViz.
-const MOST_SHOWN: usize = 5000;
+/// Only the first conflicts have labels, which are slow in RViz.
 const MOST_LABELS: usize = 100;
 
 /// The seconds for which a conflict is shown after its time.
@@ -28,113 +25,67 @@ const LINGER: f64 = 5.0;
 
 const REFRESH: Duration = Duration::from_secs(1);
 
-/// Where a solve stands with its conflicts.
-#[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
-#[strum(serialize_all = "lowercase")]
-pub enum Stage {
-    /// The running search works on them.
-    Searching,
-    /// The plan avoids them.
-    Resolved,
-    /// The search ended with them.
-    Remaining,
-}
-
-/// A solve, and the names of its agents.
-pub struct Subject {
-    pub solve: Solve,
-    pub names: Vec<Arc<str>>,
-}
-
 /// The conflicts on show.
-pub struct ConflictView {
+pub struct ConflictMarkers {
     outbox: Outbox<MarkerArray>,
     frame: String,
-    stage: Stage,
-    spots: Vec<Spot>,
-    cell_size: f64,
+    /// The last report, and when it came.
+    shown: Option<(ConflictReport, f64)>,
     drawn: Instant,
 }
 
-struct Spot {
-    kind: ConflictKind,
-    at: Point,
-    label: String,
-    until: f64,
-}
-
-impl ConflictView {
+impl ConflictMarkers {
     pub fn new(node: &mut Node, frame: &str) -> Result<Self> {
-        Ok(Self {
-            outbox: node.publish("fleet/conflicts", QosProfile::default())?,
-            frame: frame.to_owned(),
-            stage: Stage::Resolved,
-            spots: Vec::new(),
-            cell_size: 1.0,
-            drawn: Instant::now(),
-        })
+        let outbox = node.publish("fleet/conflicts", QosProfile::default())?;
+        Ok(Self { outbox, frame: frame.to_owned(), shown: None, drawn: Instant::now() })
     }
 
-    pub fn is_watched(&self) -> bool {
+    pub fn is_heard(&self) -> bool {
         self.outbox.listeners() > 0
     }
 
-    /// Replaces what is on show.
-    pub fn show(&mut self, clock: &Clock, subject: &Subject, stage: Stage, conflicts: &[Conflict]) {
-        let Subject { solve, names } = subject;
-        self.spots.clear();
-        if !self.is_watched() {
+    /// Shows a new report. With none, now and then drops what has gone stale, and repeats the rest for a
+    /// viewer that has just come.
+    pub fn publish(&mut self, clock: &Clock, report: Option<ConflictReport>) {
+        if report.is_none() && self.drawn.elapsed() < REFRESH {
             return;
         }
-        let mut conflicts = conflicts.to_vec();
-        conflicts.sort_by_key(|conflict| conflict.time);
-        self.spots.extend(conflicts.iter().take(MOST_SHOWN).map(|conflict| {
-            let [a, b] = conflict.agents.map(|agent| &names[agent]);
-            let [from, to] = conflict.cells.map(|cell| solve.floor.centre(cell));
-            let seconds = f64::from(conflict.time) * solve.step_seconds;
-            Spot {
-                kind: conflict.kind,
-                at: nalgebra::center(&from, &to),
-                label: format!("{}: {a}, {b}\nat +{seconds:.1} s", conflict.kind),
-                until: clock.elapsed() + seconds + LINGER,
-            }
-        }));
-        (self.stage, self.cell_size) = (stage, solve.floor.cell_size());
-        self.draw(clock);
-    }
-
-    /// Drops what has gone stale, and repeats the rest for a viewer that has just come.
-    pub fn refresh(&mut self, clock: &Clock) {
-        if self.drawn.elapsed() >= REFRESH {
-            self.drawn = Instant::now();
-            self.spots
-                .retain(|spot| self.stage == Stage::Searching || spot.until > clock.elapsed());
-            if self.is_watched() {
-                self.draw(clock);
-            }
-        }
-    }
-
-    fn draw(&mut self, clock: &Clock) {
-        let (stage, mut drawing) = (self.stage, Drawing::new(clock.header(&self.frame)));
-        let mut by_kind = BTreeMap::<ConflictKind, Vec<_>>::new();
-        for spot in &self.spots {
-            by_kind.entry(spot.kind).or_default().push((spot.at, colour(spot.kind, stage)));
-        }
-        for (kind, balls) in by_kind {
-            drawing.balls(&format!("{stage}/{kind}"), 0.6 * self.cell_size, balls);
-        }
-        for spot in self.spots.iter().take(MOST_LABELS) {
-            let (size, colour) = (0.3 * self.cell_size, colour(spot.kind, Stage::Remaining));
-            drawing.label(&format!("{stage}/labels"), size, spot.at, spot.label.clone(), colour);
-        }
-        self.outbox.send(&drawing.finish());
         self.drawn = Instant::now();
+        self.shown = report.map(|report| (report, clock.elapsed())).or(self.shown.take());
+        if self.is_heard() {
+            let mut drawing = Drawing::new(clock.header(&self.frame));
+            if let Some((report, came)) = &self.shown {
+                draw(&mut drawing, report, clock.elapsed() - came);
+            }
+            self.outbox.send(&drawing.finish());
+        }
     }
 }
 
-fn colour(kind: ConflictKind, stage: Stage) -> Colour {
-    let opacity = if stage == Stage::Resolved { 0.4 } else { 1.0 };
+/// Draws a report that is `age` seconds old.
+fn draw(drawing: &mut Drawing, report: &ConflictReport, age: f64) {
+    let ConflictReport { stage, cell_size, ref conflicts } = *report;
+    let is_current =
+        |it: &&PlacedConflict| stage == ConflictStage::Searching || age < it.seconds + LINGER;
+    let mut by_kind = BTreeMap::<ConflictKind, Vec<_>>::new();
+    for conflict in conflicts.iter().filter(is_current) {
+        by_kind.entry(conflict.kind).or_default().push((conflict.at, colour(conflict.kind, stage)));
+    }
+    for (kind, balls) in by_kind {
+        drawing.balls(&format!("{stage}/{kind}"), 0.6 * cell_size, balls);
+    }
+    for conflict in conflicts.iter().filter(is_current).take(MOST_LABELS) {
+        let PlacedConflict { kind, at, robots: [a, b], seconds } = conflict;
+        let (text, colour) = (
+            format!("{kind}: {a}, {b}\nat +{seconds:.1} s"),
+            colour(*kind, ConflictStage::Remaining),
+        );
+        drawing.label(&format!("{stage}/labels"), 0.3 * cell_size, *at, text, colour);
+    }
+}
+
+fn colour(kind: ConflictKind, stage: ConflictStage) -> Colour {
+    let opacity = if stage == ConflictStage::Resolved { 0.4 } else { 1.0 };
     match kind {
         ConflictKind::Vertex => [0.84, 0.15, 0.16, opacity],
         ConflictKind::Edge => [0.90, 0.55, 0.0, opacity],

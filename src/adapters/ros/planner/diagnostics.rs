@@ -5,8 +5,10 @@ use std::time::Duration;
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 use r2r::fleet_mapf::msg::FleetStatus;
 
-use super::status::troubled;
 use crate::adapters::ros::node::Node;
+use crate::engine::Snapshot;
+use crate::formats::text::printable;
+use crate::model::Reason;
 
 /// The most robots that diagnostics name.
 const MOST_NAMED: usize = 50;
@@ -15,26 +17,17 @@ const OK: u8 = DiagnosticStatus::OK as u8;
 const WARN: u8 = DiagnosticStatus::WARN as u8;
 const ERROR: u8 = DiagnosticStatus::ERROR as u8;
 
-/// What diagnostics say that the status does not.
-pub struct Notes<'a> {
-    /// How often the guard has refused what the order allowed.
-    pub refusals: u64,
-    /// What was wrong at the start with the state file, and with the spare maps beside it.
-    pub damage: Option<&'a str>,
-    pub damaged_spares: Vec<&'a str>,
-    /// The spare maps that are in use.
-    pub spares: Vec<String>,
-    /// What is wrong with the site.
-    pub problems: &'a [String],
+/// What diagnostics are made from.
+pub struct Health<'a> {
+    pub snapshot: &'a Snapshot,
+    pub status: &'a FleetStatus,
+    pub longest_turn: Duration,
+    pub has_store: bool,
 }
 
-/// The planner, the robots that need attention, the input that was refused, and the state file.
-pub fn diagnose(
-    node: &Node,
-    status: &FleetStatus,
-    longest_turn: Duration,
-    Notes { refusals, damage, damaged_spares, spares, problems }: &Notes,
-) -> Vec<DiagnosticStatus> {
+/// The planner, the robots that need attention, the input that was refused, and the alarms.
+pub fn diagnose(node: &Node, health: &Health) -> Vec<DiagnosticStatus> {
+    let Health { snapshot, status, longest_turn, has_store } = *health;
     let pair = |key: &str, value: &dyn ToString| KeyValue {
         key: key.to_owned(),
         value: value.to_string(),
@@ -65,11 +58,12 @@ pub fn diagnose(
         pair("lower bound", &status.lower_bound),
         pair("solve seconds", &status.solve_seconds),
         pair("longest turn seconds", &longest_turn.as_secs_f64()),
-        pair("guard refusals", refusals),
+        pair("guard refusals", &snapshot.refusals),
     ];
-    let count = troubled(status).count();
+    let count = snapshot.in_trouble().count();
     let summary = format!("{count} of {} robots need attention", status.robots.len());
-    let robots = troubled(status).take(MOST_NAMED).map(|robot| pair(&robot.robot, &robot.reason));
+    let robots =
+        snapshot.in_trouble().take(MOST_NAMED).map(|robot| pair(&robot.name, &robot.text()));
     let input: Vec<_> = node.complaints.recent().map(|(topic, text)| pair(topic, &text)).collect();
     let mut entries = vec![
         entry("planner", warn_if(has_no_plan || !status.reason.is_empty()), message, solve),
@@ -81,15 +75,24 @@ pub fn diagnose(
             input,
         ),
     ];
-    entries.extend(damage.map(|damage| entry("state file", ERROR, damage, Vec::new())));
-    if !damaged_spares.is_empty() {
-        entries.push(entry("damaged spare map", ERROR, &damaged_spares.join("; "), Vec::new()));
+    for alarms in snapshot.alarms.chunk_by(|a, b| part_of(a) == part_of(b)) {
+        let (part, level) = part_of(&alarms[0]);
+        let texts: Vec<_> = alarms.iter().map(|alarm| printable(&alarm.to_string())).collect();
+        entries.push(entry(part, level, &texts.join("; "), Vec::new()));
     }
-    if !problems.is_empty() {
-        entries.push(entry("site", WARN, &problems.join("; "), Vec::new()));
-    }
-    if !spares.is_empty() {
-        entries.push(entry("spare map", WARN, &spares.join("; "), Vec::new()));
+    if has_store && snapshot.store_fault().is_none() {
+        entries.push(entry("store", OK, "it can be written", Vec::new()));
     }
     entries
+}
+
+/// The entry that shows an alarm, and its level.
+fn part_of(alarm: &Reason) -> (&'static str, u8) {
+    match alarm {
+        Reason::StoreDamaged(_) => ("state file", ERROR),
+        Reason::StoredMapDamaged(_) => ("damaged spare map", ERROR),
+        Reason::StoredMapInUse(_) => ("spare map", WARN),
+        Reason::SiteProblem(_) => ("site", WARN),
+        _ => ("store", ERROR),
+    }
 }

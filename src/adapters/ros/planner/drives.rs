@@ -1,5 +1,7 @@
 //! Drives on their way out: to each listed robot's own topic, and to `fleet/drives`.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use r2r::QosProfile;
 use r2r::fleet_mapf::msg::{self, FleetDrives};
@@ -9,13 +11,12 @@ use crate::adapters::ros::clock::Clock;
 use crate::adapters::ros::drives::{BATCHES, FLEET_DRIVES, own_topic, to_message};
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::Outbox;
-use crate::fleet::{Coordinator, DriveFeed};
 use crate::model::Drive;
+use crate::safety::Sealed;
 
 /// Publishes drives, for those who listen.
 pub struct Drives {
     frame: String,
-    feed: DriveFeed,
     all: Outbox<FleetDrives>,
     own: FxHashMap<String, Outbox<msg::Drive>>,
 }
@@ -30,31 +31,16 @@ impl Drives {
             ))
         };
         let own = robots.iter().map(advertise).collect::<Result<_>>()?;
-        Ok(Self { frame: frame.to_owned(), feed: DriveFeed::default(), all, own })
+        Ok(Self { frame: frame.to_owned(), all, own })
     }
 
-    /// Publishes what is due.
-    pub fn update(&mut self, clock: &Clock, fleet: &Coordinator) {
-        let due = self.feed.due(fleet, clock.pulse());
-        self.send(clock, due.into_iter().map(|id| (&**fleet.name(id), move || fleet.drive(id))));
-    }
-
-    /// Tells a robot that has been removed to stand.
-    pub fn withdraw(&self, clock: &Clock, robot: &str) {
-        self.send(clock, [(robot, Drive::stop)].into_iter());
-    }
-
-    fn send<'a>(
-        &self,
-        clock: &Clock,
-        due: impl Iterator<Item = (&'a str, impl FnOnce() -> Drive)>,
-    ) {
+    pub fn publish(&self, clock: &Clock, due: &[Sealed<(Arc<str>, Drive)>]) {
         let (header, is_heard) = (clock.header(&self.frame), self.all.listeners() > 0);
         let mut drives = Vec::new();
-        for (robot, drive) in due {
-            let own = self.own.get(robot).filter(|outbox| outbox.listeners() > 0);
+        for (robot, drive) in due.iter().map(|sealed| &**sealed) {
+            let own = self.own.get(&**robot).filter(|outbox| outbox.listeners() > 0);
             if is_heard || own.is_some() {
-                let message = to_message(&header, robot, &drive());
+                let message = to_message(&header, robot, drive);
                 own.inspect(|outbox| outbox.send(&message));
                 drives.extend(is_heard.then_some(message));
             }

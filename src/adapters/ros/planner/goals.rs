@@ -1,4 +1,4 @@
-//! Goals on their way to the coordinator. Every message is read, in the order in which it came.
+//! Goals on their way to the engine. Every message is read, in the order in which it came.
 //!
 //! A goal that cannot be read is refused under its robot's name, and the goal before it still holds.
 
@@ -12,10 +12,10 @@ use crate::adapters::ros::convert::{check_rotation, from_pose};
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::poses::well_named;
 use crate::adapters::ros::topics::{Inbox, LOSSLESS};
-use crate::fleet::Coordinator;
-use crate::jobs::Foreman;
+use crate::engine::{Command, Report};
 use crate::locate::{Frames, flatten};
-use crate::model::Goal;
+use crate::model::{Goal, Reason};
+use crate::runtime::{Runtime, Threads};
 
 /// A goal that is more seconds old than this is taken for a replay, or for another clock's.
 pub const OLDEST: f64 = 60.0;
@@ -36,17 +36,11 @@ impl Goals {
     }
 
     /// Hands over the goals that have arrived.
-    pub fn update(
-        &self,
-        node: &mut Node,
-        frames: &Frames,
-        fleet: &mut Coordinator,
-        foreman: &mut Foreman,
-    ) {
+    pub fn listen(&self, node: &mut Node, frames: &Frames, runtime: &mut Runtime<Threads>) {
         let topic = self.batch.topic();
         for message in self.batch.take() {
             for entry in well_named(node, topic, &message.goals, |entry| &entry.robot) {
-                hand_over(node, frames, (fleet, foreman), topic, &message.header, entry);
+                hand_over(node, frames, runtime, topic, &message.header, entry);
             }
         }
         for (robot, inbox) in &self.single {
@@ -57,7 +51,7 @@ impl Goals {
                     use_heading: true,
                     ..RobotGoal::default()
                 };
-                hand_over(node, frames, (fleet, foreman), inbox.topic(), &header, &entry);
+                hand_over(node, frames, runtime, inbox.topic(), &header, &entry);
             }
         }
     }
@@ -66,31 +60,34 @@ impl Goals {
 fn hand_over(
     node: &mut Node,
     frames: &Frames,
-    (fleet, foreman): (&mut Coordinator, &mut Foreman),
+    runtime: &mut Runtime<Threads>,
     topic: &str,
     header: &Header,
     entry: &RobotGoal,
 ) {
-    let robot = &entry.robot;
-    let mut obey = || {
+    let robot = entry.robot.clone();
+    let mut read = || {
         node.clock.checked_age(seconds(&header.stamp), OLDEST)?;
         if entry.cancel {
-            return anyhow::Ok(foreman.cancel_goal(fleet, robot)?);
+            return anyhow::Ok(Command::CancelGoal { robot: robot.clone() });
         }
-        let frame = frames.place(robot, &header.frame_id, &node.clock)?;
+        let frame = frames.place(&robot, &header.frame_id, &node.clock)?;
         let pose = flatten(&(frame * from_pose(&entry.pose)?));
         if entry.use_heading {
             let turn = &entry.pose.orientation;
             check_rotation(&mut node.complaints, topic, format_args!("{robot:?}"), turn);
         }
         let yaw = entry.use_heading.then_some(pose.yaw);
-        Ok(foreman.set_goal(fleet, robot, Goal { yaw, id: entry.id.clone(), ..pose.at.into() })?)
+        let goal = Goal { yaw, id: entry.id.clone(), ..pose.at.into() };
+        Ok(Command::SetGoal { robot: robot.clone(), goal })
     };
-    if let Err(error) = obey() {
-        let reason = format!("goal of {robot:?} is refused: {error:#}");
-        node.complaints.add(topic, &reason);
-        if !entry.cancel || fleet.find(robot).is_some() {
-            fleet.refuse_goal(robot, reason).ok();
+    match read().map_err(Reason::unusable) {
+        Ok(command) => _ = runtime.command(topic, command),
+        Err(cause) => {
+            node.complaints.add(topic, Reason::GoalRefused(robot.clone(), cause.clone().into()));
+            if !entry.cancel || runtime.engine().fleet().find(&robot).is_some() {
+                runtime.report(Report::BadGoal { robot, cause });
+            }
         }
     }
 }

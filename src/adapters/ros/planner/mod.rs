@@ -1,210 +1,194 @@
-//! `planner_node`: the coordinator and the foreman, wired to topics.
+//! `planner_node`: the runtime, wired to topics and services.
 //!
-//! Each turn hands the coordinator what has arrived, ticks it, and publishes what is due. Searches,
-//! solves, floors, plans and the state file are seen to on other threads, so a turn stays short.
+//! Each turn translates what has arrived into commands and reports, runs one step of the engine, and
+//! publishes what comes out.
 
 mod conflicts;
 mod diagnostics;
 mod drawing;
 mod drives;
+mod fleet_markers;
 mod goals;
 mod jobs;
 mod latch;
-mod lattice;
-mod layer;
 mod maps;
-mod memory;
 mod offer;
 mod plans;
 mod reporter;
-mod signs;
+mod services;
+mod site_markers;
 mod status;
-mod view;
-mod workers;
 
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use r2r::fleet_mapf::srv::RemoveRobot;
-use r2r::std_srvs::srv::Trigger;
 
-use self::diagnostics::Notes;
+use self::conflicts::ConflictMarkers;
 use self::drives::Drives;
+use self::fleet_markers::FleetMarkers;
 use self::goals::Goals;
 use self::jobs::Jobs;
-use self::maps::Maps;
-use self::memory::Memory;
+use self::maps::MapTopics;
 use self::plans::Plans;
 use self::reporter::Reporter;
-use self::view::View;
-use self::workers::Workers;
+use self::services::Services;
+use super::clock::wall_seconds;
 use super::node::{self, Node};
-use super::parameters::{ParameterServer, Parameters};
+use super::parameter_server::ParameterServer;
+use super::parameters::Parameters;
 use super::poses::{Poses, Sighting};
-use super::service::Service;
-use crate::fleet::{Awaited, Coordinator};
-use crate::jobs::{Foreman, LOST_TIME};
+use crate::engine::{Command, Engine, Output, Records, Reply, Report, Time};
+use crate::formats::text::quote;
+use crate::model::{FleetSettings, Reason};
+use crate::runtime::{OpenedStore, Runtime, Threads};
 
 /// The parameters that may be changed while the node runs.
 const LIVE: &[&str] = &["deadline", "solver", "suboptimality"];
 
-/// The length of a turn, and of one while a search is out.
+/// The length of a turn, and of one while the engine waits for work that is soon done.
 const TURN: Duration = Duration::from_millis(20);
 const SHORT_TURN: Duration = Duration::from_millis(4);
 
 /// Runs the node until it is told to stop.
 pub fn main() -> ExitCode {
     node::run("planner_node", |node, mut parameters| {
-        let mut planner = Planner::new(node, &mut parameters)?;
+        let mut planner = PlannerNode::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, LIVE)?;
-        planner.memory.save(&planner.fleet, &planner.foreman)().context("parameter state_file")?;
         log::info!("ready");
-        while node.spin(if planner.workers.is_searching() { SHORT_TURN } else { TURN }) {
+        let mut turn = SHORT_TURN;
+        while node.spin(turn) {
             let began = Instant::now();
-            planner.fleet.set_time(node.clock.elapsed());
-            server.answer(|parameters| Ok(planner.fleet.set_options(parameters.options()?)?));
-            planner.obey(node);
+            server.answer(|parameters| planner.set_options(parameters));
             planner.listen(node);
-            planner.act(node);
-            planner.report(node);
+            let output = planner.runtime.step(time(node, planner.started));
+            turn = if output.has_more || planner.runtime.executor.is_busy() {
+                SHORT_TURN
+            } else {
+                TURN
+            };
+            planner.publish(node, output);
             planner.reporter.note_turn(began.elapsed());
         }
         planner.reporter.finish();
-        if let Err(error) = planner.memory.save(&planner.fleet, &planner.foreman)() {
-            log::warn!("state_file: goals will not survive a restart: {error:#}");
-        }
         Ok(ExitCode::SUCCESS)
     })
 }
 
-struct Planner {
-    fleet: Coordinator,
-    foreman: Foreman,
-    maps: Maps,
+struct PlannerNode {
+    runtime: Runtime<Threads>,
+    started: Instant,
+    maps: MapTopics,
     poses: Poses,
     goals: Goals,
     jobs: Jobs,
-    memory: Memory,
-    workers: Workers,
+    services: Services,
     drives: Drives,
     plans: Plans,
     reporter: Reporter,
-    view: View,
-    pause: Service<Trigger::Service>,
-    resume: Service<Trigger::Service>,
-    remove: Service<RemoveRobot::Service>,
+    markers: FleetMarkers,
+    conflicts: ConflictMarkers,
 }
 
-impl Planner {
+impl PlannerNode {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
-        let site = Arc::new(parameters.site()?);
-        let settings = parameters.fleet(&site)?;
-        let lost_time = parameters.within("lost_job_timeout", LOST_TIME, 0.0..=1e9)?;
+        let mut config = parameters.config()?;
         let poses = Poses::new(node, parameters)?;
         let (robots, frame) = (poses.robots(), poses.frames().map_frame());
-        let maps = Maps::new(node, parameters, poses.frames(), Arc::clone(&site))?;
-        let (memory, mut fleet, records) = Memory::open(parameters, frame, settings)?;
-        for robot in robots {
-            fleet.expect(robot, Awaited::Briefly)?;
+        let maps = MapTopics::new(node, frame, &mut config.maps, parameters.ignore_origin_yaw()?)?;
+        let opened = parameters.path("state_file")?.map(|path| OpenedStore::open(&path, frame));
+        let (store, mut records, damage) =
+            match opened.transpose().context("parameter state_file")? {
+                Some(OpenedStore { store, records, damage }) => (Some(store), records, damage),
+                None => (None, Records::default(), Vec::new()),
+            };
+        for map in records.maps.iter_mut().filter_map(|(_, map)| map.as_mut()) {
+            *map = maps.oriented(Arc::unwrap_or_clone(Arc::clone(map))).into();
         }
+        let (started, site) = (Instant::now(), Arc::clone(&config.site));
+        let engine = Engine::new(config, records, damage, time(node, started))?;
         Ok(Self {
-            fleet,
-            foreman: Foreman::new(site, lost_time, records),
-            jobs: Jobs::new(node)?,
+            reporter: Reporter::new(node, frame, store.is_some())?,
+            runtime: Runtime::new(engine, Threads::new(store)),
+            started,
             maps,
             goals: Goals::new(node, robots)?,
-            memory,
-            workers: Workers::new(node, frame)?,
+            jobs: Jobs::new(node)?,
             drives: Drives::new(node, frame, robots)?,
             plans: Plans::new(node, frame, robots)?,
-            reporter: Reporter::new(node, frame)?,
-            view: View::new(node, frame)?,
-            pause: node.serve("fleet/pause")?,
-            resume: node.serve("fleet/resume")?,
-            remove: node.serve("fleet/remove_robot")?,
+            markers: FleetMarkers::new(node, frame, site)?,
+            conflicts: ConflictMarkers::new(node, frame)?,
+            services: Services::new(node)?,
             poses,
         })
     }
 
-    /// Does what the operator asks.
-    fn obey(&mut self, node: &Node) {
-        for (service, paused, message) in
-            [(&self.resume, false, "resumed"), (&self.pause, true, "paused")]
-        {
-            service.answer(|_| {
-                log::info!("the fleet is {message}");
-                self.fleet.set_paused(paused);
-                Trigger::Response { success: true, message: message.to_owned() }
-            });
-        }
-        self.remove.answer(|RemoveRobot::Request { robot }| {
-            if let Err(error) = self.foreman.remove(&mut self.fleet, robot) {
-                return RemoveRobot::Response { success: false, message: error.to_string() };
-            }
-            log::info!("removed {robot:?}");
-            self.drives.withdraw(&node.clock, robot);
-            RemoveRobot::Response { success: true, message: "removed".to_owned() }
-        });
+    /// A change of a parameter is answered at once, so its options are checked here.
+    fn set_options(&mut self, parameters: &mut Parameters) -> Result<()> {
+        let options = parameters.options()?;
+        FleetSettings { options: options.clone(), ..FleetSettings::default() }.check()?;
+        self.runtime.command("parameters", Command::SetOptions(options));
+        Ok(())
     }
 
     fn listen(&mut self, node: &mut Node) {
-        if node.clock.has_jumped() {
-            self.fleet.renew_plan();
-        }
+        let runtime = &mut self.runtime;
+        self.services.listen(runtime);
         for Sighting { robot, fix } in self.poses.take(node) {
-            if let Err(error) = self.fleet.offer_pose(&robot, fix) {
-                node.complaints.add("poses", error);
+            if let Some(fix) = fix.map_err(Reason::unusable).transpose() {
+                runtime.report(Report::Pose { robot: robot.into(), fix });
             }
         }
-        if let Some(floor) = self.maps.update(node, self.poses.frames()) {
-            self.fleet.set_floor(floor);
-        }
-        self.goals.update(node, self.poses.frames(), &mut self.fleet, &mut self.foreman);
-        self.jobs.update(node, self.poses.frames(), &self.fleet, &mut self.foreman);
-        self.workers.finish(node, &mut self.fleet, &mut self.foreman);
+        let frames = self.poses.frames();
+        self.maps.listen(node, frames, runtime);
+        self.goals.listen(node, frames, runtime);
+        self.jobs.listen(node, frames, runtime);
+        self.plans.listen(node, runtime);
+        let (plans, conflicts) = (self.plans.is_heard(), self.conflicts.is_heard());
+        runtime.report(Report::Listeners { plans, conflicts });
     }
 
-    fn act(&mut self, node: &mut Node) {
-        let matching = self.foreman.tick(&mut self.fleet);
-        let work = self.fleet.tick();
-        self.workers.start(node, &self.fleet, work, matching);
-        self.drives.update(&node.clock, &self.fleet);
-        self.plans.update(node, &mut self.fleet);
-    }
-
-    fn report(&mut self, node: &mut Node) {
-        let is_out = self.reporter.is_out(node);
-        if !self.memory.is_kept() {
-            self.foreman.set_kept(self.foreman.revision());
-        } else if is_out {
-            self.foreman.set_kept(self.jobs.published.unwrap_or(0));
-        }
-        if !(is_out && self.reporter.is_due()) {
-            return;
-        }
-        let troubles = node.clock.trouble().map(str::to_owned).into_iter();
-        let mut status = status::describe(&self.fleet, troubles.chain(self.maps.trouble()));
-        status.plan_id = self.plans.running;
-        self.view.update(node, &self.fleet, self.foreman.site(), &status.robots);
-        let notes = Notes {
-            refusals: self.fleet.refusals(),
-            damage: self.memory.damage.as_deref(),
-            damaged_spares: self.maps.damage().collect(),
-            spares: self.maps.notices().collect(),
-            problems: self.maps.problems(),
-        };
-        let save = self.memory.save(&self.fleet, &self.foreman);
-        let publish = self
-            .jobs
-            .publication(node.clock.header(self.poses.frames().map_frame()), &self.foreman);
-        self.reporter.publish(node, status, &notes, || {
-            let saved = save();
-            if let Some(publish) = publish {
-                publish();
+    fn publish(&mut self, node: &mut Node, output: Output) {
+        self.drives.publish(&node.clock, &output.drives);
+        self.plans.publish(node, output.plan, output.releases);
+        for reply in output.replies {
+            if let Some(reply) = self.services.answer(reply) {
+                complain_of(node, &reply);
             }
-            saved
-        });
+        }
+        for (subject, reason) in output.complaints {
+            node.complaints.add(subject, reason);
+        }
+        if let Some(floor) = output.floor {
+            self.maps.publish(&node.clock, &floor);
+        }
+        self.conflicts.publish(&node.clock, output.conflicts);
+        if let Some(snapshot) = &output.snapshot {
+            self.markers.publish(&node.clock, self.runtime.engine().fleet(), &snapshot.robots);
+        }
+        self.reporter.publish(node, output.snapshot);
     }
+}
+
+fn time(node: &Node, started: Instant) -> Time {
+    Time {
+        elapsed: node.clock.elapsed(),
+        real: started.elapsed().as_secs_f64(),
+        unix: wall_seconds(),
+    }
+}
+
+/// A topic has no way to reply, so a refusal goes to the log and the diagnostics.
+fn complain_of(node: &mut Node, Reply { request, result }: &Reply) {
+    let Err(reason) = result else { return };
+    let text = match (&request.command, request.command.job(), reason) {
+        (_, Some(id), Reason::NotStoredYet(_)) => format!("job {}: {reason}", quote(id)),
+        (_, Some(id), _) => format!("job {} is refused: {reason}", quote(id)),
+        (Command::CancelGoal { robot }, ..) => format!("goal of {robot:?} is refused: {reason}"),
+        _ => reason.to_string(),
+    };
+    // No status can show a job whose id is bad, so other refusals must not crowd it out of the log.
+    let part = if *reason == Reason::OddJobId { " ids" } else { "" };
+    node.complaints.add(&format!("{}{part}", request.sender), text);
 }

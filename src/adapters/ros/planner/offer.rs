@@ -16,11 +16,11 @@ const DISCOVERY: Duration = Duration::from_secs(2);
 
 pub struct Offer {
     topic: &'static str,
-    stage: Stage,
+    state: OfferState,
 }
 
-enum Stage {
-    /// Until this time.
+enum OfferState {
+    /// The map is held back until this time, in case somebody else serves one.
     Listening(Box<OccupancyGrid>, Instant),
     Latched(Outbox<OccupancyGrid>),
     Withdrawn,
@@ -28,20 +28,20 @@ enum Stage {
 
 impl Offer {
     pub fn new(topic: &'static str, map: OccupancyGrid) -> Self {
-        Self { topic, stage: Stage::Listening(map.into(), Instant::now() + DISCOVERY) }
+        Self { topic, state: OfferState::Listening(map.into(), Instant::now() + DISCOVERY) }
     }
 
     /// Latches the map once that is due, or withdraws it for good.
     pub fn review(&mut self, node: &mut Node) -> Result<()> {
-        match (&self.stage, node.graph().rivals(self.topic)) {
-            (Stage::Listening(..) | Stage::Latched(_), Some(rivals)) => {
+        match (&self.state, node.graph().rivals(self.topic)) {
+            (OfferState::Listening(..) | OfferState::Latched(_), Some(rivals)) => {
                 log::info!("{} is left to {rivals}", self.topic);
                 self.withdraw(node);
             }
-            (Stage::Listening(map, due), None) if Instant::now() >= *due => {
+            (OfferState::Listening(map, due), None) if Instant::now() >= *due => {
                 let outbox = node.publish(self.topic, LATCHED)?;
                 outbox.send(&**map);
-                self.stage = Stage::Latched(outbox);
+                self.state = OfferState::Latched(outbox);
             }
             _ => {}
         }
@@ -59,7 +59,9 @@ impl Offer {
     }
 
     fn withdraw(&mut self, node: &mut Node) {
-        if let Stage::Latched(outbox) = std::mem::replace(&mut self.stage, Stage::Withdrawn) {
+        if let OfferState::Latched(outbox) =
+            std::mem::replace(&mut self.state, OfferState::Withdrawn)
+        {
             node.withdraw(outbox);
         }
     }

@@ -1,8 +1,8 @@
 //! The whole fleet's plans and releases on their way out, for those who listen.
 //!
-//! A large fleet's plan has megabytes, so it is worked out and sent on another thread.
+//! A large fleet's plan has megabytes, so it is sent on another thread.
 
-use std::time::Instant;
+use std::sync::Arc;
 
 use anyhow::Result;
 use r2r::fleet_mapf::msg::{self, FleetPlan, FleetRelease, RobotRelease, Trajectory};
@@ -15,25 +15,22 @@ use crate::adapters::ros::clock::Clock;
 use crate::adapters::ros::convert::to_pose;
 use crate::adapters::ros::node::{Node, Task};
 use crate::adapters::ros::topics::Outbox;
-use crate::fleet::{Coordinator, Forecast, PlanFeed};
-use crate::model::{TimedPlan, Waypoint};
+use crate::engine::Report;
+use crate::model::{Releases, TimedPlan, Waypoint};
+use crate::runtime::{Runtime, Threads};
+use crate::safety::Sealed;
 
 /// Publishes plans and releases.
 pub struct Plans {
     frame: String,
-    feed: PlanFeed,
     plan: Latch<FleetPlan>,
     release: Latch<FleetRelease>,
     own: Vec<(String, Latch<Trajectory>, Latch<Path>)>,
-    sending: Option<Task<TimedPlan>>,
-    /// Plans are paced by the wall's clock, from this moment.
-    began: Instant,
-    /// The number of the last plan that has gone out, or that would have if anybody had listened.
-    pub running: u64,
+    sending: Option<Task<()>>,
 }
 
 /// One robot's topics, where somebody listens.
-struct Own {
+struct RobotTopics {
     robot: String,
     trajectory: Option<Outbox<Trajectory>>,
     path: Option<Outbox<Path>>,
@@ -48,35 +45,42 @@ impl Plans {
         }
         Ok(Self {
             frame: frame.to_owned(),
-            feed: PlanFeed::default(),
             plan: Latch::new(node, "fleet/plan")?,
             release: Latch::new(node, "fleet/release")?,
             own,
             sending: None,
-            began: Instant::now(),
-            running: 0,
         })
     }
 
-    /// Publishes what is due.
-    pub fn update(&mut self, node: &mut Node, fleet: &mut Coordinator) {
-        let now = self.began.elapsed().as_secs_f64();
-        if let Some(plan) = Task::finish(&mut self.sending) {
-            let plan = plan.inspect_err(|error| log::error!("a plan could not be sent: {error}"));
-            self.feed.sent(plan.as_ref().ok(), now);
-            self.running = self.running.max(self.feed.published());
-        }
-        if self.sending.is_none() {
-            if !self.poll(node) {
-                (self.feed, self.running) =
-                    (PlanFeed::default(), fleet.floor().map_or(0, |_| fleet.plan_id()));
-            } else if let Some(forecast) = self.feed.start_plan(fleet, now) {
-                self.send_plan(node, forecast);
+    /// Reports that the last plan has gone out, and whether a new one is needed.
+    pub fn listen(&mut self, node: &mut Node, runtime: &mut Runtime<Threads>) {
+        if let Some(sent) = Task::finish(&mut self.sending) {
+            runtime.report(Report::PlanPublished);
+            if let Err(error) = sent {
+                log::error!("a plan could not be sent: {error}");
+                runtime.report(Report::PlanWanted);
             }
         }
-        if let Some(outbox) = self.release.heard()
-            && let Some(due) = self.feed.releases(fleet, node.clock.pulse())
-        {
+        if self.sending.is_none() && self.has_newcomer(node) || node.clock.has_jumped() {
+            runtime.report(Report::PlanWanted);
+        }
+    }
+
+    /// Whether anybody listens.
+    pub fn is_heard(&self) -> bool {
+        self.plan.heard().is_some() || self.release.heard().is_some() || self.own().next().is_some()
+    }
+
+    pub fn publish(
+        &mut self,
+        node: &Node,
+        plan: Option<Sealed<Arc<TimedPlan>>>,
+        releases: Option<Sealed<Releases>>,
+    ) {
+        if let Some(plan) = plan {
+            self.send_plan(node, plan);
+        }
+        if let Some((outbox, due)) = self.release.heard().zip(releases) {
             let releases = due.robots.iter().map(|&(ref robot, sequence, stop)| RobotRelease {
                 robot: robot.to_string(),
                 sequence,
@@ -87,32 +91,28 @@ impl Plans {
         }
     }
 
-    /// Says whether anybody listens.
-    fn poll(&mut self, node: &mut Node) -> bool {
+    /// Whether a topic of trajectories has just got its first listener.
+    fn has_newcomer(&mut self, node: &mut Node) -> bool {
         self.release.poll(node);
         let mut has_newcomer = self.plan.poll(node);
         for (_, trajectory, path) in &mut self.own {
             has_newcomer |= trajectory.poll(node) | path.poll(node);
         }
-        if has_newcomer {
-            self.feed.repeat_plan();
-        }
-        self.plan.heard().is_some() || self.release.heard().is_some() || self.own().next().is_some()
+        has_newcomer
     }
 
-    fn own(&self) -> impl Iterator<Item = Own> {
+    fn own(&self) -> impl Iterator<Item = RobotTopics> {
         self.own.iter().filter_map(|(robot, trajectory, path)| {
             let (trajectory, path) = (trajectory.heard().cloned(), path.heard().cloned());
             let is_heard = trajectory.is_some() || path.is_some();
-            is_heard.then(|| Own { robot: robot.clone(), trajectory, path })
+            is_heard.then(|| RobotTopics { robot: robot.clone(), trajectory, path })
         })
     }
 
-    fn send_plan(&mut self, node: &Node, forecast: Forecast) {
+    fn send_plan(&mut self, node: &Node, plan: Sealed<Arc<TimedPlan>>) {
         let (clock, header) = (node.clock.clone(), node.clock.header(&self.frame));
         let (whole, own) = (self.plan.heard().cloned(), self.own().collect::<Vec<_>>());
         self.sending = Some(node.spawn(move || {
-            let plan = forecast.plan();
             let message = |robot: &str, own: Option<&crate::model::Trajectory>| {
                 let waypoints = own.into_iter().flat_map(|own| &own.waypoints);
                 Trajectory {
@@ -131,12 +131,11 @@ impl Plans {
                 let found = plan.trajectories.iter().find(|it| *it.name == topics.robot);
                 topics.send(&message(&topics.robot, found));
             }
-            plan
         }));
     }
 }
 
-impl Own {
+impl RobotTopics {
     fn send(&self, trajectory: &Trajectory) {
         self.trajectory.iter().for_each(|outbox| outbox.send(trajectory));
         let Some(outbox) = &self.path else { return };

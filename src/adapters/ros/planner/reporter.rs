@@ -1,22 +1,22 @@
-//! `fleet/status`, `/diagnostics` and the log: three accounts of one state.
+//! A snapshot on its way to `fleet/status`, `fleet/job_status`, `/diagnostics` and the log.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use r2r::QosProfile;
 use r2r::diagnostic_msgs::msg::DiagnosticArray;
-use r2r::fleet_mapf::msg::FleetStatus;
+use r2r::fleet_mapf::msg::{FleetJobStatus, FleetStatus};
 use rustc_hash::FxHashSet;
 
-use super::diagnostics::{Notes, diagnose};
-use super::status::troubled;
+use super::diagnostics::{Health, diagnose};
+use super::status::{describe, describe_job};
 use crate::adapters::ros::complaints::Complaints;
 use crate::adapters::ros::node::{Node, Task};
 use crate::adapters::ros::topics::{LATCHED, Outbox};
-
-/// The least time between two statuses, and the time that a subscriber gets for each robot in one.
-const SHORTEST: Duration = Duration::from_millis(100);
-const PER_ROBOT: Duration = Duration::from_micros(500);
+use crate::engine::Snapshot;
+use crate::formats::text::printable;
+use crate::model::Reason;
 
 /// How often diagnostics are sent, and a status that has not changed.
 const REPEAT: Duration = Duration::from_secs(1);
@@ -24,27 +24,33 @@ const REPEAT: Duration = Duration::from_secs(1);
 /// Publishes the state of the fleet.
 pub struct Reporter {
     frame: String,
+    has_store: bool,
     status: Outbox<FleetStatus>,
+    jobs: Outbox<FleetJobStatus>,
     diagnostics: Outbox<DiagnosticArray>,
-    last: FleetStatus,
-    sending: Option<Task<Result<()>>>,
+    /// The last snapshot that was published, and its status.
+    last: Option<(Snapshot, FleetStatus)>,
+    /// A large fleet's messages take long to send, so they go on another thread, and the next may wait.
+    sending: Option<Task<()>>,
+    waiting: Option<Snapshot>,
     troubles: Complaints,
-    next: Instant,
     next_repeat: Instant,
-    /// Since the last diagnostics.
+    /// The longest turn since the last diagnostics.
     longest_turn: Duration,
 }
 
 impl Reporter {
-    pub fn new(node: &mut Node, frame: &str) -> Result<Self> {
+    pub fn new(node: &mut Node, frame: &str, has_store: bool) -> Result<Self> {
         Ok(Self {
             frame: frame.to_owned(),
+            has_store,
             status: node.publish("fleet/status", LATCHED)?,
+            jobs: node.publish("fleet/job_status", LATCHED)?,
             diagnostics: node.publish("/diagnostics", QosProfile::default())?,
-            last: FleetStatus::default(),
+            last: None,
             sending: None,
+            waiting: None,
             troubles: Complaints::default(),
-            next: Instant::now(),
             next_repeat: Instant::now(),
             longest_turn: Duration::ZERO,
         })
@@ -55,64 +61,72 @@ impl Reporter {
         self.longest_turn = self.longest_turn.max(busy);
     }
 
-    /// Whether the last report is out.
-    pub fn is_out(&mut self, node: &mut Node) -> bool {
-        if let Some(Ok(Err(error))) = Task::finish(&mut self.sending) {
-            let text = format_args!("goals will not survive a restart: {error:#}");
-            node.complaints.add("state_file", text);
-        }
-        self.sending.is_none()
-    }
-
-    /// Whether it is time for the next.
-    pub fn is_due(&self) -> bool {
-        Instant::now() >= self.next
-    }
-
-    /// Publishes `status` if it is new, and everything once in a while.
-    ///
-    /// A goal counts as accepted once a status shows it, so `save` puts it on disk before that. A disk
-    /// can be slow, so both happen on another thread.
-    pub fn publish(
-        &mut self,
-        node: &Node,
-        status: FleetStatus,
-        notes: &Notes,
-        save: impl FnOnce() -> Result<()> + Send + 'static,
-    ) {
-        let now = Instant::now();
-        self.next = now + (PER_ROBOT * status.robots.len() as u32).clamp(SHORTEST, 2 * REPEAT);
-        let is_repeated = now >= self.next_repeat;
+    /// Publishes what is new in the latest snapshot, and the status and the diagnostics once in a while.
+    pub fn publish(&mut self, node: &Node, snapshot: Option<Snapshot>) {
+        self.waiting = snapshot.or(self.waiting.take());
+        Task::finish(&mut self.sending);
+        let Some(snapshot) = self.waiting.take_if(|_| self.sending.is_none()) else { return };
+        let status = describe(&snapshot, node.clock.trouble());
+        let is_repeated = Instant::now() >= self.next_repeat;
         if is_repeated {
-            self.next_repeat = now + REPEAT;
-            let status = diagnose(node, &status, std::mem::take(&mut self.longest_turn), notes);
-            self.diagnostics.send(&DiagnosticArray { header: node.clock.header(""), status });
+            self.next_repeat = Instant::now() + REPEAT;
+            let longest_turn = std::mem::take(&mut self.longest_turn);
+            let health = Health {
+                snapshot: &snapshot,
+                status: &status,
+                longest_turn,
+                has_store: self.has_store,
+            };
+            self.diagnostics.send(&DiagnosticArray {
+                header: node.clock.header(""),
+                status: diagnose(node, &health),
+            });
         }
-        let message = (is_repeated || status != self.last).then(|| {
-            self.log_news(&status);
-            self.last = status.clone();
-            FleetStatus { header: node.clock.header(&self.frame), ..status }
-        });
-        let outbox = self.status.clone();
+        let has_new_jobs =
+            self.last.as_ref().is_none_or(|(last, _)| !Arc::ptr_eq(&last.jobs, &snapshot.jobs));
+        let (last, last_status) = self.last.take().unwrap_or_default();
+        self.log_news(&last, &snapshot);
+        if status.reason != last_status.reason && !status.reason.is_empty() {
+            log::info!("{}", status.reason);
+        }
+        let header = node.clock.header(&self.frame);
+        let message = (is_repeated || status != last_status)
+            .then(|| FleetStatus { header: header.clone(), ..status.clone() });
+        let jobs = has_new_jobs.then(|| Arc::clone(&snapshot.jobs));
+        let outboxes = (self.status.clone(), self.jobs.clone());
         self.sending = Some(node.spawn(move || {
-            let saved = save();
-            message.inspect(|message| outbox.send(message));
-            saved
+            if let Some(jobs) = jobs {
+                outboxes.1.send(&FleetJobStatus {
+                    header,
+                    jobs: jobs.iter().map(|job| describe_job(job)).collect(),
+                });
+            }
+            message.inspect(|message| outboxes.0.send(message));
         }));
+        self.last = Some((snapshot, status));
     }
 
-    /// Waits until the last report is out.
+    /// Waits until the last messages are out.
     pub fn finish(self) {
         self.sending.into_iter().for_each(Task::wait);
     }
 
-    fn log_news(&mut self, status: &FleetStatus) {
-        if status.reason != self.last.reason && !status.reason.is_empty() {
-            log::info!("{}", status.reason);
+    fn log_news(&mut self, before: &Snapshot, now: &Snapshot) {
+        for alarm in now.alarms.iter().filter(|alarm| !before.alarms.contains(alarm)) {
+            let text = printable(&alarm.to_string());
+            match alarm {
+                Reason::SiteProblem(_) => log::warn!("site_file: {text}"),
+                Reason::StoredMapInUse(_) => log::warn!("{text}"),
+                _ => log::error!("{text}"),
+            }
         }
-        let known: FxHashSet<_> = troubled(&self.last).map(|it| (&it.robot, it.state)).collect();
-        for news in troubled(status).filter(|it| !known.contains(&(&it.robot, it.state))) {
-            self.troubles.add("robots", format_args!("{:?}: {}", news.robot, news.reason));
+        if before.store_fault().is_some() && now.store_fault().is_none() {
+            log::info!("the store can be written again");
+        }
+        let known: FxHashSet<_> =
+            before.in_trouble().map(|it| (&it.name, it.state as u8)).collect();
+        for news in now.in_trouble().filter(|it| !known.contains(&(&it.name, it.state as u8))) {
+            self.troubles.add("robots", format_args!("{:?}: {}", news.name, news.text()));
         }
     }
 }

@@ -1,20 +1,27 @@
-//! The coordinator's state as a `FleetStatus`.
+//! A snapshot as a `FleetStatus`, and a job's record as a `JobStatus`.
 
-use r2r::fleet_mapf::msg::{FleetStatus, RobotStatus};
+use r2r::fleet_mapf::msg::{self, FleetStatus, JobStatus};
 
-use crate::adapters::ros::convert::{state_code, to_pose};
-use crate::fleet::{Coordinator, State};
+use crate::adapters::ros::convert::{job_state_code, state_code, to_pose};
+use crate::dispatch::JobRecord;
+use crate::engine::Snapshot;
 use crate::formats::text::printable;
-use crate::model::RobotId;
+use crate::model::Reason;
 use crate::planning::Verdict;
+use crate::traffic::RobotStatus;
 
-/// The fleet as the coordinator sees it. `troubles` are what else keeps it from moving.
-pub fn describe(fleet: &Coordinator, troubles: impl Iterator<Item = String>) -> FleetStatus {
-    let reason = troubles.chain(fleet.troubles()).collect::<Vec<_>>().join("; ");
-    let robots = fleet.robots().map(|id| describe_robot(fleet, id)).collect();
-    let status =
-        FleetStatus { reason, robots, paused: fleet.is_paused(), ..FleetStatus::default() };
-    let Some(solve) = fleet.last_report() else {
+/// The fleet's status. `clock_trouble` is why time is not passing, if it is not.
+pub fn describe(snapshot: &Snapshot, clock_trouble: Option<&str>) -> FleetStatus {
+    let holdups = snapshot.holdups.iter().map(Reason::to_string);
+    let reasons: Vec<_> = clock_trouble.map(str::to_owned).into_iter().chain(holdups).collect();
+    let status = FleetStatus {
+        plan_id: snapshot.plan_id,
+        paused: snapshot.is_paused,
+        reason: reasons.join("; "),
+        robots: snapshot.robots.iter().map(describe_robot).collect(),
+        ..FleetStatus::default()
+    };
+    let Some(solve) = &snapshot.planning else {
         return status;
     };
     let outcome = match solve.verdict {
@@ -37,14 +44,14 @@ pub fn describe(fleet: &Coordinator, troubles: impl Iterator<Item = String>) -> 
     }
 }
 
-fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
-    let (status, goal) = (fleet.status(id), fleet.goal(id));
+fn describe_robot(status: &RobotStatus) -> msg::RobotStatus {
+    let goal = status.goal.as_ref();
     let (at, yaw) = goal.map(|goal| (goal.at, goal.yaw)).unwrap_or_default();
-    RobotStatus {
-        robot: fleet.name(id).to_string(),
+    msg::RobotStatus {
+        robot: status.name.to_string(),
         state: state_code(status.state),
-        reason: status.reason,
-        waiting_for: status.waits_for.map_or("", |other| fleet.name(other)).to_owned(),
+        reason: status.text(),
+        waiting_for: status.waits_for.as_deref().unwrap_or_default().to_owned(),
         has_goal: goal.is_some(),
         goal: to_pose(at.x, at.y, yaw.unwrap_or(0.0)),
         goal_id: goal.map(|goal| goal.id.clone()).unwrap_or_default(),
@@ -52,14 +59,13 @@ fn describe_robot(fleet: &Coordinator, id: RobotId) -> RobotStatus {
     }
 }
 
-/// Whether somebody should look at this robot.
-pub fn is_troubled(robot: &RobotStatus) -> bool {
-    [State::Rejected, State::Blocked, State::Stalled, State::Lost, State::OffPath]
-        .map(state_code)
-        .contains(&robot.state)
-}
-
-/// The robots that somebody should look at.
-pub fn troubled(status: &FleetStatus) -> impl Iterator<Item = &RobotStatus> {
-    status.robots.iter().filter(|robot| is_troubled(robot))
+/// One job's status.
+pub fn describe_job(record: &JobRecord) -> JobStatus {
+    JobStatus {
+        id: record.job.id.clone(),
+        robot: record.robot.clone(),
+        state: job_state_code(record.state),
+        stop: record.stop as u32,
+        reason: record.reason.as_ref().map(|it| printable(&it.to_string())).unwrap_or_default(),
+    }
 }

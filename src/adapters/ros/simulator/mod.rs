@@ -4,11 +4,9 @@
 //! It talks to the planner only through the public topics, and measures collisions itself. With
 //! `use_sim_time` it is the simulation, so it publishes `/clock`.
 
-mod film;
-mod goals;
-mod jobs;
+mod replay;
 mod robots;
-mod tally;
+mod workload;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -19,21 +17,23 @@ use r2r::QosProfile;
 use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
 use r2r::std_msgs::msg::Header;
 
-use self::film::Film;
-use self::goals::Goals;
-use self::jobs::Jobs;
+use self::replay::Replay;
 use self::robots::Robots;
-use self::tally::Tally;
-use super::clock::to_time;
+use self::workload::WorkloadLink;
+use super::clock::{to_time, wall_seconds};
 use super::convert::to_grid;
 use super::node::{self, Node};
-use super::parameters::{ParameterServer, Parameters};
+use super::parameter_server::ParameterServer;
+use super::parameters::Parameters;
 use super::topics::{LATCHED, Outbox};
 use crate::formats::replay::Recording;
 use crate::model::MAX_ROBOTS;
-use crate::model::floor::{Floor, Rules};
+use crate::model::floor::{Floor, TrafficRules};
 use crate::model::site::Site;
-use crate::sim::{Contacts, Orders, Tasks, warehouse};
+use crate::sim::{
+    Assignment, Contacts, GoalSource, JobSource, Orders, Tally, Tasks, Workload, robot_name,
+    warehouse,
+};
 
 const TURN: Duration = Duration::from_millis(20);
 
@@ -46,6 +46,8 @@ const PROGRESS_PERIOD: f64 = 20.0;
 
 /// The seconds for which a robot holds at each stop of a job.
 const HOLD: f64 = 5.0;
+/// A robot that rests within this many metres of its goal is there.
+const THERE: f64 = 0.05;
 
 /// Runs the node until its work is done or it is told to stop. Fails if robots have collided, or if
 /// `duration` ran out before `goals_each` was reached.
@@ -59,7 +61,7 @@ pub fn main() -> ExitCode {
         while node.spin(TURN) {
             server.answer(|_| Ok(()));
             simulation.turn(node);
-            if goals_each > 0 && simulation.tally.fewest_reached() >= goals_each {
+            if goals_each > 0 && simulation.tally().fewest_reached() >= goals_each.into() {
                 break;
             }
             if duration > 0.0 && simulation.now >= duration {
@@ -77,9 +79,9 @@ pub fn main() -> ExitCode {
 
 struct Simulation {
     robots: Robots,
-    source: Source,
-    tally: Tally,
-    film: Option<Film>,
+    /// `None` if the robots get their work from elsewhere.
+    work: Option<WorkloadLink>,
+    replay: Option<Replay>,
     judge: Contacts,
     radius: f64,
     frame: String,
@@ -88,13 +90,6 @@ struct Simulation {
     turned: Instant,
     /// Simulated seconds since the start.
     now: f64,
-}
-
-/// Where the robots' work comes from.
-enum Source {
-    Goals(Goals),
-    Jobs(Jobs),
-    Elsewhere,
 }
 
 impl Simulation {
@@ -113,31 +108,33 @@ impl Simulation {
         let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
         let map = file.unwrap_or_else(warehouse);
         let site = parameters.site()?;
-        let rules = Rules { zones: site.zones.clone(), speed_mask: None };
+        let rules = TrafficRules { zones: site.zones.clone(), speed_mask: None };
         let floor = Floor::new(&map, keepout.as_ref(), &settings)?.ruled(rules.into());
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
         node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 
-        let names: Vec<String> = (1..=count).map(|number| format!("robot_{number}")).collect();
+        let names: Vec<String> = (0..count).map(robot_name).collect();
         log::info!("{count} robots on {} cells", floor.largest_region().len());
         let robots = Robots::new(node, parameters, &names, (&tasks, &site), seed)?;
-        let source = match Orders::new(&usable(&site, &floor), HOLD, seed) {
-            _ if !parameters.get("hand_out_goals", true)? => Source::Elsewhere,
-            Ok(orders) => Source::Jobs(Jobs::new(node, orders)?),
-            Err(_) => Source::Goals(Goals::new(node, &names, tasks)?),
+        let hands_out = parameters.get("hand_out_goals", true)?;
+        let mut workload = match Orders::new(&usable(&site, &floor), HOLD, seed) {
+            Ok(mut orders) => {
+                orders.suffix = format!("_{}", wall_seconds() as u64);
+                Workload::Jobs(JobSource::new(orders, Assignment::Best, count, seed))
+            }
+            Err(_) => Workload::Goals(GoalSource::new(tasks, THERE, None)),
         };
-        let film = parameters.path("replay_file")?.map(|path| {
+        workload.change_every_tenth();
+        let replay = parameters.path("replay_file")?.map(|path| {
             let mut recording =
                 Recording::new(&format!("{count} robots over ROS 2"), &map, floor.radius());
             recording.show_site(&site);
-            Film::new(node, path, recording, (&names, &robots))
+            Replay::new(node, path, recording, (&names, &robots))
         });
-        let jobs_done = matches!(source, Source::Jobs(_)).then_some(0);
         Ok(Self {
             robots,
-            source,
-            tally: Tally { reached: vec![0; count], changed: 0, jobs_done },
-            film: film.transpose()?,
+            work: hands_out.then(|| WorkloadLink::new(node, workload)).transpose()?,
+            replay: replay.transpose()?,
             judge: Contacts::new(&map, floor.radius()),
             radius: floor.radius(),
             frame,
@@ -165,15 +162,11 @@ impl Simulation {
         self.robots.listen(&self.frame, self.now);
         if is_due(POSE_PERIOD) {
             self.robots.report(header);
-            self.film.iter_mut().for_each(|film| film.record(&self.robots, self.now));
+            self.replay.iter_mut().for_each(|replay| replay.record(&self.robots, self.now));
         }
-        match &mut self.source {
-            Source::Goals(goals) => goals.update(&self.robots, &mut self.tally),
-            Source::Jobs(jobs) => jobs.update(&self.robots, &mut self.tally),
-            Source::Elsewhere => {}
-        }
+        self.work.iter_mut().for_each(|work| work.update(&self.robots));
         if is_due(PROGRESS_PERIOD) {
-            let (goals, separation) = (self.tally.all_reached(), self.judge.min_separation());
+            let (goals, separation) = (self.tally().all_reached(), self.judge.min_separation());
             log::info!(
                 "{:.0} s: {goals} goals reached, least separation {separation:.3} m",
                 self.now
@@ -181,14 +174,19 @@ impl Simulation {
         }
     }
 
+    fn tally(&self) -> Tally {
+        self.work.as_ref().map(|work| work.workload.tally().clone()).unwrap_or_default()
+    }
+
     fn summarise(&self) -> Result<()> {
         let (separation, contact) = (self.judge.min_separation(), 2.0 * self.radius);
+        let tally = self.tally();
         let lines = [
             ("robots:", self.robots.count().to_string()),
             ("simulated time:", format!("{:.0} s", self.now)),
-            ("goals reached:", self.tally.all_reached().to_string()),
-            ("fewest goals of one robot:", self.tally.fewest_reached().to_string()),
-            ("goals changed on the way:", self.tally.changed.to_string()),
+            ("goals reached:", tally.all_reached().to_string()),
+            ("fewest goals of one robot:", tally.fewest_reached().to_string()),
+            ("goals changed on the way:", tally.changed.to_string()),
             ("collisions:", self.judge.collisions().to_string()),
             (
                 "least separation:",
@@ -196,10 +194,10 @@ impl Simulation {
             ),
         ];
         let print = |(name, value): (&str, String)| writeln!(std::io::stdout(), "{name:27}{value}");
-        let jobs = self.tally.jobs_done.map(|count| ("jobs done:", count.to_string()));
+        let jobs = tally.jobs_done.map(|count| ("jobs done:", count.to_string()));
         lines.into_iter().chain(jobs).try_for_each(print)?;
-        if let Some(film) = &self.film {
-            print(("replay page:", film.save()?.display().to_string()))?;
+        if let Some(replay) = &self.replay {
+            print(("replay page:", replay.save()?.display().to_string()))?;
         }
         Ok(())
     }

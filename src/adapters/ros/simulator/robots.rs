@@ -18,7 +18,7 @@ use crate::sim::{Contacts, IdealRobot, Setup, TICK, Tasks};
 
 /// The fleet on the floor.
 pub struct Robots {
-    /// Each with the time at which it last heard the planner.
+    /// Each robot, with the time at which it last heard the planner.
     members: Vec<(IdealRobot, f64)>,
     numbers: FxHashMap<String, usize>,
     planner_timeout: f64,
@@ -62,15 +62,22 @@ impl Robots {
         self.members.len()
     }
 
-    /// Where they are, in the order of their numbers.
+    /// The robots' poses, in the order of their numbers.
     pub fn poses(&self) -> impl Iterator<Item = Pose> {
         self.members.iter().map(|(robot, _)| robot.pose())
     }
 
-    /// The number of the robot with this name, and where it is.
-    pub fn find(&self, name: &str) -> Option<(usize, Point)> {
-        let number = *self.numbers.get(name)?;
-        Some((number, self.members[number].0.pose().at))
+    /// Where each is, and whether it stands.
+    pub fn states(&self) -> Vec<Option<(Point, bool)>> {
+        self.members
+            .iter()
+            .map(|(robot, _)| Some((robot.pose().at, robot.speed() == 0.0)))
+            .collect()
+    }
+
+    /// The number of the robot with this name.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.numbers.get(name).copied()
     }
 
     /// Takes the drives that have come. One that cannot be followed stops its robot.

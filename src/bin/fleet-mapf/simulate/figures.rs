@@ -34,6 +34,7 @@ impl Figures {
             + limits_exceeded
             + unreached
             + jobs
+            + self.summary.goals_lost
             + self.summary.rules_broken.unwrap_or(0)
     }
 
@@ -60,6 +61,7 @@ impl Figures {
         row("deadlocks", summary.deadlocks.to_string())?;
         row("livelocks", summary.livelocks.to_string())?;
         row("starvations", summary.starvations.to_string())?;
+        row("goals lost", summary.goals_lost.to_string())?;
         row("limits exceeded", summary.limits_exceeded.to_string())?;
         if let Some(count) = summary.rules_broken {
             row("rules broken", count.to_string())?;

@@ -10,15 +10,16 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::write_atomically;
-use fleet_mapf::model::floor::{Floor, Occupancy};
-use fleet_mapf::model::site::Site;
-use fleet_mapf::model::{FleetSettings, Flow, MAX_ROBOTS, site};
+use fleet_mapf::model::{FleetSettings, Flow, MAX_ROBOTS};
 use fleet_mapf::sim;
-use fleet_mapf::sim::{Assignment, Conditions, Orders, Setup, Shift, TICK, Tasks, World};
+use fleet_mapf::sim::{
+    Assignment, Conditions, Orders, Scenario, Setup, SimulationRun, TICK, Tasks, World,
+};
 
 use self::figures::Figures;
-use crate::args::{FloorArgs, SiteArgs, SolverArgs};
+use crate::args::SolverArgs;
 use crate::drive::{DriveArgs, ReplayArgs};
+use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, args, output};
 
 const EXAMPLES: &str = "\
@@ -27,16 +28,16 @@ Examples:
   fleet-mapf simulate --map depot.yaml --robots 20,40,80 --duration 1200 --plot sizes.svg
   fleet-mapf simulate --map depot.yaml --robots 20 --duration 3600 --delay-probability 0.3
   fleet-mapf simulate --map depot.yaml --robots 12 --duration 3600 --conditions hostile --seed 7
-  fleet-mapf simulate --site config/site.yaml --jobs --robots 20 --duration 1200 --replay shift.html
+  fleet-mapf simulate --site config/site.yaml --jobs --robots 20 --duration 1200 --replay run.html
 
-Exit status: 1 if there was a collision or a deadlock, a robot exceeded its limits or broke a rule, or
-a job went wrong. Under hostile conditions, also if a goal was not reached once the trouble had
-ended.";
+Exit status: 1 if there was a collision or a deadlock, a robot exceeded its limits or broke a rule, \
+a goal was lost, or a job went wrong. Under hostile conditions, also if a goal was not reached once \
+the trouble had ended.";
 
 /// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct SimulateArgs {
     /// A ROS map's YAML file, or a Moving AI .map file [default: the built-in warehouse]
     #[arg(long, value_name = "MAP")]
     map: Option<PathBuf>,
@@ -112,24 +113,23 @@ struct TrafficArgs {
 }
 
 /// What every fleet of one command has in common.
-struct Trial {
-    map: Occupancy,
-    floor: Arc<Floor>,
-    site: Arc<Site>,
+struct Experiment {
+    scenario: Scenario,
     jobs: Option<(Orders, Assignment)>,
-    settings: FleetSettings,
     setup: Setup,
     seconds: f64,
     compares: bool,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
-    let trial = Trial::new(args)?;
+pub fn run(args: &SimulateArgs) -> Result<Exit> {
+    let experiment = Experiment::new(args)?;
     let sizes: BTreeSet<u32> = args.robots.iter().copied().collect();
-    let tasks = sizes.iter().map(|&size| Tasks::new(&trial.floor, size as usize, trial.setup.seed));
+    let tasks = sizes
+        .iter()
+        .map(|&size| Tasks::new(&experiment.scenario.floor, size as usize, experiment.setup.seed));
     let (mut fleets, mut saved) = (Vec::new(), Ok(()));
     for tasks in tasks.collect::<Result<Vec<_>, _>>()? {
-        let (figures, recording) = trial.run(tasks, args.output.replay.is_some())?;
+        let (figures, recording) = experiment.run(tasks, args.output.replay.is_some())?;
         if let Some((path, recording)) = args.output.replay.clone().zip(recording) {
             let path = if sizes.len() > 1 { numbered(&path, figures.robots) } else { path };
             saved = saved.and(recording.save(&path).with_context(|| output::cannot_write(&path)));
@@ -144,15 +144,15 @@ pub fn run(args: &Args) -> Result<Exit> {
         (_, false) => figures::tabulate(&fleets, args.conditions)?,
     }
     if let Some(path) = &args.plot {
-        let chart = figures::chart(&fleets, trial.seconds).to_string();
+        let chart = figures::chart(&fleets, experiment.seconds).to_string();
         write_atomically(path, chart.as_bytes()).with_context(|| output::cannot_write(path))?;
     }
     let is_sound = fleets.iter().all(|fleet| fleet.faults(args.conditions) == 0);
     saved.map(|()| if is_sound { Exit::Done } else { Exit::NoPlan })
 }
 
-impl Trial {
-    fn new(args: &Args) -> Result<Self> {
+impl Experiment {
+    fn new(args: &SimulateArgs) -> Result<Self> {
         let mut settings = args.drive.settings(&args.solver)?;
         let TrafficArgs { no_round_corners, no_follow_closely, improve_share } = args.traffic;
         settings.flow =
@@ -163,19 +163,14 @@ impl Trial {
             // A solve on several threads would not repeat.
             settings.options.threads = NonZeroUsize::MIN;
         }
-        let (map, floor) = if let Some(path) = &args.map {
-            args.floor.load(path)?
-        } else {
-            let map = sim::warehouse();
-            let floor = args.floor.lay(&map, &args.floor.settings())?;
-            (map, floor)
-        };
-        let (site, floor) = args.site.load(floor, &args.floor)?;
-        for problem in site::survey(&site, &floor) {
+        let LoadedFloor { mut config, map, floor, problems, .. } =
+            args.floor.load(args.map.as_deref(), Some(&args.site))?;
+        for problem in problems {
             log::warn!("{problem}");
         }
-        settings.robots = site.limits(settings.limits);
-        let orders = args.jobs.jobs.then(|| Orders::new(&site, args.jobs.hold, args.solver.seed));
+        config.fleet = FleetSettings { robots: config.site.limits(settings.limits), ..settings };
+        let orders =
+            args.jobs.jobs.then(|| Orders::new(&config.site, args.jobs.hold, args.solver.seed));
         let jobs = orders.transpose()?.map(|orders| (orders, args.jobs.assign));
         let setup = Setup {
             conditions: args.conditions,
@@ -184,75 +179,55 @@ impl Trial {
             seed: args.solver.seed,
         };
         let (seconds, compares) = (args.duration.as_secs_f64(), args.compare);
-        Ok(Self {
-            map,
-            floor: Arc::new(floor),
-            site: site.into(),
-            jobs,
-            settings,
-            setup,
-            seconds,
-            compares,
-        })
+        Ok(Self { scenario: Scenario { config, map, floor }, jobs, setup, seconds, compares })
     }
 
     fn run(&self, tasks: Tasks, is_recorded: bool) -> Result<(Figures, Option<Recording>)> {
-        let Self { ref map, ref floor, ref site, ref jobs, ref settings, setup, seconds, compares } =
-            *self;
-        let robots = tasks.robots() as u64;
-        let (shared, given, starts) = (Arc::clone(floor), settings.clone(), tasks.clone());
-        let mut shift = match jobs.clone() {
-            Some((orders, rule)) => Shift::with_jobs(
-                (map, shared),
-                given,
-                starts,
-                (Arc::clone(site), orders, rule),
-                setup,
-            ),
-            None => Shift::new(map, shared, given, starts, setup),
-        }?;
+        let Self { ref scenario, ref jobs, setup, seconds, compares } = *self;
+        let (Scenario { config, map, floor }, robots) = (scenario, tasks.robots() as u64);
+        let mut run = SimulationRun::new(scenario.clone(), tasks.clone(), jobs.clone(), setup)?;
         let mut recording = is_recorded.then(|| {
             let title = format!(
                 "{robots} robots with endless {}",
                 if jobs.is_some() { "jobs" } else { "goals" }
             );
             let mut recording = Recording::new(&title, map, floor.radius());
-            recording.show_site(site);
-            for member in &shift.world.members {
+            recording.show_site(&config.site);
+            for member in &run.world.members {
                 recording.add_robot(&member.name);
             }
             recording
         });
-        work(&mut shift, seconds, recording.as_mut());
+        work(&mut run, seconds, recording.as_mut());
 
         let goals_without_traffic = compares.then(|| {
             let brakes = |robot| setup.brakes(robot);
-            sim::goals_without_traffic(Arc::clone(floor), settings, tasks, brakes, seconds)
+            sim::goals_without_traffic(Arc::clone(floor), &config.fleet, tasks, brakes, seconds)
         });
-        let goals_per_hour = figures::per_hour(shift.goals_reached(), seconds);
-        let summary = shift.summary();
+        let goals_per_hour = figures::per_hour(run.goals_reached(), seconds);
+        let summary = run.summary();
         Ok((Figures { robots, goals_per_hour, summary, goals_without_traffic }, recording))
     }
 }
 
-fn work(shift: &mut Shift, seconds: f64, mut recording: Option<&mut Recording>) {
+fn work(run: &mut SimulationRun, seconds: f64, mut recording: Option<&mut Recording>) {
     let bar = output::progress_bar(seconds.ceil() as u64);
     for tick in 0..(seconds / TICK).round() as u64 {
         if let Some(recording) = &mut recording {
-            record(&shift.world, recording, tick % 5 == 0);
+            record(&run.world, recording, tick % 5 == 0);
         }
-        shift.step();
+        run.step();
         if tick % 100 == 0 {
-            bar.set_position(shift.world.now() as u64);
-            bar.set_message(format!("{} goals", shift.goals_reached()));
+            bar.set_position(run.world.now() as u64);
+            bar.set_message(format!("{} goals", run.goals_reached()));
         }
     }
-    shift.wind_down();
+    run.wind_down();
     bar.finish_and_clear();
 }
 
 fn record(world: &World, recording: &mut Recording, with_notes: bool) {
-    let fleet = &world.host.fleet;
+    let fleet = world.planner.fleet();
     for (index, member) in world.members.iter().enumerate() {
         let Some((pose, _)) = member.body.motion() else { continue };
         recording.pose(index, world.now(), [pose.at.x, pose.at.y, pose.yaw]);
@@ -261,7 +236,7 @@ fn record(world: &World, recording: &mut Recording, with_notes: bool) {
             let note = Note {
                 text: &status.to_string(),
                 goal: fleet.goal(id).map(|goal| goal.at.into()),
-                waits_for: status.waits_for.and_then(|other| world.find(fleet.name(other))),
+                waits_for: status.waits_for.as_ref().and_then(|other| world.find(other)),
             };
             recording.note(index, world.now(), note);
         }

@@ -1,19 +1,19 @@
 //! Corridor reasoning (Li et al. 2020, 2021): one split for two agents that cannot pass each other.
 //!
-//! One of them goes first, and the other waits or goes round. Every time in a split is a lower
-//! bound under the node's constraints, and never one read off the current paths.
+//! One agent goes first, and the other waits or takes a detour. Every time in a split is a lower
+//! bound under the node's constraints, and is never read off the current paths.
 //!
 //! The argument needs a corridor that is entered and left only by its ends, and can be driven both
 //! ways. It needs nothing of the moves outside, so those may be one-way.
 
 use smallvec::smallvec;
 
-use crate::mapf::budget::Halt;
+use crate::mapf::budget::Abort;
 use crate::mapf::grid::{Cell, Grid};
-use crate::mapf::low::{FOREVER, Pathfinder, Rule, Rules, Trip};
+use crate::mapf::low_level::{Constraint, ConstraintTable, FOREVER, PathQuery, Pathfinder};
 use crate::mapf::problem::{AgentId, Step, cell_at, cost};
 use crate::mapf::report::Conflict;
-use crate::mapf::tree::constraint::{Constraint, Split, Who, one_rule_each};
+use crate::mapf::tree::branch::{Scope, ScopedConstraint, Split, branch_on_each};
 use crate::mapf::tree::cursor::Cursor;
 
 /// How far beyond the conflict, besides the corridor's length, an arrival is searched for.
@@ -24,7 +24,7 @@ struct Corridor {
     cells: Vec<Cell>,
 }
 
-/// Where, as places in the corridor, an agent's stay in it begins and ends.
+/// The indices in the corridor at which an agent's stay in it begins and ends.
 #[derive(Clone, Copy)]
 struct Passage {
     from: usize,
@@ -52,28 +52,24 @@ impl Corridor {
         self.cells.len() - 1
     }
 
-    /// The place of a cell that is between the two ends.
+    /// The index of a cell that lies between the two ends.
     fn inside(&self, cell: Cell) -> Option<usize> {
-        self.cells[1..self.length()].iter().position(|&inner| inner == cell).map(|place| place + 1)
+        self.cells[1..self.length()].iter().position(|&inner| inner == cell).map(|index| index + 1)
     }
 
-    fn is_end(&self, place: usize) -> bool {
-        place == 0 || place == self.length()
+    fn is_end(&self, index: usize) -> bool {
+        index == 0 || index == self.length()
     }
 
     /// The stay in the corridor during which a path has the conflict.
     fn passage(&self, path: &[Cell], time: Step) -> Option<Passage> {
-        let time = [time, time - 1]
-            .into_iter()
-            .find(|&time| self.inside(cell_at(path, time)).is_some())?
-            .min(cost(path)) as usize;
+        let is_inside = |&time: &Step| self.inside(cell_at(path, time)).is_some();
+        let time = [time, time - 1].into_iter().find(is_inside)?.min(cost(path)) as usize;
         let is_end = |&&cell: &&Cell| cell == self.cells[0] || cell == self.cells[self.length()];
-        let place = |cell: &Cell| self.cells.iter().position(|other| other == cell);
-        let from = place(path[..time].iter().rfind(is_end).unwrap_or(&path[0]))?;
-        Some(Passage {
-            from,
-            to: place(path[time..].iter().find(is_end).unwrap_or(&path[path.len() - 1]))?,
-        })
+        let index = |cell: &Cell| self.cells.iter().position(|other| other == cell);
+        let from = index(path[..time].iter().rfind(is_end).unwrap_or(&path[0]))?;
+        let to = index(path[time..].iter().find(is_end).unwrap_or(&path[path.len() - 1]))?;
+        Some(Passage { from, to })
     }
 
     /// The two agents' passages, if they have to change order.
@@ -83,23 +79,24 @@ impl Corridor {
     }
 }
 
-/// The two cells beside one that has two-way moves to both, and no other move in or out.
+/// A cell's two neighbours, if it has two-way moves to both and no other move in or out.
 fn sides(grid: &Grid, cell: Cell) -> Option<[Cell; 2]> {
     let sides: [Cell; 2] = grid.neighbours(cell).try_into().ok()?;
     (grid.sources(cell) == sides).then_some(sides)
 }
 
 /// Whether a conflict is one of two agents that have to get past each other in a corridor.
-pub fn meet_head_on(grid: &Grid, conflict: &Conflict, paths: [&[Cell]; 2]) -> bool {
+pub fn is_corridor_conflict(grid: &Grid, conflict: &Conflict, paths: [&[Cell]; 2]) -> bool {
     Corridor::around(grid, conflict)
         .is_some_and(|corridor| corridor.crossing(paths, conflict.time).is_some())
 }
 
+/// The corridor split, or `None` if none applies that rules out both agents' current paths.
 pub fn split(
     conflict: &Conflict,
     cursor: &Cursor<'_>,
     pathfinder: &mut Pathfinder<'_>,
-) -> Result<Option<Split>, Halt> {
+) -> Result<Option<Split>, Abort> {
     let Some(corridor) = Corridor::around(cursor.grid, conflict) else {
         return Ok(None);
     };
@@ -123,15 +120,15 @@ pub fn split(
         ([false, false], _) if comes_in(0) => Some(reasoner.both_stay(sides[1], sides[0])?),
         _ => None,
     };
-    let breaks = |constraint: &Constraint| match constraint.who {
-        Who::Only(agent) => constraint.rule.broken_by(cursor.path(agent as AgentId)).is_some(),
-        Who::AllBut(_) => false,
+    let is_violated = |&ScopedConstraint { scope, constraint }: &_| match scope {
+        Scope::Only(agent) => constraint.violated_at(cursor.path(agent as AgentId)).is_some(),
+        Scope::AllBut(_) => false,
     };
-    Ok(split.filter(|split| split.iter().all(|branch| branch.iter().any(breaks))))
+    Ok(split.filter(|split| split.iter().all(|branch| branch.iter().any(is_violated))))
 }
 
-/// An agent, and the place in the corridor that it is bound for.
-type Bound = (AgentId, usize);
+/// An agent, and the index of the corridor cell that it is bound for.
+type Destination = (AgentId, usize);
 
 struct Reasoner<'r, 'c, 'p> {
     corridor: &'r Corridor,
@@ -142,73 +139,76 @@ struct Reasoner<'r, 'c, 'p> {
 
 impl Reasoner<'_, '_, '_> {
     /// Whoever goes second reaches its exit a corridor's length after the other, or by a detour.
-    fn both_leave(&mut self, [a, b]: [Bound; 2]) -> Result<Split, Halt> {
-        let mut goes_second = |this: Bound, other: Bound| {
+    fn both_leave(&mut self, [a, b]: [Destination; 2]) -> Result<Split, Abort> {
+        let mut goes_second = |this: Destination, other: Destination| {
             let last = self.arrival(other, None, self.horizon)? + self.corridor.length() as Step;
             Ok((this.0, self.only_by_detour(this, last)?))
         };
-        Ok(one_rule_each([goes_second(a, b)?, goes_second(b, a)?]))
+        Ok(branch_on_each([goes_second(a, b)?, goes_second(b, a)?]))
     }
 
-    /// If the passer goes through at all, the parker comes in behind it, by one end or the other.
-    fn one_stays(&mut self, parker: Bound, passer: Bound) -> Result<Split, Halt> {
-        let finish = self.finish_behind(parker, passer.0, 0)?.min(self.finish_behind(
-            parker,
-            passer.0,
-            self.corridor.length(),
-        )?);
-        let goes_round = Constraint::on(passer.0, self.only_by_detour(passer, self.horizon)?);
+    /// One goal is inside. If the passer goes through, the stayer enters after it, by either end.
+    fn one_stays(&mut self, stayer: Destination, passer: Destination) -> Result<Split, Abort> {
+        let by_first_end = self.finish_behind(stayer, passer.0, 0)?;
+        let by_last_end = self.finish_behind(stayer, passer.0, self.corridor.length())?;
+        let finish = by_first_end.min(by_last_end);
+        let goes_round = ScopedConstraint::on(passer.0, self.only_by_detour(passer, self.horizon)?);
         Ok(smallvec![
-            smallvec![Constraint::on(parker.0, Rule::FinishBy(finish - 1)), goes_round],
-            smallvec![Constraint::on(parker.0, Rule::FinishFrom(finish))],
+            smallvec![ScopedConstraint::on(stayer.0, Constraint::FinishBy(finish - 1)), goes_round],
+            smallvec![ScopedConstraint::on(stayer.0, Constraint::FinishFrom(finish))],
         ])
     }
 
-    /// The far agent comes in past the near one's goal, ahead of it, or by the other end.
-    fn both_stay(&mut self, near: Bound, far: Bound) -> Result<Split, Halt> {
+    /// Both goals are inside. The far agent passes the near goal first, or enters by the other end.
+    fn both_stay(&mut self, near: Destination, far: Destination) -> Result<Split, Abort> {
         let (near_end, far_end) =
             if near.1 < far.1 { (0, self.corridor.length()) } else { (self.corridor.length(), 0) };
         let behind = self.finish_behind(near, far.0, near_end)?;
         let round =
             self.arrival((far.0, far_end), None, self.horizon)? + far.1.abs_diff(far_end) as Step;
-        Ok(one_rule_each([(near.0, Rule::FinishFrom(behind)), (far.0, Rule::FinishFrom(round))]))
+        let finishes = [(near.0, behind), (far.0, round)];
+        Ok(branch_on_each(finishes.map(|(agent, time)| (agent, Constraint::FinishFrom(time)))))
     }
 
-    /// When an agent can finish if it comes in by `end`, after `leader` has been there.
+    /// The earliest finish of an agent that enters by `end` after `leader` has been there.
     fn finish_behind(
         &mut self,
-        (agent, goal): Bound,
+        (agent, goal): Destination,
         leader: AgentId,
         end: usize,
-    ) -> Result<Step, Halt> {
-        let enters = self
-            .arrival((agent, end), None, self.horizon)?
-            .max(self.arrival((leader, end), None, self.horizon)? + 1);
-        Ok(enters + goal.abs_diff(end) as Step)
+    ) -> Result<Step, Abort> {
+        let alone = self.arrival((agent, end), None, self.horizon)?;
+        let behind = self.arrival((leader, end), None, self.horizon)? + 1;
+        Ok(alone.max(behind) + goal.abs_diff(end) as Step)
     }
 
-    /// Bars an agent from its exit until `last`, or until a detour can bring it there.
-    fn only_by_detour(&mut self, (agent, exit): Bound, last: Step) -> Result<Rule, Halt> {
+    /// Bars an agent from its exit until `last`, or until a detour can bring it there if sooner.
+    fn only_by_detour(
+        &mut self,
+        (agent, exit): Destination,
+        last: Step,
+    ) -> Result<Constraint, Abort> {
         let (cell, inner) = (self.corridor.cells[exit], self.corridor.cells[exit.abs_diff(1)]);
-        let shut = Rule::AvoidMove { from: inner, to: cell, first: 0, last: FOREVER };
+        let shut = Constraint::AvoidMove { from: inner, to: cell, first: 0, last: FOREVER };
         Ok(match self.arrival((agent, exit), Some(shut), last)? {
-            // It starts there, so nothing can be barred: no path breaks this.
-            0 => Rule::FinishFrom(0),
-            detour => Rule::Avoid { cell, first: 0, last: detour - 1 },
+            // The agent starts on its exit, so return a constraint that no path violates.
+            0 => Constraint::FinishFrom(0),
+            detour => Constraint::Avoid { cell, first: 0, last: detour - 1 },
         })
     }
 
-    /// The earliest step at which an agent can be at a place, or `latest + 1` if that is less.
+    /// The earliest step at which an agent can be in a corridor cell, capped at `latest + 1`.
     fn arrival(
         &mut self,
-        (agent, place): Bound,
-        extra: Option<Rule>,
+        (agent, index): Destination,
+        extra: Option<Constraint>,
         latest: Step,
-    ) -> Result<Step, Halt> {
+    ) -> Result<Step, Abort> {
         let (cursor, task) = (self.cursor, &self.cursor.tasks[agent]);
-        let rules = Rules::new(task.goal, cursor.rules_at(agent, cursor.node()).chain(extra));
-        let trip = Trip::whole(task, &rules).up_to(cursor.grid, self.corridor.cells[place], 0);
-
-        Ok(self.pathfinder.earliest_arrival(&trip, latest)?.unwrap_or(latest + 1))
+        let constraints = cursor.constraints_at(agent, cursor.node()).chain(extra);
+        let constraints = ConstraintTable::new(task.goal, constraints);
+        let target = self.corridor.cells[index];
+        let query = PathQuery::new(task, &constraints).up_to(cursor.grid, target, 0);
+        Ok(self.pathfinder.earliest_arrival(&query, latest)?.unwrap_or(latest + 1))
     }
 }

@@ -1,73 +1,60 @@
 //! Choosing a node's conflict, and the split that settles it.
 //!
-//! Conflicts go by cardinality, then by kind, then earliest first. Each is classified once, and
-//! again only when one of its two paths changes.
+//! Conflicts are ranked by cardinality, then by kind, then earliest first. Each is classified once,
+//! and again only when one of its two paths changes.
 
+mod basic;
 mod corridor;
-mod mdds;
-mod plain;
+mod mdd_cache;
 mod rectangle;
 mod target;
 
-pub use self::corridor::meet_head_on;
-use self::mdds::Mdds;
-pub use self::plain::ring;
-use super::constraint::Split;
-use super::cursor::{Cardinality, Clash, Cursor};
-use super::policy::Policy;
-use crate::mapf::budget::Halt;
-use crate::mapf::low::{Mdd, Pathfinder};
+pub use self::basic::ring;
+pub use self::corridor::is_corridor_conflict;
+use self::mdd_cache::MddCache;
+use super::branch::Split;
+use super::cursor::{Cardinality, Cursor, NodeConflict};
+use super::policy::TreePolicy;
+use crate::mapf::budget::Abort;
+use crate::mapf::low_level::{Mdd, Pathfinder};
 use crate::mapf::options::Technique;
 use crate::mapf::report::{Conflict, ConflictKind};
 
 #[derive(Default)]
 pub struct Splitter {
-    mdds: Mdds,
+    pub mdds: MddCache,
 }
 
 impl Splitter {
-    pub fn clear(&mut self) {
-        self.mdds.clear();
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.mdds.bytes()
-    }
-
     /// The split for the best of the node's conflicts, of which there must be one.
     ///
     /// Cardinality says something only of shortest paths, so it is worked out for longer ones only
-    /// when the node was chosen `for_the_bound`.
+    /// when the node was selected from CLEANUP to raise the bound.
     pub fn choose(
         &mut self,
         cursor: &mut Cursor<'_>,
         pathfinder: &mut Pathfinder<'_>,
-        policy: &Policy<'_>,
-        for_the_bound: bool,
-    ) -> Result<(Split, Cardinality), Halt> {
-        for place in 0..cursor.clashes.len() {
-            let Clash { conflict, cardinality } = cursor.clashes[place];
-            if cardinality.is_none() || (for_the_bound && cardinality == Some(Cardinality::Unknown))
+        policy: &TreePolicy<'_>,
+        from_cleanup: bool,
+    ) -> Result<(Split, Cardinality), Abort> {
+        for index in 0..cursor.conflicts.len() {
+            let NodeConflict { conflict, cardinality } = cursor.conflicts[index];
+            if cardinality.is_none() || (from_cleanup && cardinality == Some(Cardinality::Unknown))
             {
-                cursor.clashes[place] =
-                    self.classify(conflict, cursor, pathfinder, policy, for_the_bound)?;
+                cursor.conflicts[index] =
+                    self.classify(conflict, cursor, pathfinder, policy, from_cleanup)?;
             }
         }
-        let rank = |clash: &&Clash| {
-            let Conflict { kind, time, agents, .. } = clash.conflict;
-            let kind = if kind == ConflictKind::Target && !policy.uses(Technique::Target) {
-                ConflictKind::Vertex
-            } else {
-                kind
-            };
-            (clash.cardinality, kind.min(ConflictKind::Vertex), time, agents)
+        let rank = |entry: &&NodeConflict| {
+            let Conflict { kind, time, agents, .. } = entry.conflict;
+            let is_plain = kind == ConflictKind::Target && !policy.uses(Technique::Target);
+            let kind = if is_plain { ConflictKind::Vertex } else { kind.min(ConflictKind::Vertex) };
+            (entry.cardinality, kind, time, agents)
         };
-        let Clash { conflict, cardinality } =
-            *cursor.clashes.iter().min_by_key(rank).expect("the node has a conflict");
-        Ok((
-            self.split(conflict, cursor, pathfinder, policy)?,
-            cardinality.unwrap_or(Cardinality::Unknown),
-        ))
+        let NodeConflict { conflict, cardinality } =
+            *cursor.conflicts.iter().min_by_key(rank).expect("the node has a conflict");
+        let split = self.split(conflict, cursor, pathfinder, policy)?;
+        Ok((split, cardinality.unwrap_or(Cardinality::Unknown)))
     }
 
     fn classify(
@@ -75,22 +62,23 @@ impl Splitter {
         mut conflict: Conflict,
         cursor: &Cursor<'_>,
         pathfinder: &mut Pathfinder<'_>,
-        policy: &Policy<'_>,
-        for_the_bound: bool,
-    ) -> Result<Clash, Halt> {
+        policy: &TreePolicy<'_>,
+        from_cleanup: bool,
+    ) -> Result<NodeConflict, Abort> {
         let shortest =
-            conflict.agents.map(|agent| cursor.route(agent).cost == cursor.route(agent).bound);
+            conflict.agents.map(|agent| cursor.record(agent).cost == cursor.record(agent).bound);
         let prioritize =
-            policy.uses(Technique::Prioritize) && (for_the_bound || shortest.contains(&true));
+            policy.uses(Technique::Prioritize) && (from_cleanup || shortest.contains(&true));
         let mut cardinality = Cardinality::Unknown;
         if prioritize {
             let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
             cardinality =
                 Cardinality::of([0, 1].map(|side| is_unavoidable(&conflict, side, mdds[side])));
         }
+        let paths = conflict.agents.map(|agent| cursor.path(agent));
         if conflict.kind != ConflictKind::Target
             && policy.uses(Technique::Corridor)
-            && meet_head_on(cursor.grid, &conflict, conflict.agents.map(|agent| cursor.path(agent)))
+            && is_corridor_conflict(cursor.grid, &conflict, paths)
         {
             conflict.kind = ConflictKind::Corridor;
         } else if conflict.kind == ConflictKind::Vertex
@@ -104,7 +92,7 @@ impl Splitter {
                 cardinality = if prioritize { cardinality.min(of_rectangle) } else { cardinality };
             }
         }
-        Ok(Clash { conflict, cardinality: Some(cardinality) })
+        Ok(NodeConflict { conflict, cardinality: Some(cardinality) })
     }
 
     fn split(
@@ -112,8 +100,8 @@ impl Splitter {
         conflict: Conflict,
         cursor: &Cursor<'_>,
         pathfinder: &mut Pathfinder<'_>,
-        policy: &Policy<'_>,
-    ) -> Result<Split, Halt> {
+        policy: &TreePolicy<'_>,
+    ) -> Result<Split, Abort> {
         let mut special = None;
         // In a corridor, the parked agent may have to leave it and come back behind the other.
         if matches!(conflict.kind, ConflictKind::Corridor | ConflictKind::Target)
@@ -132,15 +120,15 @@ impl Splitter {
             (Some(split), _) => Ok(split),
             (None, Some(choice)) => {
                 let side =
-                    plain::side_to_pin(choice, &conflict, &mut self.mdds, cursor, pathfinder)?;
-                Ok(plain::disjoint(&conflict, side))
+                    basic::side_to_pin(choice, &conflict, &mut self.mdds, cursor, pathfinder)?;
+                Ok(basic::disjoint(&conflict, side))
             }
-            (None, None) => Ok(plain::standard(&conflict)),
+            (None, None) => Ok(basic::standard(&conflict)),
         }
     }
 }
 
-/// Whether every shortest path of one of the two agents runs into the conflict.
+/// Whether every shortest path of the agent on `side` runs into the conflict.
 fn is_unavoidable(conflict: &Conflict, side: usize, mdd: &Mdd) -> bool {
     let Conflict { cells, time, .. } = *conflict;
     let is_in = |time, cell| mdd.singleton(time) == Some(cell);

@@ -1,4 +1,4 @@
-//! Rectangle reasoning (Li et al. 2019): one split for two agents whose ways cross in an open area.
+//! Rectangle reasoning (Li et al. 2019): one split for two agents whose paths cross in the open.
 //!
 //! Turn the grid so that both agents head right and down. One comes from the left of a rectangle and
 //! one from above, in step with each other. If the first reaches its right side without delay, and
@@ -9,23 +9,24 @@
 //! turns a move round, so it holds among one-way moves too.
 
 use crate::mapf::grid::{Cell, Grid, Position};
-use crate::mapf::low::{Mdd, Rule};
+use crate::mapf::low_level::{Constraint, Mdd};
 use crate::mapf::problem::Step;
 use crate::mapf::report::Conflict;
-use crate::mapf::tree::constraint::{Branch, Constraint, Split};
+use crate::mapf::tree::branch::{Branch, ScopedConstraint, Split};
 use crate::mapf::tree::cursor::{Cardinality, Cursor};
 
 /// Columns and rows from the conflict, counted in the direction of travel.
 type Offset = [i64; 2];
 
 /// The grid as seen from the conflict, with the signs that make both agents head right and down.
-struct View<'a> {
+struct ConflictFrame<'a> {
     grid: &'a Grid,
     centre: Position,
     time: Step,
     signs: Offset,
 }
 
+/// The split with one barrier for each agent, or `None` if the conflict is in no rectangle.
 pub fn split(
     conflict: &Conflict,
     cursor: &Cursor<'_>,
@@ -41,14 +42,14 @@ pub fn split(
     let sign = |at: fn(Position) -> u32| {
         2 * i64::from(at(centre)) - i64::from(at(first)) - i64::from(at(second))
     };
-    let view = View { grid, centre, time, signs: [sign(|at| at.x), sign(|at| at.y)] };
-    if view.signs.map(i64::abs) != [1, 1] {
+    let frame = ConflictFrame { grid, centre, time, signs: [sign(|at| at.x), sign(|at| at.y)] };
+    if frame.signs.map(i64::abs) != [1, 1] {
         return None;
     }
-    let starts = mdds.map(|mdd| view.singletons(mdd, (0..time).rev(), -1));
+    let starts = mdds.map(|mdd| frame.singletons(mdd, (0..time).rev(), -1));
     let ends = [
-        view.singletons(mdds[0], time..=mdds[0].cost(), 1).pop()?,
-        view.singletons(mdds[1], time..=mdds[1].cost(), 1).pop()?,
+        frame.singletons(mdds[0], time..=mdds[0].cost(), 1).pop()?,
+        frame.singletons(mdds[1], time..=mdds[1].cost(), 1).pop()?,
     ];
     let far = [0, 1].map(|axis| ends[0][axis].min(ends[1][axis]));
     // `across` is the agent that comes from the left.
@@ -66,21 +67,18 @@ pub fn split(
     let barrier = |side: usize| -> Option<Branch> {
         let (along, agent) = (axis(side), conflict.agents[side]);
         let cells = (near[along]..=far[along])
-            .filter_map(|at| view.state(if along == 0 { [at, far[1]] } else { [far[0], at] }));
-        let rules = cells
-            .filter(|&(time, cell)| mdds[side].contains(time, cell))
-            .map(|(time, cell)| Rule::avoid(cell, time));
-        let branch: Branch = rules.map(|rule| Constraint::on(agent, rule)).collect();
-        branch
-            .iter()
-            .any(|constraint| constraint.rule.broken_by(cursor.path(agent)).is_some())
-            .then_some(branch)
+            .filter_map(|at| frame.state(if along == 0 { [at, far[1]] } else { [far[0], at] }));
+        let on_mdd = cells.filter(|&(time, cell)| mdds[side].contains(time, cell));
+        let bar = |(time, cell)| ScopedConstraint::on(agent, Constraint::avoid(cell, time));
+        let branch: Branch = on_mdd.map(bar).collect();
+        let path = cursor.path(agent);
+        branch.iter().any(|it| it.constraint.violated_at(path).is_some()).then_some(branch)
     };
     let cardinality = Cardinality::of([0, 1].map(|side| ends[side][axis(side)] == far[axis(side)]));
     Some((Split::from_buf([barrier(0)?, barrier(1)?]), cardinality))
 }
 
-impl View<'_> {
+impl ConflictFrame<'_> {
     /// The singletons that lie without a detour or a wait before (-1) or after (1) the conflict,
     /// nearest first. Of a straight run of them, only the ends are kept.
     fn singletons(&self, mdd: &Mdd, times: impl Iterator<Item = Step>, side: i64) -> Vec<Offset> {
@@ -108,10 +106,8 @@ impl View<'_> {
     fn state(&self, [x, y]: Offset) -> Option<(Step, Cell)> {
         let column = u32::try_from(i64::from(self.centre.x) + x * self.signs[0]).ok()?;
         let row = u32::try_from(i64::from(self.centre.y) + y * self.signs[1]).ok()?;
-        Some((
-            Step::try_from(i64::from(self.time) + x + y).ok()?,
-            self.grid.cell_at(Position::new(column, row))?,
-        ))
+        let time = Step::try_from(i64::from(self.time) + x + y).ok()?;
+        Some((time, self.grid.cell_at(Position::new(column, row))?))
     }
 }
 
@@ -123,17 +119,17 @@ mod tests {
     use rand::rngs::SmallRng;
     use rand::{Rng, SeedableRng};
 
-    use super::super::mdds::Mdds;
+    use super::super::mdd_cache::MddCache;
     use super::*;
     use crate::mapf::budget::Budget;
     use crate::mapf::instance::Instance;
-    use crate::mapf::low::Pathfinder;
-    use crate::mapf::tree::policy::Policy;
+    use crate::mapf::low_level::Pathfinder;
+    use crate::mapf::tree::policy::TreePolicy;
     use crate::mapf::tree::replan::Replanner;
     use crate::mapf::{Agent, Options, Problem, Solver};
 
-    /// Two agents that set out toward the far corner of a cluttered square.
-    /// A share of the moves is `barred`.
+    /// Two agents that head for the far corner of a cluttered square. Each move is closed with the
+    /// chance `barred`.
     fn crossing(rng: &mut SmallRng, barred: f64) -> Option<Problem> {
         let grid = Grid::new(9, 9, |_| !rng.random_bool(0.25), |_, _| true);
         let grid = grid.barring(grid.moves().filter(|_| barred > 0.0 && rng.random_bool(barred)));
@@ -150,19 +146,16 @@ mod tests {
 
     fn root_split(problem: &Problem) -> Option<Split> {
         let (options, budget) = (Options::default(), Budget::new(Duration::MAX, usize::MAX, None));
-        let instance = Instance::plain(problem, &options, &budget);
+        let instance = Instance::for_test(problem, &options, &budget);
         let (cursor, pathfinder) =
             (&mut Cursor::new(instance.grid), &mut Pathfinder::new(&instance, 0));
         cursor.restart(instance.tasks.clone(), &[]);
-        let policy = &Policy::new(Solver::Cbs, &options);
+        let policy = &TreePolicy::new(Solver::Cbs, &options);
         Replanner { cursor, pathfinder, policy, spare_flex: false }.plan_root(|_| None).unwrap();
-        let conflict = cursor.clashes.first()?.conflict;
-        let mut found = split(
-            &conflict,
-            cursor,
-            Mdds::default().of(conflict.agents, cursor, pathfinder).unwrap(),
-        )?
-        .0;
+        let conflict = cursor.conflicts.first()?.conflict;
+        let mut mdds = MddCache::default();
+        let mdds = mdds.of(conflict.agents, cursor, pathfinder).unwrap();
+        let (mut found, _) = split(&conflict, cursor, mdds)?;
         found.rotate_left(conflict.agents[0]);
         Some(found)
     }
@@ -171,12 +164,12 @@ mod tests {
     fn both_can_cross(problem: &Problem, barriers: &Split) -> bool {
         let moves = |cell| problem.grid.neighbours(cell).iter().copied().chain([cell]);
         let crosses = |side: usize, cell, time| {
-            barriers[side].iter().any(|barred| barred.rule == Rule::avoid(cell, time))
+            barriers[side].iter().any(|barred| barred.constraint == Constraint::avoid(cell, time))
         };
         let mut states =
             BTreeSet::from([([0, 1].map(|side| problem.agents[side].start), [false; 2])]);
-        let end = barriers.iter().flatten().filter_map(|barred| match barred.rule {
-            Rule::Avoid { last, .. } => Some(last),
+        let end = barriers.iter().flatten().filter_map(|barred| match barred.constraint {
+            Constraint::Avoid { last, .. } => Some(last),
             _ => None,
         });
         for time in 1..=end.max().unwrap() {
@@ -193,7 +186,7 @@ mod tests {
 
     #[test]
     fn two_agents_that_both_cross_their_barriers_have_met() {
-        // With the last three, a barrier that held cells outside the MDD could be crossed.
+        // With the last three seeds, a barrier that held cells outside the MDD could be crossed.
         check_barriers((0..10_000).chain([43_811, 49_880, 97_969]), 0.0);
     }
 

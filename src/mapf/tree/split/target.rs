@@ -5,17 +5,17 @@
 
 use smallvec::smallvec;
 
-use crate::mapf::low::{FOREVER, Rule};
+use crate::mapf::low_level::{Constraint, FOREVER};
 use crate::mapf::report::Conflict;
-use crate::mapf::tree::constraint::{Constraint, Split};
+use crate::mapf::tree::branch::{ScopedConstraint, Split};
 
 pub fn split(&Conflict { agents: [parked, _], cells: [goal, _], time, .. }: &Conflict) -> Split {
-    let keep_off = Rule::Avoid { cell: goal, first: time, last: FOREVER };
+    let keep_off = Constraint::Avoid { cell: goal, first: time, last: FOREVER };
     smallvec![
         smallvec![
-            Constraint::on(parked, Rule::FinishBy(time)),
-            Constraint::on_all_but(parked, keep_off)
+            ScopedConstraint::on(parked, Constraint::FinishBy(time)),
+            ScopedConstraint::on_all_but(parked, keep_off)
         ],
-        smallvec![Constraint::on(parked, Rule::FinishFrom(time + 1))],
+        smallvec![ScopedConstraint::on(parked, Constraint::FinishFrom(time + 1))],
     ]
 }

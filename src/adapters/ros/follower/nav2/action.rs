@@ -30,7 +30,7 @@ pub struct Action {
     send: Client<SendGoal::Service>,
     cancel: Client<CancelGoal::Service>,
     status: Inbox<GoalStatusArray>,
-    /// Ready once the server has been seen since the last review.
+    /// A future that is ready once the server has been seen since the last review.
     probe: LocalBoxFuture<'static, r2r::Result<()>>,
     is_up: bool,
     started: Instant,

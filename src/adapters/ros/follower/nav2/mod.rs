@@ -1,7 +1,7 @@
 //! One robot's Nav2 controller server, which a [`Handover`] sends along the released line.
 
 mod action;
-mod survey;
+mod profile_reader;
 
 use anyhow::{Context, Result};
 use r2r::QosProfile;
@@ -11,14 +11,14 @@ use r2r::nav2_msgs::msg::SpeedLimit;
 use r2r::std_msgs::msg::Header;
 
 use self::action::Action;
-use self::survey::Survey;
+use self::profile_reader::ProfileReader;
 use super::Driver;
 use crate::adapters::ros::convert::to_pose;
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::parameters::Parameters;
 use crate::adapters::ros::topics::Outbox;
 use crate::follower::profile::Plugins;
-use crate::follower::{Follower, FollowerSettings, Halt, Handover, Request};
+use crate::follower::{ControllerRequest, Follower, FollowerSettings, Handover, StopReason};
 use crate::model::Pose;
 
 /// The turns for which the end of a speed limit is repeated.
@@ -28,12 +28,12 @@ pub struct Controller {
     robot: String,
     frame: String,
     settings: FollowerSettings,
-    /// As the user has given them, and as they are asked for.
+    /// The plug-ins that the user has named, and those that the server is asked for.
     given: Plugins,
     plugins: Plugins,
     handover: Handover,
     action: Action,
-    survey: Survey,
+    profile_reader: ProfileReader,
     speed_limit: Outbox<SpeedLimit>,
     /// How often the server has yet to be told that there is no limit any more.
     resets: u32,
@@ -62,7 +62,8 @@ impl Driver for Controller {
             given,
             handover: Handover::default(),
             action: Action::new(node, &action).context("parameter follow_path_action")?,
-            survey: Survey::new(node, &server).context("parameter controller_server")?,
+            profile_reader: ProfileReader::new(node, &server)
+                .context("parameter controller_server")?,
             speed_limit: node.publish(&format!("{robot}/speed_limit"), QosProfile::default())?,
             resets: 0,
         })
@@ -70,7 +71,7 @@ impl Driver for Controller {
 
     fn review(&mut self, node: &mut Node) -> Result<()> {
         let is_up = self.action.review(node)?;
-        if let Some(profile) = self.survey.review(node, is_up)? {
+        if let Some(profile) = self.profile_reader.review(node, is_up)? {
             self.plugins = profile.choose(&self.given);
             let faults = profile.faults(&self.plugins, &self.settings);
             for fault in &faults {
@@ -83,7 +84,7 @@ impl Driver for Controller {
         Ok(())
     }
 
-    fn drive(&mut self, node: &mut Node, follower: &mut Follower, _: f64) -> Option<Halt> {
+    fn drive(&mut self, node: &mut Node, follower: &mut Follower, _: f64) -> Option<StopReason> {
         let is_busy = self.action.is_busy(node);
         let (request, halt) = self.handover.step(follower, node.clock.elapsed(), is_busy);
         self.limit_speed(node);
@@ -109,11 +110,11 @@ impl Controller {
         }
     }
 
-    fn ask(&mut self, node: &mut Node, request: Option<Request>) {
+    fn ask(&mut self, node: &mut Node, request: Option<ControllerRequest>) {
         let asked = match request {
             None => Ok(()),
-            Some(Request::Cancel) => self.action.cancel(),
-            Some(Request::Follow(poses)) => {
+            Some(ControllerRequest::Cancel) => self.action.cancel(),
+            Some(ControllerRequest::Follow(poses)) => {
                 // With no stamp, the server takes the latest transforms, however long it follows the path.
                 let header = Header { frame_id: self.frame.clone(), ..Default::default() };
                 let stamped = |Pose { at, yaw }| PoseStamped {

@@ -1,0 +1,372 @@
+//! The dispatcher: commands about jobs, the step that acts on them, and what has to be stored.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::ledger::Ledger;
+use super::matching::{Candidate, MatchResult, Matching};
+use super::queues::{LOOK_AGAIN, QueueReview};
+use super::record::{JobRecord, PlaceKey, dwell, place_key};
+use super::worker::Worker;
+use crate::model::floor::Floor;
+use crate::model::site::Site;
+use crate::model::{Goal, Job, JobState, Reason, RobotId, RobotState};
+use crate::traffic::Fleet;
+
+/// The default seconds for which a job waits for a robot that is lost.
+pub const LOST_TIME: f64 = 5.0;
+/// The most seconds between two reviews of the queues, and between two matchings that nothing has asked for.
+const PERIOD: f64 = 0.25;
+const REMATCH: f64 = 1.0;
+
+/// Runs the jobs of one fleet.
+pub struct Dispatcher {
+    site: Arc<Site>,
+    has_parking: bool,
+    lost_time: f64,
+    ledger: Ledger,
+    /// The ledger's time when the fleet's was 0.
+    epoch: f64,
+    workers: BTreeMap<Arc<str>, Worker>,
+    /// The floor on which the robots' waiting places were chosen.
+    floor: Option<Arc<Floor>>,
+    /// Why the store cannot be written, if it cannot.
+    store_fault: Option<Arc<str>>,
+    next_review: f64,
+    /// `None` while a matching is out.
+    next_matching: Option<f64>,
+}
+
+impl Dispatcher {
+    /// Goes on from the `stored` jobs, whose clock shows `clock`. A job waits for `lost_time` seconds for a
+    /// robot that is lost.
+    pub fn new(
+        site: Arc<Site>,
+        lost_time: f64,
+        clock: f64,
+        mut stored: Vec<Arc<JobRecord>>,
+    ) -> Self {
+        let mut workers = BTreeMap::new();
+        for record in stored.iter_mut().filter(|record| record.is_open()) {
+            // A station that has gone from the site stays where it was.
+            Arc::make_mut(&mut Arc::make_mut(record).job).locate(&site).ok();
+            assign(&mut workers, record);
+        }
+        Self {
+            has_parking: site.stations.values().any(|station| station.is_parking),
+            site,
+            lost_time,
+            epoch: clock,
+            ledger: Ledger::resuming(clock, stored),
+            workers,
+            floor: None,
+            store_fault: None,
+            next_review: 0.0,
+            next_matching: Some(0.0),
+        }
+    }
+
+    /// Queues a job. One whose id is known changes nothing, whatever else it says.
+    ///
+    /// # Errors
+    /// If the job is refused. The status then shows that under its id, if the id is fit to be shown.
+    pub fn submit(&mut self, mut job: Job) -> Result<(), Reason> {
+        Job::check_id(&job.id)?;
+        if self.ledger.recall(&job.id) {
+            return Ok(());
+        }
+        let id = job.id.clone();
+        let checked = job.locate(&self.site).and_then(|()| job.check());
+        let added = checked.and(self.check_store()).and_then(|()| self.ledger.add(job));
+        added.inspect_err(|cause| self.refuse(&id, cause.clone()))
+    }
+
+    /// Has the status show that a job could not be read. If its id is known, that changes nothing.
+    pub fn refuse(&mut self, id: &str, cause: Reason) {
+        if Job::check_id(id).is_ok() && !self.ledger.recall(id) {
+            self.ledger.refuse(id, cause);
+        }
+    }
+
+    /// Ends a job wherever it is, and frees its robot. A job that has ended stays as it is, and one that
+    /// has yet to come will not be run.
+    ///
+    /// # Errors
+    /// If no job can have that id.
+    pub fn cancel(&mut self, id: &str) -> Result<(), Reason> {
+        Job::check_id(id)?;
+        if self.ledger.latest(id).is_some() || !self.ledger.recall(id) {
+            self.ledger.end(id, JobState::Cancelled);
+        }
+        Ok(())
+    }
+
+    /// Continues a job that waits at a stop, or that has failed and whose robot is back. With `stop`, only
+    /// if the job is at that one.
+    ///
+    /// # Errors
+    /// If the job does not wait there, or the store cannot be written.
+    pub fn let_go(&mut self, fleet: &Fleet, id: &str, stop: Option<usize>) -> Result<(), Reason> {
+        let record = self.ledger.latest(id).ok_or(Reason::UnknownJob)?;
+        let is_shown = self.ledger.find(id).is_some_and(|stored| stored.state == record.state);
+        let is_there = is_shown && stop.is_none_or(|stop| stop == record.stop);
+        self.check_store()?;
+        match record.state {
+            JobState::Holding if is_there && record.job.stops[record.stop].wait => {
+                self.ledger.change(id, true, |record| record.is_let_go = true);
+            }
+            JobState::Failed if is_there => {
+                if fleet.find(&record.robot).is_none_or(|id| fleet.is_lost(id)) {
+                    return Err(Reason::StillLost(record.robot.clone()));
+                }
+                // The robot may have been moved meanwhile, so it drives to its stop again, and holds afresh.
+                self.ledger.change(id, true, |record| {
+                    (record.state, record.held_since) = (JobState::Running, None);
+                });
+            }
+            state => return Err(Reason::NotWaiting(state, record.stop)),
+        }
+        Ok(())
+    }
+
+    /// Gives a robot a goal of the operator's. The robot gets no job until it is there, and is not parked.
+    ///
+    /// # Errors
+    /// If the robot has a job, or as [`Fleet::set_goal`].
+    pub fn set_goal(&mut self, fleet: &mut Fleet, robot: &str, goal: Goal) -> Result<(), Reason> {
+        let worker = self.workers.get_mut(robot);
+        if let Some(record) = worker.as_ref().and_then(|it| it.latest(robot, &self.ledger)) {
+            return Err(Reason::Busy(record.job.id.clone()));
+        }
+        fleet.set_goal(robot, goal)?;
+        worker.into_iter().for_each(Worker::yield_to_operator);
+        Ok(())
+    }
+
+    /// Drops a robot's goal, and cancels its job if it has one.
+    ///
+    /// # Errors
+    /// As [`Fleet::cancel_goal`].
+    pub fn cancel_goal(&mut self, fleet: &mut Fleet, robot: &str) -> Result<(), Reason> {
+        fleet.cancel_goal(robot)?;
+        if let Some(worker) = self.workers.get_mut(robot) {
+            if let Some(job) = worker.latest(robot, &self.ledger).map(|it| Arc::clone(&it.job)) {
+                self.ledger.end(&job.id, JobState::Cancelled);
+            }
+            worker.yield_to_operator();
+            worker.next_look = self.ledger.now + LOOK_AGAIN;
+        }
+        Ok(())
+    }
+
+    /// Forgets a robot that has left the floor. For its job, that is as if the robot were lost.
+    ///
+    /// # Errors
+    /// As [`Fleet::remove`].
+    pub fn remove(&mut self, fleet: &mut Fleet, robot: &str) -> Result<RobotId, Reason> {
+        let id = fleet.remove(robot)?;
+        if let Some(worker) = self.workers.get_mut(robot) {
+            worker.give_up(robot, Reason::RemovedWithLoad, &mut self.ledger);
+            worker.forget_instructions();
+        }
+        Ok(id)
+    }
+
+    /// Takes the result of the matching that is out. Pairs that no longer fit are dropped.
+    pub fn finish_matching(&mut self, fleet: &Fleet, MatchResult { pairs, reasons }: MatchResult) {
+        for (number, reason) in reasons {
+            if self.ledger.get(number).is_some_and(|record| self.is_free(record)) {
+                self.ledger.explain(number, reason);
+            }
+        }
+        self.next_matching = Some(self.ledger.now + if pairs.is_empty() { REMATCH } else { 0.0 });
+        for (name, number) in pairs {
+            if self.ledger.get(number).is_some_and(|record| self.is_free(record))
+                && let Some(worker) = self.workers.get_mut(&name)
+                && candidate(&name, worker, fleet, &self.ledger).is_some()
+            {
+                worker.next = Some(number);
+            }
+        }
+    }
+
+    /// The records that have to be stored, and the ids that the store can drop.
+    pub fn changes(&self) -> (impl Iterator<Item = &Arc<JobRecord>>, &[String]) {
+        (self.ledger.pending(), &self.ledger.forgotten)
+    }
+
+    /// Whether a change to the job with this id waits to be stored.
+    pub fn is_pending(&self, id: &str) -> bool {
+        self.ledger.is_pending(id)
+    }
+
+    /// Whether the store has a job with this id, open or ended.
+    pub fn has_job(&self, id: &str) -> bool {
+        self.ledger.stored_number(id).is_some()
+    }
+
+    /// Takes the records that have been stored, with which the first `forgotten` ids have been dropped.
+    pub fn commit(&mut self, records: &[Arc<JobRecord>], forgotten: usize) {
+        self.ledger.forgotten.drain(..forgotten);
+        for record in records {
+            let old = self.ledger.find(&record.job.id);
+            if let Some(worker) = old.and_then(|old| self.workers.get_mut(old.robot.as_str())) {
+                worker.job = None;
+            }
+            self.ledger.commit(record);
+            assign(&mut self.workers, record);
+            self.hurry();
+        }
+    }
+
+    /// Refuses the new jobs and the continuations that wait to be stored, none of which has been.
+    pub fn withdraw(&mut self, cause: &Reason) {
+        self.ledger.withdraw(cause);
+    }
+
+    /// Takes why the store cannot be written, or with `None` that it can.
+    pub fn set_store_fault(&mut self, fault: Option<Arc<str>>) {
+        self.ledger.revision += u64::from(self.store_fault != fault);
+        self.store_fault = fault;
+    }
+
+    /// Acts on all that has happened, and gives a matching to run if one is due and none is out. With no
+    /// job so far and no parking place, it does nothing.
+    pub fn step(&mut self, fleet: &mut Fleet) -> Option<Matching> {
+        self.ledger.now = self.epoch + fleet.now();
+        if self.ledger.revision == 0 && !self.has_parking {
+            return None;
+        }
+        let (store_fails, mut has_news) = (self.store_fault.is_some(), false);
+        for (name, worker) in &mut self.workers {
+            let is_begun = worker.job.is_none() && worker.latest(name, &self.ledger).is_some();
+            worker.next.take_if(|_| store_fails && !is_begun);
+            worker.advance(name, fleet, &mut self.ledger, self.lost_time);
+            has_news |= worker.aim(&self.ledger);
+        }
+        if has_news {
+            self.hurry();
+        }
+        if has_news || self.ledger.now >= self.next_review {
+            self.follow_fleet(fleet);
+            let Self { workers, ledger, site, .. } = self;
+            let mut review = QueueReview { workers, ledger, fleet, site };
+            review.call_turns();
+            review.review_running();
+            review.review_queued();
+            let has_more = review.find_waiting_places(self.has_parking);
+            self.next_review = self.ledger.now + if has_more { 0.0 } else { PERIOD };
+        }
+        for (name, worker) in &mut self.workers {
+            worker.instruct(name, fleet, &self.ledger, store_fails);
+        }
+        if store_fails { None } else { self.start_matching(fleet) }
+    }
+
+    /// The site whose jobs these are.
+    pub fn site(&self) -> &Arc<Site> {
+        &self.site
+    }
+
+    /// The seconds for which jobs have been run, over all restarts.
+    pub fn clock(&self) -> f64 {
+        self.ledger.now
+    }
+
+    /// A number that rises whenever [`Self::shown`] changes.
+    pub fn revision(&self) -> u64 {
+        self.ledger.revision
+    }
+
+    /// The jobs that a status shows: all that are open, and the last that have ended or were refused.
+    pub fn shown(&self) -> Arc<[Arc<JobRecord>]> {
+        let explained = |record: &Arc<JobRecord>| match self.check_store() {
+            Err(fault) if record.is_open() && record.state != JobState::Failed => {
+                Arc::new(JobRecord { reason: Some(fault), ..JobRecord::clone(record) })
+            }
+            _ => Arc::clone(record),
+        };
+        self.ledger.shown().map(explained).collect()
+    }
+
+    /// Whether a robot's goal is one that the dispatcher has given, and will give again after a restart.
+    pub fn commands(&self, robot: &str) -> bool {
+        self.workers.get(robot).is_some_and(|worker| worker.goal.is_some())
+    }
+
+    fn check_store(&self) -> Result<(), Reason> {
+        self.store_fault.clone().map_or(Ok(()), |fault| Err(Reason::StoreFails(fault)))
+    }
+
+    /// Whether a job waits for a robot, and no change to it is pending.
+    fn is_free(&self, record: &JobRecord) -> bool {
+        record.state == JobState::Queued && !self.ledger.is_pending(&record.job.id)
+    }
+
+    fn hurry(&mut self) {
+        self.next_matching = self.next_matching.map(|_| 0.0);
+    }
+
+    /// Keeps a worker for each of the fleet's robots, and drops waiting places that the floor has lost.
+    fn follow_fleet(&mut self, fleet: &Fleet) {
+        self.workers.retain(|name, worker| worker.job.is_some() || fleet.find(name).is_some());
+        for name in fleet.robots().map(|id| fleet.name(id)) {
+            if !self.workers.contains_key(name) {
+                let worker = self.workers.entry(Arc::clone(name)).or_default();
+                worker.next_look = self.ledger.now + LOOK_AGAIN;
+            }
+        }
+        let Some(floor) = fleet.floor() else { return };
+        if self.floor.replace(Arc::clone(floor)).is_some_and(|old| !Arc::ptr_eq(&old, floor)) {
+            for worker in self.workers.values_mut() {
+                worker.waiting_place.take_if(|it| floor.stop_for(it.at, None).is_err());
+            }
+        }
+    }
+
+    fn start_matching(&mut self, fleet: &Fleet) -> Option<Matching> {
+        let (ledger, now) = (&self.ledger, self.ledger.now);
+        let floor = fleet.floor().filter(|_| self.next_matching.is_some_and(|due| now >= due))?;
+        self.next_matching = Some(now + PERIOD);
+        let free = self.workers.iter().filter_map(|(name, it)| candidate(name, it, fleet, ledger));
+        let candidates = Some(free.collect::<Vec<_>>()).filter(|free| !free.is_empty())?;
+        let promised: FxHashSet<_> = self.workers.values().filter_map(|it| it.next).collect();
+        let queued = ledger.open().filter(|it| self.is_free(it) && !promised.contains(&it.number));
+        let jobs: Vec<_> = queued.map(|record| (record.number, Arc::clone(record))).collect();
+        let mut backlog = FxHashMap::<PlaceKey, f64>::default();
+        let taken = self.workers.values().flat_map(|it| it.job.into_iter().chain(it.next));
+        for stop in taken.filter_map(|it| ledger.get(it)).flat_map(|it| &it.job.stops[it.stop..]) {
+            *backlog.entry(place_key(stop.at)).or_default() += dwell(stop);
+        }
+        let (floor, speed) = (Arc::clone(floor), fleet.settings().limits.max_speed);
+        (!jobs.is_empty()).then(|| {
+            self.next_matching = None;
+            Matching { floor, speed, now, candidates, jobs, backlog }
+        })
+    }
+}
+
+/// Gives a stored job to the worker of its robot, if it is open and has one.
+fn assign(workers: &mut BTreeMap<Arc<str>, Worker>, record: &JobRecord) {
+    if record.is_open() && record.state != JobState::Queued {
+        let worker = workers.entry(record.robot.as_str().into()).or_default();
+        (worker.job, worker.has_worked) = (Some(record.number), true);
+    }
+}
+
+/// A robot as a matching sees it, if it can take a job.
+fn candidate(
+    name: &Arc<str>,
+    worker: &Worker,
+    fleet: &Fleet,
+    ledger: &Ledger,
+) -> Option<Candidate> {
+    let (id, delay) =
+        (fleet.find(name)?, worker.free_in(ledger).filter(|_| worker.next.is_none())?);
+    let is_sent = worker.obeys_operator(id, fleet)
+        && !matches!(fleet.status(id).state, RobotState::Arrived | RobotState::Rejected);
+    let (cell, speed) = (fleet.cell(id).filter(|_| !is_sent)?, fleet.limits(id).max_speed);
+    Some(Candidate { name: Arc::clone(name), cell, speed, delay })
+}

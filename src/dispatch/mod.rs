@@ -1,0 +1,20 @@
+//! Jobs, queues at stations and parking: the layer that gives robots their goals.
+//!
+//! The [`Dispatcher`] shows and acts on a job only as the store has it. A change is first *pending*, and
+//! counts once it has been written. So a robot leaves a stop only once that is on disk, and a crash never
+//! has a stop served twice.
+
+mod dispatcher;
+mod ledger;
+mod matching;
+mod queues;
+mod record;
+mod travel;
+mod turns;
+mod waiting_places;
+mod worker;
+
+pub use dispatcher::{Dispatcher, LOST_TIME};
+pub use ledger::REMEMBERED;
+pub use matching::{MatchResult, Matching};
+pub use record::JobRecord;

@@ -1,0 +1,80 @@
+//! How far one job has got.
+
+use std::sync::Arc;
+
+use crate::model::floor::Point;
+use crate::model::{Goal, Job, JobState, JobStop, Reason};
+
+/// Routes take a hold that only a person can end to last this many seconds.
+const USUAL_WAIT: f64 = 60.0;
+/// One step of priority counts as this many seconds of waiting.
+const PRIORITY_TIME: f64 = 300.0;
+
+/// A job's place among all that have come or ended. Earlier ones have lower numbers.
+pub type JobNumber = u64;
+
+/// What is known of one job.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct JobRecord {
+    /// The job's number, which is renewed when the job ends.
+    pub number: JobNumber,
+    /// The job as it was asked for. Once it has ended, only its id is kept.
+    pub job: Arc<Job>,
+    /// How far the job has got.
+    pub state: JobState,
+    /// The robot that has the job or had it last. Empty if none does.
+    pub robot: String,
+    /// The index of the stop that the robot is at or bound for.
+    pub stop: usize,
+    /// Why the job is in that state, if there is something to explain.
+    pub reason: Option<Reason>,
+    /// When the job came, on a clock that runs on across restarts.
+    pub since: f64,
+    /// When the robot got to that stop, if it has.
+    pub held_since: Option<f64>,
+    /// Whether the job has been let go at that stop.
+    pub is_let_go: bool,
+    /// Whether the robot has ever got to a stop.
+    pub has_load: bool,
+}
+
+impl JobRecord {
+    /// The record of a job that is not open.
+    pub fn closed(id: &str, state: JobState) -> Self {
+        Self { job: Job { id: id.to_owned(), ..Job::default() }.into(), state, ..Self::default() }
+    }
+
+    /// Whether the job has yet to end. One that has failed and waits for a person is still open.
+    pub fn is_open(&self) -> bool {
+        !self.job.stops.is_empty()
+    }
+
+    /// The seconds that the job has waited, and more for its priority. So no job is put off for ever.
+    pub(super) fn urgency(&self, now: f64) -> f64 {
+        now - self.since + PRIORITY_TIME * f64::from(self.job.priority)
+    }
+
+    /// When the hold ends, if the robot is at a stop. That is infinity while it is up to a person.
+    pub(super) fn held_until(&self) -> Option<f64> {
+        let (since, stop) = (self.held_since?, self.job.stops.get(self.stop)?);
+        let waits = stop.wait && !self.is_let_go || self.state == JobState::Failed;
+        Some(if waits { f64::INFINITY } else { since + stop.hold })
+    }
+}
+
+/// A place, to the centimetre. Stops that share one share a queue.
+pub(super) type PlaceKey = [i64; 2];
+
+pub(super) fn place_key(at: Point) -> PlaceKey {
+    [at.x, at.y].map(|metres| (metres * 100.0).round() as i64)
+}
+
+/// The seconds for which a robot is expected to hold at a stop.
+pub(super) fn dwell(stop: &JobStop) -> f64 {
+    if stop.wait { stop.hold.max(USUAL_WAIT) } else { stop.hold }
+}
+
+/// The goal that takes a robot to a stop of the job `id`.
+pub(super) fn goal_for(stop: &JobStop, id: &str) -> Goal {
+    Goal { at: stop.at, yaw: stop.yaw, id: id.to_owned(), dwell: Some(dwell(stop)) }
+}

@@ -1,0 +1,106 @@
+//! What goes into the engine. Whatever one adapter can ask or report, every adapter can.
+
+use std::sync::Arc;
+
+use super::effect::Completion;
+use crate::mapf::Options;
+use crate::model::floor::Occupancy;
+use crate::model::{Fix, Goal, Job, MapLayer, Reason};
+
+/// The time of a step on three clocks, each in seconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Time {
+    /// The robots' time since the start, which stands still while a simulation is paused. Poses have it too.
+    pub elapsed: f64,
+    /// A time that never stands still or goes back. It paces messages, and times writes.
+    pub real: f64,
+    /// The time since 1970. It dates events, and numbers the first plan.
+    pub unix: f64,
+}
+
+/// One input. Inputs take effect in the order in which they are given.
+pub enum Input {
+    /// Somebody asks for something.
+    Request(Request),
+    /// An adapter has heard something.
+    Report(Report),
+    /// An effect has got somewhere.
+    Completion(Completion),
+}
+
+/// A command, and who has given it.
+#[derive(Clone, Debug)]
+pub struct Request {
+    /// The number that the reply will have.
+    pub id: u64,
+    /// Who or what has sent the command, such as a topic. The history keeps it.
+    pub sender: Arc<str>,
+    /// What is asked for.
+    pub command: Command,
+}
+
+/// What a person or a warehouse system can ask for. Each command gets one reply.
+#[derive(Clone, Debug, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+#[expect(missing_docs, reason = "each variant says what its fields mean")]
+pub enum Command {
+    /// Replaces a robot's goal.
+    SetGoal { robot: String, goal: Goal },
+    /// Drops a robot's goal, and cancels its job.
+    CancelGoal { robot: String },
+    /// Forgets a robot that has left the floor.
+    RemoveRobot { robot: String },
+    /// Queues a job, unless its id is known.
+    SubmitJob(Job),
+    /// Ends a job wherever it is.
+    CancelJob { id: String },
+    /// Continues a job that waits at a stop or has failed. With `stop`, only if it is at that one.
+    ContinueJob { id: String, stop: Option<usize> },
+    /// Tells every robot to stop.
+    Pause,
+    /// Lets the robots go on.
+    Resume,
+    /// Changes the options of all later solves. They are not stored.
+    SetOptions(Options),
+}
+
+impl Command {
+    /// The name of the robot that the command is about.
+    pub fn robot(&self) -> Option<&str> {
+        match self {
+            Self::SetGoal { robot, .. }
+            | Self::CancelGoal { robot }
+            | Self::RemoveRobot { robot } => Some(robot),
+            _ => None,
+        }
+    }
+
+    /// The id of the job that the command is about.
+    pub fn job(&self) -> Option<&str> {
+        match self {
+            Self::SubmitJob(Job { id, .. })
+            | Self::CancelJob { id }
+            | Self::ContinueJob { id, .. } => Some(id),
+            _ => None,
+        }
+    }
+}
+
+/// What an adapter has heard. A report gets no reply.
+#[expect(missing_docs, reason = "each variant says what its fields mean")]
+pub enum Report {
+    /// A robot's pose, or why the one that it sent is of no use.
+    Pose { robot: Arc<str>, fix: Result<Fix, Reason> },
+    /// A map or a mask, or why the one that came is of no use.
+    Map { layer: MapLayer, map: Result<Arc<Occupancy>, Reason> },
+    /// A goal could not be translated. The robot's status shows why, and its last goal still holds.
+    BadGoal { robot: String, cause: Reason },
+    /// A job could not be translated. The jobs' status shows why.
+    BadJob { id: String, cause: Reason },
+    /// Whether anybody listens to plans and releases, and to conflicts. Those are made only then.
+    Listeners { plans: bool, conflicts: bool },
+    /// A new plan is needed: a listener has none, or the clock has jumped under the last one's times.
+    PlanWanted,
+    /// The last plan has gone out, so releases may name it.
+    PlanPublished,
+}

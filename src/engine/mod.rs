@@ -1,0 +1,25 @@
+//! The engine: one [`Engine::step`], which the node, `simulate` and `plan` all run. It has no I/O, no clock
+//! and no threads.
+//!
+//! [`Command`]s and [`Report`]s go in. Drives, a [`Snapshot`], [`Event`]s and [`Reply`]s come out. Whatever
+//! takes long or can fail, such as a search or a write, is an [`Effect`] that the engine asks for, and its
+//! [`Completion`] comes back as an input. Nothing is acknowledged or shown until it has been stored.
+
+mod effect;
+mod event;
+mod feeds;
+mod floors;
+mod input;
+mod journal;
+mod output;
+mod records;
+mod state;
+mod step;
+
+pub use effect::{Completion, Effect, WriteError};
+pub use event::{Event, EventKind};
+pub use floors::{BuiltFloor, FloorRequest, Maps};
+pub use input::{Command, Input, Report, Request, Time};
+pub use output::{Ack, ConflictReport, ConflictStage, Output, PlacedConflict, Reply, Snapshot};
+pub use records::{Header, Records, StoredRobot};
+pub use state::{Config, Engine};

@@ -1,0 +1,128 @@
+//! What comes out of a step.
+
+use std::sync::Arc;
+
+use super::effect::Effect;
+use super::event::Event;
+use super::input::Request;
+use crate::dispatch::JobRecord;
+use crate::mapf::ConflictKind;
+use crate::model::floor::{Floor, Point};
+use crate::model::{Drive, Reason, Releases, TimedPlan};
+use crate::planning::PlanningResult;
+use crate::safety::Sealed;
+use crate::traffic::RobotStatus;
+
+/// All that a step has to say. Drives and releases count as sent at the step's time, so publish them at once.
+#[derive(Default)]
+pub struct Output {
+    /// The drives that are due, each with its robot's name.
+    pub drives: Vec<Sealed<(Arc<str>, Drive)>>,
+    /// A new plan. Report [`super::Report::PlanPublished`] once it has gone out.
+    pub plan: Option<Sealed<Arc<TimedPlan>>>,
+    /// How far each robot may drive in the last published plan, if that is due.
+    pub releases: Option<Sealed<Releases>>,
+    /// The state of everything, if that is due and has been stored.
+    pub snapshot: Option<Snapshot>,
+    /// The replies to commands.
+    pub replies: Vec<Reply>,
+    /// The events that have been stored.
+    pub events: Vec<Event>,
+    /// A new floor, once its maps and its lattice have been stored.
+    pub floor: Option<Arc<Floor>>,
+    /// The conflicts of a solve.
+    pub conflicts: Option<ConflictReport>,
+    /// What was wrong with reports, each with a word for their kind.
+    pub complaints: Vec<(&'static str, Reason)>,
+    /// The work that the runtime has to start.
+    pub effects: Vec<Effect>,
+    /// Whether the step has left work for the next one, even if no input comes.
+    pub has_more: bool,
+}
+
+/// The answer to a command.
+#[derive(Clone, Debug)]
+pub struct Reply {
+    /// What was asked.
+    pub request: Request,
+    /// That the command has taken effect, or why it has not.
+    pub result: Result<Ack, Reason>,
+}
+
+/// How a command has taken effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ack {
+    /// The command's effect is in the store, if there is one.
+    Stored,
+    /// The store cannot be written. The command holds until a restart, and is stored as soon as possible.
+    NotStored,
+}
+
+/// The state of everything at one moment.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// The running plan's number, or 0 before the first.
+    pub plan_id: u64,
+    /// Whether the operator has paused the fleet.
+    pub is_paused: bool,
+    /// What keeps the whole fleet from moving.
+    pub holdups: Vec<Reason>,
+    /// What needs a person, other than the robots and the jobs. Alarms of one kind stand together.
+    pub alarms: Vec<Reason>,
+    /// Every robot.
+    pub robots: Vec<RobotStatus>,
+    /// Every open job, and the last that have ended or were refused. Snapshots share an unchanged list.
+    pub jobs: Arc<[Arc<JobRecord>]>,
+    /// The last time that routes were planned.
+    pub planning: Option<PlanningResult>,
+    /// How often safety has refused a waypoint that the dependency graph allowed.
+    pub refusals: u64,
+}
+
+impl Snapshot {
+    /// The robots that somebody should look at.
+    pub fn in_trouble(&self) -> impl Iterator<Item = &RobotStatus> {
+        self.robots.iter().filter(|robot| robot.needs_attention())
+    }
+
+    /// The alarm that says why the store cannot be written, if it cannot.
+    pub fn store_fault(&self) -> Option<&Reason> {
+        self.alarms.iter().find(|alarm| matches!(alarm, Reason::StoreAlarm(_)))
+    }
+}
+
+/// The places where a solve's candidate paths collide.
+#[derive(Clone, Debug)]
+pub struct ConflictReport {
+    /// Where the solve stands with them.
+    pub stage: ConflictStage,
+    /// The size of the solve's cells, in metres.
+    pub cell_size: f64,
+    /// The earliest conflicts, in the order of their times.
+    pub conflicts: Vec<PlacedConflict>,
+}
+
+/// Where a solve stands with its conflicts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum ConflictStage {
+    /// The running solve works on them.
+    Searching,
+    /// The plan avoids them.
+    Resolved,
+    /// The solve has ended with them, and with no plan.
+    Remaining,
+}
+
+/// One conflict, in metres and seconds.
+#[derive(Clone, Debug)]
+pub struct PlacedConflict {
+    /// How the two robots meet.
+    pub kind: ConflictKind,
+    /// Where they meet.
+    pub at: Point,
+    /// Their names.
+    pub robots: [Arc<str>; 2],
+    /// When they meet, in seconds from the start of the new plan.
+    pub seconds: f64,
+}

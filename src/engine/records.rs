@@ -1,0 +1,50 @@
+//! What outlives the planner, in the form in which the engine reads and writes it.
+
+use std::sync::Arc;
+
+use super::event::Event;
+use crate::dispatch::JobRecord;
+use crate::model::floor::{LatticePin, Occupancy};
+use crate::model::{Goal, MapLayer};
+use crate::safety::Whereabouts;
+
+/// Rows of the store: those of one write, or all that a planner starts from. `None` deletes a row.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Records {
+    /// What there is one of.
+    pub header: Header,
+    /// Robots, by name.
+    pub robots: Vec<(Arc<str>, Option<StoredRobot>)>,
+    /// Jobs that are open or have ended.
+    pub jobs: Vec<Arc<JobRecord>>,
+    /// The ids of ended jobs that are no longer remembered. They are dropped before `jobs` are written.
+    pub forgotten_jobs: Vec<String>,
+    /// The maps that stand in after a restart, until others come.
+    pub maps: Vec<(MapLayer, Option<Arc<Occupancy>>)>,
+    /// Where the lattice lies, so that a restart on a changed map does not move it.
+    pub lattice: Option<LatticePin>,
+    /// New events. A planner does not read its history when it starts.
+    pub events: Vec<Event>,
+}
+
+/// The values of which the store has one each.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Header {
+    /// A number above that of every plan and waypoint so far.
+    pub numbered: u64,
+    /// Whether the operator has paused the fleet.
+    pub paused: bool,
+    /// The seconds for which jobs have been run, over all restarts.
+    pub job_clock: f64,
+    /// The number of the last event.
+    pub last_event: u64,
+}
+
+/// One robot, as it is stored.
+#[derive(Clone, Debug, PartialEq)]
+pub struct StoredRobot {
+    /// Where the robot may be.
+    pub whereabouts: Whereabouts,
+    /// The operator's goal for the robot, reached or not. The goals of jobs follow from those jobs.
+    pub goal: Option<Goal>,
+}

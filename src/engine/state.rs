@@ -1,0 +1,170 @@
+//! What an engine is made of, how it starts from the store, and what it can be asked between steps.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::event::EventKind;
+use super::feeds::{ConflictFeed, DriveFeed, PlanFeed};
+use super::floors::{BuiltFloor, FloorRequest, Floors, Maps};
+use super::input::Time;
+use super::journal::Journal;
+use super::records::{Records, StoredRobot};
+use crate::dispatch::{Dispatcher, JobRecord, LOST_TIME};
+use crate::model::floor::{FloorError, FloorSettings, SpeedScale};
+use crate::model::site::Site;
+use crate::model::{FleetSettings, Reason, RobotState};
+use crate::planning::ReplanScheduler;
+use crate::safety::Whereabouts;
+use crate::traffic::Fleet;
+
+/// All that is settled when a planner starts.
+#[derive(Clone)]
+pub struct Config {
+    /// How the fleet is run.
+    pub fleet: FleetSettings,
+    /// How a map becomes a floor.
+    pub floor: FloorSettings,
+    /// What the values of a speed mask mean.
+    pub speed_scale: SpeedScale,
+    /// The stations and zones.
+    pub site: Arc<Site>,
+    /// The maps that come from files. Others come as reports.
+    pub maps: Maps,
+    /// The robots that may be on the floor. The fleet waits `pose_timeout` for their poses.
+    pub robots: Vec<String>,
+    /// The seconds for which a job waits for a robot that is lost.
+    pub lost_job_timeout: f64,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            fleet: FleetSettings::default(),
+            floor: FloorSettings::default(),
+            speed_scale: SpeedScale::default(),
+            site: Arc::default(),
+            maps: Maps::default(),
+            robots: Vec::new(),
+            lost_job_timeout: LOST_TIME,
+        }
+    }
+}
+
+impl Config {
+    /// The floor that an engine with an empty store builds from these maps.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the grid would be too large.
+    pub fn build_floor(&self) -> Result<BuiltFloor, FloorError> {
+        self.floor_request().build()
+    }
+
+    fn floor_request(&self) -> FloorRequest {
+        FloorRequest {
+            maps: self.maps.clone(),
+            settings: self.floor,
+            speed_scale: self.speed_scale,
+            site: Arc::clone(&self.site),
+            old: None,
+            lattice: None,
+        }
+    }
+}
+
+/// The planner of one floor.
+pub struct Engine {
+    pub(super) fleet: Fleet,
+    pub(super) scheduler: ReplanScheduler,
+    pub(super) dispatcher: Dispatcher,
+    pub(super) floors: Floors,
+    pub(super) journal: Journal,
+    pub(super) drives: DriveFeed,
+    pub(super) plans: PlanFeed,
+    /// The running solve, and whether anybody listens to its conflicts.
+    pub(super) conflicts: Option<ConflictFeed>,
+    pub(super) has_conflict_listeners: bool,
+    pub(super) time: Time,
+    /// A time that passes as fast as real time or the robots', whichever is faster. Heartbeats go by it.
+    pub(super) pulse: f64,
+    /// When the next snapshot is due, or `None` while one waits for a write.
+    pub(super) next_snapshot: Option<f64>,
+    /// The last list of jobs, with the dispatcher's revision then.
+    pub(super) shown_jobs: Option<(u64, Arc<[Arc<JobRecord>]>)>,
+    /// What was wrong with the store at the start.
+    pub(super) damage: Vec<Reason>,
+    /// The alarms and the robots in trouble, as the history has them.
+    pub(super) alarms: Vec<Reason>,
+    pub(super) troubled: FxHashMap<Arc<str>, RobotState>,
+}
+
+impl Engine {
+    /// An engine that starts at `time`, from what was `stored`. `damage` is what was wrong with the store.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or a robot cannot join the fleet.
+    pub fn new(
+        config: Config,
+        stored: Records,
+        damage: Vec<Reason>,
+        time: Time,
+    ) -> Result<Self, Reason> {
+        config.fleet.check().map_err(Reason::unusable)?;
+        let request = FloorRequest { lattice: stored.lattice, ..config.floor_request() };
+        let no_maps = FloorRequest { maps: Maps::default(), ..config.floor_request() };
+        let empty = no_maps.build().map_err(Reason::unusable)?.floor;
+        // Followers accept only rising numbers. The stored number covers a clock that was set back.
+        let numbered = stored.header.numbered.max((time.unix * 1e6) as u64);
+        let mut fleet = Fleet::new(config.fleet, empty, numbered);
+        fleet.set_paused(stored.header.paused);
+        for (name, robot) in &stored.robots {
+            let Some(StoredRobot { whereabouts, goal }) = robot.clone() else { continue };
+            fleet.expect(name, whereabouts)?;
+            goal.into_iter().try_for_each(|goal| fleet.set_goal(name, goal))?;
+        }
+        for name in &config.robots {
+            fleet.expect(name, Whereabouts::NeverSeen)?;
+        }
+        let mut journal = Journal::new(&stored);
+        journal.note(time.unix, EventKind::Started);
+        let Records { header, jobs, maps, .. } = stored;
+        Ok(Self {
+            fleet,
+            scheduler: ReplanScheduler::default(),
+            dispatcher: Dispatcher::new(
+                config.site,
+                config.lost_job_timeout,
+                header.job_clock,
+                jobs,
+            ),
+            floors: Floors::new(request, maps, time.real),
+            journal,
+            drives: DriveFeed::default(),
+            plans: PlanFeed::default(),
+            conflicts: None,
+            has_conflict_listeners: false,
+            time,
+            pulse: 0.0,
+            next_snapshot: Some(time.real),
+            shown_jobs: None,
+            damage,
+            alarms: Vec::new(),
+            troubled: FxHashMap::default(),
+        })
+    }
+
+    /// The robots as they are now, which may be ahead of the store.
+    pub fn fleet(&self) -> &Fleet {
+        &self.fleet
+    }
+
+    /// The jobs.
+    pub fn dispatcher(&self) -> &Dispatcher {
+        &self.dispatcher
+    }
+
+    /// The searches and solves.
+    pub fn scheduler(&self) -> &ReplanScheduler {
+        &self.scheduler
+    }
+}

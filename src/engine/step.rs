@@ -1,0 +1,273 @@
+//! The step: take the inputs, move the jobs and the robots on, and say what is due. A step never searches,
+//! so its time grows with the number of robots and with little else.
+
+use std::sync::Arc;
+
+use super::effect::{Completion, Effect};
+use super::event::EventKind;
+use super::feeds::ConflictFeed;
+use super::input::{Command, Input, Report, Request, Time};
+use super::journal::Waiter;
+use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
+use super::state::Engine;
+use crate::model::{Job, Reason};
+use crate::planning::SolveResult;
+use crate::traffic::RobotStatus;
+
+/// The seconds that a subscriber gets for each robot of a snapshot, and the least and the most for all.
+const PER_ROBOT: f64 = 500e-6;
+const SNAPSHOT_PERIOD: (f64, f64) = (0.1, 2.0);
+
+impl Engine {
+    /// Takes the inputs that have come by `time`. Call it ten times a second or more, and after each
+    /// completion.
+    pub fn step(&mut self, time: Time, inputs: impl IntoIterator<Item = Input>) -> Output {
+        let before = std::mem::replace(&mut self.time, time);
+        self.pulse += (time.real - before.real).max(time.elapsed - before.elapsed).max(0.0);
+        self.fleet.set_time(time.elapsed);
+        let mut output = Output::default();
+        for input in inputs {
+            match input {
+                Input::Request(request) => self.take_request(request, &mut output),
+                Input::Report(report) => self.take_report(report, &mut output),
+                Input::Completion(completion) => self.take_completion(completion, &mut output),
+            }
+        }
+        output
+            .effects
+            .extend(self.floors.start_floor(time.real).map(|it| Effect::BuildFloor(it.into())));
+        output.effects.extend(self.dispatcher.step(&mut self.fleet).map(Effect::Match));
+        self.move_robots(&mut output);
+        self.instruct_robots(&mut output);
+        self.store_and_show(&mut output);
+        output
+    }
+
+    fn take_request(&mut self, request: Request, output: &mut Output) {
+        match self.obey(&request.command, output) {
+            Ok(is_news) => {
+                if is_news {
+                    let Request { command, sender, .. } = &request;
+                    let subject = command.robot().or(command.job()).unwrap_or_default().to_owned();
+                    let (command, sender) = (command.into(), sender.to_string());
+                    self.journal
+                        .note(self.time.unix, EventKind::Command { command, subject, sender });
+                }
+                self.journal.wait(Waiter::Reply(request));
+            }
+            Err(reason) => output.replies.push(Reply { request, result: Err(reason) }),
+        }
+    }
+
+    /// Carries a command out, and says whether it has changed anything. Senders repeat their commands.
+    fn obey(&mut self, command: &Command, output: &mut Output) -> Result<bool, Reason> {
+        let Self { fleet, dispatcher, .. } = self;
+        let old_goal = command.robot().and_then(|robot| fleet.goal(fleet.find(robot)?)).cloned();
+        match command {
+            Command::SetGoal { robot, goal } => {
+                let result = dispatcher.set_goal(fleet, robot, goal.clone());
+                let refusal = |cause: Reason| Reason::GoalRefused(robot.clone(), cause.into());
+                result.map_err(refusal).inspect_err(|it| fleet.refuse_goal(robot, it.clone()))?;
+                return Ok(old_goal.as_ref() != Some(goal));
+            }
+            Command::CancelGoal { robot } => {
+                return dispatcher.cancel_goal(fleet, robot).map(|()| old_goal.is_some());
+            }
+            Command::RemoveRobot { robot } => {
+                let id = dispatcher.remove(fleet, robot)?;
+                output.drives.extend(fleet.drive(id));
+            }
+            Command::SubmitJob(job) => dispatcher.submit(Job::clone(job))?,
+            Command::CancelJob { id } => dispatcher.cancel(id)?,
+            Command::ContinueJob { id, stop } => dispatcher.let_go(fleet, id, *stop)?,
+            Command::Pause => fleet.set_paused(true),
+            Command::Resume => fleet.set_paused(false),
+            Command::SetOptions(options) => fleet.set_options(options.clone())?,
+        }
+        Ok(command.job().is_none_or(|id| dispatcher.is_pending(id)))
+    }
+
+    fn take_report(&mut self, report: Report, output: &mut Output) {
+        match report {
+            Report::Pose { robot, fix: Ok(fix) } => {
+                let result = self.fleet.set_pose(&robot, fix);
+                output.complaints.extend(result.err().map(|reason| ("poses", reason)));
+            }
+            Report::Pose { robot, fix: Err(reason) } => self.fleet.refuse_pose(&robot, reason),
+            Report::Map { layer, map } => self.floors.receive(layer, map),
+            Report::BadGoal { robot, cause } => {
+                self.fleet.refuse_goal(&robot, Reason::GoalRefused(robot.clone(), cause.into()));
+            }
+            Report::BadJob { id, cause } => self.dispatcher.refuse(&id, cause),
+            Report::Listeners { plans, conflicts } => {
+                self.plans.set_listeners(plans);
+                self.has_conflict_listeners = conflicts;
+            }
+            Report::PlanWanted => self.fleet.roster.renew_plan(),
+            Report::PlanPublished => self.plans.confirm(&mut self.fleet),
+        }
+    }
+
+    fn take_completion(&mut self, completion: Completion, output: &mut Output) {
+        let Self { fleet, dispatcher, floors, time, .. } = self;
+        match completion {
+            Completion::Search(result) => self.scheduler.finish_search(*result, fleet),
+            Completion::Conflicts(conflicts) => {
+                let feed = self.conflicts.as_ref();
+                output.conflicts = feed.map(|it| it.report(ConflictStage::Searching, &conflicts));
+            }
+            Completion::Solve(result) => self.finish_solve(result, output),
+            Completion::Match(result) => dispatcher.finish_matching(fleet, result),
+            Completion::Forecast(plan) => {
+                output.plan = self.plans.finish_plan(plan, fleet, time.real);
+            }
+            Completion::BuildFloor(built) => {
+                if let Some(floor) = floors.finish_floor(built, &mut output.complaints) {
+                    fleet.set_floor(Arc::clone(&floor));
+                    self.journal.wait(Waiter::Floor(floor));
+                }
+            }
+            Completion::Write(result) => {
+                output.events =
+                    self.journal.finish_write(result, (fleet, dispatcher, floors), time.real);
+                self.show_ready(output);
+            }
+        }
+    }
+
+    fn finish_solve(&mut self, result: SolveResult, output: &mut Output) {
+        let (stage, conflicts) = match &result.report {
+            Ok(report) if report.outcome.plan().is_some() => {
+                (ConflictStage::Resolved, &report.conflicts[..])
+            }
+            Ok(report) => (ConflictStage::Remaining, &report.conflicts[..]),
+            Err(cause) => {
+                log::error!("a solve failed, and the old plan goes on: {cause}");
+                (ConflictStage::Remaining, &[][..])
+            }
+        };
+        output.conflicts = self.conflicts.take().map(|feed| feed.report(stage, conflicts));
+        self.scheduler.finish_solve(result);
+    }
+
+    /// Follows the robots, lengthens their releases, and asks for the searches that are due. With no new
+    /// pose, a robot whose route has not changed may wait up to a tenth of a second for its turn.
+    fn move_robots(&mut self, output: &mut Output) {
+        let is_whole = self.fleet.is_survey_due();
+        output.has_more = is_whole && self.fleet.survey();
+        self.scheduler.review(&mut self.fleet);
+        self.fleet.release(is_whole, |id| self.scheduler.cut(id));
+        if !output.has_more {
+            let search = self.scheduler.start_search(&mut self.fleet);
+            output.effects.extend(search.map(|search| Effect::Search(search.into())));
+        }
+        if let Some(solve) = self.scheduler.start_solve() {
+            self.conflicts = Some(ConflictFeed::new(&solve, &self.fleet));
+            output.effects.push(Effect::Solve(solve.into(), self.has_conflict_listeners));
+        }
+    }
+
+    fn instruct_robots(&mut self, output: &mut Output) {
+        output.drives.extend(self.drives.due(&self.fleet, self.pulse));
+        let forecast = self.plans.start_plan(&mut self.fleet, self.time.real);
+        output.effects.extend(forecast.map(|forecast| Effect::Forecast(forecast.into())));
+        output.releases = self.plans.releases(&mut self.fleet, self.pulse);
+    }
+
+    fn store_and_show(&mut self, output: &mut Output) {
+        let Time { real, unix, .. } = self.time;
+        if self.next_snapshot.take_if(|due| real + 1e-9 >= *due).is_some() {
+            let snapshot = self.take_snapshot();
+            self.journal.wait(Waiter::Snapshot(snapshot.into()));
+        }
+        let parts = (&mut self.fleet, &self.dispatcher, &mut self.floors);
+        output.effects.extend(self.journal.start_write(parts, (real, unix)).map(Effect::Write));
+        self.show_ready(output);
+    }
+
+    /// The robots as they are now. The history gets their news.
+    fn take_snapshot(&mut self) -> Snapshot {
+        let fleet = &self.fleet;
+        let robots: Vec<RobotStatus> = fleet.robots().map(|id| fleet.status(id)).collect();
+        let before = std::mem::take(&mut self.troubled);
+        for status @ RobotStatus { name, state, reasons, .. } in &robots {
+            let trouble = status.needs_attention().then_some(*state);
+            self.troubled.extend(trouble.map(|state| (Arc::clone(name), state)));
+            if before.get(name).copied() != trouble {
+                let (name, state, reason) = (name.to_string(), *state, reasons.first().cloned());
+                self.journal.note(self.time.unix, EventKind::Robot { name, state, reason });
+            }
+        }
+        Snapshot {
+            plan_id: self.plans.running(fleet),
+            is_paused: fleet.is_paused(),
+            holdups: self.floors.holdup().into_iter().chain(fleet.holdups()).collect(),
+            robots,
+            planning: self.scheduler.last_result().cloned(),
+            refusals: fleet.refusals(),
+            ..Snapshot::default()
+        }
+    }
+
+    /// Sends all that no longer waits for a write.
+    fn show_ready(&mut self, output: &mut Output) {
+        self.dispatcher.set_store_fault(self.journal.fault().cloned());
+        for waiter in std::mem::take(&mut self.journal.ready) {
+            match waiter {
+                Waiter::Reply(request) => {
+                    let result = self.acknowledge(&request.command);
+                    output.replies.push(Reply { request, result });
+                }
+                Waiter::Floor(floor) => output.floor = Some(floor),
+                Waiter::Snapshot(snapshot) => output.snapshot = Some(self.complete(*snapshot)),
+            }
+        }
+    }
+
+    /// The reply to a command that was accepted. One about a job counts only if it has been stored.
+    fn acknowledge(&self, command: &Command) -> Result<Ack, Reason> {
+        let Some(fault) = self.journal.fault().cloned() else { return Ok(Ack::Stored) };
+        match command.job() {
+            None => Ok(Ack::NotStored),
+            Some(id) if self.dispatcher.is_pending(id) => Err(Reason::NotStoredYet(fault)),
+            Some(id)
+                if self.dispatcher.has_job(id)
+                    && !matches!(command, Command::ContinueJob { .. }) =>
+            {
+                Ok(Ack::Stored)
+            }
+            Some(_) => Err(Reason::StoreFails(fault)),
+        }
+    }
+
+    /// Adds what depends on the store to a snapshot: the jobs, the alarms, and which goals it lacks.
+    fn complete(&mut self, mut snapshot: Snapshot) -> Snapshot {
+        let (least, most) = SNAPSHOT_PERIOD;
+        let period = (PER_ROBOT * snapshot.robots.len() as f64).clamp(least, most);
+        self.next_snapshot = Some((self.time.real / period + 1e-6).floor() * period + period);
+
+        let revision = self.dispatcher.revision();
+        self.shown_jobs.take_if(|(shown, _)| *shown != revision);
+        let (_, jobs) = self.shown_jobs.get_or_insert_with(|| (revision, self.dispatcher.shown()));
+        snapshot.jobs = Arc::clone(jobs);
+
+        let fault = self.journal.fault().cloned();
+        for status in snapshot.robots.iter_mut().filter(|_| fault.is_some()) {
+            let stored = self.journal.stored_robot(&status.name).and_then(|it| it.goal.as_ref());
+            if status.goal.as_ref() != stored && !self.dispatcher.commands(&status.name) {
+                status.reasons.push(Reason::GoalNotStored);
+            }
+        }
+        let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
+        snapshot.alarms = alarms.chain(self.floors.alarms()).collect();
+        let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());
+        for (these, others, is_raised) in
+            [(&before, &self.alarms, false), (&self.alarms, &before, true)]
+        {
+            for reason in these.iter().filter(|reason| !others.contains(reason)).cloned() {
+                self.journal.note(self.time.unix, EventKind::Alarm { reason, is_raised });
+            }
+        }
+        snapshot
+    }
+}

@@ -1,0 +1,87 @@
+//! A job as it is asked for.
+
+use super::floor::{MAX_COORDINATE, Point};
+use super::input::check_name;
+use super::limits::{LONGEST_HOLD, MAX_NAME_BYTES, MAX_STOPS};
+use super::reason::Reason;
+use super::site::Site;
+
+/// A list of stops for one robot.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Job {
+    /// The sender's name for the job.
+    pub id: String,
+    /// The robot that has to do the job. Empty if any will do.
+    pub robot: String,
+    /// A job with a higher priority goes first.
+    pub priority: i32,
+    /// The stops, in order.
+    pub stops: Vec<JobStop>,
+}
+
+/// A place at which a job holds its robot.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct JobStop {
+    /// Empty, or the station whose pose counts in place of the next two.
+    pub station: String,
+    /// In the map's frame.
+    pub at: Point,
+    /// The heading to turn to there, if any.
+    pub yaw: Option<f64>,
+    /// The least seconds for which the robot holds.
+    pub hold: f64,
+    /// Whether the robot also holds until it is let go.
+    pub wait: bool,
+}
+
+impl Job {
+    /// Checks that a job may have this id.
+    ///
+    /// # Errors
+    /// If it is empty, too long, or cannot be printed.
+    pub fn check_id(id: &str) -> Result<(), Reason> {
+        let is_fit = (1..=MAX_NAME_BYTES).contains(&id.len()) && !id.contains(char::is_control);
+        is_fit.then_some(()).ok_or(Reason::OddJobId)
+    }
+
+    /// Checks all that needs no site.
+    ///
+    /// # Errors
+    /// With the first thing that is wrong.
+    pub fn check(&self) -> Result<(), Reason> {
+        Self::check_id(&self.id)?;
+        if !self.robot.is_empty() {
+            check_name(&self.robot)?;
+        }
+        if !(1..=MAX_STOPS).contains(&self.stops.len()) {
+            return Err(Reason::StopCount(self.stops.len()));
+        }
+        for (index, JobStop { at, yaw, hold, .. }) in self.stops.iter().enumerate() {
+            if !at.iter().chain(yaw).all(|number| number.abs() <= MAX_COORDINATE) {
+                return Err(Reason::BadStop(index));
+            } else if !(0.0..=LONGEST_HOLD).contains(hold) {
+                return Err(Reason::BadHold(index));
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the stops at stations their poses. A stop at an unknown one keeps its own, and the error
+    /// names the first of those.
+    ///
+    /// # Errors
+    /// If the site lacks a station.
+    pub fn locate(&mut self, site: &Site) -> Result<(), Reason> {
+        let mut result = Ok(());
+        for (index, stop) in self.stops.iter_mut().enumerate().filter(|it| !it.1.station.is_empty())
+        {
+            if let Some(station) = site.stations.get(&stop.station) {
+                (stop.at, stop.yaw) = (station.at, station.yaw);
+            } else {
+                let name = stop.station.chars().take(MAX_NAME_BYTES).collect();
+                result = result.and(Err(Reason::UnknownStation(index, name)));
+            }
+        }
+        result
+    }
+}

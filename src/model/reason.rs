@@ -1,0 +1,232 @@
+//! The one list of reasons: why a robot or a job is in its state, why input is refused, and what an alarm
+//! is about. Each has a code for programs and a sentence for people, and nothing compares sentences.
+
+use std::sync::Arc;
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::floor::{MAX_COORDINATE, Point, SnapError};
+use super::limits::{
+    LONGEST_HOLD, MAX_JOBS, MAX_NAME_BYTES, MAX_OPEN_STOPS, MAX_POSITION, MAX_ROBOTS, MAX_STOPS,
+};
+use super::state::{JobState, MapLayer, RobotState};
+
+/// The most characters of a sentence that are serialised.
+const LONGEST_TEXT: usize = 400;
+
+const TRIED_AGAIN: &str = "no way past the other robots has been found; it will be tried again";
+
+/// A reason. In a robot's or a job's status, "it" is that robot or job.
+#[derive(Clone, Debug, PartialEq, thiserror::Error, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+#[expect(missing_docs, reason = "each sentence says what its variant and fields mean")]
+pub enum Reason {
+    // Input that is refused.
+    #[error("a robot's name is empty")]
+    EmptyName,
+    #[error("the robot name that starts with {0:?} is longer than {MAX_NAME_BYTES} bytes")]
+    LongName(String),
+    #[error("the robot name {0:?} has a control character, or space at one end")]
+    OddName(String),
+    #[error(
+        "the goal id for {0:?} is longer than {MAX_NAME_BYTES} bytes, or has a control character"
+    )]
+    OddGoalId(String),
+    #[error("the {1} of {0:?} has a number that is not finite, or is beyond {MAX_POSITION:e}")]
+    BadNumber(String, &'static str),
+    #[error("{0:?} cannot join: the fleet already has {MAX_ROBOTS} robots")]
+    TooManyRobots(String),
+    #[error("there is no robot named {0:?}")]
+    UnknownRobot(String),
+    /// An adapter could not translate a message, or a setting or a map is out of range.
+    #[error("{0}")]
+    Unusable(String),
+    #[error("goal of {0:?} is refused: {1}")]
+    GoalRefused(String, Box<Self>),
+    #[error("it has the job {0:?}; cancel that first")]
+    Busy(String),
+    #[error("a job's id must have 1 to {MAX_NAME_BYTES} bytes, and no control character")]
+    OddJobId,
+    #[error("it has {0} stops, and must have 1 to {MAX_STOPS}")]
+    StopCount(usize),
+    #[error("stop {0} is at {1:?}, and the site has no such station")]
+    UnknownStation(usize, String),
+    #[error("stop {0} has a number that is not finite, or is beyond {MAX_COORDINATE:e}")]
+    BadStop(usize),
+    #[error("stop {0} must hold for 0 to {LONGEST_HOLD} seconds")]
+    BadHold(usize),
+    #[error(
+        "the limit is {MAX_JOBS} open jobs, with {MAX_OPEN_STOPS} stops in all; send it again later"
+    )]
+    TooManyJobs,
+    #[error("no open job has that id")]
+    UnknownJob,
+    #[error("it is {0} at stop {1}, and does not wait to be let go there")]
+    NotWaiting(JobState, usize),
+    #[error("its robot {0:?} is not back")]
+    StillLost(String),
+
+    // A robot's status.
+    #[error("there is no map yet")]
+    NoMap,
+    #[error("no pose has come yet")]
+    NoPose,
+    #[error("it has to be seen standing still")]
+    Settling,
+    #[error("its route is being planned")]
+    BeingPlanned,
+    #[error("a solve is running")]
+    Solving,
+    #[error("it is making room")]
+    MakingRoom,
+    #[error("it is late")]
+    Late,
+    #[error("it has yet to stop, or to turn to the goal's heading")]
+    Arriving,
+    #[error("it drives a short leg, to show where it is")]
+    TrialLeg,
+    #[error("it turns on the spot, to show where it is")]
+    TrialTurn,
+    #[error("it waits for {0:?} to pass")]
+    WaitsFor(Arc<str>),
+    #[error("it keeps clear of {0:?}")]
+    KeepsClearOf(Arc<str>),
+    #[error("it keeps clear of the map")]
+    KeepsClearOfMap,
+    #[error("it waits beside its goal until others have passed")]
+    WaitsBesideGoal,
+    #[error("its goal is also the goal of {0:?}")]
+    GoalTaken(Arc<str>),
+    #[error("no pose has come from {0:?}")]
+    AwaitsPose(Arc<str>),
+    #[error("only one pose has come from {0:?}")]
+    AwaitsSecondPose(Arc<str>),
+    #[error("the store has it as lost, and it waits until that is corrected")]
+    StoredAsLost,
+    #[error("it holds at a stop of its job")]
+    Holding,
+    #[error("at the nearest place where it fits, {0:.2} m from the goal")]
+    NearGoal(f64),
+    #[error("goal of {0:?} ({x:.2}, {y:.2}) {2}", x = .1.x, y = .1.y)]
+    GoalOffFloor(Arc<str>, Point, SnapError),
+    #[error("its way is barred by {0:?}")]
+    BarredBy(Arc<str>),
+    #[error("its way is barred")]
+    Barred,
+    #[error("{TRIED_AGAIN}")]
+    Crowded,
+    #[error("{TRIED_AGAIN}. There is no room for {0:?} to give way")]
+    NoRoomFor(Arc<str>),
+    #[error("the search for its route panicked with {0:?}; it will be tried again")]
+    SearchPanicked(String),
+    #[error("the fleet is paused")]
+    Paused,
+    #[error("the robot that it was following does not move on")]
+    LeaderStands,
+    #[error("the map shows an obstacle on its way")]
+    ObstacleAhead,
+    #[error("a stray robot is on its way")]
+    StrayAhead,
+    #[error("no progress toward its release for {0} s")]
+    NoProgress(f64),
+    #[error("no pose for more than {0} s")]
+    Silent(f64),
+    #[error("its poses jump further than it can drive")]
+    PosesJump,
+    #[error("it has left its line, and goes on once it stands still")]
+    OffLine,
+    #[error("its pose {0}")]
+    PoseOffFloor(SnapError),
+    #[error("it is too close to {0:?} to move safely")]
+    TooCloseTo(Arc<str>),
+    #[error("its pose cannot be used: {0}")]
+    BadPose(Box<Self>),
+    #[error("its goal is not stored, and will not survive a restart")]
+    GoalNotStored,
+
+    // A job's status.
+    #[error("it is refused: {0}")]
+    JobRefused(Box<Self>),
+    #[error("the fleet has no robot of that name yet")]
+    NoSuchRobotYet,
+    #[error("stop {0} {1}")]
+    StopOffFloor(usize, SnapError),
+    #[error("no way leads to stop 0 from any robot that is free")]
+    NoWayToFirstStop,
+    #[error("no way leads to stop {0} from the stop before")]
+    NoWayToStop(usize),
+    #[error("its stop is busy, and it waits for its turn")]
+    StopBusy,
+    #[error("it waits to be let go")]
+    WaitsToBeLetGo,
+    #[error("its robot is {0}: {1}")]
+    RobotInTrouble(RobotState, Box<Self>),
+    #[error("{0:?} was lost with the load: continue the job once it is back, or cancel it")]
+    LostWithLoad(String),
+    #[error("{0:?} was removed with the load: continue the job once it is back, or cancel it")]
+    RemovedWithLoad(String),
+    /// The reason that an earlier planner gave for a failure.
+    #[error("{text}")]
+    Recorded { code: String, text: String },
+
+    // The whole fleet, and the store.
+    #[error("there is no map yet: publish one on `map`, or set map_file")]
+    NoMapPublished,
+    #[error("the map is being made into a grid")]
+    BuildingFloor,
+    #[error("there is no usable map: {0}")]
+    NoUsableMap(String),
+    #[error("ignored: {0}")]
+    MapIgnored(String),
+    #[error("{0:?} was on the floor before the restart, and must report or be removed")]
+    Unheard(Arc<str>),
+    #[error("{0:?} has sent no two poses that agree, and must report or be removed")]
+    Unlocated(Arc<str>),
+    #[error("the store cannot be written: {0}")]
+    StoreFails(Arc<str>),
+    #[error("the store cannot be written: {0}; the change takes effect if it is stored later")]
+    NotStoredYet(Arc<str>),
+    #[error(
+        "the store cannot be written: {0}. Until it can, new jobs are refused, robots with jobs wait \
+         at their stops, and goals will not survive a restart"
+    )]
+    StoreAlarm(Arc<str>),
+    #[error("the state file is damaged, so its goals and jobs must be sent again: {0}")]
+    StoreDamaged(String),
+    #[error("{0}")]
+    StoredMapDamaged(String),
+    #[error("the stored {0} stands in until another comes")]
+    StoredMapInUse(MapLayer),
+    #[error("{0}")]
+    SiteProblem(String),
+    #[error("{0}")]
+    FloorDoubt(String),
+}
+
+impl Reason {
+    /// The reason's name for programs, such as `waits_for`.
+    pub fn code(&self) -> &str {
+        match self {
+            Self::Recorded { code, .. } => code,
+            reason => <&str>::from(reason),
+        }
+    }
+
+    /// The reason for an error from elsewhere, with all its causes.
+    pub fn unusable(cause: impl std::fmt::Display) -> Self {
+        Self::Unusable(format!("{cause:#}"))
+    }
+}
+
+/// A reason is written as its `code` and its `text`.
+impl Serialize for Reason {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(Some(2))?;
+        map.serialize_entry("code", self.code())?;
+        map.serialize_entry(
+            "text",
+            &self.to_string().chars().take(LONGEST_TEXT).collect::<String>(),
+        )?;
+        map.end()
+    }
+}

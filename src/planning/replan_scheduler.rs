@@ -1,0 +1,284 @@
+//! Deciding when a search or a solve goes out, and checking what it proposes against the live graph.
+//!
+//! At most one search and one solve are out at a time. A patch is applied only to the version of the graph
+//! that it was made from, and only if no robot has since been released into its way.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::request::{
+    NoRoute, Obstacle, ObstacleSource, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving,
+    Update,
+};
+use super::result::PlanningResult;
+use super::router::Router;
+use super::schedule::{Cut, FitFailure};
+use super::search::{RouteSearch, SearchResult};
+use super::solve::{Solve, SolveResult};
+use crate::model::RobotId;
+use crate::model::floor::{Point, Segment};
+use crate::safety::{Claim, Refusal};
+use crate::traffic::{Fleet, FleetRobot, GoalPlace, Holdup, Lifecycle, NoCell, Obstruction};
+
+/// The most seconds between two searches, when nothing asks for one.
+const PERIOD: f64 = 0.25;
+/// A robot that has been stranded for this many seconds has the robots that crowd it sent away.
+const CROWDED_TIME: f64 = 3.0;
+/// The same for a robot that waits to get onto its off-grid goal.
+const GOAL_CROWDED_TIME: f64 = 0.5;
+
+/// Schedules the searches and solves of one fleet.
+pub struct ReplanScheduler {
+    /// `None` while a search is out.
+    router: Option<Box<Router>>,
+    /// The graph's version when the last search began, and how many of that search's patches were taken.
+    version: Option<u64>,
+    taken: usize,
+    /// When the next search is due.
+    due: f64,
+    solve: SolveState,
+    /// The solve that the next step hands out.
+    to_start: Option<Solve>,
+    last_result: Option<PlanningResult>,
+}
+
+/// Where the solve of the whole fleet stands.
+enum SolveState {
+    Idle,
+    Running(Cut, Arc<AtomicBool>),
+    Cancelled,
+    Done(Cut, Box<SolveResult>),
+    /// The search that is out has the solve's result.
+    Adopting(Cut),
+}
+
+impl Default for ReplanScheduler {
+    fn default() -> Self {
+        Self {
+            router: Some(Box::default()),
+            version: None,
+            taken: 0,
+            due: f64::NEG_INFINITY,
+            solve: SolveState::Idle,
+            to_start: None,
+            last_result: None,
+        }
+    }
+}
+
+impl ReplanScheduler {
+    /// The last time that routes were planned, with or without success.
+    pub fn last_result(&self) -> Option<&PlanningResult> {
+        self.last_result.as_ref()
+    }
+
+    /// Whether a solve has been handed out, and has yet to be adopted or dropped.
+    pub fn is_solving(&self) -> bool {
+        !matches!(self.solve, SolveState::Idle)
+    }
+
+    /// Cancels a solve that no longer fits the graph, and brings the next search forward if there is news.
+    pub fn review(&mut self, fleet: &mut Fleet) {
+        let is_outdated = self.version != Some(fleet.graph.version());
+        if is_outdated {
+            self.cancel_solve();
+        }
+        if std::mem::take(&mut fleet.has_news) || is_outdated {
+            self.hurry();
+        }
+    }
+
+    /// The waypoint that a robot may not be released past, while a solve starts from there.
+    pub fn cut(&self, id: RobotId) -> Option<u64> {
+        match &self.solve {
+            SolveState::Running(cut, _) | SolveState::Done(cut, _) | SolveState::Adopting(cut) => {
+                Some(cut.of(id))
+            }
+            SolveState::Idle | SolveState::Cancelled => None,
+        }
+    }
+
+    /// The solve that has to be started, if there is one.
+    pub fn start_solve(&mut self) -> Option<Solve> {
+        self.to_start.take()
+    }
+
+    /// Takes the result of the solve that is out.
+    pub fn finish_solve(&mut self, result: SolveResult) {
+        self.solve = match std::mem::replace(&mut self.solve, SolveState::Idle) {
+            SolveState::Running(cut, _) => SolveState::Done(cut, result.into()),
+            _ => SolveState::Idle,
+        };
+        self.hurry();
+    }
+
+    /// The next search, if one is due and none is out.
+    pub fn start_search(&mut self, fleet: &mut Fleet) -> Option<RouteSearch> {
+        let router = self.router.take_if(|_| fleet.floor().is_some() && fleet.now >= self.due)?;
+        let version = Some(fleet.graph.version());
+        let is_current =
+            std::mem::replace(&mut self.version, version) == version && !router.needs_copy();
+        let (state, solving) = match std::mem::replace(&mut self.solve, SolveState::Idle) {
+            SolveState::Done(cut, result) => (SolveState::Adopting(cut), Solving::Done(result)),
+            state @ SolveState::Running(..) => (state, Solving::Running),
+            state @ SolveState::Cancelled => (state, Solving::Cancelled),
+            state => (state, Solving::Idle),
+        };
+        (self.solve, self.due) = (state, fleet.now + PERIOD);
+        let (obstacles, settings) = (obstacles(fleet), fleet.settings());
+        let request = PlanningRequest {
+            now: fleet.now,
+            limits: settings.limits,
+            flow: settings.flow,
+            release_lead: settings.release_lead,
+            improve_share: settings.improve_share,
+            options: settings.options.clone(),
+            update: if is_current {
+                Update::Taken(self.taken)
+            } else {
+                Update::Copy(fleet.graph.clone())
+            },
+            robots: fleet.roster.numbers().map(|id| robot_request(fleet, id)).collect(),
+            obstacles,
+            robots_in_the_way: robots_in_the_way(fleet),
+            solving,
+        };
+        Some(RouteSearch { router, request })
+    }
+
+    /// Takes as much of a search's proposal as still fits.
+    pub fn finish_search(&mut self, result: SearchResult, fleet: &mut Fleet) {
+        let Proposal { patches, solve, cancels_solve, lead_ins, unrouted, has_more } =
+            result.proposal;
+        (self.router, self.taken) = (Some(result.router), 0);
+        if cancels_solve || matches!(self.solve, SolveState::Adopting(_)) {
+            self.cancel_solve();
+        }
+        if self.version != Some(fleet.graph.version()) {
+            return self.hurry();
+        }
+        let proposed = patches.len();
+        for (patch, result) in patches {
+            let Some(changed) = fleet.graph.apply(&patch) else { break };
+            for id in changed {
+                fleet.revise(id);
+            }
+            (self.taken, self.last_result) = (self.taken + 1, result.or(self.last_result.take()));
+        }
+        for id in lead_ins {
+            fleet.want_lead_in(id);
+        }
+        explain(unrouted, fleet);
+
+        let is_outrun = |solve: &Solve| {
+            fleet.graph.routes().any(|(id, route)| route.progress.held_to() > solve.cut.of(id))
+        };
+        if has_more || self.taken < proposed || solve.as_ref().is_some_and(is_outrun) {
+            self.hurry();
+        }
+        if let Some(solve) = solve.filter(|solve| self.taken == proposed && !is_outrun(solve)) {
+            self.solve = SolveState::Running(solve.cut.clone(), Arc::clone(&solve.cancel));
+            self.to_start = Some(solve);
+        }
+    }
+
+    fn hurry(&mut self) {
+        self.due = f64::NEG_INFINITY;
+    }
+
+    fn cancel_solve(&mut self) {
+        self.solve = match &self.solve {
+            SolveState::Running(_, cancel) => {
+                cancel.store(true, Ordering::Relaxed);
+                SolveState::Cancelled
+            }
+            SolveState::Cancelled => SolveState::Cancelled,
+            SolveState::Idle | SolveState::Done(..) | SolveState::Adopting(_) => SolveState::Idle,
+        };
+    }
+}
+
+fn robot_request(fleet: &Fleet, id: RobotId) -> RobotRequest {
+    let Some(robot) = fleet.roster.get(id) else { return RobotRequest::default() };
+    let (route, place) = (fleet.graph.route(id), robot.goal_place());
+    let mut progress = route.map(|route| route.progress);
+    // A robot that is overdue is expected to stand for as long again, so that others can go first.
+    let overdue = fleet.overdue(id);
+    if let Some(motion) = progress.as_mut().map(|it| &mut it.motion).filter(|_| overdue > 0.0) {
+        let expected = fleet.now + overdue + fleet.margins(id).setting_off;
+        motion.not_before = motion.not_before.max(expected);
+    }
+    let goal = robot.goal.as_ref().zip(place);
+    RobotRequest {
+        progress,
+        goal: goal.map(|(goal, place)| RouteGoal { cell: place.cell, number: goal.number }),
+        off_grid_goal: place.and_then(GoalPlace::off_grid),
+        occupied_off_grid_goal: route.and_then(|route| {
+            let lead_in = route.progress.lead_in.filter(|_| route.progress.is_on_off_grid_goal());
+            let here = place.filter(|place| place.cell == route.last_held());
+            lead_in.map(|it| it.from).or(here.and_then(GoalPlace::off_grid))
+        }),
+        is_stuck: fleet.is_obstacle(id),
+        waited: robot.wait.seconds(fleet.now),
+    }
+}
+
+fn obstacles(fleet: &mut Fleet) -> Vec<Obstacle> {
+    let suspected =
+        |at| Obstacle { source: ObstacleSource::Suspected(at), area: Segment::at(at).into() };
+    let mut obstacles: Vec<Obstacle> = fleet.suspected.places(fleet.now).map(suspected).collect();
+    for id in fleet.robots().filter(|&id| fleet.is_obstacle(id)) {
+        let areas = fleet.safety.claim(id).into_iter().flat_map(Claim::areas);
+        obstacles.extend(areas.map(|area| Obstacle { source: ObstacleSource::Robot(id), area }));
+    }
+    obstacles
+}
+
+/// The robots that rest so near to a place that another robot cannot leave it or get there, and the places.
+fn robots_in_the_way(fleet: &Fleet) -> Vec<(RobotId, Point)> {
+    let in_the_way = |(id, robot): (RobotId, &FleetRobot)| match robot.life {
+        Lifecycle::Stranded { why: NoCell::Near(other), since, .. }
+            if fleet.now - since >= CROWDED_TIME =>
+        {
+            Some((other, fleet.safety.claim(id)?.start()))
+        }
+        Lifecycle::Routed if robot.wait.seconds(fleet.now) >= GOAL_CROWDED_TIME => {
+            let Holdup::Safety(Refusal::Robot(other)) = robot.wait.holdup else { return None };
+            let (own, others) = (fleet.graph.route(id)?, fleet.graph.route(other)?);
+            let is_idle = others.is_over() && fleet.roster[other].goal_cell() != Some(others.end());
+            let place = robot.goal_place().filter(|it| it.cell == own.end() && own.is_over());
+            Some((other, place.filter(|_| is_idle)?.off_grid()?))
+        }
+        _ => None,
+    };
+    let is_free = |&(other, _): &(RobotId, Point)| {
+        fleet.roster.get(other).is_some_and(|it| it.held_until.is_none())
+    };
+    fleet.roster.iter().filter_map(in_the_way).filter(is_free).collect()
+}
+
+/// Notes why goals have no route. A suspected obstacle that bars the only way is forgotten, so that the way
+/// is tried.
+fn explain(failures: Vec<(RobotId, u64, NoRoute)>, fleet: &mut Fleet) {
+    for goal in fleet.roster.iter_mut().filter_map(|robot| robot.goal.as_mut()) {
+        goal.obstruction = None;
+    }
+    for (id, number, failure) in failures {
+        let obstruction = match failure {
+            NoRoute::Barred(Some(ObstacleSource::Suspected(at))) => {
+                fleet.suspected.dismiss(at);
+                continue;
+            }
+            NoRoute::Barred(Some(ObstacleSource::Robot(other))) => Obstruction::Barred(Some(other)),
+            NoRoute::Barred(None) => Obstruction::Barred(None),
+            NoRoute::Crowded(Some(FitFailure::NoRoom(other))) => Obstruction::Crowded(Some(other)),
+            NoRoute::Crowded(_) => Obstruction::Crowded(None),
+            NoRoute::Taken(other) => Obstruction::Taken(other),
+            NoRoute::Panicked(message) => Obstruction::Panicked(message),
+        };
+        let goal = fleet.roster.get_mut(id).and_then(|robot| robot.goal.as_mut());
+        if let Some(goal) = goal.filter(|goal| goal.number == number) {
+            goal.obstruction = Some(obstruction);
+        }
+    }
+}

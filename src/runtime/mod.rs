@@ -1,0 +1,15 @@
+//! Running the engine: its inputs, its effects and the store.
+//!
+//! A [`Runtime`] is the same everywhere. Its [`Executor`] runs the effects on [`Threads`], or in
+//! [`SimulatedTime`], where a run repeats exactly and a write can be made to fail.
+
+mod effects;
+mod runner;
+mod simulated;
+mod store;
+mod threads;
+
+pub use runner::{Executor, Runtime};
+pub use simulated::{SimulatedTime, WorkTime};
+pub use store::{OpenedStore, Store};
+pub use threads::Threads;

@@ -1,0 +1,68 @@
+//! Endless jobs of two stops between a site's stations.
+
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+
+use crate::model::site::{Site, Station};
+use crate::model::{Job, JobStop};
+
+/// The site has nowhere to carry anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("jobs need a site with at least two stations that are not for parking")]
+pub struct NoStations;
+
+/// Loads go from the stations whose names start with `pick` to those that start with `drop`. On a site
+/// without both kinds, they go between any two.
+#[derive(Clone)]
+pub struct Orders {
+    picks: Vec<JobStop>,
+    drops: Vec<JobStop>,
+    random: SmallRng,
+    issued: u64,
+    /// What ends each id. It sets the ids apart from those of an earlier run, which a planner may remember.
+    pub suffix: String,
+}
+
+impl Orders {
+    /// Orders whose robots hold for `hold` seconds at each stop.
+    ///
+    /// # Errors
+    /// If there are too few stations.
+    pub fn new(site: &Site, hold: f64, seed: u64) -> Result<Self, NoStations> {
+        let stations = site.stations.iter().filter(|(_, station)| !station.is_parking);
+        let stop = |(name, it): (&String, &Station)| JobStop {
+            station: name.clone(),
+            at: it.at,
+            yaw: it.yaw,
+            hold,
+            wait: false,
+        };
+        let all: Vec<JobStop> = stations.map(stop).collect();
+        let named = |kind| -> Vec<JobStop> {
+            all.iter().filter(|it| it.station.to_lowercase().starts_with(kind)).cloned().collect()
+        };
+        let (picks, drops) = match (named("pick"), named("drop")) {
+            _ if all.len() < 2 => return Err(NoStations),
+            (picks, drops) if picks.is_empty() || drops.is_empty() => (all.clone(), all),
+            both => both,
+        };
+        Ok(Self {
+            picks,
+            drops,
+            random: SmallRng::seed_from_u64(seed.rotate_left(40)),
+            issued: 0,
+            suffix: String::new(),
+        })
+    }
+
+    /// The next job, for any robot.
+    pub fn next_job(&mut self) -> Job {
+        let pick = &self.picks[self.random.random_range(0..self.picks.len())];
+        let mut drops = std::iter::from_fn(|| self.drops.choose(&mut self.random));
+        let stops =
+            std::iter::once(pick).chain(drops.find(|&drop| drop != pick)).cloned().collect();
+        self.issued += 1;
+        Job { id: format!("job_{}{}", self.issued, self.suffix), stops, ..Job::default() }
+    }
+}

@@ -1,0 +1,295 @@
+//! The fleet: its robots, their goals, the dependency graph and the claims, and what changes them from
+//! outside. Nothing here takes longer than a pass over the robots.
+
+use std::sync::Arc;
+
+use super::goal::{ActiveGoal, GoalPlace};
+use super::graph::DependencyGraph;
+use super::lifecycle::{HaltCause, Lifecycle, Transition};
+use super::roster::{FleetRobot, Roster};
+use super::route::{LeadInState, Route};
+use super::suspected_obstacles::SuspectedObstacles;
+use crate::mapf::Options;
+use crate::model::floor::{Capsule, Floor, Segment, SpatialHash};
+use crate::model::{Fix, FleetSettings, Goal, Reason, RobotId, check_goal, check_name};
+use crate::safety::{Hazard, Safety, Whereabouts};
+
+/// One fleet on one floor.
+pub struct Fleet {
+    pub(crate) settings: FleetSettings,
+    pub(crate) now: f64,
+    pub(crate) safety: Safety,
+    pub(crate) roster: Roster,
+    pub(crate) graph: DependencyGraph,
+    pub(crate) suspected: SuspectedObstacles,
+    /// Whether something has changed that the route search should hear of at once.
+    pub(crate) has_news: bool,
+    /// Until there is a map, the floor has no cells.
+    pub(super) has_map: bool,
+    pub(super) is_paused: bool,
+    /// The robots by the places of their goals.
+    goal_places: SpatialHash,
+    /// How many goals have been given.
+    goals: u64,
+    /// How often safety has refused a waypoint that the graph allowed.
+    pub(super) refusals: u64,
+    /// When all robots are next looked at, and the plan as of the last releases.
+    pub(super) next_survey: f64,
+    pub(super) released_plan: u64,
+}
+
+impl Fleet {
+    /// A fleet whose plans and waypoints are numbered above `numbered`. Until there is a map, it has the
+    /// `empty` floor.
+    pub fn new(settings: FleetSettings, empty: Arc<Floor>, numbered: u64) -> Self {
+        Self {
+            safety: Safety::new(settings.clone(), Arc::clone(&empty), numbered),
+            settings,
+            now: 0.0,
+            roster: Roster::new(numbered),
+            goal_places: SpatialHash::new(4.0 * empty.cell_size()),
+            graph: DependencyGraph::new(empty),
+            suspected: SuspectedObstacles::default(),
+            has_news: false,
+            has_map: false,
+            is_paused: false,
+            goals: 0,
+            refusals: 0,
+            next_survey: f64::NEG_INFINITY,
+            released_plan: numbered,
+        }
+    }
+
+    /// Takes the time of the calls that follow, in seconds. Time may stand still, but never goes back.
+    pub fn set_time(&mut self, now: f64) {
+        self.now = self.now.max(now);
+        self.safety.set_time(now);
+    }
+
+    /// Takes the first floor, or a changed one. Routes go on wherever their cells are still there.
+    pub fn set_floor(&mut self, floor: Arc<Floor>) {
+        (self.has_map, self.next_survey) = (true, self.now);
+        self.safety.set_floor(Arc::clone(&floor));
+        self.take_notices();
+        let broken = self.graph.routes().filter(|(_, it)| !self.graph.survives_on(it, &floor));
+        for id in broken.map(|(id, _)| id).collect::<Vec<_>>() {
+            self.pass(id, Transition::Halted(HaltCause::Hazard(Hazard::Map)));
+            self.lift(id);
+        }
+        self.goal_places = SpatialHash::new(4.0 * floor.cell_size());
+        for id in self.graph.move_to(floor) {
+            self.roster.revise(id);
+        }
+        self.roster.numbers().for_each(|id| self.relocate_goal(id));
+    }
+
+    /// Takes a robot's pose. A robot that is not yet known joins the fleet.
+    ///
+    /// # Errors
+    /// If the name or a number is bad, or the fleet is full.
+    pub fn set_pose(&mut self, name: &str, fix: Fix) -> Result<(), Reason> {
+        let id = self.safety.report_pose(name, fix)?;
+        self.add(id).bad_pose = None;
+        self.next_survey = self.now;
+        if self.roster[id].life == Lifecycle::Unseen {
+            self.pass(id, Transition::Heard);
+        }
+        self.take_notices();
+        Ok(())
+    }
+
+    /// Notes why a robot's latest pose is of no use.
+    pub fn refuse_pose(&mut self, name: &str, reason: Reason) {
+        if let Some(id) = self.find(name) {
+            self.roster[id].bad_pose = Some(reason);
+            self.safety.report_bad_pose(id);
+        }
+    }
+
+    /// Replaces a robot's goal, which waits for the map and the robot's pose if need be. A goal that
+    /// cannot be reached is kept, and the robot's status says why.
+    ///
+    /// # Errors
+    /// If the name, the id or a number is bad, or the fleet is full.
+    pub fn set_goal(&mut self, name: &str, goal: Goal) -> Result<(), Reason> {
+        check_goal(name, &goal)?;
+        let id = self.enrol(name)?;
+        self.replace_goal(id, Some(goal));
+        Ok(())
+    }
+
+    /// Drops a robot's goal. The robot stops as soon as it can do so without holding anybody up.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn cancel_goal(&mut self, name: &str) -> Result<(), Reason> {
+        self.replace_goal(self.known(name)?, None);
+        Ok(())
+    }
+
+    /// Has a robot's status show why its latest goal was refused, if a robot can have that name.
+    pub fn refuse_goal(&mut self, name: &str, reason: Reason) {
+        if let Ok(id) = self.enrol(name) {
+            self.roster[id].bad_goal = Some(reason);
+        }
+    }
+
+    /// Holds a robot where it stands, whatever its goal, or with `None` lets it go on. Routes count on its
+    /// being let go at the time `until`, and go round it if that is infinity.
+    pub fn hold(&mut self, id: RobotId, until: Option<f64>) {
+        self.roster[id].held_until = until;
+        self.graph.set_dwell(id, self.roster[id].dwell());
+        self.roster.revise(id);
+        self.has_news = true;
+    }
+
+    /// Names a robot that may be driving an earlier planner's release.
+    ///
+    /// # Errors
+    /// If the name is bad, or the fleet is full.
+    pub fn expect(&mut self, name: &str, whereabouts: Whereabouts) -> Result<(), Reason> {
+        let id = self.enrol(name)?;
+        if matches!(whereabouts, Whereabouts::Lost { .. }) {
+            self.pass(id, Transition::FellSilent);
+        }
+        self.safety.expect(id, whereabouts);
+        Ok(())
+    }
+
+    /// Forgets a robot that has left the floor, and returns the number that it had. Its next pose makes it
+    /// join again.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn remove(&mut self, name: &str) -> Result<RobotId, Reason> {
+        let id = self.known(name)?;
+        self.graph.lift(id);
+        self.goal_places.file(id, None);
+        self.roster.remove(id);
+        self.safety.remove(id);
+        self.has_news = true;
+        Ok(id)
+    }
+
+    /// Tells every robot to stop, or lets them go on. Goals are still planned meanwhile.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        if std::mem::replace(&mut self.is_paused, is_paused) && !is_paused {
+            self.roster.renew_plan();
+        }
+    }
+
+    /// Changes the options of all later solves.
+    ///
+    /// # Errors
+    /// If they are out of range. The old ones then stay.
+    pub fn set_options(&mut self, options: Options) -> Result<(), Reason> {
+        let settings = FleetSettings { options, ..self.settings.clone() };
+        settings.check().map_err(Reason::unusable)?;
+        (self.settings, self.has_news) = (settings, true);
+        Ok(())
+    }
+
+    /// Notes that a robot's route has changed beyond its release. A plan may show the robot two more
+    /// waypoints, to an off-grid goal and back.
+    pub(crate) fn revise(&mut self, id: RobotId) {
+        let last = self.graph.route(id).map_or(0, |it| it.progress.number(it.last()) + 2);
+        self.roster[id].numbered = self.roster[id].numbered.max(last);
+        self.roster.revise(id);
+    }
+
+    /// Has a robot drive its lead-in, if it has not had to so far.
+    pub(crate) fn want_lead_in(&mut self, id: RobotId) {
+        if self.graph.promote(id, LeadInState::Unneeded, LeadInState::Wanted) {
+            self.roster.revise(id);
+        }
+    }
+
+    /// Moves a robot's lifecycle on. A robot that may no longer drive is halted, and leaves the graph.
+    pub(super) fn pass(&mut self, id: RobotId, transition: Transition) {
+        let robot = &mut self.roster[id];
+        let life = robot.life.after(transition, self.now);
+        match life {
+            Lifecycle::Stranded { .. } => _ = robot.stranded_since.get_or_insert(self.now),
+            Lifecycle::Routed => robot.stranded_since = None,
+            _ => {}
+        }
+        if std::mem::replace(&mut robot.life, life) != life && !life.may_drive() {
+            self.safety.halt(id);
+            self.lift(id);
+        }
+    }
+
+    /// Takes a robot off the grid.
+    pub(super) fn lift(&mut self, id: RobotId) {
+        if self.graph.route(id).is_some() {
+            self.graph.lift(id);
+            self.roster.revise(id);
+        }
+    }
+
+    pub(super) fn relocate_goal(&mut self, id: RobotId) {
+        let old = self.roster.get(id).and_then(FleetRobot::goal_place);
+        self.locate_goal(id, old);
+    }
+
+    /// Finds where a robot stops for its goal. `old` is where it stopped for the one before.
+    fn locate_goal(&mut self, id: RobotId, old: Option<GoalPlace>) {
+        let Some(robot) = self.roster.get(id).filter(|_| self.has_map) else { return };
+        let floor = self.graph.floor();
+        let around = |at| Capsule { line: Segment::at(at), slack: 3.0 * floor.cell_size() };
+        let bounds = robot.goal.iter().map(|goal| around(goal.asked.at).bounds());
+        let near = bounds.flat_map(|it| self.goal_places.around(it)).filter(|&other| other != id);
+        let others: Vec<_> = near.filter_map(|it| self.roster.get(it)?.goal_place()).collect();
+        if let Some(goal) = &mut self.roster[id].goal {
+            goal.locate(floor, self.graph.route(id).map(Route::last_held), &others, old);
+        }
+        self.graph.set_dwell(id, self.roster[id].dwell());
+        let new = self.roster[id].goal_place();
+        self.goal_places.file(id, new.map(|it| Capsule::from(it.line).bounds()));
+        let has_moved = old.and_then(GoalPlace::off_grid) != new.and_then(GoalPlace::off_grid);
+        if has_moved && self.graph.route(id).is_some() {
+            self.roster.revise(id);
+        }
+    }
+
+    fn replace_goal(&mut self, id: RobotId, goal: Option<Goal>) {
+        let robot = &mut self.roster[id];
+        robot.bad_goal = None;
+        if robot.goal.as_ref().map(|old| &old.asked) == goal.as_ref() {
+            return;
+        }
+        self.goals += 1;
+        let (old_yaw, old_place) = (robot.goal_yaw(), robot.goal_place());
+        let old =
+            std::mem::replace(&mut robot.goal, goal.map(|it| ActiveGoal::new(it, self.goals)));
+        self.locate_goal(id, old_place);
+        if self.is_routed(id) && self.roster[id].goal_yaw() != old_yaw {
+            self.roster.revise(id);
+        }
+        if let Some((new, old)) = self.roster[id].goal.as_mut().zip(old) {
+            new.succeed(old);
+        }
+        self.has_news = true;
+    }
+
+    fn enrol(&mut self, name: &str) -> Result<RobotId, Reason> {
+        let id = self.safety.enrol(name)?;
+        self.add(id);
+        Ok(id)
+    }
+
+    /// The robot that safety has just given this number, who is added to the roster if need be.
+    fn add(&mut self, id: RobotId) -> &mut FleetRobot {
+        if self.roster.get(id).is_none() {
+            let name = Arc::clone(self.tracked(id).name());
+            let limits = self.settings.limits_of(&name);
+            self.roster.add(id, name, limits);
+        }
+        &mut self.roster[id]
+    }
+
+    fn known(&self, name: &str) -> Result<RobotId, Reason> {
+        check_name(name)?;
+        self.find(name).ok_or_else(|| Reason::UnknownRobot(name.into()))
+    }
+}

@@ -1,0 +1,172 @@
+//! A robot's goal: the place and the cell that it stands for, and whether the robot is there.
+
+use crate::mapf::Cell;
+use crate::model::floor::{Floor, Point, Segment, SnapError, SnapMode};
+use crate::model::{Goal, Pose, RobotId, angle_between};
+
+/// A goal within this many metres of a cell's centre is on the grid.
+const CENTRED: f64 = 0.002;
+/// A goal that moves by no more metres than this moves no robot.
+const JITTER: f64 = 0.021;
+/// A robot within so many metres and radians of its goal has arrived.
+const EXACT: (f64, f64) = (0.03, 0.05);
+/// A robot on its last waypoint has also arrived once it has been within so many radians for so many seconds.
+const ROUGH: (f64, f64) = (0.2, 1.5);
+/// A goal at which the robot is to be held counts as visited only after this many seconds there.
+const LONG_VISIT: f64 = 5.0;
+
+/// A goal that has been accepted.
+pub struct ActiveGoal {
+    pub asked: Goal,
+    /// Where the robot stops, or why it cannot. Unknown until there is a map.
+    place: Option<Result<GoalPlace, SnapError>>,
+    /// The metres from the goal to the nearest place at which a robot fits.
+    pub offset: f64,
+    /// Older goals have lower numbers.
+    pub number: u64,
+    pub obstruction: Option<Obstruction>,
+    /// Since when the robot has been on its last waypoint, has been roughly there, and has arrived.
+    pub reached_since: Option<f64>,
+    near_since: Option<f64>,
+    pub arrived_since: Option<f64>,
+    /// Whether the robot is there exactly.
+    is_exact: bool,
+    /// Whether the robot has ever stood there.
+    pub was_visited: bool,
+}
+
+/// Why no route to a goal has been found.
+#[derive(Clone)]
+pub enum Obstruction {
+    /// This robot has the same goal, and was first.
+    Taken(RobotId),
+    /// Obstacles bar every way. This robot is on the shortest.
+    Barred(Option<RobotId>),
+    /// There is no way past the other robots. This one has no room to give way.
+    Crowded(Option<RobotId>),
+    /// The search panicked, with this message.
+    Panicked(String),
+}
+
+/// Where a robot stops for a goal.
+#[derive(Clone, Copy, PartialEq)]
+pub struct GoalPlace {
+    /// The cell that is the robot's own meanwhile.
+    pub cell: Cell,
+    /// The line from that cell's centre to the goal, or to the nearest place at which a robot fits.
+    pub line: Segment,
+}
+
+impl ActiveGoal {
+    pub fn new(asked: Goal, number: u64) -> Self {
+        Self {
+            asked,
+            place: None,
+            offset: 0.0,
+            number,
+            obstruction: None,
+            reached_since: None,
+            near_since: None,
+            arrived_since: None,
+            is_exact: false,
+            was_visited: false,
+        }
+    }
+
+    /// Finds where to stop, for a robot that starts from `start` if it is on the grid. `others` are the
+    /// places of the other goals nearby, and `old` is the robot's own last one.
+    pub fn locate(
+        &mut self,
+        floor: &Floor,
+        start: Option<Cell>,
+        others: &[GoalPlace],
+        old: Option<GoalPlace>,
+    ) {
+        let fit = floor.nearest_fit(self.asked.at);
+        let is_same = |&old: &Point| (old - fit).norm() <= JITTER && floor.is_clear(old, fit);
+        let at = old.map(|old| old.line.1).filter(is_same).unwrap_or(fit);
+        self.offset = (fit - self.asked.at).norm();
+        let nearest =
+            start.map_or_else(|| floor.snap(at, SnapMode::Goal), |it| floor.goal_from(it, at));
+        self.place = Some(nearest.map(|nearest| {
+            let cell = choose_cell(floor, at, nearest, others);
+            let centre = floor.centre(cell);
+            let end = if (at - centre).norm() > CENTRED { at } else { centre };
+            GoalPlace { cell, line: Segment(centre, end) }
+        }));
+    }
+
+    /// Takes over from the goal before. If both have the same cell, planning goes on as it was.
+    pub fn succeed(&mut self, old: Self) {
+        if self.place().zip(old.place()).is_some_and(|(new, old)| new.cell == old.cell) {
+            (self.number, self.obstruction) = (old.number, old.obstruction);
+        }
+    }
+
+    /// Takes the robot's pose, if it has reached the waypoint at which it stops for this goal.
+    pub fn watch(&mut self, pose: Option<Pose>, now: f64) {
+        let errors = pose.zip(self.place()).map(|(Pose { at, yaw }, place)| {
+            let turn = self.asked.yaw.map_or(0.0, |wanted| angle_between(yaw, wanted).abs());
+            ((at - place.line.1).norm(), turn)
+        });
+        self.reached_since = errors.map(|_| self.reached_since.unwrap_or(now));
+        let visit = self.asked.dwell.map_or(0.0, |_| LONG_VISIT);
+        self.was_visited |= self.reached_since.is_some_and(|since| now - since >= visit);
+        let errors = errors.filter(|&(_, turn)| turn <= ROUGH.0);
+        self.near_since = errors.map(|_| self.near_since.unwrap_or(now));
+        self.is_exact = errors.is_some_and(|(way, turn)| way <= EXACT.0 && turn <= EXACT.1);
+        let has_arrived = self.is_exact
+            || self
+                .near_since
+                .is_some_and(|since| self.arrived_since.is_some() || now - since >= ROUGH.1);
+        self.arrived_since = has_arrived.then(|| self.arrived_since.unwrap_or(now));
+    }
+
+    /// Whether the robot has arrived exactly, or has had `seconds` more to get there. A robot that is
+    /// roughly there may still be turning toward a short last leg.
+    pub fn has_settled(&self, seconds: f64, now: f64) -> bool {
+        self.arrived_since.is_some_and(|since| self.is_exact || now - since >= seconds)
+    }
+
+    pub fn place(&self) -> Option<GoalPlace> {
+        self.place?.ok()
+    }
+
+    /// Why the floor has no place for the goal.
+    pub fn error(&self) -> Option<SnapError> {
+        self.place?.err()
+    }
+}
+
+impl GoalPlace {
+    /// The place, if that is off the cell's centre.
+    pub fn off_grid(self) -> Option<Point> {
+        Some(self.line.1).filter(|&at| at != self.line.0)
+    }
+}
+
+/// Goals at which two robots would touch share a cell, so that the robots take turns. Other goals get a
+/// cell each, if possible one from which a robot can reach its goal wherever the other is on its own line.
+fn choose_cell(floor: &Floor, at: Point, nearest: Cell, others: &[GoalPlace]) -> Cell {
+    let apart = 2.0 * floor.radius() - 1e-9;
+    let touches = |other: &&GoalPlace| (other.line.1 - at).norm() < apart;
+    let find = |wanted: &dyn Fn(Cell) -> bool| {
+        let is_fit = |cell| floor.connected(nearest, cell) && wanted(cell);
+        let elsewhere = || floor.snap_where(at, SnapMode::Goal, is_fit).ok();
+        if is_fit(nearest) { Some(nearest) } else { elsewhere() }
+    };
+    let keeps_clear = |cell: Cell, gap: f64| {
+        let line = Segment(floor.centre(cell), at);
+        others.iter().filter(|it| !touches(it)).all(|other| {
+            other.cell != cell
+                && line.distance_to(other.line.1) >= apart
+                && other.line.distance_to(line.0) >= gap
+        })
+    };
+    let shared = || find(&|cell| others.iter().filter(touches).any(|other| other.cell == cell));
+    let shared = others.iter().find(touches).and_then(|_| shared());
+    let own = || {
+        [floor.spacing(), apart].into_iter().find_map(|gap| find(&|cell| keeps_clear(cell, gap)))
+    };
+    shared.or_else(own).unwrap_or(nearest)
+}

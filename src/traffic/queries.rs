@@ -1,0 +1,178 @@
+//! What a fleet can be asked. None of it changes anything.
+
+use std::sync::Arc;
+
+use super::fleet::Fleet;
+use super::goal::ActiveGoal;
+use super::lifecycle::Lifecycle;
+use super::route::STAY_TIME;
+use crate::mapf::Cell;
+use crate::model::floor::Floor;
+use crate::model::{FleetSettings, Goal, Limits, Pose, RobotId};
+use crate::safety::{Margins, Safety, TrackedRobot};
+
+/// A robot that is to be held at its goal gets the time of this many turns and starts to settle there.
+const SETTLING_TURNS: f64 = 6.0;
+/// The seconds that a halted robot gets to stand, beyond the least that it needs, before it is an obstacle.
+const GRACE_TIME: f64 = 4.0;
+
+impl Fleet {
+    /// The time, as it was last set.
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &FleetSettings {
+        &self.settings
+    }
+
+    /// The claims.
+    pub fn safety(&self) -> &Safety {
+        &self.safety
+    }
+
+    /// The floor, once there is a map.
+    pub fn floor(&self) -> Option<&Arc<Floor>> {
+        self.has_map.then(|| self.graph.floor())
+    }
+
+    /// Whether the operator has paused the fleet.
+    pub fn is_paused(&self) -> bool {
+        self.is_paused
+    }
+
+    /// The running plan's number, which rises whenever some robot's waypoints change.
+    pub fn plan_id(&self) -> u64 {
+        self.roster.plan_id()
+    }
+
+    /// How often safety has refused a waypoint that the graph allowed.
+    pub fn refusals(&self) -> u64 {
+        self.refusals
+    }
+
+    /// Every robot that has had a pose or a goal.
+    pub fn robots(&self) -> impl Iterator<Item = RobotId> + '_ {
+        self.roster.iter().map(|(id, _)| id)
+    }
+
+    /// The robot of this name.
+    pub fn find(&self, name: &str) -> Option<RobotId> {
+        self.safety.find(name).filter(|&id| self.roster.get(id).is_some())
+    }
+
+    /// A robot's name.
+    pub fn name(&self, id: RobotId) -> &Arc<str> {
+        &self.roster[id].name
+    }
+
+    /// Where a robot was last seen.
+    pub fn pose(&self, id: RobotId) -> Option<Pose> {
+        self.tracked(id).pose()
+    }
+
+    /// What a robot's drive can do.
+    pub fn limits(&self, id: RobotId) -> Limits {
+        self.roster[id].limits
+    }
+
+    /// Whether a robot's poses have stopped.
+    pub fn is_lost(&self, id: RobotId) -> bool {
+        matches!(self.roster[id].life, Lifecycle::Lost(_))
+    }
+
+    /// A robot's goal, reached or not.
+    pub fn goal(&self, id: RobotId) -> Option<&Goal> {
+        Some(&self.roster[id].goal.as_ref()?.asked)
+    }
+
+    /// Whether a robot's route ends at its goal.
+    pub fn is_routed(&self, id: RobotId) -> bool {
+        self.graph.route(id).is_some_and(|it| self.roster[id].goal_cell() == Some(it.destination()))
+    }
+
+    /// Whether a robot rests on its goal as exactly as it will, and has not been released from there.
+    pub fn has_arrived(&self, id: RobotId) -> bool {
+        let (robot, &Margins { setting_off, radius, .. }) = (&self.roster[id], self.margins(id));
+        // A robot that does not even cover its goal may be held up, or not have heard of its last leg.
+        let patience = |goal: &ActiveGoal| {
+            let covers = self.pose(id).is_some_and(|it| (it.at - goal.asked.at).norm() <= radius);
+            setting_off + if covers { 0.0 } else { self.settings.stall_timeout }
+        };
+        robot.life == Lifecycle::Routed
+            && robot.goal.as_ref().is_some_and(|it| it.has_settled(patience(it), self.now))
+            && self.is_on_goal(id)
+    }
+
+    /// The length of a robot's route, if that leads to its goal.
+    pub fn metres_to_goal(&self, id: RobotId) -> Option<f64> {
+        let route = self.graph.route(id).filter(|_| self.is_routed(id))?;
+        Some(route.moves() as f64 * self.graph.floor().cell_size())
+    }
+
+    /// The last cell that is a robot's own, unless the robot is in trouble or not yet on the grid.
+    pub fn cell(&self, id: RobotId) -> Option<Cell> {
+        let route = self.graph.route(id)?;
+        (self.roster[id].life == Lifecycle::Routed).then(|| route.last_held())
+    }
+
+    /// Whether a robot is told to stand for a pause or a hold. It keeps its line meanwhile.
+    pub fn is_held(&self, id: RobotId) -> bool {
+        self.is_paused || self.roster.get(id).is_some_and(|robot| robot.held_until.is_some())
+    }
+
+    pub(crate) fn tracked(&self, id: RobotId) -> &TrackedRobot {
+        self.safety.get(id).expect("safety knows every robot of the roster")
+    }
+
+    pub(crate) fn margins(&self, id: RobotId) -> &Margins {
+        self.tracked(id).margins()
+    }
+
+    /// Whether routes have to go round a robot, because there is no telling when it will move.
+    pub(crate) fn is_obstacle(&self, id: RobotId) -> bool {
+        let Some(robot) = self.roster.get(id) else { return true };
+        robot.held_until == Some(f64::INFINITY)
+            || robot.life != Lifecycle::Routed
+                && robot.life.is_obstacle(self.now, self.margins(id).stopping_time() + GRACE_TIME)
+    }
+
+    /// For how many seconds a robot has made no progress, beyond what a turn and a start explain.
+    pub(crate) fn overdue(&self, id: RobotId) -> f64 {
+        self.now - self.roster[id].last_progress.0 - self.margins(id).setting_off
+    }
+
+    /// Whether a robot has reached the waypoint at which it stops for its goal.
+    pub(super) fn is_on_goal(&self, id: RobotId) -> bool {
+        self.graph.route(id).zip(self.roster[id].goal_place()).is_some_and(|(route, goal)| {
+            let progress = route.progress;
+            let place = progress.lead_in.map_or(goal.line.0, |it| it.from);
+            let tolerance =
+                if progress.is_on_off_grid_goal() { self.margins(id).exact } else { 0.0 };
+            progress.is_at_last_held()
+                && route.stays_at(progress.held_to())
+                && route.last_held() == goal.cell
+                && (place - goal.line.1).norm() <= tolerance
+        })
+    }
+
+    /// Whether a robot has reached the last whole waypoint that it was released.
+    pub(super) fn is_at_release(&self, id: RobotId) -> bool {
+        let (route, claim) = (self.graph.route(id), self.safety.claim(id));
+        route.zip(claim).is_none_or(|(route, it)| it.end().sequence <= route.progress.reached())
+    }
+
+    /// Whether a robot has stood for long enough to be asked to make room. At its goal it first has to turn
+    /// to the heading, unless it does not turn at all. A robot that is to be held there gets far longer.
+    pub(super) fn has_stayed(&self, id: RobotId) -> bool {
+        let (goal, setting_off) = (self.roster[id].goal.as_ref(), self.margins(id).setting_off);
+        let to_be_held = goal.filter(|goal| goal.asked.dwell.is_some());
+        if let Some(since) = to_be_held.and_then(|goal| goal.reached_since) {
+            return self.now - since >= SETTLING_TURNS * setting_off + STAY_TIME;
+        }
+        let stood = self.tracked(id).filter().map_or(0.0, |it| it.stood(f64::NEG_INFINITY));
+        let arrived = goal.and_then(|goal| goal.arrived_since);
+        arrived.map_or(stood - setting_off, |since| self.now - since) >= STAY_TIME
+    }
+}

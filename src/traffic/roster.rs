@@ -1,0 +1,179 @@
+//! What traffic control knows of each robot beside its claim and its route, and the numbering of plans.
+
+use std::ops::{Index, IndexMut, Range};
+use std::sync::Arc;
+
+use super::goal::{ActiveGoal, GoalPlace};
+use super::lifecycle::Lifecycle;
+use super::route::Dwell;
+use super::wait::Wait;
+use crate::mapf::Cell;
+use crate::model::floor::Point;
+use crate::model::{Limits, Reason, RobotId};
+
+/// One robot of the fleet.
+pub struct FleetRobot {
+    pub name: Arc<str>,
+    pub limits: Limits,
+    pub life: Lifecycle,
+    /// If the robot is held where it stands: when it is expected to be let go, which may be infinity.
+    pub held_until: Option<f64>,
+    /// When the robot last got nearer to its release or had no reason to, and where it was then.
+    pub last_progress: (f64, Point),
+    pub wait: Wait,
+    pub goal: Option<ActiveGoal>,
+    /// Why the robot's latest goal was refused, and its latest pose. The ones before still hold.
+    pub bad_goal: Option<Reason>,
+    pub bad_pose: Option<Reason>,
+    /// The heading in which the robot rests at the end of its release, if it has nowhere to go from there.
+    pub facing: f64,
+    /// The highest waypoint number so far.
+    pub numbered: u64,
+    /// The plan in which the robot's waypoints last changed.
+    pub revised: u64,
+    /// Whether this robot has held another up since the last step.
+    pub is_in_the_way: bool,
+    /// When the robot was first stranded, unless it has been routed since.
+    pub stranded_since: Option<f64>,
+    /// When the next attempt to give the robot a cell is due.
+    pub next_placing: f64,
+}
+
+impl FleetRobot {
+    /// Where the robot stops for its goal.
+    pub fn goal_place(&self) -> Option<GoalPlace> {
+        self.goal.as_ref()?.place()
+    }
+
+    /// The cell of the robot's goal.
+    pub fn goal_cell(&self) -> Option<Cell> {
+        Some(self.goal_place()?.cell)
+    }
+
+    /// The heading that the robot's goal asks for.
+    pub fn goal_yaw(&self) -> Option<f64> {
+        self.goal.as_ref()?.asked.yaw
+    }
+
+    /// Whether the robot has not got back onto the grid for so many seconds.
+    pub fn is_stranded_for(&self, seconds: f64, now: f64) -> bool {
+        self.stranded_since.is_some_and(|since| now - since >= seconds)
+    }
+
+    /// Whether the robot is to be held at an off-grid goal in this cell. It then does not follow another
+    /// robot in: from half way, it would have to go by the centre and turn twice more.
+    pub fn is_held_off_grid_in(&self, cell: Cell) -> bool {
+        self.goal.as_ref().is_some_and(|goal| goal.asked.dwell.is_some())
+            && self.goal_place().is_some_and(|it| it.cell == cell && it.off_grid().is_some())
+    }
+
+    /// For how long the robot cannot be asked to make room.
+    pub fn dwell(&self) -> Dwell {
+        let goal = self.goal.as_ref().map(|goal| &goal.asked);
+        let (at_goal, yaw) = goal.and_then(|it| Some((it.dwell?, it.yaw))).unwrap_or_default();
+        Dwell { until: self.held_until.filter(|until| until.is_finite()), at_goal, yaw }
+    }
+
+    /// Whether the robot has ever stood on the goal that it has now.
+    pub fn has_visited(&self) -> bool {
+        self.goal.as_ref().is_some_and(|goal| goal.was_visited)
+    }
+}
+
+/// The robots, by the numbers that safety has given them.
+pub struct Roster {
+    robots: Vec<Option<FleetRobot>>,
+    /// A new robot's waypoints are numbered above this.
+    numbered: u64,
+    plan_id: u64,
+}
+
+impl Roster {
+    pub fn new(numbered: u64) -> Self {
+        Self { robots: Vec::new(), numbered, plan_id: numbered }
+    }
+
+    pub fn add(&mut self, id: RobotId, name: Arc<str>, limits: Limits) {
+        self.robots.resize_with(self.robots.len().max(id + 1), || None);
+        self.robots[id] = Some(FleetRobot {
+            name,
+            limits,
+            life: Lifecycle::Unseen,
+            held_until: None,
+            last_progress: Default::default(),
+            wait: Wait::default(),
+            goal: None,
+            bad_goal: None,
+            bad_pose: None,
+            facing: 0.0,
+            numbered: self.numbered,
+            revised: 0,
+            is_in_the_way: false,
+            stranded_since: None,
+            next_placing: f64::NEG_INFINITY,
+        });
+        self.revise(id);
+    }
+
+    pub fn remove(&mut self, id: RobotId) {
+        if let Some(robot) = self.robots[id].take() {
+            self.numbered = self.numbered.max(robot.numbered);
+            self.renew_plan();
+        }
+    }
+
+    /// The running plan's number, which rises whenever some robot's waypoints change.
+    pub fn plan_id(&self) -> u64 {
+        self.plan_id
+    }
+
+    /// The highest number of a plan or a waypoint so far.
+    pub fn highest_number(&self) -> u64 {
+        self.iter().map(|(_, it)| it.numbered).fold(self.plan_id.max(self.numbered), u64::max)
+    }
+
+    pub fn renew_plan(&mut self) {
+        self.plan_id += 1;
+    }
+
+    /// Notes that a robot's waypoints have changed.
+    pub fn revise(&mut self, id: RobotId) {
+        self.renew_plan();
+        self[id].revised = self.plan_id;
+    }
+
+    /// Every number that is in use, and those in between.
+    pub fn numbers(&self) -> Range<RobotId> {
+        0..self.robots.len()
+    }
+
+    pub fn get(&self, id: RobotId) -> Option<&FleetRobot> {
+        self.robots.get(id)?.as_ref()
+    }
+
+    pub fn get_mut(&mut self, id: RobotId) -> Option<&mut FleetRobot> {
+        self.robots.get_mut(id)?.as_mut()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (RobotId, &FleetRobot)> {
+        self.robots.iter().enumerate().filter_map(|(id, robot)| Some((id, robot.as_ref()?)))
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut FleetRobot> {
+        self.robots.iter_mut().flatten()
+    }
+}
+
+impl Index<RobotId> for Roster {
+    type Output = FleetRobot;
+
+    fn index(&self, id: RobotId) -> &FleetRobot {
+        self.get(id).expect("a robot's number is not used once it has been removed")
+    }
+}
+
+impl IndexMut<RobotId> for Roster {
+    fn index_mut(&mut self, id: RobotId) -> &mut FleetRobot {
+        self.get_mut(id).expect("a robot's number is not used once it has been removed")
+    }
+}

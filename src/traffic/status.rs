@@ -1,0 +1,237 @@
+//! What each robot is doing, and why. A status is worked out on demand, so it is never stale.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::fleet::Fleet;
+use super::goal::Obstruction;
+use super::lifecycle::{HaltCause, Lifecycle, NoCell, Trial};
+use super::route::Route;
+use super::wait::Holdup;
+use crate::model::{Goal, Pose, Reason, RobotId, RobotState};
+use crate::safety::{Hazard, Refusal, TrackedRobot};
+
+/// A robot that is this many seconds overdue is reported as late.
+const LATE_TIME: f64 = 1.0;
+/// A lost robot's poses jump if they have gone on coming for this many seconds without agreeing.
+const JUMPING_TIME: f64 = 1.0;
+
+/// One robot, as a status shows it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RobotStatus {
+    /// The robot's name.
+    pub name: Arc<str>,
+    /// Where the robot was last seen.
+    pub pose: Option<Pose>,
+    /// What the robot is doing.
+    pub state: RobotState,
+    /// Why, if there is something to explain, and then whatever else is wrong.
+    pub reasons: Vec<Reason>,
+    /// The robot that is in this one's way.
+    pub waits_for: Option<Arc<str>>,
+    /// The robot's goal, reached or not.
+    pub goal: Option<Goal>,
+    /// The last waypoint that the robot was seen to reach, or 0 if it has no trajectory.
+    pub reached: u64,
+}
+
+impl RobotStatus {
+    /// The reasons, for people.
+    pub fn text(&self) -> String {
+        self.reasons.iter().map(Reason::to_string).collect::<Vec<_>>().join("; ")
+    }
+
+    /// Whether somebody should look at the robot.
+    pub fn needs_attention(&self) -> bool {
+        use RobotState::{Blocked, Lost, OffPath, Rejected, Stalled};
+        matches!(self.state, Rejected | Blocked | Stalled | Lost | OffPath)
+    }
+}
+
+impl fmt::Display for RobotStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let colon = if self.reasons.is_empty() { "" } else { ": " };
+        write!(f, "{}{colon}{}", self.state, self.text())
+    }
+}
+
+/// A state, its reason, and the robot that is in the way.
+type Explanation = (RobotState, Option<Reason>, Option<Arc<str>>);
+
+fn because(state: RobotState, reason: impl Into<Option<Reason>>) -> Explanation {
+    (state, reason.into(), None)
+}
+
+impl Fleet {
+    /// What a robot is doing, and why.
+    pub fn status(&self, id: RobotId) -> RobotStatus {
+        let (robot, route) = (&self.roster[id], self.graph.route(id));
+        let unplaced = if robot.goal.is_some() { RobotState::Pending } else { RobotState::Idle };
+        let trouble = self.trouble(id).or_else(|| self.rejection(id));
+        let (state, reason, waits_for) = trouble.unwrap_or_else(|| match route {
+            Some(route) => self.progress(id, route),
+            None if !self.has_map => because(unplaced, Reason::NoMap),
+            None if robot.life == Lifecycle::Unseen => because(unplaced, Reason::NoPose),
+            None => self.settling(id, unplaced),
+        });
+        let bad_pose = robot.bad_pose.clone().filter(|_| reason.is_some());
+        RobotStatus {
+            name: Arc::clone(&robot.name),
+            pose: self.pose(id),
+            state,
+            reasons: reason
+                .into_iter()
+                .chain(bad_pose.map(|it| Reason::BadPose(it.into())))
+                .collect(),
+            waits_for,
+            goal: self.goal(id).cloned(),
+            reached: route.map_or(0, |route| route.progress.reached()),
+        }
+    }
+
+    /// What keeps the whole fleet from moving, other than the map.
+    pub fn holdups(&self) -> impl Iterator<Item = Reason> {
+        let robots = self.safety.awaited().into_iter().flat_map(|_| self.robots());
+        let awaited = robots.map(|id| self.tracked(id)).find(|robot| robot.is_awaited(false));
+        let awaited = awaited.map(|robot| match robot.filter() {
+            Some(_) => Reason::Unlocated(Arc::clone(robot.name())),
+            None => Reason::Unheard(Arc::clone(robot.name())),
+        });
+        self.is_paused.then_some(Reason::Paused).into_iter().chain(awaited)
+    }
+
+    fn trouble(&self, id: RobotId) -> Option<Explanation> {
+        use RobotState::{Arrived, Lost, Moving, OffPath, Stalled, Stopped};
+        let (robot, settings) = (&self.roster[id], &self.settings);
+        let silence = self.tracked(id).filter().map(|filter| filter.silence(self.now));
+        let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
+        Some(match (robot.life, robot.life.cause()) {
+            (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
+            (Lifecycle::Lost(_), _) => because(Lost, Reason::Silent(settings.pose_timeout)),
+            _ if robot.held_until.is_some() => because(Arrived, Reason::Holding),
+            (_, Some(HaltCause::Stalled(_))) => {
+                because(Stalled, Reason::NoProgress(settings.stall_timeout))
+            }
+            (Lifecycle::Stranded { why: NoCell::Floor(why), .. }, _) => {
+                because(OffPath, Reason::PoseOffFloor(why))
+            }
+            (Lifecycle::Stranded { why: NoCell::Near(other), .. }, _) => {
+                self.held_up(OffPath, Reason::TooCloseTo, other)
+            }
+            (Lifecycle::OnTrial(_, Trial::Leg), _) => because(Moving, Reason::TrialLeg),
+            (Lifecycle::OnTrial(_, Trial::Turn { .. }), _) => because(Moving, Reason::TrialTurn),
+            (_, Some(HaltCause::Joined) | None) => return None,
+            (_, Some(HaltCause::Barred)) => because(Stopped, Reason::LeaderStands),
+            (_, Some(HaltCause::Hazard(Hazard::OffLine))) => because(OffPath, Reason::OffLine),
+            (_, Some(HaltCause::Hazard(Hazard::Map))) => because(Stopped, Reason::ObstacleAhead),
+            (_, Some(HaltCause::Hazard(Hazard::Intruder))) => because(Stopped, Reason::StrayAhead),
+        })
+    }
+
+    fn rejection(&self, id: RobotId) -> Option<Explanation> {
+        let robot = &self.roster[id];
+        let off_floor = || {
+            let (goal, error) =
+                robot.goal.as_ref().and_then(|it| Some((it.asked.at, it.error()?)))?;
+            Some(Reason::GoalOffFloor(Arc::clone(&robot.name), goal, error))
+        };
+        Some(because(RobotState::Rejected, robot.bad_goal.clone().or_else(off_floor)?))
+    }
+
+    fn progress(&self, id: RobotId, route: &Route) -> Explanation {
+        use RobotState::{Arrived, Idle, Moving, Pending, Stopped};
+        let robot = &self.roster[id];
+        let Some((goal, cell)) = robot.goal.as_ref().zip(robot.goal_cell()) else {
+            let stays_put = route.progress.lead_in.is_none() || route.progress.stays_off_grid();
+            return because(Idle, (!route.is_over() || !stays_put).then_some(Reason::MakingRoom));
+        };
+        let is_there = self.is_on_goal(id);
+        if cell != route.destination() {
+            self.without_route(id, goal.obstruction.as_ref())
+        } else if is_there && goal.arrived_since.is_some() {
+            because(Arrived, (goal.offset > 0.0).then_some(Reason::NearGoal(goal.offset)))
+        } else if self.is_paused {
+            because(Stopped, Reason::Paused)
+        } else if robot.life != Lifecycle::Routed {
+            self.settling(id, Pending)
+        } else if is_there {
+            because(Moving, Reason::Arriving)
+        } else if self.overdue(id) > LATE_TIME {
+            because(Moving, Reason::Late)
+        } else if self.is_at_release(id) {
+            self.waiting(id, route)
+        } else {
+            because(Moving, None)
+        }
+    }
+
+    fn waiting(&self, id: RobotId, route: &Route) -> Explanation {
+        use RobotState::{Moving, Pending, Waiting};
+        let refusal = self.safety.may_grow(id).err().map(Holdup::Safety);
+        match refusal.unwrap_or(self.roster[id].wait.holdup) {
+            Holdup::Safety(refusal) => self.refused(refusal),
+            Holdup::Queue(other) => self.held_up(Waiting, Reason::WaitsFor, other),
+            Holdup::Solve => because(Pending, Reason::Solving),
+            Holdup::Nothing if route.is_over() => because(Waiting, Reason::WaitsBesideGoal),
+            Holdup::Nothing | Holdup::Stay => because(Moving, None),
+        }
+    }
+
+    /// Explains a robot that has no line yet. One with a goal may have settled long ago, and be held back.
+    fn settling(&self, id: RobotId, state: RobotState) -> Explanation {
+        let refusal = self.safety.may_grow(id).err().filter(|&it| it != Refusal::Awaited(id));
+        match refusal.filter(|_| state == RobotState::Pending) {
+            Some(refusal) => self.refused(refusal),
+            None => because(state, Reason::Settling),
+        }
+    }
+
+    fn refused(&self, refusal: Refusal) -> Explanation {
+        use RobotState::Waiting;
+        match refusal {
+            Refusal::Awaited(other) => {
+                let has_pose = self.safety.get(other).is_some_and(|it| it.filter().is_some());
+                let reason = if has_pose { Reason::AwaitsSecondPose } else { Reason::AwaitsPose };
+                self.held_up(Waiting, reason, other)
+            }
+            Refusal::Robot(other) => self.held_up(Waiting, Reason::KeepsClearOf, other),
+            Refusal::ClaimStored => because(Waiting, Reason::StoredAsLost),
+            _ => because(Waiting, Reason::KeepsClearOfMap),
+        }
+    }
+
+    fn without_route(&self, id: RobotId, obstruction: Option<&Obstruction>) -> Explanation {
+        use RobotState::{Blocked, Pending, Waiting};
+        match obstruction {
+            Some(&Obstruction::Taken(other)) => self.held_up(Waiting, Reason::GoalTaken, other),
+            Some(Obstruction::Barred(_)) | None if self.roster[id].life != Lifecycle::Routed => {
+                self.settling(id, Pending)
+            }
+            Some(&Obstruction::Barred(Some(other))) => {
+                self.held_up(Blocked, Reason::BarredBy, other)
+            }
+            Some(Obstruction::Barred(None)) => because(Blocked, Reason::Barred),
+            Some(&Obstruction::Crowded(Some(other))) => {
+                self.held_up(Blocked, Reason::NoRoomFor, other)
+            }
+            Some(Obstruction::Crowded(None)) => because(Blocked, Reason::Crowded),
+            Some(Obstruction::Panicked(text)) => {
+                because(Blocked, Reason::SearchPanicked(text.clone()))
+            }
+            None => because(Pending, Reason::BeingPlanned),
+        }
+    }
+
+    /// The other robot may have been removed since it was found in the way.
+    fn held_up(
+        &self,
+        state: RobotState,
+        reason: fn(Arc<str>) -> Reason,
+        other: RobotId,
+    ) -> Explanation {
+        match self.safety.get(other).map(TrackedRobot::name) {
+            Some(name) => (state, Some(reason(Arc::clone(name))), Some(Arc::clone(name))),
+            None => because(RobotState::Pending, Reason::BeingPlanned),
+        }
+    }
+}

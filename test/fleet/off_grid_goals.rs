@@ -1,0 +1,145 @@
+//! Goals that are not on the centres of cells.
+
+use fleet_mapf::model::RobotState;
+use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{Goal, Limits, angle_between};
+use nalgebra::{UnitComplex, Vector2};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use crate::scene::{HALL, RADIUS, Scene, all_waypoints, at};
+use crate::trajectories::{assert_drivable, least_separation};
+
+/// Runs until a robot has arrived, and returns how often it has come to a halt.
+fn halts_until_arrival(scene: &mut Scene, name: &str) -> usize {
+    let (mut halts, mut was_moving) = (0, false);
+    scene.run_until(60.0, |scene| {
+        let is_moving = scene.robot(name).speed() > 0.0;
+        halts += usize::from(std::mem::replace(&mut was_moving, is_moving) && !is_moving);
+        scene.has_arrived(name)
+    });
+    halts
+}
+
+#[test]
+fn a_robot_drives_onto_its_goal_and_off_it_with_no_other_halt() {
+    for (x, y) in [(-0.4, 0.0), (0.45, 0.0), (0.3, 0.4), (-0.2, -0.45), (0.01, 0.02)] {
+        let (mut scene, goal) = (Scene::new(&HALL), at(5, 2) + Vector2::new(x, y));
+        scene.add("a", at(0, 2));
+        scene.send("a", Goal { yaw: Some(2.0), ..goal.into() });
+        scene.run(0.3);
+        assert_eq!(scene.waypoints("a").last().map(|it| (it.at, it.yaw)), Some((goal, 2.0)));
+        assert_eq!(halts_until_arrival(&mut scene, "a"), 1, "to {goal}");
+        assert!(angle_between(scene.robot("a").pose().yaw, 2.0).abs() <= 0.05);
+        assert_eq!(scene.status("a").text(), "");
+        scene.send("a", at(11, 2));
+        assert_eq!(halts_until_arrival(&mut scene, "a"), 1, "from {goal}");
+    }
+}
+
+#[test]
+fn two_robots_stand_two_radii_apart_whatever_their_cells() {
+    let mut random = SmallRng::seed_from_u64(1);
+    for _ in 0..40 {
+        let first = at(5, 2) + Vector2::from_fn(|_, _| random.random_range(-0.5..0.5));
+        let way = UnitComplex::new(random.random_range(-3.2..3.2)) * Vector2::x();
+        let mut scene = Scene::new(&HALL);
+        scene.trip("a", at(0, 1), first);
+        scene.run(random.random_range(0.0..2.0_f64).floor() * 15.0);
+        scene.trip("b", at(11, 3), first + way * (2.0 * RADIUS + 1e-6));
+        scene.await_arrival(&["a", "b"], 60.0);
+        scene.run(5.0);
+        assert!(scene.has_arrived("a") && scene.has_arrived("b"), "{}", scene.report());
+    }
+}
+
+#[test]
+fn robots_whose_goals_overlap_take_turns() {
+    let mut scene = Scene::new(&HALL);
+    scene.trip("a", at(0, 1), Point::new(5.8, 2.5));
+    scene.trip("b", at(11, 3), Point::new(6.2, 2.5));
+    scene.await_arrival(&["a"], 30.0);
+    scene.assert_status("b", RobotState::Waiting, "also the goal of \"a\"");
+    scene.send("a", at(0, 0));
+    scene.await_arrival(&["a", "b"], 30.0);
+}
+
+#[test]
+fn a_goal_that_is_too_close_to_a_wall_gets_the_nearest_place_that_fits() {
+    let mut scene = Scene::new(&["....#", "....."]);
+    scene.trip("a", at(0, 0), Point::new(3.81, 1.5));
+    scene.await_arrival(&["a"], 30.0);
+    assert!((scene.place("a") - Point::new(4.0 - RADIUS, 1.5)).norm() < 0.01);
+    scene.assert_status("a", RobotState::Arrived, "0.11 m from the goal");
+}
+
+#[test]
+fn a_robot_that_overhangs_the_only_lane_makes_room_and_comes_back() {
+    let mut scene = Scene::new(&["###.###", "......."]);
+    scene.trip("a", at(3, 1), at(3, 1) - Vector2::y() * 0.45);
+    scene.add("b", at(0, 0));
+    scene.await_arrival(&["a"], 30.0);
+    scene.send("b", at(6, 0));
+    scene.run_until(30.0, |scene| {
+        assert!(least_separation(scene.fleet()) >= 2.0 * RADIUS);
+        scene.has_arrived("a") && scene.has_arrived("b")
+    });
+}
+
+#[test]
+fn an_idle_robot_makes_room_beside_a_goal() {
+    let mut scene = Scene::new(&HALL);
+    scene.add("idle", at(6, 2));
+    scene.trip("a", at(0, 2), at(5, 2) + Vector2::x() * 0.45);
+    scene.await_arrival(&["a"], 30.0);
+}
+
+#[test]
+fn a_robot_that_rests_beside_a_goal_is_let_out_of_a_dead_end() {
+    for idle_goal in [None, Some(at(5, 1) + Vector2::x() * 0.45)] {
+        let mut scene = Scene::new(&["...####", ".......", "...####"]);
+        scene.add("in", at(6, 1));
+        scene.trip("a", at(0, 1), at(5, 1) + Vector2::x() * 0.45);
+        scene.run(1.0);
+        if let Some(goal) = idle_goal {
+            scene.send("in", goal);
+        }
+        scene.await_arrival(&["a"], 90.0);
+    }
+}
+
+#[test]
+fn a_goal_in_the_same_cell_is_driven_to_straight() {
+    let mut scene = Scene::new(&HALL);
+    scene.add("a", at(5, 2) + Vector2::new(0.3, 0.3));
+    for (x, y) in [(0.3, -0.3), (-0.4, 0.1), (0.0, 0.0), (0.2, 0.0)] {
+        scene.send("a", at(5, 2) + Vector2::new(x, y));
+        assert_eq!(halts_until_arrival(&mut scene, "a"), 1, "to {x}, {y}");
+    }
+}
+
+#[test]
+fn a_robot_that_is_found_on_its_goal_does_not_move() {
+    let (mut scene, goal) = (Scene::new(&HALL), at(5, 2) + Vector2::new(0.3, 0.3));
+    scene.trip("a", goal, goal);
+    assert_eq!(halts_until_arrival(&mut scene, "a"), 0);
+}
+
+#[test]
+fn the_times_keep_robots_apart_on_their_ways_to_goals_anywhere() {
+    for seed in 0..12 {
+        let (mut scene, mut random) = (Scene::new(&HALL), SmallRng::seed_from_u64(seed));
+        (0..8).for_each(|index| scene.add(&index.to_string(), at(index, index % 5)));
+        for round in 0..60 {
+            let goal = Point::new(random.random_range(0.4..11.6), random.random_range(0.4..4.6));
+            scene.send(&(round % 8).to_string(), goal);
+            scene.run(1.5);
+            let fleet = scene.fleet();
+            assert!(least_separation(fleet) >= 2.0 * RADIUS, "{:.2?}", all_waypoints(fleet));
+            for waypoints in all_waypoints(fleet) {
+                assert!(!waypoints.is_empty(), "a robot was halted\n{}", scene.report());
+                assert_drivable(&waypoints[1..], Limits::default());
+            }
+        }
+    }
+}

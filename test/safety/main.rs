@@ -1,0 +1,5 @@
+//! `safety` on its own, with no planner behind it.
+
+mod any_caller;
+mod requests;
+mod robot;
