@@ -48,4 +48,4 @@
     improve_share: 0.05     # the most of each thread's time that goes into improving routes; 0 is off
     release_lead: 1.0       # s of driving that are released beyond the braking distance
     lost_job_timeout: 5.0   # s for which a job waits for a robot that is lost
-    state_file: ""          # where goals and jobs are kept across restarts
+    state_file: ""          # goals and jobs are kept across restarts in <state_file>.sqlite

@@ -68,10 +68,8 @@ impl Dispatcher {
         }
     }
 
-    /// Queues a job. One whose id is known changes nothing, whatever else it says.
-    ///
-    /// # Errors
-    /// If the job is refused. The status then shows that under its id, if the id is fit to be shown.
+    /// Queues a job. One whose id is known changes nothing, whatever else it says. Fails if the job is
+    /// refused. The status then shows that under its id, if the id is fit to be shown.
     pub fn submit(&mut self, mut job: Job) -> Result<(), Reason> {
         Job::check_id(&job.id)?;
         if self.ledger.recall(&job.id) {
@@ -91,10 +89,7 @@ impl Dispatcher {
     }
 
     /// Ends a job wherever it is, and frees its robot. A job that has ended stays as it is, and one that
-    /// has yet to come will not be run.
-    ///
-    /// # Errors
-    /// If no job can have that id.
+    /// has yet to come will not be run. Fails if no job can have that id.
     pub fn cancel(&mut self, id: &str) -> Result<(), Reason> {
         Job::check_id(id)?;
         if self.ledger.latest(id).is_some() || !self.ledger.recall(id) {
@@ -103,11 +98,9 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Continues a job that waits at a stop, or that has failed and whose robot is back. With `stop`, only
-    /// if the job is at that one.
-    ///
-    /// # Errors
-    /// If the job does not wait there, or the store cannot be written.
+    /// Continues a job that waits at a stop, or that has failed and whose robot is back. With `stop`,
+    /// only if the job is at that one. Fails if the job does not wait there, or the store cannot be
+    /// written.
     pub fn let_go(&mut self, fleet: &Fleet, id: &str, stop: Option<usize>) -> Result<(), Reason> {
         let record = self.ledger.latest(id).ok_or(Reason::UnknownJob)?;
         let is_shown = self.ledger.find(id).is_some_and(|stored| stored.state == record.state);
@@ -131,10 +124,8 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Gives a robot a goal of the operator's. The robot gets no job until it is there, and is not parked.
-    ///
-    /// # Errors
-    /// If the robot has a job, or as [`Fleet::set_goal`].
+    /// Gives a robot a goal of the operator's. The robot gets no job until it is there, and is not
+    /// parked. Fails if the robot has a job, or as [`Fleet::set_goal`].
     pub fn set_goal(&mut self, fleet: &mut Fleet, robot: &str, goal: Goal) -> Result<(), Reason> {
         let worker = self.workers.get_mut(robot);
         if let Some(record) = worker.as_ref().and_then(|it| it.latest(robot, &self.ledger)) {
@@ -145,10 +136,7 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Drops a robot's goal, and cancels its job if it has one.
-    ///
-    /// # Errors
-    /// As [`Fleet::cancel_goal`].
+    /// Drops a robot's goal, and cancels its job if it has one. Fails as [`Fleet::cancel_goal`] does.
     pub fn cancel_goal(&mut self, fleet: &mut Fleet, robot: &str) -> Result<(), Reason> {
         fleet.cancel_goal(robot)?;
         if let Some(worker) = self.workers.get_mut(robot) {
@@ -161,10 +149,8 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Forgets a robot that has left the floor. For its job, that is as if the robot were lost.
-    ///
-    /// # Errors
-    /// As [`Fleet::remove`].
+    /// Forgets a robot that has left the floor. For its job, that is as if the robot were lost. Fails as
+    /// [`Fleet::remove`] does.
     pub fn remove(&mut self, fleet: &mut Fleet, robot: &str) -> Result<RobotId, Reason> {
         let id = fleet.remove(robot)?;
         if let Some(worker) = self.workers.get_mut(robot) {
@@ -265,7 +251,6 @@ impl Dispatcher {
         if store_fails { None } else { self.start_matching(fleet) }
     }
 
-    /// The site whose jobs these are.
     pub fn site(&self) -> &Arc<Site> {
         &self.site
     }

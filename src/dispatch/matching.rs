@@ -46,7 +46,6 @@ pub(super) struct Candidate {
     pub delay: f64,
 }
 
-/// The result of a [`Matching`].
 #[derive(Default)]
 pub struct MatchResult {
     pub(super) pairs: Vec<(Arc<str>, JobNumber)>,

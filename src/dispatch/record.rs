@@ -20,7 +20,6 @@ pub struct JobRecord {
     pub number: JobNumber,
     /// The job as it was asked for. Once it has ended, only its id is kept.
     pub job: Arc<Job>,
-    /// How far the job has got.
     pub state: JobState,
     /// The robot that has the job or had it last. Empty if none does.
     pub robot: String,

@@ -42,7 +42,6 @@ pub struct CurrentStop {
     pub place: PlaceKey,
     pub goal: Goal,
     pub near_since: Option<f64>,
-    /// Whether it is the robot's turn.
     pub is_called: bool,
     /// When the robot was first both near and called.
     pub due_since: Option<f64>,

@@ -13,7 +13,6 @@ use crate::planning::{Forecast, RouteSearch, SearchResult, Solve, SolveResult};
 #[derive(strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Effect {
-    /// Search for routes.
     Search(Box<RouteSearch>),
     /// Solve for the whole fleet. With `true`, also report conflicts while the solve runs.
     Solve(Box<Solve>, bool),
@@ -21,7 +20,6 @@ pub enum Effect {
     Match(Matching),
     /// Work out the times of a plan.
     Forecast(Box<Forecast>),
-    /// Build a floor from the maps.
     BuildFloor(Box<FloorRequest>),
     /// Write these records to the store, all or none.
     Write(Arc<Records>),
@@ -45,10 +43,8 @@ pub enum Completion {
     Write(Result<(), WriteError>),
 }
 
-/// Why a write has failed.
 #[derive(Clone, Debug)]
 pub struct WriteError {
-    /// The cause, for people.
     pub cause: Arc<str>,
     /// Whether the records may have reached the disk all the same, so that a restart would find them.
     pub may_be_stored: bool,

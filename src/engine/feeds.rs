@@ -15,7 +15,6 @@ const HEARTBEAT: f64 = 0.2;
 /// The seconds that a subscriber gets to read each waypoint of a plan, and each robot's release.
 const PER_WAYPOINT: f64 = 5e-6;
 const PER_RELEASE: f64 = 50e-6;
-/// The most conflicts in one report.
 const MOST_CONFLICTS: usize = 5000;
 
 /// Says whose drive is due.

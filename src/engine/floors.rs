@@ -49,10 +49,8 @@ pub struct BuiltFloor {
 }
 
 impl FloorRequest {
-    /// Builds the floor. With no map, that has no cells.
-    ///
-    /// # Errors
-    /// If a setting is out of range, or the grid would be too large.
+    /// Builds the floor. With no map, that has no cells. Fails if a setting is out of range, or the grid
+    /// would be too large.
     pub fn build(&self) -> Result<BuiltFloor, FloorError> {
         let [map, keepout, speed] = self.maps.clone();
         let map = map.unwrap_or_else(|| Occupancy::drawn(&["#"], self.settings.radius).into());

@@ -35,14 +35,12 @@ pub struct Request {
     pub id: u64,
     /// Who or what has sent the command, such as a topic. The history keeps it.
     pub sender: Arc<str>,
-    /// What is asked for.
     pub command: Command,
 }
 
 /// What a person or a warehouse system can ask for. Each command gets one reply.
 #[derive(Clone, Debug, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-#[expect(missing_docs, reason = "each variant says what its fields mean")]
 pub enum Command {
     /// Replaces a robot's goal.
     SetGoal { robot: String, goal: Goal },
@@ -87,7 +85,6 @@ impl Command {
 }
 
 /// What an adapter has heard. A report gets no reply.
-#[expect(missing_docs, reason = "each variant says what its fields mean")]
 pub enum Report {
     /// A robot's pose, or why the one that it sent is of no use.
     Pose { robot: Arc<str>, fix: Result<Fix, Reason> },

@@ -24,13 +24,11 @@ pub struct Output {
     pub releases: Option<Sealed<Releases>>,
     /// The state of everything, if that is due and has been stored.
     pub snapshot: Option<Snapshot>,
-    /// The replies to commands.
     pub replies: Vec<Reply>,
     /// The events that have been stored.
     pub events: Vec<Event>,
     /// A new floor, once its maps and its lattice have been stored.
     pub floor: Option<Arc<Floor>>,
-    /// The conflicts of a solve.
     pub conflicts: Option<ConflictReport>,
     /// What was wrong with reports, each with a word for their kind.
     pub complaints: Vec<(&'static str, Reason)>,
@@ -40,10 +38,8 @@ pub struct Output {
     pub has_more: bool,
 }
 
-/// The answer to a command.
 #[derive(Clone, Debug)]
 pub struct Reply {
-    /// What was asked.
     pub request: Request,
     /// That the command has taken effect, or why it has not.
     pub result: Result<Ack, Reason>,
@@ -69,7 +65,6 @@ pub struct Snapshot {
     pub holdups: Vec<Reason>,
     /// What needs a person, other than the robots and the jobs. Alarms of one kind stand together.
     pub alarms: Vec<Reason>,
-    /// Every robot.
     pub robots: Vec<RobotStatus>,
     /// Every open job, and the last that have ended or were refused. Snapshots share an unchanged list.
     pub jobs: Arc<[Arc<JobRecord>]>,

@@ -36,11 +36,9 @@ pub struct Header {
     pub paused: bool,
     /// The seconds for which jobs have been run, over all restarts.
     pub job_clock: f64,
-    /// The number of the last event.
     pub last_event: u64,
 }
 
-/// One robot, as it is stored.
 #[derive(Clone, Debug, PartialEq)]
 pub struct StoredRobot {
     /// Where the robot may be.

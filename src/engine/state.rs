@@ -21,7 +21,6 @@ use crate::traffic::Fleet;
 /// All that is settled when a planner starts.
 #[derive(Clone)]
 pub struct Config {
-    /// How the fleet is run.
     pub fleet: FleetSettings,
     /// How a map becomes a floor.
     pub floor: FloorSettings,
@@ -52,10 +51,8 @@ impl Default for Config {
 }
 
 impl Config {
-    /// The floor that an engine with an empty store builds from these maps.
-    ///
-    /// # Errors
-    /// If a setting is out of range, or the grid would be too large.
+    /// The floor that an engine with an empty store builds from these maps. Fails if a setting is out of
+    /// range, or the grid would be too large.
     pub fn build_floor(&self) -> Result<BuiltFloor, FloorError> {
         self.floor_request().build()
     }
@@ -99,10 +96,8 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// An engine that starts at `time`, from what was `stored`. `damage` is what was wrong with the store.
-    ///
-    /// # Errors
-    /// If a setting is out of range, or a robot cannot join the fleet.
+    /// An engine that starts at `time`, from what was `stored`. `damage` is what was wrong with the
+    /// store. Fails if a setting is out of range, or a robot cannot join the fleet.
     pub fn new(
         config: Config,
         stored: Records,
@@ -158,7 +153,6 @@ impl Engine {
         &self.fleet
     }
 
-    /// The jobs.
     pub fn dispatcher(&self) -> &Dispatcher {
         &self.dispatcher
     }

@@ -5,11 +5,12 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 
-use super::request::{Obstacle, ObstacleSource, PlanningRequest};
+use super::request::{Obstacle, PlanningRequest};
 use crate::mapf::{Cell, Distances, Grid};
 use crate::model::RobotId;
 use crate::model::floor::Segment;
 use crate::planning::schedule::Timetable;
+use crate::traffic::ObstacleSource;
 
 /// The closed cells, and the robots that cannot be moved.
 #[derive(Default, PartialEq)]

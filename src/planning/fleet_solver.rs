@@ -55,7 +55,6 @@ struct RunningSolve {
     newest: Option<u64>,
 }
 
-/// The outcome of a solve.
 pub struct FinishedSolve {
     pub report: PlanningResult,
     /// `None` if the validator refused the plan, which leaves the timetable unusable.

@@ -74,10 +74,7 @@ impl Forecast {
         TimedPlan { plan_id: self.plan_id, trajectories: self.robots }
     }
 
-    /// Validates the dependency graph.
-    ///
-    /// # Errors
-    /// With the first flaw.
+    /// Validates the dependency graph. Fails with the first flaw.
     pub fn check(&self) -> Result<(), Flaw> {
         let mut timetable = self.timetable();
         retime(&mut timetable, self.now);

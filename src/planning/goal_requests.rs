@@ -5,11 +5,12 @@
 use std::ops::{Index, IndexMut};
 
 use super::closed_cells::ClosedCells;
-use super::request::{NoRoute, ObstacleSource, RobotRequest, RouteGoal};
+use super::request::{RobotRequest, RouteGoal};
 use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
-use crate::planning::schedule::{FitFailure, FitOptions, GoalLookup, TimedRoute, Timetable};
+use crate::planning::schedule::{FitOptions, GoalLookup, TimedRoute, Timetable};
+use crate::traffic::{NoRoute, ObstacleSource};
 
 /// The seconds for which a robot that has been sent out of another's way stays away.
 const STAY_AWAY: f64 = 10.0;
@@ -44,8 +45,8 @@ pub struct GoalRequest {
     pub fits: Backoff,
     /// Failed solves of the whole fleet for this goal.
     pub solves: Backoff,
-    /// Why the last fit failed.
-    pub miss: Option<FitFailure>,
+    /// The robot that had no room to give way, if that is why the last fit failed.
+    pub without_room: Option<RobotId>,
     pub panic: Option<String>,
     /// What blocks the way to the goal, once that has been looked up.
     blocker: Option<Blocker>,
@@ -138,7 +139,7 @@ impl GoalRequests {
     /// Call it when a robot has been given a route to its goal.
     pub fn clear_failures(&mut self, robot: RobotId) {
         let own = &mut self.0[robot];
-        (own.fits, own.solves, own.miss, own.panic) = Default::default();
+        (own.fits, own.solves, own.without_room, own.panic) = Default::default();
     }
 
     /// Makes `cell` a robot's goal for a while.
@@ -229,7 +230,7 @@ impl GoalRequests {
                 Some(NoRoute::Barred(own.blocker.get_or_insert_with(find).0))
             }
             Ok(_) => (own.panic.clone().map(NoRoute::Panicked))
-                .or((own.solves.failures > 0).then_some(NoRoute::Crowded(own.miss))),
+                .or((own.solves.failures > 0).then_some(NoRoute::Crowded(own.without_room))),
         }
     }
 }

@@ -7,18 +7,19 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::request::{
-    NoRoute, Obstacle, ObstacleSource, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving,
-    Update,
+    Obstacle, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving, Update,
 };
 use super::result::PlanningResult;
 use super::router::Router;
-use super::schedule::{Cut, FitFailure};
+use super::schedule::Cut;
 use super::search::{RouteSearch, SearchResult};
 use super::solve::{Solve, SolveResult};
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
 use crate::safety::{Claim, Refusal};
-use crate::traffic::{Fleet, FleetRobot, GoalPlace, Holdup, Lifecycle, NoCell, Obstruction};
+use crate::traffic::{
+    Fleet, FleetRobot, GoalPlace, Holdup, Lifecycle, NoCell, NoRoute, ObstacleSource,
+};
 
 /// The most seconds between two searches, when nothing asks for one.
 const PERIOD: f64 = 0.25;
@@ -261,24 +262,16 @@ fn robots_in_the_way(fleet: &Fleet) -> Vec<(RobotId, Point)> {
 /// is tried.
 fn explain(failures: Vec<(RobotId, u64, NoRoute)>, fleet: &mut Fleet) {
     for goal in fleet.roster.iter_mut().filter_map(|robot| robot.goal.as_mut()) {
-        goal.obstruction = None;
+        goal.no_route = None;
     }
     for (id, number, failure) in failures {
-        let obstruction = match failure {
-            NoRoute::Barred(Some(ObstacleSource::Suspected(at))) => {
-                fleet.suspected.dismiss(at);
-                continue;
-            }
-            NoRoute::Barred(Some(ObstacleSource::Robot(other))) => Obstruction::Barred(Some(other)),
-            NoRoute::Barred(None) => Obstruction::Barred(None),
-            NoRoute::Crowded(Some(FitFailure::NoRoom(other))) => Obstruction::Crowded(Some(other)),
-            NoRoute::Crowded(_) => Obstruction::Crowded(None),
-            NoRoute::Taken(other) => Obstruction::Taken(other),
-            NoRoute::Panicked(message) => Obstruction::Panicked(message),
-        };
+        if let NoRoute::Barred(Some(ObstacleSource::Suspected(at))) = failure {
+            fleet.suspected.dismiss(at);
+            continue;
+        }
         let goal = fleet.roster.get_mut(id).and_then(|robot| robot.goal.as_mut());
         if let Some(goal) = goal.filter(|goal| goal.number == number) {
-            goal.obstruction = Some(obstruction);
+            goal.no_route = Some(failure);
         }
     }
 }

@@ -5,8 +5,7 @@ use super::solve::{Solve, SolveResult};
 use crate::mapf::{Cell, Options};
 use crate::model::floor::{Capsule, Point};
 use crate::model::{Flow, Limits, RobotId};
-use crate::planning::schedule::FitFailure;
-use crate::traffic::{DependencyGraph, Patch, RouteProgress};
+use crate::traffic::{DependencyGraph, NoRoute, ObstacleSource, Patch, RouteProgress};
 
 /// The fleet at one moment.
 pub struct PlanningRequest {
@@ -57,20 +56,11 @@ pub struct RouteGoal {
     pub number: u64,
 }
 
-/// Something that routes have to go round, and that is not on the map.
+/// Where one obstacle is.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Obstacle {
     pub source: ObstacleSource,
     pub area: Capsule,
-}
-
-/// What an obstacle is.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum ObstacleSource {
-    /// The claim of a robot that cannot be moved.
-    Robot(RobotId),
-    /// A suspected obstacle: something unknown has stopped a robot from driving to this place.
-    Suspected(Point),
 }
 
 /// The state of the solve of the whole fleet.
@@ -99,17 +89,4 @@ pub struct Proposal {
     pub unrouted: Vec<(RobotId, u64, NoRoute)>,
     /// Whether work is left, so that the next search should start at once.
     pub has_more: bool,
-}
-
-/// Why a robot has no route to its goal.
-#[derive(Clone, Debug, PartialEq)]
-pub enum NoRoute {
-    /// This robot has the same goal, and was first.
-    Taken(RobotId),
-    /// Obstacles block every way. The one that is named lies on the shortest.
-    Barred(Option<ObstacleSource>),
-    /// A solve has failed. If fitting the route in was tried too, this is why that failed.
-    Crowded(Option<FitFailure>),
-    /// The search for its route panicked, with this message.
-    Panicked(String),
 }

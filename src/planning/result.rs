@@ -21,11 +21,8 @@ pub enum Verdict {
 /// The report on one attempt to plan routes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PlanningResult {
-    /// How the attempt ended.
     pub verdict: Verdict,
-    /// The solver that was asked for.
     pub solver: Solver,
-    /// The bound that was asked for.
     pub suboptimality: Suboptimality,
     /// The moves and waits of the robots that were planned, in steps. It is 0 without a plan.
     pub cost: u64,

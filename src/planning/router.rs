@@ -313,10 +313,11 @@ impl RouterState {
                 self.goals.clear_failures(robot);
                 true
             }
-            Err(miss) => {
+            Err(failure) => {
                 let goal_request = &mut self.goals[robot];
                 goal_request.fits.fail(now);
-                (goal_request.miss, goal_request.panic) = (Some(miss), None);
+                (goal_request.without_room, goal_request.panic) =
+                    (failure.robot_without_room(), None);
                 false
             }
         }

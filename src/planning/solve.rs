@@ -13,9 +13,7 @@ use crate::planning::schedule::Cut;
 /// One solve. The engine starts no other until it has this one's result.
 #[derive(Clone)]
 pub struct Solve {
-    /// What to solve.
     pub problem: Problem,
-    /// The solver and its settings.
     pub options: Options,
     /// The robot that each of the problem's agents stands for.
     pub robots: Vec<RobotId>,
@@ -29,7 +27,6 @@ pub struct Solve {
     pub(crate) cut: Cut,
 }
 
-/// The result of a [`Solve`].
 #[derive(Clone, Debug)]
 pub struct SolveResult {
     /// The solver's report, or why there is none.

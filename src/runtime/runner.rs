@@ -16,14 +16,12 @@ pub trait Executor {
 /// An engine, and the executor of its effects.
 pub struct Runtime<E> {
     engine: Engine,
-    /// What runs the effects.
     pub executor: E,
     inputs: Vec<Input>,
     requests: u64,
 }
 
 impl<E: Executor> Runtime<E> {
-    /// Joins the two.
     pub fn new(engine: Engine, executor: E) -> Self {
         Self { engine, executor, inputs: Vec::new(), requests: 0 }
     }

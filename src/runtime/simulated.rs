@@ -34,7 +34,6 @@ pub enum WorkTime {
     },
 }
 
-/// An executor in simulated time.
 pub struct SimulatedTime {
     /// How long searches and solves take.
     pub work_time: WorkTime,
@@ -90,12 +89,10 @@ impl SimulatedTime {
         times.chain(self.writing.as_ref().map(|(time, _)| *time)).reduce(f64::min)
     }
 
-    /// The store.
     pub fn store(&self) -> Option<&Store> {
         self.runner.store.as_ref()
     }
 
-    /// Whether a write is under way.
     pub fn is_writing(&self) -> bool {
         self.writing.is_some()
     }

@@ -85,7 +85,6 @@ impl Claim {
         self.start
     }
 
-    /// The last released point.
     pub fn end(&self) -> ReleasedPoint {
         self.points[self.points.len() - 1]
     }

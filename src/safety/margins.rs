@@ -8,9 +8,7 @@ use crate::model::{FleetSettings, deaf_time};
 /// One robot's margins, in metres and seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct Margins {
-    /// The robot's radius.
     pub radius: f64,
-    /// The cell size.
     pub cell: f64,
     /// A robot this near to a waypoint has reached it, and the cell behind it is free.
     pub reached: f64,

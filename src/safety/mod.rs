@@ -120,10 +120,8 @@ impl Safety {
         }
     }
 
-    /// The number of the robot with this name, who joins the fleet if need be.
-    ///
-    /// # Errors
-    /// If the name is bad, or the fleet is full.
+    /// The number of the robot with this name, who joins the fleet if need be. Fails if the name is bad,
+    /// or the fleet is full.
     pub fn enrol(&mut self, name: &str) -> Result<RobotId, Reason> {
         if let Some(id) = self.find(name) {
             self.robot_mut(id).is_enrolled = true;
@@ -150,9 +148,7 @@ impl Safety {
     }
 
     /// Takes a raw pose, and returns the robot's number. A robot that is not yet known joins the fleet.
-    ///
-    /// # Errors
-    /// If the name or a number is bad, or the fleet is full.
+    /// Fails if the name or a number is bad, or the fleet is full.
     pub fn report_pose(&mut self, name: &str, fix: Fix) -> Result<RobotId, Reason> {
         check_numbers(name, "pose", fix.pose.at, fix.pose.yaw)?;
         let (id, now) = (self.enrol(name)?, self.now);
@@ -206,7 +202,6 @@ impl Safety {
         std::mem::take(&mut self.notices)
     }
 
-    /// The robot with this number.
     pub fn get(&self, id: RobotId) -> Option<&TrackedRobot> {
         self.robots.get(id)?.as_ref()
     }

@@ -24,7 +24,6 @@ const DOUBT_TIME: f64 = 60.0;
 /// Waypoint numbers stay below this, so that those of a drive do not overflow.
 const MOST_WAYPOINTS: u64 = u64::MAX / ReleasedPoint::PARTS as u64;
 
-/// Why a request is refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
     /// The robot would come too near to something on the map.
@@ -75,11 +74,8 @@ impl Safety {
         true
     }
 
-    /// Gives a robot that has settled a new line, which so far is the one waypoint `first`.
-    ///
-    /// # Errors
-    /// If that is not where the robot stands or very near, if its number is not new, or as
-    /// [`Self::may_grow`].
+    /// Gives a robot that has settled a new line, which so far is the one waypoint `first`. Fails if that
+    /// is not where the robot stands or very near, if its number is not new, or as [`Self::may_grow`].
     pub fn start(&mut self, id: RobotId, first: ReleasedPoint) -> Result<(), Refusal> {
         self.may_grow(id)?;
         let robot = self.get(id).filter(|robot| matches!(robot.phase, Phase::Stopped));
@@ -104,10 +100,7 @@ impl Safety {
     }
 
     /// Releases a robot from the end of its line straight to `to`. The new leg keeps two radii from every
-    /// other claim, or `clearance` metres if that is more.
-    ///
-    /// # Errors
-    /// As [`Self::admits`].
+    /// other claim, or `clearance` metres if that is more. Fails as [`Self::admits`] does.
     pub fn extend(
         &mut self,
         id: RobotId,
@@ -128,10 +121,8 @@ impl Safety {
         Ok(())
     }
 
-    /// Whether a robot could be released from the end of its line through all the places of `way`.
-    ///
-    /// # Errors
-    /// With the first thing that is in the way.
+    /// Whether a robot could be released from the end of its line through all the places of `way`. Fails
+    /// with the first thing that is in the way.
     pub fn admits(&self, id: RobotId, way: &[Point], clearance: f64) -> Result<(), Refusal> {
         let claim = self.growing(id)?;
         let reach = self.get(id).map_or(0.0, |robot| robot.margins().reach) + ROUNDING;
@@ -171,10 +162,8 @@ impl Safety {
         is_clear
     }
 
-    /// Whether a robot's claim may grow at all, even by the short way to the start of a new line.
-    ///
-    /// # Errors
-    /// If some robot may be anywhere, or a restart would rely on the claim as it is.
+    /// Whether a robot's claim may grow at all, even by the short way to the start of a new line. Fails
+    /// if some robot may be anywhere, or a restart would rely on the claim as it is.
     pub fn may_grow(&self, id: RobotId) -> Result<(), Refusal> {
         let is_stored = self.get(id).is_some_and(|robot| robot.is_claim_stored);
         let stored = is_stored.then_some(Refusal::ClaimStored);

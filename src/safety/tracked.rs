@@ -57,7 +57,6 @@ pub enum Hazard {
 pub enum Notice {
     /// Two of its poses agree.
     Seen {
-        /// Those poses.
         pair: PosePair,
         /// If they are on its line: the metres by which the later one lies beyond the claim's start.
         ahead: Option<f64>,
@@ -66,7 +65,6 @@ pub enum Notice {
     Halted(Hazard),
 }
 
-/// One robot.
 pub struct TrackedRobot {
     name: Arc<str>,
     margins: Margins,
@@ -106,7 +104,6 @@ impl TrackedRobot {
         }
     }
 
-    /// The robot's name.
     pub fn name(&self) -> &Arc<str> {
         &self.name
     }

@@ -15,7 +15,6 @@ use crate::model::{LATENESS, MapLayer};
 /// The most seconds that the planner takes to get a changed map.
 const MAP_DELAY: f64 = 0.5;
 
-/// What is put down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClutterKind {
     /// A pallet is on the map, and on the floor.

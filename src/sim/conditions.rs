@@ -29,7 +29,6 @@ impl Conditions {
 /// What the robots of a run are like.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Setup {
-    /// How much goes wrong.
     pub conditions: Conditions,
     /// The chance, at each waypoint, that a robot brakes for up to two seconds.
     pub delay_probability: f64,

@@ -33,7 +33,6 @@ pub struct IdealRobot {
 }
 
 impl IdealRobot {
-    /// A robot that stands at `pose`.
     pub fn new(pose: Pose, limits: Limits) -> Self {
         Self {
             pose,
@@ -50,7 +49,6 @@ impl IdealRobot {
         }
     }
 
-    /// Takes a new drive.
     pub fn follow(&mut self, drive: &Drive) {
         let is_afresh = drive.released.first().is_some_and(|first| first.sequence > self.reached);
         self.arc.take_if(|_| self.stop && self.speed == 0.0 && is_afresh);
@@ -80,12 +78,10 @@ impl IdealRobot {
         self.stop = true;
     }
 
-    /// Carries the robot to another pose.
     pub fn carry_to(&mut self, pose: Pose) {
         (self.pose, self.facing, self.speed, self.arc) = (pose, toward(pose.yaw), 0.0, None);
     }
 
-    /// Where the robot is.
     pub fn pose(&self) -> Pose {
         self.pose
     }

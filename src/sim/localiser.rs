@@ -26,7 +26,6 @@ pub struct Reading {
     pose: Isometry2<f64>,
 }
 
-/// What a reading is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Topic {
     /// `map` → `odom`, on tf.

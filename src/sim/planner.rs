@@ -29,7 +29,6 @@ pub struct SimulatedPlanner {
     pub runtime: Runtime<SimulatedTime>,
     /// The snapshots and the replies that have come out in this tick.
     pub snapshots: Vec<Snapshot>,
-    /// See [`Self::snapshots`].
     pub replies: Vec<Reply>,
     /// What has been published to the robots, and has not been put on its way.
     pub(super) outbox: Vec<Sent>,

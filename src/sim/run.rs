@@ -89,9 +89,7 @@ pub struct SimulationRun {
 
 impl SimulationRun {
     /// The robots of `tasks`, about to start. With `jobs` they get those, and else the goals of `tasks`.
-    ///
-    /// # Errors
-    /// If a setting is out of range.
+    /// Fails if a setting is out of range.
     pub fn new(
         mut scenario: Scenario,
         tasks: Tasks,
@@ -165,7 +163,6 @@ impl SimulationRun {
         }
     }
 
-    /// The figures so far.
     pub fn summary(&self) -> Summary {
         let [first, later] = &self.waits;
         let mut waits = if later.is_empty() { first } else { later }.clone();

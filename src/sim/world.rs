@@ -34,17 +34,14 @@ const LARGE_FLEET: usize = 1000;
 pub struct Scenario {
     /// The configuration. The planner gets its maps as messages.
     pub config: Config,
-    /// The map.
     pub map: Arc<Occupancy>,
     /// The floor, with nothing put down on it.
     pub floor: Arc<Floor>,
 }
 
 impl Scenario {
-    /// The scenario of a configuration, with this `map` in it.
-    ///
-    /// # Errors
-    /// If the map and the settings make no floor.
+    /// The scenario of a configuration, with this `map` in it. Fails if the map and the settings make no
+    /// floor.
     pub fn new(map: impl Into<Arc<Occupancy>>, mut config: Config) -> Result<Self, FloorError> {
         let map = map.into();
         config.maps[MapLayer::Map as usize] = Some(Arc::clone(&map));
@@ -88,7 +85,6 @@ impl Body {
 pub struct Member {
     /// The name by which the planner knows the robot.
     pub name: Arc<str>,
-    /// The robot itself.
     pub body: Body,
     /// What is added to the position that an ideal robot reports. With `None` it reports none.
     pub error: Option<Vector2<f64>>,
@@ -98,7 +94,6 @@ pub struct Member {
 
 /// A floor with robots on it.
 pub struct World {
-    /// The planner.
     pub planner: SimulatedPlanner,
     /// The robots, in the order in which they were added.
     pub members: Vec<Member>,
@@ -121,9 +116,7 @@ pub struct World {
 
 impl World {
     /// An empty floor, whose planner has this `pose_source` for the robots that its configuration lists.
-    ///
-    /// # Errors
-    /// If a setting is out of range.
+    /// Fails if a setting is out of range.
     pub fn new(
         mut scenario: Scenario,
         conditions: Conditions,
@@ -169,7 +162,6 @@ impl World {
         self.members.push(Member { name: name.into(), body, error, hears: true });
     }
 
-    /// The member with this name.
     pub fn find(&self, name: &str) -> Option<usize> {
         self.numbers.get(name).copied()
     }
@@ -184,7 +176,6 @@ impl World {
         &self.scenario.floor
     }
 
-    /// How the fleet is run.
     pub fn settings(&self) -> &FleetSettings {
         &self.scenario.config.fleet
     }

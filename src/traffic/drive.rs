@@ -42,7 +42,6 @@ impl RouteEnd {
 }
 
 impl Fleet {
-    /// The version of a robot's drive.
     pub fn drive_version(&self, id: RobotId) -> DriveVersion {
         DriveVersion {
             released: self.safety.claim(id).map_or(0, |claim| claim.end().number()),

@@ -83,10 +83,8 @@ impl Fleet {
         self.roster.numbers().for_each(|id| self.relocate_goal(id));
     }
 
-    /// Takes a robot's pose. A robot that is not yet known joins the fleet.
-    ///
-    /// # Errors
-    /// If the name or a number is bad, or the fleet is full.
+    /// Takes a robot's pose. A robot that is not yet known joins the fleet. Fails if the name or a number
+    /// is bad, or the fleet is full.
     pub fn set_pose(&mut self, name: &str, fix: Fix) -> Result<(), Reason> {
         let id = self.safety.report_pose(name, fix)?;
         self.add(id).bad_pose = None;
@@ -107,10 +105,8 @@ impl Fleet {
     }
 
     /// Replaces a robot's goal, which waits for the map and the robot's pose if need be. A goal that
-    /// cannot be reached is kept, and the robot's status says why.
-    ///
-    /// # Errors
-    /// If the name, the id or a number is bad, or the fleet is full.
+    /// cannot be reached is kept, and the robot's status says why. Fails if the name, the id or a number
+    /// is bad, or the fleet is full.
     pub fn set_goal(&mut self, name: &str, goal: Goal) -> Result<(), Reason> {
         check_goal(name, &goal)?;
         let id = self.enrol(name)?;
@@ -118,10 +114,8 @@ impl Fleet {
         Ok(())
     }
 
-    /// Drops a robot's goal. The robot stops as soon as it can do so without holding anybody up.
-    ///
-    /// # Errors
-    /// If there is no such robot.
+    /// Drops a robot's goal. The robot stops as soon as it can do so without holding anybody up. Fails if
+    /// there is no such robot.
     pub fn cancel_goal(&mut self, name: &str) -> Result<(), Reason> {
         self.replace_goal(self.known(name)?, None);
         Ok(())
@@ -143,10 +137,8 @@ impl Fleet {
         self.has_news = true;
     }
 
-    /// Names a robot that may be driving an earlier planner's release.
-    ///
-    /// # Errors
-    /// If the name is bad, or the fleet is full.
+    /// Names a robot that may be driving an earlier planner's release. Fails if the name is bad, or the
+    /// fleet is full.
     pub fn expect(&mut self, name: &str, whereabouts: Whereabouts) -> Result<(), Reason> {
         let id = self.enrol(name)?;
         if matches!(whereabouts, Whereabouts::Lost { .. }) {
@@ -156,11 +148,8 @@ impl Fleet {
         Ok(())
     }
 
-    /// Forgets a robot that has left the floor, and returns the number that it had. Its next pose makes it
-    /// join again.
-    ///
-    /// # Errors
-    /// If there is no such robot.
+    /// Forgets a robot that has left the floor, and returns the number that it had. Its next pose makes
+    /// it join again. Fails if there is no such robot.
     pub fn remove(&mut self, name: &str) -> Result<RobotId, Reason> {
         let id = self.known(name)?;
         self.graph.lift(id);
@@ -178,10 +167,7 @@ impl Fleet {
         }
     }
 
-    /// Changes the options of all later solves.
-    ///
-    /// # Errors
-    /// If they are out of range. The old ones then stay.
+    /// Changes the options of all later solves. Fails if they are out of range. The old ones then stay.
     pub fn set_options(&mut self, options: Options) -> Result<(), Reason> {
         let settings = FleetSettings { options, ..self.settings.clone() };
         settings.check().map_err(Reason::unusable)?;

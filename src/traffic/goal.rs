@@ -24,7 +24,7 @@ pub struct ActiveGoal {
     pub offset: f64,
     /// Older goals have lower numbers.
     pub number: u64,
-    pub obstruction: Option<Obstruction>,
+    pub no_route: Option<NoRoute>,
     /// Since when the robot has been on its last waypoint, has been roughly there, and has arrived.
     pub reached_since: Option<f64>,
     near_since: Option<f64>,
@@ -37,15 +37,24 @@ pub struct ActiveGoal {
 
 /// Why no route to a goal has been found.
 #[derive(Clone)]
-pub enum Obstruction {
+pub enum NoRoute {
     /// This robot has the same goal, and was first.
     Taken(RobotId),
-    /// Obstacles bar every way. This robot is on the shortest.
-    Barred(Option<RobotId>),
+    /// Obstacles bar every way. This one lies on the shortest.
+    Barred(Option<ObstacleSource>),
     /// There is no way past the other robots. This one has no room to give way.
     Crowded(Option<RobotId>),
     /// The search panicked, with this message.
     Panicked(String),
+}
+
+/// Something that routes have to go round, and that is not on the map.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ObstacleSource {
+    /// The claim of a robot that cannot be moved.
+    Robot(RobotId),
+    /// A suspected obstacle: something unknown has stopped a robot from driving to this place.
+    Suspected(Point),
 }
 
 /// Where a robot stops for a goal.
@@ -64,7 +73,7 @@ impl ActiveGoal {
             place: None,
             offset: 0.0,
             number,
-            obstruction: None,
+            no_route: None,
             reached_since: None,
             near_since: None,
             arrived_since: None,
@@ -99,7 +108,7 @@ impl ActiveGoal {
     /// Takes over from the goal before. If both have the same cell, planning goes on as it was.
     pub fn succeed(&mut self, old: Self) {
         if self.place().zip(old.place()).is_some_and(|(new, old)| new.cell == old.cell) {
-            (self.number, self.obstruction) = (old.number, old.obstruction);
+            (self.number, self.no_route) = (old.number, old.no_route);
         }
     }
 

@@ -26,7 +26,7 @@ mod waiting;
 
 pub use drive::{DriveVersion, RouteEnd};
 pub use fleet::Fleet;
-pub(crate) use goal::{GoalPlace, Obstruction};
+pub(crate) use goal::{GoalPlace, NoRoute, ObstacleSource};
 pub use graph::{DependencyGraph, Insertion, Patch, QueueEntry, Tail};
 pub use heading::Heading;
 pub(crate) use lifecycle::{Lifecycle, NoCell};

@@ -16,7 +16,6 @@ const REST_PER_ROBOT: f64 = 10e-6;
 const CROSSING_PATIENCE: f64 = 3.0;
 
 impl Fleet {
-    /// Whether [`Self::survey`] is due.
     pub fn is_survey_due(&self) -> bool {
         self.now >= self.next_survey
     }

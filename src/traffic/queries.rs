@@ -22,7 +22,6 @@ impl Fleet {
         self.now
     }
 
-    /// The settings in force.
     pub fn settings(&self) -> &FleetSettings {
         &self.settings
     }
@@ -57,12 +56,10 @@ impl Fleet {
         self.roster.iter().map(|(id, _)| id)
     }
 
-    /// The robot of this name.
     pub fn find(&self, name: &str) -> Option<RobotId> {
         self.safety.find(name).filter(|&id| self.roster.get(id).is_some())
     }
 
-    /// A robot's name.
     pub fn name(&self, id: RobotId) -> &Arc<str> {
         &self.roster[id].name
     }

@@ -11,7 +11,6 @@ use crate::mapf::Cell;
 use crate::model::floor::Point;
 use crate::model::{Limits, Reason, RobotId};
 
-/// One robot of the fleet.
 pub struct FleetRobot {
     pub name: Arc<str>,
     pub limits: Limits,
@@ -45,7 +44,6 @@ impl FleetRobot {
         self.goal.as_ref()?.place()
     }
 
-    /// The cell of the robot's goal.
     pub fn goal_cell(&self) -> Option<Cell> {
         Some(self.goal_place()?.cell)
     }

@@ -45,7 +45,6 @@ pub enum LeadInState {
     Unneeded,
     /// The robot has to drive its lead-in, and waits for the release.
     Wanted,
-    /// The lead-in has been released.
     Released,
 }
 

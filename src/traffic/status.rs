@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::fleet::Fleet;
-use super::goal::Obstruction;
+use super::goal::{NoRoute, ObstacleSource};
 use super::lifecycle::{HaltCause, Lifecycle, NoCell, Trial};
 use super::route::Route;
 use super::wait::Holdup;
@@ -19,11 +19,9 @@ const JUMPING_TIME: f64 = 1.0;
 /// One robot, as a status shows it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RobotStatus {
-    /// The robot's name.
     pub name: Arc<str>,
     /// Where the robot was last seen.
     pub pose: Option<Pose>,
-    /// What the robot is doing.
     pub state: RobotState,
     /// Why, if there is something to explain, and then whatever else is wrong.
     pub reasons: Vec<Reason>,
@@ -147,7 +145,7 @@ impl Fleet {
         };
         let is_there = self.is_on_goal(id);
         if cell != route.destination() {
-            self.without_route(id, goal.obstruction.as_ref())
+            self.without_route(id, goal.no_route.as_ref())
         } else if is_there && goal.arrived_since.is_some() {
             because(Arrived, (goal.offset > 0.0).then_some(Reason::NearGoal(goal.offset)))
         } else if self.is_paused {
@@ -200,24 +198,20 @@ impl Fleet {
         }
     }
 
-    fn without_route(&self, id: RobotId, obstruction: Option<&Obstruction>) -> Explanation {
+    fn without_route(&self, id: RobotId, no_route: Option<&NoRoute>) -> Explanation {
         use RobotState::{Blocked, Pending, Waiting};
-        match obstruction {
-            Some(&Obstruction::Taken(other)) => self.held_up(Waiting, Reason::GoalTaken, other),
-            Some(Obstruction::Barred(_)) | None if self.roster[id].life != Lifecycle::Routed => {
+        match no_route {
+            Some(&NoRoute::Taken(other)) => self.held_up(Waiting, Reason::GoalTaken, other),
+            Some(NoRoute::Barred(_)) | None if self.roster[id].life != Lifecycle::Routed => {
                 self.settling(id, Pending)
             }
-            Some(&Obstruction::Barred(Some(other))) => {
+            Some(&NoRoute::Barred(Some(ObstacleSource::Robot(other)))) => {
                 self.held_up(Blocked, Reason::BarredBy, other)
             }
-            Some(Obstruction::Barred(None)) => because(Blocked, Reason::Barred),
-            Some(&Obstruction::Crowded(Some(other))) => {
-                self.held_up(Blocked, Reason::NoRoomFor, other)
-            }
-            Some(Obstruction::Crowded(None)) => because(Blocked, Reason::Crowded),
-            Some(Obstruction::Panicked(text)) => {
-                because(Blocked, Reason::SearchPanicked(text.clone()))
-            }
+            Some(NoRoute::Barred(_)) => because(Blocked, Reason::Barred),
+            Some(&NoRoute::Crowded(Some(other))) => self.held_up(Blocked, Reason::NoRoomFor, other),
+            Some(NoRoute::Crowded(None)) => because(Blocked, Reason::Crowded),
+            Some(NoRoute::Panicked(text)) => because(Blocked, Reason::SearchPanicked(text.clone())),
             None => because(Pending, Reason::BeingPlanned),
         }
     }

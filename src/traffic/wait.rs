@@ -25,7 +25,6 @@ impl From<Refusal> for Holdup {
     }
 }
 
-/// One robot's wait.
 #[derive(Clone, Copy, Default)]
 pub struct Wait {
     pub holdup: Holdup,

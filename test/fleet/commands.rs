@@ -53,6 +53,30 @@ fn plan_names_a_robot_that_has_no_way_and_still_plans_the_others() {
 }
 
 #[test]
+fn plan_keeps_a_sites_rules_and_each_robots_own_limits() {
+    let folder = tempfile::tempdir().unwrap();
+    let site = "version: 1\n\
+        zones: {aisle: {area: [[2, 0], [4, 0], [4, 1], [2, 1]], one_way: 0}}\n\
+        robots: {slow: {max_speed: 0.25}}";
+    let robots = "- {name: back, start: [5.5, 0.5], goal: [0.5, 0.5]}\n\
+        - {name: slow, start: [0.5, 4.5], goal: [5.5, 4.5]}";
+    let map = "type octile\nheight 5\nwidth 6\nmap\n......\n@@@@@@\n......\n.@@@@.\n......\n";
+    for (name, text) in [("site.yaml", site), ("robots.yaml", robots), ("t.map", map)] {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
+    let figures = |flags: &str| {
+        let (status, output, errors) =
+            run(folder.path(), &format!("plan t.map robots.yaml --cell-size 1 --json{flags}"));
+        assert_eq!(status, 0, "{errors}");
+        let json: Value = serde_json::from_str(&output).unwrap();
+        let [back, slow] =
+            [0, 1].map(|robot| json["robots"][robot]["waypoints"].as_array().unwrap().clone());
+        (back.len(), slow.last().unwrap()["arrive"].as_f64().unwrap().round())
+    };
+    assert_eq!([figures(""), figures(" --site site.yaml")], [(6, 6.0), (10, 20.0)]);
+}
+
+#[test]
 fn simulate_reports_its_figures() {
     let folder = tempfile::tempdir().unwrap();
     let line = "simulate --robots 10 --duration 120 --delay-probability 0.1 --compare --json --replay run.html";
@@ -116,4 +140,13 @@ fn simulate_refuses_bad_input_with_the_cause() {
         let (status, _, errors) = run(Path::new("."), &format!("simulate {arguments}"));
         assert!(status == 2 && errors.contains(cause), "{errors}");
     }
+}
+
+#[test]
+fn the_judge_remembers_a_pick_however_long_its_job_then_drives_round_one_way_aisles() {
+    let Some(sites) = crate::shared::folder("sites") else { return };
+    let line = "simulate --map one_way_aisles.map --site one_way_aisles.site.yaml --jobs --robots 14 \
+        --duration 1800 --conditions real --json";
+    let json: Value = serde_json::from_str(&run(&sites, line).1).unwrap();
+    assert!(json["job_faults"] == 0 && json["oldest_job_seconds"].as_f64() > Some(400.0), "{json}");
 }

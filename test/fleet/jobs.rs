@@ -10,20 +10,20 @@ use crate::scene::{HALL, LOOP, SETTLING, Scene, at, drawn_with, patient};
 
 const FLOOR: [&str; 9] = ["...................."; 9];
 
-fn stop(at: Point, hold: f64) -> JobStop {
+pub fn stop(at: Point, hold: f64) -> JobStop {
     JobStop { at, hold, ..JobStop::default() }
 }
 
-fn wait(at: Point) -> JobStop {
+pub fn wait(at: Point) -> JobStop {
     JobStop { wait: true, ..stop(at, 0.0) }
 }
 
-fn job(id: &str, robot: &str, stops: &[JobStop]) -> Job {
+pub fn job(id: &str, robot: &str, stops: &[JobStop]) -> Job {
     Job { id: id.into(), robot: robot.into(), priority: 0, stops: stops.to_vec() }
 }
 
 /// A scene whose robots are ready for work.
-fn with_robots(rows: &[&str], robots: &[(&str, Point)]) -> Scene {
+pub fn with_robots(rows: &[&str], robots: &[(&str, Point)]) -> Scene {
     let mut scene = Scene::new(rows);
     for &(name, at) in robots {
         scene.add(name, at);
@@ -41,22 +41,22 @@ fn with_parking(rows: &[&str], places: &[Point]) -> Scene {
 }
 
 impl Scene {
-    fn submit(&mut self, job: Job) {
+    pub fn submit(&mut self, job: Job) {
         assert_eq!(self.ask(Command::SubmitJob(job)), Ok(Ack::Stored));
     }
 
-    fn record(&self, id: &str) -> JobRecord {
+    pub fn record(&self, id: &str) -> JobRecord {
         let records = self.world.planner.runtime.engine().dispatcher().shown();
         JobRecord::clone(records.iter().find(|it| it.job.id == id).unwrap())
     }
 
     #[track_caller]
-    fn await_job(&mut self, id: &str, state: JobState, seconds: f64) -> JobRecord {
+    pub fn await_job(&mut self, id: &str, state: JobState, seconds: f64) -> JobRecord {
         self.run_until(seconds, |scene| scene.record(id).state == state);
         self.record(id)
     }
 
-    fn let_go(&mut self, id: &str) -> Result<Ack, Reason> {
+    pub fn let_go(&mut self, id: &str) -> Result<Ack, Reason> {
         self.ask(Command::ContinueJob { id: id.into(), stop: None })
     }
 }

@@ -19,5 +19,6 @@ mod scene;
 mod shared;
 mod sites;
 mod solves;
+mod store;
 mod trajectories;
 mod trouble;

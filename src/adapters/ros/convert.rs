@@ -73,7 +73,6 @@ pub fn from_grid(grid: OccupancyGrid) -> Result<Occupancy> {
     Ok(Occupancy::new(width as usize, height as usize, widen(resolution), origin, grid.data)?)
 }
 
-/// A map as a message.
 pub fn to_grid(header: Header, map: &Occupancy) -> OccupancyGrid {
     let Origin { x, y, yaw } = map.origin();
     let info = MapMetaData {

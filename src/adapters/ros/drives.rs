@@ -18,7 +18,6 @@ pub fn own_topic(robot: &str) -> String {
     format!("{robot}/drive")
 }
 
-/// A drive as a message.
 pub fn to_message(header: &Header, robot: &str, drive: &Drive) -> msg::Drive {
     let point = |&DrivePoint { sequence, at, yaw, max_speed, corner_radius }: &DrivePoint| {
         msg::DrivePoint { sequence, x: at.x, y: at.y, yaw, max_speed, corner_radius }

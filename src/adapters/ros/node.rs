@@ -139,7 +139,6 @@ impl Node {
         Graph { ros: &self.ros, arguments: &self.arguments }
     }
 
-    /// Subscribes to `topic`.
     pub fn subscribe<T: WrappedTypesupport + 'static>(
         &mut self,
         topic: &str,
@@ -240,7 +239,6 @@ impl<T> Task<T> {
         Some(result)
     }
 
-    /// Waits for its end.
     pub fn wait(self) {
         futures::executor::block_on(self.0).ok();
     }

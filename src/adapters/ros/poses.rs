@@ -31,7 +31,6 @@ pub struct Sighting {
     pub fix: Result<Option<Fix>>,
 }
 
-/// Listens for poses.
 pub struct Poses {
     pub locator: Locator,
     trees: Vec<Tree>,

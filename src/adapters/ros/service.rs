@@ -42,7 +42,6 @@ impl<T: WrappedServiceTypeSupport + 'static> Service<T> {
         self.requests.take().into_iter().map(call)
     }
 
-    /// The service's name.
     pub fn name(&self) -> &str {
         self.requests.topic()
     }

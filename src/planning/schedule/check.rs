@@ -17,7 +17,6 @@ pub struct Flaw {
     what: &'static str,
 }
 
-/// Checks every route.
 pub fn check(timetable: &Timetable) -> Result<(), Flaw> {
     timetable.routes().try_for_each(|(robot, _)| check_route(timetable, robot))
 }

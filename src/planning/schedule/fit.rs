@@ -82,7 +82,7 @@ impl Fitter {
         let distances = self.distances(timetable, goal);
         let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), options.now);
         let pushing = plain.pushing(options.price);
-        let (mut unmoved, mut miss) = (Vec::new(), FitFailure::NoGap);
+        let (mut unmoved, mut failure) = (Vec::new(), FitFailure::NoGap);
         for head_start in HEAD_STARTS {
             let query = Query {
                 unmoved: &unmoved,
@@ -98,12 +98,12 @@ impl Fitter {
             match self.make_room(timetable, edit.into(), options) {
                 Err(FitFailure::NoRoom(other)) => {
                     unmoved.push(other);
-                    miss = FitFailure::NoRoom(other);
+                    failure = FitFailure::NoRoom(other);
                 }
                 result => return result,
             }
         }
-        let edit = self.reroute(timetable, plain).map_err(|_| miss)?;
+        let edit = self.reroute(timetable, plain).map_err(|_| failure)?;
         checked(edit.into(), timetable)
     }
 
@@ -126,9 +126,9 @@ impl Fitter {
             let query = plain.pushing(options.price);
             match self.reroute_after(timetable, timetable[robot].end_index(), query) {
                 Ok(edit) => change.0.push(edit),
-                Err(miss) => {
+                Err(failure) => {
                     change.undo(timetable);
-                    return Err(miss);
+                    return Err(failure);
                 }
             }
         }

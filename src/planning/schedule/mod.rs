@@ -29,7 +29,6 @@ pub use cut::Cut;
 pub use fit::{FitOptions, Fitter, GoalLookup, cut_barred_routes, keep_at_goal};
 pub use off_grid_goals::trajectories;
 pub use off_grid_starts::OffGridRelease;
-pub use sipp::FitFailure;
 pub use timed_route::TimedRoute;
 pub use timetable::Timetable;
 pub use timing::{retime, time_to_go, waits};

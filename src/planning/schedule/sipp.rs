@@ -46,6 +46,12 @@ pub enum FitFailure {
     Flawed(Flaw),
 }
 
+impl FitFailure {
+    pub fn robot_without_room(self) -> Option<RobotId> {
+        if let Self::NoRoom(robot) = self { Some(robot) } else { None }
+    }
+}
+
 /// Where a route has to end.
 #[derive(Clone, Copy)]
 pub enum SippTarget<'a> {
@@ -57,7 +63,6 @@ pub enum SippTarget<'a> {
     AnyCellExcept(&'a [Cell]),
 }
 
-/// What to look for.
 #[derive(Clone, Copy)]
 pub struct Query<'a> {
     pub robot: RobotId,

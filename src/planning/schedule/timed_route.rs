@@ -24,7 +24,6 @@ pub struct CellVisit {
     pub after_stay: Option<f64>,
 }
 
-/// A route with times.
 #[derive(Clone, Debug, Default)]
 pub struct TimedRoute {
     pub progress: RouteProgress,

@@ -60,10 +60,8 @@ impl Store {
         self.path.as_deref()
     }
 
-    /// Writes all of the records or none, and returns once they are on disk.
-    ///
-    /// # Errors
-    /// With the cause, and whether the records may be on disk all the same.
+    /// Writes all of the records or none, and returns once they are on disk. Fails with the cause, and
+    /// whether the records may be on disk all the same.
     pub fn write(&mut self, records: &Records) -> Result<(), WriteError> {
         let mut may_be_stored = false;
         self.try_write(records, &mut may_be_stored).map_err(|cause| {
@@ -78,18 +76,14 @@ impl Store {
     }
 
     /// What a planner would start from now. The store must have been opened for writing, or be empty.
-    ///
-    /// # Errors
-    /// If the database cannot be read.
+    /// Fails if the database cannot be read.
     pub fn read(&self) -> Result<Records, Box<dyn Error>> {
         let read = self.connection.as_ref().map(|database| tables::read(database, &self.frame));
         Ok(read.transpose()?.unwrap_or_default().0)
     }
 
-    /// Makes SQLite refuse every write, or lets it write again. That stands in for a bad disk.
-    ///
-    /// # Errors
-    /// If the database cannot be opened.
+    /// Makes SQLite refuse every write, or lets it write again. That stands in for a bad disk. Fails if
+    /// the database cannot be opened.
     pub fn set_read_only(&mut self, is_read_only: bool) -> Result<(), Box<dyn Error>> {
         Ok(self.connect()?.pragma_update(None, "query_only", is_read_only)?)
     }

@@ -20,7 +20,6 @@ const SQLITE_HEADER: &[u8; 16] = b"SQLite format 3\0";
 
 /// A store, what it holds, and what was wrong with it.
 pub struct OpenedStore {
-    /// The store.
     pub store: Store,
     /// What a planner starts from.
     pub records: Records,
@@ -29,12 +28,9 @@ pub struct OpenedStore {
 }
 
 impl OpenedStore {
-    /// Opens the store that follows from `state_file`, which is `<state_file>.sqlite`. A `state_file` that is
-    /// itself a database is the store.
-    ///
-    /// # Errors
-    /// If the folder is missing, or a file is there and cannot be read. To start without it would forget
-    /// robots and jobs that are not lost at all.
+    /// Opens the store that follows from `state_file`, which is `<state_file>.sqlite`. A `state_file`
+    /// that is itself a database is the store. Fails if the folder is missing, or a file is there and
+    /// cannot be read. To start without it would forget robots and jobs that are not lost at all.
     pub fn open(state_file: &Path, frame: &str) -> Result<Self> {
         let state_file = std::path::absolute(state_file)?;
         let folder = state_file.parent().unwrap_or(&state_file);

@@ -16,7 +16,6 @@ use crate::model::{Goal, Pose};
 pub struct ShownGoal<'a> {
     /// The goal's id, if the robot has a goal.
     pub id: Option<&'a str>,
-    /// Whether the robot has arrived there.
     pub has_arrived: bool,
 }
 
@@ -31,7 +30,6 @@ struct WantedGoal {
     start: Option<Point>,
 }
 
-/// The source of goals.
 pub struct GoalSource {
     /// Whether every tenth goal is changed on the way.
     pub(super) changes_its_mind: bool,

@@ -31,7 +31,6 @@ pub enum Assignment {
 /// What the status shows of one job.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShownJob {
-    /// How far the job has got.
     pub state: JobState,
     /// The index of its stop.
     pub stop: usize,
@@ -54,7 +53,6 @@ struct Ticket {
     reached: usize,
 }
 
-/// The source of jobs.
 pub struct JobSource {
     /// Whether new jobs are still sent.
     pub is_open: bool,

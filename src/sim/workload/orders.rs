@@ -25,10 +25,7 @@ pub struct Orders {
 }
 
 impl Orders {
-    /// Orders whose robots hold for `hold` seconds at each stop.
-    ///
-    /// # Errors
-    /// If there are too few stations.
+    /// Orders whose robots hold for `hold` seconds at each stop. Fails if there are too few stations.
     pub fn new(site: &Site, hold: f64, seed: u64) -> Result<Self, NoStations> {
         let stations = site.stations.iter().filter(|(_, station)| !station.is_parking);
         let stop = |(name, it): (&String, &Station)| JobStop {

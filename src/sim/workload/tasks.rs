@@ -28,10 +28,7 @@ pub struct Tasks {
 }
 
 impl Tasks {
-    /// Work for this many robots.
-    ///
-    /// # Errors
-    /// If they would leave no cell free.
+    /// Work for this many robots. Fails if they would leave no cell free.
     pub fn new(floor: &Floor, robots: usize, seed: u64) -> Result<Self, NoRoom> {
         let mut cells = floor.largest_region();
         cells.retain(|&cell| floor.may_stop(cell));
@@ -49,7 +46,6 @@ impl Tasks {
         })
     }
 
-    /// How many robots there are.
     pub fn robots(&self) -> usize {
         self.robots.len()
     }
@@ -59,7 +55,6 @@ impl Tasks {
         &self.places
     }
 
-    /// Where a robot starts.
     pub fn start(&self, robot: usize) -> Point {
         self.places[robot]
     }
@@ -69,7 +64,6 @@ impl Tasks {
         self.places[self.robots[robot].0]
     }
 
-    /// Gives a robot its next goal.
     pub fn next_goal(&mut self, robot: usize) -> Point {
         let (goal, random) = &mut self.robots[robot];
         let old = *goal;

@@ -25,7 +25,6 @@ const LINGER: f64 = 5.0;
 
 const REFRESH: Duration = Duration::from_secs(1);
 
-/// The conflicts on show.
 pub struct ConflictMarkers {
     outbox: Outbox<MarkerArray>,
     frame: String,

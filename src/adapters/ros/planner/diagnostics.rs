@@ -17,7 +17,6 @@ const OK: u8 = DiagnosticStatus::OK as u8;
 const WARN: u8 = DiagnosticStatus::WARN as u8;
 const ERROR: u8 = DiagnosticStatus::ERROR as u8;
 
-/// What diagnostics are made from.
 pub struct Health<'a> {
     pub snapshot: &'a Snapshot,
     pub status: &'a FleetStatus,

@@ -64,7 +64,6 @@ impl Drawing {
         self.markers.push(marker);
     }
 
-    /// The message.
     pub fn finish(self) -> MarkerArray {
         MarkerArray { markers: self.markers }
     }

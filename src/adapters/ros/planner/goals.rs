@@ -20,7 +20,6 @@ use crate::runtime::{Runtime, Threads};
 /// A goal that is more seconds old than this is taken for a replay, or for another clock's.
 pub const OLDEST: f64 = 60.0;
 
-/// Listens for goals.
 pub struct Goals {
     batch: Inbox<FleetGoals>,
     single: Vec<(String, Inbox<PoseStamped>)>,

@@ -17,7 +17,6 @@ use crate::runtime::{Runtime, Threads};
 
 const TOPIC: &str = "fleet/jobs";
 
-/// Listens for jobs.
 pub struct Jobs(Inbox<FleetJobs>);
 
 impl Jobs {

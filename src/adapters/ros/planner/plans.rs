@@ -20,7 +20,6 @@ use crate::model::{Releases, TimedPlan, Waypoint};
 use crate::runtime::{Runtime, Threads};
 use crate::safety::Sealed;
 
-/// Publishes plans and releases.
 pub struct Plans {
     frame: String,
     plan: Latch<FleetPlan>,
@@ -66,7 +65,6 @@ impl Plans {
         }
     }
 
-    /// Whether anybody listens.
     pub fn is_heard(&self) -> bool {
         self.plan.heard().is_some() || self.release.heard().is_some() || self.own().next().is_some()
     }

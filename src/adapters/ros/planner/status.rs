@@ -59,7 +59,6 @@ fn describe_robot(status: &RobotStatus) -> msg::RobotStatus {
     }
 }
 
-/// One job's status.
 pub fn describe_job(record: &JobRecord) -> JobStatus {
     JobStatus {
         id: record.job.id.clone(),

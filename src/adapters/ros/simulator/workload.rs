@@ -14,7 +14,6 @@ use crate::engine::Command;
 use crate::model::{JobState, JobStop, RobotState};
 use crate::sim::{ShownGoal, ShownJob, Workload};
 
-/// A workload and its topics.
 pub struct WorkloadLink {
     pub workload: Workload,
     topics: WorkloadTopics,

@@ -1,0 +1,120 @@
+//! Stored before shown: a disk that is full, slow or lies, a kill in mid-write, and the history.
+
+use fleet_mapf::engine::{Ack, Command, EventKind, Snapshot};
+use fleet_mapf::model::{JobState, Reason};
+use fleet_mapf::runtime::SimulatedTime;
+
+use crate::jobs::{job, stop, wait, with_robots};
+use crate::manual::{ManualEngine, request};
+use crate::scene::{HALL, Scene, at, drawn_with, goal, patient};
+
+impl Scene {
+    fn disk(&mut self) -> &mut SimulatedTime {
+        &mut self.world.planner.runtime.executor
+    }
+
+    fn next_snapshot(&mut self) -> Snapshot {
+        self.run_until(3.0, |scene| !scene.world.planner.snapshots.is_empty());
+        self.world.planner.snapshots[0].clone()
+    }
+
+    fn shown_state(&mut self, id: &str) -> Option<JobState> {
+        self.next_snapshot().jobs.iter().find(|it| it.job.id == id).map(|it| it.state)
+    }
+}
+
+#[test]
+fn while_the_disk_is_full_jobs_wait_and_are_refused_and_plain_goals_go_on() {
+    let mut scene = with_robots(&HALL, &[("worker", at(0, 0)), ("free", at(0, 4))]);
+    scene.submit(job("first", "worker", &[stop(at(3, 0), 2.0), stop(at(9, 0), 0.0)]));
+    scene.await_job("first", JobState::Holding, 10.0);
+    scene.disk().is_disk_full = true;
+    let refusal = scene.ask(Command::SubmitJob(job("second", "", &[stop(at(1, 1), 0.0)])));
+    assert!(matches!(refusal, Err(Reason::StoreFails(_))), "{refusal:?}");
+    assert_eq!(scene.ask(goal("free", at(9, 4))), Ok(Ack::NotStored));
+    scene.await_arrival(&["free"], 20.0);
+    let snapshot = scene.next_snapshot();
+    assert!(
+        snapshot.store_fault().is_some() && snapshot.robots[1].reasons == [Reason::GoalNotStored]
+    );
+    assert_eq!(
+        (scene.shown_state("first"), scene.place("worker")),
+        (Some(JobState::Holding), at(3, 0))
+    );
+
+    scene.disk().is_disk_full = false;
+    scene.await_job("first", JobState::Done, 15.0);
+    assert_eq!(scene.next_snapshot().alarms, []);
+    scene.world.restart(0.0, 0.0, false);
+    assert_eq!(
+        (scene.shown_state("first"), scene.shown_state("second")),
+        (Some(JobState::Done), None)
+    );
+    assert_eq!(scene.status("free").goal.map(|goal| goal.at), Some(at(9, 4)));
+}
+
+#[test]
+fn a_job_is_neither_acknowledged_nor_shown_nor_begun_while_its_write_is_under_way() {
+    for lands in [false, true] {
+        let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+        scene.disk().write_delay = 1.5;
+        scene.tell(Command::SubmitJob(job("j", "", &[stop(at(3, 0), 0.0)])));
+        for _ in 0..14 {
+            scene.step();
+            let planner = &scene.world.planner;
+            assert!(
+                planner.replies.is_empty() && planner.snapshots.iter().all(|it| it.jobs.is_empty())
+            );
+            assert_eq!(scene.status("a").goal, None);
+        }
+        scene.world.restart(0.0, 0.0, lands);
+        assert_eq!(scene.shown_state("j").is_some(), lands);
+    }
+}
+
+#[test]
+fn a_write_that_hangs_raises_the_alarm_and_holds_up_no_status() {
+    let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+    scene.disk().write_delay = 20.0;
+    assert_eq!(scene.ask(Command::Pause), Ok(Ack::NotStored));
+    let snapshot = scene.next_snapshot();
+    assert!(snapshot.is_paused && snapshot.store_fault().is_some());
+    scene.disk().write_delay = 0.0;
+    scene.run(20.0);
+    assert_eq!(scene.next_snapshot().alarms, []);
+}
+
+#[test]
+fn a_change_whose_write_may_have_landed_is_not_called_refused() {
+    let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+    scene.submit(job("j", "a", &[wait(at(3, 0))]));
+    scene.await_job("j", JobState::Holding, 10.0);
+    scene.disk().fails_to_sync = true;
+    let answer = scene.let_go("j");
+    assert!(matches!(answer, Err(Reason::NotStoredYet(_))), "{answer:?}");
+    assert_eq!(scene.shown_state("j"), Some(JobState::Holding));
+    scene.disk().fails_to_sync = false;
+    scene.await_job("j", JobState::Done, 3.0);
+}
+
+#[test]
+fn the_history_is_numbered_names_the_sender_and_leaves_out_repeated_commands() {
+    let mut planner = ManualEngine::new(drawn_with(&HALL, patient()).config);
+    let submit = Command::SubmitJob(job("j", "nobody", &[stop(at(3, 0), 0.0)]));
+    let commands = [goal("a", at(1, 1)), goal("a", at(1, 1)), submit.clone(), submit];
+    let outputs = commands.map(|command| planner.step([request(command)]));
+    let events: Vec<_> = outputs.into_iter().flatten().flat_map(|output| output.events).collect();
+    assert!(events.iter().map(|event| event.number).eq(2..5), "{events:?}");
+    let command = |command, subject: &str| EventKind::Command {
+        command,
+        subject: subject.into(),
+        sender: "test".into(),
+    };
+    assert_eq!(
+        [&events[0].kind, &events[1].kind],
+        [&command("set_goal", "a"), &command("submit_job", "j")]
+    );
+    assert!(
+        matches!(&events[2].kind, EventKind::Job { id, state: JobState::Queued, .. } if id == "j")
+    );
+}
