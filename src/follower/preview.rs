@@ -31,18 +31,15 @@ pub struct Preview {
     pub stop: f64,
     /// Each distance by which the robot has to have slowed down, with the speed.
     pub slow: SmallVec<[(f64, f64); 6]>,
-    /// The next arc.
     pub turn: Option<UpcomingArc>,
 }
 
-/// An arc ahead.
 #[derive(Clone, Copy, Debug)]
 pub struct UpcomingArc {
     /// The distance at which the arc begins.
     pub distance: f64,
     /// The index of the point that the arc rounds.
     pub index: usize,
-    /// The arc itself.
     pub bend: Bend,
 }
 

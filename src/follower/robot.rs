@@ -14,7 +14,6 @@ const ARRIVED: f64 = 0.01;
 /// How a follower drives, and how long it tolerates silence.
 #[derive(Clone, Copy, Debug)]
 pub struct FollowerSettings {
-    /// What the base can do.
     pub limits: Limits,
     /// The age in seconds at which a pose is too old to drive by.
     pub max_pose_age: f64,
@@ -49,7 +48,6 @@ struct LastMessage {
 }
 
 impl Follower {
-    /// A follower that knows nothing yet.
     pub fn new(settings: FollowerSettings) -> Self {
         Self {
             settings,
@@ -106,11 +104,7 @@ impl Follower {
         self.tracker.points()
     }
 
-    /// The velocity to command now.
-    ///
-    /// # Errors
-    ///
-    /// The reason why the robot must stand still.
+    /// The velocity to command now, or the reason why the robot must stand still.
     pub fn command(&mut self, now: f64) -> Result<Velocity, StopReason> {
         let elapsed = self.predictor.advance(now, self.steering.velocity());
         let (manoeuvre, estimate) = self

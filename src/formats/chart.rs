@@ -31,10 +31,8 @@ pub struct Chart {
     pub legend: Vec<(Pen, String)>,
 }
 
-/// What an axis says.
 #[derive(Debug)]
 pub struct Axis {
-    /// What the axis measures.
     pub title: String,
     /// The places that are ruled, and their labels.
     pub ticks: Vec<(f64, String)>,
@@ -54,9 +52,7 @@ impl Axis {
 /// How a line is drawn, and in which colour.
 #[derive(Clone, Copy, Debug)]
 pub enum Pen {
-    /// Unbroken.
     Solid(&'static str),
-    /// In dashes.
     Dashed(&'static str),
     /// Unbroken, with a dot on each point.
     Marked(&'static str),

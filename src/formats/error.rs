@@ -18,12 +18,10 @@ impl Fault {
         Self { line: None, cause: cause.to_string() }
     }
 
-    /// A fault on one line.
     pub fn at(line: usize, cause: impl fmt::Display) -> Self {
         Self { line: Some(line), ..Self::new(cause) }
     }
 
-    /// This fault, found in the file at `path`.
     pub fn in_file(self, path: &Path) -> Error {
         Error { path: path.to_owned(), fault: self }
     }
@@ -32,9 +30,7 @@ impl Fault {
 /// What is wrong with a file. It always prints as one line.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
-    /// The file.
     pub path: PathBuf,
-    /// What is wrong with the file.
     pub fault: Fault,
 }
 

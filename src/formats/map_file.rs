@@ -8,9 +8,6 @@ use crate::model::floor::{FloorSettings, Occupancy, Point};
 
 /// Reads a map. The cells of a Moving AI map become the floor's, so that anchors the lattice in
 /// `settings`, unless the user has.
-///
-/// # Errors
-/// If a file is unreadable, malformed or past a limit.
 pub fn load(path: &Path, settings: &mut FloorSettings) -> Result<Loaded, Error> {
     if !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("map")) {
         return map_server::load(path);

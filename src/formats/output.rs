@@ -5,10 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 /// Replaces the file at `path` by `bytes` in one step. A link is followed, a file keeps its
-/// permissions, and a device or a pipe is simply written to.
-///
-/// # Errors
-/// With the system's reason. The file is then as it was.
+/// permissions, and a device or a pipe is simply written to. If it fails, the file is as it was.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let old = fs::metadata(path).ok();
     if old.as_ref().is_some_and(|old| !old.is_file()) {

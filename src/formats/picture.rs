@@ -37,9 +37,6 @@ const LARGE: f64 = 16e6;
 
 /// Saves the picture in the format that the name ends in: PNG, BMP, GIF or JPEG. The floor has to be
 /// under the site's rules.
-///
-/// # Errors
-/// If the name has another ending, or the file cannot be written.
 pub fn save(path: &Path, map: &Occupancy, floor: &Floor, site: &Site) -> io::Result<()> {
     let format = ImageFormat::from_path(path)
         .ok()

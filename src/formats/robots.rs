@@ -14,12 +14,10 @@ use super::yaml::{self, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::{MAX_ROBOTS, check_name};
 
-/// One robot of the list.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ListedRobot {
     /// Unique, and fit for a fleet.
     pub name: String,
-    /// Where the robot stands.
     pub start: ListedPose,
     /// Where the robot is to go. Without a goal it stays, but steps aside for others.
     pub goal: Option<ListedPose>,
@@ -36,18 +34,11 @@ pub struct ListedPose {
     pub yaw: Option<f64>,
 }
 
-/// Reads a list of robots.
-///
-/// # Errors
-/// If the file is unreadable, past a limit, or not such a list.
 pub fn load(path: &Path) -> Result<Vec<ListedRobot>, Error> {
     text::load(path, yaml::MAX_BYTES, parse)
 }
 
 /// As [`load`], from text. The list may stand alone or under `robots`.
-///
-/// # Errors
-/// If the text is past a limit, or not such a list.
 pub fn parse(text: &str) -> Result<Vec<ListedRobot>, Fault> {
     yaml::read(text, |root| {
         let list = if root.is_mapping() {

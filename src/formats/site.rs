@@ -16,18 +16,11 @@ const MAX_STATIONS: usize = 20_000;
 const MAX_ZONES: usize = 1000;
 const CORNERS: RangeInclusive<usize> = 3..=200;
 
-/// Reads a site.
-///
-/// # Errors
-/// If the file is unreadable, past a limit, or not a site.
 pub fn load(path: &Path) -> Result<Site, Error> {
     text::load(path, yaml::MAX_BYTES, parse)
 }
 
 /// As [`load`], from text.
-///
-/// # Errors
-/// If the text is past a limit, or not a site.
 pub fn parse(text: &str) -> Result<Site, Fault> {
     yaml::read(text, |root| {
         let fields = root.fields(&["version", "stations", "zones", "robots"])?;

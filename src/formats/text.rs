@@ -14,9 +14,6 @@ use super::{Error, Fault};
 pub const MIB: u64 = 1 << 20;
 
 /// Reads a text file of at most `limit` bytes, and parses it.
-///
-/// # Errors
-/// If the file cannot be read, is too large or is not text, or with the fault that `parse` finds.
 pub fn load<T>(
     path: &Path,
     limit: u64,
@@ -41,10 +38,7 @@ fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Fault> {
 }
 
 /// Decodes UTF-8, or UTF-16 of either byte order, with or without a byte-order mark. Every line
-/// of the result ends in a plain line feed.
-///
-/// # Errors
-/// If the bytes are not text.
+/// of the result ends in a plain line feed. Fails if the bytes are not text.
 pub fn decode(bytes: Vec<u8>) -> Result<String, Fault> {
     let mut text = match bytes[..] {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => from_utf16(&bytes, u16::from_le_bytes),

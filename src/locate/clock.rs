@@ -13,7 +13,6 @@ const ADVICE: &str = "check that the clocks agree, and that use_sim_time is the 
 
 /// Why a stamp cannot be believed.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[expect(missing_docs, reason = "each message says what its variant and field mean")]
 pub enum BadStamp {
     #[error("its stamp is {0:.1} s old; {ADVICE}")]
     Old(f64),
@@ -38,12 +37,10 @@ impl StampClock {
         self.has_jumped = !(0.0..=LONGEST_STEP).contains(&step);
     }
 
-    /// The last reading, if there has been one.
     pub fn now(&self) -> Option<f64> {
         self.now
     }
 
-    /// Whether the last reading was a jump.
     pub fn has_jumped(&self) -> bool {
         self.has_jumped
     }
@@ -64,9 +61,6 @@ impl StampClock {
     }
 
     /// The age of a stamp that may be at most `oldest` seconds old, and only a little ahead.
-    ///
-    /// # Errors
-    /// If the stamp is too old, or too far ahead.
     pub fn checked_age(&self, stamp: f64, oldest: f64) -> Result<f64, BadStamp> {
         match self.age(stamp) {
             age if age > oldest => Err(BadStamp::Old(age)),

@@ -22,7 +22,6 @@ const MAX_DEPTH: usize = 64;
 
 /// Why a transform is ignored, or a frame cannot be placed.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum BadFrame {
     #[error("a frame's name must have 1 to {MAX_NAME_BYTES} bytes")]
     Name,
@@ -117,9 +116,7 @@ impl Frames {
     }
 
     /// Takes a transform from a robot's own tree, or with `None` from the shared one.
-    ///
-    /// # Errors
-    /// If a name or the stamp is bad, or the tree is full.
+    /// Fails if a name or the stamp is bad, or the tree is full.
     pub fn insert(
         &mut self,
         robot: Option<&str>,
@@ -160,7 +157,6 @@ impl Frames {
         Ok(())
     }
 
-    /// The name of the map's frame.
     pub fn map_frame(&self) -> &str {
         &self.map_frame
     }
@@ -171,9 +167,7 @@ impl Frames {
     }
 
     /// Where the frame that `robot` calls `frame` is on the map, for a goal.
-    ///
-    /// # Errors
-    /// If tf does not join the two, or has not done so for a long time.
+    /// Fails if tf does not join the two, or has not done so for a long time.
     pub fn place(
         &self,
         robot: &str,

@@ -45,7 +45,6 @@ pub struct LocatorSettings {
     pub robots: Vec<String>,
     /// Where those robots publish their poses.
     pub source: PoseSource,
-    /// The frame of the map.
     pub map_frame: String,
     /// The frame of a robot's centre, in which `{robot}` stands for its name.
     pub base_frame: String,
@@ -55,7 +54,6 @@ pub struct LocatorSettings {
 
 /// Why a pose cannot be used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum BadPose {
     #[error(transparent)]
     Stamp(#[from] BadStamp),
@@ -109,7 +107,6 @@ struct History {
 }
 
 impl Locator {
-    /// A locator that has heard nothing yet.
     pub fn new(settings: LocatorSettings) -> Self {
         let base = |robot: &String| (settings.base_frame.replace("{robot}", robot), Times::new());
         Self {
@@ -121,7 +118,6 @@ impl Locator {
         }
     }
 
-    /// The settings that the locator was made with.
     pub fn settings(&self) -> &LocatorSettings {
         &self.settings
     }
@@ -132,9 +128,7 @@ impl Locator {
     }
 
     /// The pose of any robot, from `fleet/poses`. `None` if it repeats the last one.
-    ///
-    /// # Errors
-    /// If the pose is too old, or cannot be placed on the map.
+    /// Fails if the pose is too old, or cannot be placed on the map.
     pub fn read_batch(
         &mut self,
         robot: &str,
@@ -149,9 +143,8 @@ impl Locator {
     }
 
     /// The pose of the listed robot with this index, from its own topic.
-    ///
-    /// # Errors
-    /// As [`Self::read_batch`], or if the pose is of a frame that tf does not join to the robot's centre.
+    /// Fails as [`Self::read_batch`] does, or if the pose is of a frame that tf does not join to the
+    /// robot's centre.
     pub fn read(
         &mut self,
         index: usize,
@@ -182,9 +175,7 @@ impl Locator {
 
     /// The pose of the listed robot with this index, from tf, if every link that carries motion is new.
     /// Otherwise one false transform could make two poses, which would confirm each other.
-    ///
-    /// # Errors
-    /// If a transform that it needs is missing, too old, or another robot's too.
+    /// Fails if a transform that it needs is missing, too old, or another robot's too.
     pub fn look_up(&mut self, index: usize, clock: &StampClock) -> Result<Option<Fix>, BadPose> {
         let (LocatorSettings { robots, base_frame, .. }, now) = (&self.settings, clock.elapsed());
         let (robot, frame) = (&robots[index], &self.bases[index].0);

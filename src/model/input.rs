@@ -12,7 +12,6 @@ pub struct Fix {
     pub pose: Pose,
     /// When it was measured, on the engine's clock.
     pub time: f64,
-    /// When its source publishes.
     pub cadence: Cadence,
 }
 
@@ -45,9 +44,6 @@ impl From<Point> for Goal {
 }
 
 /// Checks that a robot may have this name.
-///
-/// # Errors
-/// If it is empty or too long, has a control character, or starts or ends with a space.
 pub fn check_name(name: &str) -> Result<(), Reason> {
     if name.is_empty() {
         Err(Reason::EmptyName)
@@ -60,10 +56,7 @@ pub fn check_name(name: &str) -> Result<(), Reason> {
     }
 }
 
-/// Checks a position and a heading.
-///
-/// # Errors
-/// If one is not finite, or is absurd.
+/// Fails if a position or a heading is not finite, or is absurd.
 pub fn check_numbers(name: &str, what: &'static str, at: Point, yaw: f64) -> Result<(), Reason> {
     if [at.x, at.y, yaw].iter().all(|it| it.abs() <= MAX_POSITION) {
         return Ok(());
@@ -72,10 +65,6 @@ pub fn check_numbers(name: &str, what: &'static str, at: Point, yaw: f64) -> Res
     Err(Reason::BadNumber(name.into(), what))
 }
 
-/// Checks a goal.
-///
-/// # Errors
-/// If a name or a number is bad.
 pub fn check_goal(name: &str, goal: &Goal) -> Result<(), Reason> {
     check_name(name)?;
     if goal.id.len() > MAX_NAME_BYTES || goal.id.contains(char::is_control) {

@@ -15,7 +15,6 @@ pub struct Job {
     pub robot: String,
     /// A job with a higher priority goes first.
     pub priority: i32,
-    /// The stops, in order.
     pub stops: Vec<JobStop>,
 }
 
@@ -36,18 +35,12 @@ pub struct JobStop {
 
 impl Job {
     /// Checks that a job may have this id.
-    ///
-    /// # Errors
-    /// If it is empty, too long, or cannot be printed.
     pub fn check_id(id: &str) -> Result<(), Reason> {
         let is_fit = (1..=MAX_NAME_BYTES).contains(&id.len()) && !id.contains(char::is_control);
         is_fit.then_some(()).ok_or(Reason::OddJobId)
     }
 
     /// Checks all that needs no site.
-    ///
-    /// # Errors
-    /// With the first thing that is wrong.
     pub fn check(&self) -> Result<(), Reason> {
         Self::check_id(&self.id)?;
         if !self.robot.is_empty() {
@@ -68,9 +61,6 @@ impl Job {
 
     /// Gives the stops at stations their poses. A stop at an unknown one keeps its own, and the error
     /// names the first of those.
-    ///
-    /// # Errors
-    /// If the site lacks a station.
     pub fn locate(&mut self, site: &Site) -> Result<(), Reason> {
         let mut result = Ok(());
         for (index, stop) in self.stops.iter_mut().enumerate().filter(|it| !it.1.station.is_empty())

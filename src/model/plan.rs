@@ -34,16 +34,13 @@ pub struct TimedPlan {
 /// One robot's way.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trajectory {
-    /// The robot's number.
     pub robot: RobotId,
-    /// The robot's name.
     pub name: Arc<str>,
     /// The waypoints, from the last one that the robot reached. A robot that is not on the grid has none.
     pub waypoints: Vec<Waypoint>,
 }
 
 impl TimedPlan {
-    /// The trajectory of the robot with this number.
     pub fn of(&self, robot: RobotId) -> Option<&Trajectory> {
         let found = self.trajectories.binary_search_by_key(&robot, |it| it.robot);
         Some(&self.trajectories[found.ok()?])

@@ -19,7 +19,6 @@ const TRIED_AGAIN: &str = "no way past the other robots has been found; it will 
 /// A reason. In a robot's or a job's status, "it" is that robot or job.
 #[derive(Clone, Debug, PartialEq, thiserror::Error, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-#[expect(missing_docs, reason = "each sentence says what its variant and fields mean")]
 pub enum Reason {
     // Input that is refused.
     #[error("a robot's name is empty")]

@@ -17,7 +17,6 @@ pub struct Pose {
 }
 
 impl Pose {
-    /// The pose at (`x`, `y`).
     pub fn new(x: f64, y: f64, yaw: f64) -> Self {
         let at = Point::new(x, y);
         Self { at, yaw }

@@ -19,11 +19,9 @@ pub fn deaf_time(planner_timeout: f64) -> f64 {
 /// How a fleet is run. The robots' radius and the cell size belong to the floor.
 #[derive(Clone, Debug, PartialEq)]
 pub struct FleetSettings {
-    /// What a robot's drive can do.
     pub limits: Limits,
     /// The robots that have limits of their own, by name.
     pub robots: BTreeMap<String, Limits>,
-    /// What robots may do to keep rolling.
     pub flow: Flow,
     /// The options of every solve.
     pub options: Options,
@@ -64,21 +62,11 @@ impl Default for FleetSettings {
     }
 }
 
-/// A setting that cannot be used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum BadSetting {
     /// A number is outside its range, or is not a number.
     #[error("{name} is {value}, but must be between {least} and {most}")]
-    OutOfRange {
-        /// The parameter.
-        name: &'static str,
-        /// What it was set to.
-        value: f64,
-        /// The least that it may be.
-        least: f64,
-        /// The most that it may be.
-        most: f64,
-    },
+    OutOfRange { name: &'static str, value: f64, least: f64, most: f64 },
     /// The solver's options cannot hold together.
     #[error(transparent)]
     Options(#[from] crate::mapf::BadOptions),
@@ -90,10 +78,7 @@ impl FleetSettings {
         self.robots.get(robot).copied().unwrap_or(self.limits)
     }
 
-    /// Checks every setting.
-    ///
-    /// # Errors
-    /// With the name of the first one that is out of range.
+    /// Fails with the name of the first setting that is out of range.
     pub fn check(&self) -> Result<(), BadSetting> {
         let drives = std::iter::once(&self.limits).chain(self.robots.values()).flat_map(|limits| {
             [

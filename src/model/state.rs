@@ -65,13 +65,10 @@ pub enum JobState {
 /// One of the maps that a floor is built from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::VariantArray)]
 pub enum MapLayer {
-    /// The occupancy grid.
     #[strum(to_string = "map")]
     Map,
-    /// Nav2's keep-out mask.
     #[strum(to_string = "keep-out mask")]
     Keepout,
-    /// Nav2's speed mask.
     #[strum(to_string = "speed mask")]
     Speed,
 }

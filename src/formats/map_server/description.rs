@@ -65,9 +65,7 @@ pub struct Description {
 
 impl Description {
     /// Reads the keys. As in Nav2, other keys are ignored.
-    ///
-    /// # Errors
-    /// If a key is missing, misspelt or out of range.
+    /// Fails if a key is missing, misspelt or out of range.
     pub fn parse(text: &str, warnings: &mut Vec<Fault>) -> Result<Self, Fault> {
         yaml::read(text, |root| {
             let fields = root.fields(KEYS)?;

@@ -18,7 +18,6 @@ const UNSEEN_GREY: u8 = 205;
 /// A map, and what the user should be told about it.
 #[derive(Debug, Clone)]
 pub struct Loaded {
-    /// The map.
     pub map: Occupancy,
     /// How the image's pixels fell against the thresholds.
     pub pixels: PixelCounts,
@@ -40,9 +39,6 @@ pub struct PixelCounts {
 }
 
 /// Reads a map's YAML file and its image.
-///
-/// # Errors
-/// If either is unreadable, malformed or past a limit.
 pub fn load(path: &Path) -> Result<Loaded, Error> {
     if image::ImageFormat::from_path(path).is_ok() {
         let cause = "is an image, which has no scale: name the map's YAML file instead";
@@ -62,9 +58,6 @@ pub fn load(path: &Path) -> Result<Loaded, Error> {
 }
 
 /// The map that an image makes under a description. The image's content says what format it is.
-///
-/// # Errors
-/// If the image is malformed or past a limit.
 pub fn decode(
     description: &Description,
     image: impl BufRead + Seek,

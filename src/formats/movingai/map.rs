@@ -35,9 +35,6 @@ fn terrain(letter: u8) -> Terrain {
 }
 
 /// Parses a `.map` file. Moves are to the four neighbours, whatever its `type` says.
-///
-/// # Errors
-/// If the text is malformed, or the map is past a limit.
 pub fn parse_map(text: &str) -> Result<Grid, Fault> {
     let mut lines = lines(text);
     let (width, height) = header(&mut lines)?;

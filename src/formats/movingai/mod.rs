@@ -21,34 +21,21 @@ pub use paths::{parse_paths, write_paths};
 pub use random::{TooMany, random_agents, scenario_text};
 pub use scenario::parse_scenario;
 
-/// Reads a `.map` file.
-///
-/// # Errors
-/// If the file is unreadable, malformed or past a limit.
 pub fn load_map(path: &Path) -> Result<Grid, Error> {
     text::load(path, 32 * MIB, parse_map)
 }
 
 /// Reads the first `count` agents of a `.scen` file, or all of them.
-///
-/// # Errors
-/// If the file is unreadable, malformed, past a limit, too short, or not for this grid.
+/// Fails if the file is unreadable, malformed, past a limit, too short, or not for this grid.
 pub fn load_scenario(path: &Path, grid: &Grid, count: Option<usize>) -> Result<Vec<Agent>, Error> {
     text::load(path, 32 * MIB, |text| parse_scenario(text, grid, count))
 }
 
 /// How many agents a `.scen` file has, well formed or not.
-///
-/// # Errors
-/// If the file is unreadable or past a limit.
 pub fn count_agents(path: &Path) -> Result<usize, Error> {
     text::load(path, 32 * MIB, |text| Ok(scenario::agent_lines(text).count()))
 }
 
-/// Reads a file of paths.
-///
-/// # Errors
-/// If the file is unreadable, malformed or past a limit.
 pub fn load_paths(path: &Path) -> Result<Vec<Vec<Position>>, Error> {
     text::load(path, 256 * MIB, parse_paths)
 }

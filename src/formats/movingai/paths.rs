@@ -9,9 +9,6 @@ use crate::formats::text::{lines, quote};
 use crate::mapf::{Grid, Path, Position};
 
 /// Writes one line for each path.
-///
-/// # Errors
-/// If `out` fails.
 pub fn write_paths(mut out: impl Write, grid: &Grid, paths: &[Path]) -> io::Result<()> {
     // A large plan has millions of steps and is written after the deadline, so `write!` is too slow.
     let numerals: Vec<_> = (0..grid.width().max(grid.height())).map(|n| n.to_string()).collect();
@@ -28,10 +25,7 @@ pub fn write_paths(mut out: impl Write, grid: &Grid, paths: &[Path]) -> io::Resu
 }
 
 /// Parses one path from each line. A file with a line for each step, or with a YAML `schedule`, is
-/// known by its content.
-///
-/// # Errors
-/// If a line is malformed or out of order, or there are too many.
+/// known by its content. Fails if a line is malformed or out of order, or there are too many.
 pub fn parse_paths(text: &str) -> Result<Vec<Vec<Position>>, Fault> {
     let lines = || lines(text).filter(|(_, line)| !line.starts_with('#'));
     let keys = || lines().map(|(_, line)| line.split([':', '=']).next().unwrap_or(line));

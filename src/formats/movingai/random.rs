@@ -8,7 +8,6 @@ use rand::seq::SliceRandom;
 
 use crate::mapf::{Agent, Cell, Grid};
 
-/// More agents were asked for than there are cells.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("{agents} agents do not fit on {cells} connected cells")]
 pub struct TooMany {
@@ -17,9 +16,7 @@ pub struct TooMany {
 }
 
 /// Distinct starts and distinct goals, drawn evenly from the largest connected part of the grid.
-///
-/// # Errors
-/// If that part has fewer cells than `count`.
+/// Fails if that part has fewer cells than `count`.
 pub fn random_agents(grid: &Grid, count: usize, seed: u64) -> Result<Vec<Agent>, TooMany> {
     let mut cells: Vec<Cell> = grid.cells().collect();
     cells.sort_by_key(|&cell| grid.component(cell));

@@ -9,9 +9,7 @@ use crate::mapf::{Agent, Grid, Position};
 const COLUMNS: [&str; 6] = ["width", "height", "start x", "start y", "goal x", "goal y"];
 
 /// Parses the first `count` agents of a `.scen` file, or all of them.
-///
-/// # Errors
-/// If the text is malformed, has too few or too many agents, or is not for this grid.
+/// Fails if the text is malformed, has too few or too many agents, or is not for this grid.
 pub fn parse_scenario(text: &str, grid: &Grid, count: Option<usize>) -> Result<Vec<Agent>, Fault> {
     let agents: Vec<_> = agent_lines(text)
         .take(count.unwrap_or(usize::MAX).min(MAX_AGENTS + 1))

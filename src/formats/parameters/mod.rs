@@ -44,15 +44,12 @@ pub struct Setting {
     pub name: String,
     /// The value as it is written. [`Parameter`] says what it means.
     pub value: Value,
-    /// Where the parameter is written.
     pub mark: Mark,
 }
 
 /// What a file sets for the node of this full name. Of two settings of one parameter, the later
 /// holds: those under a wildcard come before those under the node's own name.
-///
-/// # Errors
-/// If the file is unreadable, empty, past a limit, or not laid out as ROS asks.
+/// Fails if the file is unreadable, empty, past a limit, or not laid out as ROS asks.
 pub fn load(path: &Path, node: &str) -> Result<Vec<Setting>, Error> {
     text::load(path, yaml::MAX_BYTES, |text| match text.trim() {
         // An empty file is most likely a failed copy. Running on the defaults would use the wrong radius.
@@ -62,9 +59,6 @@ pub fn load(path: &Path, node: &str) -> Result<Vec<Setting>, Error> {
 }
 
 /// As [`load`], from text.
-///
-/// # Errors
-/// If the text is past a limit, or not laid out as ROS asks.
 pub fn parse(text: &str, node: &str) -> Result<Vec<Setting>, Fault> {
     yaml::read_with(Repeats::Kept, text, |root| {
         let mut sections = Vec::new();

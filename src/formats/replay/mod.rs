@@ -15,9 +15,6 @@ pub use recording::{Note, Recording};
 
 impl Recording {
     /// Writes an animated GIF if the name ends in `.gif`, and otherwise the page.
-    ///
-    /// # Errors
-    /// If the file cannot be written.
     pub fn save(&self, path: &Path) -> io::Result<()> {
         let is_gif =
             path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gif"));

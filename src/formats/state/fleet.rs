@@ -43,7 +43,6 @@ struct SavedJobs {
     ended: Vec<EndedJob>,
 }
 
-/// One robot.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SavedRobot {
@@ -80,7 +79,6 @@ struct SavedGoal {
 }
 
 impl SavedRobot {
-    /// The robot with this name.
     pub fn new(name: &str, StoredRobot { whereabouts, goal }: &StoredRobot) -> Self {
         let area = |&Capsule { line: Segment(a, b), slack }: &Capsule| [a.x, a.y, b.x, b.y, slack];
         let whereabouts = match whereabouts {
@@ -100,10 +98,7 @@ impl SavedRobot {
         Self { name: name.to_owned(), whereabouts, goal }
     }
 
-    /// The robot as the engine has it.
-    ///
-    /// # Errors
-    /// If its name or a number is bad.
+    /// The robot as the engine has it. Fails if its name or a number is bad.
     pub fn into_row(self) -> Result<(Arc<str>, Option<StoredRobot>), Fault> {
         let row = self.read().map_err(Fault::new)?;
         Ok((self.name.into(), Some(row)))
@@ -142,18 +137,12 @@ impl SavedRobot {
     }
 }
 
-/// Reads a state file.
-///
-/// # Errors
-/// If it is damaged, of another version, for another frame, or holds what no engine takes.
+/// Fails if the file is damaged, of another version, for another frame, or holds what no engine takes.
 pub fn load(path: &Path, map_frame: &str) -> Result<Records, Error> {
     text::load(path, LARGEST, |text| parse(text, map_frame))
 }
 
 /// As [`load`], from text.
-///
-/// # Errors
-/// As there.
 pub fn parse(text: &str, map_frame: &str) -> Result<Records, Fault> {
     #[derive(Deserialize)]
     struct RobotList {
@@ -181,9 +170,6 @@ pub fn parse(text: &str, map_frame: &str) -> Result<Records, Fault> {
 }
 
 /// Checks what an engine takes for granted of all that it starts from together.
-///
-/// # Errors
-/// With the first thing that is wrong.
 pub fn check(Records { header, robots, jobs, .. }: &Records) -> Result<(), Fault> {
     let numbers = jobs.iter().map(|job| job.number).chain([header.numbered, header.last_event]);
     require(numbers.max() < Some(1 << 58), "has a numbering that is out of range")?;

@@ -15,11 +15,9 @@ use crate::model::{Job, JobState, JobStop, MAX_JOBS, MAX_STOPS, Reason, check_na
 /// No clock has run for more seconds.
 const LATEST: f64 = 1e12;
 
-/// One job.
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum SavedJob {
-    /// A job that has yet to end.
     Open(OpenJob),
     /// What is remembered of a job that has ended.
     Ended(EndedJob),
@@ -102,9 +100,7 @@ impl From<&JobRecord> for SavedJob {
 
 impl SavedJob {
     /// The job as the dispatcher has it, under this number.
-    ///
-    /// # Errors
-    /// If the job does not hold together, or has a time beyond what its `clock` shows.
+    /// Fails if the job does not hold together, or has a time beyond what its `clock` shows.
     pub fn into_record(self, number: u64, clock: f64) -> Result<Arc<JobRecord>, Fault> {
         let (verdict, record) = match self {
             Self::Ended(EndedJob { id, robot, state, stop }) => {

@@ -34,10 +34,7 @@ pub fn require(holds: bool, otherwise: impl Display) -> Result<(), Fault> {
     if holds { Ok(()) } else { Err(Fault::new(otherwise)) }
 }
 
-/// Parses JSON.
-///
-/// # Errors
-/// With the line and the cause.
+/// Parses JSON. A fault has the line and the cause.
 pub fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     serde_json::from_str(text).map_err(|error| {
         let cause = error.to_string();

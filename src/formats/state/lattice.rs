@@ -20,18 +20,12 @@ struct SavedLattice {
     angle: f64,
 }
 
-/// Reads a file.
-///
-/// # Errors
-/// If it is damaged, of another version, or for another frame.
+/// Fails if the file is damaged, of another version, or for another frame.
 pub fn load(path: &Path, map_frame: &str) -> Result<LatticePin, Error> {
     text::load(path, MIB, |text| parse(text, map_frame))
 }
 
 /// As [`load`], from text.
-///
-/// # Errors
-/// As there.
 pub fn parse(text: &str, map_frame: &str) -> Result<LatticePin, Fault> {
     check_heading(text, VERSION, map_frame)?;
     let SavedLattice { radius, cell_size, anchor, angle, .. } = from_json(text)?;

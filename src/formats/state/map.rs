@@ -25,18 +25,12 @@ struct SavedMap {
     runs: Vec<(i8, u32)>,
 }
 
-/// Reads a file.
-///
-/// # Errors
-/// If it is damaged, of another version, for another frame, or past a limit.
+/// Fails if the file is damaged, of another version, for another frame, or past a limit.
 pub fn load(path: &Path, map_frame: &str) -> Result<Occupancy, Error> {
     text::load(path, LARGEST, |text| parse(text, map_frame))
 }
 
 /// As [`load`], from text.
-///
-/// # Errors
-/// As there.
 pub fn parse(text: &str, map_frame: &str) -> Result<Occupancy, Fault> {
     check_heading(text, VERSION, map_frame)?;
     let SavedMap { width, height, resolution, origin: [x, y, yaw], runs, .. } = from_json(text)?;

@@ -34,10 +34,7 @@ pub struct GazeboWorld<'a> {
 }
 
 impl<'a> GazeboWorld<'a> {
-    /// The world of a map.
-    ///
-    /// # Errors
-    /// If SDF cannot hold a robot's name, two robots would share topics, or ROS would refuse a topic.
+    /// Fails if SDF cannot hold a robot's name, two robots would share topics, or ROS would refuse a topic.
     pub fn new(
         map: &'a Occupancy,
         settings: &FloorSettings,
@@ -59,7 +56,6 @@ impl<'a> GazeboWorld<'a> {
         self.walls.len()
     }
 
-    /// The SDF file.
     pub fn sdf(&self, gazebo: Gazebo) -> String {
         let systems = match gazebo {
             Gazebo::Harmonic => include_str!("sdf/harmonic_systems.xml"),

@@ -10,19 +10,15 @@ const TAKEN: [&str; 4] = ["world", "sun", "ground", "walls"];
 /// Why a world cannot be written with these names.
 #[derive(Debug, thiserror::Error)]
 pub enum NameError {
-    /// SDF gives the name a meaning of its own, or XML cannot hold it.
     #[error(
         "a Gazebo model cannot be named {0:?}; avoid \"::\", control characters, a name in double \
          underscores, and {TAKEN:?}"
     )]
     Model(String),
-    /// Two names are the same as topic names.
     #[error("robots {0:?} and {1:?} would both use the topics under {2:?}; rename one")]
     SharedTopics(String, String, String),
-    /// ROS would refuse the namespace.
     #[error("{0:?} is not a ROS namespace; use letters, digits and underscores, like site/floor_1")]
     Namespace(String),
-    /// ROS would refuse the topic.
     #[error("{0:?} cannot follow a robot's name in a topic; use letters, digits and underscores")]
     Topic(String),
 }

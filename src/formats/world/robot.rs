@@ -27,10 +27,8 @@ pub enum Gazebo {
     Classic,
 }
 
-/// A robot to put into the world.
 #[derive(Clone, Debug)]
 pub struct RobotModel {
-    /// The model's name.
     pub name: String,
     /// Where the robot stands, in the map's frame.
     pub position: Point,

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use crate::model::floor::Occupancy;
 
-/// A block of pixels.
 #[derive(Clone, Debug)]
 pub(super) struct Rectangle {
     pub columns: Range<usize>,

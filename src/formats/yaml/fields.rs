@@ -17,9 +17,7 @@ pub struct Fields<'a> {
 
 impl<'a> YamlNode<'a> {
     /// The entries of a mapping. They match `keys` in any letter case, and with `-` or a space for `_`.
-    ///
-    /// # Errors
-    /// If this is not a mapping, or two entries match one key.
+    /// Fails if this is not a mapping, or two entries match one key.
     pub fn fields(self, keys: &'static [&'static str]) -> Result<Fields<'a>, Fault> {
         if !self.is_mapping() {
             return Err(self.must_be(&format!("`key: value` lines ({})", keys.join(", "))));
@@ -54,9 +52,7 @@ impl<'a> Fields<'a> {
     }
 
     /// The value of a key that must be there.
-    ///
-    /// # Errors
-    /// If it is absent or empty. The fault points at a misspelling of it, if there is one.
+    /// Fails if it is absent or empty. The fault points at a misspelling of it, if there is one.
     pub fn require(&self, key: &'static str) -> Result<YamlNode<'a>, Fault> {
         self.get(key).ok_or_else(|| {
             self.misspelling_of(key).unwrap_or_else(|| {
@@ -71,10 +67,7 @@ impl<'a> Fields<'a> {
         Some(self.unknown_key(misspelt))
     }
 
-    /// Refuses keys that the reader does not know.
-    ///
-    /// # Errors
-    /// With the first of them, and what it may have been meant to be.
+    /// Refuses the first key that the reader does not know, and says what it may have been meant to be.
     pub fn only_known(self) -> Result<Self, Fault> {
         match self.unknown.first() {
             Some(unknown) => Err(self.unknown_key(unknown)),

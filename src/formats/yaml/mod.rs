@@ -17,17 +17,11 @@ pub use tree::Repeats;
 pub(super) use tree::given_twice;
 
 /// Hands the root of a document to `read`. No key may be repeated.
-///
-/// # Errors
-/// If the text is past a limit or not YAML, or with the fault that `read` finds.
 pub fn read<T>(text: &str, read: impl FnOnce(YamlNode) -> Result<T, Fault>) -> Result<T, Fault> {
     read_with(Repeats::Refused, text, read)
 }
 
 /// As [`read`], with a choice about repeated keys.
-///
-/// # Errors
-/// As [`read`].
 pub fn read_with<T>(
     repeats: Repeats,
     text: &str,

@@ -39,7 +39,6 @@ impl<'a> YamlNode<'a> {
         self.name
     }
 
-    /// Where this value stands in the document.
     pub fn mark(self) -> Mark {
         Mark { source: Arc::clone(self.source), place: self.tree.place }
     }
@@ -63,7 +62,6 @@ impl<'a> YamlNode<'a> {
         self.fault(format!("{} must be {wanted}, not {found}", self.name))
     }
 
-    /// Whether this is a mapping.
     pub fn is_mapping(self) -> bool {
         matches!(self.tree.value, Content::Mapping(_))
     }
@@ -79,9 +77,6 @@ impl<'a> YamlNode<'a> {
     }
 
     /// The value as text. A whole number counts, as a name may be one.
-    ///
-    /// # Errors
-    /// If it is anything else.
     pub fn text(self) -> Result<String, Fault> {
         match &self.tree.value {
             Content::Text(text) => Ok(text.clone()),
@@ -91,9 +86,6 @@ impl<'a> YamlNode<'a> {
     }
 
     /// The value as a number, which may be NaN or infinite.
-    ///
-    /// # Errors
-    /// If it is not one.
     pub fn number(self) -> Result<f64, Fault> {
         match &self.tree.value {
             Content::Integer(number) => Some(*number as f64),
@@ -105,9 +97,6 @@ impl<'a> YamlNode<'a> {
     }
 
     /// The value as several numbers: a list, or text in which spaces or semicolons part them.
-    ///
-    /// # Errors
-    /// If it is anything else.
     pub fn numbers(self) -> Result<Vec<f64>, Fault> {
         let text = match &self.tree.value {
             Content::Text(text) => text,
@@ -126,10 +115,7 @@ impl<'a> YamlNode<'a> {
         })
     }
 
-    /// The value as a yes or a no.
-    ///
-    /// # Errors
-    /// If it is neither a number nor one of YAML's words for the two.
+    /// The value as a yes or a no: a number, or one of YAML's words for the two.
     pub fn flag(self) -> Result<bool, Fault> {
         match &self.tree.value {
             Content::Flag(flag) => Some(*flag),
@@ -145,10 +131,7 @@ impl<'a> YamlNode<'a> {
         .ok_or_else(|| self.must_be("0, 1, true or false"))
     }
 
-    /// The items of a list.
-    ///
-    /// # Errors
-    /// If this is not a list.
+    /// Fails if this is not a list.
     pub fn items(self) -> Result<impl ExactSizeIterator<Item = Self>, Fault> {
         match &self.tree.value {
             Content::List(items) => Ok(items.iter().map(move |tree| Self { tree, ..self })),
@@ -157,9 +140,6 @@ impl<'a> YamlNode<'a> {
     }
 
     /// The keys of a mapping, with their values. A message calls both by the key's text.
-    ///
-    /// # Errors
-    /// If this is not a mapping.
     pub fn entries(self) -> Result<impl Iterator<Item = (Self, Self)>, Fault> {
         let Content::Mapping(entries) = &self.tree.value else {
             return Err(self.must_be("`key: value` lines"));

@@ -33,7 +33,6 @@ impl Bend {
         (radius > 0.0 && TURNS.contains(&turn.abs())).then_some(bend)
     }
 
-    /// The same corner with another radius.
     #[must_use]
     pub fn with_radius(mut self, radius: f64) -> Self {
         self.radius = radius;

@@ -13,7 +13,6 @@ const ROUNDING: f64 = 1e-9;
 /// Everywhere within `slack` of a line.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Capsule {
-    /// The centre line.
     pub line: Segment,
     /// In metres.
     pub slack: f64,

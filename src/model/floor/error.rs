@@ -11,7 +11,6 @@ pub const MAX_COORDINATE: f64 = 1e8;
 
 /// Why a map or a setting cannot make a floor.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum FloorError {
     #[error("the map is {width} x {height} pixels, so it is empty")]
     Empty { width: usize, height: usize },

@@ -92,7 +92,6 @@ impl Lattice {
         self.region[self.span_at(x, y) as usize]
     }
 
-    /// The number of cells in a region.
     pub fn size(&self, region: u32) -> u32 {
         self.size[region as usize]
     }

@@ -47,9 +47,7 @@ pub struct Floor {
 impl Floor {
     /// The floor of `map`, less the zones that are occupied in `keepout`. Routes avoid that mask's grey
     /// zones where they can. The floor may have no free cell.
-    ///
-    /// # Errors
-    /// If a setting is out of range, or the grid would be too large.
+    /// Fails if a setting is out of range, or the grid would be too large.
     pub fn new(
         map: &Occupancy,
         keepout: Option<&Occupancy>,
@@ -140,9 +138,7 @@ impl Floor {
     ///
     /// A lattice that is square to its image stays so, and turns if the origin's yaw has changed. A
     /// floor that had no free cell has nothing to keep, and its lattice is placed again.
-    ///
-    /// # Errors
-    /// If the grid would be too large.
+    /// Fails if the grid would be too large.
     pub fn updated(
         &self,
         map: &Occupancy,
@@ -161,9 +157,6 @@ impl Floor {
 
     /// As [`Self::new`], but on the lattice that was used before a restart, if that fits the settings and a
     /// new one would not be clearly better. The map may have been replaced meanwhile.
-    ///
-    /// # Errors
-    /// As [`Self::new`].
     pub fn resumed(
         map: &Occupancy,
         keepout: Option<&Occupancy>,

@@ -17,10 +17,7 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// Checks an origin.
-    ///
-    /// # Errors
-    /// If it is not finite, or so far away that positions would lose their precision.
+    /// Fails if the origin is not finite, or so far away that positions would lose their precision.
     pub fn check(self) -> Result<(), FloorError> {
         let Self { x, y, yaw } = self;
         let sane = [x, y, yaw].iter().all(|number| number.abs() <= MAX_COORDINATE);
@@ -38,19 +35,14 @@ pub struct Occupancy {
 }
 
 impl Occupancy {
-    /// The value of a pixel that nobody has seen.
     pub const UNKNOWN: i8 = -1;
-    /// The value of an empty pixel.
     pub const FREE: i8 = 0;
     /// A costmap's value for a pixel that a robot may overhang but not stand on.
     pub const INSCRIBED: i8 = 99;
-    /// The value of an obstacle.
     pub const OCCUPIED: i8 = 100;
 
     /// A map whose pixel (x, y) is `data[y * width + x]`, with `resolution` metres to a pixel.
-    ///
-    /// # Errors
-    /// If the size is zero, past the limits or not that of `data`, or a number is out of range.
+    /// Fails if the size is zero, past the limits or not that of `data`, or a number is out of range.
     pub fn new(
         width: usize,
         height: usize,
@@ -68,9 +60,6 @@ impl Occupancy {
     }
 
     /// Checks a size before any pixels are allocated for it.
-    ///
-    /// # Errors
-    /// If the size is zero or past the limits.
     pub fn check_size(width: usize, height: usize) -> Result<(), FloorError> {
         if width == 0 || height == 0 {
             Err(FloorError::Empty { width, height })
@@ -81,19 +70,13 @@ impl Occupancy {
         }
     }
 
-    /// Checks a resolution.
-    ///
-    /// # Errors
-    /// If it is not from 0.1 mm to 1 km.
     pub fn check_resolution(resolution: f64) -> Result<(), FloorError> {
         let sane = (1e-4..=1e3).contains(&resolution);
         sane.then_some(()).ok_or(FloorError::Resolution(resolution))
     }
 
     /// A map drawn as text, top row first: `#` is occupied, `?` unknown and anything else free.
-    ///
-    /// # Panics
-    /// If there are no rows, they differ in length, or the resolution is out of range.
+    /// Panics if there are no rows, they differ in length, or the resolution is out of range.
     pub fn drawn(rows: &[impl AsRef<str>], resolution: f64) -> Self {
         let value = |letter| match letter {
             b'#' => Self::OCCUPIED,
@@ -106,9 +89,7 @@ impl Occupancy {
     }
 
     /// A benchmark grid as a map, with one pixel for each cell and the grid's row 0 at the top.
-    ///
-    /// # Errors
-    /// If the grid is too large, or `cell_size` is out of range.
+    /// Fails if the grid is too large, or `cell_size` is out of range.
     pub fn from_grid(grid: &Grid, cell_size: f64) -> Result<Self, FloorError> {
         let Self { data, width, origin, .. } =
             Self::of_cells(grid, (0..grid.height()).rev(), cell_size, Origin::default());
@@ -144,7 +125,6 @@ impl Occupancy {
         self.resolution
     }
 
-    /// Where the map lies.
     pub fn origin(&self) -> Origin {
         self.origin
     }
@@ -181,10 +161,7 @@ impl Occupancy {
         &self.data
     }
 
-    /// The value of one pixel.
-    ///
-    /// # Panics
-    /// If the pixel is off the map.
+    /// Panics if the pixel is off the map.
     pub fn value(&self, x: usize, y: usize) -> i8 {
         self.data[y * self.width..][..self.width][x]
     }

@@ -71,7 +71,6 @@ impl Polygon {
         })
     }
 
-    /// Whether a point lies inside.
     pub fn contains(&self, point: Point) -> bool {
         self.crossings(point.y).filter(|&x| x > point.x).count() % 2 == 1
     }

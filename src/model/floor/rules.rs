@@ -70,7 +70,6 @@ impl Floor {
         self
     }
 
-    /// The rules in force.
     pub fn rules(&self) -> &Arc<TrafficRules> {
         &self.table.rules
     }

@@ -25,7 +25,6 @@ impl Segment {
         self.0 + span * share.clamp(0.0, 1.0)
     }
 
-    /// The distance from the line to a point.
     pub fn distance_to(self, point: Point) -> f64 {
         (self.nearest(point) - point).norm()
     }

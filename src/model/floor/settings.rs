@@ -24,7 +24,6 @@ pub struct FloorSettings {
 
 /// Where a lattice lies, and which robots it was laid for. The fields are those of [`FloorSettings`].
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[expect(missing_docs, reason = "`FloorSettings` describes them")]
 pub struct LatticePin {
     pub radius: f64,
     pub cell_size: f64,
@@ -78,9 +77,7 @@ impl FloorSettings {
     }
 
     /// Checks the settings on their own, which needs no map.
-    ///
-    /// # Errors
-    /// If a number is out of range, or robots in neighbouring cells would touch.
+    /// Fails if a number is out of range, or robots in neighbouring cells would touch.
     pub fn check(&self) -> Result<(), FloorError> {
         let (radius, cell_size) = (self.radius, self.cell_size());
         if !(1e-3..=100.0).contains(&radius) {

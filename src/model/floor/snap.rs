@@ -41,15 +41,12 @@ pub enum SnapMode {
 /// Why a pose has no cell. It reads as the rest of a sentence that begins by naming the pose.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct SnapError {
-    /// What is wrong with the pose.
     pub cause: SnapCause,
     /// The metres to the nearest free cell, where that helps.
     pub nearest: Option<f64>,
 }
 
-/// What is wrong with a pose.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-#[expect(missing_docs, reason = "each message says what its variant and fields mean")]
 pub enum SnapCause {
     #[error("is not a finite position")]
     NotFinite,
@@ -93,17 +90,11 @@ impl Floor {
     ///
     /// Where lines lead to cells that the grid does not connect, the largest region wins, so that a
     /// robot is not stranded on an island of the lattice.
-    ///
-    /// # Errors
-    /// With the reason, if there is no such cell.
     pub fn snap(&self, point: Point, mode: SnapMode) -> Result<Cell, SnapError> {
         self.snap_where(point, mode, |_| true)
     }
 
     /// As [`Self::snap`], among the cells that are `wanted`.
-    ///
-    /// # Errors
-    /// With the reason, if there is no such cell.
     pub fn snap_where(
         &self,
         point: Point,
@@ -135,9 +126,7 @@ impl Floor {
     }
 
     /// The cell of a goal, for a robot that stands on `start`.
-    ///
-    /// # Errors
-    /// With the reason, if the goal has no cell that the robot can reach.
+    /// Fails if the goal has no cell that the robot can reach.
     pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, SnapError> {
         self.snap_where(goal, SnapMode::Goal, |cell| self.leads(start, cell)).or_else(|_| {
             let is_joined = self.lanes().leads(start, self.snap(goal, SnapMode::Goal)?);
@@ -150,9 +139,6 @@ impl Floor {
 
     /// The cell in which a robot stops for a goal that may be too close to a wall. With a `start`, it is
     /// one that can be reached from there.
-    ///
-    /// # Errors
-    /// With the reason, if there is no such cell.
     pub(crate) fn stop_for(&self, goal: Point, start: Option<Cell>) -> Result<Cell, SnapError> {
         let at = self.nearest_fit(goal);
         start.map_or_else(|| self.snap(at, SnapMode::Goal), |start| self.goal_from(start, at))

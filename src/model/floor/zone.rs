@@ -10,12 +10,10 @@ use super::{Occupancy, Polygon};
 /// cross such a zone, even if that is drawn a little askew.
 const AGAINST: f64 = -0.4;
 
-/// All the rules of a site.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TrafficRules {
     /// Where zones overlap, the rules of all of them hold.
     pub zones: Vec<Zone>,
-    /// More speed limits.
     pub speed_mask: Option<SpeedMask>,
 }
 
@@ -57,7 +55,6 @@ pub struct SpeedMask {
 
 /// A pixel's limit is `base + multiplier × value`, as in Nav2's `CostmapFilterInfo`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[expect(missing_docs, reason = "the formula says what they are")]
 pub struct SpeedScale {
     pub base: f64,
     pub multiplier: f64,

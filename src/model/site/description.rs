@@ -29,7 +29,6 @@ pub struct Station {
 
 /// The [`Limits`] in which a robot differs from the fleet.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[expect(missing_docs, reason = "`Limits` describes them")]
 pub struct OwnLimits {
     pub max_speed: Option<f64>,
     pub max_acceleration: Option<f64>,
