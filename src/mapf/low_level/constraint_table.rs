@@ -33,18 +33,17 @@ impl Constraint {
         Self::AvoidMove { from, to, first: time, last: time }
     }
 
-    /// A step at which a path violates this constraint.
-    pub fn violated_at(self, path: &[Cell]) -> Option<Step> {
+    pub fn is_violated_by(self, path: &[Cell]) -> bool {
         let end = cost(path);
         match self {
             Self::Avoid { cell, first, last } => {
-                (first..=last.min(end.max(first))).find(|&time| cell_at(path, time) == cell)
+                (first..=last.min(end.max(first))).any(|time| cell_at(path, time) == cell)
             }
             Self::AvoidMove { from, to, first, last } => (first.max(1)..=last.min(end))
-                .find(|&time| path[time as usize - 1..=time as usize] == [from, to]),
-            Self::Landmark { time, cell } => (cell_at(path, time) != cell).then_some(time),
-            Self::FinishFrom(time) => (end < time).then_some(end),
-            Self::FinishBy(time) => (end > time).then_some(end),
+                .any(|time| path[time as usize - 1..=time as usize] == [from, to]),
+            Self::Landmark { time, cell } => cell_at(path, time) != cell,
+            Self::FinishFrom(time) => end < time,
+            Self::FinishBy(time) => end > time,
         }
     }
 }

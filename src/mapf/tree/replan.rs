@@ -84,7 +84,7 @@ impl Replanner<'_, '_> {
             let mut check = |agent| {
                 if scope != Scope::AllBut(agent as u32)
                     && !violators.contains(&agent)
-                    && constraint.violated_at(table.path(agent)).is_some()
+                    && constraint.is_violated_by(table.path(agent))
                 {
                     violators.push(agent);
                 }
@@ -170,7 +170,7 @@ impl Replanner<'_, '_> {
         let mut span: Option<[Step; 2]> = None;
         for scoped in branch {
             if matches!(scoped.scope, Scope::Only(one) if one as AgentId != agent)
-                || scoped.constraint.violated_at(path).is_none()
+                || !scoped.constraint.is_violated_by(path)
             {
                 continue;
             }

@@ -10,14 +10,15 @@ use super::estimate::Estimator;
 use super::frontier::{Frontier, NodeList};
 use super::policy::{Selection, Slack, TreePolicy};
 use super::replan::Replanner;
-use super::split::{self, Splitter};
+use super::split::{self, MddCache, Splitter};
 use super::store::{CtNodeId, ROOT};
 use super::wdg::Wdg;
 use crate::mapf::budget::{Abort, MemoryMeter};
+use crate::mapf::grid::Cell;
 use crate::mapf::instance::{AgentTask, Instance};
 use crate::mapf::low_level::Pathfinder;
 use crate::mapf::options::{Solver, Technique};
-use crate::mapf::problem::Path;
+use crate::mapf::problem::{AgentId, Path};
 use crate::mapf::report::Conflict;
 
 /// WDG's search for a pair is cut off after this many expansions. The lower bound still holds.
@@ -40,7 +41,7 @@ pub struct ConstraintTree<'a> {
     cursor: Cursor<'a>,
     frontier: Frontier,
     estimator: Estimator,
-    splitter: Splitter,
+    mdds: MddCache,
     /// The WDG heuristic, and the tree with which it solves pairs of agents.
     wdg: Option<(Wdg, Box<Self>)>,
     lower_bound: u64,
@@ -67,7 +68,7 @@ impl<'a> ConstraintTree<'a> {
             cursor: Cursor::new(instance.grid),
             frontier: Frontier::default(),
             estimator: Estimator::default(),
-            splitter: Splitter::default(),
+            mdds: MddCache::default(),
             wdg: None,
             lower_bound: 0,
             best_cost: None,
@@ -80,11 +81,7 @@ impl<'a> ConstraintTree<'a> {
     /// Starts afresh on all the instance's agents, from their hints where those are short enough.
     pub fn start(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Abort> {
         let instance = self.instance;
-        self.clear(instance.tasks.clone(), &[]);
-        if self.replanner(pathfinder, false).plan_root(|agent| instance.problem.hint(agent))? {
-            self.push_root(pathfinder)?;
-        }
-        Ok(())
+        self.start_on(instance.tasks.clone(), &[], |agent| instance.problem.hint(agent), pathfinder)
     }
 
     /// Searches briefly for a plan of two agents under some constraints. Returns a lower bound on
@@ -95,10 +92,7 @@ impl<'a> ConstraintTree<'a> {
         constraints: &[ScopedConstraint],
         pathfinder: &mut Pathfinder<'a>,
     ) -> Result<Option<u32>, Abort> {
-        self.clear(tasks, constraints);
-        if self.replanner(pathfinder, false).plan_root(|_| None)? {
-            self.push_root(pathfinder)?;
-        }
+        self.start_on(tasks, constraints, |_| None, pathfinder)?;
         let mut status = TreeStatus::Searching;
         while status == TreeStatus::Searching && self.expanded < EXPANSIONS_PER_PAIR {
             status = self.advance(pathfinder)?;
@@ -197,8 +191,8 @@ impl<'a> ConstraintTree<'a> {
         if self.cursor.conflicts.is_empty() {
             return Ok(self.ring().map(|split| (split, Cardinality::Unknown)));
         }
-        let from_cleanup = list == NodeList::Cleanup;
-        self.splitter.choose(&mut self.cursor, pathfinder, &self.policy, from_cleanup).map(Some)
+        let Self { cursor, mdds, policy, .. } = self;
+        Splitter { cursor, mdds, pathfinder, policy }.choose(list == NodeList::Cleanup).map(Some)
     }
 
     /// Whether the cursor's node, a new child, has better paths that its parent may adopt.
@@ -217,19 +211,25 @@ impl<'a> ConstraintTree<'a> {
             && (policy.slack != Slack::Own || child.records.clone().all(fits_old_bound))
     }
 
-    fn clear(&mut self, tasks: Vec<AgentTask>, constraints: &[ScopedConstraint]) {
+    /// Drops all nodes, and plans a root for these agents. The frontier stays empty if one has no path.
+    fn start_on(
+        &mut self,
+        tasks: Vec<AgentTask>,
+        constraints: &[ScopedConstraint],
+        hint: impl Fn(AgentId) -> Option<&'a [Cell]>,
+        pathfinder: &mut Pathfinder<'a>,
+    ) -> Result<(), Abort> {
         self.cursor.restart(tasks, constraints);
-        self.splitter.mdds.clear();
-        self.wdg.iter_mut().for_each(|(wdg, _)| wdg.clear());
+        self.mdds.clear();
+        self.wdg.iter_mut().for_each(|(wdg, _)| *wdg = Wdg::default());
         (self.frontier, self.estimator) = Default::default();
         (self.lower_bound, self.best_cost, self.new_plan, self.expanded, self.cleanup_streak) =
             Default::default();
-    }
-
-    fn push_root(&mut self, pathfinder: &mut Pathfinder<'a>) -> Result<(), Abort> {
-        self.note_plan();
-        self.push_with_wdg(pathfinder)?;
-        self.raise_bound();
+        if self.replanner(pathfinder, false).plan_root(hint)? {
+            self.note_plan();
+            self.push_with_wdg(pathfinder)?;
+            self.raise_bound();
+        }
         Ok(())
     }
 
@@ -295,7 +295,7 @@ impl<'a> ConstraintTree<'a> {
     fn bytes(&self) -> usize {
         let wdg = self.wdg.as_ref().map_or(0, |(wdg, _)| wdg.bytes());
         let cursor = self.cursor.store.bytes() + self.cursor.table.bytes();
-        cursor + self.frontier.bytes() + self.splitter.mdds.bytes() + wdg
+        cursor + self.frontier.bytes() + self.mdds.bytes() + wdg
     }
 }
 

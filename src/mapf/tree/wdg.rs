@@ -29,11 +29,6 @@ pub struct Wdg {
 }
 
 impl Wdg {
-    pub fn clear(&mut self) {
-        self.solved.clear();
-        self.dependent.clear();
-    }
-
     pub fn bytes(&self) -> usize {
         self.solved.capacity() * size_of::<(PairKey, Option<u32>)>()
     }

@@ -121,7 +121,7 @@ pub fn split(
         _ => None,
     };
     let is_violated = |&ScopedConstraint { scope, constraint }: &_| match scope {
-        Scope::Only(agent) => constraint.violated_at(cursor.path(agent as AgentId)).is_some(),
+        Scope::Only(agent) => constraint.is_violated_by(cursor.path(agent as AgentId)),
         Scope::AllBut(_) => false,
     };
     Ok(split.filter(|split| split.iter().all(|branch| branch.iter().any(is_violated))))

@@ -11,7 +11,7 @@ mod target;
 
 pub use self::basic::ring;
 pub use self::corridor::is_corridor_conflict;
-use self::mdd_cache::MddCache;
+pub use self::mdd_cache::MddCache;
 use super::branch::Split;
 use super::cursor::{Cardinality, Cursor, NodeConflict};
 use super::policy::TreePolicy;
@@ -20,58 +20,51 @@ use crate::mapf::low_level::{Mdd, Pathfinder};
 use crate::mapf::options::Technique;
 use crate::mapf::report::{Conflict, ConflictKind};
 
-#[derive(Default)]
-pub struct Splitter {
-    pub mdds: MddCache,
+pub struct Splitter<'s, 'a> {
+    pub cursor: &'s mut Cursor<'a>,
+    pub mdds: &'s mut MddCache,
+    pub pathfinder: &'s mut Pathfinder<'a>,
+    pub policy: &'s TreePolicy<'a>,
 }
 
-impl Splitter {
+impl Splitter<'_, '_> {
     /// The split for the best of the node's conflicts, of which there must be one.
     ///
     /// Cardinality says something only of shortest paths, so it is worked out for longer ones only
     /// when the node was selected from CLEANUP to raise the bound.
-    pub fn choose(
-        &mut self,
-        cursor: &mut Cursor<'_>,
-        pathfinder: &mut Pathfinder<'_>,
-        policy: &TreePolicy<'_>,
-        from_cleanup: bool,
-    ) -> Result<(Split, Cardinality), Abort> {
-        for index in 0..cursor.conflicts.len() {
-            let NodeConflict { conflict, cardinality } = cursor.conflicts[index];
+    pub fn choose(&mut self, from_cleanup: bool) -> Result<(Split, Cardinality), Abort> {
+        for index in 0..self.cursor.conflicts.len() {
+            let NodeConflict { conflict, cardinality } = self.cursor.conflicts[index];
             if cardinality.is_none() || (from_cleanup && cardinality == Some(Cardinality::Unknown))
             {
-                cursor.conflicts[index] =
-                    self.classify(conflict, cursor, pathfinder, policy, from_cleanup)?;
+                self.cursor.conflicts[index] = self.classify(conflict, from_cleanup)?;
             }
         }
         let rank = |entry: &&NodeConflict| {
             let Conflict { kind, time, agents, .. } = entry.conflict;
-            let is_plain = kind == ConflictKind::Target && !policy.uses(Technique::Target);
+            let is_plain = kind == ConflictKind::Target && !self.policy.uses(Technique::Target);
             let kind = if is_plain { ConflictKind::Vertex } else { kind.min(ConflictKind::Vertex) };
             (entry.cardinality, kind, time, agents)
         };
         let NodeConflict { conflict, cardinality } =
-            *cursor.conflicts.iter().min_by_key(rank).expect("the node has a conflict");
-        let split = self.split(conflict, cursor, pathfinder, policy)?;
+            *self.cursor.conflicts.iter().min_by_key(rank).expect("the node has a conflict");
+        let split = self.split(conflict)?;
         Ok((split, cardinality.unwrap_or(Cardinality::Unknown)))
     }
 
     fn classify(
         &mut self,
         mut conflict: Conflict,
-        cursor: &Cursor<'_>,
-        pathfinder: &mut Pathfinder<'_>,
-        policy: &TreePolicy<'_>,
         from_cleanup: bool,
     ) -> Result<NodeConflict, Abort> {
+        let Self { cursor, mdds, pathfinder, policy } = self;
         let shortest =
             conflict.agents.map(|agent| cursor.record(agent).cost == cursor.record(agent).bound);
         let prioritize =
             policy.uses(Technique::Prioritize) && (from_cleanup || shortest.contains(&true));
         let mut cardinality = Cardinality::Unknown;
         if prioritize {
-            let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
+            let mdds = mdds.of(conflict.agents, cursor, pathfinder)?;
             cardinality =
                 Cardinality::of([0, 1].map(|side| is_unavoidable(&conflict, side, mdds[side])));
         }
@@ -86,7 +79,7 @@ impl Splitter {
             && shortest == [true; 2]
             && cardinality != Cardinality::Cardinal
         {
-            let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
+            let mdds = mdds.of(conflict.agents, cursor, pathfinder)?;
             if let Some((_, of_rectangle)) = rectangle::split(&conflict, cursor, mdds) {
                 conflict.kind = ConflictKind::Rectangle;
                 cardinality = if prioritize { cardinality.min(of_rectangle) } else { cardinality };
@@ -95,13 +88,8 @@ impl Splitter {
         Ok(NodeConflict { conflict, cardinality: Some(cardinality) })
     }
 
-    fn split(
-        &mut self,
-        conflict: Conflict,
-        cursor: &Cursor<'_>,
-        pathfinder: &mut Pathfinder<'_>,
-        policy: &TreePolicy<'_>,
-    ) -> Result<Split, Abort> {
+    fn split(&mut self, conflict: Conflict) -> Result<Split, Abort> {
+        let Self { cursor, mdds, pathfinder, policy } = self;
         let mut special = None;
         // In a corridor, the parked agent may have to leave it and come back behind the other.
         if matches!(conflict.kind, ConflictKind::Corridor | ConflictKind::Target)
@@ -113,14 +101,13 @@ impl Splitter {
             special = special.or_else(|| Some(target::split(&conflict)));
         }
         if conflict.kind == ConflictKind::Rectangle {
-            let mdds = self.mdds.of(conflict.agents, cursor, pathfinder)?;
+            let mdds = mdds.of(conflict.agents, cursor, pathfinder)?;
             special = rectangle::split(&conflict, cursor, mdds).map(|(split, _)| split);
         }
         match (special, policy.disjoint) {
             (Some(split), _) => Ok(split),
             (None, Some(choice)) => {
-                let side =
-                    basic::side_to_pin(choice, &conflict, &mut self.mdds, cursor, pathfinder)?;
+                let side = basic::side_to_pin(choice, &conflict, mdds, cursor, pathfinder)?;
                 Ok(basic::disjoint(&conflict, side))
             }
             (None, None) => Ok(basic::standard(&conflict)),

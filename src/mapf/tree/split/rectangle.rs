@@ -72,7 +72,7 @@ pub fn split(
         let bar = |(time, cell)| ScopedConstraint::on(agent, Constraint::avoid(cell, time));
         let branch: Branch = on_mdd.map(bar).collect();
         let path = cursor.path(agent);
-        branch.iter().any(|it| it.constraint.violated_at(path).is_some()).then_some(branch)
+        branch.iter().any(|it| it.constraint.is_violated_by(path)).then_some(branch)
     };
     let cardinality = Cardinality::of([0, 1].map(|side| ends[side][axis(side)] == far[axis(side)]));
     Some((Split::from_buf([barrier(0)?, barrier(1)?]), cardinality))
