@@ -41,11 +41,6 @@ pub struct SolverArgs {
 }
 
 impl SolverArgs {
-    /// The library's defaults, changed by what was given.
-    pub fn options(&self) -> Result<Options> {
-        self.over(Options::default())
-    }
-
     /// `options`, changed by what was given.
     pub fn over(&self, mut options: Options) -> Result<Options> {
         options.suboptimality = self.suboptimality.unwrap_or(options.suboptimality);

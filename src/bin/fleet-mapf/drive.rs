@@ -1,6 +1,4 @@
-//! What `plan` and `simulate` share: the robots' limits, and the replay.
-
-use std::path::PathBuf;
+//! What `plan` and `simulate` share: the robots' limits.
 
 use anyhow::Result;
 use fleet_mapf::model::{FleetSettings, Limits};
@@ -39,12 +37,4 @@ impl DriveArgs {
         settings.check()?;
         Ok(settings)
     }
-}
-
-/// Where a run is shown.
-#[derive(clap::Args)]
-pub struct ReplayArgs {
-    /// Write a page that replays the run, or an animation if the name ends in .gif
-    #[arg(long, value_name = "FILE.html")]
-    pub replay: Option<PathBuf>,
 }

@@ -18,7 +18,7 @@ mod world;
 
 use std::io;
 use std::process::ExitCode;
-use std::sync::LazyLock;
+use std::time::Instant;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -55,14 +55,14 @@ enum CliCommand {
 const BAD_INPUT: u8 = 2;
 
 fn main() -> ExitCode {
-    LazyLock::force(&solve::STARTED);
+    let started = Instant::now();
     let cli = Cli::parse();
     output::start_log();
     let result = match &cli.command {
         CliCommand::Map(args) => map::run(args),
         CliCommand::Plan(args) => plan::run(args),
         CliCommand::Simulate(args) => simulate::run(args),
-        CliCommand::Solve(args) => solve::run(args),
+        CliCommand::Solve(args) => solve::run(args, started),
         CliCommand::Validate(args) => validate::run(args),
         CliCommand::World(args) => world::run(args),
         CliCommand::Bench(args) => bench::run(args),

@@ -1,5 +1,6 @@
 //! `fleet-mapf plan`: from a map and a list of robots to timed trajectories, as the node makes them.
 
+use std::fmt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -16,7 +17,7 @@ use fleet_mapf::traffic::Fleet;
 use serde::Serialize;
 
 use crate::args::SolverArgs;
-use crate::drive::{DriveArgs, ReplayArgs};
+use crate::drive::DriveArgs;
 use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, output};
 
@@ -39,8 +40,9 @@ pub struct PlanArgs {
     map: PathBuf,
     /// A YAML list of robots, each with a name, a start and optionally a goal
     robots: PathBuf,
-    #[command(flatten)]
-    output: ReplayArgs,
+    /// Write a page that replays the run, or an animation if the name ends in .gif
+    #[arg(long, value_name = "FILE.html")]
+    replay: Option<PathBuf>,
     /// Print every waypoint, as JSON
     #[arg(long)]
     json: bool,
@@ -118,12 +120,8 @@ pub fn run(args: &PlanArgs) -> Result<Exit> {
         seconds: solve.map_or(0.0, |it| it.seconds),
         robots: trajectories.iter().map(|it| trajectory(fleet, it)).collect(),
     };
-    if args.json {
-        output::json(&planned)?;
-    } else {
-        describe(&planned)?;
-    }
-    if let Some(path) = &args.output.replay {
+    output::summary(&planned, args.json)?;
+    if let Some(path) = &args.replay {
         let mut recording = Recording::new("A plan", &map, floor.radius());
         recording.show_site(&site);
         for trajectory in trajectories {
@@ -187,22 +185,25 @@ fn trajectory<'a>(fleet: &'a Fleet, planned: &'a Trajectory) -> PlannedRobot<'a>
     }
 }
 
-fn describe(planned: &Planned<'_>) -> Result<()> {
-    let Planned { status, cost, lower_bound, seconds, .. } = planned;
-    output::line(format_args!(
-        "{status}: cost {cost}, lower bound {lower_bound}, in {seconds:.3} s"
-    ))?;
-    for PlannedRobot { name, problem, waypoints } in &planned.robots {
-        let text = match (problem, waypoints.as_slice()) {
-            (Some(problem), _) => problem.clone(),
-            (None, [_, .., PlannedWaypoint { x, y, arrive, .. }]) => {
-                format!("{} waypoints, at ({x:.2}, {y:.2}) after {arrive:.1} s", waypoints.len())
-            }
-            (None, _) => "stays where it is".into(),
-        };
-        output::line(format_args!("{name}: {text}"))?;
+impl fmt::Display for Planned<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { status, cost, lower_bound, seconds, robots } = self;
+        write!(f, "{status}: cost {cost}, lower bound {lower_bound}, in {seconds:.3} s")?;
+        for PlannedRobot { name, problem, waypoints } in robots {
+            let text = match (problem, waypoints.as_slice()) {
+                (Some(problem), _) => problem.clone(),
+                (None, [_, .., PlannedWaypoint { x, y, arrive, .. }]) => {
+                    format!(
+                        "{} waypoints, at ({x:.2}, {y:.2}) after {arrive:.1} s",
+                        waypoints.len()
+                    )
+                }
+                (None, _) => "stays where it is".into(),
+            };
+            write!(f, "\n{name}: {text}")?;
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// Adds a robot that keeps its times exactly.

@@ -4,20 +4,16 @@ use std::fs::File;
 use std::io::{self, BufWriter};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use fleet_mapf::formats::movingai;
-use fleet_mapf::mapf::{Grid, Outcome, Plan, Planner, Report, Watch};
+use fleet_mapf::mapf::{Grid, Options, Outcome, Plan, Planner, Report, Watch};
 use serde::Serialize;
 
 use crate::args::SolverArgs;
 use crate::instance::InstanceArgs;
 use crate::{Exit, output};
-
-/// When the process began. A deadline counts from here, so reading the input is part of it.
-pub static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 /// Solve a Moving AI benchmark instance
 ///
@@ -58,9 +54,10 @@ struct SolveSummary {
     reason: Option<String>,
 }
 
-pub fn run(args: &SolveArgs) -> Result<Exit> {
+/// The deadline counts from when the process `started`, so reading the input is part of it.
+pub fn run(args: &SolveArgs, started: Instant) -> Result<Exit> {
     grow_heaps_in_large_steps();
-    let mut options = args.solver.options()?;
+    let mut options = args.solver.over(Options::default())?;
     if let Some(folder) = args.paths.as_deref().and_then(Path::parent) {
         let exists = folder.as_os_str().is_empty() || folder.is_dir();
         ensure!(exists, "the paths cannot be written: there is no folder {}", folder.display());
@@ -68,7 +65,7 @@ pub fn run(args: &SolveArgs) -> Result<Exit> {
     // The system takes memory back at exit much faster than it can be freed piece by piece.
     let problem = ManuallyDrop::new(args.instance.load(options.seed)?);
     let mut planner = ManuallyDrop::new(Planner::default());
-    options.deadline = options.deadline.saturating_sub(STARTED.elapsed());
+    options.deadline = options.deadline.saturating_sub(started.elapsed());
     let report = match planner.solve(&problem, &options, Watch::default()) {
         Ok(report) => ManuallyDrop::new(report),
         Err(fault) => {
@@ -84,7 +81,7 @@ pub fn run(args: &SolveArgs) -> Result<Exit> {
         lower_bound: report.lower_bound,
         ratio: report.ratio(),
         makespan: plan.map(Plan::makespan),
-        seconds: STARTED.elapsed().as_secs_f64(),
+        seconds: started.elapsed().as_secs_f64(),
         solver: options.solver.into(),
         expanded: report.expanded,
         agents: problem.agents.len(),

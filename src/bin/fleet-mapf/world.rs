@@ -36,25 +36,15 @@ pub struct WorldArgs {
     /// Put the robots of a list, as `plan` reads it, at their starts
     #[arg(long, value_name = "FILE.yaml")]
     robot_list: Option<PathBuf>,
-    /// The ROS namespace that the planner runs in
-    #[arg(long, default_value = "/")]
-    namespace: String,
-    /// The topic of each robot's commands, under its name
-    #[arg(long, value_name = "TOPIC", default_value_t = Topics::default().cmd_vel)]
-    cmd_vel_topic: String,
-    /// Take commands with a stamp. Gazebo Classic cannot
-    #[arg(long)]
-    stamped_cmd_vel: bool,
-    /// The topic of each robot's odometry, under its name
-    #[arg(long, value_name = "TOPIC", default_value_t = Topics::default().odom)]
-    pose_topic: String,
+    #[command(flatten)]
+    topics: Topics,
     #[command(flatten)]
     floor: FloorArgs,
 }
 
 pub fn run(args: &WorldArgs) -> Result<Exit> {
     ensure!(
-        !(args.stamped_cmd_vel && args.gazebo == Gazebo::Classic),
+        !(args.topics.is_stamped && args.gazebo == Gazebo::Classic),
         "Gazebo Classic's robots take only Twist: leave out --stamped-cmd-vel, and the follower's \
          enable_stamped_cmd_vel"
     );
@@ -63,13 +53,7 @@ pub fn run(args: &WorldArgs) -> Result<Exit> {
         Some(list) => listed(list, &floor)?,
         None => spread(args.robots, &floor)?,
     };
-    let topics = Topics {
-        namespace: args.namespace.clone(),
-        cmd_vel: args.cmd_vel_topic.clone(),
-        odom: args.pose_topic.clone(),
-        is_stamped: args.stamped_cmd_vel,
-    };
-    let world = GazeboWorld::new(&map, &args.floor.settings(), &robots, topics)?;
+    let world = GazeboWorld::new(&map, &args.floor.settings(), &robots, args.topics.clone())?;
     for RobotModel { name, .. } in
         robots.iter().filter(|robot| topic_name(&robot.name) != robot.name)
     {

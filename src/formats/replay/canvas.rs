@@ -3,7 +3,7 @@
 //! The palette holds each ink at several strengths on white, so smooth edges need no colour matching.
 
 use super::recording::Shade;
-use crate::model::floor::{Occupancy, Point, Polygon};
+use crate::model::floor::{Occupancy, Point, Polygon, Segment};
 
 /// The most pixels of the map, across and down.
 const SIZE: [f64; 2] = [800.0, 600.0];
@@ -84,12 +84,10 @@ impl<'a> GifFrame<'a> {
         let range = |low: f64, high: f64, side: usize| {
             (low - reach - 1.0) as usize..((high + reach + 1.0) as usize).min(side)
         };
-        let span = to - from;
         for row in range(low.y, high.y, self.height) {
             for column in range(low.x, high.x, self.width) {
-                let offset = Point::new(column as f64 + 0.5, row as f64 + 0.5) - from;
-                let share = (offset.dot(&span) / span.norm_squared().max(1e-9)).clamp(0.0, 1.0);
-                let cover = (reach + 0.5 - (offset - span * share).norm()).min(1.0);
+                let centre = Point::new(column as f64 + 0.5, row as f64 + 0.5);
+                let cover = (reach + 0.5 - Segment(from, to).distance_to(centre)).min(1.0);
                 if cover > 0.2 {
                     let pixel = &mut self.pixels[row * self.width + column];
                     let below = f64::from(*pixel % STRENGTHS as u8);

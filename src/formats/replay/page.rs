@@ -3,10 +3,12 @@
 //! The JSON holds no `<`, so no text in it can end its element or open another.
 
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::recording::{RecordedRobot, Recording, Shade};
 use super::track::Track;
 use crate::model::floor::{Occupancy, Origin, Point};
+use crate::model::site::Station;
 
 #[derive(Serialize)]
 struct PageData<'a> {
@@ -17,34 +19,7 @@ struct PageData<'a> {
     texts: Vec<&'a str>,
     robots: Vec<RobotData<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    site: Option<SiteData<'a>>,
-}
-
-#[derive(Serialize)]
-struct SiteData<'a> {
-    stations: Vec<StationData<'a>>,
-    zones: Vec<ZoneData<'a>>,
-}
-
-#[derive(Serialize)]
-struct StationData<'a> {
-    name: &'a str,
-    at: [f64; 2],
-    yaw: Option<f64>,
-    parking: bool,
-}
-
-#[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
-struct ZoneData<'a> {
-    name: &'a str,
-    corners: Vec<[f64; 2]>,
-    /// Where the zone's name is written.
-    at: [f64; 2],
-    one_way: Option<f64>,
-    arrows: Vec<[f64; 2]>,
-    max_speed: Option<f64>,
-    no_stopping: bool,
+    site: Option<Value>,
 }
 
 #[derive(Serialize)]
@@ -102,24 +77,24 @@ fn map_data(map: &Occupancy) -> MapData {
     }
 }
 
-fn site_data(recording: &Recording) -> SiteData<'_> {
+/// The stations and the zones. A zone's `at` is where its name is written.
+fn site_data(recording: &Recording) -> Value {
     let place = |point: &Point| [point.x, point.y].map(rounded);
-    let stations = recording.site.stations.iter().map(|(name, station)| StationData {
-        name,
-        at: place(&station.at),
-        yaw: station.yaw,
-        parking: station.is_parking,
+    let stations = recording.site.stations.iter().map(|(name, Station { at, yaw, is_parking })| {
+        json!({ "name": name, "at": place(at), "yaw": yaw, "parking": is_parking })
     });
-    let zones = recording.site.zones.iter().map(|zone| ZoneData {
-        name: &zone.name,
-        corners: zone.area.0.iter().map(place).collect(),
-        at: place(&zone.area.label_position()),
-        one_way: zone.one_way,
-        arrows: recording.arrows(zone).iter().map(place).collect(),
-        max_speed: zone.max_speed,
-        no_stopping: zone.no_stopping,
+    let zones = recording.site.zones.iter().map(|zone| {
+        json!({
+            "name": zone.name,
+            "corners": zone.area.0.iter().map(place).collect::<Value>(),
+            "at": place(&zone.area.label_position()),
+            "oneWay": zone.one_way,
+            "arrows": recording.arrows(zone).iter().map(place).collect::<Value>(),
+            "maxSpeed": zone.max_speed,
+            "noStopping": zone.no_stopping,
+        })
     });
-    SiteData { stations: stations.collect(), zones: zones.collect() }
+    json!({ "stations": stations.collect::<Value>(), "zones": zones.collect::<Value>() })
 }
 
 fn robot_data(robot: &RecordedRobot) -> RobotData<'_> {

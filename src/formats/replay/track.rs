@@ -4,7 +4,7 @@
 //! sample in between by more than [`TOLERANCE`]. Each new sample narrows the range of slopes that
 //! such a line may have, so a sample costs constant time and nothing is buffered.
 
-use std::f64::consts::{PI, TAU};
+use crate::model::angle_between;
 
 /// How far the replay may be from the samples: metres in x and y, and radians in yaw.
 const TOLERANCE: [f64; 3] = [0.015, 0.015, 0.05];
@@ -31,7 +31,7 @@ impl Track {
             if time <= last.time {
                 return;
             }
-            pose[2] = last.pose[2] + (pose[2] - last.pose[2] + PI).rem_euclid(TAU) - PI;
+            pose[2] = last.pose[2] + angle_between(last.pose[2], pose[2]);
         }
         let sample = TrackPoint { time, pose };
         if self.is_in_line(&sample) {
@@ -100,7 +100,7 @@ mod tests {
         };
         let mut track = Track::default();
         for (time, [x, y, yaw]) in (0..1000).map(circle) {
-            track.push(time, [x, y, (yaw + PI).rem_euclid(TAU) - PI]);
+            track.push(time, [x, y, angle_between(0.0, yaw)]);
         }
         assert!(track.samples().len() < 100);
         for (time, pose) in (0..1000).map(circle) {

@@ -49,16 +49,20 @@ pub(super) fn check<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Name
 }
 
 /// Where the robots meet ROS.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Topics {
-    /// The planner's namespace.
+    /// The ROS namespace that the planner runs in
+    #[arg(long, default_value = "/")]
     pub namespace: String,
-    /// The topic of a robot's commands, under its name.
+    /// The topic of each robot's commands, under its name
+    #[arg(long = "cmd-vel-topic", value_name = "TOPIC", default_value_t = Topics::default().cmd_vel)]
     pub cmd_vel: String,
-    /// The topic of its pose.
-    pub odom: String,
-    /// Whether commands are `TwistStamped`.
+    /// Take commands with a stamp. Gazebo Classic cannot
+    #[arg(long = "stamped-cmd-vel")]
     pub is_stamped: bool,
+    /// The topic of each robot's odometry, under its name
+    #[arg(long = "pose-topic", value_name = "TOPIC", default_value_t = Topics::default().odom)]
+    pub odom: String,
 }
 
 impl Default for Topics {

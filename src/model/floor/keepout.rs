@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use super::polygon::{SLIVER, clipped_x, least_and_greatest};
-use super::{Occupancy, Point};
+use super::Occupancy;
+use super::polygon::{SLIVER, least_and_greatest};
 
 /// Calls `keep_out` with each row of `map`, and the columns in it, that the mask's zones overlap.
 pub(super) fn overlay(
@@ -15,33 +15,13 @@ pub(super) fn overlay(
     mut keep_out: impl FnMut(usize, Range<usize>),
 ) {
     let to_map = map.pose().inv_mul(&mask.pose());
-    let corner = |x: usize, y: usize| {
-        to_map * (Point::new(x as f64, y as f64) * mask.resolution()) / map.resolution()
-    };
-    for (y, row) in mask.data().chunks(mask.width()).enumerate() {
-        let mut end = 0;
-        for run in row.chunk_by(|a, b| is_closed(*a) == is_closed(*b)) {
-            let start = end;
-            end += run.len();
-            if !is_closed(run[0]) {
-                continue;
-            }
-            let zone = [corner(start, y), corner(end, y), corner(end, y + 1), corner(start, y + 1)];
-            for map_row in pixels_under(zone.iter().map(|point| point.y), map.height()) {
-                keep_out(map_row, pixels_under(crossings(&zone, map_row as f64), map.width()));
-            }
+    let in_pixels = |corner| to_map * corner / map.resolution();
+    for (zone, ()) in mask.runs(|value| is_closed(value).then_some(()), in_pixels) {
+        for row in pixels_under(zone.0.iter().map(|corner| corner.y), map.height()) {
+            let ends = zone.sides_between(row as f64, row as f64 + 1.0).flatten();
+            keep_out(row, pixels_under(ends, map.width()));
         }
     }
-}
-
-/// The x of each end of each side of `zone`, once the sides are cut to the row above `bottom`.
-fn crossings(zone: &[Point; 4], bottom: f64) -> impl Iterator<Item = f64> {
-    let top = bottom + 1.0;
-    (0..4)
-        .map(|side| (zone[side], zone[(side + 1) % 4]))
-        .filter(move |(a, b)| a.y.max(b.y) > bottom && a.y.min(b.y) < top)
-        .flat_map(move |(a, b)| [(a, b), (b, a)])
-        .map(move |(end, other)| clipped_x(end, other, [bottom, top]))
 }
 
 /// The pixels, out of `count`, between the least and the greatest of some coordinates.

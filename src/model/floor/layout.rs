@@ -31,7 +31,8 @@ pub struct Floor {
     settings: FloorSettings,
     cell_size: f64,
     pose: Isometry2<f64>,
-    resolution: f64,
+    /// Metres to a pixel.
+    pub(super) resolution: f64,
     /// From the lattice's axes to the image's, in pixels.
     frame: Isometry2<f64>,
     /// The centre of the grid's position (0, 0), in pixels along the lattice's axes.
@@ -306,11 +307,6 @@ impl Floor {
     /// The number of cells that a robot on `cell` can reach.
     pub(super) fn region_size(&self, cell: Cell) -> u32 {
         self.regions.size(self.region(cell))
-    }
-
-    /// Metres to a pixel.
-    pub(super) fn resolution(&self) -> f64 {
-        self.resolution
     }
 
     pub(super) fn in_pixels(&self, point: Point) -> Point {

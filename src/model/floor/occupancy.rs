@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry2, Vector2};
 
-use super::{FloorError, FloorSettings, MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, Point};
+use super::{FloorError, FloorSettings, MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, Point, Polygon};
 use crate::mapf::{Grid, Position};
 
 /// The outer corner of a map's pixel (0, 0), and the direction of its rows.
@@ -164,6 +164,26 @@ impl Occupancy {
     /// Panics if the pixel is off the map.
     pub fn value(&self, x: usize, y: usize) -> i8 {
         self.data[y * self.width..][..self.width][x]
+    }
+
+    /// Each run of pixels in a row to which `read` gives one meaning, with that meaning. `place` gives each
+    /// corner from its metres along the map's rows and columns.
+    pub(super) fn runs<T: PartialEq>(
+        &self,
+        read: impl Fn(i8) -> Option<T> + Copy,
+        place: impl Fn(Point) -> Point + Copy,
+    ) -> impl Iterator<Item = (Polygon, T)> {
+        let corner = move |(x, y)| place(Point::new(x as f64, y as f64) * self.resolution);
+        self.data.chunks(self.width).enumerate().flat_map(move |(y, row)| {
+            let mut right = 0;
+            row.chunk_by(move |a, b| a == b || read(*a) == read(*b)).filter_map(move |run| {
+                let left = right;
+                right += run.len();
+                let meaning = read(run[0])?;
+                let corners = [(left, y), (right, y), (right, y + 1), (left, y + 1)];
+                Some((Polygon(corners.map(corner).into()), meaning))
+            })
+        })
     }
 
     /// A warning if the map seems to hold probabilities that `settings` would read as open floor.

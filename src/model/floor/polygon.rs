@@ -93,17 +93,23 @@ impl Polygon {
         mut mark: impl FnMut(usize, Range<usize>),
     ) {
         for row in squares(self.0.iter().map(|it| it.y), height) {
-            let (bottom, top) = (row as f64 + SLIVER, row as f64 + 1.0 - SLIVER);
-            let in_row =
-                |side: &Segment| side.0.y.max(side.1.y) > bottom && side.0.y.min(side.1.y) < top;
-            for Segment(a, b) in self.sides().filter(in_row) {
-                let cut = |end, other| clipped_x(end, other, [bottom, top]);
-                mark(row, squares([cut(a, b), cut(b, a)].into_iter(), width));
+            for ends in self.sides_between(row as f64 + SLIVER, row as f64 + 1.0 - SLIVER) {
+                mark(row, squares(ends.into_iter(), width));
             }
             for inside in self.spans(row as f64 + 0.5) {
                 mark(row, squares(inside.into_iter(), width));
             }
         }
+    }
+
+    /// The x of both ends of each side, once the sides are cut to the strip between two heights.
+    pub(super) fn sides_between(&self, bottom: f64, top: f64) -> impl Iterator<Item = [f64; 2]> {
+        let in_strip = move |Segment(a, b): &Segment| a.y.max(b.y) > bottom && a.y.min(b.y) < top;
+        let cut = move |end: Point, other: Point| match end.y.clamp(bottom, top) - end.y {
+            0.0 => end.x,
+            rise => end.x + (other.x - end.x) * rise / (other.y - end.y),
+        };
+        self.sides().filter(in_strip).map(move |Segment(a, b)| [cut(a, b), cut(b, a)])
     }
 
     /// The least and the greatest x of each part of the line at `y` that lies inside.
@@ -129,12 +135,4 @@ fn squares(coordinates: impl Iterator<Item = f64>, count: usize) -> Range<usize>
 
 pub(super) fn least_and_greatest(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), at| (low.min(at), high.max(at)))
-}
-
-/// The x of one `end` of a side, once the side is clipped to the row between two heights.
-pub(super) fn clipped_x(end: Point, other: Point, [bottom, top]: [f64; 2]) -> f64 {
-    match end.y.clamp(bottom, top) - end.y {
-        0.0 => end.x,
-        rise => end.x + (other.x - end.x) * rise / (other.y - end.y),
-    }
 }

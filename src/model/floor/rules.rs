@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rule_table::{RuleTable, SquareRules};
-use super::{Floor, Occupancy, Point, Polygon, Segment, SnapMode, TrafficRules, Zone};
+use super::{Floor, Occupancy, Point, Polygon, Segment, SnapMode, SpeedMask, TrafficRules, Zone};
 use crate::mapf::{Cell, Position};
 
 /// A line gets the limits of all squares within this many cells of it, which covers a robot's errors.
@@ -32,10 +32,11 @@ impl Floor {
                 square.no_stopping |= zone.no_stopping;
             });
         }
-        if let Some(speed) = &rules.speed_mask {
-            for (area, limit) in runs(&speed.mask, |value| speed.scale.limit(value)) {
+        if let Some(SpeedMask { mask, scale }) = &rules.speed_mask {
+            let pose = mask.pose();
+            for (area, limit) in mask.runs(|value| scale.limit(value), |corner| pose * corner) {
                 self.paint(&mut table.squares, &area, |square| {
-                    if speed.scale.is_absolute {
+                    if scale.is_absolute {
                         square.max_speed = square.max_speed.min(limit);
                     } else {
                         square.share = square.share.min(limit / 100.0);
@@ -63,7 +64,8 @@ impl Floor {
     pub(super) fn with_grey_zones(mut self, mask: &Occupancy, closed_from: u8) -> Self {
         let mut table = RuleTable::clone(&self.table);
         let grey = |value: i8| u8::try_from(value).ok().filter(|it| (1..closed_from).contains(it));
-        for (area, grey) in runs(mask, grey) {
+        let pose = mask.pose();
+        for (area, grey) in mask.runs(grey, |corner| pose * corner) {
             self.paint(&mut table.squares, &area, |square| square.grey = square.grey.max(grey));
         }
         self.table = table.into();
@@ -230,22 +232,4 @@ impl Floor {
         }
         longest
     }
-}
-
-/// Each run of equal pixels in a mask for which `read` gives a value, as an area in the map's frame.
-fn runs<T>(mask: &Occupancy, read: impl Fn(i8) -> Option<T>) -> impl Iterator<Item = (Polygon, T)> {
-    let (pose, pixel) = (mask.pose(), mask.resolution());
-    let rows = mask.data().chunks(mask.width()).enumerate();
-    let runs = rows.flat_map(|(y, row)| {
-        row.chunk_by(PartialEq::eq).scan(0, move |end, run| {
-            *end += run.len();
-            Some((run[0], [*end - run.len(), *end], y))
-        })
-    });
-    runs.filter_map(move |(value, [left, right], y)| {
-        let meaning = read(value)?;
-        let corners = [(left, y), (right, y), (right, y + 1), (left, y + 1)];
-        let corners = corners.map(|(x, y)| pose * (Point::new(x as f64, y as f64) * pixel));
-        Some((Polygon(corners.into()), meaning))
-    })
 }

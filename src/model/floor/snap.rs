@@ -247,7 +247,7 @@ impl Floor {
             return Err(SnapCause::NoStopping);
         }
         let too_close = |what, pixels: f64, kind| {
-            let (clearance, radius) = (pixels * self.resolution(), self.radius());
+            let (clearance, radius) = (pixels * self.resolution, self.radius());
             (mode == SnapMode::Goal && pixels < self.obstacles.reach(kind) - ROUNDING)
                 .then_some(SnapCause::TooClose { what, clearance, radius })
         };

@@ -18,7 +18,7 @@ use fleet_mapf::sim::{
 
 use self::figures::Figures;
 use crate::args::SolverArgs;
-use crate::drive::{DriveArgs, ReplayArgs};
+use crate::drive::DriveArgs;
 use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, args, output};
 
@@ -59,8 +59,9 @@ pub struct SimulateArgs {
     /// Also count the goals that the robots would reach if they could drive through each other
     #[arg(long)]
     compare: bool,
-    #[command(flatten)]
-    output: ReplayArgs,
+    /// Write a page that replays the run, or an animation if the name ends in .gif
+    #[arg(long, value_name = "FILE.html")]
+    replay: Option<PathBuf>,
     /// Draw goals an hour against robots
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -129,8 +130,8 @@ pub fn run(args: &SimulateArgs) -> Result<Exit> {
         .map(|&size| Tasks::new(&experiment.scenario.floor, size as usize, experiment.setup.seed));
     let (mut fleets, mut saved) = (Vec::new(), Ok(()));
     for tasks in tasks.collect::<Result<Vec<_>, _>>()? {
-        let (figures, recording) = experiment.run(tasks, args.output.replay.is_some())?;
-        if let Some((path, recording)) = args.output.replay.clone().zip(recording) {
+        let (figures, recording) = experiment.run(tasks, args.replay.is_some())?;
+        if let Some((path, recording)) = args.replay.clone().zip(recording) {
             let path = if sizes.len() > 1 { numbered(&path, figures.robots) } else { path };
             saved = saved.and(recording.save(&path).with_context(|| output::cannot_write(&path)));
         }
