@@ -49,7 +49,7 @@ pub struct Handover {
 
 #[derive(Clone, Copy, Debug)]
 enum PathGoal {
-    UpcomingArc(UnitComplex<f64>),
+    Turn(UnitComplex<f64>),
     Line { heading: UnitComplex<f64>, end: Point },
 }
 
@@ -109,10 +109,10 @@ impl Handover {
         let running = self.sent.filter(|_| is_busy).map(|(sent, _)| sent);
         let turn = |heading: UnitComplex<f64>, (over, begun): (f64, f64)| {
             let allowed = match running {
-                Some(PathGoal::UpcomingArc(_)) => over,
+                Some(PathGoal::Turn(_)) => over,
                 _ => begun,
             };
-            (facing.angle_to(&heading).abs() > allowed).then_some(PathGoal::UpcomingArc(heading))
+            (facing.angle_to(&heading).abs() > allowed).then_some(PathGoal::Turn(heading))
         };
         match manoeuvre {
             Manoeuvre::Face(heading) => turn(heading, AT_REST),
@@ -144,7 +144,7 @@ impl Handover {
 impl PathGoal {
     fn is_like(self, other: Self) -> bool {
         match (self, other) {
-            (Self::UpcomingArc(a), Self::UpcomingArc(b)) => is_same(a, b),
+            (Self::Turn(a), Self::Turn(b)) => is_same(a, b),
             (Self::Line { end: a, .. }, Self::Line { end: b, .. }) => (a - b).norm() < 0.01,
             _ => false,
         }
@@ -154,7 +154,7 @@ impl PathGoal {
     /// controller.
     fn path(self, at: Point) -> Vec<Pose> {
         let (heading, end) = match self {
-            Self::UpcomingArc(heading) => (heading, at),
+            Self::Turn(heading) => (heading, at),
             Self::Line { heading, end } => (heading, end),
         };
         let ahead = heading * Vector2::x();
