@@ -106,7 +106,8 @@ impl Clutter {
         let has_crossings = self.bare.longest_crossing() > 0.0;
         for (index, member) in world.members.iter().enumerate().filter(|_| has_crossings) {
             let Body::Real(robot) = &member.body else { continue };
-            let mut way = robot.released().iter().map(|it| it.at).chain([robot.pose().at]);
+            let mut way =
+                robot.released().iter().map(|it| it.at).chain([robot.pose().at, robot.last_sent]);
             let is_near =
                 |at| self.items.iter().any(|it| it.shape.distance_to(at) <= self.bare.cell_size());
             if way.any(is_near) {

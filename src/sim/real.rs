@@ -16,6 +16,7 @@ use super::time::{EPOCH, TICK};
 use crate::follower::{Follower, FollowerSettings};
 use crate::locate;
 use crate::locate::{Locator, PoseSource, StampClock};
+use crate::model::floor::Point;
 use crate::model::{Drive, DrivePoint, Limits, Pose, TimedPlan};
 
 /// The follower's commands in each tick, which makes 30 a second.
@@ -41,6 +42,8 @@ pub struct RealRobot {
     /// The links from the planner, and to it.
     pub(super) down: LinkQuality,
     pub(super) up: LinkQuality,
+    /// The end of the last release that was sent to the robot, which may never have heard it.
+    pub(super) last_sent: Point,
     name: String,
     settings: FollowerSettings,
     follower: Follower,
@@ -86,6 +89,7 @@ impl RealRobot {
             base,
             down: LinkQuality::USUAL,
             up: LinkQuality::USUAL,
+            last_sent: pose.at,
             name: name.to_owned(),
             settings,
             follower: Follower::new(settings),
@@ -119,6 +123,9 @@ impl RealRobot {
 
     /// Puts what the planner has published on its way, if this robot reads it.
     pub(super) fn hear(&mut self, sent: &Sent) {
+        if let Message::Drive(drive) = &sent.message {
+            self.last_sent = drive.1.released.last().map_or(self.last_sent, |end| end.at);
+        }
         let Self { down, random, .. } = self;
         match (&sent.message, self.protocol) {
             (Message::Drive(drive), Protocol::Drives) => {
@@ -155,7 +162,7 @@ impl RealRobot {
         self.localiser.repeat_latched();
     }
 
-    /// Has no more poses get through `until` then, but for one false one at the time `false_pose_at`.
+    /// Drops the robot's poses `until` then. One false pose gets through at the time `false_pose_at`.
     pub(super) fn fall_silent(&mut self, until: f64, false_pose_at: Option<f64>) {
         self.reports = Link::new(Delivery::Anyhow);
         (self.up.down_until, self.false_pose_at) = (until, false_pose_at);

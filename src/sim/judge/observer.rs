@@ -92,7 +92,7 @@ impl Judge {
         if let Some(robot) = command.robot().and_then(find)
             && self.goals.take_command(robot, goal)
         {
-            self.progress.set_goal(robot, goal.map(|_| self.now));
+            self.progress.set_goal(robot, goal.map(|_| self.now), None);
         }
     }
 
@@ -111,7 +111,7 @@ impl Judge {
         let served = std::mem::take(&mut self.jobs.served);
         for (robot, bound) in self.bound.iter().enumerate() {
             if before.get(robot).unwrap_or(&None) != bound {
-                self.progress.set_goal(robot, bound.map(|_| self.now));
+                self.progress.set_goal(robot, bound.map(|_| self.now), bound.map(|it| it.2));
             }
             for _ in served.iter().filter(|&&place| bound.is_some_and(|it| it.2 == place)) {
                 self.progress.move_up(robot, self.now);

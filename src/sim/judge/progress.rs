@@ -5,7 +5,8 @@
 use crate::model::floor::Point;
 
 /// A robot with a goal is deadlocked once no robot has moved for this many seconds more than the longest
-/// hold. If only the robots of its queue have not, they also get the time in which another crosses the map.
+/// hold. If only the robots of its queue have not, nor those bound for stops beside its own, they also
+/// get the time in which another crosses the map.
 const DEADLOCK_TIME: f64 = 60.0;
 /// Whatever the map, a robot that has stood for this many seconds is deadlocked unless its queue has moved
 /// within the last `QUEUE_TIME`.
@@ -45,6 +46,8 @@ struct Headway {
     failed: Option<f64>,
     /// How many robots have been served before it at that goal, and when the last of them was.
     queue: (usize, f64),
+    /// The place of the job's stop that the robot is bound for.
+    stop: Option<Point>,
 }
 
 pub struct ProgressJudge {
@@ -77,10 +80,10 @@ impl ProgressJudge {
     }
 
     /// Notes that a robot has a new goal from this time on, or with `None` has none.
-    pub fn set_goal(&mut self, robot: usize, opened: Option<f64>) {
+    pub fn set_goal(&mut self, robot: usize, opened: Option<f64>, stop: Option<Point>) {
         self.robots.resize(self.robots.len().max(robot + 1), Headway::default());
         self.robots[robot] =
-            Headway { opened, failed: None, queue: (0, 0.0), ..self.robots[robot] };
+            Headway { opened, failed: None, queue: (0, 0.0), stop, ..self.robots[robot] };
     }
 
     /// Notes that another robot has been served at a robot's goal. The robot's time then starts again, but
@@ -147,13 +150,15 @@ impl ProgressJudge {
         last_move: f64,
         now: f64,
     ) -> Option<Failure> {
-        let (Headway { moved, opened, queue, .. }, calm) = (self.robots[robot], self.calm_since?);
+        let Headway { moved, opened, queue, stop, .. } = self.robots[robot];
+        let calm = self.calm_since?;
         let since = opened?.max(calm).max(queue.1);
         let stood = now - since.max(moved);
         let recovered = if calm > 0.0 { calm + RECOVERY_TIME } else { calm };
         let patience = DEADLOCK_TIME + self.longest_hold;
         let is_still = |seconds: f64| {
             stood.min(now - recovered) >= seconds
+                && !stop.is_some_and(|stop| self.is_approached(stop, now - seconds))
                 && !self.queue_has_moved(robot, positions, now - seconds)
         };
         if now - last_move >= patience && is_still(patience)
@@ -166,6 +171,12 @@ impl ProgressJudge {
         } else {
             Some(if stood < QUEUE_TIME { Failure::Livelocked } else { Failure::Starved })
         }
+    }
+
+    /// Whether a robot that is bound for a stop, or for one beside it, has moved since this time.
+    fn is_approached(&self, stop: Point, since: f64) -> bool {
+        let is_near = |other: Point| (other - stop).norm() <= QUEUE_GAP * self.radius;
+        self.robots.iter().any(|it| it.moved > since && it.stop.is_some_and(is_near))
     }
 
     /// Whether any robot has moved since this time, among those near a robot, those near them, and so on.
