@@ -77,10 +77,10 @@ impl ClosedCells {
 
 /// Breadth-first search: `cell`, and then every cell that can be reached from it.
 pub fn nearest_first(grid: &Grid, cell: Cell) -> impl Iterator<Item = Cell> {
-    let (mut seen, mut last_held) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
+    let (mut seen, mut frontier) = (FxHashSet::from_iter([cell]), VecDeque::from([cell]));
     std::iter::from_fn(move || {
-        let near = last_held.pop_front()?;
-        last_held.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
+        let near = frontier.pop_front()?;
+        frontier.extend(grid.neighbours(near).iter().filter(|&&next| seen.insert(next)));
         Some(near)
     })
 }
