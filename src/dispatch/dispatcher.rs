@@ -199,7 +199,7 @@ impl Dispatcher {
         for record in records {
             let old = self.ledger.find(&record.job.id);
             if let Some(worker) = old.and_then(|old| self.workers.get_mut(old.robot.as_str())) {
-                worker.job = None;
+                worker.job.take_if(|number| old.is_some_and(|old| old.number == *number));
             }
             self.ledger.commit(record);
             assign(&mut self.workers, record);
@@ -227,9 +227,7 @@ impl Dispatcher {
         }
         let (store_fails, mut has_news) = (self.store_fault.is_some(), false);
         for (name, worker) in &mut self.workers {
-            let is_begun = worker.job.is_none() && worker.latest(name, &self.ledger).is_some();
-            worker.next.take_if(|_| store_fails && !is_begun);
-            worker.advance(name, fleet, &mut self.ledger, self.lost_time);
+            worker.advance(name, fleet, &mut self.ledger, self.lost_time, store_fails);
             has_news |= worker.aim(&self.ledger);
         }
         if has_news {
@@ -278,7 +276,8 @@ impl Dispatcher {
 
     /// Whether a robot's goal is one that the dispatcher has given, and will give again after a restart.
     pub fn commands(&self, robot: &str) -> bool {
-        self.workers.get(robot).is_some_and(|worker| worker.goal.is_some())
+        let has_job = |worker: &Worker| worker.latest(robot, &self.ledger).is_some();
+        self.workers.get(robot).is_some_and(|worker| worker.goal.is_some() || has_job(worker))
     }
 
     fn check_store(&self) -> Result<(), Reason> {

@@ -75,12 +75,20 @@ impl Worker {
 
     /// Moves the robot's job on, for what the robot has done and the time that has passed. A job waits for
     /// `lost_time` seconds for a robot that is lost.
-    pub fn advance(&mut self, name: &str, fleet: &Fleet, ledger: &mut Ledger, lost_time: f64) {
+    pub fn advance(
+        &mut self,
+        name: &str,
+        fleet: &Fleet,
+        ledger: &mut Ledger,
+        lost_time: f64,
+        store_fails: bool,
+    ) {
         let (id, now) = (fleet.find(name), ledger.now);
         let is_lost = id.is_none_or(|id| fleet.is_lost(id));
         self.lost_since = is_lost.then(|| self.lost_since.unwrap_or(now));
         let is_queued = |next| ledger.get(next).is_some_and(|it| it.state == JobState::Queued);
-        self.next.take_if(|next| is_lost || !is_queued(*next));
+        let is_begun = self.latest(name, ledger).is_some_and(|it| Some(it.number) == self.next);
+        self.next.take_if(|next| (is_lost || store_fails) && !is_begun || !is_queued(*next));
         if self.lost_since.is_some_and(|since| now - since >= lost_time) {
             self.give_up(name, Reason::LostWithLoad, ledger);
         }
@@ -209,7 +217,7 @@ impl Worker {
             (None, Some((stop, f64::INFINITY))) => Some(goal_for(stop, job)),
             (None, _) => self.waiting_place.map(|it| it.goal("")),
         };
-        if goal != self.goal {
+        if goal != self.goal || record.is_some() && self.obeys_operator(id, fleet) {
             let given = match goal.clone() {
                 Some(goal) => fleet.set_goal(name, goal),
                 None => fleet.cancel_goal(name),

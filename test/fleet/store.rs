@@ -1,8 +1,10 @@
 //! Stored before shown: a disk that is full, slow or lies, a kill in mid-write, and the history.
 
 use fleet_mapf::engine::{Ack, Command, EventKind, Snapshot};
-use fleet_mapf::model::{JobState, Reason};
+use fleet_mapf::model::{FleetSettings, JobState, Reason};
 use fleet_mapf::runtime::SimulatedTime;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
 use crate::jobs::{job, stop, wait, with_robots};
 use crate::manual::{ManualEngine, request};
@@ -117,4 +119,25 @@ fn the_history_is_numbered_names_the_sender_and_leaves_out_repeated_commands() {
     assert!(
         matches!(&events[2].kind, EventKind::Job { id, state: JobState::Queued, .. } if id == "j")
     );
+}
+
+#[test]
+fn a_robot_that_is_lost_or_cancelled_while_its_job_is_being_stored_is_never_stored_with_two() {
+    let mut random = SmallRng::seed_from_u64(0);
+    let settings = FleetSettings { pose_timeout: 0.5, ..FleetSettings::default() };
+    let mut scene = Scene::with(&HALL, settings);
+    scene.add("a", at(0, 0));
+    for number in (0..300).rev() {
+        scene.tell(Command::SubmitJob(job(&format!("{number:03}"), "", &[stop(at(1, 0), 0.0)])));
+    }
+    scene.disk().write_delay = 1.9;
+    for _ in 0..1000 {
+        scene.silence("a", random.random_bool(0.2));
+        if random.random_bool(0.1) {
+            scene.tell(Command::CancelGoal { robot: "a".into() });
+        }
+        scene.run(0.7);
+        let stored = scene.disk().store().unwrap().read().unwrap();
+        assert!(stored.jobs.iter().filter(|it| it.is_open() && it.robot == "a").count() <= 1);
+    }
 }
