@@ -1,6 +1,6 @@
 //! The dispatcher: commands about jobs, the step that acts on them, and what has to be stored.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -207,9 +207,10 @@ impl Dispatcher {
         }
     }
 
-    /// Refuses the new jobs and the continuations that wait to be stored, none of which has been.
-    pub fn withdraw(&mut self, cause: &Reason) {
-        self.ledger.withdraw(cause);
+    /// Refuses the new jobs and the continuations that wait to be stored, none of which has been. Returns
+    /// those jobs' ids.
+    pub fn withdraw(&mut self, cause: &Reason) -> BTreeSet<String> {
+        self.ledger.withdraw(cause)
     }
 
     /// Takes why the store cannot be written, or with `None` that it can.

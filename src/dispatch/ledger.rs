@@ -1,7 +1,7 @@
 //! Every job that is open and the ids of those that have ended, as the store has them, and the changes
 //! that wait to be stored.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -155,16 +155,18 @@ impl Ledger {
     }
 
     /// Drops the pending changes that can be refused, none of which has been stored. New jobs are shown as
-    /// refused for this `cause`.
-    pub fn withdraw(&mut self, cause: &Reason) {
-        for (id, pending) in std::mem::take(&mut self.pending) {
-            if !pending.is_refusable {
-                self.pending.insert(id, pending);
-            } else if self.find(&id).is_none() {
-                self.refuse(&id, cause.clone());
+    /// refused for this `cause`. Returns the jobs' ids.
+    pub fn withdraw(&mut self, cause: &Reason) -> BTreeSet<String> {
+        let refusable = self.pending.iter().filter(|(_, pending)| pending.is_refusable);
+        let ids: BTreeSet<String> = refusable.map(|(id, _)| id.clone()).collect();
+        for id in &ids {
+            self.pending.remove(id);
+            if self.find(id).is_none() {
+                self.refuse(id, cause.clone());
             }
         }
         self.count_load();
+        ids
     }
 
     fn stage(&mut self, record: JobRecord, is_refusable: bool) {

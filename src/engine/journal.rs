@@ -153,7 +153,13 @@ impl Journal {
         if let Some(fault) = &self.fault {
             self.retry = now + RETRY_TIME;
             if !self.is_in_doubt {
-                dispatcher.withdraw(&Reason::StoreFails(Arc::clone(fault)));
+                let refused = dispatcher.withdraw(&Reason::StoreFails(Arc::clone(fault)));
+                self.events.retain(|(_, event)| match event {
+                    EventKind::Command {
+                        command: "submit_job" | "continue_job", subject, ..
+                    } => !refused.contains(subject),
+                    _ => true,
+                });
             }
             let is_newer = |layer| floors.unstored_maps.iter().any(|(other, _)| *other == layer);
             let maps: Vec<_> = records.maps.iter().filter(|it| !is_newer(it.0)).cloned().collect();

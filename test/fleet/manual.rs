@@ -1,7 +1,8 @@
 //! An engine with no robots behind it, whose effects a test runs, holds back or spoils.
 
 use fleet_mapf::engine::{
-    Ack, Command, Completion, Config, Effect, Engine, Input, Output, Records, Report, Request, Time,
+    Ack, Command, Completion, Config, Effect, Engine, Input, Output, Records, Report, Request,
+    Time, WriteError,
 };
 use fleet_mapf::model::floor::Point;
 use fleet_mapf::model::{Fix, Reason, RobotId};
@@ -15,12 +16,14 @@ pub struct ManualEngine {
     pub solve: Option<Box<Solve>>,
     /// The robot whose search panics.
     pub unlucky: Option<RobotId>,
+    pub is_disk_full: bool,
 }
 
 impl ManualEngine {
     pub fn new(config: Config) -> Self {
         let engine = Engine::new(config, Records::default(), Vec::new(), Time::default()).unwrap();
-        let mut manual = Self { engine, time: Time::default(), solve: None, unlucky: None };
+        let mut manual =
+            Self { engine, time: Time::default(), solve: None, unlucky: None, is_disk_full: false };
         manual.step([]);
         manual
     }
@@ -70,6 +73,9 @@ impl ManualEngine {
             Effect::Match(matching) => Completion::Match(matching.run()),
             Effect::Forecast(forecast) => Completion::Forecast(Some(forecast.plan())),
             Effect::BuildFloor(request) => Completion::BuildFloor(Ok(request.build().unwrap())),
+            Effect::Write(_) if self.is_disk_full => {
+                Completion::Write(Err(WriteError { cause: "full".into(), may_be_stored: false }))
+            }
             Effect::Write(_) => Completion::Write(Ok(())),
         }))
     }

@@ -1,6 +1,6 @@
 //! Stored before shown: a disk that is full, slow or lies, a kill in mid-write, and the history.
 
-use fleet_mapf::engine::{Ack, Command, EventKind, Snapshot};
+use fleet_mapf::engine::{Ack, Command, Event, EventKind, Snapshot};
 use fleet_mapf::model::{FleetSettings, JobState, Reason};
 use fleet_mapf::runtime::SimulatedTime;
 use rand::rngs::SmallRng;
@@ -97,6 +97,21 @@ fn a_change_whose_write_may_have_landed_is_not_called_refused() {
     assert_eq!(scene.shown_state("j"), Some(JobState::Holding));
     scene.disk().fails_to_sync = false;
     scene.await_job("j", JobState::Done, 3.0);
+}
+
+#[test]
+fn the_history_leaves_out_a_command_that_was_refused_because_it_could_not_be_stored() {
+    let mut planner = ManualEngine::new(drawn_with(&HALL, patient()).config);
+    planner.is_disk_full = true;
+    assert!(planner.ask(Command::SubmitJob(job("j", "", &[stop(at(3, 0), 0.0)]))).is_err());
+    planner.is_disk_full = false;
+    let outputs = planner.step_at(2.0, [request(Command::Pause)]);
+    let command = |event: Event| match event.kind {
+        EventKind::Command { command, .. } => Some(command),
+        _ => None,
+    };
+    let commands = outputs.into_iter().flat_map(|output| output.events).filter_map(command);
+    assert_eq!(commands.collect::<Vec<_>>(), ["pause"]);
 }
 
 #[test]
