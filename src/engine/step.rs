@@ -10,7 +10,7 @@ use super::input::{Command, Input, Report, Request, Time};
 use super::journal::Waiter;
 use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
 use super::state::Engine;
-use crate::model::{Job, Reason};
+use crate::model::{Job, Reason, RobotState};
 use crate::planning::SolveResult;
 use crate::traffic::RobotStatus;
 
@@ -188,7 +188,13 @@ impl Engine {
     /// The robots as they are now. The history gets their news.
     fn take_snapshot(&mut self) -> Snapshot {
         let fleet = &self.fleet;
-        let robots: Vec<RobotStatus> = fleet.robots().map(|id| fleet.status(id)).collect();
+        let mut robots: Vec<RobotStatus> = fleet.robots().map(|id| fleet.status(id)).collect();
+        for status in robots.iter_mut().filter(|it| it.reasons.first() == Some(&Reason::Holding)) {
+            // A robot whose job's end is not stored yet may already have a goal of the operator's.
+            if status.goal.is_some() && !self.dispatcher.commands(&status.name) {
+                status.state = RobotState::Waiting;
+            }
+        }
         let before = std::mem::take(&mut self.troubled);
         for status @ RobotStatus { name, state, reasons, .. } in &robots {
             let trouble = status.needs_attention().then_some(*state);

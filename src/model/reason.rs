@@ -192,6 +192,8 @@ pub enum Reason {
     StoreAlarm(Arc<str>),
     #[error("the state file is damaged, so its goals and jobs must be sent again: {0}")]
     StoreDamaged(String),
+    #[error("the state file is damaged, and the store beside it is used: {0}")]
+    StateFileIgnored(String),
     #[error("{0}")]
     StoredMapDamaged(String),
     #[error("the stored {0} stands in until another comes")]

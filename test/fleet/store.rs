@@ -1,7 +1,7 @@
 //! Stored before shown: a disk that is full, slow or lies, a kill in mid-write, and the history.
 
 use fleet_mapf::engine::{Ack, Command, Event, EventKind, Snapshot};
-use fleet_mapf::model::{FleetSettings, JobState, Reason};
+use fleet_mapf::model::{FleetSettings, JobState, Reason, RobotState};
 use fleet_mapf::runtime::SimulatedTime;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -72,6 +72,18 @@ fn a_job_is_neither_acknowledged_nor_shown_nor_begun_while_its_write_is_under_wa
         scene.world.restart(0.0, 0.0, lands);
         assert_eq!(scene.shown_state("j").is_some(), lands);
     }
+}
+
+#[test]
+fn a_robot_that_is_held_for_a_cancellation_has_not_arrived_at_its_new_goal() {
+    let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+    scene.submit(job("j", "a", &[wait(at(3, 0))]));
+    scene.await_job("j", JobState::Holding, 10.0);
+    scene.disk().is_disk_full = true;
+    scene.tell(Command::CancelJob { id: "j".into() });
+    scene.send("a", at(9, 4));
+    scene.run(2.0);
+    assert_eq!(scene.next_snapshot().robots[0].state, RobotState::Waiting);
 }
 
 #[test]

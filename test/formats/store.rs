@@ -1,6 +1,7 @@
 //! The store: what it takes over, what it gives back, and what it does about damage.
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -51,6 +52,7 @@ impl Folder {
         let entries = fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> =
             entries.map(|it| it.unwrap().file_name().into_string().unwrap()).collect();
+        names.retain(|name| Path::new(name).extension().is_none_or(|ending| ending != "lock"));
         names.sort();
         names
     }
@@ -175,7 +177,9 @@ fn a_store_that_is_damaged_too_new_or_for_another_frame_is_reported_and_kept() {
         (scrambled, "state.json.sqlite"),
         (changed("PRAGMA user_version = 2"), "has version 2"),
         (changed("UPDATE planner SET map_frame = 'floor_2'"), "floor_2"),
+        (Vec::new(), "is empty"),
         (changed("DROP TABLE jobs"), "no such table"),
+        (changed("DROP TABLE events"), "no such table"),
         (changed("UPDATE robots SET json = '{' WHERE name = 'lost'"), "EOF"),
         (changed("UPDATE planner SET numbered = -1"), "-1"),
         (changed("UPDATE jobs SET json = replace(json, 'amr_2', 'amr_3')"), "another job"),
@@ -189,6 +193,7 @@ fn a_store_that_is_damaged_too_new_or_for_another_frame_is_reported_and_kept() {
         assert_eq!(records, Records::default());
         store.write(&ended(1)).unwrap();
         assert_eq!(fs::read(folder.file("state.json.sqlite.damaged-1")).unwrap(), bytes);
+        drop(store);
         assert_eq!(folder.open().records, ended(1));
     }
 }
@@ -217,17 +222,20 @@ fn a_log_that_is_torn_anywhere_gives_back_whole_writes_only() {
         let OpenedStore { records, damage, .. } = torn.open();
         let whole = ends.partition_point(|&end| end <= length);
         assert_eq!(
-            (records.jobs.len(), records.header.numbered, damage),
-            (whole, whole as u64, Vec::new())
+            (records.jobs.len(), records.header.numbered, damage.is_empty()),
+            (whole, whole as u64, whole > 0)
         );
     }
 }
 
 #[test]
-fn a_second_planner_on_the_same_store_makes_the_first_ones_writes_fail() {
+fn a_second_planner_is_refused_and_without_the_lock_makes_the_first_ones_writes_fail() {
     let folder = Folder::empty();
     let mut first = folder.open().store;
     first.write(&ended(1)).unwrap();
+    let refusal = OpenedStore::open(&folder.file("state.json"), "map").err().unwrap();
+    assert!(refusal.to_string().contains("another planner"), "{refusal}");
+    fs::remove_file(folder.file("state.json.sqlite.lock")).unwrap();
     folder.open().store.write(&ended(2)).unwrap();
     let error = first.write(&ended(3)).unwrap_err();
     assert!(error.cause.contains("another planner") && !error.may_be_stored, "{error:?}");
@@ -241,6 +249,7 @@ fn a_store_that_is_deleted_under_its_planner_is_written_again_whole() {
     store.write(&ended(1)).unwrap();
     folder.names().iter().for_each(|name| fs::remove_file(folder.file(name)).unwrap());
     store.write(&ended(2)).unwrap();
+    drop(store);
     assert_eq!(folder.open().records.jobs.len(), 2);
 }
 
@@ -263,6 +272,40 @@ fn a_path_that_cannot_hold_a_store_is_refused_with_the_cause() {
     let cause = |path: &Path| OpenedStore::open(path, "map").err().unwrap().to_string();
     assert!(cause(&folder.file("missing/state.json")).contains("there is no folder"));
     assert!(cause(folder.0.path()).contains("is not a file"));
+    symlink("unmounted/store", folder.file("linked.sqlite")).unwrap();
+    assert!(cause(&folder.file("linked")).contains("there is no folder"));
+    Connection::open(folder.file("theirs")).unwrap().execute("CREATE TABLE t(a)", []).unwrap();
+    assert!(cause(&folder.file("theirs")).contains("another program's"));
+}
+
+#[test]
+fn a_log_whose_database_is_gone_is_reported_and_kept() {
+    let folder = Folder::with(&[("state.json.sqlite-wal", "what was stored")]);
+    let OpenedStore { mut store, damage, .. } = folder.open();
+    assert!(matches!(&damage[..], [Reason::StoreDamaged(_)]), "{damage:?}");
+    store.write(&ended(1)).unwrap();
+    assert_eq!(
+        fs::read(folder.file("state.json.sqlite.damaged-1-wal")).unwrap(),
+        b"what was stored"
+    );
+}
+
+#[test]
+fn a_damaged_state_file_beside_a_good_store_costs_nothing() {
+    let folder = Folder::with(&[("state.json.sqlite", SAMPLE), ("state.json", b"{")]);
+    let OpenedStore { records, damage, .. } = folder.open();
+    assert!(matches!(&damage[..], [Reason::StateFileIgnored(_)]), "{damage:?}");
+    assert_eq!(records.jobs, old_records().jobs);
+}
+
+#[test]
+fn the_store_lies_where_a_link_leads() {
+    let (volume, folder) = (Folder::with(&OLD_FILES[..1]), Folder::empty());
+    symlink(volume.file("state.json"), folder.file("state.json")).unwrap();
+    let header = old_records().header;
+    folder.open().store.write(&Records { header, ..Records::default() }).unwrap();
+    assert_eq!(folder.open().records.jobs, old_records().jobs);
+    assert_eq!(volume.names(), ["state.json.backup-1", "state.json.sqlite"]);
 }
 
 #[test]

@@ -35,6 +35,8 @@ pub struct Store {
     /// files then have to be renamed.
     pub(super) taken_over: Option<Records>,
     pub(super) to_back_up: Vec<(PathBuf, PathBuf)>,
+    /// The lock that keeps a second planner from starting.
+    pub(super) _lock: Option<fs::File>,
 }
 
 impl Store {
@@ -52,6 +54,7 @@ impl Store {
             to_set_aside: Vec::new(),
             taken_over: None,
             to_back_up: Vec::new(),
+            _lock: None,
         }
     }
 
@@ -78,7 +81,8 @@ impl Store {
     /// What a planner would start from now. The store must have been opened for writing, or be empty.
     /// Fails if the database cannot be read.
     pub fn read(&self) -> Result<Records, Box<dyn Error>> {
-        let read = self.connection.as_ref().map(|database| tables::read(database, &self.frame));
+        let written = self.connection.as_ref().filter(|_| self.writes > 0);
+        let read = written.map(|database| tables::read(database, &self.frame));
         Ok(read.transpose()?.unwrap_or_default().0)
     }
 

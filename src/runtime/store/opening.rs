@@ -5,8 +5,10 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rustix::fs::{FlockOperation, flock};
+use rustix::io::Errno;
 use strum::VariantArray;
 
 use super::database::{COMPANIONS, Store, with_ending};
@@ -17,6 +19,8 @@ use crate::model::{MapLayer, Reason};
 
 /// How every SQLite database begins.
 const SQLITE_HEADER: &[u8; 16] = b"SQLite format 3\0";
+/// Linux follows no more links than this.
+const MOST_LINKS: usize = 40;
 
 /// A store, what it holds, and what was wrong with it.
 pub struct OpenedStore {
@@ -29,23 +33,23 @@ pub struct OpenedStore {
 
 impl OpenedStore {
     /// Opens the store that follows from `state_file`, which is `<state_file>.sqlite`. A `state_file`
-    /// that is itself a database is the store. Fails if the folder is missing, or a file is there and
-    /// cannot be read. To start without it would forget robots and jobs that are not lost at all.
-    pub fn open(state_file: &Path, frame: &str) -> Result<Self> {
-        let state_file = std::path::absolute(state_file)?;
-        let folder = state_file.parent().unwrap_or(&state_file);
-        ensure!(folder.is_dir(), "there is no folder {}", folder.display());
-        let start = first_bytes(&state_file)?;
-        let is_database = start.as_deref() == Some(SQLITE_HEADER);
+    /// that is itself a database is the store. Fails if the folder is missing, another planner has the
+    /// store, or a file is there and cannot be read. To start without that file would forget robots and jobs
+    /// that are not lost at all.
+    pub fn open(given: &Path, frame: &str) -> Result<Self> {
+        let state_file = follow_links(given)?;
+        let is_database = first_bytes(&state_file)?.as_deref() == Some(SQLITE_HEADER);
         let path =
-            if is_database { state_file.clone() } else { with_ending(&state_file, ".sqlite") };
-        let store = Store::at(Some(path.clone()), frame);
+            follow_links(&with_ending(&state_file, if is_database { "" } else { ".sqlite" }))?;
+        let store = Store { _lock: lock(&path)?, ..Store::at(Some(path.clone()), frame) };
         let mut opened = Self { store, records: Records::default(), damage: Vec::new() };
 
         let load = |file: &Path| state::load(file, frame);
-        let old = (!is_database).then(|| opened.take_over(&state_file, load, Reason::StoreDamaged));
+        let exists = first_bytes(&path)?.is_some() || has_log(&path);
+        let alarm = if exists { Reason::StateFileIgnored } else { Reason::StoreDamaged };
+        let old = (!is_database).then(|| opened.take_over(&state_file, load, alarm));
         let mut taken_over = old.transpose()?.flatten();
-        if first_bytes(&path)?.is_some() {
+        if exists {
             if taken_over.is_some() {
                 // Only an earlier planner or a person puts a state file there, so it is the newer of the two.
                 let kept = opened.set_aside(&path, "backup");
@@ -61,8 +65,11 @@ impl OpenedStore {
         if let Some(records) = &taken_over {
             opened.records = records.clone();
         }
-        opened.take_over_maps(&state_file, frame, &mut taken_over)?;
+        opened.take_over_maps(given, frame, &mut taken_over)?;
         opened.store.taken_over = taken_over;
+        let Records { robots, jobs, .. } = &opened.records;
+        let (robots, open) = (robots.len(), jobs.iter().filter(|job| job.is_open()).count());
+        log::info!("the store {} starts with {robots} robots and {open} open jobs", path.display());
         Ok(opened)
     }
 
@@ -75,6 +82,7 @@ impl OpenedStore {
             Err(TableError::Sqlite(error)) if !is_damage(&error) => {
                 return Err(error).with_context(|| format!("cannot read {}", path.display()));
             }
+            Err(TableError::Foreign) => bail!("{} is another program's database", path.display()),
             Err(TableError::Sqlite(error)) => Fault::new(error),
             Err(TableError::Unfit(fault)) => Fault::new(fault.cause),
         };
@@ -148,6 +156,10 @@ impl OpenedStore {
 /// Reads a database. The usual way makes two files beside it, which a full or read-only disk does not allow.
 /// The second way needs only the log to be there, and the third is right only if there is no log.
 fn read_in_any_way(path: &Path, frame: &str) -> Result<(Records, u64), TableError> {
+    // SQLite would take such a file for a new database, and delete its log.
+    if !fs::metadata(path).is_ok_and(|file| file.len() >= SQLITE_HEADER.len() as u64) {
+        return Err(Fault::new("is empty, or is missing beside its log").into());
+    }
     let read_only = OpenFlags::SQLITE_OPEN_READ_ONLY;
     let usual = || {
         let database = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
@@ -167,12 +179,35 @@ fn read_in_any_way(path: &Path, frame: &str) -> Result<(Records, u64), TableErro
             frame,
         )
     };
-    let has_log = || fs::metadata(with_ending(path, COMPANIONS[0])).is_ok_and(|it| it.len() > 0);
     match usual() {
-        Err(TableError::Sqlite(error)) if !is_damage(&error) && has_log() => with_private_index(),
+        Err(TableError::Sqlite(error)) if !is_damage(&error) && has_log(path) => {
+            with_private_index()
+        }
         Err(TableError::Sqlite(error)) if !is_damage(&error) => without_log(),
         read => read,
     }
+}
+
+fn has_log(path: &Path) -> bool {
+    fs::metadata(with_ending(path, COMPANIONS[0])).is_ok_and(|log| log.len() > 0)
+}
+
+/// Where a path leads, even if no file is there yet. Fails if that folder does not exist.
+fn follow_links(path: &Path) -> Result<PathBuf> {
+    let target = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
+    let links = std::iter::successors(Some(std::path::absolute(path)?), target);
+    let path = links.take(MOST_LINKS).last().unwrap_or_default();
+    let folder = path.parent().unwrap_or(&path);
+    ensure!(folder.is_dir(), "there is no folder {}", folder.display());
+    Ok(path)
+}
+
+/// Locks `<path>.lock` for as long as the result lives. A disk that cannot hold that file gives no lock.
+fn lock(path: &Path) -> Result<Option<File>> {
+    let Ok(file) = File::create(with_ending(path, ".lock")) else { return Ok(None) };
+    let is_taken = flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(Errno::WOULDBLOCK);
+    ensure!(!is_taken, "another planner is using {}", path.display());
+    Ok(Some(file))
 }
 
 /// Whether an error lies in what the database holds, and not in getting at it.

@@ -41,6 +41,8 @@ pub enum TableError {
     /// The database can be read, and is not what this planner may use.
     #[error("{}", .0.cause)]
     Unfit(Fault),
+    #[error("it is another program's database")]
+    Foreign,
 }
 
 impl From<Fault> for TableError {
@@ -56,13 +58,17 @@ pub fn read(database: &Connection, frame: &str) -> Result<(Records, u64), TableE
         return Err(Fault::new(format!("is corrupt: {}", check.replace('\n', " "))).into());
     }
     match version(database)? {
-        0 => return Ok(Default::default()),
+        0 if database.prepare("SELECT * FROM sqlite_schema")?.exists([])? => {
+            return Err(TableError::Foreign);
+        }
+        0 => return Err(Fault::new("has no tables: its log may be missing").into()),
         VERSION => {}
         other => {
             let cause = format!("has version {other}, and the newest that is read is {VERSION}");
             return Err(Fault::new(cause).into());
         }
     }
+    database.prepare("SELECT number, time, json FROM events")?;
     let query = "SELECT map_frame, writes, numbered, paused, job_clock, last_event FROM planner";
     let (map_frame, writes, numbered, paused, job_clock, last_event): (String, _, _, _, _, _) =
         database.query_row(query, [], |row| row.try_into())?;

@@ -88,7 +88,7 @@ pub fn diagnose(node: &Node, health: &Health) -> Vec<DiagnosticStatus> {
 /// The entry that shows an alarm, and its level.
 fn part_of(alarm: &Reason) -> (&'static str, u8) {
     match alarm {
-        Reason::StoreDamaged(_) => ("state file", ERROR),
+        Reason::StoreDamaged(_) | Reason::StateFileIgnored(_) => ("state file", ERROR),
         Reason::StoredMapDamaged(_) => ("damaged spare map", ERROR),
         Reason::StoredMapInUse(_) => ("spare map", WARN),
         Reason::SiteProblem(_) => ("site", WARN),
