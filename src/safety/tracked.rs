@@ -233,7 +233,11 @@ impl TrackedRobot {
                     }
                     return (Some(ahead), None);
                 }
-                Tracking::Unsure => false,
+                // After AMCL's last pose no other comes to settle the doubt, and that pose may be the true one.
+                Tracking::Unsure => {
+                    self.filter.as_ref().is_some_and(|it| it.latest().time < pair.later.time)
+                        && project(claim, later, margins.astray, 0.0).is_none()
+                }
                 Tracking::OffLine => true,
             },
             Phase::Stopped => (later - claim.start()).norm() > margins.still,

@@ -198,3 +198,19 @@ fn a_release_ends_where_the_plan_and_the_claim_part_and_a_new_plan_is_asked_for(
     setting.publish(2, 1, &line);
     assert_eq!((setting.release(), setting.safety.needs_new_plan()), ((3, false), false));
 }
+
+#[test]
+fn a_late_correction_of_amcls_only_pose_is_kept_clear() {
+    let mut setting = Setting::new();
+    let amcl = |setting: &mut Setting, x, time| {
+        let fix = Fix { pose: Pose::new(x, 3.0, 0.0), time, cadence: Cadence::OnMove };
+        setting.safety.report_pose("a", fix).unwrap()
+    };
+    let a = amcl(&mut setting, 2.0, -0.2);
+    let b = setting.released("b", &[[5.0, 3.0]]);
+    assert!(setting.safety.settle(a));
+    setting.safety.start(a, point(1, [2.0, 3.0])).unwrap();
+    amcl(&mut setting, 3.2, -0.1);
+    setting.see(15, &[("b", [5.0, 3.0])]);
+    assert_eq!(setting.safety.extend(b, point(2, [3.4, 3.0]), 0.0), Err(Refusal::Robot(a)));
+}
