@@ -100,17 +100,25 @@ impl Dispatcher {
 
     /// Continues a job that waits at a stop, or that has failed and whose robot is back. With `stop`,
     /// only if the job is at that one. Fails if the job does not wait there, or the store cannot be
-    /// written.
-    pub fn let_go(&mut self, fleet: &Fleet, id: &str, stop: Option<usize>) -> Result<(), Reason> {
+    /// written. A failure counts only once it is among the `shown` jobs: a request that was meant to end a
+    /// wait must not have the stop served again.
+    pub fn let_go(
+        &mut self,
+        fleet: &Fleet,
+        id: &str,
+        stop: Option<usize>,
+        shown: &[Arc<JobRecord>],
+    ) -> Result<(), Reason> {
         let record = self.ledger.latest(id).ok_or(Reason::UnknownJob)?;
-        let is_shown = self.ledger.find(id).is_some_and(|stored| stored.state == record.state);
-        let is_there = is_shown && stop.is_none_or(|stop| stop == record.stop);
+        let is_stored = self.ledger.find(id).is_some_and(|stored| stored.state == record.state);
+        let is_shown = || shown.iter().any(|it| it.job.id == id && it.state == record.state);
+        let is_there = is_stored && stop.is_none_or(|stop| stop == record.stop);
         self.check_store()?;
         match record.state {
             JobState::Holding if is_there && record.job.stops[record.stop].wait => {
                 self.ledger.change(id, true, |record| record.is_let_go = true);
             }
-            JobState::Failed if is_there => {
+            JobState::Failed if is_there && is_shown() => {
                 if fleet.find(&record.robot).is_none_or(|id| fleet.is_lost(id)) {
                     return Err(Reason::StillLost(record.robot.clone()));
                 }

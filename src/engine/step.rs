@@ -79,7 +79,10 @@ impl Engine {
             }
             Command::SubmitJob(job) => dispatcher.submit(Job::clone(job))?,
             Command::CancelJob { id } => dispatcher.cancel(id)?,
-            Command::ContinueJob { id, stop } => dispatcher.let_go(fleet, id, *stop)?,
+            Command::ContinueJob { id, stop } => {
+                let shown = self.shown_jobs.as_ref().map_or(&[][..], |(_, jobs)| jobs);
+                dispatcher.let_go(fleet, id, *stop, shown)?;
+            }
             Command::Pause => fleet.set_paused(true),
             Command::Resume => fleet.set_paused(false),
             Command::SetOptions(options) => fleet.set_options(options.clone())?,

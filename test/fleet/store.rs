@@ -87,6 +87,22 @@ fn a_robot_that_is_held_for_a_cancellation_has_not_arrived_at_its_new_goal() {
 }
 
 #[test]
+fn a_request_to_end_a_wait_does_not_continue_a_failure_that_nobody_has_seen() {
+    let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+    scene.submit(job("j", "a", &[wait(at(3, 0))]));
+    scene.await_job("j", JobState::Holding, 10.0);
+    scene.disk().write_delay = 1.5;
+    scene.tell(Command::RemoveRobot { robot: "a".into() });
+    let mut shown = JobState::Holding;
+    while shown == JobState::Holding {
+        scene.tell(Command::ContinueJob { id: "j".into(), stop: Some(0) });
+        scene.step();
+        shown = scene.world.planner.snapshots.first().map_or(shown, |it| it.jobs[0].state);
+    }
+    assert_eq!(shown, JobState::Failed);
+}
+
+#[test]
 fn a_write_that_hangs_raises_the_alarm_and_holds_up_no_status() {
     let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
     scene.disk().write_delay = 20.0;
