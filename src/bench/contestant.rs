@@ -7,8 +7,8 @@ use std::process::Command;
 use regex_lite::{Captures, Regex};
 use serde::Deserialize;
 
-use super::csv_table::is_plain_name;
 use super::record::RunStatus;
+use crate::formats::csv_table::is_plain_name;
 use crate::formats::text::quote;
 use crate::mapf::Suboptimality;
 

@@ -5,7 +5,6 @@
 //! one and how to read its answer.
 
 mod contestant;
-mod csv_table;
 mod plot;
 mod process;
 mod record;

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::csv_table::{self, CsvRow};
 use super::suite::BenchInstance;
+use crate::formats::csv_table::{self, CsvRow};
 use crate::formats::text::{self, MIB};
 use crate::formats::{Error, Fault};
 

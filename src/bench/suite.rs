@@ -6,7 +6,7 @@ use std::io;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
-use super::csv_table::{self, CsvRow};
+use crate::formats::csv_table::{self, CsvRow};
 use crate::formats::movingai::{self, MAX_AGENTS};
 use crate::formats::text::{self, MIB};
 use crate::formats::{Error, Fault};

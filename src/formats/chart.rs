@@ -58,17 +58,36 @@ pub enum Pen {
     Marked(&'static str),
 }
 
+/// Charts one below the other, which display as one SVG file with the first one's title.
+pub struct Column(pub Vec<Chart>);
+
+impl Display for Column {
+    fn fmt(&self, svg: &mut Formatter) -> fmt::Result {
+        let grow =
+            |[width, height]: [f64; 2], [wide, high]: [f64; 2]| [width.max(wide), height + high];
+        let title = self.0.first().map_or("", |chart| &chart.title);
+        begin(svg, self.0.iter().map(Chart::size).fold([0.0; 2], grow), title)?;
+        let mut top = 0.0;
+        for chart in &self.0 {
+            writeln!(svg, r#"<g transform="translate(0 {top})">{chart}</g>"#)?;
+            top += chart.size()[1];
+        }
+        writeln!(svg, "</svg>")
+    }
+}
+
+fn begin(svg: &mut Formatter, [width, height]: [f64; 2], title: &str) -> fmt::Result {
+    writeln!(
+        svg,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="13">"#
+    )?;
+    writeln!(svg, "<title>{}</title>", escape_xml(title))?;
+    writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)
+}
+
 impl Display for Chart {
     fn fmt(&self, svg: &mut Formatter) -> fmt::Result {
-        let longest = self.legend.iter().map(|(_, text)| text.chars().count()).max();
-        let width = RIGHT + 60.0 + 8.0 * longest.unwrap_or(0) as f64;
-        let height = (BOTTOM + 50.0).max(TOP + LEGEND_LINE * (self.legend.len() + 1) as f64);
-        writeln!(
-            svg,
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="13">"#
-        )?;
-        writeln!(svg, "<title>{}</title>", escape_xml(&self.title))?;
-        writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
+        begin(svg, self.size(), &self.title)?;
         self.draw_axes(svg)?;
         for (pen, points) in &self.lines {
             pen.draw(svg, &points.iter().map(|&[x, y]| [across(x), down(y)]).collect::<Vec<_>>())?;
@@ -83,6 +102,12 @@ impl Display for Chart {
 }
 
 impl Chart {
+    fn size(&self) -> [f64; 2] {
+        let longest = self.legend.iter().map(|(_, text)| text.chars().count()).max();
+        let height = TOP + LEGEND_LINE * (self.legend.len() + 1) as f64;
+        [RIGHT + 60.0 + 8.0 * longest.unwrap_or(0) as f64, height.max(BOTTOM + 50.0)]
+    }
+
     fn draw_axes(&self, svg: &mut Formatter) -> fmt::Result {
         for (x, text) in self.x.ticks.iter().map(|(share, text)| (across(*share), text)) {
             writeln!(svg, r##"<path d="M{x:.1} {TOP}V{BOTTOM}" stroke="#ddd"/>"##)?;

@@ -4,10 +4,12 @@
 //! the file, the line and the cause when it refuses. Each has a `parse` that needs no file.
 
 pub mod chart;
+pub(crate) mod csv_table;
 mod error;
 pub mod map_file;
 pub mod map_server;
 pub mod movingai;
+pub mod orders;
 mod output;
 pub mod parameters;
 pub mod picture;

@@ -16,7 +16,7 @@ mod state;
 pub use drive::{Drive, DrivePoint};
 pub use input::{Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 pub use job::{Job, JobStop};
-pub use limits::{MAX_JOBS, MAX_NAME_BYTES, MAX_OPEN_STOPS, MAX_ROBOTS, MAX_STOPS};
+pub use limits::{LONGEST_HOLD, MAX_JOBS, MAX_NAME_BYTES, MAX_OPEN_STOPS, MAX_ROBOTS, MAX_STOPS};
 pub use plan::{Releases, TimedPlan, Trajectory, Waypoint};
 pub use reason::Reason;
 pub use robot::{Flow, Limits, Pose, RobotId, angle_between, yaw_toward};

@@ -35,7 +35,7 @@ pub use time::TICK;
 pub use unhindered::goals_without_traffic;
 pub use warehouse::warehouse;
 pub use workload::{
-    Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, ShownGoal, ShownJob, Tally,
-    Tasks, Workload, robot_name,
+    Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, RandomOrders, ShownGoal,
+    ShownJob, Tally, Tasks, Workload, robot_name,
 };
 pub use world::{Body, Member, Scenario, World};

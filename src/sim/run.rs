@@ -9,6 +9,7 @@ use super::conditions::{Conditions, Setup};
 use super::judge::Failure;
 use super::robot_factory::RobotFactory;
 use super::storms::Storms;
+use super::time::TICK;
 use super::workload::{
     Assignment, GoalSource, JobSource, Orders, ShownGoal, ShownJob, Tasks, Workload, robot_name,
 };
@@ -71,6 +72,15 @@ pub struct JobFigures {
     pub oldest_job_seconds: f64,
     /// By station, the seconds for which the robots of those jobs have had to hold there.
     pub station_seconds: BTreeMap<String, f64>,
+    /// The station that has had the most of those.
+    pub bottleneck: Option<String>,
+    /// The jobs that had been sent, and had not ended.
+    pub jobs_open: u64,
+    /// The seconds from sending a job until it was done: the median, and the 95th percentile.
+    pub lead_seconds_p50: f64,
+    pub lead_seconds_p95: f64,
+    /// The share of their time in which robots had a job, from 0 to 1.
+    pub robot_utilisation: f64,
 }
 
 /// A [`World`] with endless goals or jobs.
@@ -141,9 +151,8 @@ impl SimulationRun {
     /// goal or job that is open has to be seen through. Otherwise only robots that may be in a jam have to move.
     pub fn wind_down(&mut self) {
         self.counted = Some(self.summary());
-        if let Some(storms) = &mut self.storms {
-            storms.end(&mut self.world, &mut self.workload);
-            self.finish_jobs();
+        if self.storms.is_some() {
+            self.finish_jobs(|_| {});
             while self.world.judge.progress.has_backlog() {
                 self.step();
             }
@@ -159,22 +168,20 @@ impl SimulationRun {
         match (&self.counted, &self.workload) {
             (Some(counted), _) => counted.goals_reached,
             (None, Workload::Goals(_)) => self.workload.tally().all_reached(),
-            (None, Workload::Jobs(_)) => 2 * self.world.judge.jobs.done,
+            (None, Workload::Jobs(_)) => self.world.judge.jobs.stops,
         }
     }
 
     pub fn summary(&self) -> Summary {
         let [first, later] = &self.waits;
-        let mut waits = if later.is_empty() { first } else { later }.clone();
-        waits.sort_unstable_by(f32::total_cmp);
+        let waits = if later.is_empty() { first } else { later };
         let (judge, floor) = (&self.world.judge, self.world.floor());
         let count = |kind| judge.progress.failures.iter().filter(|&&it| it == kind).count() as u64;
-        let counted = self.counted.as_ref().and_then(|counted| counted.jobs.as_ref());
+        let counted = self.counted.as_ref().and_then(|counted| counted.jobs.clone());
         let jobs = matches!(self.workload, Workload::Jobs(_)).then(|| JobFigures {
-            jobs_done: counted.map_or(judge.jobs.done, |it| it.jobs_done),
             job_faults: judge.jobs.faults,
             oldest_job_seconds: judge.jobs.oldest,
-            station_seconds: counted.map_or(&judge.jobs.busy, |it| &it.station_seconds).clone(),
+            ..counted.unwrap_or_else(|| self.job_figures())
         });
         Summary {
             goals_reached: self.goals_reached(),
@@ -187,11 +194,27 @@ impl SimulationRun {
             rules_broken: (**floor.rules() != TrafficRules::default()).then(|| judge.breaches()),
             stops_excused: (floor.longest_crossing() > 0.0).then_some(judge.rules.excused),
             min_separation: Some(judge.contacts.min_separation()).filter(|it| it.is_finite()),
-            replan_seconds_p95: waits.get(waits.len() * 95 / 100).copied().map_or(0.0, f64::from),
+            replan_seconds_p95: percentile(waits, 95),
             longest_standstill: judge.progress.longest_standstill,
             oldest_goal_seconds: judge.progress.oldest_goal,
             worst_miss: self.workload.tally().worst_miss.max(judge.jobs.worst_miss),
             jobs,
+        }
+    }
+
+    fn job_figures(&self) -> JobFigures {
+        let (jobs, robots) = (&self.world.judge.jobs, self.unrouted.len() as f64);
+        let busiest = jobs.busy.iter().filter(|it| *it.1 > 0.0).max_by(|a, b| a.1.total_cmp(b.1));
+        JobFigures {
+            jobs_done: jobs.done,
+            job_faults: jobs.faults,
+            oldest_job_seconds: jobs.oldest,
+            station_seconds: jobs.busy.clone(),
+            bottleneck: busiest.map(|(station, _)| station.clone()),
+            jobs_open: jobs.open() as u64,
+            lead_seconds_p50: percentile(&jobs.lead_times, 50),
+            lead_seconds_p95: percentile(&jobs.lead_times, 95),
+            robot_utilisation: jobs.worked / (robots * self.world.now().max(TICK)),
         }
     }
 
@@ -236,22 +259,36 @@ impl SimulationRun {
         }
     }
 
-    /// Sends no more jobs, and waits for as long as one ends in the time that two goals may take.
-    fn finish_jobs(&mut self) {
+    /// Sends no more jobs, and works on until all have ended, with a call of `watch` before each tick. Once
+    /// none has ended in the time that two goals and two holds may take, the rest count as faults.
+    pub fn finish_jobs(&mut self, mut watch: impl FnMut(&Self)) {
+        if let Some(storms) = &mut self.storms {
+            storms.end(&mut self.world, &mut self.workload);
+        }
+        let progress = &self.world.judge.progress;
+        let patience = 2.0 * (progress.goal_time() + progress.longest_hold);
         let (mut left, mut since) = (0, self.world.now());
         while let Workload::Jobs(jobs) = &mut self.workload {
             jobs.is_open = false;
-            let count = jobs.waiting().count();
+            let count = jobs.waiting();
             if std::mem::replace(&mut left, count) != count {
                 since = self.world.now();
             }
-            if count == 0 || self.world.now() - since >= 2.0 * self.world.judge.progress.goal_time()
-            {
-                return jobs
-                    .waiting()
-                    .for_each(|id| self.world.judge.jobs.fault(id, "has never ended"));
+            if count == 0 || self.world.now() - since >= patience {
+                for id in jobs.give_up() {
+                    self.world.judge.jobs.fault(&id, "has never ended");
+                }
+                return;
             }
+            watch(self);
             self.step();
         }
     }
+}
+
+/// The value below which so many percent of the values lie, or 0 if there are none.
+fn percentile(values: &[f32], percent: usize) -> f64 {
+    let mut values = values.to_vec();
+    values.sort_unstable_by(f32::total_cmp);
+    values.get(values.len() * percent / 100).copied().map_or(0.0, f64::from)
 }

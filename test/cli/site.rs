@@ -133,3 +133,46 @@ fn jobs_are_done_between_the_demos_stations_under_its_rules() {
         ran.err.is_empty() && ran.out.contains("rules_broken") && !ran.out.contains("jobs_done")
     );
 }
+
+fn desk_with_orders() -> Desk {
+    let stations = json!({"in": {"pose": [3.5, 0.5]}, "out": {"pose": [8.5, 4.5]}});
+    let desk = desk(&json!({ "stations": stations }));
+    let rows = "a,8:00,in,2,AMR 7\na,,out,20,\nb,8:01,out,20,\nc,8:01,out,20,\n";
+    desk.write("orders.csv", &format!("order,time,station,hold,robot\n{rows}"));
+    desk
+}
+
+#[test]
+fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
+    let desk = desk_with_orders();
+    let command = format!("simulate --map {FLOOR} --orders orders.csv --conditions real");
+    let run = desk.json(&format!("{command} --robots 2"), 0);
+    let number = |key: &str| run[key].as_f64().unwrap();
+    assert_eq!(["jobs_done", "goals_reached", "jobs_open"].map(number), [3.0, 4.0, 0.0]);
+    assert_eq!(run["station_seconds"], json!({"in": 2.0, "out": 60.0}));
+    assert_eq!(run["bottleneck"], "out");
+    // The last order comes after a minute, and waits for another's hold. The first has a longer way.
+    let lead = number("lead_seconds_p50");
+    assert!(
+        (40.0..65.0).contains(&lead) && (number("simulated_seconds") - 60.0 - lead).abs() < 0.5
+    );
+    assert!((0.3..0.7).contains(&number("robot_utilisation")), "{run}");
+
+    let cut_short = desk.json(&format!("{command} --robots 2 --duration 70"), 0);
+    assert_eq!([&cut_short["jobs_done"], &cut_short["jobs_open"]], [1, 2]);
+    desk.write("orders.csv", "order,time,station\na,0,in\nb,0,outt\n");
+    desk.refuses(&format!("{command} --robots 2"), "orders.csv, line 3: the site has no station");
+}
+
+#[test]
+fn fleets_with_jobs_are_compared_by_rate_lead_time_and_bottleneck() {
+    let desk = desk_with_orders();
+    let ran =
+        desk.run(&format!("simulate --map {FLOOR} --orders orders.csv --robots 1,2 --plot p.svg"));
+    assert!(ran.out.contains("jobs an hour") && ran.out.matches("  out, ").count() == 2);
+    assert!(ran.err.contains(r#"robot_1 stands in for the orders' robot "AMR 7""#));
+    let plot = desk.read("p.svg");
+    assert!(["Jobs an hour", "Lead time", "out (bottleneck)"].iter().all(|it| plot.contains(it)));
+    let endless = desk.run(&format!("simulate --map {FLOOR} --jobs --robots 1 --duration 1"));
+    assert!(endless.out.starts_with("Jobs go between any two of in, out.\n"));
+}

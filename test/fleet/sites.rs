@@ -10,7 +10,7 @@ use fleet_mapf::model::{FleetSettings, Limits, Pose};
 use fleet_mapf::runtime::WorkTime;
 use fleet_mapf::sim;
 use fleet_mapf::sim::{
-    Assignment, Body, Conditions, IdealRobot, Orders, Scenario, Setup, SimulationRun, Tasks,
+    Assignment, Body, Conditions, IdealRobot, RandomOrders, Scenario, Setup, SimulationRun, Tasks,
 };
 
 use crate::hostile::assert_sound;
@@ -35,7 +35,7 @@ fn start(
     let scenario = Scenario::new(sim::warehouse(), config).unwrap();
     assert_eq!(fleet_mapf::model::site::survey(&site, &scenario.floor), [""; 0]);
     let tasks = Tasks::new(&scenario.floor, robots, setup.seed).unwrap();
-    let jobs = (Orders::new(&site, hold, setup.seed).unwrap(), assignment);
+    let jobs = (RandomOrders::new(&site, hold, setup.seed).unwrap().into(), assignment);
     let mut run = SimulationRun::new(scenario, tasks, Some(jobs), setup).unwrap();
     run.world.planner.runtime.executor.work_time = WorkTime::Counted { search: 0.0, solve: 0.0 };
     run

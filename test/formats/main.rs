@@ -4,6 +4,7 @@ mod images;
 mod map_yaml;
 mod movingai;
 mod mutations;
+mod orders;
 mod output;
 mod parameters;
 mod readers;

@@ -11,7 +11,7 @@ use fleet_mapf::engine::{Config, Effect, Engine, Time};
 use fleet_mapf::formats::map_server::Description;
 use fleet_mapf::formats::parameters::{Parameter, Setting};
 use fleet_mapf::formats::{
-    Fault, map_server, movingai, parameters, robots, site, state, text, yaml,
+    Fault, map_server, movingai, orders, parameters, robots, site, state, text, yaml,
 };
 use fleet_mapf::mapf::Grid;
 use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, TrafficRules};
@@ -22,12 +22,13 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 14] = [
+pub const ALL: [(&str, Reader, &str); 15] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
     ("robots", robot_list, "robots.yaml"),
     ("site", site_file, "site.yaml"),
+    ("orders", order_list, "orders.csv"),
     ("parameters", parameter_file, "parameters.yaml"),
     ("state", state_file, "state_version_1.json"),
     ("state-jobs", state_file, "state_version_2.json"),
@@ -100,6 +101,14 @@ fn site_file(bytes: &[u8]) -> Verdict {
         FLOOR.clone().ruled(TrafficRules { zones: site.zones.clone(), speed_mask: None }.into());
     assert!(floor.grid().cells().all(|cell| floor.speed_between(cell, cell, 1.0) > 0.0));
     assert!(survey(&site, &floor).iter().all(|problem| !problem.contains(char::is_control)));
+    Ok(())
+}
+
+fn order_list(bytes: &[u8]) -> Verdict {
+    let site = site::parse(include_str!("samples/site.yaml")).unwrap();
+    let orders = orders::parse(&decoded(bytes)?, &site, 5.0)?;
+    assert!(orders[0].time == 0.0 && orders.is_sorted_by_key(|order| order.time));
+    assert!(orders.iter().all(|order| order.time.is_finite() && order.job.check().is_ok()));
     Ok(())
 }
 

@@ -9,7 +9,7 @@ use fleet_mapf::model::floor::Point;
 use fleet_mapf::model::{Job, JobState, JobStop, MAX_JOBS};
 use fleet_mapf::runtime::Store;
 use fleet_mapf::sim::{
-    self, Assignment, Conditions, Orders, Scenario, Setup, SimulationRun, TICK, Tasks,
+    self, Assignment, Conditions, RandomOrders, Scenario, Setup, SimulationRun, TICK, Tasks,
 };
 use proptest::prelude::*;
 use serde_json::{Value, json};
@@ -60,7 +60,7 @@ fn every_state_of_a_job_in_a_hostile_run_is_read_back_from_the_store() {
         (Scenario::new(sim::warehouse(), config).unwrap(), BTreeSet::new());
     for seed in 0..3 {
         let setup = Setup { conditions: Conditions::Hostile, seed, ..Setup::default() };
-        let jobs = (Orders::new(&site, 2.0, seed).unwrap(), Assignment::Best);
+        let jobs = (RandomOrders::new(&site, 2.0, seed).unwrap().into(), Assignment::Best);
         let tasks = Tasks::new(&scenario.floor, 6, seed).unwrap();
         let mut run = SimulationRun::new(scenario.clone(), tasks, Some(jobs), setup).unwrap();
         let mut last = 0;

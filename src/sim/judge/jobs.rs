@@ -51,6 +51,12 @@ pub struct JobJudge {
     pub done: u64,
     /// How often a job was lost, went back or came back, or was called done and was not.
     pub faults: u64,
+    /// The stops of those jobs that are done, and the seconds from sending each such job to its end.
+    pub stops: u64,
+    pub lead_times: Vec<f32>,
+    /// The seconds for which robots have been shown with jobs, added up, and how many are so shown now.
+    pub worked: f64,
+    working: usize,
     /// The most seconds from sending a job to its end.
     pub oldest: f64,
     /// The furthest that a robot has stood from a stop, in metres.
@@ -89,6 +95,11 @@ impl JobJudge {
         }
     }
 
+    /// How many jobs have been sent, and have not been shown to end.
+    pub fn open(&self) -> usize {
+        self.cases.len()
+    }
+
     /// Notes that the operator has asked for a job to be cancelled.
     pub fn cancel(&mut self, id: &str) {
         if let Some(case) = self.cases.get_mut(id) {
@@ -97,6 +108,7 @@ impl JobJudge {
     }
 
     pub fn observe(&mut self, positions: &[Option<Point>], now: f64) {
+        self.worked += self.working as f64 * (now - self.now);
         self.now = now;
         if self.cases.is_empty() {
             return;
@@ -139,6 +151,8 @@ impl JobJudge {
             return false;
         }
         self.statuses += 1;
+        self.working =
+            jobs.iter().filter(|it| it.is_open() && it.state != JobState::Queued).count();
         let is_refusal = |record: &JobRecord| record.state == JobState::Failed && !record.is_open();
         for record in jobs.iter().filter(|record| !is_refusal(record)) {
             self.take_record(record, &find);
@@ -179,6 +193,14 @@ impl JobJudge {
             }
             return;
         };
+        if case.shown.is_none_or(|(before, was, _)| (before, was) != (stop, state)) {
+            log::debug!(
+                "at {:.1} s, {} is {state} at stop {stop} with {:?}",
+                self.now,
+                job.id,
+                record.robot
+            );
+        }
         // Only a job that has failed drives to the same stop again.
         let has_gone_back = |(before, was, _): (usize, JobState, u64)| {
             let has_left =
@@ -198,6 +220,8 @@ impl JobJudge {
             }
         } else if find(&record.robot).is_some_and(|robot| self.serve(robot, &case)) {
             self.done += 1;
+            self.stops += case.stops.len() as u64;
+            self.lead_times.push((self.now - case.sent) as f32);
         } else {
             self.fault(&job.id, "is called done, and its robot has not held at each stop");
         }

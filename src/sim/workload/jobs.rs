@@ -1,4 +1,4 @@
-//! Endless jobs, and the operator who lets them go on.
+//! Sending jobs, and the operator who lets them go on.
 
 use std::collections::BTreeMap;
 
@@ -87,9 +87,14 @@ impl JobSource {
         }
     }
 
-    /// The ids of the jobs that have yet to be seen to end.
-    pub fn waiting(&self) -> impl Iterator<Item = &str> {
-        self.tickets.keys().map(String::as_str)
+    /// How many jobs have yet to be seen to end.
+    pub fn waiting(&self) -> usize {
+        self.tickets.len()
+    }
+
+    /// Stops waiting for those jobs, and returns their ids.
+    pub fn give_up(&mut self) -> impl Iterator<Item = String> + use<> {
+        std::mem::take(&mut self.tickets).into_keys()
     }
 
     /// Cancels the job of a robot, if it has one.
@@ -126,7 +131,7 @@ impl JobSource {
 
     pub(super) fn commands(&mut self, robots: &[TrueState], now: f64) -> Vec<Command> {
         if self.is_open {
-            self.add_tickets();
+            self.add_tickets(now);
         }
         let mut commands = Vec::new();
         for (id, ticket) in &mut self.tickets {
@@ -151,25 +156,8 @@ impl JobSource {
         commands
     }
 
-    fn add_tickets(&mut self) {
-        let robots = self.tally.reached.len();
-        let is_queued = |it: &&Ticket| it.shown.is_none_or(|shown| shown.state == JobState::Queued);
-        let wanted: Vec<String> = match self.assignment {
-            Assignment::Best => {
-                let queued = self.tickets.values().filter(is_queued).count();
-                vec![String::new(); robots.saturating_sub(queued)]
-            }
-            Assignment::LongestIdle if self.tickets.len() < robots => {
-                let is_idle = |name: &String| self.tickets.values().all(|it| it.job.robot != *name);
-                (0..robots).map(robot_name).filter(is_idle).collect()
-            }
-            Assignment::LongestIdle => Vec::new(),
-        };
-        for robot in wanted {
-            let mut job = Job { robot, ..self.orders.next_job() };
-            if self.is_varied {
-                self.vary(&mut job, robots);
-            }
+    fn add_tickets(&mut self, now: f64) {
+        for job in self.due_jobs(now) {
             let changes = self.changes_its_mind && self.issued.is_multiple_of(CHANGE_ONE_IN);
             self.issued += 1;
             let (id, due) = (job.id.clone(), f64::MIN);
@@ -184,6 +172,37 @@ impl JobSource {
             };
             self.tickets.insert(id, ticket);
         }
+    }
+
+    fn due_jobs(&mut self, now: f64) -> Vec<Job> {
+        let (robots, tickets) = (self.tally.reached.len(), &self.tickets);
+        let orders = match &mut self.orders {
+            Orders::Random(orders) => orders,
+            Orders::Listed(orders) => {
+                let due = orders.partition_point(|order| order.time <= now);
+                return orders.drain(..due).map(|order| order.job).collect();
+            }
+        };
+        let is_queued = |it: &&Ticket| it.shown.is_none_or(|shown| shown.state == JobState::Queued);
+        let wanted: Vec<String> = match self.assignment {
+            Assignment::Best => {
+                let queued = tickets.values().filter(is_queued).count();
+                vec![String::new(); robots.saturating_sub(queued)]
+            }
+            Assignment::LongestIdle if tickets.len() < robots => {
+                let is_idle = |name: &String| tickets.values().all(|it| it.job.robot != *name);
+                (0..robots).map(robot_name).filter(is_idle).collect()
+            }
+            Assignment::LongestIdle => Vec::new(),
+        };
+        let mut jobs: Vec<Job> =
+            wanted.into_iter().map(|robot| Job { robot, ..orders.next_job() }).collect();
+        if self.is_varied {
+            for job in &mut jobs {
+                self.vary(job, robots);
+            }
+        }
+        jobs
     }
 
     fn vary(&mut self, job: &mut Job, robots: usize) {

@@ -1,9 +1,12 @@
-//! Endless jobs of two stops between a site's stations.
+//! Where jobs come from: an order list, or endless random trips between a site's stations.
+
+use std::collections::VecDeque;
 
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
+use crate::formats::orders::Order;
 use crate::model::site::{Site, Station};
 use crate::model::{Job, JobStop};
 
@@ -12,10 +15,25 @@ use crate::model::{Job, JobStop};
 #[error("jobs need a site with at least two stations that are not for parking")]
 pub struct NoStations;
 
+/// The jobs that have yet to be sent.
+#[derive(Clone)]
+pub enum Orders {
+    /// As many as keep the fleet busy.
+    Random(RandomOrders),
+    /// Each at its time, the earliest first.
+    Listed(VecDeque<Order>),
+}
+
+impl From<RandomOrders> for Orders {
+    fn from(orders: RandomOrders) -> Self {
+        Self::Random(orders)
+    }
+}
+
 /// Loads go from the stations whose names start with `pick` to those that start with `drop`. On a site
 /// without both kinds, they go between any two.
 #[derive(Clone)]
-pub struct Orders {
+pub struct RandomOrders {
     picks: Vec<JobStop>,
     drops: Vec<JobStop>,
     random: SmallRng,
@@ -24,7 +42,7 @@ pub struct Orders {
     pub suffix: String,
 }
 
-impl Orders {
+impl RandomOrders {
     /// Orders whose robots hold for `hold` seconds at each stop. Fails if there are too few stations.
     pub fn new(site: &Site, hold: f64, seed: u64) -> Result<Self, NoStations> {
         let stations = site.stations.iter().filter(|(_, station)| !station.is_parking);
@@ -51,6 +69,11 @@ impl Orders {
             issued: 0,
             suffix: String::new(),
         })
+    }
+
+    /// The names of the stations at which loads are picked, and of those at which they are dropped.
+    pub fn stations(&self) -> [Vec<&str>; 2] {
+        [&self.picks, &self.drops].map(|stops| stops.iter().map(|it| it.station.as_str()).collect())
     }
 
     /// The next job, for any robot.

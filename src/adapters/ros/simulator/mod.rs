@@ -31,7 +31,7 @@ use crate::model::MAX_ROBOTS;
 use crate::model::floor::{Floor, TrafficRules};
 use crate::model::site::Site;
 use crate::sim::{
-    Assignment, Contacts, GoalSource, JobSource, Orders, Tally, Tasks, Workload, robot_name,
+    Assignment, Contacts, GoalSource, JobSource, RandomOrders, Tally, Tasks, Workload, robot_name,
     warehouse,
 };
 
@@ -117,10 +117,10 @@ impl Simulation {
         log::info!("{count} robots on {} cells", floor.largest_region().len());
         let robots = Robots::new(node, parameters, &names, (&tasks, &site), seed)?;
         let hands_out = parameters.get("hand_out_goals", true)?;
-        let mut workload = match Orders::new(&usable(&site, &floor), HOLD, seed) {
+        let mut workload = match RandomOrders::new(&usable(&site, &floor), HOLD, seed) {
             Ok(mut orders) => {
                 orders.suffix = format!("_{}", wall_seconds() as u64);
-                Workload::Jobs(JobSource::new(orders, Assignment::Best, count, seed))
+                Workload::Jobs(JobSource::new(orders.into(), Assignment::Best, count, seed))
             }
             Err(_) => Workload::Goals(GoalSource::new(tasks, THERE, None)),
         };

@@ -1,21 +1,22 @@
-//! What `simulate` says of one fleet, and of several side by side.
+//! What `simulate` says of one fleet.
 
 use std::io;
 
-use fleet_mapf::formats::chart::{Axis, COLOURS, Chart, Pen};
+use fleet_mapf::formats::text::printable;
 use fleet_mapf::sim::{Conditions, Summary};
 use serde::Serialize;
 
 use crate::output;
 
-/// The characters in the longest bar.
-const BAR: u64 = 30;
-
 /// What one fleet has achieved.
 #[derive(Serialize)]
 pub struct Figures {
     pub robots: u64,
+    /// For how long the fleet has worked.
+    pub simulated_seconds: f64,
     pub goals_per_hour: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jobs_per_hour: Option<u64>,
     #[serde(flatten)]
     pub summary: Summary,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -39,8 +40,20 @@ impl Figures {
     }
 
     /// The goals that were reached, as a percentage of those without traffic.
-    fn share(&self) -> Option<f64> {
+    pub fn share(&self) -> Option<f64> {
         Some(100.0 * self.summary.goals_reached as f64 / self.goals_without_traffic?.max(1) as f64)
+    }
+
+    /// The percentage of the time in which a robot held at a station.
+    pub fn busy(&self, station: &str) -> f64 {
+        let seconds = self.summary.jobs.as_ref().and_then(|jobs| jobs.station_seconds.get(station));
+        100.0 * seconds.copied().unwrap_or(0.0) / self.simulated_seconds
+    }
+
+    /// The busiest station and how busy it was, for people.
+    pub fn bottleneck(&self) -> String {
+        let station = self.summary.jobs.as_ref().and_then(|jobs| jobs.bottleneck.as_ref());
+        station.map_or("none".into(), |it| format!("{}, {:.0}% busy", printable(it), self.busy(it)))
     }
 
     /// Prints every figure.
@@ -54,6 +67,12 @@ impl Figures {
         row("goals an hour", self.goals_per_hour.to_string())?;
         if let Some(jobs) = &summary.jobs {
             row("jobs done", jobs.jobs_done.to_string())?;
+            row("jobs an hour", self.jobs_per_hour.unwrap_or(0).to_string())?;
+            row("jobs left open", jobs.jobs_open.to_string())?;
+            row("lead time, median", format!("{:.1} s", jobs.lead_seconds_p50))?;
+            row("lead time, p95", format!("{:.1} s", jobs.lead_seconds_p95))?;
+            row("robots busy", format!("{:.0}%", 100.0 * jobs.robot_utilisation))?;
+            row("bottleneck", self.bottleneck())?;
             row("job faults", jobs.job_faults.to_string())?;
             row("oldest job", format!("{:.1} s", jobs.oldest_job_seconds))?;
         }
@@ -79,52 +98,7 @@ impl Figures {
     }
 }
 
-/// The goals an hour, to the nearest whole one.
-pub fn per_hour(goals: u64, seconds: f64) -> u64 {
-    (goals as f64 * 3600.0 / seconds).round() as u64
-}
-
-/// Prints a line for each fleet, with its goals an hour as a bar.
-pub fn tabulate(fleets: &[Figures], conditions: Conditions) -> io::Result<()> {
-    let most = fleets.iter().map(|fleet| fleet.goals_per_hour).fold(1, u64::max);
-    let is_compared = fleets.iter().any(|fleet| fleet.share().is_some());
-    let compared = if is_compared { "of no traffic  " } else { "" };
-    output::line(format_args!("robots  faults  oldest goal  {compared}per robot  goals an hour"))?;
-    for fleet in fleets {
-        let Figures { robots, goals_per_hour: rate, .. } = *fleet;
-        let (faults, oldest) = (fleet.faults(conditions), fleet.summary.oldest_goal_seconds);
-        let share = fleet.share().map(|share| format!("{share:12.0}%  ")).unwrap_or_default();
-        let each = rate as f64 / robots as f64;
-        let bar = "#".repeat((BAR * rate).div_ceil(most) as usize);
-        output::line(format_args!(
-            "{robots:6}  {faults:6}  {oldest:9.0} s  {share}{each:9.1}  {rate:13}  {bar}"
-        ))?;
-    }
-    Ok(())
-}
-
-/// Goals an hour against robots, for fleets in rising order that have each worked for `seconds`.
-pub fn chart(fleets: &[Figures], seconds: f64) -> Chart {
-    let reached = fleets.iter().map(|fleet| [fleet.robots, fleet.goals_per_hour]).collect();
-    let unhindered = fleets
-        .iter()
-        .filter_map(|fleet| Some([fleet.robots, per_hour(fleet.goals_without_traffic?, seconds)]))
-        .collect();
-    let series: [(_, _, Vec<_>); 2] = [
-        (Pen::Marked(COLOURS[0]), "reached", reached),
-        (Pen::Marked(COLOURS[4]), "without traffic", unhindered),
-    ];
-    let ends = [0, 1].map(|axis| {
-        let most = series.iter().flat_map(|it| &it.2).map(|point| point[axis]).fold(1, u64::max);
-        most + most.div_ceil(20)
-    });
-    let place = |point: &[u64; 2]| [0, 1].map(|axis| point[axis] as f64 / ends[axis] as f64);
-    let drawn = || series.iter().filter(|(.., points)| !points.is_empty());
-    Chart {
-        title: "Goals an hour against robots".to_owned(),
-        x: Axis::even("Robots", ends[0]),
-        y: Axis::even("Goals an hour", ends[1]),
-        lines: drawn().map(|(pen, _, points)| (*pen, points.iter().map(place).collect())).collect(),
-        legend: drawn().map(|&(pen, name, _)| (pen, name.to_owned())).collect(),
-    }
+/// A count for each hour, to the nearest whole one.
+pub fn per_hour(count: u64, seconds: f64) -> u64 {
+    (count as f64 * 3600.0 / seconds).round() as u64
 }

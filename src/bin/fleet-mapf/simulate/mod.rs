@@ -1,6 +1,8 @@
-//! `fleet-mapf simulate`: a fleet with endless goals or jobs, judged in metres.
+//! `fleet-mapf simulate`: a fleet with endless goals, endless jobs or an order list, judged in metres.
 
 mod figures;
+mod jobs;
+mod sizing;
 
 use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
@@ -17,6 +19,7 @@ use fleet_mapf::sim::{
 };
 
 use self::figures::Figures;
+use self::jobs::JobArgs;
 use crate::args::SolverArgs;
 use crate::drive::DriveArgs;
 use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
@@ -29,6 +32,7 @@ Examples:
   fleet-mapf simulate --map depot.yaml --robots 20 --duration 3600 --delay-probability 0.3
   fleet-mapf simulate --map depot.yaml --robots 12 --duration 3600 --conditions hostile --seed 7
   fleet-mapf simulate --site config/site.yaml --jobs --robots 20 --duration 1200 --replay run.html
+  fleet-mapf simulate --site config/site.yaml --orders config/orders.csv --robots 4,8,16 --plot sizes.svg
 
 Exit status: 1 if there was a collision or a deadlock, a robot exceeded its limits or broke a rule, \
 a goal was lost, or a job went wrong. Under hostile conditions, also if a goal was not reached once \
@@ -44,9 +48,9 @@ pub struct SimulateArgs {
     /// How many robots. With a list, such as 20,40,80, each fleet is run and they are compared
     #[arg(long, value_name = "N", required = true, value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..=MAX_ROBOTS as i64))]
     robots: Vec<u32>,
-    /// How long they work, in simulated seconds
-    #[arg(long, value_name = "SIM_SECONDS", value_parser = args::seconds)]
-    duration: std::time::Duration,
+    /// How long they work, in simulated seconds [default with --orders: until every order is done]
+    #[arg(long, value_name = "SIM_SECONDS", value_parser = args::seconds, required_unless_present = "orders")]
+    duration: Option<std::time::Duration>,
     /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
     #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
     conditions: Conditions,
@@ -62,7 +66,7 @@ pub struct SimulateArgs {
     /// Write a page that replays the run, or an animation if the name ends in .gif
     #[arg(long, value_name = "FILE.html")]
     replay: Option<PathBuf>,
-    /// Draw goals an hour against robots
+    /// Draw goals an hour against robots. With jobs, draw their rate, lead times and who was busy
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
     /// Print the result as JSON
@@ -80,22 +84,6 @@ pub struct SimulateArgs {
     floor: FloorArgs,
     #[command(flatten)]
     solver: SolverArgs,
-}
-
-/// Jobs in place of goals.
-#[derive(clap::Args)]
-#[command(next_help_heading = "Site")]
-struct JobArgs {
-    /// Hand out endless jobs of two stops, in place of goals: from stations named pick... to stations
-    /// named drop..., or else between any two
-    #[arg(long, requires = "site", conflicts_with = "compare")]
-    jobs: bool,
-    /// For how long a robot holds at each stop
-    #[arg(long, value_name = "SIM_SECONDS", value_parser = hold, default_value_t = 5.0, requires = "jobs")]
-    hold: f64,
-    /// Who gets a job: the robot that serves the fleet best or, to compare, the one idle longest
-    #[arg(long, value_name = "RULE", value_parser = args::one_of::<Assignment>(), ignore_case = true, default_value_t, requires = "jobs")]
-    assign: Assignment,
 }
 
 /// How robots are kept rolling.
@@ -118,7 +106,8 @@ struct Experiment {
     scenario: Scenario,
     jobs: Option<(Orders, Assignment)>,
     setup: Setup,
-    seconds: f64,
+    /// `None` to work until an order list is done.
+    seconds: Option<f64>,
     compares: bool,
 }
 
@@ -138,14 +127,17 @@ pub fn run(args: &SimulateArgs) -> Result<Exit> {
         fleets.push(figures);
     }
 
+    if let (Some((Orders::Random(orders), _)), false) = (&experiment.jobs, args.json) {
+        output::line(jobs::describe(orders))?;
+    }
     match (&fleets[..], args.json) {
         ([fleet], true) => output::json(fleet)?,
         ([fleet], false) => fleet.describe()?,
         (_, true) => output::json(&fleets)?,
-        (_, false) => figures::tabulate(&fleets, args.conditions)?,
+        (_, false) => sizing::tabulate(&fleets, args.conditions)?,
     }
     if let Some(path) = &args.plot {
-        let chart = figures::chart(&fleets, experiment.seconds).to_string();
+        let chart = sizing::plot(&fleets);
         write_atomically(path, chart.as_bytes()).with_context(|| output::cannot_write(path))?;
     }
     let is_sound = fleets.iter().all(|fleet| fleet.faults(args.conditions) == 0);
@@ -170,16 +162,16 @@ impl Experiment {
             log::warn!("{problem}");
         }
         config.fleet = FleetSettings { robots: config.site.limits(settings.limits), ..settings };
-        let orders =
-            args.jobs.jobs.then(|| Orders::new(&config.site, args.jobs.hold, args.solver.seed));
-        let jobs = orders.transpose()?.map(|orders| (orders, args.jobs.assign));
+        let fewest = args.robots.iter().min().map_or(0, |&robots| robots as usize);
+        let orders = args.jobs.orders(&config.site, fewest, args.solver.seed)?;
+        let jobs = orders.map(|orders| (orders, args.jobs.assign));
         let setup = Setup {
             conditions: args.conditions,
             delay_probability: args.delay_probability,
             ignores_releases: args.ignore_releases,
             seed: args.solver.seed,
         };
-        let (seconds, compares) = (args.duration.as_secs_f64(), args.compare);
+        let (seconds, compares) = (args.duration.map(|it| it.as_secs_f64()), args.compare);
         Ok(Self { scenario: Scenario { config, map, floor }, jobs, setup, seconds, compares })
     }
 
@@ -188,10 +180,12 @@ impl Experiment {
         let (Scenario { config, map, floor }, robots) = (scenario, tasks.robots() as u64);
         let mut run = SimulationRun::new(scenario.clone(), tasks.clone(), jobs.clone(), setup)?;
         let mut recording = is_recorded.then(|| {
-            let title = format!(
-                "{robots} robots with endless {}",
-                if jobs.is_some() { "jobs" } else { "goals" }
-            );
+            let work = match jobs {
+                Some((Orders::Listed(orders), _)) => format!("{} orders", orders.len()),
+                Some((Orders::Random(_), _)) => "endless jobs".into(),
+                None => "endless goals".into(),
+            };
+            let title = format!("{robots} robots with {work}");
             let mut recording = Recording::new(&title, map, floor.radius());
             recording.show_site(&config.site);
             for member in &run.world.members {
@@ -199,7 +193,14 @@ impl Experiment {
             }
             recording
         });
-        work(&mut run, seconds, recording.as_mut());
+        let last_order = match jobs {
+            Some((Orders::Listed(orders), _)) => {
+                orders.back().map_or(0.0, |it| it.time + 2.0 * TICK)
+            }
+            _ => 0.0,
+        };
+        let seconds =
+            work(&mut run, seconds.unwrap_or(last_order), seconds.is_none(), recording.as_mut());
 
         let goals_without_traffic = compares.then(|| {
             let brakes = |robot| setup.brakes(robot);
@@ -207,24 +208,50 @@ impl Experiment {
         });
         let goals_per_hour = figures::per_hour(run.goals_reached(), seconds);
         let summary = run.summary();
-        Ok((Figures { robots, goals_per_hour, summary, goals_without_traffic }, recording))
+        let jobs_per_hour =
+            summary.jobs.as_ref().map(|it| figures::per_hour(it.jobs_done, seconds));
+        let figures = Figures {
+            robots,
+            simulated_seconds: seconds,
+            goals_per_hour,
+            jobs_per_hour,
+            summary,
+            goals_without_traffic,
+        };
+        Ok((figures, recording))
     }
 }
 
-fn work(run: &mut SimulationRun, seconds: f64, mut recording: Option<&mut Recording>) {
+/// Lets a fleet work for so many seconds, and with `finishes` until every job has ended. Returns for how
+/// long that was.
+fn work(
+    run: &mut SimulationRun,
+    seconds: f64,
+    finishes: bool,
+    mut recording: Option<&mut Recording>,
+) -> f64 {
     let bar = output::progress_bar(seconds.ceil() as u64);
-    for tick in 0..(seconds / TICK).round() as u64 {
+    let mut watch = |run: &SimulationRun| {
+        let tick = (run.world.now() / TICK).round() as u64;
         if let Some(recording) = &mut recording {
-            record(&run.world, recording, tick % 5 == 0);
+            record(&run.world, recording, tick.is_multiple_of(5));
         }
-        run.step();
-        if tick % 100 == 0 {
+        if tick.is_multiple_of(100) {
             bar.set_position(run.world.now() as u64);
             bar.set_message(format!("{} goals", run.goals_reached()));
         }
+    };
+    for _ in 0..(seconds / TICK).round() as u64 {
+        watch(run);
+        run.step();
     }
+    if finishes {
+        run.finish_jobs(watch);
+    }
+    let worked = if finishes { run.world.now() } else { seconds };
     run.wind_down();
     bar.finish_and_clear();
+    worked
 }
 
 fn record(world: &World, recording: &mut Recording, with_notes: bool) {
@@ -252,13 +279,6 @@ fn numbered(path: &Path, robots: u64) -> PathBuf {
         name.extend([".".as_ref(), extension]);
     }
     path.with_file_name(name)
-}
-
-fn hold(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|it| (0.0..=3600.0).contains(it))
-        .ok_or("expected seconds, from 0 to 3600")
 }
 
 fn probability(text: &str) -> Result<f64, &'static str> {

@@ -4,11 +4,14 @@ use std::str::FromStr;
 
 use csv::StringRecord;
 
-use crate::formats::Fault;
-use crate::formats::text::{lines, plain_key, quote, suggest};
+use super::Fault;
+use super::text::{lines, plain_key, quote, suggest};
+
+/// A table's header is looked for in this many lines.
+const MOST_TITLES: usize = 20;
 
 /// One row, whose values are found by their column's name.
-pub(super) struct CsvRow<'a> {
+pub struct CsvRow<'a> {
     line: usize,
     header: &'a [String],
     values: StringRecord,
@@ -16,17 +19,44 @@ pub(super) struct CsvRow<'a> {
 }
 
 /// Hands `read` each row below the header that is not empty. A line that starts with `#` is a comment.
-pub(super) fn for_each_row(
+pub fn for_each_row(
     text: &str,
-    mut read: impl FnMut(&CsvRow) -> Result<(), Fault>,
+    read: impl FnMut(&CsvRow) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
     let mut lines = lines(text).filter(|(_, line)| !line.starts_with('#')).peekable();
     // Excel reads the separator from a first line of this form.
     lines.next_if(|(_, line)| line.starts_with("sep="));
+    read_table(lines, read)
+}
+
+/// As [`for_each_row`], for a table that another program has exported. Its header is the first line that
+/// has this `column`, and may come below titles. Below the header there are no comments, since a value may
+/// start with `#`.
+pub fn for_each_row_under(
+    text: &str,
+    column: &str,
+    read: impl FnMut(&CsvRow) -> Result<(), Fault>,
+) -> Result<(), Fault> {
+    let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
+    let is_header = |(_, line): (usize, &str)| {
+        let mut names = line.split(char::from(separator(line)));
+        names.any(|name| plain_key(&name.replace('"', "")) == column)
+    };
+    let titles = lines.clone().take(MOST_TITLES).position(is_header);
+    read_table(lines.skip(titles.unwrap_or(0)), read)
+}
+
+fn separator(header: &str) -> u8 {
+    b"\t;|".iter().copied().find(|byte| header.trim().as_bytes().contains(byte)).unwrap_or(b',')
+}
+
+/// Reads lines, each with its number, of which the first is the header.
+fn read_table<'a>(
+    lines: impl Iterator<Item = (usize, &'a str)>,
+    mut read: impl FnMut(&CsvRow) -> Result<(), Fault>,
+) -> Result<(), Fault> {
     let (numbers, lines): (Vec<_>, Vec<_>) = lines.unzip();
-    let first = lines.first().ok_or_else(|| Fault::new("is empty"))?;
-    let separator =
-        b"\t;|".iter().copied().find(|byte| first.as_bytes().contains(byte)).unwrap_or(b',');
+    let separator = separator(lines.first().ok_or_else(|| Fault::new("is empty"))?);
     let table = lines.join("\n");
     let mut format = csv::ReaderBuilder::new();
     format.delimiter(separator).flexible(true).trim(csv::Trim::All);
@@ -47,11 +77,15 @@ pub(super) fn for_each_row(
 }
 
 /// Whether a label or a map's name is one that no spreadsheet or terminal would act on.
-pub(super) fn is_plain_name(name: &str) -> bool {
+pub fn is_plain_name(name: &str) -> bool {
     name.starts_with(char::is_alphanumeric) && !name.contains(char::is_control) && name.len() <= 128
 }
 
 impl CsvRow<'_> {
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
     pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
         Fault::at(self.line, cause)
     }
@@ -85,7 +119,28 @@ impl CsvRow<'_> {
         }
     }
 
-    fn text(&self, column: &str) -> Option<&str> {
+    /// Fails if the header lacks one of some `optional` columns, and has another that is spelt nearly like it.
+    pub fn refuse_misspelt(&self, optional: &[&str]) -> Result<(), Fault> {
+        let is_like = |column: &str, name: &str| {
+            strsim::damerau_levenshtein(column, name) == 1
+                && column[..1] == name[..name.len().min(1)]
+                || name.strip_prefix(column).is_some_and(|rest| rest.starts_with('_'))
+        };
+        for &column in optional.iter().filter(|&&it| self.header.iter().all(|name| name != it)) {
+            if let Some(name) =
+                self.header.iter().find(|name| name.is_ascii() && is_like(column, name))
+            {
+                return Err(Fault::new(format!(
+                    "unknown column {}; did you mean {column:?}?",
+                    quote(name)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The value in a column, unless that is absent or empty.
+    pub fn text(&self, column: &str) -> Option<&str> {
         let index = self.header.iter().position(|name| name == column)?;
         self.values.get(index).filter(|text| !text.is_empty())
     }
