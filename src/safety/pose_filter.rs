@@ -77,11 +77,12 @@ impl PoseFilter {
         (self.arrived, self.is_usable) = (now, true);
         let step = (later.pose.at - earlier.pose.at).norm();
         let usual = (JUMP * self.steps[0].min(self.steps[1])).max(margins.still / 2.0);
-        let is_near = |fix: Fix| (later.pose.at - fix.pose.at).norm() <= margins.still;
-        let is_back = self.jumped_from.is_some_and(is_near);
-        self.jumped_from = (step > usual && !is_back).then_some(earlier);
-        // The way to a false pose and back says nothing of how far apart this source's poses are.
-        self.steps = if is_back { [self.steps[1]; 2] } else { [step, self.steps[0]] };
+        let back = self.jumped_from().map_or(f64::INFINITY, |at| (later.pose.at - at).norm());
+        self.jumped_from = (step > usual && back > margins.still).then_some(earlier);
+        // The way to a false pose and back says nothing of how far apart this source's poses are, even if
+        // the robot has driven on meanwhile.
+        let returns = back <= step.max(margins.still);
+        self.steps = if returns { [self.steps[1]; 2] } else { [step, self.steps[0]] };
         let agrees = step <= margins.drivable(later.time - earlier.time);
         agrees.then(|| self.accept(PosePair { earlier, later }, now, margins))
     }

@@ -214,3 +214,19 @@ fn a_late_correction_of_amcls_only_pose_is_kept_clear() {
     setting.see(15, &[("b", [5.0, 3.0])]);
     assert_eq!(setting.safety.extend(b, point(2, [3.4, 3.0]), 0.0), Err(Refusal::Robot(a)));
 }
+
+#[test]
+fn a_false_pose_of_amcls_does_not_hide_the_next_one() {
+    let mut setting = Setting::new();
+    let b = setting.released("b", &[[2.0, 5.0]]);
+    // The robot drives to x = 2, with one false pose on the way. The last pose is false too.
+    for (ticks, x) in [(1, 1.6), (1, 1.65), (1, 1.7), (1, 9.0), (15, 2.0), (100, 2.6)] {
+        setting.see(ticks, &[("b", [2.0, 5.0])]);
+        let fix = Fix { pose: Pose::new(x, 3.0, 0.0), time: setting.now, cadence: Cadence::OnMove };
+        setting.safety.report_pose("a", fix).unwrap();
+    }
+    setting.see(30, &[("b", [2.0, 5.0])]);
+    let a = setting.safety.find("a").unwrap();
+    assert!(setting.safety.settle(a));
+    assert_eq!(setting.safety.extend(b, point(2, [2.0, 3.3]), 0.0), Err(Refusal::Robot(a)));
+}
