@@ -148,7 +148,7 @@ fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
     let command = format!("simulate --map {FLOOR} --orders orders.csv --conditions real");
     let run = desk.json(&format!("{command} --robots 2"), 0);
     let number = |key: &str| run[key].as_f64().unwrap();
-    assert_eq!(["jobs_done", "goals_reached", "jobs_open"].map(number), [3.0, 4.0, 0.0]);
+    assert_eq!(["jobs_done", "goals_reached", "jobs_open"].map(|key| &run[key]), [3, 4, 0]);
     assert_eq!(run["station_seconds"], json!({"in": 2.0, "out": 60.0}));
     assert_eq!(run["bottleneck"], "out");
     // The last order comes after a minute, and waits for another's hold. The first has a longer way.

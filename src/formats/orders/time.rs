@@ -42,7 +42,9 @@ pub fn seconds(column: &[TimeCell]) -> Result<Vec<f64>, Fault> {
     let is_days = |cell: &TimeCell| cell.number.is_some_and(|it| SPREADSHEET_DAYS.contains(&it));
     let times = match (read_all(column, &DAY_FIRST), read_all(column, &MONTH_FIRST)) {
         (Ok(day_first), Ok(month_first)) => {
-            if let Some(index) = (0..column.len()).find(|&it| day_first[it] != month_first[it]) {
+            if let Some(index) =
+                (0..column.len()).find(|&it| (day_first[it] - month_first[it]).abs() > 1.0)
+            {
                 let cause = "may have the day or the month first: write dates as 2026-03-01";
                 return Err(column[index].fault(cause));
             }
