@@ -47,5 +47,5 @@
     follow_closely: true    # a release may end between cells, a safe distance behind the robot ahead
     improve_share: 0.05     # the most of each thread's time that goes into improving routes; 0 is off
     release_lead: 1.0       # s of driving that are released beyond the braking distance
-    lost_job_timeout: 5.0   # s for which a job waits for a robot that is lost
+    lost_job_timeout: auto  # s for which a job waits for a lost robot; auto is 5, or 60 with the load
     state_file: ""          # goals and jobs are kept across restarts in <state_file>.sqlite

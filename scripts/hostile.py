@@ -2,12 +2,14 @@
 """Runs `fleet-mapf simulate --conditions hostile` over many seeds, and adds up what it finds.
 
 Each seed has one floor and one fleet, so that the line printed for a failure repeats it exactly.
-With --sites, each also has a random site, and its robots get jobs in place of goals.
+With --sites, each also has a random site, and its robots get jobs in place of goals. Half of
+the seeds then run on cramped floors that `layouts.py` draws.
 """
 
 import argparse
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -16,11 +18,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import layouts
 import sites
 
 ROOT = Path(__file__).resolve().parent.parent
 FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded", "goals_lost")
 JOB_FIGURES = ("jobs_done", "job_faults", "rules_broken", "stops_excused")
+# Warnings about a map or a site, which do not tell why a run has failed.
+HARMLESS = "grey 205|is (so|too) near"
 
 
 class Floor(NamedTuple):
@@ -50,6 +55,8 @@ FLOORS = [
     # On a lattice that is turned against the walls.
     Floor("rosmaps/depot/depot.yaml", range(10, 30), 750, 1, "--angle 0.3"),
 ]
+# With --sites, the floors that are drawn for each seed. Their fleets are drawn with them.
+DRAWN = [Floor(kind, range(1), 1500, 5) for kind in layouts.KINDS]
 LIMITS = [
     "",
     "",
@@ -77,6 +84,14 @@ def with_site(command: list[str], floor: Floor, folder: Path) -> list[str]:
     return [*command, "--site", os.path.relpath(file), "--jobs", "--hold", "2"]
 
 
+def on_drawn_floor(seed: int, floor: Floor, folder: Path) -> list[str]:
+    """What makes this seed's run, on a floor that is drawn into `folder`."""
+    map_file, site_file = folder / f"{seed}.map", folder / f"{seed}.yaml"
+    robots = layouts.draw(floor.map, seed, map_file, site_file)
+    drawn = floor._replace(map=str(map_file.resolve()), robots=range(robots, robots + 1))
+    return arguments(seed, drawn, folder)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with benchmarks/ and rosmaps/")
@@ -89,11 +104,14 @@ def main() -> int:
     if args.sites:
         args.sites.mkdir(parents=True, exist_ok=True)
     columns = ("goals_reached", *FAULTS, *(JOB_FIGURES if args.sites else ()))
-    turns = [floor for floor in FLOORS for _ in range(floor.share)]
+    turns = [floor for floor in (FLOORS + DRAWN if args.sites else FLOORS) for _ in range(floor.share)]
 
     def run(seed: int) -> tuple[Floor, Counter[str]]:
         floor = turns[seed % len(turns)]
-        command = [args.program, *arguments(seed, floor, args.data)]
+        if floor in DRAWN:
+            command = [args.program, *on_drawn_floor(seed, floor, args.sites)]
+        else:
+            command = [args.program, *arguments(seed, floor, args.data)]
         if args.sites:
             command = with_site(command, floor, args.sites)
         done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
@@ -101,7 +119,7 @@ def main() -> int:
         counts = Counter({key: figures.get(key, 0) for key in columns})
         counts.update(seeds=1, failed=int(done.returncode != 0))
         if done.returncode != 0:
-            said = [line for line in done.stderr.splitlines() if "grey 205" not in line]
+            said = [it for it in done.stderr.splitlines() if not re.search(HARMLESS, it)]
             print(shlex.join(command), *said[:3], sep="\n    ", flush=True)
         return floor, counts
 

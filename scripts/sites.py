@@ -56,7 +56,9 @@ def draw(file: Path, command: list[str], robots: int, seed: int) -> None:
         site[section] = old | new
         file.write_text(json.dumps(site))
         problems = survey([*command, "--site", str(file)])["site"]["problems"]
-        sound = [name for name in new if not any(f'"{name}"' in it for it in problems)]
+        # A station that is only near a wall or another station can still be sent to.
+        faults = [it for it in problems if not re.search("is (so|too) near", it)]
+        sound = [name for name in new if not any(f'"{name}"' in it for it in faults)]
         site[section] = old | {name: new[name] for name in sound[:most]}
 
     own = {f"robot_{number}": rng.choice(LIMITS) for number in range(1, robots + 1, 2)}

@@ -1,22 +1,23 @@
 //! The dispatcher: commands about jobs, the step that acts on them, and what has to be stored.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
+use super::admission::Backlogs;
 use super::ledger::Ledger;
 use super::matching::{Candidate, MatchResult, Matching};
-use super::queues::{LOOK_AGAIN, QueueReview};
-use super::record::{JobRecord, PlaceKey, dwell, place_key};
-use super::worker::Worker;
-use crate::model::floor::Floor;
+use super::parking::{LOOK_AGAIN, park};
+use super::queues::{call_turns, place_queues};
+use super::reasons;
+use super::record::JobRecord;
+use super::waiting_places::WaitingPlaces;
+use super::worker::{Worker, Workers};
 use crate::model::site::Site;
-use crate::model::{Goal, Job, JobState, Reason, RobotId, RobotState};
+use crate::model::{Goal, Job, JobState, Reason, RobotId};
 use crate::traffic::Fleet;
 
-/// The default seconds for which a job waits for a robot that is lost.
-pub const LOST_TIME: f64 = 5.0;
 /// The most seconds between two reviews of the queues, and between two matchings that nothing has asked for.
 const PERIOD: f64 = 0.25;
 const REMATCH: f64 = 1.0;
@@ -25,13 +26,11 @@ const REMATCH: f64 = 1.0;
 pub struct Dispatcher {
     site: Arc<Site>,
     has_parking: bool,
-    lost_time: f64,
+    lost_time: Option<f64>,
     ledger: Ledger,
     /// The ledger's time when the fleet's was 0.
     epoch: f64,
-    workers: BTreeMap<Arc<str>, Worker>,
-    /// The floor on which the robots' waiting places were chosen.
-    floor: Option<Arc<Floor>>,
+    workers: Workers,
     /// Why the store cannot be written, if it cannot.
     store_fault: Option<Arc<str>>,
     next_review: f64,
@@ -41,14 +40,14 @@ pub struct Dispatcher {
 
 impl Dispatcher {
     /// Goes on from the `stored` jobs, whose clock shows `clock`. A job waits for `lost_time` seconds for a
-    /// robot that is lost.
+    /// robot that is lost, if that is given.
     pub fn new(
         site: Arc<Site>,
-        lost_time: f64,
+        lost_time: Option<f64>,
         clock: f64,
         mut stored: Vec<Arc<JobRecord>>,
     ) -> Self {
-        let mut workers = BTreeMap::new();
+        let mut workers = Workers::new();
         for record in stored.iter_mut().filter(|record| record.is_open()) {
             // A station that has gone from the site stays where it was.
             Arc::make_mut(&mut Arc::make_mut(record).job).locate(&site).ok();
@@ -61,7 +60,6 @@ impl Dispatcher {
             epoch: clock,
             ledger: Ledger::resuming(clock, stored),
             workers,
-            floor: None,
             store_fault: None,
             next_review: 0.0,
             next_matching: Some(0.0),
@@ -224,7 +222,7 @@ impl Dispatcher {
     /// Takes why the store cannot be written, or with `None` that it can.
     pub fn set_store_fault(&mut self, fault: Option<Arc<str>>) {
         self.ledger.revision += u64::from(self.store_fault != fault);
-        self.store_fault = fault;
+        (self.ledger.store_fails, self.store_fault) = (fault.is_some(), fault);
     }
 
     /// Acts on all that has happened, and gives a matching to run if one is due and none is out. With no
@@ -234,28 +232,22 @@ impl Dispatcher {
         if self.ledger.revision == 0 && !self.has_parking {
             return None;
         }
-        let (store_fails, mut has_news) = (self.store_fault.is_some(), false);
+        let mut has_news = false;
         for (name, worker) in &mut self.workers {
-            worker.advance(name, fleet, &mut self.ledger, self.lost_time, store_fails);
+            worker.advance(name, fleet, &mut self.ledger, self.lost_time);
             has_news |= worker.aim(&self.ledger);
         }
         if has_news {
             self.hurry();
         }
         if has_news || self.ledger.now >= self.next_review {
-            self.follow_fleet(fleet);
-            let Self { workers, ledger, site, .. } = self;
-            let mut review = QueueReview { workers, ledger, fleet, site };
-            review.call_turns();
-            review.review_running();
-            review.review_queued();
-            let has_more = review.find_waiting_places(self.has_parking);
+            let has_more = self.review(fleet);
             self.next_review = self.ledger.now + if has_more { 0.0 } else { PERIOD };
         }
         for (name, worker) in &mut self.workers {
-            worker.instruct(name, fleet, &self.ledger, store_fails);
+            worker.instruct(name, fleet, &self.ledger);
         }
-        if store_fails { None } else { self.start_matching(fleet) }
+        if self.ledger.store_fails { None } else { self.start_matching(fleet) }
     }
 
     pub fn site(&self) -> &Arc<Site> {
@@ -283,6 +275,11 @@ impl Dispatcher {
         self.ledger.shown().map(explained).collect()
     }
 
+    /// The alarms for the jobs that need a person.
+    pub fn alarms(&self) -> Vec<Reason> {
+        reasons::alarms(&self.ledger)
+    }
+
     /// Whether a robot's goal is one that the dispatcher has given, and will give again after a restart.
     pub fn commands(&self, robot: &str) -> bool {
         let has_job = |worker: &Worker| worker.latest(robot, &self.ledger).is_some();
@@ -302,19 +299,35 @@ impl Dispatcher {
         self.next_matching = self.next_matching.map(|_| 0.0);
     }
 
-    /// Keeps a worker for each of the fleet's robots, and drops waiting places that the floor has lost.
+    /// Looks at all the robots and jobs. Says whether some robots have yet to look for a place.
+    fn review(&mut self, fleet: &mut Fleet) -> bool {
+        self.follow_fleet(fleet);
+        let Self { workers, ledger, site, .. } = self;
+        for (name, worker) in workers.iter_mut() {
+            worker.hand_back(name, fleet, ledger);
+        }
+        call_turns(workers, fleet, ledger);
+        let has_more = fleet.floor().cloned().is_some_and(|floor| {
+            let taken: Vec<_> =
+                workers.values().filter_map(|it| Some(it.waiting_place?.at)).collect();
+            let stops: Vec<_> = workers.values().flat_map(|it| it.stops(ledger)).collect();
+            let mut places = WaitingPlaces::new(&floor, site, &taken, &stops);
+            place_queues(workers, fleet, &mut places)
+                || park(workers, (fleet, ledger), site, &mut places)
+        });
+        let is_free = |(name, worker)| candidate(name, worker, fleet, ledger).is_some();
+        let has_free_robots = workers.iter().any(is_free);
+        reasons::explain(ledger, workers, (fleet, site), has_free_robots);
+        has_more
+    }
+
+    /// Keeps a worker for each of the fleet's robots.
     fn follow_fleet(&mut self, fleet: &Fleet) {
         self.workers.retain(|name, worker| worker.job.is_some() || fleet.find(name).is_some());
         for name in fleet.robots().map(|id| fleet.name(id)) {
             if !self.workers.contains_key(name) {
                 let worker = self.workers.entry(Arc::clone(name)).or_default();
                 worker.next_look = self.ledger.now + LOOK_AGAIN;
-            }
-        }
-        let Some(floor) = fleet.floor() else { return };
-        if self.floor.replace(Arc::clone(floor)).is_some_and(|old| !Arc::ptr_eq(&old, floor)) {
-            for worker in self.workers.values_mut() {
-                worker.waiting_place.take_if(|it| floor.stop_for(it.at, None).is_err());
             }
         }
     }
@@ -328,21 +341,27 @@ impl Dispatcher {
         let promised: FxHashSet<_> = self.workers.values().filter_map(|it| it.next).collect();
         let queued = ledger.open().filter(|it| self.is_free(it) && !promised.contains(&it.number));
         let jobs: Vec<_> = queued.map(|record| (record.number, Arc::clone(record))).collect();
-        let mut backlog = FxHashMap::<PlaceKey, f64>::default();
-        let taken = self.workers.values().flat_map(|it| it.job.into_iter().chain(it.next));
-        for stop in taken.filter_map(|it| ledger.get(it)).flat_map(|it| &it.job.stops[it.stop..]) {
-            *backlog.entry(place_key(stop.at)).or_default() += dwell(stop);
-        }
-        let (floor, speed) = (Arc::clone(floor), fleet.settings().limits.max_speed);
         (!jobs.is_empty()).then(|| {
+            let (mut backlogs, limits) = (Backlogs::default(), fleet.settings().limits);
+            // The job of a robot in trouble keeps no other job from its stops.
+            let is_well =
+                |name: &str| fleet.find(name).is_some_and(|id| !fleet.status(id).needs_attention());
+            let working = self.workers.iter().filter(|(name, _)| is_well(name));
+            let taken = working.flat_map(|(_, it)| it.job.into_iter().chain(it.next));
+            for record in
+                taken.filter_map(|it| ledger.get(it)).filter(|it| it.state != JobState::Failed)
+            {
+                backlogs.add(record, floor, limits);
+            }
+            let (floor, open) = (Arc::clone(floor), Arc::clone(&fleet.open_grids().past_holds));
             self.next_matching = None;
-            Matching { floor, speed, now, candidates, jobs, backlog }
+            Matching { floor, open, limits, now, candidates, jobs, backlogs }
         })
     }
 }
 
 /// Gives a stored job to the worker of its robot, if it is open and has one.
-fn assign(workers: &mut BTreeMap<Arc<str>, Worker>, record: &JobRecord) {
+fn assign(workers: &mut Workers, record: &JobRecord) {
     if record.is_open() && record.state != JobState::Queued {
         let worker = workers.entry(record.robot.as_str().into()).or_default();
         (worker.job, worker.has_worked) = (Some(record.number), true);
@@ -358,8 +377,6 @@ fn candidate(
 ) -> Option<Candidate> {
     let (id, delay) =
         (fleet.find(name)?, worker.free_in(ledger).filter(|_| worker.next.is_none())?);
-    let is_sent = worker.obeys_operator(id, fleet)
-        && !matches!(fleet.status(id).state, RobotState::Arrived | RobotState::Rejected);
-    let (cell, speed) = (fleet.cell(id).filter(|_| !is_sent)?, fleet.limits(id).max_speed);
-    Some(Candidate { name: Arc::clone(name), cell, speed, delay })
+    let cell = fleet.cell(id).filter(|_| !worker.is_sent(id, fleet))?;
+    Some(Candidate { name: Arc::clone(name), cell, speed: fleet.limits(id).max_speed, delay })
 }

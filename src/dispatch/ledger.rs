@@ -39,6 +39,8 @@ pub struct Ledger {
     pub revision: u64,
     /// The seconds for which jobs have been run, over all restarts.
     pub now: f64,
+    /// Whether the store cannot be written.
+    pub store_fails: bool,
 }
 
 impl Ledger {

@@ -7,11 +7,13 @@ use pathfinding::kuhn_munkres::kuhn_munkres_min;
 use pathfinding::matrix::Matrix;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::admission::{Admission, Backlogs};
+use super::reasons::is_from_matching;
 use super::record::{JobNumber, JobRecord, PlaceKey, dwell, place_key};
 use super::travel::TravelTimes;
-use crate::mapf::Cell;
-use crate::model::Reason;
+use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, SnapError};
+use crate::model::{Limits, Reason};
 
 /// The seconds of driving that a second of a job's urgency is worth.
 const URGENCY: f64 = 0.2;
@@ -28,13 +30,14 @@ const NEVER: i64 = 1 << 52;
 /// Robots that are free, and jobs that are queued.
 pub struct Matching {
     pub(super) floor: Arc<Floor>,
-    /// The top speed of a robot with the fleet's limits.
-    pub(super) speed: f64,
+    /// The floor's grid, without the cells that robots in trouble close.
+    pub(super) open: Arc<Grid>,
+    /// The limits of a usual robot.
+    pub(super) limits: Limits,
     pub(super) now: f64,
     pub(super) candidates: Vec<Candidate>,
     pub(super) jobs: Vec<(JobNumber, Arc<JobRecord>)>,
-    /// The seconds for which robots have yet to hold at each place, for the jobs that they have.
-    pub(super) backlog: FxHashMap<PlaceKey, f64>,
+    pub(super) backlogs: Backlogs,
 }
 
 /// A robot that can take a job.
@@ -49,16 +52,17 @@ pub(super) struct Candidate {
 #[derive(Default)]
 pub struct MatchResult {
     pub(super) pairs: Vec<(Arc<str>, JobNumber)>,
-    /// Why jobs that were looked at cannot be run for now, or nothing if they can.
+    /// Why jobs that were looked at cannot start for now, if that is not just for want of a robot.
     pub(super) reasons: Vec<(JobNumber, Option<Reason>)>,
 }
 
 /// A job that can be run.
+#[derive(Clone)]
 struct RunnableJob {
     number: JobNumber,
     record: Arc<JobRecord>,
-    /// The cell of the job's first stop.
-    cell: Cell,
+    /// The cells of the job's stops.
+    cells: Vec<Cell>,
 }
 
 impl Matching {
@@ -70,25 +74,31 @@ impl Matching {
             jobs.into_iter().partition(|it| !it.1.job.robot.is_empty());
         let (mut candidates, mut matched) =
             (std::mem::take(&mut self.candidates), MatchResult::default());
-        let mut reachability =
-            Reachability { floor: &self.floor, cells: FxHashMap::default(), reasons: Vec::new() };
+        let (backlogs, starts) =
+            (std::mem::take(&mut self.backlogs), candidates.iter().map(|it| it.cell));
+        let mut screening = Screening {
+            floor: &self.floor,
+            open: &self.open,
+            admission: Admission::new(&self.floor, self.limits, backlogs, starts.collect()),
+            cells: FxHashMap::default(),
+            reasons: Vec::new(),
+        };
 
         let mut starts: FxHashMap<&str, Cell> =
             candidates.iter().map(|it| (&*it.name, it.cell)).collect();
         let mut runnable = Vec::new();
         for (number, record) in own {
             let start = starts.get(record.job.robot.as_str()).copied();
-            if let Some(offer) =
-                start.and_then(|start| reachability.offer(number, record, &[start]))
-            {
+            if let Some(offer) = start.and_then(|start| screening.offer(number, record, &[start])) {
                 starts.remove(offer.record.job.robot.as_str());
                 runnable.push(offer);
             }
         }
         let mut parts = FxHashSet::default();
         let starts = candidates.iter().map(|candidate| candidate.cell);
-        let starts: Vec<Cell> =
-            starts.filter(|&it| parts.insert(self.floor.grid().component(it))).collect();
+        let starts: Vec<Cell> = starts
+            .filter(|&it| self.open.contains(it) && parts.insert(self.open.component(it)))
+            .collect();
         common.reverse();
         while !candidates.is_empty() {
             let window = runnable.iter().filter(|it| !it.record.job.robot.is_empty()).count()
@@ -96,28 +106,34 @@ impl Matching {
             while runnable.len() < window
                 && let Some((number, record)) = common.pop()
             {
-                runnable.extend(reachability.offer(number, record, &starts));
+                runnable.extend(screening.offer(number, record, &starts));
             }
             if runnable.is_empty() {
                 break;
             }
             let has_spare_robots = common.is_empty() && runnable.len() <= candidates.len();
-            matched.pairs.extend(self.match_batch(
-                &mut candidates,
-                &mut runnable,
-                has_spare_robots,
-            ));
+            let backlogs = &screening.admission.backlogs;
+            let pairs =
+                self.match_batch((&mut candidates, &mut runnable), backlogs, has_spare_robots);
+            // The best pairs take the room in the queues first.
+            for (robot, job) in pairs {
+                if screening.admission.full_stop(&job.record, &job.cells).is_none() {
+                    screening.admission.admit(&job.record);
+                    matched.pairs.push((robot, job.number));
+                }
+            }
         }
-        MatchResult { reasons: reachability.reasons, ..matched }
+        MatchResult { reasons: screening.reasons, ..matched }
     }
 
-    /// Takes a batch of the side that is short, and finds each of those the best of the other side.
+    /// Takes a batch of the side that is short, and finds each of those the best of the other side. The
+    /// cheapest pairs come first.
     fn match_batch(
         &self,
-        candidates: &mut Vec<Candidate>,
-        runnable: &mut Vec<RunnableJob>,
+        (candidates, runnable): (&mut Vec<Candidate>, &mut Vec<RunnableJob>),
+        backlogs: &Backlogs,
         has_spare_robots: bool,
-    ) -> Vec<(Arc<str>, JobNumber)> {
+    ) -> Vec<(Arc<str>, RunnableJob)> {
         let (short, long) = if has_spare_robots {
             (runnable.len(), candidates.len())
         } else {
@@ -129,20 +145,26 @@ impl Matching {
         let starts = candidates[..robots].iter().map(|candidate| candidate.cell);
         let travel = TravelTimes::new(
             &self.floor,
-            self.speed,
+            self.limits.max_speed,
             starts,
-            runnable[..jobs].iter().map(|it| it.cell),
+            runnable[..jobs].iter().map(|it| it.cells[0]),
         );
+        let backlogs_of = |RunnableJob { record, .. }: &RunnableJob| -> Vec<f64> {
+            record.job.stops.iter().map(|it| backlogs.at(place_key(it.at), record).0).collect()
+        };
+        let backlogs: Vec<_> = runnable[..jobs].iter().map(backlogs_of).collect();
         let costs = Matrix::from_fn(rows, long, |(row, column)| {
             let (candidate, offer) = pair(row, column);
-            self.cost(&candidates[candidate], &runnable[offer], &travel)
+            self.cost(&candidates[candidate], (&runnable[offer], &backlogs[offer]), &travel)
         });
 
         let (mut pairs, mut taken) = (Vec::new(), FxHashSet::default());
-        for (row, column) in kuhn_munkres_min(&costs).1.into_iter().enumerate() {
+        let mut best: Vec<_> = kuhn_munkres_min(&costs).1.into_iter().enumerate().collect();
+        best.sort_by_key(|&pair| costs[pair]);
+        for (row, column) in best {
             if costs[(row, column)] < NEVER {
                 let (candidate, offer) = pair(row, column);
-                pairs.push((Arc::clone(&candidates[candidate].name), runnable[offer].number));
+                pairs.push((Arc::clone(&candidates[candidate].name), runnable[offer].clone()));
                 taken.insert(column);
             }
         }
@@ -160,17 +182,20 @@ impl Matching {
     fn cost(
         &self,
         candidate: &Candidate,
-        RunnableJob { record, cell, .. }: &RunnableJob,
+        (RunnableJob { record, cells, .. }, backlogs): (&RunnableJob, &[f64]),
         travel: &TravelTimes,
     ) -> i64 {
-        let driving = travel.seconds(candidate.cell, *cell) * self.speed / candidate.speed;
-        if driving.is_infinite() || ![&*candidate.name, ""].contains(&record.job.robot.as_str()) {
+        let driving =
+            travel.seconds(candidate.cell, cells[0]) * self.limits.max_speed / candidate.speed;
+        if !self.open.leads(candidate.cell, cells[0])
+            || ![&*candidate.name, ""].contains(&record.job.robot.as_str())
+        {
             return NEVER;
         }
         let (stops, mut time, mut queueing) = (&record.job.stops, candidate.delay + driving, 0.0);
-        for (stop, next) in stops.iter().zip(stops.iter().skip(1).chain(stops.last())) {
-            let busy =
-                self.backlog.get(&place_key(stop.at)).map_or(0.0, |busy| (busy - time).max(0.0));
+        let nexts = stops.iter().skip(1).chain(stops.last());
+        for ((stop, next), backlog) in stops.iter().zip(nexts).zip(backlogs) {
+            let busy = (backlog - time).max(0.0);
             queueing += busy;
             time += busy + dwell(stop) + (next.at - stop.at).lp_norm(1) / candidate.speed;
         }
@@ -184,40 +209,45 @@ fn remove_at<T>(items: &mut Vec<T>, indices: &FxHashSet<usize>) {
     items.retain(|_| all.next().is_some_and(|index| !indices.contains(&index)));
 }
 
-/// Finds out whether jobs can be run, so that no robot is left with a load and no way on.
-struct Reachability<'a> {
+/// Finds out whether jobs can start, so that no robot is left with a load and no way on, or in a long queue.
+struct Screening<'a> {
     floor: &'a Floor,
+    open: &'a Grid,
+    admission: Admission<'a>,
     cells: FxHashMap<PlaceKey, Result<Cell, SnapError>>,
     reasons: Vec<(JobNumber, Option<Reason>)>,
 }
 
-impl Reachability<'_> {
+impl Screening<'_> {
     fn offer(
         &mut self,
         number: JobNumber,
         record: Arc<JobRecord>,
         starts: &[Cell],
     ) -> Option<RunnableJob> {
-        let cell = self.first_cell(&record, starts);
-        let reason = cell.as_ref().err().cloned();
-        self.reasons.extend((reason != record.reason).then_some((number, reason)));
-        Some(RunnableJob { number, record, cell: cell.ok()? })
+        let cells = self.cells(&record, starts).and_then(|cells| {
+            self.admission.full_stop(&record, &cells).map(Reason::QueueFull).map_or(Ok(cells), Err)
+        });
+        let reason = cells.as_ref().err().cloned();
+        let old = record.reason.as_ref().filter(|it| is_from_matching(it));
+        self.reasons.extend((reason.as_ref() != old).then_some((number, reason)));
+        Some(RunnableJob { number, record, cells: cells.ok()? })
     }
 
-    /// The cell of a job's first stop, if a way leads through all its stops from one of `starts`.
-    fn first_cell(&mut self, record: &JobRecord, starts: &[Cell]) -> Result<Cell, Reason> {
+    /// The cells of a job's stops, if a way leads through all of them from one of `starts`.
+    fn cells(&mut self, record: &JobRecord, starts: &[Cell]) -> Result<Vec<Cell>, Reason> {
         let (floor, mut cells) = (self.floor, Vec::new());
         for (index, stop) in record.job.stops.iter().enumerate() {
             let snap = || floor.stop_for(stop.at, None);
             let cell = *self.cells.entry(place_key(stop.at)).or_insert_with(snap);
             let cell = cell.map_err(|error| Reason::StopOffFloor(index, error))?;
             let before = if index == 0 { starts } else { &cells[index - 1..] };
-            if !before.iter().any(|&from| floor.leads(from, cell)) {
+            if !before.iter().any(|&from| self.open.leads(from, cell)) {
                 let later = (index > 0).then_some(Reason::NoWayToStop(index));
                 return Err(later.unwrap_or(Reason::NoWayToFirstStop));
             }
             cells.push(cell);
         }
-        Ok(cells[0])
+        Ok(cells)
     }
 }

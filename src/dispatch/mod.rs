@@ -4,17 +4,20 @@
 //! counts once it has been written. So a robot leaves a stop only once that is on disk, and a crash never
 //! has a stop served twice.
 
+mod admission;
 mod dispatcher;
 mod ledger;
 mod matching;
+mod parking;
 mod queues;
+mod reasons;
 mod record;
 mod travel;
 mod turns;
 mod waiting_places;
 mod worker;
 
-pub use dispatcher::{Dispatcher, LOST_TIME};
+pub use dispatcher::Dispatcher;
 pub use ledger::REMEMBERED;
 pub use matching::{MatchResult, Matching};
 pub use record::JobRecord;

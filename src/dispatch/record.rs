@@ -1,14 +1,15 @@
 //! How far one job has got.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
-use crate::model::floor::Point;
-use crate::model::{Goal, Job, JobState, JobStop, Reason};
+use crate::model::floor::{Floor, Point, Segment};
+use crate::model::{Goal, Job, JobState, JobStop, Limits, Reason};
 
 /// Routes take a hold that only a person can end to last this many seconds.
 const USUAL_WAIT: f64 = 60.0;
 /// One step of priority counts as this many seconds of waiting.
-const PRIORITY_TIME: f64 = 300.0;
+pub(super) const PRIORITY_TIME: f64 = 300.0;
 
 /// A job's place among all that have come or ended. Earlier ones have lower numbers.
 pub type JobNumber = u64;
@@ -71,6 +72,13 @@ pub(super) fn place_key(at: Point) -> PlaceKey {
 /// The seconds for which a robot is expected to hold at a stop.
 pub(super) fn dwell(stop: &JobStop) -> f64 {
     if stop.wait { stop.hold.max(USUAL_WAIT) } else { stop.hold }
+}
+
+/// The seconds for which a visit keeps a stop busy: the hold, a move out and one in, and the turns.
+pub(super) fn service(stop: &JobStop, floor: &Floor, limits: Limits) -> f64 {
+    let speed = floor.speed_on(Segment::at(stop.at), limits.max_speed);
+    let turning = stop.yaw.map_or(0.0, |_| PI / limits.max_turn_rate);
+    dwell(stop) + 2.0 * floor.cell_size() / speed + speed / limits.max_acceleration + turning
 }
 
 /// The goal that takes a robot to a stop of the job `id`.

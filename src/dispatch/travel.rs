@@ -5,6 +5,8 @@ use rustc_hash::FxHashMap;
 use crate::mapf::Cell;
 use crate::model::floor::Floor;
 
+/// With its corners, a route takes this many times as long as at full speed.
+pub const CORNERS: f64 = 1.3;
 /// The units of time in a move at full speed. Dijkstra's search has a bucket for each.
 const UNITS: f64 = 4.0;
 /// Every move takes fewer units than there are buckets.

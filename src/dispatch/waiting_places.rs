@@ -1,20 +1,29 @@
-//! Where robots stand out of the way: parking places, and cells that no other robot needs to get by.
+//! Where robots stand out of the way: cells that no other robot needs to get by.
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::record::{PlaceKey, place_key};
 use crate::mapf::{Cell, Position};
 use crate::model::Goal;
 use crate::model::floor::{Floor, Point};
-use crate::model::site::Site;
+use crate::model::site::{Site, Station};
 
+/// The most places that one review looks for. That takes a few milliseconds.
+const MOST_LOOKS: usize = 20;
 /// The most cells that are looked at for one place.
 const MOST_CELLS: usize = 1500;
+/// The most moves that a place to wait may add to a robot's way to its stop.
+const LONGEST_DETOUR: u32 = 16;
 /// The penalties, in cells of distance, of a place in the middle of open floor, and of one that leaves
 /// only a single lane beside it.
 const OPEN_FLOOR: u32 = 3;
 const ONE_LANE: u32 = 8;
+/// The cells round a stop that its robots need to come and go, and the penalty for each by which a place
+/// lies nearer.
+const ROOM: u32 = 6;
+const CROWDING: u32 = 4;
 /// The offsets of the eight cells round a cell, in order.
 const RING: [[i32; 2]; 8] = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]];
 
@@ -25,6 +34,13 @@ pub struct WaitingPlace {
     yaw: Option<f64>,
     /// How far it is from there to the place that the robot waits for.
     pub metres: f64,
+    pub is_parking: bool,
+}
+
+impl From<&Station> for WaitingPlace {
+    fn from(station: &Station) -> Self {
+        Self { at: station.at, yaw: station.yaw, metres: 0.0, is_parking: true }
+    }
 }
 
 impl WaitingPlace {
@@ -36,16 +52,18 @@ impl WaitingPlace {
 /// The places on a floor, and which are taken.
 pub struct WaitingPlaces<'a> {
     floor: &'a Floor,
-    site: &'a Site,
-    /// The cells that robots have taken, which count as walls.
+    looks: usize,
+    /// The places that robots have taken, and their cells, which count as walls.
+    places: FxHashSet<PlaceKey>,
     taken: FxHashSet<Cell>,
     /// The cells at and round the stops that robots are at or bound for, and the same for the site's stations.
     in_use: FxHashSet<Cell>,
     reserved: FxHashSet<Cell>,
+    stops: FxHashSet<Position>,
 }
 
 impl<'a> WaitingPlaces<'a> {
-    pub fn new(floor: &'a Floor, site: &'a Site, taken: &[Point], stops: &[Point]) -> Self {
+    pub fn new(floor: &'a Floor, site: &Site, taken: &[Point], stops: &[Point]) -> Self {
         let around = |at: Point| {
             let cell = cell_of(floor, at);
             let ring =
@@ -54,46 +72,118 @@ impl<'a> WaitingPlaces<'a> {
         };
         Self {
             floor,
-            site,
+            looks: 0,
+            places: taken.iter().copied().map(place_key).collect(),
             taken: taken.iter().filter_map(|&at| cell_of(floor, at)).collect(),
+            stops: stops
+                .iter()
+                .filter_map(|&at| Some(floor.grid().position(cell_of(floor, at)?)))
+                .collect(),
             in_use: stops.iter().copied().flat_map(around).collect(),
             reserved: site.stations.values().flat_map(|station| around(station.at)).collect(),
         }
     }
 
-    /// Takes the nearest free parking place that a robot can get to and leave.
-    pub fn park(&mut self, from: Cell) -> Option<WaitingPlace> {
-        let (floor, here) = (self.floor, self.floor.centre(from));
-        let is_free = |cell: &Cell| !self.taken.contains(cell) && !self.in_use.contains(cell);
-        let parking = self.site.stations.values().filter(|station| station.is_parking);
-        let places = parking.filter_map(|it| Some((it, cell_of(floor, it.at).filter(is_free)?)));
-        let mut places: Vec<_> = places.collect();
-        places.sort_by(|a, b| (a.0.at - here).lp_norm(1).total_cmp(&(b.0.at - here).lp_norm(1)));
-        let (station, cell) = places.into_iter().find(|(station, _)| {
-            floor.stop_for(station.at, Some(from)).is_ok_and(|it| floor.is_no_trap(from, it))
-        })?;
-        self.taken.insert(cell);
-        Some(WaitingPlace { at: station.at, yaw: station.yaw, metres: 0.0 })
+    /// Whether this review may look for one more place.
+    pub fn has_time(&mut self) -> bool {
+        self.looks += 1;
+        self.looks <= MOST_LOOKS
     }
 
-    /// Takes a cell from which it is not far to `target`, and in which a robot is in nobody's way.
-    pub fn place_near(&mut self, target: Cell) -> Option<WaitingPlace> {
-        let (mut open, mut seen) = (VecDeque::from([(target, 0)]), FxHashSet::from_iter([target]));
+    pub fn is_taken(&self, at: Point) -> bool {
+        self.places.contains(&place_key(at))
+    }
+
+    /// Whether a place that is not for parking has come to lie beside a stop.
+    pub fn is_in_use(&self, place: &WaitingPlace) -> bool {
+        !place.is_parking
+            && self.floor.cell_at(place.at).is_some_and(|it| self.in_use.contains(&it))
+    }
+
+    /// Takes a cell that a robot can soon get to from its own, and in which it is in nobody's way.
+    pub fn place_near(
+        &mut self,
+        from: Cell,
+        is_vacant: impl Fn(Point) -> bool,
+    ) -> Option<WaitingPlace> {
+        let cells = self.spread(from, |cell| self.floor.grid().neighbours(cell));
+        let mut rated: Vec<_> =
+            cells.into_iter().map(|(cell, moves)| (cell, moves + self.crowding(cell), 0)).collect();
+        rated.sort_by_key(|it| it.1);
+        self.take_best(rated.into_iter(), is_vacant)
+    }
+
+    /// Takes such a cell near a stop, and beside a robot's way there.
+    pub fn place_on_the_way(
+        &mut self,
+        from: Cell,
+        stop: Point,
+        is_vacant: impl Fn(Point) -> bool,
+    ) -> Option<WaitingPlace> {
+        let (floor, grid) = (self.floor, self.floor.grid());
+        let near_stop = self.spread(floor.stop_for(stop, Some(from)).ok()?, |it| grid.sources(it));
+        // A robot that is far off joins those cells where they lie on its straight way.
+        let apart =
+            |cell: Cell| (floor.centre(cell) - floor.centre(from)).lp_norm(1) / floor.cell_size();
+        let far =
+            near_stop.iter().min_by_key(|&&(cell, moves)| (moves + 2 * apart(cell) as u32, cell));
+        let &(start, direct) = near_stop.iter().find(|it| it.0 == from).or(far)?;
+        let near_robot: FxHashMap<Cell, u32> =
+            self.spread(start, |it| grid.neighbours(it)).into_iter().collect();
+        let rate = |&(cell, moves): &(Cell, u32)| {
+            let detour = (near_robot.get(&cell)? + moves).saturating_sub(direct);
+            (detour <= LONGEST_DETOUR)
+                .then(|| (cell, moves + detour / 2 + self.crowding(cell), moves))
+        };
+        let mut rated: Vec<_> = near_stop.iter().filter_map(rate).collect();
+        rated.sort_by_key(|it| it.1);
+        self.take_best(rated.into_iter(), is_vacant)
+    }
+
+    /// The penalty of a place for taking room round a stop, in cells of distance.
+    fn crowding(&self, cell: Cell) -> u32 {
+        let Position { x, y } = self.floor.grid().position(cell);
+        let apart = self.stops.iter().map(|it| it.x.abs_diff(x).max(it.y.abs_diff(y)));
+        CROWDING * ROOM.saturating_sub(apart.min().unwrap_or(ROOM))
+    }
+
+    /// Breadth-first search past the places that are taken: the cells round one, each with its moves.
+    fn spread(&self, start: Cell, next: impl Fn(Cell) -> &'a [Cell]) -> Vec<(Cell, u32)> {
+        let (mut open, mut seen) = (VecDeque::from([(start, 0)]), FxHashSet::from_iter([start]));
+        let mut cells = Vec::new();
+        while let Some((cell, moves)) = open.pop_front().filter(|_| cells.len() < MOST_CELLS) {
+            cells.push((cell, moves));
+            if cell == start || !self.taken.contains(&cell) {
+                open.extend(
+                    next(cell).iter().filter(|&&it| seen.insert(it)).map(|&it| (it, moves + 1)),
+                );
+            }
+        }
+        cells
+    }
+
+    /// Takes the best of some cells, each with its cost and its moves to the stop. The cheapest come first.
+    fn take_best(
+        &mut self,
+        cells: impl Iterator<Item = (Cell, u32, u32)>,
+        is_vacant: impl Fn(Point) -> bool,
+    ) -> Option<WaitingPlace> {
         let mut best: Option<(u32, Cell, u32)> = None;
-        while let Some((cell, moves)) = open.pop_front()
-            && best.is_none_or(|best| moves < best.0)
-            && seen.len() < MOST_CELLS
-        {
-            let rated = self.hindrance(cell).filter(|_| self.floor.connected(cell, target));
-            best = best.into_iter().chain(rated.map(|it| (moves + it, cell, moves))).min();
-            let sources = self.floor.grid().sources(cell).iter();
-            let sources = sources.filter(|&&it| !self.taken.contains(&it) && seen.insert(it));
-            open.extend(sources.map(|&it| (it, moves + 1)));
+        for (cell, cost, moves) in cells {
+            if best.is_some_and(|best| cost >= best.0) {
+                break;
+            }
+            let rated = self.hindrance(cell).map(|it| (cost + it, cell, moves));
+            if rated.is_some_and(|it| {
+                best.is_none_or(|best| it < best) && is_vacant(self.floor.centre(cell))
+            }) {
+                best = rated;
+            }
         }
         let (_, cell, moves) = best?;
         self.taken.insert(cell);
         let metres = f64::from(moves) * self.floor.cell_size();
-        Some(WaitingPlace { at: self.floor.centre(cell), yaw: None, metres })
+        Some(WaitingPlace { at: self.floor.centre(cell), yaw: None, metres, is_parking: false })
     }
 
     /// How much a robot in this cell would be in the way, in cells. `None` if it would bar some way, or

@@ -1,20 +1,27 @@
 //! One robot's part in the jobs: getting through its job, and the goals and holds that it is given for that.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::ledger::Ledger;
-use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key};
+use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key, service};
+use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
-use crate::model::{Goal, JobState, JobStop, Reason, RobotId};
-use crate::traffic::Fleet;
+use crate::model::floor::Point;
+use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotState};
+use crate::traffic::{Fleet, StopVisit};
 
 /// This many seconds before its hold ends, a robot gets its next goal, and the route there.
 const LEAD: f64 = 12.0;
 /// A robot that has no next stop gets this many seconds to be given a job, before it is parked.
 const MATCHING_TIME: f64 = 0.5;
-/// With its corners, a route takes this many times as long as at full speed.
-const CORNERS: f64 = 1.3;
+/// By default, the seconds for which a job waits for a robot that is lost, without and with the load. Another
+/// robot can take over the first kind, and the second then needs a person.
+const LOST_TIME: [f64; 2] = [5.0, 60.0];
+
+/// The workers, by their robots' names.
+pub type Workers = BTreeMap<Arc<str>, Worker>;
 
 #[derive(Default)]
 pub struct Worker {
@@ -25,7 +32,7 @@ pub struct Worker {
     pub current_stop: Option<CurrentStop>,
     /// Where the robot waits for its turn, or rests.
     pub waiting_place: Option<WaitingPlace>,
-    /// When the robot next looks for such a place, if it has none.
+    /// When the robot next looks for the best place to rest.
     pub next_look: f64,
     /// Whether the robot has ever had a job.
     pub has_worked: bool,
@@ -33,6 +40,8 @@ pub struct Worker {
     /// The goal and the hold that the fleet was last given for the robot.
     pub goal: Option<Goal>,
     held_until: Option<f64>,
+    /// The stop that the robot's status shows in place of that goal.
+    shown: Option<StopVisit>,
 }
 
 /// The stop that a robot is bound for, and the robot's place in the queue there.
@@ -41,10 +50,37 @@ pub struct CurrentStop {
     index: usize,
     pub place: PlaceKey,
     pub goal: Goal,
-    pub near_since: Option<f64>,
-    pub is_called: bool,
-    /// When the robot was first both near and called.
-    pub due_since: Option<f64>,
+    near_since: Option<f64>,
+    /// How many jobs of a higher priority have held at the stop since then, and the last of them.
+    overtaken: (u32, Option<JobNumber>),
+    pub standing: Standing,
+}
+
+/// How a robot stands in the queue for its stop.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    /// The robot has just joined.
+    New,
+    /// The robot's turn is far off, and comes after this robot's.
+    After(RobotId),
+    /// The robot is routed through the stop, because its turn is near.
+    Called,
+    /// The robot is routed through the stop, because it has nowhere else to wait.
+    InLane,
+}
+
+impl CurrentStop {
+    /// Notes that a job of a higher priority holds at the stop.
+    pub fn give_way_to(&mut self, job: JobNumber) {
+        if self.near_since.is_some() && self.overtaken.1.replace(job) != Some(job) {
+            self.overtaken.0 += 1;
+        }
+    }
+
+    /// The robot that goes first, while this one waits out of the way.
+    pub fn after(&self) -> Option<RobotId> {
+        if let Standing::After(other) = self.standing { Some(other) } else { None }
+    }
 }
 
 impl Worker {
@@ -58,37 +94,44 @@ impl Worker {
         stored.filter_map(|it| ledger.latest(&it.job.id)).find(|latest| latest.robot == name)
     }
 
-    /// The stop at which the robot holds, and the seconds until it leaves. Those are infinite until it is
-    /// time for the robot's next goal.
+    /// The stop at which the robot holds, and the seconds until it leaves, which may be infinite.
     pub fn occupies<'a>(&self, ledger: &'a Ledger) -> Option<(&'a JobStop, f64)> {
         let record = self.record(ledger)?;
         let left = (record.held_until()? - ledger.now).max(0.0);
-        Some((&record.job.stops[record.stop], if left > LEAD { f64::INFINITY } else { left }))
+        Some((&record.job.stops[record.stop], left))
+    }
+
+    /// The places of the stops that the robot is at and is bound for.
+    pub fn stops(&self, ledger: &Ledger) -> impl Iterator<Item = Point> + use<> {
+        let bound = self.current_stop.as_ref().map(|it| it.goal.at);
+        bound.into_iter().chain(self.occupies(ledger).map(|(stop, _)| stop.at))
     }
 
     /// In how many seconds the robot can begin another job, if that is now or soon.
     pub fn free_in(&self, ledger: &Ledger) -> Option<f64> {
         let Some(record) = self.record(ledger) else { return Some(0.0) };
         let is_last = record.stop + 1 == record.job.stops.len();
-        self.occupies(ledger).map(|(_, left)| left).filter(|left| is_last && left.is_finite())
+        self.occupies(ledger).map(|(_, left)| left).filter(|left| is_last && *left <= LEAD)
     }
 
     /// Moves the robot's job on, for what the robot has done and the time that has passed. A job waits for
-    /// `lost_time` seconds for a robot that is lost.
+    /// `lost_time` seconds for a robot that is lost, if that is given.
     pub fn advance(
         &mut self,
         name: &str,
         fleet: &Fleet,
         ledger: &mut Ledger,
-        lost_time: f64,
-        store_fails: bool,
+        lost_time: Option<f64>,
     ) {
         let (id, now) = (fleet.find(name), ledger.now);
         let is_lost = id.is_none_or(|id| fleet.is_lost(id));
         self.lost_since = is_lost.then(|| self.lost_since.unwrap_or(now));
         let is_queued = |next| ledger.get(next).is_some_and(|it| it.state == JobState::Queued);
-        let is_begun = self.latest(name, ledger).is_some_and(|it| Some(it.number) == self.next);
-        self.next.take_if(|next| (is_lost || store_fails) && !is_begun || !is_queued(*next));
+        let is_begun = |next| self.latest(name, ledger).is_some_and(|it| it.number == next);
+        let must_wait = is_lost || ledger.store_fails;
+        self.next = self.next.filter(|&next| is_queued(next) && (!must_wait || is_begun(next)));
+        let has_load = self.record(ledger).is_some_and(|record| record.has_load);
+        let lost_time = lost_time.unwrap_or(LOST_TIME[usize::from(has_load)]);
         if self.lost_since.is_some_and(|since| now - since >= lost_time) {
             self.give_up(name, Reason::LostWithLoad, ledger);
         }
@@ -137,12 +180,23 @@ impl Worker {
         });
     }
 
+    /// Queues a job again whose robot has no load, and cannot move or cannot get to the first stop.
+    pub fn hand_back(&mut self, name: &str, fleet: &Fleet, ledger: &mut Ledger) {
+        let is_empty = self.latest(name, ledger).is_some_and(|record| !record.has_load);
+        let Some(id) = fleet.find(name).filter(|_| is_empty) else { return };
+        let is_for_stop =
+            self.current_stop.as_ref().is_some_and(|it| self.goal.as_ref() == Some(&it.goal));
+        if fleet.is_immobile(id) || is_for_stop && fleet.is_cut_off(id) {
+            self.give_up(name, Reason::LostWithLoad, ledger);
+        }
+    }
+
     /// Finds the stop that the robot is bound for, and says whether that has changed.
     pub fn aim(&mut self, ledger: &Ledger) -> bool {
         let first_of_next = self.next.map(|next| (next, 0));
         let bound = self.record(ledger).map_or(first_of_next, |record| match record.state {
             JobState::Running => Some((record.number, record.stop)),
-            _ if self.occupies(ledger)?.1.is_infinite() => None,
+            _ if self.occupies(ledger)?.1 > LEAD => None,
             _ if record.stop + 1 < record.job.stops.len() => Some((record.number, record.stop + 1)),
             _ => first_of_next,
         });
@@ -157,8 +211,8 @@ impl Worker {
                 place: place_key(job.stops[index].at),
                 goal: goal_for(&job.stops[index], &job.id),
                 near_since: None,
-                is_called: false,
-                due_since: None,
+                overtaken: (0, None),
+                standing: Standing::New,
             })
         });
         self.waiting_place = None;
@@ -166,38 +220,53 @@ impl Worker {
         true
     }
 
-    /// How the robot stands in the queue for its stop.
+    /// The robot as the queue for its stop sees it, unless it is in trouble or cannot get there.
     pub fn queued(&mut self, id: RobotId, fleet: &Fleet, ledger: &Ledger) -> Option<QueuedRobot> {
         let held = self.occupies(ledger).map_or(0.0, |(_, left)| left);
-        let stop = self.current_stop.as_mut()?;
-        let straight = fleet.pose(id).map_or(0.0, |pose| (pose.at - stop.goal.at).lp_norm(1));
-        let rest = if stop.is_called { Some(0.0) } else { self.waiting_place.map(|it| it.metres) };
+        let (stop, floor, limits) = (self.current_stop.as_mut()?, fleet.floor()?, fleet.limits(id));
+        let is_for_stop = self.goal.as_ref() == Some(&stop.goal);
+        if fleet.cell(id).is_none() || is_for_stop && fleet.is_cut_off(id) {
+            return None;
+        }
+        let straight = (fleet.pose(id)?.at - stop.goal.at).lp_norm(1);
+        let rest = if is_for_stop { Some(0.0) } else { self.waiting_place.map(|it| it.metres) };
         let metres = fleet.metres_to_goal(id).zip(rest).map_or(straight, |(way, rest)| way + rest);
-        let away = match fleet.cell(id) {
-            Some(_) => held + CORNERS * metres / fleet.limits(id).max_speed,
-            None => f64::INFINITY,
-        };
+        let away = held + CORNERS * metres / limits.max_speed;
         if away <= NEAR || self.waiting_place.is_some() && fleet.has_arrived(id) {
             stop.near_since.get_or_insert(ledger.now);
         }
-        Some(QueuedRobot { away, near_since: stop.near_since, is_called: stop.is_called })
+        let job = &ledger.get(stop.job)?.job;
+        Some(QueuedRobot {
+            away,
+            service: service(&job.stops[stop.index], floor, limits),
+            near_since: stop.near_since,
+            priority: job.priority,
+            overtaken: stop.overtaken.0,
+            is_called: matches!(stop.standing, Standing::Called | Standing::InLane),
+        })
     }
 
-    /// Whether the robot has nowhere to be for now, and should stand out of the way.
-    pub fn needs_waiting_place(&self, ledger: &Ledger) -> bool {
-        match &self.current_stop {
-            Some(stop) => !stop.is_called,
-            None => self.free_in(ledger).is_some(),
+    /// Has the robot queue in the lane, for want of a place to wait.
+    pub fn line_up(&mut self) {
+        self.waiting_place = None;
+        if let Some(stop) = &mut self.current_stop {
+            stop.standing = Standing::InLane;
         }
     }
 
+    /// Whether the goal that the fleet has for the robot is its waiting place.
+    pub fn goal_is_place(&self) -> bool {
+        self.goal.as_ref().zip(self.waiting_place).is_some_and(|(goal, place)| goal.at == place.at)
+    }
+
     /// Gives the fleet the robot's hold and its goal, if they have changed. A robot is held from when it
-    /// arrives until the store has it leaving, and while `store_fails` there is no telling when that is.
-    pub fn instruct(&mut self, name: &str, fleet: &mut Fleet, ledger: &Ledger, store_fails: bool) {
+    /// arrives until the store has it leaving, and while the store fails there is no telling when that is.
+    pub fn instruct(&mut self, name: &str, fleet: &mut Fleet, ledger: &Ledger) {
         let Some(id) = fleet.find(name) else { return };
         let (record, latest) = (self.record(ledger), self.latest(name, ledger));
-        let until = record.into_iter().chain(latest).find_map(JobRecord::held_until);
-        let delay = if store_fails { f64::INFINITY } else { 0.0 };
+        let holding = record.into_iter().chain(latest).find(|it| it.held_until().is_some());
+        let delay = if ledger.store_fails { f64::INFINITY } else { 0.0 };
+        let until = holding.and_then(JobRecord::held_until);
         let until = until.map(|until| until - ledger.now + fleet.now() + delay);
         let is_same =
             |(old, new): (f64, f64)| old.total_cmp(&new).is_eq() || (old - new).abs() < 0.01;
@@ -205,25 +274,39 @@ impl Worker {
             self.held_until = until;
             fleet.hold(id, until);
         }
-        if record.is_some() && latest.is_none() {
-            // The job is about to end, and the operator may already have given the robot a goal.
-            return;
-        }
-
-        let job = record.map_or("", |it| &it.job.id);
-        let goal = match (&self.current_stop, self.occupies(ledger)) {
-            (Some(stop), _) if stop.is_called => Some(stop.goal.clone()),
-            (Some(stop), _) => self.waiting_place.map(|it| it.goal(&stop.goal.id)),
-            (None, Some((stop, f64::INFINITY))) => Some(goal_for(stop, job)),
-            (None, _) => self.waiting_place.map(|it| it.goal("")),
-        };
-        if goal != self.goal || record.is_some() && self.obeys_operator(id, fleet) {
-            let given = match goal.clone() {
-                Some(goal) => fleet.set_goal(name, goal),
-                None => fleet.cancel_goal(name),
+        let held_at = holding.map(|it| goal_for(&it.job.stops[it.stop], &it.job.id));
+        // A job that is about to end leaves the goal alone, which may already be the operator's.
+        if record.is_none() || latest.is_some() {
+            let goal = match (&self.current_stop, self.occupies(ledger)) {
+                (Some(stop), _) if stop.after().is_none() => Some(stop.goal.clone()),
+                (Some(stop), _) => self.waiting_place.map(|it| it.goal(&stop.goal.id)),
+                (None, Some((_, left))) if left > LEAD => held_at.clone(),
+                (None, _) => self.waiting_place.map(|it| it.goal("")),
             };
-            self.goal = given.ok().and(goal);
+            if goal != self.goal || record.is_some() && self.obeys_operator(id, fleet) {
+                let given = match goal.clone() {
+                    Some(goal) => fleet.set_goal(name, goal),
+                    None => fleet.cancel_goal(name),
+                };
+                self.goal = given.ok().and(goal);
+            }
         }
+        let queueing = || {
+            let stop = self.current_stop.as_ref().filter(|it| it.after().is_some())?;
+            Some(StopVisit { stop: stop.goal.clone(), after: stop.after() })
+        };
+        let shown = held_at.map(|stop| StopVisit { stop, after: None }).or_else(queueing);
+        let shown = shown.filter(|_| !self.obeys_operator(id, fleet));
+        if shown != self.shown {
+            fleet.set_stop(id, shown.clone());
+            self.shown = shown;
+        }
+    }
+
+    /// Whether the robot has yet to get to a goal that is the operator's.
+    pub fn is_sent(&self, id: RobotId, fleet: &Fleet) -> bool {
+        self.obeys_operator(id, fleet)
+            && !matches!(fleet.status(id).state, RobotState::Arrived | RobotState::Rejected)
     }
 
     /// Whether the robot has a goal that is the operator's.
@@ -238,6 +321,6 @@ impl Worker {
 
     /// Notes that the fleet has forgotten the robot.
     pub fn forget_instructions(&mut self) {
-        (self.goal, self.waiting_place, self.held_until) = Default::default();
+        (self.goal, self.waiting_place, self.held_until, self.shown) = Default::default();
     }
 }

@@ -57,7 +57,13 @@ impl FloorRequest {
         let (floor, doubt) = match self.old.as_ref().filter(|old| old.grid().cell_count() > 0) {
             Some(old) => (old.updated(&map, keepout.as_deref())?, None),
             None => (
-                Floor::resumed(&map, keepout.as_deref(), &self.settings, self.lattice)?,
+                Floor::resumed(
+                    &map,
+                    keepout.as_deref(),
+                    &self.settings,
+                    &self.site.station_places(),
+                    self.lattice,
+                )?,
                 map.doubt(&self.settings),
             ),
         };

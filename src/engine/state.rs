@@ -10,7 +10,7 @@ use super::floors::{BuiltFloor, FloorRequest, Floors, Maps};
 use super::input::Time;
 use super::journal::Journal;
 use super::records::{Records, StoredRobot};
-use crate::dispatch::{Dispatcher, JobRecord, LOST_TIME};
+use crate::dispatch::{Dispatcher, JobRecord};
 use crate::model::floor::{FloorError, FloorSettings, SpeedScale};
 use crate::model::site::Site;
 use crate::model::{FleetSettings, Reason, RobotState};
@@ -32,8 +32,8 @@ pub struct Config {
     pub maps: Maps,
     /// The robots that may be on the floor. The fleet waits `pose_timeout` for their poses.
     pub robots: Vec<String>,
-    /// The seconds for which a job waits for a robot that is lost.
-    pub lost_job_timeout: f64,
+    /// The seconds for which a job waits for a robot that is lost. With `None`, that depends on the load.
+    pub lost_job_timeout: Option<f64>,
 }
 
 impl Default for Config {
@@ -45,7 +45,7 @@ impl Default for Config {
             site: Arc::default(),
             maps: Maps::default(),
             robots: Vec::new(),
-            lost_job_timeout: LOST_TIME,
+            lost_job_timeout: None,
         }
     }
 }
@@ -86,8 +86,8 @@ pub struct Engine {
     pub(super) pulse: f64,
     /// When the next snapshot is due, or `None` while one waits for a write.
     pub(super) next_snapshot: Option<f64>,
-    /// The last list of jobs, with the dispatcher's revision then.
-    pub(super) shown_jobs: Option<(u64, Arc<[Arc<JobRecord>]>)>,
+    /// The dispatcher's revision at the last snapshot, with its jobs and their alarms.
+    pub(super) shown_jobs: Option<(u64, Arc<[Arc<JobRecord>]>, Vec<Reason>)>,
     /// What was wrong with the store at the start.
     pub(super) damage: Vec<Reason>,
     /// The alarms and the robots in trouble, as the history has them.

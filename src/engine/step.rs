@@ -10,7 +10,7 @@ use super::input::{Command, Input, Report, Request, Time};
 use super::journal::Waiter;
 use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
 use super::state::Engine;
-use crate::model::{Job, Reason, RobotState};
+use crate::model::{Job, Reason};
 use crate::planning::SolveResult;
 use crate::traffic::RobotStatus;
 
@@ -80,7 +80,7 @@ impl Engine {
             Command::SubmitJob(job) => dispatcher.submit(Job::clone(job))?,
             Command::CancelJob { id } => dispatcher.cancel(id)?,
             Command::ContinueJob { id, stop } => {
-                let shown = self.shown_jobs.as_ref().map_or(&[][..], |(_, jobs)| jobs);
+                let shown = self.shown_jobs.as_ref().map_or(&[][..], |(_, jobs, _)| jobs);
                 dispatcher.let_go(fleet, id, *stop, shown)?;
             }
             Command::Pause => fleet.set_paused(true),
@@ -191,13 +191,7 @@ impl Engine {
     /// The robots as they are now. The history gets their news.
     fn take_snapshot(&mut self) -> Snapshot {
         let fleet = &self.fleet;
-        let mut robots: Vec<RobotStatus> = fleet.robots().map(|id| fleet.status(id)).collect();
-        for status in robots.iter_mut().filter(|it| it.reasons.first() == Some(&Reason::Holding)) {
-            // A robot whose job's end is not stored yet may already have a goal of the operator's.
-            if status.goal.is_some() && !self.dispatcher.commands(&status.name) {
-                status.state = RobotState::Waiting;
-            }
-        }
+        let robots: Vec<RobotStatus> = fleet.robots().map(|id| fleet.status(id)).collect();
         let before = std::mem::take(&mut self.troubled);
         for status @ RobotStatus { name, state, reasons, .. } in &robots {
             let trouble = status.needs_attention().then_some(*state);
@@ -256,8 +250,9 @@ impl Engine {
         self.next_snapshot = Some((self.time.real / period + 1e-6).floor() * period + period);
 
         let revision = self.dispatcher.revision();
-        self.shown_jobs.take_if(|(shown, _)| *shown != revision);
-        let (_, jobs) = self.shown_jobs.get_or_insert_with(|| (revision, self.dispatcher.shown()));
+        self.shown_jobs.take_if(|(shown, ..)| *shown != revision);
+        let current = || (revision, self.dispatcher.shown(), self.dispatcher.alarms());
+        let (_, jobs, job_alarms) = self.shown_jobs.get_or_insert_with(current);
         snapshot.jobs = Arc::clone(jobs);
 
         let fault = self.journal.fault().cloned();
@@ -268,7 +263,8 @@ impl Engine {
             }
         }
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
-        snapshot.alarms = alarms.chain(self.floors.alarms()).collect();
+        snapshot.alarms =
+            alarms.chain(self.floors.alarms()).chain(job_alarms.iter().cloned()).collect();
         let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());
         for (these, others, is_raised) in
             [(&before, &self.alarms, false), (&self.alarms, &before, true)]

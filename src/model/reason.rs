@@ -88,6 +88,12 @@ pub enum Reason {
     TrialTurn,
     #[error("it waits for {0:?} to pass")]
     WaitsFor(Arc<str>),
+    #[error("its stop is busy, and its turn comes after that of {0:?}")]
+    WaitsForTurn(Arc<str>),
+    #[error("it stays out of the way of {0:?}")]
+    YieldsTo(Arc<str>),
+    #[error("the line is held up by {0:?}, which is {1}: {2}")]
+    HeldUpBy(Arc<str>, RobotState, Box<Self>),
     #[error("it keeps clear of {0:?}")]
     KeepsClearOf(Arc<str>),
     #[error("it keeps clear of the map")]
@@ -154,8 +160,18 @@ pub enum Reason {
     NoWayToFirstStop,
     #[error("no way leads to stop {0} from the stop before")]
     NoWayToStop(usize),
-    #[error("its stop is busy, and it waits for its turn")]
-    StopBusy,
+    #[error("no robot is free")]
+    NoFreeRobot,
+    #[error("its robot has the job {0:?} to do first")]
+    RobotHasJob(String),
+    #[error("its robot is on its way to a goal that it was sent to")]
+    RobotHasGoal,
+    #[error("the queue at stop {0} is full, and it starts once there is room")]
+    QueueFull(usize),
+    #[error("its stop is busy, and it waits for its turn after {0:?}")]
+    StopBusy(Arc<str>),
+    #[error("the site no longer has the station {1:?}, so stop {0} is where that was")]
+    StationGone(usize, String),
     #[error("it waits to be let go")]
     WaitsToBeLetGo,
     #[error("its robot is {0}: {1}")]
@@ -198,6 +214,10 @@ pub enum Reason {
     StoredMapDamaged(String),
     #[error("the stored {0} stands in until another comes")]
     StoredMapInUse(MapLayer),
+    #[error("job {0:?} is {1}: {2}")]
+    JobAlarm(String, JobState, Box<Self>),
+    #[error("and {0} more")]
+    MoreJobAlarms(usize),
     #[error("{0}")]
     SiteProblem(String),
     #[error("{0}")]

@@ -3,17 +3,15 @@
 //! A robot's record starts afresh with each new goal, so old failures never delay one.
 
 use std::ops::{Index, IndexMut};
+use std::sync::OnceLock;
 
-use super::closed_cells::ClosedCells;
+use super::closed_cells::{Blocker, ClosedCells};
 use super::request::{RobotRequest, RouteGoal};
 use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
-use crate::planning::schedule::{FitOptions, GoalLookup, TimedRoute, Timetable};
+use crate::planning::schedule::{FitOptions, GoalLookup, Overhang, TimedRoute, Timetable};
 use crate::traffic::{NoRoute, ObstacleSource};
-
-/// The seconds for which a robot that has been sent out of another's way stays away.
-const STAY_AWAY: f64 = 10.0;
 
 /// Failed attempts of one kind, and when the next is due.
 #[derive(Clone, Copy, Default)]
@@ -39,8 +37,7 @@ pub struct GoalRequest {
     /// When the goal was given.
     pub since: f64,
     is_stuck: bool,
-    /// A cell that replaces the goal until the given time, because the robot crowds another.
-    temporary_goal: Option<(Cell, f64)>,
+    temporary_goal: Option<TemporaryGoal>,
     /// Failed attempts to fit the route in between the others.
     pub fits: Backoff,
     /// Failed solves of the whole fleet for this goal.
@@ -49,37 +46,46 @@ pub struct GoalRequest {
     pub without_room: Option<RobotId>,
     pub panic: Option<String>,
     /// What blocks the way to the goal, once that has been looked up.
-    blocker: Option<Blocker>,
-    /// The off-grid goal on which the robot stands, and the cells that it overhangs there.
-    overhang: (Option<Point>, Vec<Cell>),
+    blocker: OnceLock<Option<Blocker>>,
+    /// The off-grid goal on which the robot stands and the stop that it is bound for, each with the cells
+    /// that a robot overhangs there.
+    overhangs: [(Option<Point>, Vec<Overhang>); 2],
     /// The centre of the last goal's cell, if the route led there when the goal changed.
     previous_goal: Option<Point>,
     /// Whether the robot has been released all the way to this goal. It may since have had to make room.
     has_been_served: bool,
 }
 
+/// A cell that replaces a robot's goal for a while.
 #[derive(Clone, Copy)]
-struct Blocker(Option<ObstacleSource>);
+enum TemporaryGoal {
+    /// Out of another robot's way, for as long as this one has to yield.
+    Aside(Cell),
+    /// In the line behind a robot that holds for an unknown time, until the closed cells change.
+    InLine(Cell),
+}
 
 /// Why a robot cannot be routed to its goal for now.
 #[derive(Clone, Copy)]
 pub enum Unroutable {
     /// The robot has no goal on the grid, is not on the grid itself, or is stuck.
     NotReady,
-    /// This robot has the same goal, and its route already ends there.
+    /// This robot has the same goal, its route already ends there, and it will not move on.
     Taken(RobotId),
     Closed,
 }
 
 /// The goal requests, by robot.
 #[derive(Default)]
-pub struct GoalRequests(Vec<GoalRequest>);
+pub struct GoalRequests {
+    all: Vec<GoalRequest>,
+}
 
 impl GoalRequests {
     /// Takes the goals as they are now.
     pub fn update(&mut self, robots: &[RobotRequest], timetable: &Timetable, now: f64) {
-        self.0.resize_with(robots.len(), GoalRequest::default);
-        for (robot, (own, latest)) in self.0.iter_mut().zip(robots).enumerate() {
+        self.all.resize_with(robots.len(), GoalRequest::default);
+        for (robot, (own, latest)) in self.all.iter_mut().zip(robots).enumerate() {
             let route = timetable.route(robot);
             let end = route.map(TimedRoute::destination);
             let served = own.goal.map(|goal| goal.cell).filter(|&cell| Some(cell) == end);
@@ -94,42 +100,56 @@ impl GoalRequests {
                 };
             }
             own.off_grid_goal = latest.off_grid_goal;
-            own.temporary_goal.take_if(|&mut (_, until)| until <= now);
+            own.temporary_goal
+                .take_if(|it| matches!(it, TemporaryGoal::Aside(_)) != latest.yields.is_some());
             if let (Some(goal), Some(route)) = (latest.goal, route) {
                 own.has_been_served |= !route.is_under_way() && goal.cell == route.last_held();
             }
             (own.goal, own.is_stuck, own.previous_goal) =
-                (latest.goal, latest.is_stuck, previous_goal);
+                (latest.goal, latest.is_stuck(), previous_goal);
         }
     }
 
-    /// The cells that robots on off-grid goals overhang, apart from each robot's own cell.
-    pub fn overhung(&mut self, robots: &[RobotRequest], timetable: &Timetable) -> Vec<Cell> {
-        let floor = timetable.floor();
-        for (robot, (own, latest)) in self.0.iter_mut().zip(robots).enumerate() {
-            if own.overhang.0 != latest.occupied_off_grid_goal {
-                let own_cell = timetable.route(robot).map(TimedRoute::last_held);
-                let moves_near = |&at: &Point| floor.moves_near(Segment::at(at), floor.spacing());
-                let cells =
-                    latest.occupied_off_grid_goal.iter().flat_map(moves_near).map(|[cell, _]| cell);
-                own.overhang = (
-                    latest.occupied_off_grid_goal,
-                    cells.filter(|&it| Some(it) != own_cell).collect(),
-                );
+    /// The cells that robots on off-grid goals overhang, apart from each robot's own cell, and all the cells
+    /// that the stops take up which robots are bound for. Each comes with the cell of that goal or stop.
+    pub fn overhung(&mut self, robots: &[RobotRequest], timetable: &Timetable) -> Vec<Overhang> {
+        let (floor, mut all) = (timetable.floor(), Vec::new());
+        for (robot, (own, latest)) in self.all.iter_mut().zip(robots).enumerate() {
+            let Some(route) = timetable.route(robot) else { continue };
+            let stop = latest.goal.map(|it| it.cell).filter(|_| route.is_for_stop());
+            let places = [
+                latest.occupied_off_grid_goal.map(|at| (at, route.last_held())),
+                latest.off_grid_goal.zip(stop),
+            ];
+            for (cached, place) in own.overhangs.iter_mut().zip(places) {
+                if cached.0 != place.map(|it| it.0) {
+                    let overhung = place.into_iter().flat_map(|(at, from)| {
+                        let moves = floor.moves_near(Segment::at(at), floor.spacing());
+                        moves
+                            .filter(move |it| it[0] != from)
+                            .map(move |[cell, _]| Overhang { cell, from })
+                    });
+                    *cached = (place.map(|it| it.0), overhung.collect());
+                }
+                all.extend_from_slice(&cached.1);
             }
+            all.extend(stop.map(|cell| Overhang { cell, from: cell }));
         }
-        self.0.iter().flat_map(|own| &own.overhang.1).copied().collect()
+        all
     }
 
     /// Forgets the cached cells. Call it when the floor may have changed, and with it the cells' numbers.
     pub fn forget_cells(&mut self) {
-        self.0.iter_mut().for_each(|own| (own.overhang, own.temporary_goal) = Default::default());
+        self.all
+            .iter_mut()
+            .for_each(|own| (own.overhangs, own.temporary_goal) = Default::default());
     }
 
     /// Makes failed goals due again at once, after a change that may let them succeed.
     pub fn retry(&mut self, now: f64) {
-        for own in self.0.iter_mut().filter(|own| own.panic.is_none()) {
-            own.blocker = None;
+        for own in self.all.iter_mut().filter(|own| own.panic.is_none()) {
+            own.blocker.take();
+            own.temporary_goal.take_if(|it| matches!(it, TemporaryGoal::InLine(_)));
             for attempts in [&mut own.fits, &mut own.solves] {
                 attempts.next = attempts.next.min(now);
             }
@@ -138,24 +158,48 @@ impl GoalRequests {
 
     /// Call it when a robot has been given a route to its goal.
     pub fn clear_failures(&mut self, robot: RobotId) {
-        let own = &mut self.0[robot];
+        let own = &mut self.all[robot];
         (own.fits, own.solves, own.without_room, own.panic) = Default::default();
     }
 
-    /// Makes `cell` a robot's goal for a while.
-    pub fn send_away(&mut self, robot: RobotId, cell: Cell, now: f64) {
-        self.0[robot].temporary_goal = Some((cell, now + STAY_AWAY));
+    /// Makes `cell` a robot's goal for as long as it has to yield.
+    pub fn send_away(&mut self, robot: RobotId, cell: Cell) {
+        self.all[robot].temporary_goal = Some(TemporaryGoal::Aside(cell));
+    }
+
+    /// Has the robots line up that cannot get to their stops past one that holds for an unknown time. Each
+    /// goes as far as the last cell before it that the nearer robots have left.
+    pub fn line_up(&mut self, timetable: &Timetable, closed: &ClosedCells) {
+        let is_barred = |&(robot, route): &(RobotId, &TimedRoute)| {
+            route.is_for_stop()
+                && !self.is_sent_away(robot)
+                && matches!(self.destination(timetable, robot), Err(Unroutable::Closed))
+        };
+        let approach = |(robot, _)| {
+            let blocker = self.blocker(timetable, closed, robot)?;
+            matches!(blocker.source, ObstacleSource::Hold(_))
+                .then(|| (robot, blocker.approach.clone()))
+        };
+        let mut line: Vec<_> = timetable.routes().filter(is_barred).filter_map(approach).collect();
+        line.sort_by_key(|(_, approach)| approach.len());
+        for (robot, approach) in line {
+            let is_taken = |cell| (0..self.all.len()).any(|it| self.goal_cell(it) == Some(cell));
+            let free = approach.into_iter().take_while(|&it| !is_taken(it));
+            let last = free.filter(|&it| timetable.floor().may_stop(it)).last();
+            let here = timetable[robot].end();
+            self.all[robot].temporary_goal = Some(TemporaryGoal::InLine(last.unwrap_or(here)));
+        }
     }
 
     /// Whether a temporary goal replaces the robot's own.
     pub fn is_sent_away(&self, robot: RobotId) -> bool {
-        self.0[robot].temporary_goal.is_some()
+        self.all[robot].temporary_goal.is_some()
     }
 
     /// Whether a robot's route may leave others with no way back to their goals. It may not once the robot
     /// has been served or sent away, or two robots could send each other away for ever.
     pub fn may_evict(&self, robot: RobotId) -> bool {
-        !self.0[robot].has_been_served && !self.is_sent_away(robot)
+        !self.all[robot].has_been_served && !self.is_sent_away(robot)
     }
 
     /// What a new route may ask of the other robots.
@@ -181,12 +225,12 @@ impl GoalRequests {
             |goal: Point| (timetable.floor().centre(route.destination()) - goal).norm() < 1e-6;
         route.goes_on()
             && !self.is_served(timetable, robot)
-            && self.0[robot].previous_goal.is_some_and(is_end)
+            && self.all[robot].previous_goal.is_some_and(is_end)
     }
 
     /// Whether a robot would come to rest in a no-stopping zone, and can be sent out of it.
     pub fn ends_in_no_stopping_zone(&self, timetable: &Timetable, robot: RobotId) -> bool {
-        !self.0[robot].is_stuck
+        !self.all[robot].is_stuck
             && timetable.route(robot).is_some_and(|route| !timetable.floor().may_stop(route.end()))
     }
 
@@ -201,11 +245,14 @@ impl GoalRequests {
         robot: RobotId,
         goal: Cell,
     ) -> Result<Cell, Unroutable> {
-        let movable = timetable.route(robot).filter(|_| !self.0[robot].is_stuck);
+        let movable = timetable.route(robot).filter(|_| !self.all[robot].is_stuck);
         let route = movable.ok_or(Unroutable::NotReady)?;
         match timetable.resting_robot(goal) {
+            _ if !timetable.open().contains(goal) => Err(Unroutable::Closed),
             Some(other) if other == robot => Ok(goal),
-            Some(other) if self.goal_cell(other) == Some(goal) => Err(Unroutable::Taken(other)),
+            Some(other) if self.goal_cell(other) == Some(goal) && !route.is_for_stop() => {
+                Err(Unroutable::Taken(other))
+            }
             _ if timetable.open().leads(route.last_held(), goal) => Ok(goal),
             _ => Err(Unroutable::Closed),
         }
@@ -213,36 +260,47 @@ impl GoalRequests {
 
     /// Why a robot has no route to its goal, unless it has one or just has to wait for its turn.
     pub fn why_no_route(
-        &mut self,
+        &self,
         timetable: &Timetable,
         closed: &ClosedCells,
         robot: RobotId,
     ) -> Option<NoRoute> {
-        let (route, goal) = (timetable.route(robot)?, self.0[robot].goal?.cell);
+        let (route, goal) = (timetable.route(robot)?, self.all[robot].goal?.cell);
         let destination =
             (route.destination() != goal).then(|| self.reachable(timetable, robot, goal))?;
-        let own = &mut self.0[robot];
+        let own = &self.all[robot];
         match destination {
             Err(Unroutable::NotReady) => None,
             Err(Unroutable::Taken(other)) => Some(NoRoute::Taken(other)),
             Err(Unroutable::Closed) => {
-                let find = || Blocker(closed.blocker(timetable, route.last_held(), goal));
-                Some(NoRoute::Barred(own.blocker.get_or_insert_with(find).0))
+                Some(NoRoute::Barred(self.blocker(timetable, closed, robot).map(|it| it.source)))
             }
             Ok(_) => (own.panic.clone().map(NoRoute::Panicked))
                 .or((own.solves.failures > 0).then_some(NoRoute::Crowded(own.without_room))),
         }
     }
+
+    fn blocker(
+        &self,
+        timetable: &Timetable,
+        closed: &ClosedCells,
+        robot: RobotId,
+    ) -> Option<&Blocker> {
+        let (own, from) = (&self.all[robot], timetable[robot].last_held());
+        own.blocker.get_or_init(|| closed.blocker(timetable, from, own.goal?.cell)).as_ref()
+    }
 }
 
 impl GoalLookup for GoalRequests {
     fn goal_cell(&self, robot: RobotId) -> Option<Cell> {
-        let GoalRequest { temporary_goal, goal, .. } = self.0[robot];
-        temporary_goal.map(|(cell, _)| cell).or(goal.map(|goal| goal.cell))
+        match self.all[robot].temporary_goal {
+            Some(TemporaryGoal::Aside(cell) | TemporaryGoal::InLine(cell)) => Some(cell),
+            None => self.all[robot].goal.map(|goal| goal.cell),
+        }
     }
 
     fn off_grid_goal(&self, robot: RobotId) -> Option<Point> {
-        self.0[robot].off_grid_goal.filter(|_| !self.is_sent_away(robot))
+        self.all[robot].off_grid_goal.filter(|_| !self.is_sent_away(robot))
     }
 }
 
@@ -250,12 +308,12 @@ impl Index<RobotId> for GoalRequests {
     type Output = GoalRequest;
 
     fn index(&self, robot: RobotId) -> &GoalRequest {
-        &self.0[robot]
+        &self.all[robot]
     }
 }
 
 impl IndexMut<RobotId> for GoalRequests {
     fn index_mut(&mut self, robot: RobotId) -> &mut GoalRequest {
-        &mut self.0[robot]
+        &mut self.all[robot]
     }
 }

@@ -15,18 +15,12 @@ use super::schedule::Cut;
 use super::search::{RouteSearch, SearchResult};
 use super::solve::{Solve, SolveResult};
 use crate::model::RobotId;
-use crate::model::floor::{Point, Segment};
-use crate::safety::{Claim, Refusal};
-use crate::traffic::{
-    Fleet, FleetRobot, GoalPlace, Holdup, Lifecycle, NoCell, NoRoute, ObstacleSource,
-};
+use crate::model::floor::{GoalPlace, Segment};
+use crate::safety::Claim;
+use crate::traffic::{Fleet, NoRoute, ObstacleSource};
 
 /// The most seconds between two searches, when nothing asks for one.
 const PERIOD: f64 = 0.25;
-/// A robot that has been stranded for this many seconds has the robots that crowd it sent away.
-const CROWDED_TIME: f64 = 3.0;
-/// The same for a robot that waits to get onto its off-grid goal.
-const GOAL_CROWDED_TIME: f64 = 0.5;
 
 /// Schedules the searches and solves of one fleet.
 pub struct ReplanScheduler {
@@ -141,7 +135,6 @@ impl ReplanScheduler {
             },
             robots: fleet.roster.numbers().map(|id| robot_request(fleet, id)).collect(),
             obstacles,
-            robots_in_the_way: robots_in_the_way(fleet),
             solving,
         };
         Some(RouteSearch { router, request })
@@ -149,7 +142,7 @@ impl ReplanScheduler {
 
     /// Takes as much of a search's proposal as still fits.
     pub fn finish_search(&mut self, result: SearchResult, fleet: &mut Fleet) {
-        let Proposal { patches, solve, cancels_solve, lead_ins, unrouted, has_more } =
+        let Proposal { patches, solve, cancels_solve, lead_ins, unrouted, open_grids, has_more } =
             result.proposal;
         (self.router, self.taken) = (Some(result.router), 0);
         if cancels_solve || matches!(self.solve, SolveState::Adopting(_)) {
@@ -170,6 +163,7 @@ impl ReplanScheduler {
             fleet.want_lead_in(id);
         }
         explain(unrouted, fleet);
+        fleet.open_grids = open_grids.unwrap_or_else(|| fleet.open_grids.clone());
 
         let is_outrun = |solve: &Solve| {
             fleet.graph.routes().any(|(id, route)| route.progress.held_to() > solve.cut.of(id))
@@ -219,7 +213,8 @@ fn robot_request(fleet: &Fleet, id: RobotId) -> RobotRequest {
             let here = place.filter(|place| place.cell == route.last_held());
             lead_in.map(|it| it.from).or(here.and_then(GoalPlace::off_grid))
         }),
-        is_stuck: fleet.is_obstacle(id),
+        obstacle: fleet.obstacle(id),
+        yields: robot.yielding.map(|it| it.place),
         waited: robot.wait.seconds(fleet.now),
     }
 }
@@ -228,34 +223,11 @@ fn obstacles(fleet: &mut Fleet) -> Vec<Obstacle> {
     let suspected =
         |at| Obstacle { source: ObstacleSource::Suspected(at), area: Segment::at(at).into() };
     let mut obstacles: Vec<Obstacle> = fleet.suspected.places(fleet.now).map(suspected).collect();
-    for id in fleet.robots().filter(|&id| fleet.is_obstacle(id)) {
+    for (id, source) in fleet.robots().filter_map(|id| Some((id, fleet.obstacle(id)?))) {
         let areas = fleet.safety.claim(id).into_iter().flat_map(Claim::areas);
-        obstacles.extend(areas.map(|area| Obstacle { source: ObstacleSource::Robot(id), area }));
+        obstacles.extend(areas.map(|area| Obstacle { source, area }));
     }
     obstacles
-}
-
-/// The robots that rest so near to a place that another robot cannot leave it or get there, and the places.
-fn robots_in_the_way(fleet: &Fleet) -> Vec<(RobotId, Point)> {
-    let in_the_way = |(id, robot): (RobotId, &FleetRobot)| match robot.life {
-        Lifecycle::Stranded { why: NoCell::Near(other), since, .. }
-            if fleet.now - since >= CROWDED_TIME =>
-        {
-            Some((other, fleet.safety.claim(id)?.start()))
-        }
-        Lifecycle::Routed if robot.wait.seconds(fleet.now) >= GOAL_CROWDED_TIME => {
-            let Holdup::Safety(Refusal::Robot(other)) = robot.wait.holdup else { return None };
-            let (own, others) = (fleet.graph.route(id)?, fleet.graph.route(other)?);
-            let is_idle = others.is_over() && fleet.roster[other].goal_cell() != Some(others.end());
-            let place = robot.goal_place().filter(|it| it.cell == own.end() && own.is_over());
-            Some((other, place.filter(|_| is_idle)?.off_grid()?))
-        }
-        _ => None,
-    };
-    let is_free = |&(other, _): &(RobotId, Point)| {
-        fleet.roster.get(other).is_some_and(|it| it.held_until.is_none())
-    };
-    fleet.roster.iter().filter_map(in_the_way).filter(is_free).collect()
 }
 
 /// Notes why goals have no route. A suspected obstacle that bars the only way is forgotten, so that the way

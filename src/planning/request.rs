@@ -5,7 +5,7 @@ use super::solve::{Solve, SolveResult};
 use crate::mapf::{Cell, Options};
 use crate::model::floor::{Capsule, Point};
 use crate::model::{Flow, Limits, RobotId};
-use crate::traffic::{DependencyGraph, NoRoute, ObstacleSource, Patch, RouteProgress};
+use crate::traffic::{DependencyGraph, NoRoute, ObstacleSource, OpenGrids, Patch, RouteProgress};
 
 /// The fleet at one moment.
 pub struct PlanningRequest {
@@ -19,8 +19,6 @@ pub struct PlanningRequest {
     /// By robot.
     pub robots: Vec<RobotRequest>,
     pub obstacles: Vec<Obstacle>,
-    /// Each robot that rests so near to a place that another cannot leave or reach it, with that place.
-    pub robots_in_the_way: Vec<(RobotId, Point)>,
     pub solving: Solving,
 }
 
@@ -42,10 +40,19 @@ pub struct RobotRequest {
     pub off_grid_goal: Option<Point>,
     /// The off-grid goal on which the robot stands, or is about to.
     pub occupied_off_grid_goal: Option<Point>,
-    /// Whether the robot can neither be given a route nor be asked to make room.
-    pub is_stuck: bool,
+    /// The kind of obstacle that the robot is, if it is one.
+    pub obstacle: Option<ObstacleSource>,
+    /// The place that the robot has to keep away from, because another robot needs it.
+    pub yields: Option<Point>,
     /// The seconds for which the robot has stood waiting for another.
     pub waited: f64,
+}
+
+impl RobotRequest {
+    /// Whether the robot can neither be given a route nor be asked to make room.
+    pub fn is_stuck(&self) -> bool {
+        self.obstacle.is_some()
+    }
 }
 
 /// Where a robot has to go.
@@ -87,6 +94,8 @@ pub struct Proposal {
     pub lead_ins: Vec<RobotId>,
     /// Why robots have no route, each with the number of its goal.
     pub unrouted: Vec<(RobotId, u64, NoRoute)>,
+    /// Where routes can lead.
+    pub open_grids: Option<OpenGrids>,
     /// Whether work is left, so that the next search should start at once.
     pub has_more: bool,
 }

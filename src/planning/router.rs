@@ -6,7 +6,10 @@
 //! With the `auto` solver, a route is fitted in between the running ones. The whole fleet is solved when
 //! most of its plan is new anyway, when fitting fails, or when another solver is asked for. Solvers know
 //! one-way moves, and no other traffic rule. So on a floor with other rules, `auto` fits routes in
-//! whenever it can. So does any other solver after a failed solve on a floor with a no-stopping zone.
+//! whenever it can. So does any other solver after a failed solve on a floor with a no-stopping zone. And no
+//! solver knows queues, so routes are fitted in for as long as some robot is bound for a job's stop.
+
+use std::sync::Arc;
 
 use super::closed_cells::{ClosedCells, nearest_first};
 use super::fleet_solver::{FinishedSolve, FleetSolver};
@@ -19,6 +22,7 @@ use crate::mapf::{Cell, Distances, Options, Solver};
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
 use crate::planning::schedule::{Fitter, TimedRoute, Timetable, check, keep_at_goal};
+use crate::traffic::OpenGrids;
 
 /// The search states, some 30 ms of work, after which a round takes up no further robot.
 const WORK_PER_ROUND: u64 = 200_000;
@@ -42,6 +46,7 @@ struct RouterState {
     fitter: Fitter,
     goals: GoalRequests,
     closed: ClosedCells,
+    open_grids: Option<OpenGrids>,
     solves: FleetSolver,
     improver: Improver,
     options: Options,
@@ -112,7 +117,9 @@ impl RouterState {
             return;
         }
         copy.timetable.close(&closed.cells());
-        self.closed = closed;
+        let (now, past_holds) =
+            (Arc::clone(copy.timetable.open()), closed.passable(&copy.timetable));
+        (self.closed, self.open_grids) = (closed, Some(OpenGrids { now, past_holds }));
         self.goals.retry(request.now);
         self.solves.cancel();
         copy.refresh_times(request.now, true);
@@ -165,10 +172,13 @@ impl RouterState {
 
     fn plan(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
         self.solves.cancel();
-        for &(robot, place) in
-            request.robots_in_the_way.iter().filter(|it| !request.robots[it.0].is_stuck)
-        {
-            self.send_away(copy, robot, place, request.now);
+        for (robot, own) in request.robots.iter().enumerate().filter(|it| !it.1.is_stuck()) {
+            if let Some(place) = own.yields {
+                self.send_away(copy, robot, place, request.now);
+            }
+        }
+        if !self.closed.stuck.is_empty() {
+            self.goals.line_up(&copy.timetable, &self.closed);
         }
         let (timetable, goals) = (&copy.timetable, &self.goals);
         let is_pending = |&it: &RobotId| goals.is_pending(timetable, it);
@@ -176,7 +186,7 @@ impl RouterState {
             timetable.routes().map(|(robot, _)| robot).partition(is_pending);
         pending.sort_by_key(|&robot| goals[robot].goal.map(|goal| goal.number));
         let is_driving = |&&robot: &&RobotId| {
-            !request.robots[robot].is_stuck
+            !request.robots[robot].is_stuck()
                 && timetable.route(robot).is_some_and(|it| !it.is_over())
         };
         let driving = others.iter().filter(is_driving).count();
@@ -191,9 +201,10 @@ impl RouterState {
                 copy.propose(change);
             }
         }
-        let has_failed = copy.timetable.floor().longest_crossing() > 0.0
-            && pending.iter().any(|&robot| self.goals[robot].solves.failures > 0);
-        if request.options.solver == Solver::Auto || has_failed {
+        let has_crossings = copy.timetable.floor().longest_crossing() > 0.0;
+        let has_failed = pending.iter().any(|&robot| self.goals[robot].solves.failures > 0);
+        let has_jobs = copy.timetable.routes().any(|(_, route)| route.is_for_stop());
+        if request.options.solver == Solver::Auto || has_jobs || has_failed && has_crossings {
             self.plan_adaptively(copy, request, &pending, driving, watch);
         } else {
             copy.proposal.solve =
@@ -239,7 +250,7 @@ impl RouterState {
         };
         let end = timetable.route(robot).map_or(end, TimedRoute::end);
         if let Some(free_cell) = nearest_first(timetable.open(), end).find(is_free) {
-            self.goals.send_away(robot, free_cell, now);
+            self.goals.send_away(robot, free_cell);
         }
     }
 
@@ -254,7 +265,8 @@ impl RouterState {
     ) {
         let now = request.now;
         let is_fresh = |it: &GoalRequest| it.solves.failures + it.fits.failures == 0;
-        let fresh = self.select(pending, is_fresh);
+        let mut fresh = self.select(pending, is_fresh);
+        fresh.retain(|&robot| !copy.timetable[robot].is_for_stop());
         let retries = self.select(pending, |it| !is_fresh(it) && it.fits.next <= now);
         let tables = request.robots.len() * Distances::bytes(copy.timetable.open());
         if fresh.len() > driving
@@ -324,8 +336,9 @@ impl RouterState {
     }
 
     /// Adds to the proposal which robots must drive their lead-ins, and why robots have no route.
-    fn explain(&mut self, copy: &mut WorkingCopy) {
+    fn explain(&self, copy: &mut WorkingCopy) {
         let WorkingCopy { timetable, proposal, .. } = copy;
+        proposal.open_grids.clone_from(&self.open_grids);
         for (robot, route) in timetable.routes() {
             if route.progress.stays_off_grid()
                 && (!route.is_over()

@@ -21,6 +21,8 @@ use crate::model::{Reason, RobotState};
 
 /// A real robot that rests within this many radii of its goal is there. An ideal one has to be on it.
 const THERE: f64 = 0.4;
+/// The `lost_job_timeout` of every other hostile run, in seconds.
+const SHORT_TIMEOUT: f64 = 5.0;
 
 /// What a run has achieved.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -110,6 +112,10 @@ impl SimulationRun {
         let (mut factory, map) = (RobotFactory::new(setup), Arc::clone(&scenario.map));
         if factory.source != PoseSource::Batch {
             scenario.config.robots = (0..robots).map(robot_name).collect();
+        }
+        // No silence in a storm lasts long enough for a job with its load to fail by default.
+        if is_hostile && setup.seed % 2 == 1 {
+            scenario.config.lost_job_timeout.get_or_insert(SHORT_TIMEOUT);
         }
         let mut world = World::new(scenario, setup.conditions, factory.source)?;
         factory.populate(&mut world, &tasks);
@@ -260,13 +266,15 @@ impl SimulationRun {
     }
 
     /// Sends no more jobs, and works on until all have ended, with a call of `watch` before each tick. Once
-    /// none has ended in the time that two goals and two holds may take, the rest count as faults.
+    /// none has ended in the time that two goals may take, and two holds of an order list, the rest count as faults.
     pub fn finish_jobs(&mut self, mut watch: impl FnMut(&Self)) {
         if let Some(storms) = &mut self.storms {
             storms.end(&mut self.world, &mut self.workload);
         }
         let progress = &self.world.judge.progress;
-        let patience = 2.0 * (progress.goal_time() + progress.longest_hold);
+        let is_listed = matches!(&self.workload, Workload::Jobs(jobs) if jobs.is_listed());
+        let holds = if is_listed { progress.longest_hold } else { 0.0 };
+        let patience = 2.0 * (progress.goal_time() + holds);
         let (mut left, mut since) = (0, self.world.now());
         while let Workload::Jobs(jobs) = &mut self.workload {
             jobs.is_open = false;

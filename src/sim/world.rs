@@ -23,6 +23,7 @@ use super::time::{EPOCH, TICK};
 use crate::engine::{Command, Config, Maps, Report};
 use crate::locate::PoseSource;
 use crate::model::floor::{Floor, FloorError, Occupancy, TrafficRules};
+use crate::model::site::Site;
 use crate::model::{Cadence, Fix, FleetSettings, LATENESS, MapLayer, Pose, Reason};
 use crate::runtime::{Store, WorkTime};
 
@@ -128,6 +129,7 @@ impl World {
         let mut judge =
             Judge::new(map, conditions.body_radius(floor.radius()), config.fleet.limits);
         judge.enforce(TrafficRules::clone(floor.rules()), floor.cell_size());
+        judge.progress.floor = Some(Arc::clone(floor));
         let work_time = match conditions {
             Conditions::Ideal => WorkTime::Measured,
             _ => WorkTime::Counted { search: 0.0, solve: 0.0 },
@@ -210,6 +212,11 @@ impl World {
                 robot.lose_planner(now);
             }
         }
+    }
+
+    /// Replaces the site file, which the planner reads at its next restart.
+    pub fn edit_site(&mut self, site: Site) {
+        self.scenario.config.site = site.into();
     }
 
     /// Whether the planner has run for long enough that no robot drives what an earlier one has sent.

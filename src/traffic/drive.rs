@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::fleet::Fleet;
-use super::goal::GoalPlace;
 use super::lifecycle::{Lifecycle, Trial};
 use super::route::Route;
 use crate::mapf::Cell;
-use crate::model::floor::{Floor, Point, Segment};
+use crate::model::floor::{Floor, GoalPlace, Point, Segment};
 use crate::model::{Drive, DrivePoint, RobotId, yaw_toward};
 use crate::safety::{ReleasedPoint, Sealed};
 
@@ -67,11 +66,12 @@ impl Fleet {
             let goal = end.goal_in(cell).filter(|_| number == last);
             ReleasedPoint::new(number, goal.unwrap_or(floor.centre(cell)))
         });
-        // Until the robot has to make room, it stands as its goal asks.
+        // Until the robot has to make room, it stands as its goal asks. At a stop it makes no other turn.
         let is_staying = route.stays_until().is_some()
             && !matches!(robot.life, Lifecycle::OnTrial(..))
             && robot.goal_cell() == Some(route.last_held());
-        let staying_yaw = robot.goal_yaw().filter(|_| is_staying);
+        let as_arrived = robot.is_bound_for_stop().then_some(robot.facing);
+        let staying_yaw = robot.goal_yaw().or(as_arrived).filter(|_| is_staying);
 
         let (mut drive, max_speed) = (Drive::default(), robot.limits.max_speed);
         let mut points = line.course().chain(planned).peekable();

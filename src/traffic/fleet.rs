@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use super::goal::{ActiveGoal, GoalPlace};
+use super::goal::{ActiveGoal, OpenGrids, StopVisit};
 use super::graph::DependencyGraph;
 use super::lifecycle::{HaltCause, Lifecycle, Transition};
 use super::roster::{FleetRobot, Roster};
 use super::route::{LeadInState, Route};
 use super::suspected_obstacles::SuspectedObstacles;
 use crate::mapf::Options;
-use crate::model::floor::{Capsule, Floor, Segment, SpatialHash};
+use crate::model::floor::{Capsule, Floor, GoalPlace, Point, Segment, SpatialHash};
 use crate::model::{Fix, FleetSettings, Goal, Reason, RobotId, check_goal, check_name};
 use crate::safety::{Hazard, Safety, Whereabouts};
 
@@ -22,6 +22,8 @@ pub struct Fleet {
     pub(crate) roster: Roster,
     pub(crate) graph: DependencyGraph,
     pub(crate) suspected: SuspectedObstacles,
+    /// As of the last search on this floor.
+    pub(crate) open_grids: OpenGrids,
     /// Whether something has changed that the route search should hear of at once.
     pub(crate) has_news: bool,
     /// Until there is a map, the floor has no cells.
@@ -48,6 +50,7 @@ impl Fleet {
             now: 0.0,
             roster: Roster::new(numbered),
             goal_places: SpatialHash::new(4.0 * empty.cell_size()),
+            open_grids: OpenGrids::of(&empty),
             graph: DependencyGraph::new(empty),
             suspected: SuspectedObstacles::default(),
             has_news: false,
@@ -77,6 +80,7 @@ impl Fleet {
             self.lift(id);
         }
         self.goal_places = SpatialHash::new(4.0 * floor.cell_size());
+        self.open_grids = OpenGrids::of(&floor);
         for id in self.graph.move_to(floor) {
             self.roster.revise(id);
         }
@@ -135,6 +139,13 @@ impl Fleet {
         self.graph.set_dwell(id, self.roster[id].dwell());
         self.roster.revise(id);
         self.has_news = true;
+    }
+
+    /// Notes the stop at which a robot holds or for which it waits, or that there is none.
+    pub fn set_stop(&mut self, id: RobotId, stop: Option<StopVisit>) {
+        let held = stop.as_ref().filter(|it| it.after.is_none()).map(|it| it.stop.at);
+        let offset = held.map_or(0.0, |at| (self.graph.floor().nearest_fit(at) - at).norm());
+        (self.roster[id].stop, self.roster[id].stop_offset) = (stop, offset);
     }
 
     /// Names a robot that may be driving an earlier planner's release. Fails if the name is bad, or the
@@ -218,14 +229,21 @@ impl Fleet {
         self.locate_goal(id, old);
     }
 
+    /// The places of the goals near a point, apart from the goal of the robot `id`.
+    pub(super) fn goals_near(&self, at: Point, id: RobotId) -> Vec<GoalPlace> {
+        let around = Capsule {
+            line: Segment::at(at),
+            slack: GoalPlace::REACH * self.graph.floor().cell_size(),
+        };
+        let near = self.goal_places.around(around.bounds()).filter(|&other| other != id);
+        near.filter_map(|it| self.roster.get(it)?.goal_place()).collect()
+    }
+
     /// Finds where a robot stops for its goal. `old` is where it stopped for the one before.
     fn locate_goal(&mut self, id: RobotId, old: Option<GoalPlace>) {
         let Some(robot) = self.roster.get(id).filter(|_| self.has_map) else { return };
         let floor = self.graph.floor();
-        let around = |at| Capsule { line: Segment::at(at), slack: 3.0 * floor.cell_size() };
-        let bounds = robot.goal.iter().map(|goal| around(goal.asked.at).bounds());
-        let near = bounds.flat_map(|it| self.goal_places.around(it)).filter(|&other| other != id);
-        let others: Vec<_> = near.filter_map(|it| self.roster.get(it)?.goal_place()).collect();
+        let others = robot.goal.as_ref().map_or(Vec::new(), |it| self.goals_near(it.asked.at, id));
         if let Some(goal) = &mut self.roster[id].goal {
             goal.locate(floor, self.graph.route(id).map(Route::last_held), &others, old);
         }
@@ -244,7 +262,7 @@ impl Fleet {
         if robot.goal.as_ref().map(|old| &old.asked) == goal.as_ref() {
             return;
         }
-        self.goals += 1;
+        (self.goals, robot.skipped) = (self.goals + 1, None);
         let (old_yaw, old_place) = (robot.goal_yaw(), robot.goal_place());
         let old =
             std::mem::replace(&mut robot.goal, goal.map(|it| ActiveGoal::new(it, self.goals)));

@@ -1,11 +1,11 @@
 //! A robot's goal: the place and the cell that it stands for, and whether the robot is there.
 
-use crate::mapf::Cell;
-use crate::model::floor::{Floor, Point, Segment, SnapError, SnapMode};
+use std::sync::Arc;
+
+use crate::mapf::{Cell, Grid};
+use crate::model::floor::{Floor, GoalPlace, Point, SnapError, SnapMode};
 use crate::model::{Goal, Pose, RobotId, angle_between};
 
-/// A goal within this many metres of a cell's centre is on the grid.
-const CENTRED: f64 = 0.002;
 /// A goal that moves by no more metres than this moves no robot.
 const JITTER: f64 = 0.021;
 /// A robot within so many metres and radians of its goal has arrived.
@@ -51,19 +51,35 @@ pub enum NoRoute {
 /// Something that routes have to go round, and that is not on the map.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ObstacleSource {
-    /// The claim of a robot that cannot be moved.
+    /// The claim of a robot that is in trouble.
     Robot(RobotId),
+    /// The claim of a robot that holds at a stop for an unknown time.
+    Hold(RobotId),
     /// A suspected obstacle: something unknown has stopped a robot from driving to this place.
     Suspected(Point),
 }
 
-/// Where a robot stops for a goal.
-#[derive(Clone, Copy, PartialEq)]
-pub struct GoalPlace {
-    /// The cell that is the robot's own meanwhile.
-    pub cell: Cell,
-    /// The line from that cell's centre to the goal, or to the nearest place at which a robot fits.
-    pub line: Segment,
+/// Where routes can lead, with the obstacles that are not on the map.
+#[derive(Clone)]
+pub struct OpenGrids {
+    pub now: Arc<Grid>,
+    /// Once the robots that hold at stops have gone on. Only robots in trouble close cells of this.
+    pub past_holds: Arc<Grid>,
+}
+
+impl OpenGrids {
+    /// The grids of a floor with no such obstacle.
+    pub fn of(floor: &Floor) -> Self {
+        Self { now: Arc::clone(floor.grid()), past_holds: Arc::clone(floor.grid()) }
+    }
+}
+
+/// A robot's business with a stop, while its goal may be another place. A status shows this.
+#[derive(Clone, Debug, PartialEq)]
+pub struct StopVisit {
+    pub stop: Goal,
+    /// If the robot waits for its turn there, the robot whose turn comes before.
+    pub after: Option<RobotId>,
 }
 
 impl ActiveGoal {
@@ -97,12 +113,7 @@ impl ActiveGoal {
         self.offset = (fit - self.asked.at).norm();
         let nearest =
             start.map_or_else(|| floor.snap(at, SnapMode::Goal), |it| floor.goal_from(it, at));
-        self.place = Some(nearest.map(|nearest| {
-            let cell = choose_cell(floor, at, nearest, others);
-            let centre = floor.centre(cell);
-            let end = if (at - centre).norm() > CENTRED { at } else { centre };
-            GoalPlace { cell, line: Segment(centre, end) }
-        }));
+        self.place = Some(nearest.map(|nearest| GoalPlace::new(floor, at, nearest, others)));
     }
 
     /// Takes over from the goal before. If both have the same cell, planning goes on as it was.
@@ -145,37 +156,4 @@ impl ActiveGoal {
     pub fn error(&self) -> Option<SnapError> {
         self.place?.err()
     }
-}
-
-impl GoalPlace {
-    /// The place, if that is off the cell's centre.
-    pub fn off_grid(self) -> Option<Point> {
-        Some(self.line.1).filter(|&at| at != self.line.0)
-    }
-}
-
-/// Goals at which two robots would touch share a cell, so that the robots take turns. Other goals get a
-/// cell each, if possible one from which a robot can reach its goal wherever the other is on its own line.
-fn choose_cell(floor: &Floor, at: Point, nearest: Cell, others: &[GoalPlace]) -> Cell {
-    let apart = 2.0 * floor.radius() - 1e-9;
-    let touches = |other: &&GoalPlace| (other.line.1 - at).norm() < apart;
-    let find = |wanted: &dyn Fn(Cell) -> bool| {
-        let is_fit = |cell| floor.connected(nearest, cell) && wanted(cell);
-        let elsewhere = || floor.snap_where(at, SnapMode::Goal, is_fit).ok();
-        if is_fit(nearest) { Some(nearest) } else { elsewhere() }
-    };
-    let keeps_clear = |cell: Cell, gap: f64| {
-        let line = Segment(floor.centre(cell), at);
-        others.iter().filter(|it| !touches(it)).all(|other| {
-            other.cell != cell
-                && line.distance_to(other.line.1) >= apart
-                && other.line.distance_to(line.0) >= gap
-        })
-    };
-    let shared = || find(&|cell| others.iter().filter(touches).any(|other| other.cell == cell));
-    let shared = others.iter().find(touches).and_then(|_| shared());
-    let own = || {
-        [floor.spacing(), apart].into_iter().find_map(|gap| find(&|cell| keeps_clear(cell, gap)))
-    };
-    shared.or_else(own).unwrap_or(nearest)
 }

@@ -219,6 +219,7 @@ impl DependencyGraph {
     pub fn round_down(&mut self, robot: RobotId) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.released = route.progress.released.saturating_sub(1);
+            route.progress.lead_out = None;
         }
     }
 

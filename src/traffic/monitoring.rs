@@ -92,6 +92,7 @@ impl Fleet {
     }
 
     fn watch(&mut self, id: RobotId) {
+        self.review_yielding(id);
         let pose = self.is_on_goal(id).then(|| self.pose(id)).flatten();
         let should_drive = !self.is_paused && !self.is_at_release(id);
         let robot = &mut self.roster[id];

@@ -3,12 +3,12 @@
 //! The cell is the robot's own meanwhile, and safety keeps everybody clear of the robot itself. If that
 //! holds somebody up, the robot stays for a moment, and then waits on the centre until they have passed.
 
-use super::goal::GoalPlace;
 use super::lifecycle::Lifecycle;
 use super::releasing::{Releaser, round_corner};
 use super::route::{LeadInState, LeadOut, Route};
 use super::wait::Holdup;
-use crate::model::floor::{Point, Segment, SnapMode};
+use crate::model::RobotId;
+use crate::model::floor::{GoalPlace, Point, Segment, SnapMode};
 use crate::safety::{Claim, Refusal, ReleasedPoint};
 
 /// What has become of a release near an off-grid goal.
@@ -32,7 +32,7 @@ impl Releaser<'_> {
             && claim.legs().map(Segment::length).sum::<f64>() < self.margins.lookahead
         {
             let end = claim.end();
-            let detour = if end.part == 0 { self.detour(end) } else { Detour::None };
+            let detour = if end.part == 0 { self.detour(end) } else { self.roll_on(end) };
             let holdup = match detour {
                 Detour::Revised => None,
                 Detour::Held(holdup) => Some(holdup),
@@ -87,8 +87,14 @@ impl Releaser<'_> {
             return Detour::None;
         };
         let is_next = |(at, cell)| cell == place.cell && route.stays_at(at);
-        let is_due = |_: &Point| route.beyond().is_some_and(is_next) && self.may_go_on(route);
-        let Some(goal) = place.off_grid().filter(is_due) else { return Detour::None };
+        let Some(goal) = place.off_grid().filter(|_| route.beyond().is_some_and(is_next)) else {
+            return Detour::None;
+        };
+        let (is_free, follows) =
+            (self.may_go_on(route), self.may_follow_in(route, Segment(end.at, goal)));
+        if !is_free {
+            return if follows { self.roll_in(end, goal) } else { Detour::None };
+        }
         if self.robot.has_visited() && self.graph.has_traffic_near(self.id, place.line) {
             return Detour::None;
         }
@@ -104,15 +110,76 @@ impl Releaser<'_> {
             {
                 Detour::Held(Holdup::Nothing)
             }
+            Err(Refusal::Robot(_)) if follows => self.roll_in(end, goal),
             Err(_) => Detour::None,
         }
+    }
+
+    /// Whether the robot may follow others along the `leg` straight to its stop: all that are near the leg
+    /// have been released to beyond it, so it is sure to become clear.
+    fn may_follow_in(&self, route: &Route, leg: Segment) -> bool {
+        let floor = self.graph.floor();
+        let stays_near = |(other, claim): (RobotId, &Claim)| {
+            other != self.id && leg.distance_to(claim.end().at) < floor.spacing()
+        };
+        self.flow.follow_closely
+            && self.robot.is_bound_for_stop()
+            && !self.is_at_cut(route)
+            && self.graph.blocker(self.id, true).is_none()
+            && leg.length() + self.margins.reached < self.margins.reach
+            && floor.allows(leg, SnapMode::Goal)
+            && floor.is_clear(leg.0, leg.1)
+            && !self.safety.near(leg, floor.spacing()).any(stays_near)
+    }
+
+    /// Begins the leg straight to a stop, while the last robot still rolls out.
+    fn roll_in(&mut self, end: ReleasedPoint, goal: Point) -> Detour {
+        let (to, clearance) =
+            (ReleasedPoint::new(end.sequence + 1, goal), self.graph.floor().spacing());
+        if !self.close_up(end, to, clearance + self.margins.exact) {
+            return Detour::Held(self.leader_near(Segment(end.at, goal)));
+        }
+        self.graph.hold_next(self.id);
+        self.graph.lead_out(self.id, LeadOut { to: goal, is_direct: true });
+        if self.flow.round_corners {
+            round_corner(self.id, self.safety, self.graph.floor(), false);
+        }
+        Detour::Revised
+    }
+
+    /// The next step of a robot whose claim ends between two waypoints, if it is rolling in to its stop.
+    fn roll_on(&mut self, end: ReleasedPoint) -> Detour {
+        let Some(route) = self.graph.route(self.id) else { return Detour::None };
+        let Some(LeadOut { to: goal, .. }) = route.progress.lead_out else { return Detour::None };
+        let (to, clearance) =
+            (ReleasedPoint::new(end.sequence + 1, goal), self.graph.floor().spacing());
+        let is_own = self.graph.holder(route.last_held()) == Some(self.id);
+        let result = is_own.then(|| self.extend_off_grid(end, to, self.margins.least_gap()));
+        if result == Some(Ok(())) {
+            return Detour::Revised;
+        }
+        self.close_up(end, to, clearance + self.margins.exact);
+        Detour::Held(match (result, self.leader_near(Segment(end.at, goal))) {
+            (Some(Err(refusal)), Holdup::Nothing) => refusal.into(),
+            (_, holdup) => holdup,
+        })
+    }
+
+    /// The wait for a robot that drives past a leg, if there is one.
+    fn leader_near(&self, leg: Segment) -> Holdup {
+        let clearance = self.graph.floor().spacing() + self.margins.exact;
+        let is_near = |(other, claim): &(RobotId, &Claim)| {
+            *other != self.id && claim.areas().any(|area| !area.admits(leg, clearance))
+        };
+        let other = self.safety.near(leg, clearance).find(is_near);
+        other.map_or(Holdup::Nothing, |(other, _)| Holdup::Safety(Refusal::Robot(other)))
     }
 
     /// A robot that has made room comes back only once nobody else needs it to, so that it does not dither.
     fn enter_from_centre(&mut self, end: ReleasedPoint, goal: Point) -> Detour {
         let must_go = self.graph.route(self.id).is_some_and(|it| it.beyond().is_some());
         let has_traffic = || self.graph.has_traffic_near(self.id, Segment(end.at, goal));
-        if self.robot.has_visited() && (must_go || has_traffic()) {
+        if self.skips_stop() || self.robot.has_visited() && (must_go || has_traffic()) {
             return Detour::None;
         }
         match self.extend_off_grid(end, ReleasedPoint::new(end.sequence + 1, goal), 0.0) {
@@ -120,7 +187,11 @@ impl Releaser<'_> {
                 self.graph.lead_out(self.id, LeadOut { to: goal, is_direct: false });
                 Detour::Revised
             }
-            Err(refusal) if must_go && refusal != Refusal::TooFar => Detour::None,
+            Err(refusal)
+                if must_go && refusal != Refusal::TooFar && !self.robot.is_bound_for_stop() =>
+            {
+                Detour::None
+            }
             Err(refusal) => Detour::Held(refusal.into()),
         }
     }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::fleet::Fleet;
-use super::goal::ActiveGoal;
-use super::lifecycle::Lifecycle;
+use super::goal::{ActiveGoal, ObstacleSource, OpenGrids};
+use super::lifecycle::{HaltCause, Lifecycle};
 use super::route::STAY_TIME;
 use crate::mapf::Cell;
-use crate::model::floor::Floor;
+use crate::model::floor::{Floor, GoalPlace, Point, Segment};
 use crate::model::{FleetSettings, Goal, Limits, Pose, RobotId};
 use crate::safety::{Margins, Safety, TrackedRobot};
 
@@ -79,6 +79,21 @@ impl Fleet {
         matches!(self.roster[id].life, Lifecycle::Lost(_))
     }
 
+    /// Whether a robot does not drive what it is released, or has no way onto the grid.
+    pub fn is_immobile(&self, id: RobotId) -> bool {
+        let life = self.roster[id].life;
+        matches!(life, Lifecycle::Stranded { .. })
+            || matches!(life.cause(), Some(HaltCause::Stalled(_)))
+    }
+
+    /// Whether the floor, or a robot in trouble, leaves a robot no way to its goal.
+    pub fn is_cut_off(&self, id: RobotId) -> bool {
+        let Some((goal, from)) = self.roster[id].goal.as_ref().zip(self.cell(id)) else {
+            return false;
+        };
+        goal.place().is_none_or(|it| !self.open_grids.past_holds.leads(from, it.cell))
+    }
+
     /// A robot's goal, reached or not.
     pub fn goal(&self, id: RobotId) -> Option<&Goal> {
         Some(&self.roster[id].goal.as_ref()?.asked)
@@ -102,10 +117,44 @@ impl Fleet {
             && self.is_on_goal(id)
     }
 
-    /// The length of a robot's route, if that leads to its goal.
+    /// The length of a robot's way to its goal, if its route leads there.
     pub fn metres_to_goal(&self, id: RobotId) -> Option<f64> {
         let route = self.graph.route(id).filter(|_| self.is_routed(id))?;
-        Some(route.moves() as f64 * self.graph.floor().cell_size())
+        Some(route.destination_index() as f64 * self.graph.floor().cell_size())
+    }
+
+    pub fn open_grids(&self) -> &OpenGrids {
+        &self.open_grids
+    }
+
+    /// Whether a robot can drive to a place, stay there without taking turns with another, and leave again.
+    pub fn is_vacant(&self, at: Point, id: RobotId) -> bool {
+        let (floor, Some(from)) = (self.graph.floor(), self.cell(id)) else { return false };
+        let (line, apart) = (Segment::at(at), 2.0 * floor.radius());
+        let stays = |other| self.roster.get(other).is_none_or(|it| it.goal.is_none());
+        let mut near = self.safety.near(line, apart);
+        if near.any(|(other, claim)| {
+            other != id && stays(other) && (claim.end().at - at).norm() < apart
+        }) {
+            return false;
+        }
+        let others = self.goals_near(at, id);
+        floor.stop_for(at, Some(from)).is_ok_and(|nearest| {
+            let cell = GoalPlace::new(floor, floor.nearest_fit(at), nearest, &others).cell;
+            others.iter().all(|other| other.cell != cell)
+                && self.open_grids.now.leads(from, cell)
+                && floor.is_no_trap(from, cell)
+        })
+    }
+
+    /// Whether a robot has no route to its goal and gets none, or another robot's goal has the same cell.
+    pub fn is_goal_contested(&self, id: RobotId) -> bool {
+        self.roster[id].goal.as_ref().is_some_and(|goal| {
+            let is_shared = |own: GoalPlace| {
+                self.goals_near(goal.asked.at, id).iter().any(|other| other.cell == own.cell)
+            };
+            goal.no_route.is_some() || goal.place().is_none_or(is_shared)
+        })
     }
 
     /// The last cell that is a robot's own, unless the robot is in trouble or not yet on the grid.
@@ -133,6 +182,13 @@ impl Fleet {
         robot.held_until == Some(f64::INFINITY)
             || robot.life != Lifecycle::Routed
                 && robot.life.is_obstacle(self.now, self.margins(id).stopping_time() + GRACE_TIME)
+    }
+
+    /// The kind of obstacle that a robot is, if it is one.
+    pub(crate) fn obstacle(&self, id: RobotId) -> Option<ObstacleSource> {
+        let is_well = self.roster.get(id).is_some_and(|it| it.life == Lifecycle::Routed);
+        let kind = if is_well { ObstacleSource::Hold } else { ObstacleSource::Robot };
+        self.is_obstacle(id).then(|| kind(id))
     }
 
     /// For how many seconds a robot has made no progress, beyond what a turn and a start explain.

@@ -51,10 +51,7 @@ impl Fleet {
                 self.roster[id].next_placing = f64::INFINITY;
             } else if let Some(transition) = self.rejoin(id) {
                 self.pass(id, transition);
-                if let Transition::Unplaced(NoCell::Near(other)) = transition {
-                    // Perhaps only the other robot's lead-in is in the way. It is then driven or given up.
-                    self.want_lead_in(other);
-                }
+                self.break_jam(id);
                 self.roster[id].next_placing = self.now + RETRY_TIME;
             }
         }

@@ -87,9 +87,16 @@ impl Releaser<'_> {
     /// Whether the robot has no more reason to stay at the end of its release.
     pub fn may_leave(&self, route: &Route) -> bool {
         let is_there = route.progress.is_at_last_held();
-        route.stays_until().is_none_or(|until| {
-            is_there && self.has_stayed && (self.now >= until || self.robot.is_in_the_way)
-        })
+        self.skips_stop()
+            || route.stays_until().is_none_or(|until| {
+                is_there && self.has_stayed && (self.now >= until || self.robot.is_in_the_way)
+            })
+    }
+
+    /// Whether the robot's release ends at a stop that it passes up, to end a jam.
+    pub fn skips_stop(&self) -> bool {
+        let route = self.graph.route(self.id);
+        route.is_some_and(|it| self.robot.skipped == Some(it.progress.held_to()))
     }
 
     /// As [`Safety::extend`], for a leg that is not a move between cells. A plan shows each robot on the
@@ -181,7 +188,7 @@ impl Releaser<'_> {
     }
 
     /// Releases as much of the way from one point to the next waypoint as is clear. Says whether any is.
-    fn close_up(&mut self, from: ReleasedPoint, to: ReleasedPoint, clearance: f64) -> bool {
+    pub fn close_up(&mut self, from: ReleasedPoint, to: ReleasedPoint, clearance: f64) -> bool {
         let point = |part: u8| {
             let share = f64::from(part - from.part) / f64::from(ReleasedPoint::PARTS - from.part);
             ReleasedPoint { part, ..ReleasedPoint::new(from.sequence, from.at.lerp(&to.at, share)) }

@@ -3,12 +3,13 @@
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
-use super::goal::{ActiveGoal, GoalPlace};
+use super::goal::{ActiveGoal, StopVisit};
+use super::jams::Yielding;
 use super::lifecycle::Lifecycle;
 use super::route::Dwell;
 use super::wait::Wait;
 use crate::mapf::Cell;
-use crate::model::floor::Point;
+use crate::model::floor::{GoalPlace, Point};
 use crate::model::{Limits, Reason, RobotId};
 
 pub struct FleetRobot {
@@ -17,6 +18,10 @@ pub struct FleetRobot {
     pub life: Lifecycle,
     /// If the robot is held where it stands: when it is expected to be let go, which may be infinity.
     pub held_until: Option<f64>,
+    /// The stop at which the robot holds, or for which it waits elsewhere.
+    pub stop: Option<StopVisit>,
+    /// The metres by which the robot holds off that stop, because it does not fit there.
+    pub stop_offset: f64,
     /// When the robot last got nearer to its release or had no reason to, and where it was then.
     pub last_progress: (f64, Point),
     pub wait: Wait,
@@ -32,6 +37,10 @@ pub struct FleetRobot {
     pub revised: u64,
     /// Whether this robot has held another up since the last step.
     pub is_in_the_way: bool,
+    /// Whom the robot keeps away from, to end a jam.
+    pub yielding: Option<Yielding>,
+    /// The sequence number of a visit to its stop that the robot passes up, to end a jam.
+    pub skipped: Option<u64>,
     /// When the robot was first stranded, unless it has been routed since.
     pub stranded_since: Option<f64>,
     /// When the next attempt to give the robot a cell is due.
@@ -61,14 +70,24 @@ impl FleetRobot {
     /// Whether the robot is to be held at an off-grid goal in this cell. It then does not follow another
     /// robot in: from half way, it would have to go by the centre and turn twice more.
     pub fn is_held_off_grid_in(&self, cell: Cell) -> bool {
-        self.goal.as_ref().is_some_and(|goal| goal.asked.dwell.is_some())
+        self.is_bound_for_stop()
             && self.goal_place().is_some_and(|it| it.cell == cell && it.off_grid().is_some())
+    }
+
+    /// Whether the robot's goal is a stop of a job, at which it will be held.
+    pub fn is_bound_for_stop(&self) -> bool {
+        self.goal.as_ref().is_some_and(|goal| goal.asked.dwell.is_some())
+    }
+
+    pub fn has_job(&self) -> bool {
+        self.stop.is_some() || self.is_bound_for_stop()
     }
 
     /// For how long the robot cannot be asked to make room.
     pub fn dwell(&self) -> Dwell {
         let goal = self.goal.as_ref().map(|goal| &goal.asked);
-        let (at_goal, yaw) = goal.and_then(|it| Some((it.dwell?, it.yaw))).unwrap_or_default();
+        let (at_goal, yaw) =
+            goal.filter(|it| it.dwell.is_some()).map_or((None, None), |it| (it.dwell, it.yaw));
         Dwell { until: self.held_until.filter(|until| until.is_finite()), at_goal, yaw }
     }
 
@@ -98,6 +117,8 @@ impl Roster {
             limits,
             life: Lifecycle::Unseen,
             held_until: None,
+            stop: None,
+            stop_offset: 0.0,
             last_progress: Default::default(),
             wait: Wait::default(),
             goal: None,
@@ -107,6 +128,8 @@ impl Roster {
             numbered: self.numbered,
             revised: 0,
             is_in_the_way: false,
+            yielding: None,
+            skipped: None,
             stranded_since: None,
             next_placing: f64::NEG_INFINITY,
         });

@@ -65,10 +65,17 @@ pub struct Motion {
 pub struct Dwell {
     /// If the robot is held where it stands, the time at which it is expected to be let go.
     pub until: Option<f64>,
-    /// The seconds for which the robot will be held at its goal.
-    pub at_goal: f64,
+    /// The seconds for which the robot will be held at its goal, if that is a stop of a job.
+    pub at_goal: Option<f64>,
     /// The heading that the robot has to turn to before that hold begins, if any.
     pub yaw: Option<f64>,
+}
+
+impl Dwell {
+    /// The seconds from when the robot gets to its goal until it can make room.
+    pub fn stay(self) -> f64 {
+        self.at_goal.unwrap_or(0.0) + STAY_TIME
+    }
 }
 
 /// How far a robot has got along its route.
@@ -239,10 +246,13 @@ impl Route {
 
     /// The cell in which the robot next stays, for good or until it has to make room.
     pub fn destination(&self) -> Cell {
+        self.cells[self.destination_index()]
+    }
+
+    /// The moves that are left to the [`Self::destination`].
+    pub fn destination_index(&self) -> usize {
         let leaving = self.stays.iter().find(|stay| stay.0 > self.progress.held_to());
-        leaving
-            .and_then(|stay| self.progress.index(stay.0 - 1))
-            .map_or(self.end(), |it| self.cells[it])
+        leaving.and_then(|stay| self.progress.index(stay.0 - 1)).unwrap_or(self.moves())
     }
 
     /// Whether the robot is to stay in the cell with this sequence number.

@@ -27,7 +27,7 @@ pub struct RobotStatus {
     pub reasons: Vec<Reason>,
     /// The robot that is in this one's way.
     pub waits_for: Option<Arc<str>>,
-    /// The robot's goal, reached or not.
+    /// The robot's goal, reached or not. With a job, that is the stop that it holds at or is bound for.
     pub goal: Option<Goal>,
     /// The last waypoint that the robot was seen to reach, or 0 if it has no trajectory.
     pub reached: u64,
@@ -54,7 +54,7 @@ impl fmt::Display for RobotStatus {
 }
 
 /// A state, its reason, and the robot that is in the way.
-type Explanation = (RobotState, Option<Reason>, Option<Arc<str>>);
+pub(super) type Explanation = (RobotState, Option<Reason>, Option<RobotId>);
 
 fn because(state: RobotState, reason: impl Into<Option<Reason>>) -> Explanation {
     (state, reason.into(), None)
@@ -63,28 +63,38 @@ fn because(state: RobotState, reason: impl Into<Option<Reason>>) -> Explanation 
 impl Fleet {
     /// What a robot is doing, and why.
     pub fn status(&self, id: RobotId) -> RobotStatus {
-        let (robot, route) = (&self.roster[id], self.graph.route(id));
-        let unplaced = if robot.goal.is_some() { RobotState::Pending } else { RobotState::Idle };
-        let trouble = self.trouble(id).or_else(|| self.rejection(id));
-        let (state, reason, waits_for) = trouble.unwrap_or_else(|| match route {
-            Some(route) => self.progress(id, route),
-            None if !self.has_map => because(unplaced, Reason::NoMap),
-            None if robot.life == Lifecycle::Unseen => because(unplaced, Reason::NoPose),
-            None => self.settling(id, unplaced),
-        });
+        let robot = &self.roster[id];
+        let (state, reason, waits_for) = self.explain(id);
         let bad_pose = robot.bad_pose.clone().filter(|_| reason.is_some());
+        let refusal = robot.bad_goal.clone().filter(|_| robot.has_job());
+        let others = [
+            waits_for.and_then(|_| self.root_cause(id)),
+            bad_pose.map(|it| Reason::BadPose(it.into())),
+            refusal,
+            (robot.stop_offset > 0.0).then_some(Reason::NearGoal(robot.stop_offset)),
+        ];
         RobotStatus {
             name: Arc::clone(&robot.name),
             pose: self.pose(id),
             state,
-            reasons: reason
-                .into_iter()
-                .chain(bad_pose.map(|it| Reason::BadPose(it.into())))
-                .collect(),
-            waits_for,
-            goal: self.goal(id).cloned(),
-            reached: route.map_or(0, |route| route.progress.reached()),
+            reasons: reason.into_iter().chain(others.into_iter().flatten()).collect(),
+            waits_for: waits_for.map(|other| Arc::clone(self.tracked(other).name())),
+            goal: robot.stop.as_ref().map(|it| &it.stop).or(self.goal(id)).cloned(),
+            reached: self.graph.route(id).map_or(0, |route| route.progress.reached()),
         }
+    }
+
+    pub(super) fn explain(&self, id: RobotId) -> Explanation {
+        let robot = &self.roster[id];
+        let has_aim = robot.goal.is_some() || robot.has_job();
+        let unplaced = if has_aim { RobotState::Pending } else { RobotState::Idle };
+        let trouble = self.trouble(id).or_else(|| self.rejection(id));
+        trouble.unwrap_or_else(|| match self.graph.route(id) {
+            Some(route) => self.progress(id, route),
+            None if !self.has_map => because(unplaced, Reason::NoMap),
+            None if robot.life == Lifecycle::Unseen => because(unplaced, Reason::NoPose),
+            None => self.settling(id, unplaced),
+        })
     }
 
     /// What keeps the whole fleet from moving, other than the map.
@@ -99,14 +109,17 @@ impl Fleet {
     }
 
     fn trouble(&self, id: RobotId) -> Option<Explanation> {
-        use RobotState::{Arrived, Lost, Moving, OffPath, Stalled, Stopped};
+        use RobotState::{Arrived, Lost, Moving, OffPath, Stalled, Stopped, Waiting};
         let (robot, settings) = (&self.roster[id], &self.settings);
         let silence = self.tracked(id).filter().map(|filter| filter.silence(self.now));
         let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
         Some(match (robot.life, robot.life.cause()) {
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
             (Lifecycle::Lost(_), _) => because(Lost, Reason::Silent(settings.pose_timeout)),
-            _ if robot.held_until.is_some() => because(Arrived, Reason::Holding),
+            _ if robot.held_until.is_some() && robot.stop.is_some() => {
+                because(Arrived, Reason::Holding)
+            }
+            _ if robot.held_until.is_some() => because(Waiting, Reason::Holding),
             (_, Some(HaltCause::Stalled(_))) => {
                 because(Stalled, Reason::NoProgress(settings.stall_timeout))
             }
@@ -133,20 +146,40 @@ impl Fleet {
                 robot.goal.as_ref().and_then(|it| Some((it.asked.at, it.error()?)))?;
             Some(Reason::GoalOffFloor(Arc::clone(&robot.name), goal, error))
         };
-        Some(because(RobotState::Rejected, robot.bad_goal.clone().or_else(off_floor)?))
+        Some(because(
+            RobotState::Rejected,
+            robot.bad_goal.clone().filter(|_| !robot.has_job()).or_else(off_floor)?,
+        ))
     }
 
     fn progress(&self, id: RobotId, route: &Route) -> Explanation {
-        use RobotState::{Arrived, Idle, Moving, Pending, Stopped};
+        use RobotState::{Arrived, Idle, Moving, Pending, Stopped, Waiting};
         let robot = &self.roster[id];
+        let stands = route.is_over() && self.is_at_release(id);
+        let after = robot.stop.as_ref().and_then(|it| it.after);
+        if let Some(other) = after.filter(|_| stands || self.is_on_goal(id)) {
+            return self.held_up(Waiting, Reason::WaitsForTurn, other);
+        }
+        if let Some(yielding) =
+            robot.yielding.filter(|_| stands && !self.is_routed(id) && robot.goal.is_some())
+        {
+            return self.held_up(Waiting, Reason::YieldsTo, yielding.to);
+        }
         let Some((goal, cell)) = robot.goal.as_ref().zip(robot.goal_cell()) else {
+            if !stands
+                && self.is_at_release(id)
+                && let waits @ (_, _, Some(_)) = self.waiting(id, route)
+            {
+                return (if robot.has_job() { Waiting } else { Idle }, waits.1, waits.2);
+            }
             let stays_put = route.progress.lead_in.is_none() || route.progress.stays_off_grid();
-            return because(Idle, (!route.is_over() || !stays_put).then_some(Reason::MakingRoom));
+            let state = if robot.has_job() { Moving } else { Idle };
+            return because(state, (!route.is_over() || !stays_put).then_some(Reason::MakingRoom));
         };
         let is_there = self.is_on_goal(id);
         if cell != route.destination() {
             self.without_route(id, goal.no_route.as_ref())
-        } else if is_there && goal.arrived_since.is_some() {
+        } else if is_there && robot.stop.is_none() && goal.arrived_since.is_some() {
             because(Arrived, (goal.offset > 0.0).then_some(Reason::NearGoal(goal.offset)))
         } else if self.is_paused {
             because(Stopped, Reason::Paused)
@@ -208,6 +241,9 @@ impl Fleet {
             Some(&NoRoute::Barred(Some(ObstacleSource::Robot(other)))) => {
                 self.held_up(Blocked, Reason::BarredBy, other)
             }
+            Some(&NoRoute::Barred(Some(ObstacleSource::Hold(other)))) => {
+                self.held_up(Waiting, Reason::BarredBy, other)
+            }
             Some(NoRoute::Barred(_)) => because(Blocked, Reason::Barred),
             Some(&NoRoute::Crowded(Some(other))) => self.held_up(Blocked, Reason::NoRoomFor, other),
             Some(NoRoute::Crowded(None)) => because(Blocked, Reason::Crowded),
@@ -224,7 +260,7 @@ impl Fleet {
         other: RobotId,
     ) -> Explanation {
         match self.safety.get(other).map(TrackedRobot::name) {
-            Some(name) => (state, Some(reason(Arc::clone(name))), Some(Arc::clone(name))),
+            Some(name) => (state, Some(reason(Arc::clone(name))), Some(other)),
             None => because(RobotState::Pending, Reason::BeingPlanned),
         }
     }

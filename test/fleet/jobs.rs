@@ -32,7 +32,7 @@ pub fn with_robots(rows: &[&str], robots: &[(&str, Point)]) -> Scene {
     scene
 }
 
-fn with_parking(rows: &[&str], places: &[Point]) -> Scene {
+pub fn with_parking(rows: &[&str], places: &[Point]) -> Scene {
     let park = |&at: &Point| (format!("park_{at}"), Station { at, yaw: None, is_parking: true });
     let mut scenario = drawn_with(rows, patient());
     scenario.config.site =
@@ -54,6 +54,12 @@ impl Scene {
     pub fn await_job(&mut self, id: &str, state: JobState, seconds: f64) -> JobRecord {
         self.run_until(seconds, |scene| scene.record(id).state == state);
         self.record(id)
+    }
+
+    /// The alarms of the next snapshot.
+    pub fn alarms(&mut self) -> Vec<Reason> {
+        self.run_until(2.0, |scene| !scene.world.planner.snapshots.is_empty());
+        self.world.planner.snapshots.last().unwrap().alarms.clone()
     }
 
     pub fn let_go(&mut self, id: &str) -> Result<Ack, Reason> {
@@ -268,14 +274,12 @@ fn a_job_whose_robot_is_lost_with_the_load_waits_for_a_person() {
     scene.submit(job("j", "", &[stop(at(1, 0), 1.0), stop(at(19, 0), 0.0)]));
     scene.run_until(15.0, |scene| scene.record("j").stop == 1);
     scene.silence("a", true);
-    assert!(
-        scene
-            .await_job("j", JobState::Failed, 10.0)
-            .reason
-            .unwrap()
-            .to_string()
-            .starts_with("\"a\" was lost with the load")
-    );
+    scene.run(60.0);
+    assert_eq!(scene.record("j").state, JobState::Running);
+    let reason = scene.await_job("j", JobState::Failed, 5.0).reason.unwrap();
+    assert!(reason.to_string().starts_with("\"a\" was lost with the load"));
+    scene.run(1.0);
+    assert_eq!(scene.alarms(), [Reason::JobAlarm("j".into(), JobState::Failed, reason.into())]);
     assert_eq!(scene.let_go("j"), Err(Reason::StillLost("a".into())));
     scene.silence("a", false);
     scene.submit(job("other", "a", &[stop(at(3, 3), 0.0)]));
@@ -286,26 +290,7 @@ fn a_job_whose_robot_is_lost_with_the_load_waits_for_a_person() {
     );
     scene.let_go("j").unwrap();
     assert_eq!(scene.await_job("j", JobState::Done, 40.0).robot, "a");
-}
-
-#[test]
-fn robots_wait_for_a_busy_station_near_it_and_in_turn() {
-    let names = ["d", "b", "c", "a"];
-    let starts: Vec<_> = names.into_iter().zip([2, 9, 14, 19].map(|x| at(x, 4))).collect();
-    let mut scene = with_robots(&FLOOR, &starts);
-    for name in names {
-        scene.submit(job(name, name, &[stop(at(0, 4), 40.0)]));
-        scene.run(3.0);
-    }
-    scene.run(16.0);
-    for name in &names[1..] {
-        assert!((1.9..5.0).contains(&(scene.place(name) - at(0, 4)).norm()), "{}", scene.report());
-        assert_eq!(scene.record(name).reason, Some(Reason::StopBusy));
-    }
-    for pair in names.windows(2) {
-        scene.await_job(pair[0], JobState::Done, 50.0);
-        scene.await_job(pair[1], JobState::Holding, 6.0);
-    }
+    assert_eq!(scene.alarms(), []);
 }
 
 #[test]

@@ -42,7 +42,7 @@ fn start(
 }
 
 #[track_caller]
-fn jobs_done(run: &SimulationRun) -> u64 {
+pub fn jobs_done(run: &SimulationRun) -> u64 {
     let (summary, jobs) = (run.summary(), run.summary().jobs.unwrap());
     assert_sound(&summary);
     assert_eq!([summary.rules_broken.unwrap_or(0), jobs.job_faults], [0; 2], "{summary:?}");

@@ -68,7 +68,7 @@ fn a_turned_lattice_stays_put_across_changes_and_restarts() {
     let (first, changed) = (floor(&racks(8.0, false), radius(0.25)), racks(8.0, true));
     assert_same_lattice(&first, &first.updated(&changed, None).unwrap());
     let resumed = |map: &Occupancy, settings: FloorSettings| {
-        Floor::resumed(map, None, &settings, Some(first.pin())).unwrap()
+        Floor::resumed(map, None, &settings, &[], Some(first.pin())).unwrap()
     };
     assert_same_lattice(&first, &resumed(&changed, radius(0.25)));
 

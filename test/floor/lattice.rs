@@ -26,6 +26,38 @@ fn the_lattice_is_placed_to_keep_the_aisles() {
 }
 
 #[test]
+fn the_lattice_leads_to_a_station_in_a_small_room_wherever_its_door_is() {
+    let mut missed = 0;
+    for door in (0..8).map(|step| 1.0 + 0.1 * f64::from(step)) {
+        // A wide door joins two halls, and a narrow one leads on into the room.
+        let is_wall = |x: f64, y: f64| {
+            (9.0..9.2).contains(&x) && !(6.0..6.7).contains(&y)
+                || (18.0..18.2).contains(&x) && !(door..door + 0.7).contains(&y)
+                || x > 18.0 && y > 3.0
+        };
+        let (map, settings) = (walled([20.0, 12.0], is_wall), radius(0.25));
+        let stations = [Point::new(2.0, 2.0), Point::new(19.3, 1.7)];
+        let joins = |floor: Floor| {
+            floor.goal_from(floor.snap(stations[0], SnapMode::Start).unwrap(), stations[1]).is_ok()
+        };
+        missed += u32::from(!joins(floor(&map, settings)));
+        assert!(joins(Floor::for_stations(&map, None, &settings, &stations).unwrap()), "{door}");
+
+        let stored = floor(&map, settings).pin();
+        let resumed = Floor::resumed(&map, None, &settings, &stations, Some(stored)).unwrap();
+        assert_near(resumed.anchor(), stored.anchor.x, stored.anchor.y);
+    }
+    assert!(missed > 0);
+}
+
+#[test]
+fn stations_that_are_reached_anyway_do_not_move_the_lattice() {
+    let (map, stations) = (comb(2.5), [Point::new(1.0, 1.0), Point::new(3.2, 9.0)]);
+    let with_site = Floor::for_stations(&map, None, &radius(0.25), &stations).unwrap();
+    assert_eq!(with_site.pin(), floor(&map, radius(0.25)).pin());
+}
+
+#[test]
 fn a_lane_runs_down_the_middle_of_its_aisle() {
     let floor = floor(&walled([9.0, 3.0], |_, y| !(1.1..2.0).contains(&y)), radius(0.25));
     assert!(floor.grid().cell_count() > 10);

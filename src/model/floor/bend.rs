@@ -110,7 +110,10 @@ impl Bend {
             let to = vertex(index);
             Some(Segment(std::mem::replace(from, to), to))
         });
-        along.chain(across).chain([self.overshoot(rest)])
+        let overshoot = self.overshoot(rest);
+        let passed = from.filter(|_| done > chords / 2.0);
+        let ahead = Segment(passed.map_or(overshoot.0, |it| overshoot.nearest(it)), overshoot.1);
+        along.chain(across).chain([ahead])
     }
 
     /// The lines that run `aside` metres to the left and the right of the second leg, from the end of the
@@ -142,5 +145,17 @@ impl Bend {
 
     fn centre(self) -> Point {
         self.corner - self.direction.into_inner() * self.reach() + self.inward() * self.radius
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_of_a_corner_remains_behind_a_robot_that_rests_just_short_of_its_end() {
+        let bend = Bend::new([[-1.0, 0.0], [0.0, 0.0], [0.0, 1.0]].map(Point::from), 1.0).unwrap();
+        let lines = bend.outline(Some(Point::new(0.0, 0.96)), 1.0);
+        assert!(lines.flat_map(|line| [line.0, line.1]).all(|end| end.y > 0.95));
     }
 }

@@ -54,9 +54,19 @@ impl Floor {
         keepout: Option<&Occupancy>,
         settings: &FloorSettings,
     ) -> Result<Self, FloorError> {
+        Self::for_stations(map, keepout, settings, &[])
+    }
+
+    /// As [`Self::new`], on a lattice that leads to as many as it can of these stations, unless the settings pin it.
+    pub fn for_stations(
+        map: &Occupancy,
+        keepout: Option<&Occupancy>,
+        settings: &FloorSettings,
+        stations: &[Point],
+    ) -> Result<Self, FloorError> {
         settings.check()?;
         let obstacles = Arc::new(Obstacles::new(map, keepout, settings));
-        let floor = Self::along_aisles(map, &obstacles, settings)?;
+        let floor = Self::along_aisles(map, &obstacles, settings, stations)?;
         Ok(keepout
             .into_iter()
             .fold(floor, |it, mask| it.with_grey_zones(mask, settings.occupied_from)))
@@ -66,9 +76,10 @@ impl Floor {
         map: &Occupancy,
         obstacles: &Arc<Obstacles>,
         settings: &FloorSettings,
+        stations: &[Point],
     ) -> Result<Self, FloorError> {
         let yaw = map.origin().yaw;
-        let at_angle = |turn: f64| Self::at_angle(map, obstacles, settings, turn);
+        let at_angle = |turn: f64| Self::at_angle(map, obstacles, settings, stations, turn);
         if let Some(angle) = settings.angle {
             let turn = within_45_degrees(angle - yaw);
             return at_angle(if turn.abs() < 1e-6 { 0.0 } else { turn });
@@ -84,13 +95,18 @@ impl Floor {
         let angle = (within_45_degrees(yaw + turn) * 1e6).round() / 1e6;
         let needed = if turn.abs() < NEARLY_SQUARE { CLEARLY } else { CLEARLY.recip() };
         let turned = at_angle(within_45_degrees(angle - yaw)).ok();
-        Ok(turned.filter(|it| it.served() > needed * square.served()).unwrap_or(square))
+        let is_better = |it: &Self| {
+            (it.reached(stations), it.served())
+                > (square.reached(stations), needed * square.served())
+        };
+        Ok(turned.filter(is_better).unwrap_or(square))
     }
 
     fn at_angle(
         map: &Occupancy,
         obstacles: &Arc<Obstacles>,
         settings: &FloorSettings,
+        stations: &[Point],
         turn: f64,
     ) -> Result<Self, FloorError> {
         let (view, cell_size) = (LatticeView::new(obstacles, turn), settings.cell_size());
@@ -99,12 +115,11 @@ impl Floor {
         if columns.max(rows) > MAX_SIDE || columns * rows > MAX_CELLS {
             return Err(FloorError::TooManyCells { columns, rows, cell_size });
         }
+        let in_view = |at: Point| view.frame.inverse_transform_point(&map.in_pixels(at));
+        let stations: Vec<_> = stations.iter().copied().map(in_view).collect();
         let (first, cell_size) = match settings.anchor {
-            Some(anchor) => {
-                let anchor = view.frame.inverse_transform_point(&map.in_pixels(anchor));
-                (anchor.map(|along| along.rem_euclid(pitch)), cell_size)
-            }
-            None => placement::choose(&view, map.resolution(), settings),
+            Some(anchor) => (in_view(anchor).map(|along| along.rem_euclid(pitch)), cell_size),
+            None => placement::choose(&view, map.resolution(), settings, &stations),
         };
         let mesh = Mesh::new(&view, first, cell_size / map.resolution());
         let regions = Lattice::new(&mesh, [0, 0], 1);
@@ -156,15 +171,16 @@ impl Floor {
         Ok(Self::new(map, keepout, &settings)?.ruled(Arc::clone(self.rules())))
     }
 
-    /// As [`Self::new`], but on the lattice that was used before a restart, if that fits the settings and a
+    /// As [`Self::for_stations`], but on the lattice that was used before a restart, if that fits the settings and a
     /// new one would not be clearly better. The map may have been replaced meanwhile.
     pub fn resumed(
         map: &Occupancy,
         keepout: Option<&Occupancy>,
         settings: &FloorSettings,
+        stations: &[Point],
         earlier: Option<LatticePin>,
     ) -> Result<Self, FloorError> {
-        let fresh = Self::new(map, keepout, settings)?;
+        let fresh = Self::for_stations(map, keepout, settings, stations)?;
         let pinned = earlier.filter(|pin| *pin != fresh.pin()).and_then(|it| settings.pinned(it));
         let kept = pinned.and_then(|settings| Self::new(map, keepout, &settings).ok());
         let is_good = |kept: &Self| kept.served() * CLEARLY > fresh.served();
@@ -204,6 +220,12 @@ impl Floor {
             }
         }
         f64::from(served) / f64::from(free.max(1))
+    }
+
+    /// The number of stations that can be reached from the largest region.
+    fn reached(&self, stations: &[Point]) -> usize {
+        let main = stations.first().and_then(|_| self.largest_region().first().copied());
+        stations.iter().filter(|&&at| main.is_some() && self.stop_for(at, main).is_ok()).count()
     }
 
     /// The free cells and open moves.

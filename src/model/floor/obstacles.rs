@@ -22,6 +22,10 @@ pub(super) enum PixelKind {
     Inscribed,
 }
 
+/// The kinds of pixel that a robot keeps away from.
+pub(super) const KINDS: [PixelKind; 4] =
+    [PixelKind::Occupied, PixelKind::Unknown, PixelKind::KeptOut, PixelKind::Inscribed];
+
 impl PixelKind {
     /// Whether a wall may stand here. A robot that finds itself on any other kind can drive off it.
     pub fn is_solid(self) -> bool {

@@ -6,8 +6,11 @@
 //!
 //! No offset helps where narrow aisles repeat at a distance that is not a whole number of cells.
 //! So, if no cell size is given and much of the floor is lost, larger ones are tried.
+//!
+//! With a site, reaching its stations comes before all else, and larger cells are tried for that too.
 
 use super::lattice::{Lattice, Mesh};
+use super::mesh_stations::MeshStations;
 use super::view::LatticeView;
 use super::{FloorSettings, Point};
 
@@ -20,22 +23,25 @@ const BUDGET: usize = 8_000_000;
 /// A larger cell size must serve this many times as much floor. It costs lanes, so it must clearly pay.
 const WORTHWHILE: f64 = 1.05;
 
-/// A lattice: its first cell's centre, in pixels, and the number of floor samples that it serves.
+/// A lattice: its first cell's centre, in pixels, and the numbers of stations and floor samples that it serves.
 #[derive(Debug, Clone, Copy)]
 struct Placement {
     first: Point,
+    stations: usize,
     served: usize,
 }
 
-/// The best lattice, as its first cell's centre in the view and its cell size in metres.
+/// The best lattice, as its first cell's centre in the view and its cell size in metres. The `stations`
+/// are in pixels of the view.
 pub(super) fn choose(
     view: &LatticeView,
     resolution: f64,
     settings: &FloorSettings,
+    stations: &[Point],
 ) -> (Point, f64) {
     let finely = |size: f64| {
         let pitch = size / resolution;
-        Candidates::new(view, pitch, offsets_for(view, pitch))
+        Candidates::new(view, pitch, offsets_for(view, pitch), stations)
     };
     let least = settings.cell_size();
     let candidates = finely(least);
@@ -46,19 +52,21 @@ pub(super) fn choose(
     let larger = settings.larger_cell_sizes();
     let screening =
         cells(view, candidates.pitch) * SCREENING_OFFSETS.pow(2) + 4 * view.obstacles.run_count();
-    if !enough(samples.len()) || larger.len() * screening > 4 * BUDGET {
+    let may_gain = enough(samples.len()) || best.stations < candidates.stations.count();
+    if !may_gain || larger.len() * screening > 4 * BUDGET {
         return (best.first, least);
     }
-    let screen = |size: &f64| Candidates::new(view, size / resolution, SCREENING_OFFSETS);
-    let served: Vec<_> = larger.iter().map(|size| screen(size).best(&samples).served).collect();
-    let most = served.iter().copied().max().unwrap_or(0);
+    let screen = |size: &f64| Candidates::new(view, size / resolution, SCREENING_OFFSETS, stations);
+    let screened = larger.iter().map(|size| screen(size).best(&samples));
+    let served: Vec<_> = screened.map(|it| (it.stations, it.served)).collect();
+    let (reached, most) = served.iter().copied().max().unwrap_or_default();
     // Of the first stretch of sizes that are nearly the best, the middle one has the most room.
-    let nearly_best = |served: &usize| *served >= most - most / 100;
+    let nearly_best = |served: &(usize, usize)| *served >= (reached, most - most / 100);
     let stretch = served.iter().position(nearly_best);
     stretch
         .map(|start| start + served[start + 1..].iter().take_while(|s| nearly_best(s)).count() / 2)
         .map(|index| (finely(larger[index]).best(&samples), larger[index]))
-        .filter(|(rival, _)| enough(rival.served))
+        .filter(|(rival, _)| (rival.stations, enough(rival.served)) > (best.stations, false))
         .map_or((best.first, least), |(rival, size)| (rival.first, size))
 }
 
@@ -74,19 +82,22 @@ fn offsets_for(view: &LatticeView, pitch: f64) -> usize {
 }
 
 /// The lattices of one pitch, at `offsets` by `offsets` evenly spaced places.
-struct Candidates {
+struct Candidates<'a> {
     mesh: Mesh,
     pitch: f64,
     offsets: usize,
+    stations: MeshStations<'a>,
 }
 
 /// A place where a robot fits, in pixels.
 type FloorSample = [f32; 2];
 
-impl Candidates {
-    fn new(view: &LatticeView, pitch: f64, offsets: usize) -> Self {
-        let mesh = Mesh::new(view, Point::origin(), pitch / offsets as f64);
-        Self { mesh, pitch, offsets }
+impl<'a> Candidates<'a> {
+    fn new(view: &LatticeView<'a>, pitch: f64, offsets: usize, stations: &[Point]) -> Self {
+        let step = pitch / offsets as f64;
+        let mesh = Mesh::new(view, Point::origin(), step);
+        let stations = MeshStations::new((*view, &mesh), step, offsets, stations);
+        Self { mesh, pitch, offsets, stations }
     }
 
     fn in_pixels(&self, steps: f64) -> f64 {
@@ -118,6 +129,7 @@ impl Candidates {
         let offset = |candidate: usize| [candidate % count, candidate / count];
         let (placements, scores): (Vec<_>, Vec<_>) =
             (0..count * count).map(|candidate| self.score(offset(candidate), samples)).unzip();
+        let scores: Vec<_> = placements.iter().map(|it| it.stations).zip(scores).collect();
         let merit =
             |&candidate: &usize| (scores[candidate], leeway(&scores, offset(candidate), count));
         placements[(0..scores.len()).max_by_key(merit).unwrap_or(0)]
@@ -126,7 +138,7 @@ impl Candidates {
     /// A sample is served when one of the four cells round it is in the largest region.
     fn score(&self, offset: [usize; 2], samples: &[FloorSample]) -> (Placement, usize) {
         let first = Point::from(offset.map(|steps| self.in_pixels(steps as f64)));
-        let mut placement = Placement { first, served: 0 };
+        let mut placement = Placement { first, stations: 0, served: 0 };
         let lattice = Lattice::new(&self.mesh, offset, self.offsets);
         let Some(largest) = lattice.largest_region() else {
             return (placement, 0);
@@ -143,6 +155,7 @@ impl Candidates {
             let (left, below) = (x.saturating_sub(1), y.saturating_sub(1));
             serves(x, y) || serves(left, y) || serves(x, below) || serves(left, below)
         };
+        placement.stations = self.stations.reached(&self.mesh, &lattice, offset);
         placement.served = samples.iter().filter(is_served).count();
         (placement, placement.served + lattice.size(largest) as usize)
     }
@@ -150,7 +163,7 @@ impl Candidates {
 
 /// How far a lattice can shift along each axis before its score falls. Among equals, the one with
 /// the most leeway runs down the middle of the aisles.
-fn leeway(scores: &[usize], [x, y]: [usize; 2], offsets: usize) -> usize {
+fn leeway(scores: &[(usize, usize)], [x, y]: [usize; 2], offsets: usize) -> usize {
     let holds = |dx: usize, dy: usize| {
         scores[(y + dy) % offsets * offsets + (x + dx) % offsets] >= scores[y * offsets + x]
     };

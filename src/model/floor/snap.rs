@@ -10,12 +10,12 @@ use std::fmt;
 
 use nalgebra::{UnitComplex, Vector2};
 
-use super::obstacles::PixelKind;
+use super::obstacles::{KINDS, PixelKind};
 use super::{Floor, Point, Segment, Zone};
 use crate::mapf::{Cell, Position};
 
 /// How many cells away a pose may be from its cell. In a corner, the nearest can be 1.9 away.
-const REACH: f64 = 2.0;
+pub(super) const REACH: f64 = 2.0;
 /// A line that begins too near an obstacle is checked in this many pieces, none of which may close in.
 const PIECES: u32 = 32;
 /// The circles, and the places on each, that are tried round a goal that is too close to a wall.
@@ -23,8 +23,6 @@ const RINGS: u32 = 50;
 const RAYS: u32 = 32;
 /// In pixels: a line along a wall keeps its distance only up to rounding.
 const ROUNDING: f64 = 1e-9;
-const KINDS: [PixelKind; 4] =
-    [PixelKind::Occupied, PixelKind::Unknown, PixelKind::KeptOut, PixelKind::Inscribed];
 
 /// What kind of pose is being snapped to a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

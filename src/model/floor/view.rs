@@ -8,7 +8,7 @@ use nalgebra::{Isometry2, UnitComplex, Vector2};
 
 use super::Point;
 use super::line::Line;
-use super::obstacles::{MapAxis, Obstacles};
+use super::obstacles::{KINDS, MapAxis, Obstacles};
 
 /// An upright box, in the lattice's axes and in pixels, that holds all the free floor.
 #[derive(Debug, Clone, Copy)]
@@ -47,6 +47,12 @@ impl<'a> LatticeView<'a> {
     /// How many cells of `pitch` pixels cover the view along each axis.
     pub fn cells(&self, pitch: f64) -> [usize; 2] {
         self.size.map(|pixels| (pixels / pitch).ceil() as usize).into()
+    }
+
+    /// Whether a robot can drive straight between two places of the view at which it fits.
+    pub fn is_clear(&self, from: Point, to: Point) -> bool {
+        let (obstacles, [from, to]) = (self.obstacles, [from, to].map(|it| self.frame * it));
+        KINDS.iter().all(|&kind| obstacles.clearance(from, to, kind) >= obstacles.reach(kind))
     }
 
     /// The stretches along which a robot can drive, on the line that runs along `axis` at `across`.

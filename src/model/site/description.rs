@@ -36,6 +36,11 @@ pub struct OwnLimits {
 }
 
 impl Site {
+    /// Where the stations are.
+    pub fn station_places(&self) -> Vec<Point> {
+        self.stations.values().map(|station| station.at).collect()
+    }
+
     /// The limits of the robots that the site names, in a fleet whose others have the `usual` ones.
     pub fn limits(&self, usual: Limits) -> BTreeMap<String, Limits> {
         self.robots.iter().map(|(name, own)| (name.clone(), own.over(usual))).collect()

@@ -2,12 +2,18 @@
 
 use super::{Site, Station};
 use crate::mapf::Cell;
-use crate::model::floor::{Floor, Zone};
+use crate::model::floor::{Floor, GoalPlace, Zone};
 
-/// One line for each station that a robot cannot reach or leave, and for each zone that cuts the floor
-/// in two or lies on none of it. The floor has to be under the site's rules.
+/// A robot that holds within this many metres of a station is on it.
+const ON_STATION: f64 = 0.03;
+
+/// One line for each station that a robot cannot reach, leave or use as it is meant, and for each zone that
+/// cuts the floor in two or lies on none of it. The floor has to be under the site's rules.
 pub fn survey(site: &Site, floor: &Floor) -> Vec<String> {
-    let stations = site.station_faults(floor).map(|(name, it)| format!("station {name:?} {it}"));
+    let faults = site.station_faults(floor).chain(near_walls(site, floor));
+    let stations = faults
+        .chain(shared_parking(site, floor))
+        .map(|(name, it)| format!("station {name:?} {it}"));
     let zones = site
         .zones
         .iter()
@@ -32,6 +38,38 @@ fn fault_of_station(station: &Station, floor: &Floor, main: Option<Cell>) -> Opt
         Ok(cell) => (!floor.leads(cell, main?))
             .then(|| "cannot be left without driving against a one-way zone".to_owned()),
     }
+}
+
+/// The stations at which a robot has to stop short, because it does not fit there.
+fn near_walls<'a>(site: &'a Site, floor: &Floor) -> impl Iterator<Item = (&'a str, String)> {
+    site.stations.iter().filter_map(|(name, station)| {
+        let off = (floor.nearest_fit(station.at) - station.at).norm();
+        let fault = || format!("is so near an obstacle that a robot stops {off:.2} m from it");
+        (off > ON_STATION).then(|| (name.as_str(), fault()))
+    })
+}
+
+/// The parking stations that cannot be used at the same time as one before them.
+fn shared_parking<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
+    let (mut taken, mut faults) = (Vec::<(&str, GoalPlace)>::new(), Vec::new());
+    for (name, station) in site.stations.iter().filter(|(_, it)| it.is_parking) {
+        let Ok(nearest) = floor.stop_for(station.at, None) else { continue };
+        let is_near =
+            |it: &GoalPlace| (it.line.1 - station.at).norm() < GoalPlace::REACH * floor.cell_size();
+        let others: Vec<_> = taken.iter().map(|it| it.1).filter(is_near).collect();
+        let place = GoalPlace::new(floor, floor.nearest_fit(station.at), nearest, &others);
+        match taken.iter().find(|(_, other)| other.cell == place.cell) {
+            Some((other, _)) => faults.push((
+                name.as_str(),
+                format!(
+                    "is too near to {other:?} for robots to park on both; put them {} m apart",
+                    floor.cell_size()
+                ),
+            )),
+            None => taken.push((name, place)),
+        }
+    }
+    faults
 }
 
 fn fault_of_zone(zone: &Zone, floor: &Floor) -> Option<String> {

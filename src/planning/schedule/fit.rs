@@ -6,11 +6,14 @@
 //! A route may pass where another robot rests, if the way round is long. An idle robot then moves aside
 //! and stays there. A robot on its goal stays as long as it can, moves aside and returns. In a crowd,
 //! that return is planned only after it has left, since most robots have a new goal by then.
+//!
+//! A robot that is bound for a job's stop holds there and moves on. So the routes of any number of robots
+//! can lead through one stop, and their order in that cell is the queue.
 
 use super::astar::SippSearch;
 use super::change::{Cost, RouteChange, TailEdit};
 use super::sipp::{FitFailure, Query, SippTarget};
-use super::timed_route::TimedRoute;
+use super::timed_route::{CellVisit, TimedRoute};
 use super::timetable::Timetable;
 use crate::mapf::{Cell, Distances};
 use crate::model::RobotId;
@@ -54,7 +57,7 @@ impl GoalLookup for () {}
 /// Fits routes into a timetable. By default it accepts slightly slower routes for a much faster search.
 #[derive(Default)]
 pub struct Fitter {
-    search: SippSearch,
+    pub(super) search: SippSearch,
     /// The cells of all the distance tables that have been built so far.
     distance_cells: u64,
 }
@@ -70,9 +73,28 @@ impl Fitter {
         self.search.expanded() + self.distance_cells / CELLS_PER_STATE
     }
 
-    /// Routes a robot to `goal`. Robots that rest in its way make room. If one cannot, the next attempt
-    /// goes round it or gives it more time.
+    /// Routes a robot to `goal`. Robots that rest in its way make room.
     pub fn send(
+        &mut self,
+        timetable: &mut Timetable,
+        robot: RobotId,
+        goal: Cell,
+        options: FitOptions<'_>,
+    ) -> Result<RouteChange, FitFailure> {
+        if !timetable[robot].is_for_stop() {
+            return self.fit_in(timetable, robot, goal, options);
+        }
+        if let Some(edit) = stay_on_route(timetable, robot, goal) {
+            return checked(edit.into(), timetable);
+        }
+        self.fit_in(timetable, robot, goal, options).or_else(|failure| {
+            self.clear_and_send(timetable, robot, goal, options).map_err(|_| failure)
+        })
+    }
+
+    /// Finds the robot's way first, and then ways for those that rest on it. If one cannot make room, the
+    /// next attempt goes round it or gives it more time.
+    fn fit_in(
         &mut self,
         timetable: &mut Timetable,
         robot: RobotId,
@@ -83,7 +105,9 @@ impl Fitter {
         let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), options.now);
         let pushing = plain.pushing(options.price);
         let (mut unmoved, mut failure) = (Vec::new(), FitFailure::NoGap);
-        for head_start in HEAD_STARTS {
+        // Rather than wait, a robot that is bound for a stop has its way cleared.
+        let may_wait = !timetable[robot].is_for_stop();
+        for head_start in HEAD_STARTS.into_iter().take_while(|&moves| may_wait || moves == 0.0) {
             let query = Query {
                 unmoved: &unmoved,
                 may_be_followed: !unmoved.contains(&robot),
@@ -177,7 +201,7 @@ impl Fitter {
         }
     }
 
-    fn distances(&mut self, timetable: &Timetable, goal: Cell) -> Distances {
+    pub(super) fn distances(&mut self, timetable: &Timetable, goal: Cell) -> Distances {
         self.distance_cells += timetable.open().cell_count() as u64;
         Distances::new(timetable.open(), goal)
     }
@@ -217,6 +241,7 @@ impl Fitter {
 
     /// Lets a robot stay at its goal for as long as it can, then make room, and come back. If it gets a
     /// new goal in the meantime, nobody has lost anything. So in a crowd the way back is left for later.
+    /// From a stop, a robot leaves as soon as its hold is over, and does not come back.
     fn step_aside(
         &mut self,
         timetable: &mut Timetable,
@@ -235,8 +260,10 @@ impl Fitter {
         let back = Query { target: SippTarget::Back(goal), ..aside };
         let away = Query { target: SippTarget::AnyCellExcept(&avoided), ..aside };
         let quick_back = Query { max_states: RETURN_STATES, ..back };
-        let attempts = if evicts {
-            &[(quick_back, latest), (away, latest), (away, soonest)][..]
+        let attempts: &[_] = if route.is_for_stop() {
+            &[(away, soonest)]
+        } else if evicts {
+            &[(quick_back, latest), (away, latest), (away, soonest)]
         } else {
             &[(back, latest), (back, soonest)]
         };
@@ -268,7 +295,7 @@ impl Fitter {
         }
     }
 
-    fn reroute_after(
+    pub(super) fn reroute_after(
         &mut self,
         timetable: &mut Timetable,
         keep: usize,
@@ -291,6 +318,21 @@ pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<RouteCh
     is_alone.then(|| TailEdit::make(timetable, robot, keep, &[]).into())
 }
 
+/// Has a robot stay at its goal, and nowhere else, if its route passes there anyway. No queue changes.
+pub(super) fn stay_on_route(
+    timetable: &mut Timetable,
+    robot: RobotId,
+    goal: Cell,
+) -> Option<TailEdit> {
+    let (route, keep) = (&timetable[robot], timetable[robot].progress.released);
+    let moves = route.visits.range(keep..).position(|visit| visit.cell == goal)?;
+    let mut tail: Vec<CellVisit> = route.visits.range(keep + 1..).copied().collect();
+    for (index, visit) in tail.iter_mut().enumerate() {
+        visit.after_stay = (index == moves).then_some(f64::MIN);
+    }
+    Some(TailEdit::make(timetable, robot, keep, &tail))
+}
+
 /// Ends each route before the first visit that cannot be released until it is repaired.
 pub fn cut_barred_routes(timetable: &mut Timetable) {
     let mut unchecked: Vec<RobotId> = timetable.routes().map(|(robot, _)| robot).collect();
@@ -303,7 +345,10 @@ pub fn cut_barred_routes(timetable: &mut Timetable) {
 }
 
 /// Validates a change that a search has made. A flaw is logged, and the change is undone.
-fn checked(change: RouteChange, timetable: &mut Timetable) -> Result<RouteChange, FitFailure> {
+pub(super) fn checked(
+    change: RouteChange,
+    timetable: &mut Timetable,
+) -> Result<RouteChange, FitFailure> {
     change.checked(timetable).map_err(|flaw| {
         log::error!("a new route was thrown away, because {flaw}");
         debug_assert!(false, "{flaw}");

@@ -2,7 +2,15 @@
 
 use std::ops::{Deref, DerefMut};
 
+use crate::mapf::Cell;
 use crate::traffic::{Heading, QueueEntry};
+
+/// A cell in which a robot at a goal is in the way, and the cell of that goal.
+#[derive(Clone, Copy)]
+pub struct Overhang {
+    pub cell: Cell,
+    pub from: Cell,
+}
 
 /// The time for which one visit reserves its cell.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +31,7 @@ pub struct CellQueue {
     /// How many slots have each heading.
     entering: [u16; 4],
     /// Whether a robot on an off-grid goal nearby overhangs this cell, and has to move for its visitors.
-    pub is_overhung: bool,
+    pub overhung_from: Option<Cell>,
 }
 
 impl CellQueue {

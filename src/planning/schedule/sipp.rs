@@ -17,7 +17,7 @@ use super::timetable::Timetable;
 use super::timing::unhindered_pass;
 use crate::mapf::{Cell, Distances, Position};
 use crate::model::RobotId;
-use crate::traffic::{Heading, QueueEntry, RouteProgress, STAY_TIME};
+use crate::traffic::{Heading, QueueEntry};
 
 /// Congestion tolls in steps: for each other visit to a move's cell, and for each opposing move. They are
 /// divided by the mean route length, so that they follow the rate of traffic, not the floor's size.
@@ -27,8 +27,6 @@ const SHORT_ROUTE: f64 = 20.0;
 /// A longer route is charged more, in proportion, for pushing a robot aside. It meets many robots, has many
 /// ways round each, and finding a place for a pushed robot takes longer than its own search.
 const LONG_ROUTE: f64 = 60.0;
-/// The seconds of its own that a robot would give to spend one less at a station.
-const QUEUE_PRICE: f64 = 3.0;
 
 /// The least seconds between two times whose order matters.
 const INSTANT: f64 = 0.001;
@@ -74,6 +72,8 @@ pub struct Query<'a> {
     pub leaves_goal: bool,
     /// Whether the way may lead over the ends of other routes, if their robots get time to make room.
     pub may_push: bool,
+    /// The robots that may not be pushed all the same.
+    pub fixed: &'a [RobotId],
     /// The robots that failed to make room, once for each failure. They get more time, and cost more.
     pub unmoved: &'a [RobotId],
     /// Whether the way may end in a gap that others come after, if there is time to stay and get away.
@@ -95,6 +95,7 @@ impl<'a> Query<'a> {
             not_before: now,
             leaves_goal: false,
             may_push: false,
+            fixed: &[],
             unmoved: &[],
             may_be_followed: false,
             price: f64::INFINITY,
@@ -139,6 +140,8 @@ pub struct StateSpace<'a> {
     /// The robot's last queue entry. Its slot has no end yet, since this search decides when it leaves.
     last: QueueEntry,
     goal: Option<Position>,
+    /// The cells of the stop that the robot holds at, and of the one that it is to be routed to.
+    own_stops: [Option<Cell>; 2],
     /// [`TOLLS`] in seconds, and what they come to for a move in a quiet part of the floor.
     tolls: [f64; 2],
     usual_toll: f64,
@@ -175,6 +178,7 @@ impl<'a> StateSpace<'a> {
             },
             last: queue[place].entry,
             goal: None,
+            own_stops: [route.progress.dwell.until.map(|_| route.visits[0].cell), None],
             earliest_end: query.now,
         };
         if let SippTarget::Cell(goal, _) | SippTarget::Back(goal) = query.target {
@@ -187,6 +191,7 @@ impl<'a> StateSpace<'a> {
                 space.push_step *= (f64::from(space.start.distance) / LONG_ROUTE).max(1.0);
             }
             space.goal = Some(open.position(goal));
+            space.own_stops[1] = route.is_for_stop().then_some(goal);
             let soonest = query.now + f64::from(space.start.distance) * route.pace.step;
             let queue = timetable.queue(goal);
             for interval in 1..=queue.len() {
@@ -218,7 +223,7 @@ impl<'a> StateSpace<'a> {
     }
 
     fn may_end_in(&self, queue: &[Slot], interval: usize, pass: f64) -> bool {
-        let stay = self.route.progress.dwell.at_goal.max(STAY_TIME);
+        let stay = self.route.progress.dwell.stay();
         let has_time = |next: &Slot| pass + stay + self.route.pace.clearing_time() <= next.from;
         queue.get(interval).is_none_or(|next| {
             self.query.may_be_followed && next.entry.robot != self.query.robot && has_time(next)
@@ -233,9 +238,8 @@ impl<'a> StateSpace<'a> {
             Some(f64::NEG_INFINITY)
         } else {
             let other = &self.timetable[slot.entry.robot];
-            let free = other.free_at(other.arrival().max(self.query.now));
-            self.query
-                .may_push
+            let free = other.free_at_end(self.query.now);
+            (self.query.may_push && !self.query.fixed.contains(&slot.entry.robot))
                 .then(|| free + other.pace.clearing_time() + self.failure_penalty(slot))
         }
     }
@@ -287,8 +291,9 @@ impl<'a> StateSpace<'a> {
                 (usual.time_gap - INSTANT, here.pass.max(query.not_before) + INSTANT, 4.0 * INSTANT)
             }
         };
-        let toll = self.toll(here.cell, heading, next)
-            + self.turning_price(index, [here.cell, next], distance);
+        let is_stop = distance == 0 && self.goal.is_some() && route.is_for_stop();
+        let leaving = if index == 0 { self.leaving_price(next) } else { 0.0 };
+        let toll = self.toll(here.cell, heading, next) + leaving;
         let entered =
             (index > 0 && !here.may_stop).then(|| here.pass - f64::from(node.into_crossing));
         let is_past = |slot: &&Slot| slot.from + overlap < soonest && slot.until < f64::INFINITY;
@@ -318,6 +323,9 @@ impl<'a> StateSpace<'a> {
             if delay > 0.0 {
                 penalty += natural - pass + query.price * delay;
             }
+            if let Some(before) = queue[..interval].last().filter(|_| is_stop) {
+                penalty += self.entering_price([here.cell, next], before);
+            }
             let left = entered.map_or(f64::INFINITY, |_| f64::from(node.leeway) - postponed);
             offer(SippNode {
                 visit: CellVisit { cell: next, heading, may_stop, pass, after_stay: None },
@@ -335,21 +343,11 @@ impl<'a> StateSpace<'a> {
     /// In seconds: what a move is charged for the traffic that it meets, and for where it leads.
     fn toll(&self, from: Cell, heading: Heading, to: Cell) -> f64 {
         let (timetable, queue) = (self.timetable, self.timetable.queue(to));
-        let steps =
-            timetable.floor().detour(to) + if queue.is_overhung { PUSH_DETOUR } else { 0.0 };
+        let is_overhung = queue.overhung_from.is_some_and(|it| !self.own_stops.contains(&Some(it)));
+        let steps = timetable.floor().detour(to) + if is_overhung { PUSH_DETOUR } else { 0.0 };
         self.tolls[0] * queue.len() as f64
             + self.tolls[1] * f64::from(timetable.queue(from).entering(heading.reversed()))
             + steps * timetable.pace().step
-    }
-
-    /// In seconds: what the move from the node `index` is charged for turning at a station where the
-    /// robot is held. The robots that queue for that station lose the time too.
-    fn turning_price(&self, index: u32, [from, to]: [Cell; 2], distance: u32) -> f64 {
-        let RouteProgress { dwell, motion, .. } = &self.route.progress;
-        let leaving = dwell.until.filter(|_| index == 0).map(|_| motion.yaw);
-        let coming = dwell.yaw.filter(|_| distance == 0 && self.goal.is_some());
-        let turning = |yaw| self.route.pace.turning(yaw, self.timetable.yaw_of_move(from, to));
-        QUEUE_PRICE * leaving.into_iter().chain(coming).map(turning).sum::<f64>()
     }
 
     /// In seconds: what coming after a slot is charged, if its robot has to be sent out of the way.

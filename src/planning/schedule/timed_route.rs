@@ -106,8 +106,23 @@ impl TimedRoute {
         let dwell = self.progress.dwell;
         match dwell.until {
             Some(until) if !self.is_under_way() => until.max(due + STAY_TIME),
-            _ => due + dwell.at_goal.max(STAY_TIME),
+            _ => due + dwell.stay(),
         }
+    }
+
+    /// When the robot can be asked to leave the end of its route.
+    pub(super) fn free_at_end(&self, now: f64) -> f64 {
+        let arrival = self.arrival().max(now);
+        if self.is_for_stop() && self.stay_index() < self.end_index() {
+            arrival
+        } else {
+            self.free_at(arrival)
+        }
+    }
+
+    /// Whether the robot's goal is a stop of a job, at which it will be held.
+    pub fn is_for_stop(&self) -> bool {
+        self.progress.dwell.at_goal.is_some()
     }
 
     /// The pass of [`Self::destination`].

@@ -6,7 +6,7 @@ use std::ops::Index;
 use std::sync::Arc;
 
 use super::pace::Pace;
-use super::queue::{CellQueue, Slot};
+use super::queue::{CellQueue, Overhang, Slot};
 use super::timed_route::{CellVisit, TimedRoute};
 use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, Segment};
@@ -26,7 +26,7 @@ pub struct Timetable {
     routes: Vec<TimedRoute>,
     queues: Vec<CellQueue>,
     size: usize,
-    overhung: Vec<Cell>,
+    overhung: Vec<Overhang>,
 }
 
 impl Timetable {
@@ -183,12 +183,12 @@ impl Timetable {
     }
 
     /// Marks exactly these cells as overhung. Searches avoid them where that costs little.
-    pub fn overhang(&mut self, cells: Vec<Cell>) {
-        for cell in std::mem::replace(&mut self.overhung, cells) {
-            self.queues[cell.index()].is_overhung = false;
+    pub fn overhang(&mut self, cells: Vec<Overhang>) {
+        for Overhang { cell, .. } in std::mem::replace(&mut self.overhung, cells) {
+            self.queues[cell.index()].overhung_from = None;
         }
-        for cell in &self.overhung {
-            self.queues[cell.index()].is_overhung = true;
+        for Overhang { cell, from } in &self.overhung {
+            self.queues[cell.index()].overhung_from = Some(*from);
         }
     }
 

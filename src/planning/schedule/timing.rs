@@ -144,7 +144,11 @@ fn predict(
             _ => passes[robot] + pace.corner(before.heading, visit.heading) + step,
         };
         if index > route.progress.released {
-            let mut clear = visit.after_stay.unwrap_or(now).max(now);
+            // A hold at a stop lasts as long, however late the robot comes.
+            let mut clear = match visit.after_stay {
+                Some(_) if route.is_for_stop() => route.free_at(passes[robot].max(now)),
+                until => until.unwrap_or(now).max(now),
+            };
             if !overhung.is_empty() {
                 let ends = [before.cell, visit.cell];
                 clear =

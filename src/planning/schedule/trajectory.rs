@@ -13,6 +13,8 @@ use crate::model::{RobotId, Waypoint, yaw_toward};
 
 /// The most passes over a trajectory that smoothing may take. Nearly all need only one.
 const SMOOTHING_SWEEPS: u32 = 200;
+/// A robot that has driven this share of a move is clear of any that stands in the cell behind.
+const FAR_ENOUGH: f64 = 0.8;
 
 /// How far a real robot is behind its passes, on its way into a visit and out of it.
 #[derive(Clone, Copy, Default)]
@@ -55,6 +57,15 @@ pub fn waypoints(timetable: &Timetable, robot: RobotId, final_yaw: f64, now: f64
         });
     }
     smooth(timetable, route, &mut waypoints);
+    // A robot that brakes is further on than an even speed would have it, and another may stand behind it.
+    if let [first, second, ..] = &mut waypoints[..]
+        && has_set_off(timetable, route)
+        && stops_at(timetable, route, 1)
+    {
+        let share = (route.progress.motion.along / timetable.floor().cell_size()).min(FAR_ENOUGH);
+        first.depart = first.depart.min((now - share * second.arrive) / (1.0 - share));
+        first.arrive = first.arrive.min(first.depart);
+    }
     waypoints
 }
 

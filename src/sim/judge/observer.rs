@@ -35,7 +35,7 @@ impl Judge {
         let across = (map.width() + map.height()) as f64 * map.resolution();
         Self {
             contacts: Contacts::new(map, radius),
-            progress: ProgressJudge::new(radius, across / limits.max_speed),
+            progress: ProgressJudge::new(radius, across, limits.max_speed),
             excesses: Excesses::default(),
             rules: Breaches::new(TrafficRules::default(), 0.0),
             jobs: JobJudge::new(radius),

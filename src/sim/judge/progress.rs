@@ -2,7 +2,10 @@
 //!
 //! Only calm time counts. In a storm, a robot may have every reason to stand.
 
-use crate::model::floor::Point;
+use std::sync::Arc;
+
+use crate::mapf::Distances;
+use crate::model::floor::{Floor, Point};
 
 /// A robot with a goal is deadlocked once no robot has moved for this many seconds more than the longest
 /// hold. If only the robots of its queue have not, nor those bound for stops beside its own, they also
@@ -20,6 +23,9 @@ const SUSPICIOUS_TIME: f64 = 10.0;
 const QUEUE_GAP: f64 = 8.0;
 /// A goal has to be reached in this many seconds, and the time to cross the map both ways this often.
 const GOAL_TIME: (f64, f64) = (600.0, 5.0);
+/// On its way to a stop, a robot may drive this many times the shortest way, and cross the map both ways this
+/// often. That is twice round it.
+const LONGEST_WAY: (f64, f64) = (3.0, 4.0);
 /// A robot has moved once it is this many radii from where it stood.
 const MOVE: f64 = 0.2;
 
@@ -29,7 +35,7 @@ const MOVE: f64 = 0.2;
 pub enum Failure {
     /// Its robot stands, and so do all those round it.
     Deadlocked,
-    /// Its robot moves, and does not get there.
+    /// Its robot moves and does not get there, or drives far more than a job's stop needs.
     Livelocked,
     /// Its robot stands while others move.
     Starved,
@@ -48,6 +54,8 @@ struct Headway {
     queue: (usize, f64),
     /// The place of the job's stop that the robot is bound for.
     stop: Option<Point>,
+    /// Where the robot was when it got its goal or the calm began, and the metres that it has driven since.
+    way: (Point, f64),
 }
 
 pub struct ProgressJudge {
@@ -59,22 +67,28 @@ pub struct ProgressJudge {
     pub calm_since: Option<f64>,
     /// The longest that a job may hold a robot at a stop.
     pub longest_hold: f64,
+    /// The floor, by which the shortest ways are known.
+    pub floor: Option<Arc<Floor>>,
     radius: f64,
+    /// The metres and the seconds that it takes to cross the map, one way and then the other.
+    across: f64,
     crossing: f64,
     robots: Vec<Headway>,
 }
 
 impl ProgressJudge {
-    /// A judge for a map that a robot can cross, one way and then the other, in `crossing` seconds.
-    pub fn new(radius: f64, crossing: f64) -> Self {
+    /// A judge for a map whose width and height add up to `across` metres, and robots of this top speed.
+    pub fn new(radius: f64, across: f64, speed: f64) -> Self {
         Self {
             failures: Vec::new(),
             longest_standstill: 0.0,
             oldest_goal: 0.0,
             calm_since: Some(0.0),
             longest_hold: 0.0,
+            floor: None,
             radius,
-            crossing,
+            across,
+            crossing: across / speed,
             robots: Vec::new(),
         }
     }
@@ -82,8 +96,16 @@ impl ProgressJudge {
     /// Notes that a robot has a new goal from this time on, or with `None` has none.
     pub fn set_goal(&mut self, robot: usize, opened: Option<f64>, stop: Option<Point>) {
         self.robots.resize(self.robots.len().max(robot + 1), Headway::default());
-        self.robots[robot] =
-            Headway { opened, failed: None, queue: (0, 0.0), stop, ..self.robots[robot] };
+        let Headway { place, moved, .. } = self.robots[robot];
+        self.robots[robot] = Headway {
+            place,
+            moved,
+            opened,
+            failed: None,
+            queue: (0, 0.0),
+            stop,
+            way: (place, 0.0),
+        };
     }
 
     /// Notes that another robot has been served at a robot's goal. The robot's time then starts again, but
@@ -125,6 +147,8 @@ impl ProgressJudge {
         let mut last_move = 0.0_f64;
         for (robot, at) in self.robots.iter_mut().zip(positions) {
             if let Some(at) = at.filter(|at| (at - robot.place).norm() > MOVE * self.radius) {
+                let driven = robot.way.1 + (at - robot.place).norm();
+                robot.way = self.calm_since.map_or((at, 0.0), |_| (robot.way.0, driven));
                 (robot.place, robot.moved) = (at, now);
             }
             last_move = last_move.max(robot.moved);
@@ -166,11 +190,28 @@ impl ProgressJudge {
             || stood >= LONGEST_STAND && !self.queue_has_moved(robot, positions, now - QUEUE_TIME)
         {
             Some(Failure::Deadlocked)
+        } else if self.is_circling(&self.robots[robot]) {
+            Some(Failure::Livelocked)
         } else if now - since < self.goal_time() {
             None
         } else {
             Some(if stood < QUEUE_TIME { Failure::Livelocked } else { Failure::Starved })
         }
+    }
+
+    /// Whether a robot has driven far more than the way to its stop needs.
+    fn is_circling(&self, &Headway { way: (start, driven), stop, .. }: &Headway) -> bool {
+        let spare = LONGEST_WAY.1 * self.across;
+        let shortest = || {
+            let floor = self.floor.as_ref()?;
+            let from = floor.stop_for(start, None).ok()?;
+            let to = floor.stop_for(stop?, Some(from)).ok()?;
+            let moves = Distances::new(floor.grid(), to).of(floor.grid(), from);
+            Some(f64::from(moves) * floor.cell_size())
+        };
+        stop.is_some()
+            && driven > spare
+            && driven > spare + LONGEST_WAY.0 * shortest().unwrap_or(0.0)
     }
 
     /// Whether a robot that is bound for a stop, or for one beside it, has moved since this time.
@@ -195,5 +236,28 @@ impl ProgressJudge {
             queue.extend(others.extract_if(.., is_near));
         }
         false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::floor::{FloorSettings, Occupancy};
+
+    #[test]
+    fn a_robot_that_circles_is_livelocked_though_its_queue_moves_up() {
+        let (map, stop) = (Occupancy::drawn(&["........"; 8], 1.0), Point::new(7.0, 7.0));
+        let mut judge = ProgressJudge::new(0.25, 16.0, 1.0);
+        judge.floor = Some(Floor::new(&map, None, &FloorSettings::default()).unwrap().into());
+        let on_circle = |metres: f64| Point::new(3.0 + metres.cos(), 3.0 + metres.sin());
+        judge.observe(&[Some(on_circle(0.0))], 0.0);
+        judge.set_goal(0, Some(0.0), Some(stop));
+        let caught = (1..3000).map(|tick| f64::from(tick) / 10.0).find(|&now| {
+            judge.move_up(0, now);
+            judge.observe(&[Some(on_circle(now))], now);
+            !judge.failures.is_empty()
+        });
+        assert_eq!(judge.failures, [Failure::Livelocked]);
+        assert!(caught.is_some_and(|metres| (80.0..90.0).contains(&metres)), "{caught:?}");
     }
 }

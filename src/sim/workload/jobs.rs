@@ -87,6 +87,11 @@ impl JobSource {
         }
     }
 
+    /// Whether the jobs come from an order list.
+    pub fn is_listed(&self) -> bool {
+        matches!(self.orders, Orders::Listed(_))
+    }
+
     /// How many jobs have yet to be seen to end.
     pub fn waiting(&self) -> usize {
         self.tickets.len()

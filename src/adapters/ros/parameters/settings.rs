@@ -19,7 +19,7 @@ use crate::model::{BadSetting, FleetSettings, Flow, Limits};
 impl Parameters {
     /// All that the engine starts with.
     pub fn config(&mut self) -> Result<Config> {
-        let (site, default) = (self.site()?, Config::default());
+        let site = self.site()?;
         let (fleet, mut floor) = (self.fleet(&site)?, self.floor()?);
         Ok(Config {
             fleet,
@@ -29,12 +29,17 @@ impl Parameters {
             speed_scale: self.speed_scale()?,
             site: site.into(),
             robots: self.robots()?,
-            lost_job_timeout: self.within(
-                "lost_job_timeout",
-                default.lost_job_timeout,
-                0.0..=1e9,
-            )?,
+            lost_job_timeout: self.lost_job_timeout()?,
         })
+    }
+
+    fn lost_job_timeout(&mut self) -> Result<Option<f64>> {
+        let name = "lost_job_timeout";
+        match self.get::<Option<f64>>(name, None)? {
+            Some(seconds) if !(0.0..=1e9).contains(&seconds) => Err(self
+                .refuse(name, format!("it must be auto or from 0 to 1000000000, not {seconds}"))),
+            seconds => Ok(seconds),
+        }
     }
 
     /// The map in `map_file`, if that names one. A Moving AI map anchors the lattice in `settings`.

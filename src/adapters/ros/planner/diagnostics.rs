@@ -8,7 +8,7 @@ use r2r::fleet_mapf::msg::FleetStatus;
 use crate::adapters::ros::node::Node;
 use crate::engine::Snapshot;
 use crate::formats::text::printable;
-use crate::model::Reason;
+use crate::model::{JobState, Reason};
 
 /// The most robots that diagnostics name.
 const MOST_NAMED: usize = 50;
@@ -74,8 +74,9 @@ pub fn diagnose(node: &Node, health: &Health) -> Vec<DiagnosticStatus> {
             input,
         ),
     ];
-    for alarms in snapshot.alarms.chunk_by(|a, b| part_of(a) == part_of(b)) {
-        let (part, level) = part_of(&alarms[0]);
+    for alarms in snapshot.alarms.chunk_by(|a, b| part_of(a).0 == part_of(b).0) {
+        let level = alarms.iter().map(|alarm| part_of(alarm).1).max().unwrap_or(OK);
+        let (part, _) = part_of(&alarms[0]);
         let texts: Vec<_> = alarms.iter().map(|alarm| printable(&alarm.to_string())).collect();
         entries.push(entry(part, level, &texts.join("; "), Vec::new()));
     }
@@ -91,6 +92,8 @@ fn part_of(alarm: &Reason) -> (&'static str, u8) {
         Reason::StoreDamaged(_) | Reason::StateFileIgnored(_) => ("state file", ERROR),
         Reason::StoredMapDamaged(_) => ("damaged spare map", ERROR),
         Reason::StoredMapInUse(_) => ("spare map", WARN),
+        Reason::JobAlarm(_, JobState::Failed, _) => ("jobs", ERROR),
+        Reason::JobAlarm(..) | Reason::MoreJobAlarms(_) => ("jobs", WARN),
         Reason::SiteProblem(_) => ("site", WARN),
         _ => ("store", ERROR),
     }

@@ -109,7 +109,8 @@ impl Simulation {
         let map = file.unwrap_or_else(warehouse);
         let site = parameters.site()?;
         let rules = TrafficRules { zones: site.zones.clone(), speed_mask: None };
-        let floor = Floor::new(&map, keepout.as_ref(), &settings)?.ruled(rules.into());
+        let floor = Floor::for_stations(&map, keepout.as_ref(), &settings, &site.station_places())?;
+        let floor = floor.ruled(rules.into());
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
         node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 

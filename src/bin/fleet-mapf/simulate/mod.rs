@@ -263,7 +263,7 @@ fn record(world: &World, recording: &mut Recording, with_notes: bool) {
             let status = fleet.status(id);
             let note = Note {
                 text: &status.to_string(),
-                goal: fleet.goal(id).map(|goal| goal.at.into()),
+                goal: status.goal.as_ref().map(|goal| goal.at.into()),
                 waits_for: status.waits_for.as_ref().and_then(|other| world.find(other)),
             };
             recording.note(index, world.now(), note);
