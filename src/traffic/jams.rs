@@ -45,7 +45,10 @@ impl Fleet {
             Holdup::Safety(Refusal::Robot(other)) => match self.root(other) {
                 Root::Moves | Root::Holds(_) => false,
                 // A robot that rests off the grid makes room, unless it is refused in turn.
-                Root::Rests(it) => matches!(self.roster[it].wait.holdup, Holdup::Safety(_)),
+                Root::Rests(it) => {
+                    self.graph.route(it).is_none_or(|route| route.progress.is_on_grid())
+                        || matches!(self.roster[it].wait.holdup, Holdup::Safety(_))
+                }
                 Root::Stuck(_) | Root::Cycle => true,
             },
             Holdup::Safety(_) => true,

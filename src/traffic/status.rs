@@ -160,17 +160,13 @@ impl Fleet {
         if let Some(other) = after.filter(|_| stands || self.is_on_goal(id)) {
             return self.held_up(Waiting, Reason::WaitsForTurn, other);
         }
-        if let Some(yielding) =
-            robot.yielding.filter(|_| stands && !self.is_routed(id) && robot.goal.is_some())
-        {
+        let yielding = robot.yielding.filter(|_| !self.is_routed(id) && robot.goal.is_some());
+        if let Some(yielding) = yielding.filter(|_| stands) {
             return self.held_up(Waiting, Reason::YieldsTo, yielding.to);
         }
         let Some((goal, cell)) = robot.goal.as_ref().zip(robot.goal_cell()) else {
-            if !stands
-                && self.is_at_release(id)
-                && let waits @ (_, _, Some(_)) = self.waiting(id, route)
-            {
-                return (if robot.has_job() { Waiting } else { Idle }, waits.1, waits.2);
+            if let Some((_, reason, other)) = self.wait_on_route(id) {
+                return (if robot.has_job() { Waiting } else { Idle }, reason, other);
             }
             let stays_put = route.progress.lead_in.is_none() || route.progress.stays_off_grid();
             let state = if robot.has_job() { Moving } else { Idle };
@@ -178,7 +174,10 @@ impl Fleet {
         };
         let is_there = self.is_on_goal(id);
         if cell != route.destination() {
-            self.without_route(id, goal.no_route.as_ref())
+            let making_room = || yielding.map(|_| because(Moving, Reason::MakingRoom));
+            let elsewhere = self.wait_on_route(id).or_else(making_room);
+            let elsewhere = elsewhere.filter(|_| goal.no_route.is_none());
+            elsewhere.unwrap_or_else(|| self.without_route(id, goal.no_route.as_ref()))
         } else if is_there && robot.stop.is_none() && goal.arrived_since.is_some() {
             because(Arrived, (goal.offset > 0.0).then_some(Reason::NearGoal(goal.offset)))
         } else if self.is_paused {
@@ -194,6 +193,12 @@ impl Fleet {
         } else {
             because(Moving, None)
         }
+    }
+
+    /// The wait of a robot that another keeps from driving on, wherever its route leads.
+    pub(super) fn wait_on_route(&self, id: RobotId) -> Option<Explanation> {
+        let route = self.graph.route(id).filter(|it| !it.is_over() && self.is_at_release(id))?;
+        Some(self.waiting(id, route)).filter(|(.., other)| other.is_some())
     }
 
     fn waiting(&self, id: RobotId, route: &Route) -> Explanation {

@@ -1,7 +1,6 @@
 //! The wait-for graph: who waits for whom, and what a wait comes down to.
 //!
-//! A robot waits for one other at most, which is the one that its status names: in a cell's queue, for its
-//! turn at a stop, or for room. So the robots that it waits for form one chain, and the end of that chain
+//! A robot waits for one other at most: in a cell's queue, for its turn at a stop, or for room. So the robots that it waits for form one chain, and the end of that chain
 //! tells whether the wait will end by itself.
 
 use smallvec::SmallVec;
@@ -34,7 +33,7 @@ impl Fleet {
         let mut chain = SmallVec::<[RobotId; 16]>::new();
         while chain.len() < LONGEST_CHAIN {
             let Some(robot) = self.roster.get(id) else { return Root::Stuck(id) };
-            let (state, _, waits_for) = self.explain(id);
+            let (state, _, waits_for) = self.wait_on_route(id).unwrap_or_else(|| self.explain(id));
             let rests =
                 || self.graph.route(id).is_some_and(|it| it.is_over() && self.is_at_release(id));
             match waits_for {
