@@ -26,6 +26,8 @@ pub struct QueuedRobot {
     /// How many robots of a higher priority have been served there since it got near.
     pub overtaken: u32,
     pub is_called: bool,
+    /// Whether other traffic keeps the robot standing.
+    pub is_held_up: bool,
 }
 
 /// When a robot's turn comes.
@@ -57,12 +59,16 @@ pub fn call(queue: &[QueuedRobot], mut free_in: f64, now: f64) -> Vec<Turn> {
     let mut order: Vec<usize> = (0..queue.len()).collect();
     order.sort_by(|&a, &b| queue[a].joins(now).total_cmp(&queue[b].joins(now)));
     order.sort_by_key(|&index| Reverse(queue[index].precedence()));
-    let highest = queue.iter().map(QueuedRobot::precedence).max();
+    // A stop that stands empty is kept only for a robot that is getting there.
+    let is_empty = free_in == 0.0;
+    let coming = queue.iter().filter(|robot| !is_empty || !robot.is_held_up);
+    let highest = coming.map(QueuedRobot::precedence).max();
     let (mut turns, mut before) = (vec![Turn::Called; queue.len()], None);
     for index in order {
         let robot = queue[index];
         let is_due = robot.away + EARLY >= free_in || robot.is_called && free_in.is_finite();
-        if !is_due || robot.near_since.is_some() && Some(robot.precedence()) < highest {
+        let gives_way = robot.near_since.is_some() && Some(robot.precedence()) < highest;
+        if !is_due || gives_way && !(is_empty && robot.is_called) {
             turns[index] = Turn::After(before);
         }
         (free_in, before) = (free_in.max(robot.away) + robot.service, Some(index));

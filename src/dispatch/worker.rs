@@ -242,6 +242,7 @@ impl Worker {
             near_since: stop.near_since,
             priority: job.priority,
             overtaken: stop.overtaken.0,
+            is_held_up: is_for_stop && fleet.is_held_up(id),
             is_called: matches!(stop.standing, Standing::Called | Standing::InLane),
         })
     }

@@ -21,7 +21,9 @@ use super::working_copy::WorkingCopy;
 use crate::mapf::{Cell, Distances, Options, Solver};
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
-use crate::planning::schedule::{Fitter, TimedRoute, Timetable, check, keep_at_goal};
+use crate::planning::schedule::{
+    Fitter, GoalLookup, TimedRoute, Timetable, check, hold_at_first_pass, keep_at_goal,
+};
 use crate::traffic::OpenGrids;
 
 /// The search states, some 30 ms of work, after which a round takes up no further robot.
@@ -90,6 +92,9 @@ impl Router {
                 }
             }
             _ => state.plan(&mut copy, request, watch),
+        }
+        if copy.proposal.solve.is_none() && !matches!(request.solving, Solving::Running) {
+            state.keep_stops(&mut copy, request.robots.len());
         }
         state.explain(&mut copy);
         let proposal = std::mem::take(&mut copy.proposal);
@@ -209,6 +214,19 @@ impl RouterState {
         } else {
             copy.proposal.solve =
                 self.solves.start(&copy.timetable, &self.goals, request, &pending);
+        }
+    }
+
+    /// Has each robot hold at its stop when it first passes there. A solver knows nothing of holds, and a
+    /// search may lead a robot through its stop to make room.
+    fn keep_stops(&self, copy: &mut WorkingCopy, robots: usize) {
+        for robot in 0..robots {
+            if copy.timetable.route(robot).is_some_and(TimedRoute::is_for_stop)
+                && let Some(stop) = self.goals.goal_cell(robot)
+                && let Some(change) = hold_at_first_pass(&mut copy.timetable, robot, stop)
+            {
+                copy.propose(change);
+            }
         }
     }
 

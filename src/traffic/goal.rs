@@ -12,8 +12,6 @@ const JITTER: f64 = 0.021;
 const EXACT: (f64, f64) = (0.03, 0.05);
 /// A robot on its last waypoint has also arrived once it has been within so many radians for so many seconds.
 const ROUGH: (f64, f64) = (0.2, 1.5);
-/// A goal at which the robot is to be held counts as visited only after this many seconds there.
-const LONG_VISIT: f64 = 5.0;
 
 /// A goal that has been accepted.
 pub struct ActiveGoal {
@@ -31,7 +29,7 @@ pub struct ActiveGoal {
     pub arrived_since: Option<f64>,
     /// Whether the robot is there exactly.
     is_exact: bool,
-    /// Whether the robot has ever stood there.
+    /// Whether the robot has ever stood there. At a stop, only a hold counts, and that ends the goal.
     pub was_visited: bool,
 }
 
@@ -130,8 +128,7 @@ impl ActiveGoal {
             ((at - place.line.1).norm(), turn)
         });
         self.reached_since = errors.map(|_| self.reached_since.unwrap_or(now));
-        let visit = self.asked.dwell.map_or(0.0, |_| LONG_VISIT);
-        self.was_visited |= self.reached_since.is_some_and(|since| now - since >= visit);
+        self.was_visited |= errors.is_some() && self.asked.dwell.is_none();
         let errors = errors.filter(|&(_, turn)| turn <= ROUGH.0);
         self.near_since = errors.map(|_| self.near_since.unwrap_or(now));
         self.is_exact = errors.is_some_and(|(way, turn)| way <= EXACT.0 && turn <= EXACT.1);

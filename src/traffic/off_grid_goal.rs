@@ -29,7 +29,7 @@ impl Releaser<'_> {
             self.graph.route(self.id).is_some_and(|it| it.progress.is_on_off_grid_goal());
         let place = self.robot.goal_place().filter(|it| it.off_grid().is_some());
         while let Some(claim) = self.safety.claim(self.id)
-            && claim.legs().map(Segment::length).sum::<f64>() < self.margins.lookahead
+            && self.needs_more(claim)
         {
             let end = claim.end();
             let detour = if end.part == 0 { self.detour(end) } else { self.roll_on(end) };
@@ -48,6 +48,14 @@ impl Releaser<'_> {
             }
         }
         (Holdup::Nothing, is_revised)
+    }
+
+    /// Whether a claim is too short for the robot to keep its speed, or ends part of the way to its stop.
+    fn needs_more(&self, claim: &Claim) -> bool {
+        let leads_out =
+            || self.graph.route(self.id).is_some_and(|it| it.progress.lead_out.is_some());
+        claim.legs().map(Segment::length).sum::<f64>() < self.margins.lookahead
+            || claim.end().part > 0 && leads_out()
     }
 
     /// The next step of a robot whose claim ends at the whole waypoint `end`.
@@ -128,6 +136,7 @@ impl Releaser<'_> {
             && self.graph.blocker(self.id, true).is_none()
             && leg.length() + self.margins.reached < self.margins.reach
             && floor.allows(leg, SnapMode::Goal)
+            && floor.may_stop_along(leg)
             && floor.is_clear(leg.0, leg.1)
             && !self.safety.near(leg, floor.spacing()).any(stays_near)
     }
@@ -153,16 +162,16 @@ impl Releaser<'_> {
         let Some(LeadOut { to: goal, .. }) = route.progress.lead_out else { return Detour::None };
         let (to, clearance) =
             (ReleasedPoint::new(end.sequence + 1, goal), self.graph.floor().spacing());
-        let is_own = self.graph.holder(route.last_held()) == Some(self.id);
-        let result = is_own.then(|| self.extend_off_grid(end, to, self.margins.least_gap()));
-        if result == Some(Ok(())) {
-            return Detour::Revised;
-        }
+        let ahead = self.graph.holder(route.last_held()).filter(|&other| other != self.id);
+        let holdup = match ahead {
+            Some(other) => Holdup::Queue(other),
+            None => match self.extend_off_grid(end, to, self.margins.least_gap()) {
+                Ok(()) => return Detour::Revised,
+                Err(refusal) => refusal.into(),
+            },
+        };
         self.close_up(end, to, clearance + self.margins.exact);
-        Detour::Held(match (result, self.leader_near(Segment(end.at, goal))) {
-            (Some(Err(refusal)), Holdup::Nothing) => refusal.into(),
-            (_, holdup) => holdup,
-        })
+        Detour::Held(holdup)
     }
 
     /// The wait for a robot that drives past a leg, if there is one.

@@ -94,6 +94,11 @@ impl Fleet {
         goal.place().is_none_or(|it| !self.open_grids.past_holds.leads(from, it.cell))
     }
 
+    /// Whether a robot stands, and waits for another.
+    pub fn is_held_up(&self, id: RobotId) -> bool {
+        self.roster[id].wait.seconds(self.now) > 0.0 && self.explain(id).2.is_some()
+    }
+
     /// A robot's goal, reached or not.
     pub fn goal(&self, id: RobotId) -> Option<&Goal> {
         Some(&self.roster[id].goal.as_ref()?.asked)

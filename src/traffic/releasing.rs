@@ -95,7 +95,7 @@ impl Releaser<'_> {
 
     /// Whether the robot's release ends at a stop that it passes up, to end a jam.
     pub fn skips_stop(&self) -> bool {
-        let route = self.graph.route(self.id);
+        let route = self.graph.route(self.id).filter(|it| it.beyond().is_some());
         route.is_some_and(|it| self.robot.skipped == Some(it.progress.held_to()))
     }
 

@@ -90,7 +90,12 @@ impl Floor {
 
     /// As [`Self::may_stop`], for the square that a point lies in, free or not.
     pub fn may_stop_at(&self, point: Point) -> bool {
-        self.squares_near(Segment::at(point), 0.0).all(|it| !it.no_stopping)
+        self.may_stop_along(Segment::at(point))
+    }
+
+    /// Whether a robot may stand anywhere on a line.
+    pub fn may_stop_along(&self, line: Segment) -> bool {
+        self.squares_near(line, 0.0).all(|it| !it.no_stopping)
     }
 
     /// The furthest that a release through a no-stopping zone can lead, in metres. 0 if there is none.

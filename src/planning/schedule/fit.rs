@@ -318,6 +318,19 @@ pub fn keep_at_goal(timetable: &mut Timetable, robot: RobotId) -> Option<RouteCh
     is_alone.then(|| TailEdit::make(timetable, robot, keep, &[]).into())
 }
 
+/// Has a robot hold at its stop when its route first passes there, unless it does so already.
+pub fn hold_at_first_pass(
+    timetable: &mut Timetable,
+    robot: RobotId,
+    stop: Cell,
+) -> Option<RouteChange> {
+    let (route, released) = (&timetable[robot], timetable[robot].progress.released);
+    let moves = route.visits.range(released..).position(|visit| visit.cell == stop)?;
+    let is_needed = released + moves != route.stay_index();
+    let edit = is_needed.then(|| stay_on_route(timetable, robot, stop))??;
+    checked(edit.into(), timetable).ok()
+}
+
 /// Has a robot stay at its goal, and nowhere else, if its route passes there anyway. No queue changes.
 pub(super) fn stay_on_route(
     timetable: &mut Timetable,

@@ -28,7 +28,9 @@ mod trajectory;
 pub use change::{Cost, RouteChange, TimedTails};
 pub use check::{Flaw, check};
 pub use cut::Cut;
-pub use fit::{FitOptions, Fitter, GoalLookup, cut_barred_routes, keep_at_goal};
+pub use fit::{
+    FitOptions, Fitter, GoalLookup, cut_barred_routes, hold_at_first_pass, keep_at_goal,
+};
 pub use off_grid_goals::trajectories;
 pub use off_grid_starts::OffGridRelease;
 pub use queue::Overhang;

@@ -14,6 +14,9 @@ use crate::traffic::Heading;
 pub(super) const PUSH_DETOUR: f64 = 5.0;
 /// The detour for a robot that has yet to come to rest there, and may well have another goal by then.
 pub(super) const LATER_PUSH_DETOUR: f64 = 2.0;
+/// What a move on the way to a stop is charged beyond its time, in steps. A robot should rather wait for its
+/// turn than drive about.
+pub(super) const DRIVING_PRICE: f64 = 0.5;
 
 /// The seconds from a robot's move to the answer of the one behind it. In traffic a corner loses about as
 /// much again, since its arc has to be released before it can be begun.

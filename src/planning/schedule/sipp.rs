@@ -10,7 +10,7 @@
 //! A robot may not wait within a crossing. If an interval there opens late, the whole crossing is delayed.
 
 use super::check::Flaw;
-use super::pace::{LATER_PUSH_DETOUR, PUSH_DETOUR};
+use super::pace::{DRIVING_PRICE, LATER_PUSH_DETOUR, PUSH_DETOUR};
 use super::queue::Slot;
 use super::timed_route::{CellVisit, TimedRoute};
 use super::timetable::Timetable;
@@ -347,7 +347,7 @@ impl<'a> StateSpace<'a> {
         let steps = timetable.floor().detour(to) + if is_overhung { PUSH_DETOUR } else { 0.0 };
         self.tolls[0] * queue.len() as f64
             + self.tolls[1] * f64::from(timetable.queue(from).entering(heading.reversed()))
-            + steps * timetable.pace().step
+            + (steps + self.driving_price()) * timetable.pace().step
     }
 
     /// In seconds: what coming after a slot is charged, if its robot has to be sent out of the way.
@@ -362,7 +362,12 @@ impl<'a> StateSpace<'a> {
 
     /// The tolls that the rest of a way is likely to cost.
     pub fn tolls_left(&self, node: &SippNode) -> f64 {
-        f64::from(node.distance) * self.usual_toll
+        f64::from(node.distance)
+            * (self.usual_toll + self.driving_price() * self.timetable.pace().step)
+    }
+
+    fn driving_price(&self) -> f64 {
+        if self.own_stops[1].is_some() { DRIVING_PRICE } else { 0.0 }
     }
 
     /// The heuristic: the seconds for the remaining moves, and for the corners that cannot be avoided.

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::pace::PUSH_DETOUR;
+use super::pace::{DRIVING_PRICE, PUSH_DETOUR};
 use super::timed_route::TimedRoute;
 use super::timetable::Timetable;
 use crate::mapf::Cell;
@@ -81,6 +81,9 @@ pub fn time_to_go(timetable: &Timetable, ages: &[f64], now: f64) -> f64 {
         let visits = &timetable[robot].visits;
         has_arrived[robot] |= visits[index].after_stay.is_some();
         sum += timetable.floor().detour(visits[index].cell) * timetable.pace().step;
+        if !has_arrived[robot] && timetable[robot].is_for_stop() {
+            sum += DRIVING_PRICE * timetable.pace().step;
+        }
         if !has_arrived[robot] && visits.get(index + 1).is_none_or(|it| it.after_stay.is_some()) {
             let left = pass - now;
             sum += left * (1.0 + (ages[robot] + left / 2.0) / AGEING_TIME);
