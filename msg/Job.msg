@@ -8,6 +8,7 @@ string id
 string robot
 
 # Higher goes first. One step is worth five minutes of waiting, or one minute of driving.
+# In the queue at a stop, any higher priority goes first.
 int32 priority
 
 # In order. 1 to 100 of them.

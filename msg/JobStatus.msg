@@ -1,6 +1,6 @@
 # How far one job has got.
 
-# It waits for a robot.
+# It waits for a robot, or for room in the queue at one of its stops.
 uint8 QUEUED=0
 # Its robot is on its way to a stop, or waits near it for its turn.
 uint8 RUNNING=1

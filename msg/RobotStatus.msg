@@ -22,6 +22,7 @@ string reason
 string waiting_for
 
 # The goal that `state` speaks of, in the map frame, and the RobotGoal.id that it came with.
+# With a job, the stop that the robot holds at or is bound for, and the job's id.
 bool has_goal
 geometry_msgs/Pose goal
 string goal_id

@@ -13,7 +13,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 /// A working folder that holds the sample files.
-struct Desk(TempDir);
+struct WorkDir(TempDir);
 
 struct Ran {
     status: i32,
@@ -21,14 +21,14 @@ struct Ran {
     err: String,
 }
 
-impl Desk {
+impl WorkDir {
     fn new() -> Self {
-        let desk = Self(tempfile::tempdir().unwrap());
+        let dir = Self(tempfile::tempdir().unwrap());
         let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("test/formats/samples");
         for sample in fs::read_dir(samples).unwrap().map(Result::unwrap) {
-            fs::copy(sample.path(), desk.0.path().join(sample.file_name())).unwrap();
+            fs::copy(sample.path(), dir.0.path().join(sample.file_name())).unwrap();
         }
-        desk
+        dir
     }
 
     fn read(&self, name: &str) -> String {
@@ -66,15 +66,15 @@ impl Desk {
 
 #[test]
 fn every_subcommand_has_an_example_and_completions() {
-    let desk = Desk::new();
-    let help = desk.run("--help").out;
+    let dir = WorkDir::new();
+    let help = dir.run("--help").out;
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
     let names = listed.map_while(|line| line.strip_prefix("  ")?.split(' ').next());
     let names: Vec<_> = names.filter(|name| !["", "help"].contains(name)).collect();
     assert!(names.contains(&"solve"), "{help}");
-    let completions = desk.run("completions bash").out;
+    let completions = dir.run("completions bash").out;
     for name in names {
-        let help = desk.run(&format!("{name} --help")).out;
+        let help = dir.run(&format!("{name} --help")).out;
         let examples = help.split_once("Example").map_or("", |(_, rest)| rest);
         assert!(examples.contains(&format!("fleet-mapf {name} ")), "{help}");
         assert!(completions.contains(&format!(",{name})")), "{name}");

@@ -2,24 +2,24 @@
 
 use serde_json::json;
 
-use super::Desk;
+use super::WorkDir;
 
 #[test]
 fn a_map_is_counted_and_drawn() {
-    let desk = Desk::new();
-    let result = desk.json("map room.yaml --radius 0.2 --cell-size 0.5 --picture grid.png", 0);
+    let dir = WorkDir::new();
+    let result = dir.json("map room.yaml --radius 0.2 --cell-size 0.5 --picture grid.png", 0);
     assert_eq!(result["pixels"], json!({"free": 20, "occupied": 3, "unknown": 1, "between": 0}));
     assert_eq!([&result["free_cells"], &result["cell_size"]], [&json!(20), &json!(0.5)]);
-    assert!(image::open(desk.0.path().join("grid.png")).is_ok());
+    assert!(image::open(dir.0.path().join("grid.png")).is_ok());
 }
 
 #[test]
 fn the_floor_flags_change_the_grid() {
-    let desk = Desk::new();
-    desk.write("mask.yaml", &desk.read("room.yaml").replace("room.pgm", "mask.png"));
-    desk.write("mask.png", "P2 2 2 255 0 0 255 255");
+    let dir = WorkDir::new();
+    dir.write("mask.yaml", &dir.read("room.yaml").replace("room.pgm", "mask.png"));
+    dir.write("mask.png", "P2 2 2 255 0 0 255 255");
     let cells = |flags| {
-        desk.json(&format!("map room.yaml --radius 0.2 --cell-size 0.5 {flags}"), 0)["free_cells"]
+        dir.json(&format!("map room.yaml --radius 0.2 --cell-size 0.5 {flags}"), 0)["free_cells"]
             .clone()
     };
     assert_eq!(cells("--unknown-is-free"), 21);
@@ -30,14 +30,14 @@ fn the_floor_flags_change_the_grid() {
 
 #[test]
 fn a_benchmark_map_keeps_its_cells() {
-    assert_eq!(Desk::new().json("map hall.map", 0)["free_cells"], 20);
+    assert_eq!(WorkDir::new().json("map hall.map", 0)["free_cells"], 20);
 }
 
 #[test]
 fn warnings_go_to_standard_error() {
-    let desk = Desk::new();
-    desk.write("room.yaml", &desk.read("room.yaml").replace("0.25", "-nan"));
-    let ran = desk.run("map room.yaml");
+    let dir = WorkDir::new();
+    dir.write("room.yaml", &dir.read("room.yaml").replace("0.25", "-nan"));
+    let ran = dir.run("map room.yaml");
     assert_eq!(
         ran.err,
         "warning: room.yaml, line 4: the origin's yaw is not a number, and is read as 0\n"
@@ -47,27 +47,27 @@ fn warnings_go_to_standard_error() {
 
 #[test]
 fn bad_input_is_status_2_and_names_the_cause() {
-    let desk = Desk::new();
-    desk.refuses("map room.yaml --radius 0.4 --cell-size 0.5", "unless it is above 0.8 m");
-    desk.refuses("map room.yaml --picture grid.svg", "must end in .png");
-    desk.refuses("map robots.yaml", "robots.yaml, line 1: the key \"image\" is missing");
-    desk.refuses("map room.pgm", "name the map's YAML file");
+    let dir = WorkDir::new();
+    dir.refuses("map room.yaml --radius 0.4 --cell-size 0.5", "unless it is above 0.8 m");
+    dir.refuses("map room.yaml --picture grid.svg", "must end in .png");
+    dir.refuses("map robots.yaml", "robots.yaml, line 1: the key \"image\" is missing");
+    dir.refuses("map room.pgm", "name the map's YAML file");
 }
 
 #[test]
 fn a_yaw_in_the_origin_is_warned_of_and_can_be_ignored_as_nav2_does() {
-    let desk = Desk::new();
-    let warning = desk.run("map room.yaml").err;
+    let dir = WorkDir::new();
+    let warning = dir.run("map room.yaml").err;
     assert!(warning.contains("AMCL") && warning.contains("--ignore-origin-yaw"), "{warning}");
-    assert_eq!(desk.run("map room.yaml --ignore-origin-yaw").err, "");
-    assert!((desk.json("map room.yaml", 0)["angle"].as_f64().unwrap() - 0.25).abs() < 1e-9);
-    assert_eq!(desk.json("map room.yaml --ignore-origin-yaw", 0)["angle"], 0.0);
+    assert_eq!(dir.run("map room.yaml --ignore-origin-yaw").err, "");
+    assert!((dir.json("map room.yaml", 0)["angle"].as_f64().unwrap() - 0.25).abs() < 1e-9);
+    assert_eq!(dir.json("map room.yaml --ignore-origin-yaw", 0)["angle"], 0.0);
 }
 
 #[test]
 fn the_angle_can_be_pinned_and_lost_floor_is_warned_of() {
-    let desk = Desk::new();
-    assert!(desk.run("map room.yaml --angle -0.5").out.contains("-0.500000 rad (-28.65°)"));
-    desk.refuses("map room.yaml --angle 8", "in radians");
-    assert!(desk.run("map room.yaml --radius 2").err.contains("only 0% of the free floor"));
+    let dir = WorkDir::new();
+    assert!(dir.run("map room.yaml --angle -0.5").out.contains("-0.500000 rad (-28.65°)"));
+    dir.refuses("map room.yaml --angle 8", "in radians");
+    assert!(dir.run("map room.yaml --radius 2").err.contains("only 0% of the free floor"));
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::Desk;
+use super::WorkDir;
 
 /// A hall with a dead end to the east and one to the west, and a closet that is walled off.
 const WINGS: &str = "\
@@ -19,11 +19,11 @@ map
 
 const FLOOR: &str = "wings.map --cell-size 1 --site wings.json";
 
-fn desk(site: &Value) -> Desk {
-    let desk = Desk::new();
-    desk.write("wings.map", WINGS);
-    desk.write("wings.json", &site.to_string());
-    desk
+fn dir(site: &Value) -> WorkDir {
+    let dir = WorkDir::new();
+    dir.write("wings.map", WINGS);
+    dir.write("wings.json", &site.to_string());
+    dir
 }
 
 fn area([left, bottom, right, top]: [f64; 4]) -> Value {
@@ -32,19 +32,19 @@ fn area([left, bottom, right, top]: [f64; 4]) -> Value {
 
 #[test]
 fn a_sound_site_has_no_problem() {
-    let desk = desk(&json!({
+    let dir = dir(&json!({
         "stations": {"east": {"pose": [11.5, 2.5]}, "by the wall": {"pose": [5.5, 0.1]}},
         "zones": {"lane": {"area": area([4.0, 0.0, 8.0, 1.0]), "one_way": 0}},
     }));
-    let site = desk.json(&format!("map {FLOOR} --picture site.png"), 0)["site"].take();
+    let site = dir.json(&format!("map {FLOOR} --picture site.png"), 0)["site"].take();
     assert_eq!(site, json!({"stations": 2, "zones": 1, "problems": []}));
-    assert!(image::open(desk.0.path().join("site.png")).is_ok());
-    assert_eq!(desk.json("map wings.map", 0).get("site"), None);
+    assert!(image::open(dir.0.path().join("site.png")).is_ok());
+    assert_eq!(dir.json("map wings.map", 0).get("site"), None);
 }
 
 #[test]
 fn each_station_and_zone_with_a_problem_is_named_in_quotes_with_status_1() {
-    let desk = desk(&json!({
+    let dir = dir(&json!({
         "stations": {
             "closet": {"pose": [0.5, 4.5]},
             "doorway": {"pose": [5.5, 4.5]},
@@ -73,11 +73,11 @@ fn each_station_and_zone_with_a_problem_is_named_in_quotes_with_status_1() {
         "zone \"lost\" covers no cell",
         "zone \"west wing\" cuts the floor in two",
     ];
-    let result = desk.json(&format!("map {FLOOR}"), 1);
+    let result = dir.json(&format!("map {FLOOR}"), 1);
     let problems = result["site"]["problems"].as_array().unwrap();
     assert_eq!(problems.len(), expected.len(), "{problems:#?}");
-    let ran = desk.run(&format!("map {FLOOR} --picture site.png"));
-    assert!(ran.status == 1 && image::open(desk.0.path().join("site.png")).is_ok());
+    let ran = dir.run(&format!("map {FLOOR} --picture site.png"));
+    assert!(ran.status == 1 && image::open(dir.0.path().join("site.png")).is_ok());
     for (problem, start) in problems.iter().zip(expected) {
         assert!(
             problem.as_str().unwrap().starts_with(start) && ran.out.contains(start),
@@ -88,36 +88,36 @@ fn each_station_and_zone_with_a_problem_is_named_in_quotes_with_status_1() {
 
 #[test]
 fn a_bad_site_is_status_2_and_names_the_file_and_the_line() {
-    let desk = desk(&json!({"stations": {"alone": {"pose": [5.5, 2.5]}}}));
-    desk.write("site.yaml", &desk.read("site.yaml").replace("1.57", "90"));
-    desk.refuses(
+    let dir = dir(&json!({"stations": {"alone": {"pose": [5.5, 2.5]}}}));
+    dir.write("site.yaml", &dir.read("site.yaml").replace("1.57", "90"));
+    dir.refuses(
         "map wings.map --site site.yaml",
         "site.yaml, line 3: a heading must be in radians",
     );
-    desk.refuses("simulate --robots 1 --duration 1 --jobs", "--site");
-    desk.refuses(&format!("simulate --map {FLOOR} --robots 1 --duration 1 --jobs"), "two stations");
+    dir.refuses("simulate --robots 1 --duration 1 --jobs", "--site");
+    dir.refuses(&format!("simulate --map {FLOOR} --robots 1 --duration 1 --jobs"), "two stations");
 }
 
 #[test]
 fn a_speed_mask_that_limits_nothing_is_warned_of() {
-    let desk = desk(&json!({}));
-    desk.write(
+    let dir = dir(&json!({}));
+    dir.write(
         "mask.yaml",
         "image: mask.pgm\nmode: raw\nresolution: 6\norigin: [0, 0, 0]\n\
         negate: 0\nfree_thresh: 0\noccupied_thresh: 1\n",
     );
-    desk.write("mask.pgm", "P2 1 1 255 60");
-    let warning = |flags| desk.run(&format!("map {FLOOR} --speed-mask mask.yaml {flags}")).err;
+    dir.write("mask.pgm", "P2 1 1 255 60");
+    let warning = |flags| dir.run(&format!("map {FLOOR} --speed-mask mask.yaml {flags}")).err;
     assert_eq!(warning(""), "");
     assert!(warning("--speed-mask-multiplier -2").contains("sets no limit"));
 }
 
 #[test]
 fn jobs_are_done_between_the_demos_stations_under_its_rules() {
-    let desk = Desk::new();
-    desk.write("demo.yaml", include_str!("../../config/site.yaml"));
+    let dir = WorkDir::new();
+    dir.write("demo.yaml", include_str!("../../config/site.yaml"));
     let command = "simulate --site demo.yaml --robots 4 --duration 150 --threads 1";
-    let result = desk.json(&format!("{command} --jobs --hold 2 --replay run.html"), 0);
+    let result = dir.json(&format!("{command} --jobs --hold 2 --replay run.html"), 0);
     let done = result["jobs_done"].as_f64().unwrap();
     assert!(done >= 4.0 && result["oldest_job_seconds"].as_f64().unwrap() > 4.0, "{result}");
     assert_eq!([&result["job_faults"], &result["rules_broken"], &result["collisions"]], [0; 3]);
@@ -126,27 +126,27 @@ fn jobs_are_done_between_the_demos_stations_under_its_rules() {
         let held = stations.filter(|it| it.0.starts_with(kind)).filter_map(|it| it.1.as_f64());
         assert!((held.sum::<f64>() - 2.0 * done).abs() < 1e-9, "{result}");
     }
-    assert!(desk.read("run.html").contains("\"name\":\"fire_door\""));
+    assert!(dir.read("run.html").contains("\"name\":\"fire_door\""));
 
-    let ran = desk.run(&format!("{command} --json"));
+    let ran = dir.run(&format!("{command} --json"));
     assert!(
         ran.err.is_empty() && ran.out.contains("rules_broken") && !ran.out.contains("jobs_done")
     );
 }
 
-fn desk_with_orders() -> Desk {
+fn desk_with_orders() -> WorkDir {
     let stations = json!({"in": {"pose": [3.5, 0.5]}, "out": {"pose": [8.5, 4.5]}});
-    let desk = desk(&json!({ "stations": stations }));
+    let dir = dir(&json!({ "stations": stations }));
     let rows = "a,8:00,in,2,AMR 7\na,,out,20,\nb,8:01,out,20,\nc,8:01,out,20,\n";
-    desk.write("orders.csv", &format!("order,time,station,hold,robot\n{rows}"));
-    desk
+    dir.write("orders.csv", &format!("order,time,station,hold,robot\n{rows}"));
+    dir
 }
 
 #[test]
 fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
-    let desk = desk_with_orders();
+    let dir = desk_with_orders();
     let command = format!("simulate --map {FLOOR} --orders orders.csv --conditions real");
-    let run = desk.json(&format!("{command} --robots 2"), 0);
+    let run = dir.json(&format!("{command} --robots 2"), 0);
     let number = |key: &str| run[key].as_f64().unwrap();
     assert_eq!(["jobs_done", "goals_reached", "jobs_open"].map(|key| &run[key]), [3, 4, 0]);
     assert_eq!(run["station_seconds"], json!({"in": 2.0, "out": 60.0}));
@@ -158,21 +158,21 @@ fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
     );
     assert!((0.3..0.7).contains(&number("robot_utilisation")), "{run}");
 
-    let cut_short = desk.json(&format!("{command} --robots 2 --duration 70"), 0);
+    let cut_short = dir.json(&format!("{command} --robots 2 --duration 70"), 0);
     assert_eq!([&cut_short["jobs_done"], &cut_short["jobs_open"]], [1, 2]);
-    desk.write("orders.csv", "order,time,station\na,0,in\nb,0,outt\n");
-    desk.refuses(&format!("{command} --robots 2"), "orders.csv, line 3: the site has no station");
+    dir.write("orders.csv", "order,time,station\na,0,in\nb,0,outt\n");
+    dir.refuses(&format!("{command} --robots 2"), "orders.csv, line 3: the site has no station");
 }
 
 #[test]
 fn fleets_with_jobs_are_compared_by_rate_lead_time_and_bottleneck() {
-    let desk = desk_with_orders();
+    let dir = desk_with_orders();
     let ran =
-        desk.run(&format!("simulate --map {FLOOR} --orders orders.csv --robots 1,2 --plot p.svg"));
+        dir.run(&format!("simulate --map {FLOOR} --orders orders.csv --robots 1,2 --plot p.svg"));
     assert!(ran.out.contains("jobs an hour") && ran.out.matches("  out, ").count() == 2);
     assert!(ran.err.contains(r#"robot_1 stands in for the orders' robot "AMR 7""#));
-    let plot = desk.read("p.svg");
+    let plot = dir.read("p.svg");
     assert!(["Jobs an hour", "Lead time", "out (bottleneck)"].iter().all(|it| plot.contains(it)));
-    let endless = desk.run(&format!("simulate --map {FLOOR} --jobs --robots 1 --duration 1"));
+    let endless = dir.run(&format!("simulate --map {FLOOR} --jobs --robots 1 --duration 1"));
     assert!(endless.out.starts_with("Jobs go between any two of in, out.\n"));
 }

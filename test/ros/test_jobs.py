@@ -96,6 +96,28 @@ def test_a_job_holds_waits_to_be_let_go_and_is_run_once(client, tmp_path):
     assert [state for state, *_ in office.history["a"]].count(JobStatus.DONE) == 1
 
 
+def test_a_queue_is_explained_and_a_job_that_needs_a_person_is_an_alarm(client, tmp_path):
+    diagnostics = client.diagnostics()
+    client.start(Floor.room(), site_file=site_file(tmp_path, stations=STATIONS))
+    office, _ = Office(client), Followers(client, {"first": (3, 3), "second": (7, 3)})
+    office.send(Job(id="a", robot="first", stops=[Stop(station="pick_0", wait=True)]))
+    office.until("a", JobStatus.HOLDING)
+    office.send(Job(id="b", robot="second", stops=[Stop(station="pick_0")]))
+    client.until(lambda: 'its turn after "first"' in office["b"].reason)
+    client.until(lambda: "its turn comes after" in client.robot("second").reason)
+    second = client.robot("second")
+    assert (second.state, second.waiting_for) == (RobotStatus.WAITING, "first")
+    assert (second.goal.position.x, second.goal.position.y, second.goal_id) == (2.0, 1.5, "b")
+    assert "jobs" not in diagnostics()
+
+    office.send(Job(id="astray", stops=[Stop(pose=pose(50, 50))]))
+    assert office.let_go("a").success
+    office.until("b", JobStatus.DONE)
+    alarm = client.until(lambda: diagnostics().get("jobs"))
+    assert alarm.level == alarm.WARN
+    assert 'job "astray" is queued: stop 0 is off the map' in alarm.message
+
+
 def test_bad_jobs_are_refused_by_id_and_may_be_sent_again(client):
     client.start(Floor.room())
     office, here = Office(client), Stop(pose=pose(3, 3))

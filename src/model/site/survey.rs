@@ -49,16 +49,19 @@ fn near_walls<'a>(site: &'a Site, floor: &Floor) -> impl Iterator<Item = (&'a st
     })
 }
 
-/// The parking stations that cannot be used at the same time as one before them.
+/// The parking stations that cannot be used at the same time as another.
 fn shared_parking<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
+    let mut stations: Vec<_> = site.stations.iter().filter(|(_, it)| it.is_parking).collect();
+    stations.sort_by(|a, b| a.1.at.x.total_cmp(&b.1.at.x));
     let (mut taken, mut faults) = (Vec::<(&str, GoalPlace)>::new(), Vec::new());
-    for (name, station) in site.stations.iter().filter(|(_, it)| it.is_parking) {
+    let reach = GoalPlace::REACH * floor.cell_size();
+    for (name, station) in stations {
         let Ok(nearest) = floor.stop_for(station.at, None) else { continue };
-        let is_near =
-            |it: &GoalPlace| (it.line.1 - station.at).norm() < GoalPlace::REACH * floor.cell_size();
-        let others: Vec<_> = taken.iter().map(|it| it.1).filter(is_near).collect();
+        let column = taken.iter().rev().take_while(|it| station.at.x - it.1.line.1.x < reach);
+        let mut near = column.filter(|it| (it.1.line.1 - station.at).norm() < reach);
+        let others: Vec<_> = near.clone().map(|it| it.1).collect();
         let place = GoalPlace::new(floor, floor.nearest_fit(station.at), nearest, &others);
-        match taken.iter().find(|(_, other)| other.cell == place.cell) {
+        match near.find(|(_, other)| other.cell == place.cell) {
             Some((other, _)) => faults.push((
                 name.as_str(),
                 format!(

@@ -7,8 +7,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use rusqlite::{Connection, ErrorCode, OpenFlags};
-use rustix::fs::{FlockOperation, flock};
-use rustix::io::Errno;
 use strum::VariantArray;
 
 use super::database::{COMPANIONS, Store, with_ending};
@@ -203,11 +201,20 @@ fn follow_links(path: &Path) -> Result<PathBuf> {
 }
 
 /// Locks `<path>.lock` for as long as the result lives. A disk that cannot hold that file gives no lock.
+#[cfg(unix)]
 fn lock(path: &Path) -> Result<Option<File>> {
+    use rustix::fs::{FlockOperation, flock};
+    use rustix::io::Errno;
+
     let Ok(file) = File::create(with_ending(path, ".lock")) else { return Ok(None) };
     let is_taken = flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(Errno::WOULDBLOCK);
     ensure!(!is_taken, "another planner is using {}", path.display());
     Ok(Some(file))
+}
+
+#[cfg(not(unix))]
+fn lock(path: &Path) -> Result<Option<File>> {
+    anyhow::bail!("{} cannot be locked on this system", path.display())
 }
 
 /// Whether an error lies in what the database holds, and not in getting at it.
