@@ -104,7 +104,8 @@ def main() -> int:
     if args.sites:
         args.sites.mkdir(parents=True, exist_ok=True)
     columns = ("goals_reached", *FAULTS, *(JOB_FIGURES if args.sites else ()))
-    turns = [floor for floor in (FLOORS + DRAWN if args.sites else FLOORS) for _ in range(floor.share)]
+    floors = FLOORS + DRAWN if args.sites else FLOORS
+    turns = [floor for floor in floors for _ in range(floor.share)]
 
     def run(seed: int) -> tuple[Floor, Counter[str]]:
         floor = turns[seed % len(turns)]

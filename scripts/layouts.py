@@ -1,4 +1,4 @@
-"""Random cramped floors for `hostile.py`, each with its site: the layouts on which queues are hard."""
+"""Random cramped floors for `hostile.py`, each with its site. Queues are hard on all of them."""
 
 import json
 import math

@@ -39,8 +39,9 @@ impl Backlogs {
         }
     }
 
-    /// The backlog that a job meets at a place, and the queue that is allowed there, in seconds. Jobs of a lower
-    /// priority do not count. Nor do those that are less urgent by a step of it, so none is kept out for ever.
+    /// The backlog that a job meets at a place, and the queue that is allowed there, in seconds. Jobs of a
+    /// lower priority do not count. Nor do those that are less urgent by a step of it, so none is kept out
+    /// for ever.
     pub fn at(&self, place: PlaceKey, record: &JobRecord) -> (f64, f64) {
         let least = record.urgency(0.0) - PRIORITY_TIME;
         let visits = self

@@ -17,8 +17,8 @@ use crate::model::{Limits, Reason};
 
 /// The seconds of driving that a second of a job's urgency is worth.
 const URGENCY: f64 = 0.2;
-/// The seconds of driving that a second in a queue is worth. That is below 1, so that of two robots that would both queue, the nearer
-/// is the better.
+/// The seconds of driving that a second in a queue is worth. That is below 1, so that of two robots that
+/// would both queue, the nearer is the better.
 const QUEUEING: f64 = 0.5;
 /// The most pairs that are matched at once. The time for a batch grows with the cube of its size.
 const BATCH: usize = 250;
@@ -178,7 +178,8 @@ impl Matching {
         pairs
     }
 
-    /// The cost of a pair, in milliseconds: the way to the first stop and the queues at all of them, less the job's urgency.
+    /// The cost of a pair, in milliseconds: the way to the first stop and the queues at all of them, less
+    /// the job's urgency.
     fn cost(
         &self,
         candidate: &Candidate,

@@ -23,8 +23,8 @@ pub struct TravelTimes {
 }
 
 impl TravelTimes {
-    /// The table for a robot of this top speed. Where searching all the floor from every cell would take too long,
-    /// the far pairs get what is known to be the least.
+    /// The table for a robot of this top speed. Where searching all the floor from every cell would take
+    /// too long, the far pairs get what is known to be the least.
     pub fn new(
         floor: &Floor,
         speed: f64,
@@ -39,7 +39,8 @@ impl TravelTimes {
         Self { starts, ends, seconds: sources.iter().map(|&it| search.run(it, &targets)).collect() }
     }
 
-    /// The time from one cell to another, or infinity if no way leads there. The cells have to be among those that the table was made for.
+    /// The time from one cell to another, or infinity if no way leads there. The cells have to be among
+    /// those that the table was made for.
     pub fn seconds(&self, from: Cell, to: Cell) -> f64 {
         let (start, end) = (self.starts[&from], self.ends[&to]);
         if self.starts.len() <= self.ends.len() {

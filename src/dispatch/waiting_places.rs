@@ -56,7 +56,8 @@ pub struct WaitingPlaces<'a> {
     /// The places that robots have taken, and their cells, which count as walls.
     places: FxHashSet<PlaceKey>,
     taken: FxHashSet<Cell>,
-    /// The cells at and round the stops that robots are at or bound for, and the same for the site's stations.
+    /// The cells at and round the stops that robots are at or bound for, and the same for the site's
+    /// stations.
     in_use: FxHashSet<Cell>,
     reserved: FxHashSet<Cell>,
     stops: FxHashSet<Position>,

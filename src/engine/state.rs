@@ -19,7 +19,7 @@ use crate::safety::Whereabouts;
 use crate::traffic::Fleet;
 
 /// All that is settled when a planner starts.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Config {
     pub fleet: FleetSettings,
     /// How a map becomes a floor.
@@ -34,20 +34,6 @@ pub struct Config {
     pub robots: Vec<String>,
     /// The seconds for which a job waits for a robot that is lost. With `None`, that depends on the load.
     pub lost_job_timeout: Option<f64>,
-}
-
-impl Default for Config {
-    fn default() -> Self {
-        Self {
-            fleet: FleetSettings::default(),
-            floor: FloorSettings::default(),
-            speed_scale: SpeedScale::default(),
-            site: Arc::default(),
-            maps: Maps::default(),
-            robots: Vec::new(),
-            lost_job_timeout: None,
-        }
-    }
 }
 
 impl Config {
@@ -69,6 +55,14 @@ impl Config {
     }
 }
 
+/// The jobs of the last snapshot.
+pub(super) struct ShownJobs {
+    /// The dispatcher's revision then.
+    pub revision: u64,
+    pub records: Arc<[Arc<JobRecord>]>,
+    pub alarms: Vec<Reason>,
+}
+
 /// The planner of one floor.
 pub struct Engine {
     pub(super) fleet: Fleet,
@@ -86,8 +80,7 @@ pub struct Engine {
     pub(super) pulse: f64,
     /// When the next snapshot is due, or `None` while one waits for a write.
     pub(super) next_snapshot: Option<f64>,
-    /// The dispatcher's revision at the last snapshot, with its jobs and their alarms.
-    pub(super) shown_jobs: Option<(u64, Arc<[Arc<JobRecord>]>, Vec<Reason>)>,
+    pub(super) shown_jobs: Option<ShownJobs>,
     /// What was wrong with the store at the start.
     pub(super) damage: Vec<Reason>,
     /// The alarms and the robots in trouble, as the history has them.

@@ -9,7 +9,7 @@ use super::feeds::ConflictFeed;
 use super::input::{Command, Input, Report, Request, Time};
 use super::journal::Waiter;
 use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
-use super::state::Engine;
+use super::state::{Engine, ShownJobs};
 use crate::model::{Job, Reason};
 use crate::planning::SolveResult;
 use crate::traffic::RobotStatus;
@@ -80,7 +80,7 @@ impl Engine {
             Command::SubmitJob(job) => dispatcher.submit(Job::clone(job))?,
             Command::CancelJob { id } => dispatcher.cancel(id)?,
             Command::ContinueJob { id, stop } => {
-                let shown = self.shown_jobs.as_ref().map_or(&[][..], |(_, jobs, _)| jobs);
+                let shown = self.shown_jobs.as_ref().map_or(&[][..], |it| &it.records);
                 dispatcher.let_go(fleet, id, *stop, shown)?;
             }
             Command::Pause => fleet.set_paused(true),
@@ -250,10 +250,13 @@ impl Engine {
         self.next_snapshot = Some((self.time.real / period + 1e-6).floor() * period + period);
 
         let revision = self.dispatcher.revision();
-        self.shown_jobs.take_if(|(shown, ..)| *shown != revision);
-        let current = || (revision, self.dispatcher.shown(), self.dispatcher.alarms());
-        let (_, jobs, job_alarms) = self.shown_jobs.get_or_insert_with(current);
-        snapshot.jobs = Arc::clone(jobs);
+        self.shown_jobs.take_if(|shown| shown.revision != revision);
+        let jobs = self.shown_jobs.get_or_insert_with(|| ShownJobs {
+            revision,
+            records: self.dispatcher.shown(),
+            alarms: self.dispatcher.alarms(),
+        });
+        snapshot.jobs = Arc::clone(&jobs.records);
 
         let fault = self.journal.fault().cloned();
         for status in snapshot.robots.iter_mut().filter(|_| fault.is_some()) {
@@ -264,7 +267,7 @@ impl Engine {
         }
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
         snapshot.alarms =
-            alarms.chain(self.floors.alarms()).chain(job_alarms.iter().cloned()).collect();
+            alarms.chain(self.floors.alarms()).chain(jobs.alarms.iter().cloned()).collect();
         let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());
         for (these, others, is_raised) in
             [(&before, &self.alarms, false), (&self.alarms, &before, true)]

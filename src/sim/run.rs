@@ -154,7 +154,8 @@ impl SimulationRun {
     }
 
     /// Works on, without counting goals or jobs, until the judge has no case left open. After storms, every
-    /// goal or job that is open has to be seen through. Otherwise only robots that may be in a jam have to move.
+    /// goal or job that is open has to be seen through. Otherwise only robots that may be in a jam have to
+    /// move.
     pub fn wind_down(&mut self) {
         self.counted = Some(self.summary());
         if self.storms.is_some() {
@@ -266,7 +267,8 @@ impl SimulationRun {
     }
 
     /// Sends no more jobs, and works on until all have ended, with a call of `watch` before each tick. Once
-    /// none has ended in the time that two goals may take, and two holds of an order list, the rest count as faults.
+    /// none has ended in the time that two goals may take, and two holds of an order list, the rest count
+    /// as faults.
     pub fn finish_jobs(&mut self, mut watch: impl FnMut(&Self)) {
         if let Some(storms) = &mut self.storms {
             storms.end(&mut self.world, &mut self.workload);

@@ -3,6 +3,7 @@
 //! wait-for graph tells whether that room will come, and else who has to give way.
 
 use super::fleet::Fleet;
+use super::goal::ActiveGoal;
 use super::lifecycle::{HaltCause, Lifecycle, NoCell, Transition};
 use super::route::Route;
 use super::wait::Holdup;
@@ -20,7 +21,8 @@ const PATIENCE: f64 = 2.0;
 pub struct Yielding {
     pub to: RobotId,
     pub place: Point,
-    /// The number of the other robot's goal, if the place is that goal. Otherwise the other is stranded there.
+    /// The number of the other robot's goal, if the place is that goal. Otherwise the other is stranded
+    /// there.
     goal: Option<u64>,
 }
 
@@ -130,14 +132,12 @@ impl Fleet {
         else {
             return;
         };
-        let is_first = |it: &super::goal::ActiveGoal| match (
-            robot.is_bound_for_stop(),
-            others.is_bound_for_stop(),
-        ) {
-            (true, false) => false,
-            (true, true) => it.number < goal.number,
-            (false, _) => true,
-        };
+        let is_first =
+            |it: &ActiveGoal| match (robot.is_bound_for_stop(), others.is_bound_for_stop()) {
+                (true, false) => false,
+                (true, true) => it.number < goal.number,
+                (false, _) => true,
+            };
         let has_own_goal_here =
             self.graph.route(other).is_some_and(|it| others.goal_cell() == Some(it.last_held()));
         let goes_first = has_own_goal_here && others.goal.as_ref().is_some_and(is_first);

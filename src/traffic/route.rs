@@ -156,7 +156,8 @@ pub struct Route {
     pub progress: RouteProgress,
     pub limits: Limits,
     pub cells: VecDeque<Cell>,
-    /// The waypoints by which the robot leaves its goal to make room, each with the time until which it stays.
+    /// The waypoints by which the robot leaves its goal to make room, each with the time until which it
+    /// stays.
     pub stays: Vec<(u64, f64)>,
     /// The cells in which the route turns or ends, with their sequence numbers. Every drive needs them.
     corners: Vec<(u64, Cell)>,

@@ -1,7 +1,8 @@
 //! The wait-for graph: who waits for whom, and what a wait comes down to.
 //!
-//! A robot waits for one other at most: in a cell's queue, for its turn at a stop, or for room. So the robots that it waits for form one chain, and the end of that chain
-//! tells whether the wait will end by itself.
+//! A robot waits for one other at most: in a cell's queue, for its turn at a stop, or for room. So the
+//! robots that it waits for form one chain, and the end of that chain tells whether the wait will end by
+//! itself.
 
 use smallvec::SmallVec;
 

@@ -98,7 +98,8 @@ impl Bend {
     }
 
     /// With the legs, these lines enclose all that remains of the corner for a robot that has got
-    /// abreast of `from`, on this arc or any tighter one. The robot has to stop `rest` metres after the corner.
+    /// abreast of `from`, on this arc or any tighter one. The robot has to stop `rest` metres after the
+    /// corner.
     pub fn outline(self, from: Option<Point>, rest: f64) -> impl Iterator<Item = Segment> {
         let chords = f64::from(CHORDS);
         let done = from.map_or(0.0, |from| self.share(from).clamp(0.0, 1.0)) * chords;

@@ -57,7 +57,8 @@ impl Floor {
         Self::for_stations(map, keepout, settings, &[])
     }
 
-    /// As [`Self::new`], on a lattice that leads to as many as it can of these stations, unless the settings pin it.
+    /// As [`Self::new`], on a lattice that leads to as many as it can of these stations, unless the
+    /// settings pin it.
     pub fn for_stations(
         map: &Occupancy,
         keepout: Option<&Occupancy>,
@@ -171,8 +172,8 @@ impl Floor {
         Ok(Self::new(map, keepout, &settings)?.ruled(Arc::clone(self.rules())))
     }
 
-    /// As [`Self::for_stations`], but on the lattice that was used before a restart, if that fits the settings and a
-    /// new one would not be clearly better. The map may have been replaced meanwhile.
+    /// As [`Self::for_stations`], but on the lattice that was used before a restart, if that fits the
+    /// settings and a new one would not be clearly better. The map may have been replaced meanwhile.
     pub fn resumed(
         map: &Occupancy,
         keepout: Option<&Occupancy>,

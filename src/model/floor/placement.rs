@@ -23,7 +23,8 @@ const BUDGET: usize = 8_000_000;
 /// A larger cell size must serve this many times as much floor. It costs lanes, so it must clearly pay.
 const WORTHWHILE: f64 = 1.05;
 
-/// A lattice: its first cell's centre, in pixels, and the numbers of stations and floor samples that it serves.
+/// A lattice: its first cell's centre, in pixels, and the numbers of stations and floor samples that it
+/// serves.
 #[derive(Debug, Clone, Copy)]
 struct Placement {
     first: Point,

@@ -157,7 +157,7 @@ impl Clearing<'_> {
         let route = &self.timetable[query.robot];
         let leaves_goal = self.options.goals.goal_cell(query.robot) == Some(route.end());
         let not_before = if leaves_goal { route.free_at_end(query.now) } else { query.now };
-        let (keep, query) = (route.end_index(), Query { leaves_goal, not_before, ..query });
+        let (keep, query) = (route.end_index(), Query { not_before, leaves_goal, ..query });
         let edit = self.fitter.reroute_after(self.timetable, keep, query)?;
         self.change.0.push(edit);
         Ok(())

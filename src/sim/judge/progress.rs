@@ -15,7 +15,8 @@ const DEADLOCK_TIME: f64 = 60.0;
 /// within the last `QUEUE_TIME`.
 const LONGEST_STAND: f64 = 300.0;
 const QUEUE_TIME: f64 = 30.0;
-/// After a storm, robots get this many more seconds to recover. One whose AMCL is in doubt waits for a minute.
+/// After a storm, robots get this many more seconds to recover. One whose AMCL is in doubt waits for a
+/// minute.
 const RECOVERY_TIME: f64 = 60.0;
 /// At the end of a run, a queue that has stood for this many seconds may be a jam.
 const SUSPICIOUS_TIME: f64 = 10.0;

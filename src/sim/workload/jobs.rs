@@ -58,7 +58,8 @@ pub struct JobSource {
     pub is_open: bool,
     /// Whether every tenth job is cancelled on the way.
     pub(super) changes_its_mind: bool,
-    /// Whether jobs have priorities, name robots, wait to be let go, and are sent again after they have ended.
+    /// Whether jobs have priorities, name robots, wait to be let go, and are sent again after they have
+    /// ended.
     pub is_varied: bool,
     pub(super) tally: Tally,
     orders: Orders,
