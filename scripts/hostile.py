@@ -25,7 +25,7 @@ ROOT = Path(__file__).resolve().parent.parent
 FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded", "goals_lost")
 JOB_FIGURES = ("jobs_done", "job_faults", "rules_broken", "stops_excused")
 # Warnings about a map, a site or a fault that was injected, which do not tell why a run has failed.
-HARMLESS = "grey 205|is (so|too) near|it panicked$"
+HARMLESS = "grey 205|is (so|too) near|a simulated fault"
 
 
 class Floor(NamedTuple):

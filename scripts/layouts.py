@@ -69,7 +69,7 @@ def alcoves(rng: random.Random) -> Layout:
 
 def dead_ends(rng: random.Random) -> Layout:
     """Stations in blind aisles of one lane, off a hall."""
-    layout, length, depth = Layout(), rng.randint(8, 18), rng.randint(2, 5)
+    layout, length, depth = Layout(), rng.randint(8, 18), rng.randint(2, 8)
     hall = rng.randint(2, 4)
     layout.clear((0, 0), (length, hall - 1))
     for x in range(rng.randint(0, 1), length + 1, rng.randint(2, 3)):

@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::dead_end::DeadEnd;
 use super::record::{JobRecord, PRIORITY_TIME, PlaceKey, place_key, service};
 use super::travel::CORNERS;
 use crate::mapf::{Cell, Distances};
@@ -21,6 +22,8 @@ pub struct Backlogs(FxHashMap<PlaceKey, Vec<Visit>>);
 
 struct Visit {
     seconds: f64,
+    /// The seconds of queueing that are allowed behind such a visit.
+    allowed: f64,
     /// The job's priority, and its urgency at the time 0.
     priority: i32,
     urgency: f64,
@@ -30,29 +33,34 @@ impl Backlogs {
     /// Adds the stops that a job has yet to leave.
     pub fn add(&mut self, record: &JobRecord, floor: &Floor, limits: Limits) {
         for stop in &record.job.stops[record.stop..] {
-            let visit = Visit {
-                seconds: service(stop, floor, limits),
-                priority: record.job.priority,
-                urgency: record.urgency(0.0),
-            };
-            self.0.entry(place_key(stop.at)).or_default().push(visit);
+            let (at_stop, dead_end) = (service(stop, floor, limits), DeadEnd::at(stop.at, floor));
+            let seconds = at_stop + dead_end.map_or(0.0, |it| it.seconds(limits));
+            // Robots that queue for a dead end stand in the way of the one that comes out.
+            let allowed = seconds.max(QUEUE * at_stop);
+            let (priority, urgency) = (record.job.priority, record.urgency(0.0));
+            let visits = self.0.entry(shared_place(stop, dead_end)).or_default();
+            visits.push(Visit { seconds, allowed, priority, urgency });
         }
     }
 
-    /// The backlog that a job meets at a place, and the queue that is allowed there, in seconds. Jobs of a
-    /// lower priority do not count. Nor do those that are less urgent by a step of it, so none is kept out
-    /// for ever.
-    pub fn at(&self, place: PlaceKey, record: &JobRecord) -> (f64, f64) {
+    /// The backlog that a job meets at one of its stops, and the queue that is allowed there, in seconds.
+    /// Jobs of a lower priority do not count. Nor do those that are less urgent by a step of it, so none is
+    /// kept out for ever.
+    pub fn at(&self, stop: &JobStop, record: &JobRecord, floor: &Floor) -> (f64, f64) {
         let least = record.urgency(0.0) - PRIORITY_TIME;
-        let visits = self
-            .0
-            .get(&place)
-            .into_iter()
-            .flatten()
-            .filter(|it| it.priority >= record.job.priority && it.urgency > least);
-        let (count, seconds) = visits.fold((0.0, 0.0), |sum, it| (sum.0 + 1.0, sum.1 + it.seconds));
-        (seconds, QUEUE * seconds / f64::max(count, 1.0))
+        let visits =
+            self.0.get(&shared_place(stop, DeadEnd::at(stop.at, floor))).into_iter().flatten();
+        let ahead = visits.filter(|it| it.priority >= record.job.priority && it.urgency > least);
+        let add =
+            |sum: [f64; 3], it: &Visit| [sum[0] + 1.0, sum[1] + it.seconds, sum[2] + it.allowed];
+        let [count, seconds, allowed] = ahead.fold([0.0; 3], add);
+        (seconds, allowed / count.max(1.0))
     }
+}
+
+/// The place at which robots take turns for a stop.
+fn shared_place(stop: &JobStop, dead_end: Option<DeadEnd>) -> PlaceKey {
+    place_key(dead_end.map_or(stop.at, |it| it.end))
 }
 
 /// Decides which jobs can start.
@@ -77,7 +85,7 @@ impl<'a> Admission<'a> {
     pub fn full_stop(&mut self, record: &JobRecord, cells: &[Cell]) -> Option<usize> {
         let stops = &record.job.stops;
         let excess = |stop: &JobStop| {
-            let (backlog, allowed) = self.backlogs.at(place_key(stop.at), record);
+            let (backlog, allowed) = self.backlogs.at(stop, record, self.floor);
             backlog - allowed
         };
         let excesses: Vec<f64> = stops.iter().map(excess).collect();

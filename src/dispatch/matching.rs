@@ -150,7 +150,7 @@ impl Matching {
             runnable[..jobs].iter().map(|it| it.cells[0]),
         );
         let backlogs_of = |RunnableJob { record, .. }: &RunnableJob| -> Vec<f64> {
-            record.job.stops.iter().map(|it| backlogs.at(place_key(it.at), record).0).collect()
+            record.job.stops.iter().map(|it| backlogs.at(it, record, &self.floor).0).collect()
         };
         let backlogs: Vec<_> = runnable[..jobs].iter().map(backlogs_of).collect();
         let costs = Matrix::from_fn(rows, long, |(row, column)| {

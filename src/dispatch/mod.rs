@@ -5,6 +5,7 @@
 //! has a stop served twice.
 
 mod admission;
+mod dead_end;
 mod dispatcher;
 mod ledger;
 mod matching;

@@ -66,7 +66,7 @@ pub struct WaitingPlaces<'a> {
 impl<'a> WaitingPlaces<'a> {
     pub fn new(floor: &'a Floor, site: &Site, taken: &[Point], stops: &[Point]) -> Self {
         let around = |at: Point| {
-            let cell = cell_of(floor, at);
+            let cell = floor.cell_of(at);
             let ring =
                 cell.into_iter().flat_map(|cell| RING.map(|offset| beside(floor, cell, offset)));
             ring.flatten().chain(cell)
@@ -75,10 +75,10 @@ impl<'a> WaitingPlaces<'a> {
             floor,
             looks: 0,
             places: taken.iter().copied().map(place_key).collect(),
-            taken: taken.iter().filter_map(|&at| cell_of(floor, at)).collect(),
+            taken: taken.iter().filter_map(|&at| floor.cell_of(at)).collect(),
             stops: stops
                 .iter()
-                .filter_map(|&at| Some(floor.grid().position(cell_of(floor, at)?)))
+                .filter_map(|&at| Some(floor.grid().position(floor.cell_of(at)?)))
                 .collect(),
             in_use: stops.iter().copied().flat_map(around).collect(),
             reserved: site.stations.values().flat_map(|station| around(station.at)).collect(),
@@ -233,10 +233,6 @@ impl<'a> WaitingPlaces<'a> {
     fn free_beside(&self, cell: Cell) -> impl Iterator<Item = Cell> {
         self.floor.lanes().neighbours(cell).iter().copied().filter(|it| !self.taken.contains(it))
     }
-}
-
-fn cell_of(floor: &Floor, at: Point) -> Option<Cell> {
-    floor.cell_at(at).or_else(|| floor.stop_for(at, None).ok())
 }
 
 fn beside(floor: &Floor, cell: Cell, [right, up]: [i32; 2]) -> Option<Cell> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::dead_end::DeadEnd;
 use super::ledger::Ledger;
 use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key, service};
 use super::travel::CORNERS;
@@ -238,7 +239,8 @@ impl Worker {
         let job = &ledger.get(stop.job)?.job;
         Some(QueuedRobot {
             away,
-            service: service(&job.stops[stop.index], floor, limits),
+            service: service(&job.stops[stop.index], floor, limits)
+                + DeadEnd::at(stop.goal.at, floor).map_or(0.0, |it| it.seconds(limits)),
             near_since: stop.near_since,
             priority: job.priority,
             overtaken: stop.overtaken.0,

@@ -62,7 +62,8 @@ enum Mishap {
     FailedSync,
 }
 
-/// What befalls each robot, the floor and the planner: the mean seconds between two, and the most that one lasts.
+/// What befalls each robot, the floor and the planner: the mean seconds between two, and the most that one
+/// lasts.
 const ROBOT_MISHAPS: [(Mishap, f64, f64); 13] = [
     (Mishap::Deafness, 200.0, 10.0),
     (Mishap::Muteness, 300.0, 10.0),
@@ -223,7 +224,9 @@ impl Storms {
                 for (_, completion) in &mut executor.pending {
                     match completion {
                         Completion::Search(result) => **result = SearchResult::default(),
-                        Completion::Solve(result) => result.report = Err("it panicked".into()),
+                        Completion::Solve(result) => {
+                            result.report = Err("a simulated fault has ended it".into())
+                        }
                         _ => {}
                     }
                 }

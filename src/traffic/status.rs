@@ -209,7 +209,8 @@ impl Fleet {
             Holdup::Queue(other) => self.held_up(Waiting, Reason::WaitsFor, other),
             Holdup::Solve => because(Pending, Reason::Solving),
             Holdup::Nothing if route.is_over() => because(Waiting, Reason::WaitsBesideGoal),
-            Holdup::Nothing | Holdup::Stay => because(Moving, None),
+            Holdup::Stay => because(Waiting, Reason::WaitsBesideGoal),
+            Holdup::Nothing => because(Moving, None),
         }
     }
 

@@ -111,6 +111,15 @@ fn jobs_flow_where_stations_lie_in_alcoves() {
 }
 
 #[test]
+fn spare_robots_cost_no_jobs_at_the_ends_of_long_blind_lanes() {
+    let mut rows = vec!["..............."];
+    rows.extend(["#######.#######"; 3]);
+    rows.extend(["####.......####"; 4]);
+    let stations = [("pick_1", at(0, 7)), ("pick_2", at(3, 7)), ("drop", at(14, 7))];
+    assert_flows(&layout(&rows, &stations, &[]), &[3, 10], 12);
+}
+
+#[test]
 fn spare_robots_cost_no_jobs_at_a_single_station() {
     let stations = [("pick_1", at(11, 1)), ("pick_2", at(11, 2)), ("drop", at(0, 3))];
     assert_flows(&layout(&["............"; 7], &stations, &[]), &[6, 20], 40);

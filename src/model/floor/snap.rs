@@ -142,6 +142,11 @@ impl Floor {
         start.map_or_else(|| self.snap(at, SnapMode::Goal), |start| self.goal_from(start, at))
     }
 
+    /// The cell that a place lies in, or else the one in which a robot stops for it.
+    pub(crate) fn cell_of(&self, at: Point) -> Option<Cell> {
+        self.cell_at(at).or_else(|| self.stop_for(at, None).ok())
+    }
+
     /// The nearest place to a goal at which a robot fits, to within a fiftieth of its radius. That is the
     /// goal itself, unless it is too close to a wall and there is such a place within one radius.
     pub fn nearest_fit(&self, goal: Point) -> Point {

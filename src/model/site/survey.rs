@@ -2,7 +2,7 @@
 
 use super::{Site, Station};
 use crate::mapf::Cell;
-use crate::model::floor::{Floor, GoalPlace, Zone};
+use crate::model::floor::{Floor, GoalPlace, SnapCause, SnapError, Zone};
 
 /// A robot that holds within this many metres of a station is on it.
 const ON_STATION: f64 = 0.03;
@@ -22,6 +22,16 @@ pub fn survey(site: &Site, floor: &Floor) -> Vec<String> {
 }
 
 impl Site {
+    /// This site without the stations that a robot cannot reach or leave.
+    #[must_use]
+    pub fn usable(&self, floor: &Floor) -> Self {
+        let mut usable = self.clone();
+        for (name, _) in self.station_faults(floor) {
+            usable.stations.remove(name);
+        }
+        usable
+    }
+
     /// The name of each station that a robot cannot reach or leave, and the rest of a sentence about it.
     pub fn station_faults(&self, floor: &Floor) -> impl Iterator<Item = (&str, String)> {
         let main = floor.largest_region().first().copied();
@@ -34,6 +44,12 @@ impl Site {
 /// `main` is any cell of the largest connected part of the floor.
 fn fault_of_station(station: &Station, floor: &Floor, main: Option<Cell>) -> Option<String> {
     match floor.stop_for(station.at, main) {
+        Err(refusal @ SnapError { cause: SnapCause::WalledOff | SnapCause::NoClearLine, .. }) => {
+            Some(format!(
+                "{refusal}. If a robot does fit, no lane does: try a cell size below {} m",
+                floor.cell_size()
+            ))
+        }
         Err(refusal) => Some(refusal.to_string()),
         Ok(cell) => (!floor.leads(cell, main?))
             .then(|| "cannot be left without driving against a one-way zone".to_owned()),

@@ -206,10 +206,7 @@ impl Simulation {
 
 /// The stations that robots can get to and leave, each where a robot fits.
 fn usable(site: &Site, floor: &Floor) -> Site {
-    let mut usable = site.clone();
-    for (name, _) in site.station_faults(floor) {
-        usable.stations.remove(name);
-    }
+    let mut usable = site.usable(floor);
     usable.stations.values_mut().for_each(|station| station.at = floor.nearest_fit(station.at));
     usable
 }

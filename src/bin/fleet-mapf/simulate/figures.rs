@@ -28,7 +28,11 @@ impl Figures {
     pub fn faults(&self, conditions: Conditions) -> u64 {
         let Summary { collisions, deadlocks, livelocks, starvations, limits_exceeded, .. } =
             self.summary;
-        let unreached = if conditions == Conditions::Hostile { livelocks + starvations } else { 0 };
+        let unreached = match conditions {
+            Conditions::Hostile => livelocks + starvations,
+            _ if self.summary.jobs.is_some() => livelocks,
+            _ => 0,
+        };
         let jobs = self.summary.jobs.as_ref().map_or(0, |jobs| jobs.job_faults);
         collisions
             + deadlocks

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use fleet_mapf::formats::orders::{self, Order};
 use fleet_mapf::formats::text::{printable, quote};
+use fleet_mapf::model::floor::Floor;
 use fleet_mapf::model::site::Site;
 use fleet_mapf::sim::{Assignment, Orders, RandomOrders, robot_name};
 
@@ -36,7 +37,12 @@ pub struct JobArgs {
 
 impl JobArgs {
     /// The orders for fleets of which the smallest has this many `robots`, unless they get goals.
-    pub fn orders(&self, site: &Site, robots: usize, seed: u64) -> Result<Option<Orders>> {
+    pub fn orders(
+        &self,
+        (site, floor): (&Site, &Floor),
+        robots: usize,
+        seed: u64,
+    ) -> Result<Option<Orders>> {
         if let Some(path) = &self.orders {
             let mut orders = orders::load(path, site, self.hold)?;
             name_simulated_robots(&mut orders, robots)?;
@@ -44,7 +50,7 @@ impl JobArgs {
         }
         Ok(self
             .jobs
-            .then(|| RandomOrders::new(site, self.hold, seed))
+            .then(|| RandomOrders::new(&site.usable(floor), self.hold, seed))
             .transpose()?
             .map(Orders::Random))
     }

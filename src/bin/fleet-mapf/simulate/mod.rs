@@ -163,7 +163,7 @@ impl Experiment {
         }
         config.fleet = FleetSettings { robots: config.site.limits(settings.limits), ..settings };
         let fewest = args.robots.iter().min().map_or(0, |&robots| robots as usize);
-        let orders = args.jobs.orders(&config.site, fewest, args.solver.seed)?;
+        let orders = args.jobs.orders((&config.site, &floor), fewest, args.solver.seed)?;
         let jobs = orders.map(|orders| (orders, args.jobs.assign));
         let setup = Setup {
             conditions: args.conditions,
