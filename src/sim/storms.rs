@@ -225,7 +225,7 @@ impl Storms {
                     match completion {
                         Completion::Search(result) => **result = SearchResult::default(),
                         Completion::Solve(result) => {
-                            result.report = Err("a simulated fault has ended it".into())
+                            result.report = Err("a simulated fault has ended it".into());
                         }
                         _ => {}
                     }
