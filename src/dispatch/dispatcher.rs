@@ -310,8 +310,11 @@ impl Dispatcher {
         let has_more = fleet.floor().cloned().is_some_and(|floor| {
             let taken: Vec<_> =
                 workers.values().filter_map(|it| Some(it.waiting_place?.at)).collect();
-            let stops: Vec<_> = workers.values().flat_map(|it| it.stops(ledger)).collect();
-            let mut places = WaitingPlaces::new(&floor, site, &taken, &stops);
+            let held: Vec<_> =
+                workers.values().filter_map(|it| Some(it.occupies(ledger)?.0.at)).collect();
+            let awaited: Vec<_> =
+                workers.values().filter_map(|it| Some(it.current_stop.as_ref()?.goal.at)).collect();
+            let mut places = WaitingPlaces::new(&floor, site, &taken, [&held, &awaited]);
             place_queues(workers, fleet, &mut places)
                 || park(workers, (fleet, ledger), site, &mut places)
         });

@@ -60,11 +60,18 @@ pub struct WaitingPlaces<'a> {
     /// stations.
     in_use: FxHashSet<Cell>,
     reserved: FxHashSet<Cell>,
-    stops: FxHashSet<Position>,
+    /// The stops that robots are bound for.
+    awaited: FxHashSet<Position>,
 }
 
 impl<'a> WaitingPlaces<'a> {
-    pub fn new(floor: &'a Floor, site: &Site, taken: &[Point], stops: &[Point]) -> Self {
+    /// Robots hold at the stops that are `held`, and are bound for those that are `awaited`.
+    pub fn new(
+        floor: &'a Floor,
+        site: &Site,
+        taken: &[Point],
+        [held, awaited]: [&[Point]; 2],
+    ) -> Self {
         let around = |at: Point| {
             let cell = floor.cell_of(at);
             let ring =
@@ -76,11 +83,11 @@ impl<'a> WaitingPlaces<'a> {
             looks: 0,
             places: taken.iter().copied().map(place_key).collect(),
             taken: taken.iter().filter_map(|&at| floor.cell_of(at)).collect(),
-            stops: stops
+            awaited: awaited
                 .iter()
                 .filter_map(|&at| Some(floor.grid().position(floor.cell_of(at)?)))
                 .collect(),
-            in_use: stops.iter().copied().flat_map(around).collect(),
+            in_use: held.iter().chain(awaited).copied().flat_map(around).collect(),
             reserved: site.stations.values().flat_map(|station| around(station.at)).collect(),
         }
     }
@@ -144,7 +151,7 @@ impl<'a> WaitingPlaces<'a> {
     /// The penalty of a place for taking room round a stop, in cells of distance.
     fn crowding(&self, cell: Cell) -> u32 {
         let Position { x, y } = self.floor.grid().position(cell);
-        let apart = self.stops.iter().map(|it| it.x.abs_diff(x).max(it.y.abs_diff(y)));
+        let apart = self.awaited.iter().map(|it| it.x.abs_diff(x).max(it.y.abs_diff(y)));
         CROWDING * ROOM.saturating_sub(apart.min().unwrap_or(ROOM))
     }
 

@@ -9,7 +9,6 @@ use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key, service
 use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
-use crate::model::floor::Point;
 use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotState};
 use crate::traffic::{Fleet, StopVisit};
 
@@ -100,12 +99,6 @@ impl Worker {
         let record = self.record(ledger)?;
         let left = (record.held_until()? - ledger.now).max(0.0);
         Some((&record.job.stops[record.stop], left))
-    }
-
-    /// The places of the stops that the robot is at and is bound for.
-    pub fn stops(&self, ledger: &Ledger) -> impl Iterator<Item = Point> + use<> {
-        let bound = self.current_stop.as_ref().map(|it| it.goal.at);
-        bound.into_iter().chain(self.occupies(ledger).map(|(stop, _)| stop.at))
     }
 
     /// In how many seconds the robot can begin another job, if that is now or soon.

@@ -33,7 +33,7 @@ fn area([left, bottom, right, top]: [f64; 4]) -> Value {
 #[test]
 fn a_sound_site_has_no_problem() {
     let dir = dir(&json!({
-        "stations": {"east": {"pose": [11.5, 2.5]}, "by the wall": {"pose": [5.5, 0.1]}},
+        "stations": {"east": {"pose": [11.5, 2.5]}, "by the wall": {"pose": [5.5, 0.24]}},
         "zones": {"lane": {"area": area([4.0, 0.0, 8.0, 1.0]), "one_way": 0}},
     }));
     let site = dir.json(&format!("map {FLOOR} --picture site.png"), 0)["site"].take();
@@ -134,7 +134,7 @@ fn jobs_are_done_between_the_demos_stations_under_its_rules() {
     );
 }
 
-fn desk_with_orders() -> WorkDir {
+fn dir_with_orders() -> WorkDir {
     let stations = json!({"in": {"pose": [3.5, 0.5]}, "out": {"pose": [8.5, 4.5]}});
     let dir = dir(&json!({ "stations": stations }));
     let rows = "a,8:00,in,2,AMR 7\na,,out,20,\nb,8:01,out,20,\nc,8:01,out,20,\n";
@@ -144,7 +144,7 @@ fn desk_with_orders() -> WorkDir {
 
 #[test]
 fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
-    let dir = desk_with_orders();
+    let dir = dir_with_orders();
     let command = format!("simulate --map {FLOOR} --orders orders.csv --conditions real");
     let run = dir.json(&format!("{command} --robots 2"), 0);
     let number = |key: &str| run[key].as_f64().unwrap();
@@ -166,7 +166,7 @@ fn an_order_list_is_played_to_its_end_with_each_order_at_its_time() {
 
 #[test]
 fn fleets_with_jobs_are_compared_by_rate_lead_time_and_bottleneck() {
-    let dir = desk_with_orders();
+    let dir = dir_with_orders();
     let ran =
         dir.run(&format!("simulate --map {FLOOR} --orders orders.csv --robots 1,2 --plot p.svg"));
     assert!(ran.out.contains("jobs an hour") && ran.out.matches("  out, ").count() == 2);
