@@ -67,7 +67,8 @@ impl Follower {
     /// Takes a drive whose stamp is the time `sent`. A drive that is older than the last one is ignored,
     /// and one that arrives very late expires early.
     pub fn on_drive(&mut self, now: f64, sent: f64, drive: &Drive) {
-        if self.fresh_message(now).is_none_or(|last| sent + 1e-4 >= last.sent) {
+        // An older drive that comes late could outlive the last one by as much as `LATENESS`.
+        if self.fresh_message(now - LATENESS).is_none_or(|last| sent + 1e-4 >= last.sent) {
             self.last_message =
                 Some(LastMessage { sent, heard: now.min(sent + LATENESS), stop: drive.stop });
             self.tracker.take_drive(&drive.released);
@@ -128,5 +129,32 @@ impl Follower {
             return Err(StopReason::ToldToStop);
         }
         Ok((self.tracker.manoeuvre(&estimate, style, arrived)?, estimate))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::floor::Point;
+
+    #[test]
+    fn an_older_drive_is_never_driven_however_late_it_comes() {
+        let to = |x| Drive {
+            released: vec![DrivePoint {
+                sequence: 1,
+                at: Point::new(x, 0.0),
+                yaw: 0.0,
+                max_speed: 1.0,
+                corner_radius: 0.0,
+            }],
+            ..Drive::default()
+        };
+        for now in (1..60).map(|tenths| 10.0 + f64::from(tenths) / 10.0) {
+            let mut follower = Follower::new(FollowerSettings::default());
+            follower.on_drive(10.0, 10.0, &to(1.0));
+            follower.on_drive(now, 9.9, &to(-1.0));
+            let is_newest = follower.released()[0].at.x > 0.0;
+            assert!(is_newest || follower.fresh_message(now).is_none(), "at {now} s");
+        }
     }
 }
