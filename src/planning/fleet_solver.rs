@@ -19,7 +19,7 @@ use super::solve::{Solve, SolveResult};
 use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
 use crate::model::RobotId;
 use crate::model::floor::Floor;
-use crate::planning::schedule::{Cut, Timetable};
+use crate::planning::schedule::{Cut, GoalLookup, Timetable};
 use crate::traffic::Patch;
 
 /// The cut allows this many seconds for a solve, unless the last one took longer.
@@ -98,7 +98,13 @@ impl FleetSolver {
         }
         let (mut new_goals, mut batch) = (FxHashMap::default(), Vec::new());
         for robot in choose_batch(goals, pending, request.now) {
+            // A robot that has a route to a stop keeps it, or two could take it from each other for ever.
+            let is_taken = |goal| {
+                let other = timetable.resting_robot(goal).filter(|&it| it != robot);
+                other.is_some_and(|it| goals.goal_cell(it) == Some(goal))
+            };
             if let Ok(goal) = goals.destination(timetable, robot)
+                && !is_taken(goal)
                 && *new_goals.entry(goal).or_insert(robot) == robot
             {
                 batch.push((robot, goals[robot].goal));

@@ -132,13 +132,36 @@ impl Clearing<'_> {
             return Err(failure);
         }
         let avoided = if is_pushed_back { last } else { all };
+        if !is_pushed_back {
+            self.send_to_own_stop(robot, &chain);
+        }
         let query = Query::parking(robot, avoided, self.options.now);
         let has_backed_up = chain.iter().enumerate().any(|(at, it)| chain[..at].contains(it));
-        match self.attempt(query, avoided, &chain) {
+        // The nearest free cell may lie behind a robot that is shut in. The next attempt leaves that one alone.
+        let mut fixed = chain;
+        let result = loop {
+            match self.attempt(query, avoided, &fixed) {
+                Err(FitFailure::NoRoom(other)) if !fixed.contains(&other) => fixed.push(other),
+                result => break result,
+            }
+        };
+        match result {
             Err(_) if !is_pushed_back && !has_backed_up => self.attempt(query, avoided, &[]),
             result => result,
         }
         .map_err(|_| failure)
+    }
+
+    /// Lets a robot that has no route to its stop yet make room by going there, if it can. Pushed anywhere
+    /// else, it may pass its turning, and have to go round again.
+    fn send_to_own_stop(&mut self, robot: RobotId, fixed: &[RobotId]) {
+        let route = &self.timetable[robot];
+        let is_unrouted = |&stop: &Cell| route.is_for_stop() && route.destination() != stop;
+        if let Some(stop) = self.options.goals.goal_cell(robot).filter(is_unrouted) {
+            let to_stop = self.fitter.distances(self.timetable, stop);
+            let query = Query::plain(robot, SippTarget::Cell(stop, &to_stop), self.options.now);
+            self.attempt(query, &[], fixed).ok();
+        }
     }
 
     /// The cells of the way that a robot would take, if all but the `fixed` robots made room.
