@@ -76,8 +76,10 @@ def draw(file: Path, command: list[str], robots: int, seed: int) -> None:
                 drawn = [{"area": area(most_cells)} | rule() for _ in range(left)]
                 keep_sound("zones", f"{kind}_{attempt}", drawn, left)
     for kind, most in [("station", 2 * robots), ("park", robots // 3)]:
+        # Most places miss a small floor in the middle of a large map.
+        tries = max(40 * robots, 400)
         places: list[dict[str, Any]] = [
-            {"pose": place() + [rng.uniform(-3, 3)][: rng.randrange(2)]} for _ in range(40 * robots)
+            {"pose": place() + [rng.uniform(-3, 3)][: rng.randrange(2)]} for _ in range(tries)
         ]
         keep_sound("stations", kind, [it | {"parking": kind == "park"} for it in places], most)
     file.write_text(json.dumps(site, indent=1))

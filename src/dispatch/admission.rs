@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::dead_end::DeadEnd;
+use super::dead_end::{DeadEnd, visit_time};
 use super::record::{JobRecord, PRIORITY_TIME, PlaceKey, place_key, service};
 use super::travel::CORNERS;
 use crate::mapf::{Cell, Distances};
@@ -33,12 +33,11 @@ impl Backlogs {
     /// Adds the stops that a job has yet to leave.
     pub fn add(&mut self, record: &JobRecord, floor: &Floor, limits: Limits) {
         for stop in &record.job.stops[record.stop..] {
-            let (at_stop, dead_end) = (service(stop, floor, limits), DeadEnd::at(stop.at, floor));
-            let seconds = at_stop + dead_end.map_or(0.0, |it| it.seconds(limits));
+            let seconds = visit_time(stop, floor, limits);
             // Robots that queue for a dead end stand in the way of the one that comes out.
-            let allowed = seconds.max(QUEUE * at_stop);
+            let allowed = seconds.max(QUEUE * service(stop, floor, limits));
             let (priority, urgency) = (record.job.priority, record.urgency(0.0));
-            let visits = self.0.entry(shared_place(stop, dead_end)).or_default();
+            let visits = self.0.entry(shared_place(stop, floor)).or_default();
             visits.push(Visit { seconds, allowed, priority, urgency });
         }
     }
@@ -48,8 +47,7 @@ impl Backlogs {
     /// kept out for ever.
     pub fn at(&self, stop: &JobStop, record: &JobRecord, floor: &Floor) -> (f64, f64) {
         let least = record.urgency(0.0) - PRIORITY_TIME;
-        let visits =
-            self.0.get(&shared_place(stop, DeadEnd::at(stop.at, floor))).into_iter().flatten();
+        let visits = self.0.get(&shared_place(stop, floor)).into_iter().flatten();
         let ahead = visits.filter(|it| it.priority >= record.job.priority && it.urgency > least);
         let add =
             |sum: [f64; 3], it: &Visit| [sum[0] + 1.0, sum[1] + it.seconds, sum[2] + it.allowed];
@@ -59,8 +57,8 @@ impl Backlogs {
 }
 
 /// The place at which robots take turns for a stop.
-fn shared_place(stop: &JobStop, dead_end: Option<DeadEnd>) -> PlaceKey {
-    place_key(dead_end.map_or(stop.at, |it| it.end))
+fn shared_place(stop: &JobStop, floor: &Floor) -> PlaceKey {
+    place_key(DeadEnd::at(stop.at, floor).map_or(stop.at, |it| it.end))
 }
 
 /// Decides which jobs can start.

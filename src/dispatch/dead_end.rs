@@ -3,9 +3,10 @@
 
 use std::f64::consts::PI;
 
+use super::record::service;
 use crate::mapf::{Cell, Grid};
-use crate::model::Limits;
 use crate::model::floor::{Floor, Point};
+use crate::model::{JobStop, Limits};
 
 /// A lane is followed for no more cells than this.
 const LONGEST_LANE: u32 = 100;
@@ -39,9 +40,14 @@ impl DeadEnd {
     }
 
     /// The seconds that it takes to drive in, turn about and drive out.
-    pub fn seconds(self, limits: Limits) -> f64 {
+    fn seconds(self, limits: Limits) -> f64 {
         2.0 * self.depth / limits.max_speed + PI / limits.max_turn_rate
     }
+}
+
+/// The seconds for which one visit keeps other robots from a stop: its service, and the way through its dead end.
+pub fn visit_time(stop: &JobStop, floor: &Floor, limits: Limits) -> f64 {
+    service(stop, floor, limits) + DeadEnd::at(stop.at, floor).map_or(0.0, |it| it.seconds(limits))
 }
 
 /// The junction or the end to which a lane leads on from a move, and the moves to there.

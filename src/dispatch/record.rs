@@ -49,6 +49,11 @@ impl JobRecord {
         !self.job.stops.is_empty()
     }
 
+    /// Has the job wait for another robot.
+    pub(super) fn requeue(&mut self) {
+        (self.state, self.robot) = (JobState::Queued, String::new());
+    }
+
     /// The seconds that the job has waited, and more for its priority. So no job is put off for ever.
     pub(super) fn urgency(&self, now: f64) -> f64 {
         now - self.since + PRIORITY_TIME * f64::from(self.job.priority)

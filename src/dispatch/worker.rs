@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::dead_end::DeadEnd;
+use super::dead_end::visit_time;
 use super::ledger::Ledger;
-use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key, service};
+use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key};
 use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
@@ -169,19 +169,20 @@ impl Worker {
             if record.has_load {
                 (record.state, record.reason) = (JobState::Failed, Some(reason(name.to_owned())));
             } else {
-                (record.state, record.robot) = (JobState::Queued, String::new());
+                record.requeue();
             }
         });
     }
 
     /// Queues a job again whose robot has no load, and cannot move or cannot get to the first stop.
     pub fn hand_back(&mut self, name: &str, fleet: &Fleet, ledger: &mut Ledger) {
-        let is_empty = self.latest(name, ledger).is_some_and(|record| !record.has_load);
-        let Some(id) = fleet.find(name).filter(|_| is_empty) else { return };
+        let record = self.latest(name, ledger).filter(|record| !record.has_load);
+        let Some((id, record)) = fleet.find(name).zip(record) else { return };
         let is_for_stop =
             self.current_stop.as_ref().is_some_and(|it| self.goal.as_ref() == Some(&it.goal));
         if fleet.is_immobile(id) || is_for_stop && fleet.is_cut_off(id) {
-            self.give_up(name, Reason::LostWithLoad, ledger);
+            self.next = None;
+            ledger.change(&Arc::clone(&record.job).id, false, JobRecord::requeue);
         }
     }
 
@@ -232,8 +233,7 @@ impl Worker {
         let job = &ledger.get(stop.job)?.job;
         Some(QueuedRobot {
             away,
-            service: service(&job.stops[stop.index], floor, limits)
-                + DeadEnd::at(stop.goal.at, floor).map_or(0.0, |it| it.seconds(limits)),
+            service: visit_time(&job.stops[stop.index], floor, limits),
             near_since: stop.near_since,
             priority: job.priority,
             overtaken: stop.overtaken.0,

@@ -176,3 +176,22 @@ fn a_goal_for_a_robot_with_a_job_is_refused_and_leaves_its_state_true() {
     scene.run(1.0);
     assert!(!scene.status("a").needs_attention(), "{}", scene.report());
 }
+
+#[test]
+fn two_robots_take_turns_at_a_stop_in_a_dead_end_whose_far_end_is_full() {
+    let lane = ["####.####"; 6];
+    let rows = [&lane[..], &["........."; 3]].concat();
+    let idle = [("c", at(4, 8)), ("d", at(4, 7))];
+    let mut scene = with_robots(&rows, &[&idle[..], &[("a", at(3, 2)), ("b", at(5, 2))]].concat());
+    for name in ["a", "b"] {
+        scene.submit(job(name, name, &[stop(at(4, 6), 2.0)]));
+    }
+    scene.run(1.0);
+    for name in ["a", "b"] {
+        let passes_stop = scene.waypoints(name).iter().any(|it| it.at == at(4, 6));
+        assert!(passes_stop, "{}", scene.report());
+    }
+    for name in ["a", "b"] {
+        scene.await_job(name, JobState::Done, 30.0);
+    }
+}

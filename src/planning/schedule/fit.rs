@@ -324,9 +324,8 @@ pub fn hold_at_first_pass(
     robot: RobotId,
     stop: Cell,
 ) -> Option<RouteChange> {
-    let (route, released) = (&timetable[robot], timetable[robot].progress.released);
-    let moves = route.visits.range(released..).position(|visit| visit.cell == stop)?;
-    let is_needed = released + moves != route.stay_index();
+    let route = &timetable[robot];
+    let is_needed = route.progress.released + route.moves_to(stop)? != route.stay_index();
     let edit = is_needed.then(|| stay_on_route(timetable, robot, stop))??;
     checked(edit.into(), timetable).ok()
 }
@@ -338,7 +337,7 @@ pub(super) fn stay_on_route(
     goal: Cell,
 ) -> Option<TailEdit> {
     let (route, keep) = (&timetable[robot], timetable[robot].progress.released);
-    let moves = route.visits.range(keep..).position(|visit| visit.cell == goal)?;
+    let moves = route.moves_to(goal)?;
     let mut tail: Vec<CellVisit> = route.visits.range(keep + 1..).copied().collect();
     for (index, visit) in tail.iter_mut().enumerate() {
         visit.after_stay = (index == moves).then_some(f64::MIN);

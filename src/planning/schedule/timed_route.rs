@@ -59,6 +59,11 @@ impl TimedRoute {
         self.stay.and_then(|(sequence, _)| self.progress.index(sequence)).unwrap_or(0)
     }
 
+    /// The moves from the end of the release to where the route first passes a cell.
+    pub(super) fn moves_to(&self, cell: Cell) -> Option<usize> {
+        self.visits.range(self.progress.released..).position(|visit| visit.cell == cell)
+    }
+
     pub(super) fn find_stay(&mut self) {
         let leaves = |&index: &usize| self.visits[index + 1].after_stay.is_some();
         let index = (self.progress.released..self.end_index()).find(leaves);
