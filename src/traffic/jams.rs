@@ -140,11 +140,12 @@ impl Fleet {
             };
         let has_own_goal_here =
             self.graph.route(other).is_some_and(|it| others.goal_cell() == Some(it.last_held()));
+        let is_leaving = matches!(others.wait.holdup, Holdup::Queue(_));
         let goes_first = has_own_goal_here && others.goal.as_ref().is_some_and(is_first);
         if !goes_first {
             self.make_yield(other, Yielding { to: id, place, goal: Some(goal.number) });
         }
-        if root == Root::Cycle && (goes_first || !has_own_goal_here) {
+        if root == Root::Cycle && (goes_first || is_leaving || !has_own_goal_here) {
             self.skip_stop(id);
         }
     }
