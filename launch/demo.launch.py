@@ -2,7 +2,7 @@
 
 With no map and no site, that is the built-in warehouse's.
 
-The arguments of planner.launch.py apply too, such as namespace, rviz and log_level.
+The arguments of planner.launch.py apply too, such as solver, namespace, rviz and log_level.
 """
 
 from pathlib import Path

@@ -27,6 +27,7 @@ ARGUMENTS = {
     "site": ("", "A site file: stations, zones and robots with limits of their own"),
     "robots": ("", "The robots that have topics of their own, such as amr_1,amr_2"),
     "pose_source": ("", "Where those robots' poses come from"),
+    "solver": ("", "auto, or eecbs, feecbs, ecbs, cbsb or cbs for routes from that solver"),
     "follower": ("false", "nav2 to drive those robots through Nav2, true to send them velocities"),
     "rviz": ("false", "true to open RViz"),
     "log_level": ("info", "debug, info, warn or error"),
@@ -52,6 +53,7 @@ def start(context: LaunchContext) -> list[Node]:
         for name in ("map", "keepout", "speed_mask", "site")
         if given[name]
     }
+    solver = {"solver": given["solver"]} if given["solver"] else {}
     if given["site"]:
         fleet["site_file"] = files["site_file"]
 
@@ -80,7 +82,7 @@ def start(context: LaunchContext) -> list[Node]:
         Node(
             package="fleet_mapf",
             executable="planner_node",
-            parameters=parameters(fleet | files),
+            parameters=parameters(fleet | files | solver),
             **common,
         ),
         Node(

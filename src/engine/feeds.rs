@@ -6,7 +6,8 @@ use super::output::{ConflictReport, ConflictStage, PlacedConflict};
 use crate::mapf::Conflict;
 use crate::model::floor::Floor;
 use crate::model::{Drive, Releases, RobotId, TimedPlan};
-use crate::planning::{Forecast, Solve};
+use crate::planning::schedule::Meeting;
+use crate::planning::{ExplainedRoute, Forecast, Solve};
 use crate::safety::Sealed;
 use crate::traffic::{DriveVersion, Fleet};
 
@@ -155,9 +156,29 @@ impl ConflictFeed {
                 at: nalgebra::center(&from, &to),
                 robots: conflict.agents.map(|agent| Arc::clone(&self.names[agent])),
                 seconds: f64::from(conflict.time) * self.step_seconds,
+                delay: None,
             }
         };
         let conflicts = conflicts.iter().take(MOST_CONFLICTS).map(place).collect();
-        ConflictReport { stage, cell_size: self.floor.cell_size(), conflicts }
+        let robots = self.names.clone();
+        ConflictReport { stage, robots, cell_size: self.floor.cell_size(), conflicts }
     }
+}
+
+/// The conflicts that a new route avoids, in metres, seconds and names.
+pub fn route_conflicts(route: &ExplainedRoute, fleet: &Fleet) -> Option<ConflictReport> {
+    let name = |id: RobotId| fleet.roster.get(id).map(|it| Arc::clone(&it.name));
+    let (floor, own) = (fleet.floor()?, name(route.robot)?);
+    let place = |&Meeting { kind, other, cell, time }: &Meeting| {
+        Some(PlacedConflict {
+            kind,
+            at: floor.centre(cell),
+            robots: [Arc::clone(&own), name(other)?],
+            seconds: (time - fleet.now()).max(0.0),
+            delay: Some(route.delay),
+        })
+    };
+    let conflicts = route.meetings.iter().filter_map(place).collect();
+    let (stage, cell_size) = (ConflictStage::Resolved, floor.cell_size());
+    Some(ConflictReport { stage, robots: vec![own], cell_size, conflicts })
 }

@@ -29,7 +29,7 @@ pub struct Output {
     pub events: Vec<Event>,
     /// A new floor, once its maps and its lattice have been stored.
     pub floor: Option<Arc<Floor>>,
-    pub conflicts: Option<ConflictReport>,
+    pub conflicts: Vec<ConflictReport>,
     /// What was wrong with reports, each with a word for their kind.
     pub complaints: Vec<(&'static str, Reason)>,
     /// The work that the runtime has to start.
@@ -86,12 +86,14 @@ impl Snapshot {
     }
 }
 
-/// The places where a solve's candidate paths collide.
+/// The places where a solve's candidate paths collide, or where a robot's shortest way would meet others.
 #[derive(Clone, Debug)]
 pub struct ConflictReport {
     /// Where the solve stands with them.
     pub stage: ConflictStage,
-    /// The size of the solve's cells, in metres.
+    /// The robots that have been planned. Their earlier conflicts are out of date.
+    pub robots: Vec<Arc<str>>,
+    /// The size of the cells, in metres.
     pub cell_size: f64,
     /// The earliest conflicts, in the order of their times.
     pub conflicts: Vec<PlacedConflict>,
@@ -120,4 +122,16 @@ pub struct PlacedConflict {
     pub robots: [Arc<str>; 2],
     /// When they meet, in seconds from the start of the new plan.
     pub seconds: f64,
+    /// The seconds that the first robot's route loses against its shortest way, by all of its conflicts. A
+    /// solve of the whole fleet does not tell.
+    pub delay: Option<f64>,
+}
+
+impl PlacedConflict {
+    /// Two lines for people: who meets whom and how, then when and at what cost.
+    pub fn label(&self) -> String {
+        let Self { kind, robots: [a, b], seconds, delay, .. } = self;
+        let cost = delay.map(|it| format!("; its route loses {it:.1} s")).unwrap_or_default();
+        format!("{kind}: {a}, {b}\nat +{seconds:.1} s{cost}")
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::effect::{Completion, Effect};
 use super::event::EventKind;
-use super::feeds::ConflictFeed;
+use super::feeds::{ConflictFeed, route_conflicts};
 use super::input::{Command, Input, Report, Request, Time};
 use super::journal::Waiter;
 use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
@@ -114,10 +114,15 @@ impl Engine {
     fn take_completion(&mut self, completion: Completion, output: &mut Output) {
         let Self { fleet, dispatcher, floors, time, .. } = self;
         match completion {
-            Completion::Search(result) => self.scheduler.finish_search(*result, fleet),
+            Completion::Search(result) => {
+                let routes = self.scheduler.finish_search(*result, fleet);
+                output.conflicts.extend(routes.iter().filter_map(|it| route_conflicts(it, fleet)));
+            }
             Completion::Conflicts(conflicts) => {
                 let feed = self.conflicts.as_ref();
-                output.conflicts = feed.map(|it| it.report(ConflictStage::Searching, &conflicts));
+                output
+                    .conflicts
+                    .extend(feed.map(|it| it.report(ConflictStage::Searching, &conflicts)));
             }
             Completion::Solve(result) => self.finish_solve(result, output),
             Completion::Match(result) => dispatcher.finish_matching(fleet, result),
@@ -149,7 +154,7 @@ impl Engine {
                 (ConflictStage::Remaining, &[][..])
             }
         };
-        output.conflicts = self.conflicts.take().map(|feed| feed.report(stage, conflicts));
+        output.conflicts.extend(self.conflicts.take().map(|feed| feed.report(stage, conflicts)));
         self.scheduler.finish_solve(result);
     }
 
@@ -161,7 +166,7 @@ impl Engine {
         self.scheduler.review(&mut self.fleet);
         self.fleet.release(is_whole, |id| self.scheduler.cut(id));
         if !output.has_more {
-            let search = self.scheduler.start_search(&mut self.fleet);
+            let search = self.scheduler.start_search(&mut self.fleet, self.has_conflict_listeners);
             output.effects.extend(search.map(|search| Effect::Search(search.into())));
         }
         if let Some(solve) = self.scheduler.start_solve() {

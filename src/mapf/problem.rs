@@ -41,12 +41,20 @@ pub struct Problem {
     ///
     /// Hints are only advice: one that does not fit its agent, the grid or the others is replaced.
     pub hints: Vec<Option<Path>>,
+    /// See [`Self::among`].
+    pub(super) traffic: Vec<Path>,
 }
 
 impl Problem {
     /// A problem that allows rotations and has no hints.
     pub fn new(grid: impl Into<Arc<Grid>>, agents: Vec<Agent>) -> Self {
-        Self { grid: grid.into(), agents, rotations: true, hints: Vec::new() }
+        Self { grid: grid.into(), agents, rotations: true, hints: Vec::new(), traffic: Vec::new() }
+    }
+
+    /// Adds the paths of others who are not planned, and who vanish at their ends. The tree solvers keep clear
+    /// of them as far as w allows. They are no part of a plan or a bound. Rotations have to stay allowed.
+    pub(crate) fn among(self, traffic: Vec<Path>) -> Self {
+        Self { traffic, ..self }
     }
 
     /// The agent's hint, if it leads from its start to its goal by open moves.

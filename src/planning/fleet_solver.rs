@@ -7,16 +7,18 @@
 //! then keeps out of those zones, and takes each robot only as far as it can get without them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closed_cells::nearest_first;
 use super::goal_requests::GoalRequests;
+use super::group_solve::{self, Group};
 use super::request::{PlanningRequest, RouteGoal, Solving};
 use super::result::{PlanningResult, Verdict};
 use super::round_trips::without_round_trips;
 use super::solve::{Solve, SolveResult};
-use crate::mapf::{Agent, Cell, Distances, Grid, Options, Outcome, Path, Plan, Problem};
+use crate::mapf::{Agent, Cell, Distances, Grid, Options, Path, Plan, Problem, Solver};
 use crate::model::RobotId;
 use crate::model::floor::Floor;
 use crate::planning::schedule::{Cut, GoalLookup, Timetable};
@@ -29,7 +31,7 @@ const SHORT_SOLVE_TIME: f64 = 0.2;
 /// After this many cancelled solves in a row, the floor changes too fast for them.
 const MAX_CANCELLED: u32 = 3;
 
-const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends, as the solver planned it. With `auto`, routes are then improved in seconds, which is not covered";
+const COVERS: &str = "covers every robot that can move, from the cut of the running plan to where its route now ends, as the solver planned it. Routes are then improved in seconds, which is not covered";
 
 /// The running solve, if there is one, and how the last ones went.
 #[derive(Default)]
@@ -41,6 +43,8 @@ pub struct FleetSolver {
     cancelled: u32,
     /// Whether the last plan was thrown away.
     was_flawed: bool,
+    /// How the last solve ended.
+    verdict: Option<Verdict>,
 }
 
 struct RunningSolve {
@@ -49,6 +53,8 @@ struct RunningSolve {
     starts: Vec<(RobotId, Cell)>,
     /// The robots that the solve was started for, with their goals at that time.
     batch: Vec<(RobotId, Option<RouteGoal>)>,
+    /// `None` if the whole fleet is solved.
+    group: Option<Group>,
     options: Options,
     began: f64,
     /// The number of the newest goal at that time.
@@ -57,8 +63,17 @@ struct RunningSolve {
 
 pub struct FinishedSolve {
     pub report: PlanningResult,
-    /// `None` if the validator refused the plan, which leaves the timetable unusable.
-    pub patch: Option<Patch>,
+    pub solved: Solved,
+}
+
+/// What has come of a solve.
+pub enum Solved {
+    /// The timetable has the whole fleet's plan, with so many new routes. Without a plan, the patch is empty.
+    Fleet { patch: Patch, routes: u64 },
+    /// The paths of a group, which have yet to be fitted in. Without a plan, there are none.
+    Group(Group, Vec<Path>),
+    /// The validator has refused the plan, which leaves the timetable unusable.
+    Flawed,
 }
 
 impl FleetSolver {
@@ -73,6 +88,16 @@ impl FleetSolver {
             now - running.began >= SHORT_SOLVE_TIME
                 && requested.map(|it| it.number) > running.newest
         })
+    }
+
+    /// Why a route that is fitted in has not come from the solver, as the rest of a sentence about that.
+    pub fn setback(&self) -> &'static str {
+        match self.verdict {
+            _ if !self.is_rarely_cancelled() => "was interrupted again and again",
+            Some(Verdict::Timeout) => "missed its deadline",
+            Some(Verdict::Infeasible | Verdict::Failed) => "found no plan",
+            _ => "had no path that fits between the running routes",
+        }
     }
 
     /// Gives solves a new chance. Call it when all routes have been found in another way.
@@ -127,26 +152,36 @@ impl FleetSolver {
         if std::mem::take(&mut self.was_flawed) && floor.longest_crossing() > 0.0 {
             avoid_crossings(&mut problem, floor, &new_goals);
         }
-        let starts = robots.iter().copied().zip(problem.agents.iter().map(|it| it.start)).collect();
-        let options = request.options.clone();
-        let newest = request.robots.iter().filter_map(|it| Some(it.goal?.number)).max();
-        self.running = Some(RunningSolve {
-            cut: cut.clone(),
-            starts,
-            batch,
-            options: options.clone(),
-            began: request.now,
-            newest,
-        });
-        Some(Solve {
-            problem,
-            options,
-            robots,
-            floor: Arc::clone(floor),
-            step_seconds: floor.cell_size() / request.limits.max_speed,
-            cancel: Arc::default(),
-            cut,
-        })
+        let mut options = request.options.clone();
+        // Unlike the other solvers, `auto` finds a plan for any crowd that has one.
+        if batch.iter().any(|it| goals[it.0].solves.failures > 0) {
+            options.solver = Solver::Auto;
+        }
+        let solve = Solve::new(timetable, request, (problem, robots), options, cut);
+        self.running = Some(RunningSolve::new(&solve, request, batch, None));
+        Some(solve)
+    }
+
+    /// Starts a solve for a group of the `pending` robots, unless one is still running. The group waits for it
+    /// at the ends of their releases, so it gets no more than the usual time.
+    pub fn start_group(
+        &mut self,
+        timetable: &Timetable,
+        goals: &GoalRequests,
+        request: &PlanningRequest,
+        pending: &[RobotId],
+    ) -> Option<Solve> {
+        let is_idle = matches!(request.solving, Solving::Idle);
+        let group = is_idle.then(|| Group::new(timetable, goals, pending, request.now));
+        let group = group.filter(|it| it.new_goals > 0)?;
+        let robots: Vec<RobotId> = group.members.iter().map(|it| it.0).collect();
+        let (problem, cut) =
+            (group.problem(timetable, request), Cut::at_releases(timetable, &robots));
+        let mut options = request.options.clone();
+        options.deadline = options.deadline.min(Duration::from_secs_f64(USUAL_SOLVE_TIME));
+        let solve = Solve::new(timetable, request, (problem, robots), options, cut);
+        self.running = Some(RunningSolve::new(&solve, request, Vec::new(), Some(group)));
+        Some(solve)
     }
 
     /// Takes the result of the running solve. Returns `None` if it has been cancelled.
@@ -154,54 +189,61 @@ impl FleetSolver {
         &mut self,
         timetable: &mut Timetable,
         goals: &mut GoalRequests,
-        solved: &SolveResult,
+        result: &SolveResult,
         now: f64,
     ) -> Option<FinishedSolve> {
-        let running = self.running.take()?;
-        let answer = solved.report.as_ref();
-        (self.seconds, self.cancelled) = (answer.map_or(0.0, |it| it.elapsed.as_secs_f64()), 0);
-        let mut patch = Some(Patch::default());
-        let mut adopt = |plan: &Plan, verdict| {
-            let adopted = running.adopt(timetable, plan, now);
-            let result = match &adopted {
-                Ok(_) => (verdict, COVERS.to_owned(), plan.cost()),
-                Err(cause) => (Verdict::Failed, format!("the plan was thrown away: {cause}"), 0),
-            };
-            patch = adopted.ok();
-            result
-        };
-        let (verdict, detail, cost) = match answer.map(|report| &report.outcome) {
-            Ok(Outcome::Certified(plan)) => adopt(plan, Verdict::Certified),
-            Ok(Outcome::Uncertified(plan)) => adopt(plan, Verdict::Uncertified),
-            Ok(Outcome::Infeasible(reason)) => (Verdict::Infeasible, reason.to_string(), 0),
-            Ok(Outcome::Timeout) => {
-                (Verdict::Timeout, "no plan was found by the deadline".into(), 0)
+        let mut running = self.running.take()?;
+        let covers = if running.group.is_some() { group_solve::COVERS } else { COVERS };
+        let mut report = result.describe(&running.options, running.starts.len(), covers);
+        let plan = result.report.as_ref().ok().and_then(|it| it.outcome.plan());
+        let solved = match (running.group.take(), plan) {
+            (Some(group), _) => {
+                Solved::Group(group, plan.map(|it| it.paths.clone()).unwrap_or_default())
             }
-            Err(reason) => (Verdict::Failed, reason.clone(), 0),
+            (None, None) => Solved::Fleet { patch: Patch::default(), routes: 0 },
+            (None, Some(plan)) => match running.adopt(timetable, plan, now) {
+                Ok(patch) => Solved::Fleet { patch, routes: running.batch.len() as u64 },
+                Err(cause) => {
+                    (report.verdict, report.cost) = (Verdict::Failed, 0);
+                    report.detail = format!("the plan was thrown away: {cause}");
+                    Solved::Flawed
+                }
+            },
         };
-        self.was_flawed = patch.is_none();
+        if !matches!(solved, Solved::Group(..)) {
+            (self.seconds, self.was_flawed) = (report.seconds, matches!(solved, Solved::Flawed));
+        }
+        (self.cancelled, self.verdict) = (0, Some(report.verdict));
         for &(robot, requested) in &running.batch {
-            match verdict {
+            match report.verdict {
                 _ if goals[robot].goal != requested => {}
                 Verdict::Certified | Verdict::Uncertified => goals.clear_failures(robot),
                 _ => goals[robot].solves.fail(now),
             }
         }
-        let report = PlanningResult {
-            verdict,
-            solver: running.options.solver,
-            suboptimality: running.options.suboptimality,
-            cost,
-            lower_bound: answer.map_or(0, |report| report.lower_bound),
-            robots: running.starts.len(),
-            seconds: self.seconds,
-            detail,
-        };
-        Some(FinishedSolve { report, patch })
+        Some(FinishedSolve { report, solved })
     }
 }
 
 impl RunningSolve {
+    fn new(
+        solve: &Solve,
+        request: &PlanningRequest,
+        batch: Vec<(RobotId, Option<RouteGoal>)>,
+        group: Option<Group>,
+    ) -> Self {
+        let cells = solve.problem.agents.iter().map(|it| it.start);
+        Self {
+            cut: solve.cut.clone(),
+            starts: solve.robots.iter().copied().zip(cells).collect(),
+            batch,
+            group,
+            options: solve.options.clone(),
+            began: request.now,
+            newest: request.robots.iter().filter_map(|it| Some(it.goal?.number)).max(),
+        }
+    }
+
     fn adopt(&self, timetable: &mut Timetable, plan: &Plan, now: f64) -> Result<Patch, String> {
         let direct = without_round_trips(&plan.paths);
         let paths: Vec<(RobotId, &Path)> = std::iter::zip(&self.starts, &direct)

@@ -35,7 +35,7 @@ pub struct GoalRequest {
     /// See [`RobotRequest::off_grid_goal`].
     pub off_grid_goal: Option<Point>,
     /// When the goal was given.
-    pub since: f64,
+    since: f64,
     is_stuck: bool,
     temporary_goal: Option<TemporaryGoal>,
     /// Failed attempts to fit the route in between the others.
@@ -54,6 +54,13 @@ pub struct GoalRequest {
     previous_goal: Option<Point>,
     /// Whether the robot has been released all the way to this goal. It may since have had to make room.
     has_been_served: bool,
+}
+
+impl GoalRequest {
+    /// Whether no attempt has failed yet.
+    pub fn is_fresh(&self) -> bool {
+        self.solves.failures + self.fits.failures == 0
+    }
 }
 
 /// A cell that replaces a robot's goal for a while.
@@ -202,6 +209,11 @@ impl GoalRequests {
         !self.all[robot].has_been_served && !self.is_sent_away(robot)
     }
 
+    /// By robot, the seconds for which it has had its goal.
+    pub fn ages(&self, now: f64) -> Vec<f64> {
+        self.all.iter().map(|own| now - own.since).collect()
+    }
+
     /// What a new route may ask of the other robots.
     pub fn options(&self, now: f64, price: f64, evicts: bool) -> FitOptions<'_> {
         FitOptions { now, price, evicts, goals: self }
@@ -216,6 +228,12 @@ impl GoalRequests {
     pub fn is_served(&self, timetable: &Timetable, robot: RobotId) -> bool {
         let is_goal = |cell| Some(cell) == self.goal_cell(robot);
         timetable.route(robot).is_some_and(|route| is_goal(route.destination()))
+    }
+
+    /// Whether a robot is on its way to its goal, and not yet released all of it.
+    pub fn can_replan(&self, timetable: &Timetable, robot: RobotId) -> bool {
+        timetable.route(robot).is_some_and(TimedRoute::is_under_way)
+            && self.is_served(timetable, robot)
     }
 
     /// Whether a robot is still on its way to a goal that it no longer has.

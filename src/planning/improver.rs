@@ -14,6 +14,7 @@ use rustc_hash::FxHashSet;
 use super::goal_requests::GoalRequests;
 use super::request::PlanningRequest;
 use super::working_copy::WorkingCopy;
+use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::planning::schedule::{
     Fitter, RouteChange, TimedRoute, TimedTails, Timetable, time_to_go, waits,
@@ -99,7 +100,7 @@ impl Improver {
         let (now, timetable) = (request.now, &copy.timetable);
         let elapsed = now - self.topped_up_at.replace(now).unwrap_or(now);
         let movable: Vec<RobotId> =
-            (0..request.robots.len()).filter(|&it| can_replan(timetable, goals, it)).collect();
+            (0..request.robots.len()).filter(|&it| goals.can_replan(timetable, it)).collect();
         let waiting: Vec<RobotId> =
             movable.iter().copied().filter(|&it| request.robots[it].waited > 0.0).collect();
         self.attempts += ATTEMPTS_PER_WAITING_SECOND * elapsed * waiting.len() as f64;
@@ -116,7 +117,7 @@ impl Improver {
             self.threads.push(ImproverThread { fitter: Fitter::default(), random });
         }
         let (attempts, work) = (self.attempts / count as f64, self.budget.min(WORK_PER_ROUND));
-        let ages: Vec<f64> = (0..request.robots.len()).map(|it| now - goals[it].since).collect();
+        let ages = goals.ages(now);
         let (movable, waiting, ages) = (&movable[..], &waiting[..], &ages[..]);
         let round = RoundInput { goals, movable, waiting, ages, now, attempts, work };
         let (left, spent) = self.run_round(copy, round, count);
@@ -208,16 +209,36 @@ impl ImproverThread {
             round.waiting
         };
         let mut group = vec![pool[random.random_range(0..pool.len())]];
-        group.retain(|&it| can_replan(timetable, round.goals, it));
+        group.retain(|&it| round.goals.can_replan(timetable, it));
         for _ in 1..random.random_range(1..=MAX_GROUP) * group.len() {
             let waiter = group[random.random_range(0..group.len())];
-            let is_new = |it| !group.contains(&it) && can_replan(timetable, round.goals, it);
+            let is_new = |it| !group.contains(&it) && round.goals.can_replan(timetable, it);
             let others = waits(timetable, waiter, round.now)
                 .filter(|&(other, _)| is_new(other))
                 .map(|(other, seconds)| (other, seconds * random.random::<f64>()));
             group.extend(others.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(other, _)| other));
         }
         group
+    }
+}
+
+/// Proposes another `way` for a robot that has a route, if that gains as an attempt has to.
+pub fn try_way(
+    copy: &mut WorkingCopy,
+    fitter: &mut Fitter,
+    goals: &GoalRequests,
+    (robot, way): (RobotId, &[Cell]),
+    now: f64,
+) {
+    let (is_whole, ages) = (copy.timetable.size() <= MAX_VISITS, goals.ages(now));
+    let seconds =
+        |it: &Timetable| if is_whole { time_to_go(it, &ages, now) } else { it[robot].due() };
+    let options = goals.options(now, if is_whole { 1.0 } else { f64::INFINITY }, false);
+    let before = seconds(&copy.timetable);
+    match fitter.send_along(&mut copy.timetable, robot, way, options) {
+        Ok(change) if seconds(&copy.timetable) < before - MIN_GAIN => copy.propose(change),
+        Ok(change) => change.undo(&mut copy.timetable),
+        Err(_) => {}
     }
 }
 
@@ -244,10 +265,4 @@ fn merge_findings(
         changed.extend(tails.robots());
     }
     changed.extend(found.iter().flat_map(TimedTails::robots));
-}
-
-/// Whether a robot is on its way to its goal, and not yet released all of it.
-fn can_replan(timetable: &Timetable, goals: &GoalRequests, robot: RobotId) -> bool {
-    timetable.route(robot).is_some_and(TimedRoute::is_under_way)
-        && goals.is_served(timetable, robot)
 }

@@ -7,9 +7,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::request::{
-    Obstacle, PlanningRequest, Proposal, RobotRequest, RouteGoal, Solving, Update,
+    ExplainedRoute, Obstacle, PlanningRequest, Proposal, ProposedPatch, RobotRequest, RouteGoal,
+    Solving, Update,
 };
-use super::result::PlanningResult;
+use super::result::{PlanningResult, RouteCounts};
 use super::router::Router;
 use super::schedule::Cut;
 use super::search::{RouteSearch, SearchResult};
@@ -35,6 +36,7 @@ pub struct ReplanScheduler {
     /// The solve that the next step hands out.
     to_start: Option<Solve>,
     last_result: Option<PlanningResult>,
+    routes: RouteCounts,
 }
 
 /// Where the solve of the whole fleet stands.
@@ -57,6 +59,7 @@ impl Default for ReplanScheduler {
             solve: SolveState::Idle,
             to_start: None,
             last_result: None,
+            routes: RouteCounts::default(),
         }
     }
 }
@@ -65,6 +68,11 @@ impl ReplanScheduler {
     /// The last time that routes were planned, with or without success.
     pub fn last_result(&self) -> Option<&PlanningResult> {
         self.last_result.as_ref()
+    }
+
+    /// Where the routes so far have come from.
+    pub fn routes(&self) -> RouteCounts {
+        self.routes
     }
 
     /// Whether a solve has been handed out, and has yet to be adopted or dropped.
@@ -107,8 +115,12 @@ impl ReplanScheduler {
         self.hurry();
     }
 
-    /// The next search, if one is due and none is out.
-    pub fn start_search(&mut self, fleet: &mut Fleet) -> Option<RouteSearch> {
+    /// The next search, if one is due and none is out. It explains its routes if it `shows_conflicts`.
+    pub fn start_search(
+        &mut self,
+        fleet: &mut Fleet,
+        shows_conflicts: bool,
+    ) -> Option<RouteSearch> {
         let router = self.router.take_if(|_| fleet.floor().is_some() && fleet.now >= self.due)?;
         let version = Some(fleet.graph.version());
         let is_current =
@@ -136,12 +148,17 @@ impl ReplanScheduler {
             robots: fleet.roster.numbers().map(|id| robot_request(fleet, id)).collect(),
             obstacles,
             solving,
+            shows_conflicts,
         };
         Some(RouteSearch { router, request })
     }
 
-    /// Takes as much of a search's proposal as still fits.
-    pub fn finish_search(&mut self, result: SearchResult, fleet: &mut Fleet) {
+    /// Takes as much of a search's proposal as still fits, and returns the new routes that it explains.
+    pub(crate) fn finish_search(
+        &mut self,
+        result: SearchResult,
+        fleet: &mut Fleet,
+    ) -> Vec<ExplainedRoute> {
         let Proposal { patches, solve, cancels_solve, lead_ins, unrouted, open_grids, has_more } =
             result.proposal;
         (self.router, self.taken) = (Some(result.router), 0);
@@ -149,15 +166,18 @@ impl ReplanScheduler {
             self.cancel_solve();
         }
         if self.version != Some(fleet.graph.version()) {
-            return self.hurry();
+            self.hurry();
+            return Vec::new();
         }
-        let proposed = patches.len();
-        for (patch, result) in patches {
+        let (proposed, mut new_routes) = (patches.len(), Vec::new());
+        for ProposedPatch { patch, report, routes, explained } in patches {
             let Some(changed) = fleet.graph.apply(&patch) else { break };
             for id in changed {
                 fleet.revise(id);
             }
-            (self.taken, self.last_result) = (self.taken + 1, result.or(self.last_result.take()));
+            (self.taken, self.last_result) = (self.taken + 1, report.or(self.last_result.take()));
+            self.routes += routes;
+            new_routes.extend(explained);
         }
         for id in lead_ins {
             fleet.want_lead_in(id);
@@ -175,6 +195,7 @@ impl ReplanScheduler {
             self.solve = SolveState::Running(solve.cut.clone(), Arc::clone(&solve.cancel));
             self.to_start = Some(solve);
         }
+        new_routes
     }
 
     fn hurry(&mut self) {

@@ -1,6 +1,7 @@
 //! What the engine's step tells the router, and what it gets back, as plain data that can cross threads.
 
-use super::result::PlanningResult;
+use super::result::{PlanningResult, RouteCounts};
+use super::schedule::Meeting;
 use super::solve::{Solve, SolveResult};
 use crate::mapf::{Cell, Options};
 use crate::model::floor::{Capsule, Point};
@@ -20,6 +21,8 @@ pub struct PlanningRequest {
     pub robots: Vec<RobotRequest>,
     pub obstacles: Vec<Obstacle>,
     pub solving: Solving,
+    /// Whether anybody wants to know the conflicts of new routes.
+    pub shows_conflicts: bool,
 }
 
 /// How the router's timetable is brought up to date.
@@ -81,11 +84,35 @@ pub enum Solving {
     Done(Box<SolveResult>),
 }
 
+/// One change to the graph, and what there is to say once it has been made.
+#[derive(Default)]
+pub struct ProposedPatch {
+    pub patch: Patch,
+    pub report: Option<PlanningResult>,
+    pub routes: RouteCounts,
+    pub explained: Option<ExplainedRoute>,
+}
+
+/// What has chosen the cells of a new route.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Solved,
+    Fitted,
+}
+
+/// A new route, compared with the robot's shortest trip.
+pub struct ExplainedRoute {
+    pub robot: RobotId,
+    pub meetings: Vec<Meeting>,
+    /// The seconds by which the route is expected to arrive later than that trip.
+    pub delay: f64,
+}
+
 /// The changes that the router asks the engine to make.
 #[derive(Default)]
 pub struct Proposal {
     /// Each patch builds on those before it. The report of the last one that is applied holds.
-    pub patches: Vec<(Patch, Option<PlanningResult>)>,
+    pub patches: Vec<ProposedPatch>,
     /// A solve to start, which is valid only if all of the patches are applied.
     pub solve: Option<Solve>,
     /// Whether the running solve must be cancelled, because routes have had to change.

@@ -35,3 +35,17 @@ pub struct PlanningResult {
     /// What the cost and the bound cover, or why there is no plan.
     pub detail: String,
 }
+
+/// How many routes to a goal have come from a solver, and how many were fitted in without one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RouteCounts {
+    pub solved: u64,
+    pub fitted: u64,
+}
+
+impl std::ops::AddAssign for RouteCounts {
+    fn add_assign(&mut self, other: Self) {
+        self.solved += other.solved;
+        self.fitted += other.fitted;
+    }
+}

@@ -1,39 +1,23 @@
-//! Deciding who needs a route, and how it is found.
+//! One round of routing: mending the routes, and finding out who needs a new one.
 //!
 //! A robot needs a route when its own does not end at its goal. Nothing is queued, so goals that come
-//! close together merge by themselves, and the oldest is served first.
-//!
-//! With the `auto` solver, a route is fitted in between the running ones. The whole fleet is solved when
-//! most of its plan is new anyway, when fitting fails, or when another solver is asked for. Solvers know
-//! one-way moves, and no other traffic rule. So on a floor with other rules, `auto` fits routes in
-//! whenever it can. So does any other solver after a failed solve on a floor with a no-stopping zone. And no
-//! solver knows queues, so routes are fitted in for as long as some robot is bound for a job's stop.
+//! close together merge by themselves, and the oldest is served first. `new_routes` decides how.
 
 use std::sync::Arc;
 
 use super::closed_cells::{ClosedCells, nearest_first};
-use super::fleet_solver::{FinishedSolve, FleetSolver};
-use super::goal_requests::{GoalRequest, GoalRequests};
+use super::fleet_solver::FleetSolver;
+use super::goal_requests::GoalRequests;
 use super::improver::Improver;
 use super::request::{PlanningRequest, Proposal, Solving, Update};
-use super::solve::SolveResult;
 use super::working_copy::WorkingCopy;
-use crate::mapf::{Cell, Distances, Options, Solver};
+use crate::mapf::{Cell, Options};
 use crate::model::RobotId;
 use crate::model::floor::{Point, Segment};
 use crate::planning::schedule::{
     Fitter, GoalLookup, TimedRoute, Timetable, check, hold_at_first_pass, keep_at_goal,
 };
 use crate::traffic::OpenGrids;
-
-/// The search states, some 30 ms of work, after which a round takes up no further robot.
-const WORK_PER_ROUND: u64 = 200_000;
-/// While other robots drive, a route must fail to fit this many times before the whole fleet is solved.
-const FITS_BEFORE_SOLVE: u32 = 5;
-/// If a solve would need more bytes of distances, even a new fleet is fitted in robot by robot.
-const MAX_TABLE_BYTES: usize = 256 << 20;
-/// The seconds of its own that a robot with a new goal would give to spare others a delay of one.
-const PRICE: f64 = 2.0;
 
 /// The state that is kept from one search to the next. It moves to the searching thread and back.
 #[derive(Default)]
@@ -44,16 +28,16 @@ pub struct Router {
 }
 
 #[derive(Default)]
-struct RouterState {
-    fitter: Fitter,
-    goals: GoalRequests,
+pub(super) struct RouterState {
+    pub fitter: Fitter,
+    pub goals: GoalRequests,
     closed: ClosedCells,
     open_grids: Option<OpenGrids>,
-    solves: FleetSolver,
-    improver: Improver,
+    pub solves: FleetSolver,
+    pub improver: Improver,
     options: Options,
     /// The robot whose route is being looked for.
-    current_robot: Option<RobotId>,
+    pub current_robot: Option<RobotId>,
 }
 
 impl Router {
@@ -145,34 +129,9 @@ impl RouterState {
             self.solves.delays_goal(self.goals[robot].goal, request.now)
                 && self.goals.is_pending(&copy.timetable, robot)
         };
-        copy.proposal.cancels_solve = request.options.solver == Solver::Auto
-            && self.solves.is_rarely_cancelled()
-            && copy.timetable.routes().any(is_new);
+        copy.proposal.cancels_solve =
+            self.solves.is_rarely_cancelled() && copy.timetable.routes().any(is_new);
         copy.proposal.cancels_solve
-    }
-
-    /// Takes the result of a solve. Returns false if a flawed plan has left the timetable unusable.
-    fn adopt(
-        &mut self,
-        copy: &mut WorkingCopy,
-        request: &PlanningRequest,
-        solved: &SolveResult,
-    ) -> bool {
-        let finished =
-            self.solves.finish(&mut copy.timetable, &mut self.goals, solved, request.now);
-        if let Some(FinishedSolve { report, patch }) = finished {
-            let (is_corrupt, robots) = (patch.is_none(), report.robots);
-            copy.adopt(patch.unwrap_or_default(), report);
-            if is_corrupt {
-                return false;
-            }
-            if request.options.solver == Solver::Auto {
-                self.improver.credit_plan(robots);
-                self.improver.improve(copy, &self.goals, request);
-            }
-        }
-        copy.proposal.has_more = true;
-        true
     }
 
     fn plan(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
@@ -206,15 +165,7 @@ impl RouterState {
                 copy.propose(change);
             }
         }
-        let has_crossings = copy.timetable.floor().longest_crossing() > 0.0;
-        let has_failed = pending.iter().any(|&robot| self.goals[robot].solves.failures > 0);
-        let has_jobs = copy.timetable.routes().any(|(_, route)| route.is_for_stop());
-        if request.options.solver == Solver::Auto || has_jobs || has_failed && has_crossings {
-            self.plan_adaptively(copy, request, &pending, driving, watch);
-        } else {
-            copy.proposal.solve =
-                self.solves.start(&copy.timetable, &self.goals, request, &pending);
-        }
+        self.route(copy, request, &pending, driving, watch);
     }
 
     /// Has each robot hold at its stop when it first passes there. A solver knows nothing of holds, and a
@@ -272,87 +223,6 @@ impl RouterState {
         }
     }
 
-    /// The strategy of `auto`: solves if most routes are new, and otherwise fits them in and improves them.
-    fn plan_adaptively(
-        &mut self,
-        copy: &mut WorkingCopy,
-        request: &PlanningRequest,
-        pending: &[RobotId],
-        driving: usize,
-        watch: &dyn Fn(RobotId),
-    ) {
-        let now = request.now;
-        let is_fresh = |it: &GoalRequest| it.solves.failures + it.fits.failures == 0;
-        let mut fresh = self.select(pending, is_fresh);
-        fresh.retain(|&robot| !copy.timetable[robot].is_for_stop());
-        let retries = self.select(pending, |it| !is_fresh(it) && it.fits.next <= now);
-        let tables = request.robots.len() * Distances::bytes(copy.timetable.open());
-        if fresh.len() > driving
-            && tables <= MAX_TABLE_BYTES
-            && copy.timetable.floor().is_plain()
-            && retries.is_empty()
-            && self.solves.is_rarely_cancelled()
-        {
-            copy.proposal.solve = self.solves.start(&copy.timetable, &self.goals, request, &fresh);
-            if copy.proposal.solve.is_some() {
-                return;
-            }
-        }
-        let (start, mut fitted) = (self.fitter.work(), 0);
-        let due = self.select(pending, |it| it.fits.next <= now);
-        for robot in from_both_ends(&due) {
-            if self.fitter.work() >= start + WORK_PER_ROUND {
-                copy.proposal.has_more = true;
-                break;
-            }
-            self.current_robot = Some(robot);
-            watch(robot);
-            fitted += usize::from(self.fit(copy, robot, now));
-        }
-        self.current_robot = None;
-        self.improver.credit_routes(fitted);
-        if !copy.proposal.has_more {
-            self.improver.improve(copy, &self.goals, request);
-        }
-
-        let unserved = |&robot: &RobotId| !self.goals.is_served(&copy.timetable, robot);
-        let left: Vec<RobotId> = pending.iter().copied().filter(unserved).collect();
-        // A failed solve stays in the status for as long as the robots that it was for have no route.
-        if self.select(&left, |it| it.solves.failures > 0).is_empty() {
-            copy.certify(&request.options);
-        }
-        if left.is_empty() {
-            self.solves.forget_cancellations();
-        }
-        let needed = if driving + fitted == 0 { 1 } else { FITS_BEFORE_SOLVE };
-        let failing = self.select(&left, |it| it.fits.failures >= needed);
-        copy.proposal.solve = self.solves.start(&copy.timetable, &self.goals, request, &failing);
-    }
-
-    fn select(&self, robots: &[RobotId], test: impl Fn(&GoalRequest) -> bool) -> Vec<RobotId> {
-        robots.iter().copied().filter(|&robot| test(&self.goals[robot])).collect()
-    }
-
-    /// Fits a robot's route in between the others, and says whether it could.
-    fn fit(&mut self, copy: &mut WorkingCopy, robot: RobotId, now: f64) -> bool {
-        let Ok(goal) = self.goals.destination(&copy.timetable, robot) else { return false };
-        let options = self.goals.options(now, PRICE, self.goals.may_evict(robot));
-        match self.fitter.send(&mut copy.timetable, robot, goal, options) {
-            Ok(change) => {
-                copy.propose_route(change);
-                self.goals.clear_failures(robot);
-                true
-            }
-            Err(failure) => {
-                let goal_request = &mut self.goals[robot];
-                goal_request.fits.fail(now);
-                (goal_request.without_room, goal_request.panic) =
-                    (failure.robot_without_room(), None);
-                false
-            }
-        }
-    }
-
     /// Adds to the proposal which robots must drive their lead-ins, and why robots have no route.
     fn explain(&self, copy: &mut WorkingCopy) {
         let WorkingCopy { timetable, proposal, .. } = copy;
@@ -372,12 +242,6 @@ impl RouterState {
             }
         }
     }
-}
-
-/// The first, the last, the second, and so on. So a backlog of goals does not hold up each new one.
-fn from_both_ends(robots: &[RobotId]) -> impl Iterator<Item = RobotId> + use<'_> {
-    let both = robots.iter().zip(robots.iter().rev());
-    both.flat_map(|(&old, &new)| [old, new]).take(robots.len())
 }
 
 /// Whether a robot's lead-in starts in a no-stopping zone, or others are to pass near it.

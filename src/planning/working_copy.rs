@@ -7,11 +7,11 @@ use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
-use super::request::{Proposal, RobotRequest};
-use super::result::{PlanningResult, Verdict};
-use crate::mapf::Options;
+use super::request::{ExplainedRoute, Origin, Proposal, ProposedPatch, RobotRequest};
+use super::result::{PlanningResult, RouteCounts, Verdict};
+use crate::mapf::{Options, Solver};
 use crate::model::{Flow, Limits, RobotId};
-use crate::planning::schedule::{Cost, Fitter, RouteChange, Timetable, retime};
+use crate::planning::schedule::{Cost, Fitter, RouteChange, ShortestTrip, Timetable, retime};
 use crate::traffic::{DependencyGraph, Patch};
 
 /// Predicted times are kept for at least this many seconds.
@@ -37,7 +37,7 @@ pub struct WorkingCopy {
 enum Purpose {
     Repair,
     Other,
-    NewRoute,
+    FittedRoute,
 }
 
 impl WorkingCopy {
@@ -85,7 +85,9 @@ impl WorkingCopy {
     /// See [`Fitter::repair`].
     pub fn repair(&mut self, fitter: &mut Fitter, stuck: &[RobotId], now: f64) {
         fitter.repair(&mut self.timetable, stuck, now, |timetable, change| {
-            self.proposal.patches.push((change.patch(timetable), None));
+            self.proposal
+                .patches
+                .push(ProposedPatch { patch: change.patch(timetable), ..<_>::default() });
             self.changes.push((change, Purpose::Repair));
         });
         (self.needs_repair, self.proposal.cancels_solve) = (false, true);
@@ -93,32 +95,53 @@ impl WorkingCopy {
 
     /// Proposes a change that gives nobody a route to a new goal.
     pub fn propose(&mut self, change: RouteChange) {
-        self.push(change, Purpose::Other);
+        self.propose_all(vec![(change.patch(&self.timetable), change)]);
     }
 
     /// As [`Self::propose`], for several changes, each with the patch that was made right after it.
     pub fn propose_all(&mut self, made: Vec<(Patch, RouteChange)>) {
         for (patch, change) in made {
-            self.record((patch, None), change, Purpose::Other);
+            self.record(ProposedPatch { patch, ..<_>::default() }, change, Purpose::Other);
         }
     }
 
-    /// Proposes a change that [`Self::certify`] has to cover.
-    pub fn propose_route(&mut self, change: RouteChange) {
-        self.push(change, Purpose::NewRoute);
+    /// Proposes a robot's new route to its goal, in place of its shortest `trip`.
+    pub fn propose_route(
+        &mut self,
+        change: RouteChange,
+        (robot, origin): (RobotId, Origin),
+        trip: Option<ShortestTrip>,
+    ) {
+        let (routes, purpose) = match origin {
+            Origin::Solved => (RouteCounts { solved: 1, fitted: 0 }, Purpose::Other),
+            Origin::Fitted => (RouteCounts { solved: 0, fitted: 1 }, Purpose::FittedRoute),
+        };
+        let explained = trip.map(|ShortestTrip { arrival, meetings }| {
+            let delay = (self.timetable[robot].due() - arrival).max(0.0);
+            ExplainedRoute { robot, meetings, delay }
+        });
+        let patch = change.patch(&self.timetable);
+        self.record(ProposedPatch { patch, report: None, routes, explained }, change, purpose);
     }
 
-    /// Proposes the plan of a solve. Nobody is released past its cut, so it never has to be undone.
-    pub fn adopt(&mut self, patch: Patch, report: PlanningResult) {
-        self.record((patch, Some(report)), RouteChange::default(), Purpose::Other);
+    /// Proposes the report on a solve, and its patch with so many new routes. Nobody is released past the
+    /// solve's cut, so the patch never has to be undone.
+    pub fn adopt(&mut self, patch: Patch, report: PlanningResult, solved: u64) {
+        let routes = RouteCounts { solved, fitted: 0 };
+        let proposed = ProposedPatch { patch, report: Some(report), routes, explained: None };
+        self.record(proposed, RouteChange::default(), Purpose::Other);
     }
 
-    /// Gives each fitted route a report, which covers that route and all that were fitted before it.
-    pub fn certify(&mut self, options: &Options) {
+    /// Gives each fitted route a report, which covers that route and all that were fitted before it. Under a
+    /// solver other than `auto`, the report also tells the `setback` of that solver.
+    pub fn certify(&mut self, options: &Options, setback: &str) {
+        let detail = match options.solver {
+            Solver::Auto => COVERS.to_owned(),
+            solver => format!("{solver} {setback}, so auto stood in. This {COVERS}"),
+        };
         let (mut robots, mut sum) = (FxHashSet::default(), Cost::default());
-        for ((change, purpose), (_, report)) in self.changes.iter().zip(&mut self.proposal.patches)
-        {
-            if *purpose != Purpose::NewRoute {
+        for ((change, purpose), proposed) in self.changes.iter().zip(&mut self.proposal.patches) {
+            if *purpose != Purpose::FittedRoute {
                 continue;
             }
             for (robot, cost) in change.costs() {
@@ -126,29 +149,20 @@ impl WorkingCopy {
                 sum += cost;
             }
             let is_proven = sum.steps <= options.suboptimality.times(sum.lower_bound);
-            *report = Some(PlanningResult {
+            proposed.report = Some(PlanningResult {
                 verdict: if is_proven { Verdict::Certified } else { Verdict::Uncertified },
-                solver: options.solver,
+                solver: Solver::Auto,
                 suboptimality: options.suboptimality,
                 cost: sum.steps,
                 lower_bound: sum.lower_bound,
                 robots: robots.len(),
                 seconds: self.began.elapsed().as_secs_f64(),
-                detail: COVERS.into(),
+                detail: detail.clone(),
             });
         }
     }
 
-    fn push(&mut self, change: RouteChange, purpose: Purpose) {
-        self.record((change.patch(&self.timetable), None), change, purpose);
-    }
-
-    fn record(
-        &mut self,
-        patch: (Patch, Option<PlanningResult>),
-        change: RouteChange,
-        purpose: Purpose,
-    ) {
+    fn record(&mut self, patch: ProposedPatch, change: RouteChange, purpose: Purpose) {
         self.proposal.patches.push(patch);
         self.changes.push((change, purpose));
     }

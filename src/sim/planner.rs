@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::localiser::Reading;
 use super::time::EPOCH;
-use crate::engine::{Command, Config, Engine, Reply, Report, Snapshot, Time};
+use crate::engine::{Command, Config, ConflictReport, Engine, Reply, Report, Snapshot, Time};
 use crate::locate::{BadPose, Locator, LocatorSettings, PoseSource, StampClock};
 use crate::model::{Drive, Fix, Reason, Releases, TimedPlan};
 use crate::runtime::{Runtime, SimulatedTime, Store, WorkTime};
@@ -27,9 +27,10 @@ pub(super) struct Sent {
 pub struct SimulatedPlanner {
     /// The engine and its executor.
     pub runtime: Runtime<SimulatedTime>,
-    /// The snapshots and the replies that have come out in this tick.
+    /// The snapshots, the replies and the conflicts that have come out in this tick.
     pub snapshots: Vec<Snapshot>,
     pub replies: Vec<Reply>,
+    pub conflicts: Vec<ConflictReport>,
     /// What has been published to the robots, and has not been put on its way.
     pub(super) outbox: Vec<Sent>,
     pub(super) locator: Locator,
@@ -52,6 +53,7 @@ impl SimulatedPlanner {
             runtime: Runtime::new(engine, SimulatedTime::new(Some(store), work_time, start)),
             snapshots: Vec::new(),
             replies: Vec::new(),
+            conflicts: Vec::new(),
             outbox: Vec::new(),
             locator: Locator::new(locating),
             clock: StampClock::default(),
@@ -120,6 +122,7 @@ impl SimulatedPlanner {
         self.outbox.extend(messages.map(|message| Sent { time, message }));
         self.snapshots.extend(output.snapshot);
         self.replies.extend(output.replies);
+        self.conflicts.extend(output.conflicts);
     }
 
     fn set_clock(&mut self, now: f64) {

@@ -52,6 +52,9 @@ pub struct Summary {
     /// The seconds from a goal to the drive that leads there, at the 95th percentile. The first goals,
     /// which all come at once, count only while there are no others.
     pub replan_seconds_p95: f64,
+    /// The routes to a goal that have come from a solver, and those that were fitted in without one.
+    pub routes_solved: u64,
+    pub routes_fitted: u64,
     /// The longest that a robot with a goal has stood on end, in seconds.
     pub longest_standstill: f64,
     /// The longest that any goal was open, reached or not.
@@ -202,6 +205,8 @@ impl SimulationRun {
             stops_excused: (floor.longest_crossing() > 0.0).then_some(judge.rules.excused),
             min_separation: Some(judge.contacts.min_separation()).filter(|it| it.is_finite()),
             replan_seconds_p95: percentile(waits, 95),
+            routes_solved: self.world.routes().solved,
+            routes_fitted: self.world.routes().fitted,
             longest_standstill: judge.progress.longest_standstill,
             oldest_goal_seconds: judge.progress.oldest_goal,
             worst_miss: self.workload.tally().worst_miss.max(judge.jobs.worst_miss),

@@ -25,6 +25,7 @@ use crate::locate::PoseSource;
 use crate::model::floor::{Floor, FloorError, Occupancy, TrafficRules};
 use crate::model::site::Site;
 use crate::model::{Cadence, Fix, FleetSettings, LATENESS, MapLayer, Pose, Reason};
+use crate::planning::RouteCounts;
 use crate::runtime::{Store, WorkTime};
 
 /// From this many robots, simulating them takes long enough for a search to run meanwhile.
@@ -102,6 +103,10 @@ pub struct World {
     pub judge: Judge,
     /// What the real robots' own safety stops see.
     pub in_sight: Vec<Block>,
+    /// Whether the planner is asked for its conflicts.
+    pub shows_conflicts: bool,
+    /// The routes of the planner's earlier lives.
+    earlier_routes: RouteCounts,
     /// The robots that have been sent a drive to their goals in this tick, and when.
     pub(super) routed: Vec<(usize, f64)>,
     scenario: Scenario,
@@ -142,6 +147,8 @@ impl World {
             members: Vec::new(),
             judge,
             in_sight: Vec::new(),
+            shows_conflicts: false,
+            earlier_routes: RouteCounts::default(),
             routed: Vec::new(),
             scenario,
             numbers: FxHashMap::default(),
@@ -178,6 +185,13 @@ impl World {
         &self.scenario.floor
     }
 
+    /// Where the routes have come from, over all the planner's lives.
+    pub fn routes(&self) -> RouteCounts {
+        let mut routes = self.earlier_routes;
+        routes += self.planner.runtime.engine().scheduler().routes();
+        routes
+    }
+
     pub fn settings(&self) -> &FleetSettings {
         &self.scenario.config.fleet
     }
@@ -204,6 +218,7 @@ impl World {
         let store = old.runtime.executor.kill(lands).expect("a simulated planner has a store");
         let (config, locating) = (self.scenario.config.clone(), old.locator.settings().clone());
         let work_time = old.runtime.executor.work_time;
+        self.earlier_routes = self.routes();
         self.planner = SimulatedPlanner::new(config, locating, store, work_time, now + downtime)
             .expect("a planner starts from whatever another has stored");
         self.maps.1 = Some(now + downtime + map_delay);
@@ -241,6 +256,7 @@ impl World {
         self.routed.clear();
         self.planner.snapshots.clear();
         self.planner.replies.clear();
+        self.planner.conflicts.clear();
         if self.planner.runtime.executor.busy_until() <= now + TICK {
             self.step_planner(now);
         }
@@ -271,7 +287,7 @@ impl World {
         self.distribute(now);
         self.planner
             .runtime
-            .report(Report::Listeners { plans: self.reads_plans, conflicts: false });
+            .report(Report::Listeners { plans: self.reads_plans, conflicts: self.shows_conflicts });
         if self.maps.1.take_if(|due| *due <= now).is_some() {
             for (&layer, map) in MapLayer::VARIANTS.iter().zip(self.maps.0.clone()) {
                 if let Some(map) = map {

@@ -1,9 +1,11 @@
 //! The engine, driven by simulated robots and watched from outside.
 
 mod commands;
+mod conflicts;
 mod driving;
 mod flow;
 mod goals;
+mod group_solves;
 mod guarantee;
 mod hostile;
 mod input;

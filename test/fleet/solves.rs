@@ -13,7 +13,7 @@ use strum::VariantArray;
 use crate::manual::{ManualEngine, pose, request, trip};
 use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn_with, fresh, goal, patient};
 
-fn with_solver(solver: Solver) -> FleetSettings {
+pub fn with_solver(solver: Solver) -> FleetSettings {
     let mut settings = patient();
     settings.options.solver = solver;
     settings
@@ -26,11 +26,11 @@ fn next_solve(planner: &mut ManualEngine, time: f64) -> Option<Box<Solve>> {
 }
 
 /// Hands in a solve, and lets the search that takes it up run.
-fn hand_in(planner: &mut ManualEngine, solved: SolveResult) {
+pub fn hand_in(planner: &mut ManualEngine, solved: SolveResult) {
     planner.step([Input::Completion(Completion::Solve(solved))]);
 }
 
-fn last_result(planner: &ManualEngine) -> &PlanningResult {
+pub fn last_result(planner: &ManualEngine) -> &PlanningResult {
     planner.engine.scheduler().last_result().unwrap()
 }
 
@@ -184,11 +184,11 @@ fn options_can_be_changed_while_the_fleet_drives() {
     scene.await_arrival(&["a", "b"], 20.0);
     let solve = scene.last_result();
     assert_eq!((solve.solver, solve.suboptimality.as_f64()), (Solver::Ecbs, 1.5));
-    assert!(solve.detail.contains("every robot"));
+    assert!(solve.detail.contains("the robots with new goals"));
 }
 
 #[test]
-fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
+fn a_robot_gets_to_its_goal_though_every_solve_fails() {
     let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
     scene.trip("a", at(0, 0), at(11, 0));
     scene.run(SETTLING + 1.0);
@@ -198,10 +198,10 @@ fn a_failed_solve_leaves_the_old_plan_running_and_is_tried_again() {
         scene.step();
         spoil_solve(&mut scene);
     }
-    assert!(scene.robot("a").rests_on(at(11, 0)));
-    let solve = scene.last_result();
-    assert_eq!((solve.verdict, solve.detail.as_str()), (Verdict::Failed, "out of order"));
-    scene.await_arrival(&["a"], 60.0);
+    assert!(scene.has_arrived("a"));
+    let result = scene.last_result();
+    assert_eq!(result.solver, Solver::Auto);
+    assert!(result.detail.starts_with("eecbs found no plan"), "{result:?}");
 }
 
 #[test]
@@ -238,14 +238,14 @@ fn a_panic_in_a_solve_fails_only_that_solve() {
     let mut solver = Planner::default();
     let explode = |_: &[_]| panic!("on purpose");
     let watch = Watch::default().listen(Duration::ZERO, &explode);
-    hand_in(&mut planner, job.run(&mut solver, watch));
-    let solve = last_result(&planner);
-    assert_eq!(solve.verdict, Verdict::Failed);
-    assert_eq!(solve.detail, "the solver panicked: on purpose");
+    let solved = job.run(&mut solver, watch);
+    assert_eq!(solved.report.as_ref().unwrap_err(), "the solver panicked: on purpose");
+    hand_in(&mut planner, solved);
+    assert!(last_result(&planner).detail.starts_with("cbs found no plan, so auto stood in"));
+    assert!(planner.fleet().robots().all(|id| planner.fleet().is_routed(id)));
 
-    let job = next_solve(&mut planner, 0.9).unwrap();
-    hand_in(&mut planner, job.run(&mut solver, Watch::default()));
-    assert_eq!(last_result(&planner).verdict, Verdict::Certified);
+    let again = job.run(&mut solver, Watch::default());
+    assert!(matches!(again.report.unwrap().outcome, Outcome::Certified(_)));
 }
 
 #[test]

@@ -56,7 +56,7 @@ fn the_page_holds_only_what_changed_and_no_markup_of_the_users() {
     let robot = json!({
         "name": MARKUP,
         "track": [0, 100, 100, 0, 600, 600, 0, 0],
-        "notes": [[0.0, 0, [7.0, 1.0], null], [6.0, 0, null, null]],
+        "conflicts": [], "notes": [[0.0, 0, [7.0, 1.0], null], [6.0, 0, null, null]],
     });
     assert_eq!(data["robots"], json!([robot]));
     assert_eq!(data["map"]["runs"], json!([0, 16, 1, 4, 2, 4]));

@@ -2,7 +2,7 @@
 // textContent and fillText, and a frame costs two binary searches and one disc for each robot.
 "use strict";
 
-const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#3e4c59", selected: "#c2185b", outside: "#eef1f4" };
+const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#3e4c59", selected: "#c2185b", conflict: "#7b3fbf", outside: "#eef1f4" };
 const SHADES = [[255, 255, 255], [150, 160, 171], [222, 226, 231]]; // free, wall, unknown
 const SMALLEST_ROBOT = 2.5; // pixels of radius, so that robots show on a large map
 const CLICK_REACH = 12; // pixels
@@ -46,10 +46,11 @@ function rowAt(count, timeOf, time) {
 }
 
 class Robot {
-  constructor({ name, track, notes }) {
+  constructor({ name, track, notes, conflicts }) {
     this.name = name;
     this.track = decodeTrack(track);
     this.notes = notes.map(([time, text, goal, waitsFor]) => ({ time, text: recording.texts[text], goal, waitsFor }));
+    this.conflicts = conflicts;
   }
 
   /** Moves to `time`. A robot is absent before its first pose. */
@@ -183,6 +184,10 @@ function draw() {
   pen.lineJoin = "round";
   const radius = Math.max(recording.radius, SMALLEST_ROBOT / view.scale);
   drawRobots(robots.filter((robot) => robot.present), heat ? radius / 2.5 : radius);
+  for (const robot of robots.filter((robot) => element("conflicts").checked || robot === player.selected)) {
+    const colour = robot === player.selected ? COLOURS.selected : COLOURS.conflict;
+    stroke(colour, 2, () => traceConflicts(pen, conflictsAt(robot.conflicts, player.time), 0.7 * radius));
+  }
   if (player.selected?.present) drawSelection(player.selected, radius);
 }
 
@@ -213,6 +218,7 @@ function describe() {
   show("blocker", blocker?.name ?? "");
   element("blocker").hidden = !blocker;
   element("nobody").hidden = Boolean(blocker);
+  show("avoided", describeConflicts(conflictsAt(robot.conflicts, player.time)));
 }
 
 // ---- Playing
@@ -301,7 +307,7 @@ canvas.onwheel = (event) => {
   requestFrame();
 };
 document.onkeydown = (event) => {
-  if (event.target.matches("select") || (event.key === " " && event.target.matches("button, #heat"))) return;
+  if (event.target.matches("select") || (event.key === " " && event.target.matches("button, [type=checkbox]"))) return;
   const action = {
     " ": togglePlay,
     ArrowLeft: () => seek(player.time - 1),
@@ -316,6 +322,7 @@ element("play").onclick = togglePlay;
 element("time").oninput = (event) => seek(Number(event.target.value));
 element("robot").onchange = (event) => select(Number(event.target.value));
 element("heat").onchange = (event) => showHeat(event.target.checked);
+element("conflicts").onchange = requestFrame;
 element("blocker").onclick = () => select(player.selected.note.waitsFor);
 
 // ---- Start
@@ -325,6 +332,7 @@ show("title", recording.title);
 element("time").max = recording.duration;
 for (const kind of ["busy", "waiting", "idle"]) element(`${kind}-dot`).style.background = COLOURS[kind];
 element("heat-scale").style.background = `linear-gradient(90deg, ${HEAT_COLOURS.map((colour) => `rgb(${colour})`)})`;
+element("conflict-key").hidden = element("avoided-row").hidden = robots.every((robot) => !robot.conflicts.length);
 siteLayer?.fillLegend(element("legend"));
 robots.forEach((robot, index) => element("robot").add(new Option(robot.name, index)));
 new ResizeObserver(() => {

@@ -5,7 +5,7 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::recording::{RecordedRobot, Recording, Shade};
+use super::recording::{RecordedConflict, RecordedRobot, Recording, Shade};
 use super::track::Track;
 use crate::model::floor::{Occupancy, Origin, Point};
 use crate::model::site::Station;
@@ -38,7 +38,12 @@ struct RobotData<'a> {
     /// Time, x, y and yaw in turn, in hundredths, each as the difference from the sample before.
     track: Vec<i64>,
     notes: Vec<NoteData>,
+    conflicts: Vec<ConflictData<'a>>,
 }
+
+/// The times between which a conflict is shown, its place, and its label.
+#[derive(Serialize)]
+struct ConflictData<'a>(f64, f64, [f64; 2], &'a str);
 
 /// The time, the index of the text, the goal, and the robot that is waited for.
 #[derive(Serialize)]
@@ -59,7 +64,12 @@ pub(super) fn render(recording: &Recording) -> String {
         site: recording.has_site().then(|| site_data(recording)),
     };
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
-    let script = concat!(include_str!("heat.js"), include_str!("site.js"), include_str!("page.js"));
+    let script = concat!(
+        include_str!("heat.js"),
+        include_str!("site.js"),
+        include_str!("conflicts.js"),
+        include_str!("page.js")
+    );
     // The user's text goes in last, so that none of it is taken for a placeholder.
     let page = include_str!("page.html").replacen("{{script}}", script, 1);
     page.replacen("{{recording}}", &json.replace('<', "\\u003c"), 1)
@@ -102,7 +112,12 @@ fn robot_data(robot: &RecordedRobot) -> RobotData<'_> {
         let goal = note.goal.map(|goal| goal.map(rounded));
         NoteData(rounded(note.time), note.text, goal, note.waits_for)
     });
-    RobotData { name: &robot.name, track: differences(&robot.track), notes: notes.collect() }
+    let conflicts =
+        robot.conflicts.iter().map(|RecordedConflict { from, until, at, label, .. }| {
+            ConflictData(rounded(*from), rounded(*until), [at.x, at.y].map(rounded), label)
+        });
+    let (name, track) = (&robot.name, differences(&robot.track));
+    RobotData { name, track, notes: notes.collect(), conflicts: conflicts.collect() }
 }
 
 fn differences(track: &Track) -> Vec<i64> {

@@ -29,11 +29,23 @@ pub(super) struct TimedNote {
     pub waits_for: Option<usize>,
 }
 
+/// A conflict, and the times between which it is shown.
+#[derive(Clone, Debug)]
+pub(super) struct RecordedConflict {
+    pub from: f64,
+    pub until: f64,
+    /// Whether the conflict is one of its robot's latest plan.
+    pub is_open: bool,
+    pub at: Point,
+    pub label: String,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct RecordedRobot {
     pub name: String,
     pub track: Track,
     pub notes: Vec<TimedNote>,
+    pub conflicts: Vec<RecordedConflict>,
 }
 
 /// How a pixel of the map is drawn. The page knows these by their numbers.
@@ -108,6 +120,24 @@ impl Recording {
         if notes.last().is_none_or(|last| TimedNote { time: seconds, ..*last } != entry) {
             notes.push(entry);
         }
+    }
+
+    /// Ends the conflicts of a robot that has been planned again.
+    pub fn end_conflicts(&mut self, robot: usize, seconds: f64) {
+        for conflict in self.robots[robot].conflicts.iter_mut().rev().take_while(|it| it.is_open) {
+            (conflict.until, conflict.is_open) = (conflict.until.min(seconds), false);
+        }
+    }
+
+    /// Records a conflict that a robot's plan has avoided, from the time of that plan `until` it would have come.
+    pub fn conflict(&mut self, robot: usize, [from, until]: [f64; 2], at: Point, label: String) {
+        self.robots[robot].conflicts.push(RecordedConflict {
+            from,
+            until,
+            is_open: true,
+            at,
+            label,
+        });
     }
 
     pub(super) fn has_site(&self) -> bool {

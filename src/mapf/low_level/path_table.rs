@@ -92,6 +92,8 @@ pub struct PathTable {
     timelines: Vec<Timeline>,
     /// The paths by agent. An agent that is not in the table has an empty one.
     paths: Vec<Path>,
+    /// Paths that occupy cells, but are no agent's, and so are never named in a collision.
+    traffic: Vec<Path>,
     slots: usize,
     horizon: Step,
 }
@@ -101,7 +103,8 @@ impl PathTable {
         let slots = grid.tiles().len();
         let entries = vec![EntryDirections::default()];
         let empty = Timeline { occupied: vec![0], entries, shared: Vec::new() };
-        Self { timelines: vec![empty; slots], paths: vec![Vec::new(); agents], slots, horizon: 0 }
+        let (timelines, paths) = (vec![empty; slots], vec![Vec::new(); agents]);
+        Self { timelines, paths, traffic: Vec::new(), slots, horizon: 0 }
     }
 
     /// An agent's path, which is empty if the agent is not in the table.
@@ -154,13 +157,20 @@ impl PathTable {
         timeline.is_shared(timeline.slot(time), cell)
     }
 
-    /// Takes everybody out, and makes room for this many agents.
+    /// Takes all the agents out, and makes room for this many agents.
     pub fn reset(&mut self, agents: usize) {
         for agent in 0..self.paths.len() {
             self.remove(agent);
         }
         self.paths.resize(agents, Vec::new());
-        self.horizon = 0;
+        self.horizon = self.traffic.iter().map(|path| path.len() as Step).max().unwrap_or(0);
+    }
+
+    /// Adds a path that is no agent's, and that vanishes at its end.
+    pub fn insert_traffic(&mut self, path: Path) {
+        self.enter_along(&path, 0);
+        self.horizon = self.horizon.max(path.len() as Step);
+        self.traffic.push(path);
     }
 
     /// Adds the path of an agent that is not in the table.
@@ -170,7 +180,20 @@ impl PathTable {
 
     /// Puts an agent back after [`Self::remove_from`], with a path that differs only from that step on.
     pub fn insert_from(&mut self, agent: AgentId, path: Path, first: Step) {
-        let mut from = cell_at(&path, first.saturating_sub(1));
+        self.enter_along(&path, first);
+        let goal = path[path.len() - 1];
+        let timeline = &mut self.timelines[goal.tile()];
+        for slot in path.len().max(first as usize)..timeline.occupied.len() {
+            timeline.occupy(slot, goal);
+        }
+        self.horizon = self.horizon.max(cost(&path));
+        self.paths[agent] = path;
+    }
+
+    /// Occupies the cells of a path, from the step `first` to its end.
+    #[inline]
+    fn enter_along(&mut self, path: &[Cell], first: Step) {
+        let mut from = cell_at(path, first.saturating_sub(1));
         for (time, &to) in path.iter().enumerate().skip(first as usize) {
             let timeline = &mut self.timelines[to.tile()];
             if timeline.occupied.len() < time + 2 {
@@ -178,12 +201,6 @@ impl PathTable {
             }
             timeline.enter(time, std::mem::replace(&mut from, to), to);
         }
-        let timeline = &mut self.timelines[from.tile()];
-        for slot in path.len().max(first as usize)..timeline.occupied.len() {
-            timeline.occupy(slot, from);
-        }
-        self.horizon = self.horizon.max(cost(&path));
-        self.paths[agent] = path;
     }
 
     /// Takes an agent out and returns its path, which is empty if the agent was not in the table.
@@ -207,7 +224,8 @@ impl PathTable {
             timeline.occupied[slot] &= !cell.bit();
             if timeline.is_shared(slot, cell) {
                 timeline.shared[slot] &= !cell.bit();
-                for (_, other) in visitors(&self.paths, cell, time) {
+                let traffic = self.traffic.iter().filter(|it| it.get(slot) == Some(&cell));
+                for other in visitors(&self.paths, cell, time).map(|it| it.1).chain(traffic) {
                     timeline.enter(slot, cell_at(other, time.saturating_sub(1)), cell);
                 }
             }

@@ -71,3 +71,62 @@ pub fn advance<'a>(
     }
     status
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use crate::mapf::{
+        Agent, Cell, Grid, Options, Outcome, Path, Planner, Problem, Report, Solver, Suboptimality,
+        Watch,
+    };
+
+    fn solve(problem: &Problem, solver: Solver, w: f64) -> Report {
+        let options =
+            Options { solver, suboptimality: Suboptimality::new(w).unwrap(), ..Options::default() };
+        Planner::default().solve(problem, &options, Watch::default()).unwrap()
+    }
+
+    #[test]
+    fn a_path_goes_round_traffic_only_as_far_as_w_allows() {
+        let grid = Grid::from_rows(&["......"; 2]);
+        let cells: Vec<Cell> = grid.cells().collect();
+        let problem = Problem::new(grid, vec![Agent { start: cells[0], goal: cells[5] }]);
+        let problem = problem.among(vec![vec![cells[3]; 20]]);
+        for (w, cost) in [(1.2, 5), (1.4, 7)] {
+            let report = solve(&problem, Solver::Eecbs, w);
+            assert_eq!((report.outcome.plan().unwrap().cost(), report.lower_bound), (cost, 5));
+        }
+    }
+
+    #[test]
+    fn traffic_never_raises_a_bound_or_spoils_a_certificate() {
+        for seed in 0..300 {
+            let rng = &mut SmallRng::seed_from_u64(seed);
+            let grid = Grid::from_rows(&[".....", ".#.#.", ".....", "....."]);
+            let cells: Vec<Cell> = grid.cells().collect();
+            let mut wander = |_| {
+                let mut cell = *cells.choose(rng).unwrap();
+                let mut next = |_| {
+                    cell = *grid.neighbours(cell).get(rng.random_range(0..4)).unwrap_or(&cell);
+                    cell
+                };
+                (0..12).map(&mut next).collect::<Path>()
+            };
+            let traffic = (0..8).map(&mut wander).collect();
+            let [starts, goals] =
+                [(); 2].map(|()| cells.choose_multiple(rng, 4).collect::<Vec<_>>());
+            let agents = std::iter::zip(starts, goals).map(|(&start, &goal)| Agent { start, goal });
+            let alone = Problem::new(grid, agents.collect());
+            let optimum = solve(&alone, Solver::Cbs, 1.0).lower_bound;
+            let problem = alone.among(traffic);
+            for solver in [Solver::Eecbs, Solver::Feecbs, Solver::Ecbs, Solver::Cbsb, Solver::Cbs] {
+                let report = solve(&problem, solver, 1.2);
+                assert!(matches!(report.outcome, Outcome::Certified(_)), "seed {seed}, {solver}");
+                assert!(report.lower_bound <= optimum, "seed {seed}, {solver}");
+            }
+        }
+    }
+}

@@ -56,7 +56,12 @@ impl<'a> ConstraintTree<'a> {
     pub fn new(instance: &'a Instance<'a>, solver: Solver) -> Self {
         let new_wdg = || (Wdg::default(), Box::new(Self::for_pairs(instance)));
         let wdg = instance.options.uses(Technique::Wdg).then(new_wdg);
-        Self { policy: TreePolicy::new(solver, instance.options), wdg, ..Self::for_pairs(instance) }
+        let policy = TreePolicy::new(solver, instance.options);
+        let mut tree = Self { policy, wdg, ..Self::for_pairs(instance) };
+        for path in &instance.problem.traffic {
+            tree.cursor.table.insert_traffic(path.clone());
+        }
+        tree
     }
 
     /// The optimal search without WDG, with which WDG solves its pairs.

@@ -33,6 +33,15 @@ impl Cut {
         Self(cut)
     }
 
+    /// A cut that holds only these robots, each at the end of its release. No plan can be adopted from it.
+    pub fn at_releases(timetable: &Timetable, robots: &[RobotId]) -> Self {
+        let mut cut = vec![u64::MAX; timetable.robot_count()];
+        for &robot in robots {
+            cut[robot] = timetable[robot].progress.held_to();
+        }
+        Self(cut)
+    }
+
     /// The last waypoint of a robot that a plan from this cut keeps.
     pub fn of(&self, robot: RobotId) -> u64 {
         self.0[robot]

@@ -81,15 +81,32 @@ impl Fitter {
         goal: Cell,
         options: FitOptions<'_>,
     ) -> Result<RouteChange, FitFailure> {
-        if !timetable[robot].is_for_stop() {
-            return self.fit_in(timetable, robot, goal, options);
-        }
-        if let Some(edit) = stay_on_route(timetable, robot, goal) {
+        let is_for_stop = timetable[robot].is_for_stop();
+        if is_for_stop && let Some(edit) = stay_on_route(timetable, robot, goal) {
             return checked(edit.into(), timetable);
         }
-        self.fit_in(timetable, robot, goal, options).or_else(|failure| {
-            self.clear_and_send(timetable, robot, goal, options).map_err(|_| failure)
-        })
+        let distances = self.distances(timetable, goal);
+        match self.fit_in(timetable, robot, SippTarget::Cell(goal, &distances), options) {
+            Err(failure) if is_for_stop => {
+                self.clear_and_send(timetable, robot, goal, options).map_err(|_| failure)
+            }
+            result => result,
+        }
+    }
+
+    /// Routes a robot along a `way` that has no cell twice. Robots that rest on it make room.
+    pub fn send_along(
+        &mut self,
+        timetable: &mut Timetable,
+        robot: RobotId,
+        way: &[Cell],
+        options: FitOptions<'_>,
+    ) -> Result<RouteChange, FitFailure> {
+        let mut change = self.fit_in(timetable, robot, SippTarget::Along(way), options)?;
+        // The part of the old route that was kept may have a stay at the old goal.
+        let goal = way.last().copied().filter(|&it| timetable[robot].destination() != it);
+        change.0.extend(goal.and_then(|it| stay_on_route(timetable, robot, it)));
+        checked(change, timetable)
     }
 
     /// Finds the robot's way first, and then ways for those that rest on it. If one cannot make room, the
@@ -98,11 +115,10 @@ impl Fitter {
         &mut self,
         timetable: &mut Timetable,
         robot: RobotId,
-        goal: Cell,
+        target: SippTarget<'_>,
         options: FitOptions<'_>,
     ) -> Result<RouteChange, FitFailure> {
-        let distances = self.distances(timetable, goal);
-        let plain = Query::plain(robot, SippTarget::Cell(goal, &distances), options.now);
+        let plain = Query::plain(robot, target, options.now);
         let pushing = plain.pushing(options.price);
         let (mut unmoved, mut failure) = (Vec::new(), FitFailure::NoGap);
         // Rather than wait, a robot that is bound for a stop has its way cleared.

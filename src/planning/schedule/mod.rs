@@ -18,6 +18,7 @@ mod off_grid_goals;
 mod off_grid_starts;
 mod pace;
 mod queue;
+mod shortest_trip;
 mod sipp;
 mod stop_prices;
 mod timed_route;
@@ -34,6 +35,7 @@ pub use fit::{
 pub use off_grid_goals::trajectories;
 pub use off_grid_starts::OffGridRelease;
 pub use queue::Overhang;
+pub use shortest_trip::{Meeting, ShortestTrip};
 pub use timed_route::TimedRoute;
 pub use timetable::Timetable;
 pub use timing::{retime, time_to_go, waits};

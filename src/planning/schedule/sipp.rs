@@ -57,8 +57,20 @@ pub enum SippTarget<'a> {
     Cell(Cell, &'a Distances),
     /// Back in this cell, where the search starts. This saves a distance table, which is slow to build.
     Back(Cell),
+    /// At the end of this way, which has no cell twice. The robot may step aside or back, but skips no cell.
+    Along(&'a [Cell]),
     /// In any cell that nobody needs afterwards, except these.
     AnyCellExcept(&'a [Cell]),
+}
+
+impl SippTarget<'_> {
+    fn cell(self) -> Option<Cell> {
+        match self {
+            Self::Cell(goal, _) | Self::Back(goal) => Some(goal),
+            Self::Along(way) => way.last().copied(),
+            Self::AnyCellExcept(_) => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -181,15 +193,20 @@ impl<'a> StateSpace<'a> {
             own_stops: [route.progress.dwell.until.map(|_| route.visits[0].cell), None],
             earliest_end: query.now,
         };
-        if let SippTarget::Cell(goal, _) | SippTarget::Back(goal) = query.target {
+        if let Some(goal) = query.target.cell() {
             let open = timetable.open();
             if !open.leads(route.end(), goal) {
                 return Err(FitFailure::Closed);
             }
-            if let SippTarget::Cell(_, distances) = query.target {
-                space.start.distance = distances.of(open, route.end());
-                space.push_step *= (f64::from(space.start.distance) / LONG_ROUTE).max(1.0);
-            }
+            space.start.distance = match query.target {
+                SippTarget::Cell(_, distances) => distances.of(open, route.end()),
+                SippTarget::Along(way) => {
+                    let moves = way.iter().rev().position(|&it| it == route.end());
+                    moves.ok_or(FitFailure::NoGap)? as u32
+                }
+                SippTarget::Back(_) | SippTarget::AnyCellExcept(_) => 0,
+            };
+            space.push_step *= (f64::from(space.start.distance) / LONG_ROUTE).max(1.0);
             space.goal = Some(open.position(goal));
             space.own_stops[1] = route.is_for_stop().then_some(goal);
             let soonest = query.now + f64::from(space.start.distance) * route.pace.step;
@@ -214,7 +231,7 @@ impl<'a> StateSpace<'a> {
                 !avoided.contains(&cell)
                     && self.timetable.floor().is_no_trap(self.start.visit.cell, cell)
             }
-            SippTarget::Cell(..) | SippTarget::Back(_) => true,
+            SippTarget::Cell(..) | SippTarget::Back(_) | SippTarget::Along(_) => true,
         };
         node.distance == 0
             && node.visit.may_stop
@@ -257,6 +274,13 @@ impl<'a> StateSpace<'a> {
             SippTarget::Back(goal) => {
                 let [from, to] = [next, goal].map(|it| self.timetable.open().position(it));
                 Some(from.x.abs_diff(to.x) + from.y.abs_diff(to.y))
+            }
+            SippTarget::Along(way) => {
+                let with_moves_left = |moves: u32| way.iter().rev().nth(moves as usize).copied();
+                let nearer = node.distance.checked_sub(1);
+                let is_on_way = with_moves_left(node.distance) == Some(node.visit.cell);
+                (nearer.filter(|&it| with_moves_left(it) == Some(next)))
+                    .or(is_on_way.then_some(node.distance + 1))
             }
             SippTarget::AnyCellExcept(_) => Some(0),
         }

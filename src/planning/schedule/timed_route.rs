@@ -45,6 +45,23 @@ impl TimedRoute {
         self.visits[self.progress.released].cell
     }
 
+    /// The cells from the end of the release to [`Self::destination`].
+    pub fn way_ahead(&self) -> impl Iterator<Item = Cell> + '_ {
+        let first = self.progress.released;
+        self.visits.range(first..=self.stay_index().max(first)).map(|visit| visit.cell)
+    }
+
+    /// The robot's cell at so many `steps` of `seconds` each, from the time `start`. It moves one cell a step at most.
+    pub fn in_steps(&self, start: f64, seconds: f64, steps: usize) -> Vec<Cell> {
+        let mut index = self.visits.iter().rposition(|it| it.pass <= start).unwrap_or(0);
+        let cell_at = |step: usize| {
+            let time = start + (step as f64 + 0.5) * seconds;
+            index += usize::from(self.visits.get(index + 1).is_some_and(|it| it.pass <= time));
+            self.visits[index].cell
+        };
+        (0..steps).map(cell_at).collect()
+    }
+
     /// The cell in which the robot comes to rest.
     pub fn end(&self) -> Cell {
         self.visits[self.end_index()].cell

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use fleet_mapf::engine::ConflictStage;
 use fleet_mapf::formats::replay::{Note, Recording};
 use fleet_mapf::formats::write_atomically;
 use fleet_mapf::model::{FleetSettings, Flow, MAX_ROBOTS};
@@ -179,6 +180,7 @@ impl Experiment {
         let Self { ref scenario, ref jobs, setup, seconds, compares } = *self;
         let (Scenario { config, map, floor }, robots) = (scenario, tasks.robots() as u64);
         let mut run = SimulationRun::new(scenario.clone(), tasks.clone(), jobs.clone(), setup)?;
+        run.world.shows_conflicts = is_recorded;
         let mut recording = is_recorded.then(|| {
             let work = match jobs {
                 Some((Orders::Listed(orders), _)) => format!("{} orders", orders.len()),
@@ -267,6 +269,17 @@ fn record(world: &World, recording: &mut Recording, with_notes: bool) {
                 waits_for: status.waits_for.as_ref().and_then(|other| world.find(other)),
             };
             recording.note(index, world.now(), note);
+        }
+    }
+    for report in world.planner.conflicts.iter().filter(|it| it.stage == ConflictStage::Resolved) {
+        for robot in report.robots.iter().filter_map(|name| world.find(name)) {
+            recording.end_conflicts(robot, world.now());
+        }
+        for conflict in &report.conflicts {
+            if let Some(robot) = world.find(&conflict.robots[0]) {
+                let times = [world.now(), world.now() + conflict.seconds];
+                recording.conflict(robot, times, conflict.at, conflict.label());
+            }
         }
     }
 }
