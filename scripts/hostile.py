@@ -23,6 +23,7 @@ import sites
 
 ROOT = Path(__file__).resolve().parent.parent
 FAULTS = ("collisions", "deadlocks", "livelocks", "starvations", "limits_exceeded", "goals_lost")
+ROUTES = ("routes_solved", "routes_fitted")
 JOB_FIGURES = ("jobs_done", "job_faults", "rules_broken", "stops_excused")
 # Warnings about a map, a site or a fault that was injected, which do not tell why a run has failed.
 HARMLESS = "grey 205|is (so|too) near|a simulated fault"
@@ -98,12 +99,13 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--program", default="fleet-mapf")
+    parser.add_argument("--solver", default="auto")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--sites", type=Path, metavar="FOLDER", help="run jobs on sites kept here")
     args = parser.parse_args()
     if args.sites:
         args.sites.mkdir(parents=True, exist_ok=True)
-    columns = ("goals_reached", *FAULTS, *(JOB_FIGURES if args.sites else ()))
+    columns = ("goals_reached", *ROUTES, *FAULTS, *(JOB_FIGURES if args.sites else ()))
     floors = FLOORS + DRAWN if args.sites else FLOORS
     turns = [floor for floor in floors for _ in range(floor.share)]
 
@@ -115,6 +117,7 @@ def main() -> int:
             command = [args.program, *arguments(seed, floor, args.data)]
         if args.sites:
             command = with_site(command, floor, args.sites)
+        command += ["--solver", args.solver]
         done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
         figures = json.loads(done.stdout or "{}")
         counts = Counter({key: figures.get(key, 0) for key in columns})
