@@ -344,3 +344,20 @@ fn past_the_limit_jobs_are_refused_by_id_until_there_is_room() {
     scene.submit(plain(MAX_JOBS));
     assert_eq!(scene.record(&MAX_JOBS.to_string()).state, JobState::Queued);
 }
+
+#[test]
+fn two_robots_are_served_whose_stops_in_a_dead_end_are_in_each_others_way() {
+    for (delay, outer) in (0..12).flat_map(|it| [6.8, 6.95].map(|x| (0.5 * f64::from(it), x))) {
+        for (first, second) in [(7.65, outer), (outer, 7.65)] {
+            let rows = ["...#####", "........"];
+            let mut scene = with_robots(&rows, &[("a", at(7, 0)), ("b", at(2, 0))]);
+            let turned = |x| JobStop { yaw: Some(1.5), ..stop(Point::new(x, 0.4), 1.0) };
+            scene.submit(job("b", "b", &[turned(first)]));
+            scene.run(delay);
+            scene.submit(job("a", "a", &[turned(second)]));
+            for id in ["a", "b"] {
+                scene.await_job(id, JobState::Done, 90.0);
+            }
+        }
+    }
+}

@@ -6,7 +6,7 @@ import re
 from fleet_mapf.msg import FleetStatus
 from visualization_msgs.msg import Marker, MarkerArray
 
-from floors import Floor
+from floors import ROOT, Floor
 from followers import Followers
 
 KINDS = "vertex|edge|target|corridor|rectangle"
@@ -72,7 +72,20 @@ def test_a_search_that_times_out_shows_its_conflicts_while_it_runs_and_after(cli
     client.until(lambda: labels(arrays, "remaining"))
     searching = [array for array in arrays if labels([array], "searching")]
     assert 1 <= len(searching) <= 10
-    client.until(lambda: client.status.outcome == FleetStatus.TIMEOUT)
+    client.until(lambda: client.status.outcome == FleetStatus.INFEASIBLE)
+    assert client.status.solver == "auto", "it stands in, and can prove that there is no plan"
+    for array in arrays:
+        check_rviz_rules(array)
+
+
+def test_the_demos_fleet_shows_conflicts_and_their_cost_within_seconds(client):
+    files = ("--params-file", ROOT / "config/planner.yaml")
+    site = ROOT / "config/site.yaml"
+    arrays = client.listen(MarkerArray, "fleet/conflicts")
+    client.run("planner_node", *files, site_file=site)
+    client.run("sim_node", *files, site_file=site)
+    label = client.until(lambda: labels(arrays, "resolved"), 20)[0]
+    assert re.fullmatch(rf"({KINDS}): robot_\d+, robot_\d+\nat .* s; its route loses .* s", label)
     for array in arrays:
         check_rviz_rules(array)
 

@@ -109,11 +109,12 @@ def test_the_arguments_reach_the_planner_and_rviz(client, launch):
         map="room.yaml",
         robots="a,b",
         use_sim_time="True",
+        solver="eecbs",
         rviz="true",
         log_level="warn",
     )
-    found = parameters(client, "planner_node", "robot_radius", "robots", "use_sim_time")
-    assert found == [0.3, ["a", "b"], True]
+    found = parameters(client, "planner_node", "robot_radius", "robots", "use_sim_time", "solver")
+    assert found == [0.3, ["a", "b"], True, "eecbs"]
     maps = client.listen(OccupancyGrid, "map", LATCHED)
     assert client.until(lambda: maps)[0].info.width == 60
     rviz = started_with(client, "rviz2")

@@ -115,6 +115,21 @@ def picture(page):
     return page.evaluate("document.getElementById('floor').toDataURL()")
 
 
+def test_it_shows_conflicts_on_request_and_names_those_of_a_robot(replay):
+    page = replay("simulate", "--robots", "60", "--duration", "50")
+    slide_to(page, 40)
+    plain = picture(page)
+    page.check("#conflicts")
+    page.wait_for_timeout(200)
+    assert picture(page) != plain
+    texts = []
+    for robot in range(12):
+        page.select_option("#robot", str(robot))
+        expect(page.locator("#name")).to_have_text(f"robot_{robot + 1}")
+        texts.append(page.locator("#avoided").inner_text())
+    assert any(re.search(r"robot_\d+, robot_\d+\nat .* loses", text) for text in texts), texts
+
+
 def test_it_plays_pauses_and_follows_the_slider(replay):
     page = replay("simulate", "--robots", "20", "--duration", "50")
     start = picture(page)
