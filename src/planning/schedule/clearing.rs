@@ -58,7 +58,8 @@ impl Fitter {
 impl Clearing<'_> {
     fn go_in_stages(&mut self, robot: RobotId, goal: Cell) -> Result<(), FitFailure> {
         let to_goal = self.fitter.distances(self.timetable, goal);
-        let mut moves = usize::MAX;
+        let (mut moves, avoided) =
+            (usize::MAX, self.options.cells_near_goal(self.timetable, robot));
         while self.timetable[robot].end() != goal {
             let query = Query::plain(robot, SippTarget::Cell(goal, &to_goal), self.options.now);
             let (way, floor) = (self.way(query, &[])?, self.timetable.floor());
@@ -67,7 +68,7 @@ impl Clearing<'_> {
             let stage = *stages.last().ok_or(FitFailure::NoGap)?;
             let to_stage = self.fitter.distances(self.timetable, stage);
             let query = Query { target: SippTarget::Cell(stage, &to_stage), ..query };
-            match self.attempt(query, &[], &[]) {
+            match self.attempt(query, &avoided, &[]) {
                 Err(failure) if stages.len() == 1 => return Err(failure),
                 Err(_) => moves = stages.len() / 2,
                 Ok(()) => {}

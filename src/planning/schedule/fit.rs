@@ -39,6 +39,14 @@ pub struct FitOptions<'a> {
     pub goals: &'a dyn GoalLookup,
 }
 
+impl FitOptions<'_> {
+    /// The cells in which another robot would keep this one from its off-grid goal.
+    pub(super) fn cells_near_goal(self, timetable: &Timetable, robot: RobotId) -> Vec<Cell> {
+        let (floor, place) = (timetable.floor(), self.goals.off_grid_goal(robot));
+        place.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect()
+    }
+}
+
 /// Where the robots have to go now. With `()`, none has a goal.
 pub trait GoalLookup {
     /// The cell of a robot's goal. A robot that rests in any other cell moves aside and does not return.
@@ -232,9 +240,7 @@ impl Fitter {
     ) -> Result<RouteChange, FitFailure> {
         let movers: Vec<RobotId> = change.0.iter().map(|edit| edit.robot).collect();
         for mover in movers {
-            let (floor, place) = (timetable.floor(), options.goals.off_grid_goal(mover));
-            let avoided: Vec<Cell> =
-                place.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect();
+            let avoided = options.cells_near_goal(timetable, mover);
             while let Some(robot) = resting_robot_to_move(timetable, mover) {
                 let avoided = if robot == mover { &[][..] } else { &avoided };
                 let aside =
