@@ -7,10 +7,14 @@ use fleet_mapf::formats::{map_file, site};
 use fleet_mapf::mapf::Solver;
 use fleet_mapf::model::floor::{FloorSettings, Point, Zone};
 use fleet_mapf::model::site::{Site, Station, survey};
+use fleet_mapf::model::{JobState, JobStop};
 use fleet_mapf::sim::{
     Assignment, Conditions, RandomOrders, Scenario, Setup, SimulationRun, Tasks,
 };
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
+use crate::jobs::{job, stop, with_robots};
 use crate::rules::zone;
 use crate::scene::{at, drawn_with, patient};
 use crate::sites::jobs_done;
@@ -147,5 +151,26 @@ fn jobs_flow_into_a_small_room_that_a_lattice_for_the_floor_alone_would_miss() {
     if let Some(rooms) = shared_site("two_doors.yaml", FloorSettings::default()) {
         assert_eq!(survey(&rooms.config.site, &rooms.floor), [""; 0]);
         assert_flows(&rooms, &[2], 6);
+    }
+}
+
+#[test]
+fn jobs_get_done_whose_stops_lie_anywhere_in_one_dead_end() {
+    for seed in 0..40 {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let robots = [("a", at(7, 0)), ("b", at(2, 0)), ("c", at(0, 1)), ("d", at(5, 0))];
+        let robots = &robots[..rng.random_range(2..=4)];
+        let mut scene = with_robots(&["...#####", "........"], robots);
+        for (name, _) in robots {
+            let mut anywhere = || {
+                let place = Point::new(rng.random_range(4.0..7.68), rng.random_range(0.35..0.65));
+                JobStop { yaw: Some(1.5), ..stop(place, 1.0) }
+            };
+            scene.submit(job(name, name, &[anywhere(), anywhere()]));
+            scene.run(rng.random_range(0.0..6.0));
+        }
+        for (name, _) in robots {
+            scene.await_job(name, JobState::Done, 400.0);
+        }
     }
 }
