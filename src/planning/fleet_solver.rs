@@ -6,6 +6,7 @@
 //! A solver may have robots wait in a no-stopping zone, and such a plan is thrown away. The next solve
 //! then keeps out of those zones, and takes each robot only as far as it can get without them.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -179,6 +180,8 @@ impl FleetSolver {
             (group.problem(timetable, request), Cut::at_releases(timetable, &robots));
         let mut options = request.options.clone();
         options.deadline = options.deadline.min(Duration::from_secs_f64(USUAL_SOLVE_TIME));
+        // A group is too small to be worth a second tree.
+        options.threads = NonZeroUsize::MIN;
         let solve = Solve::new(timetable, request, (problem, robots), options, cut);
         self.running = Some(RunningSolve::new(&solve, request, Vec::new(), Some(group)));
         Some(solve)

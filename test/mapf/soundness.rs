@@ -41,6 +41,14 @@ fn check(problem: &Problem, options: &Options, optimum: Option<u64>, seed: u64) 
     report.outcome.name()
 }
 
+/// Random options on one thread or two. A tree does not end on an unsolvable problem, so memory stops it.
+fn tree_options(solver: Solver, is_solvable: bool, rng: &mut SmallRng) -> Options {
+    let mut options = random::options(solver, rng);
+    options.threads = rng.random_range(1..=2).try_into().unwrap();
+    options.memory_cap = options.threads.get() * if is_solvable { 80_000 } else { 20_000 };
+    options
+}
+
 #[test]
 fn the_tree_solvers_agree_with_the_oracle() {
     let mut outcomes = BTreeMap::new();
@@ -49,9 +57,7 @@ fn the_tree_solvers_agree_with_the_oracle() {
         let problem = random::problem(rng);
         let optimum = oracle::optimal_cost(&problem);
         for solver in TREE_SOLVERS {
-            let mut options = random::options(solver, rng);
-            // A tree does not end on an unsolvable problem. Memory stops it at the same node every time.
-            options.memory_cap = if optimum.is_some() { 80_000 } else { 20_000 };
+            let options = tree_options(solver, optimum.is_some(), rng);
             *outcomes
                 .entry((optimum.is_some(), check(&problem, &options, optimum, seed)))
                 .or_insert(0) += 1;
@@ -99,8 +105,7 @@ fn every_solver_agrees_with_the_oracle_among_one_way_moves() {
             problem.rotations = rotations;
             let optimum = oracle::optimal_cost(&problem);
             for solver in TREE_SOLVERS {
-                let mut options = random::options(solver, rng);
-                options.memory_cap = if optimum.is_some() { 80_000 } else { 20_000 };
+                let options = tree_options(solver, optimum.is_some(), rng);
                 let outcome = check(&problem, &options, optimum, seed);
                 *trees.entry((optimum.is_some(), outcome)).or_insert(0) += 1;
             }

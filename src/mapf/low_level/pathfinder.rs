@@ -21,6 +21,8 @@ const FIRST_SLACK: Step = 2;
 const SLACK_GROWTH: Step = 4;
 /// Beyond this slack a bound prunes next to nothing, and hides that a search is stuck.
 const USEFUL_SLACK: Step = 512;
+/// [`GreedyLimits::delay_weight`] in a focal search. Half or twice as much makes little difference.
+const FOCAL_DELAY_WEIGHT: Step = 8;
 
 /// The start of a path, which is kept when the rest is replanned.
 #[derive(Clone, Copy)]
@@ -127,6 +129,19 @@ impl<'a> Pathfinder<'a> {
         let path = self.greedy.path(self.grid, task, table, limits, heading);
         self.add_work(self.greedy.work);
         path.filter(|path| !self.avoid_rings || table.first_ring(self.grid, path).is_none())
+    }
+
+    /// What [`Self::focal_path`] may return for an agent under no constraint, if the greedy search
+    /// finds it: a path without conflicts that ends by `latest`. It need not be the shortest.
+    pub fn greedy_focal_path(
+        &mut self,
+        task: &AgentTask,
+        table: &PathTable,
+        latest: Step,
+    ) -> Result<Option<Path>, Abort> {
+        self.bfs.count_work(0)?;
+        let slack = latest.saturating_sub(task.distance);
+        Ok(self.greedy_path(task, table, GreedyLimits { slack, delay_weight: FOCAL_DELAY_WEIGHT }))
     }
 
     /// A shortest path that begins with `prefix`, has no conflict with the table and costs at most

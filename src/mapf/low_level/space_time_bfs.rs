@@ -228,7 +228,8 @@ impl<'a> SpaceTimeBfs<'a> {
         levels.end_level()
     }
 
-    fn count_work(&mut self, tiles: usize) -> Result<(), Abort> {
+    /// Counts the work of one step, and now and then looks at the clock and the memory.
+    pub fn count_work(&mut self, tiles: usize) -> Result<(), Abort> {
         self.work += tiles as u64 + 1;
         if self.work >= self.next_check {
             self.next_check = self.work + WORK_PER_CHECK;

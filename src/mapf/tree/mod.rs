@@ -15,14 +15,15 @@ mod vertex_cover;
 mod wdg;
 
 pub use self::cursor::to_conflict;
-use self::policy::Slack;
+use self::policy::{Root, Slack};
 pub use self::search::{ConstraintTree, TreeStatus};
 pub use self::split::is_corridor_conflict;
 use super::budget::Abort;
 use super::incumbent::Incumbent;
 use super::instance::Instance;
 use super::low_level::Pathfinder;
-use super::options::Technique;
+use super::options::{Solver, Technique};
+use super::threads;
 
 /// FEECBS starts again without flex after this many nodes in a row from CLEANUP.
 const RESTART_AFTER: u32 = 50;
@@ -30,17 +31,36 @@ const RESTART_AFTER: u32 = 50;
 const WORK_PER_NODE: u64 = 100;
 
 /// Runs the instance's solver until it has a certificate, proves infeasibility, or is aborted.
+///
+/// With a second thread, EECBS and FEECBS grow a second tree from a greedy root. It is mostly done
+/// sooner on a roomy floor, and elsewhere it is another chance: the size of a tree is much a matter
+/// of luck. The two share their plans and bounds.
 pub fn solve<'a>(instance: &'a Instance<'a>, incumbent: &Incumbent<'_>) {
-    let mut tree = ConstraintTree::new(instance, instance.options.solver);
-    let mut pathfinder = Pathfinder::new(instance, 0);
-    let mut run = || -> Result<(), Abort> {
-        tree.start(&mut pathfinder)?;
-        while advance(&mut tree, &mut pathfinder, instance, incumbent)? == TreeStatus::Searching {}
-        Ok(())
+    let roots: &[Root] = match instance.options.solver {
+        Solver::Eecbs | Solver::Feecbs => &[Root::Exact, Root::Greedy],
+        _ => &[Root::Exact],
     };
-    if run().is_err() {
-        incumbent.lock().conflicts = tree.conflicts();
-    }
+    let grow = |thread: usize| {
+        let mut tree = ConstraintTree::new(instance, instance.options.solver);
+        tree.policy.root = roots[thread];
+        if search(&mut tree, instance, incumbent, thread).is_err() && thread == 0 {
+            incumbent.lock().conflicts = tree.conflicts();
+        }
+    };
+    threads::run_on_each(roots.len().min(instance.options.threads.get()), grow);
+}
+
+/// Starts a tree, and advances it to its end.
+fn search<'a>(
+    tree: &mut ConstraintTree<'a>,
+    instance: &'a Instance<'a>,
+    incumbent: &Incumbent<'_>,
+    thread: usize,
+) -> Result<(), Abort> {
+    let mut pathfinder = Pathfinder::new(instance, thread as u64);
+    tree.start(&mut pathfinder)?;
+    while advance(tree, &mut pathfinder, instance, incumbent)? == TreeStatus::Searching {}
+    Ok(())
 }
 
 /// Advances a tree of all the agents, and exchanges plans and bounds with the incumbent.
@@ -74,10 +94,15 @@ pub fn advance<'a>(
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use rand::rngs::SmallRng;
     use rand::seq::IndexedRandom;
     use rand::{Rng, SeedableRng};
 
+    use super::{ConstraintTree, Instance, Pathfinder, Root, TreeStatus};
+    use crate::mapf::budget::Budget;
+    use crate::mapf::validate::validate;
     use crate::mapf::{
         Agent, Cell, Grid, Options, Outcome, Path, Planner, Problem, Report, Solver, Suboptimality,
         Watch,
@@ -99,6 +124,30 @@ mod tests {
             let report = solve(&problem, Solver::Eecbs, w);
             assert_eq!((report.outcome.plan().unwrap().cost(), report.lower_bound), (cost, 5));
         }
+    }
+
+    #[test]
+    fn a_greedy_root_is_less_work_on_a_roomy_floor_and_stays_within_w() {
+        let rng = &mut SmallRng::seed_from_u64(0);
+        let grid = Grid::new(96, 96, |_| true, |_, _| true);
+        let cells: Vec<Cell> = grid.cells().collect();
+        let [starts, goals] = [(); 2].map(|()| cells.choose_multiple(rng, 200).collect::<Vec<_>>());
+        let agents = std::iter::zip(starts, goals).map(|(&start, &goal)| Agent { start, goal });
+        let problem = Problem::new(grid, agents.collect());
+        let options = Options { solver: Solver::Eecbs, ..Options::default() };
+        let budget = Budget::new(Duration::MAX, usize::MAX, None);
+        let instance = Instance::for_test(&problem, &options, &budget);
+        let [exact, greedy] = [Root::Exact, Root::Greedy].map(|root| {
+            let mut tree = ConstraintTree::new(&instance, Solver::Eecbs);
+            let mut pathfinder = Pathfinder::new(&instance, 0);
+            tree.policy.root = root;
+            tree.start(&mut pathfinder).unwrap();
+            while tree.advance(&mut pathfinder).unwrap() == TreeStatus::Searching {}
+            let cost = validate(&problem, &tree.take_plan().unwrap()).unwrap();
+            assert!(cost <= options.factor().times(tree.lower_bound()));
+            pathfinder.work()
+        });
+        assert!(2 * greedy < exact, "{greedy} against {exact}");
     }
 
     #[test]

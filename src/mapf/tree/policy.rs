@@ -26,11 +26,21 @@ pub enum Slack {
     Budget,
 }
 
+/// How the root is planned.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Root {
+    /// Each path is the shortest of those with the fewest conflicts, and WDG bounds the root at once.
+    Exact,
+    /// The greedy search is tried first for each path, and WDG waits for a node from CLEANUP.
+    Greedy,
+}
+
 #[derive(Clone, Copy)]
 pub struct TreePolicy<'a> {
     pub w: Suboptimality,
     pub selection: Selection,
     pub slack: Slack,
+    pub root: Root,
     pub disjoint: Option<DisjointSplitting>,
     options: &'a Options,
 }
@@ -62,7 +72,8 @@ impl<'a> TreePolicy<'a> {
         let w = if solver == Solver::Cbs { Suboptimality::OPTIMAL } else { options.suboptimality };
         let by_default = (w == Suboptimality::OPTIMAL && options.uses(Technique::Disjoint))
             .then(DisjointSplitting::default);
-        Self { w, selection, slack, disjoint: options.disjoint_splitting.or(by_default), options }
+        let disjoint = options.disjoint_splitting.or(by_default);
+        Self { w, selection, slack, root: Root::Exact, disjoint, options }
     }
 
     pub fn uses(&self, technique: Technique) -> bool {

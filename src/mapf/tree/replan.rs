@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::branch::{Scope, ScopedConstraint};
 use super::cursor::Cursor;
-use super::policy::{PathLimits, Slack, TreePolicy};
+use super::policy::{PathLimits, Root, Slack, TreePolicy};
 use super::store::NO_RECORD;
 use crate::mapf::budget::Abort;
 use crate::mapf::grid::Cell;
@@ -141,6 +141,12 @@ impl Replanner<'_, '_> {
         let others = cursor.store.totals_without(cursor.node(), cursor.record_id(agent));
         let PathLimits { bound, limit } =
             self.policy.path_limits(others, old_bound, query.earliest, self.spare_flex);
+        if self.policy.root == Root::Greedy
+            && cursor.is_unconstrained(agent)
+            && let Some(path) = self.pathfinder.greedy_focal_path(task, &cursor.table, limit)?
+        {
+            return Ok(Some((path, bound)));
+        }
         let focal_astar =
             self.policy.slack == Slack::Flex && self.policy.uses(Technique::FocalAstar);
         let effort = match old {

@@ -8,7 +8,7 @@ use super::branch::{ScopedConstraint, Split};
 use super::cursor::{Cardinality, Cursor};
 use super::estimate::Estimator;
 use super::frontier::{Frontier, NodeList};
-use super::policy::{Selection, Slack, TreePolicy};
+use super::policy::{Root, Selection, Slack, TreePolicy};
 use super::replan::Replanner;
 use super::split::{self, MddCache, Splitter};
 use super::store::{CtNodeId, ROOT};
@@ -231,8 +231,12 @@ impl<'a> ConstraintTree<'a> {
         (self.lower_bound, self.best_cost, self.new_plan, self.expanded, self.cleanup_streak) =
             Default::default();
         if self.replanner(pathfinder, false).plan_root(hint)? {
+            self.meter.set(self.bytes())?;
             self.note_plan();
-            self.push_with_wdg(pathfinder)?;
+            match self.policy.root {
+                Root::Exact => self.push_with_wdg(pathfinder)?,
+                Root::Greedy => self.push(ROOT),
+            }
             self.raise_bound();
         }
         Ok(())
