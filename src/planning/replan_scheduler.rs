@@ -235,7 +235,7 @@ fn robot_request(fleet: &Fleet, id: RobotId) -> RobotRequest {
             lead_in.map(|it| it.from).or(here.and_then(GoalPlace::off_grid))
         }),
         obstacle: fleet.obstacle(id),
-        yields: robot.yielding.map(|it| it.place),
+        yields: robot.yielding.map(|it| it.way),
         waited: robot.wait.seconds(fleet.now),
     }
 }

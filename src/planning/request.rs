@@ -4,7 +4,7 @@ use super::result::{PlanningResult, RouteCounts};
 use super::schedule::Meeting;
 use super::solve::{Solve, SolveResult};
 use crate::mapf::{Cell, Options};
-use crate::model::floor::{Capsule, Point};
+use crate::model::floor::{Capsule, Point, Segment};
 use crate::model::{Flow, Limits, RobotId};
 use crate::traffic::{DependencyGraph, NoRoute, ObstacleSource, OpenGrids, Patch, RouteProgress};
 
@@ -45,8 +45,9 @@ pub struct RobotRequest {
     pub occupied_off_grid_goal: Option<Point>,
     /// The kind of obstacle that the robot is, if it is one.
     pub obstacle: Option<ObstacleSource>,
-    /// The place that the robot has to keep away from, because another robot needs it.
-    pub yields: Option<Point>,
+    /// The place that the robot has to keep away from, because another robot needs it, and that robot's way
+    /// out from there.
+    pub yields: Option<Segment>,
     /// The seconds for which the robot has stood waiting for another.
     pub waited: f64,
 }

@@ -13,7 +13,7 @@ use super::request::{PlanningRequest, Proposal, Solving, Update};
 use super::working_copy::WorkingCopy;
 use crate::mapf::{Cell, Options};
 use crate::model::RobotId;
-use crate::model::floor::{Point, Segment};
+use crate::model::floor::Segment;
 use crate::planning::schedule::{
     Fitter, GoalLookup, TimedRoute, Timetable, check, hold_at_first_pass, keep_at_goal,
 };
@@ -137,8 +137,8 @@ impl RouterState {
     fn plan(&mut self, copy: &mut WorkingCopy, request: &PlanningRequest, watch: &dyn Fn(RobotId)) {
         self.solves.cancel();
         for (robot, own) in request.robots.iter().enumerate().filter(|it| !it.1.is_stuck()) {
-            if let Some(place) = own.yields {
-                self.send_away(copy, robot, place, request.now);
+            if let Some(way) = own.yields {
+                self.send_away(copy, robot, way, request.now);
             }
         }
         if !self.closed.stuck.is_empty() {
@@ -198,12 +198,14 @@ impl RouterState {
         }
     }
 
-    /// Moves a robot that rests too near to a `place`. If others shut it in, it is routed like any robot
-    /// with a goal, so that they make room.
-    fn send_away(&mut self, copy: &mut WorkingCopy, robot: RobotId, place: Point, now: f64) {
+    /// Moves a robot that rests too near to another's `way`. If others shut it in, it is routed like any
+    /// robot with a goal, so that they make room.
+    fn send_away(&mut self, copy: &mut WorkingCopy, robot: RobotId, way: Segment, now: f64) {
         let floor = copy.timetable.floor();
-        let avoided: Vec<Cell> =
-            floor.cells_near(place, floor.cell_size() + floor.spacing()).collect();
+        let is_on_way = |&cell: &Cell| way.distance_to(floor.centre(cell)) < floor.spacing();
+        let on_way = floor.moves_near(way, floor.spacing()).flatten().filter(is_on_way);
+        let near_place = floor.cells_near(way.0, floor.cell_size() + floor.spacing());
+        let avoided: Vec<Cell> = near_place.chain(on_way).collect();
         let end = copy.timetable.route(robot).map(TimedRoute::end);
         let Some(end) = end.filter(|end| avoided.contains(end)) else { return };
         copy.refresh_times(now, true);

@@ -9,7 +9,7 @@ use super::route::Route;
 use super::wait::Holdup;
 use super::wait_for_graph::Root;
 use crate::model::RobotId;
-use crate::model::floor::{GoalPlace, Point};
+use crate::model::floor::{GoalPlace, Segment};
 use crate::safety::Refusal;
 
 /// A robot has to have stood for this many seconds, beyond the time that another takes to set off, before it
@@ -20,7 +20,8 @@ const PATIENCE: f64 = 2.0;
 #[derive(Clone, Copy)]
 pub struct Yielding {
     pub to: RobotId,
-    pub place: Point,
+    /// From the place to where the other robot has to drive from there, if it is stranded.
+    pub way: Segment,
     /// The number of the other robot's goal, if the place is that goal. Otherwise the other is stranded
     /// there.
     goal: Option<u64>,
@@ -36,7 +37,8 @@ impl Fleet {
             if self.is_overdue(id, self.now - since)
                 && let Some(claim) = self.safety.claim(id)
             {
-                self.make_yield(other, Yielding { to: id, place: claim.start(), goal: None });
+                let way = Segment(claim.start(), self.way_out(id).unwrap_or(claim.start()));
+                self.make_yield(other, Yielding { to: id, way, goal: None });
             }
             return;
         }
@@ -143,7 +145,10 @@ impl Fleet {
         let is_leaving = matches!(others.wait.holdup, Holdup::Queue(_));
         let goes_first = has_own_goal_here && others.goal.as_ref().is_some_and(is_first);
         if !goes_first {
-            self.make_yield(other, Yielding { to: id, place, goal: Some(goal.number) });
+            self.make_yield(
+                other,
+                Yielding { to: id, way: Segment::at(place), goal: Some(goal.number) },
+            );
         }
         if root == Root::Cycle && (goes_first || is_leaving || !has_own_goal_here) {
             self.skip_stop(id);

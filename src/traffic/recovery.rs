@@ -6,7 +6,7 @@ use super::fleet::Fleet;
 use super::lifecycle::{HaltCause, Lifecycle, NoCell, Transition, Trial};
 use super::placing::{LegKind, Placing, trial_legs};
 use super::route::{Motion, Route};
-use crate::model::floor::{SnapCause, SnapError, SnapMode};
+use crate::model::floor::{Point, SnapCause, SnapError, SnapMode};
 use crate::model::{Pose, RobotId, angle_between};
 use crate::safety::{Claim, PosePair, Refusal, ReleasedPoint};
 
@@ -109,6 +109,17 @@ impl Fleet {
         Some(Pose { at: at.unwrap_or(pose.at), ..pose })
     }
 
+    /// The centre of the cell that a stranded robot would drive to if nobody were in its way.
+    pub(super) fn way_out(&self, id: RobotId) -> Option<Point> {
+        let floor = self.graph.floor();
+        Some(floor.centre(floor.snap(self.line_start(id)?.at, self.snap_mode(id)).ok()?))
+    }
+
+    fn snap_mode(&self, id: RobotId) -> SnapMode {
+        let is_stranded = self.roster[id].is_stranded_for(STRANDED_TIME, self.now);
+        if is_stranded { SnapMode::Stranded } else { SnapMode::Start }
+    }
+
     /// Gives the nearest cell to a robot that has long had no room for a trial leg. Robots in one aisle may
     /// each bar the others' legs with their old lines, and a turn makes AMCL publish as a leg does.
     fn try_turn(&mut self, id: RobotId) -> Option<Trial> {
@@ -146,9 +157,7 @@ impl Fleet {
     /// Gives a robot a cell, and returns the length of the line there.
     fn place(&mut self, id: RobotId, kinds: &[LegKind]) -> Result<f64, NoCell> {
         let (pose, margins) = (self.line_start(id).ok_or(NoCell::Near(id))?, *self.margins(id));
-        let is_stranded = self.roster[id].is_stranded_for(STRANDED_TIME, self.now);
-        let mode = if is_stranded { SnapMode::Stranded } else { SnapMode::Start };
-        let cell = Placing::new(self, id, pose.at, mode).choose(kinds)?;
+        let cell = Placing::new(self, id, pose.at, self.snap_mode(id)).choose(kinds)?;
 
         let length = (self.graph.floor().centre(cell) - pose.at).norm();
         let (robot, found) = (&mut self.roster[id], (length > margins.exact).then_some(pose.at));

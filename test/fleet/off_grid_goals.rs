@@ -1,13 +1,14 @@
 //! Goals that are not on the centres of cells.
 
 use fleet_mapf::model::RobotState;
-use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::floor::{Occupancy, Point, Segment};
 use fleet_mapf::model::{Goal, Limits, angle_between};
+use fleet_mapf::sim::Scenario;
 use nalgebra::{UnitComplex, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::scene::{HALL, RADIUS, Scene, all_waypoints, at};
+use crate::scene::{HALL, RADIUS, Scene, all_waypoints, at, metre_cells, patient};
 use crate::trajectories::{assert_drivable, least_separation};
 
 /// Runs until a robot has arrived, and returns how often it has come to a halt.
@@ -141,5 +142,25 @@ fn the_times_keep_robots_apart_on_their_ways_to_goals_anywhere() {
                 assert_drivable(&waypoints[1..], Limits::default());
             }
         }
+    }
+}
+
+#[test]
+fn a_robot_gives_up_the_only_cell_that_another_can_get_to_from_deep_in_a_nook() {
+    for depth in [1.3, 1.6, 1.9] {
+        let (mouth, way) = (at(2, 1), Vector2::new(2.0, 1.0).normalize());
+        let nook = Segment(mouth, mouth + depth * way);
+        let pixel = |x: u32, y: u32| {
+            let place = Point::new(f64::from(x) + 0.5, f64::from(y) + 0.5) / 20.0;
+            if place.x < 3.0 || nook.distance_to(place) < 0.42 { '.' } else { '#' }
+        };
+        let rows: Vec<String> =
+            (0..80).rev().map(|y| (0..100).map(|x| pixel(x, y)).collect()).collect();
+        let map = Occupancy::drawn(&rows, 0.05);
+        let mut scene = Scene::on(Scenario::new(map, metre_cells(patient())).unwrap());
+        scene.add("idle", mouth);
+        scene.run(3.0);
+        scene.trip("a", nook.1, at(0, 3));
+        scene.await_arrival(&["a"], 60.0);
     }
 }
