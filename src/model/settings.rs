@@ -39,6 +39,8 @@ pub struct FleetSettings {
     pub release_lead: f64,
     /// The most of each thread's time that goes into improving the running routes, from 0 to 1.
     pub improve_share: f64,
+    /// Whether no later goals will come. The way back of a robot that makes room is then always planned at once.
+    pub goals_are_final: bool,
 }
 
 impl Default for FleetSettings {
@@ -58,6 +60,7 @@ impl Default for FleetSettings {
             planner_timeout: PLANNER_TIMEOUT,
             release_lead: 1.0,
             improve_share: 0.05,
+            goals_are_final: false,
         }
     }
 }

@@ -57,6 +57,8 @@ struct RunningSolve {
     /// `None` if the whole fleet is solved.
     group: Option<Group>,
     options: Options,
+    /// The solver that the user has chosen. `auto` may stand in for it.
+    chosen: Solver,
     began: f64,
     /// The number of the newest goal at that time.
     newest: Option<u64>,
@@ -198,6 +200,10 @@ impl FleetSolver {
         let mut running = self.running.take()?;
         let covers = if running.group.is_some() { group_solve::COVERS } else { COVERS };
         let mut report = result.describe(&running.options, running.starts.len(), covers);
+        if running.chosen != running.options.solver {
+            let (chosen, detail) = (running.chosen, &report.detail);
+            report.detail = format!("{chosen} found no plan in time, so auto stood in: {detail}");
+        }
         let plan = result.report.as_ref().ok().and_then(|it| it.outcome.plan());
         let solved = match (running.group.take(), plan) {
             (Some(group), _) => {
@@ -242,6 +248,7 @@ impl RunningSolve {
             batch,
             group,
             options: solve.options.clone(),
+            chosen: request.options.solver,
             began: request.now,
             newest: request.robots.iter().filter_map(|it| Some(it.goal?.number)).max(),
         }

@@ -86,6 +86,8 @@ pub enum Unroutable {
 #[derive(Default)]
 pub struct GoalRequests {
     all: Vec<GoalRequest>,
+    /// See [`FleetSettings::goals_are_final`](crate::model::FleetSettings::goals_are_final).
+    pub are_final: bool,
 }
 
 impl GoalRequests {
@@ -206,7 +208,7 @@ impl GoalRequests {
     /// Whether a robot's route may leave others with no way back to their goals. It may not once the robot
     /// has been served or sent away, or two robots could send each other away for ever.
     pub fn may_evict(&self, robot: RobotId) -> bool {
-        !self.all[robot].has_been_served && !self.is_sent_away(robot)
+        !self.are_final && !self.all[robot].has_been_served && !self.is_sent_away(robot)
     }
 
     /// By robot, the seconds for which it has had its goal.

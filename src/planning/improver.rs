@@ -181,9 +181,7 @@ impl ImproverThread {
             };
             let price = 4_f64.powf(self.random.random_range(-1.0..1.0));
             let price = if is_whole { price } else { f64::INFINITY };
-            // A robot that was sent out of another's way must not leave that robot with no way back.
-            let evicts = !group.iter().any(|&it| goals.is_sent_away(it));
-            let options = goals.options(now, price, evicts);
+            let options = goals.options(now, price, group.iter().all(|&it| goals.may_evict(it)));
             let (before, began) = (total.unwrap_or_else(|| own(timetable)), self.fitter.work());
             let found = self.fitter.replan(timetable, &group, options);
             attempts -= 1.0;

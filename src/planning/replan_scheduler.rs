@@ -139,6 +139,7 @@ impl ReplanScheduler {
             flow: settings.flow,
             release_lead: settings.release_lead,
             improve_share: settings.improve_share,
+            goals_are_final: settings.goals_are_final,
             options: settings.options.clone(),
             update: if is_current {
                 Update::Taken(self.taken)

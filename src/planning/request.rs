@@ -15,6 +15,7 @@ pub struct PlanningRequest {
     pub flow: Flow,
     pub release_lead: f64,
     pub improve_share: f64,
+    pub goals_are_final: bool,
     pub options: Options,
     pub update: Update,
     /// By robot.

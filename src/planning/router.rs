@@ -60,6 +60,7 @@ impl Router {
             (&Update::Taken(taken), Some(copy)) => copy.synchronised(taken, &request.robots),
             (Update::Taken(_), None) => return Proposal { has_more: true, ..Proposal::default() },
         };
+        state.goals.are_final = request.goals_are_final;
         state.goals.update(&request.robots, &copy.timetable, now);
         copy.timetable.overhang(state.goals.overhung(&request.robots, &copy.timetable));
         if state.options != request.options {

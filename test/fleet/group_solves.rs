@@ -6,6 +6,9 @@ use fleet_mapf::mapf::{Outcome, Planner, Solver, Watch};
 use fleet_mapf::model::FleetSettings;
 use fleet_mapf::model::floor::Point;
 use fleet_mapf::planning::{RouteCounts, Solve, Verdict};
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
 
 use crate::manual::{ManualEngine, pose, request, trip};
 use crate::scene::{HALL, SETTLING, Scene, all_waypoints, at, drawn_with, fresh, goal};
@@ -92,4 +95,38 @@ fn robots_outside_the_group_drive_on_while_its_solve_takes_long() {
     scene.await_arrival(&["a"], 15.0);
     assert_eq!(scene.place("b"), at(11, 4));
     scene.await_arrival(&["b"], 30.0);
+}
+
+/// Aisles of one lane, with dead ends.
+const CRAMPED: [&str; 8] = [
+    ".##.##.##.##.##.#",
+    ".##.##.##.##.##.#",
+    ".................",
+    ".###.###.###.###.",
+    ".###.###.###.###.",
+    ".###.###.###.###.",
+    ".................",
+    "##.#####...###.##",
+];
+
+#[test]
+fn robots_that_stay_on_their_goals_all_come_to_rest_there_on_a_cramped_floor() {
+    let swap = [((16, 4), (16, 3)), ((16, 3), (16, 4)), ((15, 5), (15, 5)), ((14, 5), (14, 5))];
+    let swap = swap.map(|(from, to)| (at(from.0, from.1), at(to.0, to.1)));
+    for (seed, solver) in (0..8).zip([Solver::Auto, Solver::Eecbs].into_iter().cycle()) {
+        let mut settings = with_solver(solver);
+        settings.options.deadline = Duration::from_millis(200);
+        let scenario = drawn_with(&CRAMPED, settings);
+        let floor = &scenario.floor;
+        let places: Vec<Point> = floor.grid().cells().map(|cell| floor.centre(cell)).collect();
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let [starts, goals] = [(); 2].map(|()| places.choose_multiple(rng, 16).copied());
+        let trips = if seed < 2 { swap.to_vec() } else { starts.zip(goals).collect() };
+        let names: Vec<String> = (0..trips.len()).map(|index| format!("r{index}")).collect();
+        let mut scene = Scene::on(scenario);
+        for (name, &(from, to)) in std::iter::zip(&names, &trips) {
+            scene.trip(name, from, to);
+        }
+        scene.await_arrival(&names.iter().map(String::as_str).collect::<Vec<_>>(), 300.0);
+    }
 }

@@ -93,8 +93,12 @@ pub fn run(args: &PlanArgs) -> Result<Exit> {
         log::warn!("{problem}");
     }
     let site = config.site.clone();
-    config.fleet =
-        FleetSettings { robots: site.limits(settings.limits), settle_time: 0.0, ..settings };
+    config.fleet = FleetSettings {
+        robots: site.limits(settings.limits),
+        settle_time: 0.0,
+        goals_are_final: true,
+        ..settings
+    };
     // With the lattice given, the engine does not search for it a second time.
     let records = Records { lattice: Some(floor.pin()), ..Records::default() };
     let engine = Engine::new(config, records, Vec::new(), Time::default())?;

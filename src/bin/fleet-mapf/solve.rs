@@ -120,7 +120,7 @@ fn reason(report: &Report, grid: &Grid) -> Option<String> {
         (Outcome::Uncertified(_), _) => format!("{limit} came before the proof"),
         (Outcome::Timeout, None) => format!("{limit} came before a plan"),
         (Outcome::Timeout, Some(conflict)) => format!(
-            "{limit} came with {} conflicts left, such as agents {} and {} at {} at step {} ({})",
+            "{limit} came with conflicts left, {} in all, such as agents {} and {} at {} at step {} ({})",
             report.conflicts.len(),
             conflict.agents[0],
             conflict.agents[1],

@@ -141,6 +141,7 @@ impl Parameters {
             planner_timeout: self.planner_timeout()?,
             release_lead: self.get("release_lead", default.release_lead)?,
             improve_share: self.get("improve_share", default.improve_share)?,
+            ..default
         };
         self.check(&settings)?;
         Ok(settings)
