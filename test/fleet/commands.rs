@@ -53,6 +53,32 @@ fn plan_names_a_robot_that_has_no_way_and_still_plans_the_others() {
 }
 
 #[test]
+fn plan_leaves_a_robot_that_has_to_make_room_at_its_goal_on_it_or_says_why_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let map = "type octile\nheight 6\nwidth 7\nmap\n.......\n@@.@@@.\n@@.@@@.\n@@.@@@.\n.......\n@@@@.@@\n";
+    let trips =
+        [[6.5, 3.5, 6.5, 2.5], [6.5, 2.5, 6.5, 3.5], [5.5, 1.5, 5.5, 1.5], [4.5, 1.5, 4.5, 1.5]];
+    let robot = |(index, [x, y, to_x, to_y]): (usize, &[f64; 4])| {
+        format!("- {{name: r{index}, start: [{x}, {y}], goal: [{to_x}, {to_y}]}}\n")
+    };
+    fs::write(folder.path().join("t.map"), map).unwrap();
+    let robots: String = trips.iter().enumerate().map(robot).collect();
+    fs::write(folder.path().join("robots.yaml"), robots).unwrap();
+    for solver in ["auto", "eecbs"] {
+        let line =
+            format!("plan t.map robots.yaml --cell-size 1 --threads 1 --solver {solver} --json");
+        let (status, output, errors) = run(folder.path(), &line);
+        assert!(status == 0 || solver == "eecbs", "{errors}");
+        let json: Value = serde_json::from_str(&output).unwrap();
+        for (robot, trip) in std::iter::zip(json["robots"].as_array().unwrap(), trips) {
+            let end = robot["waypoints"].as_array().unwrap().last().unwrap();
+            let is_there = [&end["x"], &end["y"]] == [trip[2], trip[3]];
+            assert_eq!(is_there, robot["problem"].is_null(), "{solver}: {robot}");
+        }
+    }
+}
+
+#[test]
 fn plan_keeps_a_sites_rules_and_each_robots_own_limits() {
     let folder = tempfile::tempdir().unwrap();
     let site = "version: 1\n\

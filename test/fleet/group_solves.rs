@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use fleet_mapf::mapf::{Outcome, Planner, Solver, Watch};
-use fleet_mapf::model::FleetSettings;
 use fleet_mapf::model::floor::Point;
+use fleet_mapf::model::{FleetSettings, Limits};
 use fleet_mapf::planning::{RouteCounts, Solve, Verdict};
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
@@ -111,16 +111,17 @@ const CRAMPED: [&str; 8] = [
 
 #[test]
 fn robots_that_stay_on_their_goals_all_come_to_rest_there_on_a_cramped_floor() {
-    let swap = [((16, 4), (16, 3)), ((16, 3), (16, 4)), ((15, 5), (15, 5)), ((14, 5), (14, 5))];
+    let swap = [((16, 3), (16, 2)), ((16, 2), (16, 3)), ((15, 1), (15, 1)), ((14, 1), (14, 1))];
     let swap = swap.map(|(from, to)| (at(from.0, from.1), at(to.0, to.1)));
     for (seed, solver) in (0..8).zip([Solver::Auto, Solver::Eecbs].into_iter().cycle()) {
         let mut settings = with_solver(solver);
         settings.options.deadline = Duration::from_millis(200);
+        settings.limits = Limits { max_speed: 0.8, max_acceleration: 0.6, ..settings.limits };
         let scenario = drawn_with(&CRAMPED, settings);
         let floor = &scenario.floor;
         let places: Vec<Point> = floor.grid().cells().map(|cell| floor.centre(cell)).collect();
         let rng = &mut SmallRng::seed_from_u64(seed);
-        let [starts, goals] = [(); 2].map(|()| places.choose_multiple(rng, 16).copied());
+        let [starts, goals] = [(); 2].map(|()| places.choose_multiple(rng, 24).copied());
         let trips = if seed < 2 { swap.to_vec() } else { starts.zip(goals).collect() };
         let names: Vec<String> = (0..trips.len()).map(|index| format!("r{index}")).collect();
         let mut scene = Scene::on(scenario);

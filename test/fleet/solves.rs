@@ -205,6 +205,23 @@ fn a_robot_gets_to_its_goal_though_every_solve_fails() {
 }
 
 #[test]
+fn the_status_says_why_auto_has_solved_the_whole_fleet_in_place_of_another_solver() {
+    let mut settings = with_solver(Solver::Eecbs);
+    settings.options.deadline = Duration::from_millis(20);
+    let mut scene = Scene::with(&["....#"], settings);
+    scene.trip("a", at(0, 0), at(3, 0));
+    scene.trip("b", at(3, 0), at(0, 0));
+    let stands_in = |it: &PlanningResult| it.solver == Solver::Auto;
+    while !scene.world.planner.runtime.engine().scheduler().last_result().is_some_and(stands_in) {
+        assert!(scene.world.now() < 60.0, "{}", scene.report());
+        scene.step();
+    }
+    assert!(
+        scene.last_result().detail.starts_with("eecbs found no plan in time, so auto stood in")
+    );
+}
+
+#[test]
 fn robots_wait_at_the_cut_for_a_solve_that_takes_too_long() {
     let mut scene = Scene::with(&HALL, with_solver(Solver::Eecbs));
     scene.trip("a", at(0, 0), at(11, 0));
