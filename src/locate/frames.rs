@@ -3,9 +3,11 @@
 //! Nav2 robots each have their own `<robot>/tf`, with plain frame names. Other fleets share `/tf`,
 //! and prefix their frames with `<robot>/`. A robot's frame is looked for in that order, and then
 //! under its plain name in the shared tree, so nobody has to say which way it is.
+//!
+//! As in tf2, the transform with the latest stamp counts, in whichever order they arrive.
 
 use nalgebra::Isometry3;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::clock::{BadStamp, StampClock};
@@ -15,6 +17,9 @@ use crate::model::MAX_NAME_BYTES;
 pub(super) const EXPIRY: f64 = 10.0;
 /// The most seconds that a transform may be stamped ahead, as AMCL does by its `transform_tolerance`.
 const MOST_AHEAD: f64 = 60.0;
+/// The seconds for which a transform that is stamped ahead outranks those that arrive after it. Otherwise one
+/// false stamp would hide a robot until that time has come.
+const AHEAD_HOLDS: f64 = 1.0;
 /// The most frames in one tree.
 const MAX_FRAMES: usize = 200_000;
 /// The most links from a frame to its root. A loop has more.
@@ -25,6 +30,8 @@ const MAX_DEPTH: usize = 64;
 pub enum BadFrame {
     #[error("a frame's name must have 1 to {MAX_NAME_BYTES} bytes")]
     Name,
+    #[error("a frame cannot be its own parent")]
+    OwnParent,
     #[error("the limit is {MAX_FRAMES} frames")]
     TooMany,
     #[error(transparent)]
@@ -33,6 +40,10 @@ pub enum BadFrame {
     Loop(String),
     #[error("tf has no transform from {0:?} to {1:?}")]
     Apart(String, String),
+    #[error(
+        "{robot}/tf has no transform from {child:?} to {parent:?}, and the one on /tf is another robot's"
+    )]
+    Foreign { robot: String, child: String, parent: String },
     #[error("tf's transform from {child:?} to {parent:?} is {age:.1} s old")]
     Stale { child: String, parent: String, age: f64 },
 }
@@ -59,6 +70,15 @@ pub(super) struct LinkTiming {
     pub arrived: f64,
     /// When the transform last arrived with any value but the identity.
     pub last_offset: f64,
+}
+
+impl LinkTiming {
+    /// Whether a transform that has just arrived is older than this one. After a jump of the clock, only its
+    /// stamp is.
+    fn outranks(&self, new: &Self) -> bool {
+        let is_doubted = self.time > new.arrived && new.arrived - self.arrived > AHEAD_HOLDS;
+        new.stamp != 0.0 && new.stamp < self.stamp && new.time < self.time && !is_doubted
+    }
 }
 
 struct FrameLink {
@@ -105,6 +125,8 @@ type FrameTree = FxHashMap<String, FrameLink>;
 pub struct Frames {
     map_frame: String,
     shared: FrameTree,
+    /// The odometry frames of the shared tree in which a frame with a plain name moves. They are taken.
+    taken: FxHashSet<String>,
     own: FxHashMap<String, FrameTree>,
 }
 
@@ -112,7 +134,8 @@ impl Frames {
     /// Empty trees: the shared one, and one for each of `robots`.
     pub(super) fn new(map_frame: &str, robots: &[String]) -> Self {
         let own = robots.iter().map(|robot| (robot.clone(), FrameTree::default())).collect();
-        Self { map_frame: plain(map_frame).to_owned(), shared: FrameTree::default(), own }
+        let (shared, taken) = Default::default();
+        Self { map_frame: plain(map_frame).to_owned(), shared, taken, own }
     }
 
     /// Takes a transform from a robot's own tree, or with `None` from the shared one.
@@ -127,6 +150,17 @@ impl Frames {
             (plain(transform.parent), plain(transform.child), clock.elapsed());
         if ![parent, child].iter().all(|name| (1..=MAX_NAME_BYTES).contains(&name.len())) {
             return Err(BadFrame::Name);
+        }
+        if parent == child {
+            return Err(BadFrame::OwnParent);
+        }
+        let is_plain_motion = robot.is_none() && transform.stamp.is_some() && !child.contains('/');
+        if is_plain_motion
+            && is_odometry(parent)
+            && self.taken.len() < MAX_FRAMES
+            && !self.taken.contains(parent)
+        {
+            self.taken.insert(parent.to_owned());
         }
         let tree = robot.and_then(|robot| self.own.get_mut(robot)).unwrap_or(&mut self.shared);
         let is_full = tree.len() >= MAX_FRAMES;
@@ -145,6 +179,9 @@ impl Frames {
             Ok::<_, BadStamp>(LinkTiming { stamp, time, arrived, last_offset })
         });
         let (timing, isometry) = (timing.transpose()?, transform.isometry);
+        if before.zip(timing).is_some_and(|(old, new)| old.outranks(&new)) {
+            return Ok(());
+        }
         match old {
             Some(link) if link.parent == parent => {
                 (link.isometry, link.timing) = (isometry, timing);
@@ -233,6 +270,12 @@ impl Frames {
             let Some(link) = own.or_else(|| self.shared.get(child)) else {
                 return Ok(chain);
             };
+            if own.is_none() && self.taken.contains(child) && self.has_own_child(robot, child) {
+                // Another robot's correction would place this one anywhere. The way up to a root ends here.
+                let (robot, child, parent) = (robot.into(), child.into(), link.parent.clone());
+                let foreign = BadFrame::Foreign { robot, child, parent };
+                return if end.is_empty() { Ok(chain) } else { Err(foreign) };
+            }
             is_above_odometry |= is_odometry(child);
             let (parent, is_shared) = (&*link.parent, own.is_none());
             let hop = |timing| Hop { child, parent, timing, is_shared, is_above_odometry };
@@ -240,6 +283,11 @@ impl Frames {
             (chain.top, chain.isometry) = (parent, link.isometry * chain.isometry);
         }
         Err(BadFrame::Loop(start.into()))
+    }
+
+    /// Whether some frame hangs from `frame` on the robot's own topic.
+    fn has_own_child(&self, robot: &str, frame: &str) -> bool {
+        self.own.get(robot).is_some_and(|tree| tree.values().any(|link| link.parent == frame))
     }
 
     fn own_link(&self, robot: &str, frame: &str) -> Option<&FrameLink> {

@@ -150,3 +150,73 @@ fn the_odometry_of_a_sensor_is_moved_to_the_base_or_else_refused() {
     let pose = stack.odometry(0, "camera").unwrap().unwrap().pose;
     assert!((pose.at - Point::new(2.7, 0.0)).norm() < 1e-9 && pose.yaw.abs() < 1e-9, "{pose:?}");
 }
+
+#[test]
+fn a_robot_that_is_not_localised_takes_no_correction_of_a_stranger() {
+    let fleets: [&[&str]; 2] = [&["a"], &["a", "b"]];
+    let sources = [PoseSource::Odom, PoseSource::Tf];
+    for (robots, source) in fleets.into_iter().flat_map(|it| sources.map(|source| (it, source))) {
+        for (base, ahead) in [("base_link", Some(1.0)), ("base_footprint", None)] {
+            let mut stack = Stack::new(robots, source);
+            let locate = |stack: &mut Stack| match source {
+                PoseSource::Tf => stack.locator.look_up(0, &stack.clock),
+                _ => stack.odometry(0, "base_link"),
+            };
+            stack.send(None, ("map", "odom"), ahead, planar(5.0, 1.0, 0.0));
+            stack.send(None, ("odom", base), Some(0.0), planar(2.0, 0.0, 0.0));
+            stack.send(Some("a"), ("odom", "base_link"), Some(0.0), planar(1.0, 0.2, 0.0));
+            let refusal = locate(&mut stack).unwrap_err().to_string();
+            assert!(
+                refusal.starts_with(r#"a/tf has no transform from "odom" to "map""#),
+                "{refusal}"
+            );
+
+            stack.send(Some("a"), ("map", "odom"), Some(1.0), planar(0.0, 3.0, 0.0));
+            assert_eq!(locate(&mut stack).unwrap().unwrap().pose.at, Point::new(1.0, 3.2));
+        }
+    }
+}
+
+#[test]
+fn the_latest_stamp_counts_in_whichever_order_transforms_arrive() {
+    for (link, ahead) in [(CHAIN[0], 1.0), (("odom", "base_link"), 0.0)] {
+        let mut stack = Stack::new(&["a"], PoseSource::Tf);
+        stack.send(None, CHAIN[0], Some(0.5), planar(0.0, 0.0, 0.0));
+        stack.send(None, ("odom", "base_link"), Some(-0.3), planar(0.0, 0.0, 0.0));
+        stack.send(None, link, Some(ahead), planar(2.0, 0.0, 0.0));
+        stack.send(None, link, Some(ahead - 0.2), planar(1.0, 0.0, 0.0));
+        let fix = stack.locator.look_up(0, &stack.clock).unwrap().unwrap();
+        assert_eq!(fix.pose.at, Point::new(2.0, 0.0), "{link:?}");
+    }
+}
+
+#[test]
+fn neither_a_false_stamp_nor_a_clock_that_goes_back_hides_a_robot_for_long() {
+    for is_reset in [false, true] {
+        let mut stack = Stack::new(&["a"], PoseSource::Tf);
+        let link = ("map", "base_link");
+        stack.send(None, link, Some(if is_reset { 0.0 } else { 50.0 }), planar(0.0, 0.0, 0.0));
+        if is_reset {
+            stack.clock.set(5.0);
+        }
+        for _ in 0..if is_reset { 1 } else { 12 } {
+            stack.tick();
+            stack.send(None, link, Some(0.0), planar(1.0, 0.0, 0.0));
+        }
+        let fix = stack.locator.look_up(0, &stack.clock).unwrap().unwrap();
+        assert_eq!(fix.pose.at, Point::new(1.0, 0.0));
+    }
+}
+
+#[test]
+fn a_frame_that_is_its_own_parent_is_ignored() {
+    let mut stack = Stack::new(&["a"], PoseSource::Tf);
+    stack.send(None, ("map", "base_link"), Some(0.0), planar(1.0, 0.0, 0.0));
+    for frame in ["base_link", "map"] {
+        let own_parent =
+            Transform { parent: frame, child: frame, stamp: None, isometry: planar(7.0, 0.0, 0.0) };
+        assert!(stack.locator.frames.insert(None, &own_parent, &stack.clock).is_err());
+    }
+    let fix = stack.locator.look_up(0, &stack.clock).unwrap().unwrap();
+    assert_eq!(fix.pose.at, Point::new(1.0, 0.0));
+}

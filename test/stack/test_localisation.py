@@ -132,3 +132,23 @@ def test_a_shared_odom_frame_is_refused_and_a_sensors_odometry_is_moved_to_the_b
     for name, other in ["ab", "ba"]:
         assert f'shares the frame "odom" on /tf with "{other}"' in client.robot(name).reason
         assert (bases[name].x, bases[name].y, bases[name].yaw) == (1.5, 1.5, 0.0)
+
+
+def test_a_robot_that_is_not_localised_stands_though_a_stranger_is_on_the_shared_tf(client):
+    def stranger():
+        links = [("map", "odom", (3.0, 3.0)), ("odom", "base_link", (1.0, 1.0))]
+        return TFMessage(transforms=[transform(client, *link) for link in links])
+
+    client.repeat("tf", stranger)
+    base = Nav2Base(client, "a", 2.0, 2.0)
+    base.dead = "odom"
+    settings = {"robots": ["a"], "pose_source": "tf", **BRISK}
+    shared = ("-r", f"/tf:={client.namespace}/tf")
+    client.start(Floor.room(), *shared, **settings)
+    client.run("follower_node", *shared, **settings)
+    client.send_goals({"a": (6.0, 2.0)})
+    client.until(lambda: 'a/tf has no transform from "odom" to "map"' in client.robot("a").reason)
+    client.spin(1.0)
+    assert (base.x, base.y) == (2.0, 2.0)
+    base.dead = None
+    client.until(lambda: base.stands_at(6.0, 2.0))
