@@ -14,7 +14,9 @@
   <depend>action_msgs</depend>
   <depend>builtin_interfaces</depend>
   <depend>diagnostic_msgs</depend>
+  <depend>geographic_msgs</depend>
   <depend>geometry_msgs</depend>
+  <depend>nav2_msgs</depend>
   <depend>nav_msgs</depend>
   <depend>rcl</depend>
   <depend>rcl_action</depend>
@@ -24,9 +26,11 @@
   <depend>rmw_implementation</depend>
   <depend>rosgraph_msgs</depend>
   <depend>sensor_msgs</depend>
+  <depend condition="$ROS_DISTRO != humble">service_msgs</depend>
   <depend>std_msgs</depend>
   <depend>std_srvs</depend>
   <depend>tf2_msgs</depend>
+  <depend condition="$ROS_DISTRO != humble">type_description_interfaces</depend>
   <depend>unique_identifier_msgs</depend>
   <depend>visualization_msgs</depend>
 

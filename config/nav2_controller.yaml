@@ -1,16 +1,13 @@
-# A Nav2 controller server that keeps what the planner asks of a robot: docs/integration.md.
-# Put this in place of the controller_server section of each robot's Nav2 parameters. It suits
-# max_speed: 0.5 and a max_acceleration of 0.5 or more. nav2_follower_node checks it against yours.
-controller_server:
+# What the planner asks of a Nav2 controller server: docs/integration.md. This is laid over a robot's own
+# Nav2 parameters, which keep all that it does not name. `fleet-mapf nav2` makes one file of the two.
+# It suits max_speed: 0.5 and a max_acceleration of 0.5 or more. nav2_follower_node checks it against yours.
+/**/controller_server:
   ros__parameters:
-    controller_frequency: 20.0
-    min_x_velocity_threshold: 0.001
-    min_y_velocity_threshold: 0.5
-    min_theta_velocity_threshold: 0.001
-    failure_tolerance: 0.3
     controller_plugins: [FollowPath]
     goal_checker_plugins: [general_goal_checker]
     progress_checker_plugins: [progress_checker]
+    progress_checker_plugin: progress_checker  # The same, on Humble.
+    publish_zero_velocity: true
 
     # A robot that is held up drops its path soon, and gets it again only if it is still released.
     progress_checker:
@@ -26,7 +23,7 @@ controller_server:
 
     FollowPath:
       plugin: nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController
-      desired_linear_vel: 0.5              # v: no more than max_speed
+      desired_linear_vel: 0.5              # v: no more than max_speed. Lyrical also calls it max_linear_vel.
       approach_velocity_scaling_dist: 0.5  # at least v^2 / (2 max_acceleration) + 0.4 v
       min_approach_linear_velocity: 0.08
       lookahead_dist: 0.5
@@ -36,6 +33,7 @@ controller_server:
       rotate_to_heading_angular_vel: 1.0   # max_turn_rate
       max_angular_accel: 3.2
       allow_reversing: false
+      use_cancel_deceleration: false
       use_collision_detection: true
       max_allowed_time_to_collision_up_to_carrot: 1.0
       use_regulated_linear_velocity_scaling: true

@@ -150,6 +150,11 @@ impl Floors {
         }
     }
 
+    /// Takes what the values of the speed mask mean.
+    pub fn rescale(&mut self, scale: SpeedScale) {
+        self.has_changed |= std::mem::replace(&mut self.request.speed_scale, scale) != scale;
+    }
+
     /// Lets stored maps stand in once they are due, and gives the floor to build next, if any.
     pub fn start_floor(&mut self, now: f64) -> Option<FloorRequest> {
         for (source, latest) in self.sources.iter_mut().zip(&mut self.request.maps) {

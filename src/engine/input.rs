@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::effect::Completion;
 use crate::mapf::Options;
-use crate::model::floor::Occupancy;
+use crate::model::floor::{Occupancy, SpeedScale};
 use crate::model::{Fix, Goal, Job, MapLayer, Reason};
 
 /// The time of a step on three clocks, each in seconds.
@@ -90,6 +90,8 @@ pub enum Report {
     Pose { robot: Arc<str>, fix: Result<Fix, Reason> },
     /// A map or a mask, or why the one that came is of no use.
     Map { layer: MapLayer, map: Result<Arc<Occupancy>, Reason> },
+    /// What the values of the speed mask mean, in place of what the engine was started with.
+    SpeedScale(SpeedScale),
     /// A goal could not be translated. The robot's status shows why, and its last goal still holds.
     BadGoal { robot: String, cause: Reason },
     /// A job could not be translated. The jobs' status shows why.

@@ -98,6 +98,7 @@ impl Engine {
             }
             Report::Pose { robot, fix: Err(reason) } => self.fleet.refuse_pose(&robot, reason),
             Report::Map { layer, map } => self.floors.receive(layer, map),
+            Report::SpeedScale(scale) => self.floors.rescale(scale),
             Report::BadGoal { robot, cause } => {
                 self.fleet.refuse_goal(&robot, Reason::GoalRefused(robot.clone(), cause.into()));
             }

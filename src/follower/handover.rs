@@ -4,7 +4,7 @@
 //! one straight line at a time, from where the robot is to where it has to stop, and a turn on the spot
 //! between two lines. What it reports is never taken for arrival: only the pose says what is next.
 
-use nalgebra::{UnitComplex, Vector2};
+use nalgebra::{Isometry2, UnitComplex, Vector2};
 
 use super::command::{StopReason, Velocity};
 use super::line_tracker::Manoeuvre;
@@ -23,9 +23,12 @@ pub(super) const ARRIVED: (f64, f64) = (0.05, 0.12);
 /// The heading errors in radians at which a turn ends and begins: before a line, and at rest.
 const BEFORE_LINE: (f64, f64) = (0.15, 0.3);
 pub(super) const AT_REST: (f64, f64) = (0.05, 0.17);
-/// The seconds after which a path is sent again: if the controller has finished it too soon, and if it is
-/// still busy, since it may have been restarted.
+/// The seconds after which a path is sent again: if the controller has finished it too soon, and if the
+/// robot does not move, since the controller may have been restarted. Otherwise a path is sent only once, as
+/// Humble's server keeps every goal in its status for a quarter of an hour.
 const RESEND_AFTER: (f64, f64) = (0.5, 2.0);
+/// The metres or radians that count as a move.
+const MOVED: f64 = 0.05;
 /// The seconds between two requests to cancel.
 const CANCEL_PERIOD: f64 = 0.1;
 
@@ -41,10 +44,19 @@ pub enum ControllerRequest {
 /// What one robot's controller has been asked.
 #[derive(Debug, Default)]
 pub struct Handover {
-    /// The last path, and when it was sent.
-    sent: Option<(PathGoal, f64)>,
+    sent: Option<SentPath>,
     cancelled: Option<f64>,
     speed_limit: Option<f64>,
+}
+
+/// The last path that was sent.
+#[derive(Clone, Copy, Debug)]
+struct SentPath {
+    goal: PathGoal,
+    time: f64,
+    from: Point,
+    /// The pose at which the robot was last seen to have moved, and when.
+    moved: (Isometry2<f64>, f64),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +75,8 @@ impl Handover {
         is_busy: bool,
     ) -> (Option<ControllerRequest>, Option<StopReason>) {
         follower.predictor.advance(now, Velocity::default());
-        let has_ended = !is_busy && matches!(self.sent, Some((PathGoal::Line { .. }, _)));
+        let has_ended =
+            !is_busy && self.sent.is_some_and(|it| matches!(it.goal, PathGoal::Line { .. }));
         let style = Style { width: 0.0, ..follower.steering.style() };
         match follower.manoeuvre(now, &style, if has_ended { ARRIVED.1 } else { ARRIVED.0 }) {
             Ok((manoeuvre, estimate)) => {
@@ -73,7 +86,7 @@ impl Handover {
                 }
                 let at = Point::from(estimate.pose.translation.vector);
                 let request = match self.wanted(manoeuvre, at, estimate.pose.rotation, is_busy) {
-                    Some(wanted) => self.follow(wanted, at, now, is_busy),
+                    Some(wanted) => self.follow(wanted, estimate.pose, now, is_busy),
                     None => self.stand(now, is_busy),
                 };
                 (request, None)
@@ -106,7 +119,7 @@ impl Handover {
         facing: UnitComplex<f64>,
         is_busy: bool,
     ) -> Option<PathGoal> {
-        let running = self.sent.filter(|_| is_busy).map(|(sent, _)| sent);
+        let running = self.sent.filter(|_| is_busy).map(|sent| sent.goal);
         let turn = |heading: UnitComplex<f64>, (over, begun): (f64, f64)| {
             let allowed = match running {
                 Some(PathGoal::Turn(_)) => over,
@@ -128,15 +141,25 @@ impl Handover {
     fn follow(
         &mut self,
         wanted: PathGoal,
-        at: Point,
+        pose: Isometry2<f64>,
         now: f64,
         is_busy: bool,
     ) -> Option<ControllerRequest> {
-        let again = if is_busy { RESEND_AFTER.1 } else { RESEND_AFTER.0 };
-        if self.sent.is_some_and(|(sent, time)| sent.is_like(wanted) && now - time < again) {
-            return None;
+        let at = Point::from(pose.translation.vector);
+        if let Some(sent) = self.sent.as_mut().filter(|sent| sent.goal.is_like(wanted)) {
+            let change = sent.moved.0.inv_mul(&pose);
+            if change.translation.vector.norm().max(change.rotation.angle().abs()) > MOVED {
+                sent.moved = (pose, now);
+            }
+            let has_moved = sent.moved.1 > sent.time;
+            let ended_early = !is_busy && has_moved && now - sent.time >= RESEND_AFTER.0;
+            let stands = now - sent.moved.1 >= RESEND_AFTER.1;
+            let runs_out = (at - sent.from).norm() > LONGEST / 2.0;
+            if !(ended_early || stands || runs_out) {
+                return None;
+            }
         }
-        self.sent = Some((wanted, now));
+        self.sent = Some(SentPath { goal: wanted, time: now, from: at, moved: (pose, now) });
         Some(ControllerRequest::Follow(wanted.path(at)))
     }
 }

@@ -12,8 +12,14 @@ pub mod preview;
 pub mod profile;
 mod release_pairing;
 mod robot;
+pub mod smoother;
+mod speed_limiter;
 mod steering;
 
 pub use command::{StopReason, Velocity};
 pub use handover::{ControllerRequest, Handover};
 pub use robot::{Follower, FollowerSettings};
+pub use speed_limiter::{SpeedLimit, SpeedLimiter};
+
+/// Another node's parameters, by their full names.
+pub type ParameterValues = std::collections::BTreeMap<String, serde_json::Value>;

@@ -2,10 +2,9 @@
 //!
 //! `config/nav2_controller.yaml` is a set that does.
 
-use std::collections::BTreeMap;
-
 use serde_json::Value;
 
+use super::ParameterValues;
 use super::handover::{ARRIVED, AT_REST};
 use super::robot::FollowerSettings;
 use crate::model::deaf_time;
@@ -13,12 +12,16 @@ use crate::model::deaf_time;
 /// The server's three kinds of plugin: the parameter that lists each.
 const LISTS: [&str; 3] = ["controller_plugins", "goal_checker_plugins", "progress_checker_plugins"];
 /// The other parameters that matter, by the last part of their names.
-const READ: &str = "allow_reversing approach_velocity_scaling_dist cancel_deceleration \
-    desired_linear_vel lookahead_dist max_lookahead_dist max_vel_x min_approach_linear_velocity \
-    movement_time_allowance plugin progress_checker_plugin publish_zero_velocity use_cancel_deceleration \
-    use_rotate_to_heading use_velocity_scaled_lookahead_dist vx_max xy_goal_tolerance yaw_goal_tolerance";
+const READ: &str = "allow_reversing approach_velocity_scaling_dist lookahead_dist \
+    max_lookahead_dist min_approach_linear_velocity movement_time_allowance plugin progress_checker_plugin \
+    publish_zero_velocity use_cancel_deceleration use_rotate_to_heading use_velocity_scaled_lookahead_dist \
+    xy_goal_tolerance yaw_goal_tolerance";
+/// The names of a controller's speed: pure pursuit's up to Kilted and after it, DWB's and MPPI's.
+const SPEEDS: [&str; 4] = ["desired_linear_vel", "max_linear_vel", "max_vel_x", "vx_max"];
 /// The one controller that is known to stay on its path.
 const PURE_PURSUIT: &str = "RegulatedPurePursuitController";
+/// How the line about a parameter that cannot be read ends.
+const UNCHECKED: &str = "so it is not checked";
 /// The seconds that the smoother and the base together may take to act on a command.
 const REACTION: f64 = 0.4;
 /// The most metres that the controller may look ahead, and metres a second at which it may arrive.
@@ -30,13 +33,13 @@ pub type Plugins = [String; 3];
 
 /// A controller server's parameters, by their full names.
 #[derive(Clone, Debug, Default)]
-pub struct Profile(pub BTreeMap<String, Value>);
+pub struct Profile(pub ParameterValues);
 
 impl Profile {
     /// Whether the parameter of this full name matters.
     pub fn needs(name: &str) -> bool {
         let last = name.rsplit('.').next().unwrap_or(name);
-        LISTS.into_iter().chain(READ.split(' ')).any(|read| read == last)
+        LISTS.into_iter().chain(SPEEDS).chain(READ.split(' ')).any(|read| read == last)
     }
 
     /// The plugins to ask for, where the user has left them open: pure pursuit, or else the first.
@@ -49,7 +52,13 @@ impl Profile {
         })
     }
 
-    /// One line for each parameter that breaks the contract, with the value that would keep it.
+    /// The metres a second at which the chosen controller drives with no limit, if that could be read.
+    pub fn speed(&self, [controller, ..]: &Plugins) -> Option<f64> {
+        self.number(controller, self.speed_key(controller)).filter(|&speed| speed > 0.0)
+    }
+
+    /// One line for each parameter that breaks the contract, with the value that would keep it, and for each
+    /// that could not be read. With no line, the contract has been checked in full.
     pub fn faults(&self, plugins: &Plugins, settings: &FollowerSettings) -> Vec<String> {
         let mut faults = Vec::new();
         for (kind, name) in plugins.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
@@ -59,14 +68,16 @@ impl Profile {
         }
         let [controller, goal, progress] = plugins.each_ref().map(String::as_str);
         let progress = self.text("progress_checker_plugin").unwrap_or(progress);
-        if let Some(kind) = self.text(&format!("{controller}.plugin"))
-            && !self.is_pure_pursuit(controller)
-        {
-            faults.push(format!(
+        let (speed_key, most) = (self.speed_key(controller), settings.limits.max_speed);
+        faults.extend(self.at_most(controller, speed_key, most, "it drives faster than max_speed"));
+        match self.text(&full_name(controller, "plugin")) {
+            None => faults.push(unread(controller, "plugin")),
+            Some(_) if self.is_pure_pursuit(controller) => {}
+            Some(kind) => faults.push(format!(
                 "{controller} is {kind}, which may leave its lane: use {PURE_PURSUIT}"
-            ));
+            )),
         }
-        faults.extend(self.controller_faults(controller, settings));
+        faults.extend(self.pure_pursuit_faults(controller, settings));
 
         // After this long, the planner may give a standing robot's release to others.
         let unseen = deaf_time(settings.planner_timeout)
@@ -80,53 +91,71 @@ impl Profile {
                 unseen,
                 "a held robot may drive on long after this node has died",
             ),
-            self.must_be("", "publish_zero_velocity", true, "it does not stop when it is told to"),
+            self.if_declared(
+                "",
+                "publish_zero_velocity",
+                true,
+                "it does not stop when it is told to",
+            ),
         ];
         faults.extend(limits.into_iter().flatten());
         faults
     }
 
-    fn controller_faults(
-        &self,
-        name: &str,
-        settings: &FollowerSettings,
-    ) -> impl Iterator<Item = String> {
+    /// Another kind of controller is held only to those of these parameters that it has.
+    fn pure_pursuit_faults(&self, name: &str, settings: &FollowerSettings) -> Vec<String> {
         let (most, braking) = (settings.limits.max_speed, settings.limits.max_acceleration);
-        let speed = self.number(name, "desired_linear_vel").unwrap_or(most);
+        let speed = self.number(name, self.speed_key(name)).unwrap_or(most);
         let stopping = speed * speed / (2.0 * braking) + REACTION * speed;
-        let is_set = |key| self.value(name, key) == Some(&Value::Bool(true));
-        let is_scaled = is_set("use_velocity_scaled_lookahead_dist");
+        let is_scaled = self.flag(name, "use_velocity_scaled_lookahead_dist") == Some(true);
         let lookahead = if is_scaled { "max_lookahead_dist" } else { "lookahead_dist" };
-        let (too_fast, overruns) = ("it drives faster than max_speed", "it overruns its release");
-        [
-            self.at_most(name, "desired_linear_vel", most, too_fast),
-            self.at_most(name, "max_vel_x", most, too_fast),
-            self.at_most(name, "vx_max", most, too_fast),
+        let (overruns, cannot_turn) = ("it overruns its release", "it cannot turn on the spot");
+        let faults = [
             self.at_least(name, "approach_velocity_scaling_dist", stopping, overruns),
             self.at_most(name, "min_approach_linear_velocity", ARRIVAL_SPEED, overruns),
             self.at_most(name, lookahead, LOOKAHEAD, "it is slow to find its line"),
-            self.must_be(name, "use_rotate_to_heading", true, "it cannot turn on the spot"),
-            self.must_be(name, "allow_reversing", false, "it cannot turn on the spot"),
-            self.at_least(name, "cancel_deceleration", braking, "it stops too slowly")
-                .filter(|_| is_set("use_cancel_deceleration")),
-        ]
-        .into_iter()
-        .flatten()
+            self.must_be(name, "use_rotate_to_heading", true, cannot_turn),
+            self.must_be(name, "allow_reversing", false, cannot_turn),
+            self.if_declared(
+                name,
+                "use_cancel_deceleration",
+                false,
+                "it turns on when it is told to stop",
+            ),
+        ];
+        let matters = |fault: &String| self.is_pure_pursuit(name) || !fault.ends_with(UNCHECKED);
+        faults.into_iter().flatten().filter(matters).collect()
     }
 
     fn at_most(&self, plugin: &str, key: &str, most: f64, harm: &str) -> Option<String> {
-        let value = self.number(plugin, key).filter(|&value| value > most + 1e-9)?;
-        Some(format!("{plugin}.{key} is {value}, so {harm}: make it at most {most:.2}"))
+        let Some(value) = self.number(plugin, key) else { return Some(unread(plugin, key)) };
+        (value > most + 1e-9)
+            .then(|| format!("{plugin}.{key} is {value}, so {harm}: make it at most {most:.2}"))
     }
 
     fn at_least(&self, plugin: &str, key: &str, least: f64, harm: &str) -> Option<String> {
-        let value = self.number(plugin, key).filter(|&value| value < least - 0.005)?;
-        Some(format!("{plugin}.{key} is {value}, so {harm}: make it at least {least:.2}"))
+        let Some(value) = self.number(plugin, key) else { return Some(unread(plugin, key)) };
+        (value < least - 0.005)
+            .then(|| format!("{plugin}.{key} is {value}, so {harm}: make it at least {least:.2}"))
     }
 
     fn must_be(&self, plugin: &str, key: &str, wanted: bool, harm: &str) -> Option<String> {
-        let value = self.value(plugin, key)?.as_bool().filter(|&value| value != wanted)?;
-        Some(format!("{} is {value}, so {harm}: make it {wanted}", full_name(plugin, key)))
+        let Some(value) = self.flag(plugin, key) else { return Some(unread(plugin, key)) };
+        (value != wanted)
+            .then(|| format!("{} is {value}, so {harm}: make it {wanted}", full_name(plugin, key)))
+    }
+
+    /// As [`Self::must_be`], for a parameter that older servers lack, and which they behave well without.
+    fn if_declared(&self, plugin: &str, key: &str, wanted: bool, harm: &str) -> Option<String> {
+        self.flag(plugin, key).and_then(|_| self.must_be(plugin, key, wanted, harm))
+    }
+
+    fn speed_key(&self, controller: &str) -> &'static str {
+        SPEEDS.into_iter().find(|key| self.number(controller, key).is_some()).unwrap_or(SPEEDS[0])
+    }
+
+    fn flag(&self, plugin: &str, key: &str) -> Option<bool> {
+        self.value(plugin, key)?.as_bool()
     }
 
     fn listed(&self, kind: usize) -> Vec<&str> {
@@ -149,6 +178,10 @@ impl Profile {
     fn value(&self, plugin: &str, key: &str) -> Option<&Value> {
         self.0.get(&full_name(plugin, key))
     }
+}
+
+fn unread(plugin: &str, key: &str) -> String {
+    format!("{} cannot be read, {UNCHECKED}", full_name(plugin, key))
 }
 
 fn full_name(plugin: &str, key: &str) -> String {

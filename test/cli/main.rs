@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod bench;
 mod map;
+mod nav2;
 mod site;
 mod solve;
 

@@ -1,8 +1,10 @@
 """What the build refuses at its start."""
 
 import os
+import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 from floors import ROOT
 
@@ -38,3 +40,13 @@ def test_a_distribution_that_r2r_lacks_is_refused_by_name(tmp_path):
     status, said = preflight(tmp_path, "kilted", apt="1.95.0")
     assert status == 1
     assert "does not support ROS 2 kilted" in said
+
+
+def test_package_xml_names_every_package_that_the_build_looks_for():
+    """colcon builds a workspace in that order, and rosdep installs only those."""
+    build = (ROOT / "CMakeLists.txt").read_text()
+    used = set(re.findall(r"find_package\((\w+)", build))
+    used |= set(re.findall(r"\b[a-z0-9_]+_(?:msgs|srvs|interfaces)\b(?!\()", build))
+    manifest = ElementTree.parse(ROOT / "package.xml").getroot()
+    assert "nav2_msgs" in used
+    assert used <= {it.text for it in manifest if it.tag.endswith("depend")}

@@ -22,8 +22,8 @@ LIMITS = {"max_speed": 0.5, "max_acceleration": 1.0, "max_turn_rate": 1.0, "pose
 class Robot:
     """The robot `a`, which is released the first of `points`, and those that `release` adds."""
 
-    def __init__(self, client, points, **changes):
-        self.client = client
+    def __init__(self, client, points, limits=LIMITS, **changes):
+        self.client, self.limits = client, limits
         self.base = LaggingBase(client, "a", points[0])
         self.server = StandIn(client, "a", self.base, **changes)
         self.points = [
@@ -35,7 +35,8 @@ class Robot:
         self.start()
 
     def start(self):
-        self.node = self.client.run("nav2_follower_node", robots=["a"], planner_timeout=1, **LIMITS)
+        settings = {"robots": ["a"], "planner_timeout": 1} | self.limits
+        self.node = self.client.run("nav2_follower_node", **settings)
 
     def release(self, count):
         self.drive.released, self.drive.horizon = self.points[:count], self.points[count:]

@@ -41,13 +41,13 @@ def start_server(client):
     environment = os.environ | {"ROS_LOG_DIR": str(client.folder)}
     for variable, folder in [("AMENT_PREFIX_PATH", 2), ("LD_LIBRARY_PATH", 1)]:
         environment[variable] = f"{program.parents[folder]}:{os.environ[variable]}"
-    sections = {"/**/controller_server": yaml.safe_load(PROFILE.read_text())["controller_server"]}
-    sections["/**/local_costmap"] = {"ros__parameters": COSTMAP}
+    sections = {"/**/local_costmap": {"ros__parameters": COSTMAP}}
     (client.folder / "nav2.yaml").write_text(yaml.safe_dump(sections))
     started = []
 
     def start(robot):
         command = [program, "--ros-args", "--params-file", client.folder / "nav2.yaml"]
+        command += ["--params-file", PROFILE]
         for rule in [f"__ns:={client.namespace}/{robot}", f"/tf:={client.namespace}/{robot}/tf"]:
             command += ["-r", rule]
         with (client.folder / f"{robot}.log").open("a") as log:
@@ -78,6 +78,27 @@ def test_a_robot_is_slow_in_a_speed_zone_and_only_there(client, start_server):
     client.until(lambda: base.stands_at(9.0, 3.0), patience=120)
     assert 0.15 < max(speed for x, speed in seen if 4 <= x <= 5) <= 0.201
     assert max(speed for x, speed in seen if x > 5) > 0.35
+
+
+def test_a_zone_whose_limit_is_above_the_controllers_speed_does_not_speed_it_up(
+    client, start_server
+):
+    from nav2 import LaggingBase
+
+    zone = {"area": [[3, 0], [7, 0], [7, 9], [3, 9]], "max_speed": 0.8}
+    (client.folder / "site.yaml").write_text(json.dumps({"zones": {"slow": zone}}))
+    more = {"lattice_anchor": "[1.5, 3.0]", "site_file": client.folder / "site.yaml"}
+    limits = LIMITS | {"max_speed": 1.0}
+    client.start(Floor.room(), robots=["amr"], **more, **limits)
+    base = LaggingBase(client, "amr", (1.5, 3.0), 0.0, 0.2, acceleration=0.6)
+    start_server("amr")
+    follower = client.run("nav2_follower_node", robots=["amr"], **limits)
+    client.send_goals({"amr": (9.0, 3.0)})
+    speeds = []
+    client.node.create_timer(0.05, lambda: speeds.append(base.speed))
+    client.until(lambda: base.stands_at(9.0, 3.0), patience=120)
+    assert 0.45 < max(speeds) <= 0.501
+    assert "keeps the contract" in follower.log
 
 
 def test_six_robots_work_through_changes_a_pause_and_restarts(client, start_server):

@@ -201,7 +201,6 @@ impl Node {
     }
 
     /// A client of the service `name`.
-    #[cfg(feature = "nav2")]
     pub fn call<T: WrappedServiceTypeSupport + 'static>(
         &mut self,
         name: &str,

@@ -9,6 +9,7 @@ mod drive;
 mod floor_args;
 mod instance;
 mod map;
+mod nav2;
 mod output;
 mod plan;
 mod simulate;
@@ -46,6 +47,7 @@ enum CliCommand {
     Plan(plan::PlanArgs),
     Simulate(simulate::SimulateArgs),
     World(world::WorldArgs),
+    Nav2(nav2::Nav2Args),
     Solve(solve::SolveArgs),
     Validate(validate::ValidateArgs),
     Bench(bench::BenchArgs),
@@ -65,6 +67,7 @@ fn main() -> ExitCode {
         CliCommand::Solve(args) => solve::run(args, started),
         CliCommand::Validate(args) => validate::run(args),
         CliCommand::World(args) => world::run(args),
+        CliCommand::Nav2(args) => nav2::run(args),
         CliCommand::Bench(args) => bench::run(args),
         CliCommand::Completions(args) => completions::run(args, Cli::command()),
     };

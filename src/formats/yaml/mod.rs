@@ -6,6 +6,7 @@
 mod fields;
 mod limits;
 mod node;
+mod overlay;
 mod tree;
 
 use super::Fault;
@@ -13,6 +14,7 @@ pub use fields::Fields;
 pub use limits::MAX_BYTES;
 use limits::RoughCount;
 pub use node::{Mark, YamlNode};
+pub use overlay::lay_over;
 pub use tree::Repeats;
 pub(super) use tree::given_twice;
 

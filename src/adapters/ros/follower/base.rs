@@ -36,7 +36,8 @@ pub struct Base {
     given_type: Option<bool>,
     /// Whether the last subscriber that was seen took stamps, and when that was.
     heard: (Option<bool>, Instant),
-    started: Instant,
+    /// When the robot's first pose came. Until then its base may not have started either.
+    first_seen: Option<Instant>,
     outbox: Option<CommandTopic>,
     opened: Instant,
     stops_left: u32,
@@ -67,7 +68,7 @@ impl Driver for Base {
             is_stamped,
             given_type: parameters.is_given("enable_stamped_cmd_vel").then_some(is_stamped),
             heard: (None, Instant::now()),
-            started: Instant::now(),
+            first_seen: None,
             outbox: None,
             opened: Instant::now(),
             stops_left: STOPS,
@@ -85,7 +86,7 @@ impl Driver for Base {
         if is_heard {
             self.heard = (Some(self.is_stamped), Instant::now());
         }
-        let is_settled = self.started.elapsed() >= DISCOVERY;
+        let is_settled = self.first_seen.is_some_and(|seen| seen.elapsed() >= DISCOVERY);
         let (topic, taken) =
             (&self.topics[0], self.heard.0.filter(|_| self.heard.1.elapsed() < DISCOVERY));
         let trouble = match (taken, self.given_type) {
@@ -115,6 +116,9 @@ impl Driver for Base {
 
     fn drive(&mut self, node: &mut Node, follower: &mut Follower, lead: f64) -> Option<StopReason> {
         let command = follower.command(node.clock.elapsed());
+        if command != Err(StopReason::PoseSilent) {
+            self.first_seen.get_or_insert_with(Instant::now);
+        }
         self.send(command.unwrap_or_default(), node, lead);
         command.err()
     }

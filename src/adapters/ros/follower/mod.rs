@@ -6,7 +6,9 @@
 mod base;
 #[cfg(feature = "nav2")]
 mod nav2;
+mod parameter_reader;
 mod planner_link;
+mod smoother_check;
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -14,6 +16,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 
 use self::planner_link::PlannerLink;
+use self::smoother_check::SmootherCheck;
 use super::node::{self, Node};
 use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
@@ -22,6 +25,8 @@ use crate::follower::{Follower, FollowerSettings, StopReason};
 
 /// For how long the robots are told to stand when the node ends.
 const FINAL_STOP: Duration = Duration::from_millis(300);
+/// How long a simulator may take to start, before the lack of its clock is worth a warning.
+const SIMULATOR_START: Duration = Duration::from_secs(20);
 /// How often the other ends of the topics are looked at.
 const REVIEW: Duration = Duration::from_millis(250);
 
@@ -61,12 +66,18 @@ fn run<D: Driver>(name: &str) -> ExitCode {
         let period = Duration::from_secs_f64(1.0 / rate);
         let mut followers = FollowerNode::<D>::new(node, &mut parameters)?;
         let mut server = ParameterServer::new(node, parameters, &[])?;
+        let started = Instant::now();
+        if let Some(trouble) = node.clock.trouble() {
+            log::info!("waiting: {trouble}");
+        }
         while node.spin(period) {
             followers.listen(node);
             followers.review(node);
             // With time standing still no timeout would ever fire, so nothing may move.
             if let Some(trouble) = node.clock.trouble() {
-                node.complaints.add("holding every robot", trouble);
+                if node.clock.now().is_some() || started.elapsed() >= SIMULATOR_START {
+                    node.complaints.add("holding every robot", trouble);
+                }
                 followers.stand(node);
             } else {
                 followers.drive(node);
@@ -93,6 +104,7 @@ struct DrivenRobot<D> {
     name: String,
     follower: Follower,
     driver: D,
+    smoother: SmootherCheck,
     halt: Option<StopReason>,
 }
 
@@ -116,7 +128,8 @@ impl<D: Driver> FollowerNode<D> {
             };
             let driver = D::new(node, parameters, name, settings)?;
             let follower = Follower::new(settings);
-            robots.push(DrivenRobot { name: name.clone(), follower, driver, halt: None });
+            let smoother = SmootherCheck::new(name, settings.limits);
+            robots.push(DrivenRobot { name: name.clone(), follower, driver, smoother, halt: None });
         }
         let planner_link = PlannerLink::new(node, poses.robots(), poses.frames().map_frame())?;
         Ok(Self { robots, poses, planner_link, reviewed: Instant::now() })
@@ -139,8 +152,8 @@ impl<D: Driver> FollowerNode<D> {
         if self.reviewed.elapsed() < REVIEW {
             return;
         }
-        for DrivenRobot { name, driver, .. } in &mut self.robots {
-            if let Err(error) = driver.review(node) {
+        for DrivenRobot { name, driver, smoother, .. } in &mut self.robots {
+            if let Err(error) = driver.review(node).and(smoother.review(node)) {
                 node.complaints.add(name, format_args!("{error:#}"));
             }
         }

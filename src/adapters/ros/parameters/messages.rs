@@ -32,13 +32,14 @@ const STRING: u8 = ParameterType::PARAMETER_STRING as u8;
 const DOUBLES: u8 = ParameterType::PARAMETER_DOUBLE_ARRAY as u8;
 const STRINGS: u8 = ParameterType::PARAMETER_STRING_ARRAY as u8;
 
-/// A value that was sent to a running node, or that another node has. Of lists, only names are read.
+/// A value that was sent to a running node, or that another node has.
 pub fn from_message(message: &Message) -> Value {
     match message.type_ {
         BOOL => message.bool_value.into(),
         INTEGER => message.integer_value.into(),
         DOUBLE => number(message.double_value),
         STRING => message.string_value.as_str().into(),
+        DOUBLES => message.double_array_value.iter().copied().map(number).collect(),
         STRINGS => message.string_array_value.clone().into(),
         _ => Value::Null,
     }

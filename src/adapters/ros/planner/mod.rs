@@ -17,6 +17,8 @@ mod plans;
 mod reporter;
 mod services;
 mod site_markers;
+#[cfg(feature = "nav2")]
+mod speed_info;
 mod status;
 
 use std::process::ExitCode;
@@ -80,6 +82,8 @@ struct PlannerNode {
     runtime: Runtime<Threads>,
     started: Instant,
     maps: MapTopics,
+    #[cfg(feature = "nav2")]
+    speed_info: speed_info::SpeedInfo,
     poses: Poses,
     goals: Goals,
     jobs: Jobs,
@@ -97,6 +101,8 @@ impl PlannerNode {
         let poses = Poses::new(node, parameters)?;
         let (robots, frame) = (poses.robots(), poses.frames().map_frame());
         let maps = MapTopics::new(node, frame, &mut config.maps, parameters.ignore_origin_yaw()?)?;
+        #[cfg(feature = "nav2")]
+        let speed_info = speed_info::SpeedInfo::new(node, config.speed_scale)?;
         let opened = parameters.path("state_file")?.map(|path| OpenedStore::open(&path, frame));
         let (store, mut records, damage) =
             match opened.transpose().context("parameter state_file")? {
@@ -113,6 +119,8 @@ impl PlannerNode {
             runtime: Runtime::new(engine, Threads::new(store)),
             started,
             maps,
+            #[cfg(feature = "nav2")]
+            speed_info,
             goals: Goals::new(node, robots)?,
             jobs: Jobs::new(node)?,
             drives: Drives::new(node, frame, robots)?,
@@ -141,6 +149,10 @@ impl PlannerNode {
             }
         }
         let frames = self.poses.frames();
+        #[cfg(feature = "nav2")]
+        if let Some(scale) = self.speed_info.listen(node) {
+            runtime.report(scale);
+        }
         self.maps.listen(node, frames, runtime);
         self.goals.listen(node, frames, runtime);
         self.jobs.listen(node, frames, runtime);

@@ -1,28 +1,23 @@
 //! One robot's Nav2 controller server, which a [`Handover`] sends along the released line.
 
 mod action;
-mod profile_reader;
+mod speed_topic;
 
 use anyhow::{Context, Result};
-use r2r::QosProfile;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::nav_msgs::msg::Path;
-use r2r::nav2_msgs::msg::SpeedLimit;
 use r2r::std_msgs::msg::Header;
 
 use self::action::Action;
-use self::profile_reader::ProfileReader;
+use self::speed_topic::SpeedTopic;
 use super::Driver;
+use super::parameter_reader::{ParameterReader, Reading};
 use crate::adapters::ros::convert::to_pose;
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::parameters::Parameters;
-use crate::adapters::ros::topics::Outbox;
-use crate::follower::profile::Plugins;
+use crate::follower::profile::{Plugins, Profile};
 use crate::follower::{ControllerRequest, Follower, FollowerSettings, Handover, StopReason};
 use crate::model::Pose;
-
-/// The turns for which the end of a speed limit is repeated.
-const RESETS: u32 = 10;
 
 pub struct Controller {
     robot: String,
@@ -33,10 +28,10 @@ pub struct Controller {
     plugins: Plugins,
     handover: Handover,
     action: Action,
-    profile_reader: ProfileReader,
-    speed_limit: Outbox<SpeedLimit>,
-    /// How often the server has yet to be told that there is no limit any more.
-    resets: u32,
+    reader: ParameterReader,
+    /// What was last found wrong with the server's parameters. `None` until they have been read.
+    faults: Option<Vec<String>>,
+    speed_topic: SpeedTopic,
 }
 
 impl Driver for Controller {
@@ -62,24 +57,19 @@ impl Driver for Controller {
             given,
             handover: Handover::default(),
             action: Action::new(node, &action).context("parameter follow_path_action")?,
-            profile_reader: ProfileReader::new(node, &server)
+            reader: ParameterReader::new(node, &server, Profile::needs)
                 .context("parameter controller_server")?,
-            speed_limit: node.publish(&format!("{robot}/speed_limit"), QosProfile::default())?,
-            resets: 0,
+            faults: None,
+            speed_topic: SpeedTopic::new(node, robot, settings.limits.max_speed)?,
         })
     }
 
     fn review(&mut self, node: &mut Node) -> Result<()> {
-        let is_up = self.action.review(node)?;
-        if let Some(profile) = self.profile_reader.review(node, is_up)? {
-            self.plugins = profile.choose(&self.given);
-            let faults = profile.faults(&self.plugins, &self.settings);
-            for fault in &faults {
-                log::warn!("{}'s controller server: {fault}", self.robot);
-            }
-            if faults.is_empty() {
-                log::info!("{}'s controller server keeps the contract", self.robot);
-            }
+        if !self.action.review(node)? {
+            self.reader.restart();
+            (self.faults, self.speed_topic.limiter.controller_speed) = (None, None);
+        } else if let Some(reading) = self.reader.review()? {
+            self.check(node, reading);
         }
         Ok(())
     }
@@ -87,27 +77,50 @@ impl Driver for Controller {
     fn drive(&mut self, node: &mut Node, follower: &mut Follower, _: f64) -> Option<StopReason> {
         let is_busy = self.action.is_busy(node);
         let (request, halt) = self.handover.step(follower, node.clock.elapsed(), is_busy);
-        self.limit_speed(node);
+        self.speed_topic.update(node, self.handover.speed_limit());
         self.ask(node, request);
         halt
     }
 
     fn stand(&mut self, node: &mut Node, _: f64) {
-        let request = self.handover.stand(node.clock.pulse(), self.action.is_busy(node));
+        let is_busy = self.action.is_busy(node);
+        let request = self.handover.stand(node.clock.pulse(), is_busy);
+        if !is_busy {
+            self.speed_topic.update(node, None);
+        }
         self.ask(node, request);
     }
 }
 
 impl Controller {
-    /// Repeats a limit for as long as it holds, since the server may have been restarted. With none, the
-    /// topic is left to the robot's own speed filter.
-    fn limit_speed(&mut self, node: &Node) {
-        let limit = self.handover.speed_limit();
-        self.resets = if limit.is_some() { RESETS } else { self.resets.saturating_sub(1) };
-        if self.resets > 0 {
-            let (header, speed_limit) = (node.clock.header(&self.frame), limit.unwrap_or(0.0));
-            self.speed_limit.send(&SpeedLimit { header, percentage: false, speed_limit });
+    /// Adapts to the server's parameters, and says what is wrong with them if that is news.
+    fn check(&mut self, node: &Node, reading: Reading) {
+        let faults = match reading {
+            Reading::Values(values) => {
+                let profile = Profile(values);
+                self.plugins = profile.choose(&self.given);
+                self.speed_topic.limiter.controller_speed = profile.speed(&self.plugins);
+                profile.faults(&self.plugins, &self.settings)
+            }
+            Reading::Unanswered => {
+                self.speed_topic.limiter.controller_speed = None;
+                let text =
+                    "its parameters cannot be read, so they are not checked: see controller_server";
+                vec![text.to_owned()]
+            }
+        };
+        if self.faults.is_none() {
+            self.speed_topic.lift_old_limit(node);
         }
+        if self.faults.as_ref() != Some(&faults) {
+            for fault in &faults {
+                log::warn!("{}'s controller server: {fault}", self.robot);
+            }
+            if faults.is_empty() {
+                log::info!("{}'s controller server keeps the contract", self.robot);
+            }
+        }
+        self.faults = Some(faults);
     }
 
     fn ask(&mut self, node: &mut Node, request: Option<ControllerRequest>) {
