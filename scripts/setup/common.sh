@@ -12,7 +12,7 @@ fleet_mapf_fail() {
     return 1
 }
 
-# Prints the folder of the Python environment NAME: ros, clang or check.
+# Prints the folder of the environment NAME: ros, clang, check or gazebo.
 fleet_mapf_folder() {
     local cache=${FLEET_MAPF_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/fleet_mapf} digest
     digest=$({
@@ -78,6 +78,28 @@ fleet_mapf_use_clang() {
     LIBCLANG_PATH=$(echo "$(fleet_mapf_folder clang)"/lib/python3*/site-packages/clang/native)
     BINDGEN_EXTRA_CLANG_ARGS="-isystem $(cc -print-file-name=include)"
     export LIBCLANG_PATH BINDGEN_EXTRA_CLANG_ARGS
+}
+
+# Uses the machine's Gazebo Harmonic, or else a private one from conda-forge.
+fleet_mapf_use_gazebo() {
+    local folder conda
+    [[ -n ${FLEET_MAPF_GAZEBO:-} || $(gz sim --versions 2>/dev/null) == 8.* ]] && return
+    folder=$(fleet_mapf_folder gazebo)
+    if [[ ! -e $folder/ready ]]; then
+        conda=$(type -P micromamba mamba conda | head -n 1) || true
+        [[ -n $conda ]] || fleet_mapf_fail "no Gazebo Harmonic; install ros-jazzy-ros-gz or gz-harmonic," \
+            "or put micromamba or conda on the PATH for a private one" || return
+        mkdir -p "$(dirname "$folder")"
+        (
+            flock 9
+            [[ -e $folder/ready ]] && exit
+            echo "Setting up $folder" >&2
+            rm -rf "$folder"
+            "$conda" create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge \
+                --file "$fleet_mapf_root/scripts/setup/gazebo.txt" >&2 && touch "$folder/ready"
+        ) 9>"$folder.lock" || return
+    fi
+    export FLEET_MAPF_GAZEBO=$folder
 }
 
 # Makes the built package available, if there is one.

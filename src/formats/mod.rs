@@ -6,6 +6,7 @@
 pub mod chart;
 pub(crate) mod csv_table;
 mod error;
+mod font;
 pub mod map_file;
 pub mod map_server;
 pub mod movingai;

@@ -36,6 +36,6 @@ pub use unhindered::goals_without_traffic;
 pub use warehouse::warehouse;
 pub use workload::{
     Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, RandomOrders, ShownGoal,
-    ShownJob, Tally, Tasks, Workload, robot_name,
+    ShownJob, Tally, Tasks, TrueState, Workload, robot_name,
 };
 pub use world::{Body, Member, Scenario, World};

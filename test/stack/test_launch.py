@@ -191,7 +191,7 @@ def test_the_gazebo_run_hands_one_fleet_to_gazebo_the_bridge_and_the_nodes(clien
         gui="false",
     )
     *flags, world = started_with(client, "gz")
-    assert flags == ["sim", "-r", "-s"]
+    assert flags == ["sim", "-r", "-s", "--headless-rendering"]
     assert Path(world).read_text().count("<cylinder><radius>0.4</radius>") == 4
 
     bridge = started_with(client, "parameter_bridge")

@@ -1,10 +1,13 @@
 //! `fleet-mapf world`, judged by reading its files back with an XML parser.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::process::{Command, Output};
 
-use fleet_mapf::formats::world::{Gazebo, GazeboWorld, RobotModel, Topics};
-use fleet_mapf::model::floor::{FloorSettings, Occupancy, Point};
+use fleet_mapf::formats::world::{Gazebo, GazeboWorld, NameError, RobotKind, RobotModel, Topics};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Point};
+use fleet_mapf::model::site::{OwnLimits, Site};
+use nalgebra::Vector3;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use roxmltree::{Document, Node};
@@ -26,14 +29,44 @@ fn model<'a>(sdf: &'a Document, name: &str) -> Node<'a, 'a> {
     all(sdf.root(), "model").find(|model| model.attribute("name") == Some(name)).unwrap()
 }
 
-/// The centre and the size of each box of the walls.
+/// The SDF of a map's world, and the files beside it.
+fn world_of(
+    map: &Occupancy,
+    robots: &[RobotModel],
+    gazebo: Gazebo,
+) -> Result<(String, Vec<Vec<u8>>), NameError> {
+    let (settings, site) = (FloorSettings::default(), Site::default());
+    let floor = Floor::new(map, None, &settings).unwrap();
+    let kind =
+        RobotKind { planned_radius: 0.25, gazebo, topics: Topics::default(), has_lidar: false };
+    let world = GazeboWorld::new((map, settings.occupied_from), (&floor, &site), robots, kind)?;
+    Ok((world.sdf("w"), world.files("w").into_iter().map(|file| file.bytes).collect()))
+}
+
+/// The centre and the size of each box of the walls, which Harmonic's mesh has to agree with.
 fn boxes(map: &Occupancy) -> Vec<(Vec<f64>, Vec<f64>)> {
-    let sdf = GazeboWorld::new(map, &FloorSettings::default(), &[], Topics::default())
-        .unwrap()
-        .sdf(Gazebo::Harmonic);
+    let (sdf, _) = world_of(map, &[], Gazebo::Classic).unwrap();
     let sdf = Document::parse(&sdf).unwrap();
     let shape = |collision| (numbers(collision, "pose"), numbers(collision, "size"));
-    all(model(&sdf, "walls"), "collision").map(shape).collect()
+    let boxes: Vec<_> = all(model(&sdf, "walls"), "collision").map(shape).collect();
+
+    let stl = &world_of(map, &[], Gazebo::Harmonic).unwrap().1[1];
+    assert_eq!(stl.len(), 84 + 50 * 10 * boxes.len());
+    for triangle in stl[84..].chunks(50) {
+        let number =
+            |at: usize| f64::from(f32::from_le_bytes(triangle[4 * at..][..4].try_into().unwrap()));
+        let [normal, a, b, c] =
+            [0, 3, 6, 9].map(|at| Vector3::from_fn(|axis, _| number(at + axis)));
+        assert!((b - a).cross(&(c - a)).dot(&normal) > 0.0);
+        let is_a_face = |(centre, size): &(Vec<f64>, Vec<f64>)| {
+            let from_centre = |corner: Vector3<f64>| corner - Vector3::from_row_slice(&centre[..3]);
+            let is_corner =
+                |it| (2.0 * from_centre(it).abs() - Vector3::from_row_slice(size)).norm() < 1e-5;
+            [a, b, c].into_iter().all(is_corner) && from_centre(a).dot(&normal) > 0.0
+        };
+        assert!(boxes.iter().any(is_a_face), "{a} {b} {c}");
+    }
+    boxes
 }
 
 /// A walled room of 8 m by 6 m, whose origin is turned.
@@ -180,10 +213,9 @@ fn a_name_that_looks_like_markup_stays_text() {
 fn names_that_gazebo_would_misread_are_refused() {
     let map = Occupancy::drawn(&["."], 1.0);
     for names in [["a", "walls"], ["a", "b::c"], ["a", "__b__"], ["a", "b\n"], ["a b", "a-b"]] {
-        let robots =
-            names.map(|name| RobotModel { name: name.into(), position: Point::origin(), yaw: 0.0 });
-        let error = GazeboWorld::new(&map, &FloorSettings::default(), &robots, Topics::default())
-            .unwrap_err();
+        let (position, limits) = (Point::origin(), OwnLimits::default());
+        let robots = names.map(|name| RobotModel { name: name.into(), position, yaw: 0.0, limits });
+        let error = world_of(&map, &robots, Gazebo::Harmonic).unwrap_err();
         assert!(error.to_string().contains(&format!("{:?}", names[1])), "{error}");
     }
 }
@@ -200,6 +232,9 @@ fn a_request_that_cannot_be_met_says_why_and_writes_nothing() {
         ("--robot-list heap.yaml", "\"a\" and \"b\" overlap"),
         ("--namespace 1st", "not a ROS namespace"),
         ("--cmd-vel-topic <b>", "cannot follow a robot's name"),
+        ("--gazebo classic --lidar", "only for Gazebo Harmonic"),
+        ("--max-speed 0", "above 0"),
+        ("--site absent.yaml", "absent.yaml"),
         ("--gazebo classic --stamped-cmd-vel", "only Twist"),
     ] {
         let output = world(&folder, flags);
@@ -208,4 +243,83 @@ fn a_request_that_cannot_be_met_says_why_and_writes_nothing() {
         assert!(message.contains(cause), "{message}");
         assert!(!folder.path().join("room.sdf").exists());
     }
+}
+
+#[test]
+fn drives_keep_the_fleets_limits_or_their_own() {
+    let folder = room();
+    fs::write(folder.path().join("site.yaml"), "robots: {robot_2: {max_speed: 0.3}}").unwrap();
+    let sdf =
+        written(&folder, "--robots 2 --site site.yaml --max-speed 0.7 --max-acceleration 0.4");
+    let sdf = Document::parse(&sdf).unwrap();
+    for (name, speed) in [("robot_1", "0.7"), ("robot_2", "0.3")] {
+        let robot = model(&sdf, name);
+        assert_eq!(text(robot, "max_linear_velocity"), speed);
+        assert_eq!(text(robot, "min_linear_acceleration"), "-0.4");
+        assert_eq!(all(robot, "max_angular_velocity").count(), 0);
+    }
+}
+
+#[test]
+fn the_world_names_the_files_beside_it_by_relative_paths_whatever_it_is_called() {
+    let folder = room();
+    let status = Command::new(env!("CARGO_BIN_EXE_fleet-mapf"))
+        .current_dir(&folder)
+        .args(["world", "room.yaml", "--output", "hall <1> & 100%.sdf"])
+        .output()
+        .unwrap()
+        .status;
+    assert!(status.success());
+    let sdf = fs::read_to_string(folder.path().join("hall <1> & 100%.sdf")).unwrap();
+    let sdf = Document::parse(&sdf).unwrap();
+    for name in ["uri", "albedo_map"].map(|tag| text(sdf.root(), tag)) {
+        assert!(!name.contains(['/', ' ', '%']) && folder.path().join(name).is_file(), "{name}");
+    }
+}
+
+#[test]
+fn the_camera_sees_every_corner_of_a_turned_map() {
+    let sdf = written(&room(), "");
+    let sdf = Document::parse(&sdf).unwrap();
+    let [x, y, z, roll, pitch, yaw] = numbers(sdf.root(), "camera_pose")[..] else { panic!() };
+    let turn = nalgebra::Rotation3::from_euler_angles(roll, pitch, yaw);
+    let widest = (numbers(sdf.root(), "horizontal_fov")[0].to_radians() / 2.0).tan();
+    let origin = nalgebra::Isometry2::new([1.0, 2.0].into(), 0.5);
+    for corner in
+        [[0.0, 0.0], [8.0, 0.0], [8.0, 6.0], [0.0, 6.0]].map(|it| origin * Point::from(it))
+    {
+        let seen = turn.inverse() * Vector3::new(corner.x - x, corner.y - y, -z);
+        assert!(seen.y.abs() < widest * seen.x && seen.z.abs() < widest * seen.x / 1.7, "{seen}");
+    }
+}
+
+#[test]
+fn robots_differ_in_colour_and_number() {
+    let sdf = written(&room(), "--robots 12");
+    let sdf = Document::parse(&sdf).unwrap();
+    let robots = || (1..=12).map(|number| model(&sdf, &format!("robot_{number}")));
+    let colours: BTreeSet<_> = robots().map(|robot| text(robot, "diffuse")).collect();
+    let shapes = |robot| all(robot, "visual").filter_map(|it| it.first_element_child()?.text());
+    let labels: BTreeSet<Vec<_>> = robots().map(|robot| shapes(robot).collect()).collect();
+    assert_eq!((colours.len(), labels.len()), (12, 12));
+}
+
+#[test]
+fn the_floor_shows_a_station_and_a_zone_where_they_are() {
+    let folder = room();
+    let origin = nalgebra::Isometry2::new([1.0, 2.0].into(), 0.5);
+    let [station, a, b, c] = [[6.0, 4.5], [1.0, 1.0], [3.0, 1.0], [1.0, 3.0]].map(|it| {
+        let place = origin * Point::from(it);
+        format!("[{}, {}]", place.x, place.y)
+    });
+    let site = format!(
+        "stations: {{dock: {{pose: {station}}}}}\nzones: {{slow: {{area: [{a}, {b}, {c}], max_speed: 0.2}}}}"
+    );
+    fs::write(folder.path().join("site.yaml"), site).unwrap();
+    written(&folder, "--site site.yaml");
+    let image = image::open(folder.path().join("room.floor.png")).unwrap().into_rgb8();
+    let scale = f64::from(image.width()) / 8.0;
+    let at = |x: f64, y: f64| image.get_pixel((x * scale) as u32, ((6.0 - y) * scale) as u32).0;
+    assert_eq!([at(6.0, 4.5), at(6.0, 1.5)], [[0, 85, 95], [255; 3]]);
+    assert!(at(1.5, 1.5)[2] < 200 && at(1.5, 1.5)[0] > 240, "the zone is yellow");
 }

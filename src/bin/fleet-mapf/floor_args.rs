@@ -141,6 +141,18 @@ pub struct SiteArgs {
 }
 
 impl SiteArgs {
+    /// For a command that takes a site file, and no speed mask.
+    pub fn of_file(site: Option<PathBuf>) -> Self {
+        let SpeedScale { base, multiplier, is_absolute } = SpeedScale::default();
+        Self {
+            site,
+            speed_mask: None,
+            speed_mask_base: base,
+            speed_mask_multiplier: multiplier,
+            speed_mask_absolute: is_absolute,
+        }
+    }
+
     fn speed_scale(&self) -> SpeedScale {
         SpeedScale {
             base: self.speed_mask_base,

@@ -3,17 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use fleet_mapf::formats::world::{Gazebo, GazeboWorld, RobotModel, Topics, topic_name};
+use fleet_mapf::formats::world::{
+    Gazebo, GazeboWorld, RobotKind, RobotModel, Topics, WorldFile, topic_name,
+};
 use fleet_mapf::formats::{robots, write_atomically};
 use fleet_mapf::model::floor::{Floor, Point};
+use fleet_mapf::model::site::OwnLimits;
 
-use crate::floor_args::{FloorArgs, LoadedFloor};
+use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
 use crate::{Exit, output};
 
 const EXAMPLES: &str = "\
 Examples:
   fleet-mapf world depot.yaml --output depot.sdf
   fleet-mapf world depot.yaml --output depot.sdf --robots 8 --radius 0.3
+  fleet-mapf world depot.yaml --output depot.sdf --robots 4 --site site.yaml --max-speed 0.5 --lidar
   fleet-mapf world depot.yaml --output depot.world --gazebo classic --robot-list robots.yaml";
 
 /// Turn a map into a Gazebo world, with robots on request
@@ -23,8 +27,8 @@ pub struct WorldArgs {
     /// A Nav2 map, or a Moving AI .map file
     #[arg(value_name = "MAP.yaml")]
     map: PathBuf,
-    /// The SDF file to write. For Harmonic, the ROS bridge's configuration goes beside it, as
-    /// FILE.bridge.yaml
+    /// The SDF file to write. For Harmonic, the walls, the floor's markings and the ROS bridge's
+    /// configuration go beside it
     #[arg(short, long, value_name = "FILE.sdf")]
     output: PathBuf,
     /// Which Gazebo the world is for
@@ -36,6 +40,21 @@ pub struct WorldArgs {
     /// Put the robots of a list, as `plan` reads it, at their starts
     #[arg(long, value_name = "FILE.yaml")]
     robot_list: Option<PathBuf>,
+    /// Paint a site's stations and zones on the floor, and give its robots their own limits
+    #[arg(long, value_name = "FILE")]
+    site: Option<PathBuf>,
+    /// Give each robot a scan, odometry from its wheels and a tf tree, for AMCL and Nav2
+    #[arg(long)]
+    lidar: bool,
+    /// The drives' top speed [default: none]
+    #[arg(long, value_name = "M/S", value_parser = positive)]
+    max_speed: Option<f64>,
+    /// The drives' acceleration and braking [default: 2]
+    #[arg(long, value_name = "M/S2", value_parser = positive)]
+    max_acceleration: Option<f64>,
+    /// The drives' top turn rate [default: none]
+    #[arg(long, value_name = "RAD/S", value_parser = positive)]
+    max_turn_rate: Option<f64>,
     #[command(flatten)]
     topics: Topics,
     #[command(flatten)]
@@ -48,12 +67,33 @@ pub fn run(args: &WorldArgs) -> Result<Exit> {
         "Gazebo Classic's robots take only Twist: leave out --stamped-cmd-vel, and the follower's \
          enable_stamped_cmd_vel"
     );
-    let LoadedFloor { map, floor, .. } = args.floor.load(Some(&args.map), None)?;
-    let robots = match &args.robot_list {
+    ensure!(!(args.lidar && args.gazebo == Gazebo::Classic), "--lidar is only for Gazebo Harmonic");
+    let site = SiteArgs::of_file(args.site.clone());
+    let LoadedFloor { map, floor, config, .. } = args.floor.load(Some(&args.map), Some(&site))?;
+    let mut robots = match &args.robot_list {
         Some(list) => listed(list, &floor)?,
         None => spread(args.robots, &floor)?,
     };
-    let world = GazeboWorld::new(&map, &args.floor.settings(), &robots, args.topics.clone())?;
+    for RobotModel { name, limits, .. } in &mut robots {
+        let own = config.site.robots.get(name).copied().unwrap_or_default();
+        *limits = OwnLimits {
+            max_speed: own.max_speed.or(args.max_speed),
+            max_acceleration: own.max_acceleration.or(args.max_acceleration),
+            max_turn_rate: own.max_turn_rate.or(args.max_turn_rate),
+        };
+    }
+    let kind = RobotKind {
+        planned_radius: floor.radius(),
+        gazebo: args.gazebo,
+        topics: args.topics.clone(),
+        has_lidar: args.lidar,
+    };
+    let world = GazeboWorld::new(
+        (&map, config.floor.occupied_from),
+        (&floor, &config.site),
+        &robots,
+        kind,
+    )?;
     for RobotModel { name, .. } in
         robots.iter().filter(|robot| topic_name(&robot.name) != robot.name)
     {
@@ -61,27 +101,36 @@ pub fn run(args: &WorldArgs) -> Result<Exit> {
     }
 
     let contents = format!("{} boxes of wall and {} robots", world.boxes(), robots.len());
-    write(&args.output, &world.sdf(args.gazebo), &contents)?;
-    if args.gazebo == Gazebo::Harmonic {
-        let path = args.output.with_extension("bridge.yaml");
-        write(&path, &world.bridge(), "the ros_gz_bridge configuration")?;
+    let stem = args.output.file_stem().unwrap_or_default().to_string_lossy();
+    write(&args.output, world.sdf(&stem).as_bytes(), &contents)?;
+    for WorldFile { name, bytes, purpose } in world.files(&stem) {
+        write(&args.output.with_file_name(name), &bytes, purpose)?;
     }
     Ok(Exit::Done)
 }
 
-fn write(path: &Path, text: &str, contents: &str) -> Result<()> {
-    write_atomically(path, text.as_bytes()).with_context(|| output::cannot_write(path))?;
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|it: &f64| it.is_finite() && *it > 0.0)
+        .ok_or("expected a number above 0")
+}
+
+fn write(path: &Path, bytes: &[u8], contents: &str) -> Result<()> {
+    write_atomically(path, bytes).with_context(|| output::cannot_write(path))?;
     Ok(output::line(format_args!("{}: {contents}", path.display()))?)
 }
 
 /// Robots at even intervals through the cells of the largest region, so all can reach one another.
 fn spread(count: usize, floor: &Floor) -> Result<Vec<RobotModel>> {
-    let cells = floor.largest_region();
+    let mut cells = floor.largest_region();
+    cells.retain(|&cell| floor.may_stop(cell));
     ensure!(count <= cells.len(), "the floor has room for {} robots, not {count}", cells.len());
     let robot = |index: usize| RobotModel {
         name: format!("robot_{}", index + 1),
         position: floor.centre(cells[(2 * index + 1) * cells.len() / (2 * count)]),
         yaw: 0.0,
+        limits: OwnLimits::default(),
     };
     Ok((0..count).map(robot).collect())
 }
@@ -100,7 +149,8 @@ fn listed(list: &Path, floor: &Floor) -> Result<Vec<RobotModel>> {
             let apart = (other.position - position).norm() >= 2.0 * floor.radius();
             ensure!(apart, "the starts of {:?} and {name:?} overlap", other.name);
         }
-        placed.push(RobotModel { name, position, yaw: start.yaw.unwrap_or(0.0) });
+        let (yaw, limits) = (start.yaw.unwrap_or(0.0), OwnLimits::default());
+        placed.push(RobotModel { name, position, yaw, limits });
     }
     Ok(placed)
 }

@@ -2,7 +2,6 @@
 
 mod animation;
 mod canvas;
-mod font;
 mod page;
 mod recording;
 mod site_layer;

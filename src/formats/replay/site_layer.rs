@@ -5,8 +5,8 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 use nalgebra::{UnitComplex, Vector2};
 
 use super::canvas::{GifFrame, STRENGTHS};
-use super::font;
 use super::recording::Recording;
+use crate::formats::font;
 use crate::model::floor::{Point, Segment, Zone};
 use crate::model::site::Station;
 

@@ -5,7 +5,8 @@ use rustc_hash::FxHashMap;
 use crate::formats::text::is_ros_token;
 
 /// The names that SDF or the rest of the world has taken.
-const TAKEN: [&str; 4] = ["world", "sun", "ground", "walls"];
+const TAKEN: [&str; 6] =
+    ["world", "sun", "ground", "walls", "fleet_mapf_watchdog", "fleet_mapf_mountings"];
 
 /// Why a world cannot be written with these names.
 #[derive(Debug, thiserror::Error)]

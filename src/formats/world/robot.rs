@@ -3,9 +3,11 @@
 //! The planner lets a disc of that radius graze a wall, so the body is smaller, and the difference
 //! is the follower's room for error.
 
+use super::looks;
 use super::names::{Topics, topic_name};
 use crate::formats::text::escape_xml;
 use crate::model::floor::Point;
+use crate::model::site::OwnLimits;
 
 /// The body's radius, as a share of the planner's.
 const BODY: f64 = 0.8;
@@ -14,8 +16,11 @@ const MASS: f64 = 20.0;
 const WHEEL_MASS: f64 = 2.0;
 /// A wheel's inertia as a mass at its rim, with a geared motor's. With less, a standing robot creeps.
 const ROTOR_MASS: f64 = 6.0;
-/// What the drive can do, in metres a second squared.
+/// What a drive can do unless it is told, in metres a second squared.
 const ACCELERATION: f64 = 2.0;
+/// The heights of the body's top and of the lidar, in radii of the body.
+const TOP: f64 = 0.95;
+const LIDAR_HEIGHT: f64 = 1.1;
 
 /// The two simulators that are called Gazebo.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -34,6 +39,8 @@ pub struct RobotModel {
     pub position: Point,
     /// In radians.
     pub yaw: f64,
+    /// What its drive keeps to. It has no top speed or turn rate but those that are given.
+    pub limits: OwnLimits,
 }
 
 /// Rounds away the noise of binary fractions, so that a file reads 0.15 and not 0.15000000000000002.
@@ -41,12 +48,26 @@ pub(super) fn tidy(number: f64) -> f64 {
     (number * 1e9).round() / 1e9
 }
 
-pub(super) fn model(
-    robot: &RobotModel,
-    planned_radius: f64,
-    gazebo: Gazebo,
-    topics: &Topics,
-) -> String {
+/// What all the robots of a world have in common.
+#[derive(Clone, Debug)]
+pub struct RobotKind {
+    /// The radius that the planner is given.
+    pub planned_radius: f64,
+    pub gazebo: Gazebo,
+    pub topics: Topics,
+    pub has_lidar: bool,
+}
+
+impl RobotKind {
+    pub(super) fn lidar_height(&self) -> f64 {
+        tidy(LIDAR_HEIGHT * BODY * self.planned_radius)
+    }
+}
+
+/// The model of the robot with this index.
+pub(super) fn model((index, robot): (usize, &RobotModel), kind: &RobotKind) -> String {
+    let RobotKind { planned_radius, gazebo, topics, .. } = kind;
+    let acceleration = robot.limits.max_acceleration.unwrap_or(ACCELERATION);
     let radius = BODY * planned_radius;
     let radii = |share: f64| tidy(share * radius);
     let (wheel_radius, track) = (radii(0.3), radii(1.3));
@@ -69,7 +90,7 @@ pub(super) fn model(
             topic = topic,
             track = track,
             wheel_radius = wheel_radius,
-            acceleration = ACCELERATION,
+            limits = drive_limits(robot.limits, acceleration),
         ),
         Gazebo::Classic => format!(
             include_str!("sdf/classic_drive.xml"),
@@ -80,7 +101,7 @@ pub(super) fn model(
             track = track,
             wheel_diameter = 2.0 * wheel_radius,
             // The torque bounds the acceleration. The plugin's own limiter acts on a stale speed.
-            torque = tidy((MASS / 2.0 + WHEEL_MASS + ROTOR_MASS) * ACCELERATION * wheel_radius),
+            torque = tidy((MASS / 2.0 + WHEEL_MASS + ROTOR_MASS) * acceleration * wheel_radius),
         ),
     };
     format!(
@@ -99,9 +120,47 @@ pub(super) fn model(
             radii(1.0),
             radii(0.8),
         ),
+        paint = looks::paint(index),
+        markings = looks::markings(&robot.name, radius, radii(TOP)),
+        sensors = sensors(kind, &topic),
         caster_offset = radii(0.8),
         caster_radius = radii(0.15),
         wheels = wheel("left", track / 2.0) + &wheel("right", -track / 2.0),
         plugins = plugins,
     )
+}
+
+/// The limits of Harmonic's drive, which hold in both directions.
+fn drive_limits(limits: OwnLimits, acceleration: f64) -> String {
+    let bounds = [
+        ("linear_acceleration", Some(acceleration)),
+        ("linear_velocity", limits.max_speed),
+        ("angular_velocity", limits.max_turn_rate),
+    ];
+    let element = |(name, most): (&str, Option<f64>)| {
+        let most = most?;
+        Some(format!("        <min_{name}>-{most}</min_{name}><max_{name}>{most}</max_{name}>\n"))
+    };
+    bounds.into_iter().filter_map(element).collect()
+}
+
+/// In Harmonic, every robot reports on one topic what its body touches.
+fn sensors(kind: &RobotKind, topic: &str) -> String {
+    let mut sensors = String::new();
+    if kind.gazebo == Gazebo::Harmonic {
+        sensors += "        <sensor name=\"bumper\" type=\"contact\"><contact><collision>body</collision>\
+                    <topic>/fleet/contacts</topic></contact></sensor>\n";
+    }
+    if kind.has_lidar {
+        let radius = tidy(0.15 * BODY * kind.planned_radius);
+        sensors += &format!(
+            include_str!("sdf/lidar.xml"),
+            topic = topic,
+            height = kind.lidar_height(),
+            radius = radius,
+            nearest = tidy(2.0 * radius),
+            material = looks::material("0.05 0.05 0.05"),
+        );
+    }
+    sensors
 }

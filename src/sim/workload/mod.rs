@@ -14,5 +14,5 @@ pub use goals::{GoalSource, ShownGoal, scatter};
 pub use jobs::{Assignment, JobSource, OPERATOR_TIME, ShownJob};
 pub use orders::{NoStations, Orders, RandomOrders};
 pub use source::Workload;
-pub use tally::{Tally, robot_name};
+pub use tally::{Tally, TrueState, robot_name};
 pub use tasks::{NoRoom, Tasks};

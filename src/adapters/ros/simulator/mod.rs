@@ -2,7 +2,8 @@
 //! stations, and else goals.
 //!
 //! It talks to the planner only through the public topics, and measures collisions itself. With
-//! `use_sim_time` it is the simulation, so it publishes `/clock`.
+//! `use_sim_time` it is the simulation, so it publishes `/clock`. With `only_jobs` it sends the jobs alone, for
+//! robots that are simulated elsewhere.
 
 mod replay;
 mod robots;
@@ -28,7 +29,7 @@ use super::parameters::Parameters;
 use super::topics::{LATCHED, Outbox};
 use crate::formats::replay::Recording;
 use crate::model::MAX_ROBOTS;
-use crate::model::floor::{Floor, TrafficRules};
+use crate::model::floor::{Floor, Occupancy, TrafficRules};
 use crate::model::site::Site;
 use crate::sim::{
     Assignment, Contacts, GoalSource, JobSource, RandomOrders, Tally, Tasks, Workload, robot_name,
@@ -53,6 +54,9 @@ const THERE: f64 = 0.05;
 /// `duration` ran out before `goals_each` was reached.
 pub fn main() -> ExitCode {
     node::run("sim_node", |node, mut parameters| {
+        if parameters.get("only_jobs", false)? {
+            return send_jobs(node, parameters);
+        }
         let duration = parameters.within("duration", 0.0, 0.0..=1e9)?;
         let goals_each = parameters.get("goals_each", 0_u32)?;
         let mut simulation = Simulation::new(node, &mut parameters)?;
@@ -77,6 +81,51 @@ pub fn main() -> ExitCode {
     })
 }
 
+/// Keeps one job queued for each robot, until the node is told to stop.
+fn send_jobs(node: &mut Node, mut parameters: Parameters) -> Result<ExitCode> {
+    let scene = Scene::new(&mut parameters)?;
+    let jobs = scene.jobs().context("parameter only_jobs needs a site_file with stations")?;
+    let mut work = WorkloadLink::new(node, jobs)?;
+    let mut server = ParameterServer::new(node, parameters, &[])?;
+    while node.spin(TURN) {
+        server.answer(|_| Ok(()));
+        work.update(&[], |_| None);
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Where the work is done, and by how many.
+struct Scene {
+    map: Occupancy,
+    floor: Floor,
+    site: Site,
+    count: usize,
+    seed: u64,
+}
+
+impl Scene {
+    fn new(parameters: &mut Parameters) -> Result<Self> {
+        let count = parameters.within("robot_count", 24, 1..=MAX_ROBOTS as u32)? as usize;
+        let seed = parameters.get("seed", 0_u32)?.into();
+        let mut settings = parameters.floor()?;
+        let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
+        let map = file.unwrap_or_else(warehouse);
+        let site = parameters.site()?;
+        let rules = TrafficRules { zones: site.zones.clone(), speed_mask: None };
+        let floor = Floor::for_stations(&map, keepout.as_ref(), &settings, &site.station_places())?;
+        Ok(Self { floor: floor.ruled(rules.into()), map, site, count, seed })
+    }
+
+    /// Endless jobs between the stations that robots can get to and leave. Fails if there are too few.
+    fn jobs(&self) -> Result<Workload> {
+        let mut usable = self.site.usable(&self.floor);
+        usable.stations.values_mut().for_each(|it| it.at = self.floor.nearest_fit(it.at));
+        let mut orders = RandomOrders::new(&usable, HOLD, self.seed)?;
+        orders.suffix = format!("_{}", wall_seconds() as u64);
+        Ok(Workload::Jobs(JobSource::new(orders.into(), Assignment::Best, self.count, self.seed)))
+    }
+}
+
 struct Simulation {
     robots: Robots,
     /// `None` if the robots get their work from elsewhere.
@@ -94,8 +143,6 @@ struct Simulation {
 
 impl Simulation {
     fn new(node: &mut Node, parameters: &mut Parameters) -> Result<Self> {
-        let count = parameters.within("robot_count", 24, 1..=MAX_ROBOTS as u32)? as usize;
-        let seed = parameters.get("seed", 0_u32)?.into();
         let frame = parameters.get("map_frame", "map".to_owned())?;
         let time_scale = parameters.within("time_scale", 1.0, 0.01..=10.0)?;
         let has_own_clock = parameters.get("use_sim_time", false)?;
@@ -104,13 +151,9 @@ impl Simulation {
             "parameter time_scale needs use_sim_time"
         );
 
-        let mut settings = parameters.floor()?;
-        let (file, keepout) = (parameters.map(&mut settings)?, parameters.keepout()?);
-        let map = file.unwrap_or_else(warehouse);
-        let site = parameters.site()?;
-        let rules = TrafficRules { zones: site.zones.clone(), speed_mask: None };
-        let floor = Floor::for_stations(&map, keepout.as_ref(), &settings, &site.station_places())?;
-        let floor = floor.ruled(rules.into());
+        let scene = Scene::new(parameters)?;
+        let jobs = scene.jobs();
+        let Scene { map, floor, site, count, seed } = scene;
         let tasks = Tasks::new(&floor, count, seed).context("parameter robot_count")?;
         node.publish("map", LATCHED)?.send(&to_grid(node.clock.header(&frame), &map));
 
@@ -118,13 +161,8 @@ impl Simulation {
         log::info!("{count} robots on {} cells", floor.largest_region().len());
         let robots = Robots::new(node, parameters, &names, (&tasks, &site), seed)?;
         let hands_out = parameters.get("hand_out_goals", true)?;
-        let mut workload = match RandomOrders::new(&usable(&site, &floor), HOLD, seed) {
-            Ok(mut orders) => {
-                orders.suffix = format!("_{}", wall_seconds() as u64);
-                Workload::Jobs(JobSource::new(orders.into(), Assignment::Best, count, seed))
-            }
-            Err(_) => Workload::Goals(GoalSource::new(tasks, THERE, None)),
-        };
+        let mut workload =
+            jobs.unwrap_or_else(|_| Workload::Goals(GoalSource::new(tasks, THERE, None)));
         workload.change_every_tenth();
         let replay = parameters.path("replay_file")?.map(|path| {
             let mut recording =
@@ -165,7 +203,9 @@ impl Simulation {
             self.robots.report(header);
             self.replay.iter_mut().for_each(|replay| replay.record(&self.robots, self.now));
         }
-        self.work.iter_mut().for_each(|work| work.update(&self.robots));
+        if let Some(work) = &mut self.work {
+            work.update(&self.robots.states(), |name| self.robots.find(name));
+        }
         if is_due(PROGRESS_PERIOD) {
             let (goals, separation) = (self.tally().all_reached(), self.judge.min_separation());
             log::info!(
@@ -202,11 +242,4 @@ impl Simulation {
         }
         Ok(())
     }
-}
-
-/// The stations that robots can get to and leave, each where a robot fits.
-fn usable(site: &Site, floor: &Floor) -> Site {
-    let mut usable = site.usable(floor);
-    usable.stations.values_mut().for_each(|station| station.at = floor.nearest_fit(station.at));
-    usable
 }

@@ -6,13 +6,12 @@ use anyhow::Result;
 use r2r::fleet_mapf::msg::{self, FleetGoals, FleetJobStatus, FleetJobs, FleetStatus, RobotGoal};
 use strum::VariantArray;
 
-use super::robots::Robots;
 use crate::adapters::ros::convert::{job_state_code, state_code, to_pose};
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::{Inbox, LATCHED, LOSSLESS, Outbox};
 use crate::engine::Command;
 use crate::model::{JobState, JobStop, RobotState};
-use crate::sim::{ShownGoal, ShownJob, Workload};
+use crate::sim::{ShownGoal, ShownJob, TrueState, Workload};
 
 pub struct WorkloadLink {
     pub workload: Workload,
@@ -40,11 +39,11 @@ impl WorkloadLink {
         Ok(Self { workload, topics, started: Instant::now() })
     }
 
-    /// Reads the latest status, and sends what is due.
-    pub fn update(&mut self, robots: &Robots) {
+    /// Reads the latest status, and sends what is due. `find` gives a robot's index in `states`.
+    pub fn update(&mut self, states: &[TrueState], find: impl Fn(&str) -> Option<usize>) {
         let now = self.started.elapsed().as_secs_f64();
-        self.read_status(robots, now);
-        let commands = self.workload.commands(&robots.states(), now).into_iter();
+        self.read_status(find, now);
+        let commands = self.workload.commands(states, now).into_iter();
         match &self.topics {
             _ if commands.len() == 0 => {}
             WorkloadTopics::Goals(_, outbox) => {
@@ -62,11 +61,11 @@ impl WorkloadLink {
         }
     }
 
-    fn read_status(&mut self, robots: &Robots, now: f64) {
+    fn read_status(&mut self, find: impl Fn(&str) -> Option<usize>, now: f64) {
         match (&mut self.workload, &self.topics) {
             (Workload::Goals(source), WorkloadTopics::Goals(inbox, _)) => {
                 for status in inbox.latest().into_iter().flat_map(|it| it.robots) {
-                    let Some(robot) = robots.find(&status.robot) else { continue };
+                    let Some(robot) = find(&status.robot) else { continue };
                     let id = status.has_goal.then_some(status.goal_id.as_str());
                     let has_arrived = status.state == state_code(RobotState::Arrived);
                     source.read_status(robot, ShownGoal { id, has_arrived }, now);
@@ -77,7 +76,7 @@ impl WorkloadLink {
                     let state =
                         JobState::VARIANTS.iter().find(|&&it| job_state_code(it) == status.state);
                     let Some(&state) = state else { continue };
-                    let (stop, robot) = (status.stop as usize, robots.find(&status.robot));
+                    let (stop, robot) = (status.stop as usize, find(&status.robot));
                     source.read_status(&status.id, ShownJob { state, stop, robot }, now);
                 }
             }

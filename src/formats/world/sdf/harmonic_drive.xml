@@ -3,9 +3,10 @@
         <right_joint>right_axle</right_joint>
         <wheel_separation>{track}</wheel_separation>
         <wheel_radius>{wheel_radius}</wheel_radius>
-        <min_linear_acceleration>-{acceleration}</min_linear_acceleration>
-        <max_linear_acceleration>{acceleration}</max_linear_acceleration>
-        <topic>/model/{topic}/cmd_vel</topic>
+{limits}        <topic>/model/{topic}/cmd_vel</topic>
+        <frame_id>odom</frame_id>
+        <child_frame_id>base_footprint</child_frame_id>
+        <odom_publish_frequency>25</odom_publish_frequency>
         <odom_topic>/model/{topic}/wheel_odometry</odom_topic>
         <tf_topic>/model/{topic}/tf</tf_topic>
       </plugin>

@@ -9,9 +9,9 @@
         <collision name="body">{body}</collision>
         <visual name="body_visual">
           {body}
-          <material><ambient>0.13 0.44 0.78 1</ambient><diffuse>0.13 0.44 0.78 1</diffuse></material>
+          {paint}
         </visual>
-        <collision name="caster">
+{markings}{sensors}        <collision name="caster">
           <pose>-{caster_offset} 0 {caster_radius} 0 0 0</pose>
           <geometry><sphere><radius>{caster_radius}</radius></sphere></geometry>
           <surface><friction><ode><mu>0</mu><mu2>0</mu2></ode></friction></surface>

@@ -1,4 +1,4 @@
-//! Capitals and digits of 5 × 7 pixels, since a GIF has no fonts.
+//! Capitals and digits of 5 × 7 pixels, for pictures, which have no fonts.
 
 /// The pixels from one letter to the next, and those of its height.
 pub const SIZE: [usize; 2] = [6, 7];

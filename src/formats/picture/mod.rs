@@ -1,6 +1,9 @@
 //! The grid drawn over its map, to show where robots can drive and which aisles are lost, and what a
 //! site's rules come to on its cells.
 
+mod map_image;
+mod markings;
+
 use std::f64::consts::{FRAC_PI_4, SQRT_2, TAU};
 use std::io::{self, Cursor};
 use std::path::Path;
@@ -8,12 +11,13 @@ use std::path::Path;
 use image::{ImageFormat, Pixel, Rgb, RgbImage};
 use nalgebra::{UnitComplex, Vector2};
 
+use self::map_image::MapImage;
+pub(super) use self::markings::markings;
 use crate::mapf::Cell;
 use crate::model::Limits;
-use crate::model::floor::{Floor, Occupancy, Point, Polygon, Segment};
-use crate::model::site::Site;
+use crate::model::floor::{Floor, Occupancy, Point, Polygon, Segment, Zone};
+use crate::model::site::{Site, Station};
 
-const UNKNOWN: Rgb<u8> = Rgb([196, 201, 208]);
 const KEPT_OUT: Rgb<u8> = Rgb([246, 178, 178]);
 const CONNECTED: Rgb<u8> = Rgb([0, 114, 178]);
 const CUT_OFF: Rgb<u8> = Rgb([230, 130, 0]);
@@ -51,11 +55,8 @@ fn draw(map: &Occupancy, floor: &Floor, site: &Site) -> RgbImage {
     let cell = floor.cell_size() / map.resolution();
     let room = (LARGE / map.data().len() as f64).sqrt().floor();
     let zoom = (CELL_PIXELS / cell).ceil().min(room).max(1.0);
-    let mut canvas = MapImage::new(map, zoom as u32);
-    for (y, columns) in floor.kept_out() {
-        let (left, right) = (columns.start as f64, columns.end as f64);
-        canvas.fill(Point::new(left, y as f64), Point::new(right, y as f64 + 1.0), 0.0, KEPT_OUT);
-    }
+    let mut canvas = MapImage::new(map, zoom);
+    canvas.fill_rows(floor.kept_out(), KEPT_OUT);
     draw_rules(&mut canvas, floor);
     draw_moves(&mut canvas, floor, cell * zoom);
     draw_stations(&mut canvas, floor, site);
@@ -85,12 +86,16 @@ fn draw_rules(canvas: &mut MapImage, floor: &Floor) {
         canvas.tint(&zone.area, paler(ONE_WAY, 0.15), |_| true);
     }
     for zone in zones {
-        let colour = match (zone.no_stopping, zone.max_speed) {
-            (true, _) => NO_STOPPING,
-            (_, Some(_)) => SLOW_OUTLINE,
-            _ => ONE_WAY,
-        };
+        let colour = outline_colour(zone);
         zone.area.sides().for_each(|side| canvas.stroke(side, 0.5 * canvas.pixel(), colour));
+    }
+}
+
+fn outline_colour(zone: &Zone) -> Rgb<u8> {
+    match (zone.no_stopping, zone.max_speed) {
+        (true, _) => NO_STOPPING,
+        (_, Some(_)) => SLOW_OUTLINE,
+        _ => ONE_WAY,
     }
 }
 
@@ -122,20 +127,12 @@ fn draw_moves(canvas: &mut MapImage, floor: &Floor, cell: f64) {
     }
 }
 
-/// Draws a diamond for each station, or a square for parking, with a pointer for its heading. A station
-/// that has a problem is crossed out.
+/// Draws the stations, and crosses out those that have a problem.
 fn draw_stations(canvas: &mut MapImage, floor: &Floor, site: &Site) {
     let size = (0.4 * floor.cell_size()).max(4.0 * canvas.pixel());
     let yaw = canvas.map.origin().yaw;
     for station in site.stations.values() {
-        let (turn, colour) = if station.is_parking { (FRAC_PI_4, PARKING) } else { (0.0, STATION) };
-        let corner = heading(yaw + turn) * size;
-        canvas.paint(&regular(station.at, 1.25 * corner, 4), Rgb([255; 3]));
-        canvas.paint(&regular(station.at, corner, 4), colour);
-        if let Some(way) = station.yaw.map(|yaw| heading(yaw) * size) {
-            canvas.stroke(Segment(station.at, station.at + 1.4 * way), size / 10.0, colour);
-            canvas.paint(&regular(station.at + 1.5 * way, 0.45 * way, 3), colour);
-        }
+        draw_station(canvas, station, size);
     }
     for (name, _) in site.station_faults(floor) {
         let at = site.stations[name].at;
@@ -143,6 +140,20 @@ fn draw_stations(canvas: &mut MapImage, floor: &Floor, site: &Site) {
             canvas.stroke(Segment(at - arm, at + arm), size / 8.0, PROBLEM);
         }
     }
+}
+
+/// Draws a diamond, or a square for parking, with a pointer for the heading. Returns its colour.
+fn draw_station(canvas: &mut MapImage, station: &Station, size: f64) -> Rgb<u8> {
+    let yaw = canvas.map.origin().yaw;
+    let (turn, colour) = if station.is_parking { (FRAC_PI_4, PARKING) } else { (0.0, STATION) };
+    let corner = heading(yaw + turn) * size;
+    canvas.paint(&regular(station.at, 1.25 * corner, 4), Rgb([255; 3]));
+    canvas.paint(&regular(station.at, corner, 4), colour);
+    if let Some(way) = station.yaw.map(|yaw| heading(yaw) * size) {
+        canvas.stroke(Segment(station.at, station.at + 1.4 * way), size / 10.0, colour);
+        canvas.paint(&regular(station.at + 1.5 * way, 0.45 * way, 3), colour);
+    }
+    colour
 }
 
 fn heading(yaw: f64) -> Vector2<f64> {
@@ -158,83 +169,4 @@ fn regular(middle: Point, way: Vector2<f64>, corners: u32) -> Polygon {
 /// A colour on white, at a strength from 0 to 1.
 fn paler(colour: Rgb<u8>, strength: f64) -> Rgb<u8> {
     colour.map(|level| 255 - (f64::from(255 - level) * strength) as u8)
-}
-
-struct MapImage<'a> {
-    map: &'a Occupancy,
-    image: RgbImage,
-    zoom: f64,
-}
-
-impl<'a> MapImage<'a> {
-    fn new(map: &'a Occupancy, zoom: u32) -> Self {
-        let (width, height) = (map.width() as u32 * zoom, map.height() as u32 * zoom);
-        let image = RgbImage::from_fn(width, height, |x, y| {
-            match map.value((x / zoom) as usize, ((height - 1 - y) / zoom) as usize) {
-                value @ 0..=100 => Rgb([(255 - i32::from(value) * 225 / 100) as u8; 3]),
-                _ => UNKNOWN,
-            }
-        });
-        Self { map, image, zoom: zoom.into() }
-    }
-
-    /// The metres across one pixel of the picture.
-    fn pixel(&self) -> f64 {
-        self.map.resolution() / self.zoom
-    }
-
-    /// Darkens the `inked` diagonals of an area to a colour. Walls and other tints still show.
-    fn tint(&mut self, area: &Polygon, colour: Rgb<u8>, inked: impl Fn(u32) -> bool) {
-        self.change(area, |diagonal, pixel| {
-            if inked(diagonal) {
-                pixel.apply2(&colour, u8::min);
-            }
-        });
-    }
-
-    fn paint(&mut self, area: &Polygon, colour: Rgb<u8>) {
-        self.change(area, |_, pixel| *pixel = colour);
-    }
-
-    /// Paints `reach` metres to each side of a line in the map's frame, which may lead far off the map.
-    fn stroke(&mut self, Segment(a, b): Segment, reach: f64, colour: Rgb<u8>) {
-        let aside = heading((b.y - a.y).atan2(b.x - a.x) + TAU / 4.0) * reach;
-        self.paint(&Polygon(vec![a - aside, b - aside, b + aside, a + aside]), colour);
-    }
-
-    /// Hands over each pixel of an area in the map's frame, with the number of its diagonal.
-    fn change(&mut self, area: &Polygon, change: impl Fn(u32, &mut Rgb<u8>)) {
-        let area = Polygon(area.0.iter().map(|&it| self.map.in_pixels(it) * self.zoom).collect());
-        let (width, height) = self.image.dimensions();
-        area.cover([width as usize, height as usize], |row, columns| {
-            let y = height - 1 - row as u32;
-            for x in columns.map(|column| column as u32) {
-                change(x + y, self.image.get_pixel_mut(x, y));
-            }
-        });
-    }
-
-    /// Draws a line at any angle, as boxes that are under a pixel of the picture across.
-    fn line(&mut self, a: Point, b: Point, border: f64, colour: Rgb<u8>) {
-        let pieces = ((b - a).abs().min() * self.zoom * 2.0).ceil().max(1.0);
-        let along = |piece: u32| a + (b - a) * f64::from(piece) / pieces;
-        for piece in 0..pieces as u32 {
-            self.fill(along(piece), along(piece + 1), border, colour);
-        }
-    }
-
-    /// Fills the box between two points of the map, grown by `border` pixels of the picture.
-    fn fill(&mut self, a: Point, b: Point, border: f64, colour: Rgb<u8>) {
-        let (low, high) = (a * self.zoom).inf_sup(&(b * self.zoom));
-        // The nudge keeps a line that lies between two pixels from wavering with rounding.
-        let pixel = |at: f64, count: u32| ((at + 1e-3).round() as u32).min(count);
-        let span =
-            |low: f64, high: f64, count| pixel(low - border, count)..pixel(high + border, count);
-        let (width, height) = self.image.dimensions();
-        for y in span(low.y, high.y, height) {
-            for x in span(low.x, high.x, width) {
-                self.image.put_pixel(x, height - 1 - y, colour);
-            }
-        }
-    }
 }
