@@ -5,7 +5,7 @@ use nalgebra::Vector2;
 
 use super::fleet::Fleet;
 use super::graph::DependencyGraph;
-use super::lifecycle::{HaltCause, NoCell};
+use super::lifecycle::{HaltCause, Lifecycle, NoCell};
 use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::model::floor::{Capsule, Point, Segment, SnapMode};
@@ -36,6 +36,8 @@ pub struct Placing<'a> {
     mode: SnapMode,
     least_gap: f64,
     others: Vec<(RobotId, Capsule)>,
+    /// Those of the others that can be asked to make room.
+    movable: Vec<RobotId>,
 }
 
 impl<'a> Placing<'a> {
@@ -57,7 +59,10 @@ impl<'a> Placing<'a> {
             let areas = claim.areas().map(firm).chain(lead_in.map(Capsule::from));
             others.extend(areas.map(|area| (other, area)));
         }
-        Self { graph, from, mode, least_gap: margins.least_gap(), others }
+        let is_movable =
+            |&it: &RobotId| fleet.roster.get(it).is_some_and(|it| it.life == Lifecycle::Routed);
+        let movable = others.iter().map(|it| it.0).filter(is_movable).collect();
+        Self { graph, from, mode, least_gap: margins.least_gap(), others, movable }
     }
 
     /// The nearest cell for the first kind of line that has one, with room to spare if possible.
@@ -77,8 +82,7 @@ impl<'a> Placing<'a> {
                     if !kind.accepts(line) || floor.may_stop(cell) != is_outside {
                         return false;
                     }
-                    let met = self.others.iter().find(|(_, area)| !area.admits(line, apart));
-                    let other = met.map(|(other, _)| *other).or(self.graph.holder(cell));
+                    let other = self.in_the_way(cell, apart).next();
                     in_the_way = in_the_way.or(other.filter(|_| floor.leads_clear(line.0, line.1)));
                     other.is_none()
                 };
@@ -88,7 +92,24 @@ impl<'a> Placing<'a> {
                 }
             }
         }
-        Err(in_the_way.map(NoCell::Near).or(refusal).expect("there is some kind of line"))
+        let movable = self.way_out().and_then(|it| self.in_the_way(it, self.least_gap).next());
+        let other = in_the_way.map(|nearest| movable.unwrap_or(nearest));
+        Err(other.map(NoCell::Near).or(refusal).expect("there is some kind of line"))
+    }
+
+    /// The nearest cell that would be free if the robots that can move made room. In a tight queue that has
+    /// been halted, each robot bars the nearest cell of the next, and only the first has such a cell.
+    pub fn way_out(&self) -> Option<Cell> {
+        let can_be_cleared =
+            |cell| self.in_the_way(cell, self.least_gap).all(|it| self.movable.contains(&it));
+        self.graph.floor().snap_where(self.from, self.mode, can_be_cleared).ok()
+    }
+
+    /// The robots that are nearer than `apart` to the line to a cell, or hold that cell.
+    fn in_the_way(&self, cell: Cell, apart: f64) -> impl Iterator<Item = RobotId> {
+        let line = Segment(self.from, self.graph.floor().centre(cell));
+        let met = self.others.iter().filter(move |(_, area)| !area.admits(line, apart));
+        met.map(|(other, _)| *other).chain(self.graph.holder(cell))
     }
 }
 

@@ -109,10 +109,10 @@ impl Fleet {
         Some(Pose { at: at.unwrap_or(pose.at), ..pose })
     }
 
-    /// The centre of the cell that a stranded robot would drive to if nobody were in its way.
+    /// The centre of the cell that a stranded robot can drive to once others have made room.
     pub(super) fn way_out(&self, id: RobotId) -> Option<Point> {
-        let floor = self.graph.floor();
-        Some(floor.centre(floor.snap(self.line_start(id)?.at, self.snap_mode(id)).ok()?))
+        let placing = Placing::new(self, id, self.line_start(id)?.at, self.snap_mode(id));
+        Some(self.graph.floor().centre(placing.way_out()?))
     }
 
     fn snap_mode(&self, id: RobotId) -> SnapMode {

@@ -164,3 +164,14 @@ fn a_robot_gives_up_the_only_cell_that_another_can_get_to_from_deep_in_a_nook() 
         scene.await_arrival(&["a"], 60.0);
     }
 }
+
+#[test]
+fn a_tight_queue_that_is_found_between_cells_gets_going_from_its_head() {
+    let mut scene = Scene::new(&["#######..", ".........", "#######.."]);
+    scene.add("behind", at(0, 1));
+    scene.add("ahead", at(2, 1));
+    scene.run(3.0);
+    scene.trip("second", at(0, 1) + Vector2::x() * 0.66, at(3, 1));
+    scene.trip("first", at(0, 1) + Vector2::x() * 1.33, at(4, 1));
+    scene.await_arrival(&["first", "second"], 120.0);
+}
