@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from fleet_mapf.msg import FleetJobs, RobotStatus
+from fleet_mapf.msg import FleetJobStatus, JobStatus, RobotStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import GetParameters
@@ -211,11 +211,11 @@ def test_the_gazebo_run_hands_one_fleet_to_gazebo_the_bridge_and_the_nodes(clien
 def test_the_gazebo_run_on_a_site_sends_jobs(client, launch):
     stations = {"pick": {"pose": [1, 1]}, "drop": {"pose": [5, 3]}}
     (client.folder / "site.yaml").write_text(yaml.dump({"stations": stations}))
-    jobs = client.listen(FleetJobs, "fleet/jobs")
+    statuses = client.listen(FleetJobStatus, "fleet/job_status", LATCHED)
     arguments = {"namespace": client.namespace, "map": "room.yaml", "site": "site.yaml"}
     launch("fleet_mapf", "gazebo.launch.py", robot_count=2, gui="false", **arguments)
-    first = client.until(lambda: jobs)[0].jobs[0]
-    assert [stop.station for stop in first.stops] == ["pick", "drop"]
+    jobs = client.until(lambda: statuses and statuses[-1].jobs)
+    assert [job.state for job in jobs] == [JobStatus.QUEUED] * 2
 
 
 def test_rviz_listens_to_what_the_planner_publishes_and_its_goals_arrive(client):
