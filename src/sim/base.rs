@@ -9,7 +9,7 @@ use rand::rngs::SmallRng;
 use super::block::Block;
 use super::brakes::Brakes;
 use crate::follower::Velocity;
-use crate::model::floor::Point;
+use crate::model::floor::{Point, Segment};
 use crate::model::{Limits, Pose};
 
 /// The most commands that are on their way to the wheels, which is a sixth of a second's.
@@ -84,9 +84,17 @@ impl SimulatedBase {
         block.distance_to(self.ahead(0.0)) <= self.radius || self.is_about_to_hit(block)
     }
 
+    /// The line on which the base would come to rest if it were told to now.
+    pub fn braking_line(&self) -> Segment {
+        Segment(self.ahead(0.0), self.ahead(self.braking_distance()))
+    }
+
+    fn braking_distance(&self) -> f64 {
+        self.speed.powi(2) / (2.0 * self.limits.max_acceleration) + 0.1 * self.speed
+    }
+
     fn is_about_to_hit(&self, block: &Block) -> bool {
-        let way =
-            self.speed.powi(2) / (2.0 * self.limits.max_acceleration) + 0.1 * self.speed + STOP_GAP;
+        let way = self.braking_distance() + STOP_GAP;
         let (gap, steps) = (block.distance_to(self.ahead(0.0)), (way / STOP_GAP).ceil());
         let gap_after = |step| block.distance_to(self.ahead(way * f64::from(step) / steps));
         gap < way + self.radius && (1..=steps as u32).any(|it| gap_after(it) < gap.min(self.radius))

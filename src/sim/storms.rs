@@ -368,7 +368,7 @@ impl Storms {
     }
 
     /// Puts an absent robot down somewhere, if that place is clear. The guarantee does not cover a
-    /// robot that has yet to report, so nobody may have been released there.
+    /// robot that has yet to report, so nobody may have been released there, or be braking toward it.
     fn put_down(&mut self, world: &mut World, robot: usize) -> bool {
         let centre = self.places.choose(&mut self.random).copied();
         let pose = centre.and_then(|centre| scatter(world.floor(), centre, &mut self.random));
@@ -380,7 +380,7 @@ impl Storms {
         let is_in_the_way = |member: &Member| {
             let Body::Real(other) = &member.body else { return false };
             let sent = fleet.find(&member.name).and_then(|id| fleet.drive(id));
-            (other.pose().at - pose.at).norm() < apart
+            other.base.braking_line().distance_to(pose.at) < apart
                 || is_near(other.released())
                 || sent.is_some_and(|drive| is_near(&drive.1.released))
         };
@@ -388,6 +388,7 @@ impl Storms {
         if !is_removed || !world.is_planner_settled() || world.members.iter().any(is_in_the_way) {
             return false;
         }
+        log::debug!("at {:.1} s, {} is put down at {:.2}", world.now(), robot_name(robot), pose.at);
         let body = self.factory.build(world, robot, pose);
         world.rejoin(robot, body);
         true
