@@ -34,6 +34,8 @@ pub struct Setup {
     pub delay_probability: f64,
     /// Whether ideal robots keep the times of the plan, and ignore the releases.
     pub ignores_releases: bool,
+    /// Whether starts and goals lie anywhere on the floor, and not on the centres of cells.
+    pub is_off_grid: bool,
     /// The seed of everything that is random.
     pub seed: u64,
 }

@@ -33,12 +33,12 @@ impl RobotFactory {
         Self { setup, source, random }
     }
 
-    /// Puts the robots of `tasks` into an empty world. Under hostile conditions they start off the grid.
+    /// Puts the robots of `tasks` into an empty world. Under hostile conditions they always start off the grid.
     pub fn populate(&mut self, world: &mut World, tasks: &Tasks) {
         let mut places: Vec<_> = (0..tasks.robots()).map(|robot| tasks.start(robot)).collect();
         for robot in 0..tasks.robots() {
             let mut pose = Pose { at: places[robot], yaw: 0.0 };
-            if self.setup.conditions == Conditions::Hostile {
+            if self.setup.is_off_grid || self.setup.conditions == Conditions::Hostile {
                 let is_clear = |pose: &Pose| {
                     let mut others = places.iter().enumerate().filter(|&(other, _)| other != robot);
                     others.all(|(_, at)| (at - pose.at).norm() > 2.2 * world.floor().radius())

@@ -11,7 +11,8 @@ use super::robot_factory::RobotFactory;
 use super::storms::Storms;
 use super::time::TICK;
 use super::workload::{
-    Assignment, GoalSource, JobSource, Orders, ShownGoal, ShownJob, Tasks, Workload, robot_name,
+    Assignment, GoalSource, JobSource, Orders, Scattering, ShownGoal, ShownJob, Tasks, Workload,
+    robot_name,
 };
 use super::world::{Scenario, World};
 use crate::engine::Command;
@@ -129,10 +130,10 @@ impl SimulationRun {
             source.is_varied = is_hostile;
             Workload::Jobs(source)
         } else {
-            let is_ideal = setup.conditions == Conditions::Ideal;
-            let tolerance = if is_ideal { 1e-3 } else { THERE * world.floor().radius() };
-            let off_grid = is_hostile.then(|| (Arc::clone(world.floor()), setup.seed));
-            Workload::Goals(GoalSource::new(tasks, tolerance, off_grid))
+            let is_exact = setup.conditions == Conditions::Ideal && !setup.is_off_grid;
+            let tolerance = if is_exact { 1e-3 } else { THERE * world.floor().radius() };
+            let scattering = Scattering::of(&setup, world.floor());
+            Workload::Goals(GoalSource::new(tasks, tolerance, scattering))
         };
         let unrouted = vec![(String::new(), None); robots];
         let mut run =

@@ -10,6 +10,10 @@ use super::tasks::Tasks;
 use crate::engine::Command;
 use crate::model::floor::{Floor, Point};
 use crate::model::{Goal, Pose};
+use crate::sim::conditions::{Conditions, Setup};
+
+/// The most places that are drawn for one goal.
+const DRAWS: usize = 10;
 
 /// What the status shows of one robot's goal.
 #[derive(Clone, Copy)]
@@ -30,6 +34,38 @@ struct WantedGoal {
     start: Option<Point>,
 }
 
+/// How goals are moved off the grid.
+pub struct Scattering {
+    floor: Arc<Floor>,
+    /// Whether every goal is moved. Otherwise about half are.
+    moves_all: bool,
+    /// The chance that a goal has a heading.
+    headed: f64,
+    random: SmallRng,
+}
+
+impl Scattering {
+    /// What a run on this floor does to its goals, if anything.
+    pub fn of(setup: &Setup, floor: &Arc<Floor>) -> Option<Self> {
+        let is_hostile = setup.conditions == Conditions::Hostile;
+        (is_hostile || setup.is_off_grid).then(|| Self {
+            floor: Arc::clone(floor),
+            moves_all: setup.is_off_grid,
+            headed: if is_hostile { 0.2 } else { 0.0 },
+            random: SmallRng::seed_from_u64(setup.seed.rotate_left(5)),
+        })
+    }
+
+    /// A goal in the cell round `centre`. It stays on the centre if no place that is drawn has room.
+    fn goal(&mut self, centre: Point) -> Goal {
+        let Self { floor, moves_all, headed, random } = self;
+        let yaw = random.random_bool(*headed).then(|| random.random_range(-3.0..3.0));
+        let draws = if *moves_all { DRAWS } else { random.random_bool(0.5).into() };
+        let beside = (0..draws).find_map(|_| scatter(floor, centre, random));
+        Goal { yaw, ..beside.map_or(centre, |pose| pose.at).into() }
+    }
+}
+
 pub struct GoalSource {
     /// Whether every tenth goal is changed on the way.
     pub(super) changes_its_mind: bool,
@@ -37,23 +73,21 @@ pub struct GoalSource {
     tasks: Tasks,
     /// A robot that rests within this many metres of its goal is there.
     tolerance: f64,
-    /// If set, half of the goals lie off this floor's grid, and a fifth have a heading.
-    off_grid: Option<(Arc<Floor>, SmallRng)>,
+    scattering: Option<Scattering>,
     wanted: Vec<WantedGoal>,
     issued: u64,
 }
 
 impl GoalSource {
-    /// Gives each robot of `tasks` its first goal. With a floor and a seed, some goals lie off the grid.
-    pub fn new(tasks: Tasks, tolerance: f64, off_grid: Option<(Arc<Floor>, u64)>) -> Self {
+    /// Gives each robot of `tasks` its first goal.
+    pub fn new(tasks: Tasks, tolerance: f64, scattering: Option<Scattering>) -> Self {
         let robots = tasks.robots();
         let mut source = Self {
             changes_its_mind: false,
             tally: Tally { reached: vec![0; robots], ..Tally::default() },
             tasks,
             tolerance,
-            off_grid: off_grid
-                .map(|(floor, seed)| (floor, SmallRng::seed_from_u64(seed.rotate_left(5)))),
+            scattering,
             wanted: (0..robots).map(|_| WantedGoal::default()).collect(),
             issued: 0,
         };
@@ -68,12 +102,8 @@ impl GoalSource {
 
     /// Gives a robot the next of its own goals.
     pub fn assign(&mut self, robot: usize) {
-        let mut goal = Goal::from(self.tasks.next_goal(robot));
-        if let Some((floor, random)) = &mut self.off_grid {
-            goal.yaw = random.random_bool(0.2).then(|| random.random_range(-3.0..3.0));
-            let beside = random.random_bool(0.5).then(|| scatter(floor, goal.at, random)).flatten();
-            goal.at = beside.map_or(goal.at, |pose| pose.at);
-        }
+        let centre = self.tasks.next_goal(robot);
+        let goal = self.scattering.as_mut().map_or(centre.into(), |it| it.goal(centre));
         self.send(robot, Some(goal));
     }
 

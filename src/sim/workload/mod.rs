@@ -10,7 +10,7 @@ mod source;
 mod tally;
 mod tasks;
 
-pub use goals::{GoalSource, ShownGoal, scatter};
+pub use goals::{GoalSource, Scattering, ShownGoal, scatter};
 pub use jobs::{Assignment, JobSource, OPERATOR_TIME, ShownJob};
 pub use orders::{NoStations, Orders, RandomOrders};
 pub use source::Workload;

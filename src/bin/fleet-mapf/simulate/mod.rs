@@ -55,6 +55,9 @@ pub struct SimulateArgs {
     /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
     #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
     conditions: Conditions,
+    /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells
+    #[arg(long, conflicts_with = "compare")]
+    off_grid: bool,
     /// The chance, at each waypoint, that a robot brakes for up to 2 s
     #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
     delay_probability: f64,
@@ -170,6 +173,7 @@ impl Experiment {
             conditions: args.conditions,
             delay_probability: args.delay_probability,
             ignores_releases: args.ignore_releases,
+            is_off_grid: args.off_grid,
             seed: args.solver.seed,
         };
         let (seconds, compares) = (args.duration.map(|it| it.as_secs_f64()), args.compare);
