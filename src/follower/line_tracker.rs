@@ -20,6 +20,8 @@ const UNSEEN: f64 = 0.04;
 const STEADY: (f64, f64) = (0.07, 0.04);
 /// A robot begins an arc only if its poses arrive within this many seconds.
 const MAX_ARC_DELAY: f64 = 0.2;
+/// A corner of up to this many radians needs neither, as steering corrects errors of that size anyway.
+const SLIGHT: f64 = 0.3;
 /// The metres a second at which a robot that slips goes on along its arc.
 const CRAWL: f64 = 0.15;
 /// A leg shorter than this many metres is not worth turning for.
@@ -115,7 +117,8 @@ impl LineTracker {
                 let is_steady = estimate.slip <= STEADY.0
                     && estimate.delay <= MAX_ARC_DELAY
                     && direction.perp(&(position - target.at)).abs() <= STEADY.1;
-                let style = &Style { width: if is_steady { style.width } else { 0.0 }, ..*style };
+                let style =
+                    &Style { sharpest: if is_steady { style.sharpest } else { SLIGHT }, ..*style };
                 let preview = style.look((position, direction), (0.0, estimate.speed), ahead);
                 if let Some(UpcomingArc { index, bend, .. }) =
                     preview.turn.filter(|it| it.distance <= 0.0)

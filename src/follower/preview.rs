@@ -18,6 +18,8 @@ pub struct Style {
     pub limits: Limits,
     /// The share of a corner's radius that the robot uses.
     pub width: f64,
+    /// The radians of the sharpest corner that the robot takes on an arc.
+    pub sharpest: f64,
     /// The metres by which the robot may begin an arc late.
     pub lateness: f64,
     /// The metres by which a point may be off a straight line.
@@ -65,7 +67,8 @@ impl Style {
                 continue;
             }
             let corner = [point.at - direction.into_inner(), point.at, next.at];
-            let widest = Bend::new(corner, self.width * point.corner_radius);
+            let widest = Bend::new(corner, self.width * point.corner_radius)
+                .filter(|_| direction.angle(&way) <= self.sharpest);
             let Some(bend) =
                 widest.and_then(|it| self.fit(it.within(way.norm()), [driven, leg], speed))
             else {

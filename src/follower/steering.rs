@@ -3,6 +3,8 @@
 //! On a line the robot aims at a point ahead of it, which is farther at speed so that the loop
 //! stays well damped. The speed allows for a base that acts late and brakes less than it claims.
 
+use std::f64::consts::PI;
+
 use nalgebra::UnitComplex;
 
 use super::command::Velocity;
@@ -15,19 +17,18 @@ use crate::model::Limits;
 const TURN_GAIN: f64 = 3.0;
 /// How far ahead the robot aims: metres at rest, and seconds of travel on top.
 const LOOKAHEAD: (f64, f64) = (0.3, 0.5);
-/// The heading error, in radians, at which a standing robot starts a turn on the spot.
-const START_TURN: f64 = 0.1;
-/// As [`START_TURN`], at the end of the release.
+/// A robot drives off within this heading error, in radians, once poses have shown all but this many radians
+/// of its turn. It turns the rest as it goes, which takes it under 2 cm aside.
+const SETTING_OFF: (f64, f64) = (0.15, 0.35);
+/// As [`SETTING_OFF`], for accelerating beyond [`UNALIGNED_SPEED`], in metres a second.
+const ALIGNED: (f64, f64) = (0.08, 0.15);
+const UNALIGNED_SPEED: f64 = 0.3;
+/// As [`SETTING_OFF`], for the end of the turn at the end of the release.
+const FACING: (f64, f64) = (0.025, 0.15);
+/// The heading error at which that turn starts.
 const START_LAST_TURN: f64 = 0.045;
 /// The heading error at which a moving robot stops to turn.
 const STOP_TO_TURN: f64 = 0.4;
-/// A robot accelerates beyond [`UNALIGNED_SPEED`], in metres a second, only within this heading error.
-const ALIGNED: f64 = 0.08;
-const UNALIGNED_SPEED: f64 = 0.3;
-/// The heading error at which a turn on the spot is over.
-const END_TURN: f64 = 0.025;
-/// A turn is over only once poses have shown all but this many radians of it.
-const UNSEEN_TURN: f64 = 0.15;
 /// The most metres that the robot drives in the time that a pose takes to come.
 const MAX_BLIND_DISTANCE: f64 = 0.5;
 /// The seconds that a base may take to act on a command.
@@ -39,7 +40,7 @@ const ON_AN_ARC: Velocity = Velocity { linear: 0.8, angular: 1.2 };
 /// The greatest share of the base's acceleration that is used sideways, corrections included.
 const SIDEWAYS: f64 = 0.92;
 /// The share of a corner's radius that is used. The rest is room for errors on the inside.
-const WIDTH: f64 = 0.7;
+const WIDTH: f64 = 0.85;
 /// The seconds by which the robot may be late for an arc.
 const LATE: f64 = 0.08;
 /// A point that is fewer metres than this off a line counts as straight on.
@@ -73,7 +74,8 @@ impl Steering {
             max_acceleration: BRAKING * self.limits.max_acceleration,
             max_turn_rate: (BRAKING * self.limits.max_turn_rate).min(ON_AN_ARC.angular),
         };
-        Style { limits, width: WIDTH, lateness: LATE * limits.max_speed, tolerance: STRAIGHT }
+        let lateness = LATE * limits.max_speed;
+        Style { limits, width: WIDTH, sharpest: PI, lateness, tolerance: STRAIGHT }
     }
 
     /// The command, `elapsed` seconds after the last one.
@@ -93,12 +95,13 @@ impl Steering {
             }
         };
         let error = estimate.pose.rotation.angle_to(&aim);
+        let is_within = |(turn, unseen)| error.abs() <= turn && estimate.unseen.1 <= unseen;
+        let is_last_turn = matches!(manoeuvre, Manoeuvre::Face(_));
         self.turning = match (self.turning, speed > 0.0) {
-            (true, _) => error.abs() > END_TURN || estimate.unseen.1 > UNSEEN_TURN,
-            (false, false) if matches!(manoeuvre, Manoeuvre::Face(_)) => {
-                error.abs() > START_LAST_TURN
+            (true, _) => !is_within(if is_last_turn { FACING } else { SETTING_OFF }),
+            (false, false) => {
+                error.abs() > if is_last_turn { START_LAST_TURN } else { SETTING_OFF.0 }
             }
-            (false, false) => error.abs() > START_TURN,
             (false, true) => error.abs() > STOP_TO_TURN,
         };
 
@@ -110,9 +113,8 @@ impl Steering {
             Velocity { linear: 0.0, angular }
         } else if distance > 0.0 {
             // After an arc, the robot accelerates only once poses have shown it back on its line.
-            let is_aligned = error.abs() <= ALIGNED && estimate.unseen.1 <= UNSEEN_TURN;
             let reachable = speed + max_acceleration * elapsed.min(REACTION);
-            let reachable = if is_aligned || curvature != 0.0 {
+            let reachable = if is_within(ALIGNED) || curvature != 0.0 {
                 reachable
             } else {
                 reachable.min(speed.max(UNALIGNED_SPEED))

@@ -3,6 +3,8 @@
 //!
 //! It never brakes harder than its limit, so a release that came too short would be overrun.
 
+use std::f64::consts::PI;
+
 use nalgebra::{Unit, Vector2};
 
 use super::brakes::Brakes;
@@ -137,8 +139,13 @@ impl IdealRobot {
     }
 
     fn look(&self, now: f64) -> Preview {
-        let style =
-            Style { limits: self.limits, width: 1.0, lateness: SAME_PLACE, tolerance: SAME_PLACE };
+        let style = Style {
+            limits: self.limits,
+            width: 1.0,
+            sharpest: PI,
+            lateness: SAME_PLACE,
+            tolerance: SAME_PLACE,
+        };
         let due = self.due.iter().position(|&due| now < due).unwrap_or(self.targets.len());
         let points = &self.targets[..due];
         match self.arc {

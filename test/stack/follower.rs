@@ -408,3 +408,15 @@ fn a_release_that_creeps_forward_is_followed_to_its_end() {
     robot.run(2.0).unwrap();
     assert!((robot.position() - Point2::new(1.0, 0.0)).norm() < 0.03);
 }
+
+#[test]
+fn it_overruns_no_release_on_a_base_that_acts_a_fifth_of_a_second_late() {
+    for (points, lag) in [2, 4].into_iter().flat_map(|points| (0..=4).map(move |it| (points, it))) {
+        let mut robot = Robot::at(0.0, 0.0, 1.0).driven(points);
+        robot.delayed.resize(lag, Velocity::default());
+        robot.pose_age = 0.15;
+        robot.run(10.0).unwrap();
+        let (end, furthest) = (CORNER[points - 1].0, robot.position().x);
+        assert!((furthest - end).abs() < 0.02, "{furthest} with a lag of {lag}");
+    }
+}
