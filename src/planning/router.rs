@@ -203,10 +203,8 @@ impl RouterState {
     /// robot with a goal, so that they make room.
     fn send_away(&mut self, copy: &mut WorkingCopy, robot: RobotId, way: Segment, now: f64) {
         let floor = copy.timetable.floor();
-        let is_on_way = |&cell: &Cell| way.distance_to(floor.centre(cell)) < floor.spacing();
-        let on_way = floor.moves_near(way, floor.spacing()).flatten().filter(is_on_way);
-        let near_place = floor.cells_near(way.0, floor.cell_size() + floor.spacing());
-        let avoided: Vec<Cell> = near_place.chain(on_way).collect();
+        let near_place = floor.cells_near(Segment::at(way.0), floor.cell_size() + floor.spacing());
+        let avoided: Vec<Cell> = near_place.chain(floor.cells_near(way, floor.spacing())).collect();
         let end = copy.timetable.route(robot).map(TimedRoute::end);
         let Some(end) = end.filter(|end| avoided.contains(end)) else { return };
         copy.refresh_times(now, true);
@@ -234,7 +232,10 @@ impl RouterState {
             if route.progress.stays_off_grid()
                 && (!route.is_over()
                     || !route.progress.is_on_off_grid_goal()
-                        && (self.goals.destination(timetable, robot).is_ok()
+                        && (self
+                            .goals
+                            .destination(timetable, robot)
+                            .is_ok_and(|it| it == route.end())
                             || is_in_the_way(timetable, robot)))
             {
                 proposal.lead_ins.push(robot);

@@ -9,13 +9,10 @@ use super::pose_filter::PoseFilter;
 use super::tracked::{Phase, TrackedRobot};
 use super::tracking::Tracker;
 use crate::model::RobotId;
-use crate::model::floor::{Capsule, Point, Segment};
+use crate::model::floor::{Capsule, Point, Segment, VERGE};
 
 /// The widest arc, in robot radii. No robot fits between such an arc and its corner.
 const WIDEST_ARC: f64 = 4.0;
-/// A robot comes out of an arc less exactly than out of a turn on the spot. So the leg after an arc needs
-/// this many more radii of free floor on each side.
-const VERGE: f64 = 0.4;
 /// A line may start this many radii from where its robot rests.
 const LARGEST_OFFSET: f64 = 0.2;
 /// After this many seconds of AMCL's silence, a robot is presumed to be where it was last seen, even if

@@ -8,9 +8,11 @@ use crate::model::{Goal, Pose, RobotId, angle_between};
 
 /// A goal that moves by no more metres than this moves no robot.
 const JITTER: f64 = 0.021;
-/// A robot within so many metres and radians of its goal has arrived.
+/// A robot within so many metres and radians of its goal has arrived. So has one with no more metres of its
+/// last leg left, since it cannot drive sideways.
 const EXACT: (f64, f64) = (0.03, 0.05);
-/// A robot on its last waypoint has also arrived once it has been within so many radians for so many seconds.
+/// A robot on its last waypoint has also arrived once it has kept within so many radians of one heading,
+/// and of the goal's, for so many seconds.
 const ROUGH: (f64, f64) = (0.2, 1.5);
 
 /// A goal that has been accepted.
@@ -23,10 +25,11 @@ pub struct ActiveGoal {
     /// Older goals have lower numbers.
     pub number: u64,
     pub no_route: Option<NoRoute>,
-    /// Since when the robot has been on its last waypoint, has been roughly there, and has arrived.
+    /// Since when the robot has been on its last waypoint, and has arrived.
     pub reached_since: Option<f64>,
-    near_since: Option<f64>,
     pub arrived_since: Option<f64>,
+    /// Since when the robot has been roughly there and has not turned, and its heading then.
+    near_since: Option<(f64, f64)>,
     /// Whether the robot is there exactly.
     is_exact: bool,
     /// Whether the robot has ever stood there. At a stop, only a hold counts, and that ends the goal.
@@ -121,21 +124,25 @@ impl ActiveGoal {
         }
     }
 
-    /// Takes the robot's pose, if it has reached the waypoint at which it stops for this goal.
-    pub fn watch(&mut self, pose: Option<Pose>, now: f64) {
-        let errors = pose.zip(self.place()).map(|(Pose { at, yaw }, place)| {
+    /// Takes the robot's pose, if it has reached the waypoint at which it stops for this goal, and
+    /// the metres that are left of its way there.
+    pub fn watch(&mut self, seen: Option<(Pose, f64)>, now: f64) {
+        let errors = seen.zip(self.place()).map(|((Pose { at, yaw }, left), place)| {
             let turn = self.asked.yaw.map_or(0.0, |wanted| angle_between(yaw, wanted).abs());
-            ((at - place.line.1).norm(), turn)
+            ((at - place.line.1).norm().min(left), turn)
         });
         self.reached_since = errors.map(|_| self.reached_since.unwrap_or(now));
         self.was_visited |= errors.is_some() && self.asked.dwell.is_none();
         let errors = errors.filter(|&(_, turn)| turn <= ROUGH.0);
-        self.near_since = errors.map(|_| self.near_since.unwrap_or(now));
+        self.near_since = errors.and(seen).map(|(Pose { yaw, .. }, _)| {
+            let holds = |it: &(f64, f64)| angle_between(it.1, yaw).abs() <= ROUGH.0;
+            self.near_since.filter(holds).unwrap_or((now, yaw))
+        });
         self.is_exact = errors.is_some_and(|(way, turn)| way <= EXACT.0 && turn <= EXACT.1);
         let has_arrived = self.is_exact
             || self
                 .near_since
-                .is_some_and(|since| self.arrived_since.is_some() || now - since >= ROUGH.1);
+                .is_some_and(|(since, _)| self.arrived_since.is_some() || now - since >= ROUGH.1);
         self.arrived_since = has_arrived.then(|| self.arrived_since.unwrap_or(now));
     }
 

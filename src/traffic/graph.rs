@@ -122,8 +122,9 @@ impl DependencyGraph {
         number: u64,
         found: Option<Point>,
     ) {
+        let state = LeadInState::Unneeded;
         let lead_in =
-            found.map(|from| LeadIn { from, state: LeadInState::Unneeded, is_from_goal: false });
+            found.map(|from| LeadIn { from, state, is_from_goal: false, is_tight: false });
         let mut progress = RouteProgress { first: number, lead_in, ..RouteProgress::default() };
         progress.first = progress.sequence(lead_in.iter().len());
         self.queues[cell.index()].insert(0, QueueEntry { robot, sequence: progress.first });
@@ -159,6 +160,9 @@ impl DependencyGraph {
         let Some(Route { progress, cells, .. }) = &mut self.routes[robot] else {
             return;
         };
+        if progress.bypassed.is_some_and(|it| number >= progress.number(it)) {
+            (progress.bypassed, progress.shift) = (None, progress.shift - 1);
+        }
         let (sequence, held_to) = (number.wrapping_add_signed(-progress.shift), progress.held_to());
         let driven = progress.lead_out.take_if(|it| sequence >= held_to + u64::from(!it.is_direct));
         let sequence = sequence.min(held_to);
@@ -170,8 +174,12 @@ impl DependencyGraph {
             progress.released -= passed;
         }
         if let Some(lead_out @ LeadOut { to: from, .. }) = driven {
-            progress.lead_in =
-                Some(LeadIn { from, state: LeadInState::Unneeded, is_from_goal: true });
+            progress.lead_in = Some(LeadIn {
+                from,
+                state: LeadInState::Unneeded,
+                is_from_goal: true,
+                is_tight: true,
+            });
             progress.shift += lead_out.added();
         }
     }
@@ -190,12 +198,23 @@ impl DependencyGraph {
         {
             (lead_in.state, lead_in.is_from_goal) = (LeadInState::Unneeded, true);
         }
+        self.allow_tight_lead_in(robot);
     }
 
-    /// A robot has been released from the start of its lead-in straight to its second cell.
+    pub fn allow_tight_lead_in(&mut self, robot: RobotId) {
+        let route = self.routes[robot].as_mut();
+        if let Some(lead_in) = route.and_then(|it| it.progress.lead_in.as_mut()) {
+            lead_in.is_tight = true;
+        }
+    }
+
+    /// A robot leaves the centre of its first cell out, if it has a lead-in. The start of that line takes
+    /// the centre's place.
     pub fn skip_lead_in(&mut self, robot: RobotId) {
-        if let Some(Route { progress, .. }) = &mut self.routes[robot] {
-            (progress.lead_in, progress.shift, progress.released) = (None, progress.shift - 1, 1);
+        if let Some(Route { progress, .. }) = &mut self.routes[robot]
+            && progress.lead_in.take().is_some()
+        {
+            progress.shift -= 1;
         }
     }
 
@@ -212,6 +231,14 @@ impl DependencyGraph {
     pub fn hold_next(&mut self, robot: RobotId) {
         if let Some(route) = &mut self.routes[robot] {
             route.progress.released += 1;
+        }
+    }
+
+    /// As [`Self::hold_next`], for a cell that a shortcut leaves out.
+    pub fn bypass_next(&mut self, robot: RobotId) {
+        if let Some(Route { progress, .. }) = &mut self.routes[robot] {
+            progress.released += 1;
+            progress.bypassed = Some(progress.held_to());
         }
     }
 

@@ -6,6 +6,7 @@ use super::lifecycle::{HaltCause, Lifecycle, Stall, Transition};
 use super::route::Motion;
 use super::wait::Wait;
 use crate::model::RobotId;
+use crate::model::floor::Point;
 use crate::safety::{Notice, PosePair};
 
 /// With no new pose, all robots are looked at only after this many seconds for each, up to a tenth of a
@@ -93,11 +94,12 @@ impl Fleet {
 
     fn watch(&mut self, id: RobotId) {
         self.review_yielding(id);
-        let pose = self.is_on_goal(id).then(|| self.pose(id)).flatten();
+        let seen = self.is_on_goal(id).then(|| self.pose(id)).flatten();
+        let seen = seen.map(|pose| (pose, self.way_left(id, pose.at)));
         let should_drive = !self.is_paused && !self.is_at_release(id);
         let robot = &mut self.roster[id];
         if let Some(goal) = &mut robot.goal {
-            goal.watch(pose, self.now);
+            goal.watch(seen, self.now);
         }
         if self.is_paused {
             robot.wait = Wait::default();
@@ -112,6 +114,16 @@ impl Fleet {
         } else if !self.is_paused {
             self.jog(id);
         }
+    }
+
+    /// The metres that a robot at `at` has yet to drive to its last waypoint. Being a little to one side of
+    /// its line does not count.
+    fn way_left(&self, id: RobotId, at: Point) -> f64 {
+        let Some((claim, route)) = self.safety.claim(id).zip(self.graph.route(id)) else {
+            return f64::INFINITY;
+        };
+        let distance = (claim.end().at - at).norm();
+        if distance <= self.margins(id).reached { -route.progress.motion.along } else { distance }
     }
 
     /// Where a robot has failed to drive on for `stall_timeout`, if it has.

@@ -4,7 +4,7 @@
 //! holds somebody up, the robot stays for a moment, and then waits on the centre until they have passed.
 
 use super::lifecycle::Lifecycle;
-use super::releasing::{Releaser, round_corner};
+use super::releasing::Releaser;
 use super::route::{LeadInState, LeadOut, Route};
 use super::wait::Holdup;
 use crate::model::RobotId;
@@ -85,39 +85,27 @@ impl Releaser<'_> {
             }
             (None, Some(goal)) => self.enter_from_centre(end, goal),
             (None, None) => self.enter_directly(end),
+            (Some(_), _) if self.flow.round_corners && self.join_lanes(end) => Detour::Revised,
             (Some(_), _) => Detour::None,
         }
     }
 
-    /// Drives to the goal straight from the cell before the goal's own, which saves a turn.
+    /// Drives straight to the goal from a cell before the goal's own, which saves a turn.
     fn enter_directly(&mut self, end: ReleasedPoint) -> Detour {
         let Some((route, place)) = self.graph.route(self.id).zip(self.robot.goal_place()) else {
             return Detour::None;
         };
+        let Some(goal) = place.off_grid() else { return Detour::None };
         let is_next = |(at, cell)| cell == place.cell && route.stays_at(at);
-        let Some(goal) = place.off_grid().filter(|_| route.beyond().is_some_and(is_next)) else {
-            return Detour::None;
+        let follows =
+            route.beyond().is_some_and(is_next) && self.may_follow_in(route, Segment(end.at, goal));
+        let Some(leg) = self.shortcut_to_goal() else {
+            let rolls_in = follows && !self.may_go_on(route);
+            return if rolls_in { self.roll_in(end, goal) } else { Detour::None };
         };
-        let (is_free, follows) =
-            (self.may_go_on(route), self.may_follow_in(route, Segment(end.at, goal)));
-        if !is_free {
-            return if follows { self.roll_in(end, goal) } else { Detour::None };
-        }
-        if self.robot.has_visited() && self.graph.has_traffic_near(self.id, place.line) {
-            return Detour::None;
-        }
-        match self.release_leg(end, goal, self.graph.floor().spacing()) {
-            Ok(()) => {
-                self.graph.hold_next(self.id);
-                self.graph.lead_out(self.id, LeadOut { to: goal, is_direct: true });
-                Detour::Revised
-            }
-            // The leg is longer than a move, and fits into the release once the robot is nearer.
-            Err(Refusal::TooFar)
-                if (goal - end.at).norm() + self.margins.reached < self.margins.reach =>
-            {
-                Detour::Held(Holdup::Nothing)
-            }
+        match self.take_shortcut(end, leg) {
+            Ok(()) => Detour::Revised,
+            Err(Refusal::TooFar) if self.fits_in_time(end, leg) => Detour::Held(Holdup::Nothing),
             Err(Refusal::Robot(_)) if follows => self.roll_in(end, goal),
             Err(_) => Detour::None,
         }
@@ -150,9 +138,7 @@ impl Releaser<'_> {
         }
         self.graph.hold_next(self.id);
         self.graph.lead_out(self.id, LeadOut { to: goal, is_direct: true });
-        if self.flow.round_corners {
-            round_corner(self.id, self.safety, self.graph.floor(), false);
-        }
+        self.round_last_corner();
         Detour::Revised
     }
 
@@ -208,7 +194,10 @@ impl Releaser<'_> {
     /// Drives to the goal from elsewhere in the same cell.
     fn shift_within_cell(&mut self, end: ReleasedPoint, goal: Point) -> Detour {
         self.graph.promote(self.id, LeadInState::Unneeded, LeadInState::Wanted);
-        if self.release_leg(end, goal, self.margins.least_gap()).is_err() {
+        let to = ReleasedPoint::new(end.sequence + 1, goal);
+        if !self.graph.floor().allows(Segment(end.at, goal), SnapMode::Goal)
+            || self.extend_off_grid(end, to, self.margins.least_gap()).is_err()
+        {
             return Detour::None;
         }
         self.graph.promote(self.id, LeadInState::Wanted, LeadInState::Released);
@@ -216,21 +205,16 @@ impl Releaser<'_> {
         Detour::Revised
     }
 
-    /// Leaves a goal: straight for the next cell if possible, and else by the centre. `has_goal_here` says
+    /// Leaves a goal: by a shortcut if possible, and else by the centre. `has_goal_here` says
     /// whether the robot's present goal is in this cell too, and `is_on_goal` whether it is this very place.
     fn leave(&mut self, end: ReleasedPoint, has_goal_here: bool, is_on_goal: bool) -> Detour {
+        if self.join_lanes(end) {
+            return Detour::Revised;
+        }
         let Some(route) = self.graph.route(self.id) else { return Detour::None };
         let must_make_room = self.robot.is_in_the_way && (self.has_stayed || !is_on_goal);
         let holdup = match route.beyond() {
-            Some((_, cell)) if self.may_go_on(route) => {
-                let floor = self.graph.floor();
-                let (may_stop, centre) = (floor.may_stop(cell), floor.centre(cell));
-                if may_stop && self.release_leg(end, centre, floor.spacing()).is_ok() {
-                    self.graph.skip_lead_in(self.id);
-                    return Detour::Revised;
-                }
-                None
-            }
+            Some(_) if self.may_go_on(route) => None,
             Some(_) if route.stays_until().is_some() && !self.may_leave(route) => {
                 Some(Holdup::Stay)
             }
@@ -251,22 +235,5 @@ impl Releaser<'_> {
         !self.is_at_cut(route)
             && self.may_leave(route)
             && self.graph.blocker(self.id, false).is_none()
-    }
-
-    /// Releases a leg that takes the place of a move, if the traffic rules allow it.
-    fn release_leg(
-        &mut self,
-        end: ReleasedPoint,
-        to: Point,
-        clearance: f64,
-    ) -> Result<(), Refusal> {
-        if !self.graph.floor().allows(Segment(end.at, to), SnapMode::Goal) {
-            return Err(Refusal::Map);
-        }
-        self.extend_off_grid(end, ReleasedPoint::new(end.sequence + 1, to), clearance)?;
-        if self.flow.round_corners {
-            round_corner(self.id, self.safety, self.graph.floor(), false);
-        }
-        Ok(())
     }
 }

@@ -43,7 +43,8 @@ pub struct Placing<'a> {
 impl<'a> Placing<'a> {
     /// The surroundings of a robot at `from`. The uncertainty round another robot counts only if that robot
     /// is an obstacle: any other will soon settle, and safety holds this one back until then. A robot that is
-    /// [`SnapMode::Stranded`] ignores lead-ins that are not released, whose robots may be waiting for it.
+    /// [`SnapMode::Stranded`] ignores lead-ins that are not released, whose robots may be waiting for it,
+    /// and needs no room to spare.
     pub fn new(fleet: &'a Fleet, id: RobotId, from: Point, mode: SnapMode) -> Self {
         let (graph, margins, mut others) = (&fleet.graph, fleet.margins(id), Vec::new());
         let near = fleet.safety.near(Segment::at(from), 5.0 * margins.cell);
@@ -62,7 +63,9 @@ impl<'a> Placing<'a> {
         let is_movable =
             |&it: &RobotId| fleet.roster.get(it).is_some_and(|it| it.life == Lifecycle::Routed);
         let movable = others.iter().map(|it| it.0).filter(is_movable).collect();
-        Self { graph, from, mode, least_gap: margins.least_gap(), others, movable }
+        let least_gap =
+            if mode == SnapMode::Stranded { 2.0 * margins.radius } else { margins.least_gap() };
+        Self { graph, from, mode, least_gap, others, movable }
     }
 
     /// The nearest cell for the first kind of line that has one, with room to spare if possible.

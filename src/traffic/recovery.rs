@@ -157,11 +157,15 @@ impl Fleet {
     /// Gives a robot a cell, and returns the length of the line there.
     fn place(&mut self, id: RobotId, kinds: &[LegKind]) -> Result<f64, NoCell> {
         let (pose, margins) = (self.line_start(id).ok_or(NoCell::Near(id))?, *self.margins(id));
-        let cell = Placing::new(self, id, pose.at, self.snap_mode(id)).choose(kinds)?;
+        let mode = self.snap_mode(id);
+        let cell = Placing::new(self, id, pose.at, mode).choose(kinds)?;
 
         let length = (self.graph.floor().centre(cell) - pose.at).norm();
         let (robot, found) = (&mut self.roster[id], (length > margins.exact).then_some(pose.at));
         self.graph.place((id, robot.limits), cell, robot.numbered + 1, found);
+        if mode == SnapMode::Stranded {
+            self.graph.allow_tight_lead_in(id);
+        }
         let not_before = match robot.life {
             Lifecycle::Stopping { since, .. } => since + margins.stopping_time(),
             _ => self.now,

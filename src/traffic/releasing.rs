@@ -43,7 +43,7 @@ impl Releaser<'_> {
         }
         // A lead-in may have to squeeze by. On the grid, robots keep the grid's distance from it too.
         let clearance = match lead_in {
-            Some(lead_in) if lead_in.is_from_goal => 0.0,
+            Some(lead_in) if lead_in.is_tight => 0.0,
             Some(_) => self.margins.least_gap(),
             None => self.graph.floor().spacing(),
         };
@@ -201,12 +201,16 @@ impl Releaser<'_> {
         furthest.is_some_and(|part| self.safety.extend(self.id, point(part), clearance).is_ok())
     }
 
-    fn round_last_corner(&mut self) {
-        if self.flow.round_corners {
-            let (floor, route) = (self.graph.floor(), self.graph.route(self.id));
-            let turns_again = route.is_some_and(|it| it.turns_at_last_held(floor.grid()));
-            round_corner(self.id, self.safety, floor, turns_again);
-        }
+    /// Rounds the corner before the robot's last leg. A shortcut to an off-grid goal may begin with the next.
+    pub fn round_last_corner(&mut self) {
+        let (floor, route) = (self.graph.floor(), self.graph.route(self.id));
+        let Some(route) = route.filter(|_| self.flow.round_corners) else { return };
+        let moves_left = route.destination_index() - route.progress.released;
+        let may_turn_off = self.robot.goal_place().is_some_and(|it| it.off_grid().is_some())
+            && (1..=2).contains(&moves_left);
+        let turns_again = route.progress.lead_out.is_none()
+            && (may_turn_off || route.turns_at_last_held(floor.grid()));
+        round_corner(self.id, self.safety, floor, turns_again);
     }
 }
 

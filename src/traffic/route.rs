@@ -20,6 +20,8 @@ pub struct LeadIn {
     pub state: LeadInState,
     /// Whether the line starts on a goal, and not just where the robot was found.
     pub is_from_goal: bool,
+    /// Whether the line may pass other robots with no room to spare, because the robot has no other.
+    pub is_tight: bool,
 }
 
 /// The straight line to a goal that is not on the centre of its cell. Once the robot is there, the way
@@ -91,6 +93,9 @@ pub struct RouteProgress {
     pub lead_out: Option<LeadOut>,
     /// A waypoint's number less its cell's sequence number. Each leg off the grid changes it.
     pub shift: i64,
+    /// The sequence number of a cell that a shortcut leaves out, until the robot has driven that. The cell
+    /// shares the number of the next.
+    pub bypassed: Option<u64>,
     pub motion: Motion,
     pub dwell: Dwell,
 }
@@ -114,7 +119,8 @@ impl RouteProgress {
     /// The number of the waypoint in the cell with this sequence number.
     pub fn number(&self, sequence: u64) -> u64 {
         let added = self.lead_out.filter(|_| sequence > self.held_to()).map_or(0, LeadOut::added);
-        sequence.wrapping_add_signed(self.shift + added)
+        let dropped = self.bypassed.is_some_and(|it| sequence > it);
+        sequence.wrapping_add_signed(self.shift + added - i64::from(dropped))
     }
 
     /// The number of the last waypoint that the robot has reached.

@@ -281,8 +281,10 @@ fn a_robot_in_a_nook_whose_only_line_out_starts_a_little_way_off_gets_out() {
 #[test]
 fn a_pose_that_is_a_little_off_does_not_free_a_short_leg_before_the_line_doubles_back() {
     let (mut scene, found) = (Scene::new(&["......"]), at(2, 0) + Vector2::x() * 0.2);
-    scene.trip("a", found, at(5, 0));
+    scene.trip("a", found, at(2, 0));
     scene.hold("a", 100.0);
+    scene.run_until(20.0, |scene| scene.released("a").contains(&at(2, 0)));
+    scene.send("a", at(5, 0));
     scene.run_until(20.0, |scene| scene.released("a").contains(&at(3, 0)));
     scene.member("a").error = Some(Vector2::x() * 0.1);
     scene.run(2.0);

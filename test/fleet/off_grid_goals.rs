@@ -1,14 +1,15 @@
 //! Goals that are not on the centres of cells.
 
-use fleet_mapf::model::RobotState;
-use fleet_mapf::model::floor::{Occupancy, Point, Segment};
-use fleet_mapf::model::{Goal, Limits, angle_between};
-use fleet_mapf::sim::Scenario;
+use fleet_mapf::engine::Config;
+use fleet_mapf::locate::PoseSource;
+use fleet_mapf::model::floor::{FloorSettings, Occupancy, Point, Segment};
+use fleet_mapf::model::{FleetSettings, Goal, Limits, Pose, RobotState, angle_between};
+use fleet_mapf::sim::{Body, RealRobot, Scenario};
 use nalgebra::{UnitComplex, Vector2};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use crate::scene::{HALL, RADIUS, Scene, all_waypoints, at, metre_cells, patient};
+use crate::scene::{HALL, RADIUS, Scene, all_waypoints, at, metre_cells, patient, usual};
 use crate::trajectories::{assert_drivable, least_separation};
 
 /// Runs until a robot has arrived, and returns how often it has come to a halt.
@@ -174,4 +175,97 @@ fn a_tight_queue_that_is_found_between_cells_gets_going_from_its_head() {
     scene.trip("second", at(0, 1) + Vector2::x() * 0.66, at(3, 1));
     scene.trip("first", at(0, 1) + Vector2::x() * 1.33, at(4, 1));
     scene.await_arrival(&["first", "second"], 120.0);
+}
+
+/// A robot with the real follower on an open floor with the default lattice, whose poses are this old.
+fn real_robot_at(pose: Pose, pose_age: f64) -> Scene {
+    let floor = Occupancy::drawn(&["............"; 10], 1.0);
+    let mut scene = Scene::on(usual(floor, patient()));
+    let build = (patient().limits, scene.world.floor().radius());
+    let mut robot = RealRobot::new("a", pose, build, PoseSource::Batch, 0.0, 1);
+    robot.pose_delay = pose_age;
+    scene.world.add("a", Body::Real(robot.into()));
+    scene.run(5.0);
+    scene
+}
+
+#[test]
+fn a_robot_between_the_lanes_joins_them_toward_its_goal_and_never_halts_on_the_way() {
+    let mut random = SmallRng::seed_from_u64(1);
+    let mut anywhere =
+        |x: f64, y: f64| Point::new(x, y).map(|it| it + random.random_range(-0.4..0.4));
+    let trips = (0..20).map(|_| (anywhere(2.0, 3.0), anywhere(6.0, 5.0)));
+    for (from, to) in trips.chain([(Point::new(2.0, 3.0), Point::new(6.0, 5.0))]) {
+        let mut scene = real_robot_at(Pose { at: from, yaw: 0.0 }, 0.1);
+        scene.send("a", to);
+        let (mut nearest, mut top_speed) = (f64::INFINITY, 0.0_f64);
+        scene.run_until(11.0, |scene| {
+            let (pose, speed) = scene.world.members[0].body.motion().unwrap();
+            let left = (to - pose.at).norm();
+            (nearest, top_speed) = (nearest.min(left), top_speed.max(speed));
+            assert!(left < nearest + 0.03, "from {from} to {to}, it drives away at {}", pose.at);
+            assert!(speed > 0.1 || top_speed <= 0.1 || left < 0.1, "it halts at {}", pose.at);
+            scene.status("a").state == RobotState::Arrived
+        });
+    }
+}
+
+#[test]
+fn old_poses_do_not_send_a_robot_between_the_lanes_away_from_its_goal() {
+    let (from, to) = (Point::new(2.0, 3.0), Point::new(6.0, 5.0));
+    let mut scene = real_robot_at(Pose { at: from, yaw: 0.0 }, 0.38);
+    scene.send("a", to);
+    scene.run_until(16.0, |scene| {
+        let at = scene.world.members[0].body.motion().unwrap().0.at;
+        assert!((to - at).norm() < (to - from).norm() + 0.01, "it drives away to {at}");
+        scene.status("a").state == RobotState::Arrived
+    });
+}
+
+#[test]
+fn a_robot_that_ends_beside_its_goal_has_arrived_at_once_but_not_one_that_is_short_of_it() {
+    for (error, is_at_once) in [(Vector2::y() * 0.08, true), (Vector2::x() * -0.08, false)] {
+        let (mut scene, goal) = (Scene::new(&HALL), at(5, 2) + Vector2::x() * 0.3);
+        scene.trip("a", at(0, 2), goal);
+        scene.run(3.0);
+        scene.member("a").error = Some(error);
+        scene.run_until(20.0, |scene| scene.place("a") == goal);
+        scene.run(0.4);
+        assert_eq!(scene.status("a").state == RobotState::Arrived, is_at_once, "{error}");
+    }
+}
+
+#[test]
+fn routes_turn_where_there_is_room_for_an_arc() {
+    // The lanes along the bottom and the right pass their walls with 2 cm to spare.
+    let config = metre_cells(patient());
+    let config = Config { floor: FloorSettings { radius: 0.48, ..config.floor }, ..config };
+    let mut scene =
+        Scene::on(Scenario::new(Occupancy::drawn(&["......"; 6], 1.0), config).unwrap());
+    scene.trip("a", at(1, 1), at(5, 4));
+    assert_eq!(halts_until_arrival(&mut scene, "a"), 1);
+}
+
+#[test]
+fn a_slow_robot_whose_new_goal_is_just_behind_it_turns_back() {
+    let limits = Limits { max_speed: 0.5, ..Limits::default() };
+    for tenths in 10..60 {
+        let mut scene = Scene::with(&HALL, FleetSettings { limits, ..patient() });
+        scene.trip("a", at(3, 2), at(11, 2));
+        scene.run(f64::from(tenths) / 10.0);
+        let end = scene.released("a").last().copied().unwrap_or(at(3, 2));
+        scene.send("a", end - Vector2::new(2.4, 0.2));
+        scene.await_arrival(&["a"], 40.0);
+    }
+}
+
+#[test]
+fn a_robot_that_still_turns_toward_a_short_last_leg_has_not_arrived() {
+    let limits = Limits { max_turn_rate: 0.5, ..Limits::default() };
+    let mut scene = Scene::with(&HALL, FleetSettings { limits, ..patient() });
+    scene.add("a", at(5, 2));
+    let goal = at(5, 2) - Vector2::x() * 0.15;
+    scene.send("a", goal);
+    scene.run_until(20.0, |scene| scene.status("a").state == RobotState::Arrived);
+    assert!((scene.place("a") - goal).norm() < 0.04, "{}", scene.report());
 }

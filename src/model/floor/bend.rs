@@ -33,6 +33,11 @@ impl Bend {
         (radius > 0.0 && TURNS.contains(&turn.abs())).then_some(bend)
     }
 
+    /// Whether three points make a corner that has to be taken on the spot.
+    pub fn is_too_sharp([from, corner, to]: [Point; 3]) -> bool {
+        (corner - from).angle(&(to - corner)) > *TURNS.end()
+    }
+
     #[must_use]
     pub fn with_radius(mut self, radius: f64) -> Self {
         self.radius = radius;

@@ -9,6 +9,7 @@ use super::lattice::{Lattice, Mesh, in_one_span};
 use super::obstacles::{MapAxis, Obstacles, PixelKind};
 use super::rule_table::RuleTable;
 use super::settings::within_45_degrees;
+use super::verges::Verges;
 use super::view::LatticeView;
 use super::{
     FloorError, FloorSettings, LatticePin, MAX_CELLS, MAX_SIDE, Occupancy, Origin, Point, aisles,
@@ -41,6 +42,7 @@ pub struct Floor {
     pub(super) lanes: Arc<Grid>,
     pub(super) grid: Arc<Grid>,
     pub(super) table: Arc<RuleTable>,
+    pub(super) verges: Verges,
     regions: Arc<Lattice>,
     pub(super) obstacles: Arc<Obstacles>,
 }
@@ -144,6 +146,7 @@ impl Floor {
             frame: view.frame,
             first,
             grid: Arc::clone(&lanes),
+            verges: Verges::new(&lanes),
             lanes,
             table: Arc::default(),
             regions: regions.into(),

@@ -24,6 +24,7 @@ mod segment;
 mod settings;
 mod snap;
 mod spatial_hash;
+mod verges;
 mod view;
 mod zone;
 
@@ -39,4 +40,5 @@ pub use segment::{Point, Segment};
 pub use settings::{FloorSettings, LatticePin};
 pub use snap::{SnapCause, SnapError, SnapMode};
 pub(crate) use spatial_hash::SpatialHash;
+pub use verges::VERGE;
 pub use zone::{SpeedMask, SpeedScale, TrafficRules, Zone};

@@ -212,10 +212,10 @@ impl Floor {
         cells.flat_map(moves).filter(is_near)
     }
 
-    /// The cells with a move whose centres are within `range` metres of a place, some more than once.
-    pub fn cells_near(&self, place: Point, range: f64) -> impl Iterator<Item = Cell> {
-        let ends = self.moves_near(Segment::at(place), range).flatten();
-        ends.filter(move |&cell| (self.centre(cell) - place).norm() < range)
+    /// The cells with a move whose centres are within `range` metres of a line, some more than once.
+    pub fn cells_near(&self, line: Segment, range: f64) -> impl Iterator<Item = Cell> {
+        let ends = self.moves_near(line, range).flatten();
+        ends.filter(move |&cell| line.distance_to(self.centre(cell)) < range)
     }
 
     /// Places round a point, this many [`RINGS`] of a radius away.

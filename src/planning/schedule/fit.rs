@@ -17,7 +17,7 @@ use super::timed_route::{CellVisit, TimedRoute};
 use super::timetable::Timetable;
 use crate::mapf::{Cell, Distances};
 use crate::model::RobotId;
-use crate::model::floor::Point;
+use crate::model::floor::{Point, Segment};
 
 /// For each attempt at a route, the moves for which its robot waits so that others can make room first.
 const HEAD_STARTS: [f64; 10] = [0.0, 0.0, 0.0, 0.0, 15.0, 0.0, 0.0, 0.0, 0.0, 90.0];
@@ -43,7 +43,7 @@ impl FitOptions<'_> {
     /// The cells in which another robot would keep this one from its off-grid goal.
     pub(super) fn cells_near_goal(self, timetable: &Timetable, robot: RobotId) -> Vec<Cell> {
         let (floor, place) = (timetable.floor(), self.goals.off_grid_goal(robot));
-        place.iter().flat_map(|&it| floor.cells_near(it, floor.spacing())).collect()
+        place.iter().flat_map(|&it| floor.cells_near(Segment::at(it), floor.spacing())).collect()
     }
 }
 

@@ -70,7 +70,10 @@ fn time_grid(timetable: &mut Timetable, starts: &[Vec<Waypoint>], ends: &[RouteE
         let ([a, b], start) = ([index - 1, index].map(|it| route.visits[it].cell), &starts[robot]);
         let pace = route.pace.at_most(floor.speed_between(a, b, route.pace.limits.max_speed));
         if index <= route.progress.released {
-            return start.get(index).map_or(pass, |it| it.arrive - pace.lag);
+            let number = |index| route.progress.number(route.progress.sequence(index));
+            return start
+                .get((number(index) - number(0)) as usize)
+                .map_or(pass, |it| it.arrive - pace.lag);
         }
         if let Some(last) = start.last().filter(|_| index == route.progress.released + 1) {
             let turning = pace.turning(last.yaw, yaw_toward(floor.centre(a), floor.centre(b)));

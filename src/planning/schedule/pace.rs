@@ -32,25 +32,35 @@ pub struct Pace {
     pub lag: f64,
     /// The least time from a robot's pass of its next cell to its follower's pass of the cell it left.
     pub time_gap: f64,
+    /// Whether a robot that is off the grid sets out straight for a later cell than its own.
+    pub takes_shortcuts: bool,
     /// What a change of heading loses, by its quarter turns anticlockwise.
     corners: [f64; 4],
+    /// What a quarter turn loses where there is no room for an arc.
+    square_corner: f64,
 }
 
 impl Pace {
     pub fn new(limits: Limits, flow: Flow, floor: &Floor) -> Self {
         let (cell, speed) = (floor.cell_size(), limits.max_speed);
         let (step, lag) = (cell / speed, speed / (2.0 * limits.max_acceleration));
-        let mut pace = Self { limits, step, lag, time_gap: 2.0 * lag + step, corners: [0.0; 4] };
+        let mut pace = Self { limits, step, lag, time_gap: 2.0 * lag + step, ..Self::default() };
         if flow.follow_closely {
             pace.time_gap = pace.time_gap.min(lag + REACTION);
         }
         let on_the_spot = |angle: f64| 2.0 * lag + angle / limits.max_turn_rate;
         let rolling = limits.cornering_speed(cell / 2.0);
         let on_an_arc = FRAC_PI_4 * cell / rolling - step + 2.0 * pace.lag_at(rolling);
+        let square_corner = on_the_spot(FRAC_PI_2);
         let quarter =
-            if flow.round_corners { on_an_arc.max(0.0) + REACTION } else { on_the_spot(FRAC_PI_2) };
-        let quarter = quarter.min(on_the_spot(FRAC_PI_2));
-        Self { corners: [0.0, quarter, on_the_spot(PI), quarter], ..pace }
+            if flow.round_corners { on_an_arc.max(0.0) + REACTION } else { square_corner };
+        let quarter = quarter.min(square_corner);
+        Self {
+            corners: [0.0, quarter, on_the_spot(PI), quarter],
+            square_corner,
+            takes_shortcuts: flow.round_corners,
+            ..pace
+        }
     }
 
     /// This pace under a speed limit. Starts, stops and corners are taken to lose as much as without.
@@ -62,6 +72,16 @@ impl Pace {
     /// What a robot loses by turning. Nothing if it goes straight on.
     pub fn corner(&self, from: Heading, to: Heading) -> f64 {
         self.corners[(to.index() + 4 - from.index()) % 4]
+    }
+
+    /// As [`Self::corner`], where `has_room` says whether the floor allows an arc.
+    pub fn corner_with(&self, from: Heading, to: Heading, has_room: impl Fn() -> bool) -> f64 {
+        let loss = self.corner(from, to);
+        if from == to || loss >= self.square_corner || has_room() {
+            loss
+        } else {
+            self.square_corner
+        }
     }
 
     /// How much of a lag a robot at this speed has yet to lose: (v − u)² / 2av.

@@ -42,7 +42,7 @@ impl ShortestTrip {
             trip.arrival = if cell == route.last_held() {
                 unhindered_pass(timetable, route, released, next, now)
             } else {
-                trip.arrival + route.pace.corner(heading, turned) + step
+                trip.arrival + timetable.corner(route, heading, [cell, next]) + step
             };
             (cell, heading) = (next, turned);
             let (time, gap) = (trip.arrival, timetable.pace().time_gap);

@@ -301,7 +301,7 @@ impl<'a> StateSpace<'a> {
             let pass = unhindered_pass(timetable, route, route.end_index(), next, query.now);
             (pass, pass.max(query.not_before + (route.pace.lag + step)))
         } else {
-            let pass = here.pass + route.pace.corner(here.heading, heading) + step;
+            let pass = here.pass + timetable.corner(route, here.heading, [here.cell, next]) + step;
             (pass, pass)
         };
         let closes_at =

@@ -98,6 +98,17 @@ impl Timetable {
         self.floor.cell_size() / self.floor.speed_between(from, to, route.pace.limits.max_speed)
     }
 
+    /// What a robot that comes with a heading loses by turning into a move.
+    pub(super) fn corner(
+        &self,
+        route: &TimedRoute,
+        heading: Heading,
+        [from, to]: [Cell; 2],
+    ) -> f64 {
+        let has_room = || self.floor().has_verges(from, to);
+        route.pace.corner_with(heading, self.heading(from, to), has_room)
+    }
+
     /// As [`Self::step`], for the move into the visit `index`.
     pub(super) fn step_into(&self, route: &TimedRoute, index: usize) -> f64 {
         self.step(route, route.visits[index - 1].cell, route.visits[index].cell)

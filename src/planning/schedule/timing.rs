@@ -9,6 +9,7 @@ use super::timetable::Timetable;
 use crate::mapf::Cell;
 use crate::model::floor::Segment;
 use crate::model::{RobotId, yaw_toward};
+use crate::traffic::{LeadIn, LeadInState};
 
 /// Once a goal is this many seconds old, a further second of delay counts double.
 const AGEING_TIME: f64 = 300.0;
@@ -124,7 +125,7 @@ fn predict(
     let mut overhung = FxHashMap::<Cell, f64>::default();
     for (robot, route) in timetable.routes() {
         if let Some(lead_in) = route.progress.lead_in {
-            let (ready, _) = standing_start(timetable, route, now);
+            let (ready, _) = after_lead_in(timetable, route, lead_in, now);
             // A robot on its goal leaves only when another comes, whose search was charged for that.
             if !route.progress.is_on_off_grid_goal() {
                 let line = Segment(lead_in.from, floor.centre(route.visits[0].cell));
@@ -132,6 +133,8 @@ fn predict(
                     overhung.entry(cell).and_modify(|it| *it = it.max(ready)).or_insert(ready);
                 }
             }
+            let ready =
+                if skips(route, lead_in) { now.max(route.progress.not_before()) } else { ready };
             take(GridMove { robot, index: 0, places: [0, 0] }, ready - route.pace.lag);
         }
     }
@@ -144,7 +147,11 @@ fn predict(
         let mut pass = match index {
             1 if route.progress.released > 0 => pass_under_way(timetable, route, now),
             1 => unhindered_pass(timetable, route, 0, visit.cell, now),
-            _ => passes[robot] + pace.corner(before.heading, visit.heading) + step,
+            _ => {
+                passes[robot]
+                    + timetable.corner(route, before.heading, [before.cell, visit.cell])
+                    + step
+            }
         };
         if index > route.progress.released {
             // A hold at a stop lasts as long, however late the robot comes.
@@ -183,12 +190,9 @@ pub fn unhindered_pass(
     let (visit, pace) = (route.visits[index], &route.pace);
     let step = timetable.step(route, visit.cell, next);
     if index == 0 {
-        let (ready, yaw) = standing_start(timetable, route, now);
-        return ready
-            + pace.turning(yaw, timetable.yaw_of_move(visit.cell, next))
-            + (pace.lag + step);
+        return standing_start(timetable, route, next, now) + (pace.lag + step);
     }
-    let corner = pace.corner(visit.heading, timetable.heading(visit.cell, next));
+    let corner = timetable.corner(route, visit.heading, [visit.cell, next]);
     (visit.pass + corner).max(now + pace.lag) + step
 }
 
@@ -197,12 +201,33 @@ pub fn has_set_off(timetable: &Timetable, route: &TimedRoute) -> bool {
     route.progress.released > 0 && route.progress.motion.along > timetable.floor().cell_size() / 4.0
 }
 
-/// When a robot stands in its first cell, free to leave, and with which yaw.
-fn standing_start(timetable: &Timetable, route: &TimedRoute, now: f64) -> (f64, f64) {
+/// When a robot that stands can set out from its first cell for `next`, once it has turned that way.
+fn standing_start(timetable: &Timetable, route: &TimedRoute, next: Cell, now: f64) -> f64 {
+    let (progress, floor) = (route.progress, timetable.floor());
+    let (mut from, mut ready) =
+        (floor.centre(route.visits[0].cell), now.max(progress.not_before()));
+    let mut yaw = progress.motion.yaw;
+    match progress.lead_in {
+        Some(lead_in) if skips(route, lead_in) => from = lead_in.from,
+        Some(lead_in) => (ready, yaw) = after_lead_in(timetable, route, lead_in, now),
+        None => {}
+    }
+    ready + route.pace.turning(yaw, yaw_toward(from, floor.centre(next)))
+}
+
+/// Whether a robot is expected to take a shortcut in place of its lead-in.
+fn skips(route: &TimedRoute, lead_in: LeadIn) -> bool {
+    route.pace.takes_shortcuts && lead_in.state != LeadInState::Released
+}
+
+/// When a robot that drives its lead-in stands in its first cell, and with which yaw.
+fn after_lead_in(
+    timetable: &Timetable,
+    route: &TimedRoute,
+    lead_in: LeadIn,
+    now: f64,
+) -> (f64, f64) {
     let (motion, now) = (route.progress.motion, now.max(route.progress.not_before()));
-    let Some(lead_in) = route.progress.lead_in else {
-        return (now, motion.yaw);
-    };
     let centre = timetable.floor().centre(route.visits[0].cell);
     let yaw = yaw_toward(lead_in.from, centre);
     let pace = timetable.pace_on(route, Segment(lead_in.from, centre));
