@@ -22,6 +22,8 @@ use crate::model::{Reason, RobotState};
 
 /// A real robot that rests within this many radii of its goal is there. An ideal one has to be on it.
 const THERE: f64 = 0.4;
+/// The same in metres, for an ideal robot and a goal off the grid. The planner does not move it by less.
+const NEARLY_EXACT: f64 = 0.04;
 /// The `lost_job_timeout` of every other hostile run, in seconds.
 const SHORT_TIMEOUT: f64 = 5.0;
 
@@ -130,8 +132,11 @@ impl SimulationRun {
             source.is_varied = is_hostile;
             Workload::Jobs(source)
         } else {
-            let is_exact = setup.conditions == Conditions::Ideal && !setup.is_off_grid;
-            let tolerance = if is_exact { 1e-3 } else { THERE * world.floor().radius() };
+            let tolerance = match setup.conditions {
+                Conditions::Ideal if setup.is_off_grid => NEARLY_EXACT,
+                Conditions::Ideal => 1e-3,
+                _ => THERE * world.floor().radius(),
+            };
             let scattering = Scattering::of(&setup, world.floor());
             Workload::Goals(GoalSource::new(tasks, tolerance, scattering))
         };

@@ -56,12 +56,17 @@ impl Scattering {
         })
     }
 
-    /// A goal in the cell round `centre`. It stays on the centre if no place that is drawn has room.
-    fn goal(&mut self, centre: Point) -> Goal {
+    /// A goal in the cell round `centre`. It stays on the centre if no place that is drawn has room. Where all
+    /// are moved, they keep clear of the `others`, as goals on the grid do.
+    fn goal(&mut self, centre: Point, others: &[WantedGoal]) -> Goal {
         let Self { floor, moves_all, headed, random } = self;
         let yaw = random.random_bool(*headed).then(|| random.random_range(-3.0..3.0));
         let draws = if *moves_all { DRAWS } else { random.random_bool(0.5).into() };
-        let beside = (0..draws).find_map(|_| scatter(floor, centre, random));
+        let is_clear = |pose: &Pose| {
+            let mut goals = others.iter().filter_map(|it| it.goal.as_ref());
+            !*moves_all || goals.all(|it| (it.at - pose.at).norm() >= floor.spacing())
+        };
+        let beside = (0..draws).find_map(|_| scatter(floor, centre, random).filter(is_clear));
         Goal { yaw, ..beside.map_or(centre, |pose| pose.at).into() }
     }
 }
@@ -103,7 +108,8 @@ impl GoalSource {
     /// Gives a robot the next of its own goals.
     pub fn assign(&mut self, robot: usize) {
         let centre = self.tasks.next_goal(robot);
-        let goal = self.scattering.as_mut().map_or(centre.into(), |it| it.goal(centre));
+        let goal =
+            self.scattering.as_mut().map_or(centre.into(), |it| it.goal(centre, &self.wanted));
         self.send(robot, Some(goal));
     }
 

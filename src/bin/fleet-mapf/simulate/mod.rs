@@ -55,7 +55,7 @@ pub struct SimulateArgs {
     /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
     #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
     conditions: Conditions,
-    /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells
+    /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells. Not with --compare
     #[arg(long, conflicts_with = "compare")]
     off_grid: bool,
     /// The chance, at each waypoint, that a robot brakes for up to 2 s
