@@ -195,7 +195,7 @@ pub enum Reason {
     MapIgnored(String),
     #[error("{0:?} was on the floor before the restart, and must report or be removed")]
     Unheard(Arc<str>),
-    #[error("{0:?} has yet to send two poses that agree, and must report or be removed")]
+    #[error("{0:?} has yet to send two poses that agree")]
     Unlocated(Arc<str>),
     #[error("the store cannot be written: {0}")]
     StoreFails(Arc<str>),
