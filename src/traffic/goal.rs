@@ -8,8 +8,7 @@ use crate::model::{Goal, Pose, RobotId, angle_between};
 
 /// A goal that moves by no more metres than this moves no robot.
 const JITTER: f64 = 0.021;
-/// A robot within so many metres and radians of its goal has arrived. So has one with no more metres of its
-/// last leg left, since it cannot drive sideways.
+/// A robot has arrived with so many metres left to drive, and within so many radians of its goal's heading.
 const EXACT: (f64, f64) = (0.03, 0.05);
 /// A robot on its last waypoint has also arrived once it has kept within so many radians of one heading,
 /// and of the goal's, for so many seconds.
@@ -124,12 +123,12 @@ impl ActiveGoal {
         }
     }
 
-    /// Takes the robot's pose, if it has reached the waypoint at which it stops for this goal, and
-    /// the metres that are left of its way there.
-    pub fn watch(&mut self, seen: Option<(Pose, f64)>, now: f64) {
-        let errors = seen.zip(self.place()).map(|((Pose { at, yaw }, left), place)| {
+    /// Takes the robot's pose, if it has reached the waypoint at which it stops for this goal, and the
+    /// metres that are left of its way there, if those are known.
+    pub fn watch(&mut self, seen: Option<(Pose, Option<f64>)>, now: f64) {
+        let errors = seen.map(|(Pose { yaw, .. }, left)| {
             let turn = self.asked.yaw.map_or(0.0, |wanted| angle_between(yaw, wanted).abs());
-            ((at - place.line.1).norm().min(left), turn)
+            (left.unwrap_or(f64::INFINITY), turn)
         });
         self.reached_since = errors.map(|_| self.reached_since.unwrap_or(now));
         self.was_visited |= errors.is_some() && self.asked.dwell.is_none();

@@ -5,8 +5,8 @@ use super::fleet::Fleet;
 use super::lifecycle::{HaltCause, Lifecycle, Stall, Transition};
 use super::route::Motion;
 use super::wait::Wait;
-use crate::model::RobotId;
 use crate::model::floor::Point;
+use crate::model::{RobotId, angle_between};
 use crate::safety::{Notice, PosePair};
 
 /// With no new pose, all robots are looked at only after this many seconds for each, up to a tenth of a
@@ -15,6 +15,8 @@ const REST_PER_ROBOT: f64 = 10e-6;
 /// A robot that is released into a no-stopping zone has stalled only after this many times as long, since
 /// halting one that is only slow would stop it there.
 const CROSSING_PATIENCE: f64 = 3.0;
+/// A robot faces along a leg within this many radians.
+const FACING_LEG: f64 = 0.3;
 
 impl Fleet {
     pub fn is_survey_due(&self) -> bool {
@@ -94,8 +96,11 @@ impl Fleet {
 
     fn watch(&mut self, id: RobotId) {
         self.review_yielding(id);
-        let seen = self.is_on_goal(id).then(|| self.pose(id)).flatten();
-        let seen = seen.map(|pose| (pose, self.way_left(id, pose.at)));
+        let pose = self.pose(id);
+        let faces =
+            |leg: f64| pose.is_some_and(|it| angle_between(it.yaw, leg).abs() <= FACING_LEG);
+        self.roster[id].short_leg.take_if(|leg| faces(*leg));
+        let seen = pose.filter(|_| self.is_on_goal(id)).map(|it| (it, self.way_left(id, it.at)));
         let should_drive = !self.is_paused && !self.is_at_release(id);
         let robot = &mut self.roster[id];
         if let Some(goal) = &mut robot.goal {
@@ -116,14 +121,13 @@ impl Fleet {
         }
     }
 
-    /// The metres that a robot at `at` has yet to drive to its last waypoint. Being a little to one side of
-    /// its line does not count.
-    fn way_left(&self, id: RobotId, at: Point) -> f64 {
-        let Some((claim, route)) = self.safety.claim(id).zip(self.graph.route(id)) else {
-            return f64::INFINITY;
-        };
-        let distance = (claim.end().at - at).norm();
-        if distance <= self.margins(id).reached { -route.progress.motion.along } else { distance }
+    /// The metres that a robot at `at` has yet to drive to its goal, if poses can tell. Being a little to one
+    /// side of its line does not count.
+    fn way_left(&self, id: RobotId, at: Point) -> Option<f64> {
+        let robot = Some(&self.roster[id]).filter(|it| it.short_leg.is_none())?;
+        let distance = (robot.goal_place()?.line.1 - at).norm();
+        let on_line = -self.graph.route(id)?.progress.motion.along;
+        Some(if distance <= self.margins(id).reached { distance.min(on_line) } else { distance })
     }
 
     /// Where a robot has failed to drive on for `stall_timeout`, if it has.

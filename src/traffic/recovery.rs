@@ -172,6 +172,7 @@ impl Fleet {
         };
         self.graph.observe(id, Motion { yaw: pose.yaw, not_before, ..Motion::default() });
         (robot.numbered, robot.facing) = (self.graph.route(id).map_or(0, Route::last), pose.yaw);
+        robot.short_leg = None;
         self.roster.revise(id);
         self.relocate_goal(id);
         Ok(length)

@@ -31,6 +31,9 @@ pub struct FleetRobot {
     pub bad_pose: Option<Reason>,
     /// The heading in which the robot rests at the end of its release, if it has nowhere to go from there.
     pub facing: f64,
+    /// The heading of the robot's last leg, until it is seen to face that way, if the leg is so short that
+    /// poses cannot tell whether it has been driven.
+    pub short_leg: Option<f64>,
     /// The highest waypoint number so far.
     pub numbered: u64,
     /// The plan in which the robot's waypoints last changed.
@@ -125,6 +128,7 @@ impl Roster {
             bad_goal: None,
             bad_pose: None,
             facing: 0.0,
+            short_leg: None,
             numbered: self.numbered,
             revised: 0,
             is_in_the_way: false,

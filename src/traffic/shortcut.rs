@@ -5,7 +5,7 @@
 
 use super::releasing::Releaser;
 use super::route::{LeadOut, Route};
-use crate::model::floor::{Bend, Point, Segment, SnapMode};
+use crate::model::floor::{Bend, GoalPlace, Point, Segment, SnapMode};
 use crate::safety::{Margins, Refusal, ReleasedPoint};
 
 /// A leg of two moves that reaches too far is waited for, if it can be released this share of the lookahead
@@ -94,7 +94,7 @@ impl Releaser<'_> {
                 && route.stays_at(route.progress.sequence(index))
                 && !(self.robot.has_visited() && self.graph.has_traffic_near(self.id, place.line))
         });
-        let goal = place.and_then(|place| place.off_grid());
+        let goal = place.and_then(GoalPlace::off_grid);
         let to = goal.unwrap_or_else(|| self.graph.floor().centre(route.cells[index]));
         Shortcut { moves, to, is_to_goal: goal.is_some() }
     }

@@ -27,11 +27,12 @@ impl Fleet {
             self.roster[id].wait = Wait::default();
             return;
         }
+        let margins = *self.margins(id);
         let before = self.safety.claim(id).map(|claim| claim.end().number());
         let (holdup, is_revised) = Releaser {
             id,
             robot,
-            margins: *self.margins(id),
+            margins,
             flow: self.settings.flow,
             cut: cut(id),
             has_stayed: self.has_stayed(id),
@@ -50,6 +51,8 @@ impl Fleet {
         let has_grown = before != Some(claim.end().number());
         if let (true, [.., from, to]) = (has_grown, claim.points()) {
             robot.facing = yaw_toward(from.at, to.at);
+            let is_short = (margins.exact..=margins.reached).contains(&(to.at - from.at).norm());
+            robot.short_leg = is_short.then_some(robot.facing);
         }
         if route.progress.held_to() == route.last() && robot.goal_cell() == Some(route.end()) {
             robot.facing = robot.goal_yaw().unwrap_or(robot.facing);

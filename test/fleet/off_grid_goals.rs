@@ -269,3 +269,14 @@ fn a_robot_that_still_turns_toward_a_short_last_leg_has_not_arrived() {
     scene.run_until(20.0, |scene| scene.status("a").state == RobotState::Arrived);
     assert!((scene.place("a") - goal).norm() < 0.04, "{}", scene.report());
 }
+
+#[test]
+fn a_robot_whose_pose_is_already_on_a_goal_a_few_centimetres_away_arrives_only_after_its_turn() {
+    let (mut scene, way) = (Scene::new(&HALL), Vector2::y() * 0.05);
+    scene.add("a", at(5, 2));
+    scene.run(5.0);
+    scene.member("a").error = Some(way / 2.0);
+    scene.send("a", at(5, 2) + way);
+    scene.run_until(20.0, |scene| scene.status("a").state == RobotState::Arrived);
+    assert!(scene.robot("a").pose().yaw > 1.2, "{}", scene.report());
+}
