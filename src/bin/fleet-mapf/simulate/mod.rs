@@ -52,18 +52,8 @@ pub struct SimulateArgs {
     /// How long they work, in simulated seconds [default with --orders: until every order is done]
     #[arg(long, value_name = "SIM_SECONDS", value_parser = args::seconds, required_unless_present = "orders")]
     duration: Option<std::time::Duration>,
-    /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
-    #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
-    conditions: Conditions,
-    /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells. Not with --compare
-    #[arg(long, conflicts_with = "compare")]
-    off_grid: bool,
-    /// The chance, at each waypoint, that a robot brakes for up to 2 s
-    #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
-    delay_probability: f64,
-    /// Robots keep the times and ignore the releases, to show what the releases are for
-    #[arg(long)]
-    ignore_releases: bool,
+    #[command(flatten)]
+    setup: SetupArgs,
     /// Also count the goals that the robots would reach if they could drive through each other
     #[arg(long)]
     compare: bool,
@@ -88,6 +78,23 @@ pub struct SimulateArgs {
     floor: FloorArgs,
     #[command(flatten)]
     solver: SolverArgs,
+}
+
+/// What the simulated robots are like.
+#[derive(clap::Args)]
+struct SetupArgs {
+    /// How much goes wrong: nothing; robots lag and poses drift; or all that the guarantee allows
+    #[arg(long, value_name = "NAME", value_parser = args::one_of::<Conditions>(), ignore_case = true, default_value_t)]
+    conditions: Conditions,
+    /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells. Not with --compare
+    #[arg(long, conflicts_with = "compare")]
+    off_grid: bool,
+    /// The chance, at each waypoint, that a robot brakes for up to 2 s
+    #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
+    delay_probability: f64,
+    /// Robots keep the times and ignore the releases, to show what the releases are for
+    #[arg(long)]
+    ignore_releases: bool,
 }
 
 /// How robots are kept rolling.
@@ -138,13 +145,13 @@ pub fn run(args: &SimulateArgs) -> Result<Exit> {
         ([fleet], true) => output::json(fleet)?,
         ([fleet], false) => fleet.describe()?,
         (_, true) => output::json(&fleets)?,
-        (_, false) => sizing::tabulate(&fleets, args.conditions)?,
+        (_, false) => sizing::tabulate(&fleets, args.setup.conditions)?,
     }
     if let Some(path) = &args.plot {
         let chart = sizing::plot(&fleets);
         write_atomically(path, chart.as_bytes()).with_context(|| output::cannot_write(path))?;
     }
-    let is_sound = fleets.iter().all(|fleet| fleet.faults(args.conditions) == 0);
+    let is_sound = fleets.iter().all(|fleet| fleet.faults(args.setup.conditions) == 0);
     saved.map(|()| if is_sound { Exit::Done } else { Exit::NoPlan })
 }
 
@@ -155,8 +162,8 @@ impl Experiment {
         settings.flow =
             Flow { round_corners: !no_round_corners, follow_closely: !no_follow_closely };
         settings.improve_share = improve_share;
-        if args.conditions != Conditions::Ideal {
-            ensure!(!args.ignore_releases, "--ignore-releases needs --conditions ideal");
+        if args.setup.conditions != Conditions::Ideal {
+            ensure!(!args.setup.ignore_releases, "--ignore-releases needs --conditions ideal");
             // A solve on several threads would not repeat.
             settings.options.threads = NonZeroUsize::MIN;
         }
@@ -170,10 +177,10 @@ impl Experiment {
         let orders = args.jobs.orders((&config.site, &floor), fewest, args.solver.seed)?;
         let jobs = orders.map(|orders| (orders, args.jobs.assign));
         let setup = Setup {
-            conditions: args.conditions,
-            delay_probability: args.delay_probability,
-            ignores_releases: args.ignore_releases,
-            is_off_grid: args.off_grid,
+            conditions: args.setup.conditions,
+            delay_probability: args.setup.delay_probability,
+            ignores_releases: args.setup.ignore_releases,
+            is_off_grid: args.setup.off_grid,
             seed: args.solver.seed,
         };
         let (seconds, compares) = (args.duration.map(|it| it.as_secs_f64()), args.compare);
