@@ -49,3 +49,8 @@
     release_lead: 1.0       # s of driving that are released beyond the braking distance
     lost_job_timeout: auto  # s for which a job waits for a lost robot; auto is 5, or 60 with the load
     state_file: ""          # goals and jobs are kept across restarts in <state_file>.sqlite
+
+    # The console and the HTTP API: see docs/console.md.
+    listen: ""              # such as 127.0.0.1:8080; empty serves nothing
+    tokens_file: ""         # who may connect; any address but loopback needs it
+    allowed_hosts: []       # the names by which clients may ask for the server, apart from localhost

@@ -29,6 +29,7 @@ ARGUMENTS = {
     "pose_source": ("", "Where those robots' poses come from"),
     "solver": ("", "auto, or eecbs, feecbs, ecbs, cbsb or cbs for routes from that solver"),
     "follower": ("false", "nav2 to drive those robots through Nav2, true to send them velocities"),
+    "console": ("false", "true to serve the console and the HTTP API on http://127.0.0.1:8080"),
     "rviz": ("false", "true to open RViz"),
     "log_level": ("info", "debug, info, warn or error"),
 }
@@ -54,6 +55,7 @@ def start(context: LaunchContext) -> list[Node]:
         if given[name]
     }
     solver = {"solver": given["solver"]} if given["solver"] else {}
+    console = {"listen": "127.0.0.1:8080"} if IfCondition(given["console"]).evaluate(context) else {}
     if given["site"]:
         fleet["site_file"] = files["site_file"]
 
@@ -82,7 +84,7 @@ def start(context: LaunchContext) -> list[Node]:
         Node(
             package="fleet_mapf",
             executable="planner_node",
-            parameters=parameters(fleet | files | solver),
+            parameters=parameters(fleet | files | solver | console),
             **common,
         ),
         Node(

@@ -15,7 +15,7 @@ use super::record::JobRecord;
 use super::waiting_places::WaitingPlaces;
 use super::worker::{Worker, Workers};
 use crate::model::site::Site;
-use crate::model::{Goal, Job, JobState, Reason, RobotId};
+use crate::model::{Goal, Job, JobState, JobStop, Reason, RobotId, RobotMode};
 use crate::traffic::Fleet;
 
 /// The most seconds between two reviews of the queues, and between two matchings that nothing has asked for.
@@ -66,17 +66,58 @@ impl Dispatcher {
         }
     }
 
-    /// Queues a job. One whose id is known changes nothing, whatever else it says. Fails if the job is
-    /// refused. The status then shows that under its id, if the id is fit to be shown.
-    pub fn submit(&mut self, mut job: Job) -> Result<(), Reason> {
+    /// Takes the seconds since 1970, by which the changes that follow are dated.
+    pub fn set_date(&mut self, unix: f64) {
+        self.ledger.unix = unix;
+    }
+
+    /// Takes a changed site. Jobs follow their stations, and a stop whose station has gone stays where it was.
+    pub fn set_site(&mut self, site: Arc<Site>) {
+        let records = self.ledger.open().chain(self.ledger.pending());
+        let has_moved = |stop: &JobStop| {
+            site.stations
+                .get(&stop.station)
+                .is_some_and(|it| (it.at, it.yaw) != (stop.at, stop.yaw))
+        };
+        let moved = records.filter(|record| record.job.stops.iter().any(has_moved));
+        for id in moved.map(|record| record.job.id.clone()).collect::<Vec<_>>() {
+            self.ledger.amend(&id, |job, record| {
+                job.locate(&site).ok();
+                if record.held_since.is_some() {
+                    job.stops[record.stop] = record.job.stops[record.stop].clone();
+                }
+            });
+        }
+        if site.stations != self.site.stations {
+            for worker in self.workers.values_mut() {
+                let is_parking = |at| site.stations.values().any(|it| it.is_parking && it.at == at);
+                worker.waiting_place.take_if(|place| place.is_parking && !is_parking(place.at));
+            }
+        }
+        self.has_parking = site.stations.values().any(|station| station.is_parking);
+        // Workers that have parked are still instructed once the last parking station has gone.
+        self.ledger.revision += u64::from(!self.workers.is_empty());
+        self.site = site;
+        self.hurry();
+    }
+
+    /// Queues a job, and says whether it is new. One whose id is known changes nothing, whatever else it says.
+    /// Fails if the job is refused. The status then shows that under its id, if the id is fit to be shown.
+    pub fn submit(&mut self, mut job: Job) -> Result<bool, Reason> {
         Job::check_id(&job.id)?;
         if self.ledger.recall(&job.id) {
-            return Ok(());
+            return Ok(false);
         }
         let id = job.id.clone();
         let checked = job.locate(&self.site).and_then(|()| job.check());
         let added = checked.and(self.check_store()).and_then(|()| self.ledger.add(job));
-        added.inspect_err(|cause| self.refuse(&id, cause.clone()))
+        added.map(|()| true).inspect_err(|cause| self.refuse(&id, cause.clone()))
+    }
+
+    /// Changes the priority of an open job, and says whether that is a change. Fails if there is no such job.
+    pub fn set_priority(&mut self, id: &str, priority: i32) -> Result<bool, Reason> {
+        self.ledger.latest(id).ok_or(Reason::UnknownJob)?;
+        Ok(self.ledger.amend(id, |job, _| job.priority = priority))
     }
 
     /// Has the status show that a job could not be read. If its id is known, that changes nothing.
@@ -194,9 +235,14 @@ impl Dispatcher {
         self.ledger.is_pending(id)
     }
 
-    /// Whether the store has a job with this id, open or ended.
-    pub fn has_job(&self, id: &str) -> bool {
-        self.ledger.stored_number(id).is_some()
+    /// The job with this id as the store has it, open or ended.
+    pub fn job(&self, id: &str) -> Option<&Arc<JobRecord>> {
+        self.ledger.stored(id)
+    }
+
+    /// The open jobs, as the store has them.
+    pub fn open_jobs(&self) -> impl Iterator<Item = &Arc<JobRecord>> {
+        self.ledger.open()
     }
 
     /// Takes the records that have been stored, with which the first `forgotten` ids have been dropped.
@@ -346,9 +392,11 @@ impl Dispatcher {
         let jobs: Vec<_> = queued.map(|record| (record.number, Arc::clone(record))).collect();
         (!jobs.is_empty()).then(|| {
             let (mut backlogs, limits) = (Backlogs::default(), fleet.settings().limits);
-            // The job of a robot in trouble keeps no other job from its stops.
-            let is_well =
-                |name: &str| fleet.find(name).is_some_and(|id| !fleet.status(id).needs_attention());
+            // The job of a robot that is in trouble or paused keeps no other job from its stops.
+            let is_well = |name: &str| {
+                let status = fleet.find(name).map(|id| fleet.status(id));
+                status.is_some_and(|it| !it.needs_attention() && it.mode != RobotMode::Paused)
+            };
             let working = self.workers.iter().filter(|(name, _)| is_well(name));
             let taken = working.flat_map(|(_, it)| it.job.into_iter().chain(it.next));
             for record in
@@ -380,6 +428,7 @@ fn candidate(
 ) -> Option<Candidate> {
     let (id, delay) =
         (fleet.find(name)?, worker.free_in(ledger).filter(|_| worker.next.is_none())?);
-    let cell = fleet.cell(id).filter(|_| !worker.is_sent(id, fleet))?;
+    let is_free = fleet.mode(id) == RobotMode::InService && !worker.is_sent(id, fleet);
+    let cell = fleet.cell(id).filter(|_| is_free)?;
     Some(Candidate { name: Arc::clone(name), cell, speed: fleet.limits(id).max_speed, delay })
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::record::{JobNumber, JobRecord};
+use super::record::{JobNumber, JobRecord, JobTimes};
 use crate::model::{Job, JobState, MAX_JOBS, MAX_OPEN_STOPS, Reason};
 
 /// How many jobs' ids are remembered after those jobs have ended.
@@ -39,6 +39,8 @@ pub struct Ledger {
     pub revision: u64,
     /// The seconds for which jobs have been run, over all restarts.
     pub now: f64,
+    /// The seconds since 1970.
+    pub unix: f64,
     /// Whether the store cannot be written.
     pub store_fails: bool,
 }
@@ -84,14 +86,15 @@ impl Ledger {
         self.pending.contains_key(id)
     }
 
-    /// The number of the stored job with this id, open or ended.
-    pub fn stored_number(&self, id: &str) -> Option<JobNumber> {
-        self.numbers.get(id).copied().filter(|number| !self.refused.contains_key(number))
+    /// The job with this id as the store has it, open or ended.
+    pub fn stored(&self, id: &str) -> Option<&Arc<JobRecord>> {
+        let number = self.numbers.get(id)?;
+        self.open.get(number).or_else(|| self.ended.get(number))
     }
 
     /// Whether a job has had this id. If that job has ended, the status shows it again.
     pub fn recall(&mut self, id: &str) -> bool {
-        let Some(number) = self.stored_number(id) else { return self.is_pending(id) };
+        let Some(number) = self.stored(id).map(|it| it.number) else { return self.is_pending(id) };
         if number + SHOWN as JobNumber / 2 < self.numbered
             && let Some(record) = self.ended.get(&number)
         {
@@ -106,8 +109,15 @@ impl Ledger {
         if jobs >= MAX_JOBS || stops + job.stops.len() > MAX_OPEN_STOPS {
             return Err(Reason::TooManyJobs);
         }
-        let (number, since) = (self.next_number(), self.now);
-        self.stage(JobRecord { number, job: job.into(), since, ..JobRecord::default() }, true);
+        let record = JobRecord {
+            number: self.next_number(),
+            since: self.now,
+            times: JobTimes { created: Some(self.unix), ..JobTimes::default() },
+            digest: Some(job.digest()),
+            job: job.into(),
+            ..JobRecord::default()
+        };
+        self.stage(record, true);
         Ok(())
     }
 
@@ -122,16 +132,35 @@ impl Ledger {
         if let Some(old) = self.latest(id) {
             let mut record = JobRecord { reason: None, ..old.clone() };
             change(&mut record);
+            let JobTimes { started, held, .. } = old.times;
+            record.times.started = (!record.robot.is_empty()).then(|| started.unwrap_or(self.unix));
+            record.times.held = record.held_since.map(|_| held.unwrap_or(self.unix));
             self.stage(record, is_refusable);
         }
     }
 
+    /// Changes what an open job asks for, and leaves how far it has got. Says whether that is a change.
+    pub fn amend(&mut self, id: &str, amend: impl FnOnce(&mut Job, &JobRecord)) -> bool {
+        let Some(old) = self.latest(id) else { return false };
+        let mut job = Job::clone(&old.job);
+        amend(&mut job, old);
+        let is_change = job != *old.job;
+        if is_change {
+            self.stage(JobRecord { job: job.into(), ..old.clone() }, false);
+        }
+        is_change
+    }
+
     /// Ends a job that is open, or one whose id is new, so that it is not run if it comes late.
     pub fn end(&mut self, id: &str, state: JobState) {
-        let (robot, stop) =
-            self.latest(id).map(|it| (it.robot.clone(), it.stop)).unwrap_or_default();
-        let number = self.next_number();
-        self.stage(JobRecord { number, robot, stop, ..JobRecord::closed(id, state) }, false);
+        let JobRecord { robot, stop, times, digest, .. } =
+            self.latest(id).cloned().unwrap_or_default();
+        let (number, times) =
+            (self.next_number(), JobTimes { held: None, ended: Some(self.unix), ..times });
+        self.stage(
+            JobRecord { number, robot, stop, times, digest, ..JobRecord::closed(id, state) },
+            false,
+        );
     }
 
     /// Gives an open job a reason. Such reasons are found again after a restart, and are not stored.

@@ -6,15 +6,15 @@
 use super::ledger::Ledger;
 use super::waiting_places::{WaitingPlace, WaitingPlaces};
 use super::worker::Workers;
-use crate::model::RobotId;
 use crate::model::site::{Site, Station};
+use crate::model::{RobotId, RobotMode};
 use crate::traffic::Fleet;
 
 /// The seconds after which an idle robot looks again for the best place.
 pub const LOOK_AGAIN: f64 = 2.0;
 
 /// Gives the idle robots their places. One that has never had a job is left alone unless the site has
-/// parking. Says whether some are left to do.
+/// parking, and so is one that is not in service. Says whether some are left to do.
 pub fn park(
     workers: &mut Workers,
     (fleet, ledger): (&mut Fleet, &Ledger),
@@ -26,7 +26,9 @@ pub fn park(
     let mut free: Vec<&Station> = stations.filter(|it| !places.is_taken(it.at)).collect();
     for (name, worker) in workers.iter_mut().filter(|it| it.1.current_stop.is_none()) {
         let Some(id) = fleet.find(name) else { continue };
-        let is_ours = (worker.has_worked || has_parking) && !worker.obeys_operator(id, fleet);
+        let is_ours = (worker.has_worked || has_parking)
+            && fleet.mode(id) == RobotMode::InService
+            && !worker.obeys_operator(id, fleet);
         if !is_ours || worker.free_in(ledger).is_none() {
             worker.waiting_place = None;
             continue;

@@ -4,7 +4,7 @@ use super::ledger::Ledger;
 use super::record::JobRecord;
 use super::worker::Workers;
 use crate::model::site::Site;
-use crate::model::{JobState, Reason, RobotId, RobotState};
+use crate::model::{JobState, Reason, RobotId, RobotMode, RobotState};
 use crate::traffic::Fleet;
 
 /// The most jobs that have an alarm of their own.
@@ -84,7 +84,8 @@ fn why_queued(
     let job = worker.record(ledger).map(|it| Reason::RobotHasJob(it.job.id.clone()));
     let unplaced = || fleet.cell(id).is_none().then(|| robots_reason(id, fleet)).flatten();
     let sent = || worker.is_sent(id, fleet).then_some(Reason::RobotHasGoal);
-    unplaced().or(matchings.cloned()).or(job).or_else(sent)
+    let resting = (fleet.mode(id) == RobotMode::OutOfService).then_some(Reason::RobotOutOfService);
+    resting.or_else(unplaced).or(matchings.cloned()).or(job).or_else(sent)
 }
 
 fn why_slow(
@@ -101,7 +102,9 @@ fn why_slow(
         stops.find(|(_, it)| !it.station.is_empty() && !site.stations.contains_key(&it.station));
     let gone = gone.map(|(index, stop)| Reason::StationGone(index, stop.station.clone()));
     match (record.state, after) {
-        _ if status.needs_attention() => robots_reason(id, fleet),
+        _ if status.needs_attention() || status.mode == RobotMode::Paused => {
+            robots_reason(id, fleet)
+        }
         _ if gone.is_some() => gone,
         (JobState::Holding, _) if record.held_until() == Some(f64::INFINITY) => {
             Some(Reason::WaitsToBeLetGo)

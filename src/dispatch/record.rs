@@ -3,6 +3,9 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
 use crate::model::floor::{Floor, Point, Segment};
 use crate::model::{Goal, Job, JobState, JobStop, Limits, Reason};
 
@@ -36,6 +39,22 @@ pub struct JobRecord {
     pub is_let_go: bool,
     /// Whether the robot has ever got to a stop.
     pub has_load: bool,
+    pub times: JobTimes,
+    /// The [`Job::digest`] of the job as it came. An earlier planner's jobs have none, and neither has one
+    /// that was cancelled before it came.
+    pub digest: Option<u64>,
+}
+
+/// When a job has got how far, in seconds since 1970. An earlier planner's jobs have no such times.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct JobTimes {
+    pub created: Option<f64>,
+    /// When the job's robot took it.
+    pub started: Option<f64>,
+    /// When the robot got to the stop at which it holds.
+    pub held: Option<f64>,
+    pub ended: Option<f64>,
 }
 
 impl JobRecord {
@@ -65,6 +84,12 @@ impl JobRecord {
         let waits = stop.wait && !self.is_let_go || self.state == JobState::Failed;
         Some(if waits { f64::INFINITY } else { since + stop.hold })
     }
+}
+
+/// The ids of the open ones of these jobs, by the names of their robots.
+pub fn jobs_by_robot(jobs: &[Arc<JobRecord>]) -> FxHashMap<&str, &str> {
+    let taken = jobs.iter().filter(|record| record.is_open() && !record.robot.is_empty());
+    taken.map(|record| (&*record.robot, &*record.job.id)).collect()
 }
 
 /// A place, to the centimetre. Stops that share one share a queue.

@@ -9,7 +9,7 @@ use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key};
 use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
-use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotState};
+use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotMode, RobotState};
 use crate::traffic::{Fleet, StopVisit};
 
 /// This many seconds before its hold ends, a robot gets its next goal, and the route there.
@@ -122,7 +122,8 @@ impl Worker {
         self.lost_since = is_lost.then(|| self.lost_since.unwrap_or(now));
         let is_queued = |next| ledger.get(next).is_some_and(|it| it.state == JobState::Queued);
         let is_begun = |next| self.latest(name, ledger).is_some_and(|it| it.number == next);
-        let must_wait = is_lost || ledger.store_fails;
+        let is_in_service = id.is_some_and(|id| fleet.mode(id) == RobotMode::InService);
+        let must_wait = is_lost || !is_in_service || ledger.store_fails;
         self.next = self.next.filter(|&next| is_queued(next) && (!must_wait || is_begun(next)));
         let has_load = self.record(ledger).is_some_and(|record| record.has_load);
         let lost_time = lost_time.unwrap_or(LOST_TIME[usize::from(has_load)]);
@@ -195,7 +196,12 @@ impl Worker {
             _ if record.stop + 1 < record.job.stops.len() => Some((record.number, record.stop + 1)),
             _ => first_of_next,
         });
-        if bound == self.current_stop.as_ref().map(|it| (it.job, it.index)) {
+        let has_moved = |it: &&CurrentStop| {
+            let stop = ledger.get(it.job).map(|record| &record.job.stops[it.index]);
+            stop.is_some_and(|stop| (stop.at, stop.yaw) != (it.goal.at, it.goal.yaw))
+        };
+        let current = self.current_stop.as_ref();
+        if bound == current.map(|it| (it.job, it.index)) && current.filter(has_moved).is_none() {
             return false;
         }
         self.current_stop = bound.and_then(|(number, index)| {

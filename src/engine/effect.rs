@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::floors::{BuiltFloor, FloorRequest};
 use super::records::Records;
+use super::site_check::{SiteCheck, SiteVerdict};
 use crate::dispatch::{MatchResult, Matching};
 use crate::mapf::Conflict;
 use crate::model::TimedPlan;
@@ -21,6 +22,8 @@ pub enum Effect {
     /// Work out the times of a plan.
     Forecast(Box<Forecast>),
     BuildFloor(Box<FloorRequest>),
+    /// Find what a change of the site would strand.
+    CheckSite(Box<SiteCheck>),
     /// Write these records to the store, all or none.
     Write(Arc<Records>),
 }
@@ -39,6 +42,8 @@ pub enum Completion {
     Forecast(Option<TimedPlan>),
     /// A floor, or why the maps make none.
     BuildFloor(Result<BuiltFloor, String>),
+    /// What a change of the site would do, or why that is not known.
+    CheckSite(Result<SiteVerdict, String>),
     /// Whether the records are on disk.
     Write(Result<(), WriteError>),
 }

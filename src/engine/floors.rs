@@ -36,6 +36,8 @@ pub struct FloorRequest {
     /// The floor so far, whose lattice is kept. The first floor takes the stored `lattice` if that fits.
     pub(super) old: Option<Arc<Floor>>,
     pub(super) lattice: Option<LatticePin>,
+    /// If not, only the rules are laid over the floor so far, which takes far less time.
+    pub(super) has_new_maps: bool,
 }
 
 /// A floor, and what the user should be told about it.
@@ -55,6 +57,7 @@ impl FloorRequest {
         let [map, keepout, speed] = self.maps.clone();
         let map = map.unwrap_or_else(|| Occupancy::drawn(&["#"], self.settings.radius).into());
         let (floor, doubt) = match self.old.as_ref().filter(|old| old.grid().cell_count() > 0) {
+            Some(old) if !self.has_new_maps => (Floor::clone(old), None),
             Some(old) => (old.updated(&map, keepout.as_deref())?, None),
             None => (
                 Floor::resumed(
@@ -89,9 +92,13 @@ struct LayerSource {
 pub struct Floors {
     request: FloorRequest,
     sources: [LayerSource; 3],
-    /// Whether a map has changed since the last floor was begun, and whether that floor is still being built.
+    /// Whether a map has changed since the last floor was begun, and whether the site has.
     has_changed: bool,
-    is_building: bool,
+    has_new_site: bool,
+    /// The request whose floor is being built.
+    building: Option<FloorRequest>,
+    /// The map of the latest floor.
+    map: Option<Arc<Occupancy>>,
     /// Why the last map made no floor.
     refusal: Option<String>,
     problems: Vec<String>,
@@ -119,7 +126,9 @@ impl Floors {
             request,
             sources,
             has_changed: true,
-            is_building: false,
+            has_new_site: false,
+            building: None,
+            map: None,
             refusal: None,
             problems: Vec::new(),
             has_doubts: false,
@@ -155,6 +164,20 @@ impl Floors {
         self.has_changed |= std::mem::replace(&mut self.request.speed_scale, scale) != scale;
     }
 
+    /// What the next floor is built from.
+    pub fn request(&self) -> &FloorRequest {
+        &self.request
+    }
+
+    pub fn set_site(&mut self, site: Arc<Site>) {
+        (self.request.site, self.has_new_site) = (site, true);
+    }
+
+    /// The map of the latest floor.
+    pub fn map(&self) -> Option<&Arc<Occupancy>> {
+        self.map.as_ref()
+    }
+
     /// Lets stored maps stand in once they are due, and gives the floor to build next, if any.
     pub fn start_floor(&mut self, now: f64) -> Option<FloorRequest> {
         for (source, latest) in self.sources.iter_mut().zip(&mut self.request.maps) {
@@ -163,9 +186,11 @@ impl Floors {
             }
         }
         let has_map = self.request.maps[MapLayer::Map as usize].is_some();
-        (has_map && self.has_changed && !self.is_building).then(|| {
-            (self.has_changed, self.is_building) = (false, true);
-            self.request.clone()
+        let is_due = self.has_changed || self.has_new_site && self.request.old.is_some();
+        (has_map && is_due && self.building.is_none()).then(|| {
+            let request = FloorRequest { has_new_maps: self.has_changed, ..self.request.clone() };
+            (self.has_changed, self.has_new_site) = (false, false);
+            self.building.insert(request).clone()
         })
     }
 
@@ -175,17 +200,22 @@ impl Floors {
         built: Result<BuiltFloor, String>,
         complaints: &mut Vec<(&'static str, Reason)>,
     ) -> Option<Arc<Floor>> {
-        self.is_building = false;
+        let FloorRequest { maps: [map, ..], has_new_maps, .. } = self.building.take()?;
         let BuiltFloor { floor, doubts, mut problems } = match built {
             Ok(built) => built,
             Err(cause) => {
                 complaints.push(("map", Reason::MapIgnored(cause.clone())));
-                self.refusal = Some(cause);
+                // A bad map must not keep a zone that has been closed from the floor so far.
+                (self.refusal, self.has_new_site) =
+                    (Some(cause), self.has_new_site || has_new_maps);
                 return None;
             }
         };
         if !std::mem::replace(&mut self.has_doubts, !doubts.is_empty()) && self.has_doubts {
             complaints.push(("floor", Reason::FloorDoubt(doubts.join("; "))));
+        }
+        if has_new_maps {
+            self.map = map;
         }
         problems.truncate(MOST_PROBLEMS);
         self.problems = problems;
@@ -200,7 +230,7 @@ impl Floors {
     /// Why there is no floor, if there is none.
     pub fn holdup(&self) -> Option<Reason> {
         self.request.old.is_none().then(|| match &self.refusal {
-            _ if self.is_building => Reason::BuildingFloor,
+            _ if self.building.is_some() => Reason::BuildingFloor,
             Some(refusal) => Reason::NoUsableMap(refusal.clone()),
             None => Reason::NoMapPublished,
         })

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::effect::Completion;
 use crate::mapf::Options;
 use crate::model::floor::{Occupancy, SpeedScale};
-use crate::model::{Fix, Goal, Job, MapLayer, Reason};
+use crate::model::site::Site;
+use crate::model::{Fix, Goal, Job, MapLayer, Reason, RobotMode};
 
 /// The time of a step on three clocks, each in seconds.
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,12 +49,20 @@ pub enum Command {
     CancelGoal { robot: String },
     /// Forgets a robot that has left the floor.
     RemoveRobot { robot: String },
+    /// Sets what a robot may do.
+    SetMode { robot: String, mode: RobotMode },
     /// Queues a job, unless its id is known.
     SubmitJob(Job),
     /// Ends a job wherever it is.
     CancelJob { id: String },
     /// Continues a job that waits at a stop or has failed. With `stop`, only if it is at that one.
     ContinueJob { id: String, stop: Option<usize> },
+    /// Changes the priority of an open job.
+    SetPriority { id: String, priority: i32 },
+    /// Closes a zone at once, whatever that strands, or opens it.
+    SetZone { zone: String, is_closed: bool },
+    /// Replaces the site.
+    ChangeSite(SiteChange),
     /// Tells every robot to stop.
     Pause,
     /// Lets the robots go on.
@@ -62,13 +71,32 @@ pub enum Command {
     SetOptions(Options),
 }
 
+/// A site that is to become the newest version.
+#[derive(Clone, Debug)]
+pub struct SiteChange {
+    pub site: Arc<Site>,
+    pub origin: SiteOrigin,
+    /// Whether the change applies even if it strands a job or a robot.
+    pub is_forced: bool,
+}
+
+/// Where a changed site has come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SiteOrigin {
+    /// The user's site file. The zones that have been closed since it was last read stay closed.
+    File,
+    /// An edit of this version, which has to be the newest still.
+    Edit(u64),
+}
+
 impl Command {
     /// The name of the robot that the command is about.
     pub fn robot(&self) -> Option<&str> {
         match self {
             Self::SetGoal { robot, .. }
             | Self::CancelGoal { robot }
-            | Self::RemoveRobot { robot } => Some(robot),
+            | Self::RemoveRobot { robot }
+            | Self::SetMode { robot, .. } => Some(robot),
             _ => None,
         }
     }
@@ -78,8 +106,30 @@ impl Command {
         match self {
             Self::SubmitJob(Job { id, .. })
             | Self::CancelJob { id }
-            | Self::ContinueJob { id, .. } => Some(id),
+            | Self::ContinueJob { id, .. }
+            | Self::SetPriority { id, .. } => Some(id),
             _ => None,
+        }
+    }
+
+    /// The name of the robot, the job or the zone that the command is about, or an empty one.
+    pub fn subject(&self) -> &str {
+        match self {
+            Self::SetZone { zone, .. } => zone,
+            _ => self.robot().or(self.job()).unwrap_or_default(),
+        }
+    }
+
+    /// What the command sets its subject to, for the history.
+    pub fn value(&self) -> String {
+        match self {
+            Self::SetGoal { goal, .. } => format!("{:.2}, {:.2}", goal.at.x, goal.at.y),
+            Self::SetMode { mode, .. } => mode.to_string(),
+            Self::SetPriority { priority, .. } => priority.to_string(),
+            Self::SetZone { is_closed, .. } => {
+                if *is_closed { "closed" } else { "open" }.to_owned()
+            }
+            _ => String::new(),
         }
     }
 }

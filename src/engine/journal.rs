@@ -4,7 +4,7 @@
 //! first write that begins after it. While the store fails, nothing waits: jobs stay as the store has them,
 //! all else is shown as it is, and the write is tried again.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -13,11 +13,12 @@ use super::effect::WriteError;
 use super::event::{Event, EventKind};
 use super::floors::Floors;
 use super::input::Request;
-use super::output::Snapshot;
+use super::output::{Frame, Receipt, Snapshot};
 use super::records::{Header, Records, StoredRobot};
-use crate::dispatch::{Dispatcher, JobRecord};
-use crate::model::Reason;
+use super::sites::Sites;
+use crate::dispatch::{Dispatcher, JobRecord, Span};
 use crate::model::floor::Floor;
+use crate::model::{Reason, RobotMode};
 use crate::traffic::Fleet;
 
 /// The stored numbering runs ahead in steps of this, so that it seldom needs a write.
@@ -28,10 +29,21 @@ const OVERDUE: f64 = 2.0;
 const RETRY_TIME: f64 = 1.0;
 /// The most events that wait for a store that fails. Older ones are dropped.
 const MOST_EVENTS: usize = 100_000;
+/// The seconds from one frame of the timeline to the next, and how many frames are written together.
+const FRAME_PERIOD: f64 = 1.0;
+const FRAMES_PER_WRITE: usize = 10;
+
+/// The parts of the engine that have something to store.
+pub struct Sources<'a> {
+    pub fleet: &'a mut Fleet,
+    pub dispatcher: &'a mut Dispatcher,
+    pub floors: &'a mut Floors,
+    pub sites: &'a mut Sites,
+}
 
 /// Something that goes out once all that came before it has been stored.
 pub enum Waiter {
-    Reply(Request),
+    Reply(Request, Receipt),
     Snapshot(Box<Snapshot>),
     Floor(Arc<Floor>),
 }
@@ -47,9 +59,12 @@ struct Writing {
 
 #[derive(Default)]
 pub struct Journal {
-    /// The header and the robots, as the store has them.
+    /// The header, the robots and their modes, as the store has them.
     header: Header,
     robots: FxHashMap<Arc<str>, StoredRobot>,
+    modes: Arc<BTreeMap<Arc<str>, RobotMode>>,
+    /// The frames that have not been handed to the store, and the time of the last one so far.
+    frames: (Vec<Frame>, f64),
     /// The events that have not been stored, each with its time, and how many before those were dropped.
     events: VecDeque<(f64, EventKind)>,
     dropped: u64,
@@ -70,7 +85,8 @@ impl Journal {
     pub fn new(stored: &Records) -> Self {
         let robots =
             stored.robots.iter().filter_map(|(name, it)| Some((Arc::clone(name), it.clone()?)));
-        Self { header: stored.header, robots: robots.collect(), ..Self::default() }
+        let modes = stored.modes.clone().unwrap_or_default();
+        Self { header: stored.header, robots: robots.collect(), modes, ..Self::default() }
     }
 
     pub fn fault(&self) -> Option<&Arc<str>> {
@@ -79,6 +95,21 @@ impl Journal {
 
     pub fn stored_robot(&self, name: &str) -> Option<&StoredRobot> {
         self.robots.get(name)
+    }
+
+    /// The number of the last event that has been stored.
+    pub fn last_event(&self) -> u64 {
+        self.header.last_event
+    }
+
+    /// Adds a snapshot to the timeline, if a frame is due. While the store fails, the timeline has a gap.
+    pub fn record(&mut self, snapshot: &Snapshot) {
+        let (frames, last) = &mut self.frames;
+        let beat = |time: f64| (time / FRAME_PERIOD).floor() as i64;
+        if beat(snapshot.time) != beat(*last) && frames.len() < 2 * FRAMES_PER_WRITE {
+            frames.push(snapshot.frame());
+            *last = snapshot.time;
+        }
     }
 
     pub fn wait(&mut self, waiter: Waiter) {
@@ -97,7 +128,7 @@ impl Journal {
     /// The next write, if there is anything to write and the store is free. `now` is real time.
     pub fn start_write(
         &mut self,
-        (fleet, dispatcher, floors): (&mut Fleet, &Dispatcher, &mut Floors),
+        Sources { fleet, dispatcher, floors, sites }: Sources<'_>,
         (now, unix): (f64, f64),
     ) -> Option<Arc<Records>> {
         if let Some(writing) = self.writing.as_mut().filter(|it| now - it.began > OVERDUE) {
@@ -114,7 +145,12 @@ impl Journal {
             return None;
         }
         let numbered = (fleet.roster.highest_number() / NUMBERS_AHEAD + 2) * NUMBERS_AHEAD;
+        let has_new_modes = self.is_in_doubt || self.modes != *fleet.modes();
+        let has_frames = self.frames.0.len() >= FRAMES_PER_WRITE;
         let mut records = Records {
+            modes: has_new_modes.then(|| Arc::clone(fleet.modes())),
+            sites: sites.unstored.clone(),
+            frames: if has_frames { std::mem::take(&mut self.frames.0) } else { Vec::new() },
             header: Header { numbered, paused: fleet.is_paused(), ..self.header },
             robots: self.changed_robots(fleet, dispatcher),
             jobs: first_job.into_iter().chain(jobs).cloned().collect(),
@@ -127,8 +163,9 @@ impl Journal {
             self.ready.append(&mut self.waiting);
             return None;
         }
-        records.events = self.numbered_events(&records.jobs, unix);
+        records.events = self.numbered_events(&records, unix);
         records.header.last_event += records.events.len() as u64;
+        records.spans = ended_spans(&records, dispatcher, unix);
         (records.header.job_clock, records.forgotten_jobs) =
             (dispatcher.clock(), forgotten.to_vec());
         let (waiters, events) =
@@ -141,7 +178,7 @@ impl Journal {
     pub fn finish_write(
         &mut self,
         result: Result<(), WriteError>,
-        (fleet, dispatcher, floors): (&mut Fleet, &mut Dispatcher, &mut Floors),
+        Sources { fleet, dispatcher, floors, sites }: Sources<'_>,
         now: f64,
     ) -> Vec<Event> {
         let Some(Writing { records, mut waiters, events, .. }) = self.writing.take() else {
@@ -173,6 +210,8 @@ impl Journal {
                     None => self.robots.remove(&name),
                 };
             }
+            self.modes = records.modes.clone().unwrap_or_else(|| Arc::clone(&self.modes));
+            sites.unstored.drain(..records.sites.len());
             self.events.drain(..events.0);
             self.dropped -= events.1;
             dispatcher.commit(&records.jobs, records.forgotten_jobs.len());
@@ -214,8 +253,11 @@ impl Journal {
         changed
     }
 
-    /// The queued events, and one for each of the changed `jobs`.
-    fn numbered_events(&self, jobs: &[Arc<JobRecord>], now: f64) -> Vec<Event> {
+    /// The queued events, one for each new site, and last one for each changed job.
+    fn numbered_events(&self, Records { sites, jobs, .. }: &Records, now: f64) -> Vec<Event> {
+        let sites = sites.iter().map(|it| {
+            (it.time, EventKind::Site { version: it.number, sender: it.sender.to_string() })
+        });
         let dropped =
             (self.dropped > 0).then_some((now, EventKind::Dropped { count: self.dropped }));
         let jobs = jobs.iter().map(|record| {
@@ -223,8 +265,19 @@ impl Journal {
             let (id, robot, reason) = (job.id.clone(), robot.clone(), reason.clone());
             (now, EventKind::Job { id, state, robot, stop, reason })
         });
-        let events = dropped.into_iter().chain(self.events.iter().cloned()).chain(jobs);
+        let events =
+            dropped.into_iter().chain(self.events.iter().cloned()).chain(sites).chain(jobs);
         let numbered = (self.header.last_event + 1..).zip(events);
         numbered.map(|(number, (time, kind))| Event { number, time, kind }).collect()
     }
+}
+
+/// The spans that the changed jobs end, each with the number of its job's event.
+fn ended_spans(records: &Records, dispatcher: &Dispatcher, now: f64) -> Vec<(u64, Span)> {
+    let events = &records.events[records.events.len() - records.jobs.len()..];
+    let spans_of = |(record, event): (&Arc<JobRecord>, &Event)| {
+        let (old, number) = (dispatcher.job(&record.job.id).map(Arc::as_ref), event.number);
+        record.ended_spans(old, now).into_iter().map(move |span| (number, span))
+    };
+    records.jobs.iter().zip(events).flat_map(spans_of).collect()
 }

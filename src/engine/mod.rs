@@ -5,6 +5,7 @@
 //! takes long or can fail, such as a search or a write, is an [`Effect`] that the engine asks for, and its
 //! [`Completion`] comes back as an input. Nothing is acknowledged or shown until it has been stored.
 
+mod commands;
 mod effect;
 mod event;
 mod feeds;
@@ -13,13 +14,18 @@ mod input;
 mod journal;
 mod output;
 mod records;
+mod site_check;
+mod sites;
 mod state;
 mod step;
 
 pub use effect::{Completion, Effect, WriteError};
 pub use event::{Event, EventKind};
 pub use floors::{BuiltFloor, FloorRequest, Maps};
-pub use input::{Command, Input, Report, Request, Time};
-pub use output::{Ack, ConflictReport, ConflictStage, Output, PlacedConflict, Reply, Snapshot};
+pub use input::{Command, Input, Report, Request, SiteChange, SiteOrigin, Time};
+pub use output::{
+    Ack, ConflictReport, ConflictStage, Frame, Output, PlacedConflict, Receipt, Reply, Snapshot,
+};
 pub use records::{Header, Records, StoredRobot};
+pub use site_check::{SiteCheck, SiteVerdict};
 pub use state::{Config, Engine};

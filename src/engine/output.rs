@@ -8,6 +8,7 @@ use super::input::Request;
 use crate::dispatch::JobRecord;
 use crate::mapf::ConflictKind;
 use crate::model::floor::{Floor, Point};
+use crate::model::site::SiteVersion;
 use crate::model::{Drive, Reason, Releases, TimedPlan};
 use crate::planning::PlanningResult;
 use crate::safety::Sealed;
@@ -43,6 +44,25 @@ pub struct Reply {
     pub request: Request,
     /// That the command has taken effect, or why it has not.
     pub result: Result<Ack, Reason>,
+    pub receipt: Receipt,
+    /// The job that an accepted command is about, as the store has it.
+    pub job: Option<Arc<JobRecord>>,
+}
+
+/// What was so right after an accepted command.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Receipt {
+    /// Whether the command has changed anything. Senders repeat their commands.
+    pub is_news: bool,
+    /// A snapshot with at least this many [`Snapshot::commands`] shows the command's effect.
+    pub commands: u64,
+    pub site_version: u64,
+}
+
+impl Reply {
+    pub(super) fn refusal(request: Request, reason: Reason) -> Self {
+        Self { request, result: Err(reason), receipt: Receipt::default(), job: None }
+    }
 }
 
 /// How a command has taken effect.
@@ -57,6 +77,13 @@ pub enum Ack {
 /// The state of everything at one moment.
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
+    /// The seconds since 1970.
+    pub time: f64,
+    /// How many commands have taken effect by then.
+    pub commands: u64,
+    /// The number of the last event that is stored.
+    pub last_event: u64,
+    pub site: SiteVersion,
     /// The running plan's number, or 0 before the first.
     pub plan_id: u64,
     /// Whether the operator has paused the fleet.
@@ -74,7 +101,20 @@ pub struct Snapshot {
     pub refusals: u64,
 }
 
+/// The robots at one moment, as the timeline keeps them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Frame {
+    /// The seconds since 1970.
+    pub time: f64,
+    pub robots: Vec<RobotStatus>,
+    pub jobs: Arc<[Arc<JobRecord>]>,
+}
+
 impl Snapshot {
+    pub fn frame(&self) -> Frame {
+        Frame { time: self.time, robots: self.robots.clone(), jobs: Arc::clone(&self.jobs) }
+    }
+
     /// The robots that somebody should look at.
     pub fn in_trouble(&self) -> impl Iterator<Item = &RobotStatus> {
         self.robots.iter().filter(|robot| robot.needs_attention())

@@ -1,11 +1,14 @@
 //! What outlives the planner, in the form in which the engine reads and writes it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::event::Event;
-use crate::dispatch::JobRecord;
+use super::output::Frame;
+use crate::dispatch::{JobRecord, Span};
 use crate::model::floor::{LatticePin, Occupancy};
-use crate::model::{Goal, MapLayer};
+use crate::model::site::SiteVersion;
+use crate::model::{Goal, MapLayer, RobotMode};
 use crate::safety::Whereabouts;
 
 /// Rows of the store: those of one write, or all that a planner starts from. `None` deletes a row.
@@ -15,6 +18,10 @@ pub struct Records {
     pub header: Header,
     /// Robots, by name.
     pub robots: Vec<(Arc<str>, Option<StoredRobot>)>,
+    /// All the robots that are not in service, unless that is as the store has it.
+    pub modes: Option<Arc<BTreeMap<Arc<str>, RobotMode>>>,
+    /// New versions of the site. A planner starts from the newest, and the newest that is from the file.
+    pub sites: Vec<SiteVersion>,
     /// Jobs that are open or have ended.
     pub jobs: Vec<Arc<JobRecord>>,
     /// The ids of ended jobs that are no longer remembered. They are dropped before `jobs` are written.
@@ -25,6 +32,10 @@ pub struct Records {
     pub lattice: Option<LatticePin>,
     /// New events. A planner does not read its history when it starts.
     pub events: Vec<Event>,
+    /// The spans that have ended, each with the number of its job's event.
+    pub spans: Vec<(u64, Span)>,
+    /// The next few seconds of the timeline.
+    pub frames: Vec<Frame>,
 }
 
 /// The values of which the store has one each.

@@ -1,5 +1,6 @@
 //! What an engine is made of, how it starts from the store, and what it can be asked between steps.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -10,9 +11,10 @@ use super::floors::{BuiltFloor, FloorRequest, Floors, Maps};
 use super::input::Time;
 use super::journal::Journal;
 use super::records::{Records, StoredRobot};
+use super::sites::Sites;
 use crate::dispatch::{Dispatcher, JobRecord};
-use crate::model::floor::{FloorError, FloorSettings, SpeedScale};
-use crate::model::site::Site;
+use crate::model::floor::{Floor, FloorError, FloorSettings, Occupancy, SpeedScale};
+use crate::model::site::{OwnLimits, Site};
 use crate::model::{FleetSettings, Reason, RobotState};
 use crate::planning::ReplanScheduler;
 use crate::safety::Whereabouts;
@@ -26,7 +28,7 @@ pub struct Config {
     pub floor: FloorSettings,
     /// What the values of a speed mask mean.
     pub speed_scale: SpeedScale,
-    /// The stations and zones.
+    /// The stations and zones, as the user's file has them. The store may have a newer version.
     pub site: Arc<Site>,
     /// The maps that come from files. Others come as reports.
     pub maps: Maps,
@@ -34,6 +36,8 @@ pub struct Config {
     pub robots: Vec<String>,
     /// The seconds for which a job waits for a robot that is lost. With `None`, that depends on the load.
     pub lost_job_timeout: Option<f64>,
+    /// Whether the history also keeps where the robots were, each second.
+    pub keeps_timeline: bool,
 }
 
 impl Config {
@@ -50,6 +54,7 @@ impl Config {
             speed_scale: self.speed_scale,
             site: Arc::clone(&self.site),
             old: None,
+            has_new_maps: true,
             lattice: None,
         }
     }
@@ -69,7 +74,13 @@ pub struct Engine {
     pub(super) scheduler: ReplanScheduler,
     pub(super) dispatcher: Dispatcher,
     pub(super) floors: Floors,
+    pub(super) sites: Sites,
+    /// The limits of the site's robots at the start. The fleet keeps those while it runs.
+    pub(super) site_limits: BTreeMap<String, OwnLimits>,
     pub(super) journal: Journal,
+    pub(super) keeps_timeline: bool,
+    /// How many commands have taken effect.
+    pub(super) commands: u64,
     pub(super) drives: DriveFeed,
     pub(super) plans: PlanFeed,
     /// The running solve, and whether anybody listens to its conflicts.
@@ -92,11 +103,16 @@ impl Engine {
     /// An engine that starts at `time`, from what was `stored`. `damage` is what was wrong with the
     /// store. Fails if a setting is out of range, or a robot cannot join the fleet.
     pub fn new(
-        config: Config,
+        mut config: Config,
         stored: Records,
         damage: Vec<Reason>,
         time: Time,
     ) -> Result<Self, Reason> {
+        let sites = Sites::new(&stored.sites, &config.site, time.unix);
+        let file = std::mem::replace(&mut config.site, Arc::clone(&sites.newest().site));
+        if file.robots != config.site.robots {
+            config.fleet.robots = config.site.limits(config.fleet.limits);
+        }
         config.fleet.check().map_err(Reason::unusable)?;
         let request = FloorRequest { lattice: stored.lattice, ..config.floor_request() };
         let no_maps = FloorRequest { maps: Maps::default(), ..config.floor_request() };
@@ -105,6 +121,9 @@ impl Engine {
         let numbered = stored.header.numbered.max((time.unix * 1e6) as u64);
         let mut fleet = Fleet::new(config.fleet, empty, numbered);
         fleet.set_paused(stored.header.paused);
+        for (name, &mode) in stored.modes.iter().flat_map(|modes| modes.iter()) {
+            fleet.set_mode(name, mode)?;
+        }
         for (name, robot) in &stored.robots {
             let Some(StoredRobot { whereabouts, goal }) = robot.clone() else { continue };
             fleet.expect(name, whereabouts)?;
@@ -119,6 +138,10 @@ impl Engine {
         Ok(Self {
             fleet,
             scheduler: ReplanScheduler::default(),
+            sites,
+            site_limits: config.site.robots.clone(),
+            keeps_timeline: config.keeps_timeline,
+            commands: 0,
             dispatcher: Dispatcher::new(
                 config.site,
                 config.lost_job_timeout,
@@ -148,6 +171,22 @@ impl Engine {
 
     pub fn dispatcher(&self) -> &Dispatcher {
         &self.dispatcher
+    }
+
+    /// The floor that a new engine is about to build from the maps of its configuration, with the site and the
+    /// lattice of its store. Fails as [`Config::build_floor`] does.
+    pub fn first_floor(&self) -> Result<Arc<Floor>, FloorError> {
+        Ok(self.floors.request().build()?.floor)
+    }
+
+    /// The time of the last step.
+    pub fn time(&self) -> Time {
+        self.time
+    }
+
+    /// The map that the floor was built from.
+    pub fn map(&self) -> Option<&Arc<Occupancy>> {
+        self.floors.map()
     }
 
     /// The searches and solves.

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::effect::{Completion, Effect};
 use super::event::EventKind;
 use super::feeds::{ConflictFeed, route_conflicts};
-use super::input::{Command, Input, Report, Request, Time};
-use super::journal::Waiter;
-use super::output::{Ack, ConflictStage, Output, Reply, Snapshot};
+use super::input::{Input, Report, Time};
+use super::journal::{Sources, Waiter};
+use super::output::{ConflictStage, Output, Snapshot};
 use super::state::{Engine, ShownJobs};
-use crate::model::{Job, Reason};
+use crate::model::Reason;
 use crate::planning::SolveResult;
 use crate::traffic::RobotStatus;
 
@@ -25,6 +25,7 @@ impl Engine {
         let before = std::mem::replace(&mut self.time, time);
         self.pulse += (time.real - before.real).max(time.elapsed - before.elapsed).max(0.0);
         self.fleet.set_time(time.elapsed);
+        self.dispatcher.set_date(time.unix);
         let mut output = Output::default();
         for input in inputs {
             match input {
@@ -36,58 +37,12 @@ impl Engine {
         output
             .effects
             .extend(self.floors.start_floor(time.real).map(|it| Effect::BuildFloor(it.into())));
+        self.start_site_check(&mut output);
         output.effects.extend(self.dispatcher.step(&mut self.fleet).map(Effect::Match));
         self.move_robots(&mut output);
         self.instruct_robots(&mut output);
         self.store_and_show(&mut output);
         output
-    }
-
-    fn take_request(&mut self, request: Request, output: &mut Output) {
-        match self.obey(&request.command, output) {
-            Ok(is_news) => {
-                if is_news {
-                    let Request { command, sender, .. } = &request;
-                    let subject = command.robot().or(command.job()).unwrap_or_default().to_owned();
-                    let (command, sender) = (command.into(), sender.to_string());
-                    self.journal
-                        .note(self.time.unix, EventKind::Command { command, subject, sender });
-                }
-                self.journal.wait(Waiter::Reply(request));
-            }
-            Err(reason) => output.replies.push(Reply { request, result: Err(reason) }),
-        }
-    }
-
-    /// Carries a command out, and says whether it has changed anything. Senders repeat their commands.
-    fn obey(&mut self, command: &Command, output: &mut Output) -> Result<bool, Reason> {
-        let Self { fleet, dispatcher, .. } = self;
-        let old_goal = command.robot().and_then(|robot| fleet.goal(fleet.find(robot)?)).cloned();
-        match command {
-            Command::SetGoal { robot, goal } => {
-                let result = dispatcher.set_goal(fleet, robot, goal.clone());
-                let refusal = |cause: Reason| Reason::GoalRefused(robot.clone(), cause.into());
-                result.map_err(refusal).inspect_err(|it| fleet.refuse_goal(robot, it.clone()))?;
-                return Ok(old_goal.as_ref() != Some(goal));
-            }
-            Command::CancelGoal { robot } => {
-                return dispatcher.cancel_goal(fleet, robot).map(|()| old_goal.is_some());
-            }
-            Command::RemoveRobot { robot } => {
-                let id = dispatcher.remove(fleet, robot)?;
-                output.drives.extend(fleet.drive(id));
-            }
-            Command::SubmitJob(job) => dispatcher.submit(Job::clone(job))?,
-            Command::CancelJob { id } => dispatcher.cancel(id)?,
-            Command::ContinueJob { id, stop } => {
-                let shown = self.shown_jobs.as_ref().map_or(&[][..], |it| &it.records);
-                dispatcher.let_go(fleet, id, *stop, shown)?;
-            }
-            Command::Pause => fleet.set_paused(true),
-            Command::Resume => fleet.set_paused(false),
-            Command::SetOptions(options) => fleet.set_options(options.clone())?,
-        }
-        Ok(command.job().is_none_or(|id| dispatcher.is_pending(id)))
     }
 
     fn take_report(&mut self, report: Report, output: &mut Output) {
@@ -113,7 +68,7 @@ impl Engine {
     }
 
     fn take_completion(&mut self, completion: Completion, output: &mut Output) {
-        let Self { fleet, dispatcher, floors, time, .. } = self;
+        let Self { fleet, dispatcher, floors, sites, time, .. } = self;
         match completion {
             Completion::Search(result) => {
                 let routes = self.scheduler.finish_search(*result, fleet);
@@ -136,9 +91,13 @@ impl Engine {
                     self.journal.wait(Waiter::Floor(floor));
                 }
             }
+            Completion::CheckSite(verdict) => self.finish_site_check(verdict, output),
             Completion::Write(result) => {
-                output.events =
-                    self.journal.finish_write(result, (fleet, dispatcher, floors), time.real);
+                output.events = self.journal.finish_write(
+                    result,
+                    Sources { fleet, dispatcher, floors, sites },
+                    time.real,
+                );
                 self.show_ready(output);
             }
         }
@@ -189,8 +148,9 @@ impl Engine {
             let snapshot = self.take_snapshot();
             self.journal.wait(Waiter::Snapshot(snapshot.into()));
         }
-        let parts = (&mut self.fleet, &self.dispatcher, &mut self.floors);
-        output.effects.extend(self.journal.start_write(parts, (real, unix)).map(Effect::Write));
+        let Self { fleet, dispatcher, floors, sites, .. } = self;
+        let sources = Sources { fleet, dispatcher, floors, sites };
+        output.effects.extend(self.journal.start_write(sources, (real, unix)).map(Effect::Write));
         self.show_ready(output);
     }
 
@@ -208,6 +168,9 @@ impl Engine {
             }
         }
         Snapshot {
+            time: self.time.unix,
+            commands: self.commands,
+            site: self.sites.newest().clone(),
             plan_id: self.plans.running(fleet),
             is_paused: fleet.is_paused(),
             holdups: self.floors.holdup().into_iter().chain(fleet.holdups()).collect(),
@@ -223,29 +186,12 @@ impl Engine {
         self.dispatcher.set_store_fault(self.journal.fault().cloned());
         for waiter in std::mem::take(&mut self.journal.ready) {
             match waiter {
-                Waiter::Reply(request) => {
-                    let result = self.acknowledge(&request.command);
-                    output.replies.push(Reply { request, result });
+                Waiter::Reply(request, receipt) => {
+                    output.replies.push(self.acknowledge(request, receipt))
                 }
                 Waiter::Floor(floor) => output.floor = Some(floor),
                 Waiter::Snapshot(snapshot) => output.snapshot = Some(self.complete(*snapshot)),
             }
-        }
-    }
-
-    /// The reply to a command that was accepted. One about a job counts only if it has been stored.
-    fn acknowledge(&self, command: &Command) -> Result<Ack, Reason> {
-        let Some(fault) = self.journal.fault().cloned() else { return Ok(Ack::Stored) };
-        match command.job() {
-            None => Ok(Ack::NotStored),
-            Some(id) if self.dispatcher.is_pending(id) => Err(Reason::NotStoredYet(fault)),
-            Some(id)
-                if self.dispatcher.has_job(id)
-                    && !matches!(command, Command::ContinueJob { .. }) =>
-            {
-                Ok(Ack::Stored)
-            }
-            Some(_) => Err(Reason::StoreFails(fault)),
         }
     }
 
@@ -272,8 +218,13 @@ impl Engine {
             }
         }
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
-        snapshot.alarms =
-            alarms.chain(self.floors.alarms()).chain(jobs.alarms.iter().cloned()).collect();
+        let limits =
+            (snapshot.site.site.robots != self.site_limits).then_some(Reason::LimitsAwaitRestart);
+        snapshot.alarms = alarms
+            .chain(self.floors.alarms())
+            .chain(limits)
+            .chain(jobs.alarms.iter().cloned())
+            .collect();
         let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());
         for (these, others, is_raised) in
             [(&before, &self.alarms, false), (&self.alarms, &before, true)]
@@ -281,6 +232,10 @@ impl Engine {
             for reason in these.iter().filter(|reason| !others.contains(reason)).cloned() {
                 self.journal.note(self.time.unix, EventKind::Alarm { reason, is_raised });
             }
+        }
+        snapshot.last_event = self.journal.last_event();
+        if self.keeps_timeline {
+            self.journal.record(&snapshot);
         }
         snapshot
     }

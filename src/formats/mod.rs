@@ -5,8 +5,10 @@
 
 pub mod chart;
 pub(crate) mod csv_table;
+pub mod drawing;
 mod error;
 mod font;
+pub mod frames;
 pub mod map_file;
 pub mod map_server;
 pub mod movingai;
@@ -15,10 +17,12 @@ mod output;
 pub mod parameters;
 pub mod picture;
 pub mod replay;
+pub mod report;
 pub mod robots;
 pub mod site;
 pub mod state;
 pub mod text;
+pub mod tokens;
 pub mod world;
 pub mod yaml;
 

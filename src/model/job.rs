@@ -1,5 +1,7 @@
 //! A job as it is asked for.
 
+use sha2::{Digest, Sha256};
+
 use super::floor::{MAX_COORDINATE, Point};
 use super::input::check_name;
 use super::limits::{LONGEST_HOLD, MAX_NAME_BYTES, MAX_STOPS};
@@ -57,6 +59,22 @@ impl Job {
             }
         }
         Ok(())
+    }
+
+    /// A number that tells this job from another with the same id, wherever its stations are. The store
+    /// keeps it, so it must never change.
+    pub fn digest(&self) -> u64 {
+        let mut hash = Sha256::new().chain_update(&self.robot).chain_update([0]);
+        hash.update(self.priority.to_le_bytes());
+        for JobStop { station, at, yaw, hold, wait } in &self.stops {
+            hash.update(station);
+            hash.update([0, u8::from(*wait)]);
+            let pose = [at.x, at.y, yaw.unwrap_or(f64::MAX)];
+            for number in pose.iter().filter(|_| station.is_empty()).chain([hold]) {
+                hash.update(number.to_le_bytes());
+            }
+        }
+        hash.finalize().iter().take(8).fold(0, |digest, &byte| digest << 8 | u64::from(byte))
     }
 
     /// Gives the stops at stations their poses. A stop at an unknown one keeps its own, and the error

@@ -3,7 +3,8 @@
 
 use std::sync::Arc;
 
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::floor::{MAX_COORDINATE, Point, SnapError};
 use super::limits::{
@@ -17,7 +18,8 @@ const LONGEST_TEXT: usize = 400;
 const TRIED_AGAIN: &str = "no way past the other robots has been found; it will be tried again";
 
 /// A reason. In a robot's or a job's status, "it" is that robot or job.
-#[derive(Clone, Debug, PartialEq, thiserror::Error, strum::IntoStaticStr)]
+#[derive(Clone, Debug, PartialEq, Serialize, thiserror::Error, strum::IntoStaticStr)]
+#[serde(into = "WrittenReason")]
 #[strum(serialize_all = "snake_case")]
 pub enum Reason {
     // Input that is refused.
@@ -64,6 +66,22 @@ pub enum Reason {
     NotWaiting(JobState, usize),
     #[error("its robot {0:?} is not back")]
     StillLost(String),
+    #[error("the site has no zone named {0:?}")]
+    UnknownZone(String),
+    #[error("the site has no station named {0:?}")]
+    NoSuchStation(String),
+    #[error("the site has changed meanwhile, and is now at version {0}")]
+    SiteChanged(u64),
+    #[error("the change would strand a job or a robot: {}", sentences(.0))]
+    WouldStrand(Vec<Self>),
+    #[error("job {0:?} could not go on: {1}")]
+    StrandsJob(String, Box<Self>),
+    #[error("{0:?} could not reach its goal, which {1}")]
+    StrandsGoal(Arc<str>, SnapError),
+    #[error("{0:?} would be shut in")]
+    ShutsIn(Arc<str>),
+    #[error("and {0} more")]
+    MoreStranded(usize),
 
     // A robot's status.
     #[error("there is no map yet")]
@@ -126,6 +144,8 @@ pub enum Reason {
     SearchPanicked(String),
     #[error("the fleet is paused")]
     Paused,
+    #[error("it is paused")]
+    RobotPaused,
     #[error("the robot that it was following does not move on")]
     LeaderStands,
     #[error("the map shows an obstacle on its way")]
@@ -166,6 +186,8 @@ pub enum Reason {
     RobotHasJob(String),
     #[error("its robot is on its way to a goal that it was sent to")]
     RobotHasGoal,
+    #[error("its robot is out of service")]
+    RobotOutOfService,
     #[error("the queue at stop {0} is full, and it starts once there is room")]
     QueueFull(usize),
     #[error("its stop is busy, and it waits for its turn after {0:?}")]
@@ -220,6 +242,8 @@ pub enum Reason {
     MoreJobAlarms(usize),
     #[error("{0}")]
     SiteProblem(String),
+    #[error("the site's limits for robots have changed, and take effect at the next start")]
+    LimitsAwaitRestart,
     #[error("{0}")]
     FloorDoubt(String),
 }
@@ -239,15 +263,23 @@ impl Reason {
     }
 }
 
-/// A reason is written as its `code` and its `text`.
-impl Serialize for Reason {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(Some(2))?;
-        map.serialize_entry("code", self.code())?;
-        map.serialize_entry(
-            "text",
-            &self.to_string().chars().take(LONGEST_TEXT).collect::<String>(),
-        )?;
-        map.end()
+fn sentences(reasons: &[Reason]) -> String {
+    reasons.iter().map(Reason::to_string).collect::<Vec<_>>().join("; ")
+}
+
+/// A reason, as it is written in JSON.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Reason)]
+pub struct WrittenReason {
+    /// A name for programs, such as `waits_for`.
+    pub code: String,
+    /// A sentence for people, which may change in any release.
+    pub text: String,
+}
+
+impl From<Reason> for WrittenReason {
+    fn from(reason: Reason) -> Self {
+        let text = reason.to_string().chars().take(LONGEST_TEXT).collect();
+        Self { code: reason.code().to_owned(), text }
     }
 }

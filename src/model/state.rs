@@ -1,9 +1,12 @@
 //! The states that a status can show, and the kinds of map.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 /// What a robot is doing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display, strum::VariantArray)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, strum::Display, strum::VariantArray,
+)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum RobotState {
@@ -31,6 +34,33 @@ pub enum RobotState {
     OffPath,
 }
 
+/// What a supervisor lets a robot do.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum RobotMode {
+    /// The robot takes jobs.
+    #[default]
+    InService,
+    /// The robot stops now, and keeps its job or goal. The others go round it.
+    Paused,
+    /// The robot finishes its job, and takes no other. It still drives to goals, and makes room.
+    OutOfService,
+}
+
 /// How far a job has got.
 #[derive(
     Clone,
@@ -41,6 +71,7 @@ pub enum RobotState {
     Eq,
     Serialize,
     Deserialize,
+    ToSchema,
     strum::Display,
     strum::VariantArray,
 )]

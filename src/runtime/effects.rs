@@ -48,6 +48,9 @@ impl EffectRunner {
                 let built = catch_panic(|| request.build().map_err(|error| error.to_string()));
                 Completion::BuildFloor(built.unwrap_or_else(|message| Err(panicked(message))))
             }
+            Effect::CheckSite(check) => {
+                Completion::CheckSite(catch_panic(|| check.run()).map_err(panicked))
+            }
             Effect::Write(records) => {
                 let write = || self.store.as_mut().map_or(Ok(()), |store| store.write(&records));
                 let failure = |it| WriteError { cause: panicked(it).into(), may_be_stored: true };

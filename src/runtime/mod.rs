@@ -5,11 +5,13 @@
 
 mod effects;
 mod runner;
+mod signals;
 mod simulated;
 mod store;
 mod threads;
 
 pub use runner::{Executor, Runtime};
+pub use signals::StopSignal;
 pub use simulated::{SimulatedTime, WorkTime};
-pub use store::{OpenedStore, Store};
+pub use store::{History, HistoryError, JobQuery, OpenedStore, Store, StoredEvent};
 pub use threads::Threads;

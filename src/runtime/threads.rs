@@ -11,7 +11,7 @@ use super::runner::Executor;
 use super::store::Store;
 use crate::engine::{Completion, Effect};
 
-/// The worker threads. They end once this has been dropped and their effects are done.
+/// The worker threads. Each completion unparks the thread that steps the engine. They end once this has been dropped and their effects are done.
 pub struct Threads {
     /// By the name of the effect.
     workers: FxHashMap<&'static str, Sender<Effect>>,
@@ -57,8 +57,12 @@ impl Executor for Threads {
                 runner.store = self.store.take_if(|_| matches!(effect, Effect::Write(_)));
                 let ((sender, effects), completions) = (channel(), self.completions.0.clone());
                 let writes = runner.store.is_some();
+                let stepper = std::thread::current();
                 let thread = std::thread::spawn(move || {
-                    let send = |completion| drop(completions.send(completion));
+                    let send = |completion| {
+                        completions.send(completion).ok();
+                        stepper.unpark();
+                    };
                     for effect in effects {
                         send(runner.run(effect, &send));
                     }

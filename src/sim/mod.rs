@@ -11,6 +11,7 @@ mod conditions;
 mod ideal;
 mod judge;
 mod link;
+mod live;
 mod localiser;
 mod planner;
 mod real;
@@ -28,12 +29,13 @@ pub use brakes::Brakes;
 pub use conditions::{Conditions, Setup};
 pub use ideal::IdealRobot;
 pub use judge::{Contacts, Judge};
+pub use live::{LiveFleet, starting_poses};
 pub use planner::SimulatedPlanner;
 pub use real::{Protocol, RealRobot};
 pub use run::{JobFigures, SimulationRun, Summary};
 pub use time::TICK;
 pub use unhindered::goals_without_traffic;
-pub use warehouse::warehouse;
+pub use warehouse::{warehouse, warehouse_site};
 pub use workload::{
     Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, RandomOrders, ShownGoal,
     ShownJob, Tally, Tasks, TrueState, Workload, robot_name,

@@ -1,6 +1,8 @@
 //! The built-in warehouse, as SLAM would map it: 5 cm pixels, and unknown space inside the racks.
 
+use crate::formats::site;
 use crate::model::floor::{Occupancy, Origin};
+use crate::model::site::Site;
 
 const RESOLUTION: f64 = 0.05;
 /// In metres.
@@ -30,6 +32,14 @@ pub fn warehouse() -> Occupancy {
     let data = (0..width * height).map(pixel).collect();
     Occupancy::new(width, height, RESOLUTION, Origin::default(), data)
         .expect("the warehouse is within the limits")
+}
+
+/// The warehouse's stations and zones, which are those of `config/site.yaml`.
+///
+/// # Panics
+/// Never: the tests read that file.
+pub fn warehouse_site() -> Site {
+    site::parse(include_str!("../../config/site.yaml")).expect("the warehouse's site can be read")
 }
 
 /// Left, bottom, right and top, in metres.

@@ -1,6 +1,7 @@
 //! The fleet: its robots, their goals, the dependency graph and the claims, and what changes them from
 //! outside. Nothing here takes longer than a pass over the robots.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::goal::{ActiveGoal, OpenGrids, StopVisit};
@@ -11,8 +12,10 @@ use super::route::{LeadInState, Route};
 use super::suspected_obstacles::SuspectedObstacles;
 use crate::mapf::Options;
 use crate::model::floor::{Capsule, Floor, GoalPlace, Point, Segment, SpatialHash};
-use crate::model::{Fix, FleetSettings, Goal, Reason, RobotId, check_goal, check_name};
-use crate::safety::{Hazard, Safety, Whereabouts};
+use crate::model::{
+    Fix, FleetSettings, Goal, MAX_ROBOTS, Reason, RobotId, RobotMode, check_goal, check_name,
+};
+use crate::safety::{Claim, Hazard, Safety, Whereabouts};
 
 /// One fleet on one floor.
 pub struct Fleet {
@@ -29,6 +32,8 @@ pub struct Fleet {
     /// Until there is a map, the floor has no cells.
     pub(super) has_map: bool,
     pub(super) is_paused: bool,
+    /// The robots that are not in service, by name. A robot that is removed comes back in its mode.
+    pub(super) modes: Arc<BTreeMap<Arc<str>, RobotMode>>,
     /// The robots by the places of their goals.
     goal_places: SpatialHash,
     /// How many goals have been given.
@@ -56,6 +61,7 @@ impl Fleet {
             has_news: false,
             has_map: false,
             is_paused: false,
+            modes: Arc::default(),
             goals: 0,
             refusals: 0,
             next_survey: f64::NEG_INFINITY,
@@ -74,7 +80,12 @@ impl Fleet {
         (self.has_map, self.next_survey) = (true, self.now);
         self.safety.set_floor(Arc::clone(&floor));
         self.take_notices();
-        let broken = self.graph.routes().filter(|(_, it)| !self.graph.survives_on(it, &floor));
+        let is_barred = |id| {
+            let mut legs = self.safety.claim(id).into_iter().flat_map(Claim::release);
+            legs.any(|leg| floor.enters_closed_zone(leg))
+        };
+        let is_broken = |&(id, route): &_| !self.graph.survives_on(route, &floor) || is_barred(id);
+        let broken = self.graph.routes().filter(is_broken);
         for id in broken.map(|(id, _)| id).collect::<Vec<_>>() {
             self.pass(id, Transition::Halted(HaltCause::Hazard(Hazard::Map)));
             self.lift(id);
@@ -176,6 +187,24 @@ impl Fleet {
         if std::mem::replace(&mut self.is_paused, is_paused) && !is_paused {
             self.roster.renew_plan();
         }
+    }
+
+    /// Sets what a robot may do, even before it has joined. Fails if the name is bad, or too many robots have
+    /// a mode.
+    pub fn set_mode(&mut self, name: &str, mode: RobotMode) -> Result<(), Reason> {
+        check_name(name)?;
+        if mode == RobotMode::InService {
+            Arc::make_mut(&mut self.modes).remove(name);
+        } else if self.modes.len() < MAX_ROBOTS || self.modes.contains_key(name) {
+            Arc::make_mut(&mut self.modes).insert(name.into(), mode);
+        } else {
+            return Err(Reason::TooManyRobots(name.into()));
+        }
+        if let Some(id) = self.find(name).filter(|&id| self.roster[id].mode != mode) {
+            (self.roster[id].mode, self.has_news) = (mode, true);
+            self.roster.revise(id);
+        }
+        Ok(())
     }
 
     /// Changes the options of all later solves. Fails if they are out of range. The old ones then stay.
@@ -287,12 +316,14 @@ impl Fleet {
         if self.roster.get(id).is_none() {
             let name = Arc::clone(self.tracked(id).name());
             let limits = self.settings.limits_of(&name);
-            self.roster.add(id, name, limits);
+            let mode = self.modes.get(&name).copied().unwrap_or_default();
+            self.roster.add(id, name, limits, mode);
         }
         &mut self.roster[id]
     }
 
-    fn known(&self, name: &str) -> Result<RobotId, Reason> {
+    /// The number of the robot with this name. Fails if there is none.
+    pub(crate) fn known(&self, name: &str) -> Result<RobotId, Reason> {
         check_name(name)?;
         self.find(name).ok_or_else(|| Reason::UnknownRobot(name.into()))
     }

@@ -85,7 +85,7 @@ impl Fleet {
                         it.progress.lead_in.is_some() && !it.progress.stays_off_grid()
                     }),
                     (Lifecycle::Routed, Some(_)) => {
-                        other.held_until.is_none()
+                        !other.is_held()
                             && own.is_some_and(|it| !it.was_visited && it.no_route.is_none())
                     }
                     _ => false,
@@ -158,7 +158,7 @@ impl Fleet {
     fn make_yield(&mut self, id: RobotId, yielding: Yielding) {
         let is_mutual = self.roster[yielding.to].yielding.is_some_and(|it| it.to == id);
         if let Some(robot) = self.roster.get_mut(id)
-            && robot.held_until.is_none()
+            && !robot.is_held()
             && (robot.yielding.is_none() && !is_mutual || yielding.goal.is_none())
         {
             self.has_news |= robot.yielding.replace(yielding).is_none();

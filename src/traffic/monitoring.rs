@@ -101,12 +101,13 @@ impl Fleet {
             |leg: f64| pose.is_some_and(|it| angle_between(it.yaw, leg).abs() <= FACING_LEG);
         self.roster[id].short_leg.take_if(|leg| faces(*leg));
         let seen = pose.filter(|_| self.is_on_goal(id)).map(|it| (it, self.way_left(id, it.at)));
-        let should_drive = !self.is_paused && !self.is_at_release(id);
+        let is_paused = self.is_paused || self.roster[id].is_paused();
+        let should_drive = !is_paused && !self.is_at_release(id);
         let robot = &mut self.roster[id];
         if let Some(goal) = &mut robot.goal {
             goal.watch(seen, self.now);
         }
-        if self.is_paused {
+        if is_paused {
             robot.wait = Wait::default();
         }
         if !should_drive || matches!(robot.life, Lifecycle::Lost(_)) {
@@ -116,7 +117,7 @@ impl Fleet {
             self.pass(id, Transition::FellSilent);
         } else if let Some(stall) = should_drive.then(|| self.stall(id)).flatten() {
             self.pass(id, Transition::Halted(HaltCause::Stalled(stall)));
-        } else if !self.is_paused {
+        } else if !is_paused {
             self.jog(id);
         }
     }

@@ -1,14 +1,16 @@
 //! What a fleet can be asked. None of it changes anything.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::fleet::Fleet;
 use super::goal::{ActiveGoal, ObstacleSource, OpenGrids};
 use super::lifecycle::{HaltCause, Lifecycle};
+use super::roster::FleetRobot;
 use super::route::STAY_TIME;
 use crate::mapf::Cell;
 use crate::model::floor::{Floor, GoalPlace, Point, Segment};
-use crate::model::{FleetSettings, Goal, Limits, Pose, RobotId};
+use crate::model::{FleetSettings, Goal, Limits, Pose, RobotId, RobotMode};
 use crate::safety::{Margins, Safety, TrackedRobot};
 
 /// A robot that is to be held at its goal gets the time of this many turns and starts to settle there.
@@ -39,6 +41,15 @@ impl Fleet {
     /// Whether the operator has paused the fleet.
     pub fn is_paused(&self) -> bool {
         self.is_paused
+    }
+
+    pub fn mode(&self, id: RobotId) -> RobotMode {
+        self.roster[id].mode
+    }
+
+    /// The robots that are not in service, by name, whether or not they are on the floor.
+    pub fn modes(&self) -> &Arc<BTreeMap<Arc<str>, RobotMode>> {
+        &self.modes
     }
 
     /// The running plan's number, which rises whenever some robot's waypoints change.
@@ -162,15 +173,15 @@ impl Fleet {
         })
     }
 
-    /// The last cell that is a robot's own, unless the robot is in trouble or not yet on the grid.
+    /// The last cell that is a robot's own, unless the robot is in trouble, paused, or not yet on the grid.
     pub fn cell(&self, id: RobotId) -> Option<Cell> {
-        let route = self.graph.route(id)?;
-        (self.roster[id].life == Lifecycle::Routed).then(|| route.last_held())
+        let (route, robot) = (self.graph.route(id)?, &self.roster[id]);
+        (robot.life == Lifecycle::Routed && !robot.is_paused()).then(|| route.last_held())
     }
 
     /// Whether a robot is told to stand for a pause or a hold. It keeps its line meanwhile.
     pub fn is_held(&self, id: RobotId) -> bool {
-        self.is_paused || self.roster.get(id).is_some_and(|robot| robot.held_until.is_some())
+        self.is_paused || self.roster.get(id).is_some_and(FleetRobot::is_held)
     }
 
     pub(crate) fn tracked(&self, id: RobotId) -> &TrackedRobot {
@@ -185,13 +196,15 @@ impl Fleet {
     pub(crate) fn is_obstacle(&self, id: RobotId) -> bool {
         let Some(robot) = self.roster.get(id) else { return true };
         robot.held_until == Some(f64::INFINITY)
+            || robot.is_paused()
             || robot.life != Lifecycle::Routed
                 && robot.life.is_obstacle(self.now, self.margins(id).stopping_time() + GRACE_TIME)
     }
 
     /// The kind of obstacle that a robot is, if it is one.
     pub(crate) fn obstacle(&self, id: RobotId) -> Option<ObstacleSource> {
-        let is_well = self.roster.get(id).is_some_and(|it| it.life == Lifecycle::Routed);
+        let is_well =
+            self.roster.get(id).is_some_and(|it| it.life == Lifecycle::Routed && !it.is_paused());
         let kind = if is_well { ObstacleSource::Hold } else { ObstacleSource::Robot };
         self.is_obstacle(id).then(|| kind(id))
     }

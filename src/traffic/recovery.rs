@@ -135,7 +135,7 @@ impl Fleet {
     /// heading there. AMCL's last pose may be wrong, and AMCL publishes no other until the robot moves.
     pub(super) fn jog(&mut self, id: RobotId) {
         let (now, robot) = (self.now, &mut self.roster[id]);
-        let is_free = robot.life == Lifecycle::Routed && robot.held_until.is_none();
+        let is_free = robot.life == Lifecycle::Routed && !robot.is_held();
         let Some(goal) = robot.goal.as_mut().filter(|_| is_free) else { return };
         if goal.asked.dwell.is_some()
             && goal.arrived_since.is_none()

@@ -217,6 +217,12 @@ impl Releaser<'_> {
 /// Gives the corner before a robot's last leg the widest arc that is clear. If the robot `turns_again` at
 /// the end of that leg, the two corners share the leg.
 pub fn round_corner(id: RobotId, safety: &mut Safety, floor: &Floor, turns_again: bool) {
+    // An arc leaves the lanes, and safety knows nothing of closed zones.
+    if let Some([.., corner, _]) = safety.claim(id).map(Claim::points)
+        && floor.is_near_closed_zone(corner.at, floor.cell_size())
+    {
+        return;
+    }
     for cells in ARCS.into_iter().filter(|&cells| cells <= 0.5 || !turns_again) {
         if safety.round(id, cells * floor.cell_size(), floor.spacing()) {
             return;

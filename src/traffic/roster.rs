@@ -10,11 +10,12 @@ use super::route::Dwell;
 use super::wait::Wait;
 use crate::mapf::Cell;
 use crate::model::floor::{GoalPlace, Point};
-use crate::model::{Limits, Reason, RobotId};
+use crate::model::{Limits, Reason, RobotId, RobotMode};
 
 pub struct FleetRobot {
     pub name: Arc<str>,
     pub limits: Limits,
+    pub mode: RobotMode,
     pub life: Lifecycle,
     /// If the robot is held where it stands: when it is expected to be let go, which may be infinity.
     pub held_until: Option<f64>,
@@ -58,6 +59,15 @@ impl FleetRobot {
 
     pub fn goal_cell(&self) -> Option<Cell> {
         Some(self.goal_place()?.cell)
+    }
+
+    /// Whether the robot is told to stand, for a hold or because it is paused. It keeps its line meanwhile.
+    pub fn is_held(&self) -> bool {
+        self.held_until.is_some() || self.is_paused()
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.mode == RobotMode::Paused
     }
 
     /// The heading that the robot's goal asks for.
@@ -113,11 +123,12 @@ impl Roster {
         Self { robots: Vec::new(), numbered, plan_id: numbered }
     }
 
-    pub fn add(&mut self, id: RobotId, name: Arc<str>, limits: Limits) {
+    pub fn add(&mut self, id: RobotId, name: Arc<str>, limits: Limits, mode: RobotMode) {
         self.robots.resize_with(self.robots.len().max(id + 1), || None);
         self.robots[id] = Some(FleetRobot {
             name,
             limits,
+            mode,
             life: Lifecycle::Unseen,
             held_until: None,
             stop: None,

@@ -8,7 +8,7 @@ use super::goal::{NoRoute, ObstacleSource};
 use super::lifecycle::{HaltCause, Lifecycle, NoCell, Trial};
 use super::route::Route;
 use super::wait::Holdup;
-use crate::model::{Goal, Pose, Reason, RobotId, RobotState};
+use crate::model::{Goal, Pose, Reason, RobotId, RobotMode, RobotState};
 use crate::safety::{Hazard, Refusal, TrackedRobot};
 
 /// A robot that is this many seconds overdue is reported as late.
@@ -23,6 +23,7 @@ pub struct RobotStatus {
     /// Where the robot was last seen.
     pub pose: Option<Pose>,
     pub state: RobotState,
+    pub mode: RobotMode,
     /// Why, if there is something to explain, and then whatever else is wrong.
     pub reasons: Vec<Reason>,
     /// The robot that is in this one's way.
@@ -77,6 +78,7 @@ impl Fleet {
             name: Arc::clone(&robot.name),
             pose: self.pose(id),
             state,
+            mode: robot.mode,
             reasons: reason.into_iter().chain(others.into_iter().flatten()).collect(),
             waits_for: waits_for.map(|other| Arc::clone(self.tracked(other).name())),
             goal: robot.stop.as_ref().map(|it| &it.stop).or(self.goal(id)).cloned(),
@@ -116,6 +118,7 @@ impl Fleet {
         Some(match (robot.life, robot.life.cause()) {
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
             (Lifecycle::Lost(_), _) => because(Lost, Reason::Silent(settings.pose_timeout)),
+            _ if robot.is_paused() => because(Stopped, Reason::RobotPaused),
             _ if robot.held_until.is_some() && robot.stop.is_some() => {
                 because(Arrived, Reason::Holding)
             }

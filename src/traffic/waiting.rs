@@ -23,7 +23,7 @@ impl Fleet {
     fn release_one(&mut self, id: RobotId, cut: impl Fn(RobotId) -> Option<u64>) {
         let robot = &self.roster[id];
         let drives = matches!(robot.life, Lifecycle::Routed | Lifecycle::OnTrial(..));
-        if !drives || robot.held_until.is_some() {
+        if !drives || robot.is_held() {
             self.roster[id].wait = Wait::default();
             return;
         }

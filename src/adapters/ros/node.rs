@@ -3,8 +3,6 @@
 use std::collections::VecDeque;
 use std::panic;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -13,7 +11,6 @@ use r2r::qos::HistoryPolicy;
 use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
 use r2r::{QosProfile, WrappedServiceTypeSupport, WrappedTypesupport};
 use tokio::runtime::{self, Runtime};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::{JoinError, JoinHandle};
 
 use super::arguments::Arguments;
@@ -25,13 +22,12 @@ use super::parameters::Parameters;
 use super::service::{Service, Unsent};
 use super::topics::{Inbox, LATCHED, LATEST, Outbox, Pump, TypeCheck};
 use crate::formats::text::printable;
+use crate::runtime::StopSignal;
 
 /// How far past its time [`Node::spin`] goes on taking messages that keep coming.
 const OVERTIME: Duration = Duration::from_millis(250);
 /// The time between looks at the publishers of one subscription, and at those of the next.
 const TYPE_CHECKS: Duration = Duration::from_millis(50);
-/// The signal for a file that outgrows its limit.
-const SIGXFSZ: i32 = 25;
 
 /// A ROS node that is driven by its owner's loop.
 pub struct Node {
@@ -47,7 +43,7 @@ pub struct Node {
     type_checks: (VecDeque<TypeCheck>, Instant),
     simulated_time: Option<Inbox<ClockMessage>>,
     spun: Instant,
-    stopped: Arc<AtomicBool>,
+    stop: StopSignal,
     runtime: Runtime,
 }
 
@@ -72,7 +68,7 @@ impl Node {
         let arguments = Arguments::claim()?;
         let runtime =
             runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let stopped = stop_on_signals(&runtime)?;
+        let stop = StopSignal::listen()?;
         let mut ros = r2r::Node::create(context()?, name, "")?;
         install_logger(&mut ros, &arguments)?;
 
@@ -88,7 +84,7 @@ impl Node {
             type_checks: (VecDeque::new(), Instant::now()),
             simulated_time: None,
             spun: Instant::now(),
-            stopped,
+            stop,
             runtime,
         };
         if simulated {
@@ -121,7 +117,7 @@ impl Node {
         self.check_a_type();
         let heard = self.simulated_time.as_ref().and_then(Inbox::latest);
         self.clock.update(heard.map(|message| message.clock).as_ref());
-        !self.stopped.load(Ordering::Relaxed)
+        !self.stop.has_come()
     }
 
     fn check_a_type(&mut self) {
@@ -251,21 +247,6 @@ fn install_logger(ros: &mut r2r::Node, arguments: &Arguments) -> Result<()> {
     let rosout = (!is_published).then(|| ros.create_publisher("/rosout", qos)).transpose()?;
     logger::install(ros.logger(), rosout.map(|publisher| (publisher, level)));
     Ok(())
-}
-
-/// A flag that Ctrl-C or SIGTERM sets. A file that outgrows its limit fails the write, and not the node.
-fn stop_on_signals(runtime: &Runtime) -> Result<Arc<AtomicBool>> {
-    let _inside = runtime.enter();
-    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
-    let stopped = Arc::new(AtomicBool::new(false));
-    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
-        let (mut signals, stopped) = (signal(kind)?, Arc::clone(&stopped));
-        runtime.spawn(async move {
-            signals.recv().await;
-            stopped.store(true, Ordering::Relaxed);
-        });
-    }
-    Ok(stopped)
 }
 
 /// Starts ROS. r2r panics on bad ROS arguments, which here becomes an error.

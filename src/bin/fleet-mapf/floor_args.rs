@@ -9,6 +9,7 @@ use fleet_mapf::formats::map_server::{Loaded, PixelCounts};
 use fleet_mapf::formats::{map_file, map_server, site};
 use fleet_mapf::model::MapLayer;
 use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Point, SpeedScale};
+use fleet_mapf::model::site::Site;
 use fleet_mapf::sim;
 
 /// All that has been read, as an engine takes it, and the floor that an engine builds from that.
@@ -67,6 +68,16 @@ impl FloorArgs {
     /// Reads a `map_server` YAML file, or a Moving AI `.map` file, whose cells become the floor's. With
     /// no path, the map is the built-in warehouse.
     pub fn load(&self, path: Option<&Path>, site: Option<&SiteArgs>) -> Result<LoadedFloor> {
+        self.load_or(path, site, Site::default())
+    }
+
+    /// As [`Self::load`], with the site that there is if no file is given.
+    pub fn load_or(
+        &self,
+        path: Option<&Path>,
+        site: Option<&SiteArgs>,
+        usual: Site,
+    ) -> Result<LoadedFloor> {
         let mut config = Config { floor: self.settings(), ..Config::default() };
         config.floor.check()?;
         let (map, pixels) = match path {
@@ -77,8 +88,7 @@ impl FloorArgs {
         let speed_mask = self.mask(site.and_then(|site| site.speed_mask.as_deref()))?;
         config.maps = [Some(Arc::clone(&map)), keepout, speed_mask];
         if let Some(args) = site {
-            config.site =
-                args.site.as_deref().map(site::load).transpose()?.unwrap_or_default().into();
+            config.site = args.site.as_deref().map(site::load).transpose()?.unwrap_or(usual).into();
             config.speed_scale = args.speed_scale();
         }
         let BuiltFloor { floor, doubts, problems } = config.build_floor()?;

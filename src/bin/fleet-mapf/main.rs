@@ -8,10 +8,12 @@ mod completions;
 mod drive;
 mod floor_args;
 mod instance;
+mod job_args;
 mod map;
 mod nav2;
 mod output;
 mod plan;
+mod serve;
 mod simulate;
 mod solve;
 mod validate;
@@ -35,6 +37,7 @@ struct Cli {
 
 const AFTER_HELP: &str = "\
 Examples:
+  fleet-mapf serve --jobs
   fleet-mapf map warehouse.yaml --radius 0.3 --picture grid.png
   fleet-mapf simulate --robots 40 --duration 600 --replay run.html
   fleet-mapf solve -m Paris_1_256.map -a Paris_1_256-random-1.scen -k 1000 -w 1.02
@@ -43,6 +46,7 @@ Exit status: 0 with a result, 1 with no plan, 2 for bad input.";
 
 #[derive(Subcommand)]
 enum CliCommand {
+    Serve(serve::ServeArgs),
     Map(map::MapArgs),
     Plan(plan::PlanArgs),
     Simulate(simulate::SimulateArgs),
@@ -61,6 +65,7 @@ fn main() -> ExitCode {
     let cli = Cli::parse();
     output::start_log();
     let result = match &cli.command {
+        CliCommand::Serve(args) => serve::run(args),
         CliCommand::Map(args) => map::run(args),
         CliCommand::Plan(args) => plan::run(args),
         CliCommand::Simulate(args) => simulate::run(args),

@@ -7,7 +7,8 @@ use nalgebra::{UnitComplex, Vector2};
 
 use super::map_image::MapImage;
 use super::{
-    KEPT_OUT, NO_STOPPING, ONE_WAY, SLOW, draw_station, heading, outline_colour, paler, regular,
+    CLOSED, KEPT_OUT, NO_STOPPING, ONE_WAY, SLOW, draw_station, heading, outline_colour, paler,
+    regular,
 };
 use crate::formats::font;
 use crate::model::floor::{Floor, Occupancy, Point, Polygon, Zone};
@@ -39,6 +40,9 @@ pub fn markings(map: &Occupancy, floor: &Floor, site: &Site) -> Vec<u8> {
 fn draw_zone(canvas: &mut MapImage, zone: &Zone) {
     if zone.max_speed.is_some() {
         canvas.tint(&zone.area, paler(SLOW, 0.45), |_| true);
+    }
+    if zone.is_closed {
+        canvas.tint(&zone.area, paler(CLOSED, 0.6), |diagonal| diagonal % 24 < 12);
     }
     if zone.no_stopping {
         canvas.tint(&zone.area, paler(NO_STOPPING, 0.6), |diagonal| diagonal % 24 < 8);

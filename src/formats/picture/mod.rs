@@ -15,7 +15,7 @@ use self::map_image::MapImage;
 pub(super) use self::markings::markings;
 use crate::mapf::Cell;
 use crate::model::Limits;
-use crate::model::floor::{Floor, Occupancy, Point, Polygon, Segment, Zone};
+use crate::model::floor::{Floor, Occupancy, Point, Polygon, Rule, Segment, Zone};
 use crate::model::site::{Site, Station};
 
 const KEPT_OUT: Rgb<u8> = Rgb([246, 178, 178]);
@@ -26,6 +26,8 @@ const SLOW: Rgb<u8> = Rgb([240, 200, 0]);
 const SLOW_OUTLINE: Rgb<u8> = Rgb([160, 125, 0]);
 const AVOIDED: Rgb<u8> = Rgb([150, 110, 160]);
 const NO_STOPPING: Rgb<u8> = Rgb([211, 47, 47]);
+const CLOSED: Rgb<u8> = Rgb([30, 30, 30]);
+const NO_RULE: Rgb<u8> = Rgb([120, 130, 140]);
 const STATION: Rgb<u8> = Rgb([0, 85, 95]);
 const PARKING: Rgb<u8> = Rgb([123, 82, 199]);
 const PROBLEM: Rgb<u8> = Rgb([255, 0, 0]);
@@ -92,10 +94,12 @@ fn draw_rules(canvas: &mut MapImage, floor: &Floor) {
 }
 
 fn outline_colour(zone: &Zone) -> Rgb<u8> {
-    match (zone.no_stopping, zone.max_speed) {
-        (true, _) => NO_STOPPING,
-        (_, Some(_)) => SLOW_OUTLINE,
-        _ => ONE_WAY,
+    match zone.rules().next() {
+        Some(Rule::Closed) => CLOSED,
+        Some(Rule::NoStopping) => NO_STOPPING,
+        Some(Rule::MaxSpeed) => SLOW_OUTLINE,
+        Some(Rule::OneWay) => ONE_WAY,
+        None => NO_RULE,
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The palette holds each ink at several strengths on white, so smooth edges need no colour matching.
 
-use super::recording::Shade;
+use crate::formats::drawing::Shade;
 use crate::model::floor::{Occupancy, Point, Polygon, Segment};
 
 /// The most pixels of the map, across and down.

@@ -1,16 +1,16 @@
 // Plays the recording that page.rs embeds. Text from the recording reaches the page only through
 // textContent and fillText, and a frame costs two binary searches and one disc for each robot.
-"use strict";
+import { drawConflicts } from "../drawing/conflicts.js";
+import { HEAT_SCALE, heatMap, longestWait } from "../drawing/heat.js";
+import { MapView } from "../drawing/map_view.js";
+import { COLOURS } from "../drawing/pen.js";
+import { drawRobots, drawSelection } from "../drawing/robots.js";
+import { SiteLayer } from "../drawing/site_layer.js";
 
-const COLOURS = { busy: "#2070c8", waiting: "#e8890c", idle: "#3e4c59", selected: "#c2185b", conflict: "#7b3fbf", outside: "#eef1f4" };
-const SHADES = [[255, 255, 255], [150, 160, 171], [222, 226, 231]]; // free, wall, unknown
-const SMALLEST_ROBOT = 2.5; // pixels of radius, so that robots show on a large map
-const CLICK_REACH = 12; // pixels
+const COUNTED_KINDS = ["busy", "waiting", "idle"];
 
 const element = (id) => document.getElementById(id);
 const recording = JSON.parse(element("recording").textContent);
-const canvas = element("floor");
-const pen = canvas.getContext("2d", { alpha: false });
 
 // ---- The recording
 
@@ -19,19 +19,6 @@ function decodeTrack(differences) {
   const track = Float64Array.from(differences);
   for (let i = 4; i < track.length; i++) track[i] += track[i - 4];
   return track.map((hundredths) => hundredths / 100);
-}
-
-/** Draws the run-length coded map into a canvas of its own, one pixel for each of the map's. */
-function decodeMap({ width, height, runs }) {
-  const image = new ImageData(width, height);
-  let at = 0;
-  for (let i = 0; i < runs.length; i += 2) {
-    const colour = [...SHADES[runs[i]], 255];
-    for (let left = runs[i + 1]; left > 0; left--, at += 4) image.data.set(colour, at);
-  }
-  const picture = Object.assign(document.createElement("canvas"), { width, height });
-  picture.getContext("2d").putImageData(image, 0, 0);
-  return picture;
 }
 
 /** The last of `count` rows whose time is at most `time`, or -1. */
@@ -81,114 +68,42 @@ class Robot {
     }
     return path;
   }
+
+  /** The conflicts that the robot's route avoids. Each counts from when it is planned until it would have come. */
+  conflictsAt(time) {
+    return this.conflicts.filter(([from, until]) => from <= time && time < until).map(([, , at, label]) => ({ at, label }));
+  }
+
+  /** The x, y and seconds of each of the robot's waits. This calls `seek`. */
+  *waits() {
+    for (const [row, { time, waitsFor }] of this.notes.entries()) {
+      if (waitsFor === null) continue;
+      const end = this.notes[row + 1]?.time ?? recording.duration;
+      this.seek((time + end) / 2);
+      if (this.present) yield [this.x, this.y, end - time];
+    }
+  }
 }
 
-const map = recording.map;
-const mapPicture = decodeMap(map);
+const view = new MapView(element("floor"), recording.map, recording.radius);
 const robots = recording.robots.map((robot) => new Robot(robot));
 const player = { time: 0, playing: false, selected: null, lastFrame: 0, frameRequested: false };
-const siteLayer = recording.site && new SiteLayer(recording.site, recording.radius);
+const siteLayer = recording.site && new SiteLayer(recording.site);
 let heat = null; // while the heat map is shown
-
-// ---- The view: the map's own axes run along the screen's, whatever the yaw of its origin
-
-const view = { scale: 1, left: 0, bottom: 0 }; // pixels a metre, and where the map's origin is
-
-function fit() {
-  const [width, height] = [map.width * map.resolution, map.height * map.resolution];
-  view.scale = 0.96 * Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
-  view.left = (canvas.clientWidth - width * view.scale) / 2;
-  view.bottom = (canvas.clientHeight + height * view.scale) / 2;
-  requestFrame();
-}
-
-const screenFromMap = () => new DOMMatrix([view.scale, 0, 0, -view.scale, view.left, view.bottom]);
-
-const mapFromWorld = new DOMMatrix().rotate((-map.origin[2] * 180) / Math.PI).translate(-map.origin[0], -map.origin[1]);
-const screenFromWorld = () => screenFromMap().multiply(mapFromWorld);
 
 // ---- Drawing
 
-function disc(x, y, radius) {
-  pen.moveTo(x + radius, y);
-  pen.arc(x, y, radius, 0, 2 * Math.PI);
-}
-
-function stroke(colour, pixels, trace) {
-  pen.beginPath();
-  trace();
-  pen.strokeStyle = colour;
-  pen.lineWidth = pixels / view.scale;
-  pen.stroke();
-}
-
-function drawRobots(present, radius) {
-  for (const kind of ["idle", "busy", "waiting"]) {
-    const ofKind = present.filter((robot) => robot.kind === kind);
-    pen.fillStyle = COLOURS[kind];
-    for (const { x, y } of ofKind) {
-      // A lone circle is filled much faster than its share of a path with a thousand.
-      pen.beginPath();
-      pen.arc(x, y, radius, 0, 2 * Math.PI);
-      pen.fill();
-    }
-    show(kind, ofKind.length);
-  }
-  if (radius * view.scale < 5) return;
-  stroke("#fff", 2, () => {
-    for (const { x, y, yaw } of present) {
-      pen.moveTo(x, y);
-      pen.lineTo(x + 0.85 * radius * Math.cos(yaw), y + 0.85 * radius * Math.sin(yaw));
-    }
-  });
-}
-
-function drawSelection(robot, radius) {
-  const ring = radius + 3 / view.scale;
-  const { goal, waitsFor } = robot.note;
-  const path = robot.pathAhead();
-  if (goal) {
-    // Where the recording ends before the robot arrives, this points the rest of the way.
-    pen.setLineDash([4 / view.scale]);
-    stroke(COLOURS.selected, 1, () => [path.at(-1), goal].forEach(([x, y]) => pen.lineTo(x, y)));
-    pen.setLineDash([]);
-  }
-  stroke(COLOURS.selected, 2, () => {
-    for (const [x, y] of path) pen.lineTo(x, y);
-    disc(robot.x, robot.y, ring);
-    if (goal) pen.rect(goal[0] - radius, goal[1] - radius, 2 * radius, 2 * radius);
-  });
-  const blocker = robots[waitsFor];
-  if (!blocker?.present) return;
-  stroke(COLOURS.waiting, 3, () => {
-    pen.moveTo(robot.x, robot.y);
-    pen.lineTo(blocker.x, blocker.y);
-    disc(blocker.x, blocker.y, ring);
-  });
-}
-
 function draw() {
-  const device = new DOMMatrix().scale(devicePixelRatio);
-  pen.resetTransform();
-  pen.fillStyle = COLOURS.outside;
-  pen.fillRect(0, 0, canvas.width, canvas.height);
-  pen.setTransform(device.multiply(screenFromMap()));
-  pen.imageSmoothingEnabled = view.scale * map.resolution < 1;
-  pen.drawImage(mapPicture, 0, 0, map.width * map.resolution, map.height * map.resolution);
-  pen.imageSmoothingEnabled = true;
-  if (heat) pen.drawImage(heat.picture, 0, 0, heat.picture.width * heat.metres, heat.picture.height * heat.metres);
-  pen.resetTransform();
-  if (siteLayer && canvas.width && canvas.height) pen.drawImage(siteLayer.render(canvas, screenFromWorld(), view.scale), 0, 0);
-
-  pen.setTransform(device.multiply(screenFromWorld()));
-  pen.lineJoin = "round";
-  const radius = Math.max(recording.radius, SMALLEST_ROBOT / view.scale);
-  drawRobots(robots.filter((robot) => robot.present), heat ? radius / 2.5 : radius);
-  for (const robot of robots.filter((robot) => element("conflicts").checked || robot === player.selected)) {
-    const colour = robot === player.selected ? COLOURS.selected : COLOURS.conflict;
-    stroke(colour, 2, () => traceConflicts(pen, conflictsAt(robot.conflicts, player.time), 0.7 * radius));
+  const [pen, { sizes }, { selected }] = [view.drawFloor(heat, siteLayer), view, player];
+  drawRobots(pen, robots.filter((robot) => robot.present), { ...sizes, radius: heat ? sizes.radius / 2.5 : sizes.radius });
+  for (const robot of robots.filter((robot) => element("conflicts").checked || robot === selected)) {
+    const places = robot.conflictsAt(player.time).map(({ at }) => at);
+    drawConflicts(pen, places, robot === selected ? COLOURS.selected : COLOURS.conflict, sizes);
   }
-  if (player.selected?.present) drawSelection(player.selected, radius);
+  if (!selected?.present) return;
+  const blocker = robots[selected.note.waitsFor];
+  const chain = blocker?.present ? [[blocker.x, blocker.y]] : [];
+  drawSelection(pen, { path: selected.pathAhead(), goal: selected.note.goal, chain }, sizes);
 }
 
 // ---- The text around the map
@@ -206,6 +121,7 @@ function describe() {
   show("clock", `${minutes(player.time)} / ${minutes(recording.duration)}`);
   show("play", player.playing ? "Pause" : "Play");
   element("time").value = player.time;
+  for (const kind of COUNTED_KINDS) show(kind, robots.filter((robot) => robot.present && robot.kind === kind).length);
   const robot = player.selected;
   element("details").hidden = !robot;
   if (!robot) return;
@@ -218,7 +134,7 @@ function describe() {
   show("blocker", blocker?.name ?? "");
   element("blocker").hidden = !blocker;
   element("nobody").hidden = Boolean(blocker);
-  show("avoided", describeConflicts(conflictsAt(robot.conflicts, player.time)));
+  show("avoided", robot.conflictsAt(player.time).map(({ label }) => label).join("\n") || "nobody from here on");
 }
 
 // ---- Playing
@@ -260,52 +176,16 @@ function select(index) {
 }
 
 function showHeat(isShown) {
-  heat = isShown ? heatMap(recording, robots, mapFromWorld) : null;
+  heat = isShown ? heatMap(view, robots.flatMap((robot) => [...robot.waits()])) : null;
   element("heat-key").hidden = !heat;
-  if (heat) show("longest", heat.longest > 0 ? `${heat.longest.toFixed(heat.longest < 10 ? 1 : 0)} s` : "nobody waited");
+  if (heat) show("longest", longestWait(heat));
   requestFrame();
-}
-
-/** The index of the robot nearest to a point of the canvas, or -1 if none is within reach. */
-function robotAt(left, top) {
-  const { x, y } = screenFromWorld().inverse().transformPoint({ x: left, y: top });
-  let [nearest, reach] = [-1, Math.max(recording.radius, CLICK_REACH / view.scale)];
-  robots.forEach((robot, index) => {
-    const distance = robot.present ? Math.hypot(robot.x - x, robot.y - y) : Infinity;
-    if (distance <= reach) [nearest, reach] = [index, distance];
-  });
-  return nearest;
 }
 
 // ---- Input
 
-let drag = null;
-canvas.onpointerdown = (event) => {
-  drag = { x: event.offsetX, y: event.offsetY, left: view.left, bottom: view.bottom, moved: false };
-  canvas.setPointerCapture(event.pointerId);
-};
-canvas.onpointermove = (event) => {
-  if (!drag) return;
-  const [right, down] = [event.offsetX - drag.x, event.offsetY - drag.y];
-  drag.moved ||= Math.hypot(right, down) > 4;
-  if (!drag.moved) return;
-  [view.left, view.bottom] = [drag.left + right, drag.bottom + down];
-  requestFrame();
-};
-canvas.onpointerup = (event) => {
-  if (drag && !drag.moved) select(robotAt(event.offsetX, event.offsetY));
-  drag = null;
-};
-canvas.onpointercancel = () => (drag = null);
-canvas.ondblclick = fit;
-canvas.onwheel = (event) => {
-  event.preventDefault();
-  const factor = Math.min(Math.max(view.scale * Math.exp(-event.deltaY / 400), 0.05), 2000) / view.scale;
-  view.scale *= factor;
-  view.left = event.offsetX + (view.left - event.offsetX) * factor;
-  view.bottom = event.offsetY + (view.bottom - event.offsetY) * factor;
-  requestFrame();
-};
+view.onchange = requestFrame;
+view.onclick = (at) => select(robots.indexOf(view.nearest(at, robots.filter((robot) => robot.present), ({ x, y }) => [x, y])));
 document.onkeydown = (event) => {
   if (event.target.matches("select") || (event.key === " " && event.target.matches("button, [type=checkbox]"))) return;
   const action = {
@@ -330,13 +210,8 @@ element("blocker").onclick = () => select(player.selected.note.waitsFor);
 document.title = `${recording.title} · fleet replay`;
 show("title", recording.title);
 element("time").max = recording.duration;
-for (const kind of ["busy", "waiting", "idle"]) element(`${kind}-dot`).style.background = COLOURS[kind];
-element("heat-scale").style.background = `linear-gradient(90deg, ${HEAT_COLOURS.map((colour) => `rgb(${colour})`)})`;
+for (const kind of COUNTED_KINDS) element(`${kind}-dot`).style.background = COLOURS[kind];
+element("heat-scale").style.background = HEAT_SCALE;
 element("conflict-key").hidden = element("avoided-row").hidden = robots.every((robot) => !robot.conflicts.length);
 siteLayer?.fillLegend(element("legend"));
 robots.forEach((robot, index) => element("robot").add(new Option(robot.name, index)));
-new ResizeObserver(() => {
-  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
-  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
-  fit();
-}).observe(canvas);

@@ -5,9 +5,10 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::recording::{RecordedConflict, RecordedRobot, Recording, Shade};
+use super::recording::{RecordedConflict, RecordedRobot, Recording};
 use super::track::Track;
-use crate::model::floor::{Occupancy, Origin, Point};
+use crate::formats::drawing::{MapPicture, SCRIPTS};
+use crate::model::floor::Point;
 use crate::model::site::Station;
 
 #[derive(Serialize)]
@@ -15,21 +16,11 @@ struct PageData<'a> {
     title: &'a str,
     radius: f64,
     duration: f64,
-    map: MapData,
+    map: MapPicture,
     texts: Vec<&'a str>,
     robots: Vec<RobotData<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     site: Option<Value>,
-}
-
-#[derive(Serialize)]
-struct MapData {
-    width: usize,
-    height: usize,
-    resolution: f64,
-    origin: [f64; 3],
-    /// A shade and a count in turn, row by row from the bottom.
-    runs: Vec<usize>,
 }
 
 #[derive(Serialize)]
@@ -58,33 +49,20 @@ pub(super) fn render(recording: &Recording) -> String {
         title: &recording.title,
         radius: recording.radius,
         duration: rounded(recording.duration),
-        map: map_data(&recording.map),
+        map: MapPicture::new(&recording.map),
         texts,
         robots: recording.robots.iter().map(robot_data).collect(),
         site: recording.has_site().then(|| site_data(recording)),
     };
     let json = serde_json::to_string(&data).expect("the data has no maps with odd keys");
-    let script = concat!(
-        include_str!("heat.js"),
-        include_str!("site.js"),
-        include_str!("conflicts.js"),
-        include_str!("page.js")
-    );
+    // One file cannot import from itself, so the modules are joined.
+    let modules = SCRIPTS.iter().map(|(_, text)| *text).chain([include_str!("page.js")]);
+    let lines =
+        modules.flat_map(|it| it.split_inclusive('\n')).filter(|it| !it.starts_with("import "));
+    let script: String = lines.map(|line| line.strip_prefix("export ").unwrap_or(line)).collect();
     // The user's text goes in last, so that none of it is taken for a placeholder.
-    let page = include_str!("page.html").replacen("{{script}}", script, 1);
+    let page = include_str!("page.html").replacen("{{script}}", &script, 1);
     page.replacen("{{recording}}", &json.replace('<', "\\u003c"), 1)
-}
-
-fn map_data(map: &Occupancy) -> MapData {
-    let Origin { x, y, yaw } = map.origin();
-    let runs = map.data().chunk_by(|a, b| Shade::of(*a) == Shade::of(*b));
-    MapData {
-        width: map.width(),
-        height: map.height(),
-        resolution: map.resolution(),
-        origin: [x, y, yaw],
-        runs: runs.flat_map(|run| [Shade::of(run[0]) as usize, run.len()]).collect(),
-    }
 }
 
 /// The stations and the zones. A zone's `at` is where its name is written.
@@ -102,6 +80,7 @@ fn site_data(recording: &Recording) -> Value {
             "arrows": recording.arrows(zone).iter().map(place).collect::<Value>(),
             "maxSpeed": zone.max_speed,
             "noStopping": zone.no_stopping,
+            "closed": zone.is_closed,
         })
     });
     json!({ "stations": stations.collect::<Value>(), "zones": zones.collect::<Value>() })

@@ -48,24 +48,6 @@ pub(super) struct RecordedRobot {
     pub conflicts: Vec<RecordedConflict>,
 }
 
-/// How a pixel of the map is drawn. The page knows these by their numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Shade {
-    Free,
-    Wall,
-    Unknown,
-}
-
-impl Shade {
-    pub(super) fn of(value: i8) -> Self {
-        match value {
-            0..65 => Self::Free,
-            65..=Occupancy::OCCUPIED => Self::Wall,
-            _ => Self::Unknown,
-        }
-    }
-}
-
 /// A run, from time 0. Robots are known by the index that [`Self::add_robot`] gives.
 #[derive(Debug)]
 pub struct Recording {

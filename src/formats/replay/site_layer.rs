@@ -7,7 +7,7 @@ use nalgebra::{UnitComplex, Vector2};
 use super::canvas::{GifFrame, STRENGTHS};
 use super::recording::Recording;
 use crate::formats::font;
-use crate::model::floor::{Point, Segment, Zone};
+use crate::model::floor::{Point, Rule, Segment, Zone};
 use crate::model::site::Station;
 
 /// In pixels: the legend's height, and the width of each of its symbols.
@@ -21,15 +21,17 @@ enum Symbol {
     OneWay = 3,
     Slow = 2,
     NoStopping = 7,
+    Closed = 0,
 }
 
 impl Symbol {
-    const NAMED: [(Self, &str); 5] = [
+    const NAMED: [(Self, &str); 6] = [
         (Self::Station, "station"),
         (Self::Parking, "parking"),
         (Self::OneWay, "one-way"),
         (Self::Slow, "speed limit"),
         (Self::NoStopping, "no stopping"),
+        (Self::Closed, "closed"),
     ];
 
     fn of_station(station: &Station) -> Self {
@@ -38,12 +40,12 @@ impl Symbol {
 
     /// The symbol of each of a zone's rules. The first gives the zone its colour.
     fn of_zone(zone: &Zone) -> impl Iterator<Item = Self> {
-        let rules = [
-            zone.no_stopping.then_some(Self::NoStopping),
-            zone.max_speed.map(|_| Self::Slow),
-            zone.one_way.map(|_| Self::OneWay),
-        ];
-        rules.into_iter().flatten()
+        zone.rules().map(|rule| match rule {
+            Rule::Closed => Self::Closed,
+            Rule::NoStopping => Self::NoStopping,
+            Rule::MaxSpeed => Self::Slow,
+            Rule::OneWay => Self::OneWay,
+        })
     }
 }
 
@@ -99,7 +101,7 @@ fn legend(Recording { site, .. }: &Recording, canvas: &mut GifFrame) {
         match kind {
             Symbol::Station | Symbol::Parking => marker(canvas, at, 7.0, kind),
             Symbol::OneWay => arrow(canvas, at, Vector2::new(7.0, 0.0)),
-            Symbol::Slow | Symbol::NoStopping => {
+            Symbol::Slow | Symbol::NoStopping | Symbol::Closed => {
                 canvas.stroke(at, at, 7.0, kind as usize, 0.75);
                 canvas.stroke(at, at, 6.0, kind as usize, 0.25);
             }

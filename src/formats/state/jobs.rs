@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::json::require;
-use crate::dispatch::JobRecord;
+use crate::dispatch::{JobRecord, JobTimes};
 use crate::formats::Fault;
 use crate::formats::text::quote;
 use crate::model::floor::Point;
@@ -42,6 +42,10 @@ pub struct OpenJob {
     held_since: Option<f64>,
     let_go: bool,
     has_load: bool,
+    #[serde(default)]
+    times: JobTimes,
+    #[serde(default)]
+    digest: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -62,14 +66,19 @@ pub struct EndedJob {
     robot: String,
     state: JobState,
     stop: usize,
+    #[serde(default)]
+    times: JobTimes,
+    #[serde(default)]
+    digest: Option<u64>,
 }
 
 impl From<&JobRecord> for SavedJob {
     fn from(record: &JobRecord) -> Self {
         let Job { id, robot: for_robot, priority, stops } = Job::clone(&record.job);
-        let (robot, state, stop) = (record.robot.clone(), record.state, record.stop);
+        let JobRecord { state, stop, times, digest, .. } = *record;
+        let robot = record.robot.clone();
         if !record.is_open() {
-            return Self::Ended(EndedJob { id, robot, state, stop });
+            return Self::Ended(EndedJob { id, robot, state, stop, times, digest });
         }
         let saved = |JobStop { station, at, yaw, hold, wait }| SavedStop {
             station,
@@ -94,6 +103,8 @@ impl From<&JobRecord> for SavedJob {
             held_since: record.held_since,
             let_go: record.is_let_go,
             has_load: record.has_load,
+            times,
+            digest,
         })
     }
 }
@@ -103,8 +114,15 @@ impl SavedJob {
     /// Fails if the job does not hold together, or has a time beyond what its `clock` shows.
     pub fn into_record(self, number: u64, clock: f64) -> Result<Arc<JobRecord>, Fault> {
         let (verdict, record) = match self {
-            Self::Ended(EndedJob { id, robot, state, stop }) => {
-                let record = JobRecord { number, robot, stop, ..JobRecord::closed(&id, state) };
+            Self::Ended(EndedJob { id, robot, state, stop, times, digest }) => {
+                let record = JobRecord {
+                    number,
+                    robot,
+                    stop,
+                    times,
+                    digest,
+                    ..JobRecord::closed(&id, state)
+                };
                 (check_ended(&record), record)
             }
             Self::Open(open) => {
@@ -139,6 +157,8 @@ impl OpenJob {
             held_since: self.held_since,
             is_let_go: self.let_go,
             has_load: self.has_load,
+            times: self.times,
+            digest: self.digest,
         }
     }
 }

@@ -7,6 +7,7 @@
 mod aisles;
 mod bend;
 mod capsule;
+mod closure;
 mod error;
 mod goal_place;
 mod keepout;
@@ -41,4 +42,4 @@ pub use settings::{FloorSettings, LatticePin};
 pub use snap::{SnapCause, SnapError, SnapMode};
 pub(crate) use spatial_hash::SpatialHash;
 pub use verges::VERGE;
-pub use zone::{SpeedMask, SpeedScale, TrafficRules, Zone};
+pub use zone::{Rule, SpeedMask, SpeedScale, TrafficRules, Zone};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::TrafficRules;
+use crate::mapf::Grid;
 
 /// In metres a second. A lower limit would look like a stall.
 pub const LEAST_SPEED: f64 = 0.05;
@@ -34,6 +35,8 @@ pub(super) struct RuleTable {
     pub squares: Vec<SquareRules>,
     /// The largest strongly connected component of the grid, if some moves are one-way.
     pub main: Option<u32>,
+    /// The grid as it would be with every zone open, if some zone is closed.
+    pub without_closure: Option<Arc<Grid>>,
     /// In metres.
     pub longest_crossing: f64,
 }

@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
+use super::closure::{Closure, largest_component};
 use super::rule_table::{RuleTable, SquareRules};
 use super::{Floor, Occupancy, Point, Polygon, Segment, SnapMode, SpeedMask, TrafficRules, Zone};
 use crate::mapf::{Cell, Position};
@@ -48,12 +49,19 @@ impl Floor {
         self.grid = Arc::clone(&self.lanes);
         if !barred.is_empty() {
             self.grid = self.lanes.barring(barred).into();
-            let mut sizes = FxHashMap::<u32, usize>::default();
-            for cell in self.grid.cells() {
-                *sizes.entry(self.grid.component(cell)).or_default() += 1;
+        }
+        let closure = Closure::new(&self, &rules.zones);
+        if !closure.is_empty() {
+            table.without_closure = Some(Arc::clone(&self.grid));
+            self.grid = closure.grid(&self.lanes, &self.grid).into();
+            let [width, height] = self.size();
+            table.squares.resize(width * height, SquareRules::PLAIN);
+            for &cell in &closure.cells {
+                table.squares[self.square_index(cell)].no_stopping = true;
             }
-            table.main =
-                sizes.into_iter().max_by_key(|&(label, size)| (size, label)).map(|it| it.0);
+        }
+        if !Arc::ptr_eq(&self.grid, &self.lanes) {
+            table.main = largest_component(&self.grid);
         }
         self.table = Arc::new(RuleTable { rules, ..table });
         Arc::make_mut(&mut self.table).longest_crossing = self.find_longest_crossing();
@@ -82,7 +90,7 @@ impl Floor {
         self.table.squares.is_empty()
     }
 
-    /// Whether a robot may come to rest in a cell.
+    /// Whether a robot may come to rest in a cell. It may not in a no-stopping zone, or in a closed one.
     #[inline]
     pub fn may_stop(&self, cell: Cell) -> bool {
         self.is_plain() || !self.square(cell).no_stopping
@@ -124,8 +132,8 @@ impl Floor {
         self.squares_near(line, LINE_MARGIN).map(|it| it.speed(top)).fold(top, f64::min)
     }
 
-    /// Whether the one-way zones let a robot drive a line between the grid and a start or a goal.
-    /// The robot may go a little way against them.
+    /// Whether the zones let a robot drive a line between the grid and a start or a goal. The robot may go
+    /// a little way against a one-way zone.
     pub fn allows(&self, line: Segment, mode: SnapMode) -> bool {
         // In cells. A stranded robot has to be able to come back from any goal.
         let tolerance = match mode {
@@ -138,7 +146,7 @@ impl Floor {
                 .is_some_and(|it| it.dot(&(line.0 - line.1)) > tolerance * self.cell_size())
                 && self.grazes(zone, line)
         };
-        !self.table.rules.zones.iter().any(is_against)
+        !self.table.rules.zones.iter().any(is_against) && !self.enters_closed_zone(line)
     }
 
     /// Whether an area overlaps the square of some free cell.
@@ -147,7 +155,7 @@ impl Floor {
     }
 
     /// The free cells whose squares an area overlaps, some more than once.
-    fn cells_in(&self, area: &Polygon) -> Vec<Cell> {
+    pub(super) fn cells_in(&self, area: &Polygon) -> Vec<Cell> {
         let mut cells = Vec::new();
         self.on_lattice(area).cover(self.size(), |row, columns| {
             cells.extend(
@@ -164,8 +172,12 @@ impl Floor {
     }
 
     fn square(&self, cell: Cell) -> SquareRules {
+        self.table.squares[self.square_index(cell)]
+    }
+
+    fn square_index(&self, cell: Cell) -> usize {
         let Position { x, y } = self.grid.position(cell);
-        self.table.squares[(y * self.grid.width() + x) as usize]
+        (y * self.grid.width() + x) as usize
     }
 
     /// The squares that a box round a line overlaps, if that is grown by so many cells.
@@ -219,6 +231,12 @@ impl Floor {
             zone.bars(line.1 - line.0) && self.grazes(zone, line)
         };
         cells.flat_map(moves).filter(is_barred).collect()
+    }
+
+    /// Whether the one-way zones leave no way there and back between two cells, even with every zone open.
+    pub fn is_cut_by_rules(&self, a: Cell, b: Cell) -> bool {
+        let grid = self.table.without_closure.as_ref().unwrap_or(&self.grid);
+        grid.component(a) != grid.component(b)
     }
 
     /// The diagonal of the largest box round no-stopping cells that are joined, with the way out.

@@ -60,6 +60,8 @@ pub enum SnapCause {
     Inscribed,
     #[error("is inside a no-stopping zone, or on its edge")]
     NoStopping,
+    #[error("is inside a closed zone, or on its edge")]
+    Closed,
     #[error("is {clearance:.2} m from {what}, and a robot needs more than {radius} m")]
     TooClose { what: &'static str, clearance: f64, radius: f64 },
     #[error("has no clear straight line to a free cell nearby")]
@@ -68,6 +70,8 @@ pub enum SnapCause {
     WalledOff,
     #[error("cannot be reached without driving against a one-way zone")]
     WrongWay,
+    #[error("cannot be reached while a zone is closed")]
+    ClosedOff,
 }
 
 impl fmt::Display for SnapError {
@@ -127,11 +131,15 @@ impl Floor {
     /// Fails if the goal has no cell that the robot can reach.
     pub fn goal_from(&self, start: Cell, goal: Point) -> Result<Cell, SnapError> {
         self.snap_where(goal, SnapMode::Goal, |cell| self.leads(start, cell)).or_else(|_| {
-            let is_joined = self.lanes().leads(start, self.snap(goal, SnapMode::Goal)?);
-            Err(SnapError {
-                cause: if is_joined { SnapCause::WrongWay } else { SnapCause::WalledOff },
-                nearest: None,
-            })
+            let cell = self.snap(goal, SnapMode::Goal)?;
+            let cause = if !self.lanes().leads(start, cell) {
+                SnapCause::WalledOff
+            } else if self.table.without_closure.as_ref().is_some_and(|it| it.leads(start, cell)) {
+                SnapCause::ClosedOff
+            } else {
+                SnapCause::WrongWay
+            };
+            Err(SnapError { cause, nearest: None })
         })
     }
 
@@ -247,7 +255,8 @@ impl Floor {
             }
         }
         if mode == SnapMode::Goal && self.is_in_crossing(point) {
-            return Err(SnapCause::NoStopping);
+            let is_closed = self.is_closed_at(point);
+            return Err(if is_closed { SnapCause::Closed } else { SnapCause::NoStopping });
         }
         let too_close = |what, pixels: f64, kind| {
             let (clearance, radius) = (pixels * self.resolution, self.radius());
@@ -261,10 +270,11 @@ impl Floor {
             .map_or(Ok(()), Err)
     }
 
-    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone.
+    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone, or overlaps a
+    /// closed one.
     fn is_in_crossing(&self, point: Point) -> bool {
         let is_in = |zone: &Zone| zone.no_stopping && self.grazes(zone, Segment::at(point));
-        self.rules().zones.iter().any(is_in)
+        self.rules().zones.iter().any(is_in) || self.is_closed_at(point)
     }
 
     /// The free cells within `reach` cells of a point.

@@ -30,9 +30,31 @@ pub struct Zone {
     pub max_speed: Option<f64>,
     /// Whether a robot enters only when it is released through.
     pub no_stopping: bool,
+    /// Whether no robot may enter, with any part of its body.
+    pub is_closed: bool,
+}
+
+/// A kind of rule that a zone can have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    Closed,
+    NoStopping,
+    MaxSpeed,
+    OneWay,
 }
 
 impl Zone {
+    /// The zone's rules, the strictest first.
+    pub fn rules(&self) -> impl Iterator<Item = Rule> {
+        let rules = [
+            self.is_closed.then_some(Rule::Closed),
+            self.no_stopping.then_some(Rule::NoStopping),
+            self.max_speed.map(|_| Rule::MaxSpeed),
+            self.one_way.map(|_| Rule::OneWay),
+        ];
+        rules.into_iter().flatten()
+    }
+
     /// The direction of travel as a unit vector.
     pub fn direction(&self) -> Option<Vector2<f64>> {
         self.one_way.map(|yaw| Vector2::new(yaw.cos(), yaw.sin()))

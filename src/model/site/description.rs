@@ -41,6 +41,10 @@ impl Site {
         self.stations.values().map(|station| station.at).collect()
     }
 
+    pub fn zone(&self, name: &str) -> Option<&Zone> {
+        self.zones.iter().find(|zone| zone.name == name)
+    }
+
     /// The limits of the robots that the site names, in a fleet whose others have the `usual` ones.
     pub fn limits(&self, usual: Limits) -> BTreeMap<String, Limits> {
         self.robots.iter().map(|(name, own)| (name.clone(), own.over(usual))).collect()

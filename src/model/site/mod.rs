@@ -2,6 +2,8 @@
 
 mod description;
 mod survey;
+mod version;
 
 pub use description::{OwnLimits, Site, Station};
 pub use survey::survey;
+pub use version::SiteVersion;

@@ -92,7 +92,7 @@ fn shared_parking<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
 }
 
 fn fault_of_zone(zone: &Zone, floor: &Floor) -> Option<String> {
-    let cut = floor.barred_by(zone).into_iter().find(|&(from, to)| !floor.connected(from, to));
+    let cut = floor.barred_by(zone).into_iter().find(|&(from, to)| floor.is_cut_by_rules(from, to));
     if let Some((cell, _)) = cut {
         let at = floor.centre(cell);
         return Some(format!(

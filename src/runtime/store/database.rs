@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use rusqlite::{Connection, ErrorCode, MAIN_DB, TransactionBehavior, ffi};
+use tempfile::TempDir;
 
+use super::history::History;
 use super::tables;
 use crate::engine::{Records, WriteError};
 
@@ -37,12 +39,32 @@ pub struct Store {
     pub(super) to_back_up: Vec<(PathBuf, PathBuf)>,
     /// The lock that keeps a second planner from starting.
     pub(super) _lock: Option<fs::File>,
+    /// The folder of a temporary store, which is deleted with it.
+    pub(super) folder: Option<TempDir>,
 }
 
 impl Store {
     /// An empty store that lasts as long as this value. The simulator keeps one across its restarts.
     pub fn in_memory(frame: &str) -> Self {
         Self::at(None, frame)
+    }
+
+    /// An empty store in a temporary folder, which lasts as long as this value. It gives a planner with no
+    /// `state_file` a history. Fails if there can be no such folder.
+    pub fn temporary(frame: &str) -> io::Result<Self> {
+        let folder = TempDir::with_prefix("fleet_mapf-")?;
+        let path = folder.path().join("store.sqlite");
+        Ok(Self { folder: Some(folder), ..Self::at(Some(path), frame) })
+    }
+
+    /// Whether the store outlives the planner.
+    pub fn is_lasting(&self) -> bool {
+        self.path.is_some() && self.folder.is_none()
+    }
+
+    /// What other threads can read of the store, unless it is in memory.
+    pub fn history(&self) -> Option<History> {
+        self.path.as_deref().map(History::new)
     }
 
     pub(super) fn at(path: Option<PathBuf>, frame: &str) -> Self {
@@ -55,6 +77,7 @@ impl Store {
             taken_over: None,
             to_back_up: Vec::new(),
             _lock: None,
+            folder: None,
         }
     }
 
@@ -131,6 +154,9 @@ impl Store {
         let database =
             self.path.as_ref().map_or_else(Connection::open_in_memory, Connection::open)?;
         database.execute_batch(SETTINGS)?;
+        if self.folder.is_some() {
+            database.pragma_update(None, "synchronous", "OFF")?;
+        }
         Ok(self.connection.insert(database))
     }
 }

@@ -6,8 +6,11 @@
 //! the first write that succeeds.
 
 mod database;
+mod history;
+mod history_tables;
 mod opening;
 mod tables;
 
 pub use database::Store;
+pub use history::{History, HistoryError, JobQuery, StoredEvent};
 pub use opening::OpenedStore;

@@ -71,6 +71,15 @@ impl OpenedStore {
         Ok(opened)
     }
 
+    /// As [`Self::open`], or with no `state_file` a [`Store::temporary`].
+    pub fn open_or_temporary(state_file: Option<&Path>, frame: &str) -> Result<Self> {
+        let Some(path) = state_file else {
+            let store = Store::temporary(frame).context("cannot make a temporary store")?;
+            return Ok(Self { store, records: Records::default(), damage: Vec::new() });
+        };
+        Self::open(path, frame)
+    }
+
     fn read_database(&mut self, path: &Path, frame: &str) -> Result<()> {
         let cause = match read_in_any_way(path, frame) {
             Ok(read) => {

@@ -1,28 +1,42 @@
 //! The store's tables, and how records are written to them and read back.
 
+use std::collections::BTreeMap;
+
 use rusqlite::{Connection, Row, params};
-use serde::Serialize;
 use strum::VariantArray;
 
+use super::history_tables::{self, to_json};
 use crate::engine::{Header, Records};
-use crate::formats::Fault;
 use crate::formats::state::{self, SavedJob, SavedRobot, from_json};
 use crate::formats::text::quote;
-use crate::model::MapLayer;
+use crate::formats::{Fault, site};
+use crate::model::site::SiteVersion;
+use crate::model::{MAX_ROBOTS, MapLayer, check_name};
 
 /// The version of the tables. A change to them needs a migration, and a sample in `test/formats/samples`.
-const VERSION: u32 = 1;
-/// Events are kept for this many seconds, which is 30 days, and up to this number.
-const EVENT_AGE: f64 = 30.0 * 86_400.0;
-const MOST_EVENTS: u64 = 1_000_000;
+const VERSION: u32 = MIGRATIONS.len() as u32;
+/// What makes each version of the tables from the one before.
+const MIGRATIONS: [&str; 2] = [VERSION_1, VERSION_2];
+/// The most versions of the site that are kept, apart from the newest that is from the user's file.
+const MOST_SITES: u64 = 200;
 
-const TABLES: &str = "
+const VERSION_1: &str = "
     CREATE TABLE planner (map_frame TEXT NOT NULL, writes INTEGER NOT NULL, numbered INTEGER NOT NULL,
         paused INTEGER NOT NULL, job_clock REAL NOT NULL, last_event INTEGER NOT NULL) STRICT;
     CREATE TABLE robots (name TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
     CREATE TABLE jobs (id TEXT PRIMARY KEY, number INTEGER NOT NULL, json TEXT NOT NULL) STRICT;
     CREATE TABLE maps (name TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
     CREATE TABLE events (number INTEGER PRIMARY KEY, time REAL NOT NULL, json TEXT NOT NULL) STRICT;
+";
+const VERSION_2: &str = "
+    CREATE TABLE modes (name TEXT PRIMARY KEY, mode TEXT NOT NULL) STRICT;
+    CREATE TABLE sites (number INTEGER PRIMARY KEY, time REAL NOT NULL, sender TEXT NOT NULL,
+        is_from_file INTEGER NOT NULL, yaml TEXT NOT NULL) STRICT;
+    CREATE TABLE spans (event INTEGER NOT NULL, kind INTEGER NOT NULL, name TEXT NOT NULL,
+        began REAL NOT NULL, ended REAL NOT NULL, PRIMARY KEY (event, kind)) STRICT, WITHOUT ROWID;
+    CREATE TABLE timeline (bytes_so_far INTEGER PRIMARY KEY, began REAL NOT NULL, ended REAL NOT NULL,
+        frames BLOB NOT NULL) STRICT;
+    CREATE INDEX timeline_by_time ON timeline (ended);
 ";
 
 /// The name of the lattice in the table `maps`, which was also the ending of its file.
@@ -51,7 +65,7 @@ impl From<Fault> for TableError {
     }
 }
 
-/// Reads all but the events, and how many writes there have been.
+/// Reads all but the history, and how many writes there have been.
 pub fn read(database: &Connection, frame: &str) -> Result<(Records, u64), TableError> {
     let check: String = database.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
     if check != "ok" {
@@ -62,7 +76,7 @@ pub fn read(database: &Connection, frame: &str) -> Result<(Records, u64), TableE
             return Err(TableError::Foreign);
         }
         0 => return Err(Fault::new("has no tables: its log may be missing").into()),
-        VERSION => {}
+        1..=VERSION => {}
         other => {
             let cause = format!("has version {other}, and the newest that is read is {VERSION}");
             return Err(Fault::new(cause).into());
@@ -95,17 +109,56 @@ pub fn read(database: &Connection, frame: &str) -> Result<(Records, u64), TableE
         }
         Ok(())
     })?;
+    if version(database)? >= 2 {
+        database.prepare("SELECT event, kind, spans.began, frames FROM spans, timeline")?;
+        read_modes_and_sites(database, &mut records)?;
+    }
     state::check(&records)?;
     Ok((records, writes))
 }
 
-/// Counts a write that follows `writes` others, and makes the tables if this is the first. The count shows
+fn read_modes_and_sites(database: &Connection, records: &mut Records) -> Result<(), TableError> {
+    let mut modes = BTreeMap::new();
+    for_each(database, "SELECT mode, name FROM modes", |mode, row| {
+        let name: String = row.get(1)?;
+        let mode =
+            mode.parse().ok().filter(|_| check_name(&name).is_ok() && modes.len() < MAX_ROBOTS);
+        let mode =
+            mode.ok_or_else(|| Fault::new(format!("has a bad mode for {}", quote(&name))))?;
+        modes.insert(name.into(), mode);
+        Ok(())
+    })?;
+    records.modes = (!modes.is_empty()).then(|| modes.into());
+    let newest = "SELECT yaml, number, time, sender, is_from_file FROM sites
+        WHERE number IN (SELECT max(number) FROM sites GROUP BY is_from_file) ORDER BY number";
+    for_each(database, newest, |yaml, row| {
+        records.sites.push(read_site(yaml, row)?);
+        Ok(())
+    })
+}
+
+/// A version of the site, from a row with its YAML, number, time, sender and whether it is from the file.
+pub fn read_site(yaml: &str, row: &Row<'_>) -> Result<SiteVersion, TableError> {
+    let bad = |fault: Fault| Fault::new(format!("has a bad site: {}", fault.cause));
+    Ok(SiteVersion {
+        number: row.get(1)?,
+        time: row.get(2)?,
+        sender: row.get::<_, String>(3)?.into(),
+        is_from_file: row.get(4)?,
+        site: site::parse(yaml).map_err(bad)?.into(),
+    })
+}
+
+/// Counts a write that follows `writes` others, and first makes or migrates the tables. The count shows
 /// if a second planner uses the same store.
 pub fn count_write(database: &Connection, frame: &str, writes: u64) -> Result<(), TableError> {
-    if writes == 0 && version(database)? == 0 {
-        database.execute_batch(TABLES)?;
-        database.execute("INSERT INTO planner VALUES (?, 0, 0, 0, 0.0, 0)", [frame])?;
+    let found = version(database)?;
+    if found < VERSION && (found > 0 || writes == 0) {
+        MIGRATIONS[found as usize..].iter().try_for_each(|it| database.execute_batch(it))?;
         database.pragma_update(None, "user_version", VERSION)?;
+    }
+    if found == 0 && writes == 0 {
+        database.execute("INSERT INTO planner VALUES (?, 0, 0, 0, 0.0, 0)", [frame])?;
     }
     let mut update =
         database.prepare_cached("UPDATE planner SET writes = ?1 + 1 WHERE writes = ?1")?;
@@ -118,7 +171,7 @@ pub fn count_write(database: &Connection, frame: &str, writes: u64) -> Result<()
     }
 }
 
-/// Writes rows, and drops the events that are too old or too many.
+/// Writes rows, and drops those that are too old or too many.
 pub fn write(database: &Connection, frame: &str, records: &Records) -> rusqlite::Result<()> {
     let run = |sql, values: &[&dyn rusqlite::ToSql]| database.prepare_cached(sql)?.execute(values);
     let Header { numbered, paused, job_clock, last_event } = records.header;
@@ -153,20 +206,23 @@ pub fn write(database: &Connection, frame: &str, records: &Records) -> rusqlite:
             None => run("DELETE FROM maps WHERE name = ?", params![name])?,
         };
     }
-    for event in &records.events {
+    if let Some(modes) = &records.modes {
+        run("DELETE FROM modes", params![])?;
+        for (name, mode) in modes.iter() {
+            run("INSERT INTO modes VALUES (?, ?)", params![name, mode.to_string()])?;
+        }
+    }
+    for SiteVersion { number, time, sender, is_from_file, site } in &records.sites {
+        let yaml = site::SiteDocument::new(site).to_yaml();
         run(
-            "REPLACE INTO events VALUES (?, ?, ?)",
-            params![event.number, event.time, to_json(&event.kind)?],
+            "REPLACE INTO sites VALUES (?, ?, ?, ?, ?)",
+            params![number, time, sender, is_from_file, yaml],
         )?;
+        let old = "DELETE FROM sites WHERE number <= ?
+            AND number IS NOT (SELECT max(number) FROM sites WHERE is_from_file)";
+        run(old, params![number.saturating_sub(MOST_SITES)])?;
     }
-    if let Some(last) = records.events.last() {
-        let oldest =
-            "SELECT number FROM events WHERE number > ? AND time >= ? ORDER BY number LIMIT 1";
-        let limits = params![last.number.saturating_sub(MOST_EVENTS), last.time - EVENT_AGE];
-        let kept: u64 = database.prepare_cached(oldest)?.query_row(limits, |row| row.get(0))?;
-        run("DELETE FROM events WHERE number < ?", params![kept])?;
-    }
-    Ok(())
+    history_tables::write(database, records)
 }
 
 fn version(database: &Connection) -> rusqlite::Result<u32> {
@@ -185,9 +241,4 @@ fn for_each(
         take(&row.get::<_, String>(0)?, row)?;
     }
     Ok(())
-}
-
-fn to_json(value: &impl Serialize) -> rusqlite::Result<String> {
-    serde_json::to_string(value)
-        .map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))
 }

@@ -10,6 +10,7 @@ use super::orders::Orders;
 use super::tally::{CHANGE_AFTER, CHANGE_ONE_IN, RESEND, Tally, TrueState, robot_name};
 use crate::engine::Command;
 use crate::model::floor::Point;
+use crate::model::site::Site;
 use crate::model::{Job, JobState};
 
 /// A robot that holds within this many metres of a stop is there.
@@ -93,6 +94,15 @@ impl JobSource {
         matches!(self.orders, Orders::Listed(_))
     }
 
+    /// Draws later jobs from the stations of a changed site, and gives up those that it refuses. With too few
+    /// stations, no job is sent until there are enough again.
+    pub fn follow_site(&mut self, site: &Site) {
+        self.tickets.retain(|_, it| it.shown.is_some() || it.job.clone().locate(site).is_ok());
+        if let Orders::Random(orders) = &mut self.orders {
+            self.is_open = orders.use_stations(site).is_ok();
+        }
+    }
+
     /// How many jobs have yet to be seen to end.
     pub fn waiting(&self) -> usize {
         self.tickets.len()
@@ -135,7 +145,7 @@ impl JobSource {
         }
     }
 
-    pub(super) fn commands(&mut self, robots: &[TrueState], now: f64) -> Vec<Command> {
+    pub(in crate::sim) fn commands(&mut self, robots: &[TrueState], now: f64) -> Vec<Command> {
         if self.is_open {
             self.add_tickets(now);
         }

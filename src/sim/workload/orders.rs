@@ -36,6 +36,8 @@ impl From<RandomOrders> for Orders {
 pub struct RandomOrders {
     picks: Vec<JobStop>,
     drops: Vec<JobStop>,
+    /// In seconds, at each stop.
+    hold: f64,
     random: SmallRng,
     issued: u64,
     /// What ends each id. It sets the ids apart from those of an earlier run, which a planner may remember.
@@ -45,30 +47,37 @@ pub struct RandomOrders {
 impl RandomOrders {
     /// Orders whose robots hold for `hold` seconds at each stop. Fails if there are too few stations.
     pub fn new(site: &Site, hold: f64, seed: u64) -> Result<Self, NoStations> {
+        let mut orders = Self {
+            picks: Vec::new(),
+            drops: Vec::new(),
+            hold,
+            random: SmallRng::seed_from_u64(seed.rotate_left(40)),
+            issued: 0,
+            suffix: String::new(),
+        };
+        orders.use_stations(site).map(|()| orders)
+    }
+
+    /// Draws all later orders from this site. Fails if it has too few stations.
+    pub(super) fn use_stations(&mut self, site: &Site) -> Result<(), NoStations> {
         let stations = site.stations.iter().filter(|(_, station)| !station.is_parking);
         let stop = |(name, it): (&String, &Station)| JobStop {
             station: name.clone(),
             at: it.at,
             yaw: it.yaw,
-            hold,
+            hold: self.hold,
             wait: false,
         };
         let all: Vec<JobStop> = stations.map(stop).collect();
         let named = |kind| -> Vec<JobStop> {
             all.iter().filter(|it| it.station.to_lowercase().starts_with(kind)).cloned().collect()
         };
-        let (picks, drops) = match (named("pick"), named("drop")) {
+        (self.picks, self.drops) = match (named("pick"), named("drop")) {
             _ if all.len() < 2 => return Err(NoStations),
             (picks, drops) if picks.is_empty() || drops.is_empty() => (all.clone(), all),
             both => both,
         };
-        Ok(Self {
-            picks,
-            drops,
-            random: SmallRng::seed_from_u64(seed.rotate_left(40)),
-            issued: 0,
-            suffix: String::new(),
-        })
+        Ok(())
     }
 
     /// The names of the stations at which loads are picked, and of those at which they are dropped.

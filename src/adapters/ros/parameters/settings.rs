@@ -8,9 +8,10 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::Parameters;
+use crate::adapters::http;
 use crate::engine::Config;
 use crate::formats::map_server::Loaded;
-use crate::formats::{Error, map_file, map_server, site};
+use crate::formats::{Error, map_file, map_server, site, tokens};
 use crate::mapf::{Options, Suboptimality};
 use crate::model::floor::{FloorError, FloorSettings, Occupancy, Point, SpeedScale};
 use crate::model::site::Site;
@@ -30,7 +31,20 @@ impl Parameters {
             site: site.into(),
             robots: self.robots()?,
             lost_job_timeout: self.lost_job_timeout()?,
+            keeps_timeline: false,
         })
+    }
+
+    /// The settings of the console and the HTTP API, unless `listen` is empty.
+    pub fn server(&mut self) -> Result<Option<http::Settings>> {
+        let tokens = self.path("tokens_file")?.map(|path| tokens::load(&path)).transpose();
+        let settings = http::Settings {
+            listen: self.get("listen", String::new())?,
+            tokens: tokens.map_err(|error| self.refuse("tokens_file", error))?,
+            hosts: self.get("allowed_hosts", Vec::new())?,
+            site_file: self.path("site_file")?,
+        };
+        Ok(Some(settings).filter(|it| !it.listen.is_empty()))
     }
 
     fn lost_job_timeout(&mut self) -> Result<Option<f64>> {

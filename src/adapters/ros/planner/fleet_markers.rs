@@ -1,7 +1,6 @@
 //! `fleet/markers`: the robots with their names, goals, paths and releases, who waits for whom,
 //! and the site.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -14,10 +13,10 @@ use super::site_markers;
 use crate::adapters::ros::clock::Clock;
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::Outbox;
+use crate::engine::Snapshot;
 use crate::model::floor::Point;
-use crate::model::site::Site;
 use crate::model::{Drive, DrivePoint};
-use crate::traffic::{Fleet, RobotStatus};
+use crate::traffic::Fleet;
 
 const PALETTE: [Colour; 6] = [
     [0.0, 0.45, 0.70, 1.0],
@@ -40,19 +39,18 @@ const PER_ROBOT: Duration = Duration::from_millis(1);
 pub struct FleetMarkers {
     outbox: Outbox<MarkerArray>,
     frame: String,
-    site: Arc<Site>,
     next: Instant,
 }
 
 impl FleetMarkers {
-    pub fn new(node: &mut Node, frame: &str, site: Arc<Site>) -> Result<Self> {
+    pub fn new(node: &mut Node, frame: &str) -> Result<Self> {
         let outbox = node.publish("fleet/markers", QosProfile::default().keep_last(1))?;
-        Ok(Self { outbox, frame: frame.to_owned(), site, next: Instant::now() })
+        Ok(Self { outbox, frame: frame.to_owned(), next: Instant::now() })
     }
 
     /// Publishes a drawing, if one is due.
-    pub fn publish(&mut self, clock: &Clock, fleet: &Fleet, statuses: &[RobotStatus]) {
-        let site = &self.site;
+    pub fn publish(&mut self, clock: &Clock, fleet: &Fleet, snapshot: &Snapshot) {
+        let (statuses, site) = (&snapshot.robots, &snapshot.site.site);
         let Some(radius) = fleet.floor().map(|floor| floor.radius()) else {
             return;
         };

@@ -7,6 +7,7 @@ mod conflicts;
 mod diagnostics;
 mod drawing;
 mod drives;
+mod events;
 mod fleet_markers;
 mod goals;
 mod jobs;
@@ -29,6 +30,7 @@ use anyhow::{Context, Result};
 
 use self::conflicts::ConflictMarkers;
 use self::drives::Drives;
+use self::events::Events;
 use self::fleet_markers::FleetMarkers;
 use self::goals::Goals;
 use self::jobs::Jobs;
@@ -41,10 +43,11 @@ use super::node::{self, Node};
 use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::poses::{Poses, Sighting};
+use crate::adapters::http::Server;
 use crate::engine::{Command, Engine, Output, Records, Reply, Report, Time};
 use crate::formats::text::quote;
 use crate::model::{FleetSettings, Reason};
-use crate::runtime::{OpenedStore, Runtime, Threads};
+use crate::runtime::{OpenedStore, Runtime, Store, Threads};
 
 /// The parameters that may be changed while the node runs.
 const LIVE: &[&str] = &["deadline", "solver", "suboptimality"];
@@ -72,8 +75,10 @@ pub fn main() -> ExitCode {
             };
             planner.publish(node, output);
             planner.reporter.note_turn(began.elapsed());
+            planner.http.iter_mut().for_each(|server| server.note_turn(began.elapsed()));
         }
         planner.reporter.finish();
+        planner.events.finish();
         Ok(ExitCode::SUCCESS)
     })
 }
@@ -93,6 +98,9 @@ struct PlannerNode {
     reporter: Reporter,
     markers: FleetMarkers,
     conflicts: ConflictMarkers,
+    events: Events,
+    /// The console and the HTTP API, if they are asked for.
+    http: Option<Server>,
 }
 
 impl PlannerNode {
@@ -103,7 +111,10 @@ impl PlannerNode {
         let maps = MapTopics::new(node, frame, &mut config.maps, parameters.ignore_origin_yaw()?)?;
         #[cfg(feature = "nav2")]
         let speed_info = speed_info::SpeedInfo::new(node, config.speed_scale)?;
-        let opened = parameters.path("state_file")?.map(|path| OpenedStore::open(&path, frame));
+        let (state_file, http) = (parameters.path("state_file")?, parameters.server()?);
+        config.keeps_timeline = http.is_some();
+        let opened = (state_file.is_some() || http.is_some())
+            .then(|| OpenedStore::open_or_temporary(state_file.as_deref(), frame));
         let (store, mut records, damage) =
             match opened.transpose().context("parameter state_file")? {
                 Some(OpenedStore { store, records, damage }) => (Some(store), records, damage),
@@ -112,10 +123,14 @@ impl PlannerNode {
         for map in records.maps.iter_mut().filter_map(|(_, map)| map.as_mut()) {
             *map = maps.oriented(Arc::unwrap_or_clone(Arc::clone(map))).into();
         }
-        let (started, site) = (Instant::now(), Arc::clone(&config.site));
+        let http = http.zip(store.as_ref()).map(|(settings, store)| Server::start(settings, store));
+        let http =
+            http.transpose().map_err(|error| parameters.refuse("listen", format!("{error:#}")))?;
+        http.iter().for_each(|server| log::info!("the console is at {}", server.url()));
+        let started = Instant::now();
         let engine = Engine::new(config, records, damage, time(node, started))?;
         Ok(Self {
-            reporter: Reporter::new(node, frame, store.is_some())?,
+            reporter: Reporter::new(node, frame, store.as_ref().is_some_and(Store::is_lasting))?,
             runtime: Runtime::new(engine, Threads::new(store)),
             started,
             maps,
@@ -125,9 +140,11 @@ impl PlannerNode {
             jobs: Jobs::new(node)?,
             drives: Drives::new(node, frame, robots)?,
             plans: Plans::new(node, frame, robots)?,
-            markers: FleetMarkers::new(node, frame, site)?,
+            markers: FleetMarkers::new(node, frame)?,
             conflicts: ConflictMarkers::new(node, frame)?,
-            services: Services::new(node)?,
+            services: Services::new(node, parameters.path("site_file")?)?,
+            events: Events::new(node)?,
+            http,
             poses,
         })
     }
@@ -157,13 +174,18 @@ impl PlannerNode {
         self.goals.listen(node, frames, runtime);
         self.jobs.listen(node, frames, runtime);
         self.plans.listen(node, runtime);
-        let (plans, conflicts) = (self.plans.is_heard(), self.conflicts.is_heard());
+        self.http.iter_mut().for_each(|server| server.listen(runtime));
+        let plans = self.plans.is_heard();
+        let conflicts =
+            self.conflicts.is_heard() || self.http.as_ref().is_some_and(Server::shows_conflicts);
         runtime.report(Report::Listeners { plans, conflicts });
     }
 
-    fn publish(&mut self, node: &mut Node, output: Output) {
+    fn publish(&mut self, node: &mut Node, mut output: Output) {
         self.drives.publish(&node.clock, &output.drives);
-        self.plans.publish(node, output.plan, output.releases);
+        self.plans.publish(node, output.plan.take(), output.releases.take());
+        self.http.iter_mut().for_each(|server| server.publish(self.runtime.engine(), &mut output));
+        self.events.publish(node, output.events);
         for reply in output.replies {
             if let Some(reply) = self.services.answer(reply) {
                 complain_of(node, &reply);
@@ -177,7 +199,7 @@ impl PlannerNode {
         }
         self.conflicts.publish(&node.clock, output.conflicts);
         if let Some(snapshot) = &output.snapshot {
-            self.markers.publish(&node.clock, self.runtime.engine().fleet(), &snapshot.robots);
+            self.markers.publish(&node.clock, self.runtime.engine().fleet(), snapshot);
         }
         self.reporter.publish(node, output.snapshot);
     }

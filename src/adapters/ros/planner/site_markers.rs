@@ -3,7 +3,7 @@
 use nalgebra::{UnitComplex, Vector2};
 
 use super::drawing::{Colour, Drawing};
-use crate::model::floor::{Point, Zone};
+use crate::model::floor::{Point, Rule, Zone};
 use crate::model::site::{Site, Station};
 
 const STATION: Colour = [0.0, 0.45, 0.70, 1.0];
@@ -11,6 +11,7 @@ const PARKING: Colour = [0.45, 0.45, 0.45, 1.0];
 const ONE_WAY: Colour = [0.0, 0.62, 0.45, 1.0];
 const SLOW: Colour = [0.90, 0.62, 0.0, 1.0];
 const NO_STOPPING: Colour = [0.84, 0.37, 0.0, 1.0];
+const CLOSED: Colour = [0.1, 0.1, 0.1, 1.0];
 
 /// With more stations, or zones, those have no labels, since labels are slow in RViz.
 const MOST_LABELS: usize = 200;
@@ -46,6 +47,7 @@ pub fn draw(drawing: &mut Drawing, site: &Site, radius: f64) {
         );
         if site.zones.len() <= MOST_LABELS {
             let limit = zone.max_speed.map(|speed| format!(": {speed} m/s")).unwrap_or_default();
+            let limit = if zone.is_closed { ": closed".to_owned() } else { limit };
             let at = middle + Vector2::y() * 2.0 * radius;
             drawing.label("zone_names", radius, at, format!("{}{limit}", zone.name), colour);
         }
@@ -55,10 +57,12 @@ pub fn draw(drawing: &mut Drawing, site: &Site, radius: f64) {
 }
 
 fn colour(zone: &Zone) -> Colour {
-    match (zone.no_stopping, zone.max_speed) {
-        (true, _) => NO_STOPPING,
-        (false, Some(_)) => SLOW,
-        (false, None) => ONE_WAY,
+    match zone.rules().next() {
+        Some(Rule::Closed) => CLOSED,
+        Some(Rule::NoStopping) => NO_STOPPING,
+        Some(Rule::MaxSpeed) => SLOW,
+        Some(Rule::OneWay) => ONE_WAY,
+        None => PARKING,
     }
 }
 

@@ -1,7 +1,6 @@
 //! `fleet-mapf simulate`: a fleet with endless goals, endless jobs or an order list, judged in metres.
 
 mod figures;
-mod jobs;
 mod sizing;
 
 use std::collections::BTreeSet;
@@ -20,10 +19,10 @@ use fleet_mapf::sim::{
 };
 
 use self::figures::Figures;
-use self::jobs::JobArgs;
 use crate::args::SolverArgs;
 use crate::drive::DriveArgs;
 use crate::floor_args::{FloorArgs, LoadedFloor, SiteArgs};
+use crate::job_args::{self, JobArgs};
 use crate::{Exit, args, output};
 
 const EXAMPLES: &str = "\
@@ -42,6 +41,7 @@ the trouble had ended.";
 /// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(group(clap::ArgGroup::new("on_site").args(["jobs", "orders"]).multiple(true).requires("site").conflicts_with("compare")))]
 pub struct SimulateArgs {
     /// A ROS map's YAML file, or a Moving AI .map file [default: the built-in warehouse]
     #[arg(long, value_name = "MAP")]
@@ -139,7 +139,7 @@ pub fn run(args: &SimulateArgs) -> Result<Exit> {
     }
 
     if let (Some((Orders::Random(orders), _)), false) = (&experiment.jobs, args.json) {
-        output::line(jobs::describe(orders))?;
+        output::line(job_args::describe(orders))?;
     }
     match (&fleets[..], args.json) {
         ([fleet], true) => output::json(fleet)?,

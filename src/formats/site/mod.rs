@@ -1,8 +1,12 @@
 //! The site file. `docs/site.md` describes it.
 
+mod document;
+
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 use std::path::Path;
+
+pub use document::SiteDocument;
 
 use super::robots::{ListedPose, pose};
 use super::yaml::{self, Fields, YamlNode};
@@ -77,9 +81,10 @@ fn station(node: YamlNode) -> Result<Station, Fault> {
 
 /// Reads a zone. A rule with no value is refused, since dropping it would hide the mistake.
 fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
-    let fields = node.fields(&["area", "one_way", "max_speed", "no_stopping"])?.only_known()?;
+    let fields =
+        node.fields(&["area", "one_way", "max_speed", "no_stopping", "closed"])?.only_known()?;
     let speeds = format!("from {LEAST_SPEED} to 20 metres a second");
-    let zone = Zone {
+    Ok(Zone {
         name,
         area: area(fields.require("area")?)?,
         one_way: fields.written("one_way").map(angle).transpose()?,
@@ -88,12 +93,8 @@ fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
             .map(|it| within(it, LEAST_SPEED..=20.0, &speeds))
             .transpose()?,
         no_stopping: flag(&fields, "no_stopping")?,
-    };
-    if ["one_way", "max_speed", "no_stopping"].iter().all(|rule| fields.get(rule).is_none()) {
-        let name = text::quote(&zone.name);
-        return Err(node.fault(format!("zone {name} needs one_way, max_speed or no_stopping")));
-    }
-    Ok(zone)
+        is_closed: flag(&fields, "closed")?,
+    })
 }
 
 /// Reads an area. The first corner may be given again as the last.

@@ -1,4 +1,4 @@
-//! The flags that give `simulate` jobs in place of goals, and the orders that follow from them.
+//! The flags that give `simulate` and `serve` jobs, and the orders that follow from them.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -15,12 +15,12 @@ use crate::args;
 /// The most stations that are named in one message.
 const NAMED: usize = 8;
 
-/// Jobs in place of goals.
+/// Jobs for simulated robots.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Site")]
-#[command(group(clap::ArgGroup::new("work").multiple(true).requires("site").conflicts_with("compare")))]
+#[command(group(clap::ArgGroup::new("work").multiple(true)))]
 pub struct JobArgs {
-    /// Hand out endless jobs of two stops, in place of goals: from stations named pick... to stations
+    /// Hand out endless jobs of two stops: from stations named pick... to stations
     /// named drop..., or else between any two
     #[arg(long, group = "work")]
     jobs: bool,

@@ -1,0 +1,218 @@
+//! All that needs a person, each with what to do and the requests that do it.
+
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::Serialize;
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use crate::engine::Snapshot;
+use crate::model::floor::{SnapCause, SnapError};
+use crate::model::{JobState, Reason, RobotMode, RobotState};
+use crate::traffic::RobotStatus;
+
+/// The most robots that have an alarm of their own, and the most closed zones that one alarm offers to open.
+const MOST_ROBOTS: usize = 50;
+const MOST_ZONES: usize = 3;
+
+/// Something that needs a person.
+#[derive(Serialize, ToSchema)]
+pub struct Alarm {
+    /// A name for programs. For a robot in trouble, that is its state.
+    code: String,
+    /// What is wrong.
+    text: String,
+    /// What to do about it.
+    advice: &'static str,
+    /// The robot and the job that it is about, if any.
+    robot: Option<String>,
+    job: Option<String>,
+    actions: Vec<Action>,
+}
+
+/// A request that may end an alarm.
+#[derive(Serialize, ToSchema)]
+pub struct Action {
+    /// The words on its button.
+    label: String,
+    method: &'static str,
+    /// The path below `/api/v1`.
+    path: String,
+    #[schema(value_type = Option<Object>)]
+    body: Option<Value>,
+    /// What a person has to confirm first, if anything.
+    caution: Option<&'static str>,
+}
+
+/// What holds the whole fleet up comes first, then the robots in trouble, then all else.
+pub fn alarms(snapshot: &Snapshot) -> Vec<Alarm> {
+    let is_passing =
+        |reason: &&Reason| matches!(reason, Reason::BuildingFloor | Reason::Unlocated(_));
+    let holdups =
+        snapshot.holdups.iter().filter(|it| !is_passing(it)).map(|it| of_reason(it, snapshot));
+    let robots = snapshot.in_trouble().take(MOST_ROBOTS).map(|robot| of_robot(robot, snapshot));
+    let more = snapshot.in_trouble().count().saturating_sub(MOST_ROBOTS);
+    let more = (more > 0).then(|| Alarm {
+        code: "more_robots".to_owned(),
+        text: format!("{more} more robots need attention"),
+        advice: "When so many are in trouble, look for a common cause, such as the network.",
+        robot: None,
+        job: None,
+        actions: Vec::from_iter(
+            (!snapshot.is_paused).then(|| action("Pause the fleet", "POST", "/fleet/pause")),
+        ),
+    });
+    holdups
+        .chain(robots)
+        .chain(more)
+        .chain(snapshot.alarms.iter().map(|it| of_reason(it, snapshot)))
+        .collect()
+}
+
+fn of_robot(robot: &RobotStatus, snapshot: &Snapshot) -> Alarm {
+    let name = &*robot.name;
+    let job = snapshot
+        .jobs
+        .iter()
+        .find(|it| it.is_open() && it.robot == name)
+        .map(|it| it.job.id.clone());
+    let give_up = match &job {
+        Some(id) => cancel(id),
+        None => action("Drop its goal", "DELETE", &path("robots", name, "/goal")),
+    };
+    let blocker = snapshot.robots.iter().find(|it| Some(&it.name) == robot.waits_for.as_ref());
+    let (advice, actions) = match (robot.state, blocker) {
+        (RobotState::Lost, _) => (
+            "Check its power, its network and its localisation. Others keep clear of where it was, until it is back or is removed.",
+            vec![remove(name)],
+        ),
+        (RobotState::Stalled, _) => (
+            "Look for something in its way, or a pressed emergency stop. It goes on by itself once it can drive.",
+            vec![set_mode("Pause it", name, RobotMode::Paused)],
+        ),
+        (RobotState::OffPath, _) => (
+            "If this lasts, pause it, move it to open floor, and check that the map shows it where it is.",
+            vec![set_mode("Pause it", name, RobotMode::Paused)],
+        ),
+        (RobotState::Blocked, Some(other)) if other.mode == RobotMode::Paused => (
+            "A paused robot stands in its only way.",
+            vec![
+                set_mode(&format!("Let {} go on", other.name), &other.name, RobotMode::InService),
+                give_up,
+            ],
+        ),
+        (RobotState::Blocked, _) => {
+            ("Clear what is in its way. It keeps trying meanwhile.", vec![give_up])
+        }
+        _ => (
+            "It cannot get to its goal. Make a way there, or send it elsewhere.",
+            reopen(robot.reasons.first(), snapshot).chain([give_up]).collect(),
+        ),
+    };
+    let text = format!("{name} is {}: {}", robot.state.to_string().replace('_', " "), robot.text());
+    Alarm {
+        code: robot.state.to_string(),
+        text,
+        advice,
+        robot: Some(name.to_owned()),
+        job,
+        actions,
+    }
+}
+
+fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
+    let (advice, actions) = match reason {
+        Reason::Paused => (
+            "No robot moves until the fleet is resumed.",
+            vec![action("Resume", "POST", "/fleet/resume")],
+        ),
+        Reason::Unheard(robot) => (
+            "Nobody moves while a robot may be anywhere. Switch it on, or take it off the floor.",
+            vec![remove(robot)],
+        ),
+        Reason::NoMapPublished | Reason::NoUsableMap(_) | Reason::StoredMapInUse(_) => {
+            ("Check that the map server runs, and publishes the right map.", Vec::new())
+        }
+        Reason::StoreAlarm(_) => (
+            "Make room on the planner's disk, or make it writable. Work then goes on by itself.",
+            Vec::new(),
+        ),
+        Reason::JobAlarm(id, JobState::Failed, _) => (
+            "See where the load is. If it is still on the robot, continue the job once the robot is back.",
+            vec![action("Continue the job", "POST", &path("jobs", id, "/continue")), cancel(id)],
+        ),
+        Reason::JobAlarm(id, _, cause) => (
+            "The job goes on by itself once the cause has gone.",
+            reopen(Some(cause), snapshot).chain([cancel(id)]).collect(),
+        ),
+        Reason::MoreJobAlarms(_) => ("The list of jobs has the reason for each.", Vec::new()),
+        Reason::SiteProblem(_) => (
+            "Mend it in the site editor, unless a closed zone is the cause.",
+            open_zones(snapshot).collect(),
+        ),
+        Reason::LimitsAwaitRestart => (
+            "Restart the planner when that suits. Jobs and goals are kept if it has a store.",
+            Vec::new(),
+        ),
+        _ => (
+            "Send again whatever is missing. This alarm lasts until the planner's next start.",
+            Vec::new(),
+        ),
+    };
+    let robot = if let Reason::Unheard(robot) = reason { Some(robot.to_string()) } else { None };
+    let job = if let Reason::JobAlarm(id, ..) = reason { Some(id.clone()) } else { None };
+    Alarm { code: reason.code().to_owned(), text: reason.to_string(), advice, robot, job, actions }
+}
+
+/// The requests that open the closed zones, if one of those may be behind a reason.
+fn reopen(reason: Option<&Reason>, snapshot: &Snapshot) -> impl Iterator<Item = Action> {
+    let is_closure = reason.is_some_and(may_be_closure);
+    open_zones(snapshot).filter(move |_| is_closure)
+}
+
+fn may_be_closure(reason: &Reason) -> bool {
+    match reason {
+        Reason::GoalOffFloor(.., SnapError { cause, .. })
+        | Reason::StopOffFloor(_, SnapError { cause, .. }) => {
+            matches!(cause, SnapCause::Closed | SnapCause::ClosedOff)
+        }
+        Reason::RobotInTrouble(_, cause) => may_be_closure(cause),
+        reason => matches!(reason, Reason::NoWayToFirstStop | Reason::NoWayToStop(_)),
+    }
+}
+
+fn open_zones(snapshot: &Snapshot) -> impl Iterator<Item = Action> {
+    let closed = snapshot.site.site.zones.iter().filter(|zone| zone.is_closed);
+    closed.take(MOST_ZONES).map(|zone| Action {
+        body: Some(json!({ "closed": false })),
+        caution: Some("Robots will drive into the zone again. Is it clear?"),
+        ..action(&format!("Open {}", zone.name), "PUT", &path("zones", &zone.name, "/closed"))
+    })
+}
+
+fn remove(robot: &str) -> Action {
+    let caution =
+        Some("Other robots will drive where it was. Has it really been taken off the floor?");
+    Action { caution, ..action("It is off the floor", "DELETE", &path("robots", robot, "")) }
+}
+
+fn cancel(job: &str) -> Action {
+    let caution = Some("Its robot will take other work, even if the load is still on it.");
+    Action { caution, ..action("Cancel the job", "POST", &path("jobs", job, "/cancel")) }
+}
+
+fn set_mode(label: &str, robot: &str, mode: RobotMode) -> Action {
+    Action {
+        body: Some(json!({ "mode": mode })),
+        ..action(label, "PUT", &path("robots", robot, "/mode"))
+    }
+}
+
+fn action(label: &str, method: &'static str, path: &str) -> Action {
+    Action { label: label.to_owned(), method, path: path.to_owned(), body: None, caution: None }
+}
+
+/// The path of something that a user has named.
+pub fn path(collection: &str, name: &str, rest: &str) -> String {
+    const ESCAPED: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-');
+    format!("/{collection}/{}{rest}", utf8_percent_encode(name, ESCAPED))
+}
