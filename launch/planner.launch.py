@@ -55,7 +55,9 @@ def start(context: LaunchContext) -> list[Node]:
         if given[name]
     }
     solver = {"solver": given["solver"]} if given["solver"] else {}
-    console = {"listen": "127.0.0.1:8080"} if IfCondition(given["console"]).evaluate(context) else {}
+    console = (
+        {"listen": "127.0.0.1:8080"} if IfCondition(given["console"]).evaluate(context) else {}
+    )
     if given["site"]:
         fleet["site_file"] = files["site_file"]
 

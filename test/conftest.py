@@ -2,13 +2,22 @@
 
 import itertools
 import os
+import shutil
 
 import pytest
 import rclpy
+from playwright.sync_api import sync_playwright
 
 from client import Client
 
 NUMBERS = itertools.count()
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--disable-gpu",
+]
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +44,13 @@ def new_client(ros, tmp_path):
 @pytest.fixture
 def client(new_client):
     return new_client()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    program = next(filter(None, map(shutil.which, names)), None)
+    if not program:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)

@@ -14,7 +14,7 @@ use super::records::{Records, StoredRobot};
 use super::sites::Sites;
 use crate::dispatch::{Dispatcher, JobRecord};
 use crate::model::floor::{Floor, FloorError, FloorSettings, Occupancy, SpeedScale};
-use crate::model::site::{OwnLimits, Site};
+use crate::model::site::{OwnLimits, Site, SiteVersion};
 use crate::model::{FleetSettings, Reason, RobotState};
 use crate::planning::ReplanScheduler;
 use crate::safety::Whereabouts;
@@ -177,6 +177,11 @@ impl Engine {
     /// lattice of its store. Fails as [`Config::build_floor`] does.
     pub fn first_floor(&self) -> Result<Arc<Floor>, FloorError> {
         Ok(self.floors.request().build()?.floor)
+    }
+
+    /// The newest version of the site, which may be ahead of the store.
+    pub fn site(&self) -> &SiteVersion {
+        self.sites.newest()
     }
 
     /// The time of the last step.

@@ -146,6 +146,8 @@ pub enum Reason {
     Paused,
     #[error("it is paused")]
     RobotPaused,
+    #[error("it is in a closed zone, and leaves that as soon as it can")]
+    InClosedZone,
     #[error("the robot that it was following does not move on")]
     LeaderStands,
     #[error("the map shows an obstacle on its way")]

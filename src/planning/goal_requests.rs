@@ -70,6 +70,8 @@ enum TemporaryGoal {
     Aside(Cell),
     /// In the line behind a robot that holds for an unknown time, until the closed cells change.
     InLine(Cell),
+    /// Outside a zone in which the robot may not stay, until its route leads out.
+    Outside(Cell),
 }
 
 /// Why a robot cannot be routed to its goal for now.
@@ -109,8 +111,13 @@ impl GoalRequests {
                 };
             }
             own.off_grid_goal = latest.off_grid_goal;
-            own.temporary_goal
-                .take_if(|it| matches!(it, TemporaryGoal::Aside(_)) != latest.yields.is_some());
+            own.temporary_goal.take_if(|it| match it {
+                TemporaryGoal::Aside(_) => latest.yields.is_none(),
+                TemporaryGoal::InLine(_) => latest.yields.is_some(),
+                TemporaryGoal::Outside(_) => {
+                    route.is_none_or(|it| timetable.floor().may_stop(it.end()))
+                }
+            });
             if let (Some(goal), Some(route)) = (latest.goal, route) {
                 own.has_been_served |= !route.is_under_way() && goal.cell == route.last_held();
             }
@@ -174,6 +181,11 @@ impl GoalRequests {
     /// Makes `cell` a robot's goal for as long as it has to yield.
     pub fn send_away(&mut self, robot: RobotId, cell: Cell) {
         self.all[robot].temporary_goal = Some(TemporaryGoal::Aside(cell));
+    }
+
+    /// Makes `cell` a robot's goal until its route leads out of the zone in which it would come to rest.
+    pub fn send_out(&mut self, robot: RobotId, cell: Cell) {
+        self.all[robot].temporary_goal = Some(TemporaryGoal::Outside(cell));
     }
 
     /// Has the robots line up that cannot get to their stops past one that holds for an unknown time. Each
@@ -248,7 +260,7 @@ impl GoalRequests {
             && self.all[robot].previous_goal.is_some_and(is_end)
     }
 
-    /// Whether a robot would come to rest in a no-stopping zone, and can be sent out of it.
+    /// Whether a robot would come to rest in a no-stopping zone or a closed one, and can be sent out of it.
     pub fn ends_in_no_stopping_zone(&self, timetable: &Timetable, robot: RobotId) -> bool {
         !self.all[robot].is_stuck
             && timetable.route(robot).is_some_and(|route| !timetable.floor().may_stop(route.end()))
@@ -314,7 +326,11 @@ impl GoalRequests {
 impl GoalLookup for GoalRequests {
     fn goal_cell(&self, robot: RobotId) -> Option<Cell> {
         match self.all[robot].temporary_goal {
-            Some(TemporaryGoal::Aside(cell) | TemporaryGoal::InLine(cell)) => Some(cell),
+            Some(
+                TemporaryGoal::Aside(cell)
+                | TemporaryGoal::InLine(cell)
+                | TemporaryGoal::Outside(cell),
+            ) => Some(cell),
             None => self.all[robot].goal.map(|goal| goal.cell),
         }
     }

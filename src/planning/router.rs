@@ -158,12 +158,10 @@ impl RouterState {
 
         copy.refresh_times(request.now, !pending.is_empty());
         self.park(copy, request, &others);
-        for &robot in pending.iter().filter(|&&it| self.goals[it].fits.failures > 0).chain(&others)
-        {
-            if self.goals.ends_in_no_stopping_zone(&copy.timetable, robot)
-                && let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &[], request.now)
-            {
-                copy.propose(change);
+        let has_failed = |&&robot: &&RobotId| self.goals[robot].fits.failures > 0;
+        for &robot in pending.iter().filter(has_failed).chain(&others).collect::<Vec<_>>() {
+            if self.goals.ends_in_no_stopping_zone(&copy.timetable, robot) {
+                self.send_out(copy, robot, request.now);
             }
         }
         self.route(copy, request, &pending, driving, watch);
@@ -205,22 +203,27 @@ impl RouterState {
         let floor = copy.timetable.floor();
         let near_place = floor.cells_near(Segment::at(way.0), floor.cell_size() + floor.spacing());
         let avoided: Vec<Cell> = near_place.chain(floor.cells_near(way, floor.spacing())).collect();
-        let end = copy.timetable.route(robot).map(TimedRoute::end);
-        let Some(end) = end.filter(|end| avoided.contains(end)) else { return };
+        if !copy.timetable.route(robot).is_some_and(|route| avoided.contains(&route.end())) {
+            return;
+        }
         copy.refresh_times(now, true);
         if let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &avoided, now) {
             copy.propose(change);
         }
-        let timetable = &copy.timetable;
-        let is_free = |&cell: &Cell| {
-            !avoided.contains(&cell)
-                && timetable.resting_robot(cell).is_none_or(|it| it == robot)
-                && timetable.floor().may_stop(cell)
-                && timetable.floor().is_no_trap(end, cell)
-        };
-        let end = timetable.route(robot).map_or(end, TimedRoute::end);
-        if let Some(free_cell) = nearest_first(timetable.open(), end).find(is_free) {
-            self.goals.send_away(robot, free_cell);
+        if let Some(cell) = free_cell(&copy.timetable, robot, &avoided) {
+            self.goals.send_away(robot, cell);
+        }
+    }
+
+    /// Moves a robot out of a zone in which it may not stay. If others shut it in and it has nowhere else to
+    /// go, it is routed like any robot with a goal, so that they make room.
+    fn send_out(&mut self, copy: &mut WorkingCopy, robot: RobotId, now: f64) {
+        if let Ok(change) = self.fitter.park(&mut copy.timetable, robot, &[], now) {
+            copy.propose(change);
+        } else if self.goals.destination(&copy.timetable, robot).is_err()
+            && let Some(cell) = free_cell(&copy.timetable, robot, &[])
+        {
+            self.goals.send_out(robot, cell);
         }
     }
 
@@ -246,6 +249,17 @@ impl RouterState {
             }
         }
     }
+}
+
+/// The nearest cell to the end of a robot's route in which it may rest, and no other robot does.
+fn free_cell(timetable: &Timetable, robot: RobotId, avoided: &[Cell]) -> Option<Cell> {
+    let (floor, end) = (timetable.floor(), timetable.route(robot)?.end());
+    nearest_first(timetable.open(), end).find(|&cell| {
+        !avoided.contains(&cell)
+            && timetable.resting_robot(cell).is_none_or(|it| it == robot)
+            && floor.may_stop(cell)
+            && floor.is_no_trap(end, cell)
+    })
 }
 
 /// Whether a robot's lead-in starts in a no-stopping zone, or others are to pass near it.

@@ -18,6 +18,7 @@ mod real;
 mod robot_factory;
 mod run;
 mod storms;
+mod supervisor;
 mod time;
 mod unhindered;
 mod warehouse;

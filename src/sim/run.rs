@@ -44,7 +44,8 @@ pub struct Summary {
     pub limits_exceeded: u64,
     /// How often a goal that the status had shown as stored was gone again.
     pub goals_lost: u64,
-    /// How often a robot has begun to break a traffic rule, if there are any.
+    /// How often a robot has begun to break a traffic rule, or a supervisor's command has not held. `None` if
+    /// there is no rule, and every command has held.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rules_broken: Option<u64>,
     /// How often a fault has stopped a robot in a no-stopping zone, if there are such zones.
@@ -207,7 +208,8 @@ impl SimulationRun {
             starvations: count(Failure::Starved),
             limits_exceeded: judge.excesses(),
             goals_lost: judge.goals.lost,
-            rules_broken: (**floor.rules() != TrafficRules::default()).then(|| judge.breaches()),
+            rules_broken: (**floor.rules() != TrafficRules::default() || judge.breaches() > 0)
+                .then(|| judge.breaches()),
             stops_excused: (floor.longest_crossing() > 0.0).then_some(judge.rules.excused),
             min_separation: Some(judge.contacts.min_separation()).filter(|it| it.is_finite()),
             replan_seconds_p95: percentile(waits, 95),

@@ -11,6 +11,7 @@ use rand::{Rng, SeedableRng};
 
 use super::clutter::{Clutter, ClutterKind};
 use super::robot_factory::RobotFactory;
+use super::supervisor::{Intervention, Supervisor};
 use super::time::TICK;
 use super::workload::{Workload, robot_name, scatter};
 use super::world::{Body, Member, World};
@@ -49,6 +50,7 @@ enum Mishap {
     /// A robot is taken off the floor, and put down elsewhere later.
     Absence,
     Clutter(ClutterKind),
+    Supervisor(Intervention),
     /// The search or the solve that is out fails.
     Panic,
     Pause,
@@ -64,7 +66,7 @@ enum Mishap {
 
 /// What befalls each robot, the floor and the planner: the mean seconds between two, and the most that one
 /// lasts.
-const ROBOT_MISHAPS: [(Mishap, f64, f64); 13] = [
+const ROBOT_MISHAPS: [(Mishap, f64, f64); 16] = [
     (Mishap::Deafness, 200.0, 10.0),
     (Mishap::Muteness, 300.0, 10.0),
     (Mishap::Blackout, 600.0, 40.0),
@@ -78,6 +80,9 @@ const ROBOT_MISHAPS: [(Mishap, f64, f64); 13] = [
     (Mishap::Idleness, 600.0, 90.0),
     (Mishap::WildGoal, 1500.0, 20.0),
     (Mishap::Absence, 1500.0, 40.0),
+    (Mishap::Supervisor(Intervention::Pause), 900.0, 40.0),
+    (Mishap::Supervisor(Intervention::OutOfService), 1500.0, 120.0),
+    (Mishap::Supervisor(Intervention::Hurry), 300.0, 1.0),
 ];
 const FLOOR_MISHAPS: [(Mishap, f64, f64); 4] = [
     (Mishap::Clutter(ClutterKind::Pallet), 20.0, 40.0),
@@ -85,7 +90,7 @@ const FLOOR_MISHAPS: [(Mishap, f64, f64); 4] = [
     (Mishap::Clutter(ClutterKind::Box), 40.0, 90.0),
     (Mishap::Panic, 20.0, 1.0),
 ];
-const PLANNER_MISHAPS: [(Mishap, f64, f64); 7] = [
+const PLANNER_MISHAPS: [(Mishap, f64, f64); 10] = [
     (Mishap::Pause, 200.0, 10.0),
     (Mishap::Restart, 200.0, 4.0),
     (Mishap::RestartInWrite, 400.0, 4.0),
@@ -93,10 +98,14 @@ const PLANNER_MISHAPS: [(Mishap, f64, f64); 7] = [
     (Mishap::FullDisk, 200.0, 60.0),
     (Mishap::SlowDisk, 200.0, 30.0),
     (Mishap::FailedSync, 400.0, 10.0),
+    (Mishap::Supervisor(Intervention::Closure), 150.0, 90.0),
+    (Mishap::Supervisor(Intervention::NewParking), 400.0, 60.0),
+    (Mishap::Supervisor(Intervention::DeletedStation), 400.0, 30.0),
 ];
 
 pub struct Storms {
     clutter: Clutter,
+    supervisor: Supervisor,
     factory: RobotFactory,
     /// Where an absent robot may be put down.
     places: Vec<Point>,
@@ -119,6 +128,7 @@ impl Storms {
         world.judge.progress.calm_since = None;
         Self {
             clutter: Clutter::new(map, world.floor()),
+            supervisor: Supervisor::new(world),
             factory,
             places: places.to_vec(),
             lasting: Vec::new(),
@@ -219,6 +229,9 @@ impl Storms {
             }
             (Mishap::Clutter(kind), _) => {
                 self.clutter.add(world, kind, at, until, &mut self.random);
+            }
+            (Mishap::Supervisor(kind), _) => {
+                self.supervisor.intervene(world, kind, (index, at), until, &mut self.random);
             }
             (Mishap::Panic, _) => {
                 for (_, completion) in &mut executor.pending {
@@ -337,6 +350,7 @@ impl Storms {
             if self.lasts(Mishap::SlowDisk) { self.random.random_range(0.0..4.0) } else { 0.0 };
         executor.is_disk_full = self.lasts(Mishap::FullDisk);
         self.operate(world, workload);
+        self.supervisor.operate(world, due);
     }
 
     /// Does what an operator does until it has had its effect, which a restart may undo: pauses and resumes
@@ -412,8 +426,15 @@ fn excuse_stops(world: &mut World, mishap: Mishap, robot: usize, until: f64) {
         Muteness,
     };
     let robots = match mishap {
-        Deafness | Muteness | Blackout | DeadOdometry | DeadCorrection | Delay | Breakdown
-        | FollowerRestart => robot..robot + 1,
+        Deafness
+        | Muteness
+        | Blackout
+        | DeadOdometry
+        | DeadCorrection
+        | Delay
+        | Breakdown
+        | FollowerRestart
+        | Mishap::Supervisor(Intervention::Pause) => robot..robot + 1,
         Mishap::Pause | Mishap::Restart => 0..world.members.len(),
         _ => 0..0,
     };

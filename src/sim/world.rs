@@ -198,8 +198,9 @@ impl World {
 
     /// Gives the planner a command, under the judge's eyes. Returns the number that its reply will have.
     pub fn command(&mut self, command: Command) -> u64 {
-        self.judge.take_command(&command, |name| self.numbers.get(name).copied());
-        self.planner.command(command)
+        let request = self.planner.command(command.clone());
+        self.judge.take_command((&command, request), |name| self.numbers.get(name).copied());
+        request
     }
 
     /// Changes a map. The planner gets it within `delay` seconds, if it is running.
@@ -261,6 +262,10 @@ impl World {
             self.step_planner(now);
         }
         self.distribute(now - TICK / 2.0);
+        self.judge.rules.take_closures(&self.planner.runtime.engine().site().site.zones, now);
+        for reply in &self.planner.replies {
+            self.judge.take_reply(reply, |name| self.numbers.get(name).copied());
+        }
         for snapshot in &self.planner.snapshots {
             self.judge.take_snapshot(snapshot, |name| self.numbers.get(name).copied());
         }

@@ -72,6 +72,9 @@ impl Fleet {
             waits_for.and_then(|_| self.root_cause(id)),
             bad_pose.map(|it| Reason::BadPose(it.into())),
             refusal,
+            self.pose(id)
+                .filter(|it| self.graph.floor().is_closed_at(it.at))
+                .map(|_| Reason::InClosedZone),
             (robot.stop_offset > 0.0).then_some(Reason::NearGoal(robot.stop_offset)),
         ];
         RobotStatus {

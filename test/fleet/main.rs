@@ -1,5 +1,6 @@
 //! The engine, driven by simulated robots and watched from outside.
 
+mod closures;
 mod commands;
 mod conflicts;
 mod driving;
@@ -22,8 +23,10 @@ mod runs;
 mod scene;
 #[path = "../shared.rs"]
 mod shared;
+mod site_changes;
 mod sites;
 mod solves;
 mod store;
+mod supervisor;
 mod trajectories;
 mod trouble;

@@ -73,6 +73,7 @@ impl ManualEngine {
             Effect::Match(matching) => Completion::Match(matching.run()),
             Effect::Forecast(forecast) => Completion::Forecast(Some(forecast.plan())),
             Effect::BuildFloor(request) => Completion::BuildFloor(Ok(request.build().unwrap())),
+            Effect::CheckSite(check) => Completion::CheckSite(Ok(check.run())),
             Effect::Write(_) if self.is_disk_full => {
                 Completion::Write(Err(WriteError { cause: "full".into(), may_be_stored: false }))
             }

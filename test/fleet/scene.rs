@@ -116,7 +116,18 @@ impl Scene {
 
     /// Sends a command, and runs until its reply has come.
     pub fn ask(&mut self, command: Command) -> Result<Ack, Reason> {
-        let (id, mut result) = (self.tell(command), None);
+        let id = self.tell(command);
+        self.await_reply(id)
+    }
+
+    /// As [`Self::ask`], under the judge's eyes.
+    pub fn ask_judged(&mut self, command: Command) -> Result<Ack, Reason> {
+        let id = self.world.command(command);
+        self.await_reply(id)
+    }
+
+    fn await_reply(&mut self, id: u64) -> Result<Ack, Reason> {
+        let mut result = None;
         self.run_until(5.0, |scene| {
             let reply = scene.world.planner.replies.iter().find(|reply| reply.request.id == id);
             result = reply.map(|reply| reply.result.clone());

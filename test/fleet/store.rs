@@ -150,14 +150,15 @@ fn the_history_is_numbered_names_the_sender_and_leaves_out_repeated_commands() {
     let outputs = commands.map(|command| planner.step([request(command)]));
     let events: Vec<_> = outputs.into_iter().flatten().flat_map(|output| output.events).collect();
     assert!(events.iter().map(|event| event.number).eq(2..5), "{events:?}");
-    let command = |command, subject: &str| EventKind::Command {
+    let command = |command, subject: &str, value: &str| EventKind::Command {
         command,
         subject: subject.into(),
+        value: value.into(),
         sender: "test".into(),
     };
     assert_eq!(
         [&events[0].kind, &events[1].kind],
-        [&command("set_goal", "a"), &command("submit_job", "j")]
+        [&command("set_goal", "a", "1.50, 1.50"), &command("submit_job", "j", "")]
     );
     assert!(
         matches!(&events[2].kind, EventKind::Job { id, state: JobState::Queued, .. } if id == "j")

@@ -45,7 +45,14 @@ fn random_area(random: &mut SmallRng) -> Polygon {
 }
 
 fn zone(area: Polygon) -> Zone {
-    Zone { name: String::new(), area, one_way: None, max_speed: None, no_stopping: false }
+    Zone {
+        name: String::new(),
+        area,
+        one_way: None,
+        max_speed: None,
+        no_stopping: false,
+        is_closed: false,
+    }
 }
 
 fn rectangle([left, bottom, right, top]: [f64; 4]) -> Polygon {

@@ -1,5 +1,6 @@
 //! Files as people save them, and files that nobody should.
 
+mod history;
 mod images;
 mod map_yaml;
 mod movingai;
@@ -17,6 +18,7 @@ mod state;
 mod state_jobs;
 mod store;
 mod tables;
+mod tokens;
 mod yaml;
 
 use fleet_mapf::formats::{Fault, text};

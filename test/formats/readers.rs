@@ -11,7 +11,7 @@ use fleet_mapf::engine::{Config, Effect, Engine, Time};
 use fleet_mapf::formats::map_server::Description;
 use fleet_mapf::formats::parameters::{Parameter, Setting};
 use fleet_mapf::formats::{
-    Fault, map_server, movingai, orders, parameters, robots, site, state, text, yaml,
+    Fault, map_server, movingai, orders, parameters, robots, site, state, text, tokens, yaml,
 };
 use fleet_mapf::mapf::Grid;
 use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, TrafficRules};
@@ -22,13 +22,14 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 15] = [
+pub const ALL: [(&str, Reader, &str); 16] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
     ("robots", robot_list, "robots.yaml"),
     ("site", site_file, "site.yaml"),
     ("orders", order_list, "orders.csv"),
+    ("tokens", token_list, "tokens.yaml"),
     ("parameters", parameter_file, "parameters.yaml"),
     ("state", state_file, "state_version_1.json"),
     ("state-jobs", state_file, "state_version_2.json"),
@@ -93,6 +94,7 @@ fn site_file(bytes: &[u8]) -> Verdict {
             .unwrap()
     });
     let site = site::parse(&decoded(bytes)?)?;
+    assert_eq!(site::SiteDocument::new(&site).to_site().as_ref(), Ok(&site));
     let usual = fleet_mapf::model::FleetSettings::default();
     fleet_mapf::model::FleetSettings { robots: site.limits(usual.limits), ..usual }
         .check()
@@ -101,6 +103,11 @@ fn site_file(bytes: &[u8]) -> Verdict {
         FLOOR.clone().ruled(TrafficRules { zones: site.zones.clone(), speed_mask: None }.into());
     assert!(floor.grid().cells().all(|cell| floor.speed_between(cell, cell, 1.0) > 0.0));
     assert!(survey(&site, &floor).iter().all(|problem| !problem.contains(char::is_control)));
+    Ok(())
+}
+
+fn token_list(bytes: &[u8]) -> Verdict {
+    assert_eq!(tokens::parse(&decoded(bytes)?)?.user(""), None);
     Ok(())
 }
 

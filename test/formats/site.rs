@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fleet_mapf::formats::site::parse;
+use fleet_mapf::formats::site::{SiteDocument, parse};
 use fleet_mapf::formats::{text, yaml};
 use fleet_mapf::model::floor::{Point, Polygon, Zone};
 use fleet_mapf::model::site::{OwnLimits, Site, Station};
@@ -26,6 +26,7 @@ fn expected() -> Site {
         one_way: Some(0.0),
         max_speed: None,
         no_stopping: false,
+        is_closed: false,
     };
     let door = Zone {
         name: "door".into(),
@@ -33,6 +34,7 @@ fn expected() -> Site {
         one_way: None,
         max_speed: Some(0.3),
         no_stopping: true,
+        is_closed: false,
     };
     let usual = OwnLimits::default();
     let tugger = OwnLimits { max_speed: Some(0.5), max_acceleration: Some(0.25), ..usual };
@@ -166,7 +168,7 @@ fn a_bad_site_is_refused_with_its_line() {
         (" 0.3", "", 14, "not empty"),
         ("one_way: 0", "one_way: true", 8, "the direction of travel in radians"),
         ("one_way: 0", "one_way: 180", 8, "the direction of travel in radians"),
-        (", one_way: 0", "", 8, "needs one_way, max_speed or no_stopping"),
+        ("one_way: 0", "closed: maybe", 8, "true or false"),
         ("[4, 1], [4, 2]", "[4, 2], [4, 1]", 8, "list its corners in order"),
         ("[[2, 1], [4, 1], [4, 2], [2, 2]]", "[2, 1, 4, 2]", 8, "each corner of an area"),
         ("[[2, 1], [4, 1], [4, 2], [2, 2]]", "aisle", 8, "3 to 200 corners"),
@@ -226,7 +228,7 @@ proptest! {
         let station = Station { at: Point::new(x, y), yaw: Some(yaw), is_parking: false };
         let (one_way, max_speed) = (Some(yaw), Some(speed));
         let zone =
-            Zone { name: name.clone(), area: area(&corners), one_way, max_speed, no_stopping: false };
+            Zone { name: name.clone(), area: area(&corners), one_way, max_speed, no_stopping: false, is_closed: false };
         let site = Site { stations: [(name, station)].into(), zones: vec![zone], ..Site::default() };
         prop_assert_eq!(parse(&as_saved(&text)[variant]), Ok(site));
     }
@@ -242,5 +244,43 @@ proptest! {
         let fault = parse(&text::decode(changed.clone().into_bytes()).unwrap()).err();
         let lines = 1..=changed.lines().count() + 1;
         prop_assert!(fault.iter().all(|it| it.line.is_some_and(|it| lines.contains(&it))), "{fault:?}");
+    }
+}
+
+#[test]
+fn a_zone_may_have_no_rule_or_be_closed() {
+    let zone = |rule| parse(&SAMPLE.replace(", one_way: 0", rule)).unwrap().zones.remove(0);
+    assert_eq!((zone("").rules().count(), zone(", closed: true").is_closed), (0, true));
+}
+
+#[test]
+fn a_site_is_written_with_one_line_for_each_entry() {
+    let text = "version: 1\nstations:\n  dock: {pose: [1.0, -2.5, 3.14], parking: true}\nzones:\n  \
+        \"Gang 3\": {area: [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]], closed: true}\n";
+    assert_eq!(SiteDocument::new(&parse(text).unwrap()).to_yaml(), text);
+}
+
+#[test]
+fn a_fault_in_a_site_from_json_names_its_entry() {
+    let json = json!({ "stations": { "a": { "pose": [0, 0] }, "b": { "pose": [0, 0, 90] } } });
+    let fault = serde_json::from_value::<SiteDocument>(json).unwrap().to_site().unwrap_err();
+    assert!(fault.cause.starts_with(r#"station "b": a heading must be in radians"#), "{fault:?}");
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_site_that_is_written_is_read_back(
+        name in prop_oneof!["\\PC{1,8}", "[!-~][ -~\u{a0}\u{2028}\u{feff}]{0,6}[!-~]", "(?i)null|~|yes|1e3|0x1f"],
+        x in prop_oneof![-1e4..1e4, -1e-9..1e-9],
+    ) {
+        prop_assume!(fleet_mapf::model::check_name(&name).is_ok());
+        let mut site = expected();
+        site.stations.insert(name.clone(), Station { at: Point::new(x, 0.0), yaw: None, is_parking: false });
+        (site.zones[0].name, site.zones[0].is_closed) = (name.clone(), true);
+        site.robots.insert(name, OwnLimits::default());
+        let json = serde_json::to_string(&SiteDocument::new(&site))?;
+        prop_assert_eq!(serde_json::from_str::<SiteDocument>(&json)?.to_site(), Ok(site));
     }
 }

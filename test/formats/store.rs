@@ -175,7 +175,7 @@ fn a_store_that_is_damaged_too_new_or_for_another_frame_is_reported_and_kept() {
         (b"not a database, but long enough for a header".to_vec(), "not a database"),
         (SAMPLE[..SAMPLE.len() / 2].to_vec(), "malformed"),
         (scrambled, "state.json.sqlite"),
-        (changed("PRAGMA user_version = 2"), "has version 2"),
+        (changed("PRAGMA user_version = 3"), "has version 3"),
         (changed("UPDATE planner SET map_frame = 'floor_2'"), "floor_2"),
         (Vec::new(), "is empty"),
         (changed("DROP TABLE jobs"), "no such table"),

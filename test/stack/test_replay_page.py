@@ -3,22 +3,14 @@
 import itertools
 import json
 import re
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
 
 MARKUP = "</script><b>x"
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--disable-gpu",
-]
 
 # A crossing of one-cell aisles, with cells of 1 m. Both robots need its middle at the same time.
 CROSSING = ["@@@.@@@"] * 3 + ["......."] + ["@@@.@@@"] * 3
@@ -39,17 +31,6 @@ SITE = {
         "door": {"area": [[5, 4], [6, 4], [6, 6], [5, 6]], "no_stopping": True},
     },
 }
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if not program:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 //! Reading the parts of a request. axum's own extractors are wrapped so that they refuse with problem documents.
 
+use std::num::TryFromIntError;
 use std::str::FromStr;
 
 use axum::extract::rejection::{BytesRejection, JsonRejection, PathRejection, QueryRejection};
@@ -99,6 +100,19 @@ impl TryFrom<String> for Moment {
             f64::from_str(&text).ok().or_else(|| Some(date()?.timestamp_millis() as f64 / 1e3));
         let seconds = seconds.filter(|it| it.is_finite()).map(|it| Self(it.clamp(0.0, LATEST)));
         seconds.ok_or("expected the seconds since 1970, or a time such as 2027-01-31T06:00:00Z")
+    }
+}
+
+/// The number of an event or a job in a query. The store's numbers have 63 bits.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "i64")]
+pub struct Serial(pub u64);
+
+impl TryFrom<i64> for Serial {
+    type Error = TryFromIntError;
+
+    fn try_from(number: i64) -> std::result::Result<Self, Self::Error> {
+        number.try_into().map(Self)
     }
 }
 

@@ -47,7 +47,7 @@ struct StationEntry {
 struct ZoneEntry {
     /// The corners in order, each as x and y.
     #[schema(min_items = 3, max_items = 201)]
-    area: Vec<[f64; 2]>,
+    area: Vec<Vec<f64>>,
     /// The direction of travel.
     #[serde(skip_serializing_if = "is_default")]
     one_way: Option<f64>,
@@ -84,7 +84,7 @@ impl SiteDocument {
         });
         let zones = site.zones.iter().map(|zone| {
             let entry = ZoneEntry {
-                area: zone.area.0.iter().map(|&corner| corner.into()).collect(),
+                area: zone.area.0.iter().map(|corner| vec![corner.x, corner.y]).collect(),
                 one_way: zone.one_way,
                 max_speed: zone.max_speed,
                 no_stopping: zone.no_stopping,

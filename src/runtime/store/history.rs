@@ -17,9 +17,6 @@ use crate::formats::state::{SavedJob, from_json};
 use crate::model::JobState;
 use crate::model::site::SiteVersion;
 
-/// The largest number that SQLite takes.
-const LARGEST: u64 = i64::MAX as u64;
-
 /// Why the store cannot be read.
 pub type HistoryError = TableError;
 type Result<T> = std::result::Result<T, HistoryError>;
@@ -126,7 +123,7 @@ impl History {
                 OR EXISTS (SELECT 1 FROM json_each(jobs.json, '$.stops')
                     WHERE instr(lower(value ->> 'station'), lower(?4))))
             ORDER BY number DESC LIMIT ?5";
-        let (state, before) = (state.map(|it| it.to_string()), before.map(|it| it.min(LARGEST)));
+        let state = state.map(|it| it.to_string());
         self.rows(query, params![before, state, robot, text, limit, is_open], read_job)
     }
 
@@ -158,7 +155,9 @@ impl History {
     pub fn site(&self, number: u64) -> Result<Option<SiteVersion>> {
         let query = "SELECT yaml, number, time, sender, is_from_file FROM sites WHERE number = ?";
         Ok(self
-            .rows(query, [number.min(LARGEST)], |row| read_site(&row.get::<_, String>(0)?, row))?
+            .rows(query, [i64::try_from(number).ok()], |row| {
+                read_site(&row.get::<_, String>(0)?, row)
+            })?
             .pop())
     }
 

@@ -8,6 +8,7 @@ mod limits;
 mod observer;
 mod progress;
 mod rules;
+mod supervision;
 
 pub use contacts::Contacts;
 pub use observer::Judge;

@@ -6,7 +6,8 @@ use super::jobs::{Bound, JobJudge};
 use super::limits::Excesses;
 use super::progress::ProgressJudge;
 use super::rules::Breaches;
-use crate::engine::{Command, Snapshot};
+use super::supervision::SupervisionJudge;
+use crate::engine::{Ack, Command, Reply, Snapshot};
 use crate::model::floor::{Occupancy, Point, TrafficRules};
 use crate::model::{Limits, Pose};
 use crate::sim::workload::OPERATOR_TIME;
@@ -20,6 +21,7 @@ pub struct Judge {
     pub(in crate::sim) rules: Breaches,
     pub(in crate::sim) jobs: JobJudge,
     pub(in crate::sim) goals: GoalJudge,
+    supervision: SupervisionJudge,
     /// By robot, the stop that it is bound for.
     bound: Vec<Option<Bound>>,
     now: f64,
@@ -40,6 +42,7 @@ impl Judge {
             rules: Breaches::new(TrafficRules::default(), 0.0),
             jobs: JobJudge::new(radius),
             goals: GoalJudge::default(),
+            supervision: SupervisionJudge::new(radius),
             bound: Vec::new(),
             now: 0.0,
             usual: limits,
@@ -66,6 +69,7 @@ impl Judge {
             let limits = self.limits.get(robot).copied().unwrap_or(self.usual);
             self.excesses.observe(robot, pose, limits, now);
             self.rules.observe(robot, pose, limits.max_speed, now);
+            self.supervision.observe(robot, pose.map(|pose| pose.at), limits, now);
             self.positions.push(pose.map(|pose| pose.at));
         }
         self.contacts.observe(&self.positions, now);
@@ -73,13 +77,15 @@ impl Judge {
         self.jobs.observe(&self.positions, now);
     }
 
-    /// Takes a command that the planner is sent. `find` gives a robot's number.
+    /// Takes a command that the planner is sent, with the number of its request. `find` gives a robot's number.
     pub(in crate::sim) fn take_command(
         &mut self,
-        command: &Command,
+        (command, request): (&Command, u64),
         find: impl Fn(&str) -> Option<usize>,
     ) {
+        self.supervision.take_command(command, request, command.robot().and_then(&find));
         let goal = match command {
+            Command::SetMode { .. } => return,
             Command::SetGoal { goal, .. } => goal.id.parse().ok(),
             Command::CancelJob { id } => return self.jobs.cancel(id),
             Command::SubmitJob(job) => {
@@ -96,6 +102,21 @@ impl Judge {
         }
     }
 
+    pub(in crate::sim) fn take_reply(
+        &mut self,
+        Reply { request, result, .. }: &Reply,
+        find: impl Fn(&str) -> Option<usize>,
+    ) {
+        if *result == Ok(Ack::Stored) {
+            self.supervision.take_ack(
+                &request.command,
+                request.id,
+                request.command.robot().and_then(find),
+                self.now,
+            );
+        }
+    }
+
     /// Takes what the planner shows. A robot's way to a stop counts as a goal.
     pub(in crate::sim) fn take_snapshot(
         &mut self,
@@ -104,6 +125,7 @@ impl Judge {
     ) {
         let robots = snapshot.robots.iter().filter_map(|it| Some((find(&it.name)?, it)));
         self.goals.take_status(robots, self.now);
+        self.supervision.take_snapshot(snapshot, &find, self.now);
         if !self.jobs.take_status(&snapshot.jobs, &find) {
             return;
         }
@@ -132,9 +154,9 @@ impl Judge {
         self.rules.observe(robot, None, 0.0, 0.0);
     }
 
-    /// How often a robot has begun to break a traffic rule.
+    /// How often a robot has begun to break a traffic rule, or a supervisor's command has not held.
     pub fn breaches(&self) -> u64 {
-        self.rules.count
+        self.rules.count + self.supervision.breaches
     }
 
     /// How often a robot has begun to drive, gain or lose speed, or turn faster than it can.

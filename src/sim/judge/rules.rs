@@ -1,6 +1,6 @@
 //! Whether robots keep the traffic rules, from their true poses and the zones as they are drawn.
 
-use crate::model::floor::{LEAST_SPEED, Point, TrafficRules, Zone};
+use crate::model::floor::{LEAST_SPEED, Point, Polygon, TrafficRules, Zone};
 use crate::model::{Pose, angle_between};
 
 /// The share by which rounding may exceed a speed limit.
@@ -36,17 +36,37 @@ pub struct Breaches {
     robots: Vec<Option<RuleWatch>>,
     /// By robot, when the last fault that may have stopped it ends.
     troubled_until: Vec<f64>,
+    /// The areas of the closed zones, and when a zone was last closed or opened.
+    closed: (Vec<Polygon>, f64),
 }
 
 impl Breaches {
     pub fn new(rules: TrafficRules, cell: f64) -> Self {
-        Self { count: 0, excused: 0, rules, cell, robots: Vec::new(), troubled_until: Vec::new() }
+        Self {
+            count: 0,
+            excused: 0,
+            rules,
+            cell,
+            robots: Vec::new(),
+            troubled_until: Vec::new(),
+            closed: (Vec::new(), f64::MIN),
+        }
     }
 
     /// Notes that a fault may stop a robot until this time.
     pub fn excuse(&mut self, robot: usize, until: f64) {
         self.troubled_until.resize(self.troubled_until.len().max(robot + 1), f64::MIN);
         self.troubled_until[robot] = self.troubled_until[robot].max(until);
+    }
+
+    /// Takes the zones as the planner has them at this time. Closing or opening one may halt any robot. While
+    /// one is closed, robots may have to back out of one-way zones.
+    pub fn take_closures(&mut self, zones: &[Zone], now: f64) {
+        let closed = || zones.iter().filter(|zone| zone.is_closed).map(|zone| &zone.area);
+        if !closed().eq(&self.closed.0) {
+            self.closed = (closed().cloned().collect(), now);
+            (0..self.robots.len()).for_each(|robot| self.excuse(robot, now));
+        }
     }
 
     /// Takes the pose of a robot whose top speed is `top`.
@@ -67,6 +87,9 @@ impl Breaches {
         };
         let mut robot = last.unwrap_or_else(fresh);
         let breach = self.speeding(&robot, pose, top, time);
+        if !self.closed.0.is_empty() || time <= self.closed.1 + AFTERMATH {
+            robot.lost.fill(0.0);
+        }
         let breach = self.wrong_way(&mut robot, pose).or(breach);
         let breach = self.stopping(index, &mut robot, pose, time).or(breach);
         if let Some(breach) = breach.as_ref().filter(|_| !robot.is_breaking) {

@@ -15,7 +15,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::adapters::http::api::Api;
-use crate::adapters::http::extract::{Moment, Query, has_media_type, page_size};
+use crate::adapters::http::extract::{Moment, Query, Serial, has_media_type, page_size};
 use crate::adapters::http::problem::Result;
 use crate::engine::Event;
 use crate::runtime::StoredEvent;
@@ -31,7 +31,8 @@ pub fn routes() -> OpenApiRouter<Api> {
 struct EventFilter {
     /// The number of the last event that the client has. By default a page begins with the oldest event that
     /// is kept, and a stream with the next that comes.
-    after: Option<u64>,
+    #[param(value_type = Option<u64>)]
+    after: Option<Serial>,
     /// In place of `after`: the page ends with the last event before this time.
     #[param(value_type = Option<f64>)]
     until: Option<Moment>,
@@ -67,12 +68,13 @@ async fn get_events(
     Query(filter): Query<EventFilter>,
 ) -> Result<Response> {
     let last = api.view().await?.snapshot.last_event.max(*api.last_event.borrow());
-    let limit = page_size(filter.limit, PAGE)?;
+    let (after, limit) =
+        (filter.after.map(|Serial(number)| number), page_size(filter.limit, PAGE)?);
     if has_media_type(&headers, header::ACCEPT, "text/event-stream") {
         let resumed = headers.get("last-event-id").and_then(|it| it.to_str().ok()?.parse().ok());
-        return follow(api, resumed.or(filter.after).unwrap_or(last).min(last));
+        return follow(api, resumed.or(after).unwrap_or(last).min(last));
     }
-    let events = match (filter.after, filter.until) {
+    let events = match (after, filter.until) {
         (Some(after), _) => read(&api, after.min(last), last, limit).await?,
         (None, None) => api.read(move |history| history.events(0..last + 1, limit)).await?,
         (None, Some(Moment(time))) => {

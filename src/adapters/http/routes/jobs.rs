@@ -14,7 +14,7 @@ use utoipa_axum::routes;
 
 use crate::adapters::http::alarms::path;
 use crate::adapters::http::api::Api;
-use crate::adapters::http::extract::{Body, Path, Query, page_size};
+use crate::adapters::http::extract::{Body, Path, Query, Serial, page_size};
 use crate::adapters::http::problem::{Problem, Result};
 use crate::dispatch::JobRecord;
 use crate::engine::{Command, Reply};
@@ -108,7 +108,8 @@ struct JobFilter {
     /// Only the jobs whose id, robot or stations contain this text.
     search: Option<String>,
     /// The `next` of the page before. A job that ends meanwhile moves to the first page.
-    before: Option<u64>,
+    #[param(value_type = Option<u64>)]
+    before: Option<Serial>,
     /// The most jobs on a page.
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
@@ -134,7 +135,7 @@ async fn list_jobs(
     Query(filter): Query<JobFilter>,
 ) -> Result<Json<JobPage>> {
     let JobFilter { state, open, robot, search, before, limit } = filter;
-    let limit = page_size(limit, 100)?;
+    let (before, limit) = (before.map(|Serial(number)| number), page_size(limit, 100)?);
     let query = JobQuery { state, is_open: open, robot, text: search, before, limit: limit + 1 };
     let mut records = api.read(move |history| history.jobs(&query)).await?;
     let next = (records.len() > limit).then(|| records[limit - 1].number);

@@ -189,7 +189,9 @@ async fn set_goal(
             station.map(|it| (it.at, it.yaw)).ok_or(Reason::NoSuchStation(name))?
         }
         _ => {
-            return Err(Problem::invalid("give either a station, or x and y with or without a yaw"));
+            return Err(Problem::invalid(
+                "give either a station, or x and y with or without a yaw",
+            ));
         }
     };
     command(&api, &user, Command::SetGoal { robot, goal: Goal { yaw, ..at.into() } }).await
