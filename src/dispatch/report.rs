@@ -100,10 +100,10 @@ impl ReportBuilder {
             (SpanKind::Done, Some((leads, _))) => leads.push((ended - began).max(0.0)),
             (SpanKind::Cancelled, Some((_, cancelled))) => *cancelled += 1,
             (SpanKind::Robot, _) if overlap > 0.0 => {
-                *self.robots.entry(name).or_default() += overlap
+                *self.robots.entry(name).or_default() += overlap;
             }
             (SpanKind::Station, _) if overlap > 0.0 => {
-                *self.stations.entry(name).or_default() += overlap
+                *self.stations.entry(name).or_default() += overlap;
             }
             _ => {}
         }

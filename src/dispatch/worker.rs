@@ -196,12 +196,12 @@ impl Worker {
             _ if record.stop + 1 < record.job.stops.len() => Some((record.number, record.stop + 1)),
             _ => first_of_next,
         });
-        let has_moved = |it: &&CurrentStop| {
+        let has_moved = |it: &CurrentStop| {
             let stop = ledger.get(it.job).map(|record| &record.job.stops[it.index]);
             stop.is_some_and(|stop| (stop.at, stop.yaw) != (it.goal.at, it.goal.yaw))
         };
         let current = self.current_stop.as_ref();
-        if bound == current.map(|it| (it.job, it.index)) && current.filter(has_moved).is_none() {
+        if bound == current.map(|it| (it.job, it.index)) && !current.is_some_and(has_moved) {
             return false;
         }
         self.current_stop = bound.and_then(|(number, index)| {

@@ -21,7 +21,7 @@ impl Engine {
     pub(super) fn take_request(&mut self, request: Request, output: &mut Output) {
         match &request.command {
             Command::ChangeSite(change) if !change.is_forced => {
-                self.sites.unchecked.push_back(request)
+                self.sites.unchecked.push_back(request);
             }
             _ => self.carry_out(request, output),
         }

@@ -187,7 +187,7 @@ impl Engine {
         for waiter in std::mem::take(&mut self.journal.ready) {
             match waiter {
                 Waiter::Reply(request, receipt) => {
-                    output.replies.push(self.acknowledge(request, receipt))
+                    output.replies.push(self.acknowledge(request, receipt));
                 }
                 Waiter::Floor(floor) => output.floor = Some(floor),
                 Waiter::Snapshot(snapshot) => output.snapshot = Some(self.complete(*snapshot)),

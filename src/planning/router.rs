@@ -234,6 +234,10 @@ impl RouterState {
         for (robot, route) in timetable.routes() {
             if route.progress.stays_off_grid()
                 && (!route.is_over()
+                    || route
+                        .progress
+                        .lead_in
+                        .is_some_and(|it| timetable.floor().is_closed_at(it.from))
                     || !route.progress.is_on_off_grid_goal()
                         && (self
                             .goals

@@ -21,6 +21,8 @@ pub struct SimulatedBase {
     pub brakes: Brakes,
     pose: Isometry2<f64>,
     speed: f64,
+    /// In radians a second.
+    turn: f64,
     limits: Limits,
     radius: f64,
     commands: VecDeque<Velocity>,
@@ -38,6 +40,7 @@ impl SimulatedBase {
             brakes: Brakes::default(),
             pose: Isometry2::new(at.coords, yaw),
             speed: 0.0,
+            turn: 0.0,
             limits,
             radius,
             commands: vec![Velocity::default(); random.random_range(1..=LONGEST_LAG)].into(),
@@ -68,9 +71,9 @@ impl SimulatedBase {
         let (change, most_turn) =
             (self.limits.max_acceleration * seconds, self.limits.max_turn_rate);
         self.speed = wanted.clamp(self.speed - change, self.speed + change);
-        let turn = (self.grip * angular + self.veer * self.speed).clamp(-most_turn, most_turn);
-        if self.speed != 0.0 || turn != 0.0 {
-            self.pose *= Isometry2::new(Vector2::x() * self.speed * seconds, turn * seconds);
+        self.turn = (self.grip * angular + self.veer * self.speed).clamp(-most_turn, most_turn);
+        if self.speed != 0.0 || self.turn != 0.0 {
+            self.pose *= Isometry2::new(Vector2::x() * self.speed * seconds, self.turn * seconds);
         }
         self.driven += self.speed * seconds;
         if self.driven >= 3.0 * self.radius {
@@ -93,14 +96,55 @@ impl SimulatedBase {
         self.speed.powi(2) / (2.0 * self.limits.max_acceleration) + 0.1 * self.speed
     }
 
+    /// Whether something lies where the base would brake: straight ahead, or on the arc that it drives. That arc
+    /// tightens if it goes on turning meanwhile.
     fn is_about_to_hit(&self, block: &Block) -> bool {
         let way = self.braking_distance() + STOP_GAP;
         let (gap, steps) = (block.distance_to(self.ahead(0.0)), (way / STOP_GAP).ceil());
-        let gap_after = |step| block.distance_to(self.ahead(way * f64::from(step) / steps));
-        gap < way + self.radius && (1..=steps as u32).any(|it| gap_after(it) < gap.min(self.radius))
+        let turned = self.turn * self.speed / self.limits.max_acceleration;
+        let comes_too_near = |turned: f64| {
+            let step = Isometry2::new(Vector2::x() * way / steps, turned / steps);
+            let poses = std::iter::successors(Some(self.pose * step), |pose| Some(pose * step));
+            poses
+                .take(steps as usize)
+                .any(|it| block.distance_to(it * Point::origin()) < gap.min(self.radius))
+        };
+        gap < way + self.radius && [0.0, turned / 2.0, turned].into_iter().any(comes_too_near)
     }
 
     fn ahead(&self, metres: f64) -> Point {
         self.pose * Point::new(metres, 0.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn a_base_on_an_arc_stops_short_of_whatever_it_is_not_upon() {
+        let (mut random, radius, tick) = (SmallRng::seed_from_u64(1), 0.2, 1.0 / 30.0);
+        let limits = Limits { max_speed: 1.5, max_acceleration: 1.5, max_turn_rate: 2.0 };
+        for _ in 0..500 {
+            let mut base =
+                SimulatedBase::new(Pose::new(0.0, 0.0, 0.0), limits, radius, &mut random);
+            let command = Velocity {
+                linear: random.random_range(0.4..1.0),
+                angular: random.random_range(-1.4..1.4),
+            };
+            (0..40).for_each(|_| base.step(command, &[], 0.0, tick));
+            let place = Vector2::new(random.random_range(0.0..0.7), random.random_range(-0.5..0.5));
+            let block =
+                Block { pose: base.pose * Isometry2::new(place, 0.0), half: Vector2::repeat(0.1) };
+            if base.is_upon(&block) {
+                continue;
+            }
+            for _ in 0..20 {
+                base.step(command, &[block], 0.0, tick);
+                assert!(block.distance_to(base.ahead(0.0)) > radius - 1e-3, "{command:?} {place}");
+            }
+        }
     }
 }

@@ -145,12 +145,12 @@ impl Supervisor {
             match measure {
                 Measure::Mode(..) => {}
                 Measure::Closure(zone) => {
-                    closures.push(newest.site.zone(&zone.name).unwrap_or(zone))
+                    closures.push(newest.site.zone(&zone.name).unwrap_or(zone));
                 }
                 Measure::Station(name, Some(station)) => {
-                    drop(site.stations.insert(name.clone(), *station))
+                    site.stations.insert(name.clone(), *station);
                 }
-                Measure::Station(name, None) => drop(site.stations.remove(name)),
+                Measure::Station(name, None) => _ = site.stations.remove(name),
             }
         }
         let is_wanted = |zone: &Zone| {

@@ -198,8 +198,8 @@ impl World {
 
     /// Gives the planner a command, under the judge's eyes. Returns the number that its reply will have.
     pub fn command(&mut self, command: Command) -> u64 {
-        let request = self.planner.command(command.clone());
-        self.judge.take_command((&command, request), |name| self.numbers.get(name).copied());
+        let (copy, request) = (command.clone(), self.planner.command(command));
+        self.judge.take_command((&copy, request), |name| self.numbers.get(name).copied());
         request
     }
 

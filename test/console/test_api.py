@@ -105,7 +105,8 @@ def test_bad_requests_are_refused_with_their_cause_and_change_nothing(serve):
     ]
     for method, path, body, status, words in refusals:
         answer = api.ask(method, path, body)
-        assert answer.problem[0] == status and words in answer.json["detail"], (path, answer.text)
+        assert answer.problem[0] == status
+        assert words in answer.json["detail"], (path, answer.text)
     as_form = api.ask("POST", "/jobs", job("j", "pick_1"), {"Content-Type": "text/plain"})
     assert as_form.problem == (415, "not_json")
     assert (api.get(f"/events?after={before}")["events"], api.get("/jobs")["jobs"]) == ([], [])

@@ -88,7 +88,8 @@ def test_an_edit_keeps_what_others_change_meanwhile_and_asks_before_it_strands_a
     assert "pick_1" in api.get("/site")["stations"]
     confirm(page, "Apply anyway")
     site = until(lambda: "pick_1" not in (it := api.get("/site"))["stations"] and it)
-    assert site["zones"]["fire_door"]["closed"] and site["stations"]["pick_2"]["pose"][0] > 11.5
+    assert site["zones"]["fire_door"]["closed"]
+    assert site["stations"]["pick_2"]["pose"][0] > 11.5
 
     press(page.get_by_role("listitem", name="Version 1"), "Open in the editor")
     press(page, "Apply")

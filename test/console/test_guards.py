@@ -74,7 +74,8 @@ def test_pages_from_elsewhere_get_nothing(serve):
     own = {"Host": f"localhost:{port}", "Origin": f"http://localhost:{port}"}
     api.do("POST", "/fleet/pause", headers=own)
     policy = api.ask("GET", "//").headers["Content-Security-Policy"]
-    assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
+    assert "default-src 'none'" in policy
+    assert "frame-ancestors 'none'" in policy
     assert not re.search(r"unsafe|\*|data:", policy)
 
 

@@ -1,4 +1,4 @@
-"""The API under load. Only the first test runs by default, and times are printed and never asserted."""
+"""The API under load. Only the first test runs by default. Times are printed, never asserted."""
 
 import collections
 import contextlib
@@ -90,7 +90,8 @@ def test_no_acknowledged_job_is_lost_or_done_twice_however_often_the_planner_is_
     for thread in senders:
         thread.join()
     seconds = time.monotonic() - start
-    assert set(statuses.values()) <= {200, 201} and len(statuses) == len(ids)
+    assert set(statuses.values()) <= {200, 201}
+    assert len(statuses) == len(ids)
 
     until(lambda: not api.get("/jobs?open=true&limit=1")["jobs"], patience=PATIENCE + len(ids) / 10)
     last = api.get("/events?limit=1")["last"]
@@ -171,6 +172,6 @@ def test_the_store_after_days_of_work(serve, tmp_path):
     assert now - timeline["from"] < 86_400 + 60
     assert events["last"] - events["events"][0]["number"] < 1_000_000
     print(
-        f"\n{size / 1e6:.0f} MB after {events['last']} events. A report of {report['jobs_done']} jobs"
-        f" in {(report['to'] - report['from']) / 86_400:.1f} days took {took:.2f} s."
+        f"\n{size / 1e6:.0f} MB after {events['last']} events. A report of {report['jobs_done']}"
+        f" jobs in {(report['to'] - report['from']) / 86_400:.1f} days took {took:.2f} s."
     )

@@ -67,7 +67,8 @@ def test_the_services_give_the_same_commands_and_the_topic_has_the_same_events(c
 def test_an_open_address_without_tokens_stops_the_node(client):
     planner = client.run("planner_node", listen="0.0.0.0:0")
     assert planner.wait() == 2
-    assert "parameter listen" in planner.log and "tokens" in planner.log
+    assert "parameter listen" in planner.log
+    assert "tokens" in planner.log
 
 
 def test_a_supervisor_sends_a_robot_round_a_closed_zone_and_removes_a_lost_one(client, console):

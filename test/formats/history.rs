@@ -137,7 +137,9 @@ fn a_report_counts_only_what_lies_in_its_period_and_keeps_names_as_text() {
         span(SpanKind::Robot, "=1+1", 60.0, 110.0),
         span(SpanKind::Station, "a,\"b\";@c", 5.0, 10.0),
     ];
-    spans.into_iter().for_each(|span| builder.add(span));
+    for span in spans {
+        builder.add(span);
+    }
     let report = builder.finish();
     assert!((report.jobs_per_hour - 72.0).abs() < 1e-9);
     let csv = String::from_utf8(to_csv(&report)).unwrap().replace("1970-01-01T00:", "");

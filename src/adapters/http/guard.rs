@@ -120,12 +120,10 @@ impl Guard {
 
     fn is_own(&self, authority: &Authority) -> bool {
         let name = authority.host();
-        match name.trim_matches(['[', ']']).parse::<IpAddr>() {
-            Ok(address) => address.is_loopback() || self.tokens.is_some(),
-            Err(_) => {
-                let mut names = self.hosts.iter().map(String::as_str).chain(["localhost"]);
-                names.any(|own| own.eq_ignore_ascii_case(name))
-            }
+        if let Ok(address) = name.trim_matches(['[', ']']).parse::<IpAddr>() {
+            return address.is_loopback() || self.tokens.is_some();
         }
+        let mut names = self.hosts.iter().map(String::as_str).chain(["localhost"]);
+        names.any(|own| own.eq_ignore_ascii_case(name))
     }
 }

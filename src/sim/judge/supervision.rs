@@ -165,7 +165,7 @@ impl SupervisionJudge {
             match at.filter(|_| !is_inside) {
                 None => zone.clear.retain(|&other| other != robot),
                 Some(at) if !was_clear && zone.area.depth(at) > CLEAR * self.radius => {
-                    zone.clear.push(robot)
+                    zone.clear.push(robot);
                 }
                 Some(_) => {}
             }

@@ -1,4 +1,4 @@
-//! The routes, and the OpenAPI document that is made from them. Their doc comments are its descriptions.
+//! The routes, and the `openapi.json` that is made from them. Their doc comments are its descriptions.
 
 mod accepted;
 mod events;

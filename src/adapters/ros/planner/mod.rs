@@ -126,7 +126,9 @@ impl PlannerNode {
         let http = http.zip(store.as_ref()).map(|(settings, store)| Server::start(settings, store));
         let http =
             http.transpose().map_err(|error| parameters.refuse("listen", format!("{error:#}")))?;
-        http.iter().for_each(|server| log::info!("the console is at {}", server.url()));
+        if let Some(server) = &http {
+            log::info!("the console is at {}", server.url());
+        }
         let started = Instant::now();
         let engine = Engine::new(config, records, damage, time(node, started))?;
         Ok(Self {
@@ -214,7 +216,7 @@ fn time(node: &Node, started: Instant) -> Time {
 }
 
 /// A topic has no way to reply, so a refusal goes to the log and the diagnostics.
-fn complain_of(node: &mut Node, Reply { request, result }: &Reply) {
+fn complain_of(node: &mut Node, Reply { request, result, .. }: &Reply) {
     let Err(reason) = result else { return };
     let text = match (&request.command, request.command.job(), reason) {
         (_, Some(id), Reason::NotStoredYet(_)) => format!("job {}: {reason}", quote(id)),
