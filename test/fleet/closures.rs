@@ -159,3 +159,18 @@ fn a_goal_beyond_a_closed_zone_names_the_closure() {
     scene.run(SETTLING + 1.0);
     scene.assert_status("a", RobotState::Rejected, "while a zone is closed");
 }
+
+#[test]
+fn a_robot_leaves_one_closed_zone_by_the_long_way_and_not_through_another() {
+    let other = Zone { is_closed: true, ..zone([3, 3], [0, 0]) };
+    let mut scene = with_zones(&LOOP, vec![other.clone(), spill([4, 10], [0, 0])], patient());
+    scene.add("a", at(4, 0));
+    scene.run(SETTLING + 1.0);
+    scene.set_spill(true);
+    scene.run(0.5);
+    assert!(scene.status("a").reasons.contains(&Reason::InClosedZone));
+    scene.run_until(30.0, |scene| {
+        assert!(!scene.is_in("a", &other.area), "{}", scene.report());
+        scene.place("a").x > 11.4
+    });
+}

@@ -19,8 +19,9 @@ type ExitCost = (u32, u32);
 pub(super) struct Closure {
     /// The cells in which a robot's body would overlap a closed zone.
     pub cells: FxHashSet<Cell>,
-    /// The moves on which it would.
+    /// The moves on which it would, and those of them that lead into a zone that it was clear of.
     moves: FxHashSet<(Cell, Cell)>,
+    entries: FxHashSet<(Cell, Cell)>,
 }
 
 impl Floor {
@@ -52,7 +53,8 @@ fn is_within(zone: &Zone, line: Segment, metres: f64) -> bool {
 impl Closure {
     /// What the closed ones of these zones cover on a floor.
     pub fn new(floor: &Floor, zones: &[Zone]) -> Self {
-        let (mut cells, mut moves) = (FxHashSet::default(), FxHashSet::default());
+        let mut cells = FxHashSet::default();
+        let (mut moves, mut entries) = (FxHashSet::default(), FxHashSet::default());
         for zone in zones.iter().filter(|zone| zone.is_closed) {
             let overlaps = |from, to| {
                 is_within(zone, Segment(floor.centre(from), floor.centre(to)), floor.radius())
@@ -62,11 +64,14 @@ impl Closure {
             for cell in floor.cells_in(&zone.area).into_iter().chain(round_it.flatten()) {
                 cells.extend(overlaps(cell, cell).then_some(cell));
                 for &next in floor.lanes.neighbours(cell).iter().filter(|&&it| overlaps(cell, it)) {
-                    moves.extend([(cell, next), (next, cell)]);
+                    let both_ways = [(cell, next), (next, cell)];
+                    moves.extend(both_ways);
+                    entries
+                        .extend(both_ways.into_iter().filter(|&(from, _)| !overlaps(from, from)));
                 }
             }
         }
-        Self { cells, moves }
+        Self { cells, moves, entries }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -92,7 +97,7 @@ impl Closure {
     fn cost_of(&self, ruled: &Grid, from: Cell, to: Cell) -> Option<ExitCost> {
         let is_closed = self.moves.contains(&(from, to));
         let is_against = !ruled.neighbours(from).contains(&to);
-        (!is_closed || self.cells.contains(&from)).then_some((is_against.into(), is_closed.into()))
+        (!self.entries.contains(&(from, to))).then_some((is_against.into(), is_closed.into()))
     }
 
     /// By cell, the cost of the best way out, by Dijkstra's search back from the cells that need none.
