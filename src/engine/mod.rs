@@ -1,5 +1,5 @@
-//! The engine: one [`Engine::step`], which the node, `simulate` and `plan` all run. It has no I/O, no clock
-//! and no threads.
+//! The engine: one [`Engine::step`], which the node, `serve`, `simulate` and `plan` all run. It has no I/O,
+//! no clock and no threads.
 //!
 //! [`Command`]s and [`Report`]s go in. Drives, a [`Snapshot`], [`Event`]s and [`Reply`]s come out. Whatever
 //! takes long or can fail, such as a search or a write, is an [`Effect`] that the engine asks for, and its
