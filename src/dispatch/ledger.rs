@@ -153,12 +153,13 @@ impl Ledger {
 
     /// Ends a job that is open, or one whose id is new, so that it is not run if it comes late.
     pub fn end(&mut self, id: &str, state: JobState) {
+        let ends = self.latest(id).map(JobRecord::first_and_last_station).unwrap_or_default();
         let JobRecord { robot, stop, times, digest, .. } =
             self.latest(id).cloned().unwrap_or_default();
         let (number, times) =
             (self.next_number(), JobTimes { held: None, ended: Some(self.unix), ..times });
         self.stage(
-            JobRecord { number, robot, stop, times, digest, ..JobRecord::closed(id, state) },
+            JobRecord { number, robot, stop, times, ends, digest, ..JobRecord::closed(id, state) },
             false,
         );
     }

@@ -40,6 +40,8 @@ pub struct JobRecord {
     /// Whether the robot has ever got to a stop.
     pub has_load: bool,
     pub times: JobTimes,
+    /// Once the job has ended, the stations of its first and its last stop.
+    pub ends: [String; 2],
     /// The [`Job::digest`] of the job as it came. An earlier planner's jobs have none, and neither has one
     /// that was cancelled before it came.
     pub digest: Option<u64>,
@@ -66,6 +68,15 @@ impl JobRecord {
     /// Whether the job has yet to end. One that has failed and waits for a person is still open.
     pub fn is_open(&self) -> bool {
         !self.job.stops.is_empty()
+    }
+
+    /// The stations of the job's first and last stop. A name is empty where that is no station, or is not known.
+    pub fn first_and_last_station(&self) -> [String; 2] {
+        let stops = self.job.stops.first().zip(self.job.stops.last());
+        stops.map_or_else(
+            || self.ends.clone(),
+            |(first, last)| [first, last].map(|it| it.station.clone()),
+        )
     }
 
     /// Has the job wait for another robot.

@@ -144,7 +144,9 @@ impl ReportBuilder {
 impl JobTally {
     fn new(mut leads: Vec<f64>, jobs_cancelled: usize) -> Self {
         leads.sort_unstable_by(f64::total_cmp);
-        let percentile = |percent: usize| leads.get(leads.len() * percent / 100).copied();
+        let percentile = |percent: usize| {
+            leads.get((leads.len() * percent).div_ceil(100).checked_sub(1)?).copied()
+        };
         Self {
             jobs_done: leads.len(),
             jobs_cancelled,

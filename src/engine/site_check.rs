@@ -113,7 +113,10 @@ impl<'a> Ways<'a> {
             let nearest = *nearest.or_insert_with(|| floor.stop_for(at, None));
             let is_reached = |&cell: &Cell| from.is_none_or(|from| floor.leads(from, cell));
             let cell = nearest.ok().filter(is_reached).map_or_else(|| floor.stop_for(at, from), Ok);
-            from = Some(cell.map_err(|error| Reason::StopOffFloor(index, error))?);
+            from = Some(cell.map_err(|error| match stop.station.as_str() {
+                "" => Reason::StopOffFloor(index, error),
+                name => Reason::StationOffFloor(name.to_owned(), error),
+            })?);
         }
         Ok(())
     }

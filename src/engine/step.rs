@@ -17,6 +17,8 @@ use crate::traffic::RobotStatus;
 /// The seconds that a subscriber gets for each robot of a snapshot, and the least and the most for all.
 const PER_ROBOT: f64 = 500e-6;
 const SNAPSHOT_PERIOD: (f64, f64) = (0.1, 2.0);
+/// The most robots in closed zones that have an alarm at once.
+const MOST_INSIDE: usize = 10;
 
 impl Engine {
     /// Takes the inputs that have come by `time`. Call it ten times a second or more, and after each
@@ -220,9 +222,13 @@ impl Engine {
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
         let limits =
             (snapshot.site.site.robots != self.site_limits).then_some(Reason::LimitsAwaitRestart);
+        let inside = snapshot.robots.iter().filter(|it| it.reasons.contains(&Reason::InClosedZone));
+        let inside =
+            inside.take(MOST_INSIDE).map(|it| Reason::RobotInClosedZone(Arc::clone(&it.name)));
         snapshot.alarms = alarms
             .chain(self.floors.alarms())
             .chain(limits)
+            .chain(inside)
             .chain(jobs.alarms.iter().cloned())
             .collect();
         let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());

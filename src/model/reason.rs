@@ -78,6 +78,8 @@ pub enum Reason {
     StrandsJob(String, Box<Self>),
     #[error("{0:?} could not reach its goal, which {1}")]
     StrandsGoal(Arc<str>, SnapError),
+    #[error("its station {0:?} {1}")]
+    StationOffFloor(String, SnapError),
     #[error("{0:?} would be shut in")]
     ShutsIn(Arc<str>),
     #[error("and {0} more")]
@@ -146,7 +148,7 @@ pub enum Reason {
     Paused,
     #[error("it is paused")]
     RobotPaused,
-    #[error("it is in a closed zone, and leaves that as soon as it can")]
+    #[error("it is in a closed zone")]
     InClosedZone,
     #[error("the robot that it was following does not move on")]
     LeaderStands,
@@ -244,6 +246,8 @@ pub enum Reason {
     MoreJobAlarms(usize),
     #[error("{0}")]
     SiteProblem(String),
+    #[error("{0:?} is in a closed zone")]
+    RobotInClosedZone(Arc<str>),
     #[error("the site's limits for robots have changed, and take effect at the next start")]
     LimitsAwaitRestart,
     #[error("{0}")]

@@ -90,6 +90,8 @@ def test_bad_requests_are_refused_with_their_cause_and_change_nothing(serve):
         ("POST", "/jobs", b'{"id": "j",', 400, "line 1"),
         ("POST", "/jobs", b"[" * 5000, 400, "object"),
         ("POST", "/jobs", job("j" * 70_000, "pick_1"), 413, "limit"),
+        ("POST", "/jobs", job("..", "pick_1"), 422, "no URL"),
+        ("GET", "/report?from=5&to=1", None, 422, "ends before"),
         ("POST", "/jobs/none/cancel", None, 404, "none"),
         ("GET", "/jobs?limit=0", None, 422, "limit"),
         ("GET", "/report?from=yesterday", None, 400, "seconds since 1970"),
@@ -134,6 +136,25 @@ def test_a_robot_is_sent_paused_and_taken_out_of_service_and_a_restart_forgets_n
     assert after["time"] > before["time"] - 10
     assert after["robots"][0]["goal"] == before["robots"][0]["goal"]
     assert api.get("/site")["zones"]["fire_door"]["closed"]
+
+
+def test_a_robot_that_waits_in_a_closed_zone_has_an_alarm_whose_button_gets_it_out(serve):
+    api = serve(*FAST)
+    api.do("POST", "/jobs", {"id": "inside", "stops": [{"station": "pick_1", "wait": True}]})
+    robot = api.until_job("inside", "holding")["robot"]
+    spill = {"area": [[10, 3.2], [11, 3.2], [11, 4], [10, 4]], "closed": True}
+    assert api.edit(lambda site: site["zones"].update(spill=spill)).status == 200
+    api.do("POST", "/jobs", job("later", "pick_2", "pick_1"))
+
+    def alarms():
+        return {it["code"]: it for it in api.get("/fleet")["alarms"]}
+
+    shown = until(lambda: len(it := alarms()) == 3 and it)
+    assert shown["job_alarm"]["text"].endswith('That is the station "pick_1"')
+    assert shown["robot_in_closed_zone"]["robot"] == robot
+    [action] = shown["robot_in_closed_zone"]["actions"]
+    api.do(action["method"], action["path"])
+    until(lambda: "robot_in_closed_zone" not in alarms())
 
 
 def test_the_site_is_edited_by_version_and_the_file_is_never_written(serve, tmp_path):

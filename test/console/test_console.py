@@ -81,6 +81,8 @@ def test_an_edit_keeps_what_others_change_meanwhile_and_asks_before_it_strands_a
     expect(page.get_by_role("region", name="Problems")).to_contain_text(
         '"stranded" could not go on'
     )
+    tab(page, "Robots")
+    press(page, "Back to the editor")
     api.do("PUT", "/zones/fire_door/closed", {"closed": True})
     expect(page.locator("#site-key")).to_contain_text("Closed")
     press(page, "Apply")
@@ -109,7 +111,9 @@ def test_jobs_are_sent_hurried_continued_cancelled_and_found(serve, console):
     press(waiting, "Continue")
     api.until_job(hurried, "done")
     page.get_by_label("Search jobs").fill(first)
-    expect(page.locator("#panel .list li")).to_have_text([re.compile(f"{first} Done")])
+    expect(page.locator("#panel .list li")).to_have_text(
+        [re.compile(f"{first} Done.*pick_1 → drop_1")]
+    )
 
     tab(page, "Report")
     expect(page.locator(".figures")).to_contain_text("2jobs done")
@@ -138,7 +142,8 @@ def test_a_click_on_a_robot_says_whom_it_waits_for_and_the_alarm_has_the_remedy(
     expect(card).to_contain_text("robot_2 waits for robot_1: paused")
 
     tab(page, "Alarms")
-    press(page, "Let robot_1 go on")
+    press(page, "Put robot_1 in service")
+    confirm(page, "Put robot_1 in service")
     expect(page.locator("#panel")).to_contain_text("Nothing needs a person")
     until(lambda: api.robot("robot_2")["state"] == "arrived")
     tab(page, "History")
@@ -168,6 +173,13 @@ def test_a_zone_is_closed_and_opened_on_a_tablet_and_the_layers_draw(serve, cons
     assert api.get("/site")["zones"]["fire_door"]["closed"]
     confirm(page, "Open it")
     until(lambda: "closed" not in api.get("/site")["zones"]["fire_door"])
+    closed_at = api.get("/site/versions")[1]["time"]
+    until(lambda: api.get("/timeline")["to"] > closed_at + 1)
+    tab(page, "History")
+    page.get_by_role("listitem").filter(has_text="closed fire_door").get_by_role("button").tap()
+    expect(page.locator("#site-key")).to_contain_text("Closed")
+    press(page, "Live")
+    expect(page.locator("#site-key")).not_to_contain_text("Closed")
     press(page, "Pause the fleet")
     expect(page.locator("#banners")).to_contain_text("The fleet is paused")
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -64,7 +64,7 @@ fn a_job_follows_a_station_that_is_moved_while_its_robot_drives_there() {
 fn a_change_that_would_strand_something_names_it_and_applies_only_by_force() {
     let changes = [
         (site("drop:", "other:"), r#"job "j" could not go on: stop 1 is at "drop""#),
-        (site("10.5, 0.5", "30, 0.5"), "stop 1 is off the map"),
+        (site("10.5, 0.5", "30, 0.5"), r#"its station "drop" is off the map"#),
         (site("5]]}", "5]], closed: true}"), "while a zone is closed"),
         (site("5]]}", "5]], one_way: 3.14}"), "against a one-way zone"),
     ];

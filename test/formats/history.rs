@@ -144,7 +144,7 @@ fn a_report_counts_only_what_lies_in_its_period_and_keeps_names_as_text() {
     assert!((report.jobs_per_hour - 72.0).abs() < 1e-9);
     let csv = String::from_utf8(to_csv(&report)).unwrap().replace("1970-01-01T00:", "");
     let expected = r#"kind,name,from,to,jobs_done,jobs_cancelled,lead_seconds_p50,lead_seconds_p95,busy_seconds,utilisation
-period,,00:00Z,01:40Z,2,1,50.000,50.000,,0.250
+period,,00:00Z,01:40Z,2,1,30.000,50.000,,0.250
 interval,,00:00Z,01:00Z,1,0,30.000,30.000,,
 interval,,01:00Z,01:40Z,1,1,50.000,50.000,,
 robot,'=1+1,00:00Z,01:40Z,,,,,50.000,0.500

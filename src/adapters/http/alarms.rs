@@ -1,18 +1,22 @@
 //! All that needs a person, each with what to do and the requests that do it.
 
+use std::fmt::Display;
+use std::sync::Arc;
+
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+use crate::dispatch::JobRecord;
 use crate::engine::Snapshot;
-use crate::model::floor::{SnapCause, SnapError};
+use crate::model::floor::SnapCause;
 use crate::model::{JobState, Reason, RobotMode, RobotState};
 use crate::traffic::RobotStatus;
 
-/// The most robots that have an alarm of their own, and the most closed zones that one alarm offers to open.
+/// The most robots that have an alarm of their own, and the most zones or robots that one alarm has buttons for.
 const MOST_ROBOTS: usize = 50;
-const MOST_ZONES: usize = 3;
+const MOST_BUTTONS: usize = 3;
 
 /// Something that needs a person.
 #[derive(Serialize, ToSchema)]
@@ -61,20 +65,52 @@ pub fn alarms(snapshot: &Snapshot) -> Vec<Alarm> {
             (!snapshot.is_paused).then(|| action("Pause the fleet", "POST", "/fleet/pause")),
         ),
     });
-    holdups
-        .chain(robots)
-        .chain(more)
-        .chain(snapshot.alarms.iter().map(|it| of_reason(it, snapshot)))
-        .collect()
+    // A robot's own alarm tells of its job.
+    let is_told = |it: &&Reason| matches!(it, Reason::JobAlarm(_, _, cause) if matches!(**cause, Reason::RobotInTrouble(..)));
+    let others =
+        snapshot.alarms.iter().filter(|it| !is_told(it) && !matches!(it, Reason::SiteProblem(_)));
+    let others = others.map(|it| of_reason(it, snapshot));
+    holdups.chain(robots).chain(more).chain(others).chain(of_site(snapshot)).collect()
+}
+
+/// The words of a `reason`, with the station of the job's stop that its `cause` gives only by number or place.
+pub fn with_station(reason: &impl Display, cause: &Reason, record: &JobRecord) -> String {
+    let stop = match cause {
+        Reason::StopOffFloor(stop, _) | Reason::NoWayToStop(stop) | Reason::QueueFull(stop) => {
+            Some(*stop)
+        }
+        Reason::NoWayToFirstStop => Some(0),
+        Reason::GoalOffFloor(..) => Some(record.stop),
+        Reason::RobotInTrouble(_, cause) => return with_station(reason, cause, record),
+        _ => None,
+    };
+    match stop.and_then(|it| record.job.stops.get(it)).filter(|it| !it.station.is_empty()) {
+        Some(stop) => format!("{reason}. That is the station {:?}", stop.station),
+        None => reason.to_string(),
+    }
+}
+
+/// One alarm for all the problems of the site.
+fn of_site(snapshot: &Snapshot) -> Option<Alarm> {
+    let problems = snapshot.alarms.iter().filter(|it| matches!(it, Reason::SiteProblem(_)));
+    Some(Alarm {
+        code: problems.clone().next()?.code().to_owned(),
+        text: problems.map(Reason::to_string).collect::<Vec<_>>().join("; "),
+        advice: "Mend that in the site editor, unless a closed zone is the cause.",
+        robot: None,
+        job: None,
+        actions: open_zones(snapshot).collect(),
+    })
+}
+
+fn job_of<'a>(robot: &str, snapshot: &'a Snapshot) -> Option<&'a JobRecord> {
+    snapshot.jobs.iter().find(|it| it.is_open() && it.robot == robot).map(Arc::as_ref)
 }
 
 fn of_robot(robot: &RobotStatus, snapshot: &Snapshot) -> Alarm {
     let name = &*robot.name;
-    let job = snapshot
-        .jobs
-        .iter()
-        .find(|it| it.is_open() && it.robot == name)
-        .map(|it| it.job.id.clone());
+    let record = job_of(name, snapshot);
+    let job = record.map(|it| it.job.id.clone());
     let give_up = match &job {
         Some(id) => cancel(id),
         None => action("Drop its goal", "DELETE", &path("robots", name, "/goal")),
@@ -93,22 +129,25 @@ fn of_robot(robot: &RobotStatus, snapshot: &Snapshot) -> Alarm {
             "If this lasts, pause it, move it to open floor, and check that the map shows it where it is.",
             vec![set_mode("Pause it", name, RobotMode::Paused)],
         ),
-        (RobotState::Blocked, Some(other)) if other.mode == RobotMode::Paused => (
-            "A paused robot stands in its only way.",
-            vec![
-                set_mode(&format!("Let {} go on", other.name), &other.name, RobotMode::InService),
-                give_up,
-            ],
-        ),
+        (RobotState::Blocked, Some(other)) if other.mode == RobotMode::Paused => {
+            ("A paused robot stands in its only way.", vec![put_in_service(&other.name), give_up])
+        }
         (RobotState::Blocked, _) => {
             ("Clear what is in its way. It keeps trying meanwhile.", vec![give_up])
         }
         _ => (
-            "It cannot get to its goal. Make a way there, or send it elsewhere.",
+            "It goes on by itself once there is a way.",
             reopen(robot.reasons.first(), snapshot).chain([give_up]).collect(),
         ),
     };
-    let text = format!("{name} is {}: {}", robot.state.to_string().replace('_', " "), robot.text());
+    let state = match robot.state {
+        RobotState::Rejected => "cannot get to its goal".to_owned(),
+        state => format!("is {state}").replace('_', " "),
+    };
+    let text = format!("{name} {state}: {}", robot.text());
+    let text = record
+        .zip(robot.reasons.first())
+        .map_or(text.clone(), |(record, cause)| with_station(&text, cause, record));
     Alarm {
         code: robot.state.to_string(),
         text,
@@ -140,15 +179,34 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             "See where the load is. If it is still on the robot, continue the job once the robot is back.",
             vec![action("Continue the job", "POST", &path("jobs", id, "/continue")), cancel(id)],
         ),
+        Reason::JobAlarm(id, _, cause) if has_no_way(cause) => (
+            "A closed zone, or a robot that is paused or in trouble, may bar the way. The job starts by itself once there is one.",
+            open_zones(snapshot)
+                .chain(paused(snapshot).take(MOST_BUTTONS).map(put_in_service))
+                .chain([cancel(id)])
+                .collect(),
+        ),
         Reason::JobAlarm(id, _, cause) => (
             "The job goes on by itself once the cause has gone.",
             reopen(Some(cause), snapshot).chain([cancel(id)]).collect(),
         ),
         Reason::MoreJobAlarms(_) => ("The list of jobs has the reason for each.", Vec::new()),
-        Reason::SiteProblem(_) => (
-            "Mend it in the site editor, unless a closed zone is the cause.",
-            open_zones(snapshot).collect(),
-        ),
+        Reason::RobotInClosedZone(robot) => {
+            let waiting =
+                job_of(robot, snapshot).filter(|it| it.reason == Some(Reason::WaitsToBeLetGo));
+            let go_on = waiting.map(|it| {
+                action(
+                    "Continue its job",
+                    "POST",
+                    &path("jobs", &it.job.id, &format!("/continue?stop={}", it.stop)),
+                )
+            });
+            let is_paused = paused(snapshot).any(|name| name == &**robot);
+            (
+                "Keep clear of it. It leaves by itself, unless it is paused or holds at a stop.",
+                go_on.into_iter().chain(is_paused.then(|| put_in_service(robot))).collect(),
+            )
+        }
         Reason::LimitsAwaitRestart => (
             "Restart the planner when that suits. Jobs and goals are kept if it has a store.",
             Vec::new(),
@@ -158,31 +216,44 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             Vec::new(),
         ),
     };
-    let robot = if let Reason::Unheard(robot) = reason { Some(robot.to_string()) } else { None };
-    let job = if let Reason::JobAlarm(id, ..) = reason { Some(id.clone()) } else { None };
-    Alarm { code: reason.code().to_owned(), text: reason.to_string(), advice, robot, job, actions }
-}
-
-/// The requests that open the closed zones, if one of those may be behind a reason.
-fn reopen(reason: Option<&Reason>, snapshot: &Snapshot) -> impl Iterator<Item = Action> {
-    let is_closure = reason.is_some_and(may_be_closure);
-    open_zones(snapshot).filter(move |_| is_closure)
-}
-
-fn may_be_closure(reason: &Reason) -> bool {
+    let (mut text, mut robot, mut job) = (reason.to_string(), None, None);
     match reason {
-        Reason::GoalOffFloor(.., SnapError { cause, .. })
-        | Reason::StopOffFloor(_, SnapError { cause, .. }) => {
-            matches!(cause, SnapCause::Closed | SnapCause::ClosedOff)
+        Reason::Unheard(name) | Reason::RobotInClosedZone(name) => robot = Some(name.to_string()),
+        Reason::JobAlarm(id, _, cause) => {
+            let record = snapshot.jobs.iter().find(|it| it.job.id == *id);
+            (text, job) =
+                (record.map_or(text, |it| with_station(reason, cause, it)), Some(id.clone()));
         }
-        Reason::RobotInTrouble(_, cause) => may_be_closure(cause),
-        reason => matches!(reason, Reason::NoWayToFirstStop | Reason::NoWayToStop(_)),
+        _ => {}
     }
+    Alarm { code: reason.code().to_owned(), text, advice, robot, job, actions }
+}
+
+fn has_no_way(reason: &Reason) -> bool {
+    matches!(reason, Reason::NoWayToFirstStop | Reason::NoWayToStop(_))
+}
+
+/// The names of the robots that are paused.
+fn paused(snapshot: &Snapshot) -> impl Iterator<Item = &str> {
+    snapshot.robots.iter().filter(|it| it.mode == RobotMode::Paused).map(|it| &*it.name)
+}
+
+/// The requests that open the closed zones, if one of those is behind a reason.
+fn reopen(reason: Option<&Reason>, snapshot: &Snapshot) -> impl Iterator<Item = Action> {
+    let is_closed = reason.is_some_and(is_closure);
+    open_zones(snapshot).filter(move |_| is_closed)
+}
+
+fn is_closure(reason: &Reason) -> bool {
+    let (Reason::GoalOffFloor(.., error) | Reason::StopOffFloor(_, error)) = reason else {
+        return false;
+    };
+    matches!(error.cause, SnapCause::Closed | SnapCause::ClosedOff)
 }
 
 fn open_zones(snapshot: &Snapshot) -> impl Iterator<Item = Action> {
     let closed = snapshot.site.site.zones.iter().filter(|zone| zone.is_closed);
-    closed.take(MOST_ZONES).map(|zone| Action {
+    closed.take(MOST_BUTTONS).map(|zone| Action {
         body: Some(json!({ "closed": false })),
         caution: Some("Robots will drive into the zone again. Is it clear?"),
         ..action(&format!("Open {}", zone.name), "PUT", &path("zones", &zone.name, "/closed"))
@@ -198,6 +269,11 @@ fn remove(robot: &str) -> Action {
 fn cancel(job: &str) -> Action {
     let caution = Some("Its robot will take other work, even if the load is still on it.");
     Action { caution, ..action("Cancel the job", "POST", &path("jobs", job, "/cancel")) }
+}
+
+fn put_in_service(robot: &str) -> Action {
+    let caution = Some("It will drive again, and take jobs. Is nobody working on it?");
+    Action { caution, ..set_mode(&format!("Put {robot} in service"), robot, RobotMode::InService) }
 }
 
 fn set_mode(label: &str, robot: &str, mode: RobotMode) -> Action {

@@ -55,8 +55,8 @@ function paintArea(brush, corners, rule) {
   brush.fill();
   if (rule !== "noStopping" && rule !== "closed") return;
   const tile = blank(8, 8);
-  strokeLines(tile, `${colour}80`, 1, [[[0, 8], [8, 0]]]);
-  if (rule === "closed") strokeLines(tile, `${colour}80`, 1, [[[0, 0], [8, 8]]]);
+  if (rule === "closed") strokeLines(tile, `${colour}40`, 1, [[[0, 8], [8, 0]], [[0, 0], [8, 8]]]);
+  else strokeLines(tile, `${colour}80`, 1, [[[0, 8], [8, 0]]]);
   brush.fillStyle = brush.createPattern(tile.canvas, "repeat") ?? colour;
   brush.fill();
 }

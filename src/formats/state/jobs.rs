@@ -67,6 +67,8 @@ pub struct EndedJob {
     state: JobState,
     stop: usize,
     #[serde(default)]
+    ends: [String; 2],
+    #[serde(default)]
     times: JobTimes,
     #[serde(default)]
     digest: Option<u64>,
@@ -78,7 +80,8 @@ impl From<&JobRecord> for SavedJob {
         let JobRecord { state, stop, times, digest, .. } = *record;
         let robot = record.robot.clone();
         if !record.is_open() {
-            return Self::Ended(EndedJob { id, robot, state, stop, times, digest });
+            let ends = record.ends.clone();
+            return Self::Ended(EndedJob { id, robot, state, stop, ends, times, digest });
         }
         let saved = |JobStop { station, at, yaw, hold, wait }| SavedStop {
             station,
@@ -114,12 +117,13 @@ impl SavedJob {
     /// Fails if the job does not hold together, or has a time beyond what its `clock` shows.
     pub fn into_record(self, number: u64, clock: f64) -> Result<Arc<JobRecord>, Fault> {
         let (verdict, record) = match self {
-            Self::Ended(EndedJob { id, robot, state, stop, times, digest }) => {
+            Self::Ended(EndedJob { id, robot, state, stop, ends, times, digest }) => {
                 let record = JobRecord {
                     number,
                     robot,
                     stop,
                     times,
+                    ends,
                     digest,
                     ..JobRecord::closed(&id, state)
                 };
@@ -158,6 +162,7 @@ impl OpenJob {
             is_let_go: self.let_go,
             has_load: self.has_load,
             times: self.times,
+            ends: Default::default(),
             digest: self.digest,
         }
     }

@@ -103,7 +103,10 @@ impl Floor {
         mode: SnapMode,
         mut wanted: impl FnMut(Cell) -> bool,
     ) -> Result<Cell, SnapError> {
-        let refusal = |cause| SnapError { cause, nearest: self.nearest_cell(point) };
+        let refusal = |cause| SnapError {
+            cause,
+            nearest: self.nearest_cell(point).filter(|_| cause != SnapCause::Closed),
+        };
         self.check(point, mode).map_err(refusal)?;
         let distance = |cell: Cell| (self.centre(cell) - point).norm();
         let mut cells: Vec<_> = self.cells_around(point, REACH).collect();

@@ -120,6 +120,7 @@ impl History {
             AND (?6 IS NULL OR ?6 = (json ->> 'state' NOT IN ('done', 'cancelled')))
             AND (?3 IS NULL OR ?3 IN (json ->> 'robot', json ->> 'for_robot'))
             AND (?4 IS NULL OR instr(lower(id), lower(?4)) OR instr(lower(json ->> 'robot'), lower(?4))
+                OR EXISTS (SELECT 1 FROM json_each(jobs.json, '$.ends') WHERE instr(lower(value), lower(?4)))
                 OR EXISTS (SELECT 1 FROM json_each(jobs.json, '$.stops')
                     WHERE instr(lower(value ->> 'station'), lower(?4))))
             ORDER BY number DESC LIMIT ?5";

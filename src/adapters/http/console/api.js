@@ -166,7 +166,8 @@ export class Polled {
   /** @param {string} route */
   async #fetch(route) {
     [this.#isOut, this.#asked] = [true, route];
-    this.#value = await get(route).catch(() => null);
+    // While there is no connection, what was last known stays on the page.
+    this.#value = await get(route).catch((error) => (error instanceof Problem || route !== this.#from ? null : this.#value));
     [this.#isOut, this.#from, this.#due] = [false, route, performance.now() + this.period];
     this.onchange();
   }

@@ -103,7 +103,7 @@ export class Draft {
    * @param {string} stem
    */
   freeName(kind, stem) {
-    const taken = new Set(this.site[kind].map(({ name }) => name));
+    const taken = new Set(this.site[kind].map(({ name }) => name.toLowerCase()));
     let number = 1;
     while (taken.has(`${stem}_${number}`)) number++;
     return `${stem}_${number}`;

@@ -30,7 +30,7 @@ export function editorPanel(draft) {
     h(
       "div.row",
       {},
-      button("Apply", () => apply(draft), { class: "main", disabled: commanding().disabled || !draft.isChanged }),
+      button("Apply", () => apply(draft), { class: "main", disabled: commanding().disabled }),
       button("Undo", () => draft.travel(-1), { disabled: draft.position === 0 }),
       button("Redo", () => draft.travel(1), { disabled: draft.position === draft.history.length - 1 }),
       button(draft.isChanged ? "Discard" : "Done", () => discard(draft)),
@@ -167,8 +167,8 @@ export async function changeSite(method, route, options = {}, force = false) {
 }
 
 /** @param {Draft} draft */
-async function apply({ site, version }) {
-  if (await changeSite("PUT", "/site", { body: writeSite(site), headers: { "If-Match": `"${version}"` } })) editing.draft = null;
+async function apply({ site, version, isChanged }) {
+  if (!isChanged || await changeSite("PUT", "/site", { body: writeSite(site), headers: { "If-Match": `"${version}"` } })) editing.draft = null;
   changed();
 }
 

@@ -61,7 +61,7 @@ export function refreshFloor() {
   if (!map) return;
   if (isNew("map", map)) scene.view?.setMap(map.picture);
   const view = (scene.view ??= makeView(map));
-  const site = activeDraft()?.site ?? state.site;
+  const site = activeDraft()?.site ?? state.pastSite ?? state.site;
   if (isNew("site", site)) {
     scene.site = layerOf(site, map.radius);
     scene.site.fillLegend(byId("site-key"));

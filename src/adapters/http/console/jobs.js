@@ -17,6 +17,9 @@ import { clock, duration, sentence, stateWords } from "./words.js";
  * @property {number | null} created
  * @property {number | null} ended
  * @property {number | null} priority
+ * @property {string | null} first_station
+ * @property {string | null} last_station
+ * @property {string | null} for_robot
  * @property {Stop[]} stops
  */
 
@@ -50,7 +53,7 @@ export function jobsPanel() {
     form ? jobForm(form) : h("p", {}, button("New job", startJob, { class: "main", ...commanding() })),
     h("div.row", {}, input(box, (text) => edit(list, { search: text })), select("Which jobs", FILTERS, list.filter, (filter) => edit(list, { filter }))),
     h("ul.list", {}, found?.jobs.map(jobRow)),
-    found?.jobs.length === 0 && h("p.hint", {}, "There is no such job."),
+    found?.jobs.length === 0 && h("p.hint", {}, list.search || list.filter ? "No job matches." : "No job has been sent yet."),
     Boolean(found?.next) && list.limit < LARGEST_PAGE && h("p", {}, button("Show more", () => edit(list, { limit: Math.min(4 * list.limit, LARGEST_PAGE) }))),
   ];
 }
@@ -78,8 +81,8 @@ function jobRow(job) {
     "li",
     { key: id, "aria-label": id },
     h("div", {}, h("b", {}, id), ` ${stateWords(job.state)} `, robot !== null && button(robot, () => selectRobot(robot), { class: "link" })),
-    h("div", {}, places.flat()),
-    h("div.hint", {}, times, Boolean(priority) && ` · priority ${priority}`),
+    h("div", {}, stops.length ? places.flat() : [...new Set([job.first_station, job.last_station])].filter(Boolean).join(" → ")),
+    h("div.hint", {}, times, job.for_robot !== null && ` · for ${job.for_robot}`, Boolean(priority) && ` · priority ${priority}`),
     h("div.row", {}, ended === null && stops.length > 0 && jobButtons(job)),
     reason && h("div.hint", {}, sentence(reason.text)),
   );
@@ -148,7 +151,7 @@ function jobForm(job) {
  * @param {number} index
  */
 function stopRow(stop, index) {
-  const stations = [["", `Stop ${index + 1}…`], ...state.site.stations.map((station) => [station.name])];
+  const stations = [["", index ? "Then to…" : "First to…"], ...state.site.stations.map((station) => [station.name])];
   const hold = input({ type: "number", min: 0, value: stop.hold_seconds }, (text) => edit(stop, { hold_seconds: Number(text) }));
   return h(
     "div.row",

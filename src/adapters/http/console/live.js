@@ -37,7 +37,7 @@ async function listen() {
     last += gap;
     clearTimeout(watchdog);
     watchdog = setTimeout(() => abort.abort(), Math.max(SILENCE, 3 * gap));
-    Object.assign(state, { link: "live", heard: Date.now() / 1000, update });
+    Object.assign(state, { link: "live", update });
     if (state.past === null) showFrame(update.frame, Math.min(gap, LONGEST_GLIDE));
     changed();
     if (isFetching) return;

@@ -11,7 +11,7 @@ import { connect } from "./live.js";
 import { refreshReport, reportPanel } from "./report.js";
 import { robotsPanel } from "./robots.js";
 import { changed, commanding, openTab, selectRobot, state } from "./state.js";
-import { timelineBar } from "./timeline.js";
+import { refreshPastSite, timelineBar } from "./timeline.js";
 import { clock } from "./words.js";
 import { zonesPanel } from "./zones.js";
 
@@ -53,13 +53,16 @@ function header() {
 }
 
 function banners() {
-  const { link, heard, update, past, aim, robots } = state;
-  const shown = heard ? ` This is how things stood at ${clock(heard)}, and robots may still be driving.` : "";
+  const { link, update, past, aim, robots } = state;
+  const shown = update ? ` This is how things stood at ${clock(update.frame.time)}, and robots may still be driving.` : "";
   const gap = robots.size ? "" : " Nothing was recorded then.";
   return [
     link === "broken" && h("p.trouble", {}, `No connection to the planner.${shown} Trying again…`),
     Boolean(update?.paused) && h("p", {}, "The fleet is paused."),
     past !== null && h("p", {}, `The robots are shown as they were at ${clock(past, update?.frame.time)}.${gap} Press Live to come back.`),
+    Boolean(editing.draft?.isChanged) &&
+      state.tab !== "site" &&
+      h("p", {}, "Your changes to the site have not been applied. ", button("Back to the editor", () => openTab("site"), { class: "link" })),
     aim && h("p", {}, `${aim.hint} `, button("Never mind", () => openTab(state.tab), { class: "link" })),
   ];
 }
@@ -102,6 +105,7 @@ function render() {
     document.body.classList.toggle(name, isOn);
   }
   draft?.refresh();
+  refreshPastSite();
   if (isKnown) refreshFloor();
   patch(byId("header"), header());
   patch(byId("banners"), banners());

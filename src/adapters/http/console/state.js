@@ -47,8 +47,6 @@ const TROUBLES = new Set(["rejected", "blocked", "stalled", "lost", "off_path"])
 export const state = {
   /** @type {"connecting" | "live" | "broken" | "locked"} With "locked", the planner wants a token. */
   link: "connecting",
-  /** When the last update came, by this computer's clock. */
-  heard: 0,
   /** @type {{ name: string, role: string, survives_restart: boolean, has_site_file: boolean } | null} */
   session: null,
   /** @type {Update | null} */
@@ -60,6 +58,8 @@ export const state = {
   siteVersion: -1,
   /** @type {number | null} The time that the map and the list of robots show, unless they are live. */
   past: null,
+  /** @type {Site | null} The site as it was then, if that is another and is still kept. */
+  pastSite: null,
   /** @type {Robots} The robots as they are shown. */
   robots: new Map(),
   /** @type {{ from: Robots, since: number, length: number }} Where they glide from, in the page's milliseconds. */

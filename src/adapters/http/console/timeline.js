@@ -1,6 +1,7 @@
 // The timeline under the map, which shows the robots as they were.
 import { Polled, get, path } from "./api.js";
 import { button, h, input } from "./dom.js";
+import { readSite } from "./site.js";
 import { changed, showFrame, state } from "./state.js";
 import { clock } from "./words.js";
 
@@ -13,6 +14,12 @@ const GAP = 15;
 
 /** @type {Polled<{ from: number | null, to: number | null }>} */
 const extent = new Polled(5000, changed);
+/** @type {Polled<{ version: number, time: number }[]>} */
+const versions = new Polled(5000, changed);
+/** @type {Polled<Parameters<typeof readSite>[0]>} A version never changes. */
+const oldSite = new Polled(Infinity, changed);
+/** @type {object | null} What `state.pastSite` was read from. */
+let oldDocument = null;
 /** @type {Frame[]} The frames that were fetched last. */
 let frames = [];
 let [player, isFetching] = [0, false];
@@ -38,6 +45,14 @@ export async function showTime(time) {
   const frame = frames.findLast((it) => it.time <= time) ?? frames.find((it) => it.time <= time + GAP);
   showFrame(frame ?? null, player ? BEAT : 0);
   changed();
+}
+
+/** Has the map show the site as it was at the time that it shows. */
+export function refreshPastSite() {
+  const { past, siteVersion } = state;
+  const version = past === null ? undefined : versions.read("/site/versions")?.find(({ time }) => time <= past)?.version;
+  const written = version === undefined || version === siteVersion ? null : oldSite.read(path`/site/versions/${version}`);
+  if (written !== oldDocument) [oldDocument, state.pastSite] = [written, written && readSite(written)];
 }
 
 function pause() {

@@ -71,7 +71,7 @@ export function clock(seconds, now = seconds) {
 
 /** @param {number} seconds */
 export function duration(seconds) {
-  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 600) return `${Math.round(seconds)} s`;
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 

@@ -12,7 +12,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::adapters::http::alarms::path;
+use crate::adapters::http::alarms::{path, with_station};
 use crate::adapters::http::api::Api;
 use crate::adapters::http::extract::{Body, Path, Query, Serial, page_size};
 use crate::adapters::http::problem::{Problem, Result};
@@ -77,13 +77,16 @@ struct JobBody {
     /// The index of the stop that the robot is at or bound for.
     stop: usize,
     /// Why the job is in that state, if there is something to explain.
-    #[schema(value_type = Option<WrittenReason>)]
-    reason: Option<Reason>,
+    reason: Option<WrittenReason>,
     /// When the job was accepted, when its robot took it, and when it was done or cancelled.
     created: Option<f64>,
     started: Option<f64>,
     ended: Option<f64>,
-    /// Null once the job has ended.
+    /// The stations of the first and the last stop, which are kept once the job has ended.
+    first_station: Option<String>,
+    last_station: Option<String>,
+    /// The robot that the job was sent for, if any. It is null once the job has ended, as is `priority`.
+    for_robot: Option<String>,
     priority: Option<i32>,
     /// Empty once the job has ended.
     stops: Vec<StopBody>,
@@ -158,6 +161,9 @@ async fn submit_job(
     Body(body): Body<NewJob>,
 ) -> Result<Response> {
     let NewJob { id, robot, priority, stops } = body;
+    if [".", ".."].contains(&id.as_str()) {
+        return Err(Problem::invalid("a job's id cannot be . or .., which no URL can name"));
+    }
     let stops = stops.into_iter().enumerate().map(read_stop).collect::<Result<_>>()?;
     let job = Job { id, robot: robot.unwrap_or_default(), priority, stops };
     let (digest, place) = (job.digest(), format!("/api/v1{}", path("jobs", &job.id, "")));
@@ -268,7 +274,7 @@ fn require_open(record: &JobRecord) -> Result<()> {
 
 fn answer(reply: &Reply) -> Result<Json<JobBody>> {
     let record = reply.job.as_ref().ok_or(Reason::UnknownJob)?;
-    Ok(Json(JobBody::new(record, record.reason.clone())))
+    Ok(Json(JobBody::new(record, record.reason.as_ref())))
 }
 
 /// Stored jobs, with the reasons that the latest snapshot has for them. The store has only those of failures.
@@ -279,13 +285,13 @@ async fn describe(api: &Api, records: &[Arc<JobRecord>]) -> Result<Vec<JobBody>>
         explained.map(|it| ((it.number, it.state as u8, it.stop), &it.reason)).collect();
     let describe = |it: &Arc<JobRecord>| {
         let reason = shown.get(&(it.number, it.state as u8, it.stop)).copied();
-        JobBody::new(it, reason.unwrap_or(&it.reason).clone())
+        JobBody::new(it, reason.unwrap_or(&it.reason).as_ref())
     };
     Ok(records.iter().map(describe).collect())
 }
 
 impl JobBody {
-    fn new(record: &JobRecord, reason: Option<Reason>) -> Self {
+    fn new(record: &JobRecord, reason: Option<&Reason>) -> Self {
         let name = |name: &String| Some(name.clone()).filter(|name| !name.is_empty());
         let stop = |JobStop { station, at, yaw, hold, wait }: &JobStop| StopBody {
             station: name(station),
@@ -295,12 +301,19 @@ impl JobBody {
             hold_seconds: *hold,
             wait: *wait,
         };
+        let [first_station, last_station] = record.first_and_last_station().each_ref().map(name);
         Self {
             id: record.job.id.clone(),
             state: record.state,
             robot: name(&record.robot),
             stop: record.stop,
-            reason,
+            reason: reason.map(|it| WrittenReason {
+                code: it.code().to_owned(),
+                text: with_station(it, it, record),
+            }),
+            first_station,
+            last_station,
+            for_robot: name(&record.job.robot),
             created: record.times.created,
             started: record.times.started,
             ended: record.times.ended,

@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 
 use crate::adapters::http::api::Api;
 use crate::adapters::http::extract::{Moment, Query, has_media_type};
-use crate::adapters::http::problem::Result;
+use crate::adapters::http::problem::{Problem, Result};
 use crate::dispatch::{ReportBuilder, ShiftReport};
 use crate::engine::Snapshot;
 use crate::formats::report;
@@ -56,6 +56,9 @@ async fn get_report(
     headers: HeaderMap,
     Query(period): Query<Period>,
 ) -> Result<Response> {
+    if period.from.zip(period.to).is_some_and(|(from, to)| from.0 > to.0) {
+        return Err(Problem::invalid("the period ends before it begins"));
+    }
     let accepted =
         has_media_type(&headers, header::ACCEPT, "text/csv").then_some(ReportFormat::Csv);
     let (format, view) = (period.format.or(accepted), api.next_view().await?);

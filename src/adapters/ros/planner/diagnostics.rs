@@ -94,7 +94,9 @@ fn part_of(alarm: &Reason) -> (&'static str, u8) {
         Reason::StoredMapInUse(_) => ("spare map", WARN),
         Reason::JobAlarm(_, JobState::Failed, _) => ("jobs", ERROR),
         Reason::JobAlarm(..) | Reason::MoreJobAlarms(_) => ("jobs", WARN),
-        Reason::SiteProblem(_) | Reason::LimitsAwaitRestart => ("site", WARN),
+        Reason::SiteProblem(_) | Reason::RobotInClosedZone(_) | Reason::LimitsAwaitRestart => {
+            ("site", WARN)
+        }
         _ => ("store", ERROR),
     }
 }

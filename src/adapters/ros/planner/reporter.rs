@@ -116,7 +116,9 @@ impl Reporter {
             let text = printable(&alarm.to_string());
             match alarm {
                 Reason::SiteProblem(_) => log::warn!("site_file: {text}"),
-                Reason::StoredMapInUse(_) | Reason::LimitsAwaitRestart => log::warn!("{text}"),
+                Reason::StoredMapInUse(_)
+                | Reason::RobotInClosedZone(_)
+                | Reason::LimitsAwaitRestart => log::warn!("{text}"),
                 _ => log::error!("{text}"),
             }
         }
