@@ -288,13 +288,14 @@ impl DependencyGraph {
 
     /// Whether a robot's held cells and its lead-in can still be driven on another floor.
     pub fn survives_on(&self, route: &Route, floor: &Floor) -> bool {
-        let stays_clear = |it: LeadIn| floor.leads_clear(it.from, self.floor.centre(route.first()));
+        let lead_in =
+            route.progress.lead_in.map(|it| Segment(it.from, self.floor.centre(route.first())));
+        let way_back =
+            route.progress.lead_out.map(|it| Segment(it.to, self.floor.centre(route.last_held())));
         self.cells_on(route, floor).nth(route.progress.released).is_some()
-            && route.progress.lead_in.is_none_or(stays_clear)
-            && route
-                .progress
-                .lead_out
-                .is_none_or(|it| floor.is_clear(it.to, self.floor.centre(route.last_held())))
+            && lead_in.is_none_or(|Segment(from, to)| floor.leads_clear(from, to))
+            && way_back.is_none_or(|Segment(from, to)| floor.is_clear(from, to))
+            && !lead_in.into_iter().chain(way_back).any(|leg| floor.enters_closed_zone(leg))
     }
 
     /// Carries the routes over to another floor, on which all of them must survive. Each route ends

@@ -174,3 +174,20 @@ fn a_robot_leaves_one_closed_zone_by_the_long_way_and_not_through_another() {
         scene.place("a").x > 11.4
     });
 }
+
+#[test]
+fn a_robot_beside_the_lanes_does_not_join_them_in_a_zone_that_has_been_closed() {
+    let area = Polygon(
+        [(5.55, 0.0), (8.0, 0.0), (8.0, 1.0), (5.55, 1.0)].map(|(x, y)| Point::new(x, y)).into(),
+    );
+    let mut scene =
+        with_zones(&LOOP, vec![Zone { area: area.clone(), ..spill([0, 0], [0, 0]) }], patient());
+    scene.add("a", Point::new(5.1, 0.5));
+    scene.run(SETTLING + 1.0);
+    scene.set_spill(true);
+    scene.send("a", at(12, 0));
+    scene.run_until(60.0, |scene| {
+        assert!(!scene.is_in("a", &area), "{}", scene.report());
+        scene.has_arrived("a")
+    });
+}

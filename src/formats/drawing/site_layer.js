@@ -27,6 +27,7 @@ const SITE_KINDS = {
   closed: { colour: "#1f2933", label: "Closed" },
   noRule: { colour: "#9aa5b1", label: "Zone that can be closed" },
 };
+const MOST_STATIONS = 300; // With more in view, they are small and faint and have no names, so that robots show.
 const LABEL_HEIGHT = 14; // pixels
 const LABEL_TILE = 4; // the pixels along a side of the squares in which room for labels is kept
 
@@ -196,15 +197,18 @@ export class SiteLayer {
 
     const labels = new Labels(brush);
     const stations = this.stations.filter(({ at }) => isSeen(place(at)));
+    const isCrowded = stations.length > MOST_STATIONS;
+    brush.globalAlpha = isCrowded ? 0.35 : 1;
     for (const station of stations) {
-      paintStation(brush, place(station.at), size, kindOf(station), station.yaw === null ? null : way(station.yaw, 1));
+      paintStation(brush, place(station.at), isCrowded ? size / 2 : size, kindOf(station), station.yaw === null ? null : way(station.yaw, 1));
       labels.take(place(station.at), size, size);
     }
+    brush.globalAlpha = 1;
     for (const { name, at, maxSpeed, closed } of this.zones.filter((zone) => isSeen(place(zone.at)))) {
       const rule = closed ? "closed" : maxSpeed && `${maxSpeed} m/s`;
       labels.put(rule ? `${name} · ${rule}` : name, place(at), size);
     }
-    for (const { name, at } of stations) labels.put(name, place(at), size);
+    for (const { name, at } of isCrowded ? [] : stations) labels.put(name, place(at), size);
   }
 
   /**
