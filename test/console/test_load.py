@@ -137,7 +137,7 @@ def test_what_twenty_viewers_cost(serve, console, tmp_path):
         if is_watched:
             is_over, page, stalled = threading.Event(), console(api), api.open("GET", "/live")
             readers = [in_background(read, api.open("GET", "/live"), is_over) for _ in range(18)]
-            page.get_by_role("button", name="robot_1 ").click()
+            page.locator("button.whole").first.click()
             time.sleep(2)
             frames.append(page.evaluate(count_frames))
         else:
