@@ -275,7 +275,8 @@ proptest! {
         name in prop_oneof!["\\PC{1,8}", "[!-~][ -~\u{a0}\u{2028}\u{feff}]{0,6}[!-~]", "(?i)null|~|yes|1e3|0x1f"],
         x in prop_oneof![-1e4..1e4, -1e-9..1e-9],
     ) {
-        prop_assume!(fleet_mapf::model::check_name(&name).is_ok());
+        // The reader takes U+FFFD for the sign of a wrong encoding, so no site has it in a name.
+        prop_assume!(fleet_mapf::model::check_name(&name).is_ok() && !name.contains(char::REPLACEMENT_CHARACTER));
         let mut site = expected();
         site.stations.insert(name.clone(), Station { at: Point::new(x, 0.0), yaw: None, is_parking: false });
         (site.zones[0].name, site.zones[0].is_closed) = (name.clone(), true);
