@@ -96,6 +96,7 @@ impl Fleet {
             self.roster.revise(id);
         }
         self.roster.numbers().for_each(|id| self.relocate_goal(id));
+        self.leave_islands();
     }
 
     /// Takes a robot's pose. A robot that is not yet known joins the fleet. Fails if the name or a number

@@ -100,6 +100,9 @@ impl ActiveGoal {
 
     /// Finds where to stop, for a robot that starts from `start` if it is on the grid. `others` are the
     /// places of the other goals nearby, and `old` is the robot's own last one.
+    ///
+    /// A job's stop always has its nearest cell, which any number of routes may share. From a cell further off,
+    /// its robot would have to cross cells in which others queue.
     pub fn locate(
         &mut self,
         floor: &Floor,
@@ -113,6 +116,7 @@ impl ActiveGoal {
         self.offset = (fit - self.asked.at).norm();
         let nearest =
             start.map_or_else(|| floor.snap(at, SnapMode::Goal), |it| floor.goal_from(it, at));
+        let others = if self.asked.dwell.is_some() { &[] } else { others };
         self.place = Some(nearest.map(|nearest| GoalPlace::new(floor, at, nearest, others)));
     }
 

@@ -100,14 +100,13 @@ impl Fleet {
     fn make_room(&mut self, id: RobotId, refusal: Refusal, waited: f64) {
         let Refusal::Robot(other) = refusal else { return self.skip_stop(id) };
         let has_lead_in = self.graph.route(id).is_some_and(|it| it.progress.lead_in.is_some());
-        if self.graph.route(other).is_some_and(|it| it.progress.is_on_off_grid_goal()) {
-            // Two robots whose goals are in each other's way must not take turns for ever.
-            let is_over = self.graph.route(id).is_some_and(Route::is_over);
-            let is_back = is_over && !has_lead_in && self.roster[id].has_visited();
-            if let Some(other) = self.roster.get_mut(other) {
-                other.is_in_the_way |= !is_back;
-            }
-        } else {
+        // Two robots whose goals are in each other's way must not take turns for ever.
+        let is_over = self.graph.route(id).is_some_and(Route::is_over);
+        let is_back = is_over && !has_lead_in && self.roster[id].has_visited();
+        if let Some(other) = self.roster.get_mut(other) {
+            other.is_in_the_way |= !is_back;
+        }
+        if !self.graph.route(other).is_some_and(|it| it.progress.is_on_off_grid_goal()) {
             self.want_lead_in(other);
         }
         if waited == 0.0 {

@@ -173,7 +173,9 @@ impl Releaser<'_> {
     /// A robot that has made room comes back only once nobody else needs it to, so that it does not dither.
     fn enter_from_centre(&mut self, end: ReleasedPoint, goal: Point) -> Detour {
         let must_go = self.graph.route(self.id).is_some_and(|it| it.beyond().is_some());
-        let has_traffic = || self.graph.has_traffic_near(self.id, Segment(end.at, goal));
+        let has_traffic = || {
+            self.robot.is_in_the_way || self.graph.has_traffic_near(self.id, Segment(end.at, goal))
+        };
         if self.skips_stop() || self.robot.has_visited() && (must_go || has_traffic()) {
             return Detour::None;
         }

@@ -8,7 +8,7 @@ use super::placing::{LegKind, Placing, trial_legs};
 use super::route::{Motion, Route};
 use crate::model::floor::{Point, SnapCause, SnapError, SnapMode};
 use crate::model::{Pose, RobotId, angle_between};
-use crate::safety::{Claim, PosePair, Refusal, ReleasedPoint};
+use crate::safety::{Claim, Hazard, PosePair, Refusal, ReleasedPoint};
 
 /// The seconds between attempts to place a robot that has no room.
 const RETRY_TIME: f64 = 0.5;
@@ -56,6 +56,23 @@ impl Fleet {
             }
         }
         false
+    }
+
+    /// Halts the robots that have a cell from which no lane leads to the main part of the floor, if they can
+    /// now be given a better one. An obstacle that has since gone may have left them no other.
+    pub(super) fn leave_islands(&mut self) {
+        let floor = self.graph.floor();
+        let Some(&main) = floor.largest_region().first() else { return };
+        let is_marooned = |&(id, route): &(RobotId, &Route)| {
+            let better = || floor.snap(self.pose(id)?.at, SnapMode::Start).ok();
+            !floor.leads(route.end(), main)
+                && !self.is_routed(id)
+                && better().is_some_and(|cell| floor.leads(cell, main))
+        };
+        let marooned: Vec<_> = self.graph.routes().filter(is_marooned).map(|it| it.0).collect();
+        for id in marooned {
+            self.pass(id, Transition::Halted(HaltCause::Hazard(Hazard::Map)));
+        }
     }
 
     /// Finds a cell for a robot that has settled, and starts its new line. `None` if the robot first has to

@@ -2,7 +2,7 @@
 
 use fleet_mapf::engine::{Ack, Command};
 use fleet_mapf::mapf::Solver;
-use fleet_mapf::model::floor::{Point, Polygon, Zone};
+use fleet_mapf::model::floor::{Point, Polygon, SnapMode, Zone};
 use fleet_mapf::model::site::Site;
 use fleet_mapf::model::{FleetSettings, JobState, Reason, RobotState};
 use fleet_mapf::sim::Scenario;
@@ -190,4 +190,18 @@ fn a_robot_beside_the_lanes_does_not_join_them_in_a_zone_that_has_been_closed() 
         assert!(!scene.is_in("a", &area), "{}", scene.report());
         scene.has_arrived("a")
     });
+}
+
+#[test]
+fn a_robot_leaves_a_closed_zone_for_no_cell_of_a_no_stopping_zone() {
+    let door = Zone { no_stopping: true, ..zone([4, 4], [0, 0]) };
+    let scene = with_zones(
+        &["........"],
+        vec![door, Zone { is_closed: true, ..spill([5, 5], [0, 0]) }],
+        patient(),
+    );
+    let floor = scene.world.floor();
+    let cell =
+        floor.snap_where(Point::new(5.2, 0.5), SnapMode::Start, |it| floor.centre(it).x < 5.0);
+    assert_eq!(cell.map(|it| floor.centre(it)), Ok(at(3, 0)));
 }

@@ -195,3 +195,31 @@ fn two_robots_take_turns_at_a_stop_in_a_dead_end_whose_far_end_is_full() {
         scene.await_job(name, JobState::Done, 30.0);
     }
 }
+
+#[test]
+fn a_stop_keeps_its_nearest_cell_however_near_other_goals_are() {
+    let (centre, beside) = (at(5, 2), Point::new(5.5, 3.02));
+    let mut scene = with_robots(&HALL, &[("a", at(0, 4)), ("b", at(11, 2))]);
+    scene.submit(job("first", "a", &[stop(beside, 1.0)]));
+    scene.run(0.5);
+    scene.submit(job("second", "b", &[stop(centre, 1.0)]));
+    scene.run_until(60.0, |scene| {
+        assert!(scene.place("b").y < 2.6 || scene.record("second").state != JobState::Running);
+        ["first", "second"].iter().all(|id| scene.record(id).state == JobState::Done)
+    });
+}
+
+#[test]
+fn a_robot_that_makes_room_at_its_goal_stays_away_until_the_stop_beside_it_is_served() {
+    for across in [0.45, 0.5, 0.55] {
+        let mut scene = with_robots(&HALL, &[("parked", at(5, 3)), ("a", at(0, 2))]);
+        scene.send("parked", Point::new(5.38, 3.4));
+        scene.await_arrival(&["parked"], 20.0);
+        scene.submit(job(
+            "beside",
+            "a",
+            &[stop(Point::new(5.5 + across / 2.0, 2.5 + across), 1.0)],
+        ));
+        scene.await_job("beside", JobState::Done, 60.0);
+    }
+}

@@ -212,3 +212,46 @@ fn the_judge_sees_each_rule_broken() {
     assert_eq!([0.5, -0.5].map(|it| breaches(Zone { one_way: Some(0.0), ..hall() }, it)), [0, 1]);
     assert_eq!([0.1, 0.0].map(|it| breaches(Zone { no_stopping: true, ..hall() }, it)), [0, 1]);
 }
+
+/// The cell on the right can be entered and not left.
+const POCKET: [&str; 2] = [
+    ".......", //
+    "......#",
+];
+
+fn pocket() -> Zone {
+    Zone { one_way: Some(0.0), ..zone([6, 6], [1, 1]) }
+}
+
+#[test]
+fn a_robot_that_loses_its_cell_is_not_put_where_a_one_way_zone_traps_it() {
+    let mut scene = ruled(&POCKET, pocket(), patient());
+    scene.add("a", at(5, 1));
+    scene.run(SETTLING + 1.0);
+    let mask = Occupancy::drawn(&["..####.", "..####."], 1.0);
+    scene.world.change_map(MapLayer::Keepout, mask, 0.0);
+    scene.run(60.0);
+    scene.world.change_map(MapLayer::Keepout, Occupancy::drawn(&["......."; 2], 1.0), 0.0);
+    scene.send("a", at(0, 0));
+    scene.await_arrival(&["a"], 40.0);
+}
+
+#[test]
+fn a_robot_that_was_given_a_cell_on_an_island_gets_another_once_the_floor_has_one() {
+    // No lane joins the cell on the right to the others, but a robot between the two can drive to either.
+    let hall = |mask: bool| {
+        let is_taken = |x: usize, y: usize| match (x, y) {
+            (49..=50, 0..=2) => true,
+            _ => mask && (20..42).contains(&x),
+        };
+        let row = |y| (0..60).map(|x| if is_taken(x, y) { '#' } else { '.' }).collect::<String>();
+        Occupancy::drawn(&(0..14).rev().map(row).collect::<Vec<_>>(), 0.1)
+    };
+    let mut scene = Scene::on(Scenario::new(hall(true), metre_cells(patient())).unwrap());
+    scene.add("a", Point::new(4.7, 1.0));
+    scene.run(SETTLING + 1.0);
+    scene.world.judge.contacts.set_map(&hall(false));
+    scene.world.change_map(MapLayer::Map, hall(false), 0.0);
+    scene.send("a", at(0, 0));
+    scene.await_arrival(&["a"], 40.0);
+}

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::TrafficRules;
-use crate::mapf::Grid;
+use crate::mapf::{Cell, Grid};
 
 /// In metres a second. A lower limit would look like a stall.
 pub const LEAST_SPEED: f64 = 0.05;
@@ -35,6 +35,8 @@ pub(super) struct RuleTable {
     pub squares: Vec<SquareRules>,
     /// The largest strongly connected component of the grid, if some moves are one-way.
     pub main: Option<u32>,
+    /// A cell of that component as it would be with every zone open, if there are one-way zones.
+    pub main_cell: Option<Cell>,
     /// The grid as it would be with every zone open, if some zone is closed.
     pub without_closure: Option<Arc<Grid>>,
     /// In metres.

@@ -50,6 +50,10 @@ impl Floor {
         if !barred.is_empty() {
             self.grid = self.lanes.barring(barred).into();
         }
+        if rules.zones.iter().any(|zone| zone.one_way.is_some()) {
+            let main = largest_component(&self.grid);
+            table.main_cell = self.grid.cells().find(|&it| Some(self.grid.component(it)) == main);
+        }
         let closure = Closure::new(&self, &rules.zones);
         if !closure.is_empty() {
             table.without_closure = Some(Arc::clone(&self.grid));
@@ -132,9 +136,13 @@ impl Floor {
         self.squares_near(line, LINE_MARGIN).map(|it| it.speed(top)).fold(top, f64::min)
     }
 
-    /// Whether the zones let a robot drive a line between the grid and a start or a goal. The robot may go
-    /// a little way against a one-way zone.
+    /// Whether the zones let a robot drive a line between the grid and a start or a goal.
     pub fn allows(&self, line: Segment, mode: SnapMode) -> bool {
+        !self.is_against_zones(line, mode) && !self.enters_closed_zone(line)
+    }
+
+    /// Whether such a line leads more than a little way against a one-way zone.
+    fn is_against_zones(&self, line: Segment, mode: SnapMode) -> bool {
         // In cells. A stranded robot has to be able to come back from any goal.
         let tolerance = match mode {
             SnapMode::Start => 0.3,
@@ -146,7 +154,7 @@ impl Floor {
                 .is_some_and(|it| it.dot(&(line.0 - line.1)) > tolerance * self.cell_size())
                 && self.grazes(zone, line)
         };
-        !self.table.rules.zones.iter().any(is_against) && !self.enters_closed_zone(line)
+        self.table.rules.zones.iter().any(is_against)
     }
 
     /// Whether an area overlaps the square of some free cell.
@@ -237,6 +245,14 @@ impl Floor {
     pub fn is_cut_by_rules(&self, a: Cell, b: Cell) -> bool {
         let grid = self.table.without_closure.as_ref().unwrap_or(&self.grid);
         grid.component(a) != grid.component(b)
+    }
+
+    /// Whether the one-way zones would leave a robot that drives from a point to a cell no way back to that
+    /// point, nor on to the main part of the floor, even with every zone open.
+    pub(super) fn leads_into_trap(&self, from: Point, cell: Cell) -> bool {
+        let grid = self.table.without_closure.as_ref().unwrap_or(&self.grid);
+        self.is_against_zones(Segment(self.centre(cell), from), SnapMode::Goal)
+            && self.table.main_cell.is_some_and(|main| !grid.leads(cell, main))
     }
 
     /// The diagonal of the largest box round no-stopping cells that are joined, with the way out.

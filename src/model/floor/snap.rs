@@ -116,7 +116,14 @@ impl Floor {
             let line = Segment(point, self.centre(cell));
             self.allows(line, mode)
                 && match mode {
-                    SnapMode::Start => self.may_stop(cell) || self.is_in_crossing(point),
+                    SnapMode::Start | SnapMode::Stranded if self.leads_into_trap(point, cell) => {
+                        false
+                    }
+                    SnapMode::Start => {
+                        self.may_stop(cell)
+                            || self.is_in_no_stopping_zone(point)
+                            || self.is_closed_at(point) && !self.is_in_no_stopping_zone(line.1)
+                    }
                     SnapMode::Stranded => self.may_stop(cell) || !self.may_stop_at(point),
                     SnapMode::Goal => {
                         self.may_stop(cell) && self.allows(Segment(line.1, line.0), mode)
@@ -257,9 +264,11 @@ impl Floor {
                 });
             }
         }
-        if mode == SnapMode::Goal && self.is_in_crossing(point) {
-            let is_closed = self.is_closed_at(point);
-            return Err(if is_closed { SnapCause::Closed } else { SnapCause::NoStopping });
+        if mode == SnapMode::Goal && self.is_closed_at(point) {
+            return Err(SnapCause::Closed);
+        }
+        if mode == SnapMode::Goal && self.is_in_no_stopping_zone(point) {
+            return Err(SnapCause::NoStopping);
         }
         let too_close = |what, pixels: f64, kind| {
             let (clearance, radius) = (pixels * self.resolution, self.radius());
@@ -273,11 +282,10 @@ impl Floor {
             .map_or(Ok(()), Err)
     }
 
-    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone, or overlaps a
-    /// closed one.
-    fn is_in_crossing(&self, point: Point) -> bool {
+    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone.
+    fn is_in_no_stopping_zone(&self, point: Point) -> bool {
         let is_in = |zone: &Zone| zone.no_stopping && self.grazes(zone, Segment::at(point));
-        self.rules().zones.iter().any(is_in) || self.is_closed_at(point)
+        self.rules().zones.iter().any(is_in)
     }
 
     /// The free cells within `reach` cells of a point.
