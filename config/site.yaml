@@ -30,6 +30,13 @@ stations:
   park_6: {pose: [4.9, 17.35], parking: true}
   park_7: {pose: [4.9, 18.1], parking: true}
   park_8: {pose: [4.9, 18.85], parking: true}
+  # Along the south wall.
+  charger_1: {pose: [1.65, 0.85], charger: true}
+  charger_2: {pose: [2.4, 0.85], charger: true}
+  charger_3: {pose: [3.15, 0.85], charger: true}
+  charger_4: {pose: [3.9, 0.85], charger: true}
+  charger_5: {pose: [4.65, 0.85], charger: true}
+  charger_6: {pose: [5.4, 0.85], charger: true}
 
 zones:
   # The outer aisles make a ring.
@@ -37,8 +44,11 @@ zones:
   north_aisle: {area: [[7.5, 18.05], [30, 18.05], [30, 19.7], [7.5, 19.7]], one_way: 3.14}
   # People work behind the pallets.
   loading: {area: [[0.3, 1.5], [3.45, 1.5], [3.45, 13.5], [0.3, 13.5]], max_speed: 0.3}
-  fire_door: {area: [[18.3, 9.05], [19.2, 9.05], [19.2, 10.85], [18.3, 10.85]], no_stopping: true}
+  fire_door: {area: [[18.3, 9.05], [19.2, 9.05], [19.2, 10.85], [18.3, 10.85]], door: true}
 
 robots:
   robot_1: {max_speed: 0.6, max_acceleration: 0.5, max_turn_rate: 1.0}
   robot_2: {max_speed: 1.5, max_acceleration: 1.5, max_turn_rate: 2.0}
+
+# Percent, and minutes. With this, only robots that report their charge get jobs.
+charging: {low: 20, enough: 80, run_minutes: 240, charge_minutes: 60}

@@ -3,7 +3,8 @@
 
 Each seed has one floor and one fleet, so that the line printed for a failure repeats it exactly.
 With --sites, each also has a random site, and its robots get jobs in place of goals. Half of
-the seeds then run on cramped floors that `layouts.py` draws.
+the seeds then run on cramped floors that `layouts.py` draws. With --equipped, those sites also get
+doors, docks and chargers.
 """
 
 import argparse
@@ -76,12 +77,17 @@ def arguments(seed: int, floor: Floor, data: Path) -> list[str]:
     return line.split() + (["--map", os.path.relpath(folder / floor.map)] if floor.map else [])
 
 
-def with_site(command: list[str], floor: Floor, folder: Path) -> list[str]:
+def with_site(command: list[str], floor: Floor, folder: Path, is_equipped: bool) -> list[str]:
     """The same run with jobs, on its site in `folder`, which is drawn if it is not there."""
     seed, robots = (int(command[command.index(flag) + 1]) for flag in ("--seed", "--robots"))
     file = folder / f"{seed}.yaml" if floor.map else ROOT / "config/site.yaml"
+    survey = [command[0], "map", command[-1], *floor.flags.split()]
     if not file.exists():
-        sites.draw(file, [command[0], "map", command[-1], *floor.flags.split()], robots, seed)
+        sites.draw(file, survey, robots, seed)
+    if is_equipped and floor.map:
+        plain, file = file, file.with_suffix(".equipped.yaml")
+        if not file.exists():
+            sites.equip(plain, file, survey, robots, seed)
     return [*command, "--site", os.path.relpath(file), "--jobs", "--hold", "2"]
 
 
@@ -102,10 +108,12 @@ def main() -> int:
     parser.add_argument("--solver", default="auto")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--sites", type=Path, metavar="FOLDER", help="run jobs on sites kept here")
+    parser.add_argument("--equipped", action="store_true", help="add doors, docks and chargers")
     args = parser.parse_args()
     if args.sites:
         args.sites.mkdir(parents=True, exist_ok=True)
     columns = ("goals_reached", *ROUTES, *FAULTS, *(JOB_FIGURES if args.sites else ()))
+    columns += ("charges", "flat_batteries") if args.equipped else ()
     floors = FLOORS + DRAWN if args.sites else FLOORS
     turns = [floor for floor in floors for _ in range(floor.share)]
 
@@ -116,7 +124,7 @@ def main() -> int:
         else:
             command = [args.program, *arguments(seed, floor, args.data)]
         if args.sites:
-            command = with_site(command, floor, args.sites)
+            command = with_site(command, floor, args.sites, args.equipped)
         command += ["--solver", args.solver]
         done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
         figures = json.loads(done.stdout or "{}")

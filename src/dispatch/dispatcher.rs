@@ -6,13 +6,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::admission::Backlogs;
+use super::battery::FULL;
+use super::charging::Chargers;
+use super::endurance::Endurance;
 use super::ledger::Ledger;
 use super::matching::{Candidate, MatchResult, Matching};
 use super::parking::{LOOK_AGAIN, park};
 use super::queues::{call_turns, place_queues};
 use super::reasons;
 use super::record::JobRecord;
-use super::waiting_places::WaitingPlaces;
+use super::waiting_places::{WaitingPlace, WaitingPlaces};
 use super::worker::{Worker, Workers};
 use crate::model::site::Site;
 use crate::model::{Goal, Job, JobState, JobStop, Reason, RobotId, RobotMode};
@@ -21,11 +24,15 @@ use crate::traffic::Fleet;
 /// The most seconds between two reviews of the queues, and between two matchings that nothing has asked for.
 const PERIOD: f64 = 0.25;
 const REMATCH: f64 = 1.0;
+/// A robot that charges while it is idle, and has not got enough, counts as this many seconds further from a job.
+const RELUCTANCE: f64 = 30.0;
 
 /// Runs the jobs of one fleet.
 pub struct Dispatcher {
     site: Arc<Site>,
-    has_parking: bool,
+    /// Whether the site has parking or charging, or has had.
+    moves_idle_robots: bool,
+    chargers: Chargers,
     lost_time: Option<f64>,
     ledger: Ledger,
     /// The ledger's time when the fleet's was 0.
@@ -54,7 +61,8 @@ impl Dispatcher {
             assign(&mut workers, record);
         }
         Self {
-            has_parking: site.stations.values().any(|station| station.is_parking),
+            moves_idle_robots: moves_idle_robots(&site),
+            chargers: Chargers::default(),
             site,
             lost_time,
             epoch: clock,
@@ -91,11 +99,18 @@ impl Dispatcher {
         if site.stations != self.site.stations {
             for worker in self.workers.values_mut() {
                 let is_parking = |at| site.stations.values().any(|it| it.is_parking && it.at == at);
-                worker.waiting_place.take_if(|place| place.is_parking && !is_parking(place.at));
+                let is_gone = |place: &mut WaitingPlace| place.is_parking && !is_parking(place.at);
+                worker.waiting_place.take_if(|place| worker.battery.visit.is_none() && is_gone(place));
             }
         }
-        self.has_parking = site.stations.values().any(|station| station.is_parking);
-        // Workers that have parked are still instructed once the last parking station has gone.
+        if site.charging.is_none() {
+            self.chargers = Chargers::default();
+            for worker in self.workers.values_mut() {
+                let battery = std::mem::take(&mut worker.battery);
+                worker.waiting_place.take_if(|_| battery.visit.is_some());
+            }
+        }
+        self.moves_idle_robots |= moves_idle_robots(&site);
         self.ledger.revision += u64::from(!self.workers.is_empty());
         self.site = site;
         self.hurry();
@@ -196,6 +211,34 @@ impl Dispatcher {
         Ok(())
     }
 
+    /// Has a robot charge until it is full, once it has no job, and says whether that is news. Fails if there is no
+    /// such robot, or no charger.
+    pub fn charge(&mut self, fleet: &mut Fleet, robot: &str) -> Result<bool, Reason> {
+        let id = fleet.known(robot)?;
+        if self.site.charging.is_none() || self.site.chargers().all(|(_, it)| it.is_closed) {
+            return Err(Reason::NoChargers);
+        }
+        let is_news = self.charge_target(robot) != Some(FULL);
+        self.resume_charging(robot, FULL);
+        if self.workers[robot].obeys_operator(id, fleet) {
+            fleet.cancel_goal(robot)?;
+        }
+        self.hurry();
+        Ok(is_news)
+    }
+
+    /// The percent to which a robot has to charge, if any.
+    pub fn charge_target(&self, robot: &str) -> Option<f64> {
+        Some(self.workers.get(robot)?.battery.target?.percent)
+    }
+
+    /// Takes a robot's target from before a restart.
+    pub fn resume_charging(&mut self, robot: &str, percent: f64) {
+        if self.site.charging.is_some() {
+            self.workers.entry(robot.into()).or_default().battery.require(percent, None);
+        }
+    }
+
     /// Forgets a robot that has left the floor. For its job, that is as if the robot were lost. Fails as
     /// [`Fleet::remove`] does.
     pub fn remove(&mut self, fleet: &mut Fleet, robot: &str) -> Result<RobotId, Reason> {
@@ -208,7 +251,11 @@ impl Dispatcher {
     }
 
     /// Takes the result of the matching that is out. Pairs that no longer fit are dropped.
-    pub fn finish_matching(&mut self, fleet: &Fleet, MatchResult { pairs, reasons }: MatchResult) {
+    pub fn finish_matching(&mut self, fleet: &Fleet, MatchResult { pairs, reasons, charges }: MatchResult) {
+        for (name, percent, job) in charges.into_iter().filter(|_| self.site.charging.is_some()) {
+            let percent = if fleet.settings().charges_plainly { FULL } else { percent };
+            self.workers.get_mut(&name).into_iter().for_each(|it| it.battery.require(percent, Some(job)));
+        }
         for (number, reason) in reasons {
             if self.ledger.get(number).is_some_and(|record| self.is_free(record)) {
                 self.ledger.explain(number, reason);
@@ -217,8 +264,8 @@ impl Dispatcher {
         self.next_matching = Some(self.ledger.now + if pairs.is_empty() { REMATCH } else { 0.0 });
         for (name, number) in pairs {
             if self.ledger.get(number).is_some_and(|record| self.is_free(record))
+                && self.workers.get(&name).is_some_and(|it| self.candidate(&name, it, fleet).is_some())
                 && let Some(worker) = self.workers.get_mut(&name)
-                && candidate(&name, worker, fleet, &self.ledger).is_some()
             {
                 worker.next = Some(number);
             }
@@ -272,10 +319,10 @@ impl Dispatcher {
     }
 
     /// Acts on all that has happened, and gives a matching to run if one is due and none is out. With no
-    /// job so far and no parking place, it does nothing.
+    /// job so far and no parking or charging, it does nothing.
     pub fn step(&mut self, fleet: &mut Fleet) -> Option<Matching> {
         self.ledger.now = self.epoch + fleet.now();
-        if self.ledger.revision == 0 && !self.has_parking {
+        if self.ledger.revision == 0 && !self.moves_idle_robots {
             return None;
         }
         let mut has_news = false;
@@ -292,6 +339,7 @@ impl Dispatcher {
         }
         for (name, worker) in &mut self.workers {
             worker.instruct(name, fleet, &self.ledger);
+            worker.instruct_docking(name, fleet, &self.ledger, &self.site);
         }
         if self.ledger.store_fails { None } else { self.start_matching(fleet) }
     }
@@ -326,6 +374,11 @@ impl Dispatcher {
         reasons::alarms(&self.ledger)
     }
 
+    /// The alarms for batteries and chargers.
+    pub fn charging_alarms(&self) -> &[Reason] {
+        &self.chargers.alarms
+    }
+
     /// Whether a robot's goal is one that the dispatcher has given, and will give again after a restart.
     pub fn commands(&self, robot: &str) -> bool {
         let has_job = |worker: &Worker| worker.latest(robot, &self.ledger).is_some();
@@ -348,10 +401,11 @@ impl Dispatcher {
     /// Looks at all the robots and jobs. Says whether some robots have yet to look for a place.
     fn review(&mut self, fleet: &mut Fleet) -> bool {
         self.follow_fleet(fleet);
-        let Self { workers, ledger, site, .. } = self;
+        let Self { workers, ledger, site, chargers, .. } = self;
         for (name, worker) in workers.iter_mut() {
             worker.hand_back(name, fleet, ledger);
         }
+        chargers.review(workers, fleet, ledger, site);
         call_turns(workers, fleet, ledger);
         let has_more = fleet.floor().cloned().is_some_and(|floor| {
             let taken: Vec<_> =
@@ -364,9 +418,9 @@ impl Dispatcher {
             place_queues(workers, fleet, &mut places)
                 || park(workers, (fleet, ledger), site, &mut places)
         });
-        let is_free = |(name, worker)| candidate(name, worker, fleet, ledger).is_some();
-        let has_free_robots = workers.iter().any(is_free);
-        reasons::explain(ledger, workers, (fleet, site), has_free_robots);
+        let is_free = |(name, worker)| self.candidate(name, worker, fleet).is_some();
+        let has_free_robots = self.workers.iter().any(is_free);
+        reasons::explain(&mut self.ledger, &self.workers, (fleet, &self.site), has_free_robots);
         has_more
     }
 
@@ -385,7 +439,7 @@ impl Dispatcher {
         let (ledger, now) = (&self.ledger, self.ledger.now);
         let floor = fleet.floor().filter(|_| self.next_matching.is_some_and(|due| now >= due))?;
         self.next_matching = Some(now + PERIOD);
-        let free = self.workers.iter().filter_map(|(name, it)| candidate(name, it, fleet, ledger));
+        let free = self.workers.iter().filter_map(|(name, it)| self.candidate(name, it, fleet));
         let candidates = Some(free.collect::<Vec<_>>()).filter(|free| !free.is_empty())?;
         let promised: FxHashSet<_> = self.workers.values().filter_map(|it| it.next).collect();
         let queued = ledger.open().filter(|it| self.is_free(it) && !promised.contains(&it.number));
@@ -405,9 +459,26 @@ impl Dispatcher {
                 backlogs.add(record, floor, limits);
             }
             let (floor, open) = (Arc::clone(floor), Arc::clone(&fleet.open_grids().past_holds));
+            let in_use = self.site.chargers().filter(|(_, it)| !it.is_closed);
+            let chargers = self.site.charging.map(|_| in_use.filter_map(|(_, it)| floor.cell_of(it.at)).collect());
+            let charged_for = self.workers.values().filter_map(|it| it.battery.target?.job).collect();
             self.next_matching = None;
-            Matching { floor, open, limits, now, candidates, jobs, backlogs }
+            Matching { floor, open, limits, now, candidates, jobs, backlogs, chargers, charged_for }
         })
+    }
+
+    /// A robot as a matching sees it, if it can take a job.
+    fn candidate(&self, name: &Arc<str>, worker: &Worker, fleet: &Fleet) -> Option<Candidate> {
+        let (id, battery) = (fleet.find(name)?, &worker.battery);
+        let mut delay = worker.free_in(&self.ledger).filter(|_| worker.next.is_none())?;
+        let is_free = fleet.mode(id) == RobotMode::InService && !worker.is_sent(id, fleet) && battery.target.is_none();
+        let (cell, mut endurance) = (fleet.cell(id).filter(|_| is_free)?, None);
+        if let Some(charging) = self.site.charging_of(name) {
+            let charge = fleet.charge(id).filter(|&it| it >= charging.enough || !self.chargers.is_rationing)?;
+            delay += if battery.visit.is_some() && charge < charging.enough { RELUCTANCE } else { 0.0 };
+            endurance = Some(Endurance { charge, drain: battery.drain(charging), charging });
+        }
+        Some(Candidate { name: Arc::clone(name), cell, speed: fleet.limits(id).max_speed, delay, endurance })
     }
 }
 
@@ -419,16 +490,6 @@ fn assign(workers: &mut Workers, record: &JobRecord) {
     }
 }
 
-/// A robot as a matching sees it, if it can take a job.
-fn candidate(
-    name: &Arc<str>,
-    worker: &Worker,
-    fleet: &Fleet,
-    ledger: &Ledger,
-) -> Option<Candidate> {
-    let (id, delay) =
-        (fleet.find(name)?, worker.free_in(ledger).filter(|_| worker.next.is_none())?);
-    let is_free = fleet.mode(id) == RobotMode::InService && !worker.is_sent(id, fleet);
-    let cell = fleet.cell(id).filter(|_| is_free)?;
-    Some(Candidate { name: Arc::clone(name), cell, speed: fleet.limits(id).max_speed, delay })
+fn moves_idle_robots(site: &Site) -> bool {
+    site.charging.is_some() || site.stations.values().any(|station| station.is_parking)
 }

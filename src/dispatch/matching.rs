@@ -8,9 +8,10 @@ use pathfinding::matrix::Matrix;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::admission::{Admission, Backlogs};
+use super::endurance::{Applicant, Effort, Efforts, Endurance, Shortfall, shortfall};
 use super::reasons::is_from_matching;
 use super::record::{JobNumber, JobRecord, PlaceKey, dwell, place_key};
-use super::travel::TravelTimes;
+use super::travel::{CORNERS, TravelTimes};
 use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, SnapError};
 use crate::model::{Limits, Reason};
@@ -38,6 +39,10 @@ pub struct Matching {
     pub(super) candidates: Vec<Candidate>,
     pub(super) jobs: Vec<(JobNumber, Arc<JobRecord>)>,
     pub(super) backlogs: Backlogs,
+    /// The cells of the chargers that are in use, if batteries play a part.
+    pub(super) chargers: Option<Vec<Cell>>,
+    /// The jobs for which some robot is being charged.
+    pub(super) charged_for: FxHashSet<JobNumber>,
 }
 
 /// A robot that can take a job.
@@ -47,6 +52,8 @@ pub(super) struct Candidate {
     pub speed: f64,
     /// The seconds until the robot is through with its last stop.
     pub delay: f64,
+    /// `None` if batteries play no part.
+    pub endurance: Option<Endurance>,
 }
 
 #[derive(Default)]
@@ -54,6 +61,8 @@ pub struct MatchResult {
     pub(super) pairs: Vec<(Arc<str>, JobNumber)>,
     /// Why jobs that were looked at cannot start for now, if that is not just for want of a robot.
     pub(super) reasons: Vec<(JobNumber, Option<Reason>)>,
+    /// The robots that have to charge, each to so many percent for a job.
+    pub(super) charges: Vec<(Arc<str>, f64, JobNumber)>,
 }
 
 /// A job that can be run.
@@ -63,6 +72,16 @@ struct RunnableJob {
     record: Arc<JobRecord>,
     /// The cells of the job's stops.
     cells: Vec<Cell>,
+    effort: Effort,
+}
+
+/// What it would take for a robot to do a job.
+#[derive(Clone, Copy)]
+struct Quote {
+    /// In milliseconds.
+    cost: i64,
+    /// The charge that the robot needs, if it has less.
+    need: Option<f64>,
 }
 
 impl Matching {
@@ -80,6 +99,7 @@ impl Matching {
             floor: &self.floor,
             open: &self.open,
             admission: Admission::new(&self.floor, self.limits, backlogs, starts.collect()),
+            efforts: self.chargers.as_ref().map(|it| Efforts::new(&self.floor, self.limits, it)),
             cells: FxHashMap::default(),
             reasons: Vec::new(),
         };
@@ -114,7 +134,7 @@ impl Matching {
             let has_spare_robots = common.is_empty() && runnable.len() <= candidates.len();
             let backlogs = &screening.admission.backlogs;
             let pairs =
-                self.match_batch((&mut candidates, &mut runnable), backlogs, has_spare_robots);
+                self.match_batch((&mut candidates, &mut runnable), backlogs, has_spare_robots, &mut matched);
             // The best pairs take the room in the queues first.
             for (robot, job) in pairs {
                 if screening.admission.full_stop(&job.record, &job.cells).is_none() {
@@ -123,6 +143,8 @@ impl Matching {
                 }
             }
         }
+        // What a batch has found out about a job comes after what its screening has.
+        screening.reasons.append(&mut matched.reasons);
         MatchResult { reasons: screening.reasons, ..matched }
     }
 
@@ -133,6 +155,7 @@ impl Matching {
         (candidates, runnable): (&mut Vec<Candidate>, &mut Vec<RunnableJob>),
         backlogs: &Backlogs,
         has_spare_robots: bool,
+        matched: &mut MatchResult,
     ) -> Vec<(Arc<str>, RunnableJob)> {
         let (short, long) = if has_spare_robots {
             (runnable.len(), candidates.len())
@@ -153,9 +176,14 @@ impl Matching {
             record.job.stops.iter().map(|it| backlogs.at(it, record, &self.floor).0).collect()
         };
         let backlogs: Vec<_> = runnable[..jobs].iter().map(backlogs_of).collect();
+        let mut quotes = Matrix::from_fn(robots, jobs, |(candidate, offer)| {
+            self.quote(&candidates[candidate], (&runnable[offer], &backlogs[offer]), &travel)
+        });
+        if self.chargers.is_some() {
+            self.send_to_charge((&candidates[..robots], &runnable[..jobs]), &mut quotes, matched);
+        }
         let costs = Matrix::from_fn(rows, long, |(row, column)| {
-            let (candidate, offer) = pair(row, column);
-            self.cost(&candidates[candidate], (&runnable[offer], &backlogs[offer]), &travel)
+            quotes[pair(row, column)].filter(|it| it.need.is_none()).map_or(NEVER, |it| it.cost)
         });
 
         let (mut pairs, mut taken) = (Vec::new(), FxHashSet::default());
@@ -178,20 +206,48 @@ impl Matching {
         pairs
     }
 
-    /// The cost of a pair, in milliseconds: the way to the first stop and the queues at all of them, less
-    /// the job's urgency.
-    fn cost(
+    /// Explains the jobs that no robot can afford, and withdraws the `quotes` of the robots that are to charge for them.
+    fn send_to_charge(
+        &self,
+        (candidates, jobs): (&[Candidate], &[RunnableJob]),
+        quotes: &mut Matrix<Option<Quote>>,
+        matched: &mut MatchResult,
+    ) {
+        let affords = |quote: &Option<Quote>| quote.is_some_and(|it| it.need.is_none());
+        let is_spent: Vec<bool> = quotes.iter().map(|row| !row.iter().any(affords)).collect();
+        for (column, RunnableJob { number, record, .. }) in jobs.iter().enumerate() {
+            let applicant = |index: usize| {
+                let (need, endurance) = (quotes[(index, column)]?.need?, candidates[index].endurance?);
+                Some(Applicant { index, endurance, need, is_spent: is_spent[index] })
+            };
+            let applicants: Vec<_> = (0..candidates.len()).filter_map(applicant).collect();
+            if applicants.is_empty() || (0..candidates.len()).any(|row| affords(&quotes[(row, column)])) {
+                continue;
+            }
+            let shortfall = shortfall(&applicants, !record.job.robot.is_empty());
+            if let (Shortfall::Charge(row, percent), false) = (shortfall, self.charged_for.contains(number)) {
+                matched.charges.push((Arc::clone(&candidates[row].name), percent, *number));
+                (0..jobs.len()).for_each(|column| quotes[(row, column)] = None);
+            }
+            let is_too_long = shortfall == Shortfall::TooLong;
+            matched.reasons.push((*number, Some(if is_too_long { Reason::JobTooLong } else { Reason::TooLittleCharge })));
+        }
+    }
+
+    /// A pair costs the way to the first stop and the queues at all of them, less the job's urgency. `None` if
+    /// the robot may not do the job, or cannot get there.
+    fn quote(
         &self,
         candidate: &Candidate,
-        (RunnableJob { record, cells, .. }, backlogs): (&RunnableJob, &[f64]),
+        (RunnableJob { record, cells, effort, .. }, backlogs): (&RunnableJob, &[f64]),
         travel: &TravelTimes,
-    ) -> i64 {
+    ) -> Option<Quote> {
         let driving =
             travel.seconds(candidate.cell, cells[0]) * self.limits.max_speed / candidate.speed;
         if !self.open.leads(candidate.cell, cells[0])
             || ![&*candidate.name, ""].contains(&record.job.robot.as_str())
         {
-            return NEVER;
+            return None;
         }
         let (stops, mut time, mut queueing) = (&record.job.stops, candidate.delay + driving, 0.0);
         let nexts = stops.iter().skip(1).chain(stops.last());
@@ -201,7 +257,10 @@ impl Matching {
             time += busy + dwell(stop) + (next.at - stop.at).lp_norm(1) / candidate.speed;
         }
         let lost = candidate.delay + driving + QUEUEING * queueing;
-        (1e3 * (lost - URGENCY * record.urgency(self.now)).clamp(-1e9, 1e9)) as i64
+        let cost = (1e3 * (lost - URGENCY * record.urgency(self.now)).clamp(-1e9, 1e9)) as i64;
+        let seconds = candidate.delay + CORNERS * driving + queueing + effort.seconds(candidate.speed);
+        let need = candidate.endurance.filter(|it| it.charge < it.need(seconds)).map(|it| it.need(seconds));
+        Some(Quote { cost, need })
     }
 }
 
@@ -215,6 +274,7 @@ struct Screening<'a> {
     floor: &'a Floor,
     open: &'a Grid,
     admission: Admission<'a>,
+    efforts: Option<Efforts<'a>>,
     cells: FxHashMap<PlaceKey, Result<Cell, SnapError>>,
     reasons: Vec<(JobNumber, Option<Reason>)>,
 }
@@ -232,7 +292,9 @@ impl Screening<'_> {
         let reason = cells.as_ref().err().cloned();
         let old = record.reason.as_ref().filter(|it| is_from_matching(it));
         self.reasons.extend((reason.as_ref() != old).then_some((number, reason)));
-        Some(RunnableJob { number, record, cells: cells.ok()? })
+        let cells = cells.ok()?;
+        let effort = self.efforts.as_mut().map(|it| it.of(&record, &cells)).unwrap_or_default();
+        Some(RunnableJob { number, record, cells, effort })
     }
 
     /// The cells of a job's stops, if a way leads through all of them from one of `starts`.

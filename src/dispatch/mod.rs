@@ -1,12 +1,15 @@
-//! Jobs, queues at stations and parking: the layer that gives robots their goals.
+//! Jobs, queues at stations, parking and charging: the layer that gives robots their goals.
 //!
 //! The [`Dispatcher`] shows and acts on a job only as the store has it. A change is first *pending*, and
 //! counts once it has been written. So a robot leaves a stop only once that is on disk, and a crash never
 //! has a stop served twice.
 
 mod admission;
+mod battery;
+mod charging;
 mod dead_end;
 mod dispatcher;
+mod endurance;
 mod ledger;
 mod matching;
 mod parking;
@@ -15,6 +18,7 @@ mod reasons;
 mod record;
 mod report;
 mod span;
+mod stagger;
 mod travel;
 mod turns;
 mod waiting_places;

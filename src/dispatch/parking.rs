@@ -14,19 +14,19 @@ use crate::traffic::Fleet;
 pub const LOOK_AGAIN: f64 = 2.0;
 
 /// Gives the idle robots their places. One that has never had a job is left alone unless the site has
-/// parking, and so is one that is not in service. Says whether some are left to do.
+/// parking or charging, and so is one that is not in service. Says whether some are left to do.
 pub fn park(
     workers: &mut Workers,
     (fleet, ledger): (&mut Fleet, &Ledger),
     site: &Site,
     places: &mut WaitingPlaces<'_>,
 ) -> bool {
-    let stations = site.stations.values().filter(|station| station.is_parking);
+    let stations = site.stations.values().filter(|it| it.is_parking && !(it.is_charger && site.charging.is_some()));
     let has_parking = stations.clone().next().is_some();
     let mut free: Vec<&Station> = stations.filter(|it| !places.is_taken(it.at)).collect();
-    for (name, worker) in workers.iter_mut().filter(|it| it.1.current_stop.is_none()) {
+    for (name, worker) in workers.iter_mut().filter(|it| it.1.current_stop.is_none() && it.1.battery.visit.is_none()) {
         let Some(id) = fleet.find(name) else { continue };
-        let is_ours = (worker.has_worked || has_parking)
+        let is_ours = (worker.has_worked || has_parking || site.charging.is_some())
             && fleet.mode(id) == RobotMode::InService
             && !worker.obeys_operator(id, fleet);
         if !is_ours || worker.free_in(ledger).is_none() {

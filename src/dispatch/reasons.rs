@@ -57,12 +57,12 @@ fn needs_person(record: &JobRecord) -> bool {
 
 /// Whether a reason is one that only a matching gives and takes back.
 pub fn is_from_matching(reason: &Reason) -> bool {
-    is_unrunnable(reason) || matches!(reason, Reason::QueueFull(_))
+    is_unrunnable(reason) || matches!(reason, Reason::QueueFull(_) | Reason::TooLittleCharge)
 }
 
 /// Whether a matching has found that no robot can do a job.
 fn is_unrunnable(reason: &Reason) -> bool {
-    matches!(reason, Reason::StopOffFloor(..) | Reason::NoWayToFirstStop | Reason::NoWayToStop(_))
+    matches!(reason, Reason::StopOffFloor(..) | Reason::NoWayToFirstStop | Reason::NoWayToStop(_) | Reason::JobTooLong)
 }
 
 fn why_queued(
@@ -85,7 +85,9 @@ fn why_queued(
     let unplaced = || fleet.cell(id).is_none().then(|| robots_reason(id, fleet)).flatten();
     let sent = || worker.is_sent(id, fleet).then_some(Reason::RobotHasGoal);
     let resting = (fleet.mode(id) == RobotMode::OutOfService).then_some(Reason::RobotOutOfService);
-    resting.or_else(unplaced).or(matchings.cloned()).or(job).or_else(sent)
+    let charges = worker.battery.target.map(|_| Reason::RobotCharges);
+    let silent = worker.battery.silent_since.map(|_| Reason::RobotHasNoCharge);
+    resting.or_else(unplaced).or(silent).or(charges).or(matchings.cloned()).or(job).or_else(sent)
 }
 
 fn why_slow(

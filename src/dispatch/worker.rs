@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::battery::Battery;
 use super::dead_end::visit_time;
 use super::ledger::Ledger;
 use super::record::{JobNumber, JobRecord, PlaceKey, goal_for, place_key};
 use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
+use crate::model::site::Site;
 use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotMode, RobotState};
 use crate::traffic::{Fleet, StopVisit};
 
@@ -42,6 +44,9 @@ pub struct Worker {
     held_until: Option<f64>,
     /// The stop that the robot's status shows in place of that goal.
     shown: Option<StopVisit>,
+    pub battery: Battery,
+    /// Whether the robot is to dock at its goal, or to stay docked.
+    docks: bool,
 }
 
 /// The stop that a robot is bound for, and the robot's place in the queue there.
@@ -137,7 +142,7 @@ impl Worker {
         let has_arrived = self.current_stop.as_ref().is_some_and(|stop| {
             (stop.job, stop.index) == (record.number, record.stop)
                 && self.goal.as_ref() == Some(&stop.goal)
-                && id.is_some_and(|id| fleet.has_arrived(id))
+                && id.is_some_and(|id| self.is_in_place(id, fleet))
         });
         let has_held = !is_lost && record.held_until().is_some_and(|until| until <= now);
         let job = Arc::clone(&record.job);
@@ -216,17 +221,17 @@ impl Worker {
                 standing: Standing::New,
             })
         });
-        self.waiting_place = None;
+        (self.waiting_place, self.battery.visit) = (None, None);
         self.next_look = ledger.now + if bound.is_some() { 0.0 } else { MATCHING_TIME };
         true
     }
 
-    /// The robot as the queue for its stop sees it, unless it is in trouble or cannot get there.
+    /// The robot as the queue for its stop sees it, unless it docks, is in trouble or cannot get there.
     pub fn queued(&mut self, id: RobotId, fleet: &Fleet, ledger: &Ledger) -> Option<QueuedRobot> {
         let held = self.occupies(ledger).map_or(0.0, |(_, left)| left);
         let (stop, floor, limits) = (self.current_stop.as_mut()?, fleet.floor()?, fleet.limits(id));
         let is_for_stop = self.goal.as_ref() == Some(&stop.goal);
-        if fleet.cell(id).is_none() || is_for_stop && fleet.is_cut_off(id) {
+        if fleet.cell(id).is_none() || fleet.dock(id).is_some() || is_for_stop && fleet.is_cut_off(id) {
             return None;
         }
         let straight = (fleet.pose(id)?.at - stop.goal.at).lp_norm(1);
@@ -305,6 +310,29 @@ impl Worker {
         }
     }
 
+    /// Has the robot dock, if the station at which it holds, or else the one that is its goal, has a dock.
+    pub fn instruct_docking(&mut self, name: &str, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+        let Some(id) = fleet.find(name) else { return };
+        let records = self.record(ledger).into_iter().chain(self.latest(name, ledger));
+        let held = records.filter(|it| it.held_since.is_some()).map(|it| &*it.job.stops[it.stop].station).next();
+        let called = self.current_stop.as_ref().filter(|it| self.goal.as_ref() == Some(&it.goal));
+        let called = called.and_then(|it| Some(&*ledger.get(it.job)?.job.stops[it.index].station));
+        let charger = self.battery.visit.as_ref().filter(|_| self.goal_is_place()).map(|it| &*it.charger);
+        let dock = held.or(called).or(charger).and_then(|station| site.dock(station));
+        self.docks = dock.is_some();
+        fleet.set_dock(id, dock);
+    }
+
+    /// Whether the robot is on its goal, or in the dock there.
+    fn is_in_place(&self, id: RobotId, fleet: &Fleet) -> bool {
+        if self.docks { fleet.is_docked(id) } else { fleet.has_arrived(id) }
+    }
+
+    /// Whether the robot has got to its charger.
+    pub fn is_on_charger(&self, id: RobotId, fleet: &Fleet) -> bool {
+        self.battery.visit.is_some() && self.job.is_none() && self.goal_is_place() && self.is_in_place(id, fleet)
+    }
+
     /// Whether the robot has yet to get to a goal that is the operator's.
     pub fn is_sent(&self, id: RobotId, fleet: &Fleet) -> bool {
         self.obeys_operator(id, fleet)
@@ -319,10 +347,12 @@ impl Worker {
     /// Notes that the operator has set or dropped the robot's goal.
     pub fn yield_to_operator(&mut self) {
         (self.goal, self.waiting_place, self.next) = Default::default();
+        (self.battery.target, self.battery.visit) = (None, None);
     }
 
     /// Notes that the fleet has forgotten the robot.
     pub fn forget_instructions(&mut self) {
         (self.goal, self.waiting_place, self.held_until, self.shown) = Default::default();
+        self.battery = Battery::default();
     }
 }

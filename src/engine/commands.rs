@@ -117,7 +117,8 @@ impl Engine {
                 return Ok(old_goal.as_ref() != Some(goal));
             }
             Command::CancelGoal { robot } => {
-                return dispatcher.cancel_goal(fleet, robot).map(|()| old_goal.is_some());
+                let is_news = old_goal.is_some() || dispatcher.charge_target(robot).is_some();
+                return dispatcher.cancel_goal(fleet, robot).map(|()| is_news);
             }
             Command::RemoveRobot { robot } => {
                 let id = dispatcher.remove(fleet, robot)?;
@@ -133,6 +134,11 @@ impl Engine {
             Command::SetPriority { id, priority } => return dispatcher.set_priority(id, *priority),
             Command::SetZone { zone, is_closed } => {
                 sites.set_zone((zone, *is_closed), sender, time.unix)?;
+                return Ok(self.follow_site());
+            }
+            Command::Charge { robot } => return dispatcher.charge(fleet, robot),
+            Command::SetCharger { charger, is_closed } => {
+                sites.set_charger((charger, *is_closed), sender, time.unix)?;
                 return Ok(self.follow_site());
             }
             Command::ChangeSite(change) => {

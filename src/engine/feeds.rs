@@ -1,4 +1,4 @@
-//! When drives, plans, releases and conflicts go out.
+//! When drives, plans, releases, requests and conflicts go out.
 
 use std::sync::Arc;
 
@@ -13,6 +13,8 @@ use crate::traffic::{DriveVersion, Fleet};
 
 /// The most seconds between two messages to one robot.
 const HEARTBEAT: f64 = 0.2;
+/// The same for the requests to doors and to robots that dock.
+const REQUEST_PERIOD: f64 = 0.5;
 /// The seconds that a subscriber gets to read each waypoint of a plan, and each robot's release.
 const PER_WAYPOINT: f64 = 5e-6;
 const PER_RELEASE: f64 = 50e-6;
@@ -42,6 +44,29 @@ impl DriveFeed {
             std::mem::replace(&mut self.sent[id], version) != version || beat(pulse) != beat(before)
         };
         fleet.robots().filter(is_due).filter_map(|id| fleet.drive(id))
+    }
+}
+
+/// Paces the requests to doors, or those to robots that dock.
+pub struct RequestFeed<T> {
+    sent: Vec<T>,
+    pulse: f64,
+}
+
+impl<T> Default for RequestFeed<T> {
+    fn default() -> Self {
+        Self { sent: Vec::new(), pulse: f64::MIN }
+    }
+}
+
+impl<T: Clone + PartialEq> RequestFeed<T> {
+    /// The `requests`, if they have changed, or are due to be repeated by the time `pulse`.
+    pub fn due(&mut self, requests: Sealed<Vec<T>>, pulse: f64) -> Option<Sealed<Vec<T>>> {
+        let is_repeated = !requests.is_empty() && pulse - self.pulse >= REQUEST_PERIOD;
+        (is_repeated || *requests != self.sent).then(|| {
+            (self.sent, self.pulse) = (requests.to_vec(), pulse);
+            requests
+        })
     }
 }
 

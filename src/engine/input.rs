@@ -6,7 +6,7 @@ use super::effect::Completion;
 use crate::mapf::Options;
 use crate::model::floor::{Occupancy, SpeedScale};
 use crate::model::site::Site;
-use crate::model::{Fix, Goal, Job, MapLayer, Reason, RobotMode};
+use crate::model::{DockState, DoorState, Fix, Goal, Job, MapLayer, Reason, RobotMode};
 
 /// The time of a step on three clocks, each in seconds.
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,6 +61,10 @@ pub enum Command {
     SetPriority { id: String, priority: i32 },
     /// Closes a zone at once, whatever that strands, or opens it.
     SetZone { zone: String, is_closed: bool },
+    /// Has a robot charge until it is full, once it has no job.
+    Charge { robot: String },
+    /// Takes a charger out of use, or back into use.
+    SetCharger { charger: String, is_closed: bool },
     /// Replaces the site.
     ChangeSite(SiteChange),
     /// Tells every robot to stop.
@@ -83,7 +87,7 @@ pub struct SiteChange {
 /// Where a changed site has come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SiteOrigin {
-    /// The user's site file. The zones that have been closed since it was last read stay closed.
+    /// The user's site file. The zones and chargers that have been closed since it was last read stay closed.
     File,
     /// An edit of this version, which has to be the newest still.
     Edit(u64),
@@ -96,6 +100,7 @@ impl Command {
             Self::SetGoal { robot, .. }
             | Self::CancelGoal { robot }
             | Self::RemoveRobot { robot }
+            | Self::Charge { robot }
             | Self::SetMode { robot, .. } => Some(robot),
             _ => None,
         }
@@ -112,10 +117,10 @@ impl Command {
         }
     }
 
-    /// The name of the robot, the job or the zone that the command is about, or an empty one.
+    /// The name of the robot, the job, the zone or the charger that the command is about, or an empty one.
     pub fn subject(&self) -> &str {
         match self {
-            Self::SetZone { zone, .. } => zone,
+            Self::SetZone { zone: name, .. } | Self::SetCharger { charger: name, .. } => name,
             _ => self.robot().or(self.job()).unwrap_or_default(),
         }
     }
@@ -126,7 +131,7 @@ impl Command {
             Self::SetGoal { goal, .. } => format!("{:.2}, {:.2}", goal.at.x, goal.at.y),
             Self::SetMode { mode, .. } => mode.to_string(),
             Self::SetPriority { priority, .. } => priority.to_string(),
-            Self::SetZone { is_closed, .. } => {
+            Self::SetZone { is_closed, .. } | Self::SetCharger { is_closed, .. } => {
                 if *is_closed { "closed" } else { "open" }.to_owned()
             }
             _ => String::new(),
@@ -138,6 +143,12 @@ impl Command {
 pub enum Report {
     /// A robot's pose, or why the one that it sent is of no use.
     Pose { robot: Arc<str>, fix: Result<Fix, Reason> },
+    /// A robot's charge, in percent.
+    Battery { robot: Arc<str>, percent: f64 },
+    /// What a robot says of its docking.
+    Dock { robot: Arc<str>, state: DockState },
+    /// What a door says of itself.
+    Door { door: Arc<str>, state: DoorState },
     /// A map or a mask, or why the one that came is of no use.
     Map { layer: MapLayer, map: Result<Arc<Occupancy>, Reason> },
     /// What the values of the speed mask mean, in place of what the engine was started with.

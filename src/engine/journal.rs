@@ -19,6 +19,7 @@ use super::sites::Sites;
 use crate::dispatch::{Dispatcher, JobRecord, Span};
 use crate::model::floor::Floor;
 use crate::model::{Reason, RobotMode};
+use crate::safety::TrackedRobot;
 use crate::traffic::Fleet;
 
 /// The stored numbering runs ahead in steps of this, so that it seldom needs a write.
@@ -237,11 +238,18 @@ impl Journal {
             let goal = robot.goal.as_ref().map(|goal| &goal.asked);
             let goal = goal.filter(|_| !dispatcher.commands(&robot.name));
             let stored = self.robots.get(&robot.name);
-            let is_same =
-                |it: &StoredRobot| it.whereabouts == whereabouts && it.goal.as_ref() == goal;
+            let charge_target = dispatcher.charge_target(&robot.name);
+            let dock = fleet.safety.get(id).and_then(TrackedRobot::dock);
+            let is_same = |it: &&StoredRobot| {
+                (&it.whereabouts, it.goal.as_ref()) == (&whereabouts, goal)
+                    && (it.charge_target, it.dock.as_ref()) == (charge_target, dock)
+                    && !self.doubtful.contains(&robot.name)
+            };
             known += usize::from(stored.is_some());
-            if !stored.is_some_and(is_same) || self.doubtful.contains(&robot.name) {
-                let row = StoredRobot { whereabouts, goal: goal.cloned() };
+            if let Some(stored) = stored.filter(is_same) {
+                fleet.safety.report_stored_dock(id, stored.dock.as_ref());
+            } else {
+                let row = StoredRobot { whereabouts, goal: goal.cloned(), charge_target, dock: dock.cloned() };
                 changed.push((Arc::clone(&robot.name), Some(row)));
             }
         }

@@ -9,12 +9,12 @@ use crate::dispatch::JobRecord;
 use crate::mapf::ConflictKind;
 use crate::model::floor::{Floor, Point};
 use crate::model::site::SiteVersion;
-use crate::model::{Drive, Reason, Releases, TimedPlan};
+use crate::model::{DockRequest, DoorRequest, Drive, Reason, Releases, TimedPlan};
 use crate::planning::PlanningResult;
 use crate::safety::Sealed;
-use crate::traffic::RobotStatus;
+use crate::traffic::{DoorStatus, RobotStatus};
 
-/// All that a step has to say. Drives and releases count as sent at the step's time, so publish them at once.
+/// All that a step has to say. Drives, releases and requests count as sent at the step's time, so publish them at once.
 #[derive(Default)]
 pub struct Output {
     /// The drives that are due, each with its robot's name.
@@ -23,6 +23,9 @@ pub struct Output {
     pub plan: Option<Sealed<Arc<TimedPlan>>>,
     /// How far each robot may drive in the last published plan, if that is due.
     pub releases: Option<Sealed<Releases>>,
+    /// The requests to all doors, and to all robots that dock, if those are due.
+    pub doors: Option<Sealed<Vec<DoorRequest>>>,
+    pub docks: Option<Sealed<Vec<DockRequest>>>,
     /// The state of everything, if that is due and has been stored.
     pub snapshot: Option<Snapshot>,
     pub replies: Vec<Reply>,
@@ -93,6 +96,7 @@ pub struct Snapshot {
     /// What needs a person, other than the robots and the jobs. Alarms of one kind stand together.
     pub alarms: Vec<Reason>,
     pub robots: Vec<RobotStatus>,
+    pub doors: Vec<DoorStatus>,
     /// Every open job, and the last that have ended or were refused. Snapshots share an unchanged list.
     pub jobs: Arc<[Arc<JobRecord>]>,
     /// The last time that routes were planned.

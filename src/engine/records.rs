@@ -8,7 +8,7 @@ use super::output::Frame;
 use crate::dispatch::{JobRecord, Span};
 use crate::model::floor::{LatticePin, Occupancy};
 use crate::model::site::SiteVersion;
-use crate::model::{Goal, MapLayer, RobotMode};
+use crate::model::{Dock, Goal, MapLayer, RobotMode};
 use crate::safety::Whereabouts;
 
 /// Rows of the store: those of one write, or all that a planner starts from. `None` deletes a row.
@@ -56,4 +56,8 @@ pub struct StoredRobot {
     pub whereabouts: Whereabouts,
     /// The operator's goal for the robot, reached or not. The goals of jobs follow from those jobs.
     pub goal: Option<Goal>,
+    /// The percent to which the robot has to charge, if any.
+    pub charge_target: Option<f64>,
+    /// The dock whose stretch the robot claims, if any.
+    pub dock: Option<Dock>,
 }

@@ -87,6 +87,15 @@ impl Sites {
         Ok(())
     }
 
+    /// Takes a charger out of use, or back into use. Fails if there is no such charger.
+    pub fn set_charger(&mut self, (name, is_closed): (&str, bool), sender: &Arc<str>, unix: f64) -> Result<(), Reason> {
+        let mut site = Site::clone(&self.newest.site);
+        let charger = site.stations.get_mut(name).filter(|station| station.is_charger);
+        charger.ok_or_else(|| Reason::UnknownCharger(name.to_owned()))?.is_closed = is_closed;
+        self.edit(site.into(), sender, unix);
+        Ok(())
+    }
+
     fn edit(&mut self, site: Arc<Site>, sender: &Arc<str>, unix: f64) {
         if site != self.newest.site {
             self.add(site, false, sender, unix);
@@ -100,7 +109,7 @@ impl Sites {
         self.edit(site, sender, unix);
     }
 
-    /// A `file`, with the zones that a supervisor has closed. Whoever edits the file may not know of the spill.
+    /// A `file`, with the zones and chargers that a supervisor has closed. Whoever edits the file may not know of the spill.
     fn with_closures(&self, file: &Site) -> Arc<Site> {
         let mut site = file.clone();
         let is_supervisors = |zone: &&Zone| {
@@ -111,6 +120,10 @@ impl Sites {
                 Some(zone) => zone.is_closed = true,
                 None => site.zones.push(closed.clone()),
             }
+        }
+        for (name, station) in site.stations.iter_mut().filter(|(_, it)| it.is_charger) {
+            let is_closed = |site: &Site| site.stations.get(name).is_some_and(|it| it.is_closed);
+            station.is_closed |= is_closed(&self.newest.site) && !is_closed(&self.file);
         }
         site.into()
     }

@@ -1,12 +1,11 @@
 //! What an engine is made of, how it starts from the store, and what it can be asked between steps.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::event::EventKind;
-use super::feeds::{ConflictFeed, DriveFeed, PlanFeed};
+use super::feeds::{ConflictFeed, DriveFeed, PlanFeed, RequestFeed};
 use super::floors::{BuiltFloor, FloorRequest, Floors, Maps};
 use super::input::Time;
 use super::journal::Journal;
@@ -14,8 +13,8 @@ use super::records::{Records, StoredRobot};
 use super::sites::Sites;
 use crate::dispatch::{Dispatcher, JobRecord};
 use crate::model::floor::{Floor, FloorError, FloorSettings, Occupancy, SpeedScale};
-use crate::model::site::{OwnLimits, Site, SiteVersion};
-use crate::model::{FleetSettings, Reason, RobotState};
+use crate::model::site::{Site, SiteVersion};
+use crate::model::{DockRequest, DoorRequest, FleetSettings, Reason, RobotState};
 use crate::planning::ReplanScheduler;
 use crate::safety::Whereabouts;
 use crate::traffic::Fleet;
@@ -75,14 +74,16 @@ pub struct Engine {
     pub(super) dispatcher: Dispatcher,
     pub(super) floors: Floors,
     pub(super) sites: Sites,
-    /// The limits of the site's robots at the start. The fleet keeps those while it runs.
-    pub(super) site_limits: BTreeMap<String, OwnLimits>,
+    /// The site at the start. The fleet keeps its robots' limits while it runs.
+    pub(super) first_site: Arc<Site>,
     pub(super) journal: Journal,
     pub(super) keeps_timeline: bool,
     /// How many commands have taken effect.
     pub(super) commands: u64,
     pub(super) drives: DriveFeed,
     pub(super) plans: PlanFeed,
+    pub(super) door_requests: RequestFeed<DoorRequest>,
+    pub(super) dock_requests: RequestFeed<DockRequest>,
     /// The running solve, and whether anybody listens to its conflicts.
     pub(super) conflicts: Option<ConflictFeed>,
     pub(super) has_conflict_listeners: bool,
@@ -124,9 +125,13 @@ impl Engine {
         for (name, &mode) in stored.modes.iter().flat_map(|modes| modes.iter()) {
             fleet.set_mode(name, mode)?;
         }
+        let (site, jobs) = (Arc::clone(&config.site), stored.jobs.clone());
+        let mut dispatcher = Dispatcher::new(site, config.lost_job_timeout, stored.header.job_clock, jobs);
         for (name, robot) in &stored.robots {
-            let Some(StoredRobot { whereabouts, goal }) = robot.clone() else { continue };
+            let Some(StoredRobot { whereabouts, goal, charge_target, dock }) = robot.clone() else { continue };
             fleet.expect(name, whereabouts)?;
+            dock.into_iter().try_for_each(|dock| fleet.expect_dock(name, dock))?;
+            charge_target.into_iter().for_each(|percent| dispatcher.resume_charging(name, percent));
             goal.into_iter().try_for_each(|goal| fleet.set_goal(name, goal))?;
         }
         for name in &config.robots {
@@ -134,24 +139,20 @@ impl Engine {
         }
         let mut journal = Journal::new(&stored);
         journal.note(time.unix, EventKind::Started);
-        let Records { header, jobs, maps, .. } = stored;
         Ok(Self {
             fleet,
             scheduler: ReplanScheduler::default(),
             sites,
-            site_limits: config.site.robots.clone(),
+            first_site: config.site,
             keeps_timeline: config.keeps_timeline,
             commands: 0,
-            dispatcher: Dispatcher::new(
-                config.site,
-                config.lost_job_timeout,
-                header.job_clock,
-                jobs,
-            ),
-            floors: Floors::new(request, maps, time.real),
+            dispatcher,
+            floors: Floors::new(request, stored.maps, time.real),
             journal,
             drives: DriveFeed::default(),
             plans: PlanFeed::default(),
+            door_requests: RequestFeed::default(),
+            dock_requests: RequestFeed::default(),
             conflicts: None,
             has_conflict_listeners: false,
             time,

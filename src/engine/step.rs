@@ -17,8 +17,8 @@ use crate::traffic::RobotStatus;
 /// The seconds that a subscriber gets for each robot of a snapshot, and the least and the most for all.
 const PER_ROBOT: f64 = 500e-6;
 const SNAPSHOT_PERIOD: (f64, f64) = (0.1, 2.0);
-/// The most robots in closed zones that have an alarm at once.
-const MOST_INSIDE: usize = 10;
+/// The most robots that have an alarm of one kind at once.
+const MOST_NAMED: usize = 10;
 
 impl Engine {
     /// Takes the inputs that have come by `time`. Call it ten times a second or more, and after each
@@ -54,6 +54,17 @@ impl Engine {
                 output.complaints.extend(result.err().map(|reason| ("poses", reason)));
             }
             Report::Pose { robot, fix: Err(reason) } => self.fleet.refuse_pose(&robot, reason),
+            Report::Battery { robot, percent } => {
+                // A robot may well report its charge before its first pose.
+                let is_known = self.fleet.find(&robot).is_some();
+                let result = self.fleet.set_charge(&robot, percent).err().filter(|_| is_known);
+                output.complaints.extend(result.map(|reason| ("batteries", reason)));
+            }
+            Report::Dock { robot, state } => self.fleet.report_dock(&robot, state),
+            Report::Door { door, state } => {
+                let result = self.fleet.report_door(&door, state);
+                output.complaints.extend(result.err().map(|reason| ("doors", reason)));
+            }
             Report::Map { layer, map } => self.floors.receive(layer, map),
             Report::SpeedScale(scale) => self.floors.rescale(scale),
             Report::BadGoal { robot, cause } => {
@@ -127,6 +138,10 @@ impl Engine {
         output.has_more = is_whole && self.fleet.survey();
         self.scheduler.review(&mut self.fleet);
         self.fleet.release(is_whole, |id| self.scheduler.cut(id));
+        if is_whole {
+            output.doors = self.door_requests.due(self.fleet.request_doors(), self.pulse);
+            output.docks = self.dock_requests.due(self.fleet.request_docks(), self.pulse);
+        }
         if !output.has_more {
             let search = self.scheduler.start_search(&mut self.fleet, self.has_conflict_listeners);
             output.effects.extend(search.map(|search| Effect::Search(search.into())));
@@ -169,6 +184,9 @@ impl Engine {
                 self.journal.note(self.time.unix, EventKind::Robot { name, state, reason });
             }
         }
+        let docking_alarm = |id| {
+            Some(Reason::DockingFails(Arc::clone(fleet.name(id)), Arc::clone(fleet.docking_failure(id)?)))
+        };
         Snapshot {
             time: self.time.unix,
             commands: self.commands,
@@ -176,7 +194,9 @@ impl Engine {
             plan_id: self.plans.running(fleet),
             is_paused: fleet.is_paused(),
             holdups: self.floors.holdup().into_iter().chain(fleet.holdups()).collect(),
+            alarms: fleet.robots().filter_map(docking_alarm).take(MOST_NAMED).collect(),
             robots,
+            doors: fleet.door_statuses().collect(),
             planning: self.scheduler.last_result().cloned(),
             refusals: fleet.refusals(),
             ..Snapshot::default()
@@ -221,14 +241,17 @@ impl Engine {
         }
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
         let limits =
-            (snapshot.site.site.robots != self.site_limits).then_some(Reason::LimitsAwaitRestart);
+            (!snapshot.site.site.has_limits_of(&self.first_site)).then_some(Reason::LimitsAwaitRestart);
         let inside = snapshot.robots.iter().filter(|it| it.reasons.contains(&Reason::InClosedZone));
         let inside =
-            inside.take(MOST_INSIDE).map(|it| Reason::RobotInClosedZone(Arc::clone(&it.name)));
+            inside.take(MOST_NAMED).map(|it| Reason::RobotInClosedZone(Arc::clone(&it.name)));
         snapshot.alarms = alarms
             .chain(self.floors.alarms())
             .chain(limits)
             .chain(inside)
+            .chain(snapshot.doors.iter().filter_map(|door| door.fault.clone()))
+            .chain(std::mem::take(&mut snapshot.alarms))
+            .chain(self.dispatcher.charging_alarms().iter().cloned())
             .chain(jobs.alarms.iter().cloned())
             .collect();
         let before = std::mem::replace(&mut self.alarms, snapshot.alarms.clone());

@@ -32,6 +32,10 @@ pub struct WrittenFrame {
     /// The index of the robot that each waits for, or -1.
     pub waits_for: Vec<i32>,
     pub texts: Vec<String>,
+    /// The charges in whole percent, or -1 where none is known. Empty if no robot reports one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub batteries: Vec<i8>,
 }
 
 impl WrittenFrame {
@@ -53,6 +57,9 @@ impl WrittenFrame {
             frame
                 .waits_for
                 .push(*robot.waits_for.as_deref().and_then(|it| indices.get(it)).unwrap_or(&-1));
+        }
+        if robots.iter().any(|robot| robot.charge.is_some()) {
+            frame.batteries = robots.iter().map(|it| it.charge.map_or(-1, |charge| charge as i8)).collect();
         }
         Self { texts: texts.into_iter().collect(), ..frame }
     }

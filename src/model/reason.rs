@@ -70,6 +70,14 @@ pub enum Reason {
     UnknownZone(String),
     #[error("the site has no station named {0:?}")]
     NoSuchStation(String),
+    #[error("the site has no door named {0:?}")]
+    UnknownDoor(String),
+    #[error("the site has no charger named {0:?}")]
+    UnknownCharger(String),
+    #[error("the site needs `charging`, and a charger that is in use")]
+    NoChargers,
+    #[error("the charge of {0:?} must be from 0 to 100 percent")]
+    BadCharge(String),
     #[error("the site has changed meanwhile, and is now at version {0}")]
     SiteChanged(u64),
     #[error("the change would strand a job or a robot: {}", sentences(.0))]
@@ -152,7 +160,7 @@ pub enum Reason {
     InClosedZone,
     #[error("the robot that it was following does not move on")]
     LeaderStands,
-    #[error("the map shows an obstacle on its way")]
+    #[error("the map shows an obstacle on its way, or a door there is no longer open")]
     ObstacleAhead,
     #[error("a stray robot is on its way")]
     StrayAhead,
@@ -172,6 +180,34 @@ pub enum Reason {
     BadPose(Box<Self>),
     #[error("its goal is not stored, and will not survive a restart")]
     GoalNotStored,
+    #[error("it waits for the door {0:?} to open")]
+    WaitsForDoor(Arc<str>),
+    #[error("its way is barred by the door {0:?}, which is out of order")]
+    BarredByDoor(Arc<str>),
+    #[error("it waits for room to dock at {0:?}")]
+    WaitsToDock(Arc<str>),
+    #[error("it is to dock at {0:?}, and does not report that it is ready to")]
+    NoDockState(Arc<str>),
+    #[error("it docks at {0:?}")]
+    Docking(Arc<str>),
+    #[error("it is docked at {0:?}")]
+    Docked(Arc<str>),
+    #[error("it undocks from {0:?}")]
+    Undocking(Arc<str>),
+    #[error("it goes to charge at {0:?}")]
+    GoesToCharger(Arc<str>),
+    #[error("it charges at {0:?}")]
+    Charging(Arc<str>),
+    #[error("it stands on the charger {0:?}, and gains no more")]
+    OnCharger(Arc<str>),
+    #[error("it has to charge, and waits for a charger")]
+    WaitsForCharger,
+    #[error("it will charge after its job")]
+    ChargesNext,
+    #[error("it has too little charge left to reach a charger")]
+    TooLowToReachCharger,
+    #[error("it does not report its charge, so it gets no job")]
+    NoCharge,
 
     // A job's status.
     #[error("it is refused: {0}")]
@@ -192,6 +228,14 @@ pub enum Reason {
     RobotHasGoal,
     #[error("its robot is out of service")]
     RobotOutOfService,
+    #[error("its robot has to charge first")]
+    RobotCharges,
+    #[error("its robot does not report its charge")]
+    RobotHasNoCharge,
+    #[error("no robot that is free has the charge for it")]
+    TooLittleCharge,
+    #[error("it needs more than a full battery has above the reserve")]
+    JobTooLong,
     #[error("the queue at stop {0} is full, and it starts once there is room")]
     QueueFull(usize),
     #[error("its stop is busy, and it waits for its turn after {0:?}")]
@@ -250,6 +294,24 @@ pub enum Reason {
     RobotInClosedZone(Arc<str>),
     #[error("the site's limits for robots have changed, and take effect at the next start")]
     LimitsAwaitRestart,
+    #[error("the door {0:?} does not report its state")]
+    DoorSilent(Arc<str>),
+    #[error("the door {0:?} reports a fault")]
+    DoorFault(Arc<str>),
+    #[error("the door {0:?} does not open in time")]
+    DoorSlow(Arc<str>),
+    #[error("{0:?} does not manage to dock at {1:?}, or to undock")]
+    DockingFails(Arc<str>, Arc<str>),
+    #[error("{0:?} does not report its charge, so it gets no job")]
+    BatterySilent(Arc<str>),
+    #[error("{0:?} has used half of its reserve, and is not charging")]
+    BatteryLow(Arc<str>),
+    #[error("{0:?} has gained nothing on one charger after another")]
+    RobotDoesNotCharge(Arc<str>),
+    #[error("the charger {0:?} does not charge")]
+    ChargerFails(Arc<str>),
+    #[error("robots have to wait for chargers: there are too few in use for this load, so fewer jobs get done")]
+    TooFewChargers,
     #[error("{0}")]
     FloorDoubt(String),
 }

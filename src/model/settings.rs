@@ -41,6 +41,8 @@ pub struct FleetSettings {
     pub improve_share: f64,
     /// Whether no later goals will come. The way back of a robot that makes room is then always planned at once.
     pub goals_are_final: bool,
+    /// Whether robots charge only once they are low, and then until they are full. That is for comparison.
+    pub charges_plainly: bool,
 }
 
 impl Default for FleetSettings {
@@ -61,6 +63,7 @@ impl Default for FleetSettings {
             release_lead: 1.0,
             improve_share: 0.05,
             goals_are_final: false,
+            charges_plainly: false,
         }
     }
 }

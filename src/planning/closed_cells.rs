@@ -1,4 +1,4 @@
-//! The cells that routes must avoid because of stuck robots and suspected obstacles. The `safety` module
+//! The cells that routes must avoid because of stuck robots, faulty doors and suspected obstacles. The `safety` module
 //! would refuse to release a route through them.
 
 use std::cmp::Reverse;
@@ -49,16 +49,22 @@ impl ClosedCells {
                 }
             }
         }
+        closed.cells.extend(request.doors.iter().filter(|&&(cell, _)| !is_in_use(cell)));
         closed.cells.sort_by_key(|&(cell, source)| (cell, Reverse(firmness(source))));
         closed.cells.dedup_by_key(|&mut (cell, _)| cell);
         closed
+    }
+
+    /// Whether some cell is closed only until a hold ends.
+    pub fn has_holds(&self) -> bool {
+        self.cells.iter().any(|(_, source)| matches!(source, ObstacleSource::Hold(_)))
     }
 
     pub fn cells(&self) -> Vec<Cell> {
         self.cells.iter().map(|&(cell, _)| cell).collect()
     }
 
-    /// The floor's grid without the cells that robots in trouble close.
+    /// The floor's grid without the cells that robots in trouble and doors close.
     pub fn passable(&self, timetable: &Timetable) -> Arc<Grid> {
         self.closing_from(timetable, FIRMEST)
     }
@@ -105,7 +111,7 @@ fn firmness(source: ObstacleSource) -> u8 {
     match source {
         ObstacleSource::Suspected(_) => 0,
         ObstacleSource::Hold(_) => 1,
-        ObstacleSource::Robot(_) => FIRMEST,
+        ObstacleSource::Robot(_) | ObstacleSource::Door(_) => FIRMEST,
     }
 }
 

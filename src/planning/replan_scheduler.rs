@@ -15,9 +15,10 @@ use super::router::Router;
 use super::schedule::Cut;
 use super::search::{RouteSearch, SearchResult};
 use super::solve::{Solve, SolveResult};
+use crate::mapf::Cell;
 use crate::model::RobotId;
 use crate::model::floor::{GoalPlace, Segment};
-use crate::safety::Claim;
+use crate::safety::{Claim, Door};
 use crate::traffic::{Fleet, NoRoute, ObstacleSource};
 
 /// The most seconds between two searches, when nothing asks for one.
@@ -148,6 +149,7 @@ impl ReplanScheduler {
             },
             robots: fleet.roster.numbers().map(|id| robot_request(fleet, id)).collect(),
             obstacles,
+            doors: cells_of_faulty_doors(fleet),
             solving,
             shows_conflicts,
         };
@@ -250,6 +252,14 @@ fn obstacles(fleet: &mut Fleet) -> Vec<Obstacle> {
         obstacles.extend(areas.map(|area| Obstacle { source, area }));
     }
     obstacles
+}
+
+fn cells_of_faulty_doors(fleet: &Fleet) -> Vec<(Cell, ObstacleSource)> {
+    let cells_of = |(id, door): (_, &Door)| {
+        let cells = fleet.graph.floor().cells_of_door(&door.area);
+        cells.into_iter().map(move |cell| (cell, ObstacleSource::Door(id)))
+    };
+    fleet.faulty_doors().flat_map(cells_of).collect()
 }
 
 /// Notes why goals have no route. A suspected obstacle that bars the only way is forgotten, so that the way

@@ -21,6 +21,8 @@ pub struct PlanningRequest {
     /// By robot.
     pub robots: Vec<RobotRequest>,
     pub obstacles: Vec<Obstacle>,
+    /// The cells of the doors that are out of order.
+    pub doors: Vec<(Cell, ObstacleSource)>,
     pub solving: Solving,
     /// Whether anybody wants to know the conflicts of new routes.
     pub shows_conflicts: bool,

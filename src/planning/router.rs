@@ -142,7 +142,7 @@ impl RouterState {
                 self.send_away(copy, robot, way, request.now);
             }
         }
-        if !self.closed.stuck.is_empty() {
+        if self.closed.has_holds() {
             self.goals.line_up(&copy.timetable, &self.closed);
         }
         let (timetable, goals) = (&copy.timetable, &self.goals);

@@ -10,7 +10,8 @@
 //! |---|---|
 //! | [`Safety::tick`], [`Safety::set_floor`] | The time and the map |
 //! | [`Safety::report_pose`], [`Safety::report_bad_pose`] | A raw pose, which may be late, repeated or false |
-//! | [`Safety::expect`], [`Safety::report_stored`] | What the store held at the start, and what it holds now |
+//! | [`Safety::report_door`], [`Safety::report_dock`] | What a door, or a robot that docks, says of itself |
+//! | [`Safety::expect`], [`Safety::expect_dock`], [`Safety::report_stored`], [`Safety::report_stored_dock`] | What the store held at the start, and what it holds now |
 //!
 //! | Requests, which may ask for anything | |
 //! |---|---|
@@ -18,11 +19,15 @@
 //! | [`Safety::halt`], [`Safety::settle`], [`Safety::start`] | The stop protocol, from one line to the next |
 //! | [`Safety::extend`], [`Safety::round`] | Release a leg, or an arc |
 //! | [`Safety::seal_drive`], [`Safety::seal_plan`], [`Safety::confirm_plan`], [`Safety::seal_releases`] | Make the messages |
+//! | [`Safety::claim_dock`], [`Safety::undock`] | Leave a robot to drive a stretch by itself, and call it back |
+//! | [`Safety::seal_door_requests`], [`Safety::seal_dock_requests`] | Make the messages to doors, and to robots that dock |
 //! | [`Safety::record`] | Say what a restart has to know |
 //!
 //! All other methods only answer questions.
 
 mod claim;
+mod docks;
+mod doors;
 mod margins;
 mod plan_grant;
 mod pose_filter;
@@ -36,6 +41,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use claim::{Claim, ReleasedPoint};
+pub use doors::{Door, DoorId};
 pub use margins::Margins;
 pub use pose_filter::{PoseFilter, PosePair};
 pub use release::Sealed;
@@ -55,6 +61,7 @@ pub struct Safety {
     free_ids: Vec<RobotId>,
     /// The claims by place.
     index: SpatialHash,
+    doors: Vec<Door>,
     notices: Vec<(RobotId, Notice)>,
     /// A new robot's waypoints must be numbered above this.
     numbered: u64,
@@ -70,8 +77,9 @@ pub struct Safety {
 impl Safety {
     /// A floor with no robots. Waypoints must be numbered above `numbered`.
     pub fn new(settings: FleetSettings, floor: Arc<Floor>, numbered: u64) -> Self {
-        Self {
+        let mut safety = Self {
             settings,
+            doors: Vec::new(),
             index: SpatialHash::new(4.0 * floor.cell_size()),
             floor,
             now: 0.0,
@@ -84,7 +92,9 @@ impl Safety {
             awaited: None,
             sealed_plan: 0,
             published_plan: 0,
-        }
+        };
+        safety.follow_doors();
+        safety
     }
 
     /// Takes the time of the calls that follow, in seconds. Time may stand still, but never goes back.
@@ -118,6 +128,7 @@ impl Safety {
             }
             self.reindex(id);
         }
+        self.follow_doors();
     }
 
     /// The number of the robot with this name, who joins the fleet if need be. Fails if the name is bad,

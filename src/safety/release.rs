@@ -14,6 +14,12 @@ use crate::model::{Drive, DrivePoint, Releases, RobotId, TimedPlan};
 #[derive(Clone, Debug)]
 pub struct Sealed<T>(T);
 
+impl<T> Sealed<T> {
+    pub(super) fn new(message: T) -> Self {
+        Self(message)
+    }
+}
+
 impl<T> Deref for Sealed<T> {
     type Target = T;
 

@@ -5,6 +5,7 @@
 
 use super::Safety;
 use super::claim::{Claim, ROUNDING, ReleasedPoint};
+use super::doors::DoorId;
 use super::pose_filter::PoseFilter;
 use super::tracked::{Phase, TrackedRobot};
 use super::tracking::Tracker;
@@ -27,6 +28,8 @@ pub enum Refusal {
     Map,
     /// The robot would come too near to this robot's claim.
     Robot(RobotId),
+    /// The robot would be in this door, which is not held open.
+    Door(DoorId),
     /// This robot may be anywhere on the floor.
     Awaited(RobotId),
     /// The store may still hold the robot's claim from when it was lost.
@@ -111,6 +114,7 @@ impl Safety {
         self.admits(id, &[to.at], clearance)?;
         let claim = old.leading_to(to);
         claim.outline_beyond(old).try_for_each(|line| self.check(id, line, 0.0))?;
+        claim.outline_beyond(old).try_for_each(|line| self.check_doors(line))?;
         let robot = self.robot_mut(id);
         robot.claim = Some(claim);
         robot.grant.offer(to);
@@ -132,7 +136,8 @@ impl Safety {
             self.check(id, Segment(from, to), clearance)?;
             from = to;
         }
-        Ok(())
+        let starts = std::iter::once(claim.end().at).chain(way.iter().copied());
+        starts.zip(way).try_for_each(|(from, &to)| self.check_doors(Segment(from, to)))
     }
 
     /// Lets a robot take the corner before its last leg on a wider arc, of up to `radius`, if that is as
@@ -151,7 +156,7 @@ impl Safety {
         let mut lines =
             bend.outline(None, leg.length()).chain(bend.verges(VERGE * floor.radius(), length));
         let is_clear = lines.all(|line| floor.is_clear(line.0, line.1))
-            && bend.outline(None, leg.length()).all(is_clear_of_others);
+            && bend.outline(None, leg.length()).all(|it| is_clear_of_others(it) && self.check_doors(it).is_ok());
         if is_clear {
             self.robot_mut(id).claim.iter_mut().for_each(|claim| claim.round(bend.radius));
             self.reindex(id);
@@ -168,7 +173,7 @@ impl Safety {
     }
 
     /// A robot's line, if that may grow.
-    fn growing(&self, id: RobotId) -> Result<&Claim, Refusal> {
+    pub(super) fn growing(&self, id: RobotId) -> Result<&Claim, Refusal> {
         self.may_grow(id)?;
         self.get(id).and_then(TrackedRobot::line).ok_or(Refusal::Invalid)
     }
@@ -191,7 +196,8 @@ impl Safety {
 
     /// Whether a halted robot has had time to hear and to brake, and has been seen standing since.
     fn stands(&self, id: RobotId, robot: &TrackedRobot) -> bool {
-        let (Some(filter), margins) = (robot.filter(), robot.margins()) else { return false };
+        let (Some(filter), None) = (robot.filter(), robot.dock()) else { return false };
+        let margins = robot.margins();
         let has_moved = (filter.latest().pose.at - filter.resting_pose().at).norm() > margins.still;
         if filter.is_inferred() && has_moved {
             return false;

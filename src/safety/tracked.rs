@@ -9,7 +9,7 @@ use super::plan_grant::PlanGrant;
 use super::pose_filter::{PoseFilter, PosePair};
 use super::tracking::{Tracker, Tracking, project};
 use crate::model::floor::{Capsule, Point, Segment};
-use crate::model::{Cadence, Fix, Pose};
+use crate::model::{Cadence, Dock, Fix, Pose};
 
 /// Where a robot is in the stop protocol. It may move only while it is `Driving`.
 #[derive(Clone, Copy)]
@@ -46,7 +46,7 @@ pub enum Whereabouts {
 pub enum Hazard {
     /// The robot has left its line, or has moved while it should stand.
     OffLine,
-    /// The map has changed under the robot's release.
+    /// The map has changed under the robot's release, or a door in it is no longer open.
     Map,
     /// A robot that is on no known line has been seen on this robot's release.
     Intruder,
@@ -65,6 +65,22 @@ pub enum Notice {
     Halted(Hazard),
 }
 
+/// A dock's stretch, as part of a robot's claim.
+pub(super) struct DockClaim {
+    pub dock: Dock,
+    area: Capsule,
+    /// Whether a restart would know of the claim.
+    pub is_stored: bool,
+    /// Since when the robot has been asked to undock, if it is.
+    pub leaving_since: Option<f64>,
+}
+
+impl DockClaim {
+    pub fn new(dock: Dock, area: Capsule, is_stored: bool) -> Self {
+        Self { dock, area, is_stored, leaving_since: None }
+    }
+}
+
 pub struct TrackedRobot {
     name: Arc<str>,
     margins: Margins,
@@ -72,6 +88,7 @@ pub struct TrackedRobot {
     pub(super) phase: Phase,
     pub(super) claim: Option<Claim>,
     pub(super) grant: PlanGrant,
+    pub(super) dock: Option<DockClaim>,
     /// The number of the last waypoint, until there is a claim.
     numbered: u64,
     /// What was known at the start, until the robot has been located.
@@ -95,6 +112,7 @@ impl TrackedRobot {
             phase: Phase::Stopping(f64::INFINITY),
             claim: None,
             grant: PlanGrant::new(numbered),
+            dock: None,
             numbered,
             expected: None,
             rest: None,
@@ -126,6 +144,16 @@ impl TrackedRobot {
     /// The robot's claim, if it may drive that.
     pub fn line(&self) -> Option<&Claim> {
         self.claim.as_ref().filter(|_| matches!(self.phase, Phase::Driving(_)))
+    }
+
+    /// The dock whose stretch the robot claims, if any.
+    pub fn dock(&self) -> Option<&Dock> {
+        self.dock.as_ref().map(|claim| &claim.dock)
+    }
+
+    /// Since when the robot has been asked to undock, if it is.
+    pub fn undocking_since(&self) -> Option<f64> {
+        self.dock.as_ref()?.leaving_since
     }
 
     /// The number of the last waypoint that has been released.
@@ -202,7 +230,20 @@ impl TrackedRobot {
         let claim = self.claim.get_or_insert_with(|| Claim::at(point));
         let old = claim.uncertainty.replace(Capsule { line, slack: self.margins.reach });
         claim.remnants.extend(old);
+        self.dock.iter().for_each(|dock| claim.keep(dock.area));
         (self.phase, self.is_leaving) = (Phase::Stopping(now), false);
+    }
+
+    pub(super) fn take_dock(&mut self, dock: DockClaim) {
+        self.claim.iter_mut().for_each(|claim| claim.keep(dock.area));
+        self.dock = Some(dock);
+    }
+
+    /// The robot keeps the stretch until it has settled, for which it has to be seen standing from now on.
+    pub(super) fn drop_dock(&mut self, now: f64) {
+        if let (Some(_), Phase::Stopping(since)) = (self.dock.take(), &mut self.phase) {
+            *since = since.max(now - self.margins.deaf_time);
+        }
     }
 
     pub(super) fn take_pose(&mut self, fix: Fix, now: f64) -> Option<PosePair> {
@@ -224,6 +265,17 @@ impl TrackedRobot {
         let (Some(claim), margins) = (&mut self.claim, &self.margins) else { return (None, None) };
         let [earlier, later] = pair.places();
         self.expected = None;
+        let is_on = |dock: &&DockClaim| {
+            [earlier, later].iter().all(|&at| dock.area.line.distance_to(at) <= margins.astray)
+        };
+        if let (Some(dock), Phase::Stopping(since)) = (self.dock.as_ref().filter(is_on), self.phase) {
+            // Once its follower must have stopped, a robot that is seen on its stretch is nowhere else.
+            if pair.earlier.time >= since + margins.deaf_time + margins.braking_time {
+                *claim = Claim::at(ReleasedPoint::new(claim.end().sequence, dock.area.line.0));
+                claim.keep(dock.area);
+            }
+            return (None, None);
+        }
         let is_astray = match &mut self.phase {
             Phase::Driving(tracker) => match tracker.follow(claim, pair, is_inferred, margins) {
                 Tracking::OnLine(ahead) => {
@@ -289,7 +341,7 @@ impl TrackedRobot {
         let vanishes = self.is_leaving && self.filter.as_ref().is_none_or(is_silent);
         if vanishes {
             self.numbered = self.numbered();
-            (self.filter, self.claim, self.expected, self.rest) = (None, None, None, None);
+            (self.filter, self.claim, self.expected, self.rest, self.dock) = Default::default();
             self.is_leaving = false;
         }
         vanishes

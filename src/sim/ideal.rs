@@ -8,6 +8,8 @@ use std::f64::consts::PI;
 use nalgebra::{Unit, Vector2};
 
 use super::brakes::Brakes;
+use super::equipment::RobotEquipment;
+use crate::follower::Velocity;
 use crate::follower::preview::{Preview, Style};
 use crate::model::floor::{Bend, Point};
 use crate::model::{Drive, DrivePoint, Limits, Pose, Waypoint, angle_between, yaw_toward};
@@ -84,8 +86,27 @@ impl IdealRobot {
         (self.pose, self.facing, self.speed, self.arc) = (pose, toward(pose.yaw), 0.0, None);
     }
 
+    /// Drives for one step of time under what the robot carries, if that has a say: a flat battery holds the
+    /// robot, and a docking controller moves it. Otherwise, as [`Self::step`].
+    pub fn step_with(&mut self, equipment: Option<&RobotEquipment>, now: f64, seconds: f64) {
+        if equipment.is_some_and(|it| it.battery.has_run_flat) {
+            self.brakes.hold_until(f64::MAX);
+        }
+        match equipment.and_then(|it| it.velocity).filter(|_| !self.brakes.are_on(now)) {
+            Some(Velocity { linear, angular }) => self.carry_to(Pose {
+                at: self.pose.at + self.facing.scale(linear * seconds),
+                yaw: angle_between(0.0, self.pose.yaw + angular * seconds),
+            }),
+            None => self.step(now, seconds),
+        }
+    }
+
     pub fn pose(&self) -> Pose {
         self.pose
+    }
+
+    pub fn limits(&self) -> Limits {
+        self.limits
     }
 
     /// The robot's speed, in metres a second.

@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::conditions::Conditions;
+use super::equipment::Equipment;
 use super::ideal::IdealRobot;
 use super::time::TICK;
 use super::workload::{JobSource, ShownJob, Tasks, robot_name};
-use crate::engine::{Command, Output, Records, Report};
+use crate::engine::{Command, Output, Records, Report, Snapshot};
 use crate::formats::frames::WrittenFrame;
 use crate::model::floor::{Floor, Point};
 use crate::model::{Cadence, Fix, FleetSettings, Pose};
@@ -23,19 +25,21 @@ pub struct LiveFleet {
     robots: Vec<(Arc<str>, IdealRobot)>,
     numbers: FxHashMap<Arc<str>, usize>,
     pub jobs: Option<JobSource>,
+    equipment: Equipment,
     ticks: u64,
 }
 
 impl LiveFleet {
-    /// Robots at these poses, which are named `robot_1` and so on.
-    pub fn new(poses: Vec<Pose>, settings: &FleetSettings, jobs: Option<JobSource>) -> Self {
+    /// Robots of this radius at these poses, which are named `robot_1` and so on.
+    pub fn new(poses: Vec<Pose>, (settings, radius): (&FleetSettings, f64), jobs: Option<JobSource>) -> Self {
         let robot = |(number, pose)| {
             let name = robot_name(number);
             (Arc::from(name.as_str()), IdealRobot::new(pose, settings.limits_of(&name)))
         };
         let robots: Vec<_> = poses.into_iter().enumerate().map(robot).collect();
         let numbers = robots.iter().map(|(name, _)| Arc::clone(name)).zip(0..).collect();
-        Self { robots, numbers, jobs, ticks: 0 }
+        let equipment = Equipment::new(&Arc::default(), radius, Conditions::Ideal, 0);
+        Self { robots, numbers, jobs, equipment, ticks: 0 }
     }
 
     /// The seconds for which the robots have driven.
@@ -46,7 +50,10 @@ impl LiveFleet {
     /// Lets one tick pass, and gives the commands about jobs that are then due.
     pub fn step(&mut self) -> Vec<Command> {
         let before = self.now();
-        self.robots.iter_mut().for_each(|(_, robot)| robot.step(before, TICK));
+        self.equipment.step(before + TICK, self.robots.iter().map(|(name, it)| (name, it.pose(), it.limits())));
+        for (name, robot) in &mut self.robots {
+            robot.step_with(self.equipment.robots.get(name), before, TICK);
+        }
         self.ticks += 1;
         let states =
             self.robots.iter().map(|(_, robot)| Some((robot.pose().at, robot.speed() == 0.0)));
@@ -57,17 +64,30 @@ impl LiveFleet {
             .unwrap_or_default()
     }
 
-    /// Every robot's pose.
-    pub fn reports(&self) -> impl Iterator<Item = Report> {
-        self.robots.iter().map(|(name, robot)| {
-            let fix = Ok(Fix { pose: robot.pose(), time: self.now(), cadence: Cadence::Steady });
+    /// Every robot's pose, and what the equipment has to report.
+    pub fn reports(&mut self) -> impl Iterator<Item = Report> {
+        let now = self.now();
+        let poses = self.robots.iter().map(move |(name, robot)| {
+            let fix = Ok(Fix { pose: robot.pose(), time: now, cadence: Cadence::Steady });
             Report::Pose { robot: Arc::clone(name), fix }
-        })
+        });
+        poses.chain(self.equipment.reports(now))
     }
 
-    /// Takes the drives and the status of the jobs from what a step has to say.
+    /// Silences a simulated door or battery for good, because a client reports in its place.
+    pub fn give_way_to(&mut self, report: &Report) {
+        self.equipment.give_way_to(report);
+    }
+
+    /// Takes the drives, the requests, the site and the status of the jobs from what a step has to say.
     pub fn hear(&mut self, output: &Output) {
         let (numbers, now) = (&self.numbers, self.now());
+        self.equipment.hear(output.doors.as_deref().map_or(&[], Vec::as_slice), output.docks.as_deref().map_or(&[], Vec::as_slice));
+        if let Some(Snapshot { site, .. }) = &output.snapshot
+            && !Arc::ptr_eq(&site.site, self.equipment.site())
+        {
+            self.equipment.follow_site(&site.site);
+        }
         for (name, drive) in output.drives.iter().map(|sealed| &**sealed) {
             if let Some(&number) = numbers.get(name) {
                 self.robots[number].1.follow(drive);

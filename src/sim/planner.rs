@@ -6,7 +6,7 @@ use super::localiser::Reading;
 use super::time::EPOCH;
 use crate::engine::{Command, Config, ConflictReport, Engine, Reply, Report, Snapshot, Time};
 use crate::locate::{BadPose, Locator, LocatorSettings, PoseSource, StampClock};
-use crate::model::{Drive, Fix, Reason, Releases, TimedPlan};
+use crate::model::{DockRequest, DoorRequest, Drive, Fix, Reason, Releases, TimedPlan};
 use crate::runtime::{Runtime, SimulatedTime, Store, WorkTime};
 use crate::safety::Sealed;
 use crate::traffic::Fleet;
@@ -31,8 +31,10 @@ pub struct SimulatedPlanner {
     pub snapshots: Vec<Snapshot>,
     pub replies: Vec<Reply>,
     pub conflicts: Vec<ConflictReport>,
-    /// What has been published to the robots, and has not been put on its way.
+    /// What has been published to the robots and the doors, and has not been put on its way.
     pub(super) outbox: Vec<Sent>,
+    pub(super) door_requests: Vec<DoorRequest>,
+    pub(super) dock_requests: Vec<DockRequest>,
     pub(super) locator: Locator,
     clock: StampClock,
 }
@@ -55,6 +57,8 @@ impl SimulatedPlanner {
             replies: Vec::new(),
             conflicts: Vec::new(),
             outbox: Vec::new(),
+            door_requests: Vec::new(),
+            dock_requests: Vec::new(),
             locator: Locator::new(locating),
             clock: StampClock::default(),
         })
@@ -120,6 +124,8 @@ impl SimulatedPlanner {
             .chain(output.releases.map(Message::Releases));
         let time = self.runtime.executor.busy_until();
         self.outbox.extend(messages.map(|message| Sent { time, message }));
+        self.door_requests.extend(output.doors.iter().flat_map(|it| it.iter().cloned()));
+        self.dock_requests.extend(output.docks.iter().flat_map(|it| it.iter().cloned()));
         self.snapshots.extend(output.snapshot);
         self.replies.extend(output.replies);
         self.conflicts.extend(output.conflicts);

@@ -9,6 +9,7 @@ use rand::{Rng, SeedableRng};
 
 use super::base::SimulatedBase;
 use super::block::Block;
+use super::equipment::RobotEquipment;
 use super::link::{Delivery, Link, LinkQuality};
 use super::localiser::{Localiser, Reading};
 use super::planner::{Message, Sent};
@@ -192,8 +193,12 @@ impl RealRobot {
         }
     }
 
-    /// Drives for one tick, starting at the time `now`.
-    pub(super) fn step(&mut self, now: f64, in_sight: &[Block]) {
+    /// Drives for one tick, starting at the time `now`. A flat battery holds the robot, and a docking controller
+    /// goes before the follower.
+    pub(super) fn step(&mut self, now: f64, in_sight: &[Block], equipment: Option<&RobotEquipment>) {
+        if equipment.is_some_and(|it| it.battery.has_run_flat) {
+            self.base.brakes.hold_until(f64::MAX);
+        }
         let is_false = self.false_pose_at.take_if(|due| *due <= now).is_some();
         let up = if is_false { LinkQuality::PERFECT } else { self.up };
         for reading in self.localiser.measure(self.base.pose(), now, is_false, &mut self.random) {
@@ -210,6 +215,7 @@ impl RealRobot {
             self.clock.set(EPOCH + now);
             self.listen(now);
             let command = self.follower.command(self.clock.elapsed());
+            let command = equipment.and_then(|it| it.velocity).or(command.ok());
             self.base.step(command.unwrap_or_default(), in_sight, now, period);
         }
     }

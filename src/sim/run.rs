@@ -26,6 +26,8 @@ const THERE: f64 = 0.4;
 const NEARLY_EXACT: f64 = 0.04;
 /// The `lost_job_timeout` of every other hostile run, in seconds.
 const SHORT_TIMEOUT: f64 = 5.0;
+/// A charger charges for at most this share of the time. In the rest, robots change.
+const CHARGER_USE: f64 = 0.95;
 
 /// What a run has achieved.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -68,6 +70,24 @@ pub struct Summary {
     /// The jobs' figures, if the robots have had jobs in place of goals.
     #[serde(flatten)]
     pub jobs: Option<JobFigures>,
+    /// The batteries' figures, if the site has `charging`.
+    #[serde(flatten)]
+    pub batteries: Option<BatteryFigures>,
+}
+
+/// What has become of a run's batteries.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct BatteryFigures {
+    /// How often a robot has gained a percent or more on a charger.
+    pub charges: u64,
+    /// How many robots have run flat.
+    pub flat_batteries: u64,
+    /// The lowest charge of any robot, in percent.
+    pub lowest_battery: f64,
+    /// The chargers that give back what the robots have used, as fast as they have.
+    pub chargers_needed: u64,
+    /// The share of the time in which the alarm for too few chargers was on, from 0 to 1.
+    pub chargers_short: f64,
 }
 
 /// What has become of a run's jobs.
@@ -102,6 +122,8 @@ pub struct SimulationRun {
     unrouted: Vec<(String, Option<f64>)>,
     /// The waits for a route, of first goals and of later ones.
     waits: [Vec<f32>; 2],
+    /// Whether the last status had the alarm for too few chargers, and for how many seconds that has been on.
+    shortage: (bool, f64),
     /// The figures at the end of the run, once it is winding down.
     counted: Option<Summary>,
 }
@@ -143,7 +165,7 @@ impl SimulationRun {
         };
         let unrouted = vec![(String::new(), None); robots];
         let mut run =
-            Self { world, workload, storms, unrouted, waits: Default::default(), counted: None };
+            Self { world, workload, storms, unrouted, waits: Default::default(), shortage: (false, 0.0), counted: None };
         run.send_work();
         Ok(run)
     }
@@ -160,6 +182,7 @@ impl SimulationRun {
             }
         }
         self.read_status();
+        self.shortage.1 += if self.shortage.0 { TICK } else { 0.0 };
         self.send_work();
     }
 
@@ -219,7 +242,21 @@ impl SimulationRun {
             oldest_goal_seconds: judge.progress.oldest_goal,
             worst_miss: self.workload.tally().worst_miss.max(judge.jobs.worst_miss),
             jobs,
+            batteries: self.battery_figures(),
         }
+    }
+
+    fn battery_figures(&self) -> Option<BatteryFigures> {
+        let (equipment, seconds) = (&self.world.equipment, self.world.now().max(TICK));
+        let batteries = || equipment.robots.values().map(|robot| &robot.battery);
+        equipment.site().charging?;
+        Some(BatteryFigures {
+            charges: batteries().map(|it| it.charges).sum(),
+            flat_batteries: batteries().filter(|it| it.has_run_flat).count() as u64,
+            lowest_battery: batteries().map(|it| it.lowest).fold(100.0, f64::min),
+            chargers_needed: (batteries().map(|it| it.owed).sum::<f64>() / seconds / CHARGER_USE).ceil() as u64,
+            chargers_short: self.shortage.1 / seconds,
+        })
     }
 
     fn job_figures(&self) -> JobFigures {
@@ -241,6 +278,7 @@ impl SimulationRun {
     fn read_status(&mut self) {
         let (world, now) = (&self.world, self.world.now());
         for snapshot in &world.planner.snapshots {
+            self.shortage.0 = snapshot.alarms.contains(&Reason::TooFewChargers);
             match &mut self.workload {
                 Workload::Goals(goals) => {
                     for status in &snapshot.robots {
@@ -280,8 +318,8 @@ impl SimulationRun {
     }
 
     /// Sends no more jobs, and works on until all have ended, with a call of `watch` before each tick. Once
-    /// none has ended in the time that two goals may take, and two holds of an order list, the rest count
-    /// as faults.
+    /// none has ended in the time that two goals may take, two holds of an order list, and a charge for
+    /// every robot, the rest count as faults.
     pub fn finish_jobs(&mut self, mut watch: impl FnMut(&Self)) {
         if let Some(storms) = &mut self.storms {
             storms.end(&mut self.world, &mut self.workload);
@@ -289,7 +327,10 @@ impl SimulationRun {
         let progress = &self.world.judge.progress;
         let is_listed = matches!(&self.workload, Workload::Jobs(jobs) if jobs.is_listed());
         let holds = if is_listed { progress.longest_hold } else { 0.0 };
-        let patience = 2.0 * (progress.goal_time() + holds);
+        let site = self.world.equipment.site();
+        let turns = self.unrouted.len().div_ceil(site.chargers().count().max(1));
+        let charging = site.charging.map_or(0.0, |it| 60.0 * it.charge_minutes * turns as f64);
+        let patience = 2.0 * (progress.goal_time() + holds) + charging;
         let (mut left, mut since) = (0, self.world.now());
         while let Workload::Jobs(jobs) = &mut self.workload {
             jobs.is_open = false;

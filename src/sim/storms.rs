@@ -10,6 +10,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
 use super::clutter::{Clutter, ClutterKind};
+use super::equipment_faults::EquipmentFaults;
 use super::robot_factory::RobotFactory;
 use super::supervisor::{Intervention, Supervisor};
 use super::time::TICK;
@@ -105,6 +106,7 @@ const PLANNER_MISHAPS: [(Mishap, f64, f64); 10] = [
 
 pub struct Storms {
     clutter: Clutter,
+    equipment: EquipmentFaults,
     supervisor: Supervisor,
     factory: RobotFactory,
     /// Where an absent robot may be put down.
@@ -128,6 +130,7 @@ impl Storms {
         world.judge.progress.calm_since = None;
         Self {
             clutter: Clutter::new(map, world.floor()),
+            equipment: EquipmentFaults::default(),
             supervisor: Supervisor::new(world),
             factory,
             places: places.to_vec(),
@@ -152,6 +155,7 @@ impl Storms {
         if now >= storm_until {
             return self.calm(world, workload);
         }
+        self.equipment.befall(world, storm_until, &mut self.random);
         let floors = (robots as f64).clamp(12.0, LARGEST_FLEET) / 12.0;
         let kinds = [
             (&ROBOT_MISHAPS[..], robots as f64),
@@ -318,6 +322,7 @@ impl Storms {
     /// Ends the mishaps that are over by the time `due`, and keeps the others going.
     fn remedy(&mut self, world: &mut World, workload: &mut Workload, due: f64) {
         self.clutter.update(world, due, &mut self.random);
+        self.equipment.remedy(world, due);
         for (mishap, robot, _) in self.lasting.extract_if(.., |it| it.2 <= due).collect::<Vec<_>>()
         {
             match mishap {
@@ -386,8 +391,9 @@ impl Storms {
     fn put_down(&mut self, world: &mut World, robot: usize) -> bool {
         let centre = self.places.choose(&mut self.random).copied();
         let pose = centre.and_then(|centre| scatter(world.floor(), centre, &mut self.random));
-        let Some(pose) = pose.filter(|pose| !self.clutter.covers(pose.at)) else { return false };
         let (fleet, apart) = (world.planner.fleet(), 2.5 * world.floor().radius());
+        let is_clear = |at| !self.clutter.covers(at) && world.equipment.docks().all(|it| it.distance_to(at) > apart);
+        let Some(pose) = pose.filter(|pose| is_clear(pose.at)) else { return false };
         let is_near = |line: &[DrivePoint]| {
             line.windows(2).any(|leg| Segment(leg[0].at, leg[1].at).distance_to(pose.at) < apart)
         };

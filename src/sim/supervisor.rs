@@ -27,7 +27,7 @@ pub enum Intervention {
     Hurry,
     /// A zone is drawn and closed.
     Closure,
-    /// A parking station is added, or any station is deleted.
+    /// A parking station is added, or a station is deleted. A charger is closed instead.
     NewParking,
     DeletedStation,
 }
@@ -87,25 +87,19 @@ impl Supervisor {
                     corners.map(|it| near + turn * half.component_mul(&Vector2::from(it))).into(),
                 );
                 let name = format!("closure_{}", self.count);
-                Some(Measure::Closure(Zone {
-                    name,
-                    area,
-                    one_way: None,
-                    max_speed: None,
-                    no_stopping: false,
-                    is_closed: false,
-                }))
+                Some(Measure::Closure(Zone { name, area, ..Zone::default() }))
             }
             Intervention::NewParking => {
-                let station = Station { at: near, yaw: None, is_parking: true };
+                let station = Station { at: near, is_parking: true, ..Station::default() };
                 Some(Measure::Station(format!("parking_{}", self.count), Some(station)))
             }
-            Intervention::DeletedStation => self
-                .site
-                .stations
-                .keys()
-                .choose(random)
-                .map(|name| Measure::Station(name.clone(), None)),
+            Intervention::DeletedStation => {
+                // A job's robot would hold short of a dock that has been deleted, where the judge does not look.
+                let stations = self.site.stations.iter().filter(|(_, it)| it.is_charger || it.dock.is_none());
+                stations.choose(random).map(|(name, &station)| {
+                    Measure::Station(name.clone(), station.is_charger.then_some(Station { is_closed: true, ..station }))
+                })
+            }
         };
         self.measures.extend(measure.map(|measure| (measure, until)));
     }

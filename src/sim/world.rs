@@ -14,6 +14,7 @@ use strum::VariantArray;
 use super::block::Block;
 use super::brakes::Brakes;
 use super::conditions::Conditions;
+use super::equipment::{Docker, Equipment};
 use super::ideal::IdealRobot;
 use super::judge::Judge;
 use super::localiser::Reading;
@@ -99,6 +100,7 @@ pub struct World {
     pub planner: SimulatedPlanner,
     /// The robots, in the order in which they were added.
     pub members: Vec<Member>,
+    pub equipment: Equipment,
     /// The judge, which has seen every tick, command and snapshot.
     pub judge: Judge,
     /// What the real robots' own safety stops see.
@@ -142,9 +144,11 @@ impl World {
         let (maps, locating) =
             (std::mem::take(&mut config.maps), locating(config.robots.clone(), source));
         let store = Store::in_memory(&locating.map_frame);
+        let equipment = Equipment::new(&config.site, floor.radius(), conditions, config.fleet.options.seed);
         Ok(Self {
             planner: SimulatedPlanner::new(config.clone(), locating, store, work_time, 0.0)?,
             members: Vec::new(),
+            equipment,
             judge,
             in_sight: Vec::new(),
             shows_conflicts: false,
@@ -249,6 +253,8 @@ impl World {
                 .report(Report::Pose { robot: Arc::clone(&self.members[robot].name), fix });
         }
         self.members[robot].body = body;
+        let carried = self.equipment.of(&self.members[robot].name);
+        (carried.docker, carried.velocity) = (Docker::default(), None);
     }
 
     /// Lets one tick pass.
@@ -269,19 +275,32 @@ impl World {
         for snapshot in &self.planner.snapshots {
             self.judge.take_snapshot(snapshot, |name| self.numbers.get(name).copied());
         }
+        self.step_equipment(now + TICK);
         for member in &mut self.members {
+            let carried = self.equipment.robots.get(&member.name);
             match &mut member.body {
-                Body::Ideal(robot) | Body::Punctual(robot) => robot.step(now, TICK),
-                Body::Real(robot) => robot.step(now, &self.in_sight),
+                Body::Ideal(robot) | Body::Punctual(robot) => robot.step_with(carried, now, TICK),
+                Body::Real(robot) => robot.step(now, &self.in_sight, carried),
                 Body::Absent => {}
             }
         }
         self.ticks += 1;
         let poses = self.members.iter().map(|member| member.body.motion().map(|(pose, _)| pose));
         self.judge.observe(poses, now + TICK);
+        self.judge.observe_doors(&self.equipment);
         if log::log_enabled!(log::Level::Trace) {
             self.members.iter().for_each(|member| self.trace(member));
         }
+    }
+
+    fn step_equipment(&mut self, until: f64) {
+        let SimulatedPlanner { door_requests, dock_requests, .. } = &mut self.planner;
+        self.equipment.hear(&std::mem::take(door_requests), &std::mem::take(dock_requests));
+        let settings = &self.scenario.config.fleet;
+        let robots = self.members.iter().filter_map(|Member { name, body, .. }| {
+            Some((name, body.motion()?.0, settings.limits_of(name)))
+        });
+        self.equipment.step(until, robots);
     }
 
     fn step_planner(&mut self, now: f64) {
@@ -316,6 +335,7 @@ impl World {
                 Body::Absent => {}
             }
         }
+        self.equipment.reports(now).for_each(|report| self.planner.runtime.report(report));
         self.planner.step(now);
         // Floors and plans take no time, so they are handed in at once.
         while self.planner.runtime.executor.pending.iter().any(|(due, _)| *due <= now) {

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::doors::DoorWatches;
 use super::goal::{ActiveGoal, OpenGrids, StopVisit};
 use super::graph::DependencyGraph;
 use super::lifecycle::{HaltCause, Lifecycle, Transition};
@@ -25,6 +26,7 @@ pub struct Fleet {
     pub(crate) roster: Roster,
     pub(crate) graph: DependencyGraph,
     pub(crate) suspected: SuspectedObstacles,
+    pub(super) doors: DoorWatches,
     /// As of the last search on this floor.
     pub(crate) open_grids: OpenGrids,
     /// Whether something has changed that the route search should hear of at once.
@@ -58,6 +60,7 @@ impl Fleet {
             open_grids: OpenGrids::of(&empty),
             graph: DependencyGraph::new(empty),
             suspected: SuspectedObstacles::default(),
+            doors: DoorWatches::new(),
             has_news: false,
             has_map: false,
             is_paused: false,
@@ -118,6 +121,21 @@ impl Fleet {
             self.roster[id].bad_pose = Some(reason);
             self.safety.report_bad_pose(id);
         }
+    }
+
+    /// Takes a robot's charge, in percent. Fails if there is no such robot, or the number is out of range.
+    pub fn set_charge(&mut self, name: &str, percent: f64) -> Result<(), Reason> {
+        let id = self.known(name)?;
+        if !(0.0..=100.0).contains(&percent) {
+            return Err(Reason::BadCharge(name.into()));
+        }
+        self.roster[id].charge = Some((percent, self.now));
+        Ok(())
+    }
+
+    /// Has a robot's status say this of its charging.
+    pub fn explain_charging(&mut self, id: RobotId, reason: Option<Reason>) {
+        self.roster[id].charging = reason;
     }
 
     /// Replaces a robot's goal, which waits for the map and the robot's pose if need be. A goal that

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, GoalPlace, Point, SnapError, SnapMode};
 use crate::model::{Goal, Pose, RobotId, angle_between};
+use crate::safety::DoorId;
 
 /// A goal that moves by no more metres than this moves no robot.
 const JITTER: f64 = 0.021;
@@ -55,6 +56,8 @@ pub enum ObstacleSource {
     Robot(RobotId),
     /// The claim of a robot that holds at a stop for an unknown time.
     Hold(RobotId),
+    /// A door that is out of order.
+    Door(DoorId),
     /// A suspected obstacle: something unknown has stopped a robot from driving to this place.
     Suspected(Point),
 }
@@ -63,7 +66,7 @@ pub enum ObstacleSource {
 #[derive(Clone)]
 pub struct OpenGrids {
     pub now: Arc<Grid>,
-    /// Once the robots that hold at stops have gone on. Only robots in trouble close cells of this.
+    /// Once the robots that hold at stops have gone on. Only robots in trouble and doors close cells of this.
     pub past_holds: Arc<Grid>,
 }
 

@@ -24,7 +24,7 @@ pub struct Yielding {
     pub way: Segment,
     /// The number of the other robot's goal, if the place is that goal. Otherwise the other is stranded
     /// there.
-    goal: Option<u64>,
+    pub goal: Option<u64>,
 }
 
 impl Fleet {
@@ -55,8 +55,8 @@ impl Fleet {
                 }
                 Root::Stuck(_) | Root::Cycle => true,
             },
+            Holdup::Safety(Refusal::Door(_)) | Holdup::Nothing | Holdup::Stay | Holdup::Solve => false,
             Holdup::Safety(_) => true,
-            Holdup::Nothing | Holdup::Stay | Holdup::Solve => false,
         };
         if is_between_cells && self.is_overdue(id, waited) && has_no_way_on() {
             self.pass(id, Transition::Halted(HaltCause::Barred));
@@ -86,7 +86,8 @@ impl Fleet {
                     }),
                     (Lifecycle::Routed, Some(_)) => {
                         !other.is_held()
-                            && own.is_some_and(|it| !it.was_visited && it.no_route.is_none())
+                            && own.is_some_and(|it| {
+(!it.was_visited || other.docking.wanted.is_some()) && it.no_route.is_none() })
                     }
                     _ => false,
                 }
@@ -98,7 +99,11 @@ impl Fleet {
 
     /// Acts on safety's refusing a robot that has waited for so many seconds.
     fn make_room(&mut self, id: RobotId, refusal: Refusal, waited: f64) {
-        let Refusal::Robot(other) = refusal else { return self.skip_stop(id) };
+        let other = match refusal {
+            Refusal::Robot(other) => other,
+            Refusal::Door(_) => return,
+            _ => return self.skip_stop(id),
+        };
         let has_lead_in = self.graph.route(id).is_some_and(|it| it.progress.lead_in.is_some());
         // Two robots whose goals are in each other's way must not take turns for ever.
         let is_over = self.graph.route(id).is_some_and(Route::is_over);
@@ -154,7 +159,7 @@ impl Fleet {
         }
     }
 
-    fn make_yield(&mut self, id: RobotId, yielding: Yielding) {
+    pub(super) fn make_yield(&mut self, id: RobotId, yielding: Yielding) {
         let is_mutual = self.roster[yielding.to].yielding.is_some_and(|it| it.to == id);
         if let Some(robot) = self.roster.get_mut(id)
             && !robot.is_held()

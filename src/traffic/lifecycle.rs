@@ -35,6 +35,8 @@ pub enum HaltCause {
     /// The robot is part of the way into a cell that the robot before it does not leave.
     Barred,
     Stalled(Stall),
+    /// The robot is left to drive to a dock and back by itself.
+    Docking,
 }
 
 /// Where a robot failed to drive on.
@@ -72,6 +74,8 @@ pub enum Transition {
     FellSilent,
     /// It cannot be left to drive on, or has moved while it should stand.
     Halted(HaltCause),
+    /// It claims the stretch to a dock.
+    Docked,
     /// It stands, and has been given a cell.
     Placed,
     /// It stands, and has been given a cell and a trial.
@@ -98,6 +102,7 @@ impl Lifecycle {
             (L::Lost(None), T::Halted(cause)) => L::Lost(Some(cause)),
             (L::Lost(_), _) => self,
             (_, T::FellSilent) => L::Lost(self.cause()),
+            (L::Routed | L::Stopping { .. }, T::Docked) => stopping(HaltCause::Docking),
 
             (L::OnTrial(HaltCause::Stalled(_), _), T::Halted(HaltCause::Stalled(stall))) => {
                 stopping(HaltCause::Stalled(Stall { is_repeated: true, ..stall }))
@@ -131,6 +136,11 @@ impl Lifecycle {
         }
     }
 
+    /// Whether the robot drives a dock's stretch, stands at the dock, or has just come back.
+    pub fn is_docking(self) -> bool {
+        matches!(self, Self::Stopping { cause: HaltCause::Docking, .. })
+    }
+
     /// Whether the robot keeps its line. If not, it is halted.
     pub fn may_drive(self) -> bool {
         matches!(self, Self::Routed | Self::OnTrial(..) | Self::Lost(None))
@@ -141,7 +151,7 @@ impl Lifecycle {
         match self {
             Self::Unseen | Self::Routed => false,
             Self::Stopping { cause, since } => {
-                matches!(cause, HaltCause::Stalled(_)) || now - since > patience
+                matches!(cause, HaltCause::Stalled(_) | HaltCause::Docking) || now - since > patience
             }
             Self::Stranded { .. } | Self::OnTrial(..) | Self::Lost(_) => true,
         }

@@ -5,6 +5,8 @@
 //! with the robots, and asks `safety` to release each as far as the graph allows. Nothing here searches for
 //! routes, and nothing here can make robots touch.
 
+mod docking;
+mod doors;
 mod drive;
 mod fleet;
 mod goal;
@@ -27,6 +29,7 @@ mod wait;
 mod wait_for_graph;
 mod waiting;
 
+pub use doors::DoorStatus;
 pub use drive::{DriveVersion, RouteEnd};
 pub use fleet::Fleet;
 pub(crate) use goal::{NoRoute, ObstacleSource};

@@ -96,6 +96,7 @@ impl Fleet {
 
     fn watch(&mut self, id: RobotId) {
         self.review_yielding(id);
+        self.follow_docking(id);
         let pose = self.pose(id);
         let faces =
             |leg: f64| pose.is_some_and(|it| angle_between(it.yaw, leg).abs() <= FACING_LEG);

@@ -7,7 +7,7 @@ use super::fleet::Fleet;
 use super::goal::{ActiveGoal, ObstacleSource, OpenGrids};
 use super::lifecycle::{HaltCause, Lifecycle};
 use super::roster::FleetRobot;
-use super::route::STAY_TIME;
+use super::route::{Route, STAY_TIME};
 use crate::mapf::Cell;
 use crate::model::floor::{Floor, GoalPlace, Point, Segment};
 use crate::model::{FleetSettings, Goal, Limits, Pose, RobotId, RobotMode};
@@ -17,6 +17,8 @@ use crate::safety::{Margins, Safety, TrackedRobot};
 const SETTLING_TURNS: f64 = 6.0;
 /// The seconds that a halted robot gets to stand, beyond the least that it needs, before it is an obstacle.
 const GRACE_TIME: f64 = 4.0;
+/// A robot's report of its charge counts for this many seconds.
+const CHARGE_TIME: f64 = 60.0;
 
 impl Fleet {
     /// The time, as it was last set.
@@ -83,6 +85,16 @@ impl Fleet {
     /// What a robot's drive can do.
     pub fn limits(&self, id: RobotId) -> Limits {
         self.roster[id].limits
+    }
+
+    /// A robot's charge in percent, if it has lately reported that.
+    pub fn charge(&self, id: RobotId) -> Option<f64> {
+        self.last_charge(id).filter(|&(_, age)| age <= CHARGE_TIME).map(|(percent, _)| percent)
+    }
+
+    /// The last charge that a robot has reported, and the seconds since.
+    pub fn last_charge(&self, id: RobotId) -> Option<(f64, f64)> {
+        self.roster[id].charge.map(|(percent, time)| (percent, self.now - time))
     }
 
     /// Whether a robot's poses have stopped.
@@ -173,10 +185,14 @@ impl Fleet {
         })
     }
 
-    /// The last cell that is a robot's own, unless the robot is in trouble, paused, or not yet on the grid.
+    /// The last cell that is a robot's own, or the one from which it has docked, unless the robot is in trouble,
+    /// paused, or not yet on the grid.
     pub fn cell(&self, id: RobotId) -> Option<Cell> {
-        let (route, robot) = (self.graph.route(id)?, &self.roster[id]);
-        (robot.life == Lifecycle::Routed && !robot.is_paused()).then(|| route.last_held())
+        match self.roster.get(id).filter(|robot| !robot.is_paused())?.life {
+            Lifecycle::Routed => self.graph.route(id).map(Route::last_held),
+            life if life.is_docking() => self.graph.floor().cell_of(self.dock(id)?.stretch.0),
+            _ => None,
+        }
     }
 
     /// Whether a robot is told to stand for a pause or a hold. It keeps its line meanwhile.
@@ -203,9 +219,10 @@ impl Fleet {
 
     /// The kind of obstacle that a robot is, if it is one.
     pub(crate) fn obstacle(&self, id: RobotId) -> Option<ObstacleSource> {
-        let is_well =
-            self.roster.get(id).is_some_and(|it| it.life == Lifecycle::Routed && !it.is_paused());
-        let kind = if is_well { ObstacleSource::Hold } else { ObstacleSource::Robot };
+        let is_well = |robot: &FleetRobot| {
+            (robot.life == Lifecycle::Routed || robot.life.is_docking()) && !robot.is_paused()
+        };
+        let kind = if self.roster.get(id).is_some_and(is_well) { ObstacleSource::Hold } else { ObstacleSource::Robot };
         self.is_obstacle(id).then(|| kind(id))
     }
 

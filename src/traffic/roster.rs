@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
+use super::docking::Docking;
 use super::goal::{ActiveGoal, StopVisit};
 use super::jams::Yielding;
 use super::lifecycle::Lifecycle;
@@ -49,6 +50,11 @@ pub struct FleetRobot {
     pub stranded_since: Option<f64>,
     /// When the next attempt to give the robot a cell is due.
     pub next_placing: f64,
+    pub docking: Docking,
+    /// The last charge that the robot has reported, in percent, and when that came.
+    pub charge: Option<(f64, f64)>,
+    /// What the robot's status says of its charging.
+    pub charging: Option<Reason>,
 }
 
 impl FleetRobot {
@@ -147,6 +153,9 @@ impl Roster {
             skipped: None,
             stranded_since: None,
             next_placing: f64::NEG_INFINITY,
+            docking: Docking::default(),
+            charge: None,
+            charging: None,
         });
         self.revise(id);
     }

@@ -9,7 +9,7 @@ use super::lifecycle::{HaltCause, Lifecycle, NoCell, Trial};
 use super::route::Route;
 use super::wait::Holdup;
 use crate::model::{Goal, Pose, Reason, RobotId, RobotMode, RobotState};
-use crate::safety::{Hazard, Refusal, TrackedRobot};
+use crate::safety::{DoorId, Hazard, Refusal, TrackedRobot};
 
 /// A robot that is this many seconds overdue is reported as late.
 const LATE_TIME: f64 = 1.0;
@@ -24,6 +24,8 @@ pub struct RobotStatus {
     pub pose: Option<Pose>,
     pub state: RobotState,
     pub mode: RobotMode,
+    /// The robot's charge in percent, if it has lately reported that.
+    pub charge: Option<f64>,
     /// Why, if there is something to explain, and then whatever else is wrong.
     pub reasons: Vec<Reason>,
     /// The robot that is in this one's way.
@@ -76,12 +78,14 @@ impl Fleet {
                 .filter(|it| self.graph.floor().is_closed_at(it.at))
                 .map(|_| Reason::InClosedZone),
             (robot.stop_offset > 0.0).then_some(Reason::NearGoal(robot.stop_offset)),
+            robot.charging.clone(),
         ];
         RobotStatus {
             name: Arc::clone(&robot.name),
             pose: self.pose(id),
             state,
             mode: robot.mode,
+            charge: self.charge(id),
             reasons: reason.into_iter().chain(others.into_iter().flatten()).collect(),
             waits_for: waits_for.map(|other| Arc::clone(self.tracked(other).name())),
             goal: robot.stop.as_ref().map(|it| &it.stop).or(self.goal(id)).cloned(),
@@ -93,7 +97,7 @@ impl Fleet {
         let robot = &self.roster[id];
         let has_aim = robot.goal.is_some() || robot.has_job();
         let unplaced = if has_aim { RobotState::Pending } else { RobotState::Idle };
-        let trouble = self.trouble(id).or_else(|| self.rejection(id));
+        let trouble = self.trouble(id).or_else(|| self.explain_docking(id)).or_else(|| self.rejection(id));
         trouble.unwrap_or_else(|| match self.graph.route(id) {
             Some(route) => self.progress(id, route),
             None if !self.has_map => because(unplaced, Reason::NoMap),
@@ -137,7 +141,7 @@ impl Fleet {
             }
             (Lifecycle::OnTrial(_, Trial::Leg), _) => because(Moving, Reason::TrialLeg),
             (Lifecycle::OnTrial(_, Trial::Turn { .. }), _) => because(Moving, Reason::TrialTurn),
-            (_, Some(HaltCause::Joined) | None) => return None,
+            (_, Some(HaltCause::Joined | HaltCause::Docking) | None) => return None,
             (_, Some(HaltCause::Barred)) => because(Stopped, Reason::LeaderStands),
             (_, Some(HaltCause::Hazard(Hazard::OffLine))) => because(OffPath, Reason::OffLine),
             (_, Some(HaltCause::Hazard(Hazard::Map))) => because(Stopped, Reason::ObstacleAhead),
@@ -238,6 +242,7 @@ impl Fleet {
                 self.held_up(Waiting, reason, other)
             }
             Refusal::Robot(other) => self.held_up(Waiting, Reason::KeepsClearOf, other),
+            Refusal::Door(door) => self.at_door(Waiting, Reason::WaitsForDoor, door),
             Refusal::ClaimStored => because(Waiting, Reason::StoredAsLost),
             _ => because(Waiting, Reason::KeepsClearOfMap),
         }
@@ -256,11 +261,22 @@ impl Fleet {
             Some(&NoRoute::Barred(Some(ObstacleSource::Hold(other)))) => {
                 self.held_up(Waiting, Reason::BarredBy, other)
             }
+            Some(&NoRoute::Barred(Some(ObstacleSource::Door(door)))) => {
+                self.at_door(Blocked, Reason::BarredByDoor, door)
+            }
             Some(NoRoute::Barred(_)) => because(Blocked, Reason::Barred),
             Some(&NoRoute::Crowded(Some(other))) => self.held_up(Blocked, Reason::NoRoomFor, other),
             Some(NoRoute::Crowded(None)) => because(Blocked, Reason::Crowded),
             Some(NoRoute::Panicked(text)) => because(Blocked, Reason::SearchPanicked(text.clone())),
             None => because(Pending, Reason::BeingPlanned),
+        }
+    }
+
+    /// The door may have been deleted since it was found in the way.
+    fn at_door(&self, state: RobotState, reason: fn(Arc<str>) -> Reason, door: DoorId) -> Explanation {
+        match self.safety.doors().get(door) {
+            Some(door) => because(state, reason(Arc::clone(&door.name))),
+            None => because(RobotState::Pending, Reason::BeingPlanned),
         }
     }
 

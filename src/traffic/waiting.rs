@@ -5,6 +5,7 @@ use super::lifecycle::Lifecycle;
 use super::releasing::Releaser;
 use super::wait::{Holdup, Wait};
 use crate::model::{RobotId, yaw_toward};
+use crate::safety::Refusal;
 
 impl Fleet {
     /// Lengthens the releases of `all` robots, or else of those whose routes have changed. While a solve
@@ -61,8 +62,8 @@ impl Fleet {
         robot.wait.update(holdup, !has_grown && is_at_release, self.now);
         match holdup {
             Holdup::Queue(other) => self.roster[other].is_in_the_way = true,
+            Holdup::Safety(Refusal::Door(_)) | Holdup::Nothing | Holdup::Stay | Holdup::Solve => {}
             Holdup::Safety(_) => self.refusals += u64::from(is_new),
-            Holdup::Nothing | Holdup::Stay | Holdup::Solve => {}
         }
         self.break_jam(id);
     }

@@ -180,12 +180,15 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             vec![action("Continue the job", "POST", &path("jobs", id, "/continue")), cancel(id)],
         ),
         Reason::JobAlarm(id, _, cause) if has_no_way(cause) => (
-            "A closed zone, or a robot that is paused or in trouble, may bar the way. The job starts by itself once there is one.",
+            "A closed zone, a door that is out of order, or a robot that is paused or in trouble, may bar the way. The job starts by itself once there is one.",
             open_zones(snapshot)
                 .chain(paused(snapshot).take(MOST_BUTTONS).map(put_in_service))
                 .chain([cancel(id)])
                 .collect(),
         ),
+        Reason::JobAlarm(id, _, cause) if **cause == Reason::JobTooLong => {
+            ("Split it into shorter jobs, or lower the site's reserve.", vec![cancel(id)])
+        }
         Reason::JobAlarm(id, _, cause) => (
             "The job goes on by itself once the cause has gone.",
             reopen(Some(cause), snapshot).chain([cancel(id)]).collect(),
@@ -211,14 +214,19 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             "Restart the planner when that suits. Jobs and goals are kept if it has a store.",
             Vec::new(),
         ),
-        _ => (
+        _ => advise_on_equipment(reason, snapshot).unwrap_or((
             "Send again whatever is missing. This alarm lasts until the planner's next start.",
             Vec::new(),
-        ),
+        )),
     };
     let (mut text, mut robot, mut job) = (reason.to_string(), None, None);
     match reason {
-        Reason::Unheard(name) | Reason::RobotInClosedZone(name) => robot = Some(name.to_string()),
+        Reason::Unheard(name)
+        | Reason::RobotInClosedZone(name)
+        | Reason::DockingFails(name, _)
+        | Reason::BatterySilent(name)
+        | Reason::BatteryLow(name)
+        | Reason::RobotDoesNotCharge(name) => robot = Some(name.to_string()),
         Reason::JobAlarm(id, _, cause) => {
             let record = snapshot.jobs.iter().find(|it| it.job.id == *id);
             (text, job) =
@@ -227,6 +235,42 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
         _ => {}
     }
     Alarm { code: reason.code().to_owned(), text, advice, robot, job, actions }
+}
+
+/// The advice and the requests for an alarm about a door, a charger, a battery or a dock.
+fn advise_on_equipment(reason: &Reason, snapshot: &Snapshot) -> Option<(&'static str, Vec<Action>)> {
+    let set_charger = |label: &str, name: &str, is_closed: bool| Action {
+        body: Some(json!({ "closed": is_closed })),
+        ..action(label, "PUT", &path("chargers", name, "/closed"))
+    };
+    let rest = |robot| vec![set_mode("Take it out of service", robot, RobotMode::OutOfService)];
+    Some(match reason {
+        Reason::DoorSilent(_) => {
+            ("Check the door's controller and its network. Routes go round the door until it reports again.", Vec::new())
+        }
+        Reason::DoorFault(_) | Reason::DoorSlow(_) => {
+            ("Look for something that holds the door. Routes go round it until it works again.", Vec::new())
+        }
+        Reason::DockingFails(robot, _) => {
+            ("Look for something at the dock, and check that the robot's docking runs. It keeps trying.", rest(robot))
+        }
+        Reason::BatterySilent(robot) => ("Check that the robot publishes its battery's state.", rest(robot)),
+        Reason::BatteryLow(robot) => (
+            "Its status says what keeps it from a charger. If it runs flat, it has to be pushed to one.",
+            vec![action("Send it to charge", "POST", &path("robots", robot, "/charge"))],
+        ),
+        Reason::RobotDoesNotCharge(robot) => ("Check its contacts, and the chargers' power.", rest(robot)),
+        Reason::ChargerFails(charger) => (
+            "Check its power and its contacts. Robots use other chargers, and try it again now and then.",
+            vec![set_charger("Take it out of use", charger, true)],
+        ),
+        Reason::TooFewChargers => {
+            let closed = snapshot.site.site.chargers().filter(|(_, it)| it.is_closed).take(MOST_BUTTONS);
+            let reopen = closed.map(|(name, _)| set_charger(&format!("Use {name} again"), name, false));
+            ("Add chargers, or give the fleet less work. Robots that wait are parked.", reopen.collect())
+        }
+        _ => return None,
+    })
 }
 
 fn has_no_way(reason: &Reason) -> bool {

@@ -12,9 +12,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::feed::Feed;
 use super::problem::{Problem, Result};
-use crate::engine::{Ack, Command, Engine, Reply, Snapshot};
+use crate::engine::{Ack, Command, Engine, Reply, Report, Snapshot};
 use crate::formats::tokens::User;
 use crate::model::floor::{Floor, Occupancy};
+use crate::model::{DockRequest, DoorRequest};
 use crate::runtime::{History, HistoryError};
 
 /// The most event streams and live maps that are open at once.
@@ -24,6 +25,7 @@ const MOST_STREAMS: usize = 100;
 pub enum Call {
     /// A command, with its sender.
     Command(Arc<str>, Command, oneshot::Sender<Reply>),
+    Report(Report),
     /// A look at the engine, which has to be quick.
     Inquiry(Box<dyn FnOnce(&Engine) + Send>),
 }
@@ -58,6 +60,9 @@ pub struct Shared {
     pub floor: watch::Sender<Option<FloorView>>,
     /// The number of the last event that has been stored.
     pub last_event: watch::Sender<u64>,
+    /// The latest requests to the doors, and to the robots that dock.
+    pub door_requests: watch::Sender<Vec<DoorRequest>>,
+    pub dock_requests: watch::Sender<Vec<DockRequest>>,
     pub feed: Feed,
     /// Whether the store outlives the planner.
     pub is_lasting: bool,
@@ -89,6 +94,8 @@ impl Api {
             view: watch::Sender::default(),
             floor: watch::Sender::default(),
             last_event: watch::Sender::default(),
+            door_requests: watch::Sender::default(),
+            dock_requests: watch::Sender::default(),
             feed: Feed::default(),
             is_lasting,
             site_file,
@@ -102,6 +109,10 @@ impl Api {
         let reply = reply.await.map_err(|_| stopping())?;
         reply.result.clone()?;
         Ok(reply)
+    }
+
+    pub fn report(&self, report: Report) {
+        self.call(Call::Report(report));
     }
 
     /// Waits for a snapshot that shows a command's effect. Also says whether the command has been stored.

@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 use super::alarms::{Alarm, alarms};
 use crate::engine::{ConflictReport, ConflictStage, PlacedConflict, Snapshot};
 use crate::formats::frames::WrittenFrame;
-use crate::model::JobState;
+use crate::model::{DoorState, JobState};
 
 /// The most bytes a second that a viewer gets, and the least time between two updates.
 const BANDWIDTH: f64 = 200e3;
@@ -42,6 +42,8 @@ pub struct Update {
     jobs_under_way: usize,
     alarms: Vec<Alarm>,
     frame: WrittenFrame,
+    /// Each door's name, and what it has lately reported.
+    doors: Vec<(String, Option<DoorState>)>,
 }
 
 #[derive(Default)]
@@ -85,6 +87,7 @@ impl Feed {
             jobs_under_way: open().count() - jobs_queued,
             alarms: alarms(snapshot),
             frame: WrittenFrame::new(&snapshot.frame()),
+            doors: snapshot.doors.iter().map(|door| (door.name.to_string(), door.state)).collect(),
         };
         let event = format!("data: {}\n\n", serde_json::to_string(&update).unwrap_or_default());
         let period = Duration::from_secs_f64(event.len() as f64 / BANDWIDTH);

@@ -61,12 +61,13 @@ impl From<Reason> for Problem {
     fn from(reason: Reason) -> Self {
         let cause = if let Reason::GoalRefused(_, cause) = &reason { cause } else { &reason };
         let status = match cause {
-            Reason::UnknownRobot(_) | Reason::UnknownJob | Reason::UnknownZone(_) => {
+            Reason::UnknownRobot(_) | Reason::UnknownJob | Reason::UnknownZone(_) | Reason::UnknownDoor(_) | Reason::UnknownCharger(_) => {
                 StatusCode::NOT_FOUND
             }
             Reason::Busy(_)
             | Reason::NotWaiting(..)
             | Reason::StillLost(_)
+            | Reason::NoChargers
             | Reason::WouldStrand(_) => StatusCode::CONFLICT,
             Reason::SiteChanged(_) => StatusCode::PRECONDITION_FAILED,
             Reason::TooManyJobs | Reason::TooManyRobots(_) => StatusCode::TOO_MANY_REQUESTS,

@@ -13,7 +13,7 @@ use tokio::sync::{oneshot, watch};
 use super::api::{Api, Call, FloorView, View};
 use super::guard::Guard;
 use super::{connections, routes};
-use crate::engine::{Engine, Output, Reply};
+use crate::engine::{Engine, Output, Reply, Report};
 use crate::formats::text::quote;
 use crate::formats::tokens::Tokens;
 use crate::runtime::{Runtime, Store, Threads};
@@ -88,12 +88,16 @@ impl Server {
         format!("http://{}", self.address)
     }
 
-    /// Hands over the commands that have come, and answers the inquiries.
-    pub fn listen(&mut self, runtime: &mut Runtime<Threads>) {
+    /// Hands over the commands and the reports that have come, and answers the inquiries. `watch` sees each report.
+    pub fn listen(&mut self, runtime: &mut Runtime<Threads>, mut watch: impl FnMut(&Report)) {
         for call in self.calls.try_iter() {
             match call {
                 Call::Command(sender, command, reply) => {
                     self.waiting.insert(runtime.command(sender, command), reply);
+                }
+                Call::Report(report) => {
+                    watch(&report);
+                    runtime.report(report);
                 }
                 Call::Inquiry(inquire) => inquire(runtime.engine()),
             }
@@ -118,6 +122,12 @@ impl Server {
         }
         if let Some((floor, map)) = output.floor.clone().zip(engine.map().cloned()) {
             show_floor(&api.floor, FloorView { map_version: 1, map, floor });
+        }
+        if let Some(requests) = &output.doors {
+            api.door_requests.send_replace(requests.to_vec());
+        }
+        if let Some(requests) = &output.docks {
+            api.dock_requests.send_replace(requests.to_vec());
         }
         if let Some(snapshot) = output.snapshot.clone() {
             let longest_turn = self.turns.0[0].max(self.turns.0[1]);

@@ -8,6 +8,7 @@ mod clock;
 mod complaints;
 mod convert;
 mod drives;
+mod equipment;
 pub mod follower;
 mod graph;
 mod logger;

@@ -46,6 +46,9 @@ impl JobArgs {
         if let Some(path) = &self.orders {
             let mut orders = orders::load(path, site, self.hold)?;
             name_simulated_robots(&mut orders, robots)?;
+            for stop in orders.iter_mut().flat_map(|order| &mut order.job.stops) {
+                stop.at = site.dock(&stop.station).map_or(stop.at, |dock| dock.stretch.1);
+            }
             return Ok(Some(Orders::Listed(orders.into())));
         }
         Ok(self

@@ -148,7 +148,7 @@ impl Service {
         }
         let jobs =
             orders.map(|orders| JobSource::new(orders, args.jobs.assign, count, args.solver.seed));
-        let robots = LiveFleet::new(poses, engine.fleet().settings(), jobs);
+        let robots = LiveFleet::new(poses, (engine.fleet().settings(), floor.radius()), jobs);
 
         let mut runtime = Runtime::new(engine, Threads::new(Some(store)));
         let names: Vec<String> = (0..count).map(robot_name).collect();
@@ -170,7 +170,7 @@ impl Service {
             robots.reports().for_each(|report| runtime.report(report));
         }
         let began = Instant::now();
-        server.listen(runtime);
+        server.listen(runtime, |report| robots.give_way_to(report));
         runtime.report(Report::Listeners { plans: false, conflicts: server.shows_conflicts() });
         let mut output = runtime.step(Time { elapsed: now, real: now, unix: self.epoch + now });
         server.publish(runtime.engine(), &mut output);

@@ -80,6 +80,7 @@ pub fn run(args: &WorldArgs) -> Result<Exit> {
             max_speed: own.max_speed.or(args.max_speed),
             max_acceleration: own.max_acceleration.or(args.max_acceleration),
             max_turn_rate: own.max_turn_rate.or(args.max_turn_rate),
+            ..own
         };
     }
     let kind = RobotKind {

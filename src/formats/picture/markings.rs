@@ -44,7 +44,7 @@ fn draw_zone(canvas: &mut MapImage, zone: &Zone) {
     if zone.is_closed {
         canvas.tint(&zone.area, paler(CLOSED, 0.6), |diagonal| diagonal % 24 < 12);
     }
-    if zone.no_stopping {
+    if zone.forbids_stopping() {
         canvas.tint(&zone.area, paler(NO_STOPPING, 0.6), |diagonal| diagonal % 24 < 8);
     }
     if let Some(way) = zone.direction() {

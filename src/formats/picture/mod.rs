@@ -26,10 +26,12 @@ const SLOW: Rgb<u8> = Rgb([240, 200, 0]);
 const SLOW_OUTLINE: Rgb<u8> = Rgb([160, 125, 0]);
 const AVOIDED: Rgb<u8> = Rgb([150, 110, 160]);
 const NO_STOPPING: Rgb<u8> = Rgb([211, 47, 47]);
+const DOOR: Rgb<u8> = Rgb([140, 86, 40]);
 const CLOSED: Rgb<u8> = Rgb([30, 30, 30]);
 const NO_RULE: Rgb<u8> = Rgb([120, 130, 140]);
 const STATION: Rgb<u8> = Rgb([0, 85, 95]);
 const PARKING: Rgb<u8> = Rgb([123, 82, 199]);
+const CHARGER: Rgb<u8> = Rgb([0, 160, 60]);
 const PROBLEM: Rgb<u8> = Rgb([255, 0, 0]);
 
 /// In metres a second: above every limit that matters.
@@ -96,6 +98,7 @@ fn draw_rules(canvas: &mut MapImage, floor: &Floor) {
 fn outline_colour(zone: &Zone) -> Rgb<u8> {
     match zone.rules().next() {
         Some(Rule::Closed) => CLOSED,
+        Some(Rule::Door) => DOOR,
         Some(Rule::NoStopping) => NO_STOPPING,
         Some(Rule::MaxSpeed) => SLOW_OUTLINE,
         Some(Rule::OneWay) => ONE_WAY,
@@ -146,10 +149,19 @@ fn draw_stations(canvas: &mut MapImage, floor: &Floor, site: &Site) {
     }
 }
 
-/// Draws a diamond, or a square for parking, with a pointer for the heading. Returns its colour.
+/// Draws a diamond, or a square for parking and charging, with a pointer for the heading and a line to the dock.
+/// Returns its colour.
 fn draw_station(canvas: &mut MapImage, station: &Station, size: f64) -> Rgb<u8> {
     let yaw = canvas.map.origin().yaw;
-    let (turn, colour) = if station.is_parking { (FRAC_PI_4, PARKING) } else { (0.0, STATION) };
+    let (turn, colour) = match station {
+        Station { is_charger: true, .. } => (FRAC_PI_4, CHARGER),
+        Station { is_parking: true, .. } => (FRAC_PI_4, PARKING),
+        _ => (0.0, STATION),
+    };
+    if let Some(dock) = station.dock {
+        canvas.stroke(Segment(station.at, dock), size / 10.0, colour);
+        canvas.paint(&regular(dock, heading(yaw) * size / 2.0, 8), colour);
+    }
     let corner = heading(yaw + turn) * size;
     canvas.paint(&regular(station.at, 1.25 * corner, 4), Rgb([255; 3]));
     canvas.paint(&regular(station.at, corner, 4), colour);

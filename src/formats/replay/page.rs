@@ -68,8 +68,17 @@ pub(super) fn render(recording: &Recording) -> String {
 /// The stations and the zones. A zone's `at` is where its name is written.
 fn site_data(recording: &Recording) -> Value {
     let place = |point: &Point| [point.x, point.y].map(rounded);
-    let stations = recording.site.stations.iter().map(|(name, Station { at, yaw, is_parking })| {
-        json!({ "name": name, "at": place(at), "yaw": yaw, "parking": is_parking })
+    let stations = recording.site.stations.iter().map(|(name, station)| {
+        let Station { at, yaw, is_parking, is_charger, is_closed, dock } = station;
+        json!({
+            "name": name,
+            "at": place(at),
+            "yaw": yaw,
+            "parking": is_parking,
+            "charger": is_charger,
+            "closed": is_closed,
+            "dock": dock.as_ref().map(place),
+        })
     });
     let zones = recording.site.zones.iter().map(|zone| {
         json!({
@@ -81,6 +90,7 @@ fn site_data(recording: &Recording) -> Value {
             "maxSpeed": zone.max_speed,
             "noStopping": zone.no_stopping,
             "closed": zone.is_closed,
+            "door": zone.is_door,
         })
     });
     json!({ "stations": stations.collect::<Value>(), "zones": zones.collect::<Value>() })

@@ -18,6 +18,8 @@ const LEGEND: usize = 24;
 enum Symbol {
     Station = 6,
     Parking = 5,
+    Charger = 8,
+    Door = 4,
     OneWay = 3,
     Slow = 2,
     NoStopping = 7,
@@ -25,9 +27,11 @@ enum Symbol {
 }
 
 impl Symbol {
-    const NAMED: [(Self, &str); 6] = [
+    const NAMED: [(Self, &str); 8] = [
         (Self::Station, "station"),
         (Self::Parking, "parking"),
+        (Self::Charger, "charger"),
+        (Self::Door, "door"),
         (Self::OneWay, "one-way"),
         (Self::Slow, "speed limit"),
         (Self::NoStopping, "no stopping"),
@@ -35,13 +39,18 @@ impl Symbol {
     ];
 
     fn of_station(station: &Station) -> Self {
-        if station.is_parking { Self::Parking } else { Self::Station }
+        match station {
+            Station { is_charger: true, .. } => Self::Charger,
+            Station { is_parking: true, .. } => Self::Parking,
+            _ => Self::Station,
+        }
     }
 
     /// The symbol of each of a zone's rules. The first gives the zone its colour.
     fn of_zone(zone: &Zone) -> impl Iterator<Item = Self> {
         zone.rules().map(|rule| match rule {
             Rule::Closed => Self::Closed,
+            Rule::Door => Self::Door,
             Rule::NoStopping => Self::NoStopping,
             Rule::MaxSpeed => Self::Slow,
             Rule::OneWay => Self::OneWay,
@@ -99,9 +108,9 @@ fn legend(Recording { site, .. }: &Recording, canvas: &mut GifFrame) {
     canvas.extend(entries.clone().map(|(_, name)| width(name)).sum(), LEGEND);
     for (kind, name) in entries {
         match kind {
-            Symbol::Station | Symbol::Parking => marker(canvas, at, 7.0, kind),
+            Symbol::Station | Symbol::Parking | Symbol::Charger => marker(canvas, at, 7.0, kind),
             Symbol::OneWay => arrow(canvas, at, Vector2::new(7.0, 0.0)),
-            Symbol::Slow | Symbol::NoStopping | Symbol::Closed => {
+            Symbol::Slow | Symbol::Door | Symbol::NoStopping | Symbol::Closed => {
                 canvas.stroke(at, at, 7.0, kind as usize, 0.75);
                 canvas.stroke(at, at, 6.0, kind as usize, 0.25);
             }
@@ -111,9 +120,9 @@ fn legend(Recording { site, .. }: &Recording, canvas: &mut GifFrame) {
     }
 }
 
-/// A diamond, or a square for parking, with its corners `size` pixels from `at`.
+/// A diamond, or a square for parking and charging, with its corners `size` pixels from `at`.
 fn marker(canvas: &mut GifFrame, at: Point, size: f64, kind: Symbol) {
-    let first = if kind == Symbol::Parking { FRAC_PI_4 } else { 0.0 };
+    let first = if kind == Symbol::Station { 0.0 } else { FRAC_PI_4 };
     let corner =
         |it: u32| at + UnitComplex::new(first + FRAC_PI_2 * f64::from(it)) * Vector2::x() * size;
     for side in 0..4 {

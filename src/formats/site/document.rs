@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::formats::Fault;
 use crate::formats::text::quote;
-use crate::model::site::{OwnLimits, Site};
+use crate::model::site::{Charging, OwnLimits, Site};
 
 /// A site file. Metres and radians, in the map's frame.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -22,9 +22,31 @@ pub struct SiteDocument {
     stations: IndexMap<String, StationEntry>,
     #[serde(default)]
     zones: IndexMap<String, ZoneEntry>,
-    /// The robots that have limits of their own. A change takes effect at the planner's next start.
+    /// The robots that have limits or a battery of their own. A change of limits takes effect at the planner's
+    /// next start.
     #[serde(default)]
     robots: IndexMap<String, LimitsEntry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    charging: Option<ChargingEntry>,
+}
+
+/// When robots charge. Without this, batteries play no part.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = Charging)]
+struct ChargingEntry {
+    /// In percent: the reserve with which a robot has to get to a charger.
+    #[serde(skip_serializing_if = "is_default")]
+    low: Option<f64>,
+    /// In percent: what a robot that has to charge is charged to.
+    #[serde(skip_serializing_if = "is_default")]
+    enough: Option<f64>,
+    /// For how long a full battery lasts at work.
+    #[serde(skip_serializing_if = "is_default")]
+    run_minutes: Option<f64>,
+    /// How long an empty battery takes to fill.
+    #[serde(skip_serializing_if = "is_default")]
+    charge_minutes: Option<f64>,
 }
 
 /// A named place.
@@ -38,6 +60,16 @@ struct StationEntry {
     /// Whether idle robots go there.
     #[serde(default, skip_serializing_if = "is_default")]
     parking: bool,
+    /// Whether robots charge there.
+    #[serde(default, skip_serializing_if = "is_default")]
+    charger: bool,
+    /// Whether the charger is out of use.
+    #[serde(default, skip_serializing_if = "is_default")]
+    closed: bool,
+    /// The x and y to which a robot drives on by itself.
+    #[serde(skip_serializing_if = "is_default")]
+    #[schema(min_items = 2, max_items = 2)]
+    dock: Option<Vec<f64>>,
 }
 
 /// An area with rules.
@@ -60,13 +92,15 @@ struct ZoneEntry {
     /// Whether no robot may enter.
     #[serde(default, skip_serializing_if = "is_default")]
     closed: bool,
+    /// Whether a robot enters only while the door of this name reports open.
+    #[serde(default, skip_serializing_if = "is_default")]
+    door: bool,
 }
 
 /// The limits in which a robot differs from the fleet.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = RobotLimits)]
-#[expect(clippy::struct_field_names, reason = "they are the file's keys")]
 struct LimitsEntry {
     #[serde(skip_serializing_if = "is_default")]
     max_speed: Option<f64>,
@@ -74,13 +108,24 @@ struct LimitsEntry {
     max_acceleration: Option<f64>,
     #[serde(skip_serializing_if = "is_default")]
     max_turn_rate: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    run_minutes: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    charge_minutes: Option<f64>,
 }
 
 impl SiteDocument {
     pub fn new(site: &Site) -> Self {
         let stations = site.stations.iter().map(|(name, station)| {
             let pose = station.at.iter().copied().chain(station.yaw).collect();
-            (name.clone(), StationEntry { pose, parking: station.is_parking })
+            let entry = StationEntry {
+                pose,
+                parking: station.is_parking,
+                charger: station.is_charger,
+                closed: station.is_closed,
+                dock: station.dock.map(|at| vec![at.x, at.y]),
+            };
+            (name.clone(), entry)
         });
         let zones = site.zones.iter().map(|zone| {
             let entry = ZoneEntry {
@@ -89,18 +134,25 @@ impl SiteDocument {
                 max_speed: zone.max_speed,
                 no_stopping: zone.no_stopping,
                 closed: zone.is_closed,
+                door: zone.is_door,
             };
             (zone.name.clone(), entry)
         });
         let robots = site.robots.iter().map(|(name, own)| {
-            let OwnLimits { max_speed, max_acceleration, max_turn_rate } = *own;
-            (name.clone(), LimitsEntry { max_speed, max_acceleration, max_turn_rate })
+            let OwnLimits { max_speed, max_acceleration, max_turn_rate, run_minutes, charge_minutes } = *own;
+            (name.clone(), LimitsEntry { max_speed, max_acceleration, max_turn_rate, run_minutes, charge_minutes })
         });
         Self {
             version: first_version(),
             stations: stations.collect(),
             zones: zones.collect(),
             robots: robots.collect(),
+            charging: site.charging.map(|Charging { low, enough, run_minutes, charge_minutes }| ChargingEntry {
+                low: Some(low),
+                enough: Some(enough),
+                run_minutes: Some(run_minutes),
+                charge_minutes: Some(charge_minutes),
+            }),
         }
     }
 
@@ -123,7 +175,8 @@ impl SiteDocument {
     fn lines(&self) -> impl Iterator<Item = (Option<(&'static str, &str)>, String)> {
         let version = std::iter::once((None, format!("version: {}", self.version)));
         let (stations, zones) = (section("station", &self.stations), section("zone", &self.zones));
-        version.chain(stations).chain(zones).chain(section("robot", &self.robots))
+        let charging = self.charging.iter().map(|it| (None, format!("charging: {}", inline(it))));
+        version.chain(stations).chain(zones).chain(section("robot", &self.robots)).chain(charging)
     }
 }
 
@@ -133,12 +186,15 @@ fn section<'a>(
 ) -> impl Iterator<Item = (Option<(&'static str, &'a str)>, String)> {
     let heading = (!entries.is_empty()).then(|| (None, format!("{kind}s:")));
     let lines = entries.iter().map(move |(name, entry)| {
-        // An entry has only keys of our own, numbers and flags, so its JSON is YAML once it has spaces.
-        let json = serde_json::to_string(entry).unwrap_or_default();
-        let fields = json.replace('"', "").replace(':', ": ").replace(',', ", ");
-        (Some((kind, name.as_str())), format!("  {}: {fields}", key(name)))
+        (Some((kind, name.as_str())), format!("  {}: {}", key(name), inline(entry)))
     });
     heading.into_iter().chain(lines)
+}
+
+/// An entry has only keys of our own, numbers and flags, so its JSON is YAML once it has spaces.
+fn inline(entry: &impl Serialize) -> String {
+    let json = serde_json::to_string(entry).unwrap_or_default();
+    json.replace('"', "").replace(':', ": ").replace(',', ", ")
 }
 
 /// A name as a key. Any that YAML could take for something else is quoted, with escapes for all but letters,

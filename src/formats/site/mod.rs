@@ -12,13 +12,15 @@ use super::robots::{ListedPose, pose};
 use super::yaml::{self, Fields, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
-use crate::model::site::{OwnLimits, Site, Station};
+use crate::model::site::{Charging, OwnLimits, Site, Station};
 use crate::model::{BadSetting, FleetSettings, Limits, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
 
 const VERSION: &str = "1";
 const MAX_STATIONS: usize = 20_000;
 const MAX_ZONES: usize = 1000;
 const CORNERS: RangeInclusive<usize> = 3..=200;
+/// The metres that a robot may be left to drive by itself.
+const DOCK_LENGTH: RangeInclusive<f64> = 0.05..=5.0;
 
 pub fn load(path: &Path) -> Result<Site, Error> {
     text::load(path, yaml::MAX_BYTES, parse)
@@ -27,7 +29,7 @@ pub fn load(path: &Path) -> Result<Site, Error> {
 /// As [`load`], from text.
 pub fn parse(text: &str) -> Result<Site, Fault> {
     yaml::read(text, |root| {
-        let fields = root.fields(&["version", "stations", "zones", "robots"])?;
+        let fields = root.fields(&["version", "stations", "zones", "robots", "charging"])?;
         // Another version may well have other keys, so it is looked at first.
         if let Some(version) = fields.get("version")
             && version.number()?.to_string() != VERSION
@@ -41,6 +43,7 @@ pub fn parse(text: &str) -> Result<Site, Fault> {
             })?,
             zones: named(&fields, "zones", MAX_ZONES, zone)?,
             robots: named(&fields, "robots", MAX_ROBOTS, |name, it| Ok((name, limits(it)?)))?,
+            charging: fields.written("charging").map(charging).transpose()?,
         })
     })
 }
@@ -74,15 +77,54 @@ fn named<T, All: FromIterator<T>>(
 }
 
 fn station(node: YamlNode) -> Result<Station, Fault> {
-    let fields = node.fields(&["pose", "parking"])?.only_known()?;
+    let fields = node.fields(&["pose", "parking", "charger", "closed", "dock"])?.only_known()?;
     let (at, yaw) = place(fields.require("pose")?)?;
-    Ok(Station { at, yaw, is_parking: flag(&fields, "parking")? })
+    let (is_charger, is_closed) = (flag(&fields, "charger")?, flag(&fields, "closed")?);
+    if is_closed && !is_charger {
+        return Err(node.fault("only a charger can be closed"));
+    }
+    let dock = fields.written("dock").map(|node| dock(node, at)).transpose()?;
+    Ok(Station { at, yaw, is_parking: flag(&fields, "parking")?, is_charger, is_closed, dock })
+}
+
+fn dock(node: YamlNode, station: Point) -> Result<Point, Fault> {
+    let (at, yaw) = place(node)?;
+    if yaw.is_some() || !DOCK_LENGTH.contains(&(at - station).norm()) {
+        let (least, most) = DOCK_LENGTH.into_inner();
+        return Err(node.fault(format!("dock must be [x, y], {least} to {most} m from the pose")));
+    }
+    Ok(at)
+}
+
+/// Reads `charging`. With no key in it, all has its default.
+fn charging(node: YamlNode) -> Result<Charging, Fault> {
+    let usual = Charging::default();
+    if node.is_empty() {
+        return Ok(usual);
+    }
+    let fields = node.fields(&["low", "enough", "run_minutes", "charge_minutes"])?.only_known()?;
+    let percent = |key| fields.written(key).map(|it| within(it, 1.0..=100.0, "1 to 100 percent"));
+    let low = percent("low").transpose()?.unwrap_or(usual.low);
+    let enough = percent("enough").transpose()?.unwrap_or(usual.enough);
+    if enough < low + 5.0 {
+        return Err(node.fault(format!("enough is {enough}, and must be 5 or more above low, which is {low}")));
+    }
+    Ok(Charging {
+        low,
+        enough,
+        run_minutes: minutes(&fields, "run_minutes")?.unwrap_or(usual.run_minutes),
+        charge_minutes: minutes(&fields, "charge_minutes")?.unwrap_or(usual.charge_minutes),
+    })
+}
+
+fn minutes(fields: &Fields, key: &str) -> Result<Option<f64>, Fault> {
+    fields.written(key).map(|it| within(it, 0.1..=1e5, "0.1 to 100000 minutes")).transpose()
 }
 
 /// Reads a zone. A rule with no value is refused, since dropping it would hide the mistake.
 fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
     let fields =
-        node.fields(&["area", "one_way", "max_speed", "no_stopping", "closed"])?.only_known()?;
+        node.fields(&["area", "one_way", "max_speed", "no_stopping", "closed", "door"])?.only_known()?;
     let speeds = format!("from {LEAST_SPEED} to 20 metres a second");
     Ok(Zone {
         name,
@@ -94,6 +136,7 @@ fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
             .transpose()?,
         no_stopping: flag(&fields, "no_stopping")?,
         is_closed: flag(&fields, "closed")?,
+        is_door: flag(&fields, "door")?,
     })
 }
 
@@ -122,12 +165,15 @@ fn limits(node: YamlNode) -> Result<OwnLimits, Fault> {
     if node.is_empty() {
         return Ok(OwnLimits::default());
     }
-    let fields = node.fields(&["max_speed", "max_acceleration", "max_turn_rate"])?.only_known()?;
+    let keys = &["max_speed", "max_acceleration", "max_turn_rate", "run_minutes", "charge_minutes"];
+    let fields = node.fields(keys)?.only_known()?;
     let number = |key| fields.get(key).map(YamlNode::number).transpose();
     let own = OwnLimits {
         max_speed: number("max_speed")?,
         max_acceleration: number("max_acceleration")?,
         max_turn_rate: number("max_turn_rate")?,
+        run_minutes: minutes(&fields, "run_minutes")?,
+        charge_minutes: minutes(&fields, "charge_minutes")?,
     };
     let settings = FleetSettings { limits: own.over(Limits::default()), ..Default::default() };
     match settings.check() {

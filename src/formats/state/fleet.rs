@@ -14,7 +14,7 @@ use crate::engine::{Header, Records, StoredRobot};
 use crate::formats::text::{self, MIB};
 use crate::formats::{Error, Fault};
 use crate::model::floor::{Capsule, Point, Segment};
-use crate::model::{Goal, MAX_ROBOTS, Reason, check_goal, check_name, check_numbers};
+use crate::model::{Dock, Goal, MAX_ROBOTS, Reason, check_goal, check_name, check_numbers};
 use crate::safety::Whereabouts;
 
 /// The version of a state file that has jobs.
@@ -49,6 +49,18 @@ pub struct SavedRobot {
     name: String,
     whereabouts: SavedWhereabouts,
     goal: Option<SavedGoal>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    charge_target: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    dock: Option<SavedDock>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SavedDock {
+    station: String,
+    /// The x and y of both ends.
+    stretch: [f64; 4],
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,7 +91,7 @@ struct SavedGoal {
 }
 
 impl SavedRobot {
-    pub fn new(name: &str, StoredRobot { whereabouts, goal }: &StoredRobot) -> Self {
+    pub fn new(name: &str, &StoredRobot { ref whereabouts, ref goal, charge_target, ref dock }: &StoredRobot) -> Self {
         let area = |&Capsule { line: Segment(a, b), slack }: &Capsule| [a.x, a.y, b.x, b.y, slack];
         let whereabouts = match whereabouts {
             Whereabouts::NeverSeen => SavedWhereabouts::NeverSeen,
@@ -95,7 +107,11 @@ impl SavedRobot {
         };
         let goal =
             goal.clone().map(|Goal { at, yaw, id, .. }| SavedGoal { x: at.x, y: at.y, yaw, id });
-        Self { name: name.to_owned(), whereabouts, goal }
+        let dock = dock.as_ref().map(|Dock { station, stretch: Segment(a, b) }| SavedDock {
+            station: station.to_string(),
+            stretch: [a.x, a.y, b.x, b.y],
+        });
+        Self { name: name.to_owned(), whereabouts, goal, charge_target, dock }
     }
 
     /// The robot as the engine has it. Fails if its name or a number is bad.
@@ -133,7 +149,12 @@ impl SavedRobot {
         };
         let goal = self.goal.as_ref().map(read);
         goal.iter().try_for_each(|goal| check_goal(&self.name, goal))?;
-        Ok(StoredRobot { whereabouts, goal })
+        let dock = |&SavedDock { ref station, stretch: [x, y, to_x, to_y] }: &SavedDock| {
+            let stretch = Segment(place(x, y, 0.0)?, place(to_x, to_y, 0.0)?);
+            Ok::<_, Reason>(Dock { station: station.as_str().into(), stretch })
+        };
+        let dock = self.dock.as_ref().map(dock).transpose()?;
+        Ok(StoredRobot { whereabouts, goal, charge_target: self.charge_target, dock })
     }
 }
 

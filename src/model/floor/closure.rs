@@ -47,7 +47,7 @@ impl Floor {
 }
 
 fn is_within(zone: &Zone, line: Segment, metres: f64) -> bool {
-    zone.area.contains(line.0) || zone.area.sides().any(|side| side.distance(line) < metres)
+    zone.area.distance(line) < metres
 }
 
 impl Closure {

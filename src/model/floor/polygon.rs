@@ -16,7 +16,7 @@ const TOUCH: f64 = 1e-9;
 const MOST_ROWS: f64 = 40.0;
 
 /// A polygon, as its corners in order.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polygon(pub Vec<Point>);
 
 impl Polygon {
@@ -78,6 +78,14 @@ impl Polygon {
     /// The distance from a point to the nearest side, from inside or outside.
     pub fn depth(&self, point: Point) -> f64 {
         self.sides().map(|side| side.distance_to(point)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The least distance to a line, which is 0 if any of that lies inside.
+    pub fn distance(&self, line: Segment) -> f64 {
+        if self.contains(line.0) {
+            return 0.0;
+        }
+        self.sides().map(|side| side.distance(line)).fold(f64::INFINITY, f64::min)
     }
 
     /// Whether any of a line lies inside, or on a side.

@@ -27,10 +27,10 @@ impl Floor {
                 |square: &SquareRules| SquareRules { grey: square.grey, ..SquareRules::PLAIN };
             table.squares = self.table.squares.iter().map(grey).collect();
         }
-        for zone in rules.zones.iter().filter(|it| it.no_stopping || it.max_speed.is_some()) {
+        for zone in rules.zones.iter().filter(|it| it.forbids_stopping() || it.max_speed.is_some()) {
             self.paint(&mut table.squares, &zone.area, |square| {
                 square.max_speed = square.max_speed.min(zone.max_speed.unwrap_or(f64::INFINITY));
-                square.no_stopping |= zone.no_stopping;
+                square.no_stopping |= zone.forbids_stopping();
             });
         }
         if let Some(SpeedMask { mask, scale }) = &rules.speed_mask {
@@ -160,6 +160,27 @@ impl Floor {
     /// Whether an area overlaps the square of some free cell.
     pub fn has_cells_in(&self, area: &Polygon) -> bool {
         !self.cells_in(area).is_empty()
+    }
+
+    /// Whether a robot that stands at a point overlaps a door.
+    pub fn is_in_door(&self, point: Point) -> bool {
+        let is_in = |zone: &Zone| zone.is_door && zone.area.distance(Segment::at(point)) < self.radius();
+        self.rules().zones.iter().any(is_in)
+    }
+
+    /// The cells that routes keep out of while a door cannot be passed: of each move that leads into the door,
+    /// the end that is nearer to it.
+    pub fn cells_of_door(&self, door: &Polygon) -> Vec<Cell> {
+        let apart = |from, to| door.distance(Segment(self.centre(from), self.centre(to)));
+        let mut cells = self.cells_in(door);
+        cells.retain(|&cell| {
+            let leads_in = |&next: &Cell| {
+                apart(cell, next) < self.radius()
+                    && (self.may_stop(next) || apart(cell, cell) <= apart(next, next))
+            };
+            self.lanes.neighbours(cell).iter().any(leads_in)
+        });
+        cells
     }
 
     /// The free cells whose squares an area overlaps, some more than once.

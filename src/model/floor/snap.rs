@@ -197,6 +197,13 @@ impl Floor {
             && KINDS.iter().all(|&kind| keeps(obstacles.clearance(ends[0], ends[1], kind), kind))
     }
 
+    /// Whether a robot's centre would leave the map or meet something solid on a line.
+    pub fn crosses_obstacle(&self, line: Segment) -> bool {
+        let (from, to) = (self.in_pixels(line.0), self.in_pixels(line.1));
+        let meets = |&kind: &PixelKind| kind.is_solid() && self.obstacles.clearance(from, to, kind) == 0.0;
+        [from, to].iter().any(|&end| self.obstacles.margin(end) < 0.0) || KINDS.iter().any(meets)
+    }
+
     /// Whether a robot can drive straight from `from` to `to` and never close in on anything that
     /// it touches. From a place where the robot fits, this is [`Self::is_clear`].
     pub fn leads_clear(&self, from: Point, to: Point) -> bool {
@@ -282,10 +289,11 @@ impl Floor {
             .map_or(Ok(()), Err)
     }
 
-    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone.
+    /// Whether a robot that seems to be at a point may have its centre in a no-stopping zone, or its body in a
+    /// door.
     fn is_in_no_stopping_zone(&self, point: Point) -> bool {
         let is_in = |zone: &Zone| zone.no_stopping && self.grazes(zone, Segment::at(point));
-        self.rules().zones.iter().any(is_in)
+        self.rules().zones.iter().any(is_in) || self.is_in_door(point)
     }
 
     /// The free cells within `reach` cells of a point.

@@ -18,7 +18,7 @@ pub struct TrafficRules {
 }
 
 /// An area in which some rules hold for a robot's centre.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Zone {
     /// The name that messages and pictures show.
     pub name: String,
@@ -32,12 +32,15 @@ pub struct Zone {
     pub no_stopping: bool,
     /// Whether no robot may enter, with any part of its body.
     pub is_closed: bool,
+    /// Whether a robot's body enters only while a door reports open. That also forbids stopping.
+    pub is_door: bool,
 }
 
 /// A kind of rule that a zone can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     Closed,
+    Door,
     NoStopping,
     MaxSpeed,
     OneWay,
@@ -48,11 +51,17 @@ impl Zone {
     pub fn rules(&self) -> impl Iterator<Item = Rule> {
         let rules = [
             self.is_closed.then_some(Rule::Closed),
+            self.is_door.then_some(Rule::Door),
             self.no_stopping.then_some(Rule::NoStopping),
             self.max_speed.map(|_| Rule::MaxSpeed),
             self.one_way.map(|_| Rule::OneWay),
         ];
         rules.into_iter().flatten()
+    }
+
+    /// Whether a robot enters only when it is released through.
+    pub fn forbids_stopping(&self) -> bool {
+        self.no_stopping || self.is_door
     }
 
     /// The direction of travel as a unit vector.

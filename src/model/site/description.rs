@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::Limits;
-use crate::model::floor::{Point, Zone};
+use super::Charging;
+use crate::model::floor::{Point, Segment, Zone};
+use crate::model::{Dock, Limits};
 
 /// A site. The default one is empty, and changes nothing.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,10 +15,12 @@ pub struct Site {
     pub zones: Vec<Zone>,
     /// By name.
     pub robots: BTreeMap<String, OwnLimits>,
+    /// Without this, batteries play no part.
+    pub charging: Option<Charging>,
 }
 
 /// A named place.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Station {
     /// In the map's frame.
     pub at: Point,
@@ -25,14 +28,28 @@ pub struct Station {
     pub yaw: Option<f64>,
     /// Whether idle robots go there.
     pub is_parking: bool,
+    pub is_charger: bool,
+    /// Whether the charger is out of use.
+    pub is_closed: bool,
+    /// Where a robot's centre ends up that drives on from the station by itself, if it is to.
+    pub dock: Option<Point>,
 }
 
-/// The [`Limits`] in which a robot differs from the fleet.
+impl Station {
+    /// Whether the station is one for loads, and neither for parking nor for charging.
+    pub fn is_for_jobs(&self) -> bool {
+        !self.is_parking && !self.is_charger
+    }
+}
+
+/// The [`Limits`], and the minutes of [`Charging`], in which a robot differs from the fleet.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct OwnLimits {
     pub max_speed: Option<f64>,
     pub max_acceleration: Option<f64>,
     pub max_turn_rate: Option<f64>,
+    pub run_minutes: Option<f64>,
+    pub charge_minutes: Option<f64>,
 }
 
 impl Site {
@@ -43,6 +60,36 @@ impl Site {
 
     pub fn zone(&self, name: &str) -> Option<&Zone> {
         self.zones.iter().find(|zone| zone.name == name)
+    }
+
+    /// The chargers, in use or not, with their names.
+    pub fn chargers(&self) -> impl Iterator<Item = (&String, &Station)> {
+        self.stations.iter().filter(|(_, station)| station.is_charger)
+    }
+
+    /// The dock of a station, if it has one.
+    pub fn dock(&self, name: &str) -> Option<Dock> {
+        let station = self.stations.get(name)?;
+        Some(Dock { stretch: Segment(station.at, station.dock?), station: name.into() })
+    }
+
+    /// The site's `charging`, with a robot's own minutes.
+    pub fn charging_of(&self, robot: &str) -> Option<Charging> {
+        let (usual, own) = (self.charging?, self.robots.get(robot).copied().unwrap_or_default());
+        Some(Charging {
+            run_minutes: own.run_minutes.unwrap_or(usual.run_minutes),
+            charge_minutes: own.charge_minutes.unwrap_or(usual.charge_minutes),
+            ..usual
+        })
+    }
+
+    /// Whether every robot has the same [`Limits`] on another site.
+    pub fn has_limits_of(&self, other: &Self) -> bool {
+        let limits = |site: &Self, name| {
+            let own = site.robots.get(name).copied().unwrap_or_default();
+            [own.max_speed, own.max_acceleration, own.max_turn_rate]
+        };
+        self.robots.keys().chain(other.robots.keys()).all(|name| limits(self, name) == limits(other, name))
     }
 
     /// The limits of the robots that the site names, in a fleet whose others have the `usual` ones.

@@ -2,7 +2,8 @@
 
 use super::{Site, Station};
 use crate::mapf::Cell;
-use crate::model::floor::{Floor, GoalPlace, SnapCause, SnapError, Zone};
+use crate::model::DOCK_SLACK;
+use crate::model::floor::{Floor, GoalPlace, Segment, SnapCause, SnapError, Zone};
 
 /// A robot that holds within this many metres of a station is on it.
 const ON_STATION: f64 = 0.03;
@@ -13,12 +14,52 @@ pub fn survey(site: &Site, floor: &Floor) -> Vec<String> {
     let faults = site.station_faults(floor).chain(near_walls(site, floor));
     let stations = faults
         .chain(shared_parking(site, floor))
+        .chain(barred_ways(site, floor))
         .map(|(name, it)| format!("station {name:?} {it}"));
     let zones = site
         .zones
         .iter()
         .filter_map(|zone| Some(format!("zone {:?} {}", zone.name, fault_of_zone(zone, floor)?)));
-    stations.chain(zones).collect()
+    stations.chain(zones).chain(fault_of_charging(site).map(str::to_owned)).collect()
+}
+
+fn fault_of_charging(site: &Site) -> Option<&'static str> {
+    match (site.charging, site.chargers().next()) {
+        (Some(_), None) => Some("the site has `charging`, and no station with `charger: true`"),
+        (None, Some(_)) => Some("the site has chargers, and they are not used without `charging`"),
+        _ => None,
+    }
+}
+
+/// The stations whose docks lead through an obstacle, and the chargers at which a robot keeps others from some
+/// station for as long as it charges.
+fn barred_ways<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
+    let is_special = |station: &Station| station.is_charger || station.dock.is_some();
+    if !site.stations.values().any(is_special) {
+        return Vec::new();
+    }
+    let cell_of = |(name, it): (&'a String, &Station)| Some((name, floor.stop_for(it.at, None).ok()?));
+    let cells: Vec<_> = site.stations.iter().filter_map(cell_of).collect();
+    let fault = |&(name, cell): &(&'a String, Cell)| {
+        let station = site.stations.get(name).filter(|it| is_special(it))?;
+        let stretch = station.dock.map(|dock| Segment(floor.nearest_fit(station.at), dock));
+        if stretch.is_some_and(|it| floor.crosses_obstacle(it)) {
+            return Some((name.as_str(), "has a dock behind an obstacle, or off the map".to_owned()));
+        }
+        let is_door = |zone: &&Zone| zone.is_door && stretch.is_some_and(|it| zone.area.distance(it) < floor.radius());
+        if let Some(door) = site.zones.iter().find(is_door) {
+            return Some((name.as_str(), format!("has a dock in the door {:?}", door.name)));
+        }
+        let range = floor.spacing() + DOCK_SLACK * floor.radius();
+        let beside = stretch.into_iter().flat_map(|it| floor.moves_near(it, range)).map(|[near, _]| near);
+        let open = station.is_charger.then(|| floor.grid().closing(beside.chain([cell])))?;
+        let mut others = cells.iter().filter(|it| it.1 != cell && floor.connected(cell, it.1));
+        let first = others.clone().find(|it| open.contains(it.1));
+        let is_cut_off = |other: Cell| first.is_none_or(|it| !open.leads(it.1, other) || !open.leads(other, it.1));
+        let (other, _) = others.find(|it| is_cut_off(it.1))?;
+        Some((name.as_str(), format!("is a charger on the only way to or from {other:?}; put it beside the lanes")))
+    };
+    cells.iter().filter_map(fault).collect()
 }
 
 impl Site {
@@ -65,9 +106,9 @@ fn near_walls<'a>(site: &'a Site, floor: &Floor) -> impl Iterator<Item = (&'a st
     })
 }
 
-/// The parking stations that cannot be used at the same time as another.
+/// The parking stations and chargers that cannot be used at the same time as another.
 fn shared_parking<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
-    let mut stations: Vec<_> = site.stations.iter().filter(|(_, it)| it.is_parking).collect();
+    let mut stations: Vec<_> = site.stations.iter().filter(|(_, it)| !it.is_for_jobs()).collect();
     stations.sort_by(|a, b| a.1.at.x.total_cmp(&b.1.at.x));
     let (mut taken, mut faults) = (Vec::<(&str, GoalPlace)>::new(), Vec::new());
     let reach = GoalPlace::REACH * floor.cell_size();

@@ -2,6 +2,7 @@
 //! and checks the planner's status against those.
 
 mod contacts;
+mod doors;
 mod goals;
 mod jobs;
 mod limits;

@@ -1,6 +1,7 @@
 //! The judge as a whole: it hands each observation to the parts that check one thing each.
 
 use super::contacts::Contacts;
+use super::doors::DoorJudge;
 use super::goals::GoalJudge;
 use super::jobs::{Bound, JobJudge};
 use super::limits::Excesses;
@@ -10,6 +11,7 @@ use super::supervision::SupervisionJudge;
 use crate::engine::{Ack, Command, Reply, Snapshot};
 use crate::model::floor::{Occupancy, Point, TrafficRules};
 use crate::model::{Limits, Pose};
+use crate::sim::equipment::Equipment;
 use crate::sim::workload::OPERATOR_TIME;
 
 /// Watches a fleet. Robots are numbered from 0.
@@ -22,6 +24,9 @@ pub struct Judge {
     pub(in crate::sim) jobs: JobJudge,
     pub(in crate::sim) goals: GoalJudge,
     supervision: SupervisionJudge,
+    doors: DoorJudge,
+    /// The radius of a robot's body.
+    radius: f64,
     /// By robot, the stop that it is bound for.
     bound: Vec<Option<Bound>>,
     now: f64,
@@ -43,6 +48,8 @@ impl Judge {
             jobs: JobJudge::new(radius),
             goals: GoalJudge::default(),
             supervision: SupervisionJudge::new(radius),
+            doors: DoorJudge::default(),
+            radius,
             bound: Vec::new(),
             now: 0.0,
             usual: limits,
@@ -77,6 +84,11 @@ impl Judge {
         self.jobs.observe(&self.positions, now);
     }
 
+    /// Takes the doors as they are at the time of the last poses.
+    pub fn observe_doors(&mut self, equipment: &Equipment) {
+        self.doors.observe(equipment, (&self.positions, self.radius), self.now);
+    }
+
     /// Takes a command that the planner is sent, with the number of its request. `find` gives a robot's number.
     pub(in crate::sim) fn take_command(
         &mut self,
@@ -85,7 +97,7 @@ impl Judge {
     ) {
         self.supervision.take_command(command, request, command.robot().and_then(&find));
         let goal = match command {
-            Command::SetMode { .. } => return,
+            Command::SetMode { .. } | Command::Charge { .. } => return,
             Command::SetGoal { goal, .. } => goal.id.parse().ok(),
             Command::CancelJob { id } => return self.jobs.cancel(id),
             Command::SubmitJob(job) => {
@@ -156,7 +168,7 @@ impl Judge {
 
     /// How often a robot has begun to break a traffic rule, or a supervisor's command has not held.
     pub fn breaches(&self) -> u64 {
-        self.rules.count + self.supervision.breaches
+        self.rules.count + self.doors.breaches + self.supervision.breaches
     }
 
     /// How often a robot has begun to drive, gain or lose speed, or turn faster than it can.

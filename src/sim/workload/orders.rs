@@ -12,7 +12,7 @@ use crate::model::{Job, JobStop};
 
 /// The site has nowhere to carry anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("jobs need a site with at least two stations that are not for parking")]
+#[error("jobs need a site with at least two stations that are not for parking or charging")]
 pub struct NoStations;
 
 /// The jobs that have yet to be sent.
@@ -60,10 +60,11 @@ impl RandomOrders {
 
     /// Draws all later orders from this site. Fails if it has too few stations.
     pub(super) fn use_stations(&mut self, site: &Site) -> Result<(), NoStations> {
-        let stations = site.stations.iter().filter(|(_, station)| !station.is_parking);
+        let stations = site.stations.iter().filter(|(_, station)| station.is_for_jobs());
+        // The planner goes by a stop's station. Its place tells the judge where the robot has to hold.
         let stop = |(name, it): (&String, &Station)| JobStop {
             station: name.clone(),
-            at: it.at,
+            at: it.dock.unwrap_or(it.at),
             yaw: it.yaw,
             hold: self.hold,
             wait: false,

@@ -1,6 +1,7 @@
 //! The routes, and the `openapi.json` that is made from them. Their doc comments are its descriptions.
 
 mod accepted;
+mod equipment;
 mod events;
 mod fleet;
 mod jobs;
@@ -46,6 +47,7 @@ pub fn router(api: Api, guard: Guard) -> Router {
     let small = [
         fleet::routes(),
         robots::routes(),
+        equipment::routes(),
         jobs::routes(),
         events::routes(),
         report::routes(),

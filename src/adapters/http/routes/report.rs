@@ -84,7 +84,7 @@ fn add_up(
     let from =
         period.from.map_or(to - SHIFT, |it| it.0).max(history.start()?.unwrap_or(to)).min(to);
     let robots = snapshot.robots.iter().map(|robot| robot.name.to_string());
-    let stations = snapshot.site.site.stations.iter().filter(|(_, station)| !station.is_parking);
+    let stations = snapshot.site.site.stations.iter().filter(|(_, station)| station.is_for_jobs());
     let mut report = ReportBuilder::new(from..to, robots, stations.map(|(name, _)| name.clone()));
     history.for_each_span(from..to, snapshot.last_event, |span| report.add(span))?;
     for span in snapshot.jobs.iter().flat_map(|record| record.open_spans(snapshot.time)) {

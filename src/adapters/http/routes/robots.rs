@@ -29,6 +29,7 @@ pub fn routes() -> OpenApiRouter<Api> {
         .routes(routes!(get_robot, remove_robot))
         .routes(routes!(set_goal, cancel_goal))
         .routes(routes!(set_mode))
+        .routes(routes!(charge))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -113,7 +114,7 @@ impl RobotBody {
             reason,
             mode: robot.mode,
             job: jobs.get(&*robot.name).map(|&id| id.to_owned()),
-            battery: None,
+            battery: robot.charge,
             goal: robot.goal.as_ref().map(|goal| Place {
                 x: goal.at.x,
                 y: goal.at.y,
@@ -225,6 +226,22 @@ async fn set_mode(
     command(&api, &user, Command::SetMode { robot, mode }).await
 }
 
+/// Send a robot to charge until it is full.
+///
+/// It first finishes its job. Dropping its goal ends that.
+#[utoipa::path(post, path = "/robots/{name}/charge", params(("name" = String, Path)), responses(
+    (status = 200, body = CommandedRobot, description = "The robot will charge"),
+    (status = 404, description = "There is no such robot"),
+    (status = 409, description = "The site has no charger in use"),
+))]
+async fn charge(
+    State(api): State<Api>,
+    Extension(user): Extension<User>,
+    Path(robot): Path<String>,
+) -> Result<Json<CommandedRobot>> {
+    command(&api, &user, Command::Charge { robot }).await
+}
+
 async fn command(api: &Api, user: &User, command: Command) -> Result<Json<CommandedRobot>> {
     let name: Arc<str> = command.subject().into();
     let (stored, view) = api.view_after(&api.command(user, command).await?).await?;
@@ -232,7 +249,7 @@ async fn command(api: &Api, user: &User, command: Command) -> Result<Json<Comman
     Ok(Json(CommandedRobot { accepted: Accepted { stored }, robot }))
 }
 
-fn find<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a RobotStatus> {
+pub fn find<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a RobotStatus> {
     let robot = snapshot.robots.iter().find(|robot| *robot.name == *name);
     robot.ok_or_else(|| Reason::UnknownRobot(name.to_owned()).into())
 }

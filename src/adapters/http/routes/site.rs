@@ -86,8 +86,8 @@ struct VersionBody {
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct ClosedBody {
-    closed: bool,
+pub struct ClosedBody {
+    pub closed: bool,
 }
 
 impl<S: Send + Sync> FromRequest<S> for SentSite {
@@ -177,7 +177,7 @@ async fn check_site(State(api): State<Api>, SentSite(site): SentSite) -> Result<
 
 /// Read the site file again, and make it the newest version.
 ///
-/// The zones that have been closed since it was last read stay closed.
+/// The zones and chargers that have been closed since it was last read stay closed.
 #[utoipa::path(post, path = "/site/reload", params(Force), responses(
     (status = 200, body = Accepted, description = "The file is the newest version", headers(("ETag" = String))),
     (status = 404, description = "The planner has no site file"),

@@ -7,6 +7,7 @@ mod conflicts;
 mod diagnostics;
 mod drawing;
 mod drives;
+mod equipment;
 mod events;
 mod fleet_markers;
 mod goals;
@@ -30,6 +31,7 @@ use anyhow::{Context, Result};
 
 use self::conflicts::ConflictMarkers;
 use self::drives::Drives;
+use self::equipment::Equipment;
 use self::events::Events;
 use self::fleet_markers::FleetMarkers;
 use self::goals::Goals;
@@ -92,6 +94,7 @@ struct PlannerNode {
     poses: Poses,
     goals: Goals,
     jobs: Jobs,
+    equipment: Equipment,
     services: Services,
     drives: Drives,
     plans: Plans,
@@ -140,6 +143,7 @@ impl PlannerNode {
             speed_info,
             goals: Goals::new(node, robots)?,
             jobs: Jobs::new(node)?,
+            equipment: Equipment::new(node, frame, robots)?,
             drives: Drives::new(node, frame, robots)?,
             plans: Plans::new(node, frame, robots)?,
             markers: FleetMarkers::new(node, frame)?,
@@ -175,8 +179,9 @@ impl PlannerNode {
         self.maps.listen(node, frames, runtime);
         self.goals.listen(node, frames, runtime);
         self.jobs.listen(node, frames, runtime);
+        self.equipment.listen(node, runtime);
         self.plans.listen(node, runtime);
-        self.http.iter_mut().for_each(|server| server.listen(runtime));
+        self.http.iter_mut().for_each(|server| server.listen(runtime, |_| {}));
         let plans = self.plans.is_heard();
         let conflicts =
             self.conflicts.is_heard() || self.http.as_ref().is_some_and(Server::shows_conflicts);
@@ -185,6 +190,7 @@ impl PlannerNode {
 
     fn publish(&mut self, node: &mut Node, mut output: Output) {
         self.drives.publish(&node.clock, &output.drives);
+        self.equipment.publish(&node.clock, &output);
         self.plans.publish(node, output.plan.take(), output.releases.take());
         self.http.iter_mut().for_each(|server| server.publish(self.runtime.engine(), &mut output));
         self.events.publish(node, output.events);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use r2r::WrappedServiceTypeSupport;
 use r2r::fleet_mapf::srv::{
-    ContinueJob, ReloadSite, RemoveRobot, SetPriority, SetRobotMode, SetZone,
+    ChargeRobot, ContinueJob, ReloadSite, RemoveRobot, SetCharger, SetPriority, SetRobotMode, SetZone,
 };
 use r2r::std_srvs::srv::Trigger;
 use rustc_hash::FxHashMap;
@@ -30,6 +30,8 @@ pub struct Services {
     set_mode: Service<SetRobotMode::Service>,
     set_zone: Service<SetZone::Service>,
     set_priority: Service<SetPriority::Service>,
+    charge: Service<ChargeRobot::Service>,
+    set_charger: Service<SetCharger::Service>,
     reload_site: Service<ReloadSite::Service>,
     site_file: Option<PathBuf>,
     /// The calls that wait for a reply, by the number of their request.
@@ -46,6 +48,8 @@ impl Services {
             set_mode: node.serve("fleet/set_robot_mode")?,
             set_zone: node.serve("fleet/set_zone")?,
             set_priority: node.serve("fleet/set_priority")?,
+            charge: node.serve("fleet/charge_robot")?,
+            set_charger: node.serve("fleet/set_charger")?,
             reload_site: node.serve("fleet/reload_site")?,
             site_file,
             waiting: FxHashMap::default(),
@@ -90,6 +94,18 @@ impl Services {
             |success, message| SetPriority::Response { success, message },
         ));
         self.waiting.extend(hand_over(
+            &self.charge,
+            runtime,
+            |call| Ok(Command::Charge { robot: call.robot.clone() }),
+            |success, message| ChargeRobot::Response { success, message },
+        ));
+        self.waiting.extend(hand_over(
+            &self.set_charger,
+            runtime,
+            |call| Ok(Command::SetCharger { charger: call.charger.clone(), is_closed: call.closed }),
+            |success, message| SetCharger::Response { success, message },
+        ));
+        self.waiting.extend(hand_over(
             &self.reload_site,
             runtime,
             |call| {
@@ -115,6 +131,7 @@ impl Services {
             Command::Resume => "resumed".to_owned(),
             Command::RemoveRobot { .. } => "removed".to_owned(),
             Command::ContinueJob { .. } => "it goes on".to_owned(),
+            Command::Charge { .. } => "it will charge".to_owned(),
             Command::ChangeSite(_) => {
                 format!("the site is at version {}", reply.receipt.site_version)
             }

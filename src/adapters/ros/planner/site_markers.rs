@@ -8,6 +8,8 @@ use crate::model::site::{Site, Station};
 
 const STATION: Colour = [0.0, 0.45, 0.70, 1.0];
 const PARKING: Colour = [0.45, 0.45, 0.45, 1.0];
+const CHARGER: Colour = [0.0, 0.63, 0.24, 1.0];
+const DOOR: Colour = [0.55, 0.34, 0.16, 1.0];
 const ONE_WAY: Colour = [0.0, 0.62, 0.45, 1.0];
 const SLOW: Colour = [0.90, 0.62, 0.0, 1.0];
 const NO_STOPPING: Colour = [0.84, 0.37, 0.0, 1.0];
@@ -19,8 +21,13 @@ const MOST_LABELS: usize = 200;
 /// Draws each station as a square round a robot of this radius, and each zone as its outline.
 pub fn draw(drawing: &mut Drawing, site: &Site, radius: f64) {
     let (mut stations, mut zones) = (Vec::new(), Vec::new());
-    for (name, &Station { at, yaw, is_parking }) in &site.stations {
-        let colour = if is_parking { PARKING } else { STATION };
+    for (name, &Station { at, yaw, is_parking, is_charger, dock, .. }) in &site.stations {
+        let colour = match (is_charger, is_parking) {
+            (true, _) => CHARGER,
+            (false, true) => PARKING,
+            (false, false) => STATION,
+        };
+        stations.extend(dock.map(|dock| ([at, dock], colour)));
         let turn = UnitComplex::new(yaw.unwrap_or(0.0));
         let corner = |x: f64, y: f64| at + turn * Vector2::new(x, y) * 1.2 * radius;
         let corners = [corner(1.0, 1.0), corner(-1.0, 1.0), corner(-1.0, -1.0), corner(1.0, -1.0)];
@@ -59,6 +66,7 @@ pub fn draw(drawing: &mut Drawing, site: &Site, radius: f64) {
 fn colour(zone: &Zone) -> Colour {
     match zone.rules().next() {
         Some(Rule::Closed) => CLOSED,
+        Some(Rule::Door) => DOOR,
         Some(Rule::NoStopping) => NO_STOPPING,
         Some(Rule::MaxSpeed) => SLOW,
         Some(Rule::OneWay) => ONE_WAY,

@@ -2,33 +2,39 @@
 //! stations, and else goals.
 //!
 //! It talks to the planner only through the public topics, and measures collisions itself. With
-//! `use_sim_time` it is the simulation, so it publishes `/clock`. With `only_jobs` it sends the jobs alone, for
-//! robots that are simulated elsewhere.
+//! `use_sim_time` it is the simulation, so it publishes `/clock`. With `only_jobs` it leaves out the robots, which are
+//! simulated elsewhere.
 
+mod equipment;
 mod replay;
 mod robots;
 mod workload;
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use r2r::QosProfile;
+use r2r::fleet_mapf::msg::FleetDrives;
 use r2r::rosgraph_msgs::msg::Clock as ClockMessage;
 use r2r::std_msgs::msg::Header;
 
+use self::equipment::EquipmentLink;
 use self::replay::Replay;
 use self::robots::Robots;
 use self::workload::WorkloadLink;
 use super::clock::{to_time, wall_seconds};
 use super::convert::to_grid;
+use super::drives::{BATCHES, FLEET_DRIVES};
 use super::node::{self, Node};
 use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
-use super::topics::{LATCHED, Outbox};
+use super::topics::{Inbox, LATCHED, Outbox};
 use crate::formats::replay::Recording;
-use crate::model::MAX_ROBOTS;
+use crate::model::{Limits, MAX_ROBOTS, Pose};
 use crate::model::floor::{Floor, Occupancy, TrafficRules};
 use crate::model::site::Site;
 use crate::sim::{
@@ -81,15 +87,27 @@ pub fn main() -> ExitCode {
     })
 }
 
-/// Keeps one job queued for each robot, until the node is told to stop.
+/// Keeps one job queued for each robot, and plays the doors and batteries, until the node is told to stop. A robot
+/// is taken to be at the end of its release.
 fn send_jobs(node: &mut Node, mut parameters: Parameters) -> Result<ExitCode> {
     let scene = Scene::new(&mut parameters)?;
     let jobs = scene.jobs().context("parameter only_jobs needs a site_file with stations")?;
     let mut work = WorkloadLink::new(node, jobs)?;
+    let mut link = EquipmentLink::new(node, &scene.site, scene.floor.radius())?;
+    let is_equipped = scene.site.charging.is_some();
+    let drives: Option<Inbox<FleetDrives>> = is_equipped.then(|| node.subscribe(FLEET_DRIVES, BATCHES)).transpose()?;
+    let mut poses = BTreeMap::<Arc<str>, Pose>::new();
     let mut server = ParameterServer::new(node, parameters, &[])?;
     while node.spin(TURN) {
         server.answer(|_| Ok(()));
         work.update(&[], |_| None);
+        for drive in drives.iter().flat_map(Inbox::take).flat_map(|batch| batch.drives) {
+            let end = drive.released.last().map(|end| Pose::new(end.x, end.y, 0.0));
+            poses.extend(end.map(|end| (drive.robot.into(), end)));
+        }
+        let now = node.clock.elapsed();
+        link.equipment.step(now, poses.iter().map(|(name, &pose)| (name, pose, Limits::default())));
+        link.exchange(now);
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -128,6 +146,7 @@ impl Scene {
 
 struct Simulation {
     robots: Robots,
+    link: EquipmentLink,
     /// `None` if the robots get their work from elsewhere.
     work: Option<WorkloadLink>,
     replay: Option<Replay>,
@@ -172,6 +191,7 @@ impl Simulation {
         });
         Ok(Self {
             robots,
+            link: EquipmentLink::new(node, &site, floor.radius())?,
             work: hands_out.then(|| WorkloadLink::new(node, workload)).transpose()?,
             replay: replay.transpose()?,
             judge: Contacts::new(&map, floor.radius()),
@@ -197,7 +217,8 @@ impl Simulation {
             header = Header { stamp: to_time(self.now), ..header };
             clock.send(&ClockMessage { clock: header.stamp.clone() });
         }
-        self.robots.drive(before, self.now, &mut self.judge);
+        self.robots.drive(before, self.now, &mut self.link.equipment, &mut self.judge);
+        self.link.exchange(self.now);
         self.robots.listen(&self.frame, self.now);
         if is_due(POSE_PERIOD) {
             self.robots.report(header);

@@ -1,5 +1,7 @@
 //! Simulated robots that follow `fleet/drives`, and report on `fleet/poses`.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use r2r::QosProfile;
 use r2r::fleet_mapf::msg::{FleetDrives, FleetPoses, RobotPose};
@@ -14,12 +16,13 @@ use crate::adapters::ros::topics::{Inbox, Outbox};
 use crate::model::floor::Point;
 use crate::model::site::Site;
 use crate::model::{Drive, FleetSettings, Pose};
-use crate::sim::{Contacts, IdealRobot, Setup, TICK, Tasks};
+use crate::sim::{Contacts, Equipment, IdealRobot, Setup, TICK, Tasks};
 
 /// The fleet on the floor.
 pub struct Robots {
     /// Each robot, with the time at which it last heard the planner.
     members: Vec<(IdealRobot, f64)>,
+    names: Vec<Arc<str>>,
     numbers: FxHashMap<String, usize>,
     planner_timeout: f64,
     drives: Inbox<FleetDrives>,
@@ -47,6 +50,7 @@ impl Robots {
         let entry = |name: &String| RobotPose { robot: name.clone(), ..RobotPose::default() };
         Ok(Self {
             members: (0..names.len()).map(robot).collect(),
+            names: names.iter().map(|name| name.as_str().into()).collect(),
             numbers: names.iter().cloned().zip(0..).collect(),
             planner_timeout: parameters.planner_timeout()?,
             drives: node.subscribe(FLEET_DRIVES, BATCHES)?,
@@ -92,18 +96,20 @@ impl Robots {
     }
 
     /// Lets the time from `start` to `end` pass, under the judge's eyes.
-    pub fn drive(&mut self, start: f64, end: f64, judge: &mut Contacts) {
+    pub fn drive(&mut self, start: f64, end: f64, equipment: &mut Equipment, judge: &mut Contacts) {
         let steps = ((end - start) / TICK).ceil();
         let length = (end - start) / steps;
         for now in (0..steps as u32).map(|step| start + f64::from(step) * length) {
-            let step = |(robot, heard): &mut (IdealRobot, f64)| {
+            let robots = self.names.iter().zip(&self.members);
+            equipment.step(now + length, robots.map(|(name, (robot, _))| (name, robot.pose(), robot.limits())));
+            let step = |(name, (robot, heard)): (&Arc<str>, &mut (IdealRobot, f64))| {
                 if now - *heard > self.planner_timeout {
                     robot.stop();
                 }
-                robot.step(now, length);
+                robot.step_with(equipment.robots.get(name), now, length);
                 Some(robot.pose().at)
             };
-            judge.observe(&self.members.iter_mut().map(step).collect::<Vec<_>>(), now + length);
+            judge.observe(&self.names.iter().zip(&mut self.members).map(step).collect::<Vec<_>>(), now + length);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::io;
 
 use fleet_mapf::formats::text::printable;
-use fleet_mapf::sim::{Conditions, Summary};
+use fleet_mapf::sim::{BatteryFigures, Conditions, Summary};
 use serde::Serialize;
 
 use crate::output;
@@ -39,6 +39,7 @@ impl Figures {
             + limits_exceeded
             + unreached
             + jobs
+            + self.summary.batteries.as_ref().map_or(0, |it| it.flat_batteries)
             + self.summary.goals_lost
             + self.summary.rules_broken.unwrap_or(0)
     }
@@ -80,6 +81,12 @@ impl Figures {
             row("job faults", jobs.job_faults.to_string())?;
             row("oldest job", format!("{:.1} s", jobs.oldest_job_seconds))?;
         }
+        if let Some(batteries) = &summary.batteries {
+            row("charges", batteries.charges.to_string())?;
+            row("flat batteries", batteries.flat_batteries.to_string())?;
+            row("lowest battery", format!("{:.1}%", batteries.lowest_battery))?;
+            row("chargers needed", chargers_needed(batteries))?;
+        }
         row("collisions", summary.collisions.to_string())?;
         row("deadlocks", summary.deadlocks.to_string())?;
         row("livelocks", summary.livelocks.to_string())?;
@@ -100,6 +107,13 @@ impl Figures {
         }
         row("goal to plan, p95", format!("{:.2} ms", 1e3 * summary.replan_seconds_p95))
     }
+}
+
+/// How many chargers keep up with what a fleet has used, for people. A fleet that had too few has done less, and
+/// needs more than that.
+pub fn chargers_needed(batteries: &BatteryFigures) -> String {
+    let count = batteries.chargers_needed;
+    if batteries.chargers_short > 0.01 { format!("over {count}") } else { count.to_string() }
 }
 
 /// A count for each hour, to the nearest whole one.

@@ -35,7 +35,7 @@ Examples:
   fleet-mapf simulate --site config/site.yaml --orders config/orders.csv --robots 4,8,16 --plot sizes.svg
 
 Exit status: 1 if there was a collision or a deadlock, a robot exceeded its limits or broke a rule, \
-a goal was lost, or a job went wrong. Under hostile conditions, also if a goal was not reached once \
+a goal was lost, a battery ran flat, or a job went wrong. Under hostile conditions, also if a goal was not reached once \
 the trouble had ended.";
 
 /// Drive simulated robots to endless goals, and count goals, collisions and deadlocks
@@ -57,6 +57,9 @@ pub struct SimulateArgs {
     /// Also count the goals that the robots would reach if they could drive through each other
     #[arg(long)]
     compare: bool,
+    /// To compare: robots charge only once they are low, and then until they are full
+    #[arg(long, requires = "site")]
+    plain_charging: bool,
     /// Write a page that replays the run, or an animation if the name ends in .gif
     #[arg(long, value_name = "FILE.html")]
     replay: Option<PathBuf>,
@@ -161,7 +164,7 @@ impl Experiment {
         let TrafficArgs { no_round_corners, no_follow_closely, improve_share } = args.traffic;
         settings.flow =
             Flow { round_corners: !no_round_corners, follow_closely: !no_follow_closely };
-        settings.improve_share = improve_share;
+        (settings.improve_share, settings.charges_plainly) = (improve_share, args.plain_charging);
         if args.setup.conditions != Conditions::Ideal {
             ensure!(!args.setup.ignore_releases, "--ignore-releases needs --conditions ideal");
             // A solve on several threads would not repeat.

@@ -8,7 +8,7 @@ use fleet_mapf::formats::chart::{Axis, COLOURS, Chart, Column, Pen};
 use fleet_mapf::formats::text::shorten;
 use fleet_mapf::sim::{Conditions, JobFigures};
 
-use super::figures::{Figures, per_hour};
+use super::figures::{Figures, chargers_needed, per_hour};
 use crate::output;
 
 /// The characters in the longest bar.
@@ -83,9 +83,11 @@ fn tabulate_goals(fleets: &[Figures], conditions: Conditions) -> io::Result<()> 
 }
 
 fn tabulate_jobs(fleets: &[Figures], conditions: Conditions) -> io::Result<()> {
-    output::line(
-        "robots  faults  jobs an hour  left open  lead, median  lead, p95  robots busy  bottleneck",
-    )?;
+    let has_batteries = fleets.iter().any(|fleet| fleet.summary.batteries.is_some());
+    let charging = if has_batteries { "lowest battery  chargers needed  " } else { "" };
+    output::line(format_args!(
+        "robots  faults  jobs an hour  left open  lead, median  lead, p95  robots busy  {charging}bottleneck"
+    ))?;
     for fleet in fleets {
         let Some((jobs, rate)) = fleet.summary.jobs.as_ref().zip(fleet.jobs_per_hour) else {
             continue;
@@ -95,8 +97,10 @@ fn tabulate_jobs(fleets: &[Figures], conditions: Conditions) -> io::Result<()> {
         let (robots, faults, station) =
             (fleet.robots, fleet.faults(conditions), fleet.bottleneck());
         let busy = 100.0 * jobs.robot_utilisation;
+        let charging = fleet.summary.batteries.as_ref().map(|it| format!("{:13.0}%  {:>15}  ", it.lowest_battery, chargers_needed(it)));
+        let charging = charging.unwrap_or_default();
         output::line(format_args!(
-            "{robots:6}  {faults:6}  {rate:12}  {open:9}  {median:10.0} s  {p95:7.0} s  {busy:10.0}%  {station}"
+            "{robots:6}  {faults:6}  {rate:12}  {open:9}  {median:10.0} s  {p95:7.0} s  {busy:10.0}%  {charging}{station}"
         ))?;
     }
     Ok(())

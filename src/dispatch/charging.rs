@@ -1,0 +1,369 @@
+//! Which robots have to charge, and who gets which charger.
+//!
+//! A robot *has to* charge once it is low, cannot afford a job, is staggered, or is sent. It then gets no job until it
+//! has reached its target. Any other idle robot may use a charger that is free, and leaves it for a job or for a
+//! lower robot. A robot on a charger is parked there, so it makes room if it bars another's way.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::battery::{Battery, ChargerVisit, FULL};
+use super::ledger::Ledger;
+use super::stagger::{Demand, is_overbooked};
+use super::travel::CORNERS;
+use super::worker::{Worker, Workers};
+use crate::mapf::{Cell, Distances};
+use crate::model::site::{Charging, Site, Station};
+use crate::model::{Reason, RobotId, RobotMode};
+use crate::traffic::Fleet;
+
+/// A trip to a charger has to be for this share of the way from `low` to `enough`, unless the robot is idle.
+const LEAST_SESSION: f64 = 0.25;
+/// An idle robot goes to a charger if it lacks this many percent.
+const TOP_UP: f64 = 5.0;
+/// A charger has to add something in the time that this many percent should take, and gets at least so many seconds.
+const GAIN_TIME: (f64, f64) = (2.5, 45.0);
+/// The seconds after which a charger that has failed is tried again.
+const RETRY_TIME: f64 = 300.0;
+/// A robot that has gained nothing on this many chargers in a row is at fault itself.
+const MOST_FAILURES: usize = 3;
+/// The seconds for which a robot may wait for a charger, or not report its charge, before there is an alarm.
+const PATIENCE: (f64, f64) = (60.0, 10.0);
+/// The most robots that have an alarm of one kind.
+const MOST_ALARMS: usize = 10;
+
+/// What is known of the chargers.
+#[derive(Default)]
+pub struct Chargers {
+    /// The chargers that did not charge the last robot on them, each with the time.
+    failed: BTreeMap<Arc<str>, f64>,
+    /// Whether a robot with half of its reserve finds no charger. Only robots with enough then get jobs.
+    pub is_rationing: bool,
+    reviewed: f64,
+    pub alarms: Vec<Reason>,
+}
+
+/// A charger that is in use.
+struct Charger<'a> {
+    name: Arc<str>,
+    station: &'a Station,
+    cell: Cell,
+    /// The index of the robot that has it.
+    holder: Option<usize>,
+}
+
+/// One robot in one review.
+struct Robot<'a> {
+    name: &'a Arc<str>,
+    id: RobotId,
+    worker: &'a mut Worker,
+    charging: Charging,
+    /// See [`Battery::level`].
+    level: Option<f64>,
+    /// Whether the robot has nothing else to do, and can drive.
+    is_free: bool,
+    is_too_low: bool,
+}
+
+impl Robot<'_> {
+    fn battery(&self) -> &Battery {
+        &self.worker.battery
+    }
+
+    fn has_to_charge(&self) -> bool {
+        self.battery().target.is_some()
+    }
+
+    fn is_below(&self, percent: f64) -> bool {
+        self.level.is_some_and(|level| level < percent)
+    }
+
+    fn is_at_fault(&self) -> bool {
+        self.battery().failures.len() >= MOST_FAILURES
+    }
+
+    /// Whether this robot takes the charger from another.
+    fn displaces(&self, other: &Self) -> bool {
+        let Charging { low, enough, .. } = self.charging;
+        let has_enough = other.level.is_none() || !other.is_below(enough);
+        let is_safe = !other.is_below(low + LEAST_SESSION * (enough - low));
+        !other.has_to_charge() && (self.has_to_charge() || has_enough && self.is_below(enough - TOP_UP))
+            || self.is_below(self.charging.critical()) && is_safe
+    }
+
+    fn leave_charger(&mut self, now: f64) {
+        if self.worker.battery.visit.take().is_some() && self.worker.current_stop.is_none() {
+            (self.worker.waiting_place, self.worker.next_look) = (None, now);
+        }
+    }
+}
+
+impl Chargers {
+    /// Looks at every battery and charger, and gives the robots that are to charge their places.
+    pub fn review(&mut self, workers: &mut Workers, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+        if site.charging.is_none() {
+            return fleet.roster.iter_mut().for_each(|robot| robot.charging = None);
+        }
+        let seconds = ledger.now - std::mem::replace(&mut self.reviewed, ledger.now);
+        let mut chargers = chargers_in_use(site, fleet, workers);
+        self.failed.retain(|name, _| site.stations.get(&**name).is_some_and(|it| it.is_charger && !it.is_closed));
+        let mut robots = Vec::new();
+        for (name, worker) in workers.iter_mut() {
+            let Some((id, charging)) = fleet.find(name).zip(site.charging_of(name)) else { continue };
+            let level = worker.battery.level(id, fleet, charging);
+            let is_free = worker.current_stop.is_none()
+                && worker.free_in(ledger).is_some()
+                && !worker.is_sent(id, fleet)
+                && !(fleet.is_lost(id) || fleet.is_immobile(id));
+            let mut robot = Robot { name, id, worker, charging, level, is_free, is_too_low: false };
+            update_target(&mut robot, fleet, ledger);
+            let visited = robot.battery().visit.as_ref().map(|visit| &visit.charger);
+            let charger = chargers.iter_mut().find(|it| Some(&it.name) == visited);
+            match charger.filter(|_| self.keeps_charger(&mut robot, fleet, (ledger.now, seconds))) {
+                Some(charger) => {
+                    robot.worker.waiting_place = Some(charger.station.into());
+                    charger.holder = Some(robots.len());
+                }
+                None => robot.leave_charger(ledger.now),
+            }
+            robots.push(robot);
+        }
+        chargers.retain(|it| it.holder.is_some() || self.failed.get(&it.name).is_none_or(|at| ledger.now - at >= RETRY_TIME));
+        if !fleet.settings().charges_plainly {
+            stagger(&mut robots, chargers.len(), fleet);
+        }
+        self.share_out(&mut robots, &mut chargers, fleet, ledger.now);
+        for robot in &robots {
+            fleet.explain_charging(robot.id, explain(robot, fleet));
+        }
+        self.alarms = self.find_alarms(&robots, fleet, ledger.now);
+    }
+
+    /// Whether a robot goes on with its visit, if it has one. It does not if it gains nothing there.
+    fn keeps_charger(&mut self, robot: &mut Robot<'_>, fleet: &Fleet, (now, seconds): (f64, f64)) -> bool {
+        let (id, is_there) = (robot.id, robot.worker.is_on_charger(robot.id, fleet));
+        let is_kept = robot.is_free && (is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id));
+        let battery = &mut robot.worker.battery;
+        let Some(ChargerVisit { charger, gained }) = &mut battery.visit else { return false };
+        match (fleet.charge(id).filter(|_| is_there), gained.0) {
+            (Some(charge), Some(before)) if charge > before => {
+                *gained = (Some(charge), 0.0);
+                self.failed.remove(charger);
+                battery.failures.clear();
+            }
+            (Some(charge), _) => *gained = (Some(charge), gained.1 + seconds),
+            (None, _) => {}
+        }
+        let has_stalled = gained.1 > (GAIN_TIME.0 / robot.charging.gain()).max(GAIN_TIME.1);
+        if has_stalled && gained.0.is_some_and(|charge| charge >= robot.charging.enough) {
+            // A battery takes its last percent slowly, and some never do.
+            battery.target = None;
+        } else if has_stalled || fleet.docking_failure(id) == Some(charger) {
+            battery.failures.retain(|(other, _)| other != charger);
+            battery.failures.push((Arc::clone(charger), now));
+            self.failed.insert(Arc::clone(charger), now);
+            if battery.failures.len() >= MOST_FAILURES {
+                self.failed.retain(|name, at| !battery.failures.contains(&(Arc::clone(name), *at)));
+            }
+            return false;
+        }
+        is_kept
+    }
+
+    /// Gives chargers to the robots that want one: first to those that stand on one, and then to the lowest.
+    fn share_out(&mut self, robots: &mut [Robot<'_>], chargers: &mut [Charger<'_>], fleet: &Fleet, now: f64) {
+        let mut order: Vec<usize> = (0..robots.len()).filter(|&it| wants_charger(&robots[it], fleet, now)).collect();
+        for &index in &order {
+            let is_under = |it: &&mut Charger<'_>| it.holder.is_none() && stands_on(robots[index].id, it, fleet);
+            if let Some(charger) = chargers.iter_mut().find(is_under) {
+                give(charger, index, &mut robots[index]);
+            }
+        }
+        order.retain(|&it| robots[it].battery().visit.is_none());
+        order.sort_by(|&a, &b| robots[a].level.unwrap_or(FULL).total_cmp(&robots[b].level.unwrap_or(FULL)));
+        order.sort_by_key(|&it| !robots[it].has_to_charge());
+        self.is_rationing = false;
+        let mut waiting = vec![false; robots.len()];
+        for index in order {
+            let Some(from) = fleet.cell(robots[index].id) else { continue };
+            let Some(choice) = self.choose(&robots[index], from, (robots, chargers), fleet) else {
+                let robot = &robots[index];
+                waiting[index] = robot.has_to_charge() && chargers.iter().any(|it| leads_to(from, it, fleet));
+                self.is_rationing |= waiting[index] && robot.is_below(robot.charging.critical());
+                continue;
+            };
+            robots[index].is_too_low = is_too_low(&robots[index], (from, chargers[choice].cell), fleet);
+            if robots[index].is_too_low {
+                continue;
+            }
+            if let Some(holder) = chargers[choice].holder.map(|holder| &mut robots[holder]) {
+                holder.leave_charger(now);
+                holder.worker.battery.target = None;
+            }
+            give(&mut chargers[choice], index, &mut robots[index]);
+        }
+        for (robot, waits) in robots.iter_mut().zip(waiting) {
+            let since = &mut robot.worker.battery.waits_since;
+            *since = waits.then(|| since.unwrap_or(now));
+        }
+    }
+
+    /// The index of the best charger for a robot: the nearest that is free, or else that of the fullest robot that
+    /// has to give way. One that has failed comes last.
+    fn choose(
+        &self,
+        robot: &Robot<'_>,
+        from: Cell,
+        (robots, chargers): (&[Robot<'_>], &[Charger<'_>]),
+        fleet: &Fleet,
+    ) -> Option<usize> {
+        let here = fleet.pose(robot.id)?.at;
+        let rank = |charger: &Charger<'_>| match charger.holder.map(|holder| &robots[holder]) {
+            _ if !leads_to(from, charger, fleet) => None,
+            Some(holder) if !robot.displaces(holder) => None,
+            Some(holder) => Some((self.failed.contains_key(&charger.name), true, -holder.level.unwrap_or(100.0))),
+            None => Some((self.failed.contains_key(&charger.name), false, (charger.station.at - here).lp_norm(1))),
+        };
+        let ranked = chargers.iter().enumerate().filter_map(|(index, it)| Some((index, rank(it)?)));
+        let best = ranked.min_by(|(_, a), (_, b)| (a.0, a.1).cmp(&(b.0, b.1)).then(a.2.total_cmp(&b.2)));
+        best.map(|(index, _)| index)
+    }
+
+    fn find_alarms(&self, robots: &[Robot<'_>], fleet: &Fleet, now: f64) -> Vec<Reason> {
+        let lasts = |since: Option<f64>, seconds: f64| since.is_some_and(|since| now - since > seconds);
+        let of_robots = |reason: fn(Arc<str>) -> Reason, applies: &dyn Fn(&Robot<'_>) -> bool| {
+            let named = robots.iter().filter(|it| applies(it)).take(MOST_ALARMS);
+            named.map(|it| reason(Arc::clone(it.name))).collect::<Vec<_>>()
+        };
+        let is_low = |it: &Robot<'_>| {
+            fleet.charge(it.id).is_some_and(|charge| charge < it.charging.critical())
+                && !it.worker.is_on_charger(it.id, fleet)
+        };
+        let is_short = robots.iter().any(|it| lasts(it.battery().waits_since, PATIENCE.0));
+        [
+            is_short.then_some(Reason::TooFewChargers).into_iter().collect(),
+            self.failed.keys().cloned().map(Reason::ChargerFails).collect(),
+            of_robots(Reason::RobotDoesNotCharge, &|it| it.is_at_fault()),
+            of_robots(Reason::BatteryLow, &is_low),
+            of_robots(Reason::BatterySilent, &|it| lasts(it.battery().silent_since, PATIENCE.1) && !fleet.is_lost(it.id)),
+        ]
+        .concat()
+    }
+}
+
+/// The chargers that are not closed, have a cell, and are no operator's goal for some robot.
+fn chargers_in_use<'a>(site: &'a Site, fleet: &Fleet, workers: &Workers) -> Vec<Charger<'a>> {
+    let Some(floor) = fleet.floor() else { return Vec::new() };
+    let goal_of = |(name, worker): (&Arc<str>, &Worker)| {
+        let id = fleet.find(name).filter(|&id| worker.obeys_operator(id, fleet) && worker.battery.target.is_none())?;
+        Some(fleet.goal(id)?.at)
+    };
+    let goals: Vec<_> = workers.iter().filter_map(goal_of).collect();
+    let is_taken = |station: &Station| goals.iter().any(|at| (at - station.at).norm() < 2.0 * floor.radius());
+    let charger = |(name, station): (&String, &'a Station)| {
+        let cell = floor.stop_for(station.at, None).ok()?;
+        Some(Charger { name: name.as_str().into(), station, cell, holder: None })
+    };
+    site.chargers().filter(|(_, it)| !it.is_closed && !is_taken(it)).filter_map(charger).collect()
+}
+
+/// Measures a robot's use, ends a target that it has reached, and gives it one if it is low.
+fn update_target(robot: &mut Robot<'_>, fleet: &Fleet, ledger: &Ledger) {
+    let (charge, Charging { low, enough, .. }) = (fleet.charge(robot.id), robot.charging);
+    let (is_low, is_at_work) = (robot.is_below(low), robot.worker.job.is_some());
+    let battery = &mut robot.worker.battery;
+    battery.measure(charge.filter(|_| is_at_work), ledger.now);
+    battery.silent_since = charge.is_none().then(|| battery.silent_since.unwrap_or(ledger.now));
+    if let Some(target) = &mut battery.target
+        && target.job.take_if(|job| ledger.get(*job).is_none_or(|it| !it.robot.is_empty())).is_some()
+    {
+        target.percent = target.percent.min(enough);
+    }
+    battery.target.take_if(|target| charge.is_some_and(|charge| charge >= target.percent));
+    if is_low && fleet.mode(robot.id) == RobotMode::InService {
+        battery.require(if fleet.settings().charges_plainly { FULL } else { enough }, None);
+    }
+}
+
+/// Has the lowest robot at work charge early, if a charger is to spare now and none would be later.
+fn stagger(robots: &mut [Robot<'_>], chargers: usize, fleet: &Fleet) {
+    let left = |it: &Robot<'_>| Some((it.battery().target?.percent - it.level?).max(0.0) / it.charging.gain());
+    let (booked, backlog) = (robots.iter().filter(|it| it.has_to_charge()).count(), robots.iter().filter_map(left).sum());
+    let demand = |it: &Robot<'_>| {
+        let Charging { low, enough, .. } = it.charging;
+        let is_at_work = it.worker.job.is_some() && !it.has_to_charge() && fleet.mode(it.id) == RobotMode::InService;
+        let deadline = (it.level.filter(|_| is_at_work)? - low) / it.battery().drain(it.charging);
+        Some(Demand { deadline, session: (enough - low) / it.charging.gain() })
+    };
+    let mut demands: Vec<Demand> = robots.iter().filter_map(demand).collect();
+    if booked < chargers && is_overbooked(&mut demands, chargers, backlog) {
+        let is_worth_it = |it: &&mut Robot<'_>| {
+            let Charging { low, enough, .. } = it.charging;
+            it.is_below(enough - LEAST_SESSION * (enough - low))
+        };
+        let due = robots.iter_mut().filter(is_worth_it).filter_map(|it| Some((demand(it)?.deadline, it)));
+        if let Some((_, robot)) = due.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            robot.worker.battery.require(robot.charging.enough, None);
+        }
+    }
+}
+
+fn wants_charger(robot: &Robot<'_>, fleet: &Fleet, now: f64) -> bool {
+    let Robot { id, ref worker, .. } = *robot;
+    let last_failure = robot.battery().failures.last().filter(|_| robot.is_at_fault());
+    let is_slack = robot.is_below(FULL - TOP_UP)
+        && (worker.waiting_place.is_some() || now >= worker.next_look)
+        && fleet.mode(id) == RobotMode::InService
+        && !worker.obeys_operator(id, fleet)
+        && !fleet.settings().charges_plainly;
+    robot.is_free
+        && robot.battery().visit.is_none()
+        && last_failure.is_none_or(|(_, at)| now - at >= RETRY_TIME)
+        && (robot.has_to_charge() || is_slack)
+}
+
+fn stands_on(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
+    let (pose, radius) = (fleet.pose(id), fleet.margins(id).radius);
+    fleet.dock(id).is_some_and(|dock| dock.station == charger.name)
+        || pose.is_some_and(|pose| (pose.at - charger.station.at).norm() <= radius)
+}
+
+fn leads_to(from: Cell, charger: &Charger<'_>, fleet: &Fleet) -> bool {
+    fleet.open_grids().past_holds.leads(from, charger.cell)
+        && fleet.floor().is_some_and(|floor| floor.is_no_trap(from, charger.cell))
+}
+
+/// Whether a robot that is parked would run flat on the way from one cell to another. It had better stay where it is.
+fn is_too_low(robot: &Robot<'_>, (from, to): (Cell, Cell), fleet: &Fleet) -> bool {
+    let is_parked = robot.worker.goal_is_place() && fleet.has_arrived(robot.id);
+    let charge = fleet.charge(robot.id).filter(|&it| is_parked && it < robot.charging.critical());
+    charge.zip(fleet.floor()).is_some_and(|(charge, floor)| {
+        let metres = f64::from(Distances::new(floor.grid(), to).of(floor.grid(), from)) * floor.cell_size();
+        charge < robot.battery().drain(robot.charging) * CORNERS * metres / fleet.limits(robot.id).max_speed
+    })
+}
+
+fn give(charger: &mut Charger<'_>, index: usize, robot: &mut Robot<'_>) {
+    charger.holder = Some(index);
+    robot.worker.battery.visit = Some(ChargerVisit { charger: Arc::clone(&charger.name), gained: (None, 0.0) });
+    robot.worker.waiting_place = Some(charger.station.into());
+}
+
+/// What a robot's status says of its charging.
+fn explain(robot: &Robot<'_>, fleet: &Fleet) -> Option<Reason> {
+    let Some(charge) = fleet.charge(robot.id) else { return Some(Reason::NoCharge) };
+    let Some(ChargerVisit { charger, gained }) = &robot.battery().visit else {
+        return robot.has_to_charge().then_some(match (robot.is_too_low, robot.worker.current_stop.is_some() || robot.worker.job.is_some()) {
+            (true, _) => Reason::TooLowToReachCharger,
+            (false, true) => Reason::ChargesNext,
+            (false, false) => Reason::WaitsForCharger,
+        });
+    };
+    let gains = charge < FULL && gained.1 <= (GAIN_TIME.0 / robot.charging.gain()).max(GAIN_TIME.1);
+    let reason = match robot.worker.is_on_charger(robot.id, fleet) {
+        false => Reason::GoesToCharger,
+        true if gains => Reason::Charging,
+        true => Reason::OnCharger,
+    };
+    Some(reason(Arc::clone(charger)))
+}

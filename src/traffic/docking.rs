@@ -1,0 +1,141 @@
+//! When a robot docks and undocks. It is off the grid meanwhile, and routes treat it as one that holds for an
+//! unknown time. Its claim is for `safety`.
+
+use std::sync::Arc;
+
+use super::fleet::Fleet;
+use super::jams::Yielding;
+use super::lifecycle::{HaltCause, Transition};
+use super::status::Explanation;
+use crate::model::{Dock, DockRequest, DockState, Reason, RobotId, RobotState};
+use crate::safety::{Refusal, Sealed};
+
+/// A robot gets this many seconds to dock, and as many to undock.
+const DOCKING_TIME: f64 = 90.0;
+/// A robot is left to dock only if it has reported within this many seconds.
+const REPORT_TIME: f64 = 5.0;
+
+/// One robot's docking.
+#[derive(Default)]
+pub struct Docking {
+    /// Where the robot is to dock once it is on its goal, or is to stay docked.
+    pub wanted: Option<Dock>,
+    /// The last report, and when that came.
+    report: Option<(DockState, f64)>,
+    /// Since when the robot has been expected to dock or to undock, and has not.
+    due_since: Option<f64>,
+    /// The robot that is too near to the stretch.
+    pub blocker: Option<RobotId>,
+    /// The station at which the last attempt has failed, while the robot is still wanted there or is on its stretch.
+    failure: Option<Arc<str>>,
+}
+
+impl Fleet {
+    /// Has a robot dock once it is on its goal, or with `None` undock.
+    pub fn set_dock(&mut self, id: RobotId, dock: Option<Dock>) {
+        self.roster[id].docking.wanted = dock;
+    }
+
+    /// Takes what a robot reports of its docking. One that has not joined the fleet is not heard.
+    pub fn report_dock(&mut self, name: &str, state: DockState) {
+        if let Some(id) = self.find(name) {
+            self.roster[id].docking.report = Some((state, self.now));
+            self.safety.report_dock(id, state);
+        }
+    }
+
+    /// Takes the dock that the store held for a robot at the start.
+    pub fn expect_dock(&mut self, name: &str, dock: Dock) -> Result<(), Reason> {
+        self.known(name).map(|id| self.safety.expect_dock(id, dock))
+    }
+
+    /// The requests to the robots that claim a dock.
+    pub fn request_docks(&self) -> Sealed<Vec<DockRequest>> {
+        self.safety.seal_dock_requests(|id| self.is_paused || self.roster.get(id).is_none_or(|it| it.is_paused()))
+    }
+
+    /// The dock whose stretch a robot claims, if any.
+    pub fn dock(&self, id: RobotId) -> Option<&Dock> {
+        self.tracked(id).dock()
+    }
+
+    /// Whether a robot says that it has docked where it is wanted.
+    pub fn is_docked(&self, id: RobotId) -> bool {
+        let robot = self.tracked(id);
+        let Docking { wanted, report, .. } = &self.roster[id].docking;
+        robot.dock().zip(wanted.as_ref()).is_some_and(|(claimed, wanted)| claimed.station == wanted.station)
+            && robot.undocking_since().is_none()
+            && matches!(report, Some((DockState::Docked, _)))
+    }
+
+    /// The station at which a robot fails to dock or to undock, if any.
+    pub fn docking_failure(&self, id: RobotId) -> Option<&Arc<str>> {
+        self.roster[id].docking.failure.as_ref()
+    }
+
+    /// Claims the stretch for a robot that is to dock, and calls back one that has failed or is no longer to.
+    pub(super) fn follow_docking(&mut self, id: RobotId) {
+        let wanted = self.roster[id].docking.wanted.clone();
+        let claimed = self.dock(id).map(|dock| Arc::clone(&dock.station));
+        let is_paused = self.is_paused || self.roster[id].is_paused();
+        let is_ready = wanted.is_some() && !is_paused && self.has_arrived(id);
+        self.roster[id].docking.blocker = None;
+        if let Some(station) = &claimed {
+            if self.roster[id].life.cause() != Some(HaltCause::Docking) {
+                self.pass(id, Transition::Docked);
+            }
+            if wanted.as_ref().is_none_or(|dock| dock.station != *station) {
+                self.safety.undock(id);
+            }
+        } else if let Some(dock) = wanted.as_ref().filter(|_| is_ready && self.may_dock(id)) {
+            return self.start_docking(id, dock);
+        }
+        let (now, is_docked) = (self.now, self.is_docked(id));
+        let is_due = if claimed.is_some() { !is_docked && !is_paused } else { is_ready };
+        let station = claimed.or(wanted.map(|dock| dock.station));
+        let docking = &mut self.roster[id].docking;
+        docking.due_since = is_due.then(|| docking.due_since.unwrap_or(now));
+        docking.failure.take_if(|failed| is_docked || station.as_ref() != Some(failed));
+        let has_failed = matches!(docking.report, Some((DockState::Failed, _)));
+        if docking.due_since.is_some_and(|since| has_failed || now - since > DOCKING_TIME) {
+            docking.failure = station;
+            self.safety.undock(id);
+        }
+    }
+
+    /// What a robot is doing that docks, or waits to.
+    pub(super) fn explain_docking(&self, id: RobotId) -> Option<Explanation> {
+        use RobotState::{Arrived, Moving, Stopped, Waiting};
+        let (robot, docking) = (self.tracked(id), &self.roster[id].docking);
+        let station = Arc::clone(&robot.dock().or(docking.wanted.as_ref())?.station);
+        let (state, reason): (_, fn(_) -> _) = match (robot.dock(), docking.blocker) {
+            (Some(_), _) if self.is_docked(id) => (Arrived, Reason::Docked),
+            (Some(_), _) if self.is_paused => (Stopped, |_| Reason::Paused),
+            (Some(_), _) if robot.undocking_since().is_some() => (Moving, Reason::Undocking),
+            (Some(_), _) => (Moving, Reason::Docking),
+            (None, Some(_)) => (Waiting, Reason::WaitsToDock),
+            (None, None) if docking.due_since.is_some() => (Waiting, Reason::NoDockState),
+            (None, None) => return None,
+        };
+        Some((state, Some(reason(station)), docking.blocker.filter(|&it| self.safety.get(it).is_some())))
+    }
+
+    fn may_dock(&self, id: RobotId) -> bool {
+        let report = self.roster[id].docking.report;
+        matches!(report, Some((DockState::Undocked, time)) if self.now - time <= REPORT_TIME)
+    }
+
+    fn start_docking(&mut self, id: RobotId, dock: &Dock) {
+        self.roster[id].docking.due_since = None;
+        match self.safety.claim_dock(id, dock) {
+            Ok(()) => self.pass(id, Transition::Docked),
+            Err(Refusal::Robot(other)) => {
+                self.roster[id].docking.blocker = Some(other);
+                let goal = self.roster[id].goal.as_ref().map(|goal| goal.number);
+                self.want_lead_in(other);
+                self.make_yield(other, Yielding { to: id, way: dock.stretch, goal });
+            }
+            Err(_) => {}
+        }
+    }
+}
