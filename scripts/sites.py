@@ -76,7 +76,8 @@ class Draft:
         known, count = set(self.problems()), 0
         for attempt in range(25 * most):
             name = f"{kind}_{attempt}"
-            self.site[section][name] = draw_one()
+            entry = draw_one()
+            self.site[section][name] = entry
             if set(self.problems()) - known:
                 del self.site[section][name]
             elif (count := count + 1) == most:
@@ -105,6 +106,9 @@ def draw(file: Path, command: list[str], robots: int, seed: int) -> None:
         tries = max(40 * robots, 400)
         places = [{"pose": draft.pose(), "parking": kind == "park"} for _ in range(tries)]
         draft.keep_sound("stations", kind, places, most)
+    # The stations move the lattice, on which a zone that was sound may then cut the floor in two.
+    cuts = " ".join(problem for problem in draft.problems() if "cuts the floor" in problem)
+    site["zones"] = {name: it for name, it in site["zones"].items() if f'"{name}"' not in cuts}
     file.write_text(json.dumps(site, indent=1))
 
 
@@ -114,9 +118,15 @@ def equip(plain: Path, file: Path, command: list[str], robots: int, seed: int) -
     rng, site = draft.rng, draft.site
 
     def docked() -> Entry:
+        """A station whose robot fits all along its dock, as stations there would show."""
         pose, turn, length = draft.pose(), rng.uniform(0, math.tau), rng.uniform(0.2, 0.8)
-        dock = [pose[0] + length * math.cos(turn), pose[1] + length * math.sin(turn)]
-        return {"pose": pose, "dock": [round(it, 2) for it in dock]}
+        way = [length * math.cos(turn), length * math.sin(turn)]
+        along = [[round(pose[it] + step / 4 * way[it], 2) for it in (0, 1)] for step in range(5)]
+        stations = site["stations"]
+        site["stations"] = {f"probe_{number}": {"pose": at} for number, at in enumerate(along)}
+        fits = not any('"probe_' in problem for problem in draft.problems())
+        site["stations"] = stations
+        return {"pose": pose} | ({"dock": along[-1]} if fits else {})
 
     def charger() -> Entry:
         return (docked() if rng.random() < 0.5 else {"pose": draft.pose()}) | {"charger": True}

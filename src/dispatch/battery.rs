@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::record::JobNumber;
-use crate::model::RobotId;
 use crate::model::site::Charging;
+use crate::model::{Dock, RobotId};
 use crate::traffic::Fleet;
 
 /// A battery is full from this many percent. Some never report 100.
@@ -41,6 +41,9 @@ pub struct Target {
 /// A robot has a charger to itself, and is there or on its way.
 pub struct ChargerVisit {
     pub charger: Arc<str>,
+    pub dock: Option<Dock>,
+    /// Whether the robot has found no way there as to any goal. It then goes as to a stop, for which ways are cleared.
+    pub is_contested: bool,
     /// The robot's charge when it was last seen to rise, and for how many seconds it has since been on the charger.
     pub gained: (Option<f64>, f64),
 }
@@ -63,7 +66,8 @@ impl Battery {
     /// The least that the robot's charge is taken to be. One that has stopped reporting is taken to have worked
     /// ever since.
     pub fn level(&self, id: RobotId, fleet: &Fleet, charging: Charging) -> Option<f64> {
-        let worked = |(percent, seconds): (f64, f64)| (percent - seconds * self.drain(charging)).max(0.0);
+        let worked =
+            |(percent, seconds): (f64, f64)| (percent - seconds * self.drain(charging)).max(0.0);
         fleet.charge(id).or_else(|| fleet.last_charge(id).map(worked))
     }
 

@@ -14,7 +14,7 @@ use super::travel::CORNERS;
 use super::worker::{Worker, Workers};
 use crate::mapf::{Cell, Distances};
 use crate::model::site::{Charging, Site, Station};
-use crate::model::{Reason, RobotId, RobotMode};
+use crate::model::{Dock, Reason, RobotId, RobotMode};
 use crate::traffic::Fleet;
 
 /// A trip to a charger has to be for this share of the way from `low` to `enough`, unless the robot is idle.
@@ -47,6 +47,7 @@ pub struct Chargers {
 struct Charger<'a> {
     name: Arc<str>,
     station: &'a Station,
+    dock: Option<Dock>,
     cell: Cell,
     /// The index of the robot that has it.
     holder: Option<usize>,
@@ -87,7 +88,8 @@ impl Robot<'_> {
         let Charging { low, enough, .. } = self.charging;
         let has_enough = other.level.is_none() || !other.is_below(enough);
         let is_safe = !other.is_below(low + LEAST_SESSION * (enough - low));
-        !other.has_to_charge() && (self.has_to_charge() || has_enough && self.is_below(enough - TOP_UP))
+        !other.has_to_charge()
+            && (self.has_to_charge() || has_enough && self.is_below(enough - TOP_UP))
             || self.is_below(self.charging.critical()) && is_safe
     }
 
@@ -100,16 +102,26 @@ impl Robot<'_> {
 
 impl Chargers {
     /// Looks at every battery and charger, and gives the robots that are to charge their places.
-    pub fn review(&mut self, workers: &mut Workers, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+    pub fn review(
+        &mut self,
+        workers: &mut Workers,
+        fleet: &mut Fleet,
+        ledger: &Ledger,
+        site: &Site,
+    ) {
         if site.charging.is_none() {
             return fleet.roster.iter_mut().for_each(|robot| robot.charging = None);
         }
         let seconds = ledger.now - std::mem::replace(&mut self.reviewed, ledger.now);
         let mut chargers = chargers_in_use(site, fleet, workers);
-        self.failed.retain(|name, _| site.stations.get(&**name).is_some_and(|it| it.is_charger && !it.is_closed));
+        self.failed.retain(|name, _| {
+            site.stations.get(&**name).is_some_and(|it| it.is_charger && !it.is_closed)
+        });
         let mut robots = Vec::new();
         for (name, worker) in workers.iter_mut() {
-            let Some((id, charging)) = fleet.find(name).zip(site.charging_of(name)) else { continue };
+            let Some((id, charging)) = fleet.find(name).zip(site.charging_of(name)) else {
+                continue;
+            };
             let level = worker.battery.level(id, fleet, charging);
             let is_free = worker.current_stop.is_none()
                 && worker.free_in(ledger).is_some()
@@ -117,8 +129,10 @@ impl Chargers {
                 && !(fleet.is_lost(id) || fleet.is_immobile(id));
             let mut robot = Robot { name, id, worker, charging, level, is_free, is_too_low: false };
             update_target(&mut robot, fleet, ledger);
-            let visited = robot.battery().visit.as_ref().map(|visit| &visit.charger);
-            let charger = chargers.iter_mut().find(|it| Some(&it.name) == visited);
+            let visit = robot.battery().visit.as_ref();
+            let charger = chargers.iter_mut().find(|it| {
+                visit.is_some_and(|visit| visit.charger == it.name && visit.dock == it.dock)
+            });
             match charger.filter(|_| self.keeps_charger(&mut robot, fleet, (ledger.now, seconds))) {
                 Some(charger) => {
                     robot.worker.waiting_place = Some(charger.station.into());
@@ -128,7 +142,10 @@ impl Chargers {
             }
             robots.push(robot);
         }
-        chargers.retain(|it| it.holder.is_some() || self.failed.get(&it.name).is_none_or(|at| ledger.now - at >= RETRY_TIME));
+        chargers.retain(|it| {
+            it.holder.is_some()
+                || self.failed.get(&it.name).is_none_or(|at| ledger.now - at >= RETRY_TIME)
+        });
         if !fleet.settings().charges_plainly {
             stagger(&mut robots, chargers.len(), fleet);
         }
@@ -140,11 +157,22 @@ impl Chargers {
     }
 
     /// Whether a robot goes on with its visit, if it has one. It does not if it gains nothing there.
-    fn keeps_charger(&mut self, robot: &mut Robot<'_>, fleet: &Fleet, (now, seconds): (f64, f64)) -> bool {
+    fn keeps_charger(
+        &mut self,
+        robot: &mut Robot<'_>,
+        fleet: &Fleet,
+        (now, seconds): (f64, f64),
+    ) -> bool {
         let (id, is_there) = (robot.id, robot.worker.is_on_charger(robot.id, fleet));
-        let is_kept = robot.is_free && (is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id));
+        let is_kept =
+            robot.is_free && (is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id));
+        let has_no_route = robot.worker.goal_is_place() && fleet.is_goal_contested(id);
         let battery = &mut robot.worker.battery;
-        let Some(ChargerVisit { charger, gained }) = &mut battery.visit else { return false };
+        let Some(ChargerVisit { charger, gained, is_contested, .. }) = &mut battery.visit else {
+            return false;
+        };
+        *is_contested =
+            (*is_contested || has_no_route) && !fleet.has_arrived(id) && fleet.dock(id).is_none();
         match (fleet.charge(id).filter(|_| is_there), gained.0) {
             (Some(charge), Some(before)) if charge > before => {
                 *gained = (Some(charge), 0.0);
@@ -171,16 +199,27 @@ impl Chargers {
     }
 
     /// Gives chargers to the robots that want one: first to those that stand on one, and then to the lowest.
-    fn share_out(&mut self, robots: &mut [Robot<'_>], chargers: &mut [Charger<'_>], fleet: &Fleet, now: f64) {
-        let mut order: Vec<usize> = (0..robots.len()).filter(|&it| wants_charger(&robots[it], fleet, now)).collect();
+    fn share_out(
+        &mut self,
+        robots: &mut [Robot<'_>],
+        chargers: &mut [Charger<'_>],
+        fleet: &Fleet,
+        now: f64,
+    ) {
+        let mut order: Vec<usize> =
+            (0..robots.len()).filter(|&it| wants_charger(&robots[it], fleet, now)).collect();
         for &index in &order {
-            let is_under = |it: &&mut Charger<'_>| it.holder.is_none() && stands_on(robots[index].id, it, fleet);
+            let is_under = |it: &&mut Charger<'_>| {
+                it.holder.is_none() && stands_on(robots[index].id, it, fleet)
+            };
             if let Some(charger) = chargers.iter_mut().find(is_under) {
                 give(charger, index, &mut robots[index]);
             }
         }
         order.retain(|&it| robots[it].battery().visit.is_none());
-        order.sort_by(|&a, &b| robots[a].level.unwrap_or(FULL).total_cmp(&robots[b].level.unwrap_or(FULL)));
+        order.sort_by(|&a, &b| {
+            robots[a].level.unwrap_or(FULL).total_cmp(&robots[b].level.unwrap_or(FULL))
+        });
         order.sort_by_key(|&it| !robots[it].has_to_charge());
         self.is_rationing = false;
         let mut waiting = vec![false; robots.len()];
@@ -188,11 +227,13 @@ impl Chargers {
             let Some(from) = fleet.cell(robots[index].id) else { continue };
             let Some(choice) = self.choose(&robots[index], from, (robots, chargers), fleet) else {
                 let robot = &robots[index];
-                waiting[index] = robot.has_to_charge() && chargers.iter().any(|it| leads_to(from, it, fleet));
+                waiting[index] =
+                    robot.has_to_charge() && chargers.iter().any(|it| leads_to(from, it, fleet));
                 self.is_rationing |= waiting[index] && robot.is_below(robot.charging.critical());
                 continue;
             };
-            robots[index].is_too_low = is_too_low(&robots[index], (from, chargers[choice].cell), fleet);
+            robots[index].is_too_low =
+                is_too_low(&robots[index], (from, chargers[choice].cell), fleet);
             if robots[index].is_too_low {
                 continue;
             }
@@ -221,16 +262,26 @@ impl Chargers {
         let rank = |charger: &Charger<'_>| match charger.holder.map(|holder| &robots[holder]) {
             _ if !leads_to(from, charger, fleet) => None,
             Some(holder) if !robot.displaces(holder) => None,
-            Some(holder) => Some((self.failed.contains_key(&charger.name), true, -holder.level.unwrap_or(100.0))),
-            None => Some((self.failed.contains_key(&charger.name), false, (charger.station.at - here).lp_norm(1))),
+            Some(holder) => Some((
+                self.failed.contains_key(&charger.name),
+                true,
+                -holder.level.unwrap_or(100.0),
+            )),
+            None => Some((
+                self.failed.contains_key(&charger.name),
+                false,
+                (charger.station.at - here).lp_norm(1),
+            )),
         };
         let ranked = chargers.iter().enumerate().filter_map(|(index, it)| Some((index, rank(it)?)));
-        let best = ranked.min_by(|(_, a), (_, b)| (a.0, a.1).cmp(&(b.0, b.1)).then(a.2.total_cmp(&b.2)));
+        let best =
+            ranked.min_by(|(_, a), (_, b)| (a.0, a.1).cmp(&(b.0, b.1)).then(a.2.total_cmp(&b.2)));
         best.map(|(index, _)| index)
     }
 
     fn find_alarms(&self, robots: &[Robot<'_>], fleet: &Fleet, now: f64) -> Vec<Reason> {
-        let lasts = |since: Option<f64>, seconds: f64| since.is_some_and(|since| now - since > seconds);
+        let lasts =
+            |since: Option<f64>, seconds: f64| since.is_some_and(|since| now - since > seconds);
         let of_robots = |reason: fn(Arc<str>) -> Reason, applies: &dyn Fn(&Robot<'_>) -> bool| {
             let named = robots.iter().filter(|it| applies(it)).take(MOST_ALARMS);
             named.map(|it| reason(Arc::clone(it.name))).collect::<Vec<_>>()
@@ -245,7 +296,9 @@ impl Chargers {
             self.failed.keys().cloned().map(Reason::ChargerFails).collect(),
             of_robots(Reason::RobotDoesNotCharge, &|it| it.is_at_fault()),
             of_robots(Reason::BatteryLow, &is_low),
-            of_robots(Reason::BatterySilent, &|it| lasts(it.battery().silent_since, PATIENCE.1) && !fleet.is_lost(it.id)),
+            of_robots(Reason::BatterySilent, &|it| {
+                lasts(it.battery().silent_since, PATIENCE.1) && !fleet.is_lost(it.id)
+            }),
         ]
         .concat()
     }
@@ -255,14 +308,23 @@ impl Chargers {
 fn chargers_in_use<'a>(site: &'a Site, fleet: &Fleet, workers: &Workers) -> Vec<Charger<'a>> {
     let Some(floor) = fleet.floor() else { return Vec::new() };
     let goal_of = |(name, worker): (&Arc<str>, &Worker)| {
-        let id = fleet.find(name).filter(|&id| worker.obeys_operator(id, fleet) && worker.battery.target.is_none())?;
+        let id = fleet
+            .find(name)
+            .filter(|&id| worker.obeys_operator(id, fleet) && worker.battery.target.is_none())?;
         Some(fleet.goal(id)?.at)
     };
     let goals: Vec<_> = workers.iter().filter_map(goal_of).collect();
-    let is_taken = |station: &Station| goals.iter().any(|at| (at - station.at).norm() < 2.0 * floor.radius());
+    let is_taken =
+        |station: &Station| goals.iter().any(|at| (at - station.at).norm() < 2.0 * floor.radius());
     let charger = |(name, station): (&String, &'a Station)| {
         let cell = floor.stop_for(station.at, None).ok()?;
-        Some(Charger { name: name.as_str().into(), station, cell, holder: None })
+        Some(Charger {
+            name: name.as_str().into(),
+            station,
+            dock: site.dock(name),
+            cell,
+            holder: None,
+        })
     };
     site.chargers().filter(|(_, it)| !it.is_closed && !is_taken(it)).filter_map(charger).collect()
 }
@@ -275,7 +337,10 @@ fn update_target(robot: &mut Robot<'_>, fleet: &Fleet, ledger: &Ledger) {
     battery.measure(charge.filter(|_| is_at_work), ledger.now);
     battery.silent_since = charge.is_none().then(|| battery.silent_since.unwrap_or(ledger.now));
     if let Some(target) = &mut battery.target
-        && target.job.take_if(|job| ledger.get(*job).is_none_or(|it| !it.robot.is_empty())).is_some()
+        && target
+            .job
+            .take_if(|job| ledger.get(*job).is_none_or(|it| !it.robot.is_empty()))
+            .is_some()
     {
         target.percent = target.percent.min(enough);
     }
@@ -287,11 +352,18 @@ fn update_target(robot: &mut Robot<'_>, fleet: &Fleet, ledger: &Ledger) {
 
 /// Has the lowest robot at work charge early, if a charger is to spare now and none would be later.
 fn stagger(robots: &mut [Robot<'_>], chargers: usize, fleet: &Fleet) {
-    let left = |it: &Robot<'_>| Some((it.battery().target?.percent - it.level?).max(0.0) / it.charging.gain());
-    let (booked, backlog) = (robots.iter().filter(|it| it.has_to_charge()).count(), robots.iter().filter_map(left).sum());
+    let left = |it: &Robot<'_>| {
+        Some((it.battery().target?.percent - it.level?).max(0.0) / it.charging.gain())
+    };
+    let (booked, backlog) = (
+        robots.iter().filter(|it| it.has_to_charge()).count(),
+        robots.iter().filter_map(left).sum(),
+    );
     let demand = |it: &Robot<'_>| {
         let Charging { low, enough, .. } = it.charging;
-        let is_at_work = it.worker.job.is_some() && !it.has_to_charge() && fleet.mode(it.id) == RobotMode::InService;
+        let is_at_work = it.worker.job.is_some()
+            && !it.has_to_charge()
+            && fleet.mode(it.id) == RobotMode::InService;
         let deadline = (it.level.filter(|_| is_at_work)? - low) / it.battery().drain(it.charging);
         Some(Demand { deadline, session: (enough - low) / it.charging.gain() })
     };
@@ -301,7 +373,8 @@ fn stagger(robots: &mut [Robot<'_>], chargers: usize, fleet: &Fleet) {
             let Charging { low, enough, .. } = it.charging;
             it.is_below(enough - LEAST_SESSION * (enough - low))
         };
-        let due = robots.iter_mut().filter(is_worth_it).filter_map(|it| Some((demand(it)?.deadline, it)));
+        let due =
+            robots.iter_mut().filter(is_worth_it).filter_map(|it| Some((demand(it)?.deadline, it)));
         if let Some((_, robot)) = due.min_by(|a, b| a.0.total_cmp(&b.0)) {
             robot.worker.battery.require(robot.charging.enough, None);
         }
@@ -338,26 +411,39 @@ fn is_too_low(robot: &Robot<'_>, (from, to): (Cell, Cell), fleet: &Fleet) -> boo
     let is_parked = robot.worker.goal_is_place() && fleet.has_arrived(robot.id);
     let charge = fleet.charge(robot.id).filter(|&it| is_parked && it < robot.charging.critical());
     charge.zip(fleet.floor()).is_some_and(|(charge, floor)| {
-        let metres = f64::from(Distances::new(floor.grid(), to).of(floor.grid(), from)) * floor.cell_size();
-        charge < robot.battery().drain(robot.charging) * CORNERS * metres / fleet.limits(robot.id).max_speed
+        let metres =
+            f64::from(Distances::new(floor.grid(), to).of(floor.grid(), from)) * floor.cell_size();
+        charge
+            < robot.battery().drain(robot.charging) * CORNERS * metres
+                / fleet.limits(robot.id).max_speed
     })
 }
 
 fn give(charger: &mut Charger<'_>, index: usize, robot: &mut Robot<'_>) {
     charger.holder = Some(index);
-    robot.worker.battery.visit = Some(ChargerVisit { charger: Arc::clone(&charger.name), gained: (None, 0.0) });
+    robot.worker.battery.visit = Some(ChargerVisit {
+        charger: Arc::clone(&charger.name),
+        dock: charger.dock.clone(),
+        is_contested: false,
+        gained: (None, 0.0),
+    });
     robot.worker.waiting_place = Some(charger.station.into());
 }
 
 /// What a robot's status says of its charging.
 fn explain(robot: &Robot<'_>, fleet: &Fleet) -> Option<Reason> {
     let Some(charge) = fleet.charge(robot.id) else { return Some(Reason::NoCharge) };
-    let Some(ChargerVisit { charger, gained }) = &robot.battery().visit else {
-        return robot.has_to_charge().then_some(match (robot.is_too_low, robot.worker.current_stop.is_some() || robot.worker.job.is_some()) {
-            (true, _) => Reason::TooLowToReachCharger,
-            (false, true) => Reason::ChargesNext,
-            (false, false) => Reason::WaitsForCharger,
-        });
+    let Some(ChargerVisit { charger, gained, .. }) = &robot.battery().visit else {
+        return robot.has_to_charge().then_some(
+            match (
+                robot.is_too_low,
+                robot.worker.current_stop.is_some() || robot.worker.job.is_some(),
+            ) {
+                (true, _) => Reason::TooLowToReachCharger,
+                (false, true) => Reason::ChargesNext,
+                (false, false) => Reason::WaitsForCharger,
+            },
+        );
     };
     let gains = charge < FULL && gained.1 <= (GAIN_TIME.0 / robot.charging.gain()).max(GAIN_TIME.1);
     let reason = match robot.worker.is_on_charger(robot.id, fleet) {

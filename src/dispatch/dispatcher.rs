@@ -100,7 +100,9 @@ impl Dispatcher {
             for worker in self.workers.values_mut() {
                 let is_parking = |at| site.stations.values().any(|it| it.is_parking && it.at == at);
                 let is_gone = |place: &mut WaitingPlace| place.is_parking && !is_parking(place.at);
-                worker.waiting_place.take_if(|place| worker.battery.visit.is_none() && is_gone(place));
+                worker
+                    .waiting_place
+                    .take_if(|place| worker.battery.visit.is_none() && is_gone(place));
             }
         }
         if site.charging.is_none() {
@@ -251,10 +253,17 @@ impl Dispatcher {
     }
 
     /// Takes the result of the matching that is out. Pairs that no longer fit are dropped.
-    pub fn finish_matching(&mut self, fleet: &Fleet, MatchResult { pairs, reasons, charges }: MatchResult) {
+    pub fn finish_matching(
+        &mut self,
+        fleet: &Fleet,
+        MatchResult { pairs, reasons, charges }: MatchResult,
+    ) {
         for (name, percent, job) in charges.into_iter().filter(|_| self.site.charging.is_some()) {
             let percent = if fleet.settings().charges_plainly { FULL } else { percent };
-            self.workers.get_mut(&name).into_iter().for_each(|it| it.battery.require(percent, Some(job)));
+            self.workers
+                .get_mut(&name)
+                .into_iter()
+                .for_each(|it| it.battery.require(percent, Some(job)));
         }
         for (number, reason) in reasons {
             if self.ledger.get(number).is_some_and(|record| self.is_free(record)) {
@@ -264,7 +273,10 @@ impl Dispatcher {
         self.next_matching = Some(self.ledger.now + if pairs.is_empty() { REMATCH } else { 0.0 });
         for (name, number) in pairs {
             if self.ledger.get(number).is_some_and(|record| self.is_free(record))
-                && self.workers.get(&name).is_some_and(|it| self.candidate(&name, it, fleet).is_some())
+                && self
+                    .workers
+                    .get(&name)
+                    .is_some_and(|it| self.candidate(&name, it, fleet).is_some())
                 && let Some(worker) = self.workers.get_mut(&name)
             {
                 worker.next = Some(number);
@@ -327,7 +339,7 @@ impl Dispatcher {
         }
         let mut has_news = false;
         for (name, worker) in &mut self.workers {
-            worker.advance(name, fleet, &mut self.ledger, self.lost_time);
+            worker.advance(name, fleet, (&mut self.ledger, &self.site), self.lost_time);
             has_news |= worker.aim(&self.ledger);
         }
         if has_news {
@@ -460,8 +472,12 @@ impl Dispatcher {
             }
             let (floor, open) = (Arc::clone(floor), Arc::clone(&fleet.open_grids().past_holds));
             let in_use = self.site.chargers().filter(|(_, it)| !it.is_closed);
-            let chargers = self.site.charging.map(|_| in_use.filter_map(|(_, it)| floor.cell_of(it.at)).collect());
-            let charged_for = self.workers.values().filter_map(|it| it.battery.target?.job).collect();
+            let chargers = self
+                .site
+                .charging
+                .map(|_| in_use.filter_map(|(_, it)| floor.cell_of(it.at)).collect());
+            let charged_for =
+                self.workers.values().filter_map(|it| it.battery.target?.job).collect();
             self.next_matching = None;
             Matching { floor, open, limits, now, candidates, jobs, backlogs, chargers, charged_for }
         })
@@ -471,14 +487,25 @@ impl Dispatcher {
     fn candidate(&self, name: &Arc<str>, worker: &Worker, fleet: &Fleet) -> Option<Candidate> {
         let (id, battery) = (fleet.find(name)?, &worker.battery);
         let mut delay = worker.free_in(&self.ledger).filter(|_| worker.next.is_none())?;
-        let is_free = fleet.mode(id) == RobotMode::InService && !worker.is_sent(id, fleet) && battery.target.is_none();
+        let is_free = fleet.mode(id) == RobotMode::InService
+            && !worker.is_sent(id, fleet)
+            && battery.target.is_none();
         let (cell, mut endurance) = (fleet.cell(id).filter(|_| is_free)?, None);
         if let Some(charging) = self.site.charging_of(name) {
-            let charge = fleet.charge(id).filter(|&it| it >= charging.enough || !self.chargers.is_rationing)?;
-            delay += if battery.visit.is_some() && charge < charging.enough { RELUCTANCE } else { 0.0 };
+            let charge = fleet
+                .charge(id)
+                .filter(|&it| it >= charging.enough || !self.chargers.is_rationing)?;
+            delay +=
+                if battery.visit.is_some() && charge < charging.enough { RELUCTANCE } else { 0.0 };
             endurance = Some(Endurance { charge, drain: battery.drain(charging), charging });
         }
-        Some(Candidate { name: Arc::clone(name), cell, speed: fleet.limits(id).max_speed, delay, endurance })
+        Some(Candidate {
+            name: Arc::clone(name),
+            cell,
+            speed: fleet.limits(id).max_speed,
+            delay,
+            endurance,
+        })
     }
 }
 

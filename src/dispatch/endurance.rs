@@ -53,7 +53,13 @@ pub struct Efforts<'a> {
 
 impl<'a> Efforts<'a> {
     pub fn new(floor: &'a Floor, limits: Limits, chargers: &'a [Cell]) -> Self {
-        Self { floor, limits, chargers, distances: FxHashMap::default(), to_charger: FxHashMap::default() }
+        Self {
+            floor,
+            limits,
+            chargers,
+            distances: FxHashMap::default(),
+            to_charger: FxHashMap::default(),
+        }
     }
 
     /// The effort of a job whose stops have these cells.
@@ -65,13 +71,16 @@ impl<'a> Efforts<'a> {
             chargers.iter().filter_map(|&charger| self.moves(last, charger)).min().unwrap_or(0)
         });
         self.to_charger.insert(last, home);
-        let standing = record.job.stops.iter().map(|stop| service(stop, self.floor, self.limits)).sum();
+        let standing =
+            record.job.stops.iter().map(|stop| service(stop, self.floor, self.limits)).sum();
         Effort { metres: f64::from(between + home) * self.floor.cell_size(), standing }
     }
 
     fn moves(&mut self, from: Cell, to: Cell) -> Option<u32> {
         let grid = self.floor.grid();
-        grid.leads(from, to).then(|| self.distances.entry(to).or_insert_with(|| Distances::new(grid, to)).of(grid, from))
+        grid.leads(from, to).then(|| {
+            self.distances.entry(to).or_insert_with(|| Distances::new(grid, to)).of(grid, from)
+        })
     }
 }
 
@@ -100,7 +109,8 @@ pub struct Applicant {
 /// no other work, or if the job could otherwise wait for ever: it `names_robot`, or needs more than `enough`.
 pub fn shortfall(applicants: &[Applicant], names_robot: bool) -> Shortfall {
     let able = || applicants.iter().filter(|it| it.need < FULL);
-    let has_to = |it: &&Applicant| it.is_spent || names_robot || it.need > it.endurance.charging.enough;
+    let has_to =
+        |it: &&Applicant| it.is_spent || names_robot || it.need > it.endurance.charging.enough;
     let lack = |it: &Applicant| it.need - it.endurance.charge;
     match able().filter(has_to).min_by(|a, b| lack(a).total_cmp(&lack(b))) {
         // The way from the charger to the job may be longer than the one from here.

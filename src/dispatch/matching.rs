@@ -133,8 +133,12 @@ impl Matching {
             }
             let has_spare_robots = common.is_empty() && runnable.len() <= candidates.len();
             let backlogs = &screening.admission.backlogs;
-            let pairs =
-                self.match_batch((&mut candidates, &mut runnable), backlogs, has_spare_robots, &mut matched);
+            let pairs = self.match_batch(
+                (&mut candidates, &mut runnable),
+                backlogs,
+                has_spare_robots,
+                &mut matched,
+            );
             // The best pairs take the room in the queues first.
             for (robot, job) in pairs {
                 if screening.admission.full_stop(&job.record, &job.cells).is_none() {
@@ -217,20 +221,28 @@ impl Matching {
         let is_spent: Vec<bool> = quotes.iter().map(|row| !row.iter().any(affords)).collect();
         for (column, RunnableJob { number, record, .. }) in jobs.iter().enumerate() {
             let applicant = |index: usize| {
-                let (need, endurance) = (quotes[(index, column)]?.need?, candidates[index].endurance?);
+                let (need, endurance) =
+                    (quotes[(index, column)]?.need?, candidates[index].endurance?);
                 Some(Applicant { index, endurance, need, is_spent: is_spent[index] })
             };
             let applicants: Vec<_> = (0..candidates.len()).filter_map(applicant).collect();
-            if applicants.is_empty() || (0..candidates.len()).any(|row| affords(&quotes[(row, column)])) {
+            if applicants.is_empty()
+                || (0..candidates.len()).any(|row| affords(&quotes[(row, column)]))
+            {
                 continue;
             }
             let shortfall = shortfall(&applicants, !record.job.robot.is_empty());
-            if let (Shortfall::Charge(row, percent), false) = (shortfall, self.charged_for.contains(number)) {
+            if let (Shortfall::Charge(row, percent), false) =
+                (shortfall, self.charged_for.contains(number))
+            {
                 matched.charges.push((Arc::clone(&candidates[row].name), percent, *number));
                 (0..jobs.len()).for_each(|column| quotes[(row, column)] = None);
             }
             let is_too_long = shortfall == Shortfall::TooLong;
-            matched.reasons.push((*number, Some(if is_too_long { Reason::JobTooLong } else { Reason::TooLittleCharge })));
+            matched.reasons.push((
+                *number,
+                Some(if is_too_long { Reason::JobTooLong } else { Reason::TooLittleCharge }),
+            ));
         }
     }
 
@@ -258,8 +270,12 @@ impl Matching {
         }
         let lost = candidate.delay + driving + QUEUEING * queueing;
         let cost = (1e3 * (lost - URGENCY * record.urgency(self.now)).clamp(-1e9, 1e9)) as i64;
-        let seconds = candidate.delay + CORNERS * driving + queueing + effort.seconds(candidate.speed);
-        let need = candidate.endurance.filter(|it| it.charge < it.need(seconds)).map(|it| it.need(seconds));
+        let seconds =
+            candidate.delay + CORNERS * driving + queueing + effort.seconds(candidate.speed);
+        let need = candidate
+            .endurance
+            .filter(|it| it.charge < it.need(seconds))
+            .map(|it| it.need(seconds));
         Some(Quote { cost, need })
     }
 }

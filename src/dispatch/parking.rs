@@ -21,10 +21,15 @@ pub fn park(
     site: &Site,
     places: &mut WaitingPlaces<'_>,
 ) -> bool {
-    let stations = site.stations.values().filter(|it| it.is_parking && !(it.is_charger && site.charging.is_some()));
+    let stations = site
+        .stations
+        .values()
+        .filter(|it| it.is_parking && !(it.is_charger && site.charging.is_some()));
     let has_parking = stations.clone().next().is_some();
     let mut free: Vec<&Station> = stations.filter(|it| !places.is_taken(it.at)).collect();
-    for (name, worker) in workers.iter_mut().filter(|it| it.1.current_stop.is_none() && it.1.battery.visit.is_none()) {
+    for (name, worker) in
+        workers.iter_mut().filter(|it| it.1.current_stop.is_none() && it.1.battery.visit.is_none())
+    {
         let Some(id) = fleet.find(name) else { continue };
         let is_ours = (worker.has_worked || has_parking || site.charging.is_some())
             && fleet.mode(id) == RobotMode::InService

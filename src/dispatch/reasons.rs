@@ -62,7 +62,13 @@ pub fn is_from_matching(reason: &Reason) -> bool {
 
 /// Whether a matching has found that no robot can do a job.
 fn is_unrunnable(reason: &Reason) -> bool {
-    matches!(reason, Reason::StopOffFloor(..) | Reason::NoWayToFirstStop | Reason::NoWayToStop(_) | Reason::JobTooLong)
+    matches!(
+        reason,
+        Reason::StopOffFloor(..)
+            | Reason::NoWayToFirstStop
+            | Reason::NoWayToStop(_)
+            | Reason::JobTooLong
+    )
 }
 
 fn why_queued(

@@ -31,7 +31,9 @@ mod tests {
     #[test]
     fn a_fleet_is_overbooked_only_while_its_deadlines_are_too_close_together() {
         let fleet = |first: f64, apart: f64| -> Vec<_> {
-            (0..8).map(|it| Demand { deadline: first + apart * f64::from(it), session: 100.0 }).collect()
+            (0..8)
+                .map(|it| Demand { deadline: first + apart * f64::from(it), session: 100.0 })
+                .collect()
         };
         assert!(!is_overbooked(&mut fleet(310.0, 0.0), 2, 0.0));
         assert!(is_overbooked(&mut fleet(290.0, 0.0), 2, 0.0));

@@ -11,7 +11,7 @@ use super::travel::CORNERS;
 use super::turns::{NEAR, QueuedRobot};
 use super::waiting_places::WaitingPlace;
 use crate::model::site::Site;
-use crate::model::{Goal, JobState, JobStop, Reason, RobotId, RobotMode, RobotState};
+use crate::model::{Dock, Goal, JobState, JobStop, Reason, RobotId, RobotMode, RobotState};
 use crate::traffic::{Fleet, StopVisit};
 
 /// This many seconds before its hold ends, a robot gets its next goal, and the route there.
@@ -45,8 +45,6 @@ pub struct Worker {
     /// The stop that the robot's status shows in place of that goal.
     shown: Option<StopVisit>,
     pub battery: Battery,
-    /// Whether the robot is to dock at its goal, or to stay docked.
-    docks: bool,
 }
 
 /// The stop that a robot is bound for, and the robot's place in the queue there.
@@ -119,7 +117,7 @@ impl Worker {
         &mut self,
         name: &str,
         fleet: &Fleet,
-        ledger: &mut Ledger,
+        (ledger, site): (&mut Ledger, &Site),
         lost_time: Option<f64>,
     ) {
         let (id, now) = (fleet.find(name), ledger.now);
@@ -142,7 +140,13 @@ impl Worker {
         let has_arrived = self.current_stop.as_ref().is_some_and(|stop| {
             (stop.job, stop.index) == (record.number, record.stop)
                 && self.goal.as_ref() == Some(&stop.goal)
-                && id.is_some_and(|id| self.is_in_place(id, fleet))
+                && id.is_some_and(|id| {
+                    is_in_place(
+                        id,
+                        fleet,
+                        site.dock(&record.job.stops[stop.index].station).as_ref(),
+                    )
+                })
         });
         let has_held = !is_lost && record.held_until().is_some_and(|until| until <= now);
         let job = Arc::clone(&record.job);
@@ -231,7 +235,10 @@ impl Worker {
         let held = self.occupies(ledger).map_or(0.0, |(_, left)| left);
         let (stop, floor, limits) = (self.current_stop.as_mut()?, fleet.floor()?, fleet.limits(id));
         let is_for_stop = self.goal.as_ref() == Some(&stop.goal);
-        if fleet.cell(id).is_none() || fleet.dock(id).is_some() || is_for_stop && fleet.is_cut_off(id) {
+        if fleet.cell(id).is_none()
+            || fleet.dock(id).is_some()
+            || is_for_stop && fleet.is_cut_off(id)
+        {
             return None;
         }
         let straight = (fleet.pose(id)?.at - stop.goal.at).lp_norm(1);
@@ -288,7 +295,11 @@ impl Worker {
                 (Some(stop), _) if stop.after().is_none() => Some(stop.goal.clone()),
                 (Some(stop), _) => self.waiting_place.map(|it| it.goal(&stop.goal.id)),
                 (None, Some((_, left))) if left > LEAD => held_at.clone(),
-                (None, _) => self.waiting_place.map(|it| it.goal("")),
+                (None, _) => {
+                    let dwell =
+                        self.battery.visit.as_ref().filter(|it| it.is_contested).map(|_| 0.0);
+                    self.waiting_place.map(|it| Goal { dwell, ..it.goal("") })
+                }
             };
             if goal != self.goal || record.is_some() && self.obeys_operator(id, fleet) {
                 let given = match goal.clone() {
@@ -311,26 +322,25 @@ impl Worker {
     }
 
     /// Has the robot dock, if the station at which it holds, or else the one that is its goal, has a dock.
-    pub fn instruct_docking(&mut self, name: &str, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+    pub fn instruct_docking(&self, name: &str, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
         let Some(id) = fleet.find(name) else { return };
         let records = self.record(ledger).into_iter().chain(self.latest(name, ledger));
-        let held = records.filter(|it| it.held_since.is_some()).map(|it| &*it.job.stops[it.stop].station).next();
+        let held = records
+            .filter(|it| it.held_since.is_some())
+            .map(|it| &*it.job.stops[it.stop].station)
+            .next();
         let called = self.current_stop.as_ref().filter(|it| self.goal.as_ref() == Some(&it.goal));
         let called = called.and_then(|it| Some(&*ledger.get(it.job)?.job.stops[it.index].station));
-        let charger = self.battery.visit.as_ref().filter(|_| self.goal_is_place()).map(|it| &*it.charger);
-        let dock = held.or(called).or(charger).and_then(|station| site.dock(station));
-        self.docks = dock.is_some();
-        fleet.set_dock(id, dock);
-    }
-
-    /// Whether the robot is on its goal, or in the dock there.
-    fn is_in_place(&self, id: RobotId, fleet: &Fleet) -> bool {
-        if self.docks { fleet.is_docked(id) } else { fleet.has_arrived(id) }
+        let charger =
+            self.battery.visit.as_ref().filter(|_| self.goal_is_place()).map(|it| &*it.charger);
+        fleet.set_dock(id, held.or(called).or(charger).and_then(|station| site.dock(station)));
     }
 
     /// Whether the robot has got to its charger.
     pub fn is_on_charger(&self, id: RobotId, fleet: &Fleet) -> bool {
-        self.battery.visit.is_some() && self.job.is_none() && self.goal_is_place() && self.is_in_place(id, fleet)
+        let visit =
+            self.battery.visit.as_ref().filter(|_| self.job.is_none() && self.goal_is_place());
+        visit.is_some_and(|visit| is_in_place(id, fleet, visit.dock.as_ref()))
     }
 
     /// Whether the robot has yet to get to a goal that is the operator's.
@@ -354,5 +364,15 @@ impl Worker {
     pub fn forget_instructions(&mut self) {
         (self.goal, self.waiting_place, self.held_until, self.shown) = Default::default();
         self.battery = Battery::default();
+    }
+}
+
+/// Whether a robot is in the `dock` of its goal, or with none is on that goal.
+fn is_in_place(id: RobotId, fleet: &Fleet, dock: Option<&Dock>) -> bool {
+    match dock {
+        Some(dock) => {
+            fleet.is_docked(id) && fleet.dock(id).is_some_and(|it| it.station == dock.station)
+        }
+        None => fleet.has_arrived(id),
     }
 }

@@ -249,7 +249,12 @@ impl Journal {
             if let Some(stored) = stored.filter(is_same) {
                 fleet.safety.report_stored_dock(id, stored.dock.as_ref());
             } else {
-                let row = StoredRobot { whereabouts, goal: goal.cloned(), charge_target, dock: dock.cloned() };
+                let row = StoredRobot {
+                    whereabouts,
+                    goal: goal.cloned(),
+                    charge_target,
+                    dock: dock.cloned(),
+                };
                 changed.push((Arc::clone(&robot.name), Some(row)));
             }
         }

@@ -88,7 +88,12 @@ impl Sites {
     }
 
     /// Takes a charger out of use, or back into use. Fails if there is no such charger.
-    pub fn set_charger(&mut self, (name, is_closed): (&str, bool), sender: &Arc<str>, unix: f64) -> Result<(), Reason> {
+    pub fn set_charger(
+        &mut self,
+        (name, is_closed): (&str, bool),
+        sender: &Arc<str>,
+        unix: f64,
+    ) -> Result<(), Reason> {
         let mut site = Site::clone(&self.newest.site);
         let charger = site.stations.get_mut(name).filter(|station| station.is_charger);
         charger.ok_or_else(|| Reason::UnknownCharger(name.to_owned()))?.is_closed = is_closed;

@@ -126,9 +126,12 @@ impl Engine {
             fleet.set_mode(name, mode)?;
         }
         let (site, jobs) = (Arc::clone(&config.site), stored.jobs.clone());
-        let mut dispatcher = Dispatcher::new(site, config.lost_job_timeout, stored.header.job_clock, jobs);
+        let mut dispatcher =
+            Dispatcher::new(site, config.lost_job_timeout, stored.header.job_clock, jobs);
         for (name, robot) in &stored.robots {
-            let Some(StoredRobot { whereabouts, goal, charge_target, dock }) = robot.clone() else { continue };
+            let Some(StoredRobot { whereabouts, goal, charge_target, dock }) = robot.clone() else {
+                continue;
+            };
             fleet.expect(name, whereabouts)?;
             dock.into_iter().try_for_each(|dock| fleet.expect_dock(name, dock))?;
             charge_target.into_iter().for_each(|percent| dispatcher.resume_charging(name, percent));

@@ -185,7 +185,10 @@ impl Engine {
             }
         }
         let docking_alarm = |id| {
-            Some(Reason::DockingFails(Arc::clone(fleet.name(id)), Arc::clone(fleet.docking_failure(id)?)))
+            Some(Reason::DockingFails(
+                Arc::clone(fleet.name(id)),
+                Arc::clone(fleet.docking_failure(id)?),
+            ))
         };
         Snapshot {
             time: self.time.unix,
@@ -240,8 +243,8 @@ impl Engine {
             }
         }
         let alarms = fault.map(Reason::StoreAlarm).into_iter().chain(self.damage.iter().cloned());
-        let limits =
-            (!snapshot.site.site.has_limits_of(&self.first_site)).then_some(Reason::LimitsAwaitRestart);
+        let limits = (!snapshot.site.site.has_limits_of(&self.first_site))
+            .then_some(Reason::LimitsAwaitRestart);
         let inside = snapshot.robots.iter().filter(|it| it.reasons.contains(&Reason::InClosedZone));
         let inside =
             inside.take(MOST_NAMED).map(|it| Reason::RobotInClosedZone(Arc::clone(&it.name)));

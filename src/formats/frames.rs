@@ -59,7 +59,8 @@ impl WrittenFrame {
                 .push(*robot.waits_for.as_deref().and_then(|it| indices.get(it)).unwrap_or(&-1));
         }
         if robots.iter().any(|robot| robot.charge.is_some()) {
-            frame.batteries = robots.iter().map(|it| it.charge.map_or(-1, |charge| charge as i8)).collect();
+            frame.batteries =
+                robots.iter().map(|it| it.charge.map_or(-1, |charge| charge as i8)).collect();
         }
         Self { texts: texts.into_iter().collect(), ..frame }
     }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::floor::Segment;
+use super::floor::{Capsule, Segment};
 
-/// A robot that docks may be this many radii beside its stretch.
-pub const DOCK_SLACK: f64 = 0.4;
+/// A robot that docks may be this many radii beside its stretch, once it is one radius along.
+const DOCK_SLACK: f64 = 0.4;
 
 /// What a door reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, strum::Display)]
@@ -37,6 +37,16 @@ pub struct Dock {
     pub station: Arc<str>,
     /// From the station's pose to where the robot's centre is once it has docked.
     pub stretch: Segment,
+}
+
+impl Dock {
+    /// Everywhere that the centre of a robot of this radius may be while it docks. The start has no slack, so that
+    /// another robot may queue as near as it does anywhere.
+    pub fn areas(&self, radius: f64) -> [Capsule; 2] {
+        let Segment(from, to) = self.stretch;
+        let under_way = from.lerp(&to, (radius / self.stretch.length()).min(1.0));
+        [self.stretch.into(), Capsule { line: Segment(under_way, to), slack: DOCK_SLACK * radius }]
+    }
 }
 
 /// What a robot reports of its docking.

@@ -15,7 +15,7 @@ pub mod site;
 mod state;
 
 pub use drive::{Drive, DrivePoint};
-pub use equipment::{DOCK_SLACK, Dock, DockCommand, DockRequest, DockState, DoorRequest, DoorState};
+pub use equipment::{Dock, DockCommand, DockRequest, DockState, DoorRequest, DoorState};
 pub use input::{Cadence, Fix, Goal, check_goal, check_name, check_numbers};
 pub use job::{Job, JobStop};
 pub use limits::{LONGEST_HOLD, MAX_JOBS, MAX_NAME_BYTES, MAX_OPEN_STOPS, MAX_ROBOTS, MAX_STOPS};

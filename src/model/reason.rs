@@ -310,7 +310,9 @@ pub enum Reason {
     RobotDoesNotCharge(Arc<str>),
     #[error("the charger {0:?} does not charge")]
     ChargerFails(Arc<str>),
-    #[error("robots have to wait for chargers: there are too few in use for this load, so fewer jobs get done")]
+    #[error(
+        "robots have to wait for chargers: there are too few in use for this load, so fewer jobs get done"
+    )]
     TooFewChargers,
     #[error("{0}")]
     FloorDoubt(String),

@@ -248,7 +248,12 @@ fn obstacles(fleet: &mut Fleet) -> Vec<Obstacle> {
         |at| Obstacle { source: ObstacleSource::Suspected(at), area: Segment::at(at).into() };
     let mut obstacles: Vec<Obstacle> = fleet.suspected.places(fleet.now).map(suspected).collect();
     for (id, source) in fleet.robots().filter_map(|id| Some((id, fleet.obstacle(id)?))) {
-        let areas = fleet.safety.claim(id).into_iter().flat_map(Claim::areas);
+        let areas = fleet
+            .safety
+            .claim(id)
+            .into_iter()
+            .flat_map(Claim::areas)
+            .chain(fleet.stretch_to_clear(id));
         obstacles.extend(areas.map(|area| Obstacle { source, area }));
     }
     obstacles

@@ -8,7 +8,7 @@ use super::release::Sealed;
 use super::requests::Refusal;
 use super::tracked::{DockClaim, TrackedRobot};
 use crate::model::floor::{Capsule, Segment};
-use crate::model::{DOCK_SLACK, Dock, DockCommand, DockRequest, DockState, LATENESS, RobotId};
+use crate::model::{Dock, DockCommand, DockRequest, DockState, LATENESS, RobotId};
 
 impl Safety {
     /// Halts a robot that rests at the start of a dock's stretch, and adds that stretch to its claim. Fails
@@ -21,26 +21,27 @@ impl Safety {
         if !is_there || line.has_remnants() || !stretch.length().is_finite() {
             return Err(Refusal::Invalid);
         }
-        let area = Capsule { line: stretch, slack: DOCK_SLACK * radius };
-        let apart = 2.0 * radius + area.slack;
-        for (other, claim) in self.near(stretch, apart).filter(|&(other, _)| other != id) {
-            if claim.areas().chain(claim.trail_areas()).any(|it| it.distance(stretch) < apart) {
+        let dock = Dock { stretch, ..dock.clone() };
+        let is_near = |other: Capsule| {
+            dock.areas(radius).iter().any(|own| other.distance(own.line) < 2.0 * radius + own.slack)
+        };
+        for (other, claim) in self.near(stretch, 3.0 * radius).filter(|&(other, _)| other != id) {
+            if claim.areas().chain(claim.trail_areas()).any(is_near) {
                 return Err(Refusal::Robot(other));
             }
         }
         let now = self.now;
         let robot = self.robot_mut(id);
         robot.halt(now);
-        robot.take_dock(DockClaim::new(Dock { stretch, ..dock.clone() }, area, false));
+        robot.take_dock(DockClaim::new(dock, radius, false));
         self.reindex(id);
         Ok(())
     }
 
     /// Takes the dock that the store held for a robot at the start.
     pub fn expect_dock(&mut self, id: RobotId, dock: Dock) {
-        let area = Capsule { line: dock.stretch, slack: DOCK_SLACK * self.floor.radius() };
         if let Some(Some(robot)) = self.robots.get_mut(id) {
-            robot.take_dock(DockClaim::new(dock, area, true));
+            robot.take_dock(DockClaim::new(dock, self.floor.radius(), true));
             self.reindex(id);
         }
     }
@@ -64,18 +65,25 @@ impl Safety {
     pub fn report_dock(&mut self, id: RobotId, state: DockState) {
         let Some(Some(robot)) = self.robots.get_mut(id) else { return };
         let leaving_since = robot.dock.as_ref().and_then(|claim| claim.leaving_since);
-        if state == DockState::Undocked && leaving_since.is_some_and(|it| self.now >= it + 2.0 * LATENESS) {
+        if state == DockState::Undocked
+            && leaving_since.is_some_and(|it| self.now >= it + 2.0 * LATENESS)
+        {
             robot.drop_dock(self.now);
         }
     }
 
     /// The requests to the robots that claim a dock. One that `is_paused` is told to stop, and so is one whose
     /// dock the store does not hold yet.
-    pub fn seal_dock_requests(&self, is_paused: impl Fn(RobotId) -> bool) -> Sealed<Vec<DockRequest>> {
+    pub fn seal_dock_requests(
+        &self,
+        is_paused: impl Fn(RobotId) -> bool,
+    ) -> Sealed<Vec<DockRequest>> {
         let request = |id: RobotId| {
             let (robot, claim) = self.get(id).and_then(|it| Some((it, it.dock.as_ref()?)))?;
             let command = match claim.leaving_since {
-                _ if is_paused(id) || self.awaited.is_some() || robot.is_leaving => DockCommand::Stop,
+                _ if is_paused(id) || self.awaited.is_some() || robot.is_leaving => {
+                    DockCommand::Stop
+                }
                 Some(_) => DockCommand::Undock,
                 None if claim.is_stored => DockCommand::Dock,
                 None => DockCommand::Stop,

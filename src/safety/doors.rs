@@ -6,11 +6,11 @@
 
 use std::sync::Arc;
 
+use super::Safety;
 use super::claim::{Claim, ROUNDING};
 use super::release::Sealed;
 use super::requests::Refusal;
 use super::tracked::Hazard;
-use super::Safety;
 use crate::model::floor::{Point, Polygon, Segment};
 use crate::model::{DoorRequest, DoorState, LATENESS, Reason};
 
@@ -45,7 +45,8 @@ impl Door {
     /// Whether the door is open, and stays so for as long as it is asked to.
     pub fn is_held_open(&self, now: f64) -> bool {
         let is_answer = |(asked, (_, time)): (f64, (_, f64))| time >= asked + 2.0 * LATENESS;
-        self.state(now) == Some(DoorState::Open) && self.asked_since.zip(self.report).is_some_and(is_answer)
+        self.state(now) == Some(DoorState::Open)
+            && self.asked_since.zip(self.report).is_some_and(is_answer)
     }
 
     /// Whether the door comes within so many metres of a line.
@@ -81,7 +82,10 @@ impl Safety {
 
     /// The requests to all doors. A door is asked to open if it `is_wanted`, or a claim is in it. It is told
     /// nothing else while some robot may be anywhere.
-    pub fn seal_door_requests(&mut self, is_wanted: impl Fn(DoorId) -> bool) -> Sealed<Vec<DoorRequest>> {
+    pub fn seal_door_requests(
+        &mut self,
+        is_wanted: impl Fn(DoorId) -> bool,
+    ) -> Sealed<Vec<DoorRequest>> {
         let knows_all = self.awaited.is_none() && !self.is_early();
         let mut requests = Vec::with_capacity(self.doors.len());
         for id in 0..self.doors.len() {
@@ -97,7 +101,8 @@ impl Safety {
 
     /// Fails if a leg leads into a door that is not held open.
     pub(super) fn check_doors(&self, leg: Segment) -> Result<(), Refusal> {
-        let is_shut = |door: &Door| door.bars(leg, self.floor.radius()) && !door.is_held_open(self.now);
+        let is_shut =
+            |door: &Door| door.bars(leg, self.floor.radius()) && !door.is_held_open(self.now);
         self.doors.iter().position(is_shut).map_or(Ok(()), |id| Err(Refusal::Door(id)))
     }
 
@@ -105,8 +110,10 @@ impl Safety {
     pub(super) fn follow_doors(&mut self) {
         let (old, floor) = (std::mem::take(&mut self.doors), Arc::clone(&self.floor));
         for zone in floor.rules().zones.iter().filter(|zone| zone.is_door) {
-            let (same, middle) = (old.iter().find(|door| *door.name == *zone.name), zone.area.middle());
-            let size = zone.area.0.iter().map(|corner| (corner - middle).norm()).fold(0.0, f64::max);
+            let (same, middle) =
+                (old.iter().find(|door| *door.name == *zone.name), zone.area.middle());
+            let size =
+                zone.area.0.iter().map(|corner| (corner - middle).norm()).fold(0.0, f64::max);
             self.doors.push(Door {
                 name: zone.name.as_str().into(),
                 area: zone.area.clone(),
@@ -122,7 +129,8 @@ impl Safety {
 
     fn is_claimed(&self, door: &Door) -> bool {
         let radius = self.floor.radius();
-        let is_in = |claim: &Claim| claim.areas().any(|it| door.is_within(it.line, radius + it.slack));
+        let is_in =
+            |claim: &Claim| claim.areas().any(|it| door.is_within(it.line, radius + it.slack));
         self.near(Segment::at(door.disc.0), door.disc.1 + radius).any(|(_, claim)| is_in(claim))
     }
 

@@ -156,7 +156,9 @@ impl Safety {
         let mut lines =
             bend.outline(None, leg.length()).chain(bend.verges(VERGE * floor.radius(), length));
         let is_clear = lines.all(|line| floor.is_clear(line.0, line.1))
-            && bend.outline(None, leg.length()).all(|it| is_clear_of_others(it) && self.check_doors(it).is_ok());
+            && bend
+                .outline(None, leg.length())
+                .all(|it| is_clear_of_others(it) && self.check_doors(it).is_ok());
         if is_clear {
             self.robot_mut(id).claim.iter_mut().for_each(|claim| claim.round(bend.radius));
             self.reindex(id);

@@ -68,7 +68,7 @@ pub enum Notice {
 /// A dock's stretch, as part of a robot's claim.
 pub(super) struct DockClaim {
     pub dock: Dock,
-    area: Capsule,
+    areas: [Capsule; 2],
     /// Whether a restart would know of the claim.
     pub is_stored: bool,
     /// Since when the robot has been asked to undock, if it is.
@@ -76,8 +76,12 @@ pub(super) struct DockClaim {
 }
 
 impl DockClaim {
-    pub fn new(dock: Dock, area: Capsule, is_stored: bool) -> Self {
-        Self { dock, area, is_stored, leaving_since: None }
+    pub fn new(dock: Dock, radius: f64, is_stored: bool) -> Self {
+        Self { areas: dock.areas(radius), dock, is_stored, leaving_since: None }
+    }
+
+    fn add_to(&self, claim: &mut Claim) {
+        self.areas.into_iter().for_each(|area| claim.keep(area));
     }
 }
 
@@ -230,12 +234,12 @@ impl TrackedRobot {
         let claim = self.claim.get_or_insert_with(|| Claim::at(point));
         let old = claim.uncertainty.replace(Capsule { line, slack: self.margins.reach });
         claim.remnants.extend(old);
-        self.dock.iter().for_each(|dock| claim.keep(dock.area));
+        self.dock.iter().for_each(|dock| dock.add_to(claim));
         (self.phase, self.is_leaving) = (Phase::Stopping(now), false);
     }
 
     pub(super) fn take_dock(&mut self, dock: DockClaim) {
-        self.claim.iter_mut().for_each(|claim| claim.keep(dock.area));
+        self.claim.iter_mut().for_each(|claim| dock.add_to(claim));
         self.dock = Some(dock);
     }
 
@@ -266,13 +270,14 @@ impl TrackedRobot {
         let [earlier, later] = pair.places();
         self.expected = None;
         let is_on = |dock: &&DockClaim| {
-            [earlier, later].iter().all(|&at| dock.area.line.distance_to(at) <= margins.astray)
+            [earlier, later].iter().all(|&at| dock.dock.stretch.distance_to(at) <= margins.astray)
         };
-        if let (Some(dock), Phase::Stopping(since)) = (self.dock.as_ref().filter(is_on), self.phase) {
+        if let (Some(dock), Phase::Stopping(since)) = (self.dock.as_ref().filter(is_on), self.phase)
+        {
             // Once its follower must have stopped, a robot that is seen on its stretch is nowhere else.
             if pair.earlier.time >= since + margins.deaf_time + margins.braking_time {
-                *claim = Claim::at(ReleasedPoint::new(claim.end().sequence, dock.area.line.0));
-                claim.keep(dock.area);
+                *claim = Claim::at(ReleasedPoint::new(claim.end().sequence, dock.dock.stretch.0));
+                dock.add_to(claim);
             }
             return (None, None);
         }

@@ -77,7 +77,10 @@ impl Clutter {
         let would_hit =
             |it: &Member| matches!(&it.body, Body::Real(robot) if robot.base.is_upon(&shape));
         // On a dock's stretch only a robot's own sensors guard it, and the simulated ones do not look back.
-        let is_at_dock = world.equipment.docks().any(|it| shape.distance_to(it.nearest(shape.pose * Point::origin())) < 3.0 * radius);
+        let is_at_dock = world
+            .equipment
+            .docks()
+            .any(|it| shape.distance_to(it.nearest(shape.pose * Point::origin())) < 3.0 * radius);
         if kind != ClutterKind::Zone && (is_at_dock || world.members.iter().any(would_hit)) {
             return;
         }

@@ -48,7 +48,9 @@ impl EquipmentFaults {
             let count = match fault {
                 Fault::DoorJam | Fault::SlowDoor | Fault::SilentDoor => world.equipment.doors.len(),
                 Fault::DeadCharger => site.chargers().count(),
-                Fault::SilentBattery | Fault::SentToCharge => usize::from(site.charging.is_some()) * world.members.len(),
+                Fault::SilentBattery | Fault::SentToCharge => {
+                    usize::from(site.charging.is_some()) * world.members.len()
+                }
                 Fault::FailedDocking => usize::from(has_docks) * world.members.len(),
             };
             if count == 0 || random.random::<f64>() >= count as f64 * TICK / interval {
@@ -62,15 +64,22 @@ impl EquipmentFaults {
             match (fault, door, robot) {
                 (Fault::DoorJam, Some(door), _) => {
                     door.jammed_until = until;
-                    (0..world.members.len()).for_each(|robot| world.judge.rules.excuse(robot, until));
+                    (0..world.members.len())
+                        .for_each(|robot| world.judge.rules.excuse(robot, until));
                 }
                 (Fault::SlowDoor, Some(door), _) => door.slow_until = until,
                 (Fault::SilentDoor, Some(door), _) => door.silent_until = until,
                 (Fault::DeadCharger, ..) => {
-                    self.dead.extend(site.chargers().choose(random).map(|(name, _)| (name.clone(), until)));
+                    self.dead.extend(
+                        site.chargers().choose(random).map(|(name, _)| (name.clone(), until)),
+                    );
                 }
-                (Fault::SilentBattery, _, Some(robot)) => world.equipment.of(&robot).battery.silent_until = until,
-                (Fault::FailedDocking, _, Some(robot)) => world.equipment.of(&robot).docker.fails_until = until,
+                (Fault::SilentBattery, _, Some(robot)) => {
+                    world.equipment.of(&robot).battery.silent_until = until
+                }
+                (Fault::FailedDocking, _, Some(robot)) => {
+                    world.equipment.of(&robot).docker.fails_until = until
+                }
                 (Fault::SentToCharge, _, Some(robot)) => {
                     world.command(Command::Charge { robot: robot.to_string() });
                 }

@@ -31,7 +31,11 @@ pub struct LiveFleet {
 
 impl LiveFleet {
     /// Robots of this radius at these poses, which are named `robot_1` and so on.
-    pub fn new(poses: Vec<Pose>, (settings, radius): (&FleetSettings, f64), jobs: Option<JobSource>) -> Self {
+    pub fn new(
+        poses: Vec<Pose>,
+        (settings, radius): (&FleetSettings, f64),
+        jobs: Option<JobSource>,
+    ) -> Self {
         let robot = |(number, pose)| {
             let name = robot_name(number);
             (Arc::from(name.as_str()), IdealRobot::new(pose, settings.limits_of(&name)))
@@ -50,7 +54,10 @@ impl LiveFleet {
     /// Lets one tick pass, and gives the commands about jobs that are then due.
     pub fn step(&mut self) -> Vec<Command> {
         let before = self.now();
-        self.equipment.step(before + TICK, self.robots.iter().map(|(name, it)| (name, it.pose(), it.limits())));
+        self.equipment.step(
+            before + TICK,
+            self.robots.iter().map(|(name, it)| (name, it.pose(), it.limits())),
+        );
         for (name, robot) in &mut self.robots {
             robot.step_with(self.equipment.robots.get(name), before, TICK);
         }
@@ -82,7 +89,10 @@ impl LiveFleet {
     /// Takes the drives, the requests, the site and the status of the jobs from what a step has to say.
     pub fn hear(&mut self, output: &Output) {
         let (numbers, now) = (&self.numbers, self.now());
-        self.equipment.hear(output.doors.as_deref().map_or(&[], Vec::as_slice), output.docks.as_deref().map_or(&[], Vec::as_slice));
+        self.equipment.hear(
+            output.doors.as_deref().map_or(&[], Vec::as_slice),
+            output.docks.as_deref().map_or(&[], Vec::as_slice),
+        );
         if let Some(Snapshot { site, .. }) = &output.snapshot
             && !Arc::ptr_eq(&site.site, self.equipment.site())
         {

@@ -195,7 +195,12 @@ impl RealRobot {
 
     /// Drives for one tick, starting at the time `now`. A flat battery holds the robot, and a docking controller
     /// goes before the follower.
-    pub(super) fn step(&mut self, now: f64, in_sight: &[Block], equipment: Option<&RobotEquipment>) {
+    pub(super) fn step(
+        &mut self,
+        now: f64,
+        in_sight: &[Block],
+        equipment: Option<&RobotEquipment>,
+    ) {
         if equipment.is_some_and(|it| it.battery.has_run_flat) {
             self.base.brakes.hold_until(f64::MAX);
         }

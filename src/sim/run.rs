@@ -164,8 +164,15 @@ impl SimulationRun {
             Workload::Goals(GoalSource::new(tasks, tolerance, scattering))
         };
         let unrouted = vec![(String::new(), None); robots];
-        let mut run =
-            Self { world, workload, storms, unrouted, waits: Default::default(), shortage: (false, 0.0), counted: None };
+        let mut run = Self {
+            world,
+            workload,
+            storms,
+            unrouted,
+            waits: Default::default(),
+            shortage: (false, 0.0),
+            counted: None,
+        };
         run.send_work();
         Ok(run)
     }
@@ -254,7 +261,8 @@ impl SimulationRun {
             charges: batteries().map(|it| it.charges).sum(),
             flat_batteries: batteries().filter(|it| it.has_run_flat).count() as u64,
             lowest_battery: batteries().map(|it| it.lowest).fold(100.0, f64::min),
-            chargers_needed: (batteries().map(|it| it.owed).sum::<f64>() / seconds / CHARGER_USE).ceil() as u64,
+            chargers_needed: (batteries().map(|it| it.owed).sum::<f64>() / seconds / CHARGER_USE)
+                .ceil() as u64,
             chargers_short: self.shortage.1 / seconds,
         })
     }

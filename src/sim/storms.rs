@@ -392,7 +392,9 @@ impl Storms {
         let centre = self.places.choose(&mut self.random).copied();
         let pose = centre.and_then(|centre| scatter(world.floor(), centre, &mut self.random));
         let (fleet, apart) = (world.planner.fleet(), 2.5 * world.floor().radius());
-        let is_clear = |at| !self.clutter.covers(at) && world.equipment.docks().all(|it| it.distance_to(at) > apart);
+        let is_clear = |at| {
+            !self.clutter.covers(at) && world.equipment.docks().all(|it| it.distance_to(at) > apart)
+        };
         let Some(pose) = pose.filter(|pose| is_clear(pose.at)) else { return false };
         let is_near = |line: &[DrivePoint]| {
             line.windows(2).any(|leg| Segment(leg[0].at, leg[1].at).distance_to(pose.at) < apart)

@@ -95,9 +95,13 @@ impl Supervisor {
             }
             Intervention::DeletedStation => {
                 // A job's robot would hold short of a dock that has been deleted, where the judge does not look.
-                let stations = self.site.stations.iter().filter(|(_, it)| it.is_charger || it.dock.is_none());
+                let stations =
+                    self.site.stations.iter().filter(|(_, it)| it.is_charger || it.dock.is_none());
                 stations.choose(random).map(|(name, &station)| {
-                    Measure::Station(name.clone(), station.is_charger.then_some(Station { is_closed: true, ..station }))
+                    Measure::Station(
+                        name.clone(),
+                        station.is_charger.then_some(Station { is_closed: true, ..station }),
+                    )
                 })
             }
         };

@@ -144,7 +144,8 @@ impl World {
         let (maps, locating) =
             (std::mem::take(&mut config.maps), locating(config.robots.clone(), source));
         let store = Store::in_memory(&locating.map_frame);
-        let equipment = Equipment::new(&config.site, floor.radius(), conditions, config.fleet.options.seed);
+        let equipment =
+            Equipment::new(&config.site, floor.radius(), conditions, config.fleet.options.seed);
         Ok(Self {
             planner: SimulatedPlanner::new(config.clone(), locating, store, work_time, 0.0)?,
             members: Vec::new(),

@@ -1,17 +1,26 @@
-//! When a robot docks and undocks. It is off the grid meanwhile, and routes treat it as one that holds for an
-//! unknown time. Its claim is for `safety`.
+//! When a robot docks and undocks. Its claim is for `safety`.
+//!
+//! Routes treat a robot that docks as one that holds for an unknown time. So they do while it waits for others to
+//! clear the stretch, or those could queue on it for ever. A robot that is docked only to charge comes out if it bars
+//! another's way.
 
 use std::sync::Arc;
 
 use super::fleet::Fleet;
+use super::goal::{NoRoute, ObstacleSource};
 use super::jams::Yielding;
 use super::lifecycle::{HaltCause, Transition};
+use super::roster::FleetRobot;
 use super::status::Explanation;
+use super::wait::Holdup;
+use crate::model::floor::Capsule;
 use crate::model::{Dock, DockRequest, DockState, Reason, RobotId, RobotState};
 use crate::safety::{Refusal, Sealed};
 
 /// A robot gets this many seconds to dock, and as many to undock.
 const DOCKING_TIME: f64 = 90.0;
+/// The others get this many seconds to clear a stretch. After that the robot makes room, as they may be shut in.
+const CLEARING_TIME: f64 = 20.0;
 /// A robot is left to dock only if it has reported within this many seconds.
 const REPORT_TIME: f64 = 5.0;
 
@@ -19,13 +28,19 @@ const REPORT_TIME: f64 = 5.0;
 #[derive(Default)]
 pub struct Docking {
     /// Where the robot is to dock once it is on its goal, or is to stay docked.
-    pub wanted: Option<Dock>,
+    wanted: Option<Dock>,
     /// The last report, and when that came.
     report: Option<(DockState, f64)>,
     /// Since when the robot has been expected to dock or to undock, and has not.
     due_since: Option<f64>,
     /// The robot that is too near to the stretch.
-    pub blocker: Option<RobotId>,
+    blocker: Option<RobotId>,
+    /// When some robot first was, since this one came to the cell of its goal.
+    blocked_since: Option<f64>,
+    /// Whether the robot stands firm until the stretch is clear.
+    pub waits_for_room: bool,
+    /// The robot for which this one stays out of its dock, and the number of that one's goal.
+    makes_way_for: Option<(RobotId, u64)>,
     /// The station at which the last attempt has failed, while the robot is still wanted there or is on its stretch.
     failure: Option<Arc<str>>,
 }
@@ -51,7 +66,9 @@ impl Fleet {
 
     /// The requests to the robots that claim a dock.
     pub fn request_docks(&self) -> Sealed<Vec<DockRequest>> {
-        self.safety.seal_dock_requests(|id| self.is_paused || self.roster.get(id).is_none_or(|it| it.is_paused()))
+        self.safety.seal_dock_requests(|id| {
+            self.is_paused || self.roster.get(id).is_none_or(|it| it.is_paused())
+        })
     }
 
     /// The dock whose stretch a robot claims, if any.
@@ -63,7 +80,10 @@ impl Fleet {
     pub fn is_docked(&self, id: RobotId) -> bool {
         let robot = self.tracked(id);
         let Docking { wanted, report, .. } = &self.roster[id].docking;
-        robot.dock().zip(wanted.as_ref()).is_some_and(|(claimed, wanted)| claimed.station == wanted.station)
+        robot
+            .dock()
+            .zip(wanted.as_ref())
+            .is_some_and(|(claimed, wanted)| claimed.station == wanted.station)
             && robot.undocking_since().is_none()
             && matches!(report, Some((DockState::Docked, _)))
     }
@@ -73,13 +93,47 @@ impl Fleet {
         self.roster[id].docking.failure.as_ref()
     }
 
+    /// The stretch that others have to clear for a robot, if it waits for that.
+    pub(crate) fn stretch_to_clear(&self, id: RobotId) -> impl Iterator<Item = Capsule> {
+        let docking = &self.roster[id].docking;
+        let dock = docking.wanted.iter().filter(|_| docking.waits_for_room);
+        dock.flat_map(|dock| dock.areas(self.graph.floor().radius()))
+    }
+
+    /// Has a robot that docks with no job make way, if it keeps this one from its goal.
+    pub(super) fn ask_for_way(&mut self, id: RobotId) {
+        let robot = &self.roster[id];
+        let Some(goal) = robot.goal.as_ref().filter(|goal| !goal.was_visited) else { return };
+        let other = match (&goal.no_route, robot.wait.holdup) {
+            (&Some(NoRoute::Barred(Some(ObstacleSource::Hold(other)))), _)
+            | (_, Holdup::Safety(Refusal::Robot(other))) => other,
+            _ => return,
+        };
+        let number = goal.number;
+        if let Some(other) =
+            self.roster.get_mut(other).filter(|it| it.life.is_docking() && !it.has_job())
+        {
+            other.docking.makes_way_for.get_or_insert((id, number));
+        }
+    }
+
     /// Claims the stretch for a robot that is to dock, and calls back one that has failed or is no longer to.
     pub(super) fn follow_docking(&mut self, id: RobotId) {
-        let wanted = self.roster[id].docking.wanted.clone();
+        let is_on_its_way = |&(other, number): &(RobotId, u64)| {
+            let goal = self.roster.get(other).and_then(|it| it.goal.as_ref());
+            goal.is_some_and(|it| it.number == number && !it.was_visited)
+                && !self.is_obstacle(other)
+        };
+        let makes_way_for = self.roster[id].docking.makes_way_for.filter(is_on_its_way);
+        let is_there = self.cell(id) == self.roster[id].goal_cell() && self.dock(id).is_none();
+        let docking = &mut self.roster[id].docking;
+        (docking.makes_way_for, docking.blocker, docking.waits_for_room) =
+            (makes_way_for, None, false);
+        docking.blocked_since.take_if(|_| !is_there);
+        let wanted = docking.wanted.clone().filter(|_| makes_way_for.is_none());
         let claimed = self.dock(id).map(|dock| Arc::clone(&dock.station));
         let is_paused = self.is_paused || self.roster[id].is_paused();
         let is_ready = wanted.is_some() && !is_paused && self.has_arrived(id);
-        self.roster[id].docking.blocker = None;
         if let Some(station) = &claimed {
             if self.roster[id].life.cause() != Some(HaltCause::Docking) {
                 self.pass(id, Transition::Docked);
@@ -108,7 +162,10 @@ impl Fleet {
         use RobotState::{Arrived, Moving, Stopped, Waiting};
         let (robot, docking) = (self.tracked(id), &self.roster[id].docking);
         let station = Arc::clone(&robot.dock().or(docking.wanted.as_ref())?.station);
-        let (state, reason): (_, fn(_) -> _) = match (robot.dock(), docking.blocker) {
+        let makes_way_for =
+            docking.makes_way_for.filter(|_| self.has_arrived(id)).map(|(other, _)| other);
+        let other = docking.blocker.or(makes_way_for);
+        let (state, reason): (_, fn(_) -> _) = match (robot.dock(), other) {
             (Some(_), _) if self.is_docked(id) => (Arrived, Reason::Docked),
             (Some(_), _) if self.is_paused => (Stopped, |_| Reason::Paused),
             (Some(_), _) if robot.undocking_since().is_some() => (Moving, Reason::Undocking),
@@ -117,7 +174,11 @@ impl Fleet {
             (None, None) if docking.due_since.is_some() => (Waiting, Reason::NoDockState),
             (None, None) => return None,
         };
-        Some((state, Some(reason(station)), docking.blocker.filter(|&it| self.safety.get(it).is_some())))
+        Some((
+            state,
+            Some(reason(station)),
+            docking.blocker.filter(|&it| self.safety.get(it).is_some()),
+        ))
     }
 
     fn may_dock(&self, id: RobotId) -> bool {
@@ -125,17 +186,23 @@ impl Fleet {
         matches!(report, Some((DockState::Undocked, time)) if self.now - time <= REPORT_TIME)
     }
 
+    /// Claims the stretch, or has it cleared.
     fn start_docking(&mut self, id: RobotId, dock: &Dock) {
         self.roster[id].docking.due_since = None;
-        match self.safety.claim_dock(id, dock) {
-            Ok(()) => self.pass(id, Transition::Docked),
-            Err(Refusal::Robot(other)) => {
-                self.roster[id].docking.blocker = Some(other);
-                let goal = self.roster[id].goal.as_ref().map(|goal| goal.number);
-                self.want_lead_in(other);
-                self.make_yield(other, Yielding { to: id, way: dock.stretch, goal });
-            }
-            Err(_) => {}
+        let other = match self.safety.claim_dock(id, dock) {
+            Ok(()) => return self.pass(id, Transition::Docked),
+            Err(Refusal::Robot(other)) => other,
+            Err(_) => return,
+        };
+        let FleetRobot { docking, goal, .. } = &mut self.roster[id];
+        let since = *docking.blocked_since.get_or_insert(self.now);
+        (docking.blocker, docking.waits_for_room) = (Some(other), self.now - since < CLEARING_TIME);
+        if docking.waits_for_room {
+            let goal = goal.as_ref().map(|goal| goal.number);
+            self.want_lead_in(other);
+            self.make_yield(other, Yielding { to: id, way: dock.stretch, goal });
+        } else {
+            self.skip_stop(id);
         }
     }
 }

@@ -50,7 +50,13 @@ pub struct DoorStatus {
 
 impl DoorWatch {
     fn new(now: f64) -> Self {
-        Self { known_since: now, opening: USUAL_OPENING, wanted_until: f64::MIN, awaited_since: None, fault: None }
+        Self {
+            known_since: now,
+            opening: USUAL_OPENING,
+            wanted_until: f64::MIN,
+            awaited_since: None,
+            fault: None,
+        }
     }
 
     fn update(&mut self, door: &Door, now: f64) {
@@ -100,7 +106,8 @@ impl Fleet {
             }
         }
         let doors = self.safety.doors().iter();
-        let is_wanted: Vec<bool> = doors.map(|door| now < self.doors[&door.name].wanted_until).collect();
+        let is_wanted: Vec<bool> =
+            doors.map(|door| now < self.doors[&door.name].wanted_until).collect();
         self.safety.seal_door_requests(|door| is_wanted[door])
     }
 
@@ -116,7 +123,11 @@ impl Fleet {
 
     /// The doors that routes have to go round.
     pub(crate) fn faulty_doors(&self) -> impl Iterator<Item = (DoorId, &Door)> {
-        self.safety.doors().iter().enumerate().filter(|(_, door)| self.fault_of_door(door).is_some())
+        self.safety
+            .doors()
+            .iter()
+            .enumerate()
+            .filter(|(_, door)| self.fault_of_door(door).is_some())
     }
 
     fn fault_of_door(&self, door: &Door) -> Option<Reason> {
@@ -126,7 +137,8 @@ impl Fleet {
     /// The doors that robots wait for or are about to get to, some more than once.
     fn wanted_doors(&self) -> Vec<DoorId> {
         let mut wanted = Vec::new();
-        for (id, route) in self.graph.routes().filter(|_| !self.doors.is_empty() && !self.is_paused) {
+        for (id, route) in self.graph.routes().filter(|_| !self.doors.is_empty() && !self.is_paused)
+        {
             let robot = &self.roster[id];
             if let Holdup::Safety(Refusal::Door(door)) = robot.wait.holdup {
                 wanted.push(door);
@@ -155,14 +167,16 @@ impl Fleet {
             if floor.may_stop(from) {
                 entered = seconds;
             }
-            let stays = sequence > route.progress.held_to() + 1 && route.stay_before(sequence).is_some();
+            let stays =
+                sequence > route.progress.held_to() + 1 && route.stay_before(sequence).is_some();
             if stays || entered > LONGEST_OPENING + SPARE_TIME {
                 return;
             }
             if !floor.may_stop(from) || !floor.may_stop(cell) {
                 let leg = Segment(floor.centre(from), floor.centre(cell));
                 let is_due = |door: &Door| {
-                    door.is_within(leg, floor.radius()) && entered <= self.doors[&door.name].opening + SPARE_TIME
+                    door.is_within(leg, floor.radius())
+                        && entered <= self.doors[&door.name].opening + SPARE_TIME
                 };
                 let doors = self.safety.doors().iter().enumerate();
                 wanted.extend(doors.filter(|(_, door)| is_due(door)).map(|(door, _)| door));

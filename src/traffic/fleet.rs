@@ -253,10 +253,8 @@ impl Fleet {
     pub(super) fn pass(&mut self, id: RobotId, transition: Transition) {
         let robot = &mut self.roster[id];
         let life = robot.life.after(transition, self.now);
-        match life {
-            Lifecycle::Stranded { .. } => _ = robot.stranded_since.get_or_insert(self.now),
-            Lifecycle::Routed => robot.stranded_since = None,
-            _ => {}
+        if matches!(life, Lifecycle::Stranded { .. }) {
+            robot.stranded_since.get_or_insert(self.now);
         }
         if std::mem::replace(&mut robot.life, life) != life && !life.may_drive() {
             self.safety.halt(id);

@@ -55,7 +55,9 @@ impl Fleet {
                 }
                 Root::Stuck(_) | Root::Cycle => true,
             },
-            Holdup::Safety(Refusal::Door(_)) | Holdup::Nothing | Holdup::Stay | Holdup::Solve => false,
+            Holdup::Safety(Refusal::Door(_)) | Holdup::Nothing | Holdup::Stay | Holdup::Solve => {
+                false
+            }
             Holdup::Safety(_) => true,
         };
         if is_between_cells && self.is_overdue(id, waited) && has_no_way_on() {
@@ -84,10 +86,10 @@ impl Fleet {
                     (Lifecycle::Routed, None) => self.graph.route(to).is_some_and(|it| {
                         it.progress.lead_in.is_some() && !it.progress.stays_off_grid()
                     }),
+                    (Lifecycle::Routed, Some(_)) if other.docking.waits_for_room => true,
                     (Lifecycle::Routed, Some(_)) => {
                         !other.is_held()
-                            && own.is_some_and(|it| {
-(!it.was_visited || other.docking.wanted.is_some()) && it.no_route.is_none() })
+                            && own.is_some_and(|it| !it.was_visited && it.no_route.is_none())
                     }
                     _ => false,
                 }
@@ -170,7 +172,7 @@ impl Fleet {
     }
 
     /// Has a robot drive on from the stop at which its release ends, if its route goes on. It comes back.
-    fn skip_stop(&mut self, id: RobotId) {
+    pub(super) fn skip_stop(&mut self, id: RobotId) {
         let route = self.graph.route(id).filter(|it| it.stays_until().is_some());
         if let Some(route) = route.filter(|_| self.roster[id].is_bound_for_stop()) {
             self.roster[id].skipped = Some(route.progress.held_to());

@@ -151,7 +151,8 @@ impl Lifecycle {
         match self {
             Self::Unseen | Self::Routed => false,
             Self::Stopping { cause, since } => {
-                matches!(cause, HaltCause::Stalled(_) | HaltCause::Docking) || now - since > patience
+                matches!(cause, HaltCause::Stalled(_) | HaltCause::Docking)
+                    || now - since > patience
             }
             Self::Stranded { .. } | Self::OnTrial(..) | Self::Lost(_) => true,
         }

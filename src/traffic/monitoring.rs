@@ -91,11 +91,15 @@ impl Fleet {
         let speed = (later - earlier).norm() / (pair.later.time - pair.earlier.time);
         let (yaw, along) = (pair.later.pose.yaw, along + ahead);
         self.graph.reach(id, reached);
+        if self.graph.route(id).is_some_and(|it| it.progress.lead_in.is_none()) {
+            self.roster[id].stranded_since = None;
+        }
         self.graph.observe(id, Motion { yaw, along, speed, not_before: self.now });
     }
 
     fn watch(&mut self, id: RobotId) {
         self.review_yielding(id);
+        self.ask_for_way(id);
         self.follow_docking(id);
         let pose = self.pose(id);
         let faces =

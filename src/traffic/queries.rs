@@ -213,6 +213,7 @@ impl Fleet {
         let Some(robot) = self.roster.get(id) else { return true };
         robot.held_until == Some(f64::INFINITY)
             || robot.is_paused()
+            || robot.docking.waits_for_room
             || robot.life != Lifecycle::Routed
                 && robot.life.is_obstacle(self.now, self.margins(id).stopping_time() + GRACE_TIME)
     }
@@ -222,7 +223,11 @@ impl Fleet {
         let is_well = |robot: &FleetRobot| {
             (robot.life == Lifecycle::Routed || robot.life.is_docking()) && !robot.is_paused()
         };
-        let kind = if self.roster.get(id).is_some_and(is_well) { ObstacleSource::Hold } else { ObstacleSource::Robot };
+        let kind = if self.roster.get(id).is_some_and(is_well) {
+            ObstacleSource::Hold
+        } else {
+            ObstacleSource::Robot
+        };
         self.is_obstacle(id).then(|| kind(id))
     }
 

@@ -58,14 +58,15 @@ impl Fleet {
         false
     }
 
-    /// Halts the robots that have a cell from which no lane leads to the main part of the floor, if they can
+    /// Halts the robots that rest in a cell from which no lane leads to the main part of the floor, if they can
     /// now be given a better one. An obstacle that has since gone may have left them no other.
     pub(super) fn leave_islands(&mut self) {
         let floor = self.graph.floor();
         let Some(&main) = floor.largest_region().first() else { return };
         let is_marooned = |&(id, route): &(RobotId, &Route)| {
             let better = || floor.snap(self.pose(id)?.at, SnapMode::Start).ok();
-            !floor.leads(route.end(), main)
+            route.is_over()
+                && !floor.leads(route.end(), main)
                 && !self.is_routed(id)
                 && better().is_some_and(|cell| floor.leads(cell, main))
         };

@@ -46,7 +46,7 @@ pub struct FleetRobot {
     pub yielding: Option<Yielding>,
     /// The sequence number of a visit to its stop that the robot passes up, to end a jam.
     pub skipped: Option<u64>,
-    /// When the robot was first stranded, unless it has been routed since.
+    /// When the robot was first stranded, unless it has since got back onto the grid.
     pub stranded_since: Option<f64>,
     /// When the next attempt to give the robot a cell is due.
     pub next_placing: f64,
@@ -67,9 +67,9 @@ impl FleetRobot {
         Some(self.goal_place()?.cell)
     }
 
-    /// Whether the robot is told to stand, for a hold or because it is paused. It keeps its line meanwhile.
+    /// Whether the robot is told to stand, for a hold, a pause or a dock. It keeps its line meanwhile.
     pub fn is_held(&self) -> bool {
-        self.held_until.is_some() || self.is_paused()
+        self.held_until.is_some() || self.is_paused() || self.docking.waits_for_room
     }
 
     pub fn is_paused(&self) -> bool {

@@ -97,7 +97,8 @@ impl Fleet {
         let robot = &self.roster[id];
         let has_aim = robot.goal.is_some() || robot.has_job();
         let unplaced = if has_aim { RobotState::Pending } else { RobotState::Idle };
-        let trouble = self.trouble(id).or_else(|| self.explain_docking(id)).or_else(|| self.rejection(id));
+        let trouble =
+            self.trouble(id).or_else(|| self.explain_docking(id)).or_else(|| self.rejection(id));
         trouble.unwrap_or_else(|| match self.graph.route(id) {
             Some(route) => self.progress(id, route),
             None if !self.has_map => because(unplaced, Reason::NoMap),
@@ -273,7 +274,12 @@ impl Fleet {
     }
 
     /// The door may have been deleted since it was found in the way.
-    fn at_door(&self, state: RobotState, reason: fn(Arc<str>) -> Reason, door: DoorId) -> Explanation {
+    fn at_door(
+        &self,
+        state: RobotState,
+        reason: fn(Arc<str>) -> Reason,
+        door: DoorId,
+    ) -> Explanation {
         match self.safety.doors().get(door) {
             Some(door) => because(state, reason(Arc::clone(&door.name))),
             None => because(RobotState::Pending, Reason::BeingPlanned),

@@ -14,6 +14,10 @@ pub fn stop(at: Point, hold: f64) -> JobStop {
     JobStop { at, hold, ..JobStop::default() }
 }
 
+pub fn station(name: &str, hold: f64) -> JobStop {
+    JobStop { station: name.into(), hold, ..JobStop::default() }
+}
+
 pub fn wait(at: Point) -> JobStop {
     JobStop { wait: true, ..stop(at, 0.0) }
 }
@@ -33,7 +37,9 @@ pub fn with_robots(rows: &[&str], robots: &[(&str, Point)]) -> Scene {
 }
 
 pub fn with_parking(rows: &[&str], places: &[Point]) -> Scene {
-    let park = |&at: &Point| (format!("park_{at}"), Station { at, yaw: None, is_parking: true });
+    let park = |&at: &Point| {
+        (format!("park_{at}"), Station { at, yaw: None, is_parking: true, ..Station::default() })
+    };
     let mut scenario = drawn_with(rows, patient());
     scenario.config.site =
         Site { stations: places.iter().map(park).collect(), ..Site::default() }.into();

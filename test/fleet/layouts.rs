@@ -47,7 +47,10 @@ const ALCOVES: [&str; 4] = [
 /// A drawn floor with these stations, and one-way zones over these rows, to the right and left in turn.
 pub fn layout(rows: &[&str], stations: &[(&str, Point)], one_way: &[u32]) -> Scenario {
     let station = |&(name, at): &(&str, Point)| {
-        (name.to_owned(), Station { at, yaw: None, is_parking: name.starts_with("park") })
+        (
+            name.to_owned(),
+            Station { at, yaw: None, is_parking: name.starts_with("park"), ..Station::default() },
+        )
     };
     let lane = |(&row, yaw): (&u32, f64)| Zone {
         name: format!("row_{row}"),

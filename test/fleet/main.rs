@@ -1,8 +1,11 @@
 //! The engine, driven by simulated robots and watched from outside.
 
+mod charging;
 mod closures;
 mod commands;
 mod conflicts;
+mod docking;
+mod doors;
 mod driving;
 mod flow;
 mod goals;

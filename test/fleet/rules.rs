@@ -21,14 +21,7 @@ const DOOR: [&str; 3] = [
 pub fn zone([left, right]: [u32; 2], [bottom, top]: [u32; 2]) -> Zone {
     let corners = [(left, bottom), (right + 1, bottom), (right + 1, top + 1), (left, top + 1)];
     let area = Polygon(corners.map(|(x, y)| Point::new(x.into(), y.into())).into());
-    Zone {
-        name: "zone".into(),
-        area,
-        one_way: None,
-        max_speed: None,
-        no_stopping: false,
-        is_closed: false,
-    }
+    Zone { name: "zone".into(), area, ..Zone::default() }
 }
 
 fn door() -> Zone {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use fleet_mapf::engine::{Ack, Command, Config, Report};
+use fleet_mapf::formats::site;
 use fleet_mapf::locate::PoseSource;
 use fleet_mapf::model::floor::{FloorSettings, Occupancy, Point};
 use fleet_mapf::model::{
@@ -85,6 +86,18 @@ impl Scene {
 
     pub fn with(rows: &[impl AsRef<str>], settings: FleetSettings) -> Self {
         Self::on(drawn_with(rows, settings))
+    }
+
+    /// A scene on a drawn map with the text of a site file, whose robots are ready for work.
+    pub fn at_site(rows: &[&str], site: &str, robots: &[(&str, Point)]) -> Self {
+        let mut config = metre_cells(patient());
+        config.site = site::parse(site).unwrap().into();
+        let mut scene = Self::on(Scenario::new(Occupancy::drawn(rows, 1.0), config).unwrap());
+        for &(name, at) in robots {
+            scene.add(name, at);
+        }
+        scene.run(SETTLING + 0.5);
+        scene
     }
 
     pub fn on(scenario: Scenario) -> Self {

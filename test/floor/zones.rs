@@ -45,14 +45,7 @@ fn random_area(random: &mut SmallRng) -> Polygon {
 }
 
 fn zone(area: Polygon) -> Zone {
-    Zone {
-        name: String::new(),
-        area,
-        one_way: None,
-        max_speed: None,
-        no_stopping: false,
-        is_closed: false,
-    }
+    Zone { name: String::new(), area, ..Zone::default() }
 }
 
 fn rectangle([left, bottom, right, top]: [f64; 4]) -> Polygon {

@@ -18,8 +18,9 @@ fn area(corners: &[[f64; 2]]) -> Polygon {
 }
 
 fn expected() -> Site {
-    let pick = Station { at: Point::new(1.0, 2.5), yaw: Some(1.57), is_parking: false };
-    let park = Station { at: Point::new(6.5, 0.5), yaw: None, is_parking: true };
+    let pick = Station { at: Point::new(1.0, 2.5), yaw: Some(1.57), ..Station::default() };
+    let park =
+        Station { at: Point::new(6.5, 0.5), yaw: None, is_parking: true, ..Station::default() };
     let aisle = Zone {
         name: "aisle".into(),
         area: area(&[[2.0, 1.0], [4.0, 1.0], [4.0, 2.0], [2.0, 2.0]]),
@@ -27,6 +28,7 @@ fn expected() -> Site {
         max_speed: None,
         no_stopping: false,
         is_closed: false,
+        is_door: false,
     };
     let door = Zone {
         name: "door".into(),
@@ -35,6 +37,7 @@ fn expected() -> Site {
         max_speed: Some(0.3),
         no_stopping: true,
         is_closed: false,
+        is_door: false,
     };
     let usual = OwnLimits::default();
     let tugger = OwnLimits { max_speed: Some(0.5), max_acceleration: Some(0.25), ..usual };
@@ -43,6 +46,7 @@ fn expected() -> Site {
         stations: [("pick_1".into(), pick), ("park_1".into(), park)].into(),
         zones: vec![aisle, door],
         robots: [("tugger_1".into(), tugger), ("amr_2".into(), amr)].into(),
+        charging: None,
     }
 }
 
@@ -168,6 +172,13 @@ fn a_bad_site_is_refused_with_its_line() {
         (" 0.3", "", 14, "not empty"),
         ("one_way: 0", "one_way: true", 8, "the direction of travel in radians"),
         ("one_way: 0", "one_way: 180", 8, "the direction of travel in radians"),
+        ("parking: true", "closed: true", 5, "only a charger can be closed"),
+        ("parking: true", "dock: [6.5, 0.5]", 6, "0.05 to 5 m from the pose"),
+        ("parking: true", "dock: [6.5, 1, 0]", 6, "dock must be [x, y]"),
+        ("version: 1", "charging: {low: 0.2}", 1, "1 to 100 percent"),
+        ("version: 1", "charging: {low: 90}", 1, "enough is 80, and must be 5 or more above low"),
+        ("version: 1", "charging: {run_minutes: 0}", 1, "0.1 to 100000 minutes"),
+        ("version: 1", "charging: {lo: 10}", 1, "unknown key"),
         ("one_way: 0", "closed: maybe", 8, "true or false"),
         ("[4, 1], [4, 2]", "[4, 2], [4, 1]", 8, "list its corners in order"),
         ("[[2, 1], [4, 1], [4, 2], [2, 2]]", "[2, 1, 4, 2]", 8, "each corner of an area"),
@@ -197,7 +208,7 @@ fn a_site_may_reach_each_limit_but_not_pass_it() {
     ] {
         let entries: Vec<_> = (0..most).map(|name| format!("  {name}: {entry}\n")).collect();
         let full = format!("{section}:\n{}", entries.concat());
-        let Site { stations, zones, robots } = parse(&full).unwrap();
+        let Site { stations, zones, robots, .. } = parse(&full).unwrap();
         assert_eq!(stations.len() + zones.len() + robots.len(), most);
         let limit = format!("the limit is {most} {section}");
         assert_refused(parse(&format!("{full}  more: {entry}\n")), most + 2, &limit);
@@ -225,10 +236,10 @@ proptest! {
             "stations:\n  {quoted}: {{pose: [{x}, {y}, {yaw}]}}\nzones:\n  {quoted}:\n    area: \
              {corners:?}\n    one_way: {yaw}\n    max_speed: {speed}\n"
         );
-        let station = Station { at: Point::new(x, y), yaw: Some(yaw), is_parking: false };
+        let station = Station { at: Point::new(x, y), yaw: Some(yaw), ..Station::default() };
         let (one_way, max_speed) = (Some(yaw), Some(speed));
         let zone =
-            Zone { name: name.clone(), area: area(&corners), one_way, max_speed, no_stopping: false, is_closed: false };
+            Zone { name: name.clone(), area: area(&corners), one_way, max_speed, ..Zone::default() };
         let site = Site { stations: [(name, station)].into(), zones: vec![zone], ..Site::default() };
         prop_assert_eq!(parse(&as_saved(&text)[variant]), Ok(site));
     }
@@ -261,6 +272,20 @@ fn a_site_is_written_with_one_line_for_each_entry() {
 }
 
 #[test]
+fn chargers_docks_doors_and_batteries_are_read_and_written() {
+    let text = "version: 1\nstations:\n  c: {pose: [1.0, 2.0], charger: true, closed: true, dock: [1.0, 2.5]}\n\
+        zones:\n  gate: {area: [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]], door: true}\nrobots:\n  a: {run_minutes: 90.0}\n\
+        charging: {low: 15.0, enough: 70.0, run_minutes: 300.0, charge_minutes: 45.0}\n";
+    let site = parse(text).unwrap();
+    assert_eq!(SiteDocument::new(&site).to_yaml(), text);
+    let minutes = |robot| site.charging_of(robot).map(|it| [it.run_minutes, it.charge_minutes]);
+    assert_eq!([minutes("a"), minutes("b")], [Some([90.0, 45.0]), Some([300.0, 45.0])]);
+    assert!(
+        site.zones[0].forbids_stopping() && site.dock("c").is_some_and(|it| it.stretch.1.y == 2.5)
+    );
+}
+
+#[test]
 fn a_fault_in_a_site_from_json_names_its_entry() {
     let json = json!({ "stations": { "a": { "pose": [0, 0] }, "b": { "pose": [0, 0, 90] } } });
     let fault = serde_json::from_value::<SiteDocument>(json).unwrap().to_site().unwrap_err();
@@ -278,7 +303,7 @@ proptest! {
         // The reader takes U+FFFD for the sign of a wrong encoding, so no site has it in a name.
         prop_assume!(fleet_mapf::model::check_name(&name).is_ok() && !name.contains(char::REPLACEMENT_CHARACTER));
         let mut site = expected();
-        site.stations.insert(name.clone(), Station { at: Point::new(x, 0.0), yaw: None, is_parking: false });
+        site.stations.insert(name.clone(), Station { at: Point::new(x, 0.0), yaw: None, ..Station::default() });
         (site.zones[0].name, site.zones[0].is_closed) = (name.clone(), true);
         site.robots.insert(name, OwnLimits::default());
         let json = serde_json::to_string(&SiteDocument::new(&site))?;

@@ -14,8 +14,9 @@ const SAMPLE: &str = include_str!("samples/state_version_1.json");
 
 #[test]
 fn version_1_is_read_whole() {
-    let robot =
-        |name: &str, whereabouts, goal| (name.into(), Some(StoredRobot { whereabouts, goal }));
+    let robot = |name: &str, whereabouts, goal| {
+        (name.into(), Some(StoredRobot { whereabouts, goal, charge_target: None, dock: None }))
+    };
     let expected = Records {
         header: Header { numbered: 1_790_000_002_000_000, paused: true, ..Header::default() },
         robots: vec![
@@ -88,7 +89,9 @@ proptest! {
     ) {
         let goal = Goal { dwell: None, at: Point::new(x, y), yaw: Some(yaw), id: name.clone() };
         let whereabouts = Whereabouts::OnFloor { rest: Some(Point::new(y, x)) };
-        let robots = vec![(name.into(), Some(StoredRobot { whereabouts, goal: Some(goal) }))];
+        let dock = Some(Dock { station: name.as_str().into(), stretch: Segment(goal.at, Point::new(y, x)) });
+        let robot = StoredRobot { whereabouts, goal: Some(goal), charge_target: Some(yaw), dock };
+        let robots = vec![(name.into(), Some(robot))];
         let (records, mut store) = (Records { robots, ..Records::default() }, Store::in_memory("map"));
         store.write(&records).unwrap();
         prop_assert_eq!(store.read().unwrap(), records);

@@ -86,7 +86,12 @@ fn new_robots() -> Vec<(Arc<str>, Option<StoredRobot>)> {
         ("lost", Whereabouts::Lost { at, claim }),
     ];
     robots
-        .map(|(name, whereabouts)| (name.into(), Some(StoredRobot { whereabouts, goal: None })))
+        .map(|(name, whereabouts)| {
+            (
+                name.into(),
+                Some(StoredRobot { whereabouts, goal: None, charge_target: None, dock: None }),
+            )
+        })
         .into()
 }
 

@@ -1,5 +1,6 @@
 //! `safety` on its own, with no planner behind it.
 
 mod any_caller;
+mod equipment;
 mod requests;
 mod robot;

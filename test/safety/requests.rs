@@ -1,30 +1,35 @@
 //! Single requests that safety has to refuse, and poses that must prove nothing.
 
-use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Point};
+use fleet_mapf::model::floor::{Floor, FloorSettings, Occupancy, Point, TrafficRules, Zone};
 use fleet_mapf::model::{
     Cadence, Fix, FleetSettings, Pose, RobotId, TimedPlan, Trajectory, Waypoint,
 };
 use fleet_mapf::safety::{Refusal, ReleasedPoint, Safety, Whereabouts};
 
 /// Safety on an empty floor, and the time.
-struct Setting {
-    safety: Safety,
+pub struct Setting {
+    pub safety: Safety,
     now: f64,
 }
 
-fn point(sequence: u64, [x, y]: [f64; 2]) -> ReleasedPoint {
+pub fn point(sequence: u64, [x, y]: [f64; 2]) -> ReleasedPoint {
     ReleasedPoint::new(sequence, Point::new(x, y))
 }
 
 impl Setting {
-    fn new() -> Self {
+    pub fn new() -> Self {
+        Self::with_zones(Vec::new())
+    }
+
+    pub fn with_zones(zones: Vec<Zone>) -> Self {
         let map = Occupancy::drawn(&["............"; 6], 1.0);
         let floor = Floor::new(&map, None, &FloorSettings::default()).unwrap();
+        let floor = floor.ruled(TrafficRules { zones, speed_mask: None }.into());
         Self { safety: Safety::new(FleetSettings::default(), floor.into(), 0), now: 0.0 }
     }
 
     /// Lets ticks pass, in each of which these robots report these places.
-    fn see(&mut self, ticks: u32, robots: &[(&str, [f64; 2])]) {
+    pub fn see(&mut self, ticks: u32, robots: &[(&str, [f64; 2])]) {
         for _ in 0..ticks {
             self.now += 0.1;
             self.safety.set_time(self.now);
@@ -38,7 +43,7 @@ impl Setting {
     }
 
     /// A robot that has settled at the first of these places, and has been released through the others.
-    fn released(&mut self, name: &str, line: &[[f64; 2]]) -> RobotId {
+    pub fn released(&mut self, name: &str, line: &[[f64; 2]]) -> RobotId {
         self.see(45, &[(name, line[0])]);
         let id = self.safety.find(name).unwrap();
         assert!(self.safety.settle(id));
@@ -49,7 +54,7 @@ impl Setting {
         id
     }
 
-    fn expect(&mut self, name: &str, whereabouts: Whereabouts) -> RobotId {
+    pub fn expect(&mut self, name: &str, whereabouts: Whereabouts) -> RobotId {
         let id = self.safety.enrol(name).unwrap();
         self.safety.expect(id, whereabouts);
         id

@@ -238,36 +238,51 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
 }
 
 /// The advice and the requests for an alarm about a door, a charger, a battery or a dock.
-fn advise_on_equipment(reason: &Reason, snapshot: &Snapshot) -> Option<(&'static str, Vec<Action>)> {
+fn advise_on_equipment(
+    reason: &Reason,
+    snapshot: &Snapshot,
+) -> Option<(&'static str, Vec<Action>)> {
     let set_charger = |label: &str, name: &str, is_closed: bool| Action {
         body: Some(json!({ "closed": is_closed })),
         ..action(label, "PUT", &path("chargers", name, "/closed"))
     };
     let rest = |robot| vec![set_mode("Take it out of service", robot, RobotMode::OutOfService)];
     Some(match reason {
-        Reason::DoorSilent(_) => {
-            ("Check the door's controller and its network. Routes go round the door until it reports again.", Vec::new())
+        Reason::DoorSilent(_) => (
+            "Check the door's controller and its network. Routes go round the door until it reports again.",
+            Vec::new(),
+        ),
+        Reason::DoorFault(_) | Reason::DoorSlow(_) => (
+            "Look for something that holds the door. Routes go round it until it works again.",
+            Vec::new(),
+        ),
+        Reason::DockingFails(robot, _) => (
+            "Look for something at the dock, and check that the robot's docking runs. It keeps trying.",
+            rest(robot),
+        ),
+        Reason::BatterySilent(robot) => {
+            ("Check that the robot publishes its battery's state.", rest(robot))
         }
-        Reason::DoorFault(_) | Reason::DoorSlow(_) => {
-            ("Look for something that holds the door. Routes go round it until it works again.", Vec::new())
-        }
-        Reason::DockingFails(robot, _) => {
-            ("Look for something at the dock, and check that the robot's docking runs. It keeps trying.", rest(robot))
-        }
-        Reason::BatterySilent(robot) => ("Check that the robot publishes its battery's state.", rest(robot)),
         Reason::BatteryLow(robot) => (
             "Its status says what keeps it from a charger. If it runs flat, it has to be pushed to one.",
             vec![action("Send it to charge", "POST", &path("robots", robot, "/charge"))],
         ),
-        Reason::RobotDoesNotCharge(robot) => ("Check its contacts, and the chargers' power.", rest(robot)),
+        Reason::RobotDoesNotCharge(robot) => {
+            ("Check its contacts, and the chargers' power.", rest(robot))
+        }
         Reason::ChargerFails(charger) => (
             "Check its power and its contacts. Robots use other chargers, and try it again now and then.",
             vec![set_charger("Take it out of use", charger, true)],
         ),
         Reason::TooFewChargers => {
-            let closed = snapshot.site.site.chargers().filter(|(_, it)| it.is_closed).take(MOST_BUTTONS);
-            let reopen = closed.map(|(name, _)| set_charger(&format!("Use {name} again"), name, false));
-            ("Add chargers, or give the fleet less work. Robots that wait are parked.", reopen.collect())
+            let closed =
+                snapshot.site.site.chargers().filter(|(_, it)| it.is_closed).take(MOST_BUTTONS);
+            let reopen =
+                closed.map(|(name, _)| set_charger(&format!("Use {name} again"), name, false));
+            (
+                "Add chargers, or give the fleet less work. Robots that wait are parked.",
+                reopen.collect(),
+            )
         }
         _ => return None,
     })

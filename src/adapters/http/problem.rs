@@ -61,9 +61,11 @@ impl From<Reason> for Problem {
     fn from(reason: Reason) -> Self {
         let cause = if let Reason::GoalRefused(_, cause) = &reason { cause } else { &reason };
         let status = match cause {
-            Reason::UnknownRobot(_) | Reason::UnknownJob | Reason::UnknownZone(_) | Reason::UnknownDoor(_) | Reason::UnknownCharger(_) => {
-                StatusCode::NOT_FOUND
-            }
+            Reason::UnknownRobot(_)
+            | Reason::UnknownJob
+            | Reason::UnknownZone(_)
+            | Reason::UnknownDoor(_)
+            | Reason::UnknownCharger(_) => StatusCode::NOT_FOUND,
             Reason::Busy(_)
             | Reason::NotWaiting(..)
             | Reason::StillLost(_)

@@ -5,7 +5,7 @@ import { blank, strokeLines } from "./pen.js";
 /** @import { Pen, Place } from "./pen.js" */
 /** @import { MapView } from "./map_view.js" */
 /** @typedef {keyof typeof SITE_KINDS} SiteKind */
-/** @typedef {{ name: string, at: Place, yaw: number | null, parking: boolean }} DrawnStation */
+/** @typedef {{ name: string, at: Place, yaw: number | null, parking: boolean, charger: boolean, closed: boolean, dock: Place | null }} DrawnStation */
 /**
  * @typedef {object} DrawnZone
  * @property {string} name
@@ -16,11 +16,16 @@ import { blank, strokeLines } from "./pen.js";
  * @property {number | null} maxSpeed
  * @property {boolean} noStopping
  * @property {boolean} closed
+ * @property {boolean} door
+ * @property {string} [doorState] what the door reports, if that is known
  */
 
 const SITE_KINDS = {
   station: { colour: "#00838f", label: "Station" },
   parking: { colour: "#7b52c7", label: "Parking station" },
+  charger: { colour: "#12913f", label: "Charger" },
+  closedCharger: { colour: "#9aa5b1", label: "Charger out of use" },
+  door: { colour: "#8c5628", label: "Door" },
   oneWay: { colour: "#2e9e5b", label: "One-way zone" },
   maxSpeed: { colour: "#c9a000", label: "Speed limit" },
   noStopping: { colour: "#d32f2f", label: "No stopping" },
@@ -28,6 +33,7 @@ const SITE_KINDS = {
   noRule: { colour: "#9aa5b1", label: "Zone that can be closed" },
 };
 const MOST_STATIONS = 300; // With more in view, they are small and faint and have no names, so that robots show.
+const BOLT = [[0.15, -0.5], [-0.2, 0.05], [0.2, -0.05], [-0.15, 0.5]];
 const LABEL_HEIGHT = 14; // pixels
 const LABEL_TILE = 4; // the pixels along a side of the squares in which room for labels is kept
 
@@ -36,12 +42,12 @@ const LABEL_TILE = 4; // the pixels along a side of the squares in which room fo
  * @returns {SiteKind[]}
  */
 function rulesOf(zone) {
-  const rules = /** @type {const} */ (["oneWay", "maxSpeed", "noStopping", "closed"]).filter((rule) => zone[rule] !== null && zone[rule] !== false);
+  const rules = /** @type {const} */ (["oneWay", "maxSpeed", "noStopping", "door", "closed"]).filter((rule) => zone[rule] !== null && zone[rule] !== false);
   return rules.length ? rules : ["noRule"];
 }
 
 /** @type {(station: DrawnStation) => SiteKind} */
-const kindOf = (station) => (station.parking ? "parking" : "station");
+const kindOf = ({ parking, charger, closed }) => (closed && "closedCharger") || (charger && "charger") || (parking ? "parking" : "station");
 
 /**
  * Tints an area for one rule. A no-stopping zone is also hatched, and a closed one both ways.
@@ -51,7 +57,7 @@ const kindOf = (station) => (station.parking ? "parking" : "station");
  */
 function paintArea(brush, corners, rule) {
   const { colour } = SITE_KINDS[rule];
-  strokeLines(brush, colour, rule === "closed" ? 2 : 1, [[...corners, corners[0]]]);
+  strokeLines(brush, colour, rule === "closed" || rule === "door" ? 2 : 1, [[...corners, corners[0]]]);
   brush.fillStyle = `${colour}26`;
   brush.fill();
   if (rule !== "noStopping" && rule !== "closed") return;
@@ -77,7 +83,7 @@ function paintArrow(brush, [x, y], [right, down]) {
 }
 
 /**
- * A diamond, or a square with a P for parking.
+ * A diamond, or a square with a P for parking or a lightning bolt for charging.
  * @param {Pen} brush
  * @param {Place} middle
  * @param {number} size
@@ -87,13 +93,28 @@ function paintArrow(brush, [x, y], [right, down]) {
 function paintStation(brush, [x, y], size, kind, heading) {
   const { colour } = SITE_KINDS[kind];
   if (heading) strokeLines(brush, colour, 2, [[0.5, 1.7].map((out) => [x + heading[0] * out * size, y + heading[1] * out * size])]);
-  const angles = [0, 1, 2, 3, 4].map((corner) => ((corner + (kind === "parking" ? 0.5 : 0)) * Math.PI) / 2);
+  const angles = [0, 1, 2, 3, 4].map((corner) => ((corner + (kind === "station" ? 0 : 0.5)) * Math.PI) / 2);
   strokeLines(brush, colour, 1.5, [angles.map((angle) => [x + size * Math.cos(angle), y + size * Math.sin(angle)])]);
   brush.fillStyle = `${colour}33`;
   brush.fill();
-  if (kind !== "parking" || size < 6) return;
+  if (kind === "station" || size < 6) return;
+  if (kind !== "parking") return strokeLines(brush, colour, size / 6, [BOLT.map(([right, down]) => [x + right * size, y + down * size])]);
   Object.assign(brush, { font: `bold ${Math.round(1.1 * size)}px system-ui, sans-serif`, fillStyle: colour, textAlign: "center" });
   brush.fillText("P", x, y + 0.4 * size);
+}
+
+/**
+ * The stretch that a robot drives by itself, with a ring where it ends.
+ * @param {Pen} brush
+ * @param {Place[]} stretch
+ * @param {number} size
+ * @param {SiteKind} kind
+ */
+function paintDock(brush, [from, to], size, kind) {
+  strokeLines(brush, SITE_KINDS[kind].colour, 1.5, [[from, to]]);
+  brush.beginPath();
+  brush.arc(to[0], to[1], size, 0, 2 * Math.PI);
+  brush.stroke();
 }
 
 /** Keeps labels off each other, and off what they name. A box is given by its middle and half its size. */
@@ -200,12 +221,13 @@ export class SiteLayer {
     const isCrowded = stations.length > MOST_STATIONS;
     brush.globalAlpha = isCrowded ? 0.35 : 1;
     for (const station of stations) {
+      if (station.dock) paintDock(brush, [place(station.at), place(station.dock)], size / 3, kindOf(station));
       paintStation(brush, place(station.at), isCrowded ? size / 2 : size, kindOf(station), station.yaw === null ? null : way(station.yaw, 1));
       labels.take(place(station.at), size, size);
     }
     brush.globalAlpha = 1;
-    for (const { name, at, maxSpeed, closed } of this.zones.filter((zone) => isSeen(place(zone.at)))) {
-      const rule = closed ? "closed" : maxSpeed && `${maxSpeed} m/s`;
+    for (const { name, at, maxSpeed, closed, doorState } of this.zones.filter((zone) => isSeen(place(zone.at)))) {
+      const rule = closed ? "closed" : (doorState ?? (maxSpeed && `${maxSpeed} m/s`));
       labels.put(rule ? `${name} · ${rule}` : name, place(at), size);
     }
     for (const { name, at } of isCrowded ? [] : stations) labels.put(name, place(at), size);
@@ -222,7 +244,7 @@ export class SiteLayer {
       const brush = blank(48, 36);
       brush.scale(2, 2);
       if (kind === "station") paintStation(brush, [10, 9], 7, kind, [1, 0]);
-      else if (kind === "parking") paintStation(brush, [12, 9], 9, kind, null);
+      else if (["parking", "charger", "closedCharger"].includes(kind)) paintStation(brush, [12, 9], 9, kind, null);
       else paintArea(brush, [[1, 1], [23, 1], [23, 17], [1, 17]], kind);
       if (kind === "oneWay") paintArrow(brush, [12, 9], [7, 0]);
       list.appendChild(document.createElement("li")).append(brush.canvas, SITE_KINDS[kind].label);

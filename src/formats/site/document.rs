@@ -139,19 +139,36 @@ impl SiteDocument {
             (zone.name.clone(), entry)
         });
         let robots = site.robots.iter().map(|(name, own)| {
-            let OwnLimits { max_speed, max_acceleration, max_turn_rate, run_minutes, charge_minutes } = *own;
-            (name.clone(), LimitsEntry { max_speed, max_acceleration, max_turn_rate, run_minutes, charge_minutes })
+            let OwnLimits {
+                max_speed,
+                max_acceleration,
+                max_turn_rate,
+                run_minutes,
+                charge_minutes,
+            } = *own;
+            (
+                name.clone(),
+                LimitsEntry {
+                    max_speed,
+                    max_acceleration,
+                    max_turn_rate,
+                    run_minutes,
+                    charge_minutes,
+                },
+            )
         });
         Self {
             version: first_version(),
             stations: stations.collect(),
             zones: zones.collect(),
             robots: robots.collect(),
-            charging: site.charging.map(|Charging { low, enough, run_minutes, charge_minutes }| ChargingEntry {
-                low: Some(low),
-                enough: Some(enough),
-                run_minutes: Some(run_minutes),
-                charge_minutes: Some(charge_minutes),
+            charging: site.charging.map(|Charging { low, enough, run_minutes, charge_minutes }| {
+                ChargingEntry {
+                    low: Some(low),
+                    enough: Some(enough),
+                    run_minutes: Some(run_minutes),
+                    charge_minutes: Some(charge_minutes),
+                }
             }),
         }
     }

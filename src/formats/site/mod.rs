@@ -107,7 +107,9 @@ fn charging(node: YamlNode) -> Result<Charging, Fault> {
     let low = percent("low").transpose()?.unwrap_or(usual.low);
     let enough = percent("enough").transpose()?.unwrap_or(usual.enough);
     if enough < low + 5.0 {
-        return Err(node.fault(format!("enough is {enough}, and must be 5 or more above low, which is {low}")));
+        return Err(node.fault(format!(
+            "enough is {enough}, and must be 5 or more above low, which is {low}"
+        )));
     }
     Ok(Charging {
         low,
@@ -123,8 +125,9 @@ fn minutes(fields: &Fields, key: &str) -> Result<Option<f64>, Fault> {
 
 /// Reads a zone. A rule with no value is refused, since dropping it would hide the mistake.
 fn zone(name: String, node: YamlNode) -> Result<Zone, Fault> {
-    let fields =
-        node.fields(&["area", "one_way", "max_speed", "no_stopping", "closed", "door"])?.only_known()?;
+    let fields = node
+        .fields(&["area", "one_way", "max_speed", "no_stopping", "closed", "door"])?
+        .only_known()?;
     let speeds = format!("from {LEAST_SPEED} to 20 metres a second");
     Ok(Zone {
         name,

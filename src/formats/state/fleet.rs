@@ -91,7 +91,10 @@ struct SavedGoal {
 }
 
 impl SavedRobot {
-    pub fn new(name: &str, &StoredRobot { ref whereabouts, ref goal, charge_target, ref dock }: &StoredRobot) -> Self {
+    pub fn new(
+        name: &str,
+        &StoredRobot { ref whereabouts, ref goal, charge_target, ref dock }: &StoredRobot,
+    ) -> Self {
         let area = |&Capsule { line: Segment(a, b), slack }: &Capsule| [a.x, a.y, b.x, b.y, slack];
         let whereabouts = match whereabouts {
             Whereabouts::NeverSeen => SavedWhereabouts::NeverSeen,

@@ -27,7 +27,8 @@ impl Floor {
                 |square: &SquareRules| SquareRules { grey: square.grey, ..SquareRules::PLAIN };
             table.squares = self.table.squares.iter().map(grey).collect();
         }
-        for zone in rules.zones.iter().filter(|it| it.forbids_stopping() || it.max_speed.is_some()) {
+        for zone in rules.zones.iter().filter(|it| it.forbids_stopping() || it.max_speed.is_some())
+        {
             self.paint(&mut table.squares, &zone.area, |square| {
                 square.max_speed = square.max_speed.min(zone.max_speed.unwrap_or(f64::INFINITY));
                 square.no_stopping |= zone.forbids_stopping();
@@ -164,7 +165,8 @@ impl Floor {
 
     /// Whether a robot that stands at a point overlaps a door.
     pub fn is_in_door(&self, point: Point) -> bool {
-        let is_in = |zone: &Zone| zone.is_door && zone.area.distance(Segment::at(point)) < self.radius();
+        let is_in =
+            |zone: &Zone| zone.is_door && zone.area.distance(Segment::at(point)) < self.radius();
         self.rules().zones.iter().any(is_in)
     }
 

@@ -200,7 +200,8 @@ impl Floor {
     /// Whether a robot's centre would leave the map or meet something solid on a line.
     pub fn crosses_obstacle(&self, line: Segment) -> bool {
         let (from, to) = (self.in_pixels(line.0), self.in_pixels(line.1));
-        let meets = |&kind: &PixelKind| kind.is_solid() && self.obstacles.clearance(from, to, kind) == 0.0;
+        let meets =
+            |&kind: &PixelKind| kind.is_solid() && self.obstacles.clearance(from, to, kind) == 0.0;
         [from, to].iter().any(|&end| self.obstacles.margin(end) < 0.0) || KINDS.iter().any(meets)
     }
 

@@ -89,7 +89,10 @@ impl Site {
             let own = site.robots.get(name).copied().unwrap_or_default();
             [own.max_speed, own.max_acceleration, own.max_turn_rate]
         };
-        self.robots.keys().chain(other.robots.keys()).all(|name| limits(self, name) == limits(other, name))
+        self.robots
+            .keys()
+            .chain(other.robots.keys())
+            .all(|name| limits(self, name) == limits(other, name))
     }
 
     /// The limits of the robots that the site names, in a fleet whose others have the `usual` ones.

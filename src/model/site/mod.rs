@@ -2,6 +2,7 @@
 
 mod charging;
 mod description;
+mod docks_and_chargers;
 mod survey;
 mod version;
 

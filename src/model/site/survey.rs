@@ -1,9 +1,9 @@
 //! Whether a site can be run on its floor.
 
+use super::docks_and_chargers::faults_of_docks_and_chargers;
 use super::{Site, Station};
 use crate::mapf::Cell;
-use crate::model::DOCK_SLACK;
-use crate::model::floor::{Floor, GoalPlace, Segment, SnapCause, SnapError, Zone};
+use crate::model::floor::{Floor, GoalPlace, SnapCause, SnapError, Zone};
 
 /// A robot that holds within this many metres of a station is on it.
 const ON_STATION: f64 = 0.03;
@@ -14,7 +14,7 @@ pub fn survey(site: &Site, floor: &Floor) -> Vec<String> {
     let faults = site.station_faults(floor).chain(near_walls(site, floor));
     let stations = faults
         .chain(shared_parking(site, floor))
-        .chain(barred_ways(site, floor))
+        .chain(faults_of_docks_and_chargers(site, floor))
         .map(|(name, it)| format!("station {name:?} {it}"));
     let zones = site
         .zones
@@ -29,37 +29,6 @@ fn fault_of_charging(site: &Site) -> Option<&'static str> {
         (None, Some(_)) => Some("the site has chargers, and they are not used without `charging`"),
         _ => None,
     }
-}
-
-/// The stations whose docks lead through an obstacle, and the chargers at which a robot keeps others from some
-/// station for as long as it charges.
-fn barred_ways<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
-    let is_special = |station: &Station| station.is_charger || station.dock.is_some();
-    if !site.stations.values().any(is_special) {
-        return Vec::new();
-    }
-    let cell_of = |(name, it): (&'a String, &Station)| Some((name, floor.stop_for(it.at, None).ok()?));
-    let cells: Vec<_> = site.stations.iter().filter_map(cell_of).collect();
-    let fault = |&(name, cell): &(&'a String, Cell)| {
-        let station = site.stations.get(name).filter(|it| is_special(it))?;
-        let stretch = station.dock.map(|dock| Segment(floor.nearest_fit(station.at), dock));
-        if stretch.is_some_and(|it| floor.crosses_obstacle(it)) {
-            return Some((name.as_str(), "has a dock behind an obstacle, or off the map".to_owned()));
-        }
-        let is_door = |zone: &&Zone| zone.is_door && stretch.is_some_and(|it| zone.area.distance(it) < floor.radius());
-        if let Some(door) = site.zones.iter().find(is_door) {
-            return Some((name.as_str(), format!("has a dock in the door {:?}", door.name)));
-        }
-        let range = floor.spacing() + DOCK_SLACK * floor.radius();
-        let beside = stretch.into_iter().flat_map(|it| floor.moves_near(it, range)).map(|[near, _]| near);
-        let open = station.is_charger.then(|| floor.grid().closing(beside.chain([cell])))?;
-        let mut others = cells.iter().filter(|it| it.1 != cell && floor.connected(cell, it.1));
-        let first = others.clone().find(|it| open.contains(it.1));
-        let is_cut_off = |other: Cell| first.is_none_or(|it| !open.leads(it.1, other) || !open.leads(other, it.1));
-        let (other, _) = others.find(|it| is_cut_off(it.1))?;
-        Some((name.as_str(), format!("is a charger on the only way to or from {other:?}; put it beside the lanes")))
-    };
-    cells.iter().filter_map(fault).collect()
 }
 
 impl Site {

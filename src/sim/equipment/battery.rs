@@ -31,12 +31,30 @@ pub struct SimulatedBattery {
 
 impl SimulatedBattery {
     pub(super) fn new(charge: f64, wear: f64) -> Self {
-        Self { charge, wear, silent_until: f64::MIN, charges: 0, has_run_flat: false, lowest: charge, owed: 0.0, added: 0.0, rest: None }
+        Self {
+            charge,
+            wear,
+            silent_until: f64::MIN,
+            charges: 0,
+            has_run_flat: false,
+            lowest: charge,
+            owed: 0.0,
+            added: 0.0,
+            rest: None,
+        }
     }
 
     /// Drains or fills for some seconds. `is_powered` says whether a charger that works is at the robot's place.
-    pub(super) fn step(&mut self, pose: Pose, is_powered: impl FnOnce() -> bool, charging: Charging, (now, seconds): (f64, f64)) {
-        let has_stood = |(old, _): &(Pose, f64)| (old.at - pose.at).norm() < 0.01 && (old.yaw - pose.yaw).abs() < 0.05;
+    pub(super) fn step(
+        &mut self,
+        pose: Pose,
+        is_powered: impl FnOnce() -> bool,
+        charging: Charging,
+        (now, seconds): (f64, f64),
+    ) {
+        let has_stood = |(old, _): &(Pose, f64)| {
+            (old.at - pose.at).norm() < 0.01 && (old.yaw - pose.yaw).abs() < 0.05
+        };
         let (_, since) = *self.rest.insert(self.rest.filter(has_stood).unwrap_or((pose, now)));
         if now - since >= 1.0 && is_powered() {
             let before = self.added;

@@ -27,7 +27,13 @@ pub struct Docker {
 
 impl Default for Docker {
     fn default() -> Self {
-        Self { state: DockState::Undocked, fails_until: f64::MIN, request: None, home: None, speed: 0.0 }
+        Self {
+            state: DockState::Undocked,
+            fails_until: f64::MIN,
+            request: None,
+            home: None,
+            speed: 0.0,
+        }
     }
 }
 
@@ -37,7 +43,12 @@ impl Docker {
     }
 
     /// The velocity for the next `seconds`, while the controller has the robot.
-    pub(super) fn steer(&mut self, pose: Pose, limits: Limits, (now, seconds): (f64, f64)) -> Option<Velocity> {
+    pub(super) fn steer(
+        &mut self,
+        pose: Pose,
+        limits: Limits,
+        (now, seconds): (f64, f64),
+    ) -> Option<Velocity> {
         let request = self.request.filter(|&(.., heard)| now - heard <= TIMEOUT);
         let (mut speed, mut angular) = (0.0, 0.0);
         let target = match request {
@@ -50,7 +61,8 @@ impl Docker {
         };
         if let Some((to, direction, end)) = target {
             let metres = (to - pose.at).norm();
-            let facing = if direction > 0.0 { yaw_toward(pose.at, to) } else { yaw_toward(to, pose.at) };
+            let facing =
+                if direction > 0.0 { yaw_toward(pose.at, to) } else { yaw_toward(to, pose.at) };
             let turn = angle_between(pose.yaw, facing);
             if metres <= THERE {
                 self.state = if self.speed == 0.0 { end } else { DockState::Moving };
@@ -58,8 +70,13 @@ impl Docker {
                 self.state = DockState::Failed;
             } else {
                 self.state = DockState::Moving;
-                angular = (2.0 * turn).clamp(-limits.max_turn_rate / 2.0, limits.max_turn_rate / 2.0);
-                speed = if turn.abs() <= ALIGNED { direction * metres.min(SPEED).min(limits.max_speed) } else { 0.0 };
+                angular =
+                    (2.0 * turn).clamp(-limits.max_turn_rate / 2.0, limits.max_turn_rate / 2.0);
+                speed = if turn.abs() <= ALIGNED {
+                    direction * metres.min(SPEED).min(limits.max_speed)
+                } else {
+                    0.0
+                };
             }
         }
         let change = limits.max_acceleration * seconds / 2.0;

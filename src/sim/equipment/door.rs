@@ -1,7 +1,7 @@
 //! A door that takes time, and may jam. It has no sensor: it closes on a robot if it is told that it may.
 
-use crate::model::floor::Polygon;
 use crate::model::DoorState;
+use crate::model::floor::Polygon;
 
 /// The seconds that a door takes to open, and to close.
 const USUAL_TIME: f64 = 3.0;
@@ -26,7 +26,16 @@ pub struct SimulatedDoor {
 impl SimulatedDoor {
     pub(super) fn new(area: Polygon) -> Self {
         let [jammed_until, slow_until, silent_until] = [f64::MIN; 3];
-        Self { area, travel_time: USUAL_TIME, jammed_until, slow_until, silent_until, openings: 0, is_asked: false, opened: 0.0 }
+        Self {
+            area,
+            travel_time: USUAL_TIME,
+            jammed_until,
+            slow_until,
+            silent_until,
+            openings: 0,
+            is_asked: false,
+            opened: 0.0,
+        }
     }
 
     /// Whether the door truly is fully open.

@@ -98,7 +98,10 @@ impl Equipment {
         let mut old = std::mem::take(&mut self.doors);
         for zone in site.zones.iter().filter(|zone| zone.is_door) {
             let door = old.remove(zone.name.as_str()).filter(|door| door.area == zone.area);
-            self.doors.insert(zone.name.as_str().into(), door.unwrap_or_else(|| SimulatedDoor::new(zone.area.clone())));
+            self.doors.insert(
+                zone.name.as_str().into(),
+                door.unwrap_or_else(|| SimulatedDoor::new(zone.area.clone())),
+            );
         }
         self.has_docks |= site.stations.values().any(|station| station.dock.is_some());
         self.site = Arc::clone(site);
@@ -116,7 +119,8 @@ impl Equipment {
     /// What a robot carries. Its battery starts full, except under hostile conditions.
     pub fn of(&mut self, robot: &Arc<str>) -> &mut RobotEquipment {
         self.robots.entry(Arc::clone(robot)).or_insert_with(|| {
-            let (charge, wear) = (self.random.random_range(40.0..100.0), self.random.random_range(-WEAR..WEAR));
+            let (charge, wear) =
+                (self.random.random_range(40.0..100.0), self.random.random_range(-WEAR..WEAR));
             let battery = match self.conditions {
                 Conditions::Ideal => SimulatedBattery::new(100.0, 1.0),
                 Conditions::Real => SimulatedBattery::new(100.0, 1.0 + wear),
@@ -130,29 +134,41 @@ impl Equipment {
     pub fn give_way_to(&mut self, report: &Report) {
         match report {
             Report::Battery { robot, .. } => self.of(robot).battery.silent_until = f64::MAX,
-            Report::Door { door, .. } => self.doors.get_mut(door).into_iter().for_each(|it| it.silent_until = f64::MAX),
+            Report::Door { door, .. } => {
+                self.doors.get_mut(door).into_iter().for_each(|it| it.silent_until = f64::MAX)
+            }
             _ => {}
         }
     }
 
     /// Puts the planner's requests on their way.
     pub fn hear(&mut self, doors: &[DoorRequest], docks: &[DockRequest]) {
-        let docks = docks.iter().map(|it| Request::Dock(Arc::clone(&it.robot), it.command, it.dock.stretch.1));
+        let docks = docks
+            .iter()
+            .map(|it| Request::Dock(Arc::clone(&it.robot), it.command, it.dock.stretch.1));
         for request in doors.iter().cloned().map(Request::Door).chain(docks) {
             self.down.send(request, self.now, &self.quality(), &mut self.random);
         }
     }
 
     /// Lets the time pass up to `now`, with these robots on the floor.
-    pub fn step<'a>(&mut self, now: f64, robots: impl Iterator<Item = (&'a Arc<str>, Pose, Limits)>) {
+    pub fn step<'a>(
+        &mut self,
+        now: f64,
+        robots: impl Iterator<Item = (&'a Arc<str>, Pose, Limits)>,
+    ) {
         let before = std::mem::replace(&mut self.now, now);
-        let (is_due, seconds) = ((now / PERIOD).floor() > (before / PERIOD).floor() || before == 0.0, now - before);
+        let (is_due, seconds) =
+            ((now / PERIOD).floor() > (before / PERIOD).floor() || before == 0.0, now - before);
         self.take_requests();
         let mut messages = Vec::new();
         for (name, door) in &mut self.doors {
             let state = door.step(now, seconds);
             let is_news = self.states.insert(Arc::clone(name), state) != Some(state);
-            messages.extend(((is_due || is_news) && now >= door.silent_until).then(|| Message::Door(Arc::clone(name), state)));
+            messages.extend(
+                ((is_due || is_news) && now >= door.silent_until)
+                    .then(|| Message::Door(Arc::clone(name), state)),
+            );
         }
         if self.has_docks || self.site.charging.is_some() {
             for (name, pose, limits) in robots {
@@ -177,7 +193,9 @@ impl Equipment {
         while let Some(request) = self.down.receive(self.now) {
             match request {
                 Request::Door(DoorRequest { door, is_open }) => {
-                    if let Some(door) = self.doors.get_mut(&door).filter(|it| self.now >= it.silent_until) {
+                    if let Some(door) =
+                        self.doors.get_mut(&door).filter(|it| self.now >= it.silent_until)
+                    {
                         door.is_asked = is_open;
                     }
                 }
@@ -190,23 +208,42 @@ impl Equipment {
         }
     }
 
-    fn step_robot(&mut self, (name, pose, limits): (&Arc<str>, Pose, Limits), (is_due, seconds): (bool, f64), messages: &mut Vec<Message>) {
+    fn step_robot(
+        &mut self,
+        (name, pose, limits): (&Arc<str>, Pose, Limits),
+        (is_due, seconds): (bool, f64),
+        messages: &mut Vec<Message>,
+    ) {
         self.of(name);
         let Self { robots, site, dead_chargers, radius, now, .. } = self;
-        let Some(RobotEquipment { battery, docker, velocity }) = robots.get_mut(name) else { return };
+        let Some(RobotEquipment { battery, docker, velocity }) = robots.get_mut(name) else {
+            return;
+        };
         if let Some(charging) = site.charging_of(name) {
             let is_powered = || {
-                let mut chargers = site.chargers().filter(|(name, _)| !dead_chargers.contains(*name));
-                chargers.any(|(_, it)| (it.dock.unwrap_or(it.at) - pose.at).norm() <= CONTACT * *radius)
+                let mut chargers =
+                    site.chargers().filter(|(name, _)| !dead_chargers.contains(*name));
+                chargers
+                    .any(|(_, it)| (it.dock.unwrap_or(it.at) - pose.at).norm() <= CONTACT * *radius)
             };
             battery.step(pose, is_powered, charging, (*now, seconds));
-            let percent = if self.conditions == Conditions::Ideal { battery.charge } else { battery.charge.floor() };
-            messages.extend((is_due && *now >= battery.silent_until).then(|| Message::Battery(Arc::clone(name), percent)));
+            let percent = if self.conditions == Conditions::Ideal {
+                battery.charge
+            } else {
+                battery.charge.floor()
+            };
+            messages.extend(
+                (is_due && *now >= battery.silent_until)
+                    .then(|| Message::Battery(Arc::clone(name), percent)),
+            );
         }
         if self.has_docks {
             let before = docker.state;
             *velocity = docker.steer(pose, limits, (*now, seconds));
-            messages.extend((is_due || docker.state != before).then(|| Message::Dock(Arc::clone(name), docker.state)));
+            messages.extend(
+                (is_due || docker.state != before)
+                    .then(|| Message::Dock(Arc::clone(name), docker.state)),
+            );
         }
     }
 

@@ -13,14 +13,24 @@ pub struct DoorJudge {
 
 impl DoorJudge {
     /// Takes the places of robots whose bodies have this radius.
-    pub fn observe(&mut self, equipment: &Equipment, (positions, radius): (&[Option<Point>], f64), now: f64) {
+    pub fn observe(
+        &mut self,
+        equipment: &Equipment,
+        (positions, radius): (&[Option<Point>], f64),
+        now: f64,
+    ) {
         let before = std::mem::take(&mut self.inside);
         for (name, door) in equipment.doors.iter().filter(|(_, door)| !door.is_open()) {
             let is_inside = |at: Point| door.area.distance(Segment::at(at)) < radius - 1e-6;
-            for robot in (0..positions.len()).filter(|&robot| positions[robot].is_some_and(is_inside)) {
+            for robot in
+                (0..positions.len()).filter(|&robot| positions[robot].is_some_and(is_inside))
+            {
                 self.inside.push(robot);
                 if !before.contains(&robot) {
-                    log::warn!("at {now:.1} s, robot_{} is in the door {name:?}, which is not open", robot + 1);
+                    log::warn!(
+                        "at {now:.1} s, robot_{} is in the door {name:?}, which is not open",
+                        robot + 1
+                    );
                     self.breaches += 1;
                 }
             }

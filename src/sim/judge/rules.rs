@@ -150,8 +150,11 @@ impl Breaches {
         {
             robot.spot = (pose, time);
         }
-        let zone =
-            self.rules.zones.iter().find(|it: &&Zone| it.forbids_stopping() && it.area.contains(pose.at));
+        let zone = self
+            .rules
+            .zones
+            .iter()
+            .find(|it: &&Zone| it.forbids_stopping() && it.area.contains(pose.at));
         robot.entered = zone.map(|_| robot.entered.unwrap_or(time));
         let (zone, entered) =
             zone.zip(robot.entered).filter(|_| time - robot.spot.1 > STOPPED.2)?;

@@ -172,5 +172,6 @@ impl GoalSource {
 pub fn scatter(floor: &Floor, centre: Point, random: &mut SmallRng) -> Option<Pose> {
     let [x, y] = [(); 2].map(|()| random.random_range(-0.5..0.5) * floor.cell_size());
     let pose = Pose::new(centre.x + x, centre.y + y, random.random_range(-3.0..3.0));
-    (floor.is_clear(pose.at, centre) && floor.may_stop_at(pose.at) && !floor.is_in_door(pose.at)).then_some(pose)
+    (floor.is_clear(pose.at, centre) && floor.may_stop_at(pose.at) && !floor.is_in_door(pose.at))
+        .then_some(pose)
 }

@@ -133,6 +133,7 @@ export class Draft {
         stations: merge(base.stations, ours.stations, theirs.stations),
         zones: merge(base.zones, ours.zones, theirs.zones),
         robots: theirs.robots,
+        charging: ours.charging === base.charging ? theirs.charging : ours.charging,
       });
       this.history = this.history.map((site) => (site === base ? theirs : rebase(site)));
       [this.base, this.version] = [theirs, state.siteVersion];

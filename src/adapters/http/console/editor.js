@@ -2,22 +2,27 @@
 import { Problem, complain, path, send, warnUnlessStored } from "./api.js";
 import { button, checkbox, confirmThat, h, input, notify } from "./dom.js";
 import { editing } from "./draft.js";
-import { writeSite } from "./site.js";
+import { moved, placeOf, turned, writeSite } from "./site.js";
 import { changed, commanding } from "./state.js";
 import { sentence } from "./words.js";
 
 /** @import { Draft } from "./draft.js" */
-/** @import { Station, Zone } from "./site.js" */
+/** @import { Charging, Station, Zone } from "./site.js" */
 
 const TOOLS = [
   ["select", "Select", "Click a station or a zone to change it. Drag it to move it, or drag its round handles."],
   ["station", "Station", "Click to place a station. To give it a heading, drag in that direction as you place it."],
   ["parking", "Parking", "Click to place a station at which idle robots park."],
+  ["charger", "Charger", "Click to place a charger, beside the lanes that robots need."],
+  ["door", "Door", "Drag from corner to corner over the doorway. Give it the name by which the door reports."],
   ["one_way", "One-way", "Drag along an aisle from corner to corner, in the direction in which robots may drive."],
   ["zone", "Zone", "Drag from corner to corner. Then give the zone rules, or keep it so that it can be closed later."],
   ["closure", "Closed area", "Drag from corner to corner over what robots must keep out of."],
 ];
 const MOST_PROBLEMS = 20;
+const USUAL_DOCK = 0.5; // metres
+/** @type {[keyof Charging, string, number][]} */
+const CHARGING_FIELDS = [["low", "Reserve in %", 20], ["enough", "Enough in %", 80], ["run_minutes", "Minutes of work", 240], ["charge_minutes", "Minutes to fill", 60]];
 
 /** @param {Draft} draft */
 export function editorPanel(draft) {
@@ -42,6 +47,7 @@ export function editorPanel(draft) {
     station && entryCard(draft, station, stationFields(draft, station)),
     zone && entryCard(draft, zone, zoneFields(draft, zone)),
     findings(draft),
+    chargingFields(draft),
   ];
 }
 
@@ -99,15 +105,21 @@ function angleField(label, radians, change) {
  */
 function stationFields(draft, station) {
   const [x, y, yaw] = station.pose;
-  const move = (/** @type {(number | undefined)[]} */ ...pose) => replaceSelected(draft, { ...station, pose: pose.filter((it) => it !== undefined) });
+  const move = (/** @type {(number | undefined)[]} */ ...pose) => replaceSelected(draft, moved(station, pose.filter((it) => it !== undefined)));
+  const set = (/** @type {Partial<Station>} */ change) => replaceSelected(draft, { ...station, ...change });
+  const { dock } = station;
+  const [right, up] = turned([USUAL_DOCK, 0], yaw ?? 0).map((it, axis) => Math.round(1000 * (it + placeOf(station)[axis])) / 1000);
   return [
     h("div.row", {}, numberField("x", x, (to) => move(to ?? x, y, yaw)), numberField("y", y, (to) => move(x, to ?? y, yaw)), "metres"),
     h(
       "div.row",
       {},
       angleField("Heading in degrees", yaw, (to) => move(x, y, to)),
-      checkbox("Parking", Boolean(station.parking), (parking) => replaceSelected(draft, { ...station, parking })),
+      checkbox("Parking", Boolean(station.parking), (parking) => set({ parking })),
+      checkbox("Charger", Boolean(station.charger), (charger) => set({ charger, closed: charger && station.closed })),
     ),
+    h("div.row", {}, checkbox("Robots dock by themselves", Boolean(dock), (docks) => set({ dock: docks ? [right, up] : undefined }))),
+    dock && h("div.row", {}, numberField("Dock x", dock[0], (to) => set({ dock: [to ?? dock[0], dock[1]] })), numberField("Dock y", dock[1], (to) => set({ dock: [dock[0], to ?? dock[1]] }))),
   ];
 }
 
@@ -126,9 +138,25 @@ function zoneFields(draft, zone) {
       "div.row",
       {},
       checkbox("No stopping", Boolean(zone.no_stopping), (no_stopping) => set({ no_stopping })),
+      checkbox("Door", Boolean(zone.door), (door) => set({ door })),
       checkbox("Closed", Boolean(zone.closed), (closed) => set({ closed })),
     ),
   ];
+}
+
+/** @param {Draft} draft */
+function chargingFields(draft) {
+  const { site } = draft;
+  const { charging } = site;
+  const set = (/** @type {Charging | undefined} */ to) => draft.commit({ ...site, charging: to });
+  return h(
+    "section",
+    { "aria-label": "Charging" },
+    h("h3", {}, "Charging"),
+    h("p", {}, checkbox("Keep the robots charged", Boolean(charging), (isOn) => set(isOn ? {} : undefined))),
+    charging && h("div.row", {}, CHARGING_FIELDS.map(([key, label, usual]) => numberField(label, charging[key] ?? usual, (to) => set({ ...charging, [key]: to })))),
+    charging && h("p.hint", {}, "Only robots that report their charge get jobs."),
+  );
 }
 
 /** @param {Draft} draft */

@@ -11,13 +11,13 @@ import { editing } from "./draft.js";
 import { click, drawHandles, drawLanes, press } from "./gestures.js";
 import { selectedDetails } from "./robots.js";
 import { layerOf } from "./site.js";
-import { chainOf, changed, selectRobot, state } from "./state.js";
+import { chainOf, changed, doorStates, selectRobot, state } from "./state.js";
 
 /** @import { HeatMap } from "../../../formats/drawing/heat.js" */
 /** @import { Pen, Place } from "../../../formats/drawing/pen.js" */
 /** @import { DrawnRobot } from "../../../formats/drawing/robots.js" */
 /** @import { SiteLayer } from "../../../formats/drawing/site_layer.js" */
-/** @import { Robot } from "./state.js" */
+/** @import { Robot, doorStates } from "./state.js" */
 /** @typedef {DrawnRobot & { name: string }} PlacedRobot */
 
 const MOST_NAMES = 60;
@@ -62,8 +62,9 @@ export function refreshFloor() {
   if (isNew("map", map)) scene.view?.setMap(map.picture);
   const view = (scene.view ??= makeView(map));
   const site = activeDraft()?.site ?? state.pastSite ?? state.site;
-  if (isNew("site", site)) {
-    scene.site = layerOf(site, map.radius);
+  const doors = doorStates();
+  if ([isNew("site", site), isNew("doors", JSON.stringify([...doors]))].includes(true)) {
+    scene.site = layerOf(site, map.radius, doors);
     scene.site.fillLegend(byId("site-key"));
   }
   const spots = layers.heat ? waits.read("/waits") : null;

@@ -1,17 +1,18 @@
 // Editing the site on the map: what a press and a drag do with each tool, and the lanes and handles that are drawn.
 import { COLOURS, strokeLines, strokeRing } from "../../../formats/drawing/pen.js";
-import { contains, placeOf, turned } from "./site.js";
+import { contains, moved, placeOf, turned } from "./site.js";
 import { changed } from "./state.js";
 
 /** @import { Drag, MapView } from "../../../formats/drawing/map_view.js" */
 /** @import { Pen, Place } from "../../../formats/drawing/pen.js" */
 /** @import { Draft, Selection } from "./draft.js" */
-/** @import { Station, Zone } from "./site.js" */
+/** @import { Station, Zone, moved } from "./site.js" */
 /** @import { FloorMap } from "./state.js" */
 /** @typedef {{ at: Place, isFaint?: boolean, drag(to: Place): Station | Zone }} Handle */
 
 const LANE_COLOURS = { two_way: "#2070c84d", one_way: "#2e9e5b", cut_off: "#e8890c" };
 const HEADING_STEP = Math.PI / 12;
+const STATION_TOOLS = ["station", "parking", "charger"];
 const HEADING_HANDLE = 2.5; // how far it is from its station, in a click's reaches
 const HANDLE = 5; // pixels of radius
 
@@ -97,11 +98,11 @@ export function press(draft, view, map, at) {
   const handle = draft.tool === "select" ? view.nearest(at, handles(draft, view, lattice), (it) => it.at) : null;
   if (handle && draft.selection) return drag(draft, draft.selection, handle.drag);
   const station = view.nearest(at, draft.site.stations, placeOf);
-  if (station && ["select", "station", "parking"].includes(draft.tool)) {
-    return drag(draft, { kind: "stations", name: station.name }, (to) => ({ ...station, pose: [...lattice.snap(to), ...station.pose.slice(2)] }));
+  if (station && ["select", ...STATION_TOOLS].includes(draft.tool)) {
+    return drag(draft, { kind: "stations", name: station.name }, (to) => moved(station, [...lattice.snap(to), ...station.pose.slice(2)]));
   }
-  if (draft.tool === "station" || draft.tool === "parking") {
-    const placed = { name: draft.freeName("stations", draft.tool), pose: lattice.snap(at), parking: draft.tool === "parking" };
+  if (STATION_TOOLS.includes(draft.tool)) {
+    const placed = { name: draft.freeName("stations", draft.tool), pose: lattice.snap(at), parking: draft.tool === "parking", charger: draft.tool === "charger" };
     return drag(draft, { kind: "stations", name: placed.name }, (to) => ({ ...placed, pose: [...placed.pose, lattice.heading(at, to)] }), placed);
   }
   if (draft.tool !== "select") {
@@ -111,6 +112,7 @@ export function press(draft, view, map, at) {
       area: lattice.rectangle(at, to),
       one_way: draft.tool === "one_way" ? lattice.heading(at, to, Math.PI / 2) : undefined,
       closed: draft.tool === "closure",
+      door: draft.tool === "door",
     }));
   }
   const { zone } = draft;

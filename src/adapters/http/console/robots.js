@@ -53,15 +53,15 @@ function summary({ state: own, mode, kind }) {
 
 /** @param {Robot} robot */
 function robotRow(robot) {
-  const { name, kind, job, reason } = robot;
-  const title = h("span.one-line", {}, h("i", { class: `dot ${kind}` }), h("b", {}, name), ` ${summary(robot)}${job && ` · ${job}`}`);
+  const { name, kind, job, reason, battery } = robot;
+  const title = h("span.one-line", {}, h("i", { class: `dot ${kind}` }), h("b", {}, name), ` ${summary(robot)}${battery === null ? "" : ` · ${battery}%`}${job && ` · ${job}`}`);
   const onclick = () => selectRobot(name);
   return h("li", { key: name }, h("button.whole", { onclick }, title, h("span.one-line.hint", {}, sentence(reason) || "\u00a0")));
 }
 
 /** @param {Robot} robot */
 function robotCard(robot) {
-  const { name, kind, pose, job, reason } = robot;
+  const { name, kind, pose, job, reason, battery } = robot;
   const [goal, chain] = [selectedDetails()?.goal, chainOf(robot)];
   return h(
     "section.card",
@@ -69,6 +69,7 @@ function robotCard(robot) {
     h("div.row", {}, h("h2.grow", {}, h("i", { class: `dot ${kind}` }), name), button("Close", () => selectRobot(null), { class: "link" })),
     h("p", {}, h("b", {}, summary(robot)), pose ? ` at ${pose[0].toFixed(2)}, ${pose[1].toFixed(2)}` : ", and has never been seen"),
     h("p", {}, "Job: ", job ? button(job, () => findJob(job), { class: "link" }) : "none", state.past === null && ` · Goal: ${goal ? placeWords(goal) : "none"}`),
+    (battery !== null || Boolean(state.site.charging)) && h("p", {}, "Battery: ", battery === null ? "not reported" : `${battery}%`),
     h("div.row", {}, modeButtons(robot)),
     h("div.row", { hidden: commanding().hidden }, goalControls(robot, Boolean(goal))),
     h(
@@ -108,6 +109,7 @@ function modeButtons({ name, mode, state: own }) {
     mode !== "paused" && setMode("Pause", "paused"),
     mode !== "in_service" && setMode("Put in service", "in_service"),
     mode !== "out_of_service" && setMode("Take out of service", "out_of_service"),
+    Boolean(state.site.charging) && button("Send to charge", () => command("POST", path`/robots/${name}/charge`), commanding()),
     (own === "lost" || !state.robots.get(name)?.pose) && button("Remove", remove, commanding()),
   ];
 }

@@ -3,9 +3,10 @@
 import { SiteLayer } from "../../../formats/drawing/site_layer.js";
 
 /** @import { Place } from "../../../formats/drawing/pen.js" */
-/** @typedef {{ name: string, pose: number[], parking?: boolean }} Station */
-/** @typedef {{ name: string, area: Place[], one_way?: number, max_speed?: number, no_stopping?: boolean, closed?: boolean }} Zone */
-/** @typedef {{ stations: Station[], zones: Zone[], robots: object }} Site */
+/** @typedef {{ name: string, pose: number[], parking?: boolean, charger?: boolean, closed?: boolean, dock?: Place }} Station */
+/** @typedef {{ name: string, area: Place[], one_way?: number, max_speed?: number, no_stopping?: boolean, closed?: boolean, door?: boolean }} Zone */
+/** @typedef {{ low?: number, enough?: number, run_minutes?: number, charge_minutes?: number }} Charging */
+/** @typedef {{ stations: Station[], zones: Zone[], robots: object, charging?: Charging }} Site */
 
 const ARROW_PITCH = 7; // in robots' radii
 const MOST_ARROWS = 40; // along a side
@@ -13,20 +14,20 @@ const MOST_ARROWS = 40; // along a side
 export const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 /**
- * @param {{ stations: object, zones: object, robots: object }} document
+ * @param {{ stations: object, zones: object, robots: object, charging?: Charging }} document
  * @returns {Site}
  */
-export function readSite({ stations, zones, robots }) {
+export function readSite({ stations, zones, robots, charging }) {
   /** @type {(entries: object) => any[]} */
   const list = (entries) => Object.entries(entries).map(([name, entry]) => ({ name, ...entry }));
-  return { stations: list(stations).sort((a, b) => byName(a.name, b.name)), zones: list(zones), robots };
+  return { stations: list(stations).sort((a, b) => byName(a.name, b.name)), zones: list(zones), robots, charging };
 }
 
 /** @param {Site} site */
-export function writeSite({ stations, zones, robots }) {
+export function writeSite({ stations, zones, robots, charging }) {
   /** @type {(list: { name: string }[]) => object} */
   const entries = (list) => Object.fromEntries(list.map(({ name, ...entry }) => [name, entry]));
-  return { stations: entries(stations), zones: entries(zones), robots };
+  return { stations: entries(stations), zones: entries(zones), robots, charging };
 }
 
 /**
@@ -35,6 +36,18 @@ export function writeSite({ stations, zones, robots }) {
  */
 export function placeOf({ pose }) {
   return [pose[0], pose[1]];
+}
+
+/**
+ * A station at another pose. Its dock moves with it.
+ * @param {Station} station
+ * @param {number[]} pose
+ * @returns {Station}
+ */
+export function moved(station, pose) {
+  const { dock, pose: old } = station;
+  const shift = (/** @type {number} */ axis) => Math.round(1000 * ((dock?.[axis] ?? 0) + pose[axis] - old[axis])) / 1000;
+  return { ...station, pose, dock: dock && [shift(0), shift(1)] };
 }
 
 /**
@@ -77,11 +90,20 @@ function spread(area, angle, pitch) {
 /**
  * @param {Site} site
  * @param {number} radius
+ * @param {Map<string, string>} doors what each door reports, in words
  */
-export function layerOf({ stations, zones }, radius) {
+export function layerOf({ stations, zones }, radius, doors) {
   return new SiteLayer({
-    stations: stations.map((it) => ({ name: it.name, at: placeOf(it), yaw: it.pose[2] ?? null, parking: Boolean(it.parking) })),
-    zones: zones.map(({ name, area, one_way, max_speed, no_stopping, closed }) => {
+    stations: stations.map((it) => ({
+      name: it.name,
+      at: placeOf(it),
+      yaw: it.pose[2] ?? null,
+      parking: Boolean(it.parking),
+      charger: Boolean(it.charger),
+      closed: Boolean(it.closed),
+      dock: it.dock ?? null,
+    })),
+    zones: zones.map(({ name, area, one_way, max_speed, no_stopping, closed, door }) => {
       const places = spread(area, one_way ?? 0, ARROW_PITCH * radius);
       return {
         name,
@@ -92,6 +114,8 @@ export function layerOf({ stations, zones }, radius) {
         maxSpeed: max_speed ?? null,
         noStopping: Boolean(no_stopping),
         closed: Boolean(closed),
+        door: Boolean(door),
+        doorState: doors.get(name),
       };
     }),
   });

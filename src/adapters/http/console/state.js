@@ -18,6 +18,7 @@
  * @property {number[]} jobs
  * @property {number[]} waits_for
  * @property {string[]} texts
+ * @property {number[]} [batteries]
  */
 /**
  * @typedef {object} Update
@@ -28,6 +29,7 @@
  * @property {number} jobs_under_way
  * @property {Alarm[]} alarms
  * @property {Frame} frame
+ * @property {[string, string | null][]} doors
  */
 /**
  * @typedef {object} Robot
@@ -37,6 +39,7 @@
  * @property {string} mode
  * @property {string} reason
  * @property {string} job
+ * @property {number | null} battery in percent
  * @property {string | undefined} waitsFor
  * @property {RobotKind} kind
  */
@@ -88,6 +91,12 @@ export function selectRobot(name) {
   openTab(name === null ? state.tab : "robots");
 }
 
+/** What each door reports, in words. The timeline does not keep that. */
+export function doorStates() {
+  const doors = state.past === null ? (state.update?.doors ?? []) : [];
+  return new Map(doors.map(([name, own]) => [name, own === "closed" ? "shut" : (own ?? "silent")]));
+}
+
 /** The props of a button that gives a command. */
 export function commanding() {
   return { hidden: state.session?.role !== "operator", disabled: state.link !== "live" || state.past !== null };
@@ -108,10 +117,11 @@ export function showFrame(frame, length) {
  * @param {number} index
  * @returns {Robot}
  */
-function readRobot({ names, poses, states, modes, reasons, jobs, waits_for, texts }, index) {
+function readRobot({ names, poses, states, modes, reasons, jobs, waits_for, texts, batteries }, index) {
   const [own, mode, reason, job] = [states, modes, reasons, jobs].map((column) => texts[column[index]]);
   const pose = poses[index]?.map((hundredths) => hundredths / 100) ?? null;
-  return { name: names[index], pose, state: own, mode, reason, job, waitsFor: names[waits_for[index]], kind: kindOf(own, mode, job) };
+  const battery = batteries && batteries[index] >= 0 ? batteries[index] : null;
+  return { name: names[index], pose, state: own, mode, reason, job, battery, waitsFor: names[waits_for[index]], kind: kindOf(own, mode, job) };
 }
 
 /**

@@ -1,13 +1,13 @@
-// The site while it is not being edited: closing and opening its zones, and its earlier versions.
+// The site while it is not being edited: closing and opening its zones and chargers, and its earlier versions.
 import { Polled, command, complain, download, get, path } from "./api.js";
 import { button, confirmThat, h } from "./dom.js";
 import { Draft, editing, preview } from "./draft.js";
 import { changeSite } from "./editor.js";
 import { byName, readSite } from "./site.js";
-import { changed, commanding, state } from "./state.js";
+import { changed, commanding, doorStates, state } from "./state.js";
 import { clock, sentence } from "./words.js";
 
-/** @import { Zone } from "./site.js" */
+/** @import { Station, Zone } from "./site.js" */
 /** @typedef {{ version: number, time: number, sender: string }} Version */
 
 /** @type {Polled<Version[]>} */
@@ -16,6 +16,7 @@ const versions = new Polled(1000, changed);
 export function zonesPanel() {
   const { site, session } = state;
   const zones = site.zones.toSorted((a, b) => byName(a.name, b.name));
+  const chargers = site.stations.filter((station) => station.charger);
   const reload = async () => {
     const question = "The site file replaces the edits that were made here. They stay among the earlier versions.";
     if (await confirmThat("Read the file", question)) await changeSite("POST", "/site/reload");
@@ -33,6 +34,7 @@ export function zonesPanel() {
     session?.survives_restart === false && h("p", {}, "This planner has no state file, so it forgets edits, jobs and history when it stops. Download the site to keep it."),
     h("h3", {}, "Zones"),
     zones.length ? h("ul.list", {}, zones.map(zoneRow)) : h("p.hint", {}, "There is none."),
+    chargers.length > 0 && [h("h3", {}, "Chargers"), h("ul.list", {}, chargers.map(chargerRow))],
     h("h3", {}, "Versions"),
     h("ul.list", {}, versions.read("/site/versions")?.map(versionRow)),
   ];
@@ -47,12 +49,23 @@ function edit(tool) {
 
 /** @param {Zone} zone */
 function zoneRow(zone) {
-  const rules = [zone.closed && "closed", zone.one_way !== undefined && "one-way", zone.max_speed && `${zone.max_speed} m/s`, zone.no_stopping && "no stopping"];
+  const door = zone.door && `door, ${doorStates().get(zone.name) ?? "state unknown"}`;
+  const rules = [zone.closed && "closed", door, zone.one_way !== undefined && "one-way", zone.max_speed && `${zone.max_speed} m/s`, zone.no_stopping && "no stopping"];
   return h(
     "li.row",
     { key: zone.name, "aria-label": zone.name },
     h("span.grow", {}, h("b", {}, zone.name), h("span.hint", {}, ` ${rules.filter(Boolean).join(", ")}`)),
     button(zone.closed ? "Open" : "Close", () => setClosed(zone, !zone.closed), commanding()),
+  );
+}
+
+/** @param {Station} charger */
+function chargerRow({ name, closed }) {
+  return h(
+    "li.row",
+    { key: name, "aria-label": name },
+    h("span.grow", {}, h("b", {}, name), h("span.hint", {}, closed ? " out of use" : "")),
+    button(closed ? "Use again" : "Take out of use", () => command("PUT", path`/chargers/${name}/closed`, { closed: !closed }), commanding()),
   );
 }
 

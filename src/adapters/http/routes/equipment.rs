@@ -73,15 +73,23 @@ struct DockingRequest {
 
 impl DoorBody {
     fn new(door: &DoorStatus, api: &Api) -> Self {
-        let open = api.door_requests.borrow().iter().find(|it| it.door == door.name).map(|it| it.is_open);
-        Self { name: door.name.to_string(), state: door.state, open, fault: door.fault.clone().map(Into::into) }
+        let open =
+            api.door_requests.borrow().iter().find(|it| it.door == door.name).map(|it| it.is_open);
+        Self {
+            name: door.name.to_string(),
+            state: door.state,
+            open,
+            fault: door.fault.clone().map(Into::into),
+        }
     }
 }
 
 /// Every door, with what it reports and what it is asked to do.
 #[utoipa::path(get, path = "/doors", responses((status = 200, body = Vec<DoorBody>, description = "The doors")))]
 async fn get_doors(State(api): State<Api>) -> Result<Json<Vec<DoorBody>>> {
-    Ok(Json(api.view().await?.snapshot.doors.iter().map(|door| DoorBody::new(door, &api)).collect()))
+    Ok(Json(
+        api.view().await?.snapshot.doors.iter().map(|door| DoorBody::new(door, &api)).collect(),
+    ))
 }
 
 /// Report a door's state, and hear whether it has to be open.
@@ -98,7 +106,12 @@ async fn report_door(
     Body(DoorReport { state }): Body<DoorReport>,
 ) -> Result<Json<DoorBody>> {
     let view = api.view().await?;
-    let door = view.snapshot.doors.iter().find(|door| *door.name == name).ok_or(Reason::UnknownDoor(name))?;
+    let door = view
+        .snapshot
+        .doors
+        .iter()
+        .find(|door| *door.name == name)
+        .ok_or(Reason::UnknownDoor(name))?;
     api.report(Report::Door { door: Arc::clone(&door.name), state });
     Ok(Json(DoorBody { state: Some(state), ..DoorBody::new(door, &api) }))
 }

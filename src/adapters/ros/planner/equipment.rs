@@ -9,7 +9,8 @@ use r2r::std_msgs::msg::Header;
 use crate::adapters::ros::clock::{Clock, seconds};
 use crate::adapters::ros::convert::to_pose;
 use crate::adapters::ros::equipment::{
-    BATTERIES, DOCK_COMMAND, DOCK_REQUESTS, DOCK_STATE, DOCK_STATES, DOOR_REQUESTS, DOOR_STATE, DOOR_STATES,
+    BATTERIES, DOCK_COMMAND, DOCK_REQUESTS, DOCK_STATE, DOCK_STATES, DOOR_REQUESTS, DOOR_STATE,
+    DOOR_STATES,
 };
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::{CROWDED, Inbox, LATEST, Outbox};
@@ -35,7 +36,9 @@ pub struct Equipment {
 
 impl Equipment {
     pub fn new(node: &mut Node, frame: &str, robots: &[String]) -> Result<Self> {
-        let subscribe = |robot: &String| Ok((robot.clone(), node.subscribe(&format!("{robot}/battery_state"), LATEST)?));
+        let subscribe = |robot: &String| {
+            Ok((robot.clone(), node.subscribe(&format!("{robot}/battery_state"), LATEST)?))
+        };
         Ok(Self {
             frame: frame.to_owned(),
             own_batteries: robots.iter().map(subscribe).collect::<Result<_>>()?,
@@ -67,18 +70,30 @@ impl Equipment {
         }
         for msg::DoorState { header, door, state } in self.door_states.take() {
             let state = checked(DOOR_STATE.value(state), &header, &node.clock);
-            hand_over(DOOR_STATES, &door, state.map(|state| Report::Door { door: door.as_str().into(), state }));
+            hand_over(
+                DOOR_STATES,
+                &door,
+                state.map(|state| Report::Door { door: door.as_str().into(), state }),
+            );
         }
         for msg::DockState { header, robot, state } in self.dock_states.take() {
             let state = checked(DOCK_STATE.value(state), &header, &node.clock);
-            hand_over(DOCK_STATES, &robot, state.map(|state| Report::Dock { robot: robot.as_str().into(), state }));
+            hand_over(
+                DOCK_STATES,
+                &robot,
+                state.map(|state| Report::Dock { robot: robot.as_str().into(), state }),
+            );
         }
     }
 
     pub fn publish(&self, clock: &Clock, output: &Output) {
         for DoorRequest { door, is_open } in output.doors.iter().flat_map(|it| it.iter()) {
             let header = clock.header(&self.frame);
-            self.door_requests.send(&msg::DoorRequest { header, door: door.to_string(), open: *is_open });
+            self.door_requests.send(&msg::DoorRequest {
+                header,
+                door: door.to_string(),
+                open: *is_open,
+            });
         }
         for DockRequest { robot, dock, command } in output.docks.iter().flat_map(|it| it.iter()) {
             self.dock_requests.send(&msg::DockRequest {
@@ -94,8 +109,14 @@ impl Equipment {
 
 fn battery(robot: &str, share: f32) -> Result<Report> {
     ensure!(!share.is_nan(), "its charge is not measured");
-    ensure!((0.0..=OVERFULL).contains(&share), "its percentage is {share}, and must be from 0 to 1");
-    Ok(Report::Battery { robot: robot.into(), percent: (f64::from(share.min(1.0)) * 1e4).round() / 100.0 })
+    ensure!(
+        (0.0..=OVERFULL).contains(&share),
+        "its percentage is {share}, and must be from 0 to 1"
+    );
+    Ok(Report::Battery {
+        robot: robot.into(),
+        percent: (f64::from(share.min(1.0)) * 1e4).round() / 100.0,
+    })
 }
 
 /// A message's state, if it has a known one and is not late.

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use r2r::WrappedServiceTypeSupport;
 use r2r::fleet_mapf::srv::{
-    ChargeRobot, ContinueJob, ReloadSite, RemoveRobot, SetCharger, SetPriority, SetRobotMode, SetZone,
+    ChargeRobot, ContinueJob, ReloadSite, RemoveRobot, SetCharger, SetPriority, SetRobotMode,
+    SetZone,
 };
 use r2r::std_srvs::srv::Trigger;
 use rustc_hash::FxHashMap;
@@ -102,7 +103,9 @@ impl Services {
         self.waiting.extend(hand_over(
             &self.set_charger,
             runtime,
-            |call| Ok(Command::SetCharger { charger: call.charger.clone(), is_closed: call.closed }),
+            |call| {
+                Ok(Command::SetCharger { charger: call.charger.clone(), is_closed: call.closed })
+            },
             |success, message| SetCharger::Response { success, message },
         ));
         self.waiting.extend(hand_over(

@@ -7,7 +7,8 @@ use r2r::QosProfile;
 use r2r::fleet_mapf::msg::{self, FleetBatteries, RobotBattery};
 
 use crate::adapters::ros::equipment::{
-    BATTERIES, DOCK_COMMAND, DOCK_REQUESTS, DOCK_STATE, DOCK_STATES, DOOR_REQUESTS, DOOR_STATE, DOOR_STATES,
+    BATTERIES, DOCK_COMMAND, DOCK_REQUESTS, DOCK_STATE, DOCK_STATES, DOOR_REQUESTS, DOOR_STATE,
+    DOOR_STATES,
 };
 use crate::adapters::ros::node::Node;
 use crate::adapters::ros::topics::{CROWDED, Inbox, Outbox};
@@ -44,8 +45,15 @@ impl EquipmentLink {
     pub fn exchange(&mut self, now: f64) {
         let door = |it: msg::DoorRequest| DoorRequest { door: it.door.into(), is_open: it.open };
         let dock = |it: msg::DockRequest| {
-            let dock = Dock { station: it.station.into(), stretch: Segment::at(Point::new(it.dock.x, it.dock.y)) };
-            Some(DockRequest { robot: it.robot.into(), dock, command: DOCK_COMMAND.value(it.command)? })
+            let dock = Dock {
+                station: it.station.into(),
+                stretch: Segment::at(Point::new(it.dock.x, it.dock.y)),
+            };
+            Some(DockRequest {
+                robot: it.robot.into(),
+                dock,
+                command: DOCK_COMMAND.value(it.command)?,
+            })
         };
         let doors: Vec<_> = self.door_requests.take().into_iter().map(door).collect();
         let docks: Vec<_> = self.dock_requests.take().into_iter().filter_map(dock).collect();
@@ -54,7 +62,10 @@ impl EquipmentLink {
         for report in self.equipment.reports(now) {
             match report {
                 Report::Battery { robot, percent } => {
-                    batteries.push(RobotBattery { robot: robot.to_string(), percentage: percent as f32 / 100.0 });
+                    batteries.push(RobotBattery {
+                        robot: robot.to_string(),
+                        percentage: percent as f32 / 100.0,
+                    });
                 }
                 Report::Door { door, state } => {
                     let (door, state) = (door.to_string(), DOOR_STATE.code(state));

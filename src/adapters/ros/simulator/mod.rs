@@ -34,9 +34,9 @@ use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::topics::{Inbox, LATCHED, Outbox};
 use crate::formats::replay::Recording;
-use crate::model::{Limits, MAX_ROBOTS, Pose};
 use crate::model::floor::{Floor, Occupancy, TrafficRules};
 use crate::model::site::Site;
+use crate::model::{Limits, MAX_ROBOTS, Pose};
 use crate::sim::{
     Assignment, Contacts, GoalSource, JobSource, RandomOrders, Tally, Tasks, Workload, robot_name,
     warehouse,
@@ -95,7 +95,8 @@ fn send_jobs(node: &mut Node, mut parameters: Parameters) -> Result<ExitCode> {
     let mut work = WorkloadLink::new(node, jobs)?;
     let mut link = EquipmentLink::new(node, &scene.site, scene.floor.radius())?;
     let is_equipped = scene.site.charging.is_some();
-    let drives: Option<Inbox<FleetDrives>> = is_equipped.then(|| node.subscribe(FLEET_DRIVES, BATCHES)).transpose()?;
+    let drives: Option<Inbox<FleetDrives>> =
+        is_equipped.then(|| node.subscribe(FLEET_DRIVES, BATCHES)).transpose()?;
     let mut poses = BTreeMap::<Arc<str>, Pose>::new();
     let mut server = ParameterServer::new(node, parameters, &[])?;
     while node.spin(TURN) {

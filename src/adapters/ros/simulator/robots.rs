@@ -101,7 +101,10 @@ impl Robots {
         let length = (end - start) / steps;
         for now in (0..steps as u32).map(|step| start + f64::from(step) * length) {
             let robots = self.names.iter().zip(&self.members);
-            equipment.step(now + length, robots.map(|(name, (robot, _))| (name, robot.pose(), robot.limits())));
+            equipment.step(
+                now + length,
+                robots.map(|(name, (robot, _))| (name, robot.pose(), robot.limits())),
+            );
             let step = |(name, (robot, heard)): (&Arc<str>, &mut (IdealRobot, f64))| {
                 if now - *heard > self.planner_timeout {
                     robot.stop();
@@ -109,7 +112,10 @@ impl Robots {
                 robot.step_with(equipment.robots.get(name), now, length);
                 Some(robot.pose().at)
             };
-            judge.observe(&self.names.iter().zip(&mut self.members).map(step).collect::<Vec<_>>(), now + length);
+            judge.observe(
+                &self.names.iter().zip(&mut self.members).map(step).collect::<Vec<_>>(),
+                now + length,
+            );
         }
     }
 

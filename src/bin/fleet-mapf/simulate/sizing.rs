@@ -97,7 +97,11 @@ fn tabulate_jobs(fleets: &[Figures], conditions: Conditions) -> io::Result<()> {
         let (robots, faults, station) =
             (fleet.robots, fleet.faults(conditions), fleet.bottleneck());
         let busy = 100.0 * jobs.robot_utilisation;
-        let charging = fleet.summary.batteries.as_ref().map(|it| format!("{:13.0}%  {:>15}  ", it.lowest_battery, chargers_needed(it)));
+        let charging = fleet
+            .summary
+            .batteries
+            .as_ref()
+            .map(|it| format!("{:13.0}%  {:>15}  ", it.lowest_battery, chargers_needed(it)));
         let charging = charging.unwrap_or_default();
         output::line(format_args!(
             "{robots:6}  {faults:6}  {rate:12}  {open:9}  {median:10.0} s  {p95:7.0} s  {busy:10.0}%  {charging}{station}"
