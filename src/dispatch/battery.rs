@@ -10,15 +10,15 @@ use crate::traffic::Fleet;
 /// A battery is full from this many percent. Some never report 100.
 pub const FULL: f64 = 99.0;
 /// The site's `run_minutes` count as this many seconds of measuring, and what was measured is forgotten over
-/// this many seconds of work.
+/// this many seconds of driving.
 const PRIOR_TIME: f64 = 300.0;
 const MEMORY: f64 = 1800.0;
 
 #[derive(Default)]
 pub struct Battery {
-    /// The percent that the robot has lately used at work, and in how many seconds.
+    /// The percent that the robot has lately used while it drove, and in how many seconds.
     used: (f64, f64),
-    /// The robot's charge at the last review, and the time then, if it was at work.
+    /// The robot's charge at the last review, and the time then, if it drove.
     sample: Option<(f64, f64)>,
     /// What the robot has to be charged to before it gets another job.
     pub target: Option<Target>,
@@ -49,7 +49,7 @@ pub struct ChargerVisit {
 }
 
 impl Battery {
-    /// Takes the robot's charge at the time `now`, if it is at work and has reported that.
+    /// Takes the robot's charge at the time `now`, if it drives for a job and has reported that.
     pub fn measure(&mut self, charge: Option<f64>, now: f64) {
         let before = std::mem::replace(&mut self.sample, charge.map(|charge| (charge, now)));
         if let Some((charge, (earlier, then))) = charge.zip(before) {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::admission::Backlogs;
 use super::battery::FULL;
-use super::charging::Chargers;
+use super::chargers::Chargers;
 use super::endurance::Endurance;
 use super::ledger::Ledger;
 use super::matching::{Candidate, MatchResult, Matching};

@@ -6,7 +6,8 @@
 
 mod admission;
 mod battery;
-mod charging;
+mod chargers;
+mod charging_robot;
 mod dead_end;
 mod dispatcher;
 mod endurance;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::conditions::{Conditions, Setup};
+use super::equipment::SimulatedBattery;
 use super::judge::Failure;
 use super::robot_factory::RobotFactory;
 use super::storms::Storms;
@@ -84,7 +85,7 @@ pub struct BatteryFigures {
     pub flat_batteries: u64,
     /// The lowest charge of any robot, in percent.
     pub lowest_battery: f64,
-    /// The chargers that give back what the robots have used, as fast as they have.
+    /// The chargers with which the robots could go on working as they have.
     pub chargers_needed: u64,
     /// The share of the time in which the alarm for too few chargers was on, from 0 to 1.
     pub chargers_short: f64,
@@ -261,7 +262,8 @@ impl SimulationRun {
             charges: batteries().map(|it| it.charges).sum(),
             flat_batteries: batteries().filter(|it| it.has_run_flat).count() as u64,
             lowest_battery: batteries().map(|it| it.lowest).fold(100.0, f64::min),
-            chargers_needed: (batteries().map(|it| it.owed).sum::<f64>() / seconds / CHARGER_USE)
+            chargers_needed: (batteries().map(SimulatedBattery::charging_share).sum::<f64>()
+                / CHARGER_USE)
                 .ceil() as u64,
             chargers_short: self.shortage.1 / seconds,
         })

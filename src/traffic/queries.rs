@@ -117,6 +117,11 @@ impl Fleet {
         goal.place().is_none_or(|it| !self.open_grids.past_holds.leads(from, it.cell))
     }
 
+    /// Whether a robot has some of its release left to drive, and is not told to stand.
+    pub fn is_driving(&self, id: RobotId) -> bool {
+        self.roster[id].life == Lifecycle::Routed && !self.is_held(id) && !self.is_at_release(id)
+    }
+
     /// Whether a robot stands, and waits for another.
     pub fn is_held_up(&self, id: RobotId) -> bool {
         self.roster[id].wait.seconds(self.now) > 0.0 && self.explain(id).2.is_some()

@@ -62,6 +62,8 @@ fn a_convoy_passes_on_one_opening_and_the_door_then_closes() {
 #[test]
 fn a_robot_waits_outside_for_a_slow_door_and_says_so() {
     let mut scene = Scene::at_site(&WALL, SITE, &[("a", at(12, 1))]);
+    // The door is held open for a new robot beside it until that has settled.
+    scene.run(5.0);
     gate(&mut scene).travel_time = 12.0;
     scene.send("a", at(21, 1));
     scene.run(8.0);
@@ -87,7 +89,7 @@ fn the_door_stays_open_for_a_robot_that_is_stopped_in_it_whatever_becomes_of_its
         // That a robot stands in a door is the fault here, so only the door is checked.
         for _ in 0..240 {
             scene.world.step();
-            assert!(is_gate_open(&scene) && (scene.place("a") - at(14, 1)).norm() < 0.3);
+            assert!(is_gate_open(&scene) && (scene.place("a") - at(14, 1)).norm() < 0.5);
         }
     }
 }

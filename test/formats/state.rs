@@ -2,8 +2,8 @@
 
 use fleet_mapf::engine::{Header, Records, StoredRobot};
 use fleet_mapf::formats::state;
-use fleet_mapf::model::floor::{LatticePin, Occupancy, Origin, Point};
-use fleet_mapf::model::{Goal, MAX_ROBOTS};
+use fleet_mapf::model::floor::{LatticePin, Occupancy, Origin, Point, Segment};
+use fleet_mapf::model::{Dock, Goal, MAX_ROBOTS};
 use fleet_mapf::runtime::Store;
 use fleet_mapf::safety::Whereabouts;
 use proptest::prelude::*;

@@ -99,6 +99,7 @@ def test_reports_that_cannot_be_used_are_named_and_never_taken_for_full_or_open(
         batch = FleetBatteries(batteries=[RobotBattery(robot="amr", percentage=share)])
         timer = client.repeat("fleet/batteries", lambda batch=batch: batch)
         client.until_logged("fleet/batteries", words)
+        client.spin(0.5)
         timer.cancel()
         assert "does not report its charge" in client.robot("amr").reason
     late = DoorState(door="gate", state=DoorState.OPEN)

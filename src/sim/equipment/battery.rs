@@ -21,8 +21,10 @@ pub struct SimulatedBattery {
     /// Whether it has ever run flat, and its lowest charge so far.
     pub has_run_flat: bool,
     pub lowest: f64,
-    /// The seconds on a charger that would give back all that the robot has used.
-    pub owed: f64,
+    /// The seconds for which the robot has not been on a charger, and those on one that would give back what it has
+    /// used meanwhile.
+    away: f64,
+    owed: f64,
     /// The percent that this stay on a charger has added.
     added: f64,
     /// Where the robot stands, and since when.
@@ -38,10 +40,16 @@ impl SimulatedBattery {
             charges: 0,
             has_run_flat: false,
             lowest: charge,
+            away: 0.0,
             owed: 0.0,
             added: 0.0,
             rest: None,
         }
+    }
+
+    /// The share of its time that the robot has to spend on a charger, to go on as it has.
+    pub fn charging_share(&self) -> f64 {
+        self.owed / (self.owed + self.away).max(f64::MIN_POSITIVE)
     }
 
     /// Drains or fills for some seconds. `is_powered` says whether a charger that works is at the robot's place.
@@ -65,6 +73,7 @@ impl SimulatedBattery {
             let share = if now - since < SLEEP.0 { 1.0 } else { SLEEP.1 };
             let used = share * self.wear * charging.drain() * seconds;
             self.charge -= used;
+            self.away += seconds;
             self.owed += used / charging.gain();
             self.added = 0.0;
         }

@@ -34,7 +34,7 @@ export function zonesPanel() {
     session?.survives_restart === false && h("p", {}, "This planner has no state file, so it forgets edits, jobs and history when it stops. Download the site to keep it."),
     h("h3", {}, "Zones"),
     zones.length ? h("ul.list", {}, zones.map(zoneRow)) : h("p.hint", {}, "There is none."),
-    chargers.length > 0 && [h("h3", {}, "Chargers"), h("ul.list", {}, chargers.map(chargerRow))],
+    chargers.length > 0 && h("section", {}, h("h3", {}, "Chargers"), h("ul.list", {}, chargers.map(chargerRow))),
     h("h3", {}, "Versions"),
     h("ul.list", {}, versions.read("/site/versions")?.map(versionRow)),
   ];

@@ -1,32 +1,21 @@
-//! Which robots have to charge, and who gets which charger.
-//!
-//! A robot *has to* charge once it is low, cannot afford a job, is staggered, or is sent. It then gets no job until it
-//! has reached its target. Any other idle robot may use a charger that is free, and leaves it for a job or for a
-//! lower robot. A robot on a charger is parked there, so it makes room if it bars another's way.
+//! Who gets which charger, and which chargers fail. A robot on a charger is parked there, so it makes room if it bars
+//! another's way.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::battery::{Battery, ChargerVisit, FULL};
+use super::battery::{ChargerVisit, FULL};
+use super::charging_robot::{
+    ChargingRobot, MOST_FAILURES, RETRY_TIME, explain, is_too_low, stagger, update_target,
+    wants_charger,
+};
 use super::ledger::Ledger;
-use super::stagger::{Demand, is_overbooked};
-use super::travel::CORNERS;
 use super::worker::{Worker, Workers};
-use crate::mapf::{Cell, Distances};
-use crate::model::site::{Charging, Site, Station};
-use crate::model::{Dock, Reason, RobotId, RobotMode};
+use crate::mapf::Cell;
+use crate::model::site::{Site, Station};
+use crate::model::{Dock, Reason, RobotId};
 use crate::traffic::Fleet;
 
-/// A trip to a charger has to be for this share of the way from `low` to `enough`, unless the robot is idle.
-const LEAST_SESSION: f64 = 0.25;
-/// An idle robot goes to a charger if it lacks this many percent.
-const TOP_UP: f64 = 5.0;
-/// A charger has to add something in the time that this many percent should take, and gets at least so many seconds.
-const GAIN_TIME: (f64, f64) = (2.5, 45.0);
-/// The seconds after which a charger that has failed is tried again.
-const RETRY_TIME: f64 = 300.0;
-/// A robot that has gained nothing on this many chargers in a row is at fault itself.
-const MOST_FAILURES: usize = 3;
 /// The seconds for which a robot may wait for a charger, or not report its charge, before there is an alarm.
 const PATIENCE: (f64, f64) = (60.0, 10.0);
 /// The most robots that have an alarm of one kind.
@@ -51,53 +40,6 @@ struct Charger<'a> {
     cell: Cell,
     /// The index of the robot that has it.
     holder: Option<usize>,
-}
-
-/// One robot in one review.
-struct Robot<'a> {
-    name: &'a Arc<str>,
-    id: RobotId,
-    worker: &'a mut Worker,
-    charging: Charging,
-    /// See [`Battery::level`].
-    level: Option<f64>,
-    /// Whether the robot has nothing else to do, and can drive.
-    is_free: bool,
-    is_too_low: bool,
-}
-
-impl Robot<'_> {
-    fn battery(&self) -> &Battery {
-        &self.worker.battery
-    }
-
-    fn has_to_charge(&self) -> bool {
-        self.battery().target.is_some()
-    }
-
-    fn is_below(&self, percent: f64) -> bool {
-        self.level.is_some_and(|level| level < percent)
-    }
-
-    fn is_at_fault(&self) -> bool {
-        self.battery().failures.len() >= MOST_FAILURES
-    }
-
-    /// Whether this robot takes the charger from another.
-    fn displaces(&self, other: &Self) -> bool {
-        let Charging { low, enough, .. } = self.charging;
-        let has_enough = other.level.is_none() || !other.is_below(enough);
-        let is_safe = !other.is_below(low + LEAST_SESSION * (enough - low));
-        !other.has_to_charge()
-            && (self.has_to_charge() || has_enough && self.is_below(enough - TOP_UP))
-            || self.is_below(self.charging.critical()) && is_safe
-    }
-
-    fn leave_charger(&mut self, now: f64) {
-        if self.worker.battery.visit.take().is_some() && self.worker.current_stop.is_none() {
-            (self.worker.waiting_place, self.worker.next_look) = (None, now);
-        }
-    }
 }
 
 impl Chargers {
@@ -127,7 +69,8 @@ impl Chargers {
                 && worker.free_in(ledger).is_some()
                 && !worker.is_sent(id, fleet)
                 && !(fleet.is_lost(id) || fleet.is_immobile(id));
-            let mut robot = Robot { name, id, worker, charging, level, is_free, is_too_low: false };
+            let mut robot =
+                ChargingRobot { name, id, worker, charging, level, is_free, is_too_low: false };
             update_target(&mut robot, fleet, ledger);
             let visit = robot.battery().visit.as_ref();
             let charger = chargers.iter_mut().find(|it| {
@@ -159,13 +102,14 @@ impl Chargers {
     /// Whether a robot goes on with its visit, if it has one. It does not if it gains nothing there.
     fn keeps_charger(
         &mut self,
-        robot: &mut Robot<'_>,
+        robot: &mut ChargingRobot<'_>,
         fleet: &Fleet,
         (now, seconds): (f64, f64),
     ) -> bool {
         let (id, is_there) = (robot.id, robot.worker.is_on_charger(robot.id, fleet));
         let is_kept =
             robot.is_free && (is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id));
+        let gain_time = robot.gain_time();
         let has_no_route = robot.worker.goal_is_place() && fleet.is_goal_contested(id);
         let battery = &mut robot.worker.battery;
         let Some(ChargerVisit { charger, gained, is_contested, .. }) = &mut battery.visit else {
@@ -182,7 +126,7 @@ impl Chargers {
             (Some(charge), _) => *gained = (Some(charge), gained.1 + seconds),
             (None, _) => {}
         }
-        let has_stalled = gained.1 > (GAIN_TIME.0 / robot.charging.gain()).max(GAIN_TIME.1);
+        let has_stalled = gained.1 > gain_time;
         if has_stalled && gained.0.is_some_and(|charge| charge >= robot.charging.enough) {
             // A battery takes its last percent slowly, and some never do.
             battery.target = None;
@@ -201,7 +145,7 @@ impl Chargers {
     /// Gives chargers to the robots that want one: first to those that stand on one, and then to the lowest.
     fn share_out(
         &mut self,
-        robots: &mut [Robot<'_>],
+        robots: &mut [ChargingRobot<'_>],
         chargers: &mut [Charger<'_>],
         fleet: &Fleet,
         now: f64,
@@ -253,9 +197,9 @@ impl Chargers {
     /// has to give way. One that has failed comes last.
     fn choose(
         &self,
-        robot: &Robot<'_>,
+        robot: &ChargingRobot<'_>,
         from: Cell,
-        (robots, chargers): (&[Robot<'_>], &[Charger<'_>]),
+        (robots, chargers): (&[ChargingRobot<'_>], &[Charger<'_>]),
         fleet: &Fleet,
     ) -> Option<usize> {
         let here = fleet.pose(robot.id)?.at;
@@ -279,14 +223,15 @@ impl Chargers {
         best.map(|(index, _)| index)
     }
 
-    fn find_alarms(&self, robots: &[Robot<'_>], fleet: &Fleet, now: f64) -> Vec<Reason> {
+    fn find_alarms(&self, robots: &[ChargingRobot<'_>], fleet: &Fleet, now: f64) -> Vec<Reason> {
         let lasts =
             |since: Option<f64>, seconds: f64| since.is_some_and(|since| now - since > seconds);
-        let of_robots = |reason: fn(Arc<str>) -> Reason, applies: &dyn Fn(&Robot<'_>) -> bool| {
+        let of_robots = |reason: fn(Arc<str>) -> Reason,
+                         applies: &dyn Fn(&ChargingRobot<'_>) -> bool| {
             let named = robots.iter().filter(|it| applies(it)).take(MOST_ALARMS);
             named.map(|it| reason(Arc::clone(it.name))).collect::<Vec<_>>()
         };
-        let is_low = |it: &Robot<'_>| {
+        let is_low = |it: &ChargingRobot<'_>| {
             fleet.charge(it.id).is_some_and(|charge| charge < it.charging.critical())
                 && !it.worker.is_on_charger(it.id, fleet)
         };
@@ -329,72 +274,6 @@ fn chargers_in_use<'a>(site: &'a Site, fleet: &Fleet, workers: &Workers) -> Vec<
     site.chargers().filter(|(_, it)| !it.is_closed && !is_taken(it)).filter_map(charger).collect()
 }
 
-/// Measures a robot's use, ends a target that it has reached, and gives it one if it is low.
-fn update_target(robot: &mut Robot<'_>, fleet: &Fleet, ledger: &Ledger) {
-    let (charge, Charging { low, enough, .. }) = (fleet.charge(robot.id), robot.charging);
-    let (is_low, is_at_work) = (robot.is_below(low), robot.worker.job.is_some());
-    let battery = &mut robot.worker.battery;
-    battery.measure(charge.filter(|_| is_at_work), ledger.now);
-    battery.silent_since = charge.is_none().then(|| battery.silent_since.unwrap_or(ledger.now));
-    if let Some(target) = &mut battery.target
-        && target
-            .job
-            .take_if(|job| ledger.get(*job).is_none_or(|it| !it.robot.is_empty()))
-            .is_some()
-    {
-        target.percent = target.percent.min(enough);
-    }
-    battery.target.take_if(|target| charge.is_some_and(|charge| charge >= target.percent));
-    if is_low && fleet.mode(robot.id) == RobotMode::InService {
-        battery.require(if fleet.settings().charges_plainly { FULL } else { enough }, None);
-    }
-}
-
-/// Has the lowest robot at work charge early, if a charger is to spare now and none would be later.
-fn stagger(robots: &mut [Robot<'_>], chargers: usize, fleet: &Fleet) {
-    let left = |it: &Robot<'_>| {
-        Some((it.battery().target?.percent - it.level?).max(0.0) / it.charging.gain())
-    };
-    let (booked, backlog) = (
-        robots.iter().filter(|it| it.has_to_charge()).count(),
-        robots.iter().filter_map(left).sum(),
-    );
-    let demand = |it: &Robot<'_>| {
-        let Charging { low, enough, .. } = it.charging;
-        let is_at_work = it.worker.job.is_some()
-            && !it.has_to_charge()
-            && fleet.mode(it.id) == RobotMode::InService;
-        let deadline = (it.level.filter(|_| is_at_work)? - low) / it.battery().drain(it.charging);
-        Some(Demand { deadline, session: (enough - low) / it.charging.gain() })
-    };
-    let mut demands: Vec<Demand> = robots.iter().filter_map(demand).collect();
-    if booked < chargers && is_overbooked(&mut demands, chargers, backlog) {
-        let is_worth_it = |it: &&mut Robot<'_>| {
-            let Charging { low, enough, .. } = it.charging;
-            it.is_below(enough - LEAST_SESSION * (enough - low))
-        };
-        let due =
-            robots.iter_mut().filter(is_worth_it).filter_map(|it| Some((demand(it)?.deadline, it)));
-        if let Some((_, robot)) = due.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            robot.worker.battery.require(robot.charging.enough, None);
-        }
-    }
-}
-
-fn wants_charger(robot: &Robot<'_>, fleet: &Fleet, now: f64) -> bool {
-    let Robot { id, ref worker, .. } = *robot;
-    let last_failure = robot.battery().failures.last().filter(|_| robot.is_at_fault());
-    let is_slack = robot.is_below(FULL - TOP_UP)
-        && (worker.waiting_place.is_some() || now >= worker.next_look)
-        && fleet.mode(id) == RobotMode::InService
-        && !worker.obeys_operator(id, fleet)
-        && !fleet.settings().charges_plainly;
-    robot.is_free
-        && robot.battery().visit.is_none()
-        && last_failure.is_none_or(|(_, at)| now - at >= RETRY_TIME)
-        && (robot.has_to_charge() || is_slack)
-}
-
 fn stands_on(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
     let (pose, radius) = (fleet.pose(id), fleet.margins(id).radius);
     fleet.dock(id).is_some_and(|dock| dock.station == charger.name)
@@ -406,20 +285,7 @@ fn leads_to(from: Cell, charger: &Charger<'_>, fleet: &Fleet) -> bool {
         && fleet.floor().is_some_and(|floor| floor.is_no_trap(from, charger.cell))
 }
 
-/// Whether a robot that is parked would run flat on the way from one cell to another. It had better stay where it is.
-fn is_too_low(robot: &Robot<'_>, (from, to): (Cell, Cell), fleet: &Fleet) -> bool {
-    let is_parked = robot.worker.goal_is_place() && fleet.has_arrived(robot.id);
-    let charge = fleet.charge(robot.id).filter(|&it| is_parked && it < robot.charging.critical());
-    charge.zip(fleet.floor()).is_some_and(|(charge, floor)| {
-        let metres =
-            f64::from(Distances::new(floor.grid(), to).of(floor.grid(), from)) * floor.cell_size();
-        charge
-            < robot.battery().drain(robot.charging) * CORNERS * metres
-                / fleet.limits(robot.id).max_speed
-    })
-}
-
-fn give(charger: &mut Charger<'_>, index: usize, robot: &mut Robot<'_>) {
+fn give(charger: &mut Charger<'_>, index: usize, robot: &mut ChargingRobot<'_>) {
     charger.holder = Some(index);
     robot.worker.battery.visit = Some(ChargerVisit {
         charger: Arc::clone(&charger.name),
@@ -428,28 +294,4 @@ fn give(charger: &mut Charger<'_>, index: usize, robot: &mut Robot<'_>) {
         gained: (None, 0.0),
     });
     robot.worker.waiting_place = Some(charger.station.into());
-}
-
-/// What a robot's status says of its charging.
-fn explain(robot: &Robot<'_>, fleet: &Fleet) -> Option<Reason> {
-    let Some(charge) = fleet.charge(robot.id) else { return Some(Reason::NoCharge) };
-    let Some(ChargerVisit { charger, gained, .. }) = &robot.battery().visit else {
-        return robot.has_to_charge().then_some(
-            match (
-                robot.is_too_low,
-                robot.worker.current_stop.is_some() || robot.worker.job.is_some(),
-            ) {
-                (true, _) => Reason::TooLowToReachCharger,
-                (false, true) => Reason::ChargesNext,
-                (false, false) => Reason::WaitsForCharger,
-            },
-        );
-    };
-    let gains = charge < FULL && gained.1 <= (GAIN_TIME.0 / robot.charging.gain()).max(GAIN_TIME.1);
-    let reason = match robot.worker.is_on_charger(robot.id, fleet) {
-        false => Reason::GoesToCharger,
-        true if gains => Reason::Charging,
-        true => Reason::OnCharger,
-    };
-    Some(reason(Arc::clone(charger)))
 }
