@@ -113,7 +113,7 @@ def draw(file: Path, command: list[str], robots: int, seed: int) -> None:
 
 
 def equip(plain: Path, file: Path, command: list[str], robots: int, seed: int) -> None:
-    """Writes the `plain` site with doors, a station with a dock, and chargers, as far as they fit."""
+    """Writes the `plain` site with doors, a dock and chargers, as far as they fit."""
     draft = Draft(file, command, json.loads(plain.read_text()), seed + 1)
     rng, site = draft.rng, draft.site
 

@@ -118,8 +118,9 @@ pub fn stagger(robots: &mut [ChargingRobot<'_>], chargers: usize, fleet: &Fleet)
         let is_at_work = it.worker.job.is_some()
             && !it.has_to_charge()
             && fleet.mode(it.id) == RobotMode::InService;
-        let deadline = (it.level.filter(|_| is_at_work)? - low) / it.battery().drain(it.charging);
-        Some(Demand { deadline, session: (enough - low) / it.charging.gain() + CHANGEOVER })
+        let low_in = (it.level.filter(|_| is_at_work)? - low) / it.battery().drain(it.charging);
+        let session = (enough - low) / it.charging.gain() + CHANGEOVER;
+        Some(Demand { deadline: low_in - CHANGEOVER, session })
     };
     let mut demands: Vec<Demand> = robots.iter().filter_map(demand).collect();
     if booked < chargers && is_overbooked(&mut demands, chargers, backlog) {

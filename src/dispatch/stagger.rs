@@ -6,12 +6,12 @@
 /// A robot at work.
 #[derive(Clone, Copy)]
 pub struct Demand {
-    /// The seconds until the robot is low, and for which it will then need a charger.
+    /// The seconds until the robot has to set out for a charger, and for which it will then need a charger.
     pub deadline: f64,
     pub session: f64,
 }
 
-/// Whether some robot would have to wait, if none began before the first is low. The `chargers` still have
+/// Whether some robot would have to wait, if none began before the first deadline. The `chargers` still have
 /// `backlog` seconds of charging to do in all.
 pub fn is_overbooked(demands: &mut [Demand], chargers: usize, mut backlog: f64) -> bool {
     demands.sort_by(|a, b| a.deadline.total_cmp(&b.deadline));

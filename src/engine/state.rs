@@ -134,7 +134,9 @@ impl Engine {
             };
             fleet.expect(name, whereabouts)?;
             dock.into_iter().try_for_each(|dock| fleet.expect_dock(name, dock))?;
-            charge_target.into_iter().for_each(|percent| dispatcher.resume_charging(name, percent));
+            if let Some(percent) = charge_target {
+                dispatcher.resume_charging(name, percent);
+            }
             goal.into_iter().try_for_each(|goal| fleet.set_goal(name, goal))?;
         }
         for name in &config.robots {

@@ -75,10 +75,10 @@ impl EquipmentFaults {
                     );
                 }
                 (Fault::SilentBattery, _, Some(robot)) => {
-                    world.equipment.of(&robot).battery.silent_until = until
+                    world.equipment.of(&robot).battery.silent_until = until;
                 }
                 (Fault::FailedDocking, _, Some(robot)) => {
-                    world.equipment.of(&robot).docker.fails_until = until
+                    world.equipment.of(&robot).docker.fails_until = until;
                 }
                 (Fault::SentToCharge, _, Some(robot)) => {
                     world.command(Command::Charge { robot: robot.to_string() });

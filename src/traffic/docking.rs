@@ -67,7 +67,7 @@ impl Fleet {
     /// The requests to the robots that claim a dock.
     pub fn request_docks(&self) -> Sealed<Vec<DockRequest>> {
         self.safety.seal_dock_requests(|id| {
-            self.is_paused || self.roster.get(id).is_none_or(|it| it.is_paused())
+            self.is_paused || self.roster.get(id).is_none_or(FleetRobot::is_paused)
         })
     }
 
@@ -104,10 +104,10 @@ impl Fleet {
     pub(super) fn ask_for_way(&mut self, id: RobotId) {
         let robot = &self.roster[id];
         let Some(goal) = robot.goal.as_ref().filter(|goal| !goal.was_visited) else { return };
-        let other = match (&goal.no_route, robot.wait.holdup) {
-            (&Some(NoRoute::Barred(Some(ObstacleSource::Hold(other)))), _)
-            | (_, Holdup::Safety(Refusal::Robot(other))) => other,
-            _ => return,
+        let ((&Some(NoRoute::Barred(Some(ObstacleSource::Hold(other)))), _)
+        | (_, Holdup::Safety(Refusal::Robot(other)))) = (&goal.no_route, robot.wait.holdup)
+        else {
+            return;
         };
         let number = goal.number;
         if let Some(other) =

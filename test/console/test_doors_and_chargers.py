@@ -17,11 +17,23 @@ charging: {}
 
 def test_stand_ins_take_a_robot_through_a_door_to_its_charger_and_back_to_work(serve, tmp_path):
     (tmp_path / "site.yaml").write_text(SITE)
-    api = serve("--map", *write_map(tmp_path / "hall.map", HALL), "--site", "site.yaml", "--robots", 1, "--time-scale", 2)
+    api = serve(
+        "--map",
+        *write_map(tmp_path / "hall.map", HALL),
+        "--site",
+        "site.yaml",
+        "--robots",
+        1,
+        "--time-scale",
+        2,
+    )
     api.do("POST", "/jobs", job("there", "far"))
     api.until_job("there", "done")
     assert api.ask("PUT", "/doors/gat/state", {"state": "open"}).problem == (404, "unknown_door")
-    assert api.ask("PUT", "/robots/robot_1/battery", {"percent": 101}).problem == (422, "bad_charge")
+    assert api.ask("PUT", "/robots/robot_1/battery", {"percent": 101}).problem == (
+        422,
+        "bad_charge",
+    )
 
     def play(percent, opens, is_over):
         """Reports until `is_over`. The door opens a second after it is asked to, if it `opens`."""
@@ -47,7 +59,9 @@ def test_stand_ins_take_a_robot_through_a_door_to_its_charger_and_back_to_work(s
     until(lambda: "door_silent" in {it["code"] for it in api.get("/fleet")["alarms"]})
 
 
-def test_a_supervisor_draws_a_door_and_a_charger_and_sends_a_robot_to_charge(serve, console, tmp_path):
+def test_a_supervisor_draws_a_door_and_a_charger_and_sends_a_robot_to_charge(
+    serve, console, tmp_path
+):
     api = serve("--map", *write_map(tmp_path / "hall.map", HALL), "--robots", 1, "--time-scale", 10)
     page = console(api)
     tab(page, "Site")
@@ -64,7 +78,9 @@ def test_a_supervisor_draws_a_door_and_a_charger_and_sends_a_robot_to_charge(ser
     press(page, "Apply")
     expect(page.get_by_role("listitem", name="door_1")).to_contain_text("door, shut")
     site = api.get("/site")
-    assert site["stations"] == {"charger_1": {"pose": [0.5, 0.5], "charger": True, "dock": [1, 0.5]}}
+    assert site["stations"] == {
+        "charger_1": {"pose": [0.5, 0.5], "charger": True, "dock": [1, 0.5]}
+    }
     assert (site["zones"]["door_1"]["door"], site["charging"]["low"]) == (True, 20)
 
     api.do("PUT", "/robots/robot_1/goal", {"x": 11.5, "y": 1.5})

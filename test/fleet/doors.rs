@@ -68,7 +68,8 @@ fn a_robot_waits_outside_for_a_slow_door_and_says_so() {
     scene.send("a", at(21, 1));
     scene.run(8.0);
     scene.assert_status("a", RobotState::Waiting, "waits for the door \"gate\"");
-    assert_eq!((scene.place("a"), scene.alarms()), (at(13, 1), Vec::new()));
+    assert!((scene.place("a") - at(13, 1)).norm() < 1e-9);
+    assert_eq!(scene.alarms(), []);
     scene.await_arrival(&["a"], 30.0);
 }
 

@@ -281,7 +281,8 @@ fn chargers_docks_doors_and_batteries_are_read_and_written() {
     let minutes = |robot| site.charging_of(robot).map(|it| [it.run_minutes, it.charge_minutes]);
     assert_eq!([minutes("a"), minutes("b")], [Some([90.0, 45.0]), Some([300.0, 45.0])]);
     assert!(
-        site.zones[0].forbids_stopping() && site.dock("c").is_some_and(|it| it.stretch.1.y == 2.5)
+        site.zones[0].forbids_stopping()
+            && site.dock("c").is_some_and(|it| (it.stretch.1.y - 2.5).abs() < 1e-9)
     );
 }
 

@@ -25,7 +25,9 @@ fn only_a_fresh_report_that_answers_the_standing_request_lets_a_robot_into_a_doo
     let mut admits = |is_wanted: bool, ticks: u32, state: Option<DoorState>| {
         ask(&mut setting, is_wanted);
         setting.see(ticks, &[A]);
-        state.into_iter().for_each(|state| setting.safety.report_door("gate", state).unwrap());
+        if let Some(state) = state {
+            setting.safety.report_door("gate", state).unwrap();
+        }
         setting.safety.admits(id, &[Point::new(2.7, 2.0)], 0.0)
     };
     let (open, refused) = (Some(DoorState::Open), Err(Refusal::Door(0)));

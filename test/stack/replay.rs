@@ -66,7 +66,10 @@ fn the_page_holds_only_what_changed_and_no_markup_of_the_users() {
 #[test]
 fn the_page_holds_the_site() {
     let site = data_of(&site())["site"].take();
-    let station = json!({"name": MARKUP, "at": [3.0, 0.5], "yaw": 0.0, "parking": false});
+    let station = json!({
+        "name": MARKUP, "at": [3.0, 0.5], "yaw": 0.0,
+        "parking": false, "charger": false, "closed": false, "dock": null,
+    });
     assert_eq!([&site["stations"][0], &site["stations"][1]["parking"]], [&station, &json!(true)]);
     let zones = site["zones"].as_array().unwrap();
     let zone = |name: &str| zones.iter().find(|zone| zone["name"] == name).unwrap();

@@ -135,7 +135,9 @@ impl Equipment {
         match report {
             Report::Battery { robot, .. } => self.of(robot).battery.silent_until = f64::MAX,
             Report::Door { door, .. } => {
-                self.doors.get_mut(door).into_iter().for_each(|it| it.silent_until = f64::MAX)
+                if let Some(door) = self.doors.get_mut(door) {
+                    door.silent_until = f64::MAX;
+                }
             }
             _ => {}
         }

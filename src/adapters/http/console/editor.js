@@ -69,7 +69,7 @@ export function replaceSelected(draft, entry) {
 /**
  * @param {Draft} draft
  * @param {Station | Zone} entry
- * @param {import("./dom.js").Tree[]} fields
+ * @param {import("./dom.js").Leaf[]} fields
  */
 function entryCard(draft, entry, fields) {
   const rename = (/** @type {string} */ name) => name.trim() && replaceSelected(draft, { ...entry, name: name.trim() });

@@ -17,7 +17,7 @@ import { chainOf, changed, doorStates, selectRobot, state } from "./state.js";
 /** @import { Pen, Place } from "../../../formats/drawing/pen.js" */
 /** @import { DrawnRobot } from "../../../formats/drawing/robots.js" */
 /** @import { SiteLayer } from "../../../formats/drawing/site_layer.js" */
-/** @import { Robot, doorStates } from "./state.js" */
+/** @import { Robot } from "./state.js" */
 /** @typedef {DrawnRobot & { name: string }} PlacedRobot */
 
 const MOST_NAMES = 60;

@@ -6,7 +6,7 @@ import { changed } from "./state.js";
 /** @import { Drag, MapView } from "../../../formats/drawing/map_view.js" */
 /** @import { Pen, Place } from "../../../formats/drawing/pen.js" */
 /** @import { Draft, Selection } from "./draft.js" */
-/** @import { Station, Zone, moved } from "./site.js" */
+/** @import { Station, Zone } from "./site.js" */
 /** @import { FloorMap } from "./state.js" */
 /** @typedef {{ at: Place, isFaint?: boolean, drag(to: Place): Station | Zone }} Handle */
 
