@@ -79,3 +79,8 @@ impl Battery {
         }
     }
 }
+
+/// What a robot that needs so many percent is charged to. Under the plain rule, that is always full.
+pub fn target_percent(needed: f64, fleet: &Fleet) -> f64 {
+    if fleet.settings().charges_plainly { FULL } else { needed }
+}

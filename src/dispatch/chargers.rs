@@ -4,15 +4,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::battery::{ChargerVisit, FULL};
+use super::battery::{Battery, ChargerVisit, FULL};
 use super::charging_robot::{
     ChargingRobot, MOST_FAILURES, RETRY_TIME, explain, is_too_low, stagger, update_target,
     wants_charger,
 };
+use super::endurance::Endurance;
 use super::ledger::Ledger;
 use super::worker::{Worker, Workers};
 use crate::mapf::Cell;
-use crate::model::site::{Site, Station};
+use crate::model::floor::Floor;
+use crate::model::site::{Charging, Site, Station};
 use crate::model::{Dock, Reason, RobotId};
 use crate::traffic::Fleet;
 
@@ -20,6 +22,8 @@ use crate::traffic::Fleet;
 const PATIENCE: (f64, f64) = (60.0, 10.0);
 /// The most robots that have an alarm of one kind.
 const MOST_ALARMS: usize = 10;
+/// A robot that charges while it is idle, and has not got enough, counts as this many seconds further from a job.
+const RELUCTANCE: f64 = 30.0;
 
 /// What is known of the chargers.
 #[derive(Default)]
@@ -27,7 +31,7 @@ pub struct Chargers {
     /// The chargers that did not charge the last robot on them, each with the time.
     failed: BTreeMap<Arc<str>, f64>,
     /// Whether a robot with half of its reserve finds no charger. Only robots with enough then get jobs.
-    pub is_rationing: bool,
+    is_rationing: bool,
     reviewed: f64,
     pub alarms: Vec<Reason>,
 }
@@ -97,6 +101,29 @@ impl Chargers {
             fleet.explain_charging(robot.id, explain(robot, fleet));
         }
         self.alarms = self.find_alarms(&robots, fleet, ledger.now);
+    }
+
+    /// Forgets all about batteries and chargers, once the site has no charging.
+    pub fn clear(&mut self, workers: &mut Workers) {
+        *self = Self::default();
+        for worker in workers.values_mut() {
+            let battery = std::mem::take(&mut worker.battery);
+            worker.waiting_place.take_if(|_| battery.visit.is_some());
+        }
+    }
+
+    /// A battery as a matching sees it, and the seconds by which its robot counts as further from any job. `None` if
+    /// the robot is to get no job with this charge.
+    pub fn offer(
+        &self,
+        battery: &Battery,
+        charge: f64,
+        charging: Charging,
+    ) -> Option<(Endurance, f64)> {
+        let has_enough = charge >= charging.enough;
+        let delay = if battery.visit.is_some() && !has_enough { RELUCTANCE } else { 0.0 };
+        let endurance = Endurance { charge, drain: battery.drain(charging), charging };
+        (has_enough || !self.is_rationing).then_some((endurance, delay))
     }
 
     /// Whether a robot goes on with its visit, if it has one. It does not if it gains nothing there.
@@ -247,6 +274,12 @@ impl Chargers {
         ]
         .concat()
     }
+}
+
+/// The cells of the chargers that are not closed, if the site has charging.
+pub fn charger_cells(site: &Site, floor: &Floor) -> Option<Vec<Cell>> {
+    let in_use = site.chargers().filter(|(_, it)| !it.is_closed);
+    site.charging.map(|_| in_use.filter_map(|(_, it)| floor.cell_of(it.at)).collect())
 }
 
 /// The chargers that are not closed, have a cell, and are no operator's goal for some robot.

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::battery::{Battery, ChargerVisit, FULL};
+use super::battery::{Battery, ChargerVisit, FULL, target_percent};
 use super::ledger::Ledger;
 use super::stagger::{Demand, is_overbooked};
 use super::travel::CORNERS;
@@ -100,7 +100,7 @@ pub fn update_target(robot: &mut ChargingRobot<'_>, fleet: &Fleet, ledger: &Ledg
     }
     battery.target.take_if(|target| charge.is_some_and(|charge| charge >= target.percent));
     if is_low && fleet.mode(robot.id) == RobotMode::InService {
-        battery.require(if fleet.settings().charges_plainly { FULL } else { enough }, None);
+        battery.require(target_percent(enough, fleet), None);
     }
 }
 

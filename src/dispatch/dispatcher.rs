@@ -6,9 +6,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::admission::Backlogs;
-use super::battery::FULL;
-use super::chargers::Chargers;
-use super::endurance::Endurance;
+use super::battery::{FULL, target_percent};
+use super::chargers::{Chargers, charger_cells};
 use super::ledger::Ledger;
 use super::matching::{Candidate, MatchResult, Matching};
 use super::parking::{LOOK_AGAIN, park};
@@ -24,8 +23,6 @@ use crate::traffic::Fleet;
 /// The most seconds between two reviews of the queues, and between two matchings that nothing has asked for.
 const PERIOD: f64 = 0.25;
 const REMATCH: f64 = 1.0;
-/// A robot that charges while it is idle, and has not got enough, counts as this many seconds further from a job.
-const RELUCTANCE: f64 = 30.0;
 
 /// Runs the jobs of one fleet.
 pub struct Dispatcher {
@@ -106,11 +103,7 @@ impl Dispatcher {
             }
         }
         if site.charging.is_none() {
-            self.chargers = Chargers::default();
-            for worker in self.workers.values_mut() {
-                let battery = std::mem::take(&mut worker.battery);
-                worker.waiting_place.take_if(|_| battery.visit.is_some());
-            }
+            self.chargers.clear(&mut self.workers);
         }
         self.moves_idle_robots |= moves_idle_robots(&site);
         self.ledger.revision += u64::from(!self.workers.is_empty());
@@ -259,11 +252,9 @@ impl Dispatcher {
         MatchResult { pairs, reasons, charges }: MatchResult,
     ) {
         for (name, percent, job) in charges.into_iter().filter(|_| self.site.charging.is_some()) {
-            let percent = if fleet.settings().charges_plainly { FULL } else { percent };
-            self.workers
-                .get_mut(&name)
-                .into_iter()
-                .for_each(|it| it.battery.require(percent, Some(job)));
+            if let Some(worker) = self.workers.get_mut(&name) {
+                worker.battery.require(target_percent(percent, fleet), Some(job));
+            }
         }
         for (number, reason) in reasons {
             if self.ledger.get(number).is_some_and(|record| self.is_free(record)) {
@@ -471,11 +462,7 @@ impl Dispatcher {
                 backlogs.add(record, floor, limits);
             }
             let (floor, open) = (Arc::clone(floor), Arc::clone(&fleet.open_grids().past_holds));
-            let in_use = self.site.chargers().filter(|(_, it)| !it.is_closed);
-            let chargers = self
-                .site
-                .charging
-                .map(|_| in_use.filter_map(|(_, it)| floor.cell_of(it.at)).collect());
+            let chargers = charger_cells(&self.site, &floor);
             let charged_for =
                 self.workers.values().filter_map(|it| it.battery.target?.job).collect();
             self.next_matching = None;
@@ -492,12 +479,8 @@ impl Dispatcher {
             && battery.target.is_none();
         let (cell, mut endurance) = (fleet.cell(id).filter(|_| is_free)?, None);
         if let Some(charging) = self.site.charging_of(name) {
-            let charge = fleet
-                .charge(id)
-                .filter(|&it| it >= charging.enough || !self.chargers.is_rationing)?;
-            delay +=
-                if battery.visit.is_some() && charge < charging.enough { RELUCTANCE } else { 0.0 };
-            endurance = Some(Endurance { charge, drain: battery.drain(charging), charging });
+            let (able, reluctance) = self.chargers.offer(battery, fleet.charge(id)?, charging)?;
+            (endurance, delay) = (Some(able), delay + reluctance);
         }
         Some(Candidate {
             name: Arc::clone(name),

@@ -160,8 +160,10 @@ pub enum Reason {
     InClosedZone,
     #[error("the robot that it was following does not move on")]
     LeaderStands,
-    #[error("the map shows an obstacle on its way, or a door there is no longer open")]
+    #[error("the map shows an obstacle on its way")]
     ObstacleAhead,
+    #[error("a door on its way is no longer open")]
+    DoorNotOpen,
     #[error("a stray robot is on its way")]
     StrayAhead,
     #[error("no progress toward its release for {0} s")]

@@ -143,7 +143,7 @@ impl Safety {
         let near = self.near(Segment::at(door.disc.0), door.disc.1 + radius);
         let coming: Vec<_> = near.filter(|it| is_coming(it.1)).map(|(robot, _)| robot).collect();
         for robot in coming {
-            self.halt_for(robot, Hazard::Map);
+            self.halt_for(robot, Hazard::Door);
         }
     }
 }

@@ -46,8 +46,10 @@ pub enum Whereabouts {
 pub enum Hazard {
     /// The robot has left its line, or has moved while it should stand.
     OffLine,
-    /// The map has changed under the robot's release, or a door in it is no longer open.
+    /// The map has changed under the robot's release.
     Map,
+    /// A door that the robot is released into is no longer open.
+    Door,
     /// A robot that is on no known line has been seen on this robot's release.
     Intruder,
 }

@@ -27,8 +27,9 @@ const THERE: f64 = 0.4;
 const NEARLY_EXACT: f64 = 0.04;
 /// The `lost_job_timeout` of every other hostile run, in seconds.
 const SHORT_TIMEOUT: f64 = 5.0;
-/// A charger charges for at most this share of the time. In the rest, robots change.
-const CHARGER_USE: f64 = 0.95;
+/// The share of the time for which chargers may be busy. Robots take time to change, and do not come evenly, so with
+/// more they have to queue.
+const CHARGER_USE: f64 = 0.75;
 
 /// What a run has achieved.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -85,7 +86,7 @@ pub struct BatteryFigures {
     pub flat_batteries: u64,
     /// The lowest charge of any robot, in percent.
     pub lowest_battery: f64,
-    /// The chargers with which the robots could go on working as they have.
+    /// The chargers with which no robot would have to wait for one under this load.
     pub chargers_needed: u64,
     /// The share of the time in which the alarm for too few chargers was on, from 0 to 1.
     pub chargers_short: f64,

@@ -146,6 +146,7 @@ impl Fleet {
             (_, Some(HaltCause::Barred)) => because(Stopped, Reason::LeaderStands),
             (_, Some(HaltCause::Hazard(Hazard::OffLine))) => because(OffPath, Reason::OffLine),
             (_, Some(HaltCause::Hazard(Hazard::Map))) => because(Stopped, Reason::ObstacleAhead),
+            (_, Some(HaltCause::Hazard(Hazard::Door))) => because(Stopped, Reason::DoorNotOpen),
             (_, Some(HaltCause::Hazard(Hazard::Intruder))) => because(Stopped, Reason::StrayAhead),
         })
     }

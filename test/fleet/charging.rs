@@ -217,6 +217,7 @@ fn robots_that_start_full_are_staggered_and_too_few_chargers_cost_jobs_but_no_ba
         fewer < more && one.flat_batteries == 0 && one.chargers_short > 0.1,
         "{fewer} {more} {one:?}"
     );
+    assert_eq!(one.chargers_needed, 2, "a fleet that is short of chargers needs as many");
 }
 
 #[test]

@@ -22,7 +22,7 @@ pub struct SimulatedBattery {
     pub has_run_flat: bool,
     pub lowest: f64,
     /// The seconds for which the robot has not been on a charger, and those on one that would give back what it has
-    /// used meanwhile.
+    /// used meanwhile. Sleep without enough charge does not count: the robot would work if it had found a charger.
     away: f64,
     owed: f64,
     /// The percent that this stay on a charger has added.
@@ -47,7 +47,7 @@ impl SimulatedBattery {
         }
     }
 
-    /// The share of its time that the robot has to spend on a charger, to go on as it has.
+    /// The share of its time that the robot has to spend on a charger, to do all the work that there is.
     pub fn charging_share(&self) -> f64 {
         self.owed / (self.owed + self.away).max(f64::MIN_POSITIVE)
     }
@@ -70,11 +70,14 @@ impl SimulatedBattery {
             self.charge += self.added - before;
             self.charges += u64::from(before < LEAST_CHARGE && self.added >= LEAST_CHARGE);
         } else {
-            let share = if now - since < SLEEP.0 { 1.0 } else { SLEEP.1 };
+            let is_asleep = now - since >= SLEEP.0;
+            let share = if is_asleep { SLEEP.1 } else { 1.0 };
             let used = share * self.wear * charging.drain() * seconds;
             self.charge -= used;
-            self.away += seconds;
-            self.owed += used / charging.gain();
+            if !is_asleep || self.charge >= charging.enough {
+                self.away += seconds;
+                self.owed += used / charging.gain();
+            }
             self.added = 0.0;
         }
         self.charge = self.charge.clamp(0.0, 100.0);

@@ -3,7 +3,7 @@
 use std::io;
 
 use fleet_mapf::formats::text::printable;
-use fleet_mapf::sim::{BatteryFigures, Conditions, Summary};
+use fleet_mapf::sim::{Conditions, Summary};
 use serde::Serialize;
 
 use crate::output;
@@ -85,7 +85,7 @@ impl Figures {
             row("charges", batteries.charges.to_string())?;
             row("flat batteries", batteries.flat_batteries.to_string())?;
             row("lowest battery", format!("{:.1}%", batteries.lowest_battery))?;
-            row("chargers needed", chargers_needed(batteries))?;
+            row("chargers needed", batteries.chargers_needed.to_string())?;
         }
         row("collisions", summary.collisions.to_string())?;
         row("deadlocks", summary.deadlocks.to_string())?;
@@ -107,13 +107,6 @@ impl Figures {
         }
         row("goal to plan, p95", format!("{:.2} ms", 1e3 * summary.replan_seconds_p95))
     }
-}
-
-/// How many chargers keep up with what a fleet has used, for people. A fleet that had too few has done less, and
-/// needs more than that.
-pub fn chargers_needed(batteries: &BatteryFigures) -> String {
-    let count = batteries.chargers_needed;
-    if batteries.chargers_short > 0.01 { format!("over {count}") } else { count.to_string() }
 }
 
 /// A count for each hour, to the nearest whole one.

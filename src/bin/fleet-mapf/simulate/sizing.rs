@@ -8,7 +8,7 @@ use fleet_mapf::formats::chart::{Axis, COLOURS, Chart, Column, Pen};
 use fleet_mapf::formats::text::shorten;
 use fleet_mapf::sim::{Conditions, JobFigures};
 
-use super::figures::{Figures, chargers_needed, per_hour};
+use super::figures::{Figures, per_hour};
 use crate::output;
 
 /// The characters in the longest bar.
@@ -101,7 +101,7 @@ fn tabulate_jobs(fleets: &[Figures], conditions: Conditions) -> io::Result<()> {
             .summary
             .batteries
             .as_ref()
-            .map(|it| format!("{:13.0}%  {:>15}  ", it.lowest_battery, chargers_needed(it)));
+            .map(|it| format!("{:13.0}%  {:>15}  ", it.lowest_battery, it.chargers_needed));
         let charging = charging.unwrap_or_default();
         output::line(format_args!(
             "{robots:6}  {faults:6}  {rate:12}  {open:9}  {median:10.0} s  {p95:7.0} s  {busy:10.0}%  {charging}{station}"
