@@ -198,8 +198,9 @@ impl Chargers {
             let Some(from) = fleet.cell(robots[index].id) else { continue };
             let Some(choice) = self.choose(&robots[index], from, (robots, chargers), fleet) else {
                 let robot = &robots[index];
-                waiting[index] =
-                    robot.has_to_charge() && chargers.iter().any(|it| leads_to(from, it, fleet));
+                let is_cut_off =
+                    !chargers.is_empty() && !chargers.iter().any(|it| leads_to(from, it, fleet));
+                waiting[index] = robot.has_to_charge() && !is_cut_off;
                 self.is_rationing |= waiting[index] && robot.is_below(robot.charging.critical());
                 continue;
             };

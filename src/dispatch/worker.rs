@@ -150,6 +150,9 @@ impl Worker {
         });
         let has_held = !is_lost && record.held_until().is_some_and(|until| until <= now);
         let job = Arc::clone(&record.job);
+        let station = &job.stops[record.stop].station;
+        let has_left_dock = site.dock(station).is_some()
+            && id.is_some_and(|id| !is_lost && !fleet.stays_at_dock(id, station));
         match record.state {
             JobState::Queued => ledger.change(&job.id, false, |record| {
                 (record.state, record.robot) = (JobState::Running, name.to_owned());
@@ -157,6 +160,10 @@ impl Worker {
             JobState::Running if has_arrived => ledger.change(&job.id, false, |record| {
                 record.state = JobState::Holding;
                 (record.held_since, record.has_load) = (Some(now), true);
+            }),
+            // The robot docks again, and holds afresh.
+            JobState::Holding if has_left_dock => ledger.change(&job.id, false, |record| {
+                (record.state, record.held_since) = (JobState::Running, None);
             }),
             JobState::Holding if has_held && record.stop + 1 == job.stops.len() => {
                 ledger.end(&job.id, JobState::Done);

@@ -196,6 +196,10 @@ pub enum Reason {
     Docked(Arc<str>),
     #[error("it undocks from {0:?}")]
     Undocking(Arc<str>),
+    #[error("it does not get out of the dock at {0:?}")]
+    StuckAtDock(Arc<str>),
+    #[error("a closed zone lies on its stretch at {0:?}")]
+    DockClosedOff(Arc<str>),
     #[error("it goes to charge at {0:?}")]
     GoesToCharger(Arc<str>),
     #[error("it charges at {0:?}")]

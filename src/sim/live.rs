@@ -81,7 +81,7 @@ impl LiveFleet {
         poses.chain(self.equipment.reports(now))
     }
 
-    /// Silences a simulated door or battery for good, because a client reports in its place.
+    /// Silences a simulated door, battery or docking controller for good, because a client reports in its place.
     pub fn give_way_to(&mut self, report: &Report) {
         self.equipment.give_way_to(report);
     }

@@ -265,7 +265,8 @@ impl SimulationRun {
             lowest_battery: batteries().map(|it| it.lowest).fold(100.0, f64::min),
             chargers_needed: (batteries().map(SimulatedBattery::charging_share).sum::<f64>()
                 / CHARGER_USE)
-                .ceil() as u64,
+                .ceil()
+                .min(batteries().count() as f64) as u64,
             chargers_short: self.shortage.1 / seconds,
         })
     }

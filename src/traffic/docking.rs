@@ -13,7 +13,7 @@ use super::lifecycle::{HaltCause, Transition};
 use super::roster::FleetRobot;
 use super::status::Explanation;
 use super::wait::Holdup;
-use crate::model::floor::Capsule;
+use crate::model::floor::{Capsule, Segment};
 use crate::model::{Dock, DockRequest, DockState, Reason, RobotId, RobotState};
 use crate::safety::{Refusal, Sealed};
 
@@ -66,9 +66,20 @@ impl Fleet {
 
     /// The requests to the robots that claim a dock.
     pub fn request_docks(&self) -> Sealed<Vec<DockRequest>> {
-        self.safety.seal_dock_requests(|id| {
-            self.is_paused || self.roster.get(id).is_none_or(FleetRobot::is_paused)
-        })
+        self.safety
+            .seal_dock_requests(|id| self.roster.get(id).is_none() || self.must_wait_at_dock(id))
+    }
+
+    /// Whether a robot has long failed to come out of its dock.
+    pub fn is_stuck_at_dock(&self, id: RobotId) -> bool {
+        let since = self.roster[id].docking.due_since.zip(self.tracked(id).undocking_since());
+        since.is_some_and(|(due, asked)| self.now - due.max(asked) > DOCKING_TIME)
+    }
+
+    /// Whether a robot claims the stretch of a station, and has not been called back from there.
+    pub fn stays_at_dock(&self, id: RobotId, station: &str) -> bool {
+        self.dock(id).is_some_and(|dock| *dock.station == *station)
+            && self.tracked(id).undocking_since().is_none()
     }
 
     /// The dock whose stretch a robot claims, if any.
@@ -132,7 +143,7 @@ impl Fleet {
         docking.blocked_since.take_if(|_| !is_there);
         let wanted = docking.wanted.clone().filter(|_| makes_way_for.is_none());
         let claimed = self.dock(id).map(|dock| Arc::clone(&dock.station));
-        let is_paused = self.is_paused || self.roster[id].is_paused();
+        let is_paused = self.must_wait_at_dock(id);
         let is_ready = wanted.is_some() && !is_paused && self.has_arrived(id);
         if let Some(station) = &claimed {
             if self.roster[id].life.cause() != Some(HaltCause::Docking) {
@@ -159,7 +170,7 @@ impl Fleet {
 
     /// What a robot is doing that docks, or waits to.
     pub(super) fn explain_docking(&self, id: RobotId) -> Option<Explanation> {
-        use RobotState::{Arrived, Moving, Stopped, Waiting};
+        use RobotState::{Arrived, Blocked, Moving, Stalled, Stopped, Waiting};
         let (robot, docking) = (self.tracked(id), &self.roster[id].docking);
         let station = Arc::clone(&robot.dock().or(docking.wanted.as_ref())?.station);
         let makes_way_for =
@@ -168,6 +179,10 @@ impl Fleet {
         let (state, reason): (_, fn(_) -> _) = match (robot.dock(), other) {
             (Some(_), _) if self.is_docked(id) => (Arrived, Reason::Docked),
             (Some(_), _) if self.is_paused => (Stopped, |_| Reason::Paused),
+            _ if self.is_stretch_closed(id) && (robot.dock().is_some() || self.has_arrived(id)) => {
+                (Blocked, Reason::DockClosedOff)
+            }
+            (Some(_), _) if self.is_stuck_at_dock(id) => (Stalled, Reason::StuckAtDock),
             (Some(_), _) if robot.undocking_since().is_some() => (Moving, Reason::Undocking),
             (Some(_), _) => (Moving, Reason::Docking),
             (None, Some(_)) => (Waiting, Reason::WaitsToDock),
@@ -179,6 +194,21 @@ impl Fleet {
             Some(reason(station)),
             docking.blocker.filter(|&it| self.safety.get(it).is_some()),
         ))
+    }
+
+    /// Whether a robot may not drive its stretch for now, in either direction.
+    fn must_wait_at_dock(&self, id: RobotId) -> bool {
+        self.is_paused || self.roster[id].is_paused() || self.is_stretch_closed(id)
+    }
+
+    /// Whether a robot would enter a closed zone on the rest of its way into its dock, or out of it.
+    fn is_stretch_closed(&self, id: RobotId) -> bool {
+        let robot = self.tracked(id);
+        let dock = robot.dock().or(self.roster[id].docking.wanted.as_ref());
+        dock.zip(robot.pose()).is_some_and(|(Dock { stretch, .. }, pose)| {
+            let end = if robot.undocking_since().is_some() { stretch.0 } else { stretch.1 };
+            self.graph.floor().enters_closed_zone(Segment(pose.at, end))
+        })
     }
 
     fn may_dock(&self, id: RobotId) -> bool {

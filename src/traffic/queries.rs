@@ -107,6 +107,7 @@ impl Fleet {
         let life = self.roster[id].life;
         matches!(life, Lifecycle::Stranded { .. })
             || matches!(life.cause(), Some(HaltCause::Stalled(_)))
+            || self.is_stuck_at_dock(id)
     }
 
     /// Whether the floor, or a robot in trouble, leaves a robot no way to its goal.
@@ -195,7 +196,9 @@ impl Fleet {
     pub fn cell(&self, id: RobotId) -> Option<Cell> {
         match self.roster.get(id).filter(|robot| !robot.is_paused())?.life {
             Lifecycle::Routed => self.graph.route(id).map(Route::last_held),
-            life if life.is_docking() => self.graph.floor().cell_of(self.dock(id)?.stretch.0),
+            life if life.is_docking() && !self.is_stuck_at_dock(id) => {
+                self.graph.floor().cell_of(self.dock(id)?.stretch.0)
+            }
             _ => None,
         }
     }
@@ -226,7 +229,8 @@ impl Fleet {
     /// The kind of obstacle that a robot is, if it is one.
     pub(crate) fn obstacle(&self, id: RobotId) -> Option<ObstacleSource> {
         let is_well = |robot: &FleetRobot| {
-            (robot.life == Lifecycle::Routed || robot.life.is_docking()) && !robot.is_paused()
+            let docks = robot.life.is_docking() && !self.is_stuck_at_dock(id);
+            (robot.life == Lifecycle::Routed || docks) && !robot.is_paused()
         };
         let kind = if self.roster.get(id).is_some_and(is_well) {
             ObstacleSource::Hold

@@ -88,12 +88,13 @@ fn station(node: YamlNode) -> Result<Station, Fault> {
 }
 
 fn dock(node: YamlNode, station: Point) -> Result<Point, Fault> {
-    let (at, yaw) = place(node)?;
-    if yaw.is_some() || !DOCK_LENGTH.contains(&(at - station).norm()) {
-        let (least, most) = DOCK_LENGTH.into_inner();
-        return Err(node.fault(format!("dock must be [x, y], {least} to {most} m from the pose")));
+    match place(node) {
+        Ok((at, None)) if DOCK_LENGTH.contains(&(at - station).norm()) => Ok(at),
+        _ => {
+            let (least, most) = DOCK_LENGTH.into_inner();
+            Err(node.fault(format!("dock must be [x, y], {least} to {most} m from the pose")))
+        }
     }
-    Ok(at)
 }
 
 /// Reads `charging`. With no key in it, all has its default.

@@ -9,6 +9,8 @@ use crate::model::floor::{Capsule, Floor, Segment};
 
 /// The most moves that a way round a charger may take.
 const LONGEST_WAY_ROUND: usize = 12;
+/// A robot in its dock may be this many radii nearer to an obstacle than its radius, which includes its errors.
+const DOCK_OVERLAP: f64 = 0.25;
 
 /// The name of each station whose dock or charger will not work, and the rest of a sentence about it.
 pub fn faults_of_docks_and_chargers<'a>(
@@ -39,8 +41,21 @@ fn fault_of_dock(dock: &Dock, cell: Cell, site: &Site, floor: &Floor) -> Option<
         .areas(floor.radius())
         .into_iter()
         .flat_map(|it| floor.cells_near(it.line, it.slack + floor.spacing()));
+    let end = stretch.1;
+    let overlap = (floor.nearest_fit(end) - end).norm();
+    let is_too_near = |(name, other): &(&String, &Station)| {
+        let place = Segment(other.at, other.dock.unwrap_or(other.at));
+        let is_beside = |area: &Capsule| area.distance(place) < floor.spacing();
+        **name != *dock.station && dock.areas(floor.radius()).iter().any(is_beside)
+    };
     if floor.crosses_obstacle(stretch) {
         Some("has a dock behind an obstacle, or off the map".to_owned())
+    } else if !floor.is_clear(end, end)
+        && !(1e-9..=DOCK_OVERLAP * floor.radius()).contains(&overlap)
+    {
+        Some("has a dock too near to an obstacle; give the place of the robot's centre".to_owned())
+    } else if let Some((other, _)) = site.stations.iter().find(is_too_near) {
+        Some(format!("has a dock too near to {other:?} for robots to use both"))
     } else if let Some(door) = door {
         Some(format!("has a dock in the door {:?}", door.name))
     } else {

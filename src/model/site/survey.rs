@@ -27,6 +27,9 @@ fn fault_of_charging(site: &Site) -> Option<&'static str> {
     match (site.charging, site.chargers().next()) {
         (Some(_), None) => Some("the site has `charging`, and no station with `charger: true`"),
         (None, Some(_)) => Some("the site has chargers, and they are not used without `charging`"),
+        (Some(_), Some(_)) if site.chargers().all(|(_, it)| it.is_closed) => {
+            Some("every charger is out of use")
+        }
         _ => None,
     }
 }

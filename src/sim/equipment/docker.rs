@@ -6,6 +6,8 @@ use crate::model::{DockCommand, DockState, Limits, Pose, angle_between, yaw_towa
 
 /// In metres a second.
 const SPEED: f64 = 0.2;
+/// A robot stands below this many metres a second.
+const STILL: f64 = 0.005;
 /// The robot has got to an end of the stretch within this many metres.
 const THERE: f64 = 0.02;
 /// The robot drives only while it faces along the stretch within this many radians.
@@ -18,6 +20,10 @@ pub struct Docker {
     pub state: DockState,
     /// Until this time, docking fails on the way.
     pub fails_until: f64,
+    /// Whether something else reports in the controller's place.
+    pub is_silent: bool,
+    /// Where the robot was at the last step. The controller takes over only once the robot stands.
+    seen: Option<Point>,
     /// The last command, the place of its dock, and when it was heard.
     request: Option<(DockCommand, Point, f64)>,
     /// Where the robot began, until it is back.
@@ -30,6 +36,8 @@ impl Default for Docker {
         Self {
             state: DockState::Undocked,
             fails_until: f64::MIN,
+            is_silent: false,
+            seen: None,
             request: None,
             home: None,
             speed: 0.0,
@@ -51,7 +59,10 @@ impl Docker {
     ) -> Option<Velocity> {
         let request = self.request.filter(|&(.., heard)| now - heard <= TIMEOUT);
         let (mut speed, mut angular) = (0.0, 0.0);
+        let is_rolling =
+            self.seen.replace(pose.at).is_some_and(|it| (it - pose.at).norm() > STILL * seconds);
         let target = match request {
+            _ if is_rolling && self.home.is_none() => None,
             Some((DockCommand::Dock, dock, _)) if self.state != DockState::Failed => {
                 self.home.get_or_insert(pose.at);
                 Some((dock, 1.0, DockState::Docked))

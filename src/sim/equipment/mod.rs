@@ -130,10 +130,11 @@ impl Equipment {
         })
     }
 
-    /// Silences a door or a battery for good, because something else reports in its place.
+    /// Silences a door, a battery or a docking controller for good, because something else reports in its place.
     pub fn give_way_to(&mut self, report: &Report) {
         match report {
             Report::Battery { robot, .. } => self.of(robot).battery.silent_until = f64::MAX,
+            Report::Dock { robot, .. } => self.of(robot).docker.is_silent = true,
             Report::Door { door, .. } => {
                 if let Some(door) = self.doors.get_mut(door) {
                     door.silent_until = f64::MAX;
@@ -228,7 +229,11 @@ impl Equipment {
                 chargers
                     .any(|(_, it)| (it.dock.unwrap_or(it.at) - pose.at).norm() <= CONTACT * *radius)
             };
+            let was_flat = battery.has_run_flat;
             battery.step(pose, is_powered, charging, (*now, seconds));
+            if battery.has_run_flat && !was_flat {
+                log::warn!("at {now:.1} s, {name} has run flat");
+            }
             let percent = if self.conditions == Conditions::Ideal {
                 battery.charge
             } else {
@@ -243,7 +248,7 @@ impl Equipment {
             let before = docker.state;
             *velocity = docker.steer(pose, limits, (*now, seconds));
             messages.extend(
-                (is_due || docker.state != before)
+                ((is_due || docker.state != before) && !docker.is_silent)
                     .then(|| Message::Dock(Arc::clone(name), docker.state)),
             );
         }

@@ -38,7 +38,10 @@ impl Excesses {
             (next.speed, next.is_beyond) = (Some(speed), shares.iter().any(|&it| it > 1.0 + SLACK));
             if next.is_beyond && !last.is_beyond {
                 self.count += 1;
-                log::warn!("at {time:.1} s, robot_{} used {shares:.2?} of its limits", robot + 1);
+                log::warn!(
+                    "at {time:.1} s, robot_{} used {shares:.2?} of its limits of speed, acceleration, turn rate and sideways acceleration",
+                    robot + 1
+                );
             }
         }
         self.last[robot] = next;
