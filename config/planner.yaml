@@ -54,3 +54,9 @@
     listen: ""              # such as 127.0.0.1:8080; empty serves nothing
     tokens_file: ""         # who may connect; any address but loopback needs it
     allowed_hosts: []       # the names by which clients may ask for the server, apart from localhost
+
+    # VDA 5050 vehicles: see docs/vda5050.md. They need state_file.
+    mqtt_url: ""            # such as mqtts://user@host:8883/uagv; empty drives none
+    mqtt_password_file: ""
+    mqtt_ca_file: ""        # the certificates to trust; empty takes the system's
+    map_id: map             # the id by which the vehicles know the map

@@ -4,7 +4,8 @@
 Each seed has one floor and one fleet, so that the line printed for a failure repeats it exactly.
 With --sites, each also has a random site, and its robots get jobs in place of goals. Half of
 the seeds then run on cramped floors that `layouts.py` draws. With --equipped, those sites also get
-doors, docks and chargers.
+doors, docks and chargers. With --vehicles, a quarter to three quarters of each fleet are VDA 5050
+vehicles.
 """
 
 import argparse
@@ -109,6 +110,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--sites", type=Path, metavar="FOLDER", help="run jobs on sites kept here")
     parser.add_argument("--equipped", action="store_true", help="add doors, docks and chargers")
+    parser.add_argument("--vehicles", action="store_true", help="mix in VDA 5050 vehicles")
     args = parser.parse_args()
     if args.sites:
         args.sites.mkdir(parents=True, exist_ok=True)
@@ -126,6 +128,9 @@ def main() -> int:
         if args.sites:
             command = with_site(command, floor, args.sites, args.equipped)
         command += ["--solver", args.solver]
+        if args.vehicles:
+            robots = int(command[command.index("--robots") + 1])
+            command += ["--vehicles", str(max(1, robots * (1 + seed // 2 % 3) // 4))]
         done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
         figures = json.loads(done.stdout or "{}")
         counts = Counter({key: figures.get(key, 0) for key in columns})

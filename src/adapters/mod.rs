@@ -3,3 +3,4 @@
 pub mod http;
 #[cfg(feature = "ros")]
 pub mod ros;
+pub mod vda5050;

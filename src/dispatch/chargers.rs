@@ -198,8 +198,8 @@ impl Chargers {
             let Some(from) = fleet.cell(robots[index].id) else { continue };
             let Some(choice) = self.choose(&robots[index], from, (robots, chargers), fleet) else {
                 let robot = &robots[index];
-                let is_cut_off =
-                    !chargers.is_empty() && !chargers.iter().any(|it| leads_to(from, it, fleet));
+                let is_cut_off = !chargers.is_empty()
+                    && !chargers.iter().any(|it| can_use((robot.id, from), it, fleet));
                 waiting[index] = robot.has_to_charge() && !is_cut_off;
                 self.is_rationing |= waiting[index] && robot.is_below(robot.charging.critical());
                 continue;
@@ -232,7 +232,7 @@ impl Chargers {
     ) -> Option<usize> {
         let here = fleet.pose(robot.id)?.at;
         let rank = |charger: &Charger<'_>| match charger.holder.map(|holder| &robots[holder]) {
-            _ if !leads_to(from, charger, fleet) => None,
+            _ if !can_use((robot.id, from), charger, fleet) => None,
             Some(holder) if !robot.displaces(holder) => None,
             Some(holder) => Some((
                 self.failed.contains_key(&charger.name),
@@ -309,13 +309,16 @@ fn chargers_in_use<'a>(site: &'a Site, fleet: &Fleet, workers: &Workers) -> Vec<
 }
 
 fn stands_on(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
-    let (pose, radius) = (fleet.pose(id), fleet.margins(id).radius);
+    let pose = fleet.pose(id).filter(|_| charger.dock.is_none() || !fleet.is_vehicle(id));
+    let radius = fleet.margins(id).radius;
     fleet.dock(id).is_some_and(|dock| dock.station == charger.name)
         || pose.is_some_and(|pose| (pose.at - charger.station.at).norm() <= radius)
 }
 
-fn leads_to(from: Cell, charger: &Charger<'_>, fleet: &Fleet) -> bool {
-    fleet.open_grids().past_holds.leads(from, charger.cell)
+/// Whether a robot can get onto a charger from a cell, and away again.
+fn can_use((id, from): (RobotId, Cell), charger: &Charger<'_>, fleet: &Fleet) -> bool {
+    (charger.dock.is_none() || !fleet.is_vehicle(id))
+        && fleet.open_grids().past_holds.leads(from, charger.cell)
         && fleet.floor().is_some_and(|floor| floor.is_no_trap(from, charger.cell))
 }
 

@@ -330,6 +330,7 @@ impl Dispatcher {
         }
         let mut has_news = false;
         for (name, worker) in &mut self.workers {
+            worker.follow_action(name, fleet, &mut self.ledger, &self.site);
             worker.advance(name, fleet, (&mut self.ledger, &self.site), self.lost_time);
             has_news |= worker.aim(&self.ledger);
         }
@@ -343,6 +344,7 @@ impl Dispatcher {
         for (name, worker) in &mut self.workers {
             worker.instruct(name, fleet, &self.ledger);
             worker.instruct_docking(name, fleet, &self.ledger, &self.site);
+            worker.instruct_vehicle(name, fleet, &self.ledger, &self.site);
         }
         if self.ledger.store_fails { None } else { self.start_matching(fleet) }
     }
@@ -466,7 +468,19 @@ impl Dispatcher {
             let charged_for =
                 self.workers.values().filter_map(|it| it.battery.target?.job).collect();
             self.next_matching = None;
-            Matching { floor, open, limits, now, candidates, jobs, backlogs, chargers, charged_for }
+            let site = Arc::clone(&self.site);
+            Matching {
+                floor,
+                site,
+                open,
+                limits,
+                now,
+                candidates,
+                jobs,
+                backlogs,
+                chargers,
+                charged_for,
+            }
         })
     }
 
@@ -488,6 +502,7 @@ impl Dispatcher {
             speed: fleet.limits(id).max_speed,
             delay,
             endurance,
+            can_dock: !fleet.is_vehicle(id),
         })
     }
 }

@@ -14,6 +14,7 @@ use super::record::{JobNumber, JobRecord, PlaceKey, dwell, place_key};
 use super::travel::{CORNERS, TravelTimes};
 use crate::mapf::{Cell, Grid};
 use crate::model::floor::{Floor, SnapError};
+use crate::model::site::Site;
 use crate::model::{Limits, Reason};
 
 /// The seconds of driving that a second of a job's urgency is worth.
@@ -31,6 +32,7 @@ const NEVER: i64 = 1 << 52;
 /// Robots that are free, and jobs that are queued.
 pub struct Matching {
     pub(super) floor: Arc<Floor>,
+    pub(super) site: Arc<Site>,
     /// The floor's grid, without the cells that robots in trouble close.
     pub(super) open: Arc<Grid>,
     /// The limits of a usual robot.
@@ -54,6 +56,7 @@ pub(super) struct Candidate {
     pub delay: f64,
     /// `None` if batteries play no part.
     pub endurance: Option<Endurance>,
+    pub can_dock: bool,
 }
 
 #[derive(Default)]
@@ -258,6 +261,7 @@ impl Matching {
             travel.seconds(candidate.cell, cells[0]) * self.limits.max_speed / candidate.speed;
         if !self.open.leads(candidate.cell, cells[0])
             || ![&*candidate.name, ""].contains(&record.job.robot.as_str())
+            || !candidate.can_dock && self.site.first_dock(&record.job.stops).is_some()
         {
             return None;
         }

@@ -4,6 +4,7 @@
 //! counts once it has been written. So a robot leaves a stop only once that is on disk, and a crash never
 //! has a stop served twice.
 
+mod actions;
 mod admission;
 mod battery;
 mod chargers;
@@ -28,6 +29,6 @@ mod worker;
 pub use dispatcher::Dispatcher;
 pub use ledger::REMEMBERED;
 pub use matching::{MatchResult, Matching};
-pub use record::{JobRecord, JobTimes, jobs_by_robot};
+pub use record::{ActionRun, JobRecord, JobTimes, jobs_by_robot};
 pub use report::{JobTally, ReportBuilder, ShiftReport};
 pub use span::{Span, SpanKind};

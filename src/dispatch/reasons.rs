@@ -20,7 +20,8 @@ pub fn explain(
 ) {
     let news = ledger.open().filter_map(|record| {
         let reason = match record.state {
-            JobState::Queued => why_queued(record, workers, (fleet, ledger), has_free_robots),
+            JobState::Queued => cannot_dock(record, fleet, site)
+                .or_else(|| why_queued(record, workers, (fleet, ledger), has_free_robots)),
             JobState::Running | JobState::Holding => why_slow(record, workers, (fleet, site)),
             JobState::Failed | JobState::Done | JobState::Cancelled => return None,
         };
@@ -47,7 +48,9 @@ fn needs_person(record: &JobRecord) -> bool {
     use RobotState::{Blocked, Lost, OffPath, Rejected, Stalled};
     match &record.reason {
         _ if record.state == JobState::Failed => true,
-        Some(Reason::NoSuchRobotYet | Reason::StationGone(..)) => true,
+        Some(Reason::NoSuchRobotYet | Reason::StationGone(..) | Reason::VehicleCannotDock(_)) => {
+            true
+        }
         Some(Reason::RobotInTrouble(state, _)) => {
             matches!(state, Blocked | Lost | OffPath | Rejected | Stalled)
         }
@@ -69,6 +72,15 @@ fn is_unrunnable(reason: &Reason) -> bool {
             | Reason::NoWayToStop(_)
             | Reason::JobTooLong
     )
+}
+
+/// The reason of a job that has a dock, if only vehicles could get it.
+fn cannot_dock(record: &JobRecord, fleet: &Fleet, site: &Site) -> Option<Reason> {
+    let (stop, name) = (site.first_dock(&record.job.stops)?, &record.job.robot);
+    let mut robots =
+        fleet.robots().filter(|&id| name.is_empty() || **fleet.name(id) == **name).peekable();
+    (robots.peek().is_some() && robots.all(|id| fleet.is_vehicle(id)))
+        .then_some(Reason::VehicleCannotDock(stop))
 }
 
 fn why_queued(
@@ -114,6 +126,7 @@ fn why_slow(
             robots_reason(id, fleet)
         }
         _ if gone.is_some() => gone,
+        (JobState::Holding, _) if record.open_action().is_some() => Some(Reason::AwaitsAction),
         (JobState::Holding, _) if record.held_until() == Some(f64::INFINITY) => {
             Some(Reason::WaitsToBeLetGo)
         }

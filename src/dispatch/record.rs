@@ -37,6 +37,8 @@ pub struct JobRecord {
     pub held_since: Option<f64>,
     /// Whether the job has been let go at that stop.
     pub is_let_go: bool,
+    /// The action that the job's vehicle has at that stop, once it has got there.
+    pub action: Option<ActionRun>,
     /// Whether the robot has ever got to a stop.
     pub has_load: bool,
     pub times: JobTimes,
@@ -45,6 +47,15 @@ pub struct JobRecord {
     /// The [`Job::digest`] of the job as it came. An earlier planner's jobs have none, and neither has one
     /// that was cancelled before it came.
     pub digest: Option<u64>,
+}
+
+/// One attempt at a station's action.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ActionRun {
+    /// The id under which the vehicle reports it. After a restart, that tells whether it has been sent.
+    pub id: String,
+    pub is_finished: bool,
 }
 
 /// When a job has got how far, in seconds since 1970. An earlier planner's jobs have no such times.
@@ -89,10 +100,17 @@ impl JobRecord {
         now - self.since + PRIORITY_TIME * f64::from(self.job.priority)
     }
 
-    /// When the hold ends, if the robot is at a stop. That is infinity while it is up to a person.
+    /// The id of the action at the job's stop, while that has not finished.
+    pub(super) fn open_action(&self) -> Option<&str> {
+        self.action.as_ref().filter(|it| !it.is_finished).map(|it| it.id.as_str())
+    }
+
+    /// When the hold ends, if the robot is at a stop. That is infinity while it is up to a person or a vehicle.
     pub(super) fn held_until(&self) -> Option<f64> {
         let (since, stop) = (self.held_since?, self.job.stops.get(self.stop)?);
-        let waits = stop.wait && !self.is_let_go || self.state == JobState::Failed;
+        let waits = stop.wait && !self.is_let_go
+            || self.state == JobState::Failed
+            || self.open_action().is_some();
         Some(if waits { f64::INFINITY } else { since + stop.hold })
     }
 }

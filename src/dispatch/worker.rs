@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::actions::begin_action;
 use super::battery::Battery;
 use super::dead_end::visit_time;
 use super::ledger::Ledger;
@@ -157,10 +158,13 @@ impl Worker {
             JobState::Queued => ledger.change(&job.id, false, |record| {
                 (record.state, record.robot) = (JobState::Running, name.to_owned());
             }),
-            JobState::Running if has_arrived => ledger.change(&job.id, false, |record| {
-                record.state = JobState::Holding;
-                (record.held_since, record.has_load) = (Some(now), true);
-            }),
+            JobState::Running if has_arrived => {
+                let action = id.and_then(|id| begin_action(record, (id, fleet), site, ledger.unix));
+                ledger.change(&job.id, false, |record| {
+                    (record.state, record.action) = (JobState::Holding, action);
+                    (record.held_since, record.has_load) = (Some(now), true);
+                });
+            }
             // The robot docks again, and holds afresh.
             JobState::Holding if has_left_dock => ledger.change(&job.id, false, |record| {
                 (record.state, record.held_since) = (JobState::Running, None);
@@ -170,7 +174,7 @@ impl Worker {
             }
             JobState::Holding if has_held => ledger.change(&job.id, false, |record| {
                 (record.state, record.stop) = (JobState::Running, record.stop + 1);
-                (record.held_since, record.is_let_go) = (None, false);
+                (record.held_since, record.is_let_go, record.action) = (None, false, None);
             }),
             _ => {}
         }

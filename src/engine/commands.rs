@@ -122,7 +122,7 @@ impl Engine {
             }
             Command::RemoveRobot { robot } => {
                 let id = dispatcher.remove(fleet, robot)?;
-                output.drives.extend(fleet.drive(id));
+                output.instruct(id, fleet);
             }
             Command::SetMode { robot, mode } => return self.set_mode(robot, *mode),
             Command::SubmitJob(job) => return dispatcher.submit(Job::clone(job)),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::output::{ConflictReport, ConflictStage, PlacedConflict};
 use crate::mapf::Conflict;
 use crate::model::floor::Floor;
-use crate::model::{Drive, Releases, RobotId, TimedPlan};
+use crate::model::{Releases, RobotId, TimedPlan};
 use crate::planning::schedule::Meeting;
 use crate::planning::{ExplainedRoute, Forecast, Solve};
 use crate::safety::Sealed;
@@ -29,13 +29,9 @@ pub struct DriveFeed {
 }
 
 impl DriveFeed {
-    /// The drives that have changed, and those whose heartbeat has come by the time `pulse`. Heartbeats are
+    /// The robots whose drives have changed, and those whose heartbeat has come by the time `pulse`. Heartbeats are
     /// spread evenly, so that no step has to send them all.
-    pub fn due(
-        &mut self,
-        fleet: &Fleet,
-        pulse: f64,
-    ) -> impl Iterator<Item = Sealed<(Arc<str>, Drive)>> {
+    pub fn due(&mut self, fleet: &Fleet, pulse: f64) -> impl Iterator<Item = RobotId> {
         let before = std::mem::replace(&mut self.pulse, pulse);
         let is_due = move |&id: &RobotId| {
             self.sent.resize(self.sent.len().max(id + 1), DriveVersion::default());
@@ -43,7 +39,7 @@ impl DriveFeed {
             let version = fleet.drive_version(id);
             std::mem::replace(&mut self.sent[id], version) != version || beat(pulse) != beat(before)
         };
-        fleet.robots().filter(is_due).filter_map(|id| fleet.drive(id))
+        fleet.robots().filter(is_due)
     }
 }
 

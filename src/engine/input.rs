@@ -6,7 +6,9 @@ use super::effect::Completion;
 use crate::mapf::Options;
 use crate::model::floor::{Occupancy, SpeedScale};
 use crate::model::site::Site;
-use crate::model::{DockState, DoorState, Fix, Goal, Job, MapLayer, Reason, RobotMode};
+use crate::model::{
+    DockState, DoorState, Factsheet, Fix, Goal, Job, MapLayer, Reason, RobotMode, VehicleState,
+};
 
 /// The time of a step on three clocks, each in seconds.
 #[derive(Clone, Copy, Debug, Default)]
@@ -145,6 +147,10 @@ pub enum Report {
     Pose { robot: Arc<str>, fix: Result<Fix, Reason> },
     /// A robot's charge, in percent.
     Battery { robot: Arc<str>, percent: f64 },
+    /// What a vehicle says of itself. It comes before each of the vehicle's poses.
+    Vehicle { robot: Arc<str>, factsheet: Factsheet, state: VehicleState },
+    /// What is wrong with the link to the vehicles, or with some that have not joined.
+    VehicleAlarms(Vec<Reason>),
     /// What a robot says of its docking.
     Dock { robot: Arc<str>, state: DockState },
     /// What a door says of itself.

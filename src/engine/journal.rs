@@ -141,7 +141,10 @@ impl Journal {
         }
         let (mut jobs, forgotten) = dispatcher.changes();
         let first_job = jobs.next();
-        let has_cause = self.fault.is_some() || !self.waiting.is_empty() || first_job.is_some();
+        let has_cause = self.fault.is_some()
+            || !self.waiting.is_empty()
+            || first_job.is_some()
+            || fleet.safety.awaits_store();
         if self.writing.is_some() || now < self.retry || !has_cause {
             return None;
         }

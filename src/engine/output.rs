@@ -9,16 +9,18 @@ use crate::dispatch::JobRecord;
 use crate::mapf::ConflictKind;
 use crate::model::floor::{Floor, Point};
 use crate::model::site::SiteVersion;
-use crate::model::{DockRequest, DoorRequest, Drive, Reason, Releases, TimedPlan};
+use crate::model::{DockRequest, DoorRequest, Drive, Order, Reason, Releases, RobotId, TimedPlan};
 use crate::planning::PlanningResult;
 use crate::safety::Sealed;
-use crate::traffic::{DoorStatus, RobotStatus};
+use crate::traffic::{DoorStatus, Fleet, RobotStatus};
 
 /// All that a step has to say. Drives, releases and requests count as sent at the step's time, so publish them at once.
 #[derive(Default)]
 pub struct Output {
     /// The drives that are due, each with its robot's name.
     pub drives: Vec<Sealed<(Arc<str>, Drive)>>,
+    /// The same for vehicles.
+    pub orders: Vec<Sealed<Order>>,
     /// A new plan. Report [`super::Report::PlanPublished`] once it has gone out.
     pub plan: Option<Sealed<Arc<TimedPlan>>>,
     /// How far each robot may drive in the last published plan, if that is due.
@@ -40,6 +42,16 @@ pub struct Output {
     pub effects: Vec<Effect>,
     /// Whether the step has left work for the next one, even if no input comes.
     pub has_more: bool,
+}
+
+impl Output {
+    /// Adds what a robot is told: an order if it is a vehicle, and else a drive.
+    pub(super) fn instruct(&mut self, id: RobotId, fleet: &Fleet) {
+        match fleet.order(id) {
+            Some(order) => self.orders.push(order),
+            None => self.drives.extend(fleet.drive(id)),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -95,6 +95,8 @@ pub struct Engine {
     pub(super) shown_jobs: Option<ShownJobs>,
     /// What was wrong with the store at the start.
     pub(super) damage: Vec<Reason>,
+    /// See [`super::Report::VehicleAlarms`].
+    pub(super) vehicle_alarms: Vec<Reason>,
     /// The alarms and the robots in trouble, as the history has them.
     pub(super) alarms: Vec<Reason>,
     pub(super) troubled: FxHashMap<Arc<str>, RobotState>,
@@ -165,6 +167,7 @@ impl Engine {
             next_snapshot: Some(time.real),
             shown_jobs: None,
             damage,
+            vehicle_alarms: Vec::new(),
             alarms: Vec::new(),
             troubled: FxHashMap::default(),
         })

@@ -60,6 +60,13 @@ impl Engine {
                 let result = self.fleet.set_charge(&robot, percent).err().filter(|_| is_known);
                 output.complaints.extend(result.map(|reason| ("batteries", reason)));
             }
+            Report::Vehicle { robot, factsheet, state } => {
+                let own = self.first_site.robots.get(&*robot).copied().unwrap_or_default();
+                let profile = factsheet.profile(self.fleet.settings().limits, |it| own.over(it));
+                let result = self.fleet.report_vehicle(&robot, profile, state);
+                output.complaints.extend(result.err().map(|reason| ("vehicles", reason)));
+            }
+            Report::VehicleAlarms(alarms) => self.vehicle_alarms = alarms,
             Report::Dock { robot, state } => self.fleet.report_dock(&robot, state),
             Report::Door { door, state } => {
                 let result = self.fleet.report_door(&door, state);
@@ -153,7 +160,9 @@ impl Engine {
     }
 
     fn instruct_robots(&mut self, output: &mut Output) {
-        output.drives.extend(self.drives.due(&self.fleet, self.pulse));
+        for id in self.drives.due(&self.fleet, self.pulse) {
+            output.instruct(id, &self.fleet);
+        }
         let forecast = self.plans.start_plan(&mut self.fleet, self.time.real);
         output.effects.extend(forecast.map(|forecast| Effect::Forecast(forecast.into())));
         output.releases = self.plans.releases(&mut self.fleet, self.pulse);
@@ -250,6 +259,7 @@ impl Engine {
             inside.take(MOST_NAMED).map(|it| Reason::RobotInClosedZone(Arc::clone(&it.name)));
         snapshot.alarms = alarms
             .chain(self.floors.alarms())
+            .chain(self.vehicle_alarms.iter().cloned())
             .chain(limits)
             .chain(inside)
             .chain(snapshot.doors.iter().filter_map(|door| door.fault.clone()))

@@ -13,6 +13,7 @@ mod robot;
 mod settings;
 pub mod site;
 mod state;
+mod vehicle;
 
 pub use drive::{Drive, DrivePoint};
 pub use equipment::{Dock, DockCommand, DockRequest, DockState, DoorRequest, DoorState};
@@ -24,3 +25,6 @@ pub use reason::{Reason, WrittenReason};
 pub use robot::{Flow, Limits, Pose, RobotId, angle_between, yaw_toward};
 pub use settings::{BadSetting, FleetSettings, LATENESS, deaf_time};
 pub use state::{JobState, MapLayer, RobotMode, RobotState};
+pub use vehicle::{
+    Action, BODY_SHARE, Factsheet, Instruction, Order, VehicleProfile, VehicleState, Work,
+};

@@ -214,6 +214,30 @@ pub enum Reason {
     TooLowToReachCharger,
     #[error("it does not report its charge, so it gets no job")]
     NoCharge,
+    #[error("its next release waits to be stored")]
+    ReleaseNotStored,
+    #[error("it has lost or refused its order, and gets another once it stands")]
+    OrderDropped,
+    #[error("it has yet to confirm that it has dropped its order")]
+    StopUnconfirmed,
+    #[error("it is in the mode {0}, and takes no orders")]
+    NotAutomatic(String),
+    #[error("its emergency stop is on")]
+    EmergencyStop,
+    #[error("it has been paused on the vehicle")]
+    PausedOnVehicle,
+    #[error("it has a fatal error")]
+    FatalError,
+    #[error("it does not know where it is")]
+    NotLocalised,
+    #[error("it is on the map {0:?}, and the fleet is on {1:?}")]
+    OnOtherMap(String, String),
+    #[error("it is bound to lines on the floor, and cannot drive the planner's")]
+    LineGuided,
+    #[error("it is too large: by its factsheet, the fleet's radius must be {0:.2} m or more")]
+    TooLarge(f64),
+    #[error("it reports {0:?}")]
+    VehicleError(String),
 
     // A job's status.
     #[error("it is refused: {0}")]
@@ -250,6 +274,14 @@ pub enum Reason {
     StationGone(usize, String),
     #[error("it waits to be let go")]
     WaitsToBeLetGo,
+    #[error("it waits for its vehicle's action to finish")]
+    AwaitsAction,
+    #[error(
+        "the action of {0:?} has failed with {1:?}: continue the job to try again, or cancel it"
+    )]
+    ActionFailed(String, String),
+    #[error("stop {0} has a dock, and vehicles do not dock")]
+    VehicleCannotDock(usize),
     #[error("its robot is {0}: {1}")]
     RobotInTrouble(RobotState, Box<Self>),
     #[error("{0:?} was lost with the load: continue the job once it is back, or cancel it")]
@@ -320,6 +352,10 @@ pub enum Reason {
         "robots have to wait for chargers: there are too few in use for this load, so fewer jobs get done"
     )]
     TooFewChargers,
+    #[error("there is no link to the vehicles' broker: {0}")]
+    BrokerDown(String),
+    #[error("the vehicle {0:?} is refused: {1}")]
+    VehicleRefused(String, Box<Self>),
     #[error("{0}")]
     FloorDoubt(String),
 }

@@ -3,7 +3,12 @@
 use std::f64::consts::PI;
 
 use crate::model::floor::Floor;
-use crate::model::{FleetSettings, deaf_time};
+use crate::model::{FleetSettings, VehicleProfile, deaf_time};
+
+/// A vehicle's release lies this many of its report periods further ahead, as its claim shrinks to the earlier of two
+/// poses. It is lost that many periods later, too.
+const LEAD_PERIODS: f64 = 2.0;
+const SILENT_PERIODS: f64 = 3.0;
 
 /// One robot's margins, in metres and seconds.
 #[derive(Clone, Copy, Debug)]
@@ -37,10 +42,18 @@ pub struct Margins {
 }
 
 impl Margins {
-    pub(super) fn new(floor: &Floor, settings: &FleetSettings, robot: &str) -> Self {
-        let (radius, cell, limits) = (floor.radius(), floor.cell_size(), settings.limits_of(robot));
+    pub(super) fn new(
+        floor: &Floor,
+        settings: &FleetSettings,
+        robot: &str,
+        vehicle: Option<VehicleProfile>,
+    ) -> Self {
+        let (radius, cell) = (floor.radius(), floor.cell_size());
+        let (limits, period) =
+            vehicle.map_or((settings.limits_of(robot), 0.0), |it| (it.limits, it.report_period));
+        let lead = settings.release_lead + LEAD_PERIODS * period;
         let reached = cell - floor.spacing();
-        let lookahead = limits.braking_distance() + limits.max_speed * settings.release_lead;
+        let lookahead = limits.braking_distance() + limits.max_speed * lead;
         let braking_time = limits.max_speed / limits.max_acceleration;
         Self {
             radius,
@@ -55,7 +68,7 @@ impl Margins {
             deaf_time: deaf_time(settings.planner_timeout),
             braking_time,
             settle_time: settings.settle_time,
-            pose_timeout: settings.pose_timeout,
+            pose_timeout: settings.pose_timeout + SILENT_PERIODS * period,
             max_speed: limits.max_speed,
         }
     }

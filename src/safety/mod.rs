@@ -11,6 +11,7 @@
 //! | [`Safety::tick`], [`Safety::set_floor`] | The time and the map |
 //! | [`Safety::report_pose`], [`Safety::report_bad_pose`] | A raw pose, which may be late, repeated or false |
 //! | [`Safety::report_door`], [`Safety::report_dock`] | What a door, or a robot that docks, says of itself |
+//! | [`Safety::report_vehicle`], [`Safety::report_stop`] | That a robot is a vehicle, and that it has dropped its orders |
 //! | [`Safety::expect`], [`Safety::expect_dock`], [`Safety::report_stored`], [`Safety::report_stored_dock`] | What the store held at the start, and what it holds now |
 //!
 //! | Requests, which may ask for anything | |
@@ -18,7 +19,7 @@
 //! | [`Safety::enrol`], [`Safety::remove`] | Give a name a number. Drop a robot once it is silent |
 //! | [`Safety::halt`], [`Safety::settle`], [`Safety::start`] | The stop protocol, from one line to the next |
 //! | [`Safety::extend`], [`Safety::round`] | Release a leg, or an arc |
-//! | [`Safety::seal_drive`], [`Safety::seal_plan`], [`Safety::confirm_plan`], [`Safety::seal_releases`] | Make the messages |
+//! | [`Safety::seal_drive`], [`Safety::seal_order`], [`Safety::seal_plan`], [`Safety::confirm_plan`], [`Safety::seal_releases`] | Make the messages |
 //! | [`Safety::claim_dock`], [`Safety::undock`] | Leave a robot to drive a stretch by itself, and call it back |
 //! | [`Safety::seal_door_requests`], [`Safety::seal_dock_requests`] | Make the messages to doors, and to robots that dock |
 //! | [`Safety::record`] | Say what a restart has to know |
@@ -35,6 +36,7 @@ mod release;
 mod requests;
 mod tracked;
 mod tracking;
+mod vehicles;
 
 use std::sync::Arc;
 
@@ -49,7 +51,9 @@ pub use requests::Refusal;
 pub use tracked::{Hazard, Notice, TrackedRobot, Whereabouts};
 
 use crate::model::floor::{Capsule, Floor, Point, Segment, SpatialHash};
-use crate::model::{Fix, FleetSettings, MAX_ROBOTS, Reason, RobotId, check_name, check_numbers};
+use crate::model::{
+    Factsheet, Fix, FleetSettings, MAX_ROBOTS, Reason, RobotId, check_name, check_numbers,
+};
 
 /// The claims of a fleet, and all that may change one.
 pub struct Safety {
@@ -121,7 +125,8 @@ impl Safety {
         self.floor = floor;
         for id in 0..self.robots.len() {
             let Some(robot) = &mut self.robots[id] else { continue };
-            robot.set_margins(Margins::new(&self.floor, &self.settings, robot.name()));
+            let profile = robot.vehicle.as_ref().map(|it| it.profile);
+            robot.set_margins(Margins::new(&self.floor, &self.settings, robot.name(), profile));
             let is_hit = |leg: Segment| leg.0 != leg.1 && !self.floor.leads_clear(leg.0, leg.1);
             if robot.line().is_some_and(|line| line.release().any(is_hit)) {
                 self.halt_for(id, Hazard::Map);
@@ -144,7 +149,7 @@ impl Safety {
         }
         let id = self.free_ids.pop().unwrap_or(self.robots.len());
         self.robots.resize_with(self.robots.len().max(id + 1), || None);
-        let margins = Margins::new(&self.floor, &self.settings, name);
+        let margins = Margins::new(&self.floor, &self.settings, name, None);
         let robot = self.robots[id].insert(TrackedRobot::new(name, margins, self.numbered));
         self.ids.insert(Arc::clone(robot.name()), id);
         Ok(id)
@@ -152,6 +157,9 @@ impl Safety {
 
     /// Takes what is known at the start of a robot that may be driving an earlier planner's release.
     pub fn expect(&mut self, id: RobotId, whereabouts: Whereabouts) {
+        if let (Whereabouts::Vehicle { .. }, None) = (&whereabouts, self.claim(id)) {
+            self.report_vehicle(id, Factsheet::default().profile(self.settings.limits, |it| it));
+        }
         let Some(Some(robot)) = self.robots.get_mut(id) else { return };
         robot.expect(whereabouts, self.now);
         self.awaited = self.awaited.or(robot.is_awaited(true).then_some(id));
@@ -191,8 +199,13 @@ impl Safety {
 
     /// Takes what the store holds of a robot, once a write has certainly succeeded or certainly failed.
     pub fn report_stored(&mut self, name: &str, stored: Option<&Whereabouts>) {
-        if let Some(id) = self.find(name) {
-            self.robot_mut(id).is_claim_stored = matches!(stored, Some(Whereabouts::Lost { .. }));
+        let Some(robot) = self.find(name).map(|id| self.robot_mut(id)) else { return };
+        robot.is_claim_stored = matches!(stored, Some(Whereabouts::Lost { .. }));
+        if let Some(vehicle) = &mut robot.vehicle {
+            vehicle.stored_to = match stored {
+                Some(&Whereabouts::Vehicle { released, .. }) => released,
+                _ => 0,
+            };
         }
     }
 

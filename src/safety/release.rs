@@ -30,7 +30,7 @@ impl<T> Deref for Sealed<T> {
 
 impl Safety {
     /// A robot's name and its drive. From `draft` come the horizon, the headings, the speed limits, and
-    /// whether the robot is to stop though it has a line.
+    /// whether the robot is to stop though it has a line. What the store does not hold of a vehicle's line is horizon.
     pub fn seal_drive(&self, id: RobotId, mut draft: Drive) -> Option<Sealed<(Arc<str>, Drive)>> {
         let robot = self.get(id)?;
         let mut drafted = std::mem::take(&mut draft.released).into_iter();
@@ -40,6 +40,10 @@ impl Safety {
             let ReleasedPoint { at, corner_radius, .. } = point;
             DrivePoint { sequence: point.number(), at, yaw, max_speed, corner_radius }
         }));
+        if let Some(stored) = robot.stored_end() {
+            let count = draft.released.partition_point(|point| point.sequence <= stored);
+            draft.horizon.splice(..0, draft.released.drain(count..));
+        }
         draft.stop |= self.must_stop(id);
         Some(Sealed((Arc::clone(robot.name()), draft)))
     }

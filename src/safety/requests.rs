@@ -70,6 +70,7 @@ impl Safety {
         }
         let robot = self.robot_mut(id);
         (robot.claim, robot.phase) = (Some(claim), Phase::Stopped);
+        robot.claim_overhang();
         self.reindex(id);
         true
     }
@@ -78,7 +79,8 @@ impl Safety {
     /// is not where the robot stands or very near, if its number is not new, or as [`Self::may_grow`].
     pub fn start(&mut self, id: RobotId, first: ReleasedPoint) -> Result<(), Refusal> {
         self.may_grow(id)?;
-        let robot = self.get(id).filter(|robot| matches!(robot.phase, Phase::Stopped));
+        let robot =
+            self.get(id).filter(|it| matches!(it.phase, Phase::Stopped) && it.overhang() == 0.0);
         let old = robot.and_then(TrackedRobot::claim).ok_or(Refusal::Invalid)?;
         let offset = (first.at - old.start()).norm();
         let is_near = offset <= LARGEST_OFFSET * self.floor.radius() + ROUNDING;
@@ -94,6 +96,7 @@ impl Safety {
         let tracker = Tracker::new(first.sequence, self.now);
         let robot = self.robot_mut(id);
         (robot.claim, robot.phase) = (Some(claim), Phase::Driving(tracker));
+        robot.vehicle.iter_mut().for_each(|vehicle| vehicle.confirmed_since = None);
         robot.grant.offer(first);
         self.reindex(id);
         Ok(())
@@ -108,7 +111,11 @@ impl Safety {
         clearance: f64,
     ) -> Result<(), Refusal> {
         let old = self.growing(id)?;
-        if !old.can_lead_to(to) || to.sequence >= MOST_WAYPOINTS {
+        // A vehicle drives from one whole waypoint to the next.
+        if to.part > 0 && self.is_vehicle(id)
+            || !old.can_lead_to(to)
+            || to.sequence >= MOST_WAYPOINTS
+        {
             return Err(Refusal::Invalid);
         }
         self.admits(id, &[to.at], clearance)?;
@@ -144,6 +151,9 @@ impl Safety {
     /// clear as a leg has to be. Says whether a smaller radius would gain nothing.
     pub fn round(&mut self, id: RobotId, radius: f64, clearance: f64) -> bool {
         let (floor, Ok(claim)) = (&self.floor, self.growing(id)) else { return true };
+        if self.is_vehicle(id) {
+            return true;
+        }
         let widest = claim.widened(radius.min(WIDEST_ARC * floor.radius()));
         let (Some(bend), Some(leg)) = (widest, claim.legs().last()) else { return true };
         let length = if claim.end().part > 0 { floor.cell_size() } else { leg.length() };
@@ -206,6 +216,7 @@ impl Safety {
         }
         let since = match robot.phase {
             Phase::Driving(_) => return false,
+            Phase::Stopping(_) if robot.is_vehicle() => return robot.has_proved_stop(),
             Phase::Stopping(since) if margins.settle_time > 0.0 => since,
             Phase::Stopping(_) | Phase::Stopped => return true,
         };

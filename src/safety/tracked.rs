@@ -8,6 +8,7 @@ use super::margins::Margins;
 use super::plan_grant::PlanGrant;
 use super::pose_filter::{PoseFilter, PosePair};
 use super::tracking::{Tracker, Tracking, project};
+use super::vehicles::TrackedVehicle;
 use crate::model::floor::{Capsule, Point, Segment};
 use crate::model::{Cadence, Dock, Fix, Pose};
 
@@ -38,6 +39,14 @@ pub enum Whereabouts {
         at: Point,
         /// Empty if the robot comes from a state file, which has no claims.
         claim: Vec<Capsule>,
+    },
+    /// The robot is a vehicle, which may drive its claim at any later time. The fleet keeps clear of that.
+    Vehicle {
+        /// Where it has certainly got to.
+        at: Point,
+        claim: Vec<Capsule>,
+        /// The drive's number of the claim's last point. A restart needs none, and reads 0.
+        released: u64,
     },
 }
 
@@ -95,6 +104,7 @@ pub struct TrackedRobot {
     pub(super) claim: Option<Claim>,
     pub(super) grant: PlanGrant,
     pub(super) dock: Option<DockClaim>,
+    pub(super) vehicle: Option<TrackedVehicle>,
     /// The number of the last waypoint, until there is a claim.
     numbered: u64,
     /// What was known at the start, until the robot has been located.
@@ -119,6 +129,7 @@ impl TrackedRobot {
             claim: None,
             grant: PlanGrant::new(numbered),
             dock: None,
+            vehicle: None,
             numbered,
             expected: None,
             rest: None,
@@ -188,7 +199,7 @@ impl TrackedRobot {
             Some(Whereabouts::NeverSeen) => {
                 is_early || self.filter.as_ref().is_some_and(PoseFilter::is_usable)
             }
-            Some(Whereabouts::Lost { .. }) | None => false,
+            Some(Whereabouts::Lost { .. } | Whereabouts::Vehicle { .. }) | None => false,
         }
     }
 
@@ -215,10 +226,11 @@ impl TrackedRobot {
         match &whereabouts {
             Whereabouts::NeverSeen => {}
             Whereabouts::OnFloor { rest } => self.rest = *rest,
-            Whereabouts::Lost { at, claim: stored } => {
+            Whereabouts::Lost { at, claim: stored }
+            | Whereabouts::Vehicle { at, claim: stored, .. } => {
                 let claim = self.claim.insert(Claim::at(ReleasedPoint::new(self.numbered, *at)));
                 claim.remnants.clone_from(stored);
-                (self.phase, self.is_claim_stored) = (Phase::Stopping(now), true);
+                (self.phase, self.is_claim_stored) = (Phase::Stopping(now), !self.is_vehicle());
             }
         }
         self.expected = Some(whereabouts);
@@ -322,13 +334,18 @@ impl TrackedRobot {
     }
 
     pub(super) fn record(&mut self, now: f64) -> Whereabouts {
+        let areas = |claim: &Claim| claim.areas().chain(claim.trail_areas()).collect();
         let whereabouts = match (&self.expected, self.claim.as_ref().zip(self.pose())) {
             (Some(Whereabouts::NeverSeen), _) if self.is_awaited(false) => {
                 Whereabouts::OnFloor { rest: None }
             }
             (Some(expected), _) => expected.clone(),
+            (None, Some((claim, _))) if self.is_vehicle() => {
+                let (at, released) = (claim.start(), claim.end().number());
+                Whereabouts::Vehicle { at, claim: areas(claim), released }
+            }
             (None, Some((claim, Pose { at, .. }))) if !self.is_leaving && self.is_lost(now) => {
-                Whereabouts::Lost { at, claim: claim.areas().chain(claim.trail_areas()).collect() }
+                Whereabouts::Lost { at, claim: areas(claim) }
             }
             (None, Some(_)) if !self.is_leaving => Whereabouts::OnFloor { rest: self.rest },
             (None, _) => Whereabouts::NeverSeen,

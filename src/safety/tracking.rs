@@ -48,6 +48,11 @@ impl Tracker {
         Self { began: now, first, proven: now, astray_since: None }
     }
 
+    /// The number of the line's first point.
+    pub fn first(&self) -> u64 {
+        self.first
+    }
+
     /// Shrinks a claim as far as a pair of poses allows. With `is_inferred`, the poses are AMCL's.
     pub fn follow(
         &mut self,

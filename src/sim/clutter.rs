@@ -74,8 +74,14 @@ impl Clutter {
         };
         let shape =
             Block { pose: map.pose() * Isometry2::new(centre * pixel, 0.0), half: half * pixel };
-        let would_hit =
-            |it: &Member| matches!(&it.body, Body::Real(robot) if robot.base.is_upon(&shape));
+        let would_hit = |it: &Member| match &it.body {
+            Body::Real(robot) => robot.base.is_upon(&shape),
+            Body::Vehicle(vehicle) => {
+                let line = vehicle.braking_line();
+                shape.distance_to(line.0) <= radius + line.length()
+            }
+            _ => false,
+        };
         // On a dock's stretch only a robot's own sensors guard it, and the simulated ones do not look back.
         let is_at_dock = world
             .equipment
@@ -110,12 +116,17 @@ impl Clutter {
         let now = world.now();
         let has_crossings = self.bare.longest_crossing() > 0.0;
         for (index, member) in world.members.iter().enumerate().filter(|_| has_crossings) {
-            let Body::Real(robot) = &member.body else { continue };
-            let mut way =
-                robot.released().iter().map(|it| it.at).chain([robot.pose().at, robot.last_sent]);
             let is_near =
                 |at| self.items.iter().any(|it| it.shape.distance_to(at) <= self.bare.cell_size());
-            if way.any(is_near) {
+            let is_affected = match &member.body {
+                Body::Real(robot) => {
+                    let way = robot.released().iter().map(|it| it.at);
+                    way.chain([robot.pose().at, robot.last_sent]).any(is_near)
+                }
+                Body::Vehicle(vehicle) => vehicle.way().any(is_near),
+                _ => false,
+            };
+            if is_affected {
                 world.judge.rules.excuse(index, now);
             }
         }

@@ -3,6 +3,7 @@
 use strum::{Display, EnumString, VariantNames};
 
 use super::brakes::Brakes;
+use crate::model::BODY_SHARE;
 
 /// What the robots and their links are like.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Display, EnumString, VariantNames)]
@@ -22,7 +23,7 @@ impl Conditions {
     /// The radius of a robot's body. The planner's radius has to cover a real robot's errors too, which
     /// get a fifth of it.
     pub fn body_radius(self, radius: f64) -> f64 {
-        if self == Self::Ideal { radius } else { 0.8 * radius }
+        if self == Self::Ideal { radius } else { BODY_SHARE * radius }
     }
 }
 
@@ -36,6 +37,8 @@ pub struct Setup {
     pub ignores_releases: bool,
     /// Whether starts and goals lie anywhere on the floor, and not on the centres of cells.
     pub is_off_grid: bool,
+    /// How many of the robots are VDA 5050 vehicles. They are the first.
+    pub vehicles: usize,
     /// The seed of everything that is random.
     pub seed: u64,
 }

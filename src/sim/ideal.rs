@@ -109,6 +109,11 @@ impl IdealRobot {
         self.limits
     }
 
+    /// The number of the last point that the robot has passed.
+    pub(super) fn reached(&self) -> u64 {
+        self.reached
+    }
+
     /// The robot's speed, in metres a second.
     pub fn speed(&self) -> f64 {
         self.speed

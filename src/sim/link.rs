@@ -36,6 +36,8 @@ pub enum Delivery {
     Timely,
     /// The last message comes in the end, however late.
     Latched,
+    /// A message comes in its turn or not at all, as through a broker. It may sit out a whole outage.
+    Ordered,
 }
 
 /// The messages that are on their way.
@@ -54,13 +56,20 @@ impl<T: Clone> Link<T> {
         let is_lost = now < quality.down_until || random.random_bool(quality.loss);
         let mut arrival = now + random.random_range(0.002..0.03);
         if random.random_bool(quality.lateness) {
-            let most = if self.delivery == Delivery::Timely { 0.9 * LATENESS } else { 5.0 };
+            let most = match self.delivery {
+                Delivery::Timely => 0.9 * LATENESS,
+                Delivery::Ordered => 2.0,
+                Delivery::Anyhow | Delivery::Latched => 5.0,
+            };
             arrival += random.random_range(0.0..most);
         }
         match self.delivery {
             Delivery::Latched if is_lost => {
                 self.queue.retain(|&(arrival, _)| arrival < now + 0.1);
                 arrival = arrival.max(quality.down_until) + random.random_range(0.1..0.5);
+            }
+            Delivery::Ordered if now < quality.down_until && random.random_bool(0.5) => {
+                arrival = arrival.max(quality.down_until);
             }
             _ if is_lost => return,
             _ => {}

@@ -23,6 +23,7 @@ mod storms;
 mod supervisor;
 mod time;
 mod unhindered;
+mod vehicle;
 mod warehouse;
 mod workload;
 mod world;
@@ -39,6 +40,7 @@ pub use real::{Protocol, RealRobot};
 pub use run::{BatteryFigures, JobFigures, SimulationRun, Summary};
 pub use time::TICK;
 pub use unhindered::goals_without_traffic;
+pub use vehicle::SimulatedVehicle;
 pub use warehouse::{warehouse, warehouse_site};
 pub use workload::{
     Assignment, GoalSource, JobSource, NoRoom, NoStations, Orders, RandomOrders, ShownGoal,

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use super::localiser::Reading;
 use super::time::EPOCH;
+use super::vehicle::{INTERFACE, MAP_ID};
+use crate::adapters::vda5050::{self, Vehicles};
 use crate::engine::{Command, Config, ConflictReport, Engine, Reply, Report, Snapshot, Time};
 use crate::locate::{BadPose, Locator, LocatorSettings, PoseSource, StampClock};
 use crate::model::{DockRequest, DoorRequest, Drive, Fix, Reason, Releases, TimedPlan};
@@ -35,6 +37,9 @@ pub struct SimulatedPlanner {
     pub(super) outbox: Vec<Sent>,
     pub(super) door_requests: Vec<DoorRequest>,
     pub(super) dock_requests: Vec<DockRequest>,
+    /// The adapter for vehicles, and what it has published, each with the time.
+    vehicles: Vehicles,
+    pub(super) to_vehicles: Vec<(f64, vda5050::Message)>,
     pub(super) locator: Locator,
     clock: StampClock,
 }
@@ -59,6 +64,8 @@ impl SimulatedPlanner {
             outbox: Vec::new(),
             door_requests: Vec::new(),
             dock_requests: Vec::new(),
+            vehicles: Vehicles::new(INTERFACE, MAP_ID, time.unix),
+            to_vehicles: Vec::new(),
             locator: Locator::new(locating),
             clock: StampClock::default(),
         })
@@ -110,6 +117,17 @@ impl SimulatedPlanner {
         }
     }
 
+    /// Takes what has come from the vehicles.
+    pub(super) fn take_messages(&mut self, messages: &[vda5050::Message]) {
+        let now = self.uptime();
+        for message in messages {
+            log::trace!("{}: {}", message.topic, String::from_utf8_lossy(&message.payload));
+            self.vehicles.hear(message, now);
+        }
+        self.vehicles.reports(now).into_iter().for_each(|report| self.runtime.report(report));
+        self.runtime.report(Report::VehicleAlarms(self.vehicles.alarms().collect()));
+    }
+
     /// Runs one step, and publishes what comes of it.
     pub(super) fn step(&mut self, now: f64) {
         self.set_clock(now);
@@ -124,6 +142,10 @@ impl SimulatedPlanner {
             .chain(output.releases.map(Message::Releases));
         let time = self.runtime.executor.busy_until();
         self.outbox.extend(messages.map(|message| Sent { time, message }));
+        for message in self.vehicles.speak(&output.orders, (self.uptime(), EPOCH + now)) {
+            log::trace!("{}: {}", message.topic, String::from_utf8_lossy(&message.payload));
+            self.to_vehicles.push((time, message));
+        }
         self.door_requests.extend(output.doors.iter().flat_map(|it| it.iter().cloned()));
         self.dock_requests.extend(output.docks.iter().flat_map(|it| it.iter().cloned()));
         self.snapshots.extend(output.snapshot);

@@ -7,6 +7,7 @@ use super::conditions::{Conditions, Setup};
 use super::ideal::IdealRobot;
 use super::link::LinkQuality;
 use super::real::{Protocol, RealRobot};
+use super::vehicle::SimulatedVehicle;
 use super::workload::{Tasks, robot_name, scatter};
 use super::world::{Body, World};
 use crate::locate::PoseSource;
@@ -31,6 +32,10 @@ impl RobotFactory {
             }
         };
         Self { setup, source, random }
+    }
+
+    pub fn has_vehicles(&self) -> bool {
+        self.setup.vehicles > 0
     }
 
     /// Puts the robots of `tasks` into an empty world. Under hostile conditions they always start off the grid.
@@ -58,6 +63,13 @@ impl RobotFactory {
         let name = robot_name(robot);
         let limits = world.settings().limits_of(&name);
         let mut body = match self.setup.conditions {
+            conditions if robot < self.setup.vehicles => {
+                let build = (limits, world.floor().radius());
+                Body::Vehicle(
+                    SimulatedVehicle::new(&name, pose, build, conditions, self.random.random())
+                        .into(),
+                )
+            }
             Conditions::Ideal if self.setup.ignores_releases => {
                 Body::Punctual(IdealRobot::new(pose, limits))
             }

@@ -19,10 +19,10 @@ use super::world::{Body, Member, World};
 use crate::engine::{Command, Completion};
 use crate::locate::PoseSource;
 use crate::model::floor::{Occupancy, Point, Segment};
-use crate::model::{DrivePoint, Goal};
+use crate::model::{DrivePoint, Goal, Pose};
 use crate::planning::SearchResult;
 use crate::runtime::WorkTime;
-use crate::safety::Whereabouts;
+use crate::safety::{Claim, Whereabouts};
 
 /// The seconds that a storm lasts.
 const STORM: f64 = 240.0;
@@ -42,7 +42,12 @@ enum Mishap {
     /// A robot stands for seconds, or for minutes.
     Delay,
     Breakdown,
+    /// A follower is restarted, or a vehicle reboots.
     FollowerRestart,
+    /// A vehicle is switched to manual, or its actions fail. The broker of all vehicles restarts.
+    Manual,
+    FailingActions,
+    BrokerRestart,
     NewGoal,
     SharedGoal,
     /// A robot has no goal for a while, or one that is anywhere at all.
@@ -85,6 +90,9 @@ const ROBOT_MISHAPS: [(Mishap, f64, f64); 16] = [
     (Mishap::Supervisor(Intervention::OutOfService), 1500.0, 120.0),
     (Mishap::Supervisor(Intervention::Hurry), 300.0, 1.0),
 ];
+const VEHICLE_MISHAPS: [(Mishap, f64, f64); 2] =
+    [(Mishap::Manual, 600.0, 40.0), (Mishap::FailingActions, 600.0, 30.0)];
+const BROKER_MISHAPS: [(Mishap, f64, f64); 1] = [(Mishap::BrokerRestart, 300.0, 15.0)];
 const FLOOR_MISHAPS: [(Mishap, f64, f64); 4] = [
     (Mishap::Clutter(ClutterKind::Pallet), 20.0, 40.0),
     (Mishap::Clutter(ClutterKind::Zone), 20.0, 20.0),
@@ -157,10 +165,13 @@ impl Storms {
         }
         self.equipment.befall(world, storm_until, &mut self.random);
         let floors = (robots as f64).clamp(12.0, LARGEST_FLEET) / 12.0;
+        let has_vehicles = self.factory.has_vehicles();
         let kinds = [
             (&ROBOT_MISHAPS[..], robots as f64),
             (&FLOOR_MISHAPS, floors),
             (&PLANNER_MISHAPS, 1.0),
+            (if has_vehicles { &VEHICLE_MISHAPS } else { &[] }, robots as f64),
+            (if has_vehicles { &BROKER_MISHAPS } else { &[] }, 1.0),
         ];
         for (mishaps, count) in kinds {
             for &(mishap, interval, longest) in mishaps {
@@ -188,11 +199,7 @@ impl Storms {
     fn calm(&mut self, world: &mut World, workload: &mut Workload) {
         let now = world.now();
         self.remedy(world, workload, f64::INFINITY);
-        for member in &mut world.members {
-            if let Body::Real(robot) = &mut member.body {
-                robot.recover(now);
-            }
-        }
+        world.members.iter_mut().for_each(|member| member.body.recover(now));
         world.judge.progress.calm_since.get_or_insert(now);
     }
 
@@ -211,16 +218,20 @@ impl Storms {
         }
         excuse_stops(world, mishap, index, until);
         let (now, other) = (world.now(), self.random.random_range(0..world.members.len()));
-        let Body::Real(robot) = &mut world.members[index].body else { return };
-        let (at, executor) = (robot.pose().at, &mut world.planner.runtime.executor);
+        let body = &mut world.members[index].body;
+        let Some((Pose { at, .. }, _)) = body.motion() else { return };
+        if afflict(body, mishap, (now, until)) {
+            return;
+        }
+        let executor = &mut world.planner.runtime.executor;
         match (mishap, workload) {
-            (Mishap::Deafness, _) => robot.down.down_until = until,
-            (Muteness, _) => robot.up.down_until = until,
-            (Blackout, _) => (robot.up.down_until, robot.down.down_until) = (until, until),
-            (DeadOdometry, _) => robot.localiser.odometry_dead_until = until,
-            (DeadCorrection, _) => robot.localiser.correction_dead_until = until,
-            (Mishap::Delay | Mishap::Breakdown, _) => robot.base.brakes.hold_until(until),
-            (Mishap::FollowerRestart, _) => robot.restart_follower(now),
+            (Mishap::BrokerRestart, _) => {
+                for member in &mut world.members {
+                    if let Body::Vehicle(vehicle) = &mut member.body {
+                        vehicle.lose_broker(until);
+                    }
+                }
+            }
             (Mishap::NewGoal, Workload::Goals(goals)) => goals.assign(index),
             (Mishap::NewGoal, Workload::Jobs(jobs)) => jobs.cancel(index),
             (Mishap::SharedGoal, Workload::Goals(goals)) => {
@@ -307,14 +318,17 @@ impl Storms {
         let has_silences =
             self.factory.source != PoseSource::PoseWithCovariance && random.random_bool(0.5);
         for Member { name, body, .. } in &mut world.members {
-            let Body::Real(robot) = body else { continue };
             let row = stored.iter().find(|(stored, _)| stored == name).and_then(|it| it.1.as_ref());
             if row.is_none_or(|row| row.whereabouts == Whereabouts::NeverSeen) {
                 // The guarantee does not cover a silent robot that the store has never been able to note.
-                robot.recover(now);
-            } else if has_silences && random.random_bool(0.25) {
+                body.recover(now);
+            } else if has_silences && body.motion().is_some() && random.random_bool(0.25) {
                 let until = now + downtime + random.random_range(0.0..LONGEST_SILENCE);
-                robot.fall_silent(until, random.random_bool(0.5).then_some(now + downtime));
+                if let Body::Real(robot) = body {
+                    robot.fall_silent(until, random.random_bool(0.5).then_some(now + downtime));
+                } else {
+                    afflict(body, Mishap::Blackout, (now, until));
+                }
             }
         }
     }
@@ -400,11 +414,24 @@ impl Storms {
             line.windows(2).any(|leg| Segment(leg[0].at, leg[1].at).distance_to(pose.at) < apart)
         };
         let is_in_the_way = |member: &Member| {
-            let Body::Real(other) = &member.body else { return false };
-            let sent = fleet.find(&member.name).and_then(|id| fleet.drive(id));
-            other.base.braking_line().distance_to(pose.at) < apart
-                || is_near(other.released())
-                || sent.is_some_and(|drive| is_near(&drive.1.released))
+            let id = fleet.find(&member.name);
+            let sent = id.and_then(|id| fleet.drive(id));
+            let own = match &member.body {
+                Body::Real(other) => {
+                    other.base.braking_line().distance_to(pose.at) < apart
+                        || is_near(other.released())
+                }
+                Body::Vehicle(other) => {
+                    let mut claimed = id
+                        .and_then(|id| fleet.safety().claim(id))
+                        .into_iter()
+                        .flat_map(Claim::areas);
+                    other.braking_line().distance_to(pose.at) < apart
+                        || claimed.any(|area| area.line.distance_to(pose.at) < apart)
+                }
+                _ => return false,
+            };
+            own || sent.is_some_and(|drive| is_near(&drive.1.released))
         };
         let is_removed = fleet.find(&world.members[robot].name).is_none();
         if !is_removed || !world.is_planner_settled() || world.members.iter().any(is_in_the_way) {
@@ -427,6 +454,40 @@ impl Storms {
     }
 }
 
+/// Has a mishap befall a robot, and says whether it is one that concerns that robot alone.
+fn afflict(body: &mut Body, mishap: Mishap, (now, until): (f64, f64)) -> bool {
+    use Mishap::{
+        Blackout, DeadCorrection, DeadOdometry, Deafness, FailingActions, FollowerRestart, Manual,
+        Muteness,
+    };
+    match (mishap, body) {
+        (Mishap::Delay | Mishap::Breakdown, body) => {
+            body.brakes().into_iter().for_each(|it| it.hold_until(until))
+        }
+        (Deafness | Muteness | Blackout, body) => {
+            let (up, down) = match body {
+                Body::Real(robot) => (&mut robot.up, &mut robot.down),
+                Body::Vehicle(vehicle) => (&mut vehicle.up, &mut vehicle.down),
+                _ => return true,
+            };
+            for (link, spared_by) in [(up, Deafness), (down, Muteness)] {
+                if mishap != spared_by {
+                    link.down_until = until;
+                }
+            }
+        }
+        (DeadOdometry, Body::Real(robot)) => robot.localiser.odometry_dead_until = until,
+        (DeadCorrection, Body::Real(robot)) => robot.localiser.correction_dead_until = until,
+        (FollowerRestart, Body::Real(robot)) => robot.restart_follower(now),
+        (FollowerRestart | DeadOdometry, Body::Vehicle(vehicle)) => vehicle.reboot(until),
+        (Manual, Body::Vehicle(vehicle)) => vehicle.controller.manual_until = until,
+        (FailingActions, Body::Vehicle(vehicle)) => vehicle.controller.fails_until = until,
+        (DeadOdometry | DeadCorrection | FollowerRestart | Manual | FailingActions, _) => {}
+        _ => return false,
+    }
+    true
+}
+
 /// Tells the judge which robots a mishap may stop in a no-stopping zone. Clutter does that by itself.
 fn excuse_stops(world: &mut World, mishap: Mishap, robot: usize, until: f64) {
     use Mishap::{
@@ -442,8 +503,9 @@ fn excuse_stops(world: &mut World, mishap: Mishap, robot: usize, until: f64) {
         | Delay
         | Breakdown
         | FollowerRestart
+        | Mishap::Manual
         | Mishap::Supervisor(Intervention::Pause) => robot..robot + 1,
-        Mishap::Pause | Mishap::Restart => 0..world.members.len(),
+        Mishap::Pause | Mishap::Restart | Mishap::BrokerRestart => 0..world.members.len(),
         _ => 0..0,
     };
     robots.for_each(|robot| world.judge.rules.excuse(robot, until));

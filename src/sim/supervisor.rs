@@ -97,10 +97,12 @@ impl Supervisor {
                 // A job's robot would hold short of a dock that has been deleted, where the judge does not look.
                 let stations =
                     self.site.stations.iter().filter(|(_, it)| it.is_charger || it.dock.is_none());
-                stations.choose(random).map(|(name, &station)| {
+                stations.choose(random).map(|(name, station)| {
                     Measure::Station(
                         name.clone(),
-                        station.is_charger.then_some(Station { is_closed: true, ..station }),
+                        station
+                            .is_charger
+                            .then_some(Station { is_closed: true, ..station.clone() }),
                     )
                 })
             }
@@ -146,7 +148,7 @@ impl Supervisor {
                     closures.push(newest.site.zone(&zone.name).unwrap_or(zone));
                 }
                 Measure::Station(name, Some(station)) => {
-                    site.stations.insert(name.clone(), *station);
+                    site.stations.insert(name.clone(), station.clone());
                 }
                 Measure::Station(name, None) => _ = site.stations.remove(name),
             }

@@ -21,6 +21,7 @@ use super::localiser::Reading;
 use super::planner::{Message, Sent, SimulatedPlanner};
 use super::real::{Protocol, RealRobot, locating};
 use super::time::{EPOCH, TICK};
+use super::vehicle::SimulatedVehicle;
 use crate::engine::{Command, Config, Maps, Report};
 use crate::locate::PoseSource;
 use crate::model::floor::{Floor, FloorError, Occupancy, TrafficRules};
@@ -60,6 +61,8 @@ pub enum Body {
     Punctual(IdealRobot),
     /// The robot is driven by the follower.
     Real(Box<RealRobot>),
+    /// The robot speaks VDA 5050.
+    Vehicle(Box<SimulatedVehicle>),
     /// The robot has been taken off the floor.
     Absent,
 }
@@ -70,7 +73,17 @@ impl Body {
         match self {
             Self::Ideal(robot) | Self::Punctual(robot) => Some((robot.pose(), robot.speed())),
             Self::Real(robot) => Some((robot.pose(), robot.base.speed())),
+            Self::Vehicle(vehicle) => Some(vehicle.motion()),
             Self::Absent => None,
+        }
+    }
+
+    /// Mends whatever a storm has broken.
+    pub(super) fn recover(&mut self, now: f64) {
+        match self {
+            Self::Real(robot) => robot.recover(now),
+            Self::Vehicle(vehicle) => vehicle.recover(now),
+            _ => {}
         }
     }
 
@@ -79,6 +92,7 @@ impl Body {
         match self {
             Self::Ideal(robot) | Self::Punctual(robot) => Some(&mut robot.brakes),
             Self::Real(robot) => Some(&mut robot.base.brakes),
+            Self::Vehicle(vehicle) => Some(vehicle.brakes()),
             Self::Absent => None,
         }
     }
@@ -229,8 +243,10 @@ impl World {
             .expect("a planner starts from whatever another has stored");
         self.maps.1 = Some(now + downtime + map_delay);
         for member in &mut self.members {
-            if let Body::Real(robot) = &mut member.body {
-                robot.lose_planner(now);
+            match &mut member.body {
+                Body::Real(robot) => robot.lose_planner(now),
+                Body::Vehicle(vehicle) => vehicle.lose_planner(now),
+                _ => {}
             }
         }
     }
@@ -277,11 +293,22 @@ impl World {
             self.judge.take_snapshot(snapshot, |name| self.numbers.get(name).copied());
         }
         self.step_equipment(now + TICK);
-        for member in &mut self.members {
-            let carried = self.equipment.robots.get(&member.name);
+        let is_down = self.planner.uptime() == 0.0;
+        for (index, member) in self.members.iter_mut().enumerate() {
+            let carried = self.equipment.robots.get_mut(&member.name);
             match &mut member.body {
-                Body::Ideal(robot) | Body::Punctual(robot) => robot.step_with(carried, now, TICK),
-                Body::Real(robot) => robot.step(now, &self.in_sight, carried),
+                Body::Ideal(robot) | Body::Punctual(robot) => {
+                    robot.step_with(carried.as_deref(), now, TICK)
+                }
+                Body::Real(robot) => robot.step(now, &self.in_sight, carried.as_deref()),
+                Body::Vehicle(vehicle) => {
+                    vehicle.step(
+                        now,
+                        self.in_sight.iter().chain(&self.judge.contacts.pallets),
+                        carried,
+                    );
+                    self.judge.note_vehicle(index, is_down || vehicle.is_out_of_contact(now));
+                }
                 Body::Absent => {}
             }
         }
@@ -320,6 +347,7 @@ impl World {
                 }
             }
         }
+        let mut messages = Vec::new();
         for (index, Member { name, body, error, .. }) in self.members.iter_mut().enumerate() {
             match body {
                 Body::Ideal(robot) | Body::Punctual(robot) => {
@@ -333,9 +361,13 @@ impl World {
                     self.planner
                         .take_poses((name, index), std::iter::from_fn(|| robot.report(now)));
                 }
+                Body::Vehicle(vehicle) => {
+                    messages.extend(std::iter::from_fn(|| vehicle.report(now)))
+                }
                 Body::Absent => {}
             }
         }
+        self.planner.take_messages(&messages);
         self.equipment.reports(now).for_each(|report| self.planner.runtime.report(report));
         self.planner.step(now);
         // Floors and plans take no time, so they are handed in at once.
@@ -362,6 +394,12 @@ impl World {
     /// Puts what has been published on the real robots' links, and gives the ideal ones all that was
     /// published by the time `until`.
     fn distribute(&mut self, until: f64) {
+        for (time, message) in self.planner.to_vehicles.drain(..) {
+            let robot = message.topic.split('/').nth(3).and_then(|name| self.numbers.get(name));
+            if let Some(Body::Vehicle(vehicle)) = robot.map(|&it| &mut self.members[it].body) {
+                vehicle.hear(message, time);
+            }
+        }
         let (fleet, started) =
             (self.planner.runtime.engine().fleet(), self.now() - self.planner.uptime());
         for sent in self.planner.outbox.drain(..) {
@@ -377,6 +415,7 @@ impl World {
             for member in &mut self.members[readers.clone()] {
                 match &mut member.body {
                     Body::Real(robot) => robot.hear(&sent),
+                    Body::Vehicle(_) => {}
                     _ => is_wanted |= member.hears,
                 }
             }

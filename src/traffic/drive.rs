@@ -42,8 +42,9 @@ impl RouteEnd {
 
 impl Fleet {
     pub fn drive_version(&self, id: RobotId) -> DriveVersion {
+        let end = self.safety.claim(id).map(|claim| claim.end().number());
         DriveVersion {
-            released: self.safety.claim(id).map_or(0, |claim| claim.end().number()),
+            released: self.tracked(id).stored_end().or(end).unwrap_or(0),
             stop: self.is_held(id) || self.safety.must_stop(id),
             revised: self.roster[id].revised,
         }
@@ -55,7 +56,7 @@ impl Fleet {
         self.safety.seal_drive(id, Drive { stop: self.is_held(id), ..draft })
     }
 
-    fn draft(&self, id: RobotId) -> Option<Drive> {
+    pub(super) fn draft(&self, id: RobotId) -> Option<Drive> {
         let (line, route) = (self.safety.get(id)?.line()?, self.graph.route(id)?);
         let (robot, floor, end) = (&self.roster[id], self.graph.floor(), self.route_end(id, route));
         let (released, last) = (line.end().sequence, route.progress.number(route.last()));

@@ -182,7 +182,7 @@ impl Fleet {
     /// fleet is full.
     pub fn expect(&mut self, name: &str, whereabouts: Whereabouts) -> Result<(), Reason> {
         let id = self.enrol(name)?;
-        if matches!(whereabouts, Whereabouts::Lost { .. }) {
+        if matches!(whereabouts, Whereabouts::Lost { .. } | Whereabouts::Vehicle { .. }) {
             self.pass(id, Transition::FellSilent);
         }
         self.safety.expect(id, whereabouts);
@@ -322,7 +322,7 @@ impl Fleet {
         self.has_news = true;
     }
 
-    fn enrol(&mut self, name: &str) -> Result<RobotId, Reason> {
+    pub(super) fn enrol(&mut self, name: &str) -> Result<RobotId, Reason> {
         let id = self.safety.enrol(name)?;
         self.add(id);
         Ok(id)

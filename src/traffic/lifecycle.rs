@@ -37,6 +37,8 @@ pub enum HaltCause {
     Stalled(Stall),
     /// The robot is left to drive to a dock and back by itself.
     Docking,
+    /// The robot is a vehicle that no longer has its order, or takes none.
+    OrderDropped,
 }
 
 /// Where a robot failed to drive on.

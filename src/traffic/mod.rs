@@ -25,6 +25,7 @@ mod route;
 mod shortcut;
 mod status;
 mod suspected_obstacles;
+mod vehicles;
 mod wait;
 mod wait_for_graph;
 mod waiting;

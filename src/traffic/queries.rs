@@ -108,6 +108,7 @@ impl Fleet {
         matches!(life, Lifecycle::Stranded { .. })
             || matches!(life.cause(), Some(HaltCause::Stalled(_)))
             || self.is_stuck_at_dock(id)
+            || self.roster[id].is_hindered()
     }
 
     /// Whether the floor, or a robot in trouble, leaves a robot no way to its goal.
@@ -222,6 +223,7 @@ impl Fleet {
         robot.held_until == Some(f64::INFINITY)
             || robot.is_paused()
             || robot.docking.waits_for_room
+            || robot.is_hindered()
             || robot.life != Lifecycle::Routed
                 && robot.life.is_obstacle(self.now, self.margins(id).stopping_time() + GRACE_TIME)
     }

@@ -34,6 +34,10 @@ impl Fleet {
             let is_due = self.now >= robot.next_placing;
             let mut settles = || self.safety.may_grow(id).is_ok() && self.safety.settle(id);
             let has_settled = match robot.life {
+                _ if robot.is_hindered() => {
+                    settles();
+                    continue;
+                }
                 Lifecycle::Stopping { .. } if settles() => true,
                 Lifecycle::Stopping { cause: HaltCause::Joined, .. } if is_due => false,
                 Lifecycle::Stranded { .. } if is_due && settles() => true,

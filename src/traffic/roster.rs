@@ -11,7 +11,7 @@ use super::route::Dwell;
 use super::wait::Wait;
 use crate::mapf::Cell;
 use crate::model::floor::{GoalPlace, Point};
-use crate::model::{Limits, Reason, RobotId, RobotMode};
+use crate::model::{Limits, Reason, RobotId, RobotMode, VehicleState, Work};
 
 pub struct FleetRobot {
     pub name: Arc<str>,
@@ -55,6 +55,9 @@ pub struct FleetRobot {
     pub charge: Option<(f64, f64)>,
     /// What the robot's status says of its charging.
     pub charging: Option<Reason>,
+    /// If the robot is a vehicle: what it has last said of itself, and what it is to do where it stands.
+    pub vehicle: VehicleState,
+    pub work: Work,
 }
 
 impl FleetRobot {
@@ -74,6 +77,11 @@ impl FleetRobot {
 
     pub fn is_paused(&self) -> bool {
         self.mode == RobotMode::Paused
+    }
+
+    /// Whether the robot is a vehicle that takes no orders.
+    pub fn is_hindered(&self) -> bool {
+        self.vehicle.hindrance.is_some()
     }
 
     /// The heading that the robot's goal asks for.
@@ -156,6 +164,8 @@ impl Roster {
             docking: Docking::default(),
             charge: None,
             charging: None,
+            vehicle: VehicleState::default(),
+            work: Work::default(),
         });
         self.revise(id);
     }

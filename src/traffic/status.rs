@@ -86,7 +86,9 @@ impl Fleet {
             state,
             mode: robot.mode,
             charge: self.charge(id),
-            reasons: reason.into_iter().chain(others.into_iter().flatten()).collect(),
+            reasons: (reason.into_iter().chain(others.into_iter().flatten()))
+                .chain(robot.vehicle.errors.iter().cloned())
+                .collect(),
             waits_for: waits_for.map(|other| Arc::clone(self.tracked(other).name())),
             goal: robot.stop.as_ref().map(|it| &it.stop).or(self.goal(id)).cloned(),
             reached: self.graph.route(id).map_or(0, |route| route.progress.reached()),
@@ -97,8 +99,11 @@ impl Fleet {
         let robot = &self.roster[id];
         let has_aim = robot.goal.is_some() || robot.has_job();
         let unplaced = if has_aim { RobotState::Pending } else { RobotState::Idle };
-        let trouble =
-            self.trouble(id).or_else(|| self.explain_docking(id)).or_else(|| self.rejection(id));
+        let of_vehicle = self.vehicle_trouble(id).filter(|_| !self.is_lost(id));
+        let trouble = of_vehicle
+            .or_else(|| self.trouble(id))
+            .or_else(|| self.explain_docking(id))
+            .or_else(|| self.rejection(id));
         trouble.unwrap_or_else(|| match self.graph.route(id) {
             Some(route) => self.progress(id, route),
             None if !self.has_map => because(unplaced, Reason::NoMap),
@@ -125,7 +130,9 @@ impl Fleet {
         let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
         Some(match (robot.life, robot.life.cause()) {
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
-            (Lifecycle::Lost(_), _) => because(Lost, Reason::Silent(settings.pose_timeout)),
+            (Lifecycle::Lost(_), _) => {
+                because(Lost, Reason::Silent((10.0 * self.margins(id).pose_timeout).round() / 10.0))
+            }
             _ if robot.is_paused() => because(Stopped, Reason::RobotPaused),
             _ if robot.held_until.is_some() && robot.stop.is_some() => {
                 because(Arrived, Reason::Holding)
@@ -143,6 +150,7 @@ impl Fleet {
             (Lifecycle::OnTrial(_, Trial::Leg), _) => because(Moving, Reason::TrialLeg),
             (Lifecycle::OnTrial(_, Trial::Turn { .. }), _) => because(Moving, Reason::TrialTurn),
             (_, Some(HaltCause::Joined | HaltCause::Docking) | None) => return None,
+            (_, Some(HaltCause::OrderDropped)) => because(Stopped, Reason::OrderDropped),
             (_, Some(HaltCause::Barred)) => because(Stopped, Reason::LeaderStands),
             (_, Some(HaltCause::Hazard(Hazard::OffLine))) => because(OffPath, Reason::OffLine),
             (_, Some(HaltCause::Hazard(Hazard::Map))) => because(Stopped, Reason::ObstacleAhead),
@@ -198,6 +206,8 @@ impl Fleet {
             self.settling(id, Pending)
         } else if is_there {
             because(Moving, Reason::Arriving)
+        } else if self.waits_for_store(id) {
+            because(Waiting, Reason::ReleaseNotStored)
         } else if self.overdue(id) > LATE_TIME {
             because(Moving, Reason::Late)
         } else if self.is_at_release(id) {

@@ -34,7 +34,7 @@ impl Fleet {
             id,
             robot,
             margins,
-            flow: self.settings.flow,
+            flow: self.flow(id),
             cut: cut(id),
             has_stayed: self.has_stayed(id),
             now: self.now,

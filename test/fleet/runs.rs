@@ -14,6 +14,7 @@ use rand::{Rng, SeedableRng};
 use crate::scene::{drawn_with, patient, usual};
 
 const LATE: Setup = Setup {
+    vehicles: 0,
     is_off_grid: false,
     conditions: Conditions::Ideal,
     delay_probability: 0.3,

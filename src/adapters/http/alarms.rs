@@ -121,6 +121,10 @@ fn of_robot(robot: &RobotStatus, snapshot: &Snapshot) -> Alarm {
             "Check its power, its network and its localisation. Others keep clear of where it was, until it is back or is removed.",
             vec![remove(name)],
         ),
+        (RobotState::Stalled, _) if robot.reasons.first().is_some_and(is_up_to_vehicle) => (
+            "See to that on the vehicle. Others keep clear of it, and it goes on by itself once it takes orders.",
+            Vec::new(),
+        ),
         (RobotState::Stalled, _) => (
             "Look for something in its way, or a pressed emergency stop. It goes on by itself once it can drive.",
             vec![set_mode("Pause it", name, RobotMode::Paused)],
@@ -174,6 +178,18 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
         Reason::StoreAlarm(_) => (
             "Make room on the planner's disk, or make it writable. Work then goes on by itself.",
             Vec::new(),
+        ),
+        Reason::BrokerDown(_) => (
+            "Check the broker and its network. Vehicles drive to the ends of their orders, and others keep clear of those.",
+            Vec::new(),
+        ),
+        Reason::VehicleRefused(..) => (
+            "Other robots do not know of it. Keep it off the floor until it is localised on the fleet's map.",
+            Vec::new(),
+        ),
+        Reason::JobAlarm(id, JobState::Failed, cause) if cause.code() == "action_failed" => (
+            "See where the load is. Continuing the job has the vehicle try the action again.",
+            vec![action("Continue the job", "POST", &path("jobs", id, "/continue")), cancel(id)],
         ),
         Reason::JobAlarm(id, JobState::Failed, _) => (
             "See where the load is. If it is still on the robot, continue the job once the robot is back.",
@@ -286,6 +302,23 @@ fn advise_on_equipment(
         }
         _ => return None,
     })
+}
+
+fn is_up_to_vehicle(reason: &Reason) -> bool {
+    use Reason::{
+        EmergencyStop, FatalError, LineGuided, NotAutomatic, PausedOnVehicle, StopUnconfirmed,
+        TooLarge,
+    };
+    matches!(
+        reason,
+        NotAutomatic(_)
+            | EmergencyStop
+            | PausedOnVehicle
+            | FatalError
+            | LineGuided
+            | TooLarge(_)
+            | StopUnconfirmed
+    )
 }
 
 fn has_no_way(reason: &Reason) -> bool {

@@ -25,8 +25,9 @@ const OURS: &str = "\
     allowed_hosts base_frame cell_size cmd_vel_topic control_rate controller_id controller_server deadline \
     delay_probability duration enable_stamped_cmd_vel follow_closely follow_path_action \
     goal_checker_id goals_each hand_out_goals ignore_origin_yaw improve_share keepout_file \
-    lattice_anchor lattice_angle listen lost_job_timeout map_file map_frame max_acceleration max_pose_age \
-    max_speed max_turn_rate occupied_from only_jobs planner_timeout pose_source pose_timeout pose_topic \
+    lattice_anchor lattice_angle listen lost_job_timeout map_file map_frame map_id max_acceleration \
+    max_pose_age max_speed max_turn_rate mqtt_ca_file mqtt_password_file mqtt_url \
+    occupied_from only_jobs planner_timeout pose_source pose_timeout pose_topic \
     progress_checker_id release_lead replay_file robot_count robot_radius robots round_corners seed \
     settle_time site_file solver speed_mask_absolute speed_mask_base speed_mask_file \
     speed_mask_multiplier stall_timeout state_file suboptimality threads time_scale tokens_file \

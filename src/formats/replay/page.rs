@@ -69,7 +69,7 @@ pub(super) fn render(recording: &Recording) -> String {
 fn site_data(recording: &Recording) -> Value {
     let place = |point: &Point| [point.x, point.y].map(rounded);
     let stations = recording.site.stations.iter().map(|(name, station)| {
-        let Station { at, yaw, is_parking, is_charger, is_closed, dock } = station;
+        let Station { at, yaw, is_parking, is_charger, is_closed, dock, .. } = station;
         json!({
             "name": name,
             "at": place(at),

@@ -3,10 +3,12 @@
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::formats::Fault;
 use crate::formats::text::quote;
+use crate::formats::{Fault, yaml};
+use crate::model::Action;
 use crate::model::site::{Charging, OwnLimits, Site};
 
 /// A site file. Metres and radians, in the map's frame.
@@ -70,6 +72,10 @@ struct StationEntry {
     #[serde(skip_serializing_if = "is_default")]
     #[schema(min_items = 2, max_items = 2)]
     dock: Option<Vec<f64>>,
+    /// What a VDA 5050 vehicle does there: the action's `type`, and its parameters.
+    #[serde(skip_serializing_if = "is_default")]
+    #[schema(value_type = Option<Object>)]
+    action: Option<IndexMap<String, Value>>,
 }
 
 /// An area with rules.
@@ -124,6 +130,9 @@ impl SiteDocument {
                 charger: station.is_charger,
                 closed: station.is_closed,
                 dock: station.dock.map(|at| vec![at.x, at.y]),
+                action: station.action.clone().map(|Action { kind, parameters }| {
+                    [("type".to_owned(), kind.into())].into_iter().chain(parameters).collect()
+                }),
             };
             (name.clone(), entry)
         });
@@ -203,20 +212,34 @@ fn section<'a>(
 ) -> impl Iterator<Item = (Option<(&'static str, &'a str)>, String)> {
     let heading = (!entries.is_empty()).then(|| (None, format!("{kind}s:")));
     let lines = entries.iter().map(move |(name, entry)| {
-        (Some((kind, name.as_str())), format!("  {}: {}", key(name), inline(entry)))
+        (Some((kind, name.as_str())), format!("  {}: {}", scalar(name), inline(entry)))
     });
     heading.into_iter().chain(lines)
 }
 
-/// An entry has only keys of our own, numbers and flags, so its JSON is YAML once it has spaces.
+/// An entry on one line, with its keys in their order.
 fn inline(entry: &impl Serialize) -> String {
-    let json = serde_json::to_string(entry).unwrap_or_default();
-    json.replace('"', "").replace(':', ": ").replace(',', ", ")
+    flow_style(&yaml::to_value(entry))
 }
 
-/// A name as a key. Any that YAML could take for something else is quoted, with escapes for all but letters,
+fn flow_style(value: &yaml::Value) -> String {
+    let list = |items: Vec<String>| items.join(", ");
+    match value {
+        yaml::Value::String(text) => scalar(text),
+        yaml::Value::Sequence(items) => {
+            format!("[{}]", list(items.iter().map(flow_style).collect()))
+        }
+        yaml::Value::Mapping(entries) => {
+            let pair = |(key, value)| format!("{}: {}", flow_style(key), flow_style(value));
+            format!("{{{}}}", list(entries.iter().map(pair).collect()))
+        }
+        other => serde_json::to_string(other).unwrap_or_default(),
+    }
+}
+
+/// A text, such as a name. Any that YAML could take for something else is quoted, with escapes for all but letters,
 /// digits and harmless signs.
-fn key(name: &str) -> String {
+fn scalar(name: &str) -> String {
     let is_word = name.starts_with(|it: char| it.is_ascii_alphabetic())
         && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
     let keywords = ["true", "false", "null", "yes", "no", "on", "off", "y", "n"];

@@ -6,6 +6,8 @@ use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
+use serde_json::Value;
+
 pub use document::SiteDocument;
 
 use super::robots::{ListedPose, pose};
@@ -13,7 +15,9 @@ use super::yaml::{self, Fields, YamlNode};
 use super::{Error, Fault, text};
 use crate::model::floor::{LEAST_SPEED, MAX_COORDINATE, Point, Polygon, Zone};
 use crate::model::site::{Charging, OwnLimits, Site, Station};
-use crate::model::{BadSetting, FleetSettings, Limits, MAX_NAME_BYTES, MAX_ROBOTS, check_name};
+use crate::model::{
+    Action, BadSetting, FleetSettings, Limits, MAX_NAME_BYTES, MAX_ROBOTS, check_name,
+};
 
 const VERSION: &str = "1";
 const MAX_STATIONS: usize = 20_000;
@@ -77,14 +81,40 @@ fn named<T, All: FromIterator<T>>(
 }
 
 fn station(node: YamlNode) -> Result<Station, Fault> {
-    let fields = node.fields(&["pose", "parking", "charger", "closed", "dock"])?.only_known()?;
+    let fields =
+        node.fields(&["pose", "parking", "charger", "closed", "dock", "action"])?.only_known()?;
     let (at, yaw) = place(fields.require("pose")?)?;
     let (is_charger, is_closed) = (flag(&fields, "charger")?, flag(&fields, "closed")?);
     if is_closed && !is_charger {
         return Err(node.fault("only a charger can be closed"));
     }
     let dock = fields.written("dock").map(|node| dock(node, at)).transpose()?;
-    Ok(Station { at, yaw, is_parking: flag(&fields, "parking")?, is_charger, is_closed, dock })
+    let (is_parking, action) =
+        (flag(&fields, "parking")?, fields.written("action").map(action).transpose()?);
+    Ok(Station { at, yaw, is_parking, is_charger, is_closed, dock, action })
+}
+
+/// Reads an action: its type alone, or its `type` and its parameters.
+fn action(node: YamlNode) -> Result<Action, Fault> {
+    let wanted =
+        "a type such as pick, or {type: pick, loadType: EPAL} with texts, numbers or flags";
+    let mut parameters = match node.to_json() {
+        Value::Object(_) => {
+            node.entries()?.map(|(key, it)| (key.name().to_owned(), it.to_json())).collect()
+        }
+        kind => vec![("type".to_owned(), kind)],
+    };
+    let kind = parameters.extract_if(.., |(key, _)| key == "type").next();
+    let is_plain =
+        |(_, value): &(String, Value)| value.is_string() || value.is_number() || value.is_boolean();
+    match kind {
+        Some((_, Value::String(kind)))
+            if check_name(&kind).is_ok() && parameters.iter().all(is_plain) =>
+        {
+            Ok(Action { kind, parameters })
+        }
+        _ => Err(node.must_be(wanted)),
+    }
 }
 
 fn dock(node: YamlNode, station: Point) -> Result<Point, Fault> {

@@ -79,6 +79,11 @@ enum SavedWhereabouts {
         #[serde(default)]
         claim: Vec<[f64; 5]>,
     },
+    VehicleAt {
+        x: f64,
+        y: f64,
+        claim: Vec<[f64; 5]>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -103,6 +108,11 @@ impl SavedRobot {
                 SavedWhereabouts::RestingAt { x: at.x, y: at.y }
             }
             Whereabouts::Lost { at, claim } => SavedWhereabouts::LostAt {
+                x: at.x,
+                y: at.y,
+                claim: claim.iter().map(area).collect(),
+            },
+            Whereabouts::Vehicle { at, claim, .. } => SavedWhereabouts::VehicleAt {
                 x: at.x,
                 y: at.y,
                 claim: claim.iter().map(area).collect(),
@@ -143,6 +153,11 @@ impl SavedRobot {
             SavedWhereabouts::LostAt { x, y, ref claim } => Whereabouts::Lost {
                 at: place(x, y, 0.0)?,
                 claim: claim.iter().map(area).collect::<Result<_, Reason>>()?,
+            },
+            SavedWhereabouts::VehicleAt { x, y, ref claim } => Whereabouts::Vehicle {
+                at: place(x, y, 0.0)?,
+                claim: claim.iter().map(area).collect::<Result<_, Reason>>()?,
+                released: 0,
             },
         };
         let read = |it: &SavedGoal| Goal {

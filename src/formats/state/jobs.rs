@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::json::require;
-use crate::dispatch::{JobRecord, JobTimes};
+use crate::dispatch::{ActionRun, JobRecord, JobTimes};
 use crate::formats::Fault;
 use crate::formats::text::quote;
 use crate::model::floor::Point;
@@ -41,6 +41,8 @@ pub struct OpenJob {
     since: f64,
     held_since: Option<f64>,
     let_go: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    action: Option<ActionRun>,
     has_load: bool,
     #[serde(default)]
     times: JobTimes,
@@ -105,6 +107,7 @@ impl From<&JobRecord> for SavedJob {
             since: record.since,
             held_since: record.held_since,
             let_go: record.is_let_go,
+            action: record.action.clone(),
             has_load: record.has_load,
             times,
             digest,
@@ -160,6 +163,7 @@ impl OpenJob {
             since: self.since,
             held_since: self.held_since,
             is_let_go: self.let_go,
+            action: self.action,
             has_load: self.has_load,
             times: self.times,
             ends: Default::default(),

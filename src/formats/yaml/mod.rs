@@ -85,3 +85,10 @@ fn advice_for(line: &str) -> Option<&'static str> {
         _ => None,
     }
 }
+
+pub use serde_yaml::Value;
+
+/// Plain data as a tree whose mappings keep their order.
+pub fn to_value(data: &impl serde::Serialize) -> Value {
+    serde_yaml::to_value(data).unwrap_or_default()
+}

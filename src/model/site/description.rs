@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Charging;
 use crate::model::floor::{Point, Segment, Zone};
-use crate::model::{Dock, Limits};
+use crate::model::{Action, Dock, JobStop, Limits};
 
 /// A site. The default one is empty, and changes nothing.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,7 +20,7 @@ pub struct Site {
 }
 
 /// A named place.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Station {
     /// In the map's frame.
     pub at: Point,
@@ -33,6 +33,8 @@ pub struct Station {
     pub is_closed: bool,
     /// Where a robot's centre ends up that drives on from the station by itself, if it is to.
     pub dock: Option<Point>,
+    /// What a vehicle does there at a stop of a job.
+    pub action: Option<Action>,
 }
 
 impl Station {
@@ -71,6 +73,18 @@ impl Site {
     pub fn dock(&self, name: &str) -> Option<Dock> {
         let station = self.stations.get(name)?;
         Some(Dock { stretch: Segment(station.at, station.dock?), station: name.into() })
+    }
+
+    /// The index of the first of these stops that has a dock.
+    pub fn first_dock(&self, stops: &[JobStop]) -> Option<usize> {
+        stops
+            .iter()
+            .position(|it| self.stations.get(&it.station).is_some_and(|it| it.dock.is_some()))
+    }
+
+    /// The action of a station, if it has one.
+    pub fn action(&self, name: &str) -> Option<&Action> {
+        self.stations.get(name)?.action.as_ref()
     }
 
     /// The site's `charging`, with a robot's own minutes.

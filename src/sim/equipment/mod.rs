@@ -51,6 +51,8 @@ pub struct RobotEquipment {
     pub docker: Docker,
     /// What the docking controller asks of the base, while it has the robot.
     pub velocity: Option<Velocity>,
+    /// If the robot is a vehicle, whether it has been told to charge. A vehicle reports its charge itself, and does not dock.
+    pub takes_power: Option<bool>,
 }
 
 /// All the equipment of one floor.
@@ -126,7 +128,7 @@ impl Equipment {
                 Conditions::Real => SimulatedBattery::new(100.0, 1.0 + wear),
                 Conditions::Hostile => SimulatedBattery::new(charge, 1.0 + wear),
             };
-            RobotEquipment { battery, docker: Docker::default(), velocity: None }
+            RobotEquipment { battery, docker: Docker::default(), velocity: None, takes_power: None }
         })
     }
 
@@ -219,15 +221,18 @@ impl Equipment {
     ) {
         self.of(name);
         let Self { robots, site, dead_chargers, radius, now, .. } = self;
-        let Some(RobotEquipment { battery, docker, velocity }) = robots.get_mut(name) else {
+        let Some(RobotEquipment { battery, docker, velocity, takes_power }) = robots.get_mut(name)
+        else {
             return;
         };
         if let Some(charging) = site.charging_of(name) {
             let is_powered = || {
                 let mut chargers =
                     site.chargers().filter(|(name, _)| !dead_chargers.contains(*name));
-                chargers
-                    .any(|(_, it)| (it.dock.unwrap_or(it.at) - pose.at).norm() <= CONTACT * *radius)
+                *takes_power != Some(false)
+                    && chargers.any(|(_, it)| {
+                        (it.dock.unwrap_or(it.at) - pose.at).norm() <= CONTACT * *radius
+                    })
             };
             let was_flat = battery.has_run_flat;
             battery.step(pose, is_powered, charging, (*now, seconds));
@@ -240,11 +245,11 @@ impl Equipment {
                 battery.charge.floor()
             };
             messages.extend(
-                (is_due && *now >= battery.silent_until)
+                (is_due && *now >= battery.silent_until && takes_power.is_none())
                     .then(|| Message::Battery(Arc::clone(name), percent)),
             );
         }
-        if self.has_docks {
+        if self.has_docks && takes_power.is_none() {
             let before = docker.state;
             *velocity = docker.steer(pose, limits, (*now, seconds));
             messages.extend(

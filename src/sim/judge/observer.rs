@@ -84,6 +84,11 @@ impl Judge {
         self.jobs.observe(&self.positions, now);
     }
 
+    /// Notes that a robot is a vehicle, and whether the planner cannot reach it at this time.
+    pub(in crate::sim) fn note_vehicle(&mut self, robot: usize, is_out_of_contact: bool) {
+        self.supervision.note_vehicle(robot, is_out_of_contact, self.now);
+    }
+
     /// Takes the doors as they are at the time of the last poses.
     pub fn observe_doors(&mut self, equipment: &Equipment) {
         self.doors.observe(equipment, (&self.positions, self.radius), self.now);

@@ -13,6 +13,8 @@ const CREEP: f64 = 0.2;
 /// A robot is clear of a zone once its centre is this many of its body's radii outside. The planner's radius
 /// and the error of a pose both lie within that.
 const CLEAR: f64 = 2.0;
+/// A vehicle stops only when it is told to. It gets this many seconds more, in which it is in contact with the planner.
+const VEHICLE_TIME: f64 = 6.0;
 
 /// The last mode that a robot was told to have.
 #[derive(Clone, Default)]
@@ -45,11 +47,20 @@ pub struct SupervisionJudge {
     radius: f64,
     robots: FxHashMap<usize, ModeWatch>,
     zones: FxHashMap<String, ZoneWatch>,
+    /// For each robot that is a vehicle, when it was last out of contact.
+    vehicles: FxHashMap<usize, f64>,
 }
 
 impl SupervisionJudge {
     pub fn new(radius: f64) -> Self {
         Self { radius, ..Self::default() }
+    }
+
+    pub fn note_vehicle(&mut self, robot: usize, is_out_of_contact: bool, now: f64) {
+        let last = self.vehicles.entry(robot).or_insert(f64::MIN);
+        if is_out_of_contact {
+            *last = now;
+        }
     }
 
     /// Takes a command as it is sent, with the number of its request, and that of its robot if it has one.
@@ -137,16 +148,19 @@ impl SupervisionJudge {
     /// Checks that a paused robot stands, and that none drives into a closed zone.
     pub fn observe(&mut self, robot: usize, at: Option<Point>, limits: Limits, now: f64) {
         let stopping = deaf_time(0.0) + limits.max_speed / limits.max_acceleration + LAG;
-        let holds = |stored: Option<f64>| stored.is_some_and(|stored| now >= stored + stopping);
+        let cut_off = self.vehicles.get(&robot).copied();
+        let holds = |stored: Option<f64>| {
+            let heard = |stored: f64| cut_off.map_or(stored, |it| it.max(stored) + VEHICLE_TIME);
+            stored.is_some_and(|stored| now >= heard(stored) + stopping)
+        };
         let mut breach = |what: &str| {
             log::warn!("at {now:.1} s, robot_{} {what}", robot + 1);
             self.breaches += 1;
         };
-        if let Some(watch) = self
-            .robots
-            .get_mut(&robot)
-            .filter(|it| it.mode == RobotMode::Paused && holds(it.stored))
-        {
+        if let Some(watch) = self.robots.get_mut(&robot).filter(|it| {
+            it.mode == RobotMode::Paused
+                && (it.place.is_some() && it.stored.is_some() || holds(it.stored))
+        }) {
             watch.place = at.and(watch.place).or(at);
             if at
                 .zip(watch.place)

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::Parameters;
-use crate::adapters::http;
+use crate::adapters::{http, vda5050};
 use crate::engine::Config;
 use crate::formats::map_server::Loaded;
 use crate::formats::{Error, map_file, map_server, site, tokens};
@@ -45,6 +45,17 @@ impl Parameters {
             site_file: self.path("site_file")?,
         };
         Ok(Some(settings).filter(|it| !it.listen.is_empty()))
+    }
+
+    /// The settings of the link to VDA 5050 vehicles, unless `mqtt_url` is empty.
+    pub fn vehicles(&mut self) -> Result<Option<vda5050::Settings>> {
+        let broker = vda5050::BrokerSettings {
+            url: self.get("mqtt_url", String::new())?,
+            password_file: self.path("mqtt_password_file")?,
+            ca_file: self.path("mqtt_ca_file")?,
+        };
+        let settings = vda5050::Settings { broker, map_id: self.get("map_id", "map".to_owned())? };
+        Ok(Some(settings).filter(|it| !it.broker.url.is_empty()))
     }
 
     fn lost_job_timeout(&mut self) -> Result<Option<f64>> {

@@ -46,6 +46,7 @@ use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::poses::{Poses, Sighting};
 use crate::adapters::http::Server;
+use crate::adapters::vda5050::Link;
 use crate::engine::{Command, Engine, Output, Records, Reply, Report, Time};
 use crate::formats::text::quote;
 use crate::model::{FleetSettings, Reason};
@@ -104,6 +105,8 @@ struct PlannerNode {
     events: Events,
     /// The console and the HTTP API, if they are asked for.
     http: Option<Server>,
+    /// The link to VDA 5050 vehicles, if that is asked for.
+    vehicles: Option<Link>,
 }
 
 impl PlannerNode {
@@ -132,6 +135,11 @@ impl PlannerNode {
         if let Some(server) = &http {
             log::info!("the console is at {}", server.url());
         }
+        let vehicles =
+            parameters.vehicles()?.map(|it| Link::start(&it, store.as_ref(), wall_seconds()));
+        let vehicles = vehicles
+            .transpose()
+            .map_err(|error| parameters.refuse("mqtt_url", format!("{error:#}")))?;
         let started = Instant::now();
         let engine = Engine::new(config, records, damage, time(node, started))?;
         Ok(Self {
@@ -151,6 +159,7 @@ impl PlannerNode {
             services: Services::new(node, parameters.path("site_file")?)?,
             events: Events::new(node)?,
             http,
+            vehicles,
             poses,
         })
     }
@@ -182,6 +191,7 @@ impl PlannerNode {
         self.equipment.listen(node, runtime);
         self.plans.listen(node, runtime);
         self.http.iter_mut().for_each(|server| server.listen(runtime, |_| {}));
+        self.vehicles.iter_mut().for_each(|link| link.listen(runtime, node.clock.elapsed()));
         let plans = self.plans.is_heard();
         let conflicts =
             self.conflicts.is_heard() || self.http.as_ref().is_some_and(Server::shows_conflicts);
@@ -190,6 +200,9 @@ impl PlannerNode {
 
     fn publish(&mut self, node: &mut Node, mut output: Output) {
         self.drives.publish(&node.clock, &output.drives);
+        self.vehicles
+            .iter_mut()
+            .for_each(|link| link.publish(&output, self.runtime.engine().time()));
         self.equipment.publish(&node.clock, &output);
         self.plans.publish(node, output.plan.take(), output.releases.take());
         self.http.iter_mut().for_each(|server| server.publish(self.runtime.engine(), &mut output));

@@ -92,6 +92,9 @@ struct SetupArgs {
     /// Draw starts and goals anywhere on the floor, and not on the centres of the grid's cells. Not with --compare
     #[arg(long, conflicts_with = "compare")]
     off_grid: bool,
+    /// How many of the robots are VDA 5050 vehicles, at most
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with_all = ["compare", "ignore_releases"])]
+    vehicles: usize,
     /// The chance, at each waypoint, that a robot brakes for up to 2 s
     #[arg(long, value_name = "P", value_parser = probability, default_value_t = 0.0)]
     delay_probability: f64,
@@ -184,6 +187,7 @@ impl Experiment {
             delay_probability: args.setup.delay_probability,
             ignores_releases: args.setup.ignore_releases,
             is_off_grid: args.setup.off_grid,
+            vehicles: args.setup.vehicles,
             seed: args.solver.seed,
         };
         let (seconds, compares) = (args.duration.map(|it| it.as_secs_f64()), args.compare);

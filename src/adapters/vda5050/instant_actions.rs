@@ -1,0 +1,73 @@
+//! The instant actions that one vehicle is sent. Any may get lost, so each is repeated until it has had its effect.
+
+use strum::EnumCount;
+
+use super::incoming::{ActionState, State};
+
+/// The id of every instant action starts with this, in any life of the planner.
+const PREFIX: &str = "now";
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString, strum::EnumCount)]
+#[strum(serialize_all = "camelCase")]
+pub enum Kind {
+    StateRequest,
+    FactsheetRequest,
+    StartPause,
+    StopPause,
+    CancelOrder,
+    StartCharging,
+    StopCharging,
+}
+
+/// An instant action's id has the planner's life, the action's number in that, and its kind.
+pub struct InstantActions {
+    life: u64,
+    count: u64,
+    /// By kind, when the last one was sent.
+    sent: [f64; Kind::COUNT],
+    /// Those that are to be sent, each with its id.
+    pub due: Vec<(String, Kind)>,
+}
+
+impl InstantActions {
+    pub fn new(life: u64) -> Self {
+        Self { life, count: 0, sent: [f64::MIN; Kind::COUNT], due: Vec::new() }
+    }
+
+    /// Sends an action, unless one of its kind has been sent within `period` seconds. Says whether it does.
+    pub fn repeat(&mut self, kind: Kind, period: f64, now: f64) -> bool {
+        let is_due = now - self.sent[kind as usize] >= period - 1e-6;
+        if is_due {
+            (self.count, self.sent[kind as usize]) = (self.count + 1, now);
+            self.due.push((
+                format!("{PREFIX}.{}.{}.{}", self.life, self.count, <&str>::from(kind)),
+                kind,
+            ));
+        }
+        is_due
+    }
+
+    /// How many have been sent.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// The actions of this life that a state lists, each with its number and its kind.
+    pub fn listed<'a>(
+        &self,
+        state: &'a State,
+    ) -> impl Iterator<Item = (u64, Kind, &'a ActionState)> + use<'a> {
+        let life = self.life;
+        state.action_states.iter().filter_map(move |action| {
+            let mut parts = action.action_id.strip_prefix(PREFIX)?.split('.').skip(1);
+            parts.next()?.parse().ok().filter(|&it: &u64| it == life)?;
+            Some((parts.next()?.parse().ok()?, parts.next()?.parse().ok()?, action))
+        })
+    }
+}
+
+/// Whether a vehicle still has nodes to pass, or an action of an order to end.
+pub fn has_open_order(state: &State) -> bool {
+    let is_open = |it: &ActionState| !it.has_ended() && !it.action_id.starts_with(PREFIX);
+    !state.node_states.is_empty() || state.action_states.iter().any(is_open)
+}

@@ -1,0 +1,333 @@
+//! The talk with one vehicle: what it is sent for its order, and what its messages show.
+//!
+//! A stop is confirmed by an order of its own, with one node where the vehicle stands. A vehicle takes that only once it
+//! is through with any other, and orders come in their turn. So its echo shows that no earlier one is left or on its way.
+//! A vehicle that is not in an automatic mode takes none, and confirms by answering any request from after the stop.
+
+use super::incoming::{Factsheet, Position, State};
+use super::instant_actions::{InstantActions, Kind, has_open_order};
+use super::outgoing::{Node, OrderMessage, Version};
+use super::sent_order::SentOrder;
+use crate::formats::text::shorten;
+use crate::model::floor::Point;
+use crate::model::{Drive, Instruction, Order, Pose, Reason, VehicleState};
+
+/// The seconds after which a message that has had no effect is sent again, and a request about charging.
+const REPEAT: f64 = 0.5;
+const CHARGING_REPEAT: f64 = 5.0;
+/// A vehicle gets its first order once its factsheet has come, or has been asked for so often, once a second.
+const FACTSHEET_REQUESTS: u32 = 3;
+/// A vehicle with nothing to do is asked for its state after so many seconds without a pose, or without a state.
+const IDLE_PERIODS: (f64, f64) = (1.25, 10.0);
+/// A vehicle counts as busy for this many seconds longer, in which two poses show where it has stopped.
+const AFTERMATH: f64 = 1.5;
+/// A vehicle is not told to start charging above this many percent.
+const FULL: f64 = 99.0;
+
+pub struct Vehicle {
+    pub version: Version,
+    pub factsheet: Option<Factsheet>,
+    factsheet_requests: u32,
+    /// Whether the vehicle's last word on its connection is that it has none.
+    pub is_offline: bool,
+    pub state: Option<State>,
+    /// The last pose or why it is of no use, and when that and the last state came.
+    pub pose: Option<Result<Pose, Reason>>,
+    heard: (f64, f64),
+    /// What the engine wants of the vehicle, once it has joined.
+    order: Option<Order>,
+    line: Option<SentOrder>,
+    /// For the stop, how many instant actions were sent before it, and whether a later one has been answered.
+    stop: (u64, bool),
+    /// When the last order was sent.
+    ordered: f64,
+    is_paused: bool,
+    /// Whether a pause is the planner's to lift. One from before the planner's start counts as that.
+    owns_pause: bool,
+    /// Since when the vehicle has been asked to stop charging.
+    unplugged_since: Option<f64>,
+    /// The id of the last wanted action that the vehicle has listed.
+    listed_action: Option<String>,
+    busy_until: f64,
+    pub instant: InstantActions,
+}
+
+impl Vehicle {
+    /// `life` is a number that no earlier planner has had.
+    pub fn new(life: u64) -> Self {
+        Self {
+            version: Version::default(),
+            factsheet: None,
+            factsheet_requests: 0,
+            is_offline: false,
+            state: None,
+            pose: None,
+            heard: (f64::MIN, f64::MIN),
+            order: None,
+            line: None,
+            stop: (0, false),
+            ordered: f64::MIN,
+            is_paused: false,
+            owns_pause: false,
+            unplugged_since: None,
+            listed_action: None,
+            busy_until: f64::MIN,
+            instant: InstantActions::new(life),
+        }
+    }
+
+    pub fn take_position(&mut self, position: &Position, map_id: &str, now: f64) {
+        (self.pose, self.heard.0) = (Some(position.on_map(map_id)), now);
+    }
+
+    pub fn take_state(&mut self, state: State, now: f64) {
+        let pauses = self.instant.listed(&state).filter(|(_, kind, action)| {
+            matches!(kind, Kind::StartPause | Kind::StopPause) && action.action_status == "FINISHED"
+        });
+        let answered = pauses.max_by_key(|it| it.0).map(|it| it.1 == Kind::StartPause);
+        let is_paused = state.paused.or(answered).unwrap_or(self.is_paused);
+        if self.state.is_none() || self.is_paused && !is_paused {
+            self.owns_pause = is_paused;
+        }
+        self.stop.1 |= self.instant.listed(&state).any(|(number, ..)| number > self.stop.0);
+        if let Some(id) = self.wanted_action().filter(|id| state.action(id).is_some()) {
+            self.listed_action = Some(id.to_owned());
+        }
+        self.line.iter_mut().for_each(|line| line.take_state(&state));
+        self.unplugged_since.take_if(|_| !state.is_charging());
+        self.version = Version::of(&state.version);
+        (self.state, self.heard.1, self.is_paused) = (Some(state), now, is_paused);
+    }
+
+    pub fn take_order(&mut self, order: Order) {
+        let before = self.stop_number();
+        self.order = Some(order);
+        if self.stop_number() != before {
+            self.stop = (self.instant.count(), false);
+        }
+    }
+
+    /// What the vehicle has said of itself, in the engine's terms.
+    pub fn report(&self) -> VehicleState {
+        let unusable = self.pose.clone().and_then(Result::err);
+        let Some(state) = &self.state else {
+            return VehicleState { hindrance: unusable, ..VehicleState::default() };
+        };
+        let has_dropped_all = |number: &u64| {
+            let has_answered =
+                if state.is_automatic() { state.order_id == stop_id(*number) } else { self.stop.1 };
+            has_answered && !has_open_order(state) && !state.driving
+        };
+        let is_line_guided = self.factsheet.as_ref().is_some_and(|it| it.is_line_guided);
+        VehicleState {
+            confirmed_stop: self.stop_number().filter(has_dropped_all),
+            dropped_line: self.line.as_ref().filter(|it| it.is_dropped).map(|it| it.line),
+            hindrance: (state.hindrance().or(unusable))
+                .or(is_line_guided.then_some(Reason::LineGuided))
+                .or((self.is_paused && !self.owns_pause).then_some(Reason::PausedOnVehicle)),
+            errors: state.error_texts().into_iter().map(Reason::VehicleError).collect(),
+            ended_action: self
+                .wanted_action()
+                .and_then(|id| Some((id.to_owned(), self.action_result(id, state)?))),
+        }
+    }
+
+    /// The order that is due, if any. The instant actions that are due go to [`Self::instant`].
+    pub fn speak(&mut self, now: f64) -> Option<OrderMessage> {
+        self.ask_for_news(now);
+        let (order, state) = (self.order.take(), self.state.take());
+        let message = order.as_ref().zip(state.as_ref()).and_then(|(order, state)| {
+            match &order.instruction {
+                &Instruction::Stop { number, rest } => {
+                    self.bring_to_stop((number, rest), order, state, now)
+                }
+                Instruction::Line { number, drive } => {
+                    self.lead_along((*number, drive), order, state, now)
+                }
+            }
+        });
+        (self.order, self.state) = (order, state);
+        if message.is_some() {
+            self.ordered = now;
+        }
+        message
+    }
+
+    fn ask_for_news(&mut self, now: f64) {
+        let is_busy = self.state.as_ref().is_some_and(|it| has_open_order(it) || it.driving)
+            || self.line.as_ref().is_some_and(|line| !line.is_echoed())
+            || self.stop_number().is_some()
+            || self.unplugged_since.is_some();
+        if is_busy {
+            self.busy_until = now + AFTERMATH;
+        }
+        let period = self.factsheet.as_ref().map(|it| it.facts).unwrap_or_default().report_period();
+        let (pose_age, state_age) = match &self.order {
+            _ if self.is_offline => (f64::INFINITY, IDLE_PERIODS.1),
+            Some(_) if now < self.busy_until => (period, period.max(1.0)),
+            Some(_) => IDLE_PERIODS,
+            None => (f64::INFINITY, IDLE_PERIODS.1),
+        };
+        if now - self.heard.0 >= pose_age - 1e-6 || now - self.heard.1 >= state_age {
+            self.instant.repeat(
+                Kind::StateRequest,
+                if self.is_offline { state_age } else { period },
+                now,
+            );
+        }
+        if self.factsheet.is_none()
+            && self.state.is_some()
+            && self.factsheet_requests <= FACTSHEET_REQUESTS
+        {
+            self.factsheet_requests +=
+                u32::from(self.instant.repeat(Kind::FactsheetRequest, 1.0, now));
+        }
+    }
+
+    /// Cancels what the vehicle has left, and then sends the order by which it confirms the stop. An action that is
+    /// still wanted is left to end first, and its result to be stored.
+    fn bring_to_stop(
+        &mut self,
+        (number, rest): (u64, Option<Point>),
+        order: &Order,
+        state: &State,
+        now: f64,
+    ) -> Option<OrderMessage> {
+        self.line = None;
+        let is_acting =
+            order.work.action.as_ref().is_some_and(|(id, _)| state.action(id).is_some());
+        let is_cancelling = self
+            .instant
+            .listed(state)
+            .any(|(_, kind, it)| kind == Kind::CancelOrder && !it.has_ended());
+        if is_acting || is_cancelling || !has_open_order(state) {
+            self.set_pause(false, now);
+        }
+        if is_acting || is_cancelling || !state.is_automatic() {
+            return None;
+        }
+        if has_open_order(state) {
+            self.instant.repeat(Kind::CancelOrder, REPEAT, now);
+            return None;
+        }
+        let (id, pose) = (stop_id(number), self.pose.clone()?.ok()?);
+        let at = rest.filter(|rest| (rest - pose.at).norm() <= order.start_deviation / 2.0)?;
+        let is_known = self.factsheet.is_some() || self.factsheet_requests > FACTSHEET_REQUESTS;
+        let is_due = state.order_id != id && !state.driving && is_known && self.may_repeat(now);
+        let node = Node {
+            sequence_id: 0,
+            at,
+            theta: None,
+            deviation: order.start_deviation,
+            max_speed: 0.0,
+        };
+        (is_due && self.unplug(state, now)).then(|| OrderMessage {
+            id,
+            update: 0,
+            nodes: vec![node],
+            action: None,
+        })
+    }
+
+    fn lead_along(
+        &mut self,
+        (number, drive): (u64, &Drive),
+        order: &Order,
+        state: &State,
+        now: f64,
+    ) -> Option<OrderMessage> {
+        self.line.take_if(|line| line.line != number);
+        let mut line =
+            self.line.take().or_else(|| Some(SentOrder::new(number, *drive.released.first()?)))?;
+        self.set_pause(order.is_paused && line.has_way_left(state), now);
+        let wanted = order.work.action.as_ref().map(|(id, _)| id.as_str());
+        let yaw = self.pose.clone().and_then(Result::ok).map_or(0.0, |pose| pose.yaw);
+        let most_nodes = self.factsheet.as_ref().and_then(|it| it.most_nodes).unwrap_or(usize::MAX);
+        let message = if order.is_paused
+            || line.is_dropped
+            || wanted.is_some_and(|id| state.action(id).is_some())
+        {
+            None
+        } else if !line.is_echoed() {
+            (self.may_repeat(now) && self.unplug(state, now))
+                .then(|| line.repeat(state, wanted))
+                .flatten()
+        } else if line.has_more((order, drive), state, yaw) {
+            let is_due = now - self.ordered >= self.order_interval() && self.unplug(state, now);
+            is_due.then(|| line.next((order, drive), state, yaw, most_nodes))
+        } else {
+            let has_room =
+                state.battery_state.is_some_and(|it| !it.charging && it.battery_charge < FULL);
+            if order.work.is_charging && has_room && !has_open_order(state) {
+                self.instant.repeat(Kind::StartCharging, CHARGING_REPEAT, now);
+            }
+            None
+        };
+        self.line = Some(line);
+        message
+    }
+
+    fn set_pause(&mut self, is_wanted: bool, now: f64) {
+        if is_wanted && !self.is_paused {
+            self.owns_pause |= self.instant.repeat(Kind::StartPause, REPEAT, now);
+        } else if !is_wanted && self.is_paused && self.owns_pause {
+            self.instant.repeat(Kind::StopPause, REPEAT, now);
+        }
+    }
+
+    /// Has the vehicle stop charging, and says whether it may be sent an order. Some charge for as long as they touch.
+    fn unplug(&mut self, state: &State, now: f64) -> bool {
+        if !state.is_charging() {
+            return true;
+        }
+        self.instant.repeat(Kind::StopCharging, CHARGING_REPEAT / 2.0, now);
+        now - *self.unplugged_since.get_or_insert(now) >= CHARGING_REPEAT
+    }
+
+    /// Whether the last order has had time to be echoed, and a state has come since.
+    fn may_repeat(&self, now: f64) -> bool {
+        now - self.ordered >= self.order_interval().max(REPEAT) - 1e-6
+            && self.heard.1 > self.ordered
+    }
+
+    fn order_interval(&self) -> f64 {
+        self.factsheet.as_ref().map_or(0.0, |it| it.order_interval)
+    }
+
+    /// How the action with this id has ended, if it has.
+    fn action_result(&self, id: &str, state: &State) -> Option<Result<(), String>> {
+        let is_refused =
+            self.line.as_ref().is_some_and(|it| it.is_dropped && it.action() == Some(id));
+        let errors = || state.error_texts().into_iter().next();
+        let failure = match state.action(id) {
+            Some(action) if action.action_status == "FINISHED" => return Some(Ok(())),
+            Some(action) if action.has_ended() => action
+                .result_description
+                .clone()
+                .or_else(errors)
+                .unwrap_or_else(|| "no reason".into()),
+            _ if !state.is_automatic() => "it has left the automatic mode".into(),
+            None if self.listed_action.as_deref() == Some(id) => {
+                "it has forgotten the action".into()
+            }
+            None if is_refused => errors().unwrap_or_else(|| "it refuses the action".into()),
+            _ => return None,
+        };
+        Some(Err(shorten(&failure, 200)))
+    }
+
+    fn wanted_action(&self) -> Option<&str> {
+        Some(&self.order.as_ref()?.work.action.as_ref()?.0)
+    }
+
+    fn stop_number(&self) -> Option<u64> {
+        match self.order.as_ref()?.instruction {
+            Instruction::Stop { number, .. } => Some(number),
+            Instruction::Line { .. } => None,
+        }
+    }
+}
+
+fn stop_id(number: u64) -> String {
+    format!("{number}.stop")
+}
