@@ -212,11 +212,6 @@ impl GoalRequests {
         }
     }
 
-    /// Whether a temporary goal replaces the robot's own.
-    pub fn is_sent_away(&self, robot: RobotId) -> bool {
-        self.all[robot].temporary_goal.is_some()
-    }
-
     /// Whether a robot's route may leave others with no way back to their goals. It may not once the robot
     /// has been served or sent away, or two robots could send each other away for ever.
     pub fn may_evict(&self, robot: RobotId) -> bool {
@@ -324,6 +319,10 @@ impl GoalRequests {
 }
 
 impl GoalLookup for GoalRequests {
+    fn is_sent_away(&self, robot: RobotId) -> bool {
+        self.all[robot].temporary_goal.is_some()
+    }
+
     fn goal_cell(&self, robot: RobotId) -> Option<Cell> {
         match self.all[robot].temporary_goal {
             Some(

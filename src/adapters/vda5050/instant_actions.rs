@@ -6,6 +6,8 @@ use super::incoming::{ActionState, State};
 
 /// The id of every instant action starts with this, in any life of the planner.
 const PREFIX: &str = "now";
+/// The seconds after which a message that has had no effect is sent again.
+pub const REPEAT: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString, strum::EnumCount)]
 #[strum(serialize_all = "camelCase")]

@@ -9,6 +9,7 @@ mod incoming;
 mod instant_actions;
 mod link;
 mod outgoing;
+mod pause;
 mod sent_order;
 mod vehicle;
 mod vehicles;

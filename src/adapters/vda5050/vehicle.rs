@@ -5,15 +5,15 @@
 //! A vehicle that is not in an automatic mode takes none, and confirms by answering any request from after the stop.
 
 use super::incoming::{Factsheet, Position, State};
-use super::instant_actions::{InstantActions, Kind, has_open_order};
+use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order};
 use super::outgoing::{Node, OrderMessage, Version};
+use super::pause::Pause;
 use super::sent_order::SentOrder;
 use crate::formats::text::shorten;
 use crate::model::floor::Point;
 use crate::model::{Drive, Instruction, Order, Pose, Reason, VehicleState};
 
-/// The seconds after which a message that has had no effect is sent again, and a request about charging.
-const REPEAT: f64 = 0.5;
+/// The seconds after which a request about charging is sent again.
 const CHARGING_REPEAT: f64 = 5.0;
 /// A vehicle gets its first order once its factsheet has come, or has been asked for so often, once a second.
 const FACTSHEET_REQUESTS: u32 = 3;
@@ -41,9 +41,7 @@ pub struct Vehicle {
     stop: (u64, bool),
     /// When the last order was sent.
     ordered: f64,
-    is_paused: bool,
-    /// Whether a pause is the planner's to lift. One from before the planner's start counts as that.
-    owns_pause: bool,
+    pause: Pause,
     /// Since when the vehicle has been asked to stop charging.
     unplugged_since: Option<f64>,
     /// The id of the last wanted action that the vehicle has listed.
@@ -67,8 +65,7 @@ impl Vehicle {
             line: None,
             stop: (0, false),
             ordered: f64::MIN,
-            is_paused: false,
-            owns_pause: false,
+            pause: Pause::new(),
             unplugged_since: None,
             listed_action: None,
             busy_until: f64::MIN,
@@ -81,14 +78,7 @@ impl Vehicle {
     }
 
     pub fn take_state(&mut self, state: State, now: f64) {
-        let pauses = self.instant.listed(&state).filter(|(_, kind, action)| {
-            matches!(kind, Kind::StartPause | Kind::StopPause) && action.action_status == "FINISHED"
-        });
-        let answered = pauses.max_by_key(|it| it.0).map(|it| it.1 == Kind::StartPause);
-        let is_paused = state.paused.or(answered).unwrap_or(self.is_paused);
-        if self.state.is_none() || self.is_paused && !is_paused {
-            self.owns_pause = is_paused;
-        }
+        self.pause.take_state(&state, &self.instant);
         self.stop.1 |= self.instant.listed(&state).any(|(number, ..)| number > self.stop.0);
         if let Some(id) = self.wanted_action().filter(|id| state.action(id).is_some()) {
             self.listed_action = Some(id.to_owned());
@@ -96,7 +86,7 @@ impl Vehicle {
         self.line.iter_mut().for_each(|line| line.take_state(&state));
         self.unplugged_since.take_if(|_| !state.is_charging());
         self.version = Version::of(&state.version);
-        (self.state, self.heard.1, self.is_paused) = (Some(state), now, is_paused);
+        (self.state, self.heard.1) = (Some(state), now);
     }
 
     pub fn take_order(&mut self, order: Order) {
@@ -124,7 +114,7 @@ impl Vehicle {
             dropped_line: self.line.as_ref().filter(|it| it.is_dropped).map(|it| it.line),
             hindrance: (state.hindrance().or(unusable))
                 .or(is_line_guided.then_some(Reason::LineGuided))
-                .or((self.is_paused && !self.owns_pause).then_some(Reason::PausedOnVehicle)),
+                .or(self.pause.is_foreign().then_some(Reason::PausedOnVehicle)),
             errors: state.error_texts().into_iter().map(Reason::VehicleError).collect(),
             ended_action: self
                 .wanted_action()
@@ -201,7 +191,7 @@ impl Vehicle {
             .listed(state)
             .any(|(_, kind, it)| kind == Kind::CancelOrder && !it.has_ended());
         if is_acting || is_cancelling || !has_open_order(state) {
-            self.set_pause(false, now);
+            self.pause.set(false, &mut self.instant, now);
         }
         if is_acting || is_cancelling || !state.is_automatic() {
             return None;
@@ -239,7 +229,7 @@ impl Vehicle {
         self.line.take_if(|line| line.line != number);
         let mut line =
             self.line.take().or_else(|| Some(SentOrder::new(number, *drive.released.first()?)))?;
-        self.set_pause(order.is_paused && line.has_way_left(state), now);
+        self.pause.set(order.is_paused && line.has_way_left(state), &mut self.instant, now);
         let wanted = order.work.action.as_ref().map(|(id, _)| id.as_str());
         let yaw = self.pose.clone().and_then(Result::ok).map_or(0.0, |pose| pose.yaw);
         let most_nodes = self.factsheet.as_ref().and_then(|it| it.most_nodes).unwrap_or(usize::MAX);
@@ -265,14 +255,6 @@ impl Vehicle {
         };
         self.line = Some(line);
         message
-    }
-
-    fn set_pause(&mut self, is_wanted: bool, now: f64) {
-        if is_wanted && !self.is_paused {
-            self.owns_pause |= self.instant.repeat(Kind::StartPause, REPEAT, now);
-        } else if !is_wanted && self.is_paused && self.owns_pause {
-            self.instant.repeat(Kind::StopPause, REPEAT, now);
-        }
     }
 
     /// Has the vehicle stop charging, and says whether it may be sent an order. Some charge for as long as they touch.

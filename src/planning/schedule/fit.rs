@@ -49,6 +49,11 @@ impl FitOptions<'_> {
 
 /// Where the robots have to go now. With `()`, none has a goal.
 pub trait GoalLookup {
+    /// Whether a temporary goal replaces the robot's own.
+    fn is_sent_away(&self, _: RobotId) -> bool {
+        false
+    }
+
     /// The cell of a robot's goal. A robot that rests in any other cell moves aside and does not return.
     fn goal_cell(&self, _robot: RobotId) -> Option<Cell> {
         None
@@ -95,7 +100,7 @@ impl Fitter {
         }
         let distances = self.distances(timetable, goal);
         match self.fit_in(timetable, robot, SippTarget::Cell(goal, &distances), options) {
-            Err(failure) if is_for_stop => {
+            Err(failure) if is_for_stop || options.goals.is_sent_away(robot) => {
                 self.clear_and_send(timetable, robot, goal, options).map_err(|_| failure)
             }
             result => result,

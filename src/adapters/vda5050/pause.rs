@@ -1,0 +1,58 @@
+//! Pausing one vehicle. The planner lifts only its own pauses, and one that it finds when it starts.
+//!
+//! A vehicle need not say whether it is paused. One that does not is told to go on until it has answered that.
+
+use super::incoming::State;
+use super::instant_actions::{InstantActions, Kind, REPEAT};
+
+pub struct Pause {
+    /// Whether the vehicle is paused, if it says so.
+    reported: Option<bool>,
+    /// The number of the last `startPause`, until that has been lifted. It is 0 for one of an earlier planner.
+    started: Option<u64>,
+    /// Whether the vehicle has answered that, and no `stopPause` has been sent since.
+    is_answered: bool,
+}
+
+impl Pause {
+    pub fn new() -> Self {
+        Self { reported: None, started: Some(0), is_answered: false }
+    }
+
+    pub fn take_state(&mut self, state: &State, instant: &InstantActions) {
+        let has_ended = |kind: Kind| {
+            let mut listed = instant.listed(state);
+            listed.any(|(number, its, action)| {
+                its == kind && self.started <= Some(number) && action.has_ended()
+            })
+        };
+        let is_lifted = match state.paused {
+            Some(is_paused) => {
+                !is_paused && (self.reported == Some(true) || self.started == Some(0))
+            }
+            None => has_ended(Kind::StopPause),
+        };
+        self.is_answered = !is_lifted && (self.is_answered || has_ended(Kind::StartPause));
+        self.started.take_if(|_| is_lifted);
+        self.reported = state.paused;
+    }
+
+    /// Whether somebody else has paused the vehicle.
+    pub fn is_foreign(&self) -> bool {
+        self.reported == Some(true) && self.started.is_none()
+    }
+
+    /// Sends what is due for the vehicle to be paused, or not to be.
+    pub fn set(&mut self, is_wanted: bool, instant: &mut InstantActions, now: f64) {
+        if is_wanted {
+            if !self.reported.unwrap_or(self.is_answered)
+                && instant.repeat(Kind::StartPause, REPEAT, now)
+            {
+                self.started = Some(instant.count());
+            }
+        } else if self.started.is_some() && self.reported != Some(false) {
+            instant.repeat(Kind::StopPause, REPEAT, now);
+            self.is_answered = false;
+        }
+    }
+}
