@@ -115,8 +115,8 @@ fleet_mapf_use_package() {
     done < <(find "$prefix" -maxdepth 4 -type d -name '*-packages')
 }
 
-# Keeps DDS on this machine, in a domain that a real fleet is unlikely to use. With the argument 1, it
-# is a second one.
+# Keeps DDS on this machine, in a domain that a real fleet is unlikely to use. With the argument 1 or 2,
+# it is another one.
 fleet_mapf_isolate() {
     unset ROS_STATIC_PEERS ROS_DISCOVERY_SERVER
     export ROS_DOMAIN_ID=$((30 + $$ % 69 + ${1:-0})) ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST

@@ -4,6 +4,7 @@ use fleet_mapf::engine::{Ack, Command, Config};
 use fleet_mapf::formats::site;
 use fleet_mapf::model::floor::{Occupancy, Point};
 use fleet_mapf::model::{FleetSettings, JobState, Reason, RobotState};
+use fleet_mapf::runtime::WorkTime;
 use fleet_mapf::sim::{
     Assignment, Conditions, RandomOrders, Scenario, Setup, SimulatedBattery, SimulationRun,
     Summary, Tasks,
@@ -193,6 +194,8 @@ fn shift(site: &str, conditions: Conditions, seed: u64, seconds: f64) -> Summary
     let mut run =
         SimulationRun::new(scenario, tasks, Some((orders.into(), Assignment::Best)), setup)
             .unwrap();
+    // Otherwise the figures would depend on how busy the machine is.
+    run.world.planner.runtime.executor.work_time = WorkTime::Counted { search: 0.0, solve: 0.0 };
     while run.world.now() < seconds {
         run.step();
     }
@@ -221,6 +224,18 @@ fn robots_that_start_full_are_staggered_and_too_few_chargers_cost_jobs_but_no_ba
 }
 
 #[test]
+fn a_robot_that_has_to_charge_while_every_charger_is_out_of_use_is_an_alarm() {
+    let mut scene = Scene::at_site(
+        &HALL,
+        &SITE.replace("charger: true", "charger: true, closed: true"),
+        &[("a", at(5, 3))],
+    );
+    scene.set_charge("a", 19.0);
+    scene.run(65.0);
+    assert!(scene.alarms().contains(&Reason::TooFewChargers));
+}
+
+#[test]
 fn doors_docks_and_chargers_bear_trouble() {
     let site = SITE
         .replace("[2.5, 2.5]}", "[2.5, 3.5], dock: [2.5, 4.3]}")
@@ -246,6 +261,12 @@ fn the_site_check_names_chargers_and_docks_that_will_not_work() {
         ("c: {pose: [4.5, 2.5], dock: [4.5, 1.5], charger: true}", "no room to pass"),
         ("c: {pose: [9.5, 0.5], charger: true}, job: {pose: [9.5, 0.9]}", "too near to \"job\""),
         ("c: {pose: [9.5, 0.5], dock: [7.5, 0.5], charger: true}", "behind an obstacle"),
+        ("c: {pose: [9.5, 0.5], dock: [9.5, 0.05], charger: true}", "too near to an obstacle"),
+        (
+            "c: {pose: [9.5, 0.5], dock: [9.5, 1.4], charger: true}, d: {pose: [9.5, 1.9]}",
+            "dock too near to \"d\"",
+        ),
+        ("c: {pose: [9.5, 0.5], charger: true, closed: true}", "every charger is out of use"),
         ("job: {pose: [9.5, 0.5]}", "no station with `charger: true`"),
     ] {
         let mut config = metre_cells(FleetSettings::default());

@@ -1,8 +1,8 @@
 //! Robots that drive the last stretch to a station by themselves.
 
-use fleet_mapf::engine::Command;
+use fleet_mapf::engine::{Command, Report};
 use fleet_mapf::model::floor::{Point, Segment};
-use fleet_mapf::model::{DockState, JobState, Reason, RobotState};
+use fleet_mapf::model::{DockState, JobState, JobStop, Reason, RobotState};
 
 use crate::jobs::{job, station};
 use crate::scene::{HALL, RADIUS, Scene, at};
@@ -114,4 +114,49 @@ fn a_robot_that_is_docked_to_charge_comes_out_for_one_whose_only_way_it_bars() {
     scene.send("b", at(9, 1));
     scene.await_arrival(&["b"], 60.0);
     scene.run_until(60.0, |scene| scene.fleet().is_docked(scene.id("a")));
+}
+
+#[test]
+fn no_robot_docks_into_a_closed_zone() {
+    let site = "{stations: {bay: {pose: [5.5, 1.5], dock: [5.5, 0.4]}}, \
+        zones: {pit: {area: [[5, 0], [6, 0], [6, 0.6], [5, 0.6]]}}}";
+    for closed_at in [2.5, 1.35] {
+        let mut scene = Scene::at_site(&HALL, site, &[("a", at(5, 3))]);
+        let set_zone = |is_closed| Command::SetZone { zone: "pit".into(), is_closed };
+        scene.submit(job("load", "a", &[station("bay", 1.0)]));
+        scene.run_until(30.0, |scene| scene.place("a").y < closed_at);
+        scene.tell(set_zone(true));
+        scene.run(120.0);
+        assert!(scene.place("a").y > 0.6 + RADIUS);
+        scene.assert_status("a", RobotState::Blocked, "a closed zone lies on its stretch");
+        scene.tell(set_zone(false));
+        scene.await_job("load", JobState::Done, 30.0);
+    }
+}
+
+#[test]
+fn a_job_holds_only_while_its_robot_is_in_the_dock() {
+    let mut scene = Scene::at_site(&HALL, SITE, &[("a", at(5, 3))]);
+    scene.submit(job("load", "a", &[JobStop { wait: true, ..station("bay", 0.0) }]));
+    scene.await_job("load", JobState::Holding, 40.0);
+    scene
+        .world
+        .planner
+        .runtime
+        .report(Report::Dock { robot: "a".into(), state: DockState::Failed });
+    scene.await_job("load", JobState::Running, 2.0);
+    scene.await_job("load", JobState::Holding, 60.0);
+    assert!(is_in_dock(&scene, "a"));
+}
+
+#[test]
+fn a_robot_that_does_not_get_out_of_its_dock_has_stalled_and_keeps_no_new_job() {
+    let mut scene = Scene::at_site(&HALL, SITE, &[("a", at(5, 3))]);
+    scene.submit(job("load", "a", &[station("bay", 1.0)]));
+    scene.await_job("load", JobState::Holding, 40.0);
+    scene.hold("a", f64::MAX);
+    scene.submit(job("next", "", &[station("far", 0.0)]));
+    scene.run(100.0);
+    scene.assert_status("a", RobotState::Stalled, "does not get out of the dock");
+    assert_eq!(scene.record("next").state, JobState::Queued);
 }

@@ -3,9 +3,10 @@
 
 use fleet_mapf::engine::Command;
 use fleet_mapf::model::floor::Point;
-use fleet_mapf::model::{Reason, RobotState};
+use fleet_mapf::model::{JobState, Reason, RobotState};
 use fleet_mapf::sim::SimulatedDoor;
 
+use crate::jobs::{job, station};
 use crate::scene::{Scene, at};
 
 /// A wall with a doorway in the middle row, and the same with an opening at the top.
@@ -136,4 +137,17 @@ fn a_goal_at_which_a_robot_would_reach_into_a_door_is_refused() {
     scene.send("a", Point::new(14.05, 1.5));
     scene.run(1.0);
     scene.assert_status("a", RobotState::Rejected, "no-stopping zone");
+}
+
+#[test]
+fn idle_robots_move_on_through_a_door_for_one_whose_stop_they_crowd() {
+    let rows = ["..............", ".############.", ".............."];
+    let site = "{stations: {stop: {pose: [3.98, 0.5]}}, zones: {\
+        lane: {area: [[1, 0], [13, 0], [13, 1], [1, 1]], one_way: 0}, \
+        gate: {area: [[9.2, 0], [10.8, 0], [10.8, 1], [9.2, 1]], door: true}}}";
+    let idle =
+        [("b", at(4, 0)), ("c", at(5, 0)), ("d", at(6, 0)), ("e", at(7, 0)), ("f", at(8, 0))];
+    let mut scene = Scene::at_site(&rows, site, &[&idle[..], &[("a", at(3, 0))]].concat());
+    scene.submit(job("j", "a", &[station("stop", 0.0)]));
+    scene.await_job("j", JobState::Done, 90.0);
 }

@@ -17,7 +17,7 @@ use crate::trajectories::assert_apart;
 
 const FLOORS: [&str; 3] = ["aisles", "rooms", "hall"];
 
-fn small_floor(seed: u64) -> Scenario {
+pub fn small_floor(seed: u64) -> Scenario {
     let file = format!("test/floors/{}.map", FLOORS[seed as usize % FLOORS.len()]);
     let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap();
     drawn_with(

@@ -33,3 +33,4 @@ mod store;
 mod supervisor;
 mod trajectories;
 mod trouble;
+mod vehicles;

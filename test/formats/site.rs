@@ -311,3 +311,19 @@ proptest! {
         prop_assert_eq!(serde_json::from_str::<SiteDocument>(&json)?.to_site(), Ok(site));
     }
 }
+
+#[test]
+fn an_action_is_read_and_written_with_its_texts_as_they_are() {
+    let text = r#"stations: {a: {pose: [1, 2], action: pick}, b: {pose: [3, 2], action: {type: drop, "load: id": "0,7 #\"", n: "12", height: 0.5, on: true}}}"#;
+    let site = parse(text).unwrap();
+    assert!(site.action("a").is_some_and(|it| it.kind == "pick" && it.parameters.is_empty()));
+    let values: Vec<_> =
+        site.action("b").unwrap().parameters.iter().map(|it| it.1.clone()).collect();
+    assert_eq!(values, [json!("0,7 #\""), json!("12"), json!(0.5), json!(true)]);
+    assert_eq!(SiteDocument::new(&site).to_site().unwrap(), site);
+    for bad in ["{loadType: EPAL}", "[pick]", "7", "{type: pick, sizes: [1, 2]}"] {
+        let fault =
+            parse(&format!("stations: {{a: {{pose: [1, 2], action: {bad}}}}}")).unwrap_err();
+        assert!(fault.cause.contains("a type such as pick"), "{fault:?}");
+    }
+}

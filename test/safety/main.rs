@@ -4,3 +4,4 @@ mod any_caller;
 mod equipment;
 mod requests;
 mod robot;
+mod vehicles;
