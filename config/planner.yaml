@@ -1,4 +1,4 @@
-# Every parameter of planner_node, with its default. docs/node.md says more about each.
+# Every parameter of planner_node, with its default. docs/node.md names those that need care.
 # Under /** they also reach sim_node and follower_node, which must agree on the robots' limits.
 /**:
   ros__parameters:
