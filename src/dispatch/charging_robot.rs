@@ -178,7 +178,8 @@ pub fn explain(robot: &ChargingRobot<'_>, fleet: &Fleet) -> Option<Reason> {
             },
         );
     };
-    let gains = charge < FULL && gained.1 <= robot.gain_time();
+    let is_switched_on = !fleet.is_vehicle(robot.id) || fleet.roster[robot.id].vehicle.is_charging;
+    let gains = is_switched_on && charge < FULL && gained.1 <= robot.gain_time();
     let reason = match robot.worker.is_on_charger(robot.id, fleet) {
         false => Reason::GoesToCharger,
         true if gains => Reason::Charging,

@@ -105,7 +105,7 @@ pub struct Snapshot {
     pub is_paused: bool,
     /// What keeps the whole fleet from moving.
     pub holdups: Vec<Reason>,
-    /// What needs a person, other than the robots and the jobs. Alarms of one kind stand together.
+    /// What needs a person, other than the robots and the jobs.
     pub alarms: Vec<Reason>,
     pub robots: Vec<RobotStatus>,
     pub doors: Vec<DoorStatus>,

@@ -224,6 +224,8 @@ pub enum Reason {
     NotAutomatic(String),
     #[error("its emergency stop is on")]
     EmergencyStop,
+    #[error("something is in its protective field")]
+    ProtectiveField,
     #[error("it has been paused on the vehicle")]
     PausedOnVehicle,
     #[error("it has a fatal error")]
@@ -354,6 +356,8 @@ pub enum Reason {
     TooFewChargers,
     #[error("there is no link to the vehicles' broker: {0}")]
     BrokerDown(String),
+    #[error("the broker is connected, and no vehicle has been heard on the topics below {0:?}")]
+    NoVehicles(String),
     #[error("the vehicle {0:?} is refused: {1}")]
     VehicleRefused(String, Box<Self>),
     #[error("{0}")]

@@ -74,6 +74,7 @@ pub struct VehicleState {
     pub hindrance: Option<Reason>,
     /// Its errors, in its own words.
     pub errors: Vec<Reason>,
+    pub is_charging: bool,
     /// The id of the action that has ended, and why that has failed if it has.
     pub ended_action: Option<(String, Result<(), String>)>,
 }

@@ -5,7 +5,7 @@
 
 use super::Safety;
 use super::claim::{Claim, ROUNDING, ReleasedPoint};
-use super::doors::DoorId;
+use super::doors::{Door, DoorId};
 use super::pose_filter::PoseFilter;
 use super::tracked::{Phase, TrackedRobot};
 use super::tracking::Tracker;
@@ -163,9 +163,17 @@ impl Safety {
             let mut areas = others.flat_map(|(_, it)| it.areas().chain(it.trail_areas()));
             areas.all(|area| area.distance(line) >= apart)
         };
-        let mut lines =
-            bend.outline(None, leg.length()).chain(bend.verges(VERGE * floor.radius(), length));
-        let is_clear = lines.all(|line| floor.is_clear(line.0, line.1))
+        let verges = || bend.verges(VERGE * floor.radius(), length).into_iter();
+        // A door beside the lane may be closed, and then counts as a wall.
+        let is_beside = |door: &Door| {
+            !door.is_within(leg, floor.radius())
+                && verges().any(|line| door.is_within(line, floor.radius()))
+        };
+        let is_clear = bend
+            .outline(None, leg.length())
+            .chain(verges())
+            .all(|line| floor.is_clear(line.0, line.1))
+            && !self.doors.iter().any(is_beside)
             && bend
                 .outline(None, leg.length())
                 .all(|it| is_clear_of_others(it) && self.check_doors(it).is_ok());

@@ -1,4 +1,4 @@
-//! A robot's lifecycle: its states, and every way from one to another. `docs/architecture.md` draws it.
+//! A robot's lifecycle: its states, and every way from one to another. `docs/architecture.md` draws the main ones.
 //!
 //! `safety` decides when a robot has stopped and when it may start. The lifecycle records why the robot
 //! was halted, and what it has to do before routes can count on it again.

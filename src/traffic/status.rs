@@ -68,7 +68,8 @@ impl Fleet {
     pub fn status(&self, id: RobotId) -> RobotStatus {
         let robot = &self.roster[id];
         let (state, reason, waits_for) = self.explain(id);
-        let bad_pose = robot.bad_pose.clone().filter(|_| reason.is_some());
+        let bad_pose =
+            robot.bad_pose.clone().filter(|it| reason.as_ref().is_some_and(|own| own != it));
         let refusal = robot.bad_goal.clone().filter(|_| robot.has_job());
         let others = [
             waits_for.and_then(|_| self.root_cause(id)),
@@ -129,6 +130,9 @@ impl Fleet {
         let silence = self.tracked(id).filter().map(|filter| filter.silence(self.now));
         let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
         Some(match (robot.life, robot.life.cause()) {
+            (Lifecycle::Lost(_), _) if silence.is_none() && self.is_vehicle(id) => {
+                because(Lost, Reason::NoPose)
+            }
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
             (Lifecycle::Lost(_), _) => {
                 because(Lost, Reason::Silent((10.0 * self.margins(id).pose_timeout).round() / 10.0))
@@ -143,6 +147,11 @@ impl Fleet {
             }
             (Lifecycle::Stranded { why: NoCell::Floor(why), .. }, _) => {
                 because(OffPath, Reason::PoseOffFloor(why))
+            }
+            (Lifecycle::Stranded { why: NoCell::Near(other), .. }, _)
+                if self.is_unconfirmed(other) =>
+            {
+                self.held_up(Waiting, Reason::KeepsClearOf, other)
             }
             (Lifecycle::Stranded { why: NoCell::Near(other), .. }, _) => {
                 self.held_up(OffPath, Reason::TooCloseTo, other)

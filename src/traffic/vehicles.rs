@@ -6,7 +6,7 @@ use super::status::Explanation;
 use crate::model::{
     BODY_SHARE, Drive, Flow, Order, Reason, RobotId, RobotState, VehicleProfile, VehicleState, Work,
 };
-use crate::safety::{ReleasedPoint, Sealed};
+use crate::safety::{ReleasedPoint, Sealed, TrackedRobot};
 
 impl Fleet {
     /// Takes what a vehicle says of itself. One that is not yet known joins the fleet. Fails if the name is bad, or
@@ -76,13 +76,17 @@ impl Fleet {
         })
     }
 
+    /// Whether a robot is a vehicle that may still drive anywhere on its claim.
+    pub(super) fn is_unconfirmed(&self, id: RobotId) -> bool {
+        self.safety.get(id).is_some_and(TrackedRobot::owes_confirmation)
+    }
+
     /// The trouble of a vehicle that takes no orders, or has long not confirmed its stop.
     pub(super) fn vehicle_trouble(&self, id: RobotId) -> Option<Explanation> {
         let robot = &self.roster[id];
         let is_overdue = matches!(robot.life, Lifecycle::Stopping { since, .. }
             if self.now - since > self.settings.stall_timeout);
-        let is_mute =
-            is_overdue && robot.work.action.is_none() && self.tracked(id).owes_confirmation();
+        let is_mute = is_overdue && robot.work.action.is_none() && self.is_unconfirmed(id);
         let reason = robot.vehicle.hindrance.clone().or(is_mute.then_some(Reason::StopUnconfirmed));
         Some((RobotState::Stalled, Some(reason?), None))
     }

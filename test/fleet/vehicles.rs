@@ -223,7 +223,7 @@ fn each_action_is_done_once_whenever_the_planner_is_killed() {
 
 #[test]
 fn an_action_that_fails_or_is_forgotten_needs_a_person() {
-    for (reboots, words) in [(false, "the load is stuck"), (true, "forgotten")] {
+    for (reboots, words) in [(false, "it is stuck"), (true, "forgotten")] {
         let mut scene = with_job(SITE);
         scene.run_until(40.0, |scene| scene.record("j").reason == Some(Reason::AwaitsAction));
         scene.run(1.0);
@@ -245,6 +245,35 @@ fn an_action_that_fails_or_is_forgotten_needs_a_person() {
 }
 
 #[test]
+fn an_action_that_was_done_unheard_before_a_reboot_is_not_sent_again() {
+    for restarts in [false, true] {
+        let mut scene = with_job(SITE);
+        scene.run_until(40.0, |scene| scene.record("j").has_load);
+        let now = scene.world.now();
+        scene.vehicle("v").up.loss = 1.0;
+        scene.run(5.0);
+        scene.vehicle("v").reboot(now + 6.0);
+        scene.vehicle("v").up.loss = 0.0;
+        if restarts {
+            scene.world.restart(1.0, 0.0, false);
+        }
+        scene.run(30.0);
+        assert_eq!(scene.record("j").state, JobState::Failed);
+        assert_eq!(scene.vehicle("v").controller.actions_done, ["pick"]);
+    }
+}
+
+#[test]
+fn cancelling_a_job_cancels_its_action() {
+    let mut scene = with_job(SITE);
+    scene.run_until(40.0, |scene| scene.record("j").has_load);
+    scene.run(0.5);
+    scene.tell(Command::CancelJob { id: "j".into() });
+    scene.run(10.0);
+    assert!(scene.vehicle("v").controller.actions_done.is_empty());
+}
+
+#[test]
 fn a_vehicle_is_told_to_start_charging_and_to_stop_before_it_leaves() {
     let mut scene = Scene::at_site(
         &HALL,
@@ -259,8 +288,11 @@ fn a_vehicle_is_told_to_start_charging_and_to_stop_before_it_leaves() {
     scene.submit(job("j", "", &[station("pick", 0.0)]));
     scene.run_until(60.0, |scene| scene.status("v").charge > Some(15.0));
     scene.assert_status("v", RobotState::Arrived, "it charges at \"plug\"");
+    scene.vehicle("v").controller.fails_until = 200.0;
+    scene.run(120.0);
+    assert!((scene.place("v") - at(0, 4)).norm() < 0.01 && scene.status("v").charge > Some(79.0));
+    scene.assert_status("v", RobotState::Stalled, "stopCharging: it is stuck");
     scene.await_job("j", JobState::Done, 150.0);
-    assert!(scene.status("v").charge > Some(75.0));
 }
 
 #[test]

@@ -89,9 +89,8 @@ def test_a_low_robot_passes_a_door_to_charge_and_again_for_its_job(client, tmp_p
     assert client.call(SetCharger, "fleet/set_charger", charger="charger", closed=True).success
     assert "charger" in client.call(ChargeRobot, "fleet/charge_robot", robot="amr").message
     door.timer.cancel()
-    client.until(
-        lambda: any('"gate" does not report' in it.message for it in diagnostics().values())
-    )
+    client.until(lambda: "doors" in diagnostics())
+    assert '"gate" does not report' in diagnostics()["doors"].message
 
 
 def test_reports_that_cannot_be_used_are_named_and_never_taken_for_full_or_open(client, tmp_path):

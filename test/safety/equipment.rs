@@ -110,3 +110,12 @@ fn a_stretch_is_claimed_and_stored_before_a_robot_docks_and_until_it_says_that_i
     assert!(is_kept(&mut setting, 10), "it has yet to be seen standing");
     assert!(!is_kept(&mut setting, 20) && command(&setting).is_none());
 }
+
+#[test]
+fn no_arc_leads_into_a_lane_that_passes_close_by_a_door() {
+    for (y, is_rounded) in [(3.27, false), (3.4, true)] {
+        let mut setting = with_gate();
+        let id = setting.released("a", &[[2.2, y + 1.0], [2.2, y], [3.2, y]]);
+        assert_eq!(setting.safety.round(id, 0.4, 0.0), is_rounded);
+    }
+}

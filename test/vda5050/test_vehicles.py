@@ -81,7 +81,7 @@ def work(api, broker, restart_planner, wait):
 
 
 def check(folder, counts, places):
-    """No two robots have touched, and each vehicle has picked and dropped once for each of its jobs."""
+    """No two robots have touched, and each vehicle has picked and dropped once for each job."""
     least = min(math.dist(*pair) for all in places for pair in itertools.combinations(all, 2))
     print(f"{JOBS} jobs, {dict(counts)}, least distance {least:.2f} m")
     assert least > 2 * RADIUS

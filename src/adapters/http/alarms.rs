@@ -183,6 +183,10 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             "Check the broker and its network. Vehicles drive to the ends of their orders, and others keep clear of those.",
             Vec::new(),
         ),
+        Reason::NoVehicles(_) => (
+            "Check that the vehicles are on, and that the path of the broker's URL is their interface name.",
+            Vec::new(),
+        ),
         Reason::VehicleRefused(..) => (
             "Other robots do not know of it. Keep it off the floor until it is localised on the fleet's map.",
             Vec::new(),

@@ -104,6 +104,10 @@ impl Position {
 }
 
 impl ActionState {
+    pub fn has_finished(&self) -> bool {
+        self.action_status == "FINISHED"
+    }
+
     pub fn has_ended(&self) -> bool {
         matches!(&*self.action_status, "FINISHED" | "FAILED")
     }
@@ -135,8 +139,9 @@ impl State {
 
     /// The fatal errors and then the latest others, in the vehicle's words and each once.
     pub fn error_texts(&self) -> Vec<String> {
-        let (fatal, others): (Vec<_>, Vec<_>) =
-            self.errors.iter().rev().partition(|it| it.is_fatal());
+        // A repeated `cancelOrder` causes this one.
+        let errors = self.errors.iter().filter(|it| it.error_type != "noOrderToCancel");
+        let (fatal, others): (Vec<_>, Vec<_>) = errors.rev().partition(|it| it.is_fatal());
         let mut texts = Vec::new();
         for text in fatal.into_iter().chain(others).map(VehicleError::text) {
             if texts.len() < MOST_ERRORS && !texts.contains(&text) {

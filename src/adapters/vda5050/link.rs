@@ -8,6 +8,9 @@ use crate::engine::{Output, Report, Time};
 use crate::model::{Reason, check_name};
 use crate::runtime::{Runtime, Store, Threads};
 
+/// Some vehicle should have been heard after this many seconds.
+const FIRST_WORD: f64 = 5.0;
+
 /// What a user says about the vehicles.
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -49,8 +52,9 @@ impl Link {
             self.vehicles.hear(&message, now);
         }
         self.vehicles.reports(now).into_iter().for_each(|report| runtime.report(report));
-        let alarms =
-            self.broker.fault().map(Reason::BrokerDown).into_iter().chain(self.vehicles.alarms());
+        let silence = || self.vehicles.silence().filter(|_| now > FIRST_WORD);
+        let alarms = self.broker.fault().map(Reason::BrokerDown).or_else(silence);
+        let alarms = alarms.into_iter().chain(self.vehicles.alarms());
         runtime.report(Report::VehicleAlarms(alarms.collect()));
     }
 

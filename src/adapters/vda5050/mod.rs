@@ -5,6 +5,7 @@
 //! until the vehicle echoes that, and reports what the vehicle has confirmed.
 
 mod broker;
+mod charging;
 mod incoming;
 mod instant_actions;
 mod link;

@@ -3,6 +3,8 @@
 //! The schemas of version 2.0 and the programs that were written from them spell three keys in two ways. A vehicle of
 //! that version gets both.
 
+use std::fmt::Display;
+
 use serde_json::{Value, json};
 
 use crate::model::Action;
@@ -10,6 +12,7 @@ use crate::model::floor::Point;
 
 /// The radians by which a vehicle may miss a heading.
 const HEADING_DEVIATION: f64 = 0.04;
+const ORDER_PREFIX: &str = "fm";
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Version {
@@ -41,6 +44,16 @@ pub struct Node {
     pub theta: Option<f64>,
     pub deviation: f64,
     pub max_speed: f64,
+}
+
+/// The id of an order: what the order is `about`, and the rest that tells it from others about the same.
+pub fn order_id(about: impl Display, rest: impl Display) -> String {
+    format!("{ORDER_PREFIX}{about}.{rest}")
+}
+
+/// Whether an order is from some life of the planner. A vehicle that names another has been reset.
+pub fn is_own_order(id: &str) -> bool {
+    id.starts_with(ORDER_PREFIX)
 }
 
 /// An order, or an update to one. It has no horizon, which some vehicles would drive.

@@ -5,13 +5,13 @@
 
 use super::incoming::State;
 use super::instant_actions::has_open_order;
-use super::outgoing::{Node, OrderMessage};
+use super::outgoing::{Node, OrderMessage, is_own_order, order_id};
 use crate::model::{Action, Drive, DrivePoint, Order, angle_between, yaw_toward};
 
 /// A vehicle is told to turn if its heading is more than this many radians off.
 const HEADING_ERROR: f64 = 0.045;
-/// A message counts as refused once it has been repeated so often while the vehicle reported errors.
-const MOST_REFUSALS: u32 = 20;
+/// A message counts as refused once it has been repeated so often while the vehicle reported new errors.
+const MOST_REFUSALS: u32 = 4;
 /// A vehicle forgets its finished actions only for a new order. So it gets one once it lists this many.
 const MOST_ACTION_STATES: usize = 200;
 
@@ -26,6 +26,8 @@ pub struct SentOrder {
     message: Option<OrderMessage>,
     is_echoed: bool,
     refusals: u32,
+    /// How many errors the vehicle had when the message was first sent, and their texts.
+    old_errors: (usize, Vec<String>),
     /// The sequence id of the last node of this order that the vehicle has echoed.
     echoed_to: Option<u64>,
     /// Whether the vehicle has lost the order, or refuses it. It is then sent no more of the line.
@@ -43,12 +45,16 @@ impl SentOrder {
             message: None,
             is_echoed: true,
             refusals: 0,
+            old_errors: (0, Vec::new()),
             echoed_to: None,
             is_dropped: false,
         }
     }
 
-    pub fn take_state(&mut self, state: &State) {
+    /// Takes the vehicle's state, and the id of the action that is `wanted` of it.
+    pub fn take_state(&mut self, state: &State, wanted: Option<&str>) {
+        let is_unwanted = self.action().is_some_and(|it| Some(it) != wanted);
+        self.is_dropped |= !is_own_order(&state.order_id) || is_unwanted && has_open_order(state);
         let Some(message) = &self.message else { return };
         let is_this_order = state.order_id == message.id;
         if is_this_order && state.order_update_id == message.update {
@@ -77,7 +83,8 @@ impl SentOrder {
 
     /// The message once more. If the vehicle refuses it for good, or its action is no longer `wanted`, there is none.
     pub fn repeat(&mut self, state: &State, wanted: Option<&str>) -> Option<OrderMessage> {
-        self.refusals += u32::from(!state.errors.is_empty() && !state.safety_state.field_violation);
+        let has_new_errors = !state.errors.is_empty() && errors_of(state) != self.old_errors;
+        self.refusals += u32::from(has_new_errors && !state.safety_state.field_violation);
         self.is_dropped |=
             self.refusals > MOST_REFUSALS || self.action().is_some_and(|it| Some(it) != wanted);
         self.message.clone().filter(|_| !self.is_dropped)
@@ -114,7 +121,10 @@ impl SentOrder {
             (self.orders, self.echoed_to) = (self.orders + 1, None);
             let first = node(0, self.end, order.start_deviation);
             OrderMessage {
-                id: format!("{}.{}", self.line, self.orders),
+                id: action.as_ref().map_or_else(
+                    || order_id(self.line, self.orders),
+                    |(id, _)| action_order_id(id),
+                ),
                 update: 0,
                 nodes: vec![first],
                 action,
@@ -123,7 +133,7 @@ impl SentOrder {
         if message.action.is_none() && !drive.stop {
             self.lead_on(&mut message.nodes, (order, drive), yaw, most_nodes);
         }
-        (self.is_echoed, self.refusals) = (false, 0);
+        (self.is_echoed, self.refusals, self.old_errors) = (false, 0, errors_of(state));
         self.message.insert(message).clone()
     }
 
@@ -169,6 +179,15 @@ impl SentOrder {
     fn new_action<'a>(&self, order: &'a Order) -> Option<&'a (String, Action)> {
         order.work.action.as_ref().filter(|(id, _)| self.action() != Some(id))
     }
+}
+
+/// The id of the order that carries an action. It is the same in every life of the planner.
+pub fn action_order_id(action: &str) -> String {
+    order_id(action, "act")
+}
+
+fn errors_of(state: &State) -> (usize, Vec<String>) {
+    (state.errors.len(), state.error_texts())
 }
 
 fn differs(heading: f64, other: f64) -> bool {

@@ -4,25 +4,22 @@
 //! is through with any other, and orders come in their turn. So its echo shows that no earlier one is left or on its way.
 //! A vehicle that is not in an automatic mode takes none, and confirms by answering any request from after the stop.
 
+use super::charging::Charging;
 use super::incoming::{Factsheet, Position, State};
 use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order};
-use super::outgoing::{Node, OrderMessage, Version};
+use super::outgoing::{Node, OrderMessage, Version, is_own_order, order_id};
 use super::pause::Pause;
-use super::sent_order::SentOrder;
+use super::sent_order::{SentOrder, action_order_id};
 use crate::formats::text::shorten;
 use crate::model::floor::Point;
 use crate::model::{Drive, Instruction, Order, Pose, Reason, VehicleState};
 
-/// The seconds after which a request about charging is sent again.
-const CHARGING_REPEAT: f64 = 5.0;
 /// A vehicle gets its first order once its factsheet has come, or has been asked for so often, once a second.
 const FACTSHEET_REQUESTS: u32 = 3;
 /// A vehicle with nothing to do is asked for its state after so many seconds without a pose, or without a state.
 const IDLE_PERIODS: (f64, f64) = (1.25, 10.0);
 /// A vehicle counts as busy for this many seconds longer, in which two poses show where it has stopped.
 const AFTERMATH: f64 = 1.5;
-/// A vehicle is not told to start charging above this many percent.
-const FULL: f64 = 99.0;
 
 pub struct Vehicle {
     pub version: Version,
@@ -42,10 +39,7 @@ pub struct Vehicle {
     /// When the last order was sent.
     ordered: f64,
     pause: Pause,
-    /// Since when the vehicle has been asked to stop charging.
-    unplugged_since: Option<f64>,
-    /// The id of the last wanted action that the vehicle has listed.
-    listed_action: Option<String>,
+    charging: Charging,
     busy_until: f64,
     pub instant: InstantActions,
 }
@@ -66,8 +60,7 @@ impl Vehicle {
             stop: (0, false),
             ordered: f64::MIN,
             pause: Pause::new(),
-            unplugged_since: None,
-            listed_action: None,
+            charging: Charging::default(),
             busy_until: f64::MIN,
             instant: InstantActions::new(life),
         }
@@ -80,11 +73,9 @@ impl Vehicle {
     pub fn take_state(&mut self, state: State, now: f64) {
         self.pause.take_state(&state, &self.instant);
         self.stop.1 |= self.instant.listed(&state).any(|(number, ..)| number > self.stop.0);
-        if let Some(id) = self.wanted_action().filter(|id| state.action(id).is_some()) {
-            self.listed_action = Some(id.to_owned());
-        }
-        self.line.iter_mut().for_each(|line| line.take_state(&state));
-        self.unplugged_since.take_if(|_| !state.is_charging());
+        let wanted = self.wanted_action().map(str::to_owned);
+        self.line.iter_mut().for_each(|line| line.take_state(&state, wanted.as_deref()));
+        self.charging.take_state(&state, &self.instant);
         self.version = Version::of(&state.version);
         (self.state, self.heard.1) = (Some(state), now);
     }
@@ -108,6 +99,7 @@ impl Vehicle {
                 if state.is_automatic() { state.order_id == stop_id(*number) } else { self.stop.1 };
             has_answered && !has_open_order(state) && !state.driving
         };
+        let texts = self.charging.failure().into_iter().chain(state.error_texts());
         let is_line_guided = self.factsheet.as_ref().is_some_and(|it| it.is_line_guided);
         VehicleState {
             confirmed_stop: self.stop_number().filter(has_dropped_all),
@@ -115,7 +107,14 @@ impl Vehicle {
             hindrance: (state.hindrance().or(unusable))
                 .or(is_line_guided.then_some(Reason::LineGuided))
                 .or(self.pause.is_foreign().then_some(Reason::PausedOnVehicle)),
-            errors: state.error_texts().into_iter().map(Reason::VehicleError).collect(),
+            errors: (state
+                .safety_state
+                .field_violation
+                .then_some(Reason::ProtectiveField)
+                .into_iter())
+            .chain(texts.map(Reason::VehicleError))
+            .collect(),
+            is_charging: state.is_charging(),
             ended_action: self
                 .wanted_action()
                 .and_then(|id| Some((id.to_owned(), self.action_result(id, state)?))),
@@ -147,7 +146,7 @@ impl Vehicle {
         let is_busy = self.state.as_ref().is_some_and(|it| has_open_order(it) || it.driving)
             || self.line.as_ref().is_some_and(|line| !line.is_echoed())
             || self.stop_number().is_some()
-            || self.unplugged_since.is_some();
+            || self.charging.holds_up_order;
         if is_busy {
             self.busy_until = now + AFTERMATH;
         }
@@ -184,8 +183,7 @@ impl Vehicle {
         now: f64,
     ) -> Option<OrderMessage> {
         self.line = None;
-        let is_acting =
-            order.work.action.as_ref().is_some_and(|(id, _)| state.action(id).is_some());
+        let is_acting = shows_action(order, state);
         let is_cancelling = self
             .instant
             .listed(state)
@@ -211,7 +209,7 @@ impl Vehicle {
             deviation: order.start_deviation,
             max_speed: 0.0,
         };
-        (is_due && self.unplug(state, now)).then(|| OrderMessage {
+        (is_due && self.charging.stop(state, &mut self.instant, now)).then(|| OrderMessage {
             id,
             update: 0,
             nodes: vec![node],
@@ -233,37 +231,24 @@ impl Vehicle {
         let wanted = order.work.action.as_ref().map(|(id, _)| id.as_str());
         let yaw = self.pose.clone().and_then(Result::ok).map_or(0.0, |pose| pose.yaw);
         let most_nodes = self.factsheet.as_ref().and_then(|it| it.most_nodes).unwrap_or(usize::MAX);
-        let message = if order.is_paused
-            || line.is_dropped
-            || wanted.is_some_and(|id| state.action(id).is_some())
-        {
+        let message = if order.is_paused || line.is_dropped || shows_action(order, state) {
             None
         } else if !line.is_echoed() {
-            (self.may_repeat(now) && self.unplug(state, now))
+            (self.may_repeat(now) && self.charging.stop(state, &mut self.instant, now))
                 .then(|| line.repeat(state, wanted))
                 .flatten()
         } else if line.has_more((order, drive), state, yaw) {
-            let is_due = now - self.ordered >= self.order_interval() && self.unplug(state, now);
+            let is_due = now - self.ordered >= self.order_interval()
+                && self.charging.stop(state, &mut self.instant, now);
             is_due.then(|| line.next((order, drive), state, yaw, most_nodes))
         } else {
-            let has_room =
-                state.battery_state.is_some_and(|it| !it.charging && it.battery_charge < FULL);
-            if order.work.is_charging && has_room && !has_open_order(state) {
-                self.instant.repeat(Kind::StartCharging, CHARGING_REPEAT, now);
+            if order.work.is_charging && !has_open_order(state) {
+                self.charging.start(state, &mut self.instant, now);
             }
             None
         };
         self.line = Some(line);
         message
-    }
-
-    /// Has the vehicle stop charging, and says whether it may be sent an order. Some charge for as long as they touch.
-    fn unplug(&mut self, state: &State, now: f64) -> bool {
-        if !state.is_charging() {
-            return true;
-        }
-        self.instant.repeat(Kind::StopCharging, CHARGING_REPEAT / 2.0, now);
-        now - *self.unplugged_since.get_or_insert(now) >= CHARGING_REPEAT
     }
 
     /// Whether the last order has had time to be echoed, and a state has come since.
@@ -280,18 +265,18 @@ impl Vehicle {
     fn action_result(&self, id: &str, state: &State) -> Option<Result<(), String>> {
         let is_refused =
             self.line.as_ref().is_some_and(|it| it.is_dropped && it.action() == Some(id));
+        let has_forgotten = !is_own_order(&state.order_id)
+            || state.order_id == action_order_id(id) && !has_open_order(state);
         let errors = || state.error_texts().into_iter().next();
         let failure = match state.action(id) {
-            Some(action) if action.action_status == "FINISHED" => return Some(Ok(())),
+            Some(action) if action.has_finished() => return Some(Ok(())),
             Some(action) if action.has_ended() => action
                 .result_description
                 .clone()
                 .or_else(errors)
                 .unwrap_or_else(|| "no reason".into()),
             _ if !state.is_automatic() => "it has left the automatic mode".into(),
-            None if self.listed_action.as_deref() == Some(id) => {
-                "it has forgotten the action".into()
-            }
+            None if has_forgotten => "it has forgotten the action, and may have done it".into(),
             None if is_refused => errors().unwrap_or_else(|| "it refuses the action".into()),
             _ => return None,
         };
@@ -310,6 +295,15 @@ impl Vehicle {
     }
 }
 
+/// Whether a state tells what has become of the order's action. No other order may wipe that out.
+fn shows_action(order: &Order, state: &State) -> bool {
+    order.work.action.as_ref().is_some_and(|(id, _)| {
+        state.action(id).is_some()
+            || !is_own_order(&state.order_id)
+            || state.order_id == action_order_id(id)
+    })
+}
+
 fn stop_id(number: u64) -> String {
-    format!("{number}.stop")
+    order_id(number, "stop")
 }

@@ -129,6 +129,11 @@ impl Vehicles {
         reports
     }
 
+    /// The alarm that names where vehicles are listened for, if none has been heard.
+    pub fn silence(&self) -> Option<Reason> {
+        self.entries.is_empty().then(|| Reason::NoVehicles(format!("{}/v2", self.interface)))
+    }
+
     /// The vehicles that are heard and cannot join, each with the cause.
     pub fn alarms(&self) -> impl Iterator<Item = Reason> {
         let outside =

@@ -92,7 +92,7 @@ impl Controller {
         }
         for action in list(&json[if self.is_version_2_0 { "instantActions" } else { "actions" }]) {
             let (id, kind) = (text(&action["actionId"]), text(&action["actionType"]));
-            let status = self.carry_out(&kind);
+            let status = self.carry_out(&kind, now);
             self.actions.push(ActionState { id, kind, status, until: None, listings: 0 });
         }
     }
@@ -148,11 +148,12 @@ impl Controller {
     }
 
     /// Carries out an instant action, and gives its status.
-    fn carry_out(&mut self, kind: &str) -> &'static str {
+    fn carry_out(&mut self, kind: &str, now: f64) -> &'static str {
         match kind {
             "stateRequest" => {}
             "factsheetRequest" => self.owes_factsheet = true,
             "startPause" | "stopPause" => self.is_paused = kind == "startPause",
+            "startCharging" | "stopCharging" if now < self.fails_until => return "FAILED",
             "stopCharging" => self.is_charging = false,
             "startCharging" if self.nodes.is_empty() => self.is_charging = true,
             "cancelOrder"
@@ -206,7 +207,7 @@ impl Controller {
     /// The state, without the position and the charge.
     pub(super) fn state(&mut self, now: f64) -> Value {
         let action = |it: &ActionState| {
-            let result = (it.status == "FAILED").then_some("the load is stuck");
+            let result = (it.status == "FAILED").then_some("it is stuck");
             json!({"actionId": it.id, "actionStatus": it.status, "resultDescription": result})
         };
         let refusal = |text| json!({"errorType": "orderError", "errorLevel": "WARNING", "errorDescription": text});

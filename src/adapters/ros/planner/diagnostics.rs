@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
 use r2r::fleet_mapf::msg::FleetStatus;
 
@@ -74,9 +75,12 @@ pub fn diagnose(node: &Node, health: &Health) -> Vec<DiagnosticStatus> {
             input,
         ),
     ];
-    for alarms in snapshot.alarms.chunk_by(|a, b| part_of(a).0 == part_of(b).0) {
+    let mut parts: IndexMap<&str, Vec<&Reason>> = IndexMap::new();
+    for alarm in &snapshot.alarms {
+        parts.entry(part_of(alarm).0).or_default().push(alarm);
+    }
+    for (part, alarms) in parts {
         let level = alarms.iter().map(|alarm| part_of(alarm).1).max().unwrap_or(OK);
-        let (part, _) = part_of(&alarms[0]);
         let texts: Vec<_> = alarms.iter().map(|alarm| printable(&alarm.to_string())).collect();
         entries.push(entry(part, level, &texts.join("; "), Vec::new()));
     }
@@ -97,6 +101,17 @@ fn part_of(alarm: &Reason) -> (&'static str, u8) {
         Reason::SiteProblem(_) | Reason::RobotInClosedZone(_) | Reason::LimitsAwaitRestart => {
             ("site", WARN)
         }
-        _ => ("store", ERROR),
+        Reason::DoorSilent(_) | Reason::DoorFault(_) | Reason::DoorSlow(_) => ("doors", WARN),
+        Reason::DockingFails(..) => ("docking", WARN),
+        Reason::BatterySilent(_)
+        | Reason::BatteryLow(_)
+        | Reason::RobotDoesNotCharge(_)
+        | Reason::ChargerFails(_)
+        | Reason::TooFewChargers => ("charging", WARN),
+        Reason::BrokerDown(_) | Reason::NoVehicles(_) | Reason::VehicleRefused(..) => {
+            ("vehicles", ERROR)
+        }
+        Reason::StoreAlarm(_) => ("store", ERROR),
+        _ => ("alarms", WARN),
     }
 }
