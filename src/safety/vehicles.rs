@@ -9,7 +9,7 @@ use super::Safety;
 use super::margins::Margins;
 use super::release::Sealed;
 use super::tracked::{Phase, TrackedRobot};
-use crate::model::floor::{Capsule, Segment};
+use crate::model::floor::Capsule;
 use crate::model::{BODY_SHARE, Drive, Instruction, Order, RobotId, VehicleProfile, Work};
 
 /// What safety knows of a vehicle, beyond what it does of any robot.
@@ -62,8 +62,9 @@ impl TrackedRobot {
     pub(super) fn claim_overhang(&mut self) {
         let slack = self.overhang();
         if let Some(claim) = self.claim.as_mut().filter(|_| slack > 0.0) {
-            let lines: Vec<Segment> = claim.legs().collect();
-            lines.into_iter().for_each(|line| claim.keep(Capsule { line, slack }));
+            for line in claim.legs().collect::<Vec<_>>() {
+                claim.keep(Capsule { line, slack });
+            }
         }
     }
 }

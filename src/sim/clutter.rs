@@ -104,6 +104,7 @@ impl Clutter {
         };
         let pixels = [span(0, map.width()), span(1, map.height())];
         self.items.push(Item { kind, shape, pixels, seen_until, until });
+        world.in_sight.extend((kind != ClutterKind::Zone).then_some(shape));
         self.show(world, kind, random);
     }
 

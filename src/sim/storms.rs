@@ -462,7 +462,7 @@ fn afflict(body: &mut Body, mishap: Mishap, (now, until): (f64, f64)) -> bool {
     };
     match (mishap, body) {
         (Mishap::Delay | Mishap::Breakdown, body) => {
-            body.brakes().into_iter().for_each(|it| it.hold_until(until))
+            body.brakes().into_iter().for_each(|it| it.hold_until(until));
         }
         (Deafness | Muteness | Blackout, body) => {
             let (up, down) = match body {

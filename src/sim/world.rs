@@ -245,7 +245,7 @@ impl World {
         for member in &mut self.members {
             match &mut member.body {
                 Body::Real(robot) => robot.lose_planner(now),
-                Body::Vehicle(vehicle) => vehicle.lose_planner(now),
+                Body::Vehicle(vehicle) => vehicle.meet_planner(now),
                 _ => {}
             }
         }
@@ -298,7 +298,7 @@ impl World {
             let carried = self.equipment.robots.get_mut(&member.name);
             match &mut member.body {
                 Body::Ideal(robot) | Body::Punctual(robot) => {
-                    robot.step_with(carried.as_deref(), now, TICK)
+                    robot.step_with(carried.as_deref(), now, TICK);
                 }
                 Body::Real(robot) => robot.step(now, &self.in_sight, carried.as_deref()),
                 Body::Vehicle(vehicle) => {
@@ -362,7 +362,7 @@ impl World {
                         .take_poses((name, index), std::iter::from_fn(|| robot.report(now)));
                 }
                 Body::Vehicle(vehicle) => {
-                    messages.extend(std::iter::from_fn(|| vehicle.report(now)))
+                    messages.extend(std::iter::from_fn(|| vehicle.report(now)));
                 }
                 Body::Absent => {}
             }

@@ -2,6 +2,7 @@
 
 use super::fleet::Fleet;
 use super::lifecycle::{HaltCause, Lifecycle, Transition};
+use super::roster::FleetRobot;
 use super::status::Explanation;
 use crate::model::{
     BODY_SHARE, Drive, Flow, Order, Reason, RobotId, RobotState, VehicleProfile, VehicleState, Work,
@@ -56,7 +57,7 @@ impl Fleet {
         }
         let (draft, robot) = (self.draft(id).unwrap_or_default(), self.roster.get(id));
         let work = robot.map(|it| it.work.clone()).unwrap_or_default();
-        let is_paused = self.is_paused || robot.is_some_and(|it| it.is_paused());
+        let is_paused = self.is_paused || robot.is_some_and(FleetRobot::is_paused);
         self.safety.seal_order(id, Drive { stop: self.is_held(id), ..draft }, (work, is_paused))
     }
 
@@ -86,7 +87,8 @@ impl Fleet {
         let robot = &self.roster[id];
         let is_overdue = matches!(robot.life, Lifecycle::Stopping { since, .. }
             if self.now - since > self.settings.stall_timeout);
-        let is_mute = is_overdue && robot.work.action.is_none() && self.is_unconfirmed(id);
+        let may_wait = robot.work.action.is_some() || robot.is_paused() || self.is_paused;
+        let is_mute = is_overdue && !may_wait && self.is_unconfirmed(id);
         let reason = robot.vehicle.hindrance.clone().or(is_mute.then_some(Reason::StopUnconfirmed));
         Some((RobotState::Stalled, Some(reason?), None))
     }

@@ -151,6 +151,20 @@ fn a_pause_stops_a_vehicle_and_is_lifted_after_a_restart_even_if_it_is_not_repor
 }
 
 #[test]
+fn a_paused_vehicle_is_not_let_drive_to_its_next_node_when_it_is_cancelled() {
+    let mut scene = under_way();
+    scene.vehicle("v").controller.stops_at_nodes = true;
+    scene.ask(Command::Pause).unwrap();
+    scene.run(5.0);
+    let place = scene.place("v");
+    scene.world.restart(1.0, 0.0, false);
+    scene.run(20.0);
+    assert!((scene.place("v") - place).norm() < 1e-9);
+    scene.tell(Command::Resume);
+    scene.await_vehicle("v", at(11, 1), 30.0);
+}
+
+#[test]
 fn a_pause_on_the_vehicle_is_not_lifted() {
     let mut scene = under_way();
     scene.vehicle("v").controller.is_paused = true;
@@ -168,9 +182,9 @@ fn a_vehicle_goes_on_after_a_reboot_and_after_the_broker_is_back() {
         let until = scene.world.now() + 6.0;
         let vehicle = scene.vehicle("v");
         if reboots {
-            vehicle.reboot(until)
+            vehicle.reboot(until);
         } else {
-            vehicle.lose_broker(until)
+            vehicle.lose_broker(until);
         }
         scene.await_vehicle("v", at(11, 1), 25.0);
     }

@@ -1,5 +1,7 @@
 //! The messages from a vehicle, as far as the planner reads them. What makers are known to leave out has a default.
 
+#![allow(clippy::struct_field_names, reason = "the fields have the standard's names")]
+
 use serde::Deserialize;
 
 use crate::formats::text::shorten;

@@ -188,7 +188,10 @@ impl Vehicle {
             .instant
             .listed(state)
             .any(|(_, kind, it)| kind == Kind::CancelOrder && !it.has_ended());
-        if is_acting || is_cancelling || !has_open_order(state) {
+        // A vehicle may drive on to its next node when it is cancelled, which a pause must keep it from.
+        if order.is_paused && !state.node_states.is_empty() {
+            self.pause.set(true, &mut self.instant, now);
+        } else if is_acting || is_cancelling || !has_open_order(state) {
             self.pause.set(false, &mut self.instant, now);
         }
         if is_acting || is_cancelling || !state.is_automatic() {

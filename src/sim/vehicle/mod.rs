@@ -82,7 +82,7 @@ impl SimulatedVehicle {
         let corners = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
         let corners = corners
             .map(|[x, y]| json!({"x": x * BODY_SHARE * radius, "y": y * BODY_SHARE * radius}));
-        Self {
+        let mut vehicle = Self {
             down: quality,
             up: quality,
             controller,
@@ -106,7 +106,9 @@ impl SimulatedVehicle {
             inbox: Link::new(Delivery::Ordered),
             outbox: Link::new(Delivery::Ordered),
             random,
-        }
+        };
+        vehicle.meet_planner(0.0);
+        vehicle
     }
 
     /// Where the vehicle truly is, and its speed.
@@ -160,9 +162,9 @@ impl SimulatedVehicle {
         (self.up.down_until, self.down.down_until) = (until, until);
     }
 
-    /// Notes that the planner has been killed. The next one gets the connection state that the broker has kept, and
-    /// the vehicle may still get what the last one has sent.
-    pub(super) fn lose_planner(&mut self, now: f64) {
+    /// Notes that a planner is new to the vehicle. It gets the connection state that the broker has kept, and the
+    /// vehicle may still get what the last one has sent.
+    pub(super) fn meet_planner(&mut self, now: f64) {
         self.outbox = Link::new(Delivery::Ordered);
         let message = self.message("connection", json!({"connectionState": "ONLINE"}));
         self.outbox.send(
