@@ -1,5 +1,6 @@
 //! Which cell a pose gets, and why one gets none.
 
+use fleet_mapf::formats::map_server;
 use fleet_mapf::model::floor::{Floor, Occupancy, Point, SnapCause, SnapMode};
 
 use super::{assert_near, floor, metre_cells, painted, radius, walled};
@@ -78,4 +79,17 @@ fn a_start_inside_a_wall_is_refused_and_one_on_the_inscribed_band_is_not() {
     assert_eq!(snap(0.2, SnapMode::Start), Err(SnapCause::InObstacle));
     assert_eq!(snap(0.58, SnapMode::Goal), Err(SnapCause::Inscribed));
     assert_near(floor.centre(snap(0.58, SnapMode::Start).unwrap()), 1.5, 0.5);
+}
+
+#[test]
+fn the_way_out_of_a_nook_never_closes_in_on_a_wall() {
+    let Some(folder) = crate::shared::folder("rosmaps") else { return };
+    let map = map_server::load(&folder.join("tb3_sandbox/tb3_sandbox.yaml")).unwrap().map;
+    let floor = Floor::new(&map, None, &radius(0.25)).unwrap();
+    let starts = (0..400)
+        .map(|it| Point::new(1.5 + 0.01 * f64::from(it % 20), -1.85 + 0.01 * f64::from(it / 20)));
+    let wedged = starts.filter(|&start| floor.snap(start, SnapMode::Stranded).is_err());
+    let ways: Vec<_> =
+        wedged.filter_map(|start| Some((start, floor.nearest_way_out(start)?))).collect();
+    assert!(!ways.is_empty() && ways.iter().all(|&(start, out)| floor.leads_clear(start, out)));
 }

@@ -181,11 +181,11 @@ impl Floor {
         (1..=RINGS).find_map(ring).unwrap_or(goal)
     }
 
-    /// The nearest place within a fifth of a radius from which a robot has a clear line to some cell. One
-    /// that has squeezed into a nook may have none from where it seems to be.
+    /// The nearest place within a fifth of a radius that a robot can get to, and from which it has a clear line to some
+    /// cell. One that has squeezed into a nook may have none from where it seems to be.
     pub fn nearest_way_out(&self, start: Point) -> Option<Point> {
         let mut places = (1..=RINGS / 5).flat_map(|step| self.ring(start, step));
-        places.find(|&it| self.snap(it, SnapMode::Stranded).is_ok())
+        places.find(|&it| self.leads_clear(start, it) && self.snap(it, SnapMode::Stranded).is_ok())
     }
 
     /// Whether a robot can drive straight from `a` to `b` and touch nothing.
