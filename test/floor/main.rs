@@ -5,6 +5,8 @@ mod clearance;
 mod exact;
 mod lattice;
 mod masks;
+#[path = "../shared.rs"]
+mod shared;
 mod snapping;
 mod zones;
 
