@@ -86,7 +86,7 @@ pub struct BatteryFigures {
     pub flat_batteries: u64,
     /// The lowest charge of any robot, in percent.
     pub lowest_battery: f64,
-    /// The chargers with which no robot would have to wait for one under this load.
+    /// The chargers that this load needs, if each is busy for three quarters of the time.
     pub chargers_needed: u64,
     /// The share of the time in which the alarm for too few chargers was on, from 0 to 1.
     pub chargers_short: f64,

@@ -267,6 +267,10 @@ fn the_site_check_names_chargers_and_docks_that_will_not_work() {
             "dock too near to \"d\"",
         ),
         ("c: {pose: [9.5, 0.5], charger: true, closed: true}", "every charger is out of use"),
+        (
+            "c: {pose: [9.5, 0.8], charger: true}, d: {pose: [9.5, 1.2], charger: true}",
+            "park on both",
+        ),
         ("job: {pose: [9.5, 0.5]}", "no station with `charger: true`"),
     ] {
         let mut config = metre_cells(FleetSettings::default());

@@ -157,8 +157,10 @@ fn a_paused_vehicle_is_not_let_drive_to_its_next_node_when_it_is_cancelled() {
     scene.ask(Command::Pause).unwrap();
     scene.run(5.0);
     let place = scene.place("v");
-    scene.world.restart(1.0, 0.0, false);
-    scene.run(20.0);
+    for _ in 0..2 {
+        scene.world.restart(1.0, 0.0, false);
+        scene.run(10.0);
+    }
     assert!((scene.place("v") - place).norm() < 1e-9);
     scene.tell(Command::Resume);
     scene.await_vehicle("v", at(11, 1), 30.0);

@@ -73,3 +73,9 @@ pub fn has_open_order(state: &State) -> bool {
     let is_open = |it: &ActionState| !it.has_ended() && !it.action_id.starts_with(PREFIX);
     !state.node_states.is_empty() || state.action_states.iter().any(is_open)
 }
+
+/// Whether a vehicle is still at a `cancelOrder`, which may be from an earlier life of the planner.
+pub fn is_cancelling(state: &State) -> bool {
+    let kind: &str = Kind::CancelOrder.into();
+    state.action_states.iter().any(|it| !it.has_ended() && it.action_id.ends_with(kind))
+}

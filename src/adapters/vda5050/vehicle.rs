@@ -6,7 +6,7 @@
 
 use super::charging::Charging;
 use super::incoming::{Factsheet, Position, State};
-use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order};
+use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order, is_cancelling};
 use super::outgoing::{Node, OrderMessage, Version, is_own_order, order_id};
 use super::pause::Pause;
 use super::sent_order::{SentOrder, action_order_id};
@@ -184,10 +184,7 @@ impl Vehicle {
     ) -> Option<OrderMessage> {
         self.line = None;
         let is_acting = shows_action(order, state);
-        let is_cancelling = self
-            .instant
-            .listed(state)
-            .any(|(_, kind, it)| kind == Kind::CancelOrder && !it.has_ended());
+        let is_cancelling = is_cancelling(state);
         // A vehicle may drive on to its next node when it is cancelled, which a pause must keep it from.
         if order.is_paused && !state.node_states.is_empty() {
             self.pause.set(true, &mut self.instant, now);

@@ -90,7 +90,9 @@ fn shared_parking<'a>(site: &'a Site, floor: &Floor) -> Vec<(&'a str, String)> {
         let mut near = column.filter(|it| (it.1.line.1 - station.at).norm() < reach);
         let others: Vec<_> = near.clone().map(|it| it.1).collect();
         let place = GoalPlace::new(floor, floor.nearest_fit(station.at), nearest, &others);
-        match near.find(|(_, other)| other.cell == place.cell) {
+        let touches =
+            |other: &GoalPlace| (other.line.1 - place.line.1).norm() < 2.0 * floor.radius();
+        match near.find(|(_, other)| other.cell == place.cell || touches(other)) {
             Some((other, _)) => faults.push((
                 name.as_str(),
                 format!(
