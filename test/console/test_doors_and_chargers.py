@@ -1,6 +1,8 @@
 """Doors, batteries and chargers over HTTP, and in the console."""
 
+import threading
 import time
+from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
@@ -59,6 +61,26 @@ def test_stand_ins_take_a_robot_through_a_door_to_its_charger_and_back_to_work(s
     until(lambda: "door_silent" in {it["code"] for it in api.get("/fleet")["alarms"]})
 
 
+@contextmanager
+def battery_reports(api, robot, percent):
+    """Reports a charge that creeps up, so that it never grows stale and no charger seems dead."""
+    is_over = threading.Event()
+
+    def report():
+        start = time.monotonic()
+        while not is_over.wait(0.2):
+            charge = percent + (time.monotonic() - start) / 1000
+            api.do("PUT", f"/robots/{robot}/battery", {"percent": charge})
+
+    reporter = threading.Thread(target=report)
+    reporter.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        reporter.join()
+
+
 def test_a_supervisor_draws_a_door_and_a_charger_and_sends_a_robot_to_charge(
     serve, console, tmp_path
 ):
@@ -85,13 +107,13 @@ def test_a_supervisor_draws_a_door_and_a_charger_and_sends_a_robot_to_charge(
 
     api.do("PUT", "/robots/robot_1/goal", {"x": 11.5, "y": 1.5})
     until(lambda: api.robot("robot_1")["state"] == "arrived")
-    api.do("PUT", "/robots/robot_1/battery", {"percent": 50})
-    floor.click_robot(11.5, 1.5, "robot_1")
-    card = page.get_by_role("region", name="Selected robot")
-    expect(card).to_contain_text("Battery: 50%")
-    press(card, "Send to charge")
-    expect(card).to_contain_text("docked at")
-    tab(page, "Site")
-    press(page.get_by_role("listitem", name="charger_1"), "Take out of use")
-    expect(page.get_by_role("listitem", name="charger_1")).to_contain_text("out of use")
-    until(lambda: "dock" not in (api.robot("robot_1")["reason"] or {}).get("text", ""))
+    with battery_reports(api, "robot_1", 50):
+        floor.click_robot(11.5, 1.5, "robot_1")
+        card = page.get_by_role("region", name="Selected robot")
+        expect(card).to_contain_text("Battery: 50%")
+        press(card, "Send to charge")
+        expect(card).to_contain_text("docked at")
+        tab(page, "Site")
+        press(page.get_by_role("listitem", name="charger_1"), "Take out of use")
+        expect(page.get_by_role("listitem", name="charger_1")).to_contain_text("out of use")
+        until(lambda: "dock" not in (api.robot("robot_1")["reason"] or {}).get("text", ""))

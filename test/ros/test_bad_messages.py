@@ -55,7 +55,8 @@ def test_bad_messages_change_nothing(client):
     patient = {"pose_timeout": 60.0, "stall_timeout": 60.0}
     planner = client.start(Floor.room(), lattice_anchor="[2.0, 2.0]", **patient)
     client.stand({"amr": (2.0, 2.0), "witness": (2.0, 7.0)})
-    client.send_goals({"amr": (2.0, 4.0)}, id="good")
+    # The way to a goal off the grid would change as it is released, so this one is a cell's centre.
+    client.send_goals({"amr": (2.0, 4.25)}, id="good")
 
     def planned():
         own = [it for plan in plans[-1:] for it in plan.trajectories if it.robot == "amr"]
@@ -75,7 +76,7 @@ def test_bad_messages_change_nothing(client):
     client.until(lambda: client.robot("witness").goal_id == "last")
 
     assert list(client.robots) == ["amr", "witness"]
-    assert (client.robot("amr").goal_id, client.robot("amr").goal.position.y) == ("good", 4.0)
+    assert (client.robot("amr").goal_id, client.robot("amr").goal.position.y) == ("good", 4.25)
     assert planned() == route
     assert len(grids) == 1
     for topic in ["fleet/poses", "fleet/goals", "map"]:
