@@ -44,8 +44,10 @@ impl Worker {
     }
 
     /// Tells a vehicle what to do where it stands.
-    pub fn instruct_vehicle(&self, name: &str, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
-        let Some(id) = fleet.find(name).filter(|&id| fleet.is_vehicle(id)) else { return };
+    pub fn instruct_vehicle(&self, id: RobotId, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+        if !fleet.is_vehicle(id) {
+            return;
+        }
         let action = self.record(ledger).filter(|it| it.held_since.is_some()).and_then(|record| {
             let action = site.action(&record.job.stops[record.stop].station)?;
             Some((record.open_action()?.to_owned(), action.clone()))

@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use super::record::JobNumber;
-use crate::model::site::Charging;
+use crate::model::site::{Charging, FULL};
 use crate::model::{Dock, RobotId};
 use crate::traffic::Fleet;
 
-/// A battery is full from this many percent. Some never report 100.
-pub const FULL: f64 = 99.0;
 /// The site's `run_minutes` count as this many seconds of measuring, and what was measured is forgotten over
 /// this many seconds of driving.
 const PRIOR_TIME: f64 = 300.0;
@@ -46,6 +44,8 @@ pub struct ChargerVisit {
     pub is_contested: bool,
     /// The robot's charge when it was last seen to rise, and for how many seconds it has since been on the charger.
     pub gained: (Option<f64>, f64),
+    /// Until when the robot makes room for nobody, because it came with next to no charge.
+    pub held_until: Option<f64>,
 }
 
 impl Battery {

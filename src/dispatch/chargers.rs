@@ -1,10 +1,10 @@
 //! Who gets which charger, and which chargers fail. A robot on a charger is parked there, so it makes room if it bars
-//! another's way.
+//! another's way, unless it is about to run flat.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::battery::{Battery, ChargerVisit, FULL};
+use super::battery::{Battery, ChargerVisit};
 use super::charging_robot::{
     ChargingRobot, MOST_FAILURES, RETRY_TIME, explain, is_too_low, stagger, update_target,
     wants_charger,
@@ -14,7 +14,7 @@ use super::ledger::Ledger;
 use super::worker::{Worker, Workers};
 use crate::mapf::Cell;
 use crate::model::floor::Floor;
-use crate::model::site::{Charging, Site, Station};
+use crate::model::site::{Charging, FULL, Site, Station};
 use crate::model::{Dock, Reason, RobotId};
 use crate::traffic::Fleet;
 
@@ -69,19 +69,19 @@ impl Chargers {
                 continue;
             };
             let level = worker.battery.level(id, fleet, charging);
-            let is_free = worker.current_stop.is_none()
+            let is_idle = worker.current_stop.is_none()
                 && worker.free_in(ledger).is_some()
-                && !worker.is_sent(id, fleet)
-                && !(fleet.is_lost(id) || fleet.is_immobile(id));
+                && !worker.is_sent(id, fleet);
             let mut robot =
-                ChargingRobot { name, id, worker, charging, level, is_free, is_too_low: false };
+                ChargingRobot { name, id, worker, charging, level, is_idle, is_too_low: false };
             update_target(&mut robot, fleet, ledger);
             let visit = robot.battery().visit.as_ref();
             let charger = chargers.iter_mut().find(|it| {
                 visit.is_some_and(|visit| visit.charger == it.name && visit.dock == it.dock)
             });
-            match charger.filter(|_| self.keeps_charger(&mut robot, fleet, (ledger.now, seconds))) {
+            match charger.filter(|it| self.keeps(it, &mut robot, fleet, (ledger.now, seconds))) {
                 Some(charger) => {
+                    robot.stay_if_critical(fleet, ledger.now);
                     robot.worker.waiting_place = Some(charger.station.into());
                     charger.holder = Some(robots.len());
                 }
@@ -126,16 +126,21 @@ impl Chargers {
         (has_enough || !self.is_rationing).then_some((endurance, delay))
     }
 
-    /// Whether a robot goes on with its visit, if it has one. It does not if it gains nothing there.
-    fn keeps_charger(
+    /// Whether a robot goes on with its visit to a charger. It does not if it gains nothing there, or cannot get there.
+    fn keeps(
         &mut self,
+        charger: &Charger<'_>,
         robot: &mut ChargingRobot<'_>,
         fleet: &Fleet,
         (now, seconds): (f64, f64),
     ) -> bool {
         let (id, is_there) = (robot.id, robot.worker.is_on_charger(robot.id, fleet));
-        let is_kept =
-            robot.is_free && (is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id));
+        let gets_there = if robot.can_drive(fleet) {
+            is_there || !robot.worker.goal_is_place() || !fleet.is_cut_off(id)
+        } else {
+            stands_on(id, charger, fleet)
+        };
+        let is_kept = robot.is_idle && gets_there;
         let gain_time = robot.gain_time();
         let has_no_route = robot.worker.goal_is_place() && fleet.is_goal_contested(id);
         let battery = &mut robot.worker.battery;
@@ -233,7 +238,7 @@ impl Chargers {
         let here = fleet.pose(robot.id)?.at;
         let rank = |charger: &Charger<'_>| match charger.holder.map(|holder| &robots[holder]) {
             _ if !can_use((robot.id, from), charger, fleet) => None,
-            Some(holder) if !robot.displaces(holder) => None,
+            Some(holder) if !robot.displaces(holder, fleet) => None,
             Some(holder) => Some((
                 self.failed.contains_key(&charger.name),
                 true,
@@ -308,8 +313,13 @@ fn chargers_in_use<'a>(site: &'a Site, fleet: &Fleet, workers: &Workers) -> Vec<
     site.chargers().filter(|(_, it)| !it.is_closed && !is_taken(it)).filter_map(charger).collect()
 }
 
+/// Whether a charger is of any use to a robot. Vehicles do not dock.
+fn suits(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
+    charger.dock.is_none() || !fleet.is_vehicle(id)
+}
+
 fn stands_on(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
-    let pose = fleet.pose(id).filter(|_| charger.dock.is_none() || !fleet.is_vehicle(id));
+    let pose = fleet.pose(id).filter(|_| suits(id, charger, fleet));
     let radius = fleet.margins(id).radius;
     fleet.dock(id).is_some_and(|dock| dock.station == charger.name)
         || pose.is_some_and(|pose| (pose.at - charger.station.at).norm() <= radius)
@@ -317,7 +327,7 @@ fn stands_on(id: RobotId, charger: &Charger<'_>, fleet: &Fleet) -> bool {
 
 /// Whether a robot can get onto a charger from a cell, and away again.
 fn can_use((id, from): (RobotId, Cell), charger: &Charger<'_>, fleet: &Fleet) -> bool {
-    (charger.dock.is_none() || !fleet.is_vehicle(id))
+    suits(id, charger, fleet)
         && fleet.open_grids().past_holds.leads(from, charger.cell)
         && fleet.floor().is_some_and(|floor| floor.is_no_trap(from, charger.cell))
 }
@@ -329,6 +339,7 @@ fn give(charger: &mut Charger<'_>, index: usize, robot: &mut ChargingRobot<'_>) 
         dock: charger.dock.clone(),
         is_contested: false,
         gained: (None, 0.0),
+        held_until: None,
     });
     robot.worker.waiting_place = Some(charger.station.into());
 }

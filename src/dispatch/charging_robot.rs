@@ -6,13 +6,13 @@
 
 use std::sync::Arc;
 
-use super::battery::{Battery, ChargerVisit, FULL, target_percent};
+use super::battery::{Battery, ChargerVisit, target_percent};
 use super::ledger::Ledger;
 use super::stagger::{Demand, is_overbooked};
 use super::travel::CORNERS;
 use super::worker::Worker;
 use crate::mapf::{Cell, Distances};
-use crate::model::site::Charging;
+use crate::model::site::{Charging, FULL};
 use crate::model::{Reason, RobotId, RobotMode};
 use crate::traffic::Fleet;
 
@@ -37,8 +37,8 @@ pub struct ChargingRobot<'a> {
     pub charging: Charging,
     /// See [`Battery::level`].
     pub level: Option<f64>,
-    /// Whether the robot has nothing else to do, and can drive.
-    pub is_free: bool,
+    /// Whether the robot has nothing else to do.
+    pub is_idle: bool,
     pub is_too_low: bool,
 }
 
@@ -64,14 +64,32 @@ impl ChargingRobot<'_> {
         self.battery().failures.len() >= MOST_FAILURES
     }
 
+    pub fn can_drive(&self, fleet: &Fleet) -> bool {
+        !fleet.is_lost(self.id) && !fleet.is_immobile(self.id)
+    }
+
     /// Whether this robot takes the charger from another.
-    pub fn displaces(&self, other: &Self) -> bool {
+    pub fn displaces(&self, other: &Self, fleet: &Fleet) -> bool {
         let Charging { low, enough, .. } = self.charging;
         let has_enough = other.level.is_none() || !other.is_below(enough);
-        let is_safe = !other.is_below(low + LEAST_SESSION * (enough - low));
+        let is_there = other.worker.is_on_charger(other.id, fleet);
+        let lead = if is_there { LEAST_SESSION * (enough - low) } else { TOP_UP };
+        let critical = self.level.filter(|&level| level < self.charging.critical());
         !other.has_to_charge()
             && (self.has_to_charge() || has_enough && self.is_below(enough - TOP_UP))
-            || self.is_below(self.charging.critical()) && is_safe
+            || critical.is_some_and(|level| !other.is_below(level + lead))
+    }
+
+    /// Holds a robot that is on its charger with less than half of its reserve, until it should have gained as much.
+    /// On a charger in a busy lane, it could otherwise make room until it is flat.
+    pub fn stay_if_critical(&mut self, fleet: &Fleet, now: f64) {
+        let critical = self.charging.critical();
+        let is_there = self.worker.is_on_charger(self.id, fleet);
+        let has_to = is_there && fleet.charge(self.id).is_some_and(|charge| charge < critical);
+        if let Some(ChargerVisit { held_until, .. }) = &mut self.worker.battery.visit {
+            let running = held_until.filter(|&until| is_there && now < until);
+            *held_until = running.or(has_to.then(|| now + critical / self.charging.gain()));
+        }
     }
 
     pub fn leave_charger(&mut self, now: f64) {
@@ -144,7 +162,8 @@ pub fn wants_charger(robot: &ChargingRobot<'_>, fleet: &Fleet, now: f64) -> bool
         && fleet.mode(id) == RobotMode::InService
         && !worker.obeys_operator(id, fleet)
         && !fleet.settings().charges_plainly;
-    robot.is_free
+    robot.is_idle
+        && robot.can_drive(fleet)
         && robot.battery().visit.is_none()
         && last_failure.is_none_or(|(_, at)| now - at >= RETRY_TIME)
         && (robot.has_to_charge() || is_slack)

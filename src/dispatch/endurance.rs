@@ -2,13 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::battery::FULL;
 use super::record::{JobRecord, service};
 use super::travel::CORNERS;
 use crate::mapf::{Cell, Distances};
 use crate::model::Limits;
 use crate::model::floor::Floor;
-use crate::model::site::Charging;
+use crate::model::site::{Charging, FULL};
 
 /// A robot's battery, as a matching sees it.
 #[derive(Clone, Copy)]

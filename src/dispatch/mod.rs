@@ -9,6 +9,7 @@ mod admission;
 mod battery;
 mod chargers;
 mod charging_robot;
+mod commands;
 mod dead_end;
 mod dispatcher;
 mod endurance;

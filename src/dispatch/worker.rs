@@ -291,8 +291,9 @@ impl Worker {
         let (record, latest) = (self.record(ledger), self.latest(name, ledger));
         let holding = record.into_iter().chain(latest).find(|it| it.held_until().is_some());
         let delay = if ledger.store_fails { f64::INFINITY } else { 0.0 };
-        let until = holding.and_then(JobRecord::held_until);
-        let until = until.map(|until| until - ledger.now + fleet.now() + delay);
+        let for_job = holding.and_then(JobRecord::held_until).map(|until| until + delay);
+        let until = for_job.or_else(|| self.battery.visit.as_ref()?.held_until);
+        let until = until.map(|until| until - ledger.now + fleet.now());
         let is_same =
             |(old, new): (f64, f64)| old.total_cmp(&new).is_eq() || (old - new).abs() < 0.01;
         if self.held_until.zip(until).map_or(self.held_until != until, |both| !is_same(both)) {
@@ -333,9 +334,8 @@ impl Worker {
     }
 
     /// Has the robot dock, if the station at which it holds, or else the one that is its goal, has a dock.
-    pub fn instruct_docking(&self, name: &str, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
-        let Some(id) = fleet.find(name) else { return };
-        let records = self.record(ledger).into_iter().chain(self.latest(name, ledger));
+    pub fn instruct_docking(&self, id: RobotId, fleet: &mut Fleet, ledger: &Ledger, site: &Site) {
+        let records = self.record(ledger).into_iter().chain(self.latest(fleet.name(id), ledger));
         let held = records
             .filter(|it| it.held_since.is_some())
             .map(|it| &*it.job.stops[it.stop].station)

@@ -220,6 +220,8 @@ pub enum Reason {
     OrderDropped,
     #[error("it has yet to confirm that it has dropped its order")]
     StopUnconfirmed,
+    #[error("it drops its order only at its next node, and a closed zone is on the way there")]
+    NodeClosedOff,
     #[error("it is in the mode {0}, and takes no orders")]
     NotAutomatic(String),
     #[error("its emergency stop is on")]

@@ -6,8 +6,9 @@ use crate::model::floor::Floor;
 use crate::model::{FleetSettings, VehicleProfile, deaf_time};
 
 /// A vehicle's release lies this many of its report periods further ahead, as its claim shrinks to the earlier of two
-/// poses. It is lost that many periods later, too.
+/// poses.
 const LEAD_PERIODS: f64 = 2.0;
+/// A vehicle is lost this many of its report periods later than another robot.
 const SILENT_PERIODS: f64 = 3.0;
 
 /// One robot's margins, in metres and seconds.

@@ -15,6 +15,7 @@ mod judge;
 mod link;
 mod live;
 mod localiser;
+mod mishaps;
 mod planner;
 mod real;
 mod robot_factory;

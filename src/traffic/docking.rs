@@ -121,8 +121,10 @@ impl Fleet {
             return;
         };
         let number = goal.number;
-        if let Some(other) =
-            self.roster.get_mut(other).filter(|it| it.life.is_docking() && !it.has_job())
+        if let Some(other) = self
+            .roster
+            .get_mut(other)
+            .filter(|it| it.life.is_docking() && !it.has_job() && it.held_until.is_none())
         {
             other.docking.makes_way_for.get_or_insert((id, number));
         }
@@ -135,7 +137,9 @@ impl Fleet {
             goal.is_some_and(|it| it.number == number && !it.was_visited)
                 && !self.is_obstacle(other)
         };
+        // Others queue behind a robot that is bound for a stop, so it cannot wait for them to pass.
         let makes_way_for = self.roster[id].docking.makes_way_for.filter(is_on_its_way);
+        let makes_way_for = makes_way_for.filter(|_| !self.roster[id].has_job());
         let is_there = self.cell(id) == self.roster[id].goal_cell() && self.dock(id).is_none();
         let docking = &mut self.roster[id].docking;
         (docking.makes_way_for, docking.blocker, docking.waits_for_room) =
@@ -198,7 +202,7 @@ impl Fleet {
 
     /// Whether a robot may not drive its stretch for now, in either direction.
     fn must_wait_at_dock(&self, id: RobotId) -> bool {
-        self.is_paused || self.roster[id].is_paused() || self.is_stretch_closed(id)
+        self.is_robot_paused(id) || self.is_stretch_closed(id)
     }
 
     /// Whether a robot would enter a closed zone on the rest of its way into its dock, or out of it.

@@ -204,6 +204,11 @@ impl Fleet {
         }
     }
 
+    /// Whether a robot is paused, by itself or with the fleet.
+    pub(super) fn is_robot_paused(&self, id: RobotId) -> bool {
+        self.is_paused || self.roster.get(id).is_some_and(FleetRobot::is_paused)
+    }
+
     /// Whether a robot is told to stand for a pause or a hold. It keeps its line meanwhile.
     pub fn is_held(&self, id: RobotId) -> bool {
         self.is_paused || self.roster.get(id).is_some_and(FleetRobot::is_held)

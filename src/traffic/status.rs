@@ -100,8 +100,8 @@ impl Fleet {
         let robot = &self.roster[id];
         let has_aim = robot.goal.is_some() || robot.has_job();
         let unplaced = if has_aim { RobotState::Pending } else { RobotState::Idle };
-        let of_vehicle = self.vehicle_trouble(id).filter(|_| !self.is_lost(id));
-        let trouble = of_vehicle
+        let trouble = self
+            .vehicle_trouble(id)
             .or_else(|| self.trouble(id))
             .or_else(|| self.explain_docking(id))
             .or_else(|| self.rejection(id));
@@ -130,9 +130,6 @@ impl Fleet {
         let silence = self.tracked(id).filter().map(|filter| filter.silence(self.now));
         let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
         Some(match (robot.life, robot.life.cause()) {
-            (Lifecycle::Lost(_), _) if silence.is_none() && self.is_vehicle(id) => {
-                because(Lost, Reason::NoPose)
-            }
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
             (Lifecycle::Lost(_), _) => {
                 because(Lost, Reason::Silent((10.0 * self.margins(id).pose_timeout).round() / 10.0))
@@ -141,7 +138,9 @@ impl Fleet {
             _ if robot.held_until.is_some() && robot.stop.is_some() => {
                 because(Arrived, Reason::Holding)
             }
-            _ if robot.held_until.is_some() => because(Waiting, Reason::Holding),
+            _ if robot.held_until.is_some() && !self.has_arrived(id) && !self.is_docked(id) => {
+                because(Waiting, Reason::Holding)
+            }
             (_, Some(HaltCause::Stalled(_))) => {
                 because(Stalled, Reason::NoProgress(settings.stall_timeout))
             }

@@ -2,8 +2,8 @@
 
 use super::fleet::Fleet;
 use super::lifecycle::{HaltCause, Lifecycle, Transition};
-use super::roster::FleetRobot;
 use super::status::Explanation;
+use crate::model::floor::Segment;
 use crate::model::{
     BODY_SHARE, Drive, Flow, Order, Reason, RobotId, RobotState, VehicleProfile, VehicleState, Work,
 };
@@ -57,7 +57,7 @@ impl Fleet {
         }
         let (draft, robot) = (self.draft(id).unwrap_or_default(), self.roster.get(id));
         let work = robot.map(|it| it.work.clone()).unwrap_or_default();
-        let is_paused = self.is_paused || robot.is_some_and(FleetRobot::is_paused);
+        let is_paused = self.is_robot_paused(id) || self.is_bound_for_closed_zone(id);
         self.safety.seal_order(id, Drive { stop: self.is_held(id), ..draft }, (work, is_paused))
     }
 
@@ -82,14 +82,36 @@ impl Fleet {
         self.safety.get(id).is_some_and(TrackedRobot::owes_confirmation)
     }
 
-    /// The trouble of a vehicle that takes no orders, or has long not confirmed its stop.
+    /// Whether a halted vehicle would enter a closed zone if it drove on to its next node, as some do when they are
+    /// cancelled.
+    fn is_bound_for_closed_zone(&self, id: RobotId) -> bool {
+        let claim = self.safety.claim(id).filter(|_| self.is_unconfirmed(id));
+        claim.zip(self.pose(id)).is_some_and(|(claim, pose)| {
+            let off = |leg: &Segment| leg.distance_to(pose.at);
+            let leg = claim.legs().min_by(|a, b| off(a).total_cmp(&off(b)));
+            leg.is_some_and(|leg| self.graph.floor().enters_closed_zone(Segment(pose.at, leg.1)))
+        })
+    }
+
+    /// The trouble of a vehicle that has yet to send a pose, takes no orders, or has long not confirmed its stop.
     pub(super) fn vehicle_trouble(&self, id: RobotId) -> Option<Explanation> {
+        if self.is_lost(id) {
+            let is_unheard = self.is_vehicle(id) && self.tracked(id).filter().is_none();
+            return is_unheard.then_some((RobotState::Lost, Some(Reason::NoPose), None));
+        }
         let robot = &self.roster[id];
         let is_overdue = matches!(robot.life, Lifecycle::Stopping { since, .. }
             if self.now - since > self.settings.stall_timeout);
-        let may_wait = robot.work.action.is_some() || robot.is_paused() || self.is_paused;
+        let may_wait = robot.work.action.is_some() || self.is_robot_paused(id);
         let is_mute = is_overdue && !may_wait && self.is_unconfirmed(id);
-        let reason = robot.vehicle.hindrance.clone().or(is_mute.then_some(Reason::StopUnconfirmed));
+        let reason = robot.vehicle.hindrance.clone().or_else(|| {
+            let is_closed_off = self.is_bound_for_closed_zone(id);
+            is_mute.then_some(if is_closed_off {
+                Reason::NodeClosedOff
+            } else {
+                Reason::StopUnconfirmed
+            })
+        });
         Some((RobotState::Stalled, Some(reason?), None))
     }
 }

@@ -132,6 +132,43 @@ fn an_idle_robot_tops_up_and_gives_its_charger_up_for_a_job_or_a_lower_robot() {
 }
 
 #[test]
+fn a_robot_that_is_nearly_flat_gets_the_charger_to_which_a_fuller_one_is_on_its_way() {
+    let site = SITE.replace("[11.5, 0.5], charger: true", "[11.5, 0.5]");
+    let mut scene = Scene::at_site(&HALL, &site, &[("a", at(11, 4)), ("b", at(3, 3))]);
+    scene.set_charge("a", 19.0);
+    scene.run(1.0);
+    scene.assert_status("a", RobotState::Moving, "it goes to charge");
+    scene.set_charge("b", 8.0);
+    scene.run(1.0);
+    scene.assert_status("b", RobotState::Moving, "it goes to charge");
+}
+
+#[test]
+fn a_robot_that_is_nearly_flat_makes_room_only_once_it_has_gained_something() {
+    let site = "{stations: {c: {pose: [4.5, 1.5], charger: true}}, charging: {charge_minutes: 5}}";
+    let mut scene =
+        Scene::at_site(&["..........", "##.#.#.###"], site, &[("a", at(5, 1)), ("b", at(0, 1))]);
+    scene.set_charge("a", 3.0);
+    scene.await_charging("a", "c");
+    scene.send("b", at(9, 1));
+    scene.run(20.0);
+    scene.assert_status("a", RobotState::Arrived, "it charges");
+    scene.await_arrival(&["b"], 40.0);
+    assert!(scene.charge("a") > 12.0, "{}", scene.charge("a"));
+}
+
+#[test]
+fn a_robot_that_falls_silent_on_its_charger_keeps_it() {
+    let mut scene = with(&[("a", at(1, 2))]);
+    scene.set_charge("a", 15.0);
+    scene.await_charging("a", "left");
+    scene.silence("a", true);
+    scene.run(8.0);
+    assert_eq!(scene.status("a").state, RobotState::Lost);
+    assert_eq!(scene.status("a").goal.map(|goal| goal.at), Some(LEFT));
+}
+
+#[test]
 fn a_charger_that_does_not_charge_is_an_alarm_and_the_robot_tries_another() {
     let mut scene = with(&[("a", at(1, 2))]);
     scene.world.equipment.dead_chargers.insert("left".into());

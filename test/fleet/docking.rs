@@ -109,11 +109,30 @@ fn a_robot_that_is_docked_to_charge_comes_out_for_one_whose_only_way_it_bars() {
     let site = "{stations: {c: {pose: [4.5, 1.5], dock: [4.5, 0.8], charger: true}}, charging: {}}";
     let mut scene =
         Scene::at_site(&["..........", "##.#.#.###"], site, &[("a", at(5, 1)), ("b", at(0, 1))]);
-    scene.set_charge("a", 10.0);
+    scene.set_charge("a", 15.0);
     scene.run_until(40.0, |scene| scene.fleet().is_docked(scene.id("a")));
     scene.send("b", at(9, 1));
     scene.await_arrival(&["b"], 60.0);
     scene.run_until(60.0, |scene| scene.fleet().is_docked(scene.id("a")));
+}
+
+#[test]
+fn a_robot_that_has_come_out_for_another_docks_again_for_a_job() {
+    let site = "{stations: {c: {pose: [4.5, 1.5], dock: [4.5, 0.8], charger: true}}, charging: {}}";
+    for tenths in (0..60).step_by(5) {
+        let mut scene = Scene::at_site(
+            &["..........", "##.#.#.###"],
+            site,
+            &[("a", at(5, 1)), ("b", at(0, 1))],
+        );
+        scene.set_charge("a", 50.0);
+        scene.run_until(40.0, |scene| scene.fleet().is_docked(scene.id("a")));
+        scene.send("b", at(9, 1));
+        scene.run(f64::from(tenths) / 10.0);
+        scene.submit(job("load", "a", &[station("c", 1.0)]));
+        scene.await_job("load", JobState::Done, 60.0);
+        scene.await_arrival(&["b"], 60.0);
+    }
 }
 
 #[test]

@@ -167,6 +167,38 @@ fn a_paused_vehicle_is_not_let_drive_to_its_next_node_when_it_is_cancelled() {
 }
 
 #[test]
+fn a_pause_that_an_earlier_planner_has_sent_is_lifted_however_late_it_comes() {
+    let mut scene = under_way();
+    let now = scene.world.now();
+    scene.vehicle("v").down.down_until = now + 10.0;
+    scene.ask(Command::Pause).unwrap();
+    scene.run(2.0);
+    scene.ask(Command::Resume).unwrap();
+    scene.world.restart(1.0, 0.0, false);
+    scene.await_vehicle("v", at(11, 1), 60.0);
+}
+
+#[test]
+fn a_vehicle_that_is_cancelled_is_not_let_drive_into_a_closed_zone() {
+    let site = "zones: {spill: {area: [[3.7, 1], [4, 1], [4, 2], [3.7, 2]]}}";
+    let mut scene = Scene::at_site(&AISLE, site, &[]);
+    scene.add_vehicle("v", at(0, 1)).controller.stops_at_nodes = true;
+    scene.send("v", at(11, 1));
+    scene.run_until(20.0, |scene| scene.place("v").x > 2.3);
+    let now = scene.world.now();
+    scene.vehicle("v").brakes().hold_until(now + 5.0);
+    scene.run(2.0);
+    let (place, set_zone) =
+        (scene.place("v"), |is_closed| Command::SetZone { zone: "spill".into(), is_closed });
+    scene.tell(set_zone(true));
+    scene.run(30.0);
+    assert_eq!(scene.place("v"), place);
+    scene.assert_status("v", RobotState::Stalled, "a closed zone is on the way");
+    scene.tell(set_zone(false));
+    scene.await_vehicle("v", at(11, 1), 40.0);
+}
+
+#[test]
 fn a_pause_on_the_vehicle_is_not_lifted() {
     let mut scene = under_way();
     scene.vehicle("v").controller.is_paused = true;

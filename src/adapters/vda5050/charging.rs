@@ -4,11 +4,10 @@
 use super::incoming::State;
 use super::instant_actions::{InstantActions, Kind};
 use crate::formats::text::shorten;
+use crate::model::site::FULL;
 
 /// The seconds after which a request is sent again.
 const REPEAT: f64 = 3.0;
-/// A vehicle is not told to start above this many percent.
-const FULL: f64 = 99.0;
 
 #[derive(Default)]
 pub struct Charging {

@@ -74,8 +74,8 @@ pub fn has_open_order(state: &State) -> bool {
     !state.node_states.is_empty() || state.action_states.iter().any(is_open)
 }
 
-/// Whether a vehicle is still at a `cancelOrder`, which may be from an earlier life of the planner.
-pub fn is_cancelling(state: &State) -> bool {
-    let kind: &str = Kind::CancelOrder.into();
+/// Whether a vehicle is still at an instant action of this kind, which may be from an earlier life of the planner.
+pub fn is_under_way(kind: Kind, state: &State) -> bool {
+    let kind: &str = kind.into();
     state.action_states.iter().any(|it| !it.has_ended() && it.action_id.ends_with(kind))
 }

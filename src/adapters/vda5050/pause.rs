@@ -3,7 +3,7 @@
 //! A vehicle need not say whether it is paused. One that does not is told to go on until it has answered that.
 
 use super::incoming::State;
-use super::instant_actions::{InstantActions, Kind, REPEAT};
+use super::instant_actions::{InstantActions, Kind, REPEAT, is_under_way};
 
 pub struct Pause {
     /// Whether the vehicle is paused, if it says so.
@@ -19,17 +19,20 @@ impl Pause {
         Self { reported: None, started: Some(0), is_answered: false }
     }
 
-    pub fn take_state(&mut self, state: &State, instant: &InstantActions) {
+    /// Takes a state, which may echo an order of this planner's.
+    pub fn take_state(&mut self, state: &State, instant: &InstantActions, echoes_order: bool) {
         let has_ended = |kind: Kind| {
             let mut listed = instant.listed(state);
             listed.any(|(number, its, action)| {
                 its == kind && self.started <= Some(number) && action.has_ended()
             })
         };
+        // A `startPause` may still be on its way until the vehicle has shown something that was sent later.
+        let has_passed = instant.listed(state).any(|(number, ..)| self.started < Some(number))
+            || self.started == Some(0) && echoes_order;
+        let is_over = has_passed && !is_under_way(Kind::StartPause, state);
         let is_lifted = match state.paused {
-            Some(is_paused) => {
-                !is_paused && (self.reported == Some(true) || self.started == Some(0))
-            }
+            Some(is_paused) => !is_paused && (self.reported == Some(true) || is_over),
             None => has_ended(Kind::StopPause),
         };
         self.is_answered = !is_lifted && (self.is_answered || has_ended(Kind::StartPause));

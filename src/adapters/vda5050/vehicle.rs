@@ -6,7 +6,7 @@
 
 use super::charging::Charging;
 use super::incoming::{Factsheet, Position, State};
-use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order, is_cancelling};
+use super::instant_actions::{InstantActions, Kind, REPEAT, has_open_order, is_under_way};
 use super::outgoing::{Node, OrderMessage, Version, is_own_order, order_id};
 use super::pause::Pause;
 use super::sent_order::{SentOrder, action_order_id};
@@ -28,14 +28,17 @@ pub struct Vehicle {
     /// Whether the vehicle's last word on its connection is that it has none.
     pub is_offline: bool,
     pub state: Option<State>,
-    /// The last pose or why it is of no use, and when that and the last state came.
+    /// The last pose, or why it is of no use.
     pub pose: Option<Result<Pose, Reason>>,
-    heard: (f64, f64),
+    /// When the last pose and the last state came.
+    pose_time: f64,
+    state_time: f64,
     /// What the engine wants of the vehicle, once it has joined.
     order: Option<Order>,
     line: Option<SentOrder>,
-    /// For the stop, how many instant actions were sent before it, and whether a later one has been answered.
-    stop: (u64, bool),
+    /// How many instant actions were sent before the stop, and whether a later one has been answered.
+    sent_before_stop: u64,
+    has_answered_since_stop: bool,
     /// When the last order was sent.
     ordered: f64,
     pause: Pause,
@@ -54,10 +57,12 @@ impl Vehicle {
             is_offline: false,
             state: None,
             pose: None,
-            heard: (f64::MIN, f64::MIN),
+            pose_time: f64::MIN,
+            state_time: f64::MIN,
             order: None,
             line: None,
-            stop: (0, false),
+            sent_before_stop: 0,
+            has_answered_since_stop: false,
             ordered: f64::MIN,
             pause: Pause::new(),
             charging: Charging::default(),
@@ -67,24 +72,26 @@ impl Vehicle {
     }
 
     pub fn take_position(&mut self, position: &Position, map_id: &str, now: f64) {
-        (self.pose, self.heard.0) = (Some(position.on_map(map_id)), now);
+        (self.pose, self.pose_time) = (Some(position.on_map(map_id)), now);
     }
 
     pub fn take_state(&mut self, state: State, now: f64) {
-        self.pause.take_state(&state, &self.instant);
-        self.stop.1 |= self.instant.listed(&state).any(|(number, ..)| number > self.stop.0);
+        let echoes_stop = self.stop_number().is_some_and(|it| state.order_id == stop_id(it));
+        self.pause.take_state(&state, &self.instant, echoes_stop);
+        self.has_answered_since_stop |=
+            self.instant.listed(&state).any(|(number, ..)| number > self.sent_before_stop);
         let wanted = self.wanted_action().map(str::to_owned);
         self.line.iter_mut().for_each(|line| line.take_state(&state, wanted.as_deref()));
         self.charging.take_state(&state, &self.instant);
         self.version = Version::of(&state.version);
-        (self.state, self.heard.1) = (Some(state), now);
+        (self.state, self.state_time) = (Some(state), now);
     }
 
     pub fn take_order(&mut self, order: Order) {
         let before = self.stop_number();
         self.order = Some(order);
         if self.stop_number() != before {
-            self.stop = (self.instant.count(), false);
+            (self.sent_before_stop, self.has_answered_since_stop) = (self.instant.count(), false);
         }
     }
 
@@ -95,8 +102,11 @@ impl Vehicle {
             return VehicleState { hindrance: unusable, ..VehicleState::default() };
         };
         let has_dropped_all = |number: &u64| {
-            let has_answered =
-                if state.is_automatic() { state.order_id == stop_id(*number) } else { self.stop.1 };
+            let has_answered = if state.is_automatic() {
+                state.order_id == stop_id(*number)
+            } else {
+                self.has_answered_since_stop
+            };
             has_answered && !has_open_order(state) && !state.driving
         };
         let texts = self.charging.failure().into_iter().chain(state.error_texts());
@@ -157,7 +167,7 @@ impl Vehicle {
             Some(_) => IDLE_PERIODS,
             None => (f64::INFINITY, IDLE_PERIODS.1),
         };
-        if now - self.heard.0 >= pose_age - 1e-6 || now - self.heard.1 >= state_age {
+        if now - self.pose_time >= pose_age - 1e-6 || now - self.state_time >= state_age {
             self.instant.repeat(
                 Kind::StateRequest,
                 if self.is_offline { state_age } else { period },
@@ -184,7 +194,7 @@ impl Vehicle {
     ) -> Option<OrderMessage> {
         self.line = None;
         let is_acting = shows_action(order, state);
-        let is_cancelling = is_cancelling(state);
+        let is_cancelling = is_under_way(Kind::CancelOrder, state);
         // A vehicle may drive on to its next node when it is cancelled, which a pause must keep it from.
         if order.is_paused && !state.node_states.is_empty() {
             self.pause.set(true, &mut self.instant, now);
@@ -254,7 +264,7 @@ impl Vehicle {
     /// Whether the last order has had time to be echoed, and a state has come since.
     fn may_repeat(&self, now: f64) -> bool {
         now - self.ordered >= self.order_interval().max(REPEAT) - 1e-6
-            && self.heard.1 > self.ordered
+            && self.state_time > self.ordered
     }
 
     fn order_interval(&self) -> f64 {

@@ -44,7 +44,8 @@ struct Entry {
     /// Whether the vehicle has ever been on the fleet's map.
     has_joined: bool,
     /// Whether a pose, and whether a state, has come since the last reports.
-    news: (bool, bool),
+    has_new_pose: bool,
+    has_new_state: bool,
     /// Why its last state could not be read, if it could not.
     fault: Option<Reason>,
     /// The last header ids of its orders, and of its instant actions.
@@ -81,7 +82,8 @@ impl Vehicles {
             serial_number: serial_number.to_owned(),
             vehicle: Vehicle::new(self.life),
             has_joined: false,
-            news: (false, false),
+            has_new_pose: false,
+            has_new_state: false,
             fault: None,
             header_ids: [0; 2],
         });
@@ -106,8 +108,9 @@ impl Vehicles {
     pub fn reports(&mut self, now: f64) -> Vec<Report> {
         let mut reports = Vec::new();
         for (name, entry) in &mut self.entries {
-            let ((has_pose, has_state), vehicle) =
-                (std::mem::take(&mut entry.news), &entry.vehicle);
+            let has_pose = std::mem::take(&mut entry.has_new_pose);
+            let has_state = std::mem::take(&mut entry.has_new_state);
+            let vehicle = &entry.vehicle;
             entry.has_joined |= matches!(vehicle.pose, Some(Ok(_))) && check_name(name).is_ok();
             if !entry.has_joined || !has_pose && !has_state {
                 continue;
@@ -190,7 +193,7 @@ impl Entry {
                 let state: State = serde_json::from_slice(payload)?;
                 let position = state.agv_position.clone();
                 vehicle.take_state(state, now);
-                (vehicle.is_offline, self.news.1) = (false, true);
+                (vehicle.is_offline, self.has_new_state) = (false, true);
                 position
             }
             "visualization" => serde_json::from_slice::<Visualization>(payload)?.agv_position,
@@ -207,7 +210,7 @@ impl Entry {
         };
         if let Some(position) = position {
             vehicle.take_position(&position, map_id, now);
-            (vehicle.is_offline, self.news.0) = (false, true);
+            (vehicle.is_offline, self.has_new_pose) = (false, true);
         }
         Ok(())
     }

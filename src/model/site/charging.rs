@@ -1,5 +1,8 @@
 //! When robots charge, and how fast their batteries drain and fill.
 
+/// A battery is full from this many percent. Some never report 100.
+pub const FULL: f64 = 99.0;
+
 /// The site file's `charging`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Charging {

@@ -6,7 +6,7 @@ mod docks_and_chargers;
 mod survey;
 mod version;
 
-pub use charging::Charging;
+pub use charging::{Charging, FULL};
 pub use description::{OwnLimits, Site, Station};
 pub use survey::survey;
 pub use version::SiteVersion;

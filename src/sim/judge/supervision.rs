@@ -170,7 +170,8 @@ impl SupervisionJudge {
                 watch.stored = None;
             }
         }
-        for zone in self.zones.values_mut().filter(|zone| holds(zone.stored)) {
+        // A robot that is taken off the floor may be put down anywhere.
+        for zone in self.zones.values_mut().filter(|zone| at.is_none() || holds(zone.stored)) {
             let (was_clear, is_inside) =
                 (zone.clear.contains(&robot), at.is_some_and(|at| zone.area.contains(at)));
             if was_clear && is_inside {
