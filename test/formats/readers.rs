@@ -5,9 +5,10 @@
 use std::io::Cursor;
 use std::sync::LazyLock;
 
+use fleet_mapf::adapters::vda5050::{Message, Vehicles};
 use fleet_mapf::bench;
 use fleet_mapf::bench::BenchSummary;
-use fleet_mapf::engine::{Config, Effect, Engine, Time};
+use fleet_mapf::engine::{Config, Effect, Engine, Input, Records, Time};
 use fleet_mapf::formats::map_server::Description;
 use fleet_mapf::formats::parameters::{Parameter, Setting};
 use fleet_mapf::formats::{
@@ -22,7 +23,7 @@ type Verdict = Result<(), Fault>;
 pub type Reader = fn(&[u8]) -> Verdict;
 
 /// Each reader's name, the reader, and a file in `samples` that it accepts.
-pub const ALL: [(&str, Reader, &str); 16] = [
+pub const ALL: [(&str, Reader, &str); 17] = [
     ("yaml", any_yaml, "robots.yaml"),
     ("map-yaml", map_yaml, "room.yaml"),
     ("map-image", map_image, "room.pgm"),
@@ -39,6 +40,7 @@ pub const ALL: [(&str, Reader, &str); 16] = [
     ("scenario", scenario, "hall.scen"),
     ("paths", paths, "hall.paths"),
     ("bench", bench_table, "results.csv"),
+    ("vehicle", vehicle_messages, "vehicle.txt"),
 ];
 
 fn decoded(bytes: &[u8]) -> Result<String, Fault> {
@@ -178,4 +180,25 @@ fn bench_table(bytes: &[u8]) -> Verdict {
     assert!(summary.to_string().starts_with("| Contestant"));
     assert!(bench::plot(&summary).ends_with("</svg>\n"));
     Ok(())
+}
+
+/// Each line is a topic and its message. All come several times, and are refused if the vehicle does not join.
+fn vehicle_messages(bytes: &[u8]) -> Verdict {
+    let (text, mut vehicles) = (decoded(bytes)?, Vehicles::new("uagv", "map", 0.0));
+    let mut engine =
+        Engine::new(Config::default(), Records::default(), Vec::new(), Time::default()).unwrap();
+    let lines = text.lines().filter_map(|line| line.split_once(' ')).take(50);
+    for (step, (topic, payload)) in lines.collect::<Vec<_>>().repeat(4).into_iter().enumerate() {
+        let (topic, now) = (format!("uagv/v2/maker/v/{topic}"), 0.3 * step as f64);
+        vehicles.hear(&Message { topic, payload: payload.into(), is_retained: false }, now);
+        let time = Time { elapsed: now, real: now, unix: now };
+        let output = engine.step(time, vehicles.reports(now).into_iter().map(Input::Report));
+        for message in vehicles.speak(&output.orders, (now, now)) {
+            assert!(!String::from_utf8(message.payload).unwrap().contains(":null"));
+        }
+    }
+    let fleet = engine.fleet();
+    let status = fleet.robots().next().map(|id| fleet.status(id).to_string());
+    assert!(status.iter().all(|text| !text.contains(char::is_control)), "{status:?}");
+    status.map(drop).ok_or_else(|| Fault::new("the vehicle has not joined"))
 }
