@@ -83,13 +83,14 @@ impl Fleet {
     }
 
     /// Whether a halted vehicle would enter a closed zone if it drove on to its next node, as some do when they are
-    /// cancelled.
+    /// cancelled. After a restart its legs are known only as areas of its claim.
     fn is_bound_for_closed_zone(&self, id: RobotId) -> bool {
         let claim = self.safety.claim(id).filter(|_| self.is_unconfirmed(id));
         claim.zip(self.pose(id)).is_some_and(|(claim, pose)| {
-            let off = |leg: &Segment| leg.distance_to(pose.at);
-            let leg = claim.legs().min_by(|a, b| off(a).total_cmp(&off(b)));
-            leg.is_some_and(|leg| self.graph.floor().enters_closed_zone(Segment(pose.at, leg.1)))
+            let (floor, near) = (self.graph.floor(), self.margins(id).still);
+            let lines = claim.areas().map(|area| area.line);
+            let mut under = lines.filter(|line| line.distance_to(pose.at) <= near);
+            under.any(|line| floor.enters_closed_zone(Segment(pose.at, line.1)))
         })
     }
 

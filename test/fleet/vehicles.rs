@@ -192,6 +192,8 @@ fn a_vehicle_that_is_cancelled_is_not_let_drive_into_a_closed_zone() {
         (scene.place("v"), |is_closed| Command::SetZone { zone: "spill".into(), is_closed });
     scene.tell(set_zone(true));
     scene.run(30.0);
+    scene.world.restart(1.0, 0.0, false);
+    scene.run(30.0);
     assert_eq!(scene.place("v"), place);
     scene.assert_status("v", RobotState::Stalled, "a closed zone is on the way");
     scene.tell(set_zone(false));
