@@ -11,6 +11,9 @@ use crate::mapf::Cell;
 use crate::model::floor::{Floor, Point, Segment};
 use crate::model::{Limits, RobotId};
 
+/// Traffic that is more moves away than this leaves a robot the time to get to its goal and back.
+const NEAR_MOVES: u64 = 8;
+
 /// One robot's place in a cell's queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct QueueEntry {
@@ -218,10 +221,11 @@ impl DependencyGraph {
         }
     }
 
-    /// Whether any other robot is yet to drive near a line.
+    /// Whether any other robot is to drive near a line within its next few moves.
     pub fn has_traffic_near(&self, robot: RobotId, line: Segment) -> bool {
         let is_passing = |entry: &QueueEntry| {
-            entry.robot != robot && self.route(entry.robot).is_some_and(|it| !it.is_over())
+            let route = self.route(entry.robot).filter(|it| entry.robot != robot && !it.is_over());
+            route.is_some_and(|it| entry.sequence <= it.progress.first + NEAR_MOVES)
         };
         let mut near = self.floor.moves_near(line, self.floor.spacing());
         near.any(|[cell, _]| self.queues[cell.index()].iter().any(is_passing))

@@ -86,12 +86,15 @@ impl Fleet {
     /// cancelled. After a restart its legs are known only as areas of its claim.
     fn is_bound_for_closed_zone(&self, id: RobotId) -> bool {
         let claim = self.safety.claim(id).filter(|_| self.is_unconfirmed(id));
-        claim.zip(self.pose(id)).is_some_and(|(claim, pose)| {
-            let (floor, near) = (self.graph.floor(), self.margins(id).still);
+        let Some((claim, filter)) = claim.zip(self.tracked(id).filter()) else { return false };
+        let (floor, near) = (self.graph.floor(), self.margins(id).still);
+        let leads_in = |at| {
             let lines = claim.areas().map(|area| area.line);
-            let mut under = lines.filter(|line| line.distance_to(pose.at) <= near);
-            under.any(|line| floor.enters_closed_zone(Segment(pose.at, line.1)))
-        })
+            let mut under = lines.filter(|line| line.distance_to(at) <= near);
+            under.any(|line| floor.enters_closed_zone(Segment(at, line.1)))
+        };
+        // One false pose must not lift the pause.
+        leads_in(filter.pose().at) || leads_in(filter.resting_pose().at)
     }
 
     /// The trouble of a vehicle that has yet to send a pose, takes no orders, or has long not confirmed its stop.

@@ -89,6 +89,22 @@ fn a_robot_that_overhangs_the_only_lane_makes_room_and_comes_back() {
 }
 
 #[test]
+fn a_robot_that_has_made_room_does_not_wait_for_traffic_that_is_far_off() {
+    let mut scene = Scene::new(&["#".repeat(36) + ".###", ".".repeat(40)]);
+    let goal = at(36, 1) - Vector2::y() * 0.45;
+    scene.trip("a", at(36, 1), goal);
+    scene.add("near", at(33, 0));
+    scene.add("far", at(0, 0));
+    scene.await_arrival(&["a"], 30.0);
+    scene.send("near", at(39, 0));
+    scene.send("far", at(38, 0));
+    scene.await_arrival(&["near"], 30.0);
+    scene.run_until(30.0, |scene| (scene.place("a") - goal).norm() < 0.03);
+    assert!(scene.place("far").x < 28.0);
+    scene.await_arrival(&["a", "far"], 60.0);
+}
+
+#[test]
 fn an_idle_robot_makes_room_beside_a_goal() {
     let mut scene = Scene::new(&HALL);
     scene.add("idle", at(6, 2));
