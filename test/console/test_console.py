@@ -150,7 +150,8 @@ def test_a_click_on_a_robot_says_whom_it_waits_for_and_the_alarm_has_the_remedy(
     expect(page.locator("#panel")).to_contain_text("127.0.0.1 set robot_1 to “Paused”")
 
     until(lambda: api.get("/timeline")["to"] > api.get("/events")["events"][-1]["time"])
-    page.get_by_role("listitem").filter(has_text="“In service”").get_by_role("button").click()
+    # The timeline is sampled, so only a moment at which no robot sets off has exact places.
+    page.get_by_role("listitem").filter(has_text="“Paused”").get_by_role("button").click()
     expect(page.locator("#banners")).to_contain_text("as they were")
     tab(page, "Robots")
     expect(card).to_contain_text("at 1.50, 2.50")
