@@ -2,6 +2,8 @@
 
 from playwright.sync_api import expect
 
+from serving import until
+
 
 def press(within, label):
     within.get_by_role("button", name=label, exact=True).click()
@@ -38,9 +40,15 @@ class Floor:
         self.page.mouse.click(*self.pixel(x, y))
 
     def click_robot(self, x, y, name):
-        self.click(x, y)
-        card = self.page.get_by_role("region", name="Selected robot")
-        expect(card.get_by_role("heading")).to_have_text(name)
+        """Clicks until the robot is selected, since the map draws it a little behind the API."""
+        heading = self.page.get_by_role("region", name="Selected robot").get_by_role("heading")
+
+        def selects():
+            self.click(x, y)
+            self.page.wait_for_timeout(100)
+            return heading.all_text_contents() == [name]
+
+        until(selects)
 
     def drag(self, start, end):
         self.page.mouse.move(*self.pixel(*start))
