@@ -149,7 +149,11 @@ impl Fleet {
         let has_own_goal_here =
             self.graph.route(other).is_some_and(|it| others.goal_cell() == Some(it.last_held()));
         let is_leaving = matches!(others.wait.holdup, Holdup::Queue(_));
-        let goes_first = has_own_goal_here && others.goal.as_ref().is_some_and(is_first);
+        // A robot that has been on its goal asks for no more room, and from its centre it can give none.
+        let has_had_its_turn = others.has_visited()
+            && !self.graph.route(other).is_some_and(|it| it.progress.is_on_off_grid_goal());
+        let goes_first =
+            has_own_goal_here && !has_had_its_turn && others.goal.as_ref().is_some_and(is_first);
         if !goes_first {
             self.make_yield(
                 other,

@@ -56,6 +56,24 @@ fn two_robots_stand_two_radii_apart_whatever_their_cells() {
 }
 
 #[test]
+fn a_robot_that_has_been_on_its_goal_lets_another_get_to_one_beside_it() {
+    for seed in 0..300 {
+        let (mut scene, mut random) = (Scene::new(&HALL), SmallRng::seed_from_u64(seed));
+        let first = Point::new(random.random_range(5.7..6.0), random.random_range(2.0..3.0));
+        let way = UnitComplex::new(random.random_range(-1.6..1.6)) * Vector2::x();
+        let second = first + way * (2.0 * RADIUS + random.random_range(0.0..0.05));
+        scene.trip("a", at(5, 2), first);
+        scene.add("b", at(8, 2));
+        scene.add("passer", at(6, 0));
+        scene.await_arrival(&["a"], 30.0);
+        scene.send("passer", at(6, 4));
+        scene.run(random.random_range(0.0..3.0));
+        scene.send("b", second);
+        scene.await_arrival(&["b"], 90.0);
+    }
+}
+
+#[test]
 fn robots_whose_goals_overlap_take_turns() {
     let mut scene = Scene::new(&HALL);
     scene.trip("a", at(0, 1), Point::new(5.8, 2.5));
