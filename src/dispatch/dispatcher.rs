@@ -208,8 +208,8 @@ impl Dispatcher {
             self.next_review = self.ledger.now + if has_more { 0.0 } else { PERIOD };
         }
         for (name, worker) in &mut self.workers {
-            worker.instruct(name, fleet, &self.ledger);
             if let Some(id) = fleet.find(name) {
+                worker.instruct(id, fleet, &self.ledger);
                 worker.instruct_docking(id, fleet, &self.ledger, &self.site);
                 worker.instruct_vehicle(id, fleet, &self.ledger, &self.site);
             }

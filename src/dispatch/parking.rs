@@ -50,7 +50,7 @@ pub fn park(
             let station = nearest_vacant(&mut free, id, fleet);
             let elsewhere = || places.place_near(cell, |at| fleet.is_vacant(at, id));
             worker.waiting_place = station.or(kept).or_else(elsewhere);
-            worker.instruct(name, fleet, ledger);
+            worker.instruct(id, fleet, ledger);
         }
         worker.next_look = ledger.now + LOOK_AGAIN;
     }

@@ -286,8 +286,8 @@ impl Worker {
 
     /// Gives the fleet the robot's hold and its goal, if they have changed. A robot is held from when it
     /// arrives until the store has it leaving, and while the store fails there is no telling when that is.
-    pub fn instruct(&mut self, name: &str, fleet: &mut Fleet, ledger: &Ledger) {
-        let Some(id) = fleet.find(name) else { return };
+    pub fn instruct(&mut self, id: RobotId, fleet: &mut Fleet, ledger: &Ledger) {
+        let name = &Arc::clone(fleet.name(id));
         let (record, latest) = (self.record(ledger), self.latest(name, ledger));
         let holding = record.into_iter().chain(latest).find(|it| it.held_until().is_some());
         let delay = if ledger.store_fails { f64::INFINITY } else { 0.0 };

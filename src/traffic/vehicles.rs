@@ -108,14 +108,12 @@ impl Fleet {
             if self.now - since > self.settings.stall_timeout);
         let may_wait = robot.work.action.is_some() || self.is_robot_paused(id);
         let is_mute = is_overdue && !may_wait && self.is_unconfirmed(id);
-        let reason = robot.vehicle.hindrance.clone().or_else(|| {
-            let is_closed_off = self.is_bound_for_closed_zone(id);
-            is_mute.then_some(if is_closed_off {
-                Reason::NodeClosedOff
-            } else {
-                Reason::StopUnconfirmed
-            })
-        });
-        Some((RobotState::Stalled, Some(reason?), None))
+        let reason = match &robot.vehicle.hindrance {
+            Some(hindrance) => hindrance.clone(),
+            None if !is_mute => return None,
+            None if self.is_bound_for_closed_zone(id) => Reason::NodeClosedOff,
+            None => Reason::StopUnconfirmed,
+        };
+        Some((RobotState::Stalled, Some(reason), None))
     }
 }

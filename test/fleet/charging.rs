@@ -12,7 +12,7 @@ use fleet_mapf::sim::{
 
 use crate::hostile::assert_sound;
 use crate::jobs::{job, station};
-use crate::scene::{HALL, Scene, at, metre_cells};
+use crate::scene::{BAYS, HALL, Scene, at, metre_cells};
 
 /// A battery loses a percent in 6 s of work, and gains one in 1.2 s.
 const SITE: &str = "
@@ -146,8 +146,7 @@ fn a_robot_that_is_nearly_flat_gets_the_charger_to_which_a_fuller_one_is_on_its_
 #[test]
 fn a_robot_that_is_nearly_flat_makes_room_only_once_it_has_gained_something() {
     let site = "{stations: {c: {pose: [4.5, 1.5], charger: true}}, charging: {charge_minutes: 5}}";
-    let mut scene =
-        Scene::at_site(&["..........", "##.#.#.###"], site, &[("a", at(5, 1)), ("b", at(0, 1))]);
+    let mut scene = Scene::at_site(&BAYS, site, &[("a", at(5, 1)), ("b", at(0, 1))]);
     scene.set_charge("a", 3.0);
     scene.await_charging("a", "c");
     scene.send("b", at(9, 1));

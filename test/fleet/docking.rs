@@ -5,7 +5,7 @@ use fleet_mapf::model::floor::{Point, Segment};
 use fleet_mapf::model::{DockState, JobState, JobStop, Reason, RobotState};
 
 use crate::jobs::{job, station};
-use crate::scene::{HALL, RADIUS, Scene, at};
+use crate::scene::{BAYS, HALL, RADIUS, Scene, at};
 
 const SITE: &str =
     "stations: {bay: {pose: [5.5, 1.5], dock: [5.5, 0.4]}, far: {pose: [11.5, 4.5]}}";
@@ -107,8 +107,7 @@ fn a_pause_stops_a_robot_on_its_stretch() {
 #[test]
 fn a_robot_that_is_docked_to_charge_comes_out_for_one_whose_only_way_it_bars() {
     let site = "{stations: {c: {pose: [4.5, 1.5], dock: [4.5, 0.8], charger: true}}, charging: {}}";
-    let mut scene =
-        Scene::at_site(&["..........", "##.#.#.###"], site, &[("a", at(5, 1)), ("b", at(0, 1))]);
+    let mut scene = Scene::at_site(&BAYS, site, &[("a", at(5, 1)), ("b", at(0, 1))]);
     scene.set_charge("a", 15.0);
     scene.run_until(40.0, |scene| scene.fleet().is_docked(scene.id("a")));
     scene.send("b", at(9, 1));
@@ -120,11 +119,7 @@ fn a_robot_that_is_docked_to_charge_comes_out_for_one_whose_only_way_it_bars() {
 fn a_robot_that_has_come_out_for_another_docks_again_for_a_job() {
     let site = "{stations: {c: {pose: [4.5, 1.5], dock: [4.5, 0.8], charger: true}}, charging: {}}";
     for tenths in (0..60).step_by(5) {
-        let mut scene = Scene::at_site(
-            &["..........", "##.#.#.###"],
-            site,
-            &[("a", at(5, 1)), ("b", at(0, 1))],
-        );
+        let mut scene = Scene::at_site(&BAYS, site, &[("a", at(5, 1)), ("b", at(0, 1))]);
         scene.set_charge("a", 50.0);
         scene.run_until(40.0, |scene| scene.fleet().is_docked(scene.id("a")));
         scene.send("b", at(9, 1));

@@ -24,6 +24,9 @@ pub const RADIUS: f64 = 0.3;
 
 pub const HALL: [&str; 5] = ["............"; 5];
 
+/// One aisle, with three bays of one cell.
+pub const BAYS: [&str; 2] = ["..........", "##.#.#.###"];
+
 /// Two aisles, joined at both ends.
 pub const LOOP: [&str; 3] = [
     "..............", //

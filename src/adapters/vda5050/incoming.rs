@@ -11,12 +11,6 @@ use crate::model::{self, Pose, Reason};
 const MOST_ERRORS: usize = 3;
 const LONGEST_ERROR: usize = 200;
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub struct Header {
-    pub version: String,
-}
-
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct State {
@@ -49,6 +43,8 @@ pub struct Visualization {
 #[serde(rename_all = "camelCase")]
 pub struct Connection {
     pub connection_state: String,
+    #[serde(default)]
+    pub version: String,
 }
 
 #[derive(Clone, Deserialize)]

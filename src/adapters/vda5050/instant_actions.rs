@@ -66,6 +66,11 @@ impl InstantActions {
             Some((parts.next()?.parse().ok()?, parts.next()?.parse().ok()?, action))
         })
     }
+
+    /// Whether a state lists an action that was sent after the one with this number.
+    pub fn lists_later(&self, state: &State, number: u64) -> bool {
+        self.listed(state).any(|(listed, ..)| listed > number)
+    }
 }
 
 /// Whether a vehicle still has nodes to pass, or an action of an order to end.

@@ -28,7 +28,7 @@ impl Pause {
             })
         };
         // A `startPause` may still be on its way until the vehicle has shown something that was sent later.
-        let has_passed = instant.listed(state).any(|(number, ..)| self.started < Some(number))
+        let has_passed = instant.lists_later(state, self.started.unwrap_or(0))
             || self.started == Some(0) && echoes_order;
         let is_over = has_passed && !is_under_way(Kind::StartPause, state);
         let is_lifted = match state.paused {

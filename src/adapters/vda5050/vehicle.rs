@@ -76,10 +76,8 @@ impl Vehicle {
     }
 
     pub fn take_state(&mut self, state: State, now: f64) {
-        let echoes_stop = self.stop_number().is_some_and(|it| state.order_id == stop_id(it));
-        self.pause.take_state(&state, &self.instant, echoes_stop);
-        self.has_answered_since_stop |=
-            self.instant.listed(&state).any(|(number, ..)| number > self.sent_before_stop);
+        self.pause.take_state(&state, &self.instant, self.echoes_stop(&state));
+        self.has_answered_since_stop |= self.instant.lists_later(&state, self.sent_before_stop);
         let wanted = self.wanted_action().map(str::to_owned);
         self.line.iter_mut().for_each(|line| line.take_state(&state, wanted.as_deref()));
         self.charging.take_state(&state, &self.instant);
@@ -101,18 +99,16 @@ impl Vehicle {
         let Some(state) = &self.state else {
             return VehicleState { hindrance: unusable, ..VehicleState::default() };
         };
-        let has_dropped_all = |number: &u64| {
-            let has_answered = if state.is_automatic() {
-                state.order_id == stop_id(*number)
-            } else {
-                self.has_answered_since_stop
-            };
-            has_answered && !has_open_order(state) && !state.driving
+        let has_answered = if state.is_automatic() {
+            self.echoes_stop(state)
+        } else {
+            self.has_answered_since_stop
         };
+        let has_dropped_all = has_answered && !has_open_order(state) && !state.driving;
         let texts = self.charging.failure().into_iter().chain(state.error_texts());
         let is_line_guided = self.factsheet.as_ref().is_some_and(|it| it.is_line_guided);
         VehicleState {
-            confirmed_stop: self.stop_number().filter(has_dropped_all),
+            confirmed_stop: self.stop_number().filter(|_| has_dropped_all),
             dropped_line: self.line.as_ref().filter(|it| it.is_dropped).map(|it| it.line),
             hindrance: (state.hindrance().or(unusable))
                 .or(is_line_guided.then_some(Reason::LineGuided))
@@ -295,6 +291,10 @@ impl Vehicle {
 
     fn wanted_action(&self) -> Option<&str> {
         Some(&self.order.as_ref()?.work.action.as_ref()?.0)
+    }
+
+    fn echoes_stop(&self, state: &State) -> bool {
+        self.stop_number().is_some_and(|number| state.order_id == stop_id(number))
     }
 
     fn stop_number(&self) -> Option<u64> {

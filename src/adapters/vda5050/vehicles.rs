@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, SecondsFormat};
 use serde_json::Value;
 
-use super::incoming::{Connection, Factsheet, Header, State, Visualization};
+use super::incoming::{Connection, Factsheet, State, Visualization};
 use super::outgoing::{Version, instant_action};
 use super::vehicle::Vehicle;
 use crate::engine::Report;
@@ -204,7 +204,7 @@ impl Entry {
             _ => {
                 let connection: Connection = serde_json::from_slice(payload)?;
                 vehicle.is_offline = connection.connection_state != "ONLINE";
-                vehicle.version = Version::of(&serde_json::from_slice::<Header>(payload)?.version);
+                vehicle.version = Version::of(&connection.version);
                 None
             }
         };
