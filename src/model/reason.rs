@@ -138,6 +138,8 @@ pub enum Reason {
     StoredAsLost,
     #[error("it holds at a stop of its job")]
     Holding,
+    #[error("it holds for a stop of its job, but stands {0:.1} m from that")]
+    AwayFromStop(f64),
     #[error("at the nearest place where it fits, {0:.2} m from the goal")]
     NearGoal(f64),
     #[error("goal of {0:?} ({x:.2}, {y:.2}) {2}", x = .1.x, y = .1.y)]
@@ -216,10 +218,14 @@ pub enum Reason {
     NoCharge,
     #[error("its next release waits to be stored")]
     ReleaseNotStored,
-    #[error("it has lost or refused its order, and gets another once it stands")]
+    #[error("it no longer has its order, and gets another once it stands")]
     OrderDropped,
-    #[error("it has yet to confirm that it has dropped its order")]
+    #[error(
+        "it has yet to confirm that it has dropped its order, and keeps the floor that it was given"
+    )]
     StopUnconfirmed,
+    #[error("its action may go on during the pause")]
+    ActionMayGoOn,
     #[error("it drops its order only at its next node, and a closed zone is on the way there")]
     NodeClosedOff,
     #[error("it is in the mode {0}, and takes no orders")]

@@ -70,6 +70,8 @@ pub struct VehicleState {
     pub confirmed_stop: Option<u64>,
     /// The number of the [`Instruction::Line`] that the vehicle has lost or keeps refusing.
     pub dropped_line: Option<u64>,
+    /// The number of the line's point at which the vehicle rests, if it has driven all that it was sent.
+    pub driven_to: Option<u64>,
     /// Why the vehicle takes no orders, if it takes none.
     pub hindrance: Option<Reason>,
     /// Its errors, in its own words.

@@ -105,7 +105,8 @@ impl Fleet {
         let faces =
             |leg: f64| pose.is_some_and(|it| angle_between(it.yaw, leg).abs() <= FACING_LEG);
         self.roster[id].short_leg.take_if(|leg| faces(*leg));
-        let seen = pose.filter(|_| self.is_on_goal(id)).map(|it| (it, self.way_left(id, it.at)));
+        let is_there = self.is_on_goal(id) && !self.has_order_left(id);
+        let seen = pose.filter(|_| is_there).map(|it| (it, self.way_left(id, it.at)));
         let is_paused = self.is_robot_paused(id);
         let should_drive = !is_paused && !self.is_at_release(id) && !self.waits_for_store(id);
         let robot = &mut self.roster[id];

@@ -88,7 +88,7 @@ impl Fleet {
             mode: robot.mode,
             charge: self.charge(id),
             reasons: (reason.into_iter().chain(others.into_iter().flatten()))
-                .chain(robot.vehicle.errors.iter().cloned())
+                .chain(self.vehicle_notes(id))
                 .collect(),
             waits_for: waits_for.map(|other| Arc::clone(self.tracked(other).name())),
             goal: robot.stop.as_ref().map(|it| &it.stop).or(self.goal(id)).cloned(),
@@ -125,19 +125,18 @@ impl Fleet {
     }
 
     fn trouble(&self, id: RobotId) -> Option<Explanation> {
-        use RobotState::{Arrived, Lost, Moving, OffPath, Stalled, Stopped, Waiting};
+        use RobotState::{Lost, Moving, OffPath, Stalled, Stopped, Waiting};
         let (robot, settings) = (&self.roster[id], &self.settings);
         let silence = self.tracked(id).filter().map(|filter| filter.silence(self.now));
         let jumps = silence.is_some_and(|[pair, pose]| pair > pose + JUMPING_TIME);
         Some(match (robot.life, robot.life.cause()) {
+            (Lifecycle::Lost(_), _) if silence.is_none() => because(Lost, Reason::NoPose),
             (Lifecycle::Lost(_), _) if jumps => because(Lost, Reason::PosesJump),
             (Lifecycle::Lost(_), _) => {
                 because(Lost, Reason::Silent((10.0 * self.margins(id).pose_timeout).round() / 10.0))
             }
             _ if robot.is_paused() => because(Stopped, Reason::RobotPaused),
-            _ if robot.held_until.is_some() && robot.stop.is_some() => {
-                because(Arrived, Reason::Holding)
-            }
+            _ if robot.held_until.is_some() && robot.stop.is_some() => self.holding(id),
             _ if robot.held_until.is_some() && !self.has_arrived(id) && !self.is_docked(id) => {
                 because(Waiting, Reason::Holding)
             }
@@ -165,6 +164,18 @@ impl Fleet {
             (_, Some(HaltCause::Hazard(Hazard::Door))) => because(Stopped, Reason::DoorNotOpen),
             (_, Some(HaltCause::Hazard(Hazard::Intruder))) => because(Stopped, Reason::StrayAhead),
         })
+    }
+
+    /// Explains a robot that holds for a stop. It may have been moved off that by hand.
+    fn holding(&self, id: RobotId) -> Explanation {
+        let robot = &self.roster[id];
+        let places = self.pose(id).zip(robot.stop.as_ref()).filter(|_| self.dock(id).is_none());
+        match places.map(|(pose, visit)| (pose.at - visit.stop.at).norm()) {
+            Some(away) if away > robot.stop_offset + self.margins(id).radius => {
+                because(RobotState::Waiting, Reason::AwayFromStop(away))
+            }
+            _ => because(RobotState::Arrived, Reason::Holding),
+        }
     }
 
     fn rejection(&self, id: RobotId) -> Option<Explanation> {
@@ -216,6 +227,8 @@ impl Fleet {
             because(Moving, Reason::Arriving)
         } else if self.waits_for_store(id) {
             because(Waiting, Reason::ReleaseNotStored)
+        } else if robot.vehicle.errors.contains(&Reason::ProtectiveField) {
+            because(Waiting, None)
         } else if self.overdue(id) > LATE_TIME {
             because(Moving, Reason::Late)
         } else if self.is_at_release(id) {

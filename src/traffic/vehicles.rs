@@ -77,6 +77,13 @@ impl Fleet {
         })
     }
 
+    /// Whether a robot is a vehicle that has yet to be sent some of its release, or to say that it has driven that.
+    /// Poses cannot show this of a last leg of a few centimetres.
+    pub(super) fn has_order_left(&self, id: RobotId) -> bool {
+        let end = self.safety.claim(id).map(|claim| claim.end().number());
+        self.is_vehicle(id) && self.roster[id].vehicle.driven_to != end
+    }
+
     /// Whether a robot is a vehicle that may still drive anywhere on its claim.
     pub(super) fn is_unconfirmed(&self, id: RobotId) -> bool {
         self.safety.get(id).is_some_and(TrackedRobot::owes_confirmation)
@@ -97,11 +104,22 @@ impl Fleet {
         leads_in(filter.pose().at) || leads_in(filter.resting_pose().at)
     }
 
-    /// The trouble of a vehicle that has yet to send a pose, takes no orders, or has long not confirmed its stop.
+    /// What a vehicle's status says beside its state's reason.
+    pub(super) fn vehicle_notes(&self, id: RobotId) -> impl Iterator<Item = Reason> {
+        let robot = &self.roster[id];
+        let keeps_floor = robot.is_hindered() && self.is_unconfirmed(id);
+        let may_act = robot.work.action.is_some() && self.is_robot_paused(id);
+        let notes = [
+            keeps_floor.then_some(Reason::StopUnconfirmed),
+            may_act.then_some(Reason::ActionMayGoOn),
+        ];
+        notes.into_iter().flatten().chain(robot.vehicle.errors.iter().cloned())
+    }
+
+    /// The trouble of a vehicle that takes no orders, or has long not confirmed its stop.
     pub(super) fn vehicle_trouble(&self, id: RobotId) -> Option<Explanation> {
         if self.is_lost(id) {
-            let is_unheard = self.is_vehicle(id) && self.tracked(id).filter().is_none();
-            return is_unheard.then_some((RobotState::Lost, Some(Reason::NoPose), None));
+            return None;
         }
         let robot = &self.roster[id];
         let is_overdue = matches!(robot.life, Lifecycle::Stopping { since, .. }

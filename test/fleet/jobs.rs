@@ -89,6 +89,16 @@ fn a_robot_that_holds_is_neither_moved_nor_turned_nor_called_stalled() {
 }
 
 #[test]
+fn a_robot_that_is_carried_off_while_it_holds_is_not_called_arrived() {
+    let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
+    scene.submit(job("load", "a", &[wait(at(3, 0))]));
+    scene.await_job("load", JobState::Holding, 10.0);
+    scene.carry("a", at(7, 0));
+    scene.run(10.0);
+    scene.assert_status("a", RobotState::Waiting, "stands 4.0 m from that");
+}
+
+#[test]
 fn the_route_to_the_next_stop_is_there_before_the_hold_ends() {
     let mut scene = with_robots(&HALL, &[("a", at(0, 0))]);
     scene.submit(job("first", "", &[stop(at(3, 0), 5.0), stop(at(6, 0), 5.0)]));

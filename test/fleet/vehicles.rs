@@ -10,6 +10,7 @@ use fleet_mapf::sim::{
     Assignment, Body, Conditions, RandomOrders, Scenario, Setup, SimulatedVehicle, SimulationRun,
     Tasks,
 };
+use nalgebra::Vector2;
 use serde_json::json;
 
 use crate::hostile::{assert_sound, small_floor};
@@ -241,6 +242,20 @@ fn a_vehicle_in_manual_mode_gives_up_its_release_and_its_errors_are_shown() {
 }
 
 #[test]
+fn a_vehicle_in_manual_mode_gives_up_its_release_without_listing_state_requests() {
+    let mut scene = under_way();
+    let now = scene.world.now();
+    let vehicle = scene.vehicle("v");
+    (vehicle.controller.manual_until, vehicle.controller.omits_state_requests) = (90.0, true);
+    vehicle.down.down_until = now + 20.0;
+    scene.trip("crossing", at(5, 0), at(5, 2));
+    scene.run(15.0);
+    scene.assert_status("v", RobotState::Stalled, "yet to confirm");
+    scene.await_arrival(&["crossing"], 30.0);
+    assert!(!scene.status("v").reasons.contains(&Reason::StopUnconfirmed));
+}
+
+#[test]
 fn a_vehicle_that_is_too_large_or_on_another_map_is_refused_by_name() {
     let mut scene = Scene::new(&HALL);
     scene.add_vehicle("large", at(5, 2)).factsheet =
@@ -292,6 +307,45 @@ fn an_action_that_fails_or_is_forgotten_needs_a_person() {
         scene.await_job("j", JobState::Done, 60.0);
         assert_eq!(scene.vehicle("v").controller.actions_done, ["pick", "drop"]);
     }
+}
+
+#[test]
+fn an_action_is_repeated_at_the_pose_of_a_station_that_is_just_beside_a_centre() {
+    for (millimetres, lag) in (0..60).step_by(4).flat_map(|it| [(it, 0.5), (it, 1.5), (it, 3.0)]) {
+        let place = at(2, 2) - Vector2::repeat(1e-3 * f64::from(millimetres));
+        let mut scene = with_job(&SITE.replace("2.5, 2.5", &format!("{}, {}", place.x, place.y)));
+        scene.vehicle("v").controller.fails_until = f64::INFINITY;
+        scene.await_job("j", JobState::Failed, 40.0);
+        let now = scene.world.now();
+        let controller = &mut scene.vehicle("v").controller;
+        (controller.fails_until, controller.manual_until) = (now, now + 2.0);
+        scene.run(10.0);
+        scene.world.planner.runtime.executor.write_delay = 0.25;
+        scene.hold("v", now + 10.0 + lag);
+        scene.let_go("j").unwrap();
+        while scene.vehicle("v").controller.actions_done.is_empty() {
+            assert!(scene.world.now() < now + 40.0, "{}", scene.report());
+            scene.step();
+        }
+        let (pose, _) = scene.vehicle("v").motion();
+        assert!(angle_between(pose.yaw, 1.57).abs() < 0.05, "{millimetres} mm: {pose:?}");
+        assert!((pose.at - place).norm() < 0.03, "{millimetres} mm: {pose:?}");
+    }
+}
+
+#[test]
+fn a_pause_reaches_a_vehicle_during_its_action() {
+    let mut scene = with_job(SITE);
+    scene.run_until(40.0, |scene| scene.record("j").reason == Some(Reason::AwaitsAction));
+    scene.run(0.5);
+    scene.ask(Command::Pause).unwrap();
+    scene.run(1.0);
+    assert!(scene.vehicle("v").controller.is_paused);
+    assert!(scene.status("v").reasons.contains(&Reason::ActionMayGoOn));
+    scene.run(10.0);
+    scene.tell(Command::Resume);
+    scene.await_job("j", JobState::Done, 60.0);
+    assert_eq!(scene.vehicle("v").controller.actions_done, ["pick", "drop"]);
 }
 
 #[test]

@@ -121,6 +121,10 @@ fn of_robot(robot: &RobotStatus, snapshot: &Snapshot) -> Alarm {
             "Check its power, its network and its localisation. Others keep clear of where it was, until it is back or is removed.",
             vec![remove(name)],
         ),
+        (RobotState::Stalled, _) if matches!(robot.reasons.first(), Some(Reason::TooLarge(_))) => (
+            "Take it off the floor, or start the planner with that radius. Others keep clear of it.",
+            Vec::new(),
+        ),
         (RobotState::Stalled, _) if robot.reasons.first().is_some_and(is_up_to_vehicle) => (
             "See to that on the vehicle. Others keep clear of it, and it goes on by itself once it takes orders.",
             Vec::new(),
@@ -180,7 +184,7 @@ fn of_reason(reason: &Reason, snapshot: &Snapshot) -> Alarm {
             Vec::new(),
         ),
         Reason::BrokerDown(_) => (
-            "Check the broker and its network. Vehicles drive to the ends of their orders, and others keep clear of those.",
+            "Check the broker, its network, and the planner's user and password. Vehicles drive to the ends of their orders, and others keep clear of those.",
             Vec::new(),
         ),
         Reason::NoVehicles(_) => (
@@ -310,8 +314,8 @@ fn advise_on_equipment(
 
 fn is_up_to_vehicle(reason: &Reason) -> bool {
     use Reason::{
-        EmergencyStop, FatalError, LineGuided, NotAutomatic, PausedOnVehicle, StopUnconfirmed,
-        TooLarge,
+        EmergencyStop, FatalError, LineGuided, NotAutomatic, NotLocalised, OnOtherMap,
+        PausedOnVehicle, StopUnconfirmed,
     };
     matches!(
         reason,
@@ -320,7 +324,8 @@ fn is_up_to_vehicle(reason: &Reason) -> bool {
             | PausedOnVehicle
             | FatalError
             | LineGuided
-            | TooLarge(_)
+            | NotLocalised
+            | OnOtherMap(..)
             | StopUnconfirmed
     )
 }

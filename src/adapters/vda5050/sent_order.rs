@@ -72,6 +72,11 @@ impl SentOrder {
         has_edges && (!self.is_echoed || !state.node_states.is_empty())
     }
 
+    /// The number of the last point that has been sent, once the vehicle has driven there and turned.
+    pub fn driven_to(&self, state: &State) -> Option<u64> {
+        (!self.has_way_left(state)).then_some(self.end.sequence)
+    }
+
     pub fn is_echoed(&self) -> bool {
         self.is_echoed
     }

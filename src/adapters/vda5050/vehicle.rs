@@ -110,6 +110,7 @@ impl Vehicle {
         VehicleState {
             confirmed_stop: self.stop_number().filter(|_| has_dropped_all),
             dropped_line: self.line.as_ref().filter(|it| it.is_dropped).map(|it| it.line),
+            driven_to: self.line.as_ref().and_then(|line| line.driven_to(state)),
             hindrance: (state.hindrance().or(unusable))
                 .or(is_line_guided.then_some(Reason::LineGuided))
                 .or(self.pause.is_foreign().then_some(Reason::PausedOnVehicle)),
@@ -192,16 +193,24 @@ impl Vehicle {
         let is_acting = shows_action(order, state);
         let is_cancelling = is_under_way(Kind::CancelOrder, state);
         // A vehicle may drive on to its next node when it is cancelled, which a pause must keep it from.
-        if order.is_paused && !state.node_states.is_empty() {
+        if order.is_paused && has_open_order(state) {
             self.pause.set(true, &mut self.instant, now);
         } else if is_acting || is_cancelling || !has_open_order(state) {
             self.pause.set(false, &mut self.instant, now);
         }
-        if is_acting || is_cancelling || !state.is_automatic() {
+        if is_acting || is_cancelling {
             return None;
         }
-        if has_open_order(state) {
+        // Not every vehicle lists a `stateRequest`, so one in a manual mode needs this to answer.
+        let must_cancel = if state.is_automatic() {
+            has_open_order(state)
+        } else {
+            !self.has_answered_since_stop
+        };
+        if must_cancel {
             self.instant.repeat(Kind::CancelOrder, REPEAT, now);
+        }
+        if must_cancel || !state.is_automatic() {
             return None;
         }
         let (id, pose) = (stop_id(number), self.pose.clone()?.ok()?);
@@ -233,7 +242,8 @@ impl Vehicle {
         self.line.take_if(|line| line.line != number);
         let mut line =
             self.line.take().or_else(|| Some(SentOrder::new(number, *drive.released.first()?)))?;
-        self.pause.set(order.is_paused && line.has_way_left(state), &mut self.instant, now);
+        let is_busy = line.has_way_left(state) || has_open_order(state);
+        self.pause.set(order.is_paused && is_busy, &mut self.instant, now);
         let wanted = order.work.action.as_ref().map(|(id, _)| id.as_str());
         let yaw = self.pose.clone().and_then(Result::ok).map_or(0.0, |pose| pose.yaw);
         let most_nodes = self.factsheet.as_ref().and_then(|it| it.most_nodes).unwrap_or(usize::MAX);

@@ -41,6 +41,8 @@ pub struct Controller {
     pub is_version_2_0: bool,
     /// Whether a cancelled order is driven up to the next node.
     pub stops_at_nodes: bool,
+    /// Whether a `stateRequest` is left out of the state that answers it.
+    pub omits_state_requests: bool,
     /// Until these times, the vehicle is in manual mode, and its actions fail.
     pub manual_until: f64,
     pub fails_until: f64,
@@ -93,7 +95,9 @@ impl Controller {
         for action in list(&json[if self.is_version_2_0 { "instantActions" } else { "actions" }]) {
             let (id, kind) = (text(&action["actionId"]), text(&action["actionType"]));
             let status = self.carry_out(&kind, now);
-            self.actions.push(ActionState { id, kind, status, until: None, listings: 0 });
+            if !self.omits_state_requests || kind != "stateRequest" {
+                self.actions.push(ActionState { id, kind, status, until: None, listings: 0 });
+            }
         }
     }
 
