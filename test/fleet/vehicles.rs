@@ -152,6 +152,23 @@ fn a_pause_stops_a_vehicle_and_is_lifted_after_a_restart_even_if_it_is_not_repor
 }
 
 #[test]
+fn a_pause_that_later_requests_overtake_is_still_known_as_the_planners_own() {
+    for tenths in 1..20 {
+        let mut scene = under_way();
+        scene.vehicle("v").controller.pauses_late = true;
+        scene.vehicle("v").visualization_period = None;
+        scene.run(0.1 * f64::from(tenths % 4));
+        scene.ask(Command::Pause).unwrap();
+        scene.run(0.1 * f64::from(tenths));
+        scene.tell(Command::Resume);
+        scene.run_until(30.0, |scene| {
+            assert!(!scene.status("v").reasons.contains(&Reason::PausedOnVehicle), "{tenths}");
+            scene.place("v").x > 11.0
+        });
+    }
+}
+
+#[test]
 fn a_paused_vehicle_is_not_let_drive_to_its_next_node_when_it_is_cancelled() {
     let mut scene = under_way();
     scene.vehicle("v").controller.stops_at_nodes = true;

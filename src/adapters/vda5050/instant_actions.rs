@@ -84,3 +84,9 @@ pub fn is_under_way(kind: Kind, state: &State) -> bool {
     let kind: &str = kind.into();
     state.action_states.iter().any(|it| !it.has_ended() && it.action_id.ends_with(kind))
 }
+
+/// The id of the last instant action of this kind that a state lists, from any life of the planner.
+pub fn last_listed(kind: Kind, state: &State) -> Option<&str> {
+    let mut ids = state.action_states.iter().map(|it| it.action_id.as_str());
+    ids.rfind(|id| id.starts_with(PREFIX) && id.ends_with(<&str>::from(kind)))
+}

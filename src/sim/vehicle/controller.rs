@@ -9,6 +9,8 @@ use crate::model::floor::Point;
 
 /// The seconds that an action takes.
 const ACTION_TIME: f64 = 3.0;
+/// The seconds after which a vehicle that pauses late takes up a `startPause` or a `stopPause`.
+const PAUSE_DELAY: f64 = 0.8;
 /// An instant action that has ended is listed in this many states.
 const LISTINGS: u32 = 3;
 
@@ -43,6 +45,8 @@ pub struct Controller {
     pub stops_at_nodes: bool,
     /// Whether a `stateRequest` is left out of the state that answers it.
     pub omits_state_requests: bool,
+    /// Whether a pause is neither listed nor obeyed at once, so that later instant actions overtake it.
+    pub pauses_late: bool,
     /// Until these times, the vehicle is in manual mode, and its actions fail.
     pub manual_until: f64,
     pub fails_until: f64,
@@ -61,6 +65,8 @@ pub struct Controller {
     base_end: Value,
     passed: u64,
     actions: Vec<ActionState>,
+    /// The instant actions that have yet to be taken up, each with its time, id and type.
+    deferred: VecDeque<(f64, String, String)>,
     refusal: Option<&'static str>,
     is_driving: bool,
     was_manual: bool,
@@ -83,6 +89,7 @@ impl Controller {
     pub(super) fn forget(&mut self) {
         (self.order, self.nodes, self.passed, self.actions, self.refusal) = Default::default();
         (self.is_paused, self.is_charging, self.has_news) = (false, false, true);
+        self.deferred.clear();
     }
 
     /// Takes an order, or else instant actions.
@@ -94,11 +101,20 @@ impl Controller {
         }
         for action in list(&json[if self.is_version_2_0 { "instantActions" } else { "actions" }]) {
             let (id, kind) = (text(&action["actionId"]), text(&action["actionType"]));
-            let status = self.carry_out(&kind, now);
-            if !self.omits_state_requests || kind != "stateRequest" {
-                self.actions.push(ActionState { id, kind, status, until: None, listings: 0 });
+            if self.pauses_late && kind.ends_with("Pause") {
+                self.deferred.push_back((now + PAUSE_DELAY, id, kind));
+            } else {
+                self.take_instant_action(id, kind, now);
             }
         }
+    }
+
+    fn take_instant_action(&mut self, id: String, kind: String, now: f64) {
+        let status = self.carry_out(&kind, now);
+        if !self.omits_state_requests || kind != "stateRequest" {
+            self.actions.push(ActionState { id, kind, status, until: None, listings: 0 });
+        }
+        self.has_news = true;
     }
 
     fn take_order(&mut self, json: &Value, pose: Pose, now: f64) -> Result<(), &'static str> {
@@ -188,6 +204,11 @@ impl Controller {
 
     /// Ends what is due: an action, a cancelled order, and any order in manual mode.
     pub(super) fn work(&mut self, is_driving: bool, now: f64) {
+        while self.deferred.front().is_some_and(|(time, ..)| now >= *time)
+            && let Some((_, id, kind)) = self.deferred.pop_front()
+        {
+            self.take_instant_action(id, kind, now);
+        }
         let is_manual = now < self.manual_until;
         self.has_news |= (self.is_driving, self.was_manual) != (is_driving, is_manual);
         (self.is_driving, self.was_manual) = (is_driving, is_manual);

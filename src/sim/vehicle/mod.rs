@@ -57,7 +57,7 @@ pub struct SimulatedVehicle {
 
 impl SimulatedVehicle {
     /// A vehicle that is put down at `pose`. `radius` is the planner's. Unless all is ideal, the seed decides its
-    /// version of the protocol, how often it reports, and whether it stops only at a node when it is cancelled.
+    /// version of the protocol, how often it reports, and the traits of its [`Controller`].
     pub fn new(
         name: &str,
         pose: Pose,
@@ -78,6 +78,8 @@ impl SimulatedVehicle {
         let mut controller = Controller::default();
         controller.is_version_2_0 = is_real && random.random_bool(0.5);
         controller.stops_at_nodes = is_real && random.random_bool(0.3);
+        controller.omits_state_requests = is_real && random.random_bool(0.3);
+        controller.pauses_late = is_real && random.random_bool(0.3);
         let periods = [Some(0.2), Some(1.0), Some(1.0), None];
         let corners = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
         let corners = corners
