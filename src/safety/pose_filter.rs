@@ -40,8 +40,9 @@ pub struct PoseFilter {
     is_usable: bool,
     /// Where the robot was before the last pose, if the step between them is a jump.
     jumped_from: Option<Fix>,
-    /// The lengths of the last two steps, the newest first.
-    steps: [f64; 2],
+    /// The places of the two poses before the last, and the lengths of the last three steps, the newest first.
+    before: [Point; 2],
+    steps: [f64; 3],
     /// The last pair, and when it was formed.
     pair: Option<PosePair>,
     paired: f64,
@@ -60,7 +61,8 @@ impl PoseFilter {
             arrived: now,
             is_usable: true,
             jumped_from: elsewhere.map(|at| Fix { pose: Pose { at, ..fix.pose }, ..fix }),
-            steps: [0.0; 2],
+            before: [fix.pose.at; 2],
+            steps: [0.0; 3],
             pair: None,
             paired: now,
             recent: [fix.pose; 3],
@@ -82,7 +84,9 @@ impl PoseFilter {
         // The way to a false pose and back says nothing of how far apart this source's poses are, even if
         // the robot has driven on meanwhile.
         let returns = back <= step.max(margins.still);
-        self.steps = if returns { [self.steps[1]; 2] } else { [step, self.steps[0]] };
+        let [last, second, third] = self.steps;
+        self.steps = if returns { [second, third, third] } else { [step, last, second] };
+        self.before = [earlier.pose.at, self.before[0]];
         let agrees = step <= margins.drivable(later.time - earlier.time);
         agrees.then(|| self.accept(PosePair { earlier, later }, now, margins))
     }
@@ -115,9 +119,15 @@ impl PoseFilter {
         self.latest
     }
 
-    /// Where the robot still is if the last pose is false.
-    pub(super) fn jumped_from(&self) -> Option<Point> {
+    fn jumped_from(&self) -> Option<Point> {
         self.jumped_from.map(|fix| fix.pose.at)
+    }
+
+    /// Where the robot still is if the last pose is false. That need not be a jump: after lost poses, a step of any
+    /// length looks usual. `None` if one of the two poses before lies within `still` metres, and so bears it out.
+    pub(super) fn moved_from(&self, still: f64) -> Option<Point> {
+        let is_alone = self.before.iter().all(|at| (at - self.latest.pose.at).norm() > still);
+        self.jumped_from().or(is_alone.then_some(self.before[0]))
     }
 
     /// Whether standing is only inferred from silence, which may also mean that AMCL has died.

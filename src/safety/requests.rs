@@ -62,7 +62,7 @@ impl Safety {
             let lines = old.release().filter(|line| line.0 != line.1);
             let ways =
                 approaches(robot, filter, true).filter(|&it| self.check(id, it, 0.0).is_ok());
-            let places = filter.jumped_from().map(Segment::at);
+            let places = filter.moved_from(robot.margins().still).map(Segment::at);
             claim.remnants.clone_from(&old.remnants);
             lines.chain(ways).chain(places).for_each(|line| claim.keep(line.into()));
         } else if let Some(pair) = filter.pair() {
@@ -246,7 +246,7 @@ impl Safety {
     }
 }
 
-/// The straight ways to where a robot is presumed to stand: from where it was before a jump, and with
+/// The straight ways to where a robot is presumed to stand: from where it was before its last pose, and with
 /// `from_claim` from the rest of its claim. A follower that is really there may drive such a way.
 fn approaches<'a>(
     robot: &'a TrackedRobot,
@@ -256,6 +256,6 @@ fn approaches<'a>(
     let (at, still) = (filter.resting_pose().at, robot.margins().still);
     let claims = robot.claim().into_iter().filter(move |_| from_claim);
     let areas = claims.flat_map(|it| it.release().map(Capsule::from).chain(it.remnants.clone()));
-    let places = areas.flat_map(|area| [area.line.0, area.line.1]).chain(filter.jumped_from());
+    let places = areas.flat_map(|area| [area.line.0, area.line.1]).chain(filter.moved_from(still));
     places.map(move |place| Segment(place, at)).filter(move |way| way.length() > still)
 }

@@ -235,3 +235,21 @@ fn a_false_pose_of_amcls_does_not_hide_the_next_one() {
     assert!(setting.safety.settle(a));
     assert_eq!(setting.safety.extend(b, point(2, [2.0, 3.3]), 0.0), Err(Refusal::Robot(a)));
 }
+
+#[test]
+fn a_false_last_pose_of_amcls_frees_nothing_however_long_the_steps_before_it_were() {
+    // Poses have been lost on the way to x = 4. In the second list, one false pose there has been corrected.
+    let (sparse, corrected) = ([1.0, 2.5, 4.0].as_slice(), [2.4, 2.5, 4.0, 4.15, 4.02].as_slice());
+    for places in [sparse, corrected] {
+        let mut setting = Setting::new();
+        setting.released("b", &[[4.9, 3.0]]);
+        for &x in places.iter().chain(&[5.8]) {
+            setting.see(30, &[("b", [4.9, 3.0])]);
+            let (pose, time) = (Pose::new(x, 3.0, 0.0), setting.now);
+            setting.safety.report_pose("a", Fix { pose, time, cadence: Cadence::OnMove }).unwrap();
+        }
+        setting.see(100, &[("b", [4.9, 3.0])]);
+        let a = setting.safety.find("a").unwrap();
+        assert!(!setting.safety.settle(a), "it would drive from x = 4 through b: {places:?}");
+    }
+}
